@@ -1,0 +1,57 @@
+"""Bayesian models of the Earth's magnetic field, with honest error bars.
+
+Only the names listed here are public. Each is imported when it is first used, so that reading a
+file does not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesgeo import gp
+    from bayesgeo.errors import BayesgeoWarning, InputError
+    from bayesgeo.field.data import Data
+    from bayesgeo.field.gauss import GaussCoefficients
+    from bayesgeo.field.points import Points, grid, points
+    from bayesgeo.fit import Fit
+    from bayesgeo.formats import datasets
+    from bayesgeo.formats.reading import read, read_coefficients, read_points
+    from bayesgeo.model import Model
+    from bayesgeo.report import plots
+    from bayesgeo.sources.kernel import ExternalKernel, InternalKernel
+    from bayesgeo.sources.noise import Noise
+    from bayesgeo.sources.offsets import SiteOffsets
+    from bayesgeo.sources.parameters import Prior
+    from bayesgeo.storage import load
+
+__version__ = "0.1.0"
+
+_MODULES = {"datasets": "formats.datasets", "gp": "gp", "plots": "report.plots"}
+_HOMES = {
+    "errors": ("BayesgeoWarning", "InputError"),
+    "field.data": ("Data",),
+    "field.gauss": ("GaussCoefficients",),
+    "field.points": ("Points", "grid", "points"),
+    "fit": ("Fit",),
+    "formats.reading": ("read", "read_coefficients", "read_points"),
+    "model": ("Model",),
+    "sources.kernel": ("ExternalKernel", "InternalKernel"),
+    "sources.noise": ("Noise",),
+    "sources.offsets": ("SiteOffsets",),
+    "sources.parameters": ("Prior",),
+    "storage": ("load",),
+}
+__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module 'bayesgeo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Points, measurements, Gauss coefficient sets, time and geodesy."""

@@ -1,0 +1,146 @@
+"""Measurements, held as the canonical table."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.points import POINT_COLUMNS, Points, check_region
+from bayesgeo.maths import Array
+
+RATES = tuple(f"{element}_rate" for element in ELEMENTS)
+MEASURED = (*ELEMENTS, *RATES)
+ERRORS = tuple(f"{name}_sd" for name in MEASURED)
+COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
+COLUMNS = (*POINT_COLUMNS, *MEASURED, *ERRORS, *COVARIANCES, "span_years")
+
+
+class Data(Points):
+    """Measurements of the field. Make them with ``read``, or take them from ``datasets``.
+
+    Attributes
+    ----------
+    table
+        The canonical table, one record a row. Treat it as read-only.
+    notes
+        What was done to the input on the way here: columns used, rows left out, and why.
+    """
+
+    def __init__(self, table: pd.DataFrame, *, notes: Sequence[str] = ()) -> None:
+        for name in table.columns:
+            if name not in COLUMNS:
+                raise unknown("column", name, COLUMNS)
+        kept = [name for name in COLUMNS if name in table and table[name].notna().any()]
+        numeric = {name: float for name in kept if name != "site"}
+        super().__init__(table[kept].astype(numeric))
+        self.notes = tuple(notes)
+        if not any(name in self.table for name in MEASURED):
+            raise InputError(
+                "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
+                "X_rate and so on."
+            )
+        for name in self.table.columns.intersection(list(numeric)):
+            values = self._column(name)
+            if np.isinf(values).any():
+                raise InputError(f"{name} is infinite in {self._name_rows(np.isinf(values))}.")
+            if name in ERRORS:
+                bad = (values <= 0) & ~np.isnan(self._column(name.removesuffix("_sd")))
+                if bad.any():
+                    raise InputError(
+                        f"{name} is zero or negative in {self._name_rows(bad)}. No measurement "
+                        "is exact: give its real error, or leave the cell empty if it is unknown."
+                    )
+        if (bad := self._column("span_years") < 0).any():
+            raise InputError(f"span_years is negative in {self._name_rows(bad)}.")
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{self.table[n].count():,} {n}" for n in MEASURED if n in self.table)
+        when = ""
+        if "year" in self.table:
+            first, last = self.table["year"].min(), self.table["year"].max()
+            when = f", {first:.2f}" + (f" to {last:.2f}" if last > first else "")
+        return f"{len(self):,} records at {len(self._sites[1]):,} sites{when}: {counts}"
+
+    @cached_property
+    def _sites(self) -> tuple[Array, Array]:
+        """Each record's site number, and the site names. Unnamed records are sited by position."""
+        names = self.table["site"] if "site" in self.table else pd.Series(None, self.table.index)
+        number, labels = pd.factorize(names)
+        labels = np.asarray(labels, dtype=object).astype(str).astype(object)
+        if (unnamed := number < 0).any():
+            places = pd.DataFrame(self.positions[unnamed].round(3))
+            place = places.groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+            number[unnamed] = len(labels) + place
+            labels = np.append(labels, [f"#{k + 1}" for k in range(place.max() + 1)])
+        return number, labels
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the table's names and numbers."""
+        digest = hashlib.sha256()
+        for name in self.table.columns:
+            digest.update(name.encode())
+            if name == "site":
+                digest.update("\0".join(self.table[name].fillna("").astype(str)).encode())
+            else:
+                values = self._column(name)
+                digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def select(
+        self,
+        *,
+        years: Sequence[float] | None = None,
+        region: Sequence[float] | None = None,
+        cap: Sequence[float] | None = None,
+        sites: Sequence[str] | None = None,
+        quantity: str | None = None,
+    ) -> "Data":
+        """The records that meet every condition given.
+
+        Parameters
+        ----------
+        years
+            First and last decimal year, both included.
+        region
+            West, east, south, north, in degrees.
+        cap
+            Geocentric latitude and longitude of a centre, and the half-angle around it.
+        sites
+            Site names.
+        quantity
+            ``"field"`` or ``"rates"``: drop the other kind of measurement.
+        """
+        table, kept = self.table, np.ones(len(self), dtype=bool)
+        if years is not None:
+            kept &= (self.year >= years[0]) & (self.year <= years[1])
+        if region is not None:
+            west, east, south, north = check_region(region)
+            kept &= (self._column("longitude") - west) % 360 <= east - west
+            kept &= (self._column("latitude") >= south) & (self._column("latitude") <= north)
+        if cap is not None:
+            centre = geodesy.unit_vectors(cap[0], cap[1])
+            kept &= geodesy.angle_between(self.positions, centre) <= cap[2]
+        if sites is not None:
+            number, names = self._sites
+            wanted = [sites] if isinstance(sites, str) else list(sites)
+            for name in set(wanted) - set(names):
+                raise unknown("site", name, names[:500])
+            kept &= np.isin(names, wanted)[number]
+        if quantity is not None:
+            if quantity not in ("field", "rates"):
+                raise unknown("quantity", quantity, ("field", "rates"))
+            of_rates = [n for n in table.columns if "_rate" in n or n == "span_years"]
+            others = [n for n in table.columns if n not in POINT_COLUMNS and n not in of_rates]
+            table = table.drop(columns=of_rates if quantity == "field" else others)
+            kept &= table[table.columns.intersection(MEASURED)].notna().any(axis=1).to_numpy()
+        if not kept.any():
+            raise InputError(f"The selection holds no record. The data are {self!r}.")
+        note = f"Selected {kept.sum():,} of {len(self):,} records."
+        return Data(table[kept], notes=self.notes if kept.all() else (*self.notes, note))

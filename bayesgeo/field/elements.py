@@ -1,0 +1,78 @@
+"""The seven magnetic elements as functions of the field vector."""
+
+import numpy as np
+
+from bayesgeo.maths import Array
+
+ELEMENTS = ("X", "Y", "Z", "H", "D", "I", "F")
+LINEAR = ("X", "Y", "Z")
+ANGLES = ("D", "I")
+SUFFIXES = ("", "_rate", "_acceleration")
+
+
+def split_name(name: str) -> tuple[str, int]:
+    """An element and the order of its time derivative.
+
+    >>> split_name("D_rate")
+    ('D', 1)
+    """
+    element, underscore, rest = name.partition("_")
+    return element, SUFFIXES.index(underscore + rest)
+
+
+def unit_of(element: str, order: int = 0) -> str:
+    unit = "degree" if element in ANGLES else "nT km" if element == "V" else "nT"
+    return unit + ("", "/yr", "/yr²")[order]
+
+
+def element_of(element: str, field: Array) -> Array:
+    """One element of vectors whose first axis is X, Y, Z."""
+    if element in LINEAR:
+        return field[LINEAR.index(element)]
+    x, y, z = field
+    if element == "D":
+        return np.degrees(np.arctan2(y + 0.0, x))  # adding 0.0 keeps −0.0 from giving −180°
+    if element == "F":
+        return np.sqrt(x * x + y * y + z * z)
+    h = np.sqrt(x * x + y * y)
+    return h if element == "H" else np.degrees(np.arctan2(z, h))
+
+
+def element_gradient(element: str, field: Array) -> Array:
+    """The derivative of an element by X, Y and Z."""
+    if element in LINEAR:
+        gradient = np.zeros(field.shape)
+        gradient[LINEAR.index(element)] = 1
+        return gradient
+    x, y, z = field
+    h = np.sqrt(x * x + y * y)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if element == "H":
+            return np.stack([x, y, 0 * z]) / h
+        if element == "D":
+            return np.degrees(np.stack([-y, x, 0 * z]) / h**2)
+        if element == "F":
+            return field / np.sqrt(h * h + z * z)
+        return np.degrees(np.stack([-x * z / h, -y * z / h, h]) / (h * h + z * z))
+
+
+def element_derivative(element: str, order: int, fields: list[Array]) -> Array:
+    """An element or one of its first two time derivatives, from those of the vector."""
+    if element in LINEAR or order == 0:
+        return element_of(element, fields[order])
+    linear = np.sum(element_gradient(element, fields[0]) * fields[order], axis=0)
+    if order == 1:
+        return linear
+    # The curvature of the element along the rate, from the polar form of (X, Y) and of (H, Z).
+    (x, y, z), (dx, dy, dz) = fields[:2]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        h, f = element_of("H", fields[0]), element_of("F", fields[0])
+        dh, dd = (x * dx + y * dy) / h, (x * dy - y * dx) / h**2
+        df, di = (h * dh + z * dz) / f, (h * dz - z * dh) / f**2
+        if element == "H":
+            return linear + h * dd**2
+        if element == "D":
+            return linear - np.degrees(2 * dh * dd / h)
+        if element == "F":
+            return linear + f * di**2 + (h * dd) ** 2 / f
+        return linear - np.degrees(2 * df * di / f + z * h * dd**2 / f**2)

@@ -1,0 +1,187 @@
+"""Sets of Gauss coefficients, at one epoch or on splines in time."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError, warn
+from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
+from bayesgeo.field.points import as_points
+from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
+from bayesgeo.maths.splines import SplineBasis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussCoefficients:
+    """A spherical harmonic model: Schmidt semi-normalised, at the reference radius 6371.2 km.
+
+    Parameters
+    ----------
+    values
+        g₁⁰, g₁¹, h₁¹, g₂⁰, … in nT. With ``breaks``, one such row for each B-spline.
+    breaks, order
+        Break points (decimal years) and order of the splines; order 2 is piecewise linear.
+    epoch
+        The date of a set without splines. Such a set has no rate and is used at any date.
+    covariance
+        Of ``values``, for a posterior at one epoch.
+    external
+        Whether the sources lie outside the points (the coefficients are then q and s).
+    rates
+        Whether the values are those of the secular variation, in nT/yr.
+
+    Examples
+    --------
+    >>> import bayesgeo as bg
+    >>> dipole = bg.GaussCoefficients([-30000, 0, 0])
+    >>> round(dipole.evaluate(bg.points(90, 0, radius_km=6371.2)).Z.item())
+    60000
+    """
+
+    values: Array
+    breaks: Array | None = None
+    order: int = 1
+    epoch: float | None = None
+    covariance: Array | None = None
+    external: bool = False
+    rates: bool = False
+    name: str = "model"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
+        if self.breaks is not None:
+            object.__setattr__(self, "breaks", np.asarray(self.breaks, dtype=float))
+        lead = () if self._splines is None else (self._splines.count,)
+        count = harmonics.coefficient_count(max(self.degree, 1)) if self.values.ndim else 3
+        if self.values.shape != (*lead, count) or not np.isfinite(self.values).all():
+            raise InputError(
+                f"Gauss coefficients must be finite and fill whole degrees from 1: expected shape "
+                f"{(*lead, count)}, got {self.values.shape}."
+            )
+
+    def __repr__(self) -> str:
+        when = "" if self.epoch is None else f", {self.epoch:g}"
+        if self.breaks is not None:
+            when = f", {self.breaks[0]:g} to {self.breaks[-1]:g}"
+        return f"<{self.name}: Gauss coefficients to degree {self.degree}{when}>"
+
+    @property
+    def degree(self) -> int:
+        return harmonics.degree_of(self.values.shape[-1])
+
+    @property
+    def _splines(self) -> SplineBasis | None:
+        return None if self.breaks is None else SplineBasis(self.breaks, self.order)
+
+    def _covers(self, year: Array) -> Array:
+        if self.breaks is None:
+            return np.ones(len(year), dtype=bool)
+        return (year >= self.breaks[0]) & (year <= self.breaks[-1])
+
+    def _span(self) -> str:
+        assert self.breaks is not None
+        return f"{self.name} covers {self.breaks[0]:g} to {self.breaks[-1]:g}"
+
+    def at(self, year: float, *, rate: bool = False) -> "GaussCoefficients":
+        """The set at one date, or its rate. At a break point the rate is the later piece's."""
+        if self._splines is None:
+            return (
+                replace(self, values=0 * self.values, covariance=None, rates=True) if rate else self
+            )
+        if not self._covers(np.array([year]))[0]:
+            raise InputError(f"{self._span()}, not {year:g}. Choose a date in that span.")
+        values = self._splines.matrix(np.array([float(year)]), int(rate))[0] @ self.values
+        return replace(
+            self, values=values, breaks=None, order=1, epoch=float(year), rates=rate or self.rates
+        )
+
+    def truncate(self, degree: int, *, min_degree: int = 1) -> "GaussCoefficients":
+        """Keep degrees ``min_degree`` to ``degree``; the lower ones become zero."""
+        limits.check_degree(degree, self.degree)
+        limits.check_degree(min_degree, degree, "lowest degree")
+        kept = harmonics.degrees_and_orders(degree)[0] >= min_degree
+        count, covariance = len(kept), self.covariance
+        if covariance is not None:
+            covariance = covariance[:count, :count] * np.outer(kept, kept)
+        return replace(self, values=self.values[..., :count] * kept, covariance=covariance)
+
+    def _snapshot(self) -> Array:
+        if self.breaks is not None:
+            raise InputError(f"{self._span()}. Choose one date first, with .at(year).")
+        return self.values
+
+    def spectrum(self, radius_km: float = REFERENCE_RADIUS) -> xr.DataArray:
+        """The Lowes spectrum: the mean of B² in each degree over a sphere."""
+        power = harmonics.power_by_degree(self._snapshot() ** 2, radius_km, self.external)
+        units = {"units": "(nT/yr)²" if self.rates else "nT²"}
+        return xr.DataArray(power, {"n": np.arange(1, self.degree + 1)}, name="power", attrs=units)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns ``n, m`` and ``value``, or ``mean, sd`` for a posterior; negative m is h."""
+        n, m = harmonics.degrees_and_orders(self.degree)
+        if self.covariance is None:
+            return pd.DataFrame({"n": n, "m": m, "value": self._snapshot()})
+        sd = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        return pd.DataFrame({"n": n, "m": m, "mean": self._snapshot(), "sd": sd})
+
+    def to_shc(self, path: str | PathLike[str]) -> None:
+        """Write the set (a posterior's mean) as a ``.shc`` file."""
+        from bayesgeo.formats.shc import write_shc
+
+        write_shc(self, path)
+
+    def _field(self, positions: Array, year: Array, derivative: int = 0) -> Array:
+        """Columns B_x, B_y, B_z and V, or a time derivative of them."""
+        splines = self._splines
+        if splines is None or derivative >= self.order:
+            if derivative:
+                return np.zeros((len(positions), 4))
+            return harmonics.synthesise(positions, self.values, self.external)
+        if (year == year[0]).all():
+            values = splines.matrix(year[:1], derivative)[0] @ self.values
+            return harmonics.synthesise(positions, values, self.external)
+        out = np.zeros((len(positions), 4))
+        piece, weights = splines.interval(year), splines.local(year, derivative)
+        for first in np.unique(piece):
+            rows = np.flatnonzero(piece == first)
+            for step in range(self.order):
+                part = harmonics.synthesise(
+                    positions[rows], self.values[first + step], self.external
+                )
+                out[rows] += weights[rows, step, None] * part
+        return out
+
+    def evaluate(self, points: Any, *, rates: bool = True) -> xr.Dataset:
+        """X, Y, Z, H, D, I, F and their rates, in the frame of the points.
+
+        Points dated outside the model's span are left empty, with a warning that counts them.
+        """
+        points = as_points(points)
+        if self.breaks is not None and np.isnan(points.year).any():
+            raise InputError(f"{self.name} varies in time, so every point needs a year.")
+        inside = self._covers(points.year)
+        if not inside.any():
+            raise InputError(f"{self._span()}, and no point is dated within that span.")
+        rows = slice(None) if inside.all() else inside
+        if not inside.all():
+            warn(f"{self._span()}: {np.sum(~inside)} of {len(points)} points are left empty.")
+        fields = []
+        for derivative in range(2 if rates and not self.rates else 1):
+            cartesian = self._field(points.positions[rows], points.year[rows], derivative)
+            fields.append(np.full((3, len(points)), np.nan))
+            fields[-1][:, rows] = np.einsum("pij,pj->ip", points.frames[rows], cartesian[:, :3])
+        return points._dataset(
+            {
+                element + SUFFIXES[order + self.rates]: (
+                    element_derivative(element, order, fields),
+                    unit_of(element, order + self.rates),
+                )
+                for order in range(len(fields))
+                for element in ELEMENTS[: 3 if self.rates else None]
+            }
+        )

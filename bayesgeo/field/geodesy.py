@@ -1,0 +1,76 @@
+"""Positions and local frames on the WGS84 ellipsoid and on the sphere."""
+
+import numpy as np
+
+from bayesgeo.maths import Array
+
+EQUATORIAL_RADIUS = 6378.137
+POLAR_RADIUS = EQUATORIAL_RADIUS * (1 - 1 / 298.257223563)
+_ECCENTRICITY_SQUARED = 1 - (POLAR_RADIUS / EQUATORIAL_RADIUS) ** 2
+
+
+def unit_vectors(latitude: Array | float, longitude: Array | float) -> Array:
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    cos = np.cos(lat)
+    return np.stack([cos * np.cos(lon), cos * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def angles(vectors: Array) -> tuple[Array, Array]:
+    """Geocentric latitude and longitude of Cartesian vectors, in degrees."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    """Degrees between vectors, accurate at 0° and 180°."""
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))
+
+
+def local_frames(latitude: Array | float, longitude: Array | float) -> Array:
+    """Rows north, east and down. At a pole, north runs along the given meridian."""
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    sin, cos, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    frames = np.empty((3, 3, *np.shape(lat)))
+    frames[0] = -sin * cos_lon, -sin * sin_lon, cos
+    frames[1] = -sin_lon, cos_lon, 0 * cos
+    frames[2] = -cos * cos_lon, -cos * sin_lon, -sin
+    return np.moveaxis(frames, (0, 1), (-2, -1))
+
+
+def geodetic_positions(up: Array, height: Array) -> Array:
+    """Cartesian positions, in km, of points at these heights along these ellipsoid normals."""
+    normal = EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[:, 2] ** 2)
+    positions = (normal + height)[:, None] * up
+    positions[:, 2] -= _ECCENTRICITY_SQUARED * normal * up[:, 2]
+    return positions
+
+
+def heights(positions: Array) -> Array:
+    """Height above the ellipsoid along the radius: the geodetic height to 6 parts in a million."""
+    radius = np.linalg.norm(positions, axis=-1)
+    cos_squared = 1 - (positions[..., 2] / radius) ** 2
+    return radius - POLAR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * cos_squared)
+
+
+def wrap(degrees: Array) -> Array:
+    """Angles in (−180, 180].
+
+    >>> wrap(np.array([-180.0, 190.0])).tolist()
+    [180.0, -170.0]
+    """
+    return degrees - 360 * np.ceil((degrees - 180) / 360)
+
+
+def cap_box(
+    latitude: float, longitude: float, half_angle: float, step: float | None = None
+) -> tuple[float, float, float, float]:
+    """West, east, south, north of a box around a cap, widened to whole steps."""
+    west, east = -180.0, 180.0
+    if abs(latitude) + half_angle < 90:
+        reach = np.degrees(np.arcsin(np.sin(np.radians(half_angle)) / np.cos(np.radians(latitude))))
+        west, east = wrap(np.array(longitude)) + np.array([-reach, reach])
+    box = np.array([west, east, latitude - half_angle, latitude + half_angle])
+    if step is not None and step > 0:
+        outward = np.array([-1, 1, -1, 1])
+        box = outward * np.ceil(outward * box / step) * step
+    return float(box[0]), float(box[1]), max(float(box[2]), -90.0), min(float(box[3]), 90.0)

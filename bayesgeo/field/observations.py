@@ -1,0 +1,173 @@
+"""From a table of records to a vector of independent data."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
+from bayesgeo.field.data import COVARIANCES, MEASURED, Data
+from bayesgeo.field.elements import ELEMENTS, LINEAR, element_gradient, element_of
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array
+
+_WHOLE_VECTORS = ("XYZ", "DIF", "HDZ", "HDI", "HDF", "XYF")
+_ANY_FIELD = np.array([3.0, 1.0, 5.0])
+
+
+@cache
+def _independent(present: int, with_error: int) -> tuple[bool, ...]:
+    """Which elements of a record to keep, from bit masks, so that none is counted twice."""
+    for mask in (with_error, present):
+        given = {element for k, element in enumerate(ELEMENTS) if mask >> k & 1}
+        for whole in _WHOLE_VECTORS:
+            if set(whole) <= given:
+                return tuple(element in whole for element in ELEMENTS)
+    kept: list[str] = []
+    for element in sorted("XYZDIFH", key=lambda e: not with_error >> ELEMENTS.index(e) & 1):
+        gradients = [element_gradient(e, _ANY_FIELD) for e in (*kept, element)]
+        if element in given and np.linalg.matrix_rank(gradients, tol=1e-9) > len(kept):
+            kept.append(element)
+    return tuple(element in kept for element in ELEMENTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The data as linear measurements of the sources, in nT (or nT/yr).
+
+    ``scale`` is nT for one unit of each datum as it was given: 1, or nT per degree.
+    """
+
+    probes: Probes
+    values: Array
+    stated: Array
+    scale: Array
+
+
+class Observations:
+    """One datum for each independent element of each record, in the order of the records.
+
+    ``base`` is 1 if there are only rates, which the sources then describe directly, else 0.
+    """
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        names = [name for name in MEASURED if name in data.table]
+        kind = np.array([MEASURED.index(name) for name in names])
+        values = data.table[names].to_numpy()
+        errors = np.column_stack([data._column(f"{name}_sd") for name in names])
+        used = ~np.isnan(values)
+        present = int(used.sum())
+        for order in np.unique(kind // 7):
+            columns = np.flatnonzero(kind // 7 == order)
+            bits = 1 << kind[columns] % 7
+            code = used[:, columns] @ bits + 128 * ((used & (errors > 0))[:, columns] @ bits)
+            codes, which = np.unique(code, return_inverse=True)
+            choices = np.array([_independent(int(c) % 128, int(c) // 128) for c in codes])
+            used[:, columns] = choices[:, kind[columns] % 7][which]
+        self.record, column = np.nonzero(used)
+        self.kind = kind[column].astype(np.int8)
+        self.values, self.stated = values[used], errors[used]
+        self.redundant = present - len(self.record)
+        self.base = int(self.order.min())
+        self.nonlinear = bool((self.kind % 7 >= len(LINEAR)).any())
+
+    def __len__(self) -> int:
+        return len(self.record)
+
+    @property
+    def order(self) -> Array:
+        return self.kind // 7
+
+    @property
+    def names(self) -> Array:
+        """The column that each datum came from."""
+        return np.array(MEASURED, dtype=object)[self.kind]
+
+    @property
+    def site(self) -> Array:
+        return self.data._sites[0][self.record]
+
+    @property
+    def span(self) -> Array:
+        return np.nan_to_num(self.data._column("span_years"))[self.record] * self.order
+
+    def with_values(self, values: Array) -> Data:
+        """The same records with other values; redundant elements are dropped."""
+        columns = np.full((len(MEASURED), len(self.data)), np.nan)
+        columns[self.kind, self.record] = values
+        return Data(self.data.table.assign(**dict(zip(MEASURED, columns, strict=True))))
+
+    def linearise(self, field: Array | None) -> Linearised:
+        """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
+        element = self.kind % 7
+        local = np.eye(7, 3)[element]
+        values, scale = self.values.copy(), np.ones(len(self))
+        for k in range(len(LINEAR), 7) if self.nonlinear else ():
+            assert field is not None
+            rows = np.flatnonzero(element == k)
+            about = field[self.record[rows]].T
+            gradient = element_gradient(ELEMENTS[k], about)
+            scale[rows] = 1 / np.linalg.norm(gradient, axis=0)
+            local[rows] = (gradient * scale[rows]).T
+            misfit = values[rows] - element_of(ELEMENTS[k], about)
+            misfit = geodesy.wrap(misfit) if ELEMENTS[k] == "D" else misfit
+            tangent = misfit + np.sum(gradient * about, axis=0)
+            values[rows] = scale[rows] * np.where(self.order[rows], values[rows], tangent)
+        if not np.isfinite(local).all():
+            bad = np.isin(np.arange(len(self.data)), self.record[~np.isfinite(local).all(axis=1)])
+            raise InputError(
+                f"The field is vertical at {self.data._name_rows(bad)}, so H, D and I have no "
+                "slope there. Give X, Y, Z for those records, or leave them out."
+            )
+        direction = np.zeros((len(self), 3))
+        for axis in range(3):
+            direction += local[:, axis, None] * self.data.frames[self.record, axis]
+        used, point = np.unique(self.record, return_inverse=True)
+        probes = Probes(
+            self.data.positions[used], point, direction,
+            self.data.year[self.record], self.order - self.base, self.span,
+        )  # fmt: skip
+        linear = Linearised(probes, values, self.stated * scale, scale)
+        return self._decorrelate(linear) if self.correlated else linear
+
+    @property
+    def correlated(self) -> bool:
+        return any(name in self.data.table for name in COVARIANCES)
+
+    def _decorrelate(self, linear: Linearised) -> Linearised:
+        """Turn each record that states a covariance to the principal axes of its error."""
+        rows = np.full((len(self.data), 3), -1)
+        values = np.flatnonzero(self.order == 0)
+        record = self.record[values]
+        rows[record, np.arange(len(values)) - np.searchsorted(record, record)] = values
+        covariance = np.zeros((len(self.data), 3, 3))
+        for name in self.data.table.columns.intersection(COVARIANCES):
+            stated = np.nan_to_num(self.data._column(name))
+            a, b = (
+                (self.kind[rows] == ELEMENTS.index(e)) * (rows >= 0) * linear.scale[rows]
+                for e in name[:2]
+            )
+            term = stated[:, None, None] * a[:, :, None] * b[:, None, :]
+            covariance += term + term.swapaxes(1, 2)
+        direction, turned, sd = (
+            part.copy() for part in (linear.probes.direction, linear.values, linear.stated)
+        )
+        for size in (2, 3):
+            chosen = covariance.any(axis=(1, 2)) & ((rows >= 0).sum(axis=1) == size)
+            own = rows[chosen, :size]
+            block = covariance[chosen, :size, :size] + sd[own][:, None] ** 2 * np.eye(size)
+            variances, axes = np.linalg.eigh(np.nan_to_num(block))
+            if (bad := ~(variances[:, 0] > 0) | np.isnan(sd[own]).any(axis=1)).any():
+                chosen[chosen] = bad
+                raise InputError(
+                    f"The error covariance is incomplete or not positive definite in "
+                    f"{self.data._name_rows(chosen)}. Give every sd, and covariances smaller "
+                    "than the product of their two sd."
+                )
+            # Fix each axis' sign, so that the turned data are the same on every machine.
+            axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
+            direction[own] = np.einsum("rik,rix->rkx", axes, direction[own])
+            turned[own], sd[own] = np.einsum("rik,ri->rk", axes, turned[own]), np.sqrt(variances)
+        return Linearised(replace(linear.probes, direction=direction), turned, sd, linear.scale)

@@ -1,0 +1,183 @@
+"""Prior precisions that are weighted sums of norms in space, times norms in time.
+
+    P = Σ_k q_k T_k ⊗ S_k
+
+T_k is the integral over time of either the splines' products or their derivatives' products. One
+change of basis in time makes both diagonal, so P falls apart into one spatial block for each mode.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.banded import Band
+from bayesgeo.maths.design import Design
+from bayesgeo.maths.splines import SplineBasis
+
+
+class Precision:
+    """``space`` holds the S_k, as matrices or as diagonals; ``temporal`` marks derivative terms.
+
+    Gradients are by log q.
+    """
+
+    def __init__(
+        self,
+        space: Array,
+        temporal: Array | None = None,
+        splines: SplineBasis | None = None,
+        derivative: int = 2,
+    ) -> None:
+        self.space, self.diagonal, self.size = space, space.ndim == 2, space.shape[1]
+        self.temporal = (
+            np.zeros(len(space), dtype=int) if temporal is None else temporal.astype(int)
+        )
+        self.count, self.width = (1, 1) if splines is None else (splines.count, splines.order)
+        self.duration = 1.0 if splines is None else float(np.ptp(splines.breaks))
+        roots = [np.ones((1, 1))] * 2
+        if splines is not None:
+            roots = [splines.gram_root(0), splines.gram_root(derivative)]
+        self.grams = np.array([root.T @ root for root in roots])
+        upper = np.linalg.cholesky(self.grams[0]).T
+        whiten = solve_triangular(upper, np.eye(self.count))
+        _, singular, turn = np.linalg.svd(roots[1] @ whiten, full_matrices=False)
+        if splines is not None:
+            singular[self.count - derivative :] = 0.0  # low polynomials have no such derivative
+        self.modes = whiten @ turn.T
+        self.stiffness = np.stack([np.ones(self.count), singular**2])[self.temporal]
+        self._time_log_determinant = 2 * self.size * np.log(np.diag(upper)).sum()
+
+    def _blocks(self, q: Array) -> Array:
+        return np.tensordot((q[:, None] * self.stiffness).T, self.space, 1)
+
+    def _inverses(self, q: Array) -> Array:
+        return 1 / self._blocks(q) if self.diagonal else np.linalg.inv(self._blocks(q))
+
+    def _traces(self, q: Array, by_mode: Array) -> Array:
+        """tr(X q_k P_k) for each k, where X has these diagonal blocks."""
+        overlaps = self.space.reshape(len(q), -1) @ by_mode.reshape(self.count, -1).T
+        return q * np.sum(self.stiffness * overlaps, axis=1)
+
+    def log_determinant(self, q: Array) -> float:
+        blocks = self._blocks(q)
+        if not self.diagonal:
+            blocks = np.einsum("jii->ji", np.linalg.cholesky(blocks)) ** 2
+        return float(np.log(blocks).sum() + self._time_log_determinant)
+
+    def log_determinant_gradient(self, q: Array) -> Array:
+        return self._traces(q, self._inverses(q))
+
+    def mean_of(self, q: Array, norm: Array) -> tuple[float, Array]:
+        """The prior mean of a spatial norm, averaged over time, and the gradient of its log."""
+        inverses = self._inverses(q)
+        total = np.sum(inverses * norm)
+        spread = inverses * norm * inverses if self.diagonal else inverses @ norm @ inverses
+        return float(total / self.duration), -self._traces(q, spread) / total
+
+    @cached_property
+    def _time_bands(self) -> Array:
+        return np.array(
+            [Band.from_dense(g, self.count, self.width).blocks[..., 0, 0] for g in self.grams]
+        )
+
+    def add_to(self, band: Band, q: Array) -> None:
+        place = np.arange(self.size)
+        for kind in np.unique(self.temporal):
+            own = self.temporal == kind
+            space, time = np.tensordot(q[own], self.space[own], 1), self._time_bands[kind]
+            if self.diagonal:
+                band.blocks[:, : self.width, place, place] += time[..., None] * space
+            else:
+                band.blocks[:, : self.width] += time[..., None, None] * space
+
+    def band(self, q: Array) -> Band:
+        out = Band.zeros(self.count, self.width, self.size)
+        self.add_to(out, q)
+        return out
+
+    def dot(self, q: Array, vector: Array) -> Array:
+        parts, out = vector.reshape(self.count, self.size), np.zeros((self.count, self.size))
+        for kind in np.unique(self.temporal):
+            own = self.temporal == kind
+            space = np.tensordot(q[own], self.space[own], 1)
+            out += self.grams[kind] @ (parts * space if self.diagonal else parts @ space)
+        return out.ravel()
+
+    def norms(self, vector: Array, covariance: Band | None = None) -> Array:
+        """cᵀ P_k c for each k; with a covariance, its expectation about that mean."""
+        parts, out = vector.reshape(self.count, self.size), np.empty(len(self.space))
+        for kind in np.unique(self.temporal):
+            own, mixed = self.temporal == kind, self.grams[kind] @ parts
+            moment = np.sum(parts * mixed, axis=0) if self.diagonal else parts.T @ mixed
+            if covariance is not None:
+                time = self._time_bands[kind] * np.where(np.arange(self.width), 2, 1)
+                blocks = covariance.blocks[:, : self.width]
+                blocks = np.einsum("jkii->jki", blocks) if self.diagonal else blocks
+                moment = moment + np.tensordot(time, blocks, 2)
+            out[own] = self.space[own].reshape(own.sum(), -1) @ moment.ravel()
+        return out
+
+    def _by_mode(self, factors: Array, rows: Array) -> Array:
+        """Each mode's factor applied to rows of shape (…, mode, size)."""
+        if self.diagonal:
+            return rows * factors
+        stacked = rows.reshape(-1, self.count, self.size).swapaxes(0, 1)
+        return (stacked @ factors).swapaxes(0, 1).reshape(rows.shape)
+
+    def solve(self, q: Array, rows: Array) -> Array:
+        """P⁻¹ v for a vector, or for each row."""
+        parts = self.modes.T @ rows.reshape(*rows.shape[:-1], self.count, self.size)
+        return (self.modes @ self._by_mode(self._inverses(q), parts)).reshape(rows.shape)
+
+    def draw(self, q: Array, normals: Array) -> Array:
+        """Draws from the prior, one for each row of standard normals."""
+        blocks = self._blocks(q)
+        roots = blocks**-0.5 if self.diagonal else np.linalg.inv(np.linalg.cholesky(blocks))
+        parts = normals.reshape(*normals.shape[:-1], self.count, self.size)
+        return (self.modes @ self._by_mode(roots, parts)).reshape(normals.shape)
+
+    @cached_property
+    def separable(self) -> bool:
+        """Whether every S_k is the same, so that a covariance is one of space times one of time."""
+        return self.diagonal and bool((self.space == self.space[0]).all())
+
+
+class DataCovariance:
+    """A P⁻¹ Aᵀ for one design, and the gradient through it."""
+
+    def __init__(self, precision: Precision, design: Design) -> None:
+        self.precision, self.space = precision, design.space
+        self.time = design.time_matrix() @ precision.modes
+        if precision.separable:
+            scaled = self.space / np.sqrt(precision.space[0])
+            self.spatial = scaled @ scaled.T
+
+    def _spread(self, inverse: Array, mode: int) -> tuple[Array, Array]:
+        seen = self.time[:, mode, None] * self.space
+        return seen, seen * inverse if self.precision.diagonal else seen @ inverse
+
+    def matrix(self, q: Array) -> Array:
+        if self.precision.separable:
+            return self.spatial * ((self.time / (q @ self.precision.stiffness)) @ self.time.T)
+        out = np.zeros((len(self.space),) * 2)
+        for mode, inverse in enumerate(self.precision._inverses(q)):
+            seen, spread = self._spread(inverse, mode)
+            out += seen @ spread.T
+        return out
+
+    def gradient(self, q: Array, weights: Array) -> Array:
+        """The derivative of ½ tr(weights · matrix) by log q."""
+        precision = self.precision
+        if precision.separable:
+            by_mode = np.sum(self.time * ((weights * self.spatial) @ self.time), axis=0)
+            return -q * (precision.stiffness @ (by_mode / (q @ precision.stiffness) ** 2)) / 2
+        blocks = []
+        for mode, inverse in enumerate(precision._inverses(q)):
+            spread = self._spread(inverse, mode)[1]
+            weighted = weights @ spread
+            blocks.append(
+                np.sum(spread * weighted, 0) if precision.diagonal else spread.T @ weighted
+            )
+        return -precision._traces(q, np.array(blocks)) / 2

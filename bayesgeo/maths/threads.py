@@ -1,0 +1,71 @@
+"""Spreading compiled work over cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_worker = threading.local()
+
+
+def core_count() -> int:
+    """Cores to use: BAYESGEO_THREADS, or all that this process may run on."""
+    if os.environ.get("BAYESGEO_THREADS", "").isdigit():
+        return max(1, int(os.environ["BAYESGEO_THREADS"]))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """One BLAS thread: for callers that are threaded themselves, or whose matrices are small."""
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+def threaded_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order, with only a few held at a time. Nested calls run serially."""
+    queue, cores = list(items), core_count()
+    if cores == 1 or len(queue) < 2 or getattr(_worker, "busy", False):
+        yield from map(work, queue)
+        return
+
+    def run(item: Item) -> Result:
+        _worker.busy = True
+        return work(item)
+
+    with serial_blas(), ThreadPoolExecutor(cores) as pool:
+        ahead = [pool.submit(run, item) for item in queue[: 2 * cores]]
+        for item in queue[2 * cores :]:
+            yield ahead.pop(0).result()
+            ahead.append(pool.submit(run, item))
+        while ahead:
+            yield ahead.pop(0).result()
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Consecutive slices that cover ``range(count)``."""
+    size = max(1, int(size))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def for_each_chunk(work: Callable[[slice], object], count: int, size: int) -> None:
+    """Run work that writes its own results, on every chunk."""
+    for _ in threaded_map(work, chunks(count, size)):
+        pass
