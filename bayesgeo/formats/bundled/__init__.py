@@ -1,0 +1,1 @@
+"""Data shipped with the package; NOTICE.md credits the providers."""

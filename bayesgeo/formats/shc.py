@@ -1,0 +1,102 @@
+"""The ``.shc`` format: snapshots of Gauss coefficients from which their splines are rebuilt.
+
+The header is ``n_min n_max snapshots order step``, then optionally the first and last valid date.
+Every ``step``-th snapshot is a break point.
+"""
+
+import re
+from os import PathLike
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.errors import warn
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.formats.coefficient_rows import Row, assemble
+from bayesgeo.formats.output import write_text
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import harmonics
+from bayesgeo.maths.splines import SplineBasis
+
+_EXTERNAL = "# External field: the coefficients are q and s."
+_RATES = "# Secular variation: the coefficients are in nT/yr."
+_UNDATED = "# Undated: the epoch below is a placeholder."
+
+
+def recognises(document: Document) -> bool:
+    lines = [line.split() for line in document.head if line.strip()[:1] not in ("", "#")]
+    if len(lines) < 3 or len(lines[0]) not in (3, 4, 5, 7):
+        return False
+    whole = all(re.fullmatch(r"\d{1,9}(\.0*)?", word) for word in lines[0][:5])
+    # The header's lowest degree is also the degree of the first row, whose order is 0.
+    return whole and float(lines[0][1]) > 0 and float(lines[0][1]) >= float(lines[0][0])
+
+
+def read(document: Document) -> GaussCoefficients:
+    lines = [(number, document.numbers(number, line)) for number, line in document.numbered_lines()]
+    (header_line, header), body = lines[0], lines[1:]
+    low, high, count = map(int, header[:3])
+    order = int(header[3]) if len(header) > 3 else min(count, 2)
+    step = max(1, int(header[4]) if len(header) > 4 else order - 1)
+    limits.check_degree(high)
+    times: list[float] = []
+    while body and len(times) < count:
+        times += body.pop(0)[1]
+    if not count or len(times) != count or (np.diff(times) <= 0).any():
+        raise document.error(f"expected {count} rising dates after this header.", header_line)
+    rows: list[Row] = []
+    for number, words in body:
+        if len(words) != count + 2:
+            raise document.error(f"expected n, m and {count} values, found {len(words)}.", number)
+        n, m = words[:2]
+        repeats = m > 0 and bool(rows) and rows[-1][1:3] == (n, m)  # some files leave h unsigned
+        rows.append((number, n, -m if repeats else m, words[2:]))
+    snapshots = assemble(document, rows, (low, high))
+    marks = {line.strip() for line in document.head}
+    name, external, rates = document.name, _EXTERNAL in marks, _RATES in marks
+    if count == 1:
+        epoch = None if _UNDATED in marks else times[0]
+        return GaussCoefficients(
+            snapshots[0], epoch=epoch, external=external, rates=rates, name=name
+        )
+    if order <= 1:  # piecewise constant; the last snapshot only ends the span
+        breaks, order, values = np.array(times), 1, snapshots[:-1]
+    else:
+        breaks = np.array(times[::step])
+        used = (len(breaks) - 1) * step + 1
+        if len(breaks) < 2 or len(breaks) + order - 2 > used:
+            raise document.error(
+                f"{count} snapshots in steps of {step} cannot fix splines of order {order}.",
+                header_line,
+            )
+        if used < count:
+            warn(f"{name}: the last {count - used} snapshots follow the last break and are unused.")
+        collocation = SplineBasis(breaks, order).matrix(np.array(times[:used]))
+        values = (
+            snapshots
+            if order == 2 and step == 1
+            else np.linalg.lstsq(collocation, snapshots[:used])[0]
+        )
+    return GaussCoefficients(values, breaks, order, external=external, rates=rates, name=name)
+
+
+def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
+    splines, step = model._splines, max(1, model.order - 1)
+    if splines is None:
+        times, snapshots = (
+            np.array([2000.0 if model.epoch is None else model.epoch]),
+            model.values[None],
+        )
+    else:
+        count = len(splines.breaks)
+        places = np.arange((count - 1) * step + 1) / step
+        times = np.interp(places, np.arange(count), splines.breaks)
+        snapshots = splines.matrix(times) @ model.values
+    lines = [f"# {' '.join(model.name.split())}, written by bayesgeo"]
+    lines += [_EXTERNAL] * model.external + [_RATES] * model.rates
+    lines += [_UNDATED] * (splines is None and model.epoch is None)
+    lines.append(f"1 {model.degree} {len(times)} {model.order} {step}")
+    lines.append(" " * 9 + "".join(f" {time:22.17g}" for time in times))
+    for n, m, values in zip(*harmonics.degrees_and_orders(model.degree), snapshots.T, strict=True):
+        lines.append(f"{n:4d}{m:5d}" + "".join(f" {value:22.15g}" for value in values))
+    write_text("\n".join(lines) + "\n", path)

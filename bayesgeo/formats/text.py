@@ -1,0 +1,120 @@
+"""The one place where a user's file is opened and decoded."""
+
+import codecs
+import gzip
+import re
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in the place of a space, a minus sign, or nothing.
+_LOOKALIKES = {
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\u2009": " ",
+    "\u2212": "-",
+    "\ufeff": "",
+    "\u200b": "",
+}
+
+
+@dataclass
+class Document:
+    """A file's content, with the notes that its reader leaves for the user."""
+
+    name: str
+    content: bytes
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], encoding: str | None = None) -> "Document":
+        file = Path(path)
+        too_large = InputError(
+            f"{file} is over the limit of {limits.MAX_FILE_BYTES / 2**30:g} GB for one file. "
+            "Split it; many files can be read together."
+        )
+        try:
+            if file.stat().st_size > limits.MAX_FILE_BYTES:
+                raise too_large
+            content = file.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+        if content[:2] == b"\x1f\x8b":
+            try:
+                content = gzip.GzipFile(fileobj=BytesIO(content)).read(limits.MAX_FILE_BYTES + 1)
+            except (OSError, EOFError, zlib.error):
+                raise InputError(f"{file} is a damaged gzip file. Fetch it again.") from None
+            if len(content) > limits.MAX_FILE_BYTES:
+                raise too_large
+        if not content.strip():
+            raise InputError(f"{file} is empty.")
+        return cls(file.name, content, encoding)
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    def _decode(self) -> str:
+        marked = next((name for mark, name in _MARKS if self.content.startswith(mark)), None)
+        start = self.content[:200]
+        if marked is None and start.count(0) > len(start) / 3:
+            marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        try:
+            return self.content.decode(self.encoding or marked or "utf-8")
+        except LookupError:
+            raise self.error(f"unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
+        except UnicodeError:
+            if self.encoding or marked:
+                raise self.error(f"it is not text in {self.encoding or marked}.") from None
+        self.notes.append(
+            "The file is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
+            "encoding (--encoding, encoding=)."
+        )
+        return self.content.decode("cp1252", errors="replace")
+
+    @cached_property
+    def text(self) -> str:
+        text = self._decode().rstrip("\x1a\0")
+        if re.search("[\0-\x08]", text[:10_000]):
+            raise self.error("it is neither text nor a binary format that bayesgeo reads.")
+        for odd, plain in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), *_LOOKALIKES.items()):
+            text = text.replace(odd, plain)
+        return text
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines, for recognising a format."""
+        return self.text[:100_000].split("\n")[:200]
+
+    def numbered_lines(self, comment: str | tuple[str, ...] = "#") -> list[tuple[int, str]]:
+        """Every line that is neither blank nor a comment, with its number."""
+        return [
+            (number, line)
+            for number, line in enumerate(self.text.split("\n"), 1)
+            if line.strip() and not line.lstrip().startswith(comment)
+        ]
+
+    def numbers(self, number: int, line: str) -> list[float]:
+        """The finite numbers of one line, which may have Fortran exponents."""
+        values = []
+        for word in line.split():
+            try:
+                values.append(float(word.lower().replace("d", "e")))
+            except ValueError:
+                values.append(float("nan"))
+            if not abs(values[-1]) < float("inf"):
+                raise self.error(f"{word[:30]!r} is not a number. Correct or remove it.", number)
+        return values

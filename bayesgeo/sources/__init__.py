@@ -1,0 +1,1 @@
+"""Gaussian priors on a magnetic potential, the noise, and their hyperparameters."""

@@ -1,0 +1,130 @@
+"""Independent errors of the measurements."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.elements import ELEMENTS, unit_of
+from bayesgeo.maths import Array
+from bayesgeo.sources.base import Context, Term
+from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
+
+Rows = Array | slice
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Each datum's variance is (``factor`` × its stated error)² + ``sd``².
+
+    Parameters
+    ----------
+    sd
+        In nT, or nT/yr if the data are all rates; for D and I it is divided by H and F. By default
+        it is inferred for the data that state no error, and zero for the others.
+    rate_sd
+        The same for the rates, in data that hold both values and rates.
+    factor
+        Multiplies the table's ``X_sd``, ``Y_sd``, …. Zero leaves them unused.
+    nu
+        Degrees of freedom of Student-t noise, with one scale a datum. None means Gaussian.
+    by_element
+        Give X, Y, Z, … each their own ``sd``.
+    """
+
+    sd: Setting = None
+    _: KW_ONLY
+    rate_sd: Setting = None
+    factor: Setting = 1.0
+    nu: Setting = None
+    by_element: bool = False
+
+
+class NoiseTerm(Term):
+    """``level`` gives each datum's place in ``levels``, the names of the sd parameters, or −1."""
+
+    name = "noise"
+
+    def __init__(self, noise: Noise, context: Context) -> None:
+        observations = context.observations
+        order = observations.order - observations.base
+        if noise.rate_sd is not None and not order.any():
+            raise InputError("noise: rate_sd is for data that mix values and rates. Use sd.")
+        if noise.by_element and observations.correlated:
+            raise InputError("noise: by_element cannot go with error covariances. Remove one.")
+        factor = Parameter(noise.factor, may_be_zero=True)
+        unused = factor.fixed and noise.factor == 0
+        self.has_stated = ~np.isnan(observations.stated) & (not unused)
+        if not self.has_stated.any() and not factor.fixed:
+            raise InputError("noise: factor scales X_sd and the like, and the data have none.")
+        self.parameters = {"factor": factor} if self.has_stated.any() else {}
+        self.level = np.full(len(observations), -1, dtype=np.int8)
+        self.levels: list[str] = []
+        self.always_added = (noise.sd is not None, noise.rate_sd is not None)
+        self.level_of: dict[tuple[str, int], str] = {}
+        for derivative, (name, setting) in enumerate(
+            (("sd", noise.sd), ("rate_sd", noise.rate_sd))
+        ):
+            needs = (order == derivative) & (~self.has_stated | (setting is not None))
+            for k in np.unique(observations.kind[needs] % 7) if noise.by_element else [None]:
+                rows = needs if k is None else needs & (observations.kind % 7 == k)
+                if not rows.any():
+                    continue
+                own = name if k is None else f"{name}_{ELEMENTS[k]}"
+                self.level[rows] = len(self.levels)
+                self.levels.append(own)
+                for element in ELEMENTS if k is None else [ELEMENTS[k]]:
+                    self.level_of[element, derivative] = own
+                self.parameters[own] = Parameter(
+                    context.default_rms("noise", derivative) if setting is None else setting,
+                    unit_of("X", observations.base + derivative),
+                    may_be_zero=bool(self.has_stated[rows].all()),
+                )
+        self.parameters |= tail_parameters(noise.nu, Inflation("datum", np.arange(len(order)), 1))
+        self.title = "Gaussian" if noise.nu is None else "Student-t"
+        if self.has_stated.any():
+            self.title += f", with the stated errors of {self.has_stated.sum():,} data"
+        elif not np.isnan(observations.stated).all():
+            self.title += ", in place of the stated errors"
+
+    def _parts(self, values: Values, stated: Array, rows: Rows) -> tuple[Array, Array]:
+        own = np.where(self.has_stated[rows], stated[rows], 0.0)
+        added = np.array([*(values[name] for name in self.levels), 0.0])[self.level[rows]]
+        return (values.get("factor", 0.0) * own) ** 2, added**2
+
+    def variances(self, values: Values, stated: Array, rows: Rows = slice(None)) -> Array:
+        own, added = self._parts(values, stated, rows)
+        return (own + added) * (values["inflation"][rows] if "inflation" in values else 1.0)
+
+    def gradient(self, values: Values, stated: Array, rows: Rows, by_log_variance: Array) -> Values:
+        own, added = self._parts(values, stated, rows)
+        share = 2 * by_log_variance / (own + added)
+        sums = np.bincount(self.level[rows] + 1, share * added, len(self.levels) + 1)[1:]
+        totals = {**dict(zip(self.levels, sums, strict=True)), "factor": share @ own}
+        gradient = {
+            name: total / values[name] for name, total in totals.items() if values.get(name)
+        }
+        if "inflation" in values:
+            gradient["inflation"] = np.zeros(len(self.level))
+            gradient["inflation"][rows] = by_log_variance / values["inflation"][rows]
+        return gradient
+
+    def of_new(self, values: Values, element: str, order: int, own: Array, typical: float) -> Array:
+        """The sd of new measurements, whose ``own`` errors are NaN where they state none."""
+        names = [name for (_, derivative), name in self.level_of.items() if derivative == order]
+        names = [self.level_of[element, order]] if (element, order) in self.level_of else names
+        level = np.sqrt(np.mean([values[name] ** 2 for name in names])) if names else 0.0
+        factor = values.get("factor", 0.0)
+        if names and not self.always_added[order]:
+            return np.where(np.isnan(own) | (not factor), level, factor * own)
+        return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
+
+    def proportional_groups(self, free: set[str], fixed: Values) -> Array:
+        """Number the data so that variances keep their ratios in a group; −1 where they cannot."""
+        if "inflation" in free:
+            return np.full(len(self.level), -1)
+        level_free = np.array([*(name in free for name in self.levels), False])[self.level]
+        level_zero = np.array([*(fixed.get(name) == 0 for name in self.levels), True])[self.level]
+        own_free = self.has_stated & ("factor" in free)
+        groups = np.where(level_free, self.level + 2, own_free.astype(int))
+        return np.where((level_free & self.has_stated) | (own_free & ~level_zero), -1, groups)

@@ -1,0 +1,130 @@
+"""Hyperparameters: what a user may say about one, and what a source makes of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.errors import InputError
+
+# A number, a Prior, or a scalar variable of the user's own PyMC model.
+Setting = Any
+Values = dict[str, Any]
+
+
+class Prior:
+    """Any continuous PyMC distribution, by its name and arguments.
+
+    A prior that reaches past a parameter's physical range is truncated to that range.
+
+    >>> Prior("Uniform", lower=2000, upper=3500)
+    Uniform(lower=2000, upper=3500)
+    """
+
+    def __init__(self, distribution: str, /, **arguments: Any) -> None:
+        self.distribution, self.arguments = distribution, arguments
+
+    def __repr__(self) -> str:
+        listed = ", ".join(
+            f"{name}={value:.6g}" if isinstance(value, Real) else f"{name}={value!r}"
+            for name, value in self.arguments.items()
+        )
+        return f"{self.distribution}({listed})"
+
+
+def within_a_decade(typical: float) -> Prior:
+    """A scale known to a factor of ten, as one standard deviation."""
+    return Prior("LogNormal", mu=round(float(np.log(typical)), 2), sigma=2.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Inflation:
+    """Factors on a variance, InverseGamma(ν/2, ν/2), that turn a Gaussian into a Student-t.
+
+    There is one for each of ``labels``, along ``dim``, and each is shared by ``shared`` numbers.
+    ``scale`` names the parameter whose square they multiply, if there is just one.
+    """
+
+    dim: str
+    labels: Sequence[Any] | np.ndarray
+    shared: int
+    scale: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A setting, with its unit and its range. ``why`` explains the range to the user."""
+
+    setting: Setting
+    unit: str = ""
+    lower: float = 0.0
+    upper: float = np.inf
+    may_be_zero: bool = False
+    margin: float = 0.0  # how far a prior stays from the ends of the range
+    why: str = ""
+
+    @property
+    def fixed(self) -> bool:
+        return isinstance(self.setting, Real | np.ndarray)
+
+    @property
+    def latent(self) -> bool:
+        return isinstance(self.setting, Inflation)
+
+    @property
+    def size(self) -> int:
+        return len(self.setting.labels) if self.latent else 1
+
+    @property
+    def prior_range(self) -> tuple[float, float]:
+        return self.lower + self.margin * (self.lower > 0), self.upper - self.margin
+
+    def allows(self, value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return bool(((value > self.lower) & (value < self.upper)).all())
+        return self.lower < value < self.upper or (self.may_be_zero and value == 0)
+
+    def range_text(self) -> str:
+        if np.isfinite(self.upper):
+            return f"between {self.lower:.6g} and {self.upper:.6g} {self.unit}{self.why}"
+        return f"above {self.lower:.6g} {self.unit}".strip() + self.why
+
+    def check(self, name: str) -> None:
+        setting = self.setting
+        symbolic = hasattr(setting, "owner") and getattr(setting, "ndim", None) == 0
+        if isinstance(setting, bool) or not (
+            symbolic or isinstance(setting, Real | Prior | Inflation)
+        ):
+            raise InputError(
+                f"{name} must be a number, a Prior or a scalar PyMC variable, not {setting!r}."
+            )
+        if self.fixed and not self.allows(setting):
+            raise InputError(f"{name} is {setting:g}, but it must be {self.range_text()}.")
+
+    def __str__(self) -> str:
+        if self.latent:
+            return (
+                f"~ InverseGamma(nu/2, nu/2), one for each of {self.size:,} by {self.setting.dim}"
+            )
+        if self.fixed:
+            return f"= {self.setting:.6g} {self.unit}".strip()
+        if not isinstance(self.setting, Prior):
+            return f"= your variable {self.setting}"
+        low, high = self.prior_range
+        kept = f", below {high:.6g}" if np.isfinite(high) else f", above {low:.6g}" if low else ""
+        return f"~ {self.setting}{kept} {self.unit}".strip()
+
+
+def one_of(owner: str, default: Setting, **given: Setting) -> tuple[str, Setting]:
+    """Which of several ways to state one thing was used; the first, with a default, if none."""
+    used = [(name, setting) for name, setting in given.items() if setting is not None]
+    if len(used) > 1:
+        raise InputError(f"{owner}: {' and '.join(given)} state the same thing. Give only one.")
+    return used[0] if used else (next(iter(given)), default)
+
+
+def tail_parameters(nu: Setting, inflation: Inflation) -> dict[str, Parameter]:
+    """The parameters that Student-t tails add; none if ``nu`` is None."""
+    return {} if nu is None else {"nu": Parameter(nu), "inflation": Parameter(inflation)}
