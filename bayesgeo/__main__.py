@@ -1,0 +1,6 @@
+"""``python -m bayesgeo``."""
+
+from bayesgeo.cli.main import run
+
+if __name__ == "__main__":
+    run()

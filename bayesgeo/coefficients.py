@@ -1,0 +1,114 @@
+"""A source's posterior as Gauss coefficients, and its spectra."""
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.inference.posterior import Moments, Posterior
+from bayesgeo.maths import Array, harmonics
+from bayesgeo.prediction import field_terms, middle_year
+from bayesgeo.sources.base import Term
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.kernel import KernelTerm
+
+KERNEL_DEGREE = 13
+
+
+def one_term(posterior: Posterior, source: str) -> Term:
+    terms = field_terms(posterior.problem, source)[0]
+    if not terms:
+        raise InputError("The mean was given, not fitted: it is the model's `mean`.")
+    return terms[0]
+
+
+def check_year(term: Term, year: float | None) -> None:
+    splines = term.splines if isinstance(term, BasisTerm) else None
+    if year is None:
+        return
+    if splines is None:
+        raise InputError(f"{term.name} is constant in time. Leave out the year.")
+    if not splines.breaks[0] <= year <= splines.breaks[-1]:
+        raise InputError(
+            f"{term.name} covers {splines.breaks[0]:g} to {splines.breaks[-1]:g}, not {year:g}."
+        )
+
+
+def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
+    matrix = term.gauss(degree)
+    if matrix is None:
+        raise InputError(
+            f"{term.name} is regional, so it has no Gauss coefficients. Its own coefficients are "
+            "in the fit's basis_coefficients()."
+        )
+    return matrix
+
+
+def _moments(
+    posterior: Posterior, term: Term, degree: int | None, year: float | None, full: bool
+) -> tuple[Array, Array]:
+    if isinstance(term, BasisTerm):
+        matrix = _gauss_matrix(term, degree)
+        mean, covariance = posterior.basis_moments(term, year)
+        spread = matrix @ covariance
+        return matrix @ mean, spread @ matrix.T if full else np.sum(spread * matrix, axis=1)
+    assert isinstance(term, KernelTerm)
+    degree = KERNEL_DEGREE if degree is None else degree
+    limits.check_degree(degree)
+    conditional_moments, moments = posterior.gauss_conditionals([(term, degree)], full), Moments()
+    for part in posterior.each(lambda conditional, _: conditional_moments(conditional)):
+        moments.add(*part)
+    return moments.result()
+
+
+def gauss_coefficients(
+    posterior: Posterior, source: str, degree: int | None, year: float | None
+) -> GaussCoefficients:
+    term, rates = one_term(posterior, source), bool(posterior.problem.observations.base)
+    check_year(term, year)
+    if isinstance(term, BasisTerm) and term.splines is not None and year is None:
+        values = posterior.stored(term)[0] @ _gauss_matrix(term, degree).T
+        return GaussCoefficients(
+            values, term.splines.breaks, term.splines.order,
+            external=term.external, rates=rates, name=source,
+        )  # fmt: skip
+    mean, covariance = _moments(posterior, term, degree, year, full=True)
+    return GaussCoefficients(
+        mean, epoch=middle_year(posterior) if year is None else year, covariance=covariance,
+        external=term.external, rates=rates, name=source,
+    )  # fmt: skip
+
+
+def _prior_squares(posterior: Posterior, term: Term, degree: int, year: float | None) -> Array:
+    """Each Gauss coefficient's mean square under the prior, for each of some hyperparameter draws."""
+    draws = [settings[term.name] for settings in posterior.components]
+    if isinstance(term, KernelTerm):
+        return np.array([term.variances(values, degree) for values in draws])
+    assert isinstance(term, BasisTerm)
+    matrix = _gauss_matrix(term, degree)
+    known = 0.0 if term.centre is None else (matrix @ term.centre) ** 2
+    rows = matrix if term.transform is None else matrix @ term.transform
+    if term.splines is not None:
+        rows = np.kron(term.splines.matrix(np.array([year])), rows)
+    solved = (term.precision.solve(term.weights(values), rows) for values in draws[::10])
+    return np.array([known + np.sum(rows * spread, axis=1) for spread in solved])
+
+
+def spectra(
+    posterior: Posterior, source: str, degree: int | None, year: float | None, radius: float
+) -> xr.Dataset:
+    term = one_term(posterior, source)
+    check_year(term, year)
+    year = middle_year(posterior) if year is None else year
+    mean, variance = _moments(posterior, term, degree, year, full=False)
+    degree = harmonics.degree_of(len(mean))
+    prior = _prior_squares(posterior, term, degree, year).mean(axis=0)
+    units = {"units": "(nT/yr)²" if posterior.problem.observations.base else "nT²"}
+    return xr.Dataset(
+        {
+            name: ("n", harmonics.power_by_degree(squares, radius, term.external), units)
+            for name, squares in (("prior", prior), ("mean", mean**2), ("variance", variance))
+        },
+        {"n": np.arange(1, degree + 1), "radius_km": radius},
+    )

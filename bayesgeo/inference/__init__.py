@@ -1,0 +1,1 @@
+"""Solvers, the PyTensor Op and the fitting methods."""

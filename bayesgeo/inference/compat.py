@@ -1,0 +1,38 @@
+"""Every difference between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
+
+import warnings
+from typing import Any
+
+import xarray as xr
+
+with warnings.catch_warnings():
+    # ArviZ 0.23, which PyMC 5 imports, announces its successor at each day's first import.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import nutpie
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+from pytensor.graph.op import Op
+
+__all__ = ["DifferentiableOp", "as_tree", "nutpie", "pm", "pt", "pytensor"]
+
+
+class DifferentiableOp(Op):
+    """An Op whose subclasses define ``vector_jacobian``, under either name that PyTensor calls."""
+
+    def vector_jacobian(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        raise NotImplementedError
+
+
+setattr(
+    DifferentiableOp,
+    "pullback" if int(pytensor.__version__.split(".")[0]) >= 3 else "L_op",
+    lambda self, inputs, outputs, cotangents: self.vector_jacobian(inputs, outputs, cotangents),
+)
+
+
+def as_tree(trace: Any) -> xr.DataTree:
+    """A sampler's result as a DataTree."""
+    if isinstance(trace, xr.DataTree):
+        return trace
+    return xr.DataTree.from_dict({group: trace[group] for group in trace.groups()})

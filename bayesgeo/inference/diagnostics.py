@@ -1,0 +1,69 @@
+"""Whether a set of draws can be trusted, and what to do if not."""
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.maths import Array
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_PARETO_K = 0.7
+
+
+def singular_error() -> InputError:
+    return InputError(
+        "The data's covariance is singular to rounding error: the noise is too small beside the "
+        "sources. Raise the noise, subtract a known model with mean=, or weaken the sources."
+    )
+
+
+def r_hat_and_ess(draws: Array) -> tuple[float, float]:
+    """Rank-normalised R-hat and bulk ESS of draws of shape (chain, draw)."""
+    from arviz_stats.base import array_stats
+
+    if draws.shape[1] < 8 or np.ptp(draws) == 0:
+        return np.nan, np.nan
+    chains = draws if len(draws) > 1 else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    r_hat = array_stats.rhat(chains, chain_axis=0, draw_axis=1)
+    return float(r_hat), float(array_stats.ess(draws, chain_axis=0, draw_axis=1))
+
+
+def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
+    """Normalised Pareto-smoothed log weights along the last axis, and k̂."""
+    from arviz_stats.base import array_stats
+
+    ratios = np.atleast_2d(log_ratios)
+    ratios = np.maximum(ratios - ratios.max(axis=1, keepdims=True), -700.0)
+    shape = np.zeros(len(ratios))
+    for k, row in enumerate(ratios):
+        if np.ptp(row) > 1e-9:  # equal weights have no tail
+            try:
+                with np.errstate(all="ignore"):
+                    ratios[k], shape[k] = array_stats.psislw(-row)  # it negates what it is given
+            except ValueError:  # too few distinct draws to fit a tail
+                shape[k] = np.inf if np.ptp(row) > 2 else 0.0
+    ratios -= np.logaddexp.reduce(ratios, axis=1, keepdims=True)
+    return ratios.reshape(log_ratios.shape), shape.reshape(log_ratios.shape[:-1])
+
+
+def sampling_problems(posterior: xr.Dataset, statistics: xr.Dataset, names: list[str]) -> list[str]:
+    """What is wrong with a NUTS run, each with its remedy."""
+    scores = {name: r_hat_and_ess(posterior[name].to_numpy()) for name in names}
+    problems = []
+    if high := [f"{n} ({r:.3f})" for n, (r, _) in scores.items() if not r <= MAX_R_HAT]:
+        problems.append(
+            f"The chains disagree: R-hat is above {MAX_R_HAT} for {listing(high)}. Run longer "
+            "(draws, tune); if that does not help, narrow or fix those parameters."
+        )
+    if low := [f"{n} ({ess:.0f})" for n, (_, ess) in scores.items() if not ess >= MIN_ESS]:
+        problems.append(
+            f"The effective sample size is below {MIN_ESS} for {listing(low)}, so their intervals "
+            "are rough. Take more draws."
+        )
+    if count := int(statistics["diverging"].sum()):
+        problems.append(
+            f"{count} of {statistics['diverging'].size} transitions diverged, so part of the "
+            "posterior may have been missed. Raise target_accept to 0.95, or narrow the priors."
+        )
+    return problems

@@ -1,0 +1,133 @@
+"""The fitting methods: from a problem to draws of its hyperparameters."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.errors import InputError, listing, unknown
+from bayesgeo.inference.choice import choose_solver
+from bayesgeo.inference.diagnostics import MAX_PARETO_K
+from bayesgeo.inference.problem import Problem
+from bayesgeo.inference.progress import log
+from bayesgeo.maths import Array
+
+if TYPE_CHECKING:
+    from bayesgeo.inference.target import Target
+
+METHODS = ("auto", "exact", "mle", "map", "nuts", "importance")
+POINT_METHODS = ("exact", "mle", "map")
+# NUTS takes some 40,000 gradients: a few minutes on two cores at this many operations each.
+_NUTS_OPERATIONS = 4e8
+_FEW_PARAMETERS = 12
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    seed: int
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    progress: bool
+
+    def relevant(self) -> list[str]:
+        return ["draws", "tune", "chains", "target_accept"] if self.method == "nuts" else ["draws"]
+
+
+@dataclass
+class Outcome:
+    """``theta`` is (chain, draw, parameter), for ``problem``, which may hold more fixed."""
+
+    problem: Problem
+    theta: Array
+    statistics: xr.Dataset | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    coefficients: dict[str, Array] = field(default_factory=dict)
+
+
+def choose_method(problem: Problem, method: str) -> str:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if method == "exact" and problem.free:
+        raise InputError(
+            f"The method 'exact' needs every hyperparameter fixed, and {listing(list(problem.free))} "
+            "is not. Give numbers, or use another method."
+        )
+    if method != "auto":
+        if method != "exact" and not problem.free:
+            raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {method!r}.")
+        return method
+    if not problem.free:
+        chosen, reason = "exact", "every hyperparameter is fixed"
+    elif choose_solver(problem).operations <= _NUTS_OPERATIONS:
+        chosen, reason = "nuts", "the likelihood is cheap"
+    elif len(problem.scalars) <= _FEW_PARAMETERS:
+        chosen, reason = "importance", "the likelihood is costly and has few hyperparameters"
+    else:
+        chosen, reason = "nuts", "there are many hyperparameters"
+    log.info(f"Method: {chosen}, because {reason}.")
+    return chosen
+
+
+def _hold_tails(target: "Target", mode: Array, outcome: Outcome) -> tuple["Target", Array]:
+    """Fix the Student-t scales where they are, which leaves a Gaussian model."""
+    problem, theta = target.problem, target.theta(mode)
+    if not problem.latents:
+        return target, mode
+    held: dict[str, Any] = {name: theta[problem.free[name]] for name in problem.latents}
+    held |= {n: float(theta[problem.free[n]][0]) for n in problem.scalars if n.endswith(".nu")}
+    outcome.problem = replace(problem, held=held)
+    outcome.facts["log_tails"] = target.tails(theta, profiled=True)[0]
+    outcome.notes.append(
+        "Student-t tails are approximated: each one's scale is held at its variational estimate, "
+        "so intervals leave out that uncertainty. The method 'nuts' samples them exactly."
+    )
+    kept = [problem.free[name].start for name in outcome.problem.scalars]
+    return type(target)(outcome.problem), mode[kept]
+
+
+def run(problem: Problem, options: Options) -> Outcome:
+    outcome, rng = Outcome(problem, np.empty((1, 1, 0))), np.random.default_rng(options.seed)
+    if options.method == "exact":
+        return outcome
+
+    from bayesgeo.inference import importance, nuts, optimise
+    from bayesgeo.inference.target import Target
+
+    method = options.method
+    target = Target(problem, Target.make_priors(problem, compiled=method == "nuts"))
+    cheap = choose_solver(problem).operations <= _NUTS_OPERATIONS
+    starts = 1 if not cheap else 16 if method in POINT_METHODS else 4
+    mode = optimise.maximise(target, starts, rng, method != "mle", options.progress)[1]
+    if method == "nuts":
+        log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} draws.")
+        width = np.ones(len(mode))
+        width[: target.scalars] = np.minimum(target.priors.centre()[1], 1.0)
+        posterior, outcome.statistics = nuts.run_chains(
+            nuts.wrap_target(target, mode, width), options.seed, options.draws, options.tune,
+            options.chains, options.target_accept, options.progress,
+        )  # fmt: skip
+        outcome.theta = posterior["theta"].to_numpy()
+        return outcome
+    target, mode = _hold_tails(target, mode, outcome)
+    if method in POINT_METHODS or not len(mode):
+        outcome.theta = target.theta(mode)[None, None]
+        return outcome
+    weighted = importance.sample(target, mode, options.draws, rng, options.progress)
+    weights, shape, effective = weighted.smoothed()
+    chosen = weighted.u[importance.resample(weights, options.draws, rng)]
+    outcome.theta = np.array([target.theta(u) for u in chosen])[None]
+    outcome.facts |= {"pareto_k": shape, "importance_ess": effective}
+    outcome.facts["log_integral"], outcome.facts["log_integral_se"] = weighted.evidence()
+    log.info(f"Importance sampling: k̂ = {shape:.2f}, {effective:.0f} effective draws.")
+    if not shape <= MAX_PARETO_K or effective < 100:
+        outcome.problems.append(
+            f"The importance weights are unreliable (k̂ = {shape:.2f}, where {MAX_PARETO_K} is the "
+            f"limit; {effective:.0f} effective draws). Take more draws, or use the method 'nuts'."
+        )
+    return outcome

@@ -1,0 +1,74 @@
+"""Fit files: one netCDF file that holds the draws, the data and the model. See docs/files.md."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.data import Data
+from bayesgeo.fit import Fit
+from bayesgeo.formats.output import replacing
+from bayesgeo.specification import decode_model, encode_model
+
+FORMAT = 1
+
+
+def save(fit: Fit, path: str | PathLike[str]) -> None:
+    data, tree = fit.model.data, fit.idata.copy()
+    columns = {str(name): column.to_numpy() for name, column in data.table.items()}
+    if "site" in columns:
+        columns["site"] = data.table["site"].fillna("").to_numpy(dtype=object)
+    tree["bayesgeo_data"] = xr.Dataset(
+        {name: ("table_row", values) for name, values in columns.items()},
+        attrs={"notes": json.dumps(data.notes)},
+    )
+    text = json.dumps(encode_model(fit.model)).encode()
+    tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
+    tree.attrs = {**tree.attrs, "bayesgeo_format": FORMAT}
+    with replacing(path) as partial:
+        tree.to_netcdf(partial, engine="h5netcdf")
+
+
+def _open(path: Path) -> xr.DataTree:
+    try:
+        with open(path, "rb") as file:
+            signature = file.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    foreign = InputError(f"{path} is not a bayesgeo fit file. Make one with `bayesgeo fit`.")
+    if signature != b"\x89HDF":
+        raise foreign
+    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+        if "bayesgeo_format" not in opened.attrs:
+            raise foreign
+        if opened.attrs["bayesgeo_format"] > FORMAT:
+            raise InputError(
+                f"{path} has format {opened.attrs['bayesgeo_format']}, and this bayesgeo reads up "
+                f"to format {FORMAT}. Upgrade bayesgeo."
+            )
+        return opened.load()
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a file that ``Fit.save`` wrote. Nothing in it is executed."""
+    try:
+        tree = _open(Path(path))
+        stored = tree["bayesgeo_data"].to_dataset()
+        table = pd.DataFrame({name: column.to_numpy() for name, column in stored.items()})
+        if "site" in table:
+            table["site"] = table["site"].where(table["site"] != "")
+        data = Data(table, notes=json.loads(stored.attrs["notes"]))
+        if data.checksum != tree.attrs["data_checksum"]:
+            raise ValueError("the data do not match their checksum")
+        model = decode_model(json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes()), data)
+        return Fit(model, tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"]))
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged or cut short ({error}). Copy it again, or repeat the fit."
+        ) from error
