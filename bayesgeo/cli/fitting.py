@@ -1,0 +1,72 @@
+"""Commands that make a fit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.errors import InputError
+
+Draws = Annotated[int | None, typer.Option(help="Draws; for nuts, in each chain. Default 1000.")]
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Where the two files go.")
+    ] = Path(),
+    seed: o.Seed = 2001,
+    draws: Draws = None,
+) -> None:
+    """Fit the bundled observatory data; write fit.nc and report.html."""
+    from bayesgeo.cli.model_file import load_model
+    from bayesgeo.formats import datasets
+    from bayesgeo.formats.output import check_writable
+
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
+    saved, page = check_writable(output / "fit.nc"), check_writable(output / "report.html")
+    model = load_model("global", datasets.observatories())
+    o.say(model)
+    fitted = model.fit(seed=seed, draws=draws)
+    fitted.save(saved)
+    o.emit(fitted.summary().round(3), None)
+    fitted.report(page)
+    o.say(f"Wrote {saved} and {page}.")
+
+
+def fit(
+    files: o.DataFiles,
+    model: Annotated[
+        str, typer.Option(metavar="PRESET|FILE.toml", help="See `bayesgeo model --help`.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FIT.nc", help="The fit file.")],
+    method: Annotated[
+        str, typer.Option(help="auto, exact, mle, map, nuts or importance.")
+    ] = "auto",
+    seed: o.Seed = None,
+    years: o.Years = None,
+    region: o.Region = None,
+    cap: o.Cap = None,
+    rates: o.Rates = None,
+    draws: Draws = None,
+    tune: Annotated[int | None, typer.Option(help="Warm-up draws of nuts. Default 300.")] = None,
+    chains: Annotated[int | None, typer.Option(help="Chains of nuts. Default 2.")] = None,
+    target_accept: Annotated[float | None, typer.Option(help="For nuts. Default 0.8.")] = None,
+) -> None:
+    """Fit a model to data, and save the fit."""
+    from bayesgeo.cli.model_file import load_model
+    from bayesgeo.formats import reading
+    from bayesgeo.formats.output import check_writable
+
+    check_writable(output)
+    built = load_model(model, o.selected(reading.read(*files), years, region, cap, rates))
+    o.say(built)
+    fitted = built.fit(
+        method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept
+    )
+    fitted.save(output)
+    o.say(fitted._summary_text())
+    o.say(f"Wrote {output} (method {fitted.method}, seed {fitted.seed}).")

@@ -1,0 +1,96 @@
+"""Commands that read saved fits."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from bayesgeo.fit import Fit
+
+FitFiles = Annotated[list[Path], typer.Argument(metavar="FIT.nc...", help="Saved fits.")]
+
+
+def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
+    from bayesgeo.storage import load
+
+    stems = [file.stem for file in files]
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("A fit file is named twice. Name each once.")
+    return {
+        file.stem if stems.count(file.stem) == 1 else str(file.with_suffix("")): load(file)
+        for file in files
+    }
+
+
+def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
+    """Print the hyperparameters, with R-hat and effective sample size."""
+    from bayesgeo.storage import load
+
+    loaded = load(fit)
+    o.emit(loaded.summary(interval=interval), output)
+    for text in loaded.warnings:
+        warn(text)
+
+
+def predict(
+    fit: o.FitFile,
+    points: o.PointsFile = None,
+    source: Annotated[list[str] | None, typer.Option(help="Only this source; may repeat.")] = None,
+    noise: Annotated[bool, typer.Option("--noise", help="Add site offsets and noise.")] = False,
+    elements: Annotated[
+        str | None, typer.Option(metavar="D,F_rate,V", help="Only these elements.")
+    ] = None,
+    interval: o.Interval = 0.9,
+    grid: o.Grid = None,
+    region: o.Region = None,
+    height: o.Height = None,
+    radius: o.Radius = None,
+    year: o.Year = None,
+    output: o.Output = None,
+) -> None:
+    """Print the field, with sd and interval, at points or on a grid."""
+    from bayesgeo.storage import load
+
+    loaded = load(fit)
+    where = o.chosen_points(points, grid, region, height, radius, year, loaded._region(grid))
+    names = None if elements is None else [name.strip() for name in elements.split(",")]
+    values = loaded.predict(
+        where, source=source or None, elements=names, noise=noise, interval=interval
+    )
+    o.emit_at_points(where, values, output)
+
+
+def coefficients(
+    fit: o.FitFile,
+    source: Annotated[str, typer.Option(help="The source's name.")],
+    degree: Annotated[int | None, typer.Option(help="Highest degree; 13 for a kernel.")] = None,
+    year: Annotated[float | None, typer.Option(help="The date, for a source on splines.")] = None,
+    output: o.Output = None,
+) -> None:
+    """Print a source's coefficients; an output ending in .shc gets that format."""
+    from bayesgeo.storage import load
+
+    loaded = load(fit)
+    if output is not None and output.suffix.lower() == ".shc":
+        loaded.coefficients(source, degree=degree, year=year).to_shc(output)
+        return
+    o.emit(loaded.coefficients(source, degree=degree, year=year).to_frame(), output)
+
+
+def report(
+    fits: FitFiles,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="REPORT.html", help="The page.")
+    ],
+) -> None:
+    """Write one self-contained HTML page."""
+    from bayesgeo.formats.output import check_writable
+    from bayesgeo.report.page import write_report
+
+    check_writable(output)
+    write_report(_by_stem(fits), output)
+    o.say(f"Wrote {output}.")

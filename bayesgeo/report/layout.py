@@ -1,0 +1,65 @@
+"""The pieces that a page is made of."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from io import BytesIO
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+Panel = Callable[[Axes], object]
+
+
+@dataclass
+class Block:
+    """A "text", "code", "table" or "figure"."""
+
+    kind: str
+    content: Any
+    caption: str = ""
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+    def text(self, text: str) -> None:
+        self.blocks.append(Block("text", text))
+
+    def code(self, text: str) -> None:
+        self.blocks.append(Block("code", text))
+
+    def table(self, table: pd.DataFrame, caption: str = "") -> None:
+        numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
+        rows = [
+            [(_cell(value), right) for value, right in zip(row, numeric, strict=True)]
+            for row in table.itertuples(index=False)
+        ]
+        header = list(zip(map(str, table.columns), numeric, strict=True))
+        self.blocks.append(Block("table", {"header": header, "rows": rows}, caption))
+
+    def figure(
+        self, panels: Sequence[Panel], caption: str, columns: int = 1, height: float = 4.2
+    ) -> None:
+        """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
+        rows, image = -(-len(panels) // columns), BytesIO()
+        with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
+            figure = Figure((9, rows * height), layout="constrained")
+            for k, panel in enumerate(panels):
+                panel(figure.add_subplot(rows, columns, k + 1))
+            figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+        self.blocks.append(Block("figure", base64.b64encode(image.getvalue()).decode(), caption))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        return f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value:.4g}"
+    return "" if value is None else str(value)

@@ -1,0 +1,100 @@
+"""The sections of the report for one fit."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.fit import Fit
+from bayesgeo.formats import datasets
+from bayesgeo.maths import REFERENCE_RADIUS
+from bayesgeo.prediction import middle_year
+from bayesgeo.report import plots
+from bayesgeo.report.layout import Section
+from bayesgeo.report.maps import mapped_source
+from bayesgeo.report.residuals import separated
+from bayesgeo.report.spectra import global_terms
+
+
+def data(fit: Fit) -> Section:
+    section = Section("Data")
+    section.text(f"{fit.model.data!r}.")
+    if fit.model.data.notes:
+        section.code("\n".join(fit.model.data.notes))
+    section.figure([partial(plots.stations, fit)], "Where the data were measured.")
+    return section
+
+
+def model(fit: Fit) -> Section:
+    section = Section("Model and priors")
+    section.code(fit.idata.attrs["description"])
+    if len(table := fit.summary()):
+        section.table(table, "Hyperparameters. lo and hi bound the central 90%.")
+    if names := fit._problem.scalars:
+        panels = [partial(plots.prior_posterior, fit, parameter=name) for name in names]
+        section.figure(panels, "Posteriors (blue) over their priors (dashed).", 3, 1.9)
+    return section
+
+
+def maps(fit: Fit) -> Section:
+    section, source = Section("Maps"), mapped_source(fit)
+    elements = ["X_rate", "Y_rate", "Z_rate"] if fit._problem.observations.base else ["D", "I"]
+    smooth = fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
+    section.figure(
+        [
+            partial(plots.field_map, fit, element=e, source=source, draws=4 * smooth)
+            for e in elements
+        ],
+        "Contours: the posterior mean"
+        + (", and four posterior draws as thin lines" if smooth else "")
+        + ". Shading: half the width of the 90% interval. Triangles: ground stations.",
+    )
+    return section
+
+
+def _reference(fit: Fit) -> GaussCoefficients | None:
+    """IGRF, if the first global source can be taken for the main field."""
+    year, first, igrf = middle_year(fit._posterior), global_terms(fit)[0], datasets.igrf()
+    is_main = fit.model.mean is None and not first.external
+    return igrf if is_main and year is not None and igrf._covers(np.array([year]))[0] else None
+
+
+def spectra(fit: Fit) -> Section:
+    section = Section("Spectra")
+    if global_terms(fit):
+        reference = _reference(fit)
+        section.figure(
+            [partial(plots.spectra, fit, reference=reference)],
+            "Where the variance meets the prior, the data say nothing."
+            + " Crosses near the first source's variance mean that its error bars are right."
+            * (reference is not None),
+        )
+    return section
+
+
+def diagnostics(fit: Fit) -> Section:
+    section = Section("Diagnostics")
+    if fit.method == "nuts" and fit._problem.scalars:
+        panels = [partial(plots.chains, fit, parameter=name) for name in fit._problem.scalars]
+        section.figure(panels, "The chains. They should overlap and show no trend.", 3, 1.9)
+    section.figure([partial(plots.residuals, fit)], "Residuals, site offsets included.", height=3.4)
+    parts = separated(fit)
+    rms = {name: np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd")}
+    table = pd.DataFrame(
+        {"source": parts["source"], "rms of mean": rms["mean"], "rms of sd": rms["sd"]}
+    )
+    section.table(table, f"Each source's share of a datum, in {parts['mean'].attrs['units']}.")
+    return section
+
+
+def repeating(fit: Fit) -> Section:
+    section, attrs = Section("To repeat this"), fit.idata.attrs
+    facts = {"method": fit.method, "seed": fit.seed, **json.loads(attrs["options"])}
+    facts |= {"data SHA-256": attrs["data_checksum"], **json.loads(attrs["versions"])}
+    section.code("\n".join(f"{name}: {value}" for name, value in facts.items()))
+    return section
+
+
+ALL = (data, model, maps, spectra, diagnostics, repeating)

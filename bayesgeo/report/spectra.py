@@ -1,0 +1,56 @@
+"""The figure of spectra."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.fit import Fit
+from bayesgeo.prediction import middle_year
+from bayesgeo.report.style import COLOURS, GREY, axes, plain
+from bayesgeo.sources.base import Term
+
+_LINES = {"mean": "-", "variance": "--", "prior": ":"}
+
+
+def global_terms(fit: Fit) -> list[Term]:
+    return [term for term in fit._problem.terms if term.top_degree]
+
+
+def spectra(
+    fit: Fit, ax: Axes | None = None, *, reference: GaussCoefficients | None = None
+) -> Axes:
+    """Each global source's spectra at the reference radius: posterior mean, variance, and prior.
+
+    With a ``reference`` model, its spectrum and that of the first source's difference from it.
+    """
+    ax, terms = axes(ax, (7.0, 4.5)), global_terms(fit)
+    if not terms:
+        raise InputError("This fit has no global source, so it has no spectrum.")
+    legend = [
+        Line2D([], [], color=GREY, linestyle=line, label=name) for name, line in _LINES.items()
+    ]
+    levels = []
+    for k, term in enumerate(terms):
+        power, colour = fit.spectrum(term.name, degree=term.top_degree), COLOURS[k % len(COLOURS)]
+        for name, line in _LINES.items():
+            ax.semilogy(power["n"], power[name].where(power[name] > 0), line, color=colour)
+        legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
+        levels.append(power["prior"].where(power["prior"] > 0))
+    if reference is not None:
+        year, degree = middle_year(fit._posterior), min(reference.degree, terms[0].top_degree)
+        varies = getattr(terms[0], "splines", None) is not None
+        own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
+        known = reference.at(year or 0.0, rate=own.rates).truncate(degree)
+        error = GaussCoefficients(own.values - known.values)
+        for model, marker, label in ((known, "o", known.name), (error, "x", "difference from it")):
+            style = {"color": "black", "fillstyle": "none", "markersize": 5, "label": plain(label)}
+            legend += ax.semilogy(np.arange(1, degree + 1), model.spectrum(), marker, **style)
+    top = max(float(level.max()) for level in levels)
+    ax.set_ylim(max(ax.get_ylim()[0], float(levels[0].min()) / 1e3, top / 1e12), top * 10)
+    ax.set(xlabel="degree", ylabel=f"power at 6371.2 km ({power['prior'].attrs['units']})")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(handles=legend, fontsize="small", ncols=2, frameon=False)
+    return ax

@@ -1,0 +1,24 @@
+"""NUTS on the four-source model."""
+
+import time
+
+import numpy as np
+
+from bayesgeo.inference import nuts, optimise
+from bayesgeo.inference.target import Target
+from benchmarks import four_sources
+
+
+def main() -> None:
+    problem = four_sources.ours()._problem
+    target = Target(problem, Target.make_priors(problem, compiled=True))
+    mode = optimise.maximise(target, 4, np.random.default_rng(0))[1]
+    compiled, rates = nuts.wrap_target(target, mode, np.full(len(mode), 0.3)), {1: [], 2: []}
+    for chains in (1, 2, 1, 2):
+        start = time.perf_counter()
+        nuts.run_chains(compiled, 1, 150, 150, chains, 0.8, False)
+        rates[chains].append(300 * chains / (time.perf_counter() - start))
+    one, two = np.mean(rates[1]), np.mean(rates[2])
+    print(
+        f"draws a second: {one:.1f} with one chain, {two:.1f} with two; {two / one:.2f}x (goal 1.7x)"
+    )

@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+if "PYTEST_XDIST_WORKER" in os.environ:
+    from threadpoolctl import threadpool_limits
+
+    import scipy.linalg  # isort: skip  # noqa: F401
+
+    threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    folder = Path(os.environ.get("BAYESGEO_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+    if not folder.is_dir():
+        pytest.skip("the public data files are not here; set BAYESGEO_TEST_DATA")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder; return its status, output and messages."""
+    from bayesgeo.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesgeo as bg
+from bayesgeo.inference.target import Target
+from tests import plain
+
+
+def around(value, spread=0.3):
+    return bg.Prior("LogNormal", mu=float(np.log(value)), sigma=spread)
+
+
+def test_the_log_likelihood_at_table_1_of_holschneider():
+    table = bg.datasets.observatories(2001.16, max_offset=1500).table.assign(radius_km=6371.2)
+    sources = [
+        bg.InternalKernel("core", radius=2658.2, alpha=84478.0, dipole_alpha=226351.0),
+        bg.InternalKernel("lithosphere", radius=6340.6, alpha=0.1318),
+        bg.ExternalKernel("ionosphere", radius=6377.6, alpha=0.00019),
+        bg.ExternalKernel("magnetosphere", radius=24002.5, alpha=0.00013),
+    ]
+    model = bg.Model(bg.Data(table), sources, noise=4)
+    assert model.log_likelihood() == pytest.approx(-2795.144, abs=5e-4)
+
+
+@pytest.fixture(scope="module")
+def ragged():
+    """Sites visited twice, in both frames, with missing components and some stated errors."""
+    rng = np.random.default_rng(1)
+    table = plain.scattered(8, year=2010.0).table.iloc[np.arange(16) % 8].reset_index(drop=True)
+    table["site"] = list("abcdefgh") * 2
+    table.loc[[3, 11], ["radius_km", "height_km"]] = 6372.0, np.nan
+    known = bg.datasets.igrf().evaluate(bg.Points(table))
+    for name in "XYZ":
+        table[name] = known[name] + rng.normal(0, 100, 16)
+    table.loc[[2, 5], "X"] = table.loc[5, "Z"] = np.nan
+    return bg.Data(table.assign(Y_sd=rng.uniform(5, 20, 16)))
+
+
+def test_the_likelihood_is_a_plain_multivariate_normal(ragged):
+    sources = [
+        bg.InternalKernel("inside", radius=plain.A / 2, spectrum=[4.0, 1.0], alpha=300),
+        bg.ExternalKernel("outside", radius=20_000, spectrum="dipole", rms=30),
+        bg.SiteOffsets("crust", scale=80),
+    ]
+    igrf = bg.datasets.igrf()
+    model = bg.Model(ragged, sources, noise=bg.Noise(7, factor=2), mean=igrf)
+    inside, outside = plain.field_design(ragged, 2), plain.field_design(ragged, 1, external=True)
+    prior = 300**2 * np.repeat([4 / 2**6, 1 / 2**8], [3, 5])
+    covariance = inside * prior @ inside.T + 30**2 / 3 * outside @ outside.T
+    covariance += np.kron(np.tile(np.eye(8), (2, 2)), 80**2 * np.diag([0.25, 0.25, 0.5]))
+    covariance += np.diag(49 + np.kron((2 * ragged.table["Y_sd"]) ** 2, [0, 1, 0]))
+    values = ragged.table[list("XYZ")].to_numpy().ravel() - plain.stacked(igrf.evaluate(ragged))
+    used = ~np.isnan(values)
+    expected = stats.multivariate_normal(cov=covariance[np.ix_(used, used)]).logpdf(values[used])
+    assert model.log_likelihood() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def everything_free(ragged):
+    sources = [
+        bg.InternalKernel(
+            "core",
+            radius=around(3400, 0.1),
+            rms=around(90),
+            spectrum="white",
+            dipole_alpha=around(99),
+        ),
+        bg.InternalKernel(
+            "deep",
+            radius=bg.Prior("Uniform", lower=5000, upper=7000),
+            alpha=around(9),
+            monopole=True,
+        ),
+        bg.ExternalKernel("ring", rms=bg.Prior("Gamma", alpha=3, beta=0.1), spectrum="energy"),
+        bg.SiteOffsets("crust", nu=around(3)),
+    ]
+    noise = bg.Noise(around(20), factor=around(1), nu=around(5), by_element=True)
+    return bg.Model(ragged, sources, noise=noise, mean=bg.datasets.igrf())
+
+
+@pytest.mark.parametrize("profiled", [False, True])
+def test_every_analytic_gradient_matches_differences(everything_free, profiled):
+    target = Target(everything_free._problem)
+    u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
+    u[: target.scalars] += target.priors.centre()[0]
+    numeric = plain.gradient(
+        lambda at: target(at, with_gradient=False, profiled=profiled)[0], u, 1e-3
+    )
+    np.testing.assert_allclose(target(u, profiled=profiled)[1], numeric, rtol=1e-6, atol=1e-7)
+
+
+def test_the_samplers_density_is_that_of_the_pymc_model(everything_free):
+    from bayesgeo.inference.priors import _function
+
+    target, model = Target(everything_free._problem), everything_free.to_pymc()
+    u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
+    u[: target.scalars] += target.priors.centre()[0]
+    theta, free = target.theta(u), target.problem.free
+    point = [*u[: target.scalars], *(np.log(theta[free[name]]) for name in target.problem.latents)]
+    values = [model.rvs_to_values[model[name]] for name in free]
+    assert _function(values, model.logp())(*point) == pytest.approx(target(u)[0], abs=1e-8)
+
+
+def test_inflation_makes_a_student_t():
+    data = plain.blank(bg.points(10, 20), "X")
+    data = bg.Data(data.table.assign(X=7.0))
+    nothing = bg.InternalKernel("core", radius=3000, rms=1e-6)
+    target = Target(bg.Model(data, [nothing], noise=bg.Noise(2.0, nu=3.0))._problem)
+    grid = np.linspace(-12, 25, 1500)
+    density = np.trapezoid([np.exp(target(np.array([u]))[0]) for u in grid], grid)
+    assert density == pytest.approx(stats.t(3, scale=2).pdf(7), rel=1e-8)
+    peak = target(np.log([(3 + 3.5**2) / 4]), profiled=True)[0]
+    assert peak == pytest.approx(stats.t(3, scale=2).logpdf(7), abs=1e-9)
+
+
+def test_simulated_data_have_the_models_covariance(ragged):
+    sources = [bg.InternalKernel("core", radius=3000, rms=50), bg.SiteOffsets("crust", scale=40)]
+    problem, rng = bg.Model(ragged, sources, noise=10)._problem, np.random.default_rng(0)
+    squares = [
+        np.sum(
+            replace(problem, measured=problem.simulate(problem.fixed, rng))
+            .solver.condition(problem.fixed)
+            .whitened
+            ** 2
+        )
+        for _ in range(200)
+    ]
+    assert stats.kstest(squares, stats.chi2(len(problem.residual)).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (lambda: bg.InternalKernel("a", radius=6380), "a.radius is 6380.*below every datum"),
+        (lambda: bg.ExternalKernel("a", radius=6360), "above every datum"),
+        (lambda: bg.InternalKernel("a", rms=1, alpha=1), "only one"),
+        (lambda: bg.InternalKernel("a", rms=-1), "must be above 0"),
+        (lambda: bg.InternalKernel("a", rms="large"), "must be a number"),
+        (lambda: bg.InternalKernel("a", spectrum="whyte"), "Did you mean 'white'"),
+        (lambda: bg.InternalKernel("a.b"), "cannot name a source"),
+        (lambda: bg.InternalKernel("a", rms=bg.Prior("Lognorml")), "Did you mean 'Log[nN]ormal'"),
+        (lambda: bg.InternalKernel("a", rms=bg.Prior("HalfFlat")), "improper"),
+        (lambda: bg.InternalKernel("a", rms=bg.Prior("Poisson", mu=3)), "one real number"),
+        (lambda: bg.InternalKernel("a", rms=bg.Prior("Gamma", shap=3)), "PyMC refuses"),
+        (
+            lambda: bg.InternalKernel("a", radius=bg.Prior("Normal", mu=9e3, sigma=9)),
+            "must be between",
+        ),
+    ],
+)
+def test_mistakes_are_named(ragged, source, message):
+    with pytest.raises(bg.InputError, match=message):
+        bg.Model(ragged, [source()]).fit("map")

@@ -1,0 +1,35 @@
+"""The preset `global` against IGRF, of which its priors know nothing."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+
+pytestmark = pytest.mark.validation
+
+
+@pytest.mark.parametrize("year", [2001.16, 2008.5, 2018.5])
+def test_the_core_field_and_its_intervals(year, tmp_path):
+    data = bg.datasets.observatories(year)
+    fit = load_model("global", data).fit(seed=1)
+    core, table = fit.coefficients("core", degree=13), fit.summary()
+    error = core.values - bg.datasets.igrf().at(core.epoch).values
+    rms = float(bg.GaussCoefficients(error).spectrum().sum()) ** 0.5
+    held = np.mean(abs(error) < 1.645 * np.sqrt(np.diag(core.covariance)))
+    r_hat, ess = table["r_hat"].max(), table["ess"].min()
+    print(f"\n{data!r}: {rms:.0f} nT, {held:.1%} held, R-hat {r_hat:.3f}, ESS {ess:.0f}")
+    assert rms <= 420
+    assert 0.85 <= held <= 0.95
+    assert r_hat <= 1.01
+    assert ess >= 400
+    if year == 2001.16:
+        fit.save(tmp_path / "fit.nc")
+        script = "import bayesgeo as bg, resource; bg.load('fit.nc').predict(bg.grid(1))\n"
+        script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) / 2**20
+        print(f"A 1° grid takes {peak:.2f} GB")
+        assert peak < 2
