@@ -1,9 +1,11 @@
 """Slow and obvious versions of what the package computes, and small data to try them on."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln, lpmv
 
 import bayesgeo as bg
+from bayesgeo.field import geodesy
 
 A = 6371.2
 
@@ -68,3 +70,23 @@ def simulated(points, sources, noise, seed=0, names="XYZ", **more):
 
 def stacked(dataset, suffix="", names="XYZ"):
     return np.stack([dataset[name + suffix].to_numpy() for name in names], axis=-1).ravel()
+
+
+def in_cap(count, cap, seed=0, heights=(0, 0), **more):
+    """Geocentric points in a cap; the first is at its centre."""
+    rng = np.random.default_rng(seed)
+    theta, phi = np.radians(cap[2]) * np.sqrt(rng.uniform(size=count)), rng.uniform(0, 7, count)
+    theta[0] = 0
+    local = np.c_[np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), -np.cos(theta)]
+    latitude, longitude = geodesy.angles(local @ geodesy.local_frames(*cap[:2]))
+    return bg.points(latitude, longitude, radius_km=A + rng.uniform(*heights, count), **more)
+
+
+def revisited(points, years):
+    """Every point at each of these years."""
+    table = points.table.assign(site=[f"s{k}" for k in range(len(points))])
+    return bg.Points(pd.concat([table.assign(year=year) for year in years], ignore_index=True))
+
+
+def around(value, spread=0.3):
+    return bg.Prior("LogNormal", mu=float(np.log(value)), sigma=spread)

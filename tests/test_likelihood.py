@@ -7,10 +7,7 @@ from scipy import stats
 import bayesgeo as bg
 from bayesgeo.inference.target import Target
 from tests import plain
-
-
-def around(value, spread=0.3):
-    return bg.Prior("LogNormal", mu=float(np.log(value)), sigma=spread)
+from tests.plain import around
 
 
 def test_the_log_likelihood_at_table_1_of_holschneider():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.field import geodesy
+from bayesgeo.field import geodesy, series
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.points import POINT_COLUMNS, Points, check_region
 from bayesgeo.maths import Array
@@ -144,3 +144,17 @@ class Data(Points):
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
         return Data(table[kept], notes=self.notes if kept.all() else (*self.notes, note))
+
+    def rates(self, *, min_span: float = 0.9, max_span: float | None = None) -> "Data":
+        """Differences along each site's series, per year, dated at their middle.
+
+        Each value is paired with the next one that is at least ``min_span`` years later, across
+        any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
+        """
+        table, note = series.rates(self, self._sites[0], min_span, max_span)
+        return Data(table, notes=(*self.notes, note))
+
+    def means(self, period: str = "year") -> "Data":
+        """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
+        table, note = series.means(self, self._sites[0], period)
+        return Data(table, notes=(*self.notes, note))

@@ -71,6 +71,7 @@ class Observations:
         self.values, self.stated = values[used], errors[used]
         self.redundant = present - len(self.record)
         self.base = int(self.order.min())
+        self.mixed = bool(self.order.max() > self.base)
         self.nonlinear = bool((self.kind % 7 >= len(LINEAR)).any())
 
     def __len__(self) -> int:

@@ -1,10 +1,11 @@
 """Design matrices whose rows are a spatial row times a few consecutive splines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.banded import Band, BandCholesky
@@ -99,17 +100,35 @@ class Design:
             out[rows] = np.einsum("ij,ij->i", piece @ covariance.window(first, reach), piece)
         return out
 
-    def covariances(self, factor: BandCholesky, covariance: Band, group: int) -> Array:
+    def add_grouped(self, weights: Array, group: Array, out: Array) -> None:
+        """Add each row, times each of its weights, to its group in ``out`` (group, weight, column)."""
+        count = weights.shape[1]
+        for _, _, rows, columns, piece in self._pieces():
+            used, own = np.unique(np.maximum(group[rows], 0), return_inverse=True)
+            places = (count * own[:, None] + np.arange(count)).ravel()
+            spread = sparse.csc_array(
+                (weights[rows].ravel(), places, count * np.arange(len(own) + 1))
+            )
+            out[used, :, columns] += (spread @ piece).reshape(len(used), count, -1)
+
+    def grouped_dot(self, vectors: Array, group: Array) -> Array:
+        """Each row times the vectors (group, vector, column) of its own group."""
+        out = np.empty((len(self.space), vectors.shape[1]))
+        for _, _, rows, columns, piece in self._pieces():
+            out[rows] = (vectors[group[rows], :, columns] @ piece[..., None])[..., 0]
+        return out
+
+    def covariances(
+        self, factor: BandCholesky, covariance: Callable[[], Band], group: int
+    ) -> Array:
         """The diagonal blocks of A Σ Aᵀ for each ``group`` rows in turn; Σ = (L Lᵀ)⁻¹."""
-        if group == 1:
-            return self.variances(covariance)[:, None, None]
         first = self.first.reshape(-1, group)
         if self.count == 1 or (first != first[:, :1]).any():  # these may reach past the band
             spread = factor.forward(self.dense()).reshape(len(first), group, -1)
             return spread @ spread.swapaxes(1, 2)
         out = np.empty((len(first), group, group))
         for start, reach, rows, _, piece in self._pieces():
-            spread = (piece @ covariance.window(start, reach)).reshape(-1, group, piece.shape[1])
+            spread = (piece @ covariance().window(start, reach)).reshape(-1, group, piece.shape[1])
             place = np.arange(len(self.first))[rows][::group] // group
             out[place] = spread @ piece.reshape(spread.shape).swapaxes(1, 2)
         return out

@@ -74,6 +74,10 @@ class Term:
         """Masks of the points where this term says nothing, each with its reason."""
         return []
 
+    def doubts(self, points: Points) -> list[tuple[Array, str]]:
+        """Masks of the points where this term extrapolates beyond its own error bars."""
+        return []
+
     def caveats(self, points: Points, typical: Values) -> list[str]:
         """What a user must know about this term, fitted at these points with such values."""
         return []

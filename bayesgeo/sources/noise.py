@@ -11,6 +11,8 @@ from bayesgeo.sources.base import Context, Term
 from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
 
 Rows = Array | slice
+# Without a floor, data that are exact would drive the sd down into rounding error.
+_LEAST_DEFAULT_SD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Noise:
     ----------
     sd
         In nT, or nT/yr if the data are all rates; for D and I it is divided by H and F. By default
-        it is inferred for the data that state no error, and zero for the others.
+        it is inferred, above 0.05, for the data that state no error, and zero for the others.
     rate_sd
         The same for the rates, in data that hold both values and rates.
     factor
@@ -78,6 +80,7 @@ class NoiseTerm(Term):
                 self.parameters[own] = Parameter(
                     context.default_rms("noise", derivative) if setting is None else setting,
                     unit_of("X", observations.base + derivative),
+                    lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
                     may_be_zero=bool(self.has_stated[rows].all()),
                 )
         self.parameters |= tail_parameters(noise.nu, Inflation("datum", np.arange(len(order)), 1))

@@ -1,0 +1,137 @@
+"""Harmonic functions R(r) P(θ) cos mφ and sin mφ about any pole, and their fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bayesgeo.maths import REFERENCE_RADIUS, Array
+from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.legendre import Angular, Colatitudes, cap_degrees
+from bayesgeo.maths.threads import for_each_chunk
+
+_CHUNK = 8192
+
+
+class Radial(Protocol):
+    def __call__(self, log_radius: Array) -> tuple[Array, Array]:
+        """R/ρ and dR/dρ, where ρ = r/a and the potential is a R P."""
+
+
+@dataclass(frozen=True)
+class Power:
+    """R = ρ (ρ/ρ₀)^(exponent − 1), where log ρ₀ is ``anchor``."""
+
+    exponent: float
+    anchor: float = 0.0
+
+    def __call__(self, log_radius: Array) -> tuple[Array, Array]:
+        over_radius = np.exp((self.exponent - 1) * (log_radius - self.anchor))
+        return over_radius, self.exponent * over_radius
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """One function if the order is 0; otherwise two, with cos mφ and then sin mφ."""
+
+    angular: Angular
+    radial: Radial
+    family: str
+    index: int
+    degree: float
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        m = self.angular.order
+        return (m, -m) if m else (0,)
+
+
+def cap_harmonics(edge: float, k_max: int, parity: str, external: bool) -> list[Harmonic]:
+    """Haines' functions, by order and then by k. ``parity`` is that of k − m, or "both"."""
+    return [
+        Harmonic(
+            Angular.legendre(n, m), Power(n if external else -n - 1),
+            "external" if external else "internal", m + j, n,
+        )
+        for m in range(k_max + 1)
+        for j, n in enumerate(cap_degrees(edge, m, k_max))
+        # The external function of degree 0 is a constant, which has no field.
+        if parity in ("both", ("even", "odd")[j % 2]) and (n or not external)
+    ]  # fmt: skip
+
+
+@compiled
+def _fill(
+    parts: tuple[Array, ...],
+    radial: tuple[Array, Array],
+    turn: Array,
+    point: Array,
+    along: Array,
+    out: Array,
+) -> None:
+    (p, slope, turning), (over_radius, rising) = parts, radial
+    for i in range(len(point)):
+        k = point[i]
+        even = -(along[0, i] * rising[k] * p[k] + along[1, i] * over_radius[k] * slope[k])
+        odd = along[2, i] * over_radius[k] * turning[k]
+        out[0, i] = even * turn[0, k] + odd * turn[1, k]
+        if len(out) > 1:
+            out[1, i] = even * turn[1, k] - odd * turn[0, k]
+
+
+def _design_rows(
+    functions: Sequence[Harmonic],
+    edge: float,
+    local: Array,
+    point: Array,
+    direction: Array | None,
+    out: Array,
+) -> None:
+    axial, radius = np.hypot(local[:, 0], local[:, 1]), np.linalg.norm(local, axis=1)
+    theta = np.arctan2(axial, local[:, 2])
+    order = np.argsort(theta)
+    point = np.argsort(order)[point]
+    at, phi = Colatitudes(theta[order], edge), np.arctan2(local[order, 1], local[order, 0])
+    log_radius, along = np.log(radius[order] / REFERENCE_RADIUS), np.zeros((3, len(point)))
+    if direction is None:
+        along[0] = -radius[order][point]
+    else:
+        (x, y, z), cos, sin = direction.T, np.cos(phi)[point], np.sin(phi)[point]
+        outward = x * cos + y * sin
+        along[0] = outward * at.sin[point] + z * at.cos[point]
+        along[1], along[2] = outward * at.cos[point] - z * at.sin[point], y * cos - x * sin
+    turns = {
+        m: np.stack([np.cos(m * phi), np.sin(m * phi)])
+        for m in {f.angular.order for f in functions}
+    }
+    row = 0
+    for function in functions:
+        over_radius, rising = function.radial(log_radius)
+        radial = (over_radius, over_radius if direction is None else rising)
+        own = out[row : (row := row + len(function.orders))]
+        _fill(function.angular(at), radial, turns[function.angular.order], point, along, own)
+
+
+def design_matrix(
+    functions: Sequence[Harmonic],
+    edge: float,
+    axes: Array,
+    positions: Array,
+    point: Array,
+    direction: Array | None,
+) -> Array:
+    """The field along each ``direction`` at its ``point`` (or the potential) of each function.
+
+    The rows of ``axes`` are the cap's own x, y and z in Earth-fixed coordinates.
+    """
+    out = np.empty((sum(len(function.orders) for function in functions), len(point)))
+
+    def fill(points: slice) -> None:
+        rows = slice(*np.searchsorted(point, [points.start, points.stop]))
+        along = None if direction is None else direction[rows] @ axes.T
+        local = positions[points] @ axes.T
+        _design_rows(functions, edge, local, point[rows] - points.start, along, out[:, rows])
+
+    for_each_chunk(fill, len(positions), _CHUNK)
+    return out.T

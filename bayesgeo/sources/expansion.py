@@ -1,0 +1,108 @@
+"""A kernel as spherical harmonics up to a degree. Its radius and strength are still inferred."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+from bayesgeo.field.points import Points
+from bayesgeo.maths import Array
+from bayesgeo.maths.precision import Precision
+from bayesgeo.sources.base import Context
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.harmonics import GaussBasis
+from bayesgeo.sources.kernel_term import KernelTerm
+from bayesgeo.sources.parameters import Values
+from bayesgeo.sources.time import Splines, describe
+
+# Degrees weaker than this beside the strongest are held there, so that their precision is finite.
+_FLOOR = 1e-100
+
+
+class KernelPrior(BasisTerm):
+    """A basis in which each function's variance is that of a degree of a kernel.
+
+    On splines, each keeps that variance on average, and degree l has the timescale T/√l.
+    """
+
+    def _set_prior(
+        self, kernel: KernelTerm, degrees: Array, time: Splines | None, context: Context
+    ) -> None:
+        if any(part.monopole for part in kernel.kernels.values()):
+            raise InputError(
+                f"{kernel.name}: a monopole has no Gauss coefficient. Remove monopole."
+            )
+        self.kernel, self.name, self.unit = kernel, kernel.name, kernel.unit
+        self.parameters, self.degrees = dict(kernel.parameters), np.arange(1, degrees.max() + 1)
+        self.strength = (
+            "" if len(kernel.kernels) > 1 else "rms" if "rms" in self.parameters else "alpha"
+        )
+        space = (self.degrees[:, None] == degrees).astype(float)
+        if time is None:
+            self.precision = Precision(space)
+            return
+        if time.damping is not None or time.norm is not None:
+            raise InputError(
+                f"{self.name}: a kernel's splines take a timescale, not damping or norm."
+            )
+        self.splines, self.derivative = time._basis(self.name, context), time.derivative
+        self.parameters |= time._parameter(self.name, self.splines)
+        self.title += describe(self.splines)
+        temporal = np.repeat([0, 1], len(space))
+        self.precision = Precision(
+            np.vstack([space, space]), temporal, self.splines, self.derivative
+        )
+
+    def _variances(self, values: Values) -> tuple[list[Array], Array]:
+        """Each kernel's variances for α = 1, and the source's."""
+        scaled, top = self.kernel.scaled(values), len(self.degrees)
+        shapes = [kernel.variances(values["radius"], top) for kernel, _ in scaled]
+        total = np.array([scale for _, scale in scaled]) @ shapes
+        return shapes, np.maximum(total, _FLOOR * total.max())
+
+    def _in_modes(self, values: Values) -> tuple[Array, Array]:
+        """τ/λ for each degree, and each time mode's share of its variance."""
+        ratio = (values["timescale"] ** 2 / self.degrees) ** self.derivative
+        return ratio, 1 / (1 + ratio[:, None] * self.precision.stiffness[-1])
+
+    def weights(self, values: Values) -> Array:
+        weights = 1 / self._variances(values)[1]
+        if self.splines is None:
+            return weights
+        ratio, shares = self._in_modes(values)
+        weights = weights * shares.sum(axis=1) / self.precision.duration
+        return np.concatenate([weights, weights * ratio])
+
+    def gradient(self, values: Values, by_log_weight: Array) -> Values:
+        by_degree, (shapes, total) = (
+            by_log_weight.reshape(-1, len(self.degrees)),
+            self._variances(values),
+        )
+        by_variance = -by_degree.sum(axis=0) / total
+        powers = self.kernel.kernels[""].radius_powers(len(self.degrees)) / values["radius"]
+        gradient = self.kernel.chain(
+            values, [(s @ by_variance, s * powers @ by_variance) for s in shapes]
+        )
+        if values.get("timescale"):
+            shares = self._in_modes(values)[1]
+            drift = -np.sum(shares * (1 - shares), axis=1) / shares.sum(axis=1)
+            by_ratio = by_degree[1].sum() + drift @ by_degree.sum(axis=0)
+            gradient["timescale"] = 2 * self.derivative * by_ratio / values["timescale"]
+        return gradient
+
+    def derived(self, values: Values) -> dict[str, tuple[float, str]]:
+        return self.kernel.derived(values)
+
+    def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
+        return self.kernel.outside(points, draws) + super().outside(points, draws)
+
+
+class ExpandedKernel(GaussBasis, KernelPrior):
+    def __init__(
+        self, kernel: KernelTerm, degree: int, time: Splines | None, context: Context
+    ) -> None:
+        limits.check_degree(degree)
+        self.external, self.title = kernel.external, f"{kernel.title}, to degree {degree}"
+        self._set_degrees(kernel.name, degree)
+        self._set_prior(kernel, self.labels["n"].to_numpy(), time, context)

@@ -1,0 +1,122 @@
+"""A correlation kernel that has met the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesgeo.field import geodesy
+from bayesgeo.field.points import Points
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, harmonics
+from bayesgeo.maths.kernels import Kernel
+from bayesgeo.maths.pairs import Pairs
+from bayesgeo.sources.base import Term
+from bayesgeo.sources.parameters import Parameter, Values
+
+
+class KernelTerm(Term):
+    """Isotropic kernels that share a radius; each one's parameters start with its key."""
+
+    top_degree = 20
+
+    def __init__(
+        self,
+        name: str,
+        parameters: dict[str, Parameter],
+        kernels: dict[str, Kernel],
+        rms_radius: float,
+        unit: str,
+    ) -> None:
+        self.name, self.parameters, self.kernels = name, parameters, kernels
+        self.rms_radius, self.unit = rms_radius, unit
+        main = kernels[""]
+        self.external = main.external
+        spectrum = main.spectrum if isinstance(main.spectrum, str) else "listed"
+        self.title = f"{'external' if self.external else 'internal'} kernel, {spectrum} spectrum"
+
+    def _scale(self, key: str, values: Values) -> tuple[float, str, float]:
+        """α², the parameter that sets it, and d log α² / d radius."""
+        if key + "alpha" in values:
+            return values[key + "alpha"] ** 2, key + "alpha", 0.0
+        power, slope = self.kernels[key].mean_square(values["radius"], self.rms_radius)
+        return values[key + "rms"] ** 2 / power, key + "rms", -slope / power
+
+    def scaled(self, values: Values) -> list[tuple[Kernel, float]]:
+        return [(kernel, self._scale(key, values)[0]) for key, kernel in self.kernels.items()]
+
+    def add(self, values: Values, pairs: Pairs, table: Array) -> None:
+        for kernel, scale in self.scaled(values):
+            kernel.add(values["radius"], scale, pairs.product, pairs.gap, table)
+
+    def chain(self, values: Values, unit_slopes: Sequence[tuple[float, float]]) -> Values:
+        """The gradient, from each kernel's derivative by α² and that derivative's by the radius."""
+        gradient = {"radius": 0.0}
+        for key, (by_scale, by_radius) in zip(self.kernels, unit_slopes, strict=True):
+            scale, strength, drift = self._scale(key, values)
+            gradient[strength] = 2 * scale * by_scale / values[strength]
+            gradient["radius"] += scale * (by_radius + by_scale * drift)
+        return gradient
+
+    def gradient(self, values: Values, pairs: Pairs, by_table: Array) -> Values:
+        slopes = [
+            kernel.contract(values["radius"], pairs.product, pairs.gap, by_table)
+            for kernel in self.kernels.values()
+        ]
+        return self.chain(values, slopes)
+
+    def derived(self, values: Values) -> dict[str, tuple[float, str]]:
+        stated: dict[str, float] = {}
+        for key, kernel in self.kernels.items():
+            alpha = self._scale(key, values)[0] ** 0.5
+            power = kernel.mean_square(values["radius"], self.rms_radius)[0]
+            stated |= {key + "alpha": alpha, key + "rms": alpha * power**0.5}
+        return {name: (value, self.unit) for name, value in stated.items() if name not in values}
+
+    def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
+        radius, own = np.linalg.norm(points.positions, axis=1), [v["radius"] for v in draws]
+        if self.external:
+            return [(radius >= min(own), f"above the radius of {self.name} ({min(own):.1f} km)")]
+        return [(radius <= max(own), f"below the radius of {self.name} ({max(own):.1f} km)")]
+
+    def variances(self, values: Values, degree: int) -> Array:
+        """Prior variance of each Gauss coefficient at the reference radius."""
+        by_degree = sum(s * k.variances(values["radius"], degree) for k, s in self.scaled(values))
+        return np.repeat(by_degree, 2 * np.arange(1, degree + 1) + 1)
+
+    def harmonics(self, probes: Probes, degree: int) -> Array:
+        """What each probe reads of each unit Gauss coefficient."""
+        direction = None if probes.potential else probes.direction
+        design = harmonics.design_matrix(
+            probes.positions[probes.point], direction, degree, self.external
+        )
+        design[probes.order > 0] = 0.0
+        return design
+
+    def degree_for(
+        self, draws: Sequence[Values], radii: Array, error: float, most: int
+    ) -> int | None:
+        """The lowest degree, if any up to ``most``, that leaves an rms below ``error`` unseen."""
+        at = float(radii.max() if self.external else radii.min())
+        needed = 1
+        for values in draws:
+            for kernel, scale in self.scaled(values):
+                degree = kernel.degree_within(values["radius"], at, error**2 / scale, most)
+                if degree is None:
+                    return None
+                needed = max(needed, degree)
+        return needed
+
+    def caveats(self, points: Points, typical: Values) -> list[str]:
+        """A sphere just under the ellipsoid is far nearer to polar stations than to others."""
+        ground = geodesy.heights(points.positions) < 20
+        if not ground.any():
+            return []
+        gaps = np.abs(np.linalg.norm(points.positions[ground], axis=1) - typical["radius"])
+        if gaps.max() <= 1.1 * gaps.min():
+            return []
+        return [
+            f"The sphere of {self.name} lies {gaps.min():.0f} km from some stations and "
+            f"{gaps.max():.0f} km from others, because the Earth is flattened. It cannot "
+            "explain both alike, and shallow kernels on either side then share out what is "
+            "really the local crust. Use SiteOffsets for that, as the preset 'global' does."
+        ]

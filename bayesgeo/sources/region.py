@@ -1,0 +1,95 @@
+"""What the regional sources share: a cap that holds the data, and functions about its centre."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import nnls
+
+from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
+from bayesgeo.field.points import Points
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, cap_functions
+from bayesgeo.maths.cap_functions import Harmonic
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parameters import Values
+
+_MARGIN = 1.25  # a cap that is chosen for the data is this much wider than they are
+_SLACK = 1e-9
+
+
+def _smallest_cap_centre(positions: Array) -> Array | None:
+    """The direction of the nearest point of the data's convex hull; None past a hemisphere."""
+    up = np.unique((positions / np.linalg.norm(positions, axis=1)[:, None]).round(9), axis=0)
+    shares = nnls(np.vstack([up.T, np.ones(len(up))]), np.array([0.0, 0.0, 0.0, 1.0]))[0]
+    nearest = shares @ up
+    return nearest if np.linalg.norm(nearest) > 1e-6 else None
+
+
+def choose_cap(
+    name: str,
+    centre: Sequence[float] | None,
+    half_angle: float | None,
+    points: Points,
+    widest: float,
+) -> tuple[float, float, float]:
+    """Latitude, longitude and half-angle, from the data where they are not given."""
+    if centre is None:
+        middle = _smallest_cap_centre(points.positions)
+        if middle is None:
+            raise InputError(
+                f"{name}: the data cover more than a hemisphere. Select a region (--cap, --region), "
+                "use the preset 'global', or give the centre and half_angle."
+            )
+        centre = [round(float(angle), 2) for angle in geodesy.angles(middle)]
+    if np.shape(centre) != (2,) or not abs(centre[0]) <= 90 or not abs(centre[1]) <= 360:
+        raise InputError(f"{name}.centre is a latitude and a longitude in degrees, not {centre}.")
+    apart = geodesy.angle_between(points.positions, geodesy.unit_vectors(*centre))
+    if half_angle is None:
+        half_angle = min(max(np.ceil(10 * _MARGIN * apart.max()) / 10, 0.5), widest)
+    if not 0.05 <= half_angle <= widest:
+        raise InputError(f"{name}.half_angle must be from 0.05° to {widest:g}°, not {half_angle}.")
+    where = f"{half_angle:g}° around latitude {centre[0]:g}, longitude {centre[1]:g}"
+    if (out := apart > half_angle + _SLACK).all():
+        raise InputError(
+            f"The cap of {name}, {where}, holds no data: the nearest are {apart.min():.1f}° from its "
+            "centre. Check that the centre is latitude then longitude, or leave it out."
+        )
+    if out.any():
+        raise InputError(
+            f"{out.sum():,} records lie outside the cap of {name}, {where}, by up to "
+            f"{apart.max() - half_angle:.2g}° ({points._name_rows(out)}). Widen the cap, or select "
+            f"the data with --cap {centre[0]:g},{centre[1]:g},{half_angle:g}."
+        )
+    return float(centre[0]), float(centre[1]), float(half_angle)
+
+
+class RegionalBasis(BasisTerm):
+    """Harmonic functions in a cap. Its φ = 0 points south from the centre, as after a tilt."""
+
+    cap: tuple[float, float, float]
+
+    def _set_functions(self, functions: Sequence[Harmonic]) -> None:
+        self.functions, self.edge = functions, float(np.radians(self.cap[2]))
+        north, east, down = geodesy.local_frames(*self.cap[:2])
+        self.axes = np.array([-north, east, -down])
+        rows = [(f.family, f.index, f.degree, m) for f in functions for m in f.orders]
+        names = [f"{family} {'h' if m < 0 else 'g'}({k},{abs(m)})" for family, k, _, m in rows]
+        self.labels = pd.DataFrame(rows, names, ["family", "k", "n", "m"])
+
+    def _where(self) -> str:
+        return "{2:g}° around latitude {0:g}, longitude {1:g}".format(*self.cap)
+
+    def natural_design(self, probes: Probes) -> Array:
+        direction = None if probes.potential else probes.direction
+        return cap_functions.design_matrix(
+            self.functions, self.edge, self.axes, probes.positions, probes.point, direction
+        )
+
+    def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
+        out = geodesy.angle_between(points.positions, self.axes[2]) > self.cap[2] + _SLACK
+        return [
+            (out, f"outside the cap of {self.name} ({self._where()})"),
+            *super().outside(points, draws),
+        ]

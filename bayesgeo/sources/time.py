@@ -1,0 +1,117 @@
+"""Letting a basis vary in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.sources.base import Context
+from bayesgeo.sources.parameters import Parameter, Prior, Setting, one_of
+
+_MOST_SPLINES_CHOSEN = 20
+_SNAPSHOT_YEARS = 2.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Splines:
+    r"""B-splines in time, damped as in Korte & Holme (2003), eq. 20.
+
+    .. math:: ∫ [λ N(B) + τ N_t(∂_t^d B)] \, dt
+
+    Parameters
+    ----------
+    count, spacing
+        The number of splines, or the years between knots. By default knots are 2 years apart for
+        rates and 5 for values, with at most 20 splines.
+    start, end
+        The span, in decimal years. By default the whole years that hold the data.
+    order
+        4 is cubic.
+    derivative
+        d, the time derivative that is damped.
+    timescale, damping
+        (τ/λ)^(1/2d) in years, or τ itself, which needs λ to be given as the source's ``damping``.
+        By default the timescale is inferred, and expected near a third of the span.
+    norm
+        N_t, if it is not the source's own norm.
+    """
+
+    count: int | None = None
+    spacing: float | None = None
+    start: float | None = None
+    end: float | None = None
+    order: int = 4
+    derivative: int = 2
+    timescale: Setting = None
+    damping: Setting = None
+    norm: str | Mapping[str, float] | None = None
+
+    def _basis(self, name: str, context: Context) -> SplineBasis:
+        first, last = context.years
+        if np.isnan(first):
+            raise InputError(f"{name} varies in time, so every record needs a year.")
+        limits.check_degree(self.order, 12, "order of the splines")
+        limits.check_degree(self.derivative, max(self.order - 1, 1), "damped derivative")
+        start = np.floor(first) if self.start is None else self.start
+        end = max(np.ceil(last), start + 1) if self.end is None else self.end
+        if self.order < 2 or not start < end:
+            raise InputError(f"{name}: splines need an order of 2 or more, and start before end.")
+        observations = context.observations
+        year, half = context.points.year[observations.record], observations.span / 2
+        if len(
+            out := observations.record[(year - half < start - 1e-9) | (year + half > end + 1e-9)]
+        ):
+            raise InputError(
+                f"The splines of {name} span {start:g} to {end:g}, but the data reach from "
+                f"{first:g} to {last:g} ({context.points._name_rows(np.unique(out))}). Widen the "
+                "span, or select the years."
+            )
+        way, given = one_of(name, None, count=self.count, spacing=self.spacing)
+        if given is None:
+            pieces = np.ceil((end - start) / (2.0 if observations.base else 5.0))
+            pieces = min(pieces, _MOST_SPLINES_CHOSEN - self.order + 1)
+        elif way == "count":
+            pieces = given - self.order + 1
+        else:
+            pieces = np.ceil((end - start) / given - 1e-9) if given > 0 else 0
+            end = start + pieces * given if self.end is None else end
+        if not 1 <= pieces <= 5000 or pieces % 1:
+            raise InputError(
+                f"{name}: {way} = {given} must give from {self.order} to 5000 splines."
+            )
+        return SplineBasis(np.linspace(start, end, int(pieces) + 1), self.order)
+
+    def _parameter(self, name: str, basis: SplineBasis) -> dict[str, Parameter]:
+        default = Prior(
+            "LogNormal", mu=round(float(np.log(np.ptp(basis.breaks) / 3)), 2), sigma=1.5
+        )
+        key, setting = one_of(name, default, timescale=self.timescale, time_damping=self.damping)
+        return {key: Parameter(setting, "yr" * (key == "timescale"), may_be_zero=True)}
+
+
+def time_field() -> Any:
+    """The ``time`` argument of a source: None, ``Splines``, or "auto"."""
+    return field(default=None, metadata={"table": Splines})
+
+
+def chosen_splines(name: str, time: "Splines | str | None", context: Context) -> Splines | None:
+    """The setting "auto" means splines if the data span over two years, or hold both values and rates."""
+    if time is None or isinstance(time, Splines):
+        return time
+    if time != "auto":
+        raise InputError(f"{name}.time must be Splines or 'auto', not {time!r}.")
+    observations = context.observations
+    dated = context.points.year[~np.isnan(context.points.year)]
+    varies = len(dated) and np.ptp(dated) > _SNAPSHOT_YEARS
+    return Splines() if varies or observations.mixed else None
+
+
+def describe(basis: SplineBasis | None) -> str:
+    if basis is None:
+        return ""
+    span = f"{basis.breaks[0]:g} to {basis.breaks[-1]:g}"
+    return f", on {basis.count} splines of order {basis.order} from {span}"
