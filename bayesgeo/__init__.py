@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesgeo import gp
+    from bayesgeo import classical, gp
     from bayesgeo.errors import BayesgeoWarning, InputError
     from bayesgeo.field.data import Data
     from bayesgeo.field.gauss import GaussCoefficients
@@ -18,15 +18,23 @@ if TYPE_CHECKING:
     from bayesgeo.formats.reading import read, read_coefficients, read_points
     from bayesgeo.model import Model
     from bayesgeo.report import plots
+    from bayesgeo.sources.cap import CapHarmonics
+    from bayesgeo.sources.harmonics import SphericalHarmonics
     from bayesgeo.sources.kernel import ExternalKernel, InternalKernel
     from bayesgeo.sources.noise import Noise
     from bayesgeo.sources.offsets import SiteOffsets
     from bayesgeo.sources.parameters import Prior
+    from bayesgeo.sources.time import Splines
     from bayesgeo.storage import load
 
 __version__ = "0.1.0"
 
-_MODULES = {"datasets": "formats.datasets", "gp": "gp", "plots": "report.plots"}
+_MODULES = {
+    "classical": "classical",
+    "datasets": "formats.datasets",
+    "gp": "gp",
+    "plots": "report.plots",
+}
 _HOMES = {
     "errors": ("BayesgeoWarning", "InputError"),
     "field.data": ("Data",),
@@ -39,6 +47,9 @@ _HOMES = {
     "sources.noise": ("Noise",),
     "sources.offsets": ("SiteOffsets",),
     "sources.parameters": ("Prior",),
+    "sources.cap": ("CapHarmonics",),
+    "sources.harmonics": ("SphericalHarmonics",),
+    "sources.time": ("Splines",),
     "storage": ("load",),
 }
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])

@@ -1,6 +1,7 @@
 """A source's posterior as Gauss coefficients, and its spectra."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesgeo import limits
@@ -11,7 +12,7 @@ from bayesgeo.maths import Array, harmonics
 from bayesgeo.prediction import field_terms, middle_year
 from bayesgeo.sources.base import Term
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 
 KERNEL_DEGREE = 13
 
@@ -112,3 +113,14 @@ def spectra(
         },
         {"n": np.arange(1, degree + 1), "radius_km": radius},
     )
+
+
+def basis_table(posterior: Posterior, source: str, year: float | None) -> pd.DataFrame:
+    term = one_term(posterior, source)
+    if not isinstance(term, BasisTerm):
+        raise InputError(f"{source} is a kernel, which has no basis. Use coefficients().")
+    check_year(term, year)
+    mean, covariance = posterior.basis_moments(
+        term, middle_year(posterior) if year is None else year
+    )
+    return term.labels.assign(mean=mean, sd=np.sqrt(np.maximum(np.diag(covariance), 0)))

@@ -181,6 +181,13 @@ class Fit:
         """
         return coefficients.gauss_coefficients(self._posterior, source, degree, year)
 
+    def basis_coefficients(self, source: str, *, year: float | None = None) -> pd.DataFrame:
+        """The ``mean`` and ``sd`` of a basis' own coefficients, after the columns that name them.
+
+        For a source on splines they are those at ``year``, by default the middle of the data.
+        """
+        return coefficients.basis_table(self._posterior, source, year)
+
     def spectrum(
         self,
         source: str,

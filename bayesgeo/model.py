@@ -66,15 +66,16 @@ class Model:
             )
         self.data, self.mean = data, mean
         self.sources = (sources,) if isinstance(sources, Source) else tuple(sources)
-        if not isinstance(noise, Noise):
-            noise = Noise() if noise is None else Noise(noise, factor=0.0)
-        self.noise = noise
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):
             raise InputError("A model needs a list of sources, such as [InternalKernel('core')].")
         names = [source.name for source in self.sources]
         if twice := sorted({name for name in names if names.count(name) > 1}):
             raise InputError(f"Two sources are named {listing(twice)}. Give each its own name.")
         context = Context(Observations(data), has_mean=mean is not None)
+        if not isinstance(noise, Noise):
+            rate_sd = noise if context.observations.mixed else None
+            noise = Noise() if noise is None else Noise(noise, rate_sd=rate_sd, factor=0.0)
+        self.noise = noise
         self._check_mean(context)
         terms = tuple(source._bind(context) for source in self.sources)
         self._problem = Problem(context.observations, terms, NoiseTerm(noise, context), mean)
@@ -103,8 +104,7 @@ class Model:
             parameter.check(name)
         if sum(isinstance(term, OffsetTerm) for term in problem.terms) > 1:
             raise InputError("A model takes one SiteOffsets: two could not be told apart.")
-        mixed = (observations.order > observations.base).any()
-        if mixed and not any(term.splines for term in problem.bases):
+        if observations.mixed and not any(term.splines for term in problem.bases):
             raise InputError(
                 "The data hold both values and rates, but no source varies in time. Select one "
                 "kind (quantity='field' or 'rates'), or put a basis on Splines."
@@ -142,19 +142,23 @@ class Model:
             theta[place] = values[name]
         return problem.evaluate(theta, with_gradient=False)[0] + problem.log_jacobian
 
-    def to_pymc(self, *, into: Any = None) -> Any:
+    def to_pymc(self, *, marginalize: bool = True, into: Any = None) -> Any:
         """An ordinary ``pm.Model``, with the data as its observed variable ``B``.
 
         Parameters
         ----------
+        marginalize
+            Integrate the sources out. If False, their coefficients are variables of the model, and
+            H, D, I and F have their exact likelihood.
         into
             Add to this PyMC model, whose variables may then be the sources' hyperparameters.
         """
         from bayesgeo.inference.compat import pm
+        from bayesgeo.inference.explicit import add_explicit
         from bayesgeo.inference.pymc_model import add_marginal
 
         model = pm.Model(model=None) if into is None else into
-        add_marginal(self._problem, model)
+        (add_marginal if marginalize else add_explicit)(self._problem, model)
         return model
 
     def fit(
@@ -166,6 +170,7 @@ class Model:
         tune: int | None = None,
         chains: int | None = None,
         target_accept: float | None = None,
+        marginalize: bool = True,
         progress: bool = True,
     ) -> "Fit":
         """Infer the hyperparameters, and with them the field.
@@ -178,9 +183,11 @@ class Model:
         seed
             The same seed gives the same fit. Without one, a new seed is drawn and recorded.
         draws
-            1000 by default; for ``nuts``, in each chain.
+            1000 by default, or down to 200 for over 20,000 coefficients; for ``nuts``, in each chain.
         tune, chains, target_accept
             For ``nuts`` only: 300, 2 and 0.8.
+        marginalize
+            If False, ``nuts`` samples the coefficients too; see ``to_pymc``.
         progress
             Show progress bars on a terminal.
         """
@@ -188,8 +195,13 @@ class Model:
 
         problem = self._problem
         for_nuts = {"tune": tune, "chains": chains, "target_accept": target_accept}
-        given = [name for name, value in for_nuts.items() if value is not None]
-        method = fitting.choose_method(problem, "nuts" if given and method == "auto" else method)
+        given = [name for name, value in for_nuts.items() if value is not None] + [
+            "marginalize=False"
+        ] * (not marginalize)
+        method = "nuts" if given and method == "auto" else method
+        method = (
+            fitting.choose_method(problem, method) if marginalize or method != "nuts" else method
+        )
         if given and method != "nuts":
             raise InputError(f"{listing(given)} can be set for 'nuts' only, not for {method!r}.")
         for name, value, least in (
@@ -209,10 +221,12 @@ class Model:
         options = fitting.Options(
             method,
             secrets.randbelow(2**31) if seed is None else int(seed),
-            draws or 1000,
+            draws
+            or min(1000, max(200, 2 * 10**7 // (1 + sum(term.count for term in problem.bases)))),
             tune or 300,
             chains or 2,
             target_accept or 0.8,
+            marginalize,
             progress,
         )
         return Fit._from_outcome(self, fitting.run(problem, options), options)

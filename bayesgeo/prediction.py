@@ -148,6 +148,9 @@ def _inside(
         raise InputError(f"No point lies where the model holds: {reasons}.")
     if refusals:
         warn(f"{np.sum(~inside):,} of {len(points):,} points are left empty: {reasons}.")
+    for mask, reason in (doubt for term in terms for doubt in term.doubts(points)):
+        if count := np.sum(mask & inside):
+            warn(f"{count:,} points {reason}.")
     return inside
 
 

@@ -13,7 +13,7 @@ from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import chunks
 from bayesgeo.sources.base import Term
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.offsets import OffsetTerm
 
 _COMPONENTS = 50

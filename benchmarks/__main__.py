@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-SUITES = ("likelihood", "sampling")
+SUITES = ("likelihood", "sampling", "solvers")
 
 for name in sys.argv[1:] or SUITES:
     if name not in SUITES:

@@ -51,12 +51,12 @@ def test_written_coefficients_give_the_predicted_field(cli, folder):
     pd.testing.assert_frame_equal(synthesised[list("XYZ")], predicted[list("XYZ")], atol=1e-2)
 
 
-@pytest.mark.parametrize("preset", ["global", "four-sources"])
+@pytest.mark.parametrize("preset", ["global", "four-sources", "cap"])
 def test_a_printed_preset_is_the_preset(cli, preset):
     from bayesgeo.cli.model_file import load_model
 
     Path("mine.toml").write_text(cli("model", preset)[1])
-    data = bg.datasets.observatories()
+    data = bg.datasets.observatories().select(cap=(50, 12, 18))
     assert repr(load_model("mine.toml", data)) == repr(load_model(preset, data))
 
 

@@ -40,7 +40,7 @@ def synth(
 
 
 def model(
-    preset: Annotated[str, typer.Argument(help="four-sources or global.")],
+    preset: Annotated[str, typer.Argument(help="four-sources, global, cap, cone or crust.")],
     output: o.Output = None,
 ) -> None:
     """Print a preset as a commented TOML file to edit."""

@@ -10,12 +10,23 @@ from bayesgeo.cli.presets import PRESETS
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.formats import datasets
 from bayesgeo.formats.reading import read_coefficients
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
 from bayesgeo.sources.offsets import SiteOffsets
 from bayesgeo.specification import check_keys, decode_model
+
+_MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
+
+
+_CONDITIONS = {
+    "ground": "there are no field values on the ground",
+    "revisited": "fewer than three sites have repeated field values",
+}
 
 
 def _tables(path: Path) -> dict[str, Any]:
@@ -29,13 +40,29 @@ def _tables(path: Path) -> dict[str, Any]:
 
 
 def _is_needed(source: Any, data: Data) -> bool:
-    if not isinstance(source, dict) or source.get("type") != "site-offsets":
+    """Apply, and remove, a source's ``only_if``."""
+    condition = source.pop("only_if", None) if isinstance(source, dict) else None
+    if condition is None:
         return True
-    top = source.get("max_height_km", SiteOffsets.max_height_km)
-    if source.pop("optional", False) and not np.any(geodesy.heights(data.positions) <= top):
-        log.info(f"Left out {source.get('name')}: no record is on the ground.")
-        return False
-    return True
+    if condition not in _CONDITIONS:
+        raise unknown("condition", condition, _CONDITIONS)
+    rows = geodesy.heights(data.positions) <= source.get("max_height_km", SiteOffsets.max_height_km)
+    rows &= data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
+    visits = np.bincount(data._sites[0][rows])
+    met = rows.any() if condition == "ground" else np.sum(visits > 1) >= 3
+    if not met:
+        log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition]}.")
+    return bool(met)
+
+
+def _reference_field(data: Data) -> GaussCoefficients | None:
+    """IGRF, if the data are values of the main field, which a regional basis cannot carry."""
+    sizes = data.table[data.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
+    angles = data.table.columns.intersection(["D", "I"])
+    if not (sizes.median() > _MAIN_FIELD or (len(angles) and sizes.isna().all())):
+        return None
+    log.info("These are main-field values, so IGRF-14 is the mean and the sources add to it.")
+    return datasets.igrf()
 
 
 def load_model(name: str, data: Data) -> Model:
@@ -49,7 +76,9 @@ def load_model(name: str, data: Data) -> Model:
         if isinstance(tables.get("source"), list):
             tables["source"] = [source for source in tables["source"] if _is_needed(source, data)]
         mean = tables.get("mean")
-        if isinstance(mean, str):
+        if mean == "auto":
+            tables["mean"] = _reference_field(data)
+        elif isinstance(mean, str):
             tables["mean"] = read_coefficients(
                 mean if mean.lower() == "igrf" else path.parent / mean
             )

@@ -33,7 +33,10 @@ Cap = Annotated[
     str | None, typer.Option(metavar="LAT,LON,ANGLE", help="Keep this cap, in degrees.")
 ]
 Rates = Annotated[
-    bool | None, typer.Option("--rates/--field", help="Keep only rates, or only field values.")
+    bool | None,
+    typer.Option(
+        "--rates/--field", help="Keep only rates (made from series if there are none), or values."
+    ),
 ]
 Grid = Annotated[
     float | None, typer.Option(metavar="STEP", help="A grid of this step in degrees, not POINTS.")
@@ -68,11 +71,11 @@ def selected(
         span = (
             [span[0], span[0] + 1 - 1e-9] if span[0] % 1 == 0 else [span[0] - 0.01, span[0] + 0.01]
         )
+    data = data.select(region=numbers(region, "--region", 4), cap=numbers(cap, "--cap", 3))
+    if rates and not any(name.endswith("_rate") for name in data.table):
+        data = data.rates()
     data = data.select(
-        years=span,
-        region=numbers(region, "--region", 4),
-        cap=numbers(cap, "--cap", 3),
-        quantity=None if rates is None else "rates" if rates else "field",
+        years=span, quantity=None if rates is None else "rates" if rates else "field"
     )
     for note in data.notes:
         say(note)

@@ -72,13 +72,25 @@ def coefficients(
     output: o.Output = None,
 ) -> None:
     """Print a source's coefficients; an output ending in .shc gets that format."""
+    from bayesgeo.coefficients import one_term
+    from bayesgeo.prediction import middle_year
     from bayesgeo.storage import load
 
     loaded = load(fit)
     if output is not None and output.suffix.lower() == ".shc":
         loaded.coefficients(source, degree=degree, year=year).to_shc(output)
         return
-    o.emit(loaded.coefficients(source, degree=degree, year=year).to_frame(), output)
+    term = one_term(loaded._posterior, source)
+    if year is None and getattr(term, "splines", None) is not None:
+        year = middle_year(loaded._posterior)
+        o.say(f"These are the coefficients at {year:g}; choose another date with --year.")
+    if term.top_degree:
+        o.emit(loaded.coefficients(source, degree=degree, year=year).to_frame(), output)
+        return
+    table = loaded.basis_coefficients(source, year=year)
+    first = [name for name in ("n", "m", "mean", "sd") if name in table]
+    table = table[first + [name for name in table if name not in first]]
+    o.emit(table if degree is None else table[table["n"] <= degree], output)
 
 
 def report(

@@ -48,12 +48,15 @@ def plans(problem: Problem) -> list[Plan]:
     live, reach = float(np.sum(groups < 0)), float(layout.width * layout.size)
     numbers = layout.count * reach * layout.size
     operations = numbers * (reach * (3 if layout.count > 1 else 1) + 300) + 3 * live * reach**2
+    banded = layout.count > 1 and problem.offsets is None
     if problem.offsets is not None:
-        operations += 6 * len(problem.offsets.names) * reach**2
-    name = CoefficientSolver.name + ", block-banded" * (layout.count > 1)
+        sites, square = 3 * len(problem.offsets.names), float(layout.columns) ** 2
+        operations += square * (layout.columns * (layout.count > 1) + 3 * sites)
+        numbers = max(square, sites * layout.columns)
+    name = CoefficientSolver.name + ", block-banded" * banded
     found.append(Plan(CoefficientSolver, name, operations, max(numbers, live * layout.size)))
     term = problem.bases[0]
-    one_scale = not live and groups.min() == groups.max() and len(problem.bases) == 1
+    one_scale = not live and groups.min() == groups.max() and len(problem.terms) == 1
     if (
         one_scale
         and problem.free

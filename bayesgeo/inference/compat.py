@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+import inspect
 import warnings
 from typing import Any
 
@@ -14,7 +15,7 @@ with warnings.catch_warnings():
     import pytensor.tensor as pt
 from pytensor.graph.op import Op
 
-__all__ = ["DifferentiableOp", "as_tree", "nutpie", "pm", "pt", "pytensor"]
+__all__ = ["DifferentiableOp", "as_tree", "low_rank_adaptation", "nutpie", "pm", "pt", "pytensor"]
 
 
 class DifferentiableOp(Op):
@@ -36,3 +37,10 @@ def as_tree(trace: Any) -> xr.DataTree:
     if isinstance(trace, xr.DataTree):
         return trace
     return xr.DataTree.from_dict({group: trace[group] for group in trace.groups()})
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """The argument that lets nutpie adapt to correlated variables."""
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}

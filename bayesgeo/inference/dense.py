@@ -13,7 +13,7 @@ from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.banded import Band
 from bayesgeo.maths.pairs import Pairs
 from bayesgeo.maths.precision import DataCovariance
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 
 
 def kernel_matrix(terms: Sequence[KernelTerm], settings: Settings, pairs: Pairs) -> Array:

@@ -67,3 +67,18 @@ def sampling_problems(posterior: xr.Dataset, statistics: xr.Dataset, names: list
             "posterior may have been missed. Raise target_accept to 0.95, or narrow the priors."
         )
     return problems
+
+
+def coefficient_problems(coefficients: dict[str, Array]) -> list[str]:
+    """The same for sampled coefficients, of which a few out of many may exceed 1.01 by chance."""
+    problems = []
+    for name, draws in coefficients.items():
+        columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+        scores = np.array([r_hat_and_ess(column) for column in columns[:: -(-len(columns) // 200)]])
+        if not (scores[:, 0].max() <= 1.05 and scores[:, 1].min() >= 100):
+            problems.append(
+                f"The coefficients of {name} mix poorly (R-hat up to {scores[:, 0].max():.2f}, "
+                f"effective sample size down to {scores[:, 1].min():.0f}). Run longer, or keep "
+                "marginalize=True."
+            )
+    return problems

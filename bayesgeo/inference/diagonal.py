@@ -6,6 +6,7 @@ from scipy.linalg import eigh
 from bayesgeo.inference.coefficient import CoefficientSolver
 from bayesgeo.inference.problem import Problem, Settings
 from bayesgeo.inference.solver import LOG_TWO_PI
+from bayesgeo.maths.banded import Band
 
 
 class DiagonalSolver(CoefficientSolver):
@@ -16,7 +17,7 @@ class DiagonalSolver(CoefficientSolver):
         (self.term,), (self.group,) = problem.bases, self.groups
         self.shape = self.term.weights(problem.settings(np.ones(problem.size))[self.term.name])
         prior = self.term.precision.band(self.shape).dense()
-        eigenvalues, vectors = eigh(self.group.sums.gram.dense(), prior)
+        eigenvalues, vectors = eigh(Band(self.group.sums.gram).dense(), prior)
         self.eigenvalues = np.maximum(eigenvalues, 0.0)
         self.right = vectors.T @ self.group.sums.right
         self.start = vectors.T @ (prior @ self.pilot)

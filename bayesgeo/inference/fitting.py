@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.inference.choice import choose_solver
-from bayesgeo.inference.diagnostics import MAX_PARETO_K
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, coefficient_problems
 from bayesgeo.inference.problem import Problem
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
@@ -31,10 +31,15 @@ class Options:
     tune: int
     chains: int
     target_accept: float
+    marginalize: bool
     progress: bool
 
     def relevant(self) -> list[str]:
-        return ["draws", "tune", "chains", "target_accept"] if self.method == "nuts" else ["draws"]
+        return (
+            ["draws", "tune", "chains", "target_accept", "marginalize"]
+            if self.method == "nuts"
+            else ["draws"]
+        )
 
 
 @dataclass
@@ -91,10 +96,33 @@ def _hold_tails(target: "Target", mode: Array, outcome: Outcome) -> tuple["Targe
     return type(target)(outcome.problem), mode[kept]
 
 
+def _sample_explicitly(outcome: Outcome, options: Options) -> Outcome:
+    from bayesgeo.inference import nuts
+    from bayesgeo.inference.compat import nutpie, pm
+    from bayesgeo.inference.explicit import add_explicit
+
+    problem, model = outcome.problem, pm.Model(model=None)
+    add_explicit(problem, model)
+    posterior, outcome.statistics = nuts.run_chains(
+        nutpie.compile_pymc_model(model), options.seed, options.draws, options.tune,
+        options.chains, options.target_accept, options.progress, low_rank=True,
+    )  # fmt: skip
+    shape = (options.chains, options.draws)
+    columns = [posterior[name].to_numpy().reshape(*shape, -1) for name in problem.free]
+    outcome.theta = np.concatenate([np.empty((*shape, 0)), *columns], axis=-1)
+    for term in problem.bases:
+        draws = posterior[f"{term.name}.coefficients"].to_numpy()
+        outcome.coefficients[term.name] = draws.reshape(*shape, term.precision.count, -1)
+    outcome.problems += coefficient_problems(outcome.coefficients)
+    return outcome
+
+
 def run(problem: Problem, options: Options) -> Outcome:
     outcome, rng = Outcome(problem, np.empty((1, 1, 0))), np.random.default_rng(options.seed)
     if options.method == "exact":
         return outcome
+    if not options.marginalize:
+        return _sample_explicitly(outcome, options)
 
     from bayesgeo.inference import importance, nuts, optimise
     from bayesgeo.inference.target import Target

@@ -9,7 +9,7 @@ from bayesgeo.inference.dense import kernel_matrix
 from bayesgeo.inference.problem import Settings
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.pairs import Pairs
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 
 
 class KernelPriors:

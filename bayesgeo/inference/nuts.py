@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesgeo.inference.compat import as_tree, nutpie
+from bayesgeo.inference.compat import as_tree, low_rank_adaptation, nutpie
 from bayesgeo.inference.target import Target
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import core_count, serial_blas
 
+# Hyperparameters need about four; the cap keeps an ill-posed model from running for hours.
+_MOST_DOUBLINGS = 7
 _KEPT_STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -23,14 +25,21 @@ _KEPT_STATISTICS = {
 
 
 def run_chains(
-    compiled: Any, seed: int, draws: int, tune: int, chains: int, accept: float, progress: bool
+    compiled: Any,
+    seed: int,
+    draws: int,
+    tune: int,
+    chains: int,
+    accept: float,
+    progress: bool,
+    low_rank: bool = False,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics, under the names that ArviZ looks for."""
     with serial_blas():
         sampler = nutpie.sample(
             compiled, draws=draws, tune=tune, chains=chains, cores=min(chains, core_count()),
             seed=seed, target_accept=accept, save_warmup=False, progress_bar=progress,
-            blocking=False,
+            blocking=False, **(low_rank_adaptation() if low_rank else {"maxdepth": _MOST_DOUBLINGS}),
         )  # fmt: skip
         try:
             trace = as_tree(sampler.wait())

@@ -1,5 +1,6 @@
 """The posterior of the field: a mixture, over the hyperparameters' draws, of Gaussians."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,7 @@ from bayesgeo.maths.banded import Band
 from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.sources.base import Term
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 
 Result = TypeVar("Result")
 Expansion = tuple[tuple[KernelTerm, int], ...]
@@ -72,7 +73,9 @@ class Posterior:
     def __init__(self, problem: Problem, tree: xr.DataTree, seed: int) -> None:
         self.problem, self.tree, self.seed = problem, tree, seed
         self.theta = restore_theta(problem, tree)
-        self.single = bool((self.theta == self.theta[0]).all())
+        # Sampled coefficients need not be Gaussian, so only their draws describe them.
+        self.explicit = not json.loads(tree.attrs["options"]).get("marginalize", True)
+        self.single = bool((self.theta == self.theta[0]).all()) and not self.explicit
         self.components = self.thinned(COMPONENTS)
         self._expansions: dict[tuple, tuple[Array, Array, Array]] = {}
 
@@ -266,6 +269,10 @@ class Posterior:
     ) -> Array:
         """Draws that are joint over all the probes, one column for each."""
         bases = [term for term in terms if isinstance(term, BasisTerm)]
+        if self.explicit and bases:
+            rng = np.random.default_rng(self.seed if seed is None else seed)
+            chosen = rng.choice(len(self.theta), count, replace=count > len(self.theta))
+            return np.sum([t.evaluate(probes, self.stored(t)[1][chosen]) for t in bases], axis=0)
         components = self.thinned(min(count, COMPONENTS))
         each = -(-count // len(components))
         project = None
@@ -303,6 +310,10 @@ class Posterior:
     def basis_moments(self, term: BasisTerm, year: float | None) -> tuple[Array, Array]:
         """The mean and covariance of natural coefficients at one date."""
         time = np.ones(1) if term.splines is None else term.splines.matrix(np.array([year]))[0]
+        if self.explicit:
+            return time @ self.stored(term)[0], np.atleast_2d(
+                np.cov((time @ self.stored(term)[1]).T)
+            )
         alive = np.flatnonzero(time)
         first, count, size = alive[0], alive[-1] - alive[0] + 1, term.precision.size
         time_part, solver = time[first : first + count], self.problem.solver

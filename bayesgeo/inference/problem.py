@@ -14,7 +14,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
 from bayesgeo.sources.base import Term
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.kernel import KernelTerm
+from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.noise import NoiseTerm
 from bayesgeo.sources.offsets import OffsetTerm
 from bayesgeo.sources.parameters import Parameter, Values

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -77,7 +78,7 @@ def mapped_source(fit: Fit) -> str | None:
     return problem.kernels[0].name if problem.kernels and problem.mean is None else None
 
 
-def _contour(ax: Axes, field: xr.DataArray, levels: Array, **style: object) -> object:
+def _contour(ax: Axes, field: xr.DataArray, levels: Array, **style: Any) -> Any:
     values = field.to_numpy()
     if field.name == "D":  # the step from 180° to −180° is no contour
         jumps = np.zeros(values.shape, dtype=bool)
@@ -105,7 +106,13 @@ def field_map(
     """
     element = element or ("D", "Z" + SUFFIXES[1])[fit._problem.observations.base]
     ax, box = _base_map(fit, ax, region)
-    year = middle_year(fit._posterior) if year is None else year
+    if year is None:  # a chart is wanted for the present; a global model is best in its middle
+        is_chart = any(term.cap and term.splines for term in fit._problem.bases)
+        year = (
+            float(np.quantile(fit.model.data.year, 0.95))
+            if is_chart
+            else middle_year(fit._posterior)
+        )
     step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / 7200)
     nodes = grid(step, region=box, height_km=height_km, year=year)
     with warnings.catch_warnings():  # a map's corners are expected to lie outside a cap

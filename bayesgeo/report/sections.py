@@ -15,6 +15,7 @@ from bayesgeo.report import plots
 from bayesgeo.report.layout import Section
 from bayesgeo.report.maps import mapped_source
 from bayesgeo.report.residuals import separated
+from bayesgeo.report.series import splined_terms
 from bayesgeo.report.spectra import global_terms
 
 
@@ -41,7 +42,13 @@ def model(fit: Fit) -> Section:
 def maps(fit: Fit) -> Section:
     section, source = Section("Maps"), mapped_source(fit)
     elements = ["X_rate", "Y_rate", "Z_rate"] if fit._problem.observations.base else ["D", "I"]
-    smooth = fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
+    regional = any(term.cap for term in fit._problem.terms)
+    if regional:
+        elements += ["D_rate"] if fit._problem.observations.base and _in_igrf(fit) else []
+        elements += (
+            [] if fit._problem.observations.base else ["F", "D_rate" if splined_terms(fit) else "Z"]
+        )
+    smooth = not regional and fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
     section.figure(
         [
             partial(plots.field_map, fit, element=e, source=source, draws=4 * smooth)
@@ -50,15 +57,39 @@ def maps(fit: Fit) -> Section:
         "Contours: the posterior mean"
         + (", and four posterior draws as thin lines" if smooth else "")
         + ". Shading: half the width of the 90% interval. Triangles: ground stations.",
+        *((2, 3.7) if regional else (1, 4.3)),
+    )
+    return section
+
+
+def _in_igrf(fit: Fit) -> bool:
+    year = middle_year(fit._posterior)
+    return year is not None and bool(datasets.igrf()._covers(np.array([year]))[0])
+
+
+def time_series(fit: Fit) -> Section:
+    section, observations = Section("Time series"), fit._problem.observations
+    if not (terms := splined_terms(fit)):
+        return section
+    curves = [partial(plots.coefficient_curves, fit, source=term.name) for term in terms]
+    section.figure(curves, "The first zonal coefficients, with 90% intervals.", height=3)
+    names, panels = fit.model.data._sites[1], []
+    for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
+        for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
+            panels.append(partial(plots.site_series, fit, site=names[site], element=element))
+    section.figure(
+        panels,
+        "The sites with the most data, less their offsets, and the model's 90% interval.",
+        3,
+        2.3,
     )
     return section
 
 
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
-    year, first, igrf = middle_year(fit._posterior), global_terms(fit)[0], datasets.igrf()
-    is_main = fit.model.mean is None and not first.external
-    return igrf if is_main and year is not None and igrf._covers(np.array([year]))[0] else None
+    is_main = fit.model.mean is None and not global_terms(fit)[0].external
+    return datasets.igrf() if is_main and _in_igrf(fit) else None
 
 
 def spectra(fit: Fit) -> Section:
@@ -97,4 +128,4 @@ def repeating(fit: Fit) -> Section:
     return section
 
 
-ALL = (data, model, maps, spectra, diagnostics, repeating)
+ALL = (data, model, maps, spectra, time_series, diagnostics, repeating)
