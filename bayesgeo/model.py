@@ -13,6 +13,7 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Observations
 from bayesgeo.inference import fitting
 from bayesgeo.inference.choice import choose_solver
+from bayesgeo.inference.linearisation import first_guess
 from bayesgeo.inference.problem import Problem
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.noise import Noise, NoiseTerm
@@ -78,7 +79,13 @@ class Model:
         self.noise = noise
         self._check_mean(context)
         terms = tuple(source._bind(context) for source in self.sources)
-        self._problem = Problem(context.observations, terms, NoiseTerm(noise, context), mean)
+        self._problem = Problem(
+            context.observations,
+            terms,
+            NoiseTerm(noise, context),
+            mean,
+            first_guess(context.observations),
+        )
         self._check_terms()
 
     def _check_mean(self, context: Context) -> None:

@@ -11,7 +11,7 @@ OUTPUT = Path(__file__).parent / "output"
 OUTPUT.mkdir(exist_ok=True)
 CAP = {"centre": (50, 12), "half_angle": 18}
 NORMS = {"Br²": "Br", "B²": "B", "B² + 0.1 (dB/dr)²": {"B": 1, "dB_dr": 0.1}}
-MAP = {"region": (-8, 32, 38, 62)}
+MAP = {"region": (-6, 30, 40, 62)}
 
 rates = bg.datasets.observatory_rates().select(cap=(50, 12, 18))
 noise = bg.Noise(factor=0)  # like the paper, weight all the data alike
@@ -23,7 +23,7 @@ def epoch(start: float) -> bg.Data:
 
 def fit(data: bg.Data, noise: bg.Noise | float = noise, **settings: object) -> bg.Fit:
     model = bg.Model(data, [bg.CapHarmonics("sv", **CAP, **settings)], noise=noise)
-    return model.fit("auto" if "damping" in settings else "importance", seed=1)
+    return model.fit("exact" if isinstance(noise, float) else "importance", seed=1)
 
 
 def charts(name: str, rows: dict[str, bg.Fit], year: float | None = None) -> None:
@@ -36,7 +36,10 @@ def charts(name: str, rows: dict[str, bg.Fit], year: float | None = None) -> Non
 
 
 # Fig. 2: trade-off curves, and where the posterior of λ falls on them.
-fits = {label: fit(epoch(2005), norm=norm) for label, norm in NORMS.items()}
+wide = bg.Prior("LogNormal", mu=-7, sigma=5)
+fits = {
+    label: fit(epoch(2005), norm=norm, damping=wide, ridge=1e-5) for label, norm in NORMS.items()
+}
 figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
 for ax, (label, each) in zip(axes, fits.items(), strict=True):
     bg.plots.trade_off(each, ax).set_title(label)

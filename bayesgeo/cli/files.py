@@ -1,42 +1,30 @@
 """Commands that fit nothing, and so start at once."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
 from bayesgeo.cli import options as o
 
 
-def read(
-    files: o.DataFiles,
-    years: o.Years = None,
-    region: o.Region = None,
-    cap: o.Cap = None,
-    rates: o.Rates = None,
-    output: o.Output = None,
-) -> None:
+@o.with_flags_of(o.load_data)
+def read(load: Callable[[], Any], output: o.Output = None) -> None:
     """Print any supported data file as the canonical table."""
-    from bayesgeo.formats import reading
-
-    o.emit(o.selected(reading.read(*files), years, region, cap, rates).table, output)
+    o.emit(load().table, output)
 
 
+@o.with_flags_of(o.load_points)
 def synth(
+    load: Callable[[], Any],
     model: Annotated[str, typer.Argument(metavar="igrf|FILE", help="A coefficient file.")],
-    points: o.PointsFile = None,
-    grid: o.Grid = None,
-    region: o.Region = None,
-    height: o.Height = None,
-    radius: o.Radius = None,
-    year: o.Year = None,
     output: o.Output = None,
 ) -> None:
     """Evaluate a coefficient file: X, Y, Z, H, D, I, F and their rates."""
     from bayesgeo.formats.reading import read_coefficients
 
-    coefficients = read_coefficients(model)
-    where = o.chosen_points(points, grid, region, height, radius, year)
-    o.emit_at_points(where, coefficients.evaluate(where), output)
+    coefficients, points = read_coefficients(model), load()
+    o.emit_at_points(points, coefficients.evaluate(points), output)
 
 
 def model(

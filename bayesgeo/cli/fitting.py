@@ -1,7 +1,8 @@
 """Commands that make a fit."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,8 +38,9 @@ def demo(
     o.say(f"Wrote {saved} and {page}.")
 
 
+@o.with_flags_of(o.load_data)
 def fit(
-    files: o.DataFiles,
+    load: Callable[[], Any],
     model: Annotated[
         str, typer.Option(metavar="PRESET|FILE.toml", help="See `bayesgeo model --help`.")
     ],
@@ -47,10 +49,10 @@ def fit(
         str, typer.Option(help="auto, exact, mle, map, nuts or importance.")
     ] = "auto",
     seed: o.Seed = None,
-    years: o.Years = None,
-    region: o.Region = None,
-    cap: o.Cap = None,
-    rates: o.Rates = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="REPORT.html", help="Also write the report, with its charts."),
+    ] = None,
     draws: Draws = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up draws of nuts. Default 300.")] = None,
     chains: Annotated[int | None, typer.Option(help="Chains of nuts. Default 2.")] = None,
@@ -58,11 +60,21 @@ def fit(
 ) -> None:
     """Fit a model to data, and save the fit."""
     from bayesgeo.cli.model_file import load_model
-    from bayesgeo.formats import reading
+    from bayesgeo.formats.observatory_cdf import RATES_REPEAT_VALUES
     from bayesgeo.formats.output import check_writable
 
     check_writable(output)
-    built = load_model(model, o.selected(reading.read(*files), years, region, cap, rates))
+    if report is not None:
+        check_writable(report)
+    data = load()
+    if (
+        "X" in data.table
+        and "X_rate" in data.table
+        and any(RATES_REPEAT_VALUES in n for n in data.notes)
+    ):
+        o.say("Fitting the values; give --rates for the rates.")
+        data = data.select(quantity="field")
+    built = load_model(model, data)
     o.say(built)
     fitted = built.fit(
         method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept
@@ -70,3 +82,6 @@ def fit(
     fitted.save(output)
     o.say(fitted._summary_text())
     o.say(f"Wrote {output} (method {fitted.method}, seed {fitted.seed}).")
+    if report is not None:
+        fitted.report(report)
+        o.say(f"Wrote {report}.")

@@ -12,7 +12,7 @@ import typer
 
 from bayesgeo import __version__
 from bayesgeo.cli import files, fitting, results
-from bayesgeo.cli.options import say
+from bayesgeo.cli.options import say, warned
 from bayesgeo.errors import BayesgeoWarning, InputError
 
 app = typer.Typer(
@@ -44,6 +44,7 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    warned.add(str(message))
     say(f"warning: {message}")
 
 

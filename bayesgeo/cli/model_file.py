@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.cli.presets import PRESETS
-from bayesgeo.errors import InputError, unknown
+from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS
@@ -32,7 +32,10 @@ _CONDITIONS = {
 def _tables(path: Path) -> dict[str, Any]:
     document = Document.open(path)
     try:
-        return tomllib.loads(document.text)
+        text = document.text
+        for alert in document.alerts:
+            warn(f"{document.name}: {alert}")
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise document.error(
             f"it is not valid TOML: {error}. `bayesgeo model global` prints a file to start from."
@@ -76,7 +79,7 @@ def load_model(name: str, data: Data) -> Model:
         if isinstance(tables.get("source"), list):
             tables["source"] = [source for source in tables["source"] if _is_needed(source, data)]
         mean = tables.get("mean")
-        if mean == "auto":
+        if str(mean).lower() == "auto":
             tables["mean"] = _reference_field(data)
         elif isinstance(mean, str):
             tables["mean"] = read_coefficients(

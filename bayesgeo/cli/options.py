@@ -1,9 +1,12 @@
 """Flags that several commands share, and where their tables go."""
 
+import inspect
 import re
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,6 +48,21 @@ Height = Annotated[float | None, typer.Option(help="The grid's geodetic height i
 Radius = Annotated[float | None, typer.Option(help="The grid's geocentric radius in km.")]
 Year = Annotated[float | None, typer.Option(help="The decimal year, where none is given.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="MEANING=TITLE", help="Name a column, as in 'height_m=Hoehe' or 'ignore=F'."
+    ),
+]
+Encoding = Annotated[str | None, typer.Option(help="The table's text encoding, such as cp1250.")]
+Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark.")]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="How dates are written.")
+]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+
+# Warnings already shown, so that a note which repeats one is not shown again.
+warned: set[str] = set()
 
 
 def say(message: object) -> None:
@@ -63,48 +81,133 @@ def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
     return values
 
 
-def selected(
-    data: "Data", years: str | None, region: str | None, cap: str | None, rates: bool | None
+def table_options(
+    column: list[str] | None,
+    encoding: str | None,
+    decimal: str | None,
+    day_first: bool | None,
+    sheet: str | None,
+) -> dict[str, Any]:
+    columns = {}
+    for pair in column or []:
+        meaning, equals, title = pair.partition("=")
+        if not equals:
+            raise InputError(
+                f"--column takes MEANING=TITLE, such as 'D=Missweisung', not {pair!r}."
+            )
+        columns[title] = None if meaning.strip().lower() == "ignore" else meaning
+    return {
+        "columns": columns,
+        "encoding": encoding,
+        "decimal": decimal,
+        "day_first": day_first,
+        "sheet": sheet,
+    }
+
+
+def load_data(
+    files: DataFiles,
+    years: Years = None,
+    region: Region = None,
+    cap: Cap = None,
+    rates: Rates = None,
+    means: Annotated[
+        str | None,
+        typer.Option(metavar="month|year|all", help="Reduce each site's series to means."),
+    ] = None,
+    column: Column = None,
+    location: Annotated[
+        str | None, typer.Option(metavar="LAT,LON,KM", help="For a file without coordinates.")
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(help="The vector to take from a CDF file.")
+    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    sheet: Sheet = None,
+    check: Annotated[bool, typer.Option(help="Look for mistakes of unit and position.")] = True,
 ) -> "Data":
+    from bayesgeo.formats.reading import read
+
     span = numbers(years, "--years", 2, 1)
     if span is not None and len(span) == 1:  # a whole year means that calendar year
         span = (
             [span[0], span[0] + 1 - 1e-9] if span[0] % 1 == 0 else [span[0] - 0.01, span[0] + 0.01]
         )
+    data = read(
+        *files, location=numbers(location, "--location", 3), variable=variable, check=check,
+        **table_options(column, encoding, decimal, day_first, sheet),
+    )  # fmt: skip
     data = data.select(region=numbers(region, "--region", 4), cap=numbers(cap, "--cap", 3))
     if rates and not any(name.endswith("_rate") for name in data.table):
-        data = data.rates()
+        data = (data.means(means) if means in ("month", "year") else data).rates()
+        means = None if means in ("month", "year") else means
     data = data.select(
         years=span, quantity=None if rates is None else "rates" if rates else "field"
     )
+    data = data if means is None else data.means(means)
     for note in data.notes:
-        say(note)
+        if note not in warned:
+            say(note)
     return data
 
 
-def chosen_points(
-    file: Path | None,
-    step: float | None,
-    region: str | None,
-    height: float | None,
-    radius: float | None,
-    year: float | None,
-    default_region: tuple[float, ...] = (-180, 180, -90, 90),
+def with_flags_of(
+    loader: Callable[..., Any],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the arguments of ``loader``; its first gets a function that calls it."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        shared = {n: p for n, p in inspect.signature(loader).parameters.items() if n[0] != "_"}
+        own = list(inspect.signature(command).parameters.values())[1:]
+
+        def run(**arguments: Any) -> None:
+            load = partial(loader, **{name: arguments.pop(name) for name in shared})
+            command(load, **arguments)
+
+        listed = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+        run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+def load_points(
+    points: PointsFile = None,
+    grid: Grid = None,
+    region: Region = None,
+    height: Height = None,
+    radius: Radius = None,
+    year: Year = None,
+    column: Column = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    sheet: Sheet = None,
+    _box: Callable[[float], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
 ) -> "Points":
-    from bayesgeo.field.points import grid
+    from bayesgeo.field.points import grid as make_grid
     from bayesgeo.formats.reading import read_points
 
-    if step is not None and file is None:
-        box = numbers(region, "--region", 4) or default_region
-        return grid(step, region=box, height_km=height, radius_km=radius, year=year)
-    if file is None or step is not None:
+    table = table_options(column, encoding, decimal, day_first, sheet)
+    if (points is None) == (grid is None):
         raise InputError("Give either a POINTS file or --grid STEP.")
+    if points is None:
+        assert grid is not None
+        if any(value not in (None, {}) for value in table.values()):
+            raise InputError("--column and the like describe a POINTS file, not a --grid.")
+        box = numbers(region, "--region", 4) or _box(grid)
+        return make_grid(grid, region=box, height_km=height, radius_km=radius, year=year)
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")
-    points = read_points(file)
-    if year is not None and "year" in points.table and points.table["year"].notna().all():
-        raise InputError(f"{file.name} dates every point, so --year would do nothing. Drop one.")
-    return points._with_year(year)
+    found = read_points(points, **table)
+    say(*found.notes)
+    if year is not None and "year" in found.table and found.table["year"].notna().all():
+        raise InputError(f"{points.name} dates every point, so --year would do nothing. Drop one.")
+    return found._with_year(year)
 
 
 def emit_text(text: str, output: Path | None) -> None:

@@ -1,7 +1,8 @@
 """Commands that read saved fits."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -36,27 +37,23 @@ def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None)
         warn(text)
 
 
+@o.with_flags_of(o.load_points)
 def predict(
+    load_points: Callable[..., Any],
     fit: o.FitFile,
-    points: o.PointsFile = None,
     source: Annotated[list[str] | None, typer.Option(help="Only this source; may repeat.")] = None,
     noise: Annotated[bool, typer.Option("--noise", help="Add site offsets and noise.")] = False,
     elements: Annotated[
         str | None, typer.Option(metavar="D,F_rate,V", help="Only these elements.")
     ] = None,
     interval: o.Interval = 0.9,
-    grid: o.Grid = None,
-    region: o.Region = None,
-    height: o.Height = None,
-    radius: o.Radius = None,
-    year: o.Year = None,
     output: o.Output = None,
 ) -> None:
     """Print the field, with sd and interval, at points or on a grid."""
     from bayesgeo.storage import load
 
     loaded = load(fit)
-    where = o.chosen_points(points, grid, region, height, radius, year, loaded._region(grid))
+    where = load_points(_box=loaded._region)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
         where, source=source or None, elements=names, noise=noise, interval=interval

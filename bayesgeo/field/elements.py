@@ -1,5 +1,7 @@
 """The seven magnetic elements as functions of the field vector."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bayesgeo.maths import Array
@@ -7,6 +9,8 @@ from bayesgeo.maths import Array
 ELEMENTS = ("X", "Y", "Z", "H", "D", "I", "F")
 LINEAR = ("X", "Y", "Z")
 ANGLES = ("D", "I")
+# Sets of elements that fix the vector (the last two, up to the sign of Z), best first.
+WHOLE_VECTORS = ("XYZ", "DIF", "HDZ", "HDI", "HDF", "XYF")
 SUFFIXES = ("", "_rate", "_acceleration")
 
 
@@ -36,6 +40,17 @@ def element_of(element: str, field: Array) -> Array:
         return np.sqrt(x * x + y * y + z * z)
     h = np.sqrt(x * x + y * y)
     return h if element == "H" else np.degrees(np.arctan2(z, h))
+
+
+def vector_from(whole: str, values: Mapping[str, Array], sign: Array | float = 1.0) -> Array:
+    """X, Y, Z from one of ``WHOLE_VECTORS``; ``sign`` is that of Z where it is left open."""
+    d, i, f = np.radians(values["D"]), np.radians(values["I"]), values["F"]
+    h = f * np.cos(i) if whole == "DIF" else values["H"]
+    x, y = (values["X"], values["Y"]) if "X" in whole else (h * np.cos(d), h * np.sin(d))
+    if "Z" in whole:
+        return np.stack([x, y, values["Z"]])
+    z = h * np.tan(i) if "I" in whole else sign * np.sqrt(np.maximum(f * f - x * x - y * y, 0))
+    return np.stack([x, y, z])
 
 
 def element_gradient(element: str, field: Array) -> Array:

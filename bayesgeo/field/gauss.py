@@ -15,6 +15,8 @@ from bayesgeo.field.points import as_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
 
+_MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussCoefficients:
@@ -43,8 +45,8 @@ class GaussCoefficients:
     60000
     """
 
-    values: Array
-    breaks: Array | None = None
+    values: Any
+    breaks: Any = None
     order: int = 1
     epoch: float | None = None
     covariance: Array | None = None
@@ -163,13 +165,21 @@ class GaussCoefficients:
         """
         points = as_points(points)
         if self.breaks is not None and np.isnan(points.year).any():
-            raise InputError(f"{self.name} varies in time, so every point needs a year.")
+            raise InputError(
+                f"{self.name} varies in time, so every point needs a year; "
+                f"{points._name_rows(np.isnan(points.year))} has none. Add it, or give --year."
+            )
         inside = self._covers(points.year)
         if not inside.any():
             raise InputError(f"{self._span()}, and no point is dated within that span.")
         rows = slice(None) if inside.all() else inside
         if not inside.all():
             warn(f"{self._span()}: {np.sum(~inside)} of {len(points)} points are left empty.")
+        is_main_field = self.epoch is not None and np.abs(self.values).max() > _MAIN_FIELD
+        if is_main_field and (far := np.sum(np.abs(points.year - (self.epoch or 0)) > 1)):
+            warn(
+                f"{self.name} is a snapshot of {self.epoch:g}; {far} points are over a year from it."
+            )
         fields = []
         for derivative in range(2 if rates and not self.rates else 1):
             cartesian = self._field(points.positions[rows], points.year[rows], derivative)

@@ -74,3 +74,13 @@ def cap_box(
         outward = np.array([-1, 1, -1, 1])
         box = outward * np.ceil(outward * box / step) * step
     return float(box[0]), float(box[1]), max(float(box[2]), -90.0), min(float(box[3]), 90.0)
+
+
+def geodetic_latitudes(positions: Array) -> Array:
+    axial, z = np.hypot(positions[:, 0], positions[:, 1]), positions[:, 2]
+    latitude = np.arctan2(z, axial)
+    for _ in range(6):  # each pass gains two digits
+        sin = np.sin(latitude)
+        normal = EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin**2)
+        latitude = np.arctan2(z + _ECCENTRICITY_SQUARED * normal * sin, axial)
+    return np.degrees(latitude)

@@ -8,11 +8,10 @@ import numpy as np
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import COVARIANCES, MEASURED, Data
-from bayesgeo.field.elements import ELEMENTS, LINEAR, element_gradient, element_of
+from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_gradient, element_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 
-_WHOLE_VECTORS = ("XYZ", "DIF", "HDZ", "HDI", "HDF", "XYF")
 _ANY_FIELD = np.array([3.0, 1.0, 5.0])
 
 
@@ -21,7 +20,7 @@ def _independent(present: int, with_error: int) -> tuple[bool, ...]:
     """Which elements of a record to keep, from bit masks, so that none is counted twice."""
     for mask in (with_error, present):
         given = {element for k, element in enumerate(ELEMENTS) if mask >> k & 1}
-        for whole in _WHOLE_VECTORS:
+        for whole in WHOLE_VECTORS:
             if set(whole) <= given:
                 return tuple(element in whole for element in ELEMENTS)
     kept: list[str] = []

@@ -23,6 +23,8 @@ class Points:
     ``radius_km`` is geocentric.
     """
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, table: pd.DataFrame, *, shape: tuple[int, int] | None = None) -> None:
         self.table, self._shape = table, shape
         self._check_positions()

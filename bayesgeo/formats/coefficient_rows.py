@@ -35,3 +35,7 @@ def assemble(document: Document, rows: list[Row], degrees: tuple[int, int] | Non
     out = np.zeros((len(rows[0][3]), harmonics.coefficient_count(int(high))))
     out[:, harmonics.index_of(*labels.T)] = np.array([row[3] for row in rows]).T
     return out
+
+
+def g_and_h(line: int, n: float, m: float, g: list[float], h: list[float]) -> list[Row]:
+    return [(line, n, m, g), (line, n, -m, h)] if m else [(line, n, m, g)]

@@ -1,5 +1,6 @@
 """Real data that ship with the package. ``docs/data.md`` credits their providers."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -7,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.points import Points
 from bayesgeo.formats import shc
 from bayesgeo.formats.text import Document
 
@@ -66,12 +69,30 @@ def virtual_observatories(year: float | None = None, *, rates: bool = False) -> 
     return Data(_nearest("virtual_observatory_rates" if rates else "virtual_observatories", year))
 
 
+@cache
+def observatory_positions() -> pd.DataFrame:
+    """The latest geodetic position of each observatory, by its three-letter code."""
+    table = _table("observatories")
+    latest = table.groupby(table["site"].str[:3]).last()
+    positions = Points(latest).positions
+    place = {
+        "latitude": geodesy.geodetic_latitudes(positions),
+        "height_km": geodesy.heights(positions),
+    }
+    return latest[["longitude"]].assign(**place).round(3)
+
+
 def igrf() -> GaussCoefficients:
     """The International Geomagnetic Reference Field, 14th generation.
 
     >>> igrf()
     <IGRF-14: Gauss coefficients to degree 13, 1900 to 2030>
     """
+    return replace(_igrf(), values=_igrf().values.copy())
+
+
+@cache
+def _igrf() -> GaussCoefficients:
     document = Document.open(_FOLDER / "IGRF14.shc.gz")
     document.name = "IGRF-14"
     return shc.read(document)

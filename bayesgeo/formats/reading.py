@@ -1,33 +1,280 @@
-"""Reading data, points and coefficient files."""
+"""Reading data, points and coefficients. A file's format is recognised by its content."""
 
-from io import StringIO
+from collections.abc import Mapping, Sequence
 from os import PathLike
+from types import ModuleType
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesgeo.field.data import Data
+from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field import geodesy
+from bayesgeo.field.data import ERRORS, MEASURED, Data
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import POINT_COLUMNS, Points
-from bayesgeo.formats import datasets, shc
+from bayesgeo.formats import (
+    annual_means,
+    archaeomagnetic,
+    cof,
+    datasets,
+    frames,
+    geomagia,
+    iaga2002,
+    igrf_table,
+    observatory_cdf,
+    plain_coefficients,
+    plausibility,
+    shc,
+    spreadsheet,
+    survey_records,
+    swarm,
+    table,
+    wdc_hourly,
+    yearmean,
+)
+from bayesgeo.formats.contradictions import remove_contradictions
+from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.text import Document
 
+# Binary formats come first, since the others look at the text. What none takes is a table.
+DATA_FORMATS: tuple[ModuleType, ...] = (
+    spreadsheet, frames, observatory_cdf, swarm, iaga2002, yearmean, wdc_hourly, annual_means,
+    survey_records, geomagia, archaeomagnetic,
+)  # fmt: skip
+MODEL_FORMATS: tuple[ModuleType, ...] = (cof, igrf_table, shc, plain_coefficients)
+_USERS_OWN = (table, spreadsheet, frames)
 
-def _table(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source
-    text = StringIO(Document.open(source).text)
-    return pd.read_csv(text, dtype={"site": str}, keep_default_na=False, na_values=[""])
-
-
-def read(*sources: str | PathLike[str] | pd.DataFrame) -> Data:
-    """Canonical tables as one data set."""
-    return Data(pd.concat([_table(source) for source in sources], ignore_index=True))
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
 
 
-def read_points(source: str | PathLike[str] | pd.DataFrame) -> Points:
-    table = _table(source)
-    return Points(table[[name for name in POINT_COLUMNS if name in table]])
+def _parse(
+    source: Source, options: ReadOptions, encoding: str | None
+) -> tuple[Document, pd.DataFrame, bool]:
+    """The source, its canonical columns, and whether it is a user's own table."""
+    if isinstance(source, pd.DataFrame | xr.Dataset):
+        document = Document(type(source).__name__, b"")
+        convert: Any = (
+            frames.from_frame if isinstance(source, pd.DataFrame) else frames.from_dataset
+        )
+        return document, convert(document, source, options), True
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
+        )
+    document = Document.open(source, encoding)
+    reader = next((module for module in DATA_FORMATS if module.recognises(document)), table)
+    if (
+        reader is table
+        and not options.points_only
+        and any(m.recognises(document) for m in MODEL_FORMATS[:3])
+    ):
+        raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
+    document.notes.insert(0, f"read as {reader.TITLE}.")
+    return document, reader.read(document, options), reader in _USERS_OWN
+
+
+def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Give every record a position, or say why it has none."""
+    if "latitude" not in records and "longitude" not in records:
+        options.take("location")
+        names = ["latitude", "longitude", "height_km"]
+        if options.location is not None:
+            return records.assign(**dict(zip(names, options.location, strict=True)))
+        known, sites = datasets.observatory_positions(), records.get("site", pd.Series([None]))
+        if len(absent := sites[~sites.isin(known.index)].unique()):
+            raise document.error(
+                "it has no latitude and longitude"
+                + (
+                    f", and {listing(absent)} is not in the list of observatories"
+                    if "site" in records
+                    else ""
+                )
+                + ". Give --location LAT,LON,HEIGHT_KM, or name the columns with --column. "
+                + " ".join(document.notes[1:])
+            )
+        document.notes.append(
+            f"The position of {listing(sites.unique())} is from the list of observatories."
+        )
+        return records.assign(**{name: known[name][sites].to_numpy() for name in names})
+    for name in ("latitude", "longitude"):
+        if name not in records:
+            raise document.error(
+                f"it has no {name}. Name its column with --column '{name}=TITLE'. "
+                + " ".join(document.notes[1:])
+            )
+    unit = records.index.name
+    if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
+        message = f"{lost.sum():,} rows have no latitude or longitude ({unit} {listing(records.index[lost])})"
+        if options.points_only or lost.all():
+            raise document.error(f"{message}. Fill them in, or remove them.")
+        document.alert(f"{message}, and are left out.")
+        records = records[~lost]
+    level = records[records.columns.intersection(["height_km", "radius_km"])]
+    if (flat := level.isna().all(axis=1).to_numpy()).any():
+        if "radius_km" in level and "height_km" not in level:
+            raise document.error(
+                f"the radius is missing ({unit} {listing(records.index[flat])}). Fill it in."
+            )
+        document.notes.append(
+            f"{flat.sum():,} rows have no height, and are put at 0 km (geodetic)."
+        )
+        records = records.assign(height_km=np.where(flat, 0.0, records.get("height_km", 0.0)))
+    return records
+
+
+def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
+    try:
+        return make(records)
+    except InputError as error:
+        raise document.error(str(error)) from None
+
+
+def read_one(
+    source: Source, options: ReadOptions, encoding: str | None, check: bool
+) -> tuple[Data, Document]:
+    document, records, users_own = _parse(source, options, encoding)
+    if not len(records.columns.intersection(MEASURED)):
+        raise document.error(
+            "no column holds a measurement. Name one as in --column 'D=TITLE'. "
+            + " ".join(document.notes[1:])
+        )
+
+    def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
+        empty = records[records.columns.intersection(MEASURED)].isna().all(axis=1).to_numpy()
+        if empty.all():
+            raise document.error(f"all of its {len(records):,} records hold only missing values.")
+        if empty.any() and counted:
+            document.notes.append(
+                f"Left out {empty.sum():,} of {len(records):,} records, which hold no value."
+            )
+        return records[~empty]
+
+    records = _place(document, measured(records, True), options)
+    plausibility.check_ranges(document, records)
+    _named(document, Points, records)
+    if users_own:
+        records = measured(plausibility.remove_doubtful_marks(document, records), True)
+    if "D" in records:
+        records = records.assign(D=geodesy.wrap(records["D"]))
+    if check:
+        records = measured(remove_contradictions(document, records), False)
+        plausibility.check_against_igrf(document, records, strict=users_own)
+    errors = {
+        n: records[n].where(records.get(n[:-3], records[n] * np.nan).notna())
+        for n in records
+        if n in ERRORS
+    }
+    document.content = b""
+    document.parsed.clear()
+    return _named(document, Data, records.assign(**errors)), document
+
+
+def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
+    notes = [
+        f"{document.name}: {' '.join(document.notes)}" for _, document in parts if document.notes
+    ]
+    for _, document in parts:
+        for text in document.alerts:
+            notes.append(f"{document.name}: {text}")
+            warn(notes[-1])
+    records = parts[0][0].table
+    if len(parts) > 1:
+        records = pd.concat([data.table for data, _ in parts], ignore_index=True)
+        records.index = pd.RangeIndex(1, len(records) + 1, name="record")
+    # Equal records in one file may be separate measurements; in two files they are the same one.
+    again = records.duplicated().to_numpy()
+    if len(parts) > 1:
+        again = again & ~np.concatenate([data.table.duplicated().to_numpy() for data, _ in parts])
+    if again.any():
+        fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
+        notes.append(
+            f"{again.sum():,} records repeat an earlier one exactly{' and' * (len(parts) == 1)} {fate}."
+        )
+    records = records if len(parts) == 1 else records[~again]
+    if "height_km" in records and "radius_km" in records:
+        notes.append(
+            "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
+        )
+    return Data(records, notes=notes)
+
+
+def read(
+    *sources: Source,
+    columns: Mapping[str, str | None] | None = None,
+    location: Sequence[float] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
+    check: bool = True,
+) -> Data:
+    """Files of any supported format, DataFrames or Datasets, as one data set.
+
+    What was used, converted and left out is in the result's ``notes``.
+
+    Parameters
+    ----------
+    columns
+        From a table's title to its meaning, with any unit: ``{"Höhe": "height (m)"}``. None as the
+        meaning skips the column.
+    location
+        Geodetic latitude, longitude and height in km, for a file that has no coordinates.
+    encoding, decimal, day_first, sheet
+        For a table that is ambiguous: its text encoding, its decimal mark, whether 01/02 is the
+        first of February, and its sheet in a workbook.
+    variable
+        The vector to take from a CDF or VirES file, such as ``"B_CF"``.
+    check
+        Look for contradictions, and for mistakes of unit or position.
+    """
+    if len(sources) == 1 and isinstance(sources[0], list | tuple):
+        sources = tuple(sources[0])
+    if not sources:
+        raise InputError("Name at least one file to read.")
+    options = ReadOptions(columns, location, decimal, day_first, sheet, variable)
+    parts = [read_one(source, options, encoding, check) for source in sources]
+    options.check_all_taken()
+    return _combine(parts)
+
+
+def read_points(
+    source: Source,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+) -> Points:
+    """The places and dates of a table, with any stated errors; the options are those of ``read``."""
+    options = ReadOptions(columns, None, decimal, day_first, sheet, points_only=True)
+    document, records, _ = _parse(source, options, encoding)
+    options.check_all_taken()
+    records = _place(document, records, options)
+    plausibility.check_ranges(document, records[records.columns.intersection(POINT_COLUMNS)])
+    kept = [
+        name
+        for name in (*POINT_COLUMNS, *ERRORS)
+        if name in records and records[name].notna().any()
+    ]
+    points = _named(document, Points, records[kept])
+    points.notes = (f"{document.name}: {' '.join(document.notes)}",)
+    for text in document.alerts:
+        warn(f"{document.name}: {text}")
+    return points
 
 
 def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
-    return datasets.igrf() if str(path).lower() == "igrf" else shc.read(Document.open(path))
+    """A ``.shc`` or WMM ``.COF`` file, the IGRF table, plain ``n m g h``, or ``"igrf"`` itself."""
+    if str(path).lower() == "igrf":
+        return datasets.igrf()
+    document = Document.open(path)
+    for reader in MODEL_FORMATS:
+        if reader.recognises(document):
+            return reader.read(document)
+    raise document.error(
+        "it is no coefficient file: not .shc, WMM .COF, the IGRF table, or rows of n m g h."
+    )

@@ -9,6 +9,7 @@ from functools import cached_property
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError
@@ -39,6 +40,8 @@ class Document:
     content: bytes
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    parsed: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def open(cls, path: str | PathLike[str], encoding: str | None = None) -> "Document":
@@ -67,6 +70,10 @@ class Document:
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
 
+    def alert(self, message: str) -> None:
+        """A note that the user is also warned of."""
+        self.alerts.append(message)
+
     def _decode(self) -> str:
         marked = next((name for mark, name in _MARKS if self.content.startswith(mark)), None)
         start = self.content[:200]
@@ -79,17 +86,28 @@ class Document:
         except UnicodeError:
             if self.encoding or marked:
                 raise self.error(f"it is not text in {self.encoding or marked}.") from None
-        self.notes.append(
-            "The file is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
-            "encoding (--encoding, encoding=)."
+        # Western text has its accents one or two at a time; longer runs mean another alphabet.
+        if foreign := re.search(
+            rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", self.content
+        ):
+            raise self.error(
+                "this is neither UTF-8 nor Western European text. Save the file as UTF-8, or name "
+                "its encoding, as in --encoding cp1251.",
+                self.content.count(b"\n", 0, foreign.start()) + 1,
+            )
+        self.alert(
+            "It is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
         )
-        return self.content.decode("cp1252", errors="replace")
+        return self.content.decode("cp1252")
 
     @cached_property
     def text(self) -> str:
         text = self._decode().rstrip("\x1a\0")
         if re.search("[\0-\x08]", text[:10_000]):
-            raise self.error("it is neither text nor a binary format that bayesgeo reads.")
+            raise self.error(
+                "it holds NUL or other control characters, so it is damaged text, or a binary format "
+                "that bayesgeo does not read."
+            )
         for odd, plain in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), *_LOOKALIKES.items()):
             text = text.replace(odd, plain)
         return text

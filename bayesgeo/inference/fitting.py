@@ -1,5 +1,6 @@
 """The fitting methods: from a problem to draws of its hyperparameters."""
 
+import json
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.errors import InputError, listing, unknown
+from bayesgeo.inference import linearisation
 from bayesgeo.inference.choice import choose_solver
-from bayesgeo.inference.diagnostics import MAX_PARETO_K, coefficient_problems
-from bayesgeo.inference.problem import Problem
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, coefficient_problems, singular_error
+from bayesgeo.inference.problem import Problem, Settings
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
 
@@ -117,21 +119,67 @@ def _sample_explicitly(outcome: Outcome, options: Options) -> Outcome:
     return outcome
 
 
+class _Summit:
+    """The hyperparameters' mode, followed from one linearisation to the next."""
+
+    def __init__(self, options: Options, rng: np.random.Generator) -> None:
+        self.options, self.rng = options, rng
+        self.target: Any = None
+        self.mode = np.empty(0)
+
+    def __call__(self, problem: Problem) -> Settings:
+        if not problem.free:
+            return problem.fixed
+        from bayesgeo.inference import optimise
+        from bayesgeo.inference.target import Target
+
+        method = self.options.method
+        if self.target is None:
+            self.target = Target(problem, Target.make_priors(problem, compiled=method == "nuts"))
+            cheap = choose_solver(problem).operations <= _NUTS_OPERATIONS
+            starts = 1 if not cheap else 16 if method in POINT_METHODS else 4
+            self.mode = optimise.maximise(
+                self.target, starts, self.rng, method != "mle", self.options.progress
+            )[1]
+        elif self.target.problem is not problem:
+            self.target = Target(problem, self.target.priors)
+            self.mode = optimise.climb(self.target, self.mode, method != "mle")[1]
+        return problem.settings(self.target.theta(self.mode))
+
+
+def _linearise(outcome: Outcome, summit: _Summit) -> None:
+    if outcome.problem.observations.base:
+        outcome.notes.append(
+            "Rates of H, D, I and F are turned into vectors with IGRF's main field."
+        )
+        return
+    try:
+        outcome.problem, changes = linearisation.iterate(outcome.problem, summit)
+    except np.linalg.LinAlgError:
+        raise singular_error() from None
+    outcome.facts["linearisation"] = json.dumps(changes)
+    if not changes[-1] <= linearisation.TOLERANCE:
+        outcome.problems.append(
+            f"The linearisation of H, D, I and F did not settle in {len(changes)} iterations: the "
+            f"last moved the data by {changes[-1]:.2g} of their noise. Damp the model more, give it "
+            "a mean, or add intensities if the data are directions only."
+        )
+
+
 def run(problem: Problem, options: Options) -> Outcome:
     outcome, rng = Outcome(problem, np.empty((1, 1, 0))), np.random.default_rng(options.seed)
-    if options.method == "exact":
+    method, summit = options.method, _Summit(options, rng)
+    if problem.observations.nonlinear:
+        _linearise(outcome, summit)
+    if method == "exact":
         return outcome
     if not options.marginalize:
         return _sample_explicitly(outcome, options)
 
-    from bayesgeo.inference import importance, nuts, optimise
-    from bayesgeo.inference.target import Target
+    from bayesgeo.inference import importance, nuts
 
-    method = options.method
-    target = Target(problem, Target.make_priors(problem, compiled=method == "nuts"))
-    cheap = choose_solver(problem).operations <= _NUTS_OPERATIONS
-    starts = 1 if not cheap else 16 if method in POINT_METHODS else 4
-    mode = optimise.maximise(target, starts, rng, method != "mle", options.progress)[1]
+    summit(outcome.problem)
+    target, mode = summit.target, summit.mode
     if method == "nuts":
         log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} draws.")
         width = np.ones(len(mode))
@@ -146,7 +194,10 @@ def run(problem: Problem, options: Options) -> Outcome:
     if method in POINT_METHODS or not len(mode):
         outcome.theta = target.theta(mode)[None, None]
         return outcome
-    weighted = importance.sample(target, mode, options.draws, rng, options.progress)
+    costly = choose_solver(target.problem).operations > _NUTS_OPERATIONS
+    weighted = importance.sample(
+        target, mode, options.draws * (6 if costly else 10) // 10, rng, options.progress
+    )
     weights, shape, effective = weighted.smoothed()
     chosen = weighted.u[importance.resample(weights, options.draws, rng)]
     outcome.theta = np.array([target.theta(u) for u in chosen])[None]

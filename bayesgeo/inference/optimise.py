@@ -14,24 +14,35 @@ def climb(target: Target, start: Array, prior: bool = True) -> tuple[float, Arra
     """The nearest maximum, and where it lies."""
     best_value, best = -np.inf, start
 
-    def downhill(u: Array) -> tuple[float, Array]:
+    # A scalar is felt by all the inflations at once, so its curvature is that much larger.
+    unit = np.ones(len(start))
+    unit[: target.scalars] = (1 + (len(start) - target.scalars) / 10) ** -0.5
+
+    def downhill(scaled: Array) -> tuple[float, Array]:
         nonlocal best_value, best
+        u = scaled * unit
         value, gradient = target(u, prior=prior, profiled=True)
         if value > best_value:
             best_value, best = value, u.copy()
         if value == -np.inf:  # a finite wall, which the line search can back away from
-            return -best_value + 10 * (1 + np.sum((u - best) ** 2)), 20 * (u - best)
-        return -value, -gradient
+            return -best_value + 10 * (1 + np.sum((u - best) ** 2)), 20 * (u - best) * unit
+        return -value, -gradient * unit
 
-    downhill(start)
+    downhill(start / unit)
     if best_value == -np.inf or not len(start):
         return best_value, best
-    # A hundredth in log density is far below any posterior's width, whatever the data's number.
+    # Such a change in log density is far below any posterior's width, however many the data.
+    precision = 0.01 if target.scalars == len(start) else 0.2
     for _ in range(8):
         before = best_value
-        options = {"maxcor": 30, "maxiter": 300, "ftol": 1e-4 / max(1.0, abs(before)), "gtol": 1e-3}
-        minimize(downhill, best, jac=True, method="L-BFGS-B", options=options)
-        if best_value - before < 0.01:
+        options = {
+            "maxcor": 30,
+            "maxiter": 300,
+            "ftol": precision / 100 / max(1.0, abs(before)),
+            "gtol": 1e-3,
+        }
+        minimize(downhill, best / unit, jac=True, method="L-BFGS-B", options=options)
+        if best_value - before < precision:
             break
     return best_value, best
 

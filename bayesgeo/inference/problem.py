@@ -178,7 +178,7 @@ class Problem:
             return -np.inf, gradient
         for term, name, place, _ in self._layout if with_gradient else ():
             gradient[place] = parts[term].get(name, 0.0)
-        if not np.isfinite(value + gradient.sum()):
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return -np.inf, np.zeros(len(theta))
         return value, gradient
 

@@ -83,4 +83,8 @@ class Target:
         if prior:
             value += density.sum()
             gradient[: self.scalars] += slope
-        return (value, gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, 0 * u)
+        return (
+            (value, gradient)
+            if np.isfinite(value) and np.isfinite(gradient).all()
+            else (-np.inf, 0 * u)
+        )

@@ -98,7 +98,7 @@ class Source:
             Source.kinds[cls.kind] = cls
 
     def __post_init__(self) -> None:
-        usable = isinstance(self.name, str) and self.name.strip() and self.name.isprintable()
+        usable = isinstance(self.name, str) and self.name.strip() and min(self.name) >= " "
         if not usable or set(self.name) & set("./:") or self.name in ("noise", "mean"):
             raise InputError(
                 f"{self.name!r} cannot name a source. Use text without '.', '/' or ':', other "

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import decimal_years
+from bayesgeo.formats.observatory_cdf import site_names
 
 HERE = Path(__file__).parent
 WHEELS = ("webgeodyn==0.10.5", "ppigrf==2.1.0", "chaosmagpy==0.16")
@@ -47,7 +48,7 @@ def observatory_table(folder: Path, part: str, vector: str, suffix: str = "") ->
         table[name.lower()] = np.round(cdf.varget(name), 8)
     table["radius_km"] = np.asarray(cdf.varget("Radius")) / 1000
     if "GObs" in part:
-        table.insert(0, "site", ["".join(code[:3]) for code in np.asarray(cdf.varget("Obs"))])
+        table.insert(0, "site", site_names(cdf.varget("Obs")))
     else:
         place = table.groupby(["latitude", "longitude"], sort=False).ngroup()
         table.insert(0, "site", [f"VO{number + 1:03d}" for number in place])

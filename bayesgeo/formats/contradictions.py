@@ -1,0 +1,107 @@
+"""Records whose elements cannot all be right."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+# Separate instruments on separate pillars differ by tens of nT.
+_TOLERANCE_NT = 60.0
+
+
+def _rounding(values: Array) -> float:
+    """The unit of the last digit, if that is coarse."""
+    given = values[~np.isnan(values)][:1000]
+    return next(
+        (
+            s
+            for s in (1.0, 0.1, 0.01)
+            if len(given) and np.allclose(given / s, np.round(given / s), 0, 1e-6)
+        ),
+        0.0,
+    )
+
+
+def _agreement(
+    values: dict[str, Array], allowance: Callable[[Array], Array], field: Array
+) -> Array:
+    """Which elements of each record are those of this vector."""
+    h, f = element_of("H", field), element_of("F", field)
+    misfits = []
+    for element, given in values.items():
+        misfit = given - element_of(element, field)
+        if element in ANGLES:
+            misfit = np.radians(geodesy.wrap(misfit)) * (h if element == "D" else f)
+        misfits.append(np.abs(misfit))
+    return np.array(misfits) <= allowance(f)
+
+
+def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFrame:
+    """Empty an element that the rest of its record outvotes; a record with no majority, whole."""
+    if len(table.columns.intersection(ELEMENTS)) < 3 or set(
+        table.columns.intersection(ELEMENTS)
+    ) in map(set, ("XYZ", "DIF")):
+        return table
+    blank = np.full(len(table), np.nan)
+    values = {
+        e: table[e].to_numpy(dtype=float, copy=True) if e in table else blank.copy()
+        for e in ELEMENTS
+    }
+    given = ~np.isnan(list(values.values()))
+    errors = {
+        e: 4 * np.nan_to_num(table.get(f"{e}_sd", blank)) + _rounding(values[e]) for e in ELEMENTS
+    }
+    # A record that says nothing of the vertical, or of the azimuth, is checked in its own plane.
+    values["Z"][~given[[2, 5, 6]].any(axis=0)] = 0.0
+    values["D"][~given[[0, 1, 4]].any(axis=0)] = 0.0
+    present = ~np.isnan(list(values.values()))
+
+    def allowance(f: Array) -> Array:
+        return (
+            np.sum(
+                [np.radians(errors[e]) * f if e in ANGLES else errors[e] for e in ELEMENTS], axis=0
+            )
+            + _TOLERANCE_NT
+        )
+
+    best, checked = np.zeros(present.shape, dtype=bool), np.zeros(len(table), dtype=bool)
+    for whole in WHOLE_VECTORS:
+        if (complete := present[[ELEMENTS.index(e) for e in whole]].all(axis=0)).any():
+            checked |= complete
+            for sign in (1.0, -1.0) if whole in ("HDF", "XYF") else (1.0,):
+                agrees = _agreement(values, allowance, vector_from(whole, values, sign))
+                best = np.where(agrees.sum(axis=0) > best.sum(axis=0), agrees, best)
+    redundant = checked & (present.sum(axis=0) > 3)
+    wrong = given & ~(best & (best.sum(axis=0) > 3)) & redundant
+    bad, lost = wrong.any(axis=0), (wrong == given).all(axis=0) & redundant
+    if not bad.any():
+        return table
+    unit = table.index.name
+    if bad.sum() > redundant.sum() / 2:
+        names = ", ".join(np.array(ELEMENTS)[wrong[:, bad].mean(axis=1) > 0.5])
+        raise document.error(
+            f"the elements {names} contradict the rest of their record in {bad.sum()} of "
+            f"{redundant.sum()} records ({unit} {listing(table.index[bad])}). Check their units and "
+            "signs (degrees, nT, Z down), or skip the redundant columns with --column 'ignore=TITLE'."
+        )
+    table = table.copy()
+    for k, element in enumerate(ELEMENTS):
+        if (rows := wrong[k] & ~lost).any():
+            document.alert(
+                f"{element} contradicts the other elements in {rows.sum()} records, probably a slip "
+                f"of the pen, and is left out there ({unit} {listing(table.index[rows], 30)})."
+            )
+        if element in table:
+            table.loc[wrong[k], element] = np.nan
+    if lost.any():
+        document.alert(
+            f"The elements of {lost.sum()} records contradict each other, with no telling which is "
+            f"wrong, so they are all left out ({unit} {listing(table.index[lost], 30)})."
+        )
+    return table

@@ -1,0 +1,82 @@
+"""pandas DataFrames, xarray Datasets, and netCDF files that hold one."""
+
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgeo.field.dates import decimal_years
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.formats import table
+from bayesgeo.formats.grid_of_cells import Cells
+from bayesgeo.formats.headers import interpret
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.text import Document
+
+TITLE = "netCDF"
+
+
+def recognises(document: Document) -> bool:
+    return document.content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
+
+
+def open_netcdf(document: Document) -> xr.Dataset:
+    try:
+        engine = "h5netcdf" if document.content.startswith(b"\x89HDF") else "scipy"
+        dataset = xr.load_dataset(BytesIO(document.content), engine=engine)
+    except Exception:  # the backends raise many kinds for a damaged file
+        raise document.error("it is a damaged netCDF file, or HDF5 of another kind.") from None
+    if "bayesgeo_format" in dataset.attrs:
+        raise document.error(
+            "it is a fit, not data. Use `bayesgeo summary`, `predict` or `report`."
+        )
+    return dataset
+
+
+def read(document: Document, options: ReadOptions) -> pd.DataFrame:
+    dataset = open_netcdf(document)
+    meanings = [interpret(f"{name} ({v.attrs.get('units', '')})") for name, v in dataset.items()]
+    elements = [m for m in meanings if m is not None and m.name.partition("_")[0] in ELEMENTS]
+    # A lone "z" without a unit is the usual name of any gridded quantity.
+    if not (
+        options.points_only
+        or "B_NEC" in dataset
+        or len(elements) > 1
+        or any(m.factor for m in elements)
+    ):
+        raise document.error(
+            "it holds no magnetic element with units. A grid of susceptibility goes to `bayesgeo crust`."
+        )
+    return from_dataset(document, dataset, options)
+
+
+def from_dataset(document: Document, dataset: xr.Dataset, options: ReadOptions) -> pd.DataFrame:
+    if "B_NEC" in dataset:  # as VirES gives it
+        vector = dataset["B_NEC"]
+        parts = {name: vector.isel({vector.dims[-1]: k}, drop=True) for k, name in enumerate("XYZ")}
+        dataset = dataset.drop_dims([vector.dims[-1]]).assign(parts)
+    titles = {}
+    for name, variable in dataset.variables.items():
+        unit, meaning = variable.attrs.get("units"), interpret(str(name))
+        if unit and meaning is not None and meaning.factor is None:
+            titles[name] = f"{name} ({unit})"
+    frame = (dataset if dataset.dims else dataset.expand_dims("point")).to_dataframe()
+    return from_frame(document, frame.reset_index().rename(columns=titles), options)
+
+
+def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    if isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.rename_axis(frame.index.name or "time")
+    if any(interpret(str(name)) and name not in frame for name in frame.index.names if name):
+        frame = frame.reset_index()
+    columns: list = []
+    for _, column in frame.items():
+        if pd.api.types.is_datetime64_any_dtype(column):
+            columns.append(decimal_years(pd.to_datetime(column, utc=True).dt.tz_convert(None)))
+        elif pd.api.types.is_numeric_dtype(column):
+            columns.append(column.to_numpy(dtype=float, na_value=np.nan))
+        else:
+            columns.append(["" if pd.isna(cell) is True else str(cell).strip() for cell in column])
+    cells = Cells([str(title) for title in frame.columns], columns, list(range(len(frame))), "row")
+    return table.from_cells(document, cells, options)

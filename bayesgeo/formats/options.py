@@ -1,0 +1,36 @@
+"""What a user can tell a reader that the file does not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from bayesgeo.errors import InputError
+
+
+@dataclass
+class ReadOptions:
+    """The keyword arguments of ``read``. A reader calls ``take`` for each one that it honours."""
+
+    columns: Mapping[str, str | None] | None = None
+    location: Sequence[float] | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    points_only: bool = False
+    taken: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
+        if self.location is not None and len(self.location) != 3:
+            raise InputError("A location is latitude, longitude and height in km.")
+
+    def take(self, *names: str) -> None:
+        self.taken.update(names)
+
+    def check_all_taken(self) -> None:
+        for name in ("columns", "location", "decimal", "day_first", "sheet", "variable"):
+            if getattr(self, name) not in (None, {}) and name not in self.taken:
+                raise InputError(
+                    f"The option {name!r} applies to none of these files. Leave it out."
+                )

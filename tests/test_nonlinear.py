@@ -1,0 +1,101 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import least_squares
+
+import bayesgeo as bg
+from bayesgeo.field.geodesy import wrap
+from tests import plain
+
+SD = {"D": 0.3, "I": 0.2, "F": 100.0, "H": 80.0, "Z": 60.0}
+TRUTH = np.array([-30_000.0, -2000, 5500, -2000, 3000, -2200, 1700, -400])
+SOURCE = bg.SphericalHarmonics("core", degree=2, rms=4e4)
+
+
+def measured(truth, count=40):
+    """Records that each hold one or two elements."""
+    rng, points = np.random.default_rng(0), plain.scattered(count, year=-500.0)
+    field = bg.GaussCoefficients(truth).evaluate(points)
+    table = points.table.copy()
+    for k, (element, sd) in enumerate(SD.items()):
+        noisy = (field[element] + rng.normal(0, sd, count)).to_numpy()
+        table[element] = np.where(np.isin(np.arange(count) % 5, (k, (k + 2) % 5)), noisy, np.nan)
+        table[f"{element}_sd"] = sd
+    return bg.Data(table.assign(D=wrap(table["D"])))
+
+
+@pytest.mark.parametrize("polarity", [1, -1])  # a reversed field has D near ±180°
+@pytest.mark.parametrize(
+    "source", [SOURCE, bg.InternalKernel("core", radius=6000, spectrum=[0.5, 0.3], alpha=1e5)]
+)
+def test_the_iteration_finds_the_nonlinear_least_squares_solution(source, polarity):
+    data = measured(polarity * TRUTH)
+    fit = bg.Model(data, [source]).fit()
+    prior_sd = np.repeat(np.sqrt(fit.spectrum("core", degree=2)["prior"].values / [6, 15]), [3, 5])
+
+    def misfits(values):
+        field = bg.GaussCoefficients(values).evaluate(data)
+        parts = [
+            (wrap if e == "D" else np.asarray)(data.table[e].values - field[e].values) / sd
+            for e, sd in SD.items()
+        ]
+        return np.nan_to_num(np.concatenate([*parts, values / prior_sd]))
+
+    best, ours = (
+        least_squares(misfits, polarity * TRUTH, xtol=1e-14),
+        fit.coefficients("core", degree=2),
+    )
+    sd = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)))
+    assert (abs(ours.values - best.x) < 0.003 * np.sqrt(80) * sd).all()
+    np.testing.assert_allclose(np.sqrt(np.diag(ours.covariance)), sd, rtol=0.01)
+    assert len(json.loads(fit.idata.attrs["linearisation"])) > 1 and not fit.warnings
+
+
+def test_the_exact_likelihood_agrees_where_the_errors_are_small():
+    model = bg.Model(measured(TRUTH), [SOURCE])
+    linear, exact = (
+        model.fit(seed=0, marginalize=flag).basis_coefficients("core") for flag in (True, False)
+    )
+    assert (abs(linear["mean"] - exact["mean"]) < 4 * linear["sd"] / np.sqrt(400)).all()
+    np.testing.assert_allclose(exact["sd"], linear["sd"], rtol=4 / np.sqrt(800))
+
+
+def test_a_linearisation_that_does_not_settle_says_so(monkeypatch):
+    monkeypatch.setattr("bayesgeo.inference.linearisation._MOST_ITERATIONS", 1)
+    with pytest.warns(bg.BayesgeoWarning, match="did not settle"):
+        bg.Model(measured(TRUTH), [SOURCE]).fit()
+
+
+@pytest.mark.parametrize(
+    ("given", "used"), [("XYZHDIF", 3), ("XYHD", 2), ("HZIF", 2), ("XDIF", 3), ("DF", 2)]
+)
+def test_redundant_elements_are_not_counted_twice(given, used):
+    point = bg.points(40, 30, year=2000.0)
+    field = bg.datasets.igrf().evaluate(point)
+    model = bg.Model(bg.Data(point.table.assign(**{e: field[e] for e in given})), [SOURCE], noise=5)
+    assert len(model._problem.observations) == used
+
+
+@pytest.mark.parametrize("names", ["XYZ", "DIF"])
+def test_a_records_error_covariance(names):
+    point, igrf = bg.points(40, 30, year=2000.0), bg.datasets.igrf()
+    sd = np.array([3.0, 4, 5]) if names == "XYZ" else np.array([1e-4, 2e-4, 0.1])
+    covariance = np.outer(sd, sd) * np.array([[1, 0.6, 0], [0.6, 1, -0.5], [0, -0.5, 1]])
+    a, b, c = names
+    columns = {f"{a}{b}_cov": covariance[0, 1], f"{b}{c}_cov": covariance[1, 2]}
+    for k, element in enumerate(names):
+        columns |= {
+            element: igrf.evaluate(point)[element] + (k - 0.7) * sd[k],
+            f"{element}_sd": sd[k],
+        }
+    nothing = bg.InternalKernel("a", radius=3000, rms=1e-6)
+    model = bg.Model(bg.Data(point.table.assign(**columns)), [nothing], mean=igrf)
+    assert model.log_likelihood() == pytest.approx(
+        stats.multivariate_normal(cov=np.eye(3)).logpdf(
+            np.linalg.solve(np.linalg.cholesky(covariance), (np.arange(3) - 0.7) * sd)
+        )
+        - np.linalg.slogdet(covariance)[1] / 2,
+        abs=1e-3,
+    )
