@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesgeo import classical, gp
+    from bayesgeo.comparison import average, compare
     from bayesgeo.errors import BayesgeoWarning, InputError
     from bayesgeo.field.data import Data
     from bayesgeo.field.gauss import GaussCoefficients
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from bayesgeo.formats.reading import read, read_coefficients, read_points
     from bayesgeo.model import Model
     from bayesgeo.report import plots
+    from bayesgeo.report.page import write_report
+    from bayesgeo.report.sweeps import sweep
     from bayesgeo.sources.cap import CapHarmonics
     from bayesgeo.sources.harmonics import SphericalHarmonics
     from bayesgeo.sources.kernel import ExternalKernel, InternalKernel
@@ -50,6 +53,9 @@ _HOMES = {
     "sources.cap": ("CapHarmonics",),
     "sources.harmonics": ("SphericalHarmonics",),
     "sources.time": ("Splines",),
+    "comparison": ("average", "compare"),
+    "report.sweeps": ("sweep",),
+    "report.page": ("write_report",),
     "storage": ("load",),
 }
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])

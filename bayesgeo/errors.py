@@ -3,8 +3,9 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from inspect import currentframe
+from typing import Any
 
 
 class InputError(ValueError):
@@ -31,7 +32,7 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {given!r}.{hint} Choices: {', '.join(by_lower.values())}.")
 
 
-def listing(names: Sequence[object], most: int = 5) -> str:
+def listing(names: Any, most: int = 5) -> str:
     """The first few names, and a count of the rest.
 
     >>> listing(range(8), most=2)

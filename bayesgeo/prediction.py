@@ -1,6 +1,6 @@
 """The magnetic elements at new points, with their uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,6 @@ from bayesgeo.field.elements import (
     LINEAR,
     SUFFIXES,
     element_derivative,
-    element_gradient,
     split_name,
     unit_of,
 )
@@ -24,11 +23,13 @@ from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
 from bayesgeo.inference.posterior import Posterior
-from bayesgeo.inference.problem import Problem, Settings, read_model
+from bayesgeo.inference.problem import Problem, read_model
+from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
+from bayesgeo.new_measurement import NewMeasurement
 from bayesgeo.sources.base import Context, Term
-from bayesgeo.sources.offsets import SHARES, OffsetTerm
+from bayesgeo.sources.offsets import OffsetTerm
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
 _ONE_SD = 0.6826894921370859
@@ -169,117 +170,114 @@ def _interval(draws: Array, mass: float) -> tuple[Array, Array]:
     )
 
 
-class _NewMeasurement:
-    """The offset and the noise that a new measurement at a new site would add, for each draw."""
-
-    def __init__(self, posterior: Posterior, owners: list[Settings]) -> None:
-        self.problem, self.owners = posterior.problem, owners
-        rng, offsets = np.random.default_rng([posterior.seed, 2]), self.problem.offsets
-        self.heavy = any(name.endswith(".nu") for name in self.problem.parameters)
-
-        def tailed(term: str, shape: tuple[int, ...]) -> Array:
-            # One normal from each quantile keeps the Monte Carlo error of intervals small.
-            strata = ndtri((np.arange(len(owners)) + 0.5) / len(owners))
-            normals = rng.permuted(np.broadcast_to(strata, (*shape, len(owners))), axis=-1)
-            if "nu" not in owners[0][term]:
-                return normals
-            half = np.array([each[term]["nu"] for each in owners]) / 2
-            return normals * np.sqrt(half / rng.gamma(half))
-
-        self.noise, self.offset = tailed("noise", ()), np.zeros((3, len(owners)))
-        if offsets is not None:
-            scale = np.array([each[offsets.name]["scale"] for each in owners])
-            self.offset = SHARES[:, None] * scale * tailed(offsets.name, (3,))
-
-    def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
-        problem, (element, order) = self.problem, split_name(name)
-        observations = problem.observations
-        if element == "V" or order not in observations.order:
-            return np.zeros_like(clean)
-        shifted, offsets = list(fields), problem.offsets
-        if offsets is not None:
-            at_ground = offsets.applies(points.positions)[:, None]
-            shifted[observations.base] = (
-                fields[observations.base] + self.offset[:, None] * at_ground
-            )
-        per_nt = np.linalg.norm(element_gradient(element, fields[0].mean(axis=2)), axis=0)
-        known = problem.noise.has_stated & (observations.order == order)
-        same = known & (observations.kind % 7 == ELEMENTS.index(element))
-        stated = problem.linear.stated[same if same.any() else known]
-        typical = float(np.median(stated)) if len(stated) else 0.0
-        own = points._column(f"{name}_sd") / per_nt
-        sd = [
-            problem.noise.of_new(each["noise"], element, order - observations.base, own, typical)
-            for each in self.owners
-        ]
-        added = _element(name, shifted) - clean + per_nt[:, None] * np.transpose(sd) * self.noise
-        return geodesy.wrap(added) if name == "D" else added
-
-    def variance(self, added: Array) -> Array:
-        # A Student-t may have no variance, so its central 68% stands for one sd.
-        if self.heavy:
-            return (np.subtract(*_interval(added, _ONE_SD)) / 2) ** 2
-        return np.mean(added**2, axis=1)
-
-
 def check_interval(mass: float) -> None:
     if not 0 < mass < 1:
         raise InputError(f"The interval is a probability between 0 and 1, such as 0.9, not {mass}.")
 
 
-def summarise(request: Request, mass: float, noise: bool) -> xr.Dataset:
-    """Mean, sd and central interval of each element."""
-    check_interval(mass)
-    posterior, rows = request.posterior, np.flatnonzero(request.inside)
-    read, owners = posterior.reader(request.terms, request.points.positions[rows])
-    new = _NewMeasurement(posterior, owners) if noise else None
-    out = np.full((len(request.names), 4, len(request.points)), np.nan)
+class _Predictor:
+    """One fit's elements at any of a request's points."""
 
-    def describe(name: str, points: Points, fields: list[Array]) -> list[Array]:
-        draws = clean = _element(name, fields)
-        if name == "D":
-            angle = np.radians(draws)
-            mean = np.degrees(np.arctan2(np.sin(angle).mean(axis=1), np.cos(angle).mean(axis=1)))
-            draws = geodesy.wrap(draws - mean[:, None])
-        else:
-            mean = draws.mean(axis=1)
-            draws = draws - mean[:, None]
-        variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
-        if new is not None:
-            added = new.added(name, points, fields, clean)
-            variance, draws = (
-                variance + new.variance(added),
-                np.hstack([draws + added, draws - added]),
-            )
-        sd = np.sqrt(variance)
-        if posterior.single and name[0] in "XYZV" and not (new and new.heavy):
-            low, high = ndtri((1 - mass) / 2) * sd, ndtri((1 + mass) / 2) * sd
-        else:
-            low, high = _interval(draws, mass)
-        return [mean, sd, mean + low, mean + high]
+    def __init__(self, request: Request, noise: bool) -> None:
+        posterior, problem = request.posterior, request.posterior.problem
+        self.request = request
+        self.read, owners = posterior.reader(
+            request.terms, request.points.positions[request.inside]
+        )
+        self.new = NewMeasurement(posterior, owners) if noise else None
+        self.is_gaussian = posterior.single and not (self.new and self.new.heavy)
+        sizes = [
+            len(owners),
+            len(problem.residual) * bool(problem.kernels),
+            *(t.precision.size for t in problem.bases),
+        ]
+        self.chunk = 2**21 // (max(sizes) * request.orders)
+
+    def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
+        """For each name: the mean, the variance, and draws about that mean."""
+        request, fields = self.request, {}
+        for potential, probes in request.probe_kinds(points).items():
+            draws = self.read(probes).draws
+            draws += read_model(request.mean, probes, request.base)[:, None]
+            fields[potential] = request.fields(points, draws, potential)
+        for name in names:
+            own = fields[name.startswith("V")]
+            clean = _element(name, own)
+            mean = _mean(name, clean, np.full(clean.shape[1], 1 / clean.shape[1]))
+            draws = _about(name, clean, mean)
+            variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
+            if self.new is not None:
+                added = self.new.added(name, points, own, clean)
+                if self.new.heavy:  # a Student-t may have no variance: its central 68% stands in
+                    variance += (np.subtract(*_interval(added, _ONE_SD)) / 2) ** 2
+                else:
+                    variance += np.mean(added**2, axis=1)
+                draws = np.hstack([draws + added, draws - added])
+            yield mean, variance, draws
+
+
+def _mean(name: str, values: Array, weights: Array) -> Array:
+    if name != "D":
+        return values @ weights
+    angle = np.radians(values)
+    return np.degrees(np.arctan2(np.sin(angle) @ weights, np.cos(angle) @ weights))
+
+
+def _about(name: str, values: Array, mean: Array) -> Array:
+    return geodesy.wrap(values - mean[:, None]) if name == "D" else values - mean[:, None]
+
+
+def _mixture(
+    name: str, parts: Sequence[tuple[Array, Array, Array]], weights: Array
+) -> tuple[Array, Array, Array]:
+    if len(parts) == 1:
+        return parts[0]
+    means, variances = (np.transpose([part[k] for part in parts]) for k in (0, 1))
+    mean = _mean(name, means, weights)
+    shifts, pooled = _about(name, means, mean), []
+    for (*_, draws), shift, count in zip(
+        parts, shifts.T, np.round(4000 * weights).astype(int), strict=True
+    ):
+        ranks = ((np.arange(count) + 0.5) / max(count, 1) * draws.shape[1]).astype(int)
+        pooled.append(np.sort(draws, axis=1)[:, ranks] + shift[:, None])
+    return mean, (variances + shifts**2) @ weights, np.hstack(pooled)
+
+
+def summarise(
+    requests: Sequence[Request], mass: float, noise: bool, weights: Sequence[float] = (1.0,)
+) -> xr.Dataset:
+    """Mean, sd and central interval of each element, for one fit or a mixture of several."""
+    check_interval(mass)
+    points, shares = requests[0].points, np.array(weights) / np.sum(weights)
+    names = [
+        name for name in requests[0].names if all(name in request.names for request in requests)
+    ]
+    rows = np.flatnonzero(np.all([request.inside for request in requests], axis=0))
+    if not names or not len(rows):
+        raise InputError("These fits share no element, or no point where they all hold.")
+    predictors = [_Predictor(request, noise) for request in requests]
+    out = np.full((len(names), 4, len(points)), np.nan)
 
     def fill(chunk: slice) -> None:
-        points = request.points._take(rows[chunk])
-        for potential, probes in request.probe_kinds(points).items():
-            draws = read(probes).draws
-            draws += read_model(request.mean, probes, request.base)[:, None]
-            fields = request.fields(points, draws, potential)
-            for k, name in enumerate(request.names):
-                if name.startswith("V") == potential:
-                    out[k][:, rows[chunk]] = describe(name, points, fields)
+        each = [one(one.request.points._take(rows[chunk]), names) for one in predictors]
+        for block, name, *parts in zip(out, names, *each, strict=True):
+            mean, variance, draws = _mixture(name, parts, shares)
+            sd = np.sqrt(variance)
+            if len(parts) == 1 and predictors[0].is_gaussian and name[0] in "XYZV":
+                low, high = ndtri((1 - mass) / 2) * sd, ndtri((1 + mass) / 2) * sd
+            else:
+                low, high = _interval(draws, mass)
+            block[:, rows[chunk]] = mean, sd, mean + low, mean + high
 
-    widest = max(len(owners), *(term.precision.size for term in posterior.problem.bases), 1)
-    if posterior.problem.kernels:
-        widest = max(widest, len(posterior.problem.residual))
-    first, *rest = chunks(len(rows), 2**21 // (widest * request.orders))
-    fill(first)  # this fills the posterior's caches before any threads ask for them
-    list(threaded_map(fill, rest))
+    first, *rest = chunks(len(rows), min(one.chunk for one in predictors))
+    fill(first)  # this fills the posteriors' caches before any threads ask for them
+    list(tracked(threaded_map(fill, rest), len(rest), "Predicting", len(rest) > 20))
     variables = {
         name + suffix: (values, unit_of(*split_name(name)))
-        for name, block in zip(request.names, out, strict=True)
+        for name, block in zip(names, out, strict=True)
         for suffix, values in zip(_STATISTICS, block, strict=True)
     }
-    return request.points._dataset(variables).assign_attrs(interval=mass)
+    return points._dataset(variables).assign_attrs(interval=mass)
 
 
 def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:

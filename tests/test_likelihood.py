@@ -82,7 +82,7 @@ def everything_free(ragged):
 def test_every_analytic_gradient_matches_differences(everything_free, profiled):
     target = Target(everything_free._problem)
     u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
-    u[: target.scalars] += target.priors.centre()[0]
+    u[: target.scalars] += target.priors.centre[0]
     numeric = plain.gradient(
         lambda at: target(at, with_gradient=False, profiled=profiled)[0], u, 1e-3
     )
@@ -94,7 +94,7 @@ def test_the_samplers_density_is_that_of_the_pymc_model(everything_free):
 
     target, model = Target(everything_free._problem), everything_free.to_pymc()
     u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
-    u[: target.scalars] += target.priors.centre()[0]
+    u[: target.scalars] += target.priors.centre[0]
     theta, free = target.theta(u), target.problem.free
     point = [*u[: target.scalars], *(np.log(theta[free[name]]) for name in target.problem.latents)]
     values = [model.rvs_to_values[model[name]] for name in free]

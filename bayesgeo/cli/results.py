@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from bayesgeo.fit import Fit
 
 FitFiles = Annotated[list[Path], typer.Argument(metavar="FIT.nc...", help="Saved fits.")]
+Refit = Annotated[
+    int, typer.Option(help="Refit up to this many groups of each fit where k-hat is bad.")
+]
 
 
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
@@ -90,16 +93,35 @@ def coefficients(
     o.emit(table if degree is None else table[table["n"] <= degree], output)
 
 
+def compare(
+    fits: FitFiles,
+    by: Annotated[
+        str, typer.Option(help="Leave out each site, record, datum, block:DEG or years:N.")
+    ] = "site",
+    refit: Refit = 3,
+    output: o.Output = None,
+) -> None:
+    """Rank fits to the same data, best first."""
+    from bayesgeo import comparison
+
+    table = comparison.compare(_by_stem(fits), by=by, refit=refit)
+    o.emit(table, output)
+    if len(table) > 1:
+        o.say(comparison.verdict(table))
+
+
 def report(
     fits: FitFiles,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="REPORT.html", help="The page.")
     ],
+    json: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write its numbers here.")
+    ] = None,
+    refit: Refit = 3,
 ) -> None:
-    """Write one self-contained HTML page."""
-    from bayesgeo.formats.output import check_writable
+    """Write one self-contained HTML page for one fit, or several to the same data."""
     from bayesgeo.report.page import write_report
 
-    check_writable(output)
-    write_report(_by_stem(fits), output)
+    write_report(_by_stem(fits), output, json_path=json, refit=refit)
     o.say(f"Wrote {output}.")

@@ -142,7 +142,8 @@ def _day_comes_first(cells: Sequence[str], given: bool | None) -> bool:
             if int(match[1]) != int(match[3]):
                 raise CellError(
                     row,
-                    f"{cells[row]!r} could be day/month or month/day. Give --day-first or --month-first",
+                    f"{cells[row]!r} could be day/month or month/day. Give --day-first or "
+                    "--month-first",
                 )
     return False
 

@@ -46,7 +46,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         or any(m.factor for m in elements)
     ):
         raise document.error(
-            "it holds no magnetic element with units. A grid of susceptibility goes to `bayesgeo crust`."
+            "it holds no magnetic element with units. A grid of susceptibility goes to "
+            "`bayesgeo crust`."
         )
     return from_dataset(document, dataset, options)
 

@@ -164,6 +164,7 @@ def from_rows(
         )
     if short:
         document.alert(
-            f"{len(short)} rows end early, and their last cells are taken as empty ({unit} {listing(short)})."
+            f"{len(short)} rows end early, and their last cells are taken as empty ({unit} "
+            f"{listing(short)})."
         )
     return Cells(titles, [list(column) for column in zip(*kept, strict=True)], lines, unit)

@@ -106,7 +106,10 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
             )
     unit = records.index.name
     if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
-        message = f"{lost.sum():,} rows have no latitude or longitude ({unit} {listing(records.index[lost])})"
+        message = (
+            f"{lost.sum():,} rows have no latitude or longitude ({unit} "
+            f"{listing(records.index[lost])})"
+        )
         if options.points_only or lost.all():
             raise document.error(f"{message}. Fill them in, or remove them.")
         document.alert(f"{message}, and are left out.")

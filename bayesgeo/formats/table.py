@@ -84,7 +84,8 @@ class _Table:
             if meaning.strange:
                 raise document.error(
                     f"{title!r} has the unit {meaning.strange!r}, which is not known. Say what it "
-                    f"holds with --column 'NAME (unit)={title}', or skip it with --column 'ignore={title}'."
+                    f"holds with --column 'NAME (unit)={title}', or skip it with --column "
+                    f"'ignore={title}'."
                 )
             self.by_name[meaning.name].append(
                 _Column(title, meaning, values, _key(title) in mapped)
@@ -121,7 +122,10 @@ class _Table:
                 return cell_reading.years(column.cells, self.mark, self.options.day_first)
             return cell_reading.numbers(column.cells, self.mark, column.meaning.is_angle)
         except cell_reading.CellError as error:
-            where = f"{self.document.name}, {self.unit} {self.lines[error.row]}, column {column.title!r}"
+            where = (
+                f"{self.document.name}, {self.unit} {self.lines[error.row]}, column "
+                f"{column.title!r}"
+            )
             raise InputError(f"{where}: {error}.") from None
 
     def _twice(self, name: str, columns: list[_Column]) -> InputError:

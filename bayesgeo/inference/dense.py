@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayesgeo.field.probes import Probes
 from bayesgeo.inference.problem import Problem, Settings
 from bayesgeo.inference.solver import LOG_TWO_PI, Conditional, Solver
 from bayesgeo.maths import Array, lapack
@@ -21,14 +20,6 @@ def kernel_matrix(terms: Sequence[KernelTerm], settings: Settings, pairs: Pairs)
     for term in terms:
         term.add(settings[term.name], pairs, table)
     return pairs.matrix(table)
-
-
-def draw_kernels(
-    terms: Sequence[KernelTerm], settings: Settings, probes: Probes, rng: np.random.Generator
-) -> Array:
-    """What the probes read of one draw from the prior."""
-    covariance = lapack.symmetric(kernel_matrix(terms, settings, Pairs(probes.components)).T)
-    return lapack.covariance_root(covariance) @ rng.standard_normal(len(probes))
 
 
 class _SitePairs:

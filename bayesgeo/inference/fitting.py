@@ -1,7 +1,7 @@
 """The fitting methods: from a problem to draws of its hyperparameters."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Options:
     target_accept: float
     marginalize: bool
     progress: bool
+    with_evidence: bool = True
 
     def relevant(self) -> list[str]:
         return (
@@ -82,20 +83,19 @@ def choose_method(problem: Problem, method: str) -> str:
 
 
 def _hold_tails(target: "Target", mode: Array, outcome: Outcome) -> tuple["Target", Array]:
-    """Fix the Student-t scales where they are, which leaves a Gaussian model."""
-    problem, theta = target.problem, target.theta(mode)
-    if not problem.latents:
+    from bayesgeo.inference.evidence import hold_tails
+
+    if not target.problem.latents:
         return target, mode
-    held: dict[str, Any] = {name: theta[problem.free[name]] for name in problem.latents}
-    held |= {n: float(theta[problem.free[n]][0]) for n in problem.scalars if n.endswith(".nu")}
-    outcome.problem = replace(problem, held=held)
-    outcome.facts["log_tails"] = target.tails(theta, profiled=True)[0]
+    outcome.facts["log_tails"] = target.tails(target.theta(mode), profiled=True)[0]
     outcome.notes.append(
-        "Student-t tails are approximated: each one's scale is held at its variational estimate, "
-        "so intervals leave out that uncertainty. The method 'nuts' samples them exactly."
+        "Student-t tails are approximated: ν and each scale are held at their variational "
+        "estimates, so intervals leave out that uncertainty and the evidence is a little low. The "
+        "method 'nuts' samples them exactly."
     )
-    kept = [problem.free[name].start for name in outcome.problem.scalars]
-    return type(target)(outcome.problem), mode[kept]
+    target, mode = hold_tails(target, mode)
+    outcome.problem = target.problem
+    return target, mode
 
 
 def _sample_explicitly(outcome: Outcome, options: Options) -> Outcome:
@@ -176,19 +176,24 @@ def run(problem: Problem, options: Options) -> Outcome:
     if not options.marginalize:
         return _sample_explicitly(outcome, options)
 
-    from bayesgeo.inference import importance, nuts
+    from bayesgeo.inference import evidence, importance, nuts
 
     summit(outcome.problem)
     target, mode = summit.target, summit.mode
     if method == "nuts":
         log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} draws.")
         width = np.ones(len(mode))
-        width[: target.scalars] = np.minimum(target.priors.centre()[1], 1.0)
+        width[: target.scalars] = np.minimum(target.priors.centre[1], 1.0)
         posterior, outcome.statistics = nuts.run_chains(
             nuts.wrap_target(target, mode, width), options.seed, options.draws, options.tune,
             options.chains, options.target_accept, options.progress,
         )  # fmt: skip
         outcome.theta = posterior["theta"].to_numpy()
+        if options.with_evidence:
+            found = evidence.by_bridge(
+                target, posterior["u"].to_numpy(), outcome.statistics["lp"].to_numpy(), rng
+            )
+            outcome.facts["log_integral"], outcome.facts["log_integral_se"] = found
         return outcome
     target, mode = _hold_tails(target, mode, outcome)
     if method in POINT_METHODS or not len(mode):

@@ -50,7 +50,7 @@ def _propose(
 def sample(
     target: Target, mode: Array, count: int, rng: np.random.Generator, progress: bool = False
 ) -> Weighted:
-    width = target.priors.centre()[1]
+    width = target.priors.centre[1]
     values, vectors = np.linalg.eigh(curvature(target, mode, np.minimum(width, 0.3)))
     shape = vectors / np.maximum(values, 0.1 / width.max() ** 2) @ vectors.T
     # Scales that the data bound on one side only are skewed: a pilot run recentres the proposal.

@@ -54,12 +54,12 @@ def wrap_target(target: Target, centre: Array, width: Array) -> Any:
     """A target as nutpie takes it. Chains start up to ``width`` away from ``centre``."""
 
     def make_expand(*_: int) -> Callable[[Array], dict[str, Array]]:
-        return lambda u: {"theta": target.theta(u)}
+        return lambda u: {"theta": target.theta(u), "u": np.array(u)}
 
     def start(seed: int) -> Array:
         return centre + width * np.random.default_rng(seed).uniform(-1, 1, len(centre))
 
     return nutpie.compiled_pyfunc.from_pyfunc(
-        len(centre), lambda: target, make_expand, [np.dtype(float)], [(len(centre),)], ["theta"],
+        len(centre), lambda: target, make_expand, [np.dtype(float)] * 2, [(len(centre),)] * 2, ["theta", "u"],
         make_initial_point_fn=start,
     )  # fmt: skip

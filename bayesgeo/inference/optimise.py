@@ -55,7 +55,7 @@ def maximise(
     progress: bool = False,
 ) -> tuple[float, Array]:
     """The best of several climbs: from the priors' centre, then from points spread about it."""
-    centre, width = target.priors.centre()
+    centre, width = target.priors.centre
     latents = np.zeros(target.problem.size - len(centre))
 
     def scattered() -> Array:

@@ -1,7 +1,9 @@
 """Priors as PyMC variables, and their density on the samplers' unconstrained scale."""
 
 import inspect
+import threading
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,6 +89,7 @@ class ScalarPriors:
 
     def __init__(self, parameters: Mapping[str, Parameter], compiled: bool = False) -> None:
         self.names, self._call = list(parameters), None
+        self._lock = threading.Lock()  # a PyTensor function keeps its arguments in shared storage
         for name, parameter in parameters.items():
             if not isinstance(parameter.setting, Prior):
                 raise InputError(
@@ -114,9 +117,10 @@ class ScalarPriors:
         """Rows: log density of each u, its slope, the constrained value, and that one's slope."""
         if self._call is None:
             return np.empty((4, 0))
-        with np.errstate(all="ignore"):
+        with self._lock, np.errstate(all="ignore"):
             return self._call(np.array(u, dtype=float))
 
+    @cached_property
     def centre(self) -> tuple[Array, Array]:
         """Each prior's mode in u, and its width there."""
         low, high = np.full(len(self.names), -40.0), np.full(len(self.names), 40.0)
@@ -130,3 +134,11 @@ class ScalarPriors:
             raise InputError(f"The prior of {name} has no density. Check its arguments.")
         curvature = (slope - self(low + 1e-4)[1]) / 1e-4
         return low, np.clip(np.nan_to_num(curvature, nan=1.0), 0.1, None) ** -0.5
+
+    def curves(self) -> dict[str, tuple[Array, Array]]:
+        """For each prior: values that span it, and its distribution function there."""
+        centre, width = self.centre
+        rows = np.array([self(centre + width * step) for step in np.linspace(-8, 8, 641)])
+        density = np.exp(np.nan_to_num(rows[:, 0], nan=-np.inf))
+        cumulative = (np.cumsum(density, axis=0) - density / 2) / density.sum(axis=0)
+        return {name: (rows[:, 2, k], cumulative[:, k]) for k, name in enumerate(self.names)}

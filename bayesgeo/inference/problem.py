@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesgeo import limits
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Linearised, Observations
 from bayesgeo.field.probes import Probes
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.pairs import Pairs
 from bayesgeo.maths.threads import chunks
 from bayesgeo.sources.base import Term
 from bayesgeo.sources.basis import BasisTerm
@@ -182,22 +184,39 @@ class Problem:
             return -np.inf, np.zeros(len(theta))
         return value, gradient
 
+    def prior_draws(
+        self, settings: Settings, rows: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """What each term adds to these data, drawn from its prior: (term, draw, datum)."""
+        probes, drawn = self.linear.probes.take(rows), np.empty((len(self.terms), count, len(rows)))
+        for out, term in zip(drawn, self.terms, strict=True):
+            values = settings[term.name]
+            if isinstance(term, KernelTerm):
+                pairs = Pairs(probes.components)
+                table = pairs.new_table()
+                term.add(values, pairs, table)
+                root = lapack.covariance_root(lapack.symmetric(pairs.matrix(table).T))
+                out[:] = rng.standard_normal(out.shape) @ root.T
+            elif isinstance(term, OffsetTerm):
+                vectors = np.sqrt(term.variances(values))[:, None] * rng.standard_normal(
+                    (count, len(term.names), 3)
+                )
+                out[:] = np.sum(
+                    term.design(probes, term.site[rows]) * vectors[:, term.site[rows]], axis=2
+                )
+            elif isinstance(term, BasisTerm):
+                coefficients = term.precision.draw(
+                    term.weights(values), rng.standard_normal((count, term.count))
+                )
+                for part in chunks(len(rows), 2**22 // term.precision.size):
+                    out[:, part] = term.design(probes.take(part)).dot(coefficients).T
+        return drawn
+
     def simulate(self, settings: Settings, rng: np.random.Generator) -> Array:
         """Data drawn from the model, given its hyperparameters."""
-        from bayesgeo.inference.dense import draw_kernels
-
-        probes = self.linear.probes
-        variances = self.noise.variances(settings["noise"], self.linear.stated)
-        drawn = self.expected + np.sqrt(variances) * rng.standard_normal(len(probes))
-        if self.kernels:
-            drawn += draw_kernels(self.kernels, settings, probes, rng)
-        if (offsets := self.offsets) is not None:
-            sd = np.sqrt(offsets.variances(settings[offsets.name]))[:, None]
-            vectors = sd * rng.standard_normal((len(sd), 3))
-            drawn += np.sum(offsets.design(probes, offsets.site) * vectors[offsets.site], axis=1)
-        for term in self.bases:
-            weights = term.weights(settings[term.name])
-            coefficients = term.precision.draw(weights, rng.standard_normal(term.count))
-            for rows in chunks(len(probes), 2**24 // term.precision.size):
-                drawn[rows] += term.design(probes.take(rows)).dot(coefficients)
-        return drawn
+        sd = np.sqrt(self.noise.variances(settings["noise"], self.linear.stated))
+        limits.check_memory(
+            4 * len(sd) ** 2 * bool(self.kernels), "Simulating a kernel", "Give it a degree"
+        )
+        sources = self.prior_draws(settings, np.arange(len(sd)), 1, rng)[:, 0].sum(axis=0)
+        return self.expected + sources + sd * rng.standard_normal(len(sd))

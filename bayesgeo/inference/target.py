@@ -1,6 +1,6 @@
 """The hyperparameters' posterior density on the unconstrained scale."""
 
-import threading
+import pickle
 
 import numpy as np
 from scipy.special import digamma, gammaln
@@ -8,6 +8,9 @@ from scipy.special import digamma, gammaln
 from bayesgeo.inference.priors import ScalarPriors
 from bayesgeo.inference.problem import Problem
 from bayesgeo.maths import Array
+from bayesgeo.sources.parameters import Prior
+
+_built: dict[tuple[bytes, bool], ScalarPriors] = {}
 
 
 class Target:
@@ -20,22 +23,29 @@ class Target:
     def __init__(self, problem: Problem, priors: ScalarPriors | None = None) -> None:
         self.problem, self.scalars = problem, len(problem.scalars)
         self.priors = priors or self.make_priors(problem)
-        self._lock = threading.Lock()  # a PyTensor function keeps its arguments in shared storage
         self._centred = []
         for name in problem.latents:
             scale = name.replace("inflation", str(problem.parameters[name].setting.scale))
             if scale in problem.free:
                 place = problem.free[scale].start
-                typical = self.priors(self.priors.centre()[0])[2, place]
+                typical = self.priors(self.priors.centre[0])[2, place]
                 self._centred.append((problem.free[name], place, typical))
 
     @staticmethod
     def make_priors(problem: Problem, compiled: bool = False) -> ScalarPriors:
-        return ScalarPriors({name: problem.parameters[name] for name in problem.scalars}, compiled)
+        """Building the graph takes a second or so; fits that share their priors share it."""
+        parameters = {name: problem.parameters[name] for name in problem.scalars}
+        if not all(isinstance(parameter.setting, Prior) for parameter in parameters.values()):
+            return ScalarPriors(parameters)
+        key = pickle.dumps([(n, vars(p.setting), p.prior_range) for n, p in parameters.items()])
+        if (key, compiled) not in _built:
+            if len(_built) > 32:
+                _built.clear()
+            _built[key, compiled] = ScalarPriors(parameters, compiled)
+        return _built[key, compiled]
 
     def _transform(self, u: Array) -> tuple[Array, Array, Array, Array]:
-        with self._lock:
-            density, slope, theta, stretch = self.priors(u[: self.scalars])
+        density, slope, theta, stretch = self.priors(u[: self.scalars])
         inflation = np.exp(np.minimum(u[self.scalars :], 700))
         theta = np.append(theta, inflation)
         for latents, place, typical in self._centred:

@@ -7,23 +7,7 @@ from matplotlib.ticker import NullFormatter
 from bayesgeo.errors import unknown
 from bayesgeo.fit import Fit
 from bayesgeo.maths import Array
-from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain, remembered
-
-
-def prior_curves(fit: Fit) -> dict[str, tuple[Array, Array]]:
-    """For each free scalar: values that span its prior, and the prior's distribution function."""
-
-    def compute() -> dict[str, tuple[Array, Array]]:
-        from bayesgeo.inference.target import Target
-
-        priors = Target.make_priors(fit._problem)
-        centre, width = priors.centre()
-        rows = np.array([priors(centre + width * step) for step in np.linspace(-8, 8, 641)])
-        density = np.exp(np.nan_to_num(rows[:, 0], nan=-np.inf))
-        cumulative = (np.cumsum(density, axis=0) - density / 2) / density.sum(axis=0)
-        return {name: (rows[:, 2, k], cumulative[:, k]) for k, name in enumerate(priors.names)}
-
-    return remembered(fit, "priors", compute) if fit._problem.scalars else {}
+from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 
 
 def _draws(fit: Fit, parameter: str) -> tuple[Array, str]:
@@ -38,7 +22,7 @@ def _draws(fit: Fit, parameter: str) -> tuple[Array, str]:
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes:
     """A hyperparameter's posterior (bars, or a line for a point estimate) over its prior."""
     ax, (draws, label) = axes(ax), _draws(fit, parameter)
-    values, cumulative = prior_curves(fit).get(parameter, (None, None))
+    values, cumulative = fit._prior_curves.get(parameter, (None, None))
     ends = [draws.min(), draws.max()]
     if values is not None and cumulative is not None:
         ends += list(np.interp([0.02, 0.98], cumulative, values))

@@ -108,11 +108,7 @@ def field_map(
     ax, box = _base_map(fit, ax, region)
     if year is None:  # a chart is wanted for the present; a global model is best in its middle
         is_chart = any(term.cap and term.splines for term in fit._problem.bases)
-        year = (
-            float(np.quantile(fit.model.data.year, 0.95))
-            if is_chart
-            else middle_year(fit._posterior)
-        )
+        year = float(fit.model.data.year.max()) if is_chart else middle_year(fit._posterior)
     step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / 7200)
     nodes = grid(step, region=box, height_km=height_km, year=year)
     with warnings.catch_warnings():  # a map's corners are expected to lie outside a cap

@@ -1,25 +1,48 @@
 """The self-contained HTML page."""
 
+import json
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from bayesgeo.comparison import check_fits, compare
+from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.fit import Fit
 from bayesgeo.formats.output import check_writable, write_text
-from bayesgeo.report import sections
+from bayesgeo.report import sections, verdict
 
 
-def write_report(fits: Mapping[str, Fit], path: str | PathLike[str]) -> None:
-    check_writable(path)
+def write_report(
+    fits: Mapping[str, Fit],
+    path: str | PathLike[str],
+    *,
+    json_path: str | PathLike[str] | None = None,
+    refit: int = 3,
+) -> None:
+    """Write one self-contained page for fits to the same data, given by name.
+
+    Its numbers are also in the page, as JSON with the id ``numbers``, and in ``json_path``.
+    ``refit`` is as for ``compare``.
+    """
+    check_fits(fits)
+    for target in (path, json_path or path):
+        check_writable(target)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesgeoWarning)  # the page itself says these things
+        table = compare(fits, refit=refit) if len(fits) > 1 else None
+        numbers = verdict.numbers(fits, table)
+        chapters = [
+            {"name": name, "sections": [s for make in sections.ALL if (s := make(fit)).blocks]}
+            for name, fit in fits.items()
+        ]
     template = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
-    environment = Environment(autoescape=True, undefined=StrictUndefined)
-    chapters = [
-        {"name": name, "sections": [s for make in sections.ALL if (s := make(fit)).blocks]}
-        for name, fit in fits.items()
-    ]
-    verdict = [text for fit in fits.values() for text in fit.warnings] or [
-        "The fit raised no warning."
-    ]
-    write_text(environment.from_string(template).render(chapters=chapters, verdict=verdict), path)
+    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
+    ranking = None if table is None else sections.comparison(table)
+    write_text(page.render(chapters=chapters, numbers=numbers, ranking=ranking), path)
+    if json_path is not None:
+        write_text(
+            json.dumps(numbers, indent=1, ensure_ascii=False, allow_nan=False) + "\n", json_path
+        )

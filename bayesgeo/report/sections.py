@@ -17,6 +17,7 @@ from bayesgeo.report.maps import mapped_source
 from bayesgeo.report.residuals import separated
 from bayesgeo.report.series import splined_terms
 from bayesgeo.report.spectra import global_terms
+from bayesgeo.report.verdict import repeat_facts
 
 
 def data(fit: Fit) -> Section:
@@ -107,6 +108,12 @@ def spectra(fit: Fit) -> Section:
 
 def diagnostics(fit: Fit) -> Section:
     section = Section("Diagnostics")
+    if changes := json.loads(fit.idata.attrs.get("linearisation", "[]")):
+        listed = ", ".join(f"{change:.2g}" for change in changes)
+        section.text(
+            "Each linearisation of H, D, I and F moved the data by this fraction of their "
+            f"noise: {listed}."
+        )
     if fit.method == "nuts" and fit._problem.scalars:
         panels = [partial(plots.chains, fit, parameter=name) for name in fit._problem.scalars]
         section.figure(panels, "The chains. They should overlap and show no trend.", 3, 1.9)
@@ -120,12 +127,69 @@ def diagnostics(fit: Fit) -> Section:
     return section
 
 
-def repeating(fit: Fit) -> Section:
-    section, attrs = Section("To repeat this"), fit.idata.attrs
-    facts = {"method": fit.method, "seed": fit.seed, **json.loads(attrs["options"])}
-    facts |= {"data SHA-256": attrs["data_checksum"], **json.loads(attrs["versions"])}
-    section.code("\n".join(f"{name}: {value}" for name, value in facts.items()))
+def calibration(fit: Fit) -> Section:
+    section, checks = Section("Calibration"), fit.calibration()
+    for sentence in repr(checks).splitlines():
+        section.text(sentence)
+    section.figure(
+        [partial(plots.coverage, fit), partial(plots.pit, fit)],
+        "Each site, predicted from the others. Left: coverage, with bars of two standard errors; below "
+        "zero, intervals are too narrow. Right: it should be flat.",
+        2,
+        2.7,
+    )
+    ways = ["site", "element"] + ["time"] * (len(checks.by_time) > 1)
+    panels = [partial(plots.standardised_residuals, fit, by=way) for way in ways]
+    section.figure(
+        panels,
+        "Left-out residuals. Nine in ten should lie between the dashed lines.",
+        len(ways),
+        2.7,
+    )
+    section.table(
+        checks.by_element, "Standardised residuals: the mean should be near 0, and the rms near 1."
+    )
+    if len(checks.outliers):
+        section.table(checks.outliers[:20], f"The worst of {len(checks.outliers)} outlying sites.")
+    if len(checks.parameters):
+        section.table(
+            checks.parameters,
+            "Where each prior is N(0, 1): the posterior's shift and spread; then what a prior twice as "
+            "wide would do to the mean (in sd) and to the log evidence.",
+        )
+    section.table(
+        checks.sources,
+        "Each source at the data: its prior rms, and the share of that left as error.",
+    )
+    if len(checks.confounded):
+        section.table(
+            checks.confounded,
+            "Correlation of the sources' errors. Near −1, only their sum is known.",
+        )
     return section
 
 
-ALL = (data, model, maps, spectra, time_series, diagnostics, repeating)
+def comparison(table: pd.DataFrame) -> Section:
+    section = Section("Comparison")
+    section.figure(
+        [partial(plots.comparison, table)],
+        "Further right is better.",
+        height=1.2 + 0.4 * len(table),
+    )
+    section.table(
+        table.iloc[:, :6], "Each site predicted from the others, and the stacking weights."
+    )
+    section.table(
+        table[["model", *table.columns[6:]]],
+        "The evidence, and how far these numbers can be trusted.",
+    )
+    return section
+
+
+def repeating(fit: Fit) -> Section:
+    section = Section("To repeat this")
+    section.code("\n".join(f"{name}: {value}" for name, value in repeat_facts(fit).items()))
+    return section
+
+
+ALL = (data, model, maps, spectra, time_series, diagnostics, calibration, repeating)

@@ -116,10 +116,10 @@ class NoiseTerm(Term):
         """The sd of new measurements, whose ``own`` errors are NaN where they state none."""
         names = [name for (_, derivative), name in self.level_of.items() if derivative == order]
         names = [self.level_of[element, order]] if (element, order) in self.level_of else names
-        level = np.sqrt(np.mean([values[name] ** 2 for name in names])) if names else 0.0
+        level = np.sqrt(np.mean([values[name] ** 2 for name in names], axis=0)) if names else 0.0
         factor = values.get("factor", 0.0)
         if names and not self.always_added[order]:
-            return np.where(np.isnan(own) | (not factor), level, factor * own)
+            return np.where(np.isnan(own) | (factor == 0), level, factor * own)
         return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
 
     def proportional_groups(self, free: set[str], fixed: Values) -> Array:

@@ -1,0 +1,102 @@
+"""Figures of calibration and comparison."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from bayesgeo.errors import unknown
+from bayesgeo.fit import Fit
+from bayesgeo.report.style import BLUE, COLOURS, GREY, RED, axes, plain
+
+_MOST_POINTS = 5000
+
+
+def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The share of left-out data within each central interval, less the share that is due."""
+    ax, table = axes(ax), fit.calibration().coverage
+    levels, widths = np.linspace(0, 1, 201), np.sort(2 * np.abs(fit.loo()["pit"].to_numpy() - 0.5))
+    ax.plot(
+        100 * levels,
+        100 * (np.searchsorted(widths, levels, "right") / len(widths) - levels),
+        color=BLUE,
+    )
+    ax.errorbar(
+        100 * table["level"],
+        100 * (table["covered"] - table["level"]),
+        200 * table["se"],
+        fmt="o",
+        color=BLUE,
+    )
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel="interval (%)", ylabel="held − due (points)")
+    return ax
+
+
+def pit(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Where left-out data fall in their predictive distributions (LOO-PIT). It should be flat."""
+    ax, values = axes(ax), fit.loo()["pit"].to_numpy()
+    ax.hist(values, 10 if len(values) < 1000 else 20, range=(0, 1), density=True, color=BLUE)
+    ax.axhline(1, color=GREY, linestyle="--")
+    ax.set(xlabel="LOO-PIT", ylabel="density")
+    return ax
+
+
+def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site") -> Axes:
+    """Left-out residuals as normal scores, by "site", "element" or "time"."""
+    if by not in ("site", "element", "time"):
+        raise unknown("axis", by, ("site", "element", "time"))
+    ax, result = axes(ax), fit.loo()
+    result = result.isel(datum=slice(None, None, -(-result.sizes["datum"] // _MOST_POINTS)))
+    z, x = result["z"].to_numpy(), result["year"].to_numpy()
+    if by != "time":
+        x, names = pd.factorize(result[by].to_numpy())
+    if by == "element":
+        ax.set_xticks(range(len(names)), names)
+        x = x + np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
+    for k, element in enumerate(dict.fromkeys(result["element"].to_numpy())):
+        rows = result["element"].to_numpy() == element
+        ax.scatter(x[rows], z[rows], 8 if len(z) < 1000 else 2, COLOURS[k % 7], alpha=0.7)
+    for site in fit.calibration().outliers["site"][:5] if by == "site" else ():
+        if len(rows := np.flatnonzero(result["site"] == site)):
+            worst = rows[np.abs(z[rows]).argmax()]
+            ax.annotate(plain(site), (x[worst], z[worst]), fontsize="x-small", color=RED)
+    for level in ndtri([0.05, 0.95]):
+        ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
+    ax.set(
+        xlabel={"site": "site number", "element": "", "time": "year"}[by],
+        ylabel="standardised residual",
+    )
+    return ax
+
+
+def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The table of ``compare``: each model's elpd and log evidence, relative to the best."""
+    ax, rows = axes(ax, (6.4, 1.5 + 0.4 * len(table))), -np.arange(len(table))
+    ax.errorbar(
+        table["elpd_diff"],
+        rows + 0.12,
+        xerr=table["diff_se"],
+        fmt="o",
+        color=BLUE,
+        label="elpd ± se",
+    )
+    ax.errorbar(
+        table["log_bayes_factor"],
+        rows - 0.12,
+        xerr=table["log_evidence_se"],
+        fmt="s",
+        color=RED,
+        label="log evidence",
+    )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(
+        rows,
+        [
+            plain(name) + " (point)" * point
+            for name, point in zip(table["model"], table["point_estimate"], strict=True)
+        ],
+    )
+    ax.set(xlabel="difference from the best", ylim=(0.5 - len(table), 0.5))
+    ax.legend(fontsize="small", frameon=False)
+    return ax

@@ -1,0 +1,92 @@
+"""Fitting a model for each value of one choice."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayesgeo.comparison import compare
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.fit import Fit
+from bayesgeo.inference.progress import log
+from bayesgeo.model import Model
+from bayesgeo.report.checks import comparison
+
+
+class Sweep(NamedTuple):
+    table: pd.DataFrame
+    ax: Axes
+    fits: dict[str, Fit]
+
+
+def _variant(model: Model, choice: str, value: Any) -> Model:
+    parts: dict[str, Any] = {source.name: source for source in model.sources} | {
+        "noise": model.noise
+    }
+    if choice == "sources":
+        for name in [value] if isinstance(value, str) else value:
+            if name not in parts or name == "noise":
+                raise unknown("source", name, list(parts)[:-1])
+        kept = [value] if isinstance(value, str) else value
+        return Model(model.data, [parts[name] for name in kept], noise=model.noise, mean=model.mean)
+    choices = [
+        f"{name}.{field.name}"
+        for name, part in parts.items()
+        for field in fields(part)
+        if field.name != "name"
+    ]
+    if choice not in choices:
+        raise unknown("choice", choice, ["sources", *choices])
+    name, _, argument = choice.partition(".")
+    parts[name] = replace(parts[name], **{argument: value})
+    noise = parts.pop("noise")
+    return Model(model.data, list(parts.values()), noise=noise, mean=model.mean)
+
+
+def sweep(
+    model: Model,
+    choice: str,
+    values: Iterable[Any] | Mapping[str, Any],
+    *,
+    method: str = "auto",
+    seed: int | None = None,
+    by: Any = "site",
+    refit: int = 3,
+    ax: Axes | None = None,
+) -> Sweep:
+    """Fit and rank the model for each value of one choice.
+
+    Parameters
+    ----------
+    choice
+        An argument of a source or of the noise, such as ``"regional.k_max"``; or ``"sources"``,
+        whose values list the sources to keep.
+    values
+        The values, or a mapping from labels to them.
+
+    Returns
+    -------
+    table, ax, fits
+        The table of ``compare``, its plot, and the fits by label.
+    """
+    if not isinstance(values, Mapping):
+        argument = choice.partition(".")[2]
+        values = {
+            f"{argument} = {value}"
+            if argument
+            else value
+            if isinstance(value, str)
+            else " + ".join(value): value
+            for value in values
+        }
+    if not values:
+        raise InputError("Give at least one value to sweep over.")
+    models = {str(label): _variant(model, choice, value) for label, value in values.items()}
+    fits = {}
+    for label, variant in models.items():
+        log.info(f"Fitting {label}.")
+        fits[label] = variant.fit(method, seed=seed)
+    table = compare(fits, by=by, refit=refit)
+    return Sweep(table, comparison(table, ax), fits)

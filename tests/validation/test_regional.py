@@ -1,0 +1,70 @@
+"""The preset `cap` on real data."""
+
+import time
+
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+from bayesgeo.field.geodesy import wrap
+from tests.test_european_rates import mean_rates
+
+pytestmark = [
+    pytest.mark.validation,
+    pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning"),
+]
+
+
+def test_european_rates_at_left_out_stations(real_files):
+    left_out = load_model("cap", mean_rates(real_files)).fit(seed=1).loo()
+    rms, held = (
+        float((left_out["error"] ** 2).mean()) ** 0.5,
+        float((abs(left_out["pit"] - 0.5) < 0.45).mean()),
+    )
+    print(f"\n{rms:.2f} nT/yr, {held:.1%} held")
+    assert rms <= 2.5
+    assert 0.85 <= held <= 0.95
+
+
+def test_the_papers_size_of_problem(real_files):
+    data = bg.read(real_files / "ground/oamjumpsapplied.dat").select(cap=(50, 12, 18))
+    rates = data.rates(max_span=1.1).select(years=(1965, 1995))
+    source = bg.CapHarmonics("sv", centre=(50, 12), half_angle=18, time=bg.Splines(count=20))
+    start = time.perf_counter()
+    fit = bg.Model(rates, [source]).fit(seed=1)
+    print(
+        f"\n{fit}\n{len(fit._problem.residual)} differences in {time.perf_counter() - start:.0f} s"
+    )
+    assert not fit.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "cap"), [("brazil_repeat_stations.csv", None), ("bgs_survey_pmf.txt", (50, 12, 18))]
+)
+def test_surveys_at_held_out_sites(real_files, name, cap):
+    """Every third site, in alphabetical order, is kept from the fit."""
+    data = bg.read(real_files / "ground" / name).select(cap=cap)
+    held_out = data.table["site"].isin(sorted(set(data.table["site"]))[::3])
+    fit = load_model("cap", bg.Data(data.table[~held_out])).fit(seed=1)
+    test = bg.Data(data.table[held_out])
+    ours, igrf, inside = fit.predict(test, noise=True), bg.datasets.igrf().evaluate(test), []
+    for element in "XYZD":
+        rows = test.table[element].notna().to_numpy() & ours[element].notnull().to_numpy()
+        measured = test.table[element].to_numpy()
+        errors = [
+            (wrap if element == "D" else np.asarray)(measured - f[element].values)[rows]
+            for f in (ours, igrf)
+        ]
+        holds = ((measured >= ours[f"{element}_lo"]) & (measured <= ours[f"{element}_hi"])).values[
+            rows
+        ]
+        inside += list(holds) if element != "D" else []
+        rms, median = np.sqrt(np.mean(np.square(errors), axis=1)), np.median(np.abs(errors), axis=1)
+        print(
+            f"\n{element}: rms {rms.round(3)}, median {median.round(3)} (ours, IGRF), "
+            f"{holds.mean():.1%} of {rows.sum()}",
+            end="",
+        )
+    print(f"\nX, Y, Z: {np.mean(inside):.1%} held")
+    assert 0.85 <= np.mean(inside) <= 0.95
