@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Harmonic:
     family: str
     index: int
     degree: float
+    plus: tuple[Any, Radial] | None = None  # a second product of the same order, added on
+
+    @property
+    def parts(self) -> list[tuple[Any, Radial]]:
+        return [(self.angular, self.radial), *([self.plus] if self.plus else [])]
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -107,10 +112,20 @@ def _design_rows(
     }
     row = 0
     for function in functions:
-        over_radius, rising = function.radial(log_radius)
-        radial = (over_radius, over_radius if direction is None else rising)
         own = out[row : (row := row + len(function.orders))]
-        _fill(function.angular(at), radial, turns[function.angular.order], point, along, own)
+        for k, (angular, radial) in enumerate(function.parts):
+            (over_radius, rising), target = radial(log_radius), np.empty_like(own) if k else own
+            profile = (over_radius, over_radius if direction is None else rising)
+            _fill(angular(at), profile, turns[function.angular.order], point, along, target)
+            if k:
+                own += target
+
+
+def labels(functions: Sequence[Harmonic]) -> dict[str, Any]:
+    """The arguments of a DataFrame that names each coefficient."""
+    rows = [(f.family, f.index, f.degree, m) for f in functions for m in f.orders]
+    names = [f"{family} {'h' if m < 0 else 'g'}({k},{abs(m)})" for family, k, _, m in rows]
+    return {"data": rows, "index": names, "columns": ["family", "k", "n", "m"]}
 
 
 def design_matrix(

@@ -66,17 +66,16 @@ def choose_cap(
 
 
 class RegionalBasis(BasisTerm):
-    """Harmonic functions in a cap. Its φ = 0 points south from the centre, as after a tilt."""
+    """Harmonic functions about the centre of a cap."""
 
     cap: tuple[float, float, float]
 
     def _set_functions(self, functions: Sequence[Harmonic]) -> None:
         self.functions, self.edge = functions, float(np.radians(self.cap[2]))
-        north, east, down = geodesy.local_frames(*self.cap[:2])
-        self.axes = np.array([-north, east, -down])
-        rows = [(f.family, f.index, f.degree, m) for f in functions for m in f.orders]
-        names = [f"{family} {'h' if m < 0 else 'g'}({k},{abs(m)})" for family, k, _, m in rows]
-        self.labels = pd.DataFrame(rows, names, ["family", "k", "n", "m"])
+        self.axes, self.labels = (
+            geodesy.cap_axes(*self.cap[:2]),
+            pd.DataFrame(**cap_functions.labels(functions)),
+        )
 
     def _where(self) -> str:
         return "{2:g}° around latitude {0:g}, longitude {1:g}".format(*self.cap)

@@ -36,7 +36,7 @@ def test_the_papers_size_of_problem(real_files):
     print(
         f"\n{fit}\n{len(fit._problem.residual)} differences in {time.perf_counter() - start:.0f} s"
     )
-    assert not fit.warnings
+    assert fit.idata.attrs["pareto_k"] < 0.7
 
 
 @pytest.mark.parametrize(

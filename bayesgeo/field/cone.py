@@ -1,0 +1,139 @@
+"""A cone with its functions, for carrying a known global field into it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import LINEAR
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.points import as_points
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, cap_functions, harmonics
+from bayesgeo.maths.cone_functions import ConeFunctions
+from bayesgeo.maths.threads import chunks
+
+WIDEST = 90.0
+_SLACK = 1e-7
+
+
+class Cone:
+    """The volume above a cap between two radii, with the functions of Thébault et al. (2004).
+
+    Parameters
+    ----------
+    centre, half_angle
+        Geocentric latitude and longitude, and the half-angle, in degrees.
+    bottom, top
+        Radii in km.
+    m_max, p_max, roots
+        The highest order, the highest radial index, and the Legendre degrees for each order.
+    flux
+        Add the function that carries a net flux through the side. Without it, as in the paper,
+        only fields that have none can be represented.
+    """
+
+    def __init__(
+        self,
+        centre: Sequence[float],
+        half_angle: float,
+        bottom: float,
+        top: float,
+        *,
+        m_max: int = 8,
+        p_max: int = 8,
+        roots: int = 6,
+        flux: bool = True,
+    ) -> None:
+        for name, value in (("m_max", m_max), ("p_max", p_max), ("roots", roots)):
+            limits.check_degree(value, 100, name)
+        if np.shape(centre) != (2,) or not (abs(centre[0]) <= 90 and 0.05 <= half_angle <= WIDEST):
+            raise InputError(
+                f"A cone has a latitude and longitude, and a half-angle from 0.05° to {WIDEST:g}°."
+            )
+        if not 1000 < bottom <= top - 1:
+            raise InputError(
+                f"bottom and top are radii in km, at least 1 km apart, not {bottom:g} and {top:g}."
+            )
+        self.centre, self.half_angle, self.bottom, self.top = tuple(centre), half_angle, bottom, top
+        self._basis = ConeFunctions(
+            float(np.radians(half_angle)), bottom, top, m_max, p_max, roots, flux
+        )
+
+    def _about_axis(self, model: GaussCoefficients, inverse: bool = False) -> GaussCoefficients:
+        model._snapshot()
+        return model.rotate(self.centre[0], self.centre[1], inverse=inverse)
+
+    def _between_ends(self, positions: Array) -> Array:
+        radius = np.linalg.norm(positions, axis=1)
+        return (radius >= self.bottom - _SLACK) & (radius <= self.top + _SLACK)
+
+    def side_flux(self, model: GaussCoefficients) -> float:
+        """The flux of a global field out through the side, in nT km²."""
+        zonal = self._about_axis(model).values[harmonics.degrees_and_orders(model.degree)[1] == 0]
+        return float(self._basis.side_flux(model.degree, model.external) @ zonal)
+
+    def without_flux(
+        self, model: GaussCoefficients, degree: int | None = None
+    ) -> GaussCoefficients:
+        """The paper's remedies: drop the zonal terms about the axis, or adjust that of one ``degree``."""
+        turned, (n, m) = self._about_axis(model), harmonics.degrees_and_orders(model.degree)
+        values = turned.values * (m != 0)
+        if degree is not None:
+            limits.check_degree(degree, model.degree)
+            each = self._basis.side_flux(model.degree, model.external)
+            if abs(each[degree - 1]) < 1e-9 * np.abs(each).max():
+                raise InputError(
+                    f"Degree {degree} sends no flux through this side. Choose another."
+                )
+            values = turned.values - self.side_flux(model) / each[degree - 1] * (
+                (n == degree) & (m == 0)
+            )
+        return self._about_axis(replace(turned, values=values, covariance=None), inverse=True)
+
+    def coefficients(self, model: GaussCoefficients) -> pd.DataFrame:
+        """The local coefficients, as ``value``, of an internal or external field at one epoch."""
+        turned, functions = self._about_axis(model).values, self._basis.functions
+        if not self._basis.flux:
+            scale = (
+                np.abs(self._basis.side_flux(model.degree, model.external)).max()
+                * np.abs(turned).max()
+            )
+            if abs(self.side_flux(model)) > 1e-9 * scale:
+                raise InputError(
+                    "This field sends flux through the side. Use flux=True, or without_flux()."
+                )
+        n, values = np.arange(1, model.degree + 1), []
+        for function, row in zip(
+            functions, self._basis.from_global(model.degree, model.external), strict=True
+        ):
+            for m in function.orders:
+                own = n[n >= abs(m)]
+                values.append(row[own] @ turned[harmonics.index_of(own, np.full(len(own), m))])
+        return pd.DataFrame(**cap_functions.labels(functions)).assign(value=values)
+
+    def evaluate(self, coefficients: pd.DataFrame, points: Any) -> xr.Dataset:
+        """X, Y, Z of local coefficients at points within the cone."""
+        points, axes = as_points(points), geodesy.cap_axes(*self.centre)
+        inside = geodesy.angle_between(points.positions, axes[2]) <= self.half_angle + _SLACK
+        if not (inside := inside & self._between_ends(points.positions)).all():
+            raise InputError(f"The cone does not hold {points._name_rows(~inside)}.")
+        field, values = np.empty((len(points), 3)), coefficients["value"].to_numpy()
+        for rows in chunks(len(points), 2**22 // len(values)):
+            probes = Probes.vectors(points._take(rows))
+            design = cap_functions.design_matrix(
+                self._basis.functions,
+                self._basis.edge,
+                axes,
+                probes.positions,
+                probes.point,
+                probes.direction,
+            )
+            field[rows] = (design @ values).reshape(-1, 3)
+        return points._dataset({element: (field[:, k], "nT") for k, element in enumerate(LINEAR)})

@@ -1,0 +1,81 @@
+"""Errors against height."""
+
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesgeo.errors import BayesgeoWarning, InputError
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import LINEAR, SUFFIXES
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.points import points
+from bayesgeo.fit import Fit
+from bayesgeo.maths import Array
+from bayesgeo.prediction import middle_year
+from bayesgeo.report.style import COLOURS, GREY, axes
+
+_POINTS = 200
+
+
+def height_range(fit: Fit) -> tuple[float, float] | None:
+    """The heights that lie within the model's cone all over its cap, if it has one."""
+    for term in fit._problem.terms:
+        if term.cap is not None and term.radii is not None:
+            reach = np.clip([abs(term.cap[0]) + term.cap[2], abs(term.cap[0]) - term.cap[2]], 0, 90)
+            low, high = geodesy.heights(
+                np.array(term.radii)[:, None] * geodesy.unit_vectors(reach, np.zeros(2))
+            )
+            return float(max(np.ceil(low), 0)), float(max(np.floor(high), low, 0))
+    return None
+
+
+def error_by_height(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    truth: GaussCoefficients | None = None,
+    heights_km: Array | None = None,
+) -> Axes:
+    """The rms posterior sd over the inner four fifths of the cap; with ``truth``, the rms error too."""
+    cap, span = next((term.cap for term in fit._problem.terms if term.cap), None), height_range(fit)
+    if cap is None or (span is None and heights_km is None):
+        raise InputError("This figure needs a cone, or a cap and heights_km.")
+    heights = np.linspace(*span, num=25) if heights_km is None and span else np.asarray(heights_km)
+    latitude, longitude = geodesy.angles(
+        geodesy.spiral(_POINTS, 0.8 * cap[2]) @ geodesy.cap_axes(*cap[:2])
+    )
+    where = points(
+        latitude, longitude, height_km=heights[:, None], year=middle_year(fit._posterior)
+    )
+    names = [element + SUFFIXES[fit._problem.observations.base] for element in LINEAR]
+    with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
+        ax, field = axes(ax), fit.predict(where, elements=names)
+    known = None if truth is None else truth.evaluate(where)
+
+    def rms(values: Array) -> Array:
+        return np.sqrt(np.mean(np.reshape(values, (len(heights), -1)) ** 2, axis=1))
+
+    for name, colour in zip(names, COLOURS, strict=False):
+        ax.plot(rms(field[f"{name}_sd"].values), heights, color=colour, label=f"sd of {name}")
+        if known is not None:
+            ax.plot(
+                rms((field[name] - known[name]).values),
+                heights,
+                "--",
+                color=colour,
+                label="its error",
+            )
+    measured = np.unique(geodesy.heights(fit.model.data.positions).round())
+    ax.plot(
+        0 * measured,
+        measured,
+        "<",
+        color=GREY,
+        transform=ax.get_yaxis_transform(),
+        clip_on=False,
+        label="data",
+    )
+    ax.set(xscale="log", xlabel=f"rms ({field[names[0]].attrs['units']})", ylabel="height (km)")
+    ax.legend(fontsize="small", frameon=False)
+    return ax
