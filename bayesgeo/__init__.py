@@ -8,12 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesgeo import classical, gp
+    from bayesgeo import classical, crust, gp
     from bayesgeo.comparison import average, compare
     from bayesgeo.errors import BayesgeoWarning, InputError
+    from bayesgeo.field.cone import Cone
     from bayesgeo.field.data import Data
     from bayesgeo.field.gauss import GaussCoefficients
     from bayesgeo.field.points import Points, grid, points
+    from bayesgeo.field.surface import Quadrature, SurfaceHarmonics
     from bayesgeo.fit import Fit
     from bayesgeo.formats import datasets
     from bayesgeo.formats.reading import read, read_coefficients, read_points
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from bayesgeo.report.page import write_report
     from bayesgeo.report.sweeps import sweep
     from bayesgeo.sources.cap import CapHarmonics
+    from bayesgeo.sources.cone import ConeHarmonics
+    from bayesgeo.sources.crust import CrustClasses, InducedCrust
     from bayesgeo.sources.harmonics import SphericalHarmonics
     from bayesgeo.sources.kernel import ExternalKernel, InternalKernel
     from bayesgeo.sources.noise import Noise
@@ -34,6 +38,7 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "classical": "classical",
+    "crust": "crust",
     "datasets": "formats.datasets",
     "gp": "gp",
     "plots": "report.plots",
@@ -56,6 +61,10 @@ _HOMES = {
     "comparison": ("average", "compare"),
     "report.sweeps": ("sweep",),
     "report.page": ("write_report",),
+    "field.cone": ("Cone",),
+    "field.surface": ("Quadrature", "SurfaceHarmonics"),
+    "sources.cone": ("ConeHarmonics",),
+    "sources.crust": ("CrustClasses", "InducedCrust"),
     "storage": ("load",),
 }
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])

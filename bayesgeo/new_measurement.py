@@ -64,7 +64,12 @@ class NewMeasurement:
         per_nt = np.linalg.norm(element_gradient(element, fields[0].mean(axis=2)), axis=0)[:, None]
         own = points._column(f"{name}_sd")[:, None] / per_nt
         sd = problem.noise.of_new(
-            self.levels, element, order - base, own, self._typical_error(element, order)
+            self.levels,
+            element,
+            order - base,
+            points.positions,
+            own,
+            self._typical_error(element, order),
         )
         added = element_derivative(element, order, shifted) - clean + per_nt * sd * self.noise
         return geodesy.wrap(added) if name == "D" else added

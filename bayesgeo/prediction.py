@@ -189,7 +189,7 @@ class _Predictor:
         sizes = [
             len(owners),
             len(problem.residual) * bool(problem.kernels),
-            *(t.precision.size for t in problem.bases),
+            *(max(t.precision.size, len(t.labels)) for t in problem.bases),
         ]
         self.chunk = 2**21 // (max(sizes) * request.orders)
 

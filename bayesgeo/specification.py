@@ -24,7 +24,7 @@ def encode(value: Any) -> Any:
             return {"gauss": fields | {"covariance": None}}
         return {"type": value.kind, **fields} if hasattr(value, "kind") else fields
     if isinstance(value, Mapping):
-        return {key: encode(item) for key, item in value.items()}
+        return {str(key): encode(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

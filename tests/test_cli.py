@@ -51,7 +51,7 @@ def test_written_coefficients_give_the_predicted_field(cli, folder):
     pd.testing.assert_frame_equal(synthesised[list("XYZ")], predicted[list("XYZ")], atol=1e-2)
 
 
-@pytest.mark.parametrize("preset", ["global", "four-sources", "cap"])
+@pytest.mark.parametrize("preset", ["global", "four-sources", "cap", "cone", "crust"])
 def test_a_printed_preset_is_the_preset(cli, preset):
     from bayesgeo.cli.model_file import load_model
 

@@ -63,7 +63,8 @@ def test_the_page_in_a_browser(page, tmp_path):
     if browser is None:
         pytest.skip("Chromium is not installed")
     probe = """<script>onload = () => document.title = JSON.stringify({
-        broken: [...document.images].filter(image => !image.naturalWidth).length, images: document.images.length,
+        broken: [...document.images].filter(image => !image.naturalWidth).length,
+        images: document.images.length,
         trap: document.querySelectorAll("#trap, i").length, text: document.body.innerText,
         overflow: document.documentElement.scrollWidth - innerWidth})</script>"""
     text = re.sub(
@@ -96,10 +97,17 @@ def test_the_page_in_a_browser(page, tmp_path):
 def test_figures_take_and_return_axes(fits):
     fit = fits[TRAP]
     for figure, arguments in {
-        "stations": {}, "field_map": {"element": "Y_rate", "draws": 2}, "residuals": {}, "coverage": {}, "pit": {},
-        "standardised_residuals": {"by": "time"}, "coefficient_curves": {}, "trade_off": {},
-        "site_series": {"site": TRAP, "element": "Z_rate"}, "prior_posterior": {"parameter": "regional.rms"},
-    }.items():  # fmt: skip
+        "stations": {},
+        "field_map": {"element": "Y_rate", "draws": 2},
+        "residuals": {},
+        "coverage": {},
+        "pit": {},
+        "standardised_residuals": {"by": "time"},
+        "coefficient_curves": {},
+        "trade_off": {},
+        "site_series": {"site": TRAP, "element": "Z_rate"},
+        "prior_posterior": {"parameter": "regional.rms"},
+    }.items():
         ax = plt.subplots()[1]
         assert getattr(bg.plots, figure)(fit, ax, **arguments) is ax
         assert ax.has_data()

@@ -1,6 +1,7 @@
 """Commands that fit nothing, and so start at once."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -38,3 +39,37 @@ def model(
     if preset not in PRESETS:
         raise unknown("preset", preset, PRESETS)
     o.emit_text(PRESETS[preset].read_text(encoding="utf-8"), output)
+
+
+def crust(
+    grid: Annotated[
+        Path, typer.Argument(metavar="GRID", help="Susceptibility in km: netCDF or CSV.")
+    ],
+    degree: Annotated[int, typer.Option(help="The field's highest degree.")],
+    core: Annotated[str, typer.Option(metavar="igrf|FILE", help="The inducing field.")] = "igrf",
+    year: Annotated[
+        float | None, typer.Option(help="Its date; by default 2020, or the nearest it has.")
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(help="The grid's variable, if it has several.")
+    ] = None,
+    output: o.Output = None,
+) -> None:
+    """The Gauss coefficients that the core field induces in a crust; .shc if the output ends so."""
+    from bayesgeo.crust import induced_field, read_grid
+    from bayesgeo.errors import warn
+    from bayesgeo.formats.reading import read_coefficients
+
+    field = read_coefficients(core)
+    if field.breaks is None and year is not None and not abs(year - (field.epoch or year)) <= 1:
+        warn(f"{field.name} is a snapshot of {field.epoch:g}, and is used as it is.")
+    if field.breaks is not None:
+        field = field.at(
+            min(max(2020.0, field.breaks[0]), field.breaks[-1]) if year is None else year
+        )
+    o.say(f"The inducing field is {repr(field)[1:-1]}.")
+    induced = induced_field(read_grid(grid, variable=variable), field, degree)
+    if output is not None and output.suffix.lower() == ".shc":
+        induced.to_shc(output)
+    else:
+        o.emit(induced.to_frame(), output)

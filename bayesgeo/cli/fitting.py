@@ -1,6 +1,5 @@
 """Commands that make a fit."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,9 +37,25 @@ def demo(
     o.say(f"Wrote {saved} and {page}.")
 
 
+def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[int, int]] | None:
+    """If the one file is a published model: some of its degrees as data, and which."""
+    from bayesgeo.formats.reading import holds_coefficients, read_coefficients
+
+    flags = dict(load.keywords)
+    files = flags.pop("files")
+    if degrees is None and (len(files) > 1 or not holds_coefficients(files[0])):
+        return None
+    if len(files) > 1 or any(value is not None for name, value in flags.items() if name != "check"):
+        raise InputError(
+            "A coefficient file is fitted alone, with --degrees and no flag that selects data."
+        )
+    low, high = map(int, o.numbers(degrees, "--degrees", 2) or (16, 30))
+    return read_coefficients(files[0]).as_data(high, min_degree=low), (low, high)
+
+
 @o.with_flags_of(o.load_data)
 def fit(
-    load: Callable[[], Any],
+    load: Any,
     model: Annotated[
         str, typer.Option(metavar="PRESET|FILE.toml", help="See `bayesgeo model --help`.")
     ],
@@ -52,6 +67,9 @@ def fit(
     report: Annotated[
         Path | None,
         typer.Option(metavar="REPORT.html", help="Also write the report, with its charts."),
+    ] = None,
+    degrees: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="Of a coefficient file; default 16:30.")
     ] = None,
     draws: Draws = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up draws of nuts. Default 300.")] = None,
@@ -66,7 +84,7 @@ def fit(
     check_writable(output)
     if report is not None:
         check_writable(report)
-    data = load()
+    data, band = _coefficients_as_data(load, degrees) or (load(), None)
     if (
         "X" in data.table
         and "X_rate" in data.table
@@ -74,7 +92,7 @@ def fit(
     ):
         o.say("Fitting the values; give --rates for the rates.")
         data = data.select(quantity="field")
-    built = load_model(model, data)
+    built = load_model(model, data, band)
     o.say(built)
     fitted = built.fit(
         method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept

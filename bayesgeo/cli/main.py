@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     fitting.demo, files.read, fitting.fit, files.model, results.summary, results.predict,
-    results.coefficients, results.compare, results.report, files.synth,
+    results.coefficients, results.compare, results.report, files.synth, files.crust,
 ):  # fmt: skip
     app.command()(_command)
 

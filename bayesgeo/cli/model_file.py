@@ -13,15 +13,13 @@ from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats import datasets
+from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.reading import read_coefficients
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
 from bayesgeo.sources.offsets import SiteOffsets
 from bayesgeo.specification import check_keys, decode_model
-
-_MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
-
 
 _CONDITIONS = {
     "ground": "there are no field values on the ground",
@@ -60,15 +58,32 @@ def _is_needed(source: Any, data: Data) -> bool:
 
 def _reference_field(data: Data) -> GaussCoefficients | None:
     """IGRF, if the data are values of the main field, which a regional basis cannot carry."""
-    sizes = data.table[data.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
-    angles = data.table.columns.intersection(["D", "I"])
-    if not (sizes.median() > _MAIN_FIELD or (len(angles) and sizes.isna().all())):
+    if not data._is_main_field:
         return None
     log.info("These are main-field values, so IGRF-14 is the mean and the sources add to it.")
     return datasets.igrf()
 
 
-def load_model(name: str, data: Data) -> Model:
+def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] | None) -> Any:
+    """A crust's table with the files that it names read, and the degrees that the data have."""
+    if not isinstance(source, dict):
+        return source
+    if degrees is not None and source.get("type") in (
+        "induced-crust",
+        "crust-classes",
+        "spherical-harmonics",
+    ):
+        source = {"min_degree": degrees[0], "degree": degrees[1]} | source
+    for key in ("mean", "classes"):
+        if isinstance(source.get(key), str):
+            source[key] = read_grid(folder / source[key], labels=key == "classes")
+    if isinstance(core := source.get("core"), str):
+        field = None if core.lower() == "igrf" else read_coefficients(folder / core)
+        source["core"] = field and field.at(float(np.mean(data.year)))
+    return source
+
+
+def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
     """The model that a preset or a file describes, for these data."""
     path = PRESETS.get(name, Path(name))
     if not path.exists() and not path.suffix:
@@ -77,7 +92,11 @@ def load_model(name: str, data: Data) -> Model:
     try:
         check_keys(tables, ["source", "noise", "mean"], "the model")
         if isinstance(tables.get("source"), list):
-            tables["source"] = [source for source in tables["source"] if _is_needed(source, data)]
+            tables["source"] = [
+                _with_files(source, path.parent, data, degrees)
+                for source in tables["source"]
+                if _is_needed(source, data)
+            ]
         mean = tables.get("mean")
         if str(mean).lower() == "auto":
             tables["mean"] = _reference_field(data)

@@ -19,6 +19,7 @@ MEASURED = (*ELEMENTS, *RATES)
 ERRORS = tuple(f"{name}_sd" for name in MEASURED)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
 COLUMNS = (*POINT_COLUMNS, *MEASURED, *ERRORS, *COVARIANCES, "span_years")
+_MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
 
 
 class Data(Points):
@@ -79,6 +80,14 @@ class Data(Points):
             number[unnamed] = len(labels) + place
             labels = np.append(labels, [f"#{k + 1}" for k in range(place.max() + 1)])
         return number, labels
+
+    @property
+    def _is_main_field(self) -> bool:
+        """Whether these are values of the whole field, not rates or anomalies."""
+        sizes = self.table[self.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
+        return bool(
+            len(self.table.columns.intersection(["D", "I"])) or sizes.median() > _MAIN_FIELD
+        )
 
     @cached_property
     def checksum(self) -> str:

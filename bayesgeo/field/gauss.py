@@ -10,8 +10,11 @@ import xarray as xr
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
+from bayesgeo.field import geodesy
+from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
 from bayesgeo.field.points import as_points
+from bayesgeo.field.points import points as make_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
 
@@ -122,6 +125,49 @@ class GaussCoefficients:
         power = harmonics.power_by_degree(self._snapshot() ** 2, radius_km, self.external)
         units = {"units": "(nT/yr)²" if self.rates else "nT²"}
         return xr.DataArray(power, {"n": np.arange(1, self.degree + 1)}, name="power", attrs=units)
+
+    def correlation(self, other: "GaussCoefficients") -> xr.DataArray:
+        """The correlation with another field, in each degree that both have."""
+        n = np.arange(1, min(self.degree, other.degree) + 1)
+        a, b = (
+            model._snapshot()[: harmonics.coefficient_count(int(n[-1]))] for model in (self, other)
+        )
+        both, own, theirs = (
+            np.add.reduceat(product, n * n - 1) for product in (a * b, a * a, b * b)
+        )
+        with np.errstate(invalid="ignore"):
+            return xr.DataArray(both / np.sqrt(own * theirs), {"n": n}, name="correlation")
+
+    def rotate(
+        self, latitude: float, longitude: float, *, inverse: bool = False
+    ) -> "GaussCoefficients":
+        """The same field about a new pole, with longitude 0 running south from it; or back again."""
+        from bayesgeo.maths import transform
+
+        def turned(values: Array) -> Array:
+            return transform.rotate(np.append(0.0, values), latitude, longitude, inverse)[1:]
+
+        covariance = self.covariance
+        if covariance is not None:
+            covariance = np.apply_along_axis(turned, 0, np.apply_along_axis(turned, 1, covariance))
+        return replace(
+            self, values=np.apply_along_axis(turned, -1, self.values), covariance=covariance
+        )
+
+    def as_data(self, degree: int, *, min_degree: int = 1) -> Data:
+        """These degrees as data: their Z at 6371.2 km, at as many even points as they have coefficients.
+
+        So nothing is counted twice. Fit it with sources of the same degrees.
+        """
+        self._snapshot()
+        band = self.truncate(degree, min_degree=min_degree)
+        latitude, longitude = geodesy.angles(geodesy.spiral((degree + 1) ** 2 - min_degree**2))
+        where = make_points(latitude, longitude, radius_km=REFERENCE_RADIUS, year=self.epoch)
+        name = "Z" + SUFFIXES[self.rates]
+        note = (
+            f"Degrees {min_degree} to {degree} of {self.name}, as {name} at {len(where):,} points."
+        )
+        return Data(where.table.assign(**{name: band.evaluate(where)[name]}), notes=[note])
 
     def to_frame(self) -> pd.DataFrame:
         """Columns ``n, m`` and ``value``, or ``mean, sd`` for a posterior; negative m is h."""

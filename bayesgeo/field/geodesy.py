@@ -84,3 +84,16 @@ def geodetic_latitudes(positions: Array) -> Array:
         normal = EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin**2)
         latitude = np.arctan2(z + _ECCENTRICITY_SQUARED * normal * sin, axial)
     return np.degrees(latitude)
+
+
+def cap_axes(latitude: float, longitude: float) -> Array:
+    """Rows x, y, z of a frame whose pole is there, and whose φ = 0 runs south from it."""
+    north, east, down = local_frames(latitude, longitude)
+    return np.array([-north, east, -down])
+
+
+def spiral(count: int, half_angle: float = 180.0) -> Array:
+    """Unit vectors spread evenly, by the golden angle, over a cap around the z axis."""
+    steps = np.arange(count) + 0.5
+    z = 1 - (1 - np.cos(np.radians(half_angle))) * steps / count
+    return unit_vectors(np.degrees(np.arcsin(z)), steps * 180 * (3 - 5**0.5))

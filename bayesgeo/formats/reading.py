@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -49,6 +50,19 @@ _USERS_OWN = (table, spreadsheet, frames)
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
 
 
+def _is_model(document: Document) -> bool:
+    """Plain rows of numbers could be anything, so only formats with a header count."""
+    is_data = any(reader.recognises(document) for reader in DATA_FORMATS)
+    return not is_data and any(reader.recognises(document) for reader in MODEL_FORMATS[:-1])
+
+
+def holds_coefficients(path: Path) -> bool:
+    try:
+        return path.stat().st_size < 2**27 and _is_model(Document.open(path))
+    except (InputError, OSError):  # reading it as data will say what is wrong
+        return False
+
+
 def _parse(
     source: Source, options: ReadOptions, encoding: str | None
 ) -> tuple[Document, pd.DataFrame, bool]:
@@ -65,11 +79,7 @@ def _parse(
         )
     document = Document.open(source, encoding)
     reader = next((module for module in DATA_FORMATS if module.recognises(document)), table)
-    if (
-        reader is table
-        and not options.points_only
-        and any(m.recognises(document) for m in MODEL_FORMATS[:3])
-    ):
+    if reader is table and not options.points_only and _is_model(document):
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
     return document, reader.read(document, options), reader in _USERS_OWN

@@ -61,7 +61,7 @@ def _add_coefficients(term: BasisTerm, values: Values, model: Any) -> Any:
     working = pt.dot(precision.modes, modes)
     natural = working if term.transform is None else pt.dot(working, term.transform.T)
     natural = natural if term.centre is None else natural + term.centre
-    labelled = coefficient_array(term, np.zeros((precision.count, precision.size)))
+    labelled = coefficient_array(term, np.zeros((precision.count, len(term.labels))))
     for dim in labelled.dims:
         model.add_coord(dim, labelled[dim].to_numpy().tolist())
     pm.Deterministic(

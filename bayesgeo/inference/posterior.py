@@ -114,7 +114,7 @@ class Posterior:
 
     def stored(self, term: BasisTerm) -> tuple[Array, Array]:
         """The mean and the draws of natural coefficients, as (…, spline, function)."""
-        name, shape = f"{term.name}.coefficients", (term.precision.count, term.precision.size)
+        name, shape = f"{term.name}.coefficients", (term.precision.count, len(term.labels))
         mean = self.tree["constant_data"][f"{name}_mean"].to_numpy().reshape(shape)
         return mean, self.tree["posterior"][name].to_numpy().reshape(-1, *shape)
 

@@ -29,9 +29,7 @@ def _shifted(longitude: Array, west: float) -> Array:
     return (longitude - west) % 360 + west
 
 
-def _base_map(
-    fit: Fit, ax: Axes | None, region: Sequence[float] | None
-) -> tuple[Axes, list[float]]:
+def base_map(fit: Fit, ax: Axes | None, region: Sequence[float] | None) -> tuple[Axes, list[float]]:
     ax = axes(ax, (8.0, 4.4))
     west, east, south, north = region or fit._region()
     east += 360 * (east < west)
@@ -56,7 +54,7 @@ def _site_places(fit: Fit, west: float) -> tuple[Array, Array, Array]:
 
 def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None = None) -> Axes:
     """Where the data are."""
-    ax, box = _base_map(fit, ax, region)
+    ax, box = base_map(fit, ax, region)
     longitude, latitude, height = _site_places(fit, box[0])
     for rows, marker, colour, label in (
         (height > 20, ".", "#0072B2", "in orbit"),
@@ -105,7 +103,7 @@ def field_map(
     many posterior fields as thin lines.
     """
     element = element or ("D", "Z" + SUFFIXES[1])[fit._problem.observations.base]
-    ax, box = _base_map(fit, ax, region)
+    ax, box = base_map(fit, ax, region)
     if year is None:  # a chart is wanted for the present; a global model is best in its middle
         is_chart = any(term.cap and term.splines for term in fit._problem.bases)
         year = float(fit.model.data.year.max()) if is_chart else middle_year(fit._posterior)

@@ -1,7 +1,9 @@
 """The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them."""
 
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals
+from bayesgeo.report.crust import resolved_degrees, susceptibility
 from bayesgeo.report.damping import trade_off
+from bayesgeo.report.heights import error_by_height
 from bayesgeo.report.hyperparameters import chains, prior_posterior
 from bayesgeo.report.maps import field_map, stations
 from bayesgeo.report.residuals import residuals
@@ -13,13 +15,16 @@ __all__ = [
     "coefficient_curves",
     "comparison",
     "coverage",
+    "error_by_height",
     "field_map",
     "pit",
     "prior_posterior",
     "residuals",
+    "resolved_degrees",
     "site_series",
     "spectra",
     "standardised_residuals",
     "stations",
+    "susceptibility",
     "trade_off",
 ]

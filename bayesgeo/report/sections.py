@@ -12,6 +12,8 @@ from bayesgeo.formats import datasets
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.prediction import middle_year
 from bayesgeo.report import plots
+from bayesgeo.report.crust import crust_terms
+from bayesgeo.report.heights import height_range
 from bayesgeo.report.layout import Section
 from bayesgeo.report.maps import mapped_source
 from bayesgeo.report.residuals import separated
@@ -49,7 +51,13 @@ def maps(fit: Fit) -> Section:
         elements += (
             [] if fit._problem.observations.base else ["F", "D_rate" if splined_terms(fit) else "Z"]
         )
-    smooth = not regional and fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
+    if not fit._problem.observations.base and not fit.model.data._is_main_field:
+        elements = ["X", "Y", "Z"] if regional else ["Z"]
+    smooth = (
+        not regional
+        and elements != ["Z"]
+        and fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
+    )
     section.figure(
         [
             partial(plots.field_map, fit, element=e, source=source, draws=4 * smooth)
@@ -60,6 +68,51 @@ def maps(fit: Fit) -> Section:
         + ". Shading: half the width of the 90% interval. Triangles: ground stations.",
         *((2, 3.7) if regional else (1, 4.3)),
     )
+    return section
+
+
+def heights(fit: Fit) -> Section:
+    section, span = Section("Heights"), height_range(fit)
+    if span is not None and span[1] > span[0]:
+        element = "Z_rate" if fit._problem.observations.base else "Z"
+        levels = np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.2, 0.5, 0.9]))
+        source = (
+            next(term.name for term in fit._problem.terms if term.radii) if fit.model.mean else None
+        )
+        panels = [
+            partial(plots.field_map, fit, element=element, source=source, height_km=h)
+            for h in levels
+        ]
+        section.figure(panels, "The field at several heights.", 2, 3.7)
+        section.figure(
+            [partial(plots.error_by_height, fit)],
+            "The error against height, over the inner cap.",
+            height=3.4,
+        )
+    return section
+
+
+def crust(fit: Fit) -> Section:
+    section = Section("Susceptibility")
+    for term in crust_terms(fit):
+        panels = [
+            partial(plots.susceptibility, fit, show=show, source=term.name)
+            for show in ("mean", "resolved")
+        ]
+        section.figure(
+            panels,
+            "The posterior mean, and the share of the prior's variance that the data remove.",
+        )
+        section.figure(
+            [partial(plots.resolved_degrees, fit, source=term.name)],
+            "What is not resolved stays at the prior: a uniform crust, and some patterns along the "
+            "magnetic equator, have no field at all.",
+            height=3,
+        )
+        if "class" in term.labels:
+            section.table(
+                fit.basis_coefficients(term.name).assign(prior=term.centre), "Each class, in km."
+            )
     return section
 
 
@@ -89,7 +142,11 @@ def time_series(fit: Fit) -> Section:
 
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
-    is_main = fit.model.mean is None and not global_terms(fit)[0].external
+    is_main = (
+        (fit._problem.observations.base or fit.model.data._is_main_field)
+        and fit.model.mean is None
+        and not global_terms(fit)[0].external
+    )
     return datasets.igrf() if is_main and _in_igrf(fit) else None
 
 
@@ -192,4 +249,4 @@ def repeating(fit: Fit) -> Section:
     return section
 
 
-ALL = (data, model, maps, spectra, time_series, diagnostics, calibration, repeating)
+ALL = (data, model, maps, heights, crust, spectra, time_series, diagnostics, calibration, repeating)

@@ -65,6 +65,7 @@ class Term:
     external = False
     top_degree = 0  # how far a global source's spectrum is worth showing
     cap: tuple[float, float, float] | None = None  # a regional one's centre and half-angle
+    radii: tuple[float, float] | None = None  # and, for a cone, its bottom and top
 
     def derived(self, values: Values) -> dict[str, tuple[float, str]]:
         """The other ways to state these hyperparameters, with units, which a fit records."""

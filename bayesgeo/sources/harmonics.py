@@ -75,12 +75,15 @@ class GaussBasis(BasisTerm):
         design = harmonics.design_matrix(positions, direction, self.top_degree, self.external)
         return design[:, self.skipped :]
 
-    def gauss(self, degree: int | None) -> Array:
+    def _gauss_count(self, degree: int | None) -> int:
         degree = self.top_degree if degree is None else degree
         limits.check_degree(degree)
         if degree > self.top_degree:
             raise InputError(f"{self.name} goes to degree {self.top_degree}, not {degree}.")
-        return np.eye(harmonics.coefficient_count(degree), len(self.labels), -self.skipped)
+        return harmonics.coefficient_count(degree)
+
+    def gauss(self, degree: int | None) -> Array:
+        return np.eye(self._gauss_count(degree), len(self.labels), -self.skipped)
 
 
 class HarmonicTerm(GaussBasis, DampedTerm):

@@ -71,7 +71,7 @@ class _KernelSource(Source):
         setting = default if self.radius is None else self.radius
         return Parameter(setting, "km", upper=high, margin=1.0, why=why)
 
-    def _bind(self, context: Context) -> Term:
+    def _kernel(self, context: Context) -> KernelTerm:
         Parameter(self.rms_radius, "km").check(f"{self.name}.rms_radius")
         default = context.default_rms("external" if self._external else "internal")
         strength = one_of(self.name, default, rms=self.rms, alpha=self.alpha)
@@ -86,8 +86,10 @@ class _KernelSource(Source):
         if dipole[1] is not None:
             parameters[dipole[0]] = Parameter(dipole[1], context.unit)
             kernels["dipole_"] = Kernel("dipole", self._external)
-        term = KernelTerm(self.name, parameters, kernels, self.rms_radius, context.unit)
-        time = chosen_splines(self.name, self.time, context)
+        return KernelTerm(self.name, parameters, kernels, self.rms_radius, context.unit)
+
+    def _bind(self, context: Context) -> Term:
+        term, time = self._kernel(context), chosen_splines(self.name, self.time, context)
         if time is None and self.degree is None:
             return term
         degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ELEMENTS, unit_of
 from bayesgeo.maths import Array
 from bayesgeo.sources.base import Context, Term
@@ -13,6 +14,11 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 Rows = Array | slice
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
+_LAYERS = ("ground", "air", "orbit")
+
+
+def _layers(positions: Array) -> Array:
+    return np.searchsorted([3.0, 150.0], geodesy.heights(positions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +36,9 @@ class Noise:
         Multiplies the table's ``X_sd``, ``Y_sd``, …. Zero leaves them unused.
     nu
         Degrees of freedom of Student-t noise, with one scale a datum. None means Gaussian.
-    by_element
-        Give X, Y, Z, … each their own ``sd``.
+    by_element, by_height
+        Give X, Y, Z, … each their own ``sd``; or the ground (below 3 km), the air, and orbit
+        (above 150 km); or both.
     """
 
     sd: Setting = None
@@ -40,6 +47,7 @@ class Noise:
     factor: Setting = 1.0
     nu: Setting = None
     by_element: bool = False
+    by_height: bool = False
 
 
 class NoiseTerm(Term):
@@ -63,20 +71,27 @@ class NoiseTerm(Term):
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: list[str] = []
         self.always_added = (noise.sd is not None, noise.rate_sd is not None)
-        self.level_of: dict[tuple[str, int], str] = {}
+        self.by_height, self.keys = noise.by_height, []
+        layer = _layers(observations.data.positions)[observations.record] * noise.by_height
+        code = (observations.kind % 7 * noise.by_element) * len(_LAYERS) + layer
         for derivative, (name, setting) in enumerate(
             (("sd", noise.sd), ("rate_sd", noise.rate_sd))
         ):
             needs = (order == derivative) & (~self.has_stated | (setting is not None))
-            for k in np.unique(observations.kind[needs] % 7) if noise.by_element else [None]:
-                rows = needs if k is None else needs & (observations.kind % 7 == k)
-                if not rows.any():
-                    continue
-                own = name if k is None else f"{name}_{ELEMENTS[k]}"
+            for own_code in np.unique(code[needs]):
+                rows, (k, own_layer) = (
+                    needs & (code == own_code),
+                    divmod(int(own_code), len(_LAYERS)),
+                )
+                element = ELEMENTS[k] if noise.by_element else None
+                own = (
+                    name
+                    + f"_{element}" * noise.by_element
+                    + f"_{_LAYERS[own_layer]}" * bool(np.ptp(layer))
+                )
                 self.level[rows] = len(self.levels)
                 self.levels.append(own)
-                for element in ELEMENTS if k is None else [ELEMENTS[k]]:
-                    self.level_of[element, derivative] = own
+                self.keys.append((derivative, element, own_layer))
                 self.parameters[own] = Parameter(
                     context.default_rms("noise", derivative) if setting is None else setting,
                     unit_of("X", observations.base + derivative),
@@ -112,11 +127,28 @@ class NoiseTerm(Term):
             gradient["inflation"][rows] = by_log_variance / values["inflation"][rows]
         return gradient
 
-    def of_new(self, values: Values, element: str, order: int, own: Array, typical: float) -> Array:
-        """The sd of new measurements, whose ``own`` errors are NaN where they state none."""
-        names = [name for (_, derivative), name in self.level_of.items() if derivative == order]
-        names = [self.level_of[element, order]] if (element, order) in self.level_of else names
-        level = np.sqrt(np.mean([values[name] ** 2 for name in names], axis=0)) if names else 0.0
+    def of_new(
+        self, values: Values, element: str, order: int, positions: Array, own: Array, typical: float
+    ) -> Array:
+        """The sd (point, draw) of new measurements, whose ``own`` errors are NaN if unstated.
+
+        An element or a layer that the data lack takes the nearest that they have.
+        """
+        names = {
+            name: key for name, key in zip(self.levels, self.keys, strict=True) if key[0] == order
+        }
+        names = {name: key for name, key in names.items() if key[1] == element} or names
+        level: Array | float = 0.0
+        if names:
+            apart = np.abs(
+                _layers(positions)[:, None] * self.by_height - [key[2] for key in names.values()]
+            )
+            nearest = apart == apart.min(axis=1, keepdims=True)
+            level = np.sqrt(
+                nearest
+                @ np.square([values[name] for name in names])
+                / nearest.sum(axis=1, keepdims=True)
+            )
         factor = values.get("factor", 0.0)
         if names and not self.always_added[order]:
             return np.where(np.isnan(own) | (factor == 0), level, factor * own)

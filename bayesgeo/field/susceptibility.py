@@ -1,0 +1,156 @@
+"""The crust's susceptibility, integrated over depth (km), and the field that the core induces in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError, listing
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.surface import (
+    GlobalGrid,
+    SurfaceHarmonics,
+    check_carried,
+    oriented,
+    warn_of_aliasing,
+)
+from bayesgeo.maths import Array, transform
+from bayesgeo.maths.induction import Induction
+
+# Table 1 of Nolte & Siebert (1987), converted to km.
+CRUST_TYPES = {
+    "platform": 1.2317,
+    "platform under sediments": 1.0557,
+    "shield": 1.6337,
+    "Black Sea": 0.1383,
+    "basin": 0.4299,
+    "basin under sediments": 0.4776,
+    "Palaeozoic belt": 0.6812,
+    "young belt": 0.9074,
+    "margin, continental side": 0.6284,
+    "margin, oceanic side": 0.2513,
+    "marginal sea": 0.0754,
+    "oceanic crust": 0.0754,
+    "mid-ocean ridge": 0.0503,
+    "oceanic plateau": 0.7164,
+    "island arc": 0.5907,
+    "trench": 0.0251,
+}
+_BY_CODE = dict(zip("AKBCDLEFGHJZYXWV", CRUST_TYPES.values(), strict=True))
+
+
+def class_values(names: Sequence[str], values: Mapping[Any, float] | None) -> Array:
+    """Each class's value: from ``values``, or from the paper's table by name or letter."""
+    known = CRUST_TYPES | _BY_CODE if values is None else {str(key): v for key, v in values.items()}
+    if missing := [name for name in names if name not in known]:
+        raise InputError(
+            f"There is no value for the class {listing(missing)}. Give one, in km, in values."
+        )
+    return np.array([known[name] for name in names], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassMap:
+    """A global grid of classes, as places in ``names``."""
+
+    names: Sequence[str]
+    latitude: Any
+    longitude: Any
+    cells: Any
+
+    @classmethod
+    def from_grid(cls, grid: xr.DataArray) -> "ClassMap":
+        grid = oriented(grid)
+        if count := int(grid.isnull().sum()):
+            raise InputError(f"{count:,} cells of the map have no class. Give each one a class.")
+        labels = grid.to_numpy()
+        whole = labels.dtype.kind == "f" and not (labels % 1).any()
+        names, cells = np.unique(
+            (labels.astype(int) if whole else labels).astype(str), return_inverse=True
+        )
+        return cls(
+            names.tolist(),
+            grid["latitude"].to_numpy(),
+            grid["longitude"].to_numpy(),
+            cells.reshape(grid.shape),
+        )
+
+    def painted(self, values: Array) -> xr.DataArray:
+        return xr.DataArray(
+            values[np.asarray(self.cells)], {"latitude": self.latitude, "longitude": self.longitude}
+        )
+
+    def harmonics(self, degree: int) -> Array:
+        """Those of each class's own cells, taken as blocks: (class, coefficient)."""
+        grid = GlobalGrid(self.painted(np.arange(len(self.names))))
+        (rows, columns), split = (
+            grid.values.shape,
+            2 * int(np.ceil(1.5 * degree / len(grid.values))),
+        )
+        fine = grid.values.repeat(split, axis=0).repeat(split, axis=1)
+        fine = fine[split // 2 : -(split // 2)] if grid.kind == "nodes" else fine
+        start = grid.start - np.pi / columns * (1 - 1 / split)
+        limits.check_memory(3.0 * rows * columns * split**2, "This class map", "Use a coarser one")
+        return np.array(
+            [
+                transform.analyse_equiangular(fine == k, degree, False, start)
+                for k in range(len(self.names))
+            ]
+        )
+
+
+def from_classes(classes: xr.DataArray, values: Mapping[Any, float] | None = None) -> xr.DataArray:
+    """A grid of susceptibility from one of classes; by default the names or letters of ``CRUST_TYPES``."""
+    found = ClassMap.from_grid(classes)
+    return found.painted(class_values(found.names, values))
+
+
+def from_layers(susceptibilities: Sequence[Any], thicknesses_km: Sequence[Any]) -> Any:
+    """Σ χ d over layers (the paper's eq. 42); each may be a number or a grid.
+
+    >>> from_layers([0.0, 0.05], [10, 20])
+    1.0
+    """
+    if len(susceptibilities) != len(thicknesses_km):
+        raise InputError("Give one thickness for each layer's susceptibility.")
+    with xr.set_options(arithmetic_join="exact"):
+        return sum(
+            chi * thickness for chi, thickness in zip(susceptibilities, thicknesses_km, strict=True)
+        )
+
+
+def inducing_values(core: GaussCoefficients) -> Array:
+    if not isinstance(core, GaussCoefficients) or core.external or core.rates:
+        raise InputError(
+            "The core field must be internal Gauss coefficients, such as igrf().at(2005)."
+        )
+    return core._snapshot()
+
+
+def as_harmonics(susceptibility: xr.DataArray | SurfaceHarmonics, degree: int) -> SurfaceHarmonics:
+    """All that a map holds, once it is known to carry ``degree``."""
+    if isinstance(susceptibility, SurfaceHarmonics):
+        return susceptibility
+    grid = GlobalGrid(susceptibility)
+    check_carried(degree, grid.highest_degree)
+    if np.median(np.abs(grid.values)) > 20:
+        raise InputError(
+            "A typical susceptibility here is over 20 km, so it is probably in metres. Divide by 1000."
+        )
+    values = grid.analyse()
+    warn_of_aliasing(values, degree)
+    return SurfaceHarmonics(values)
+
+
+def induced_field(
+    susceptibility: xr.DataArray | SurfaceHarmonics, core: GaussCoefficients, degree: int
+) -> GaussCoefficients:
+    """The crust's field up to ``degree``, from a grid or harmonics of susceptibility in km."""
+    limits.check_degree(degree)
+    values = Induction(inducing_values(core), degree).apply(
+        as_harmonics(susceptibility, degree).values
+    )
+    return GaussCoefficients(values, epoch=core.epoch, name="induced crust")

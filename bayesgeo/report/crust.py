@@ -1,0 +1,79 @@
+"""Figures of an inferred susceptibility."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.fit import Fit
+from bayesgeo.maths import Array
+from bayesgeo.report.maps import base_map
+from bayesgeo.report.style import BLUE, axes, plain, remembered
+from bayesgeo.sources.crust import CrustTerm
+
+_DRAWS = 300
+
+
+def crust_terms(fit: Fit) -> list[CrustTerm]:
+    return [term for term in fit._problem.terms if isinstance(term, CrustTerm)]
+
+
+def _term(fit: Fit, source: str | None) -> CrustTerm:
+    found = [term for term in crust_terms(fit) if source in (None, term.name)]
+    if not found:
+        raise InputError(f"This fit has no induced crust{f' named {source!r}' if source else ''}.")
+    return found[0]
+
+
+def _prior_variances(fit: Fit, term: CrustTerm) -> Array:
+    weights = (term.weights(settings[term.name]) for settings in fit._posterior.components)
+    return np.mean([term.precision.solve(q, np.ones(term.count)) for q in weights], axis=0)
+
+
+def susceptibility(
+    fit: Fit, ax: Axes | None = None, *, show: str = "mean", source: str | None = None
+) -> Axes:
+    """A map of the susceptibility's "mean", its "sd", or the share of its variance "resolved"."""
+    if show not in ("mean", "sd", "resolved"):
+        raise unknown("quantity", show, ("mean", "sd", "resolved"))
+    term = _term(fit, source)
+    mean, draws = fit._posterior.stored(term)
+    grid = term.susceptibility(mean[0])
+    if show != "mean":
+
+        def variance() -> Array:
+            return np.var(
+                [term.susceptibility(each[0]) for each in draws[:: -(-len(draws) // _DRAWS)]],
+                axis=0,
+            )
+
+        left, prior = (
+            remembered(fit, ("variance", term.name), variance),
+            _prior_variances(fit, term),
+        )
+        total = np.sum(prior / (2 * term.labels["n"] + 1)) if "n" in term.labels else prior[0]
+        grid = grid.copy(data=np.sqrt(left) if show == "sd" else np.clip(1 - left / total, 0, 1))
+    ax, box = base_map(fit, ax, (-180, 180, -90, 90))
+    grid = grid.assign_coords(longitude=(grid["longitude"] + 180) % 360 - 180).sortby("longitude")
+    limits = {"vmin": 0, "vmax": 1} if show == "resolved" else {}
+    shading = ax.pcolormesh(grid["longitude"], grid["latitude"], grid, cmap="cividis", **limits)
+    ax.figure.colorbar(
+        shading, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label="share" if limits else "km"
+    )
+    ax.set(title=f"Susceptibility of {plain(term.name)}: {show}", xlim=box[:2], ylim=box[2:])
+    return ax
+
+
+def resolved_degrees(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:
+    """The share of the prior's variance that the data remove: by degree, or by class."""
+    ax, term = axes(ax), _term(fit, source)
+    share = 1 - fit._posterior.stored(term)[1][:, 0].var(axis=0) / _prior_variances(fit, term)
+    means = (
+        term.labels.assign(share=share).groupby(term.labels.columns[0])["share"].mean().clip(0, 1)
+    )
+    if "n" in term.labels:
+        ax.bar(means.index, means, color=BLUE)
+        ax.set(xlabel="degree of the susceptibility", ylabel="share resolved", ylim=(0, 1))
+    else:
+        ax.barh([plain(name) for name in means.index], means, color=BLUE)
+        ax.set(xlabel="share resolved", xlim=(0, 1))
+    return ax
