@@ -1,6 +1,7 @@
 """How well a fit predicts data that it has not seen."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from scipy.special import logsumexp, ndtri_exp
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, listing
 from bayesgeo.field.groups import Groups, group
 from bayesgeo.field.observations import Observations
 from bayesgeo.inference import fitting
@@ -18,7 +19,7 @@ from bayesgeo.inference.leave_out import LeaveOut
 from bayesgeo.inference.problem import Problem, Settings
 from bayesgeo.inference.progress import log, tracked
 from bayesgeo.inference.trace import SAMPLE, datum_coords
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, cluster
 from bayesgeo.sources.base import Context
 from bayesgeo.sources.noise import NoiseTerm
 
@@ -156,29 +157,33 @@ def unreliable(result: xr.Dataset) -> Array:
     return bad[np.argsort(-shape[bad])]
 
 
+def _refit_one(fit: "Fit", groups: Groups, number: int) -> dict[str, Array] | str:
+    """One group's results from a fit that never saw it, or why there is no such fit."""
+    rows = groups.number == number
+    try:
+        draws = _refitted_draws(fit, rows)
+    except InputError as reason:
+        return str(reason)
+    only = replace(groups)
+    vars(only)["stacks"] = [np.flatnonzero(rows)[None]]
+    with np.errstate(all="ignore"):  # the other groups' entries are not filled
+        density, error, tails = _evaluate(fit, only, draws, False)
+        found = _average(groups, np.full(density.shape, -np.log(len(draws))), density, error, tails)
+    found["error"] /= fit._problem.linear.scale
+    return {name: values[number if name == "elpd" else rows] for name, values in found.items()}
+
+
 def refit(fit: "Fit", result: xr.Dataset, chosen: Array) -> xr.Dataset:
     """Replace these groups' results by those of fits that never saw them."""
     result = result.copy(deep=True)
     groups = Groups("group", result["member_of"].to_numpy(), result["label"].to_numpy())
-    for number in chosen:
-        rows = groups.number == number
-        log.info(
-            f"Refitting without {groups.labels[number]} (k̂ = {result['pareto_k'].item(number):.2f})."
-        )
-        try:
-            draws = _refitted_draws(fit, rows)
-        except InputError as reason:
-            log.info(f"That is not possible: {reason}")
+    log.info(f"Refitting without {listing(list(groups.labels[chosen]))}, one at a time.")
+    refits = cluster.spread(partial(_refit_one, fit, groups), chosen)
+    for number, found in zip(chosen, refits, strict=True):
+        if isinstance(found, str):
+            log.info(f"There is no fit without {groups.labels[number]}: {found}")
             continue
-        only = replace(groups)
-        vars(only)["stacks"] = [np.flatnonzero(rows)[None]]
-        with np.errstate(all="ignore"):  # the other groups' entries are not filled
-            density, error, tails = _evaluate(fit, only, draws, False)
-            found = _average(
-                groups, np.full(density.shape, -np.log(len(draws))), density, error, tails
-            )
-        found["error"] /= fit._problem.linear.scale
-        result["elpd"][number], result["refitted"][number] = found["elpd"][number], True
+        result["elpd"][number], result["refitted"][number] = found["elpd"], True
         for name in ("error", "pit", "z"):
-            result[name][rows] = found[name][rows]
+            result[name][groups.number == number] = found[name]
     return result

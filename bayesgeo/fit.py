@@ -44,6 +44,9 @@ class Fit:
         self._posterior = Posterior(self._problem, idata, self.seed)
         self._calibrations: dict[int, Calibration] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self.model, self.idata)
+
     @classmethod
     def _from_outcome(cls, model: Model, outcome: Outcome, options: Options) -> "Fit":
         problem = outcome.problem

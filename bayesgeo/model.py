@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayesgeo.inference.choice import choose_solver
 from bayesgeo.inference.linearisation import first_guess
 from bayesgeo.inference.problem import Problem
 from bayesgeo.sources.base import Context, Source
+from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
 from bayesgeo.sources.offsets import OffsetTerm
 from bayesgeo.sources.parameters import Setting
@@ -87,6 +89,10 @@ class Model:
             first_guess(context.observations),
         )
         self._check_terms()
+        self._problem = replace(self._problem, terms=expand_outnumbered(terms, context))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Model, noise=self.noise, mean=self.mean), (self.data, self.sources)
 
     def _check_mean(self, context: Context) -> None:
         mean = self.mean

@@ -9,6 +9,7 @@ import typer
 from bayesgeo.cli import options as o
 
 
+@o.with_scheduler
 @o.with_flags_of(o.load_data)
 def read(load: Callable[[], Any], output: o.Output = None) -> None:
     """Print any supported data file as the canonical table."""

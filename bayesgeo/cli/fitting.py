@@ -53,6 +53,7 @@ def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[in
     return read_coefficients(files[0]).as_data(high, min_degree=low), (low, high)
 
 
+@o.with_scheduler
 @o.with_flags_of(o.load_data)
 def fit(
     load: Any,

@@ -166,13 +166,36 @@ def with_flags_of(
             load = partial(loader, **{name: arguments.pop(name) for name in shared})
             command(load, **arguments)
 
-        listed = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-        run.__name__, run.__doc__ = command.__name__, command.__doc__
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
-        run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
-        return run
+        return _as_command(run, command, [*own, *shared.values()])
 
     return decorate
+
+
+def with_scheduler(command: Callable[..., None]) -> Callable[..., None]:
+    def run(
+        scheduler: Annotated[
+            str | None,
+            typer.Option(metavar="ADDRESS", help="A Dask scheduler, to share out the work."),
+        ] = None,
+        **arguments: Any,
+    ) -> None:
+        from bayesgeo.maths.cluster import connected
+
+        with connected(scheduler):
+            command(**arguments)
+
+    flag = inspect.signature(run).parameters["scheduler"]
+    return _as_command(run, command, [*inspect.signature(command).parameters.values(), flag])
+
+
+def _as_command(
+    run: Callable[..., None], named: Callable[..., None], flags: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """Typer finds a command's name, help and flags on the function."""
+    run.__name__, run.__doc__ = named.__name__, named.__doc__
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    run.__signature__ = inspect.Signature([f.replace(kind=f.KEYWORD_ONLY) for f in flags])  # type: ignore[attr-defined]
+    return run
 
 
 def load_points(

@@ -93,6 +93,7 @@ def coefficients(
     o.emit(table if degree is None else table[table["n"] <= degree], output)
 
 
+@o.with_scheduler
 def compare(
     fits: FitFiles,
     by: Annotated[
@@ -110,6 +111,7 @@ def compare(
         o.say(comparison.verdict(table))
 
 
+@o.with_scheduler
 def report(
     fits: FitFiles,
     output: Annotated[

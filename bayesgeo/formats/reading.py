@@ -38,6 +38,7 @@ from bayesgeo.formats import (
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import cluster
 
 # Binary formats come first, since the others look at the text. What none takes is a table.
 DATA_FORMATS: tuple[ModuleType, ...] = (
@@ -248,7 +249,19 @@ def read(
     if not sources:
         raise InputError("Name at least one file to read.")
     options = ReadOptions(columns, location, decimal, day_first, sheet, variable)
-    parts = [read_one(source, options, encoding, check) for source in sources]
+
+    def read_part(source: Source) -> tuple[Data, Document, set[str]]:
+        return *read_one(source, options, encoding, check), options.taken
+
+    if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
+        sources = tuple(Path(s).absolute() if isinstance(s, str | PathLike) else s for s in sources)
+        results = cluster.spread(read_part, sources)
+    else:
+        results = map(read_part, sources)
+    parts = []
+    for data, document, taken in results:
+        parts.append((data, document))
+        options.take(*taken)
     options.check_all_taken()
     return _combine(parts)
 

@@ -28,7 +28,9 @@ class Plan:
         limits.check_memory(
             self.numbers,
             f"The solver ({self.name}) for {len(problem.observations):,} data",
-            "Use fewer data or a smaller basis, or replace kernels by SphericalHarmonics",
+            "Use fewer data or a smaller basis. A kernel takes any number of data once it "
+            "has a degree, or a "
+            "prior that keeps its radius well away from them",
         )
         return self.solver(problem)
 

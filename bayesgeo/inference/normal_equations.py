@@ -1,12 +1,13 @@
 """Normal equations, summed once and in chunks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bayesgeo.field.probes import Probes
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, cluster
 from bayesgeo.maths.banded import Band, BandCholesky
 from bayesgeo.maths.design import Design
 from bayesgeo.maths.threads import chunks, threaded_map
@@ -14,6 +15,7 @@ from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.offsets import OffsetTerm
 
 _CHUNK_NUMBERS = 2**22
+_TASK_ROWS = 60_000  # a few megabytes, which is as much as Dask likes a task to carry
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,16 +126,28 @@ def sum_chunk(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:
     return Prepared(layout, rows, pilot).add_to(NormalEquations.zeros(layout), rows.weights)
 
 
-def sum_rows(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:
-    """The normal equations for the step from ``pilot``, in memory that the rows do not set."""
-    parts = threaded_map(
-        lambda chunk: sum_chunk(layout, rows.take(chunk), pilot),
-        chunks(len(rows.values), layout.chunk_rows),
-    )
+def _total(parts: Iterator[NormalEquations]) -> NormalEquations:
     total = next(parts)
     for part in parts:
         total.add(part)
     return total
+
+
+def _sum_here(layout: Layout, pilot: Array, rows: Rows) -> NormalEquations:
+    return _total(
+        threaded_map(
+            lambda chunk: sum_chunk(layout, rows.take(chunk), pilot),
+            chunks(len(rows.values), layout.chunk_rows),
+        )
+    )
+
+
+def sum_rows(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:
+    """The normal equations for the step from ``pilot``, in memory that the rows do not set."""
+    batches = chunks(len(rows.values), max(_TASK_ROWS, layout.chunk_rows))
+    if len(batches) < 2 or cluster.client() is None:
+        return _sum_here(layout, pilot, rows)
+    return _total(cluster.spread(partial(_sum_here, layout, pilot), map(rows.take, batches)))
 
 
 def pilot_solution(layout: Layout, rows: Rows) -> Array:

@@ -135,16 +135,29 @@ class Kernel:
         """The lowest degree that leaves out less than ``mean_square`` of B² at radius ``at``."""
         if self.monopole:
             return None
-        spectrum, variances, shift, _ = self.shape
-        h = (at / radius if self.external else radius / at) ** 2
-        count = len(variances) if spectrum == km.SERIES else km.series_length(h)
-        if count > 20 * most:
+        powers = self._powers(radius, at, 20 * most)
+        if powers is None:
             return None
-        n = np.arange(1, count + 1)
-        power = self.own_variances(count) * (n + shift) * (2 * n + 1) * h ** (n + 3 * shift - 1)
-        left_out = np.append(np.cumsum(power[::-1])[::-1][1:], 0.0)
+        left_out = np.append(np.cumsum(powers[::-1])[::-1][1:], 0.0)
         degree = int(np.argmax(left_out <= mean_square)) + 1
         return degree if degree <= most else None
+
+    def left_out(self, radius: float, at: Array, degree: int) -> Array:
+        """The mean of B² in the degrees above ``degree``, at each of these radii."""
+        each = [self._powers(radius, float(own), 100_000) for own in at]
+        return np.array([np.inf if powers is None else powers[degree:].sum() for powers in each])
+
+    def _powers(self, radius: float, at: float, most: int) -> Array | None:
+        """The mean of B² in each degree that counts; None if over ``most`` do."""
+        spectrum, variances, shift, _ = self.shape
+        h = (at / radius if self.external else radius / at) ** 2
+        if not h < 1:
+            return None
+        count = len(variances) if spectrum == km.SERIES else km.series_length(h)
+        if count > most:
+            return None
+        n = np.arange(1, count + 1)
+        return self.own_variances(count) * (n + shift) * (2 * n + 1) * h ** (n + 3 * shift - 1)
 
 
 _COINCIDENT = np.zeros(1)

@@ -1,5 +1,6 @@
 """Fitting a model for each value of one choice."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
@@ -8,9 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesgeo.comparison import compare
-from bayesgeo.errors import InputError, unknown
+from bayesgeo.errors import BayesgeoWarning, InputError, unknown, warn
 from bayesgeo.fit import Fit
 from bayesgeo.inference.progress import log
+from bayesgeo.maths import cluster
 from bayesgeo.model import Model
 from bayesgeo.report.checks import comparison
 
@@ -84,9 +86,16 @@ def sweep(
     if not values:
         raise InputError("Give at least one value to sweep over.")
     models = {str(label): _variant(model, choice, value) for label, value in values.items()}
-    fits = {}
-    for label, variant in models.items():
+
+    def fitted(label: str) -> Fit:
         log.info(f"Fitting {label}.")
-        fits[label] = variant.fit(method, seed=seed)
+        with warnings.catch_warnings():  # a worker's warnings would not reach the user
+            warnings.simplefilter("ignore", BayesgeoWarning)
+            return models[label].fit(method, seed=seed)
+
+    fits = dict(zip(models, cluster.spread(fitted, models), strict=True))
+    for label, fit in fits.items():
+        for text in fit.warnings:
+            warn(f"{label}: {text}")
     table = compare(fits, by=by, refit=refit)
     return Sweep(table, comparison(table, ax), fits)

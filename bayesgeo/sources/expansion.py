@@ -9,7 +9,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.maths.precision import Precision
-from bayesgeo.sources.base import Context
+from bayesgeo.sources.base import Context, Term
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.harmonics import GaussBasis
 from bayesgeo.sources.kernel_term import KernelTerm
@@ -18,6 +18,8 @@ from bayesgeo.sources.time import Splines, describe
 
 # Degrees weaker than this beside the strongest are held there, so that their precision is finite.
 _FLOOR = 1e-100
+_MANY_DATA = 2000  # with fewer, the kernel itself is quick enough
+_MOST_DEGREE = 120
 
 
 class KernelPrior(BasisTerm):
@@ -106,3 +108,62 @@ class ExpandedKernel(GaussBasis, KernelPrior):
         self.external, self.title = kernel.external, f"{kernel.title}, to degree {degree}"
         self._set_degrees(kernel.name, degree)
         self._set_prior(kernel, self.labels["n"].to_numpy(), time, context)
+
+
+class BoundedKernel(ExpandedKernel):
+    """A kernel that stands for itself, cut off where the rest is within its tolerance."""
+
+    def __init__(self, kernel: KernelTerm, degree: int, roughest: Values, context: Context) -> None:
+        super().__init__(kernel, degree, None, context)
+        self.roughest = roughest
+        self.title += f", which leaves out under {kernel.tolerance:g} {kernel.unit}"
+
+    def doubts(self, points: Points) -> list[tuple[Array, str]]:
+        radii, place = np.unique(
+            np.linalg.norm(points.positions, axis=1).round(-1), return_inverse=True
+        )
+        limit = 10 * self.kernel.tolerance
+        large = self.kernel.left_out(self.roughest, self.top_degree, radii) > limit
+        return [
+            (
+                large[place],
+                f"lie where the degrees of {self.name} above {self.top_degree}, which the error bars "
+                f"leave out, may pass {limit:g} {self.unit}",
+            )
+        ]
+
+    def caveats(self, points: Points, typical: Values) -> list[str]:
+        radii = np.linalg.norm(points.positions, axis=1)
+        left_out = self.kernel.left_out(
+            typical, self.top_degree, np.array([radii.min(), radii.max()])
+        ).max()
+        if left_out <= self.kernel.tolerance:
+            return []
+        return [
+            f"{self.name} is stronger or rougher than its prior expected: cut off at degree "
+            f"{self.top_degree}, it leaves out {left_out:.2g} {self.unit}. If that matters, "
+            "lower its tolerance."
+        ]
+
+
+def expand_outnumbered(terms: Sequence[Term], context: Context) -> tuple[Term, ...]:
+    """All the kernels as harmonics, if the data are many and twice the coefficients; else none.
+
+    Fit files hold the model and not this choice, so the rule is part of their format.
+    """
+    count, degrees = len(context.observations), {}
+    for term in terms:
+        if isinstance(term, KernelTerm):
+            values = term.roughest() if count > _MANY_DATA and term.tolerance else None
+            # Each of a source's kernels has an equal share of the variance left out.
+            share = term.tolerance / np.sqrt(len(term.kernels))
+            degree = values and term.degree_for([values], context.radii, share, _MOST_DEGREE)
+            if not values or not degree:
+                return tuple(terms)
+            degrees[term] = degree, values
+    if 2 * sum(degree * (degree + 2) for degree, _ in degrees.values()) > count:
+        return tuple(terms)
+    bounded: dict[Term, Term] = {
+        term: BoundedKernel(term, *cut, context) for term, cut in degrees.items()
+    }
+    return tuple(bounded.get(term, term) for term in terms)

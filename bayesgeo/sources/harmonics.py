@@ -89,7 +89,7 @@ class GaussBasis(BasisTerm):
 class HarmonicTerm(GaussBasis, DampedTerm):
     def __init__(self, source: SphericalHarmonics, context: Context) -> None:
         self._set_degrees(source.name, source.degree, source.min_degree)
-        Parameter(source.norm_radius, "km").check(f"{source.name}.norm_radius")
+        Parameter(source.norm_radius, "km").check_number(f"{source.name}.norm_radius")
         self.external, degrees = source.external, self.labels["n"].to_numpy()
         self.title = (
             f"{'external' if self.external else 'internal'} spherical harmonics, degrees "

@@ -18,6 +18,7 @@ from bayesgeo.sources.time import Splines, chosen_splines, time_field
 
 _INNER_CORE_RADIUS = 1221.5
 _DEGREE_IN_TIME = (13, 2)  # internal, external
+_TOLERANCE = (0.1, 0.01)  # nT, nT/yr
 _MAGNETOPAUSE = 10 * REFERENCE_RADIUS
 
 
@@ -53,6 +54,7 @@ class _KernelSource(Source):
     dipole_alpha: Setting = None
     rms_radius: float = REFERENCE_RADIUS
     degree: int | None = None
+    tolerance: float | None = None
     time: Splines | str | None = time_field()
 
     _external: ClassVar[bool]
@@ -72,7 +74,7 @@ class _KernelSource(Source):
         return Parameter(setting, "km", upper=high, margin=1.0, why=why)
 
     def _kernel(self, context: Context) -> KernelTerm:
-        Parameter(self.rms_radius, "km").check(f"{self.name}.rms_radius")
+        Parameter(self.rms_radius, "km").check_number(f"{self.name}.rms_radius")
         default = context.default_rms("external" if self._external else "internal")
         strength = one_of(self.name, default, rms=self.rms, alpha=self.alpha)
         is_auto = isinstance(self.dipole_rms, str) and self.dipole_rms == "auto"
@@ -86,12 +88,18 @@ class _KernelSource(Source):
         if dipole[1] is not None:
             parameters[dipole[0]] = Parameter(dipole[1], context.unit)
             kernels["dipole_"] = Kernel("dipole", self._external)
-        return KernelTerm(self.name, parameters, kernels, self.rms_radius, context.unit)
+        tolerance = (
+            _TOLERANCE[context.observations.base] if self.tolerance is None else self.tolerance
+        )
+        Parameter(tolerance, context.unit, may_be_zero=True).check_number(f"{self.name}.tolerance")
+        return KernelTerm(self.name, parameters, kernels, self.rms_radius, context.unit, tolerance)
 
     def _bind(self, context: Context) -> Term:
         term, time = self._kernel(context), chosen_splines(self.name, self.time, context)
         if time is None and self.degree is None:
             return term
+        if self.tolerance is not None:
+            raise InputError(f"{self.name}: degree or time already cuts it off. Remove tolerance.")
         degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
         return ExpandedKernel(term, degree, time, context)
 
@@ -124,6 +132,9 @@ class InternalKernel(_KernelSource):
         Where rms is stated, in km.
     degree
         Cut the kernel off at this degree, which makes it a basis.
+    tolerance
+        Where the data far outnumber what the kernels can resolve, each is cut off at the degree
+        that leaves out less than this rms at any datum: 0.1 nT or 0.01 nT/yr. With 0 none is.
     time
         ``Splines``, or ``"auto"`` for default splines if the data span over two years. The kernel
         is then cut off at ``degree``: by default 13, or 2 for an external one.

@@ -26,9 +26,10 @@ class KernelTerm(Term):
         kernels: dict[str, Kernel],
         rms_radius: float,
         unit: str,
+        tolerance: float,
     ) -> None:
         self.name, self.parameters, self.kernels = name, parameters, kernels
-        self.rms_radius, self.unit = rms_radius, unit
+        self.rms_radius, self.unit, self.tolerance = rms_radius, unit, tolerance
         main = kernels[""]
         self.external = main.external
         spectrum = main.spectrum if isinstance(main.spectrum, str) else "listed"
@@ -105,6 +106,21 @@ class KernelTerm(Term):
                     return None
                 needed = max(needed, degree)
         return needed
+
+    def left_out(self, values: Values, degree: int, at: Array) -> Array:
+        """The prior rms of the degrees above ``degree``, at these radii."""
+        return np.sqrt(
+            sum(s * k.left_out(values["radius"], at, degree) for k, s in self.scaled(values))
+        )
+
+    def roughest(self) -> Values | None:
+        """The prior's radius nearest to the data, with typical strengths; None if they are unknown."""
+        values = {}
+        for name, parameter in self.parameters.items():
+            low, high = parameter.plausible()
+            middle = float(np.sqrt(low * high)) if low else high
+            values[name] = middle if name != "radius" else low if self.external else high
+        return values if all(0 < value < np.inf for value in values.values()) else None
 
     def caveats(self, points: Points, typical: Values) -> list[str]:
         """A sphere just under the ellipsoid is far nearer to polar stations than to others."""

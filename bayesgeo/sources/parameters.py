@@ -81,6 +81,22 @@ class Parameter:
     def prior_range(self) -> tuple[float, float]:
         return self.lower + self.margin * (self.lower > 0), self.upper - self.margin
 
+    def plausible(self) -> tuple[float, float]:
+        """The ends of the prior, or three sd either way; the whole range if that is not known."""
+        setting, (low, high) = self.setting, self.prior_range
+        if self.fixed:
+            return setting, setting
+        if not isinstance(setting, Prior):
+            return low, high
+        given = {key: value for key, value in setting.arguments.items() if isinstance(value, Real)}
+        ends = [float(given.get("lower", low)), float(given.get("upper", high))]
+        low, high = max(low, ends[0]), min(high, ends[1])
+        if "sigma" in given and setting.distribution.endswith("Normal"):
+            ends = [float(given.get("mu", 0)) + k * float(given["sigma"]) for k in (-3, 3)]
+            ends = list(np.exp(ends)) if setting.distribution == "LogNormal" else ends
+        first, last = np.clip(ends, low, high)
+        return float(first), float(last)
+
     def allows(self, value: Any) -> bool:
         if isinstance(value, np.ndarray):
             return bool(((value > self.lower) & (value < self.upper)).all())
@@ -102,6 +118,11 @@ class Parameter:
             )
         if self.fixed and not self.allows(setting):
             raise InputError(f"{name} is {setting:g}, but it must be {self.range_text()}.")
+
+    def check_number(self, name: str) -> None:
+        if not self.fixed:
+            raise InputError(f"{name} must be a number, not {self.setting!r}.")
+        self.check(name)
 
     def __str__(self) -> str:
         if self.latent:

@@ -1,0 +1,80 @@
+"""Kernels that many data outnumber."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from tests import plain
+
+CORE = bg.InternalKernel(
+    "core", radius=bg.Prior("Uniform", lower=2000, upper=3000), rms=plain.around(3e4)
+)
+RING = bg.ExternalKernel("ring", radius=25_000, rms=30)
+NOISE = 2.0
+
+
+@pytest.fixture(scope="module")
+def data():
+    points = plain.scattered(700, heights=(400, 500))
+    return plain.simulated(points, [replace(CORE, radius=2900, rms=3e4), RING], NOISE)
+
+
+def both(data, sources):
+    return [
+        bg.Model(data, [replace(s, tolerance=t) for s in sources], noise=NOISE) for t in (None, 0)
+    ]
+
+
+def test_the_expansion_is_the_kernel_within_its_bound(data):
+    expanded, dense = both(data, [CORE, RING])
+    assert "leaves out under 0.1 nT" in repr(expanded)
+    assert "normal equations" in repr(expanded)
+    assert "data space" in repr(dense)
+    # The tails add a covariance E, and the log-likelihood moves by about tr(E)/σ² at most.
+    bound = len(data) * 2 * 0.1**2 / NOISE**2
+    for radius in (2900, 3000):
+        values = {"core.radius": radius, "core.rms": 3e4}
+        assert abs(expanded.log_likelihood(values) - dense.log_likelihood(values)) < bound
+    fits = [m.fit() for m in both(data, [replace(CORE, radius=3000, rms=3e4), RING])]
+    points = plain.scattered(20, seed=5, heights=(400, 500))
+    ours, theirs = (fit.predict(points, elements=list("XYZ")) for fit in fits)
+    for suffix in ("", "_sd"):
+        apart = plain.stacked(ours, suffix) - plain.stacked(theirs, suffix)
+        assert np.sqrt(np.mean(apart**2)) < 0.1
+    with pytest.warns(bg.BayesgeoWarning, match="which the error bars leave out"):
+        fits[0].predict(bg.points(0, 0, radius_km=3485))
+
+
+@pytest.mark.parametrize("tolerance", [1.0, 0.1, 0.01])
+def test_the_degree_is_the_lowest_that_meets_the_bound(data, tolerance):
+    model = bg.Model(data, [replace(CORE, radius=2500, rms=3e4, tolerance=tolerance)], noise=NOISE)
+    n, degree = np.arange(1, 200), model._problem.terms[0].top_degree
+    lowest = np.linalg.norm(data.positions, axis=1).min()
+    surface, there = ((n + 1) * (2 * n + 1) * (2500 / r) ** (2 * n + 4) for r in (plain.A, lowest))
+    power = 3e4**2 * there / surface.sum()
+    assert power[degree:].sum() <= tolerance**2 < power[degree - 1 :].sum()
+
+
+def test_the_radius_is_still_sampled_and_the_fit_saves(data, tmp_path):
+    fit = bg.Model(data, [CORE, RING], noise=NOISE).fit("importance", seed=1, draws=200)
+    radius = fit.summary().set_index("parameter").loc["core.radius"]
+    assert abs(radius["mean"] - 2900) < 4 * radius["sd"] < 200
+    fit.save(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(
+        bg.load(tmp_path / "fit.nc").coefficients("core").values, fit.coefficients("core").values
+    )
+
+
+def test_a_kernel_stronger_than_its_prior_is_reported(data):
+    weak = replace(CORE, radius=2900, rms=bg.Prior("LogNormal", mu=3, sigma=5))
+    with pytest.warns(bg.BayesgeoWarning, match="stronger or rougher than its prior"):
+        bg.Model(data, [weak, RING], noise=NOISE).fit("map", seed=1)
+
+
+def test_a_kernel_that_may_touch_the_data_is_not_cut_off(data):
+    assert "data space" in repr(bg.Model(data, [bg.InternalKernel("any"), RING], noise=NOISE))
+    many = plain.blank(plain.scattered(20_000))
+    with pytest.raises(bg.InputError, match="keeps its radius well away"):
+        bg.Model(many, [bg.InternalKernel("any", radius=6300, rms=100)], noise=1).fit()
