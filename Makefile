@@ -2,6 +2,7 @@
 #     make test PYTHON=python3.12 VENV=.venv-3.12
 PYTHON ?= python3
 VENV ?= .venv
+export PEERS ?= .peers
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint validate bench wheel-check
@@ -26,7 +27,14 @@ lint: $(VENV)/.installed
 validate: $(VENV)/.installed
 	$(BIN)/python -m pytest -m validation -s -v tests/validation
 
-bench: $(VENV)/.installed
+$(PEERS)/harmonics:
+	$(PYTHON) -m venv $@ && $@/bin/python -m pip install --quiet chaosmagpy pyshtools || (rm -rf $@; false)
+
+# pymaginverse installs on Python 3.11 only. Without it, its row is left out.
+$(PEERS)/pymaginverse:
+	-python3.11 -m venv $@ && $@/bin/python -m pip install --quiet pymaginverse || rm -rf $@
+
+bench: $(VENV)/.installed $(PEERS)/harmonics $(PEERS)/pymaginverse
 	$(BIN)/python -m benchmarks $(ONLY)
 
 wheel-check: $(VENV)/.installed

@@ -4,10 +4,11 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.maths import cap_functions, harmonics
+from bayesgeo.maths import cap_functions
 from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.legendre import Angular, Colatitudes
 from bayesgeo.maths.precision import DataCovariance
+from bayesgeo.maths.synthesis import synthesise
 from tests import plain
 
 BASIS = ConeFunctions(np.radians(12), 6360.0, 7000.0, m_max=2, p_max=2, roots=2)
@@ -111,9 +112,9 @@ def test_the_energy_is_the_mean_square_over_the_volume():
 def test_rotation_to_degree_200(pole):
     model = bg.GaussCoefficients(np.random.default_rng(0).normal(size=200 * 202))
     turned, at, axes = model.rotate(*pole), plain.A * geodesy.spiral(20), geodesy.cap_axes(*pole)
-    expected = harmonics.synthesise(at, model.values)[:, :3] @ axes.T
+    expected = synthesise(at, model.values)[:, :3] @ axes.T
     np.testing.assert_allclose(
-        harmonics.synthesise(at @ axes.T, turned.values)[:, :3],
+        synthesise(at @ axes.T, turned.values)[:, :3],
         expected,
         atol=1e-11 * abs(expected).max(),
     )

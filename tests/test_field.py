@@ -5,6 +5,7 @@ from chaosmagpy import coordinate_utils, model_utils
 import bayesgeo as bg
 from bayesgeo.field import dates, elements
 from bayesgeo.maths import harmonics
+from bayesgeo.maths.synthesis import synthesise
 from tests import plain
 
 
@@ -19,7 +20,7 @@ def test_harmonics_are_the_gradient_of_their_potential(external):
         scalar, plain.potentials(points.positions, degree, external), atol=1e-8
     )
     values = np.random.default_rng(0).normal(size=design.shape[1])
-    field = harmonics.synthesise(at, values, external)
+    field = synthesise(at, values, external)
     np.testing.assert_allclose(np.sum(field[:, :3] * along, axis=1), design @ values, atol=1e-11)
     np.testing.assert_allclose(field[::3, 3], scalar @ values, atol=1e-8)
 

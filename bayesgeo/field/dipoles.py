@@ -11,7 +11,7 @@ from bayesgeo.field.elements import LINEAR
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
-from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.compiling import compiled
 from bayesgeo.maths.threads import chunks, for_each_chunk
 
 _NT_KM3 = 1e-7  # μ₀/4π, in nT km³ for each A m²

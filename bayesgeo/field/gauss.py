@@ -17,6 +17,8 @@ from bayesgeo.field.points import as_points
 from bayesgeo.field.points import points as make_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.maths.synthesis import synthesise
+from bayesgeo.maths.threads import chunks, core_count
 
 _MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
 
@@ -189,18 +191,16 @@ class GaussCoefficients:
         if splines is None or derivative >= self.order:
             if derivative:
                 return np.zeros((len(positions), 4))
-            return harmonics.synthesise(positions, self.values, self.external)
+            return synthesise(positions, self.values, self.external)
         if (year == year[0]).all():
             values = splines.matrix(year[:1], derivative)[0] @ self.values
-            return harmonics.synthesise(positions, values, self.external)
+            return synthesise(positions, values, self.external)
         out = np.zeros((len(positions), 4))
         piece, weights = splines.interval(year), splines.local(year, derivative)
         for first in np.unique(piece):
             rows = np.flatnonzero(piece == first)
             for step in range(self.order):
-                part = harmonics.synthesise(
-                    positions[rows], self.values[first + step], self.external
-                )
+                part = synthesise(positions[rows], self.values[first + step], self.external)
                 out[rows] += weights[rows, step, None] * part
         return out
 
@@ -228,9 +228,14 @@ class GaussCoefficients:
             )
         fields = []
         for derivative in range(2 if rates and not self.rates else 1):
-            cartesian = self._field(points.positions[rows], points.year[rows], derivative)
-            fields.append(np.full((3, len(points)), np.nan))
-            fields[-1][:, rows] = np.einsum("pij,pj->ip", points.frames[rows], cartesian[:, :3])
+            positions, frames, year = points.positions[rows], points.frames[rows], points.year[rows]
+            local = np.empty((3, len(year)))
+            for part in chunks(len(year), 2**15 * core_count()):  # so that it stays in cache
+                cartesian = self._field(positions[part], year[part], derivative)
+                np.einsum("pij,pj->ip", frames[part], cartesian[:, :3], out=local[:, part])
+            fields.append(local if inside.all() else np.full((3, len(points)), np.nan))
+            if not inside.all():
+                fields[-1][:, rows] = local
         return points._dataset(
             {
                 element + SUFFIXES[order + self.rates]: (

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.threads import chunks
 
 EQUATORIAL_RADIUS = 6378.137
 POLAR_RADIUS = EQUATORIAL_RADIUS * (1 - 1 / 298.257223563)
@@ -26,14 +27,24 @@ def angle_between(a: Array, b: Array) -> Array:
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))
 
 
+def _sine_and_cosine(degrees: Array) -> tuple[Array, Array]:
+    """From the half-angle's tangent, which NumPy computes several times faster than either."""
+    tangent = np.tan(np.radians(degrees) / 2)
+    scale = 1 / (1 + tangent * tangent)
+    return 2 * tangent * scale, (1 - tangent) * (1 + tangent) * scale
+
+
 def local_frames(latitude: Array | float, longitude: Array | float) -> Array:
     """Rows north, east and down. At a pole, north runs along the given meridian."""
-    lat, lon = np.radians(latitude), np.radians(longitude)
-    sin, cos, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
-    frames = np.empty((3, 3, *np.shape(lat)))
-    frames[0] = -sin * cos_lon, -sin * sin_lon, cos
-    frames[1] = -sin_lon, cos_lon, 0 * cos
-    frames[2] = -cos * cos_lon, -cos * sin_lon, -sin
+    shape = np.broadcast_shapes(np.shape(latitude), np.shape(longitude))
+    frames = np.empty((3, 3, *shape))
+    lat, lon = (np.broadcast_to(angle, shape).ravel() for angle in (latitude, longitude))
+    for rows in chunks(len(lat), 2**13):  # small enough for the temporaries to stay in cache
+        (sin, cos), (sin_lon, cos_lon) = _sine_and_cosine(lat[rows]), _sine_and_cosine(lon[rows])
+        north, east, down = frames.reshape(3, 3, -1)[..., rows]
+        north[0], north[1], north[2] = -sin * cos_lon, -sin * sin_lon, cos
+        east[0], east[1], east[2] = -sin_lon, cos_lon, 0.0
+        down[0], down[1], down[2] = -cos * cos_lon, -cos * sin_lon, -sin
     return np.moveaxis(frames, (0, 1), (-2, -1))
 
 

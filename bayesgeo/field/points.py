@@ -83,12 +83,13 @@ class Points:
     @cached_property
     def positions(self) -> Array:
         """Earth-fixed Cartesian positions, in km."""
-        up, height = -self.frames[:, 2], self._column("height_km")
+        down, height = self.frames[:, 2], self._column("height_km")
         geodetic = np.isfinite(height)
         if geodetic.all():
-            return geodesy.geodetic_positions(up, height)
-        positions = self._column("radius_km")[:, None] * up
-        positions[geodetic] = geodesy.geodetic_positions(up[geodetic], height[geodetic])
+            return geodesy.geodetic_positions(-down, height)
+        positions = -self._column("radius_km")[:, None] * down
+        if geodetic.any():
+            positions[geodetic] = geodesy.geodetic_positions(-down[geodetic], height[geodetic])
         return positions
 
     def _take(self, rows: Any) -> "Points":

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.compiling import compiled
 from bayesgeo.maths.legendre import Angular, Colatitudes, cap_degrees
 from bayesgeo.maths.threads import for_each_chunk
 

@@ -12,10 +12,10 @@ only arithmetic, so that the same lines run compiled and on PyTensor variables.
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.compiling import compiled
 
 LEGENDRE, ENERGY, WHITE, SERIES = range(4)
 M00, M10, M20, M30, M01, M11, M21, M02, M12 = range(9)
@@ -26,8 +26,6 @@ SMALL_RATIO = 0.01
 # Above this h, quadrature over the Legendre kernel is shorter than the white spectrum's series.
 _LARGE_RATIO = 0.85
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-
-compiled = njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 
 
 @register_jitable(inline="always")

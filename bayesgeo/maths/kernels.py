@@ -18,7 +18,8 @@ import numpy as np
 
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths import kernel_moments as km
-from bayesgeo.maths.kernel_moments import BLOCK, M01, M02, M11, M20, M30, compiled, moments
+from bayesgeo.maths.compiling import compiled
+from bayesgeo.maths.kernel_moments import BLOCK, M01, M02, M11, M20, M30, moments
 
 NAMED_SPECTRA = {"legendre": km.LEGENDRE, "energy": km.ENERGY, "white": km.WHITE}
 SPECTRA = (*NAMED_SPECTRA, "dipole")

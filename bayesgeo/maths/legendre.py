@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.compiling import compiled
 
 _MOST_TERMS = 64
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.compiling import compiled
 
 
 class Components(NamedTuple):

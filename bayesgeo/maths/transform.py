@@ -11,7 +11,7 @@ import ducc0
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.kernel_moments import compiled
+from bayesgeo.maths.compiling import compiled
 from bayesgeo.maths.threads import core_count
 
 RULES = ("trapezoid", "equal-area", "gauss-legendre")

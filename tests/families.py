@@ -1,0 +1,40 @@
+"""A small source of each family, for the checks that walk them all."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+import bayesgeo as bg
+from tests import plain
+
+CAP = {"centre": (47, 2), "half_angle": 10}
+CONE = CAP | {"bottom": 6360, "top": 6800, "m_max": 2, "p_max": 2, "roots": 2}
+CLASSES = xr.DataArray(
+    np.random.default_rng(0).choice(["shield", "platform", "trench"], (6, 12)),
+    {"latitude": np.arange(-75, 90, 30), "longitude": np.arange(15, 360, 30)},
+)
+CORE = bg.datasets.igrf().at(2005)
+
+
+def offsets(name, rms, **more):
+    return bg.SiteOffsets(name, scale=rms, **more)
+
+
+# Each takes a name and a strength, `rms`; the number is a strength that stands well above 1 nT.
+FAMILIES = {
+    "InternalKernel": (partial(bg.InternalKernel, radius=3000), 50),
+    "ExternalKernel": (partial(bg.ExternalKernel, radius=15_000), 50),
+    "SphericalHarmonics": (partial(bg.SphericalHarmonics, degree=3), 50),
+    "CapHarmonics": (partial(bg.CapHarmonics, **CAP, k_max=3), 50),
+    "ConeHarmonics": (partial(bg.ConeHarmonics, **CONE), 50),
+    "InducedCrust": (partial(bg.InducedCrust, degree=4, core=CORE, slope=1), 3),
+    "CrustClasses": (partial(bg.CrustClasses, degree=4, core=CORE, classes=CLASSES), 3),
+    "SiteOffsets": (offsets, 50),
+}
+
+
+def places(family, count, seed=0, **more):
+    if family in ("CapHarmonics", "ConeHarmonics"):
+        return plain.in_cap(count, (47, 2, 9.5), seed, (0, 300), **more)
+    return plain.scattered(count, seed, **more)
