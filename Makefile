@@ -5,7 +5,7 @@ VENV ?= .venv
 export PEERS ?= .peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench wheel-check
+.PHONY: demo test lint validate bench reference wheel-check install-check
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesgeo needs Python 3.11 or later: set PYTHON=...")'
@@ -39,3 +39,9 @@ bench: $(VENV)/.installed $(PEERS)/harmonics $(PEERS)/pymaginverse
 
 wheel-check: $(VENV)/.installed
 	bash .ci/installed-demo $(BIN)/python wheel
+
+install-check: wheel-check
+	bash .ci/installed-demo $(BIN)/python git
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/reference.py docs/reference

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesgeo import classical, crust, gp
+    from bayesgeo import classical, crust, datasets, gp, plots
     from bayesgeo.comparison import average, compare
     from bayesgeo.errors import BayesgeoWarning, InputError
     from bayesgeo.field.cone import Cone
@@ -17,10 +17,8 @@ if TYPE_CHECKING:
     from bayesgeo.field.points import Points, grid, points
     from bayesgeo.field.surface import Quadrature, SurfaceHarmonics
     from bayesgeo.fit import Fit
-    from bayesgeo.formats import datasets
     from bayesgeo.formats.reading import read, read_coefficients, read_points
     from bayesgeo.model import Model
-    from bayesgeo.report import plots
     from bayesgeo.report.page import write_report
     from bayesgeo.report.sweeps import sweep
     from bayesgeo.sources.cap import CapHarmonics
@@ -36,13 +34,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_MODULES = {
-    "classical": "classical",
-    "crust": "crust",
-    "datasets": "formats.datasets",
-    "gp": "gp",
-    "plots": "report.plots",
-}
+_MODULES = ("classical", "crust", "datasets", "gp", "plots")
 _HOMES = {
     "errors": ("BayesgeoWarning", "InputError"),
     "field.data": ("Data",),
@@ -72,10 +64,10 @@ __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in nam
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(f"{__name__}.{_MODULES[name]}")
+        return import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{home}"), name)
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
     raise AttributeError(f"module 'bayesgeo' has no attribute {name!r}")
 
 

@@ -50,7 +50,7 @@ class Fit:
     @classmethod
     def _from_outcome(cls, model: Model, outcome: Outcome, options: Options) -> "Fit":
         problem = outcome.problem
-        typical = problem.settings(np.median(outcome.theta, axis=(0, 1)))
+        typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
         try:
             problem.solver.condition(typical)
         except np.linalg.LinAlgError:

@@ -16,6 +16,7 @@ from bayesgeo.inference import fitting
 from bayesgeo.inference.choice import choose_solver
 from bayesgeo.inference.linearisation import first_guess
 from bayesgeo.inference.problem import Problem
+from bayesgeo.maths.threads import blas_for
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
@@ -242,7 +243,8 @@ class Model:
             marginalize,
             progress,
         )
-        return Fit._from_outcome(self, fitting.run(problem, options), options)
+        with blas_for(choose_solver(problem).block):
+            return Fit._from_outcome(self, fitting.run(problem, options), options)
 
     def simulate(self, *, seed: int | None = None) -> Data:
         """These records with values drawn from the model; its hyperparameters must be fixed."""

@@ -98,3 +98,23 @@ for command in (["--help"], ["read", r"{folder}/data.csv"], ["synth", "igrf", r"
 assert not {{"pymc", "pytensor", "arviz", "matplotlib"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_a_second_run_compiles_nothing():
+    script = """
+import bayesgeo as bg
+from numba.core import event
+
+with event.install_recorder("numba:compile") as recorder:
+    core = bg.InternalKernel("core", radius=bg.Prior("Uniform", lower=2000, upper=3500))
+    fit = bg.Model(bg.datasets.observatories().select(cap=(50, 12, 12)), [core], noise=100).fit(
+        "nuts", seed=1, tune=20, draws=20
+    )
+    fit.predict(bg.grid(30))
+print(sorted({each.data["dispatcher"].py_func.__name__ for _, each in recorder.buffer}))
+"""
+    for _ in range(2):
+        done = subprocess.run(
+            [sys.executable, "-c", script], capture_output=True, text=True, check=True
+        )
+    assert done.stdout.strip() == "[]"

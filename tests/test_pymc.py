@@ -20,10 +20,10 @@ def test_pymc_samples_and_predicts(data):
     rms = bg.Prior("LogNormal", mu=np.log(500), sigma=0.3)
     ours = bg.Model(data, [bg.InternalKernel("core", radius=3000, rms=rms)], noise=20)
     with ours.to_pymc() as model:
+        assert [variable.name for variable in model.observed_RVs] == ["B"]
         prior = as_tree(pm.sample_prior_predictive(200, **QUICK))
         trace = pm.sample(300, tune=200, chains=1, nuts_sampler="pymc", progressbar=False, **QUICK)
         predicted = as_tree(pm.sample_posterior_predictive(trace, progressbar=False, **QUICK))
-    assert [variable.name for variable in model.observed_RVs] == ["B"]
     assert prior["prior_predictive"]["B"].sizes == {"chain": 1, "draw": 200, "datum": 24}
     assert predicted["posterior_predictive"]["B"].sizes["datum"] == 24
     ratio = (

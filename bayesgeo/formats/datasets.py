@@ -1,4 +1,4 @@
-"""Real data that ship with the package. ``docs/data.md`` credits their providers."""
+"""Reading the bundled files."""
 
 from dataclasses import replace
 from functools import cache
@@ -14,8 +14,6 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import Points
 from bayesgeo.formats import shc
 from bayesgeo.formats.text import Document
-
-__all__ = ["igrf", "observatories", "observatory_rates", "virtual_observatories"]
 
 _FOLDER = Path(__file__).parent / "bundled"
 

@@ -23,6 +23,7 @@ class Plan:
     name: str
     operations: float
     numbers: float
+    block: int  # the side of the matrices that it factors
 
     def build(self, problem: Problem) -> Solver:
         limits.check_memory(
@@ -43,7 +44,9 @@ def plans(problem: Problem) -> list[Plan]:
         cheap = term.precision.separable
         operations += count**2 * (300 + 4 * (term.precision.count if cheap else term.count))
     columns = sum(term.precision.size for term in problem.bases)
-    found = [Plan(DenseSolver, DenseSolver.name, operations, count * max(count, columns))]
+    found = [
+        Plan(DenseSolver, DenseSolver.name, operations, count * max(count, columns), int(count))
+    ]
     if problem.kernels or not problem.bases:
         return found
     layout, groups = layout_of(problem), summable_groups(problem)
@@ -56,7 +59,8 @@ def plans(problem: Problem) -> list[Plan]:
         operations += square * (layout.columns * (layout.count > 1) + 3 * sites)
         numbers = max(square, sites * layout.columns)
     name = CoefficientSolver.name + ", block-banded" * banded
-    found.append(Plan(CoefficientSolver, name, operations, max(numbers, live * layout.size)))
+    block = layout.size if banded else layout.columns
+    found.append(Plan(CoefficientSolver, name, operations, max(numbers, live * layout.size), block))
     term = problem.bases[0]
     one_scale = not live and groups.min() == groups.max() and len(problem.terms) == 1
     if (
@@ -65,7 +69,9 @@ def plans(problem: Problem) -> list[Plan]:
         and problem.free_in(term) <= {term.strength}
         and term.count <= 3000
     ):
-        found.append(Plan(DiagonalSolver, DiagonalSolver.name, 50.0 * term.count, term.count**2))
+        found.append(
+            Plan(DiagonalSolver, DiagonalSolver.name, 50.0 * term.count, term.count**2, term.count)
+        )
     return found
 
 

@@ -57,7 +57,10 @@ class CoefficientSolver(Solver):
         )
         site = np.full(len(groups), -1) if problem.offsets is None else problem.offsets.site
         self.rows = Rows(linear.probes, problem.residual, 1 / variances, site)
-        self.pilot = pilot_solution(self.layout, self.rows)
+        if problem.free or len(groups) > self.layout.columns:
+            self.pilot = pilot_solution(self.layout, self.rows)
+        else:  # a few data, used once, are not worth storing as sums
+            self.pilot, groups = np.zeros(self.layout.columns), np.full(len(groups), -1)
         self.groups = []
         for number in np.unique(groups[groups >= 0]):
             own = np.flatnonzero(groups == number)

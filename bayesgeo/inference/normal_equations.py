@@ -88,7 +88,9 @@ class NormalEquations:
 
     def add(self, other: "NormalEquations", scale: float = 1.0) -> None:
         for name, part in vars(self).items():
-            part += vars(other)[name] if scale == 1 else scale * vars(other)[name]
+            own, theirs = part.reshape(-1), vars(other)[name].reshape(-1)
+            for piece in chunks(len(own), 2**15):  # a temporary of the whole would double the time
+                own[piece] += scale * theirs[piece]
 
     def misfit(self, step: Array, offsets: Array) -> float:
         """The weighted sum of squares left by these coefficients and offsets."""

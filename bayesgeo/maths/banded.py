@@ -72,7 +72,7 @@ class BandCholesky:
             below[:] = lapack.solve_rows(factor, below)
             for k in range(reach):
                 rest = below[k * size :]
-                panels[j + 1 + k, : len(rest)] -= rest @ rest[:size].T
+                lapack.add_product(panels[j + 1 + k, : len(rest)], rest, rest[:size], -1.0)
             self.diagonal.append(factor)
             self.below.append(below)
         self.log_determinant = 2 * float(np.log([np.diagonal(f) for f in self.diagonal]).sum())

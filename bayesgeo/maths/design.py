@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.banded import Band, BandCholesky
 
 
@@ -89,9 +89,13 @@ class Design:
         size, root = self.space.shape[1], np.sqrt(weights)
         for first, reach, rows, _, piece in self._pieces():
             scaled = piece * root[rows, None]
-            gram = (scaled.T @ scaled).reshape(reach, size, reach, size)
+            if self.count == 1:
+                band.blocks[0, 0] += scaled.T @ scaled
+                continue
+            scaled = np.ascontiguousarray(scaled.T)
             for j in range(reach):
-                band.blocks[first + j, : reach - j] += gram[j:, :, j]
+                panel, rest = band.blocks[first + j].reshape(-1, size), scaled[j * size :]
+                lapack.add_product(panel[: len(rest)], rest, rest[:size])
 
     def variances(self, covariance: Band) -> Array:
         """The diagonal of A Σ Aᵀ."""

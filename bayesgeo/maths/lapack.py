@@ -27,6 +27,7 @@ _trtri = _routine("lapack", "dtrtri", 6)
 _lauum = _routine("lapack", "dlauum", 5)
 _trmm = _routine("blas", "dtrmm", 11)
 _trsm = _routine("blas", "dtrsm", 11)
+_gemm = _routine("blas", "dgemm", 13)
 
 # Fortran takes every argument by address.
 _LETTERS = np.frombuffer(b"LRNT", dtype=np.uint8).copy()
@@ -79,12 +80,49 @@ def _square(matrix: Array, letters: Array, ints: Array) -> None:
 def _solve(
     factor: Array, rows: Array, transposed: bool, letters: Array, signs: Array, ints: Array
 ) -> None:
-    ints[0], ints[1] = len(factor), len(rows)
-    left, size = letters.ctypes.data, ints.ctypes.data
-    _trsm(
-        left, left, left + 2 + transposed, left + 2, size, size + 4,
-        signs.ctypes.data, factor.ctypes.data, size, rows.ctypes.data, size,
+    # Forward substitution goes a few unknowns at a time, which puts most of the work in gemm.
+    count, own, found = len(factor), factor.ctypes.data, rows.ctypes.data
+    width = count if transposed or len(rows) < _LEAF or count > 500 else _LEAF // 2
+    left, plain, plus = letters.ctypes.data, letters.ctypes.data + 2, signs.ctypes.data
+    size = ints.ctypes.data
+    columns, stride, rest = size + 4, size + 8, size + 12
+    for start in range(0, count, width):
+        ints[0], ints[1], ints[2], ints[3] = (
+            min(width, count - start),
+            len(rows),
+            count,
+            count - start - width,
+        )
+        corner, part = own + 8 * start * (count + 1), found + 8 * start
+        _trsm(
+            left, left, plain + transposed, plain, size, columns, plus, corner, stride, part, stride
+        )
+        if ints[3] > 0:
+            _gemm(
+                plain, plain, rest, columns, size, plus + 8, corner + 8 * width, stride, part, stride,
+                plus, part + 8 * width, stride,
+            )  # fmt: skip
+
+
+@njit(cache=True, nogil=True)
+def _multiply(
+    out: Array, tall: Array, wide: Array, letters: Array, scales: Array, ints: Array
+) -> None:
+    (ints[1], ints[2]), ints[0] = tall.shape, len(wide)
+    plain, columns = letters.ctypes.data + 2, ints.ctypes.data
+    rows, inner = columns + 4, columns + 8
+    _gemm(
+        plain + 1, plain, columns, rows, inner, scales.ctypes.data, wide.ctypes.data, inner,
+        tall.ctypes.data, inner, scales.ctypes.data + 8, out.ctypes.data, columns,
     )  # fmt: skip
+
+
+def add_product(out: Array, a: Array, b: Array, scale: float = 1.0) -> None:
+    """``out += scale * a @ b.T``, without the temporary."""
+    if out.shape != (len(a), len(b)) or a.shape[1] != b.shape[1]:
+        raise ValueError("the shapes do not match")
+    a, b = np.ascontiguousarray(a, dtype=float), np.ascontiguousarray(b, dtype=float)
+    _multiply(out, a, b, _LETTERS, np.array([scale, 1.0]), _scratch(out.T))
 
 
 def _scratch(matrix: Array) -> Array:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import TypeVar
 
@@ -37,6 +37,11 @@ def serial_blas() -> Iterator[None]:
     """One BLAS thread: for callers that are threaded themselves, or whose matrices are small."""
     with _blas().limit(limits=1, user_api="blas"):
         yield
+
+
+def blas_for(size: int) -> AbstractContextManager:
+    """One BLAS thread if the matrices are this small: more wait on each other, on a busy machine for long."""
+    return serial_blas() if size < 500 and not getattr(_worker, "busy", False) else nullcontext()
 
 
 def threaded_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

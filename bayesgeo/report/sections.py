@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayesgeo import plots
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.fit import Fit
 from bayesgeo.formats import datasets
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.prediction import middle_year
-from bayesgeo.report import plots
 from bayesgeo.report.crust import crust_terms
 from bayesgeo.report.heights import height_range
 from bayesgeo.report.layout import Section

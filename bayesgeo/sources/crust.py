@@ -44,7 +44,7 @@ class InducedCrust(_CrustSource):
     ----------
     degree, min_degree
         The degrees of the field. The susceptibility goes as far past ``degree`` as the core field
-        has degrees. ``min_degree`` is 1 or, if the model has a mean, 14.
+        has degrees. ``min_degree`` is 1 or, beside a mean and if ``degree`` allows, 14.
     core
         The inducing field. By default IGRF in the middle of the data, or in 2020 if undated.
     mean
@@ -112,8 +112,9 @@ class CrustTerm(GaussBasis):
             raise InputError(
                 f"{self.name} is constant in time, so rates alone say nothing of it. Fit field values."
             )
-        lowest = source.min_degree or (_CORE_DEGREES + 1 if context.has_mean else 1)
         self._set_degrees(self.name, source.degree)
+        past_core = context.has_mean and source.degree > _CORE_DEGREES
+        lowest = source.min_degree or (_CORE_DEGREES + 1 if past_core else 1)
         limits.check_degree(lowest, source.degree, f"min_degree of {self.name}")
         year = float(np.clip(np.nan_to_num(np.mean(context.years), nan=2020.0), 1900, 2030))
         core = datasets.igrf().at(year) if source.core is None else source.core

@@ -18,7 +18,7 @@ from bayesgeo.sources.time import Splines, describe
 
 # Degrees weaker than this beside the strongest are held there, so that their precision is finite.
 _FLOOR = 1e-100
-_MANY_DATA = 2000  # with fewer, the kernel itself is quick enough
+_MANY_DATA = 1000  # with fewer, the kernel itself is quick enough
 _MOST_DEGREE = 120
 
 

@@ -1,0 +1,5 @@
+"""Real data that ship with the package. ``docs/data.md`` credits their providers."""
+
+from bayesgeo.formats.datasets import igrf, observatories, observatory_rates, virtual_observatories
+
+__all__ = ["igrf", "observatories", "observatory_rates", "virtual_observatories"]
