@@ -237,8 +237,11 @@ def comparison(table: pd.DataFrame) -> Section:
         table.iloc[:, :6], "Each site predicted from the others, and the stacking weights."
     )
     section.table(
-        table[["model", *table.columns[6:]]],
-        "The evidence, and how far these numbers can be trusted.",
+        table[["model", *table.columns[6:10]]],
+        "The evidence, and what priors twice as wide would do to it.",
+    )
+    section.table(
+        table[["model", *table.columns[10:]]], "How far the left-out densities can be trusted."
     )
     return section
 

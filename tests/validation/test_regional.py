@@ -1,6 +1,8 @@
 """The preset `cap` on real data."""
 
+import runpy
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,3 +70,10 @@ def test_surveys_at_held_out_sites(real_files, name, cap):
         )
     print(f"\nX, Y, Z: {np.mean(inside):.1%} held")
     assert 0.85 <= np.mean(inside) <= 0.95
+
+
+def test_the_cone_is_calibrated_where_nothing_was_measured():
+    table = runpy.run_path(Path(__file__).parents[2] / "examples/cone_against_cap.py")["table"]
+    assert (
+        0.85 <= table.set_index(["height_km", "model"])["held"][100, "cone, spectral prior"] <= 0.95
+    )
