@@ -1,5 +1,6 @@
 """NUTS on the four-source model."""
 
+import itertools
 import time
 
 import numpy as np
@@ -14,11 +15,12 @@ def main() -> None:
     target = Target(problem, Target.make_priors(problem, compiled=True))
     mode = optimise.maximise(target, 4, np.random.default_rng(0))[1]
     compiled, rates = nuts.wrap_target(target, mode, np.full(len(mode), 0.3)), {1: [], 2: []}
-    for chains in (1, 2, 1, 2):
+    for seed, chains in itertools.product(range(3), (1, 2)):
         start = time.perf_counter()
-        nuts.run_chains(compiled, 1, 150, 150, chains, 0.8, False)
-        rates[chains].append(300 * chains / (time.perf_counter() - start))
-    one, two = np.mean(rates[1]), np.mean(rates[2])
+        nuts.run_chains(compiled, seed, 200, 150, chains, 0.8, False)
+        rates[chains].append(350 * chains / (time.perf_counter() - start))
+    one, two, each = np.mean(rates[1]), np.mean(rates[2]), np.divide(rates[2], rates[1]).round(2)
     print(
         f"draws a second: {one:.1f} with one chain, {two:.1f} with two; {two / one:.2f}x (goal 1.7x)"
     )
+    print(f"by seed: {each}. Two chains take as long as the slower one.")

@@ -13,12 +13,12 @@ from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
-from bayesgeo.field.points import as_points
+from bayesgeo.field.points import POINT_COLUMNS, as_points
 from bayesgeo.field.points import points as make_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.maths.synthesis import synthesise
-from bayesgeo.maths.threads import chunks, core_count
+from bayesgeo.maths.threads import for_each_chunk
 
 _MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
 
@@ -218,7 +218,6 @@ class GaussCoefficients:
         inside = self._covers(points.year)
         if not inside.any():
             raise InputError(f"{self._span()}, and no point is dated within that span.")
-        rows = slice(None) if inside.all() else inside
         if not inside.all():
             warn(f"{self._span()}: {np.sum(~inside)} of {len(points)} points are left empty.")
         is_main_field = self.epoch is not None and np.abs(self.values).max() > _MAIN_FIELD
@@ -226,23 +225,28 @@ class GaussCoefficients:
             warn(
                 f"{self.name} is a snapshot of {self.epoch:g}; {far} points are over a year from it."
             )
-        fields = []
-        for derivative in range(2 if rates and not self.rates else 1):
-            positions, frames, year = points.positions[rows], points.frames[rows], points.year[rows]
-            local = np.empty((3, len(year)))
-            for part in chunks(len(year), 2**15 * core_count()):  # so that it stays in cache
-                cartesian = self._field(positions[part], year[part], derivative)
-                np.einsum("pij,pj->ip", frames[part], cartesian[:, :3], out=local[:, part])
-            fields.append(local if inside.all() else np.full((3, len(points)), np.nan))
-            if not inside.all():
-                fields[-1][:, rows] = local
+        orders = range(2 if rates and not self.rates else 1)
+        wanted = [(e, order) for order in orders for e in ELEMENTS[: 3 if self.rates else None]]
+        out = np.empty((len(wanted), len(points)))
+        columns = [points._column(name) for name in POINT_COLUMNS[1:]]
+
+        def fill(part: slice) -> None:  # a part's temporaries stay in cache
+            rows = part if inside[part].all() else part.start + np.flatnonzero(inside[part])
+            year, latitude, longitude, height, radius = (column[rows] for column in columns)
+            if not len(year):
+                return
+            frames = geodesy.local_frames(latitude, longitude)
+            positions = geodesy.positions(frames, height, radius)
+            cartesian = (self._field(positions, year, order)[:, :3].T.copy() for order in orders)
+            fields = [np.einsum("pij,jp->ip", frames, field) for field in cartesian]
+            for values, (element, order) in zip(out, wanted, strict=True):
+                values[rows] = element_derivative(element, order, fields)
+
+        for_each_chunk(fill, len(points), 2**14)
+        out[:, np.flatnonzero(~inside)] = np.nan
         return points._dataset(
             {
-                element + SUFFIXES[order + self.rates]: (
-                    element_derivative(element, order, fields),
-                    unit_of(element, order + self.rates),
-                )
-                for order in range(len(fields))
-                for element in ELEMENTS[: 3 if self.rates else None]
+                e + SUFFIXES[order + self.rates]: (values, unit_of(e, order + self.rates))
+                for values, (e, order) in zip(out, wanted, strict=True)
             }
         )

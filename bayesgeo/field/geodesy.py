@@ -56,6 +56,17 @@ def geodetic_positions(up: Array, height: Array) -> Array:
     return positions
 
 
+def positions(frames: Array, height: Array, radius: Array) -> Array:
+    """Cartesian positions from local frames, by the height where there is one, else by the radius."""
+    up, geodetic = -frames[:, 2], np.isfinite(height)
+    if geodetic.all():
+        return geodetic_positions(up, height)
+    found = radius[:, None] * up
+    if geodetic.any():
+        found[geodetic] = geodetic_positions(up[geodetic], height[geodetic])
+    return found
+
+
 def heights(positions: Array) -> Array:
     """Height above the ellipsoid along the radius: the geodetic height to 6 parts in a million."""
     radius = np.linalg.norm(positions, axis=-1)

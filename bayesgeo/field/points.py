@@ -83,14 +83,7 @@ class Points:
     @cached_property
     def positions(self) -> Array:
         """Earth-fixed Cartesian positions, in km."""
-        down, height = self.frames[:, 2], self._column("height_km")
-        geodetic = np.isfinite(height)
-        if geodetic.all():
-            return geodesy.geodetic_positions(-down, height)
-        positions = -self._column("radius_km")[:, None] * down
-        if geodetic.any():
-            positions[geodetic] = geodesy.geodetic_positions(-down[geodetic], height[geodetic])
-        return positions
+        return geodesy.positions(self.frames, self._column("height_km"), self._column("radius_km"))
 
     def _take(self, rows: Any) -> "Points":
         return Points(self.table.iloc[rows])

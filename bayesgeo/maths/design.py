@@ -72,6 +72,14 @@ class Design:
     def dot(self, coefficients: Array) -> Array:
         """A c for a vector; for one vector a row, a column of results for each."""
         out = np.empty((len(self.space), *coefficients.shape[:-1]))
+        if self.count > 1 and coefficients.size == self.columns:  # one vector needs no wide pieces
+            parts, flat = coefficients.reshape(self.count, -1), out.reshape(-1)
+            for first, reach, rows in self._groups:
+                flat[rows] = np.sum(
+                    self.space[rows] @ parts[first : first + reach].T * self.time[rows, :reach],
+                    axis=1,
+                )
+            return out
         for _, _, rows, columns, piece in self._pieces():
             out[rows] = piece @ coefficients[..., columns].T
         return out
