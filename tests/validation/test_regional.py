@@ -73,7 +73,7 @@ def test_surveys_at_held_out_sites(real_files, name, cap):
 
 
 def test_the_cone_is_calibrated_where_nothing_was_measured():
-    table = runpy.run_path(Path(__file__).parents[2] / "examples/cone_against_cap.py")["table"]
+    table = runpy.run_path(str(Path(__file__).parents[2] / "examples/cone_against_cap.py"))["table"]
     assert (
         0.85 <= table.set_index(["height_km", "model"])["held"][100, "cone, spectral prior"] <= 0.95
     )
