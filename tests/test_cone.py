@@ -4,6 +4,8 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
+from bayesgeo.inference.coefficient import CoefficientSolver
+from bayesgeo.inference.dense import DenseSolver
 from bayesgeo.maths import cap_functions
 from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.legendre import Angular, Colatitudes
@@ -223,3 +225,17 @@ def test_the_split_between_internal_and_external_is_wide_but_the_sum_is_not():
     )
     with pytest.warns(bg.BayesgeoWarning, match="outside the radii"):
         fit.predict(bg.points(47, 2, height_km=[0, 900]))
+
+
+def test_a_cone_with_site_offsets_in_both_solvers():
+    points = plain.revisited(plain.in_cap(12, (47, 2, 4.5), heights=(0, 3)), [2001.0, 2002.0])
+    cone = bg.ConeHarmonics("cone", centre=(47, 2), half_angle=5, m_max=2, p_max=2, roots=2, rms=50)
+    sources = [cone, bg.SiteOffsets("crust", scale=100)]
+    data = plain.simulated(points, sources, 1.0)
+    problem = bg.Model(data, sources, noise=1.0)._problem
+    dense, summed = (
+        solver(problem).condition(problem.fixed).log_likelihood
+        for solver in (DenseSolver, CoefficientSolver)
+    )
+    assert summed == pytest.approx(dense, rel=1e-8)
+    assert dense > bg.Model(data, [cone], noise=1.0).log_likelihood()

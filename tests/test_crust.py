@@ -262,3 +262,12 @@ def test_class_values_are_recovered_up_to_a_constant():
         (table["mean"] - table["mean"]["trench"])[list(truth)], list(truth.values()), atol=0.02
     )
     assert table["mean"].mean() == pytest.approx((1.6337 + 0.0754 + 0.0251) / 3)
+
+
+@pytest.mark.parametrize("external", [False, True])
+def test_the_radial_field_of_gauss_coefficients(external):
+    model = bg.GaussCoefficients(np.random.default_rng(0).normal(size=35), external=external)
+    rule = bg.Quadrature("gauss-legendre", 8)
+    expected = -model.evaluate(rule.points(6800))["Z"]
+    found = rule.synthesise(bg.SurfaceHarmonics.from_gauss(model, 6800))
+    np.testing.assert_allclose(found, expected, atol=1e-11)

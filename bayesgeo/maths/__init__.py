@@ -7,4 +7,3 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 REFERENCE_RADIUS = 6371.2
-CORE_RADIUS = 3485.0
