@@ -13,17 +13,36 @@ from bayesgeo.sources.base import Source
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FOLDER = Path(__file__).parent / "format_1"
 PREDICTED = pd.read_csv(FOLDER / "predicted.csv")
+ELEMENTS = pd.read_csv(FOLDER / "predicted_elements.csv")
 FITS = sorted(FOLDER.glob("*.nc"))
+PLACE = ["year", "latitude", "longitude", "height_km"]
 
 
-@pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
-def test_a_fit_file(path):
-    fit, expected = bg.load(path), PREDICTED[PREDICTED["fit"] == path.stem]
-    found = fit.predict(bg.Points(expected[["year", "latitude", "longitude", "height_km"]]))
+@pytest.mark.parametrize("name", PREDICTED["fit"].unique())
+def test_a_fit_file(name):
+    fit, expected = bg.load(FOLDER / f"{name}.nc"), PREDICTED[PREDICTED["fit"] == name]
+    found = fit.predict(bg.Points(expected[PLACE]))
     for column in ("X", "Y", "Z", "Z_sd"):
         np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-6)
     assert np.isfinite(fit.summary()["mean"]).all()
     assert np.isfinite(fit.loo()["elpd"]).all()
+
+
+@pytest.mark.parametrize("name", ELEMENTS["fit"].unique())
+def test_a_fit_with_heavy_tails_or_directions(name):
+    fit, expected = bg.load(FOLDER / f"{name}.nc"), ELEMENTS[ELEMENTS["fit"] == name]
+    found = fit.predict(bg.Points(expected[PLACE]))
+    for element in "XYZDIF":  # the tolerances are the errors of 200 draws
+        sd = expected[f"{element}_sd"].to_numpy()
+        assert (abs(found[element].values - expected[element]) < sd / 200**0.5).all()
+        np.testing.assert_allclose(found[f"{element}_sd"], sd, rtol=1 / 400**0.5)
+    new = fit.predict(bg.Points(expected[PLACE]), noise=True)
+    np.testing.assert_allclose(new["Z_sd"], expected["new_Z_sd"], rtol=1 / 400**0.5)
+    assert fit.loo()["elpd"].sum() == pytest.approx(expected["elpd"].iloc[0])
+
+
+def test_no_file_goes_unread():
+    assert {path.stem for path in FITS} == {*PREDICTED["fit"], *ELEMENTS["fit"]}
 
 
 def test_every_source_has_one():
