@@ -13,7 +13,7 @@ import xarray as xr
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field.elements import LINEAR, SUFFIXES
-from bayesgeo.field.points import as_points
+from bayesgeo.field.points import as_dataset, as_points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit
 from bayesgeo.inference.coefficient import layout_of
@@ -167,10 +167,10 @@ def evaluate(fit: Fit, coefficients: xr.DataArray, points: Any) -> xr.Dataset:
     names = [element + SUFFIXES[base] for element in LINEAR]
     request = Request.check(fit._posterior, as_points(points), term.name, names)
     probes, values = (
-        Probes.vectors(request.points._take(request.inside)),
+        Probes.vectors(take_points(request.points, request.inside)),
         np.full((len(request.points), 3), np.nan),
     )
     values[request.inside] = term.evaluate(probes, coefficients.to_numpy()[None]).reshape(-1, 3)
-    return request.points._dataset(
-        {name: (values[:, k], term.unit) for k, name in enumerate(names)}
+    return as_dataset(
+        request.points, {name: (values[:, k], term.unit) for k, name in enumerate(names)}
     )

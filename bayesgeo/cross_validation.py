@@ -10,6 +10,7 @@ from scipy.special import logsumexp, ndtri_exp
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.groups import Groups, group
 from bayesgeo.field.observations import Observations
 from bayesgeo.inference import fitting
@@ -87,7 +88,7 @@ def leave_out(fit: "Fit", by: Any, progress: bool = False) -> tuple[xr.Dataset, 
     coords = datum_coords(problem) | {
         "label": ("group", groups.labels),
         "member_of": ("datum", groups.number),
-        "site": ("datum", observations.data._sites[1][observations.site]),
+        "site": ("datum", sites_of(observations.data).names[observations.site]),
         "year": ("datum", problem.linear.probes.year),
     }
     found["error"] /= problem.linear.scale
@@ -107,7 +108,7 @@ def _problem_without(fit: "Fit", rows: Array) -> tuple[Problem, Array]:
     whole, others = problem.observations, np.flatnonzero(~rows)
     table = whole.with_values(np.where(rows, np.nan, whole.values)).table
     observations = Observations(
-        type(whole.data)(table.assign(site=whole.data._sites[1][whole.data._sites[0]]))
+        type(whole.data)(table.assign(site=sites_of(whole.data).names[sites_of(whole.data).number]))
     )
     if observations.base != whole.base:
         raise InputError("it holds all the field values")

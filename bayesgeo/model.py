@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.field.data import Data
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
 from bayesgeo.field.observations import Observations
 from bayesgeo.inference import fitting
 from bayesgeo.inference.choice import choose_solver
@@ -105,9 +105,9 @@ class Model:
             )
         if mean.rates and not context.observations.base:
             raise InputError(f"{mean.name} holds rates, so it cannot be the mean of field values.")
-        if not mean._covers(np.array(context.years)).all():
+        if not covers(mean, np.array(context.years)).all():
             raise InputError(
-                f"{mean._span()}, but the data "
+                f"{span_text(mean)}, but the data "
                 + ("are not all dated" if np.isnan(context.years[0]) else "reach past that")
                 + ". Give each record a year in that span, or use mean.at(year)."
             )

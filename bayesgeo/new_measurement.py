@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ELEMENTS, element_derivative, element_gradient, split_name
-from bayesgeo.field.points import Points
+from bayesgeo.field.points import Points, column_of
 from bayesgeo.inference.posterior import Posterior
 from bayesgeo.inference.problem import Settings
 from bayesgeo.maths import Array
@@ -62,7 +62,7 @@ class NewMeasurement:
                 + self.offset[:, None] * problem.offsets.applies(points.positions)[:, None]
             )
         per_nt = np.linalg.norm(element_gradient(element, fields[0].mean(axis=2)), axis=0)[:, None]
-        own = points._column(f"{name}_sd")[:, None] / per_nt
+        own = column_of(points, f"{name}_sd")[:, None] / per_nt
         sd = problem.noise.of_new(
             self.levels,
             element,

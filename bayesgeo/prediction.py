@@ -18,8 +18,8 @@ from bayesgeo.field.elements import (
     split_name,
     unit_of,
 )
-from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.points import Points
+from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
+from bayesgeo.field.points import Points, as_dataset, take_points, with_year
 from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
 from bayesgeo.inference.posterior import Posterior
@@ -78,7 +78,7 @@ class Request:
         varies = any(term.splines for term in problem.bases if term in terms)
         first, last = Context(problem.observations, False).years
         if not varies:
-            points = points._with_year(middle_year(posterior))
+            points = with_year(points, middle_year(posterior))
             if far := np.sum((points.year < first - 1) | (points.year > last + 1)):
                 warn(
                     f"{far:,} points are dated over a year from the data ({first:.2f} to {last:.2f}). "
@@ -120,7 +120,7 @@ def _element_names(
     base: int, varies: bool, points: Points, elements: str | Sequence[str] | None
 ) -> list[str]:
     # Rates of H, D, I and F need a main field, which a fit to rates takes from IGRF.
-    usable = LINEAR if base and not datasets.igrf()._covers(points.year).all() else ELEMENTS
+    usable = LINEAR if base and not covers(datasets.igrf(), points.year).all() else ELEMENTS
     suffixes = SUFFIXES[base : None if varies else base + 1]
     if elements is None:
         return [element + suffix for suffix in suffixes[: 2 - base] for element in usable]
@@ -141,7 +141,7 @@ def _inside(
         for refusal in term.outside(points, [each[term.name] for each in posterior.components])
     ]
     if mean is not None and mean.breaks is not None:
-        refusals.append((~mean._covers(points.year), f"outside the dates that {mean._span()}"))
+        refusals.append((~covers(mean, points.year), f"outside the dates that {span_text(mean)}"))
     refusals = [(mask, reason) for mask, reason in refusals if mask.any()]
     inside = ~np.any([np.zeros(len(points), dtype=bool), *(mask for mask, _ in refusals)], axis=0)
     reasons = listing([f"{mask.sum():,} {reason}" for mask, reason in refusals])
@@ -259,7 +259,7 @@ def summarise(
     out = np.full((len(names), 4, len(points)), np.nan)
 
     def fill(chunk: slice) -> None:
-        each = [one(one.request.points._take(rows[chunk]), names) for one in predictors]
+        each = [one(take_points(one.request.points, rows[chunk]), names) for one in predictors]
         for block, name, *parts in zip(out, names, *each, strict=True):
             mean, variance, draws = _mixture(name, parts, shares)
             sd = np.sqrt(variance)
@@ -277,14 +277,14 @@ def summarise(
         for name, block in zip(names, out, strict=True)
         for suffix, values in zip(_STATISTICS, block, strict=True)
     }
-    return points._dataset(variables).assign_attrs(interval=mass)
+    return as_dataset(points, variables).assign_attrs(interval=mass)
 
 
 def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     """Draws of each element that are joint over all the points."""
     limits.check_degree(count, 10**6, "number of draws")
     limits.check_memory(12.0 * count * len(request.points), "These draws", "Ask for fewer")
-    points = request.points._take(request.inside)
+    points = take_points(request.points, request.inside)
     kinds = request.probe_kinds(points)
     if len(kinds) > 1:
         raise InputError("Draw the potential V on its own, apart from the field's elements.")
@@ -296,4 +296,4 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
         filled = np.full((count, len(request.points)), np.nan)
         filled[:, request.inside] = _element(name, fields).T
         variables[name] = (filled, unit_of(*split_name(name)))
-    return request.points._dataset(variables, "draw")
+    return as_dataset(request.points, variables, "draw")

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import unit_of
 from bayesgeo.inference.dense import DenseConditional, kernel_matrix
 from bayesgeo.inference.posterior import Moments, Posterior
@@ -69,7 +70,7 @@ def separate(posterior: Posterior) -> xr.Dataset:
     units, dims = {"units": unit_of("X", observations.base)}, ("source", "datum")
     coords = datum_coords(problem) | {
         "source": names,
-        "site": ("datum", observations.data._sites[1][observations.site]),
+        "site": ("datum", sites_of(observations.data).names[observations.site]),
         "year": ("datum", linear.probes.year),
     }
     variables = {

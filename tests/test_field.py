@@ -4,6 +4,7 @@ from chaosmagpy import coordinate_utils, model_utils
 
 import bayesgeo as bg
 from bayesgeo.field import dates, elements
+from bayesgeo.field.points import take_points
 from bayesgeo.maths import harmonics
 from bayesgeo.maths.synthesis import synthesise
 from tests import plain
@@ -55,7 +56,7 @@ def test_each_point_may_have_its_own_date():
     points = plain.scattered(40, year=years)
     together = igrf.evaluate(points)
     for k, year in enumerate(years):
-        alone = igrf.at(year).evaluate(points._take([k]))
+        alone = igrf.at(year).evaluate(take_points(points, [k]))
         assert together["Z"][k] == pytest.approx(alone["Z"].item(), abs=1e-8)
 
 

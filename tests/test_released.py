@@ -23,11 +23,13 @@ def broken_arguments(old, new):
     broken = []
     for place, was in enumerate(old):
         now = named.pop(was["name"], None)
-        if now is None or was["default"] not in (None, now["default"]):
-            broken.append(was["name"])
-        elif was["kind"] in BY_POSITION and new.index(now) != place:
-            broken.append(was["name"])
-        elif now["kind"] not in (was["kind"], "POSITIONAL_OR_KEYWORD"):
+        kept = (
+            now is not None
+            and was["default"] in (None, now["default"])
+            and now["kind"] in (was["kind"], "POSITIONAL_OR_KEYWORD")
+            and (was["kind"] not in BY_POSITION or new.index(now) == place)
+        )
+        if not kept:
             broken.append(was["name"])
     needed = [a for a in named.values() if a["default"] is None and "VAR" not in a["kind"]]
     return broken + [argument["name"] for argument in needed]

@@ -9,7 +9,7 @@ import numpy as np
 from bayesgeo.cli.presets import PRESETS
 from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import Data
+from bayesgeo.field.data import Data, is_main_field, sites_of
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats import datasets
@@ -49,7 +49,7 @@ def _is_needed(source: Any, data: Data) -> bool:
         raise unknown("condition", condition, _CONDITIONS)
     rows = geodesy.heights(data.positions) <= source.get("max_height_km", SiteOffsets.max_height_km)
     rows &= data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
-    visits = np.bincount(data._sites[0][rows])
+    visits = np.bincount(sites_of(data).number[rows])
     met = rows.any() if condition == "ground" else np.sum(visits > 1) >= 3
     if not met:
         log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition]}.")
@@ -58,7 +58,7 @@ def _is_needed(source: Any, data: Data) -> bool:
 
 def _reference_field(data: Data) -> GaussCoefficients | None:
     """IGRF, if the data are values of the main field, which a regional basis cannot carry."""
-    if not data._is_main_field:
+    if not is_main_field(data):
         return None
     log.info("These are main-field values, so IGRF-14 is the mean and the sources add to it.")
     return datasets.igrf()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.points import with_year
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -230,7 +231,7 @@ def load_points(
     say(*found.notes)
     if year is not None and "year" in found.table and found.table["year"].notna().all():
         raise InputError(f"{points.name} dates every point, so --year would do nothing. Drop one.")
-    return found._with_year(year)
+    return with_year(found, year)
 
 
 def emit_text(text: str, output: Path | None) -> None:

@@ -12,8 +12,8 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR
-from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.points import as_points
+from bayesgeo.field.gauss import GaussCoefficients, snapshot
+from bayesgeo.field.points import as_dataset, as_points, name_rows, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, cap_functions, harmonics
 from bayesgeo.maths.cone_functions import ConeFunctions
@@ -67,12 +67,8 @@ class Cone:
         )
 
     def _about_axis(self, model: GaussCoefficients, inverse: bool = False) -> GaussCoefficients:
-        model._snapshot()
+        snapshot(model)
         return model.rotate(self.centre[0], self.centre[1], inverse=inverse)
-
-    def _between_ends(self, positions: Array) -> Array:
-        radius = np.linalg.norm(positions, axis=1)
-        return (radius >= self.bottom - _SLACK) & (radius <= self.top + _SLACK)
 
     def side_flux(self, model: GaussCoefficients) -> float:
         """The flux of a global field out through the side, in nT km²."""
@@ -122,11 +118,11 @@ class Cone:
         """X, Y, Z of local coefficients at points within the cone."""
         points, axes = as_points(points), geodesy.cap_axes(*self.centre)
         inside = geodesy.angle_between(points.positions, axes[2]) <= self.half_angle + _SLACK
-        if not (inside := inside & self._between_ends(points.positions)).all():
-            raise InputError(f"The cone does not hold {points._name_rows(~inside)}.")
+        if not (inside := inside & between_ends(self, points.positions)).all():
+            raise InputError(f"The cone does not hold {name_rows(points, ~inside)}.")
         field, values = np.empty((len(points), 3)), coefficients["value"].to_numpy()
         for rows in chunks(len(points), 2**22 // len(values)):
-            probes = Probes.vectors(points._take(rows))
+            probes = Probes.vectors(take_points(points, rows))
             design = cap_functions.design_matrix(
                 self._basis.functions,
                 self._basis.edge,
@@ -136,4 +132,15 @@ class Cone:
                 probes.direction,
             )
             field[rows] = (design @ values).reshape(-1, 3)
-        return points._dataset({element: (field[:, k], "nT") for k, element in enumerate(LINEAR)})
+        return as_dataset(
+            points, {element: (field[:, k], "nT") for k, element in enumerate(LINEAR)}
+        )
+
+
+def between_ends(cone: Cone, positions: Array) -> Array:
+    radius = np.linalg.norm(positions, axis=1)
+    return (radius >= cone.bottom - _SLACK) & (radius <= cone.top + _SLACK)
+
+
+def functions_of(cone: Cone) -> ConeFunctions:
+    return cone._basis

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy, series
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.field.points import POINT_COLUMNS, Points, check_region
+from bayesgeo.field.points import POINT_COLUMNS, Points, check_region, column_of, name_rows
 from bayesgeo.maths import Array
 
 RATES = tuple(f"{element}_rate" for element in ELEMENTS)
@@ -20,6 +21,13 @@ ERRORS = tuple(f"{name}_sd" for name in MEASURED)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
 COLUMNS = (*POINT_COLUMNS, *MEASURED, *ERRORS, *COVARIANCES, "span_years")
 _MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
+
+
+class Sites(NamedTuple):
+    """``number`` gives each record's place in ``names``."""
+
+    number: Array
+    names: Array
 
 
 class Data(Points):
@@ -47,18 +55,18 @@ class Data(Points):
                 "X_rate and so on."
             )
         for name in self.table.columns.intersection(list(numeric)):
-            values = self._column(name)
+            values = column_of(self, name)
             if np.isinf(values).any():
-                raise InputError(f"{name} is infinite in {self._name_rows(np.isinf(values))}.")
+                raise InputError(f"{name} is infinite in {name_rows(self, np.isinf(values))}.")
             if name in ERRORS:
-                bad = (values <= 0) & ~np.isnan(self._column(name.removesuffix("_sd")))
+                bad = (values <= 0) & ~np.isnan(column_of(self, name.removesuffix("_sd")))
                 if bad.any():
                     raise InputError(
-                        f"{name} is zero or negative in {self._name_rows(bad)}. No measurement "
+                        f"{name} is zero or negative in {name_rows(self, bad)}. No measurement "
                         "is exact: give its real error, or leave the cell empty if it is unknown."
                     )
-        if (bad := self._column("span_years") < 0).any():
-            raise InputError(f"span_years is negative in {self._name_rows(bad)}.")
+        if (bad := column_of(self, "span_years") < 0).any():
+            raise InputError(f"span_years is negative in {name_rows(self, bad)}.")
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{self.table[n].count():,} {n}" for n in MEASURED if n in self.table)
@@ -66,11 +74,10 @@ class Data(Points):
         if "year" in self.table:
             first, last = self.table["year"].min(), self.table["year"].max()
             when = f", {first:.2f}" + (f" to {last:.2f}" if last > first else "")
-        return f"{len(self):,} records at {len(self._sites[1]):,} sites{when}: {counts}"
+        return f"{len(self):,} records at {len(sites_of(self).names):,} sites{when}: {counts}"
 
     @cached_property
-    def _sites(self) -> tuple[Array, Array]:
-        """Each record's site number, and the site names. Unnamed records are sited by position."""
+    def _sites(self) -> Sites:
         names = self.table["site"] if "site" in self.table else pd.Series(None, self.table.index)
         number, labels = pd.factorize(names)
         labels = np.asarray(labels, dtype=object).astype(str).astype(object)
@@ -79,15 +86,7 @@ class Data(Points):
             place = places.groupby([0, 1, 2], sort=False).ngroup().to_numpy()
             number[unnamed] = len(labels) + place
             labels = np.append(labels, [f"#{k + 1}" for k in range(place.max() + 1)])
-        return number, labels
-
-    @property
-    def _is_main_field(self) -> bool:
-        """Whether these are values of the whole field, not rates or anomalies."""
-        sizes = self.table[self.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
-        return bool(
-            len(self.table.columns.intersection(["D", "I"])) or sizes.median() > _MAIN_FIELD
-        )
+        return Sites(number, labels)
 
     @cached_property
     def checksum(self) -> str:
@@ -98,7 +97,7 @@ class Data(Points):
             if name == "site":
                 digest.update("\0".join(self.table[name].fillna("").astype(str)).encode())
             else:
-                values = self._column(name)
+                values = column_of(self, name)
                 digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -131,8 +130,8 @@ class Data(Points):
             kept &= (self.year >= years[0]) & (self.year <= years[1])
         if region is not None:
             west, east, south, north = check_region(region)
-            kept &= (self._column("longitude") - west) % 360 <= east - west
-            kept &= (self._column("latitude") >= south) & (self._column("latitude") <= north)
+            kept &= (column_of(self, "longitude") - west) % 360 <= east - west
+            kept &= (column_of(self, "latitude") >= south) & (column_of(self, "latitude") <= north)
         if cap is not None:
             centre = geodesy.unit_vectors(cap[0], cap[1])
             kept &= geodesy.angle_between(self.positions, centre) <= cap[2]
@@ -160,10 +159,21 @@ class Data(Points):
         Each value is paired with the next one that is at least ``min_span`` years later, across
         any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
         """
-        table, note = series.rates(self, self._sites[0], min_span, max_span)
+        table, note = series.rates(self, sites_of(self).number, min_span, max_span)
         return Data(table, notes=(*self.notes, note))
 
     def means(self, period: str = "year") -> "Data":
         """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
-        table, note = series.means(self, self._sites[0], period)
+        table, note = series.means(self, sites_of(self).number, period)
         return Data(table, notes=(*self.notes, note))
+
+
+def is_main_field(data: Data) -> bool:
+    """Whether these are values of the whole field, not rates or anomalies."""
+    sizes = data.table[data.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
+    return bool(len(data.table.columns.intersection(["D", "I"])) or sizes.median() > _MAIN_FIELD)
+
+
+def sites_of(data: Data) -> Sites:
+    """The sites of the records. Those without a name are sited by position."""
+    return data._sites

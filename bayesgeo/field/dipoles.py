@@ -9,7 +9,7 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.elements import LINEAR
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.points import as_points
+from bayesgeo.field.points import as_dataset, as_points, name_rows
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.compiling import compiled
 from bayesgeo.maths.threads import chunks, for_each_chunk
@@ -65,10 +65,10 @@ class Dipoles:
         for_each_chunk(fill, len(points), 1024)
         if (bad := ~np.isfinite(field).all(axis=0)).any():
             raise InputError(
-                f"A dipole lies at {points._name_rows(bad)}, where its field is infinite."
+                f"A dipole lies at {name_rows(points, np.asarray(bad))}, where its field is infinite."
             )
         local = np.einsum("pij,jp->ip", points.frames, field)
-        return points._dataset({element: (local[k], "nT") for k, element in enumerate(LINEAR)})
+        return as_dataset(points, {element: (local[k], "nT") for k, element in enumerate(LINEAR)})
 
     def coefficients(self, degree: int) -> GaussCoefficients:
         """The exact Gauss coefficients of the field above them all (Hurwitz 1960)."""

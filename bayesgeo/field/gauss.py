@@ -13,7 +13,7 @@ from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
-from bayesgeo.field.points import POINT_COLUMNS, as_points
+from bayesgeo.field.points import POINT_COLUMNS, as_dataset, as_points, column_of, name_rows
 from bayesgeo.field.points import points as make_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
@@ -63,7 +63,8 @@ class GaussCoefficients:
         object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
         if self.breaks is not None:
             object.__setattr__(self, "breaks", np.asarray(self.breaks, dtype=float))
-        lead = () if self._splines is None else (self._splines.count,)
+        splines = splines_of(self)
+        lead = () if splines is None else (splines.count,)
         count = harmonics.coefficient_count(max(self.degree, 1)) if self.values.ndim else 3
         if self.values.shape != (*lead, count) or not np.isfinite(self.values).all():
             raise InputError(
@@ -81,28 +82,15 @@ class GaussCoefficients:
     def degree(self) -> int:
         return harmonics.degree_of(self.values.shape[-1])
 
-    @property
-    def _splines(self) -> SplineBasis | None:
-        return None if self.breaks is None else SplineBasis(self.breaks, self.order)
-
-    def _covers(self, year: Array) -> Array:
-        if self.breaks is None:
-            return np.ones(len(year), dtype=bool)
-        return (year >= self.breaks[0]) & (year <= self.breaks[-1])
-
-    def _span(self) -> str:
-        assert self.breaks is not None
-        return f"{self.name} covers {self.breaks[0]:g} to {self.breaks[-1]:g}"
-
     def at(self, year: float, *, rate: bool = False) -> "GaussCoefficients":
         """The set at one date, or its rate. At a break point the rate is the later piece's."""
-        if self._splines is None:
+        if (splines := splines_of(self)) is None:
             return (
                 replace(self, values=0 * self.values, covariance=None, rates=True) if rate else self
             )
-        if not self._covers(np.array([year]))[0]:
-            raise InputError(f"{self._span()}, not {year:g}. Choose a date in that span.")
-        values = self._splines.matrix(np.array([float(year)]), int(rate))[0] @ self.values
+        if not covers(self, np.array([year]))[0]:
+            raise InputError(f"{span_text(self)}, not {year:g}. Choose a date in that span.")
+        values = splines.matrix(np.array([float(year)]), int(rate))[0] @ self.values
         return replace(
             self, values=values, breaks=None, order=1, epoch=float(year), rates=rate or self.rates
         )
@@ -117,14 +105,9 @@ class GaussCoefficients:
             covariance = covariance[:count, :count] * np.outer(kept, kept)
         return replace(self, values=self.values[..., :count] * kept, covariance=covariance)
 
-    def _snapshot(self) -> Array:
-        if self.breaks is not None:
-            raise InputError(f"{self._span()}. Choose one date first, with .at(year).")
-        return self.values
-
     def spectrum(self, radius_km: float = REFERENCE_RADIUS) -> xr.DataArray:
         """The Lowes spectrum: the mean of B² in each degree over a sphere."""
-        power = harmonics.power_by_degree(self._snapshot() ** 2, radius_km, self.external)
+        power = harmonics.power_by_degree(snapshot(self) ** 2, radius_km, self.external)
         units = {"units": "(nT/yr)²" if self.rates else "nT²"}
         return xr.DataArray(power, {"n": np.arange(1, self.degree + 1)}, name="power", attrs=units)
 
@@ -132,7 +115,7 @@ class GaussCoefficients:
         """The correlation with another field, in each degree that both have."""
         n = np.arange(1, min(self.degree, other.degree) + 1)
         a, b = (
-            model._snapshot()[: harmonics.coefficient_count(int(n[-1]))] for model in (self, other)
+            snapshot(model)[: harmonics.coefficient_count(int(n[-1]))] for model in (self, other)
         )
         both, own, theirs = (
             np.add.reduceat(product, n * n - 1) for product in (a * b, a * a, b * b)
@@ -161,7 +144,7 @@ class GaussCoefficients:
 
         So nothing is counted twice. Fit it with sources of the same degrees.
         """
-        self._snapshot()
+        snapshot(self)
         band = self.truncate(degree, min_degree=min_degree)
         latitude, longitude = geodesy.angles(geodesy.spiral((degree + 1) ** 2 - min_degree**2))
         where = make_points(latitude, longitude, radius_km=REFERENCE_RADIUS, year=self.epoch)
@@ -175,34 +158,15 @@ class GaussCoefficients:
         """Columns ``n, m`` and ``value``, or ``mean, sd`` for a posterior; negative m is h."""
         n, m = harmonics.degrees_and_orders(self.degree)
         if self.covariance is None:
-            return pd.DataFrame({"n": n, "m": m, "value": self._snapshot()})
+            return pd.DataFrame({"n": n, "m": m, "value": snapshot(self)})
         sd = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        return pd.DataFrame({"n": n, "m": m, "mean": self._snapshot(), "sd": sd})
+        return pd.DataFrame({"n": n, "m": m, "mean": snapshot(self), "sd": sd})
 
     def to_shc(self, path: str | PathLike[str]) -> None:
         """Write the set (a posterior's mean) as a ``.shc`` file."""
         from bayesgeo.formats.shc import write_shc
 
         write_shc(self, path)
-
-    def _field(self, positions: Array, year: Array, derivative: int = 0) -> Array:
-        """Columns B_x, B_y, B_z and V, or a time derivative of them."""
-        splines = self._splines
-        if splines is None or derivative >= self.order:
-            if derivative:
-                return np.zeros((len(positions), 4))
-            return synthesise(positions, self.values, self.external)
-        if (year == year[0]).all():
-            values = splines.matrix(year[:1], derivative)[0] @ self.values
-            return synthesise(positions, values, self.external)
-        out = np.zeros((len(positions), 4))
-        piece, weights = splines.interval(year), splines.local(year, derivative)
-        for first in np.unique(piece):
-            rows = np.flatnonzero(piece == first)
-            for step in range(self.order):
-                part = synthesise(positions[rows], self.values[first + step], self.external)
-                out[rows] += weights[rows, step, None] * part
-        return out
 
     def evaluate(self, points: Any, *, rates: bool = True) -> xr.Dataset:
         """X, Y, Z, H, D, I, F and their rates, in the frame of the points.
@@ -213,13 +177,13 @@ class GaussCoefficients:
         if self.breaks is not None and np.isnan(points.year).any():
             raise InputError(
                 f"{self.name} varies in time, so every point needs a year; "
-                f"{points._name_rows(np.isnan(points.year))} has none. Add it, or give --year."
+                f"{name_rows(points, np.isnan(points.year))} has none. Add it, or give --year."
             )
-        inside = self._covers(points.year)
+        inside = covers(self, points.year)
         if not inside.any():
-            raise InputError(f"{self._span()}, and no point is dated within that span.")
+            raise InputError(f"{span_text(self)}, and no point is dated within that span.")
         if not inside.all():
-            warn(f"{self._span()}: {np.sum(~inside)} of {len(points)} points are left empty.")
+            warn(f"{span_text(self)}: {np.sum(~inside)} of {len(points)} points are left empty.")
         is_main_field = self.epoch is not None and np.abs(self.values).max() > _MAIN_FIELD
         if is_main_field and (far := np.sum(np.abs(points.year - (self.epoch or 0)) > 1)):
             warn(
@@ -228,7 +192,7 @@ class GaussCoefficients:
         orders = range(2 if rates and not self.rates else 1)
         wanted = [(e, order) for order in orders for e in ELEMENTS[: 3 if self.rates else None]]
         out = np.empty((len(wanted), len(points)))
-        columns = [points._column(name) for name in POINT_COLUMNS[1:]]
+        columns = [column_of(points, name) for name in POINT_COLUMNS[1:]]
 
         def fill(part: slice) -> None:  # a part's temporaries stay in cache
             rows = part if inside[part].all() else part.start + np.flatnonzero(inside[part])
@@ -237,16 +201,62 @@ class GaussCoefficients:
                 return
             frames = geodesy.local_frames(latitude, longitude)
             positions = geodesy.positions(frames, height, radius)
-            cartesian = (self._field(positions, year, order)[:, :3].T.copy() for order in orders)
+            cartesian = (
+                cartesian_field(self, positions, year, order)[:, :3].T.copy() for order in orders
+            )
             fields = [np.einsum("pij,jp->ip", frames, field) for field in cartesian]
             for values, (element, order) in zip(out, wanted, strict=True):
                 values[rows] = element_derivative(element, order, fields)
 
         for_each_chunk(fill, len(points), 2**14)
         out[:, np.flatnonzero(~inside)] = np.nan
-        return points._dataset(
+        return as_dataset(
+            points,
             {
                 e + SUFFIXES[order + self.rates]: (values, unit_of(e, order + self.rates))
                 for values, (e, order) in zip(out, wanted, strict=True)
-            }
+            },
         )
+
+
+def splines_of(model: GaussCoefficients) -> SplineBasis | None:
+    return None if model.breaks is None else SplineBasis(model.breaks, model.order)
+
+
+def covers(model: GaussCoefficients, year: Array) -> Array:
+    if model.breaks is None:
+        return np.ones(len(year), dtype=bool)
+    return (year >= model.breaks[0]) & (year <= model.breaks[-1])
+
+
+def span_text(model: GaussCoefficients) -> str:
+    assert model.breaks is not None
+    return f"{model.name} covers {model.breaks[0]:g} to {model.breaks[-1]:g}"
+
+
+def snapshot(model: GaussCoefficients) -> Array:
+    if model.breaks is not None:
+        raise InputError(f"{span_text(model)}. Choose one date first, with .at(year).")
+    return model.values
+
+
+def cartesian_field(
+    model: GaussCoefficients, positions: Array, year: Array, derivative: int = 0
+) -> Array:
+    """Columns B_x, B_y, B_z and V, or a time derivative of them."""
+    splines = splines_of(model)
+    if splines is None or derivative >= model.order:
+        if derivative:
+            return np.zeros((len(positions), 4))
+        return synthesise(positions, model.values, model.external)
+    if (year == year[0]).all():
+        values = splines.matrix(year[:1], derivative)[0] @ model.values
+        return synthesise(positions, values, model.external)
+    out = np.zeros((len(positions), 4))
+    piece, weights = splines.interval(year), splines.local(year, derivative)
+    for first in np.unique(piece):
+        rows = np.flatnonzero(piece == first)
+        for step in range(model.order):
+            part = synthesise(positions[rows], model.values[first + step], model.external)
+            out[rows] += weights[rows, step, None] * part
+    return out

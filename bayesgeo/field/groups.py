@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 
@@ -49,7 +50,7 @@ def _labels(observations: Observations, by: Any) -> tuple[str, Array]:
     way, _, size = by.partition(":")
     if by in ("site", "record", "datum"):
         ways = {
-            "site": data._sites[1][observations.site],
+            "site": sites_of(data).names[observations.site],
             "record": record,
             "datum": np.arange(len(record)),
         }
@@ -61,7 +62,7 @@ def _labels(observations: Observations, by: Any) -> tuple[str, Array]:
     if way != "block":
         raise unknown("grouping", by, WAYS)
     # Bands of latitude, cut into cells of about equal area. A site stays whole in its first cell.
-    step, first = _size(size, by), np.unique(data._sites[0], return_index=True)[1]
+    step, first = _size(size, by), np.unique(sites_of(data).number, return_index=True)[1]
     latitude, longitude = geodesy.angles(data.positions[first])
     south = np.floor(np.minimum(latitude, 89.999) / step) * step
     width = 360 / np.maximum(1, np.round(360 * np.cos(np.radians(south + step / 2)) / step))

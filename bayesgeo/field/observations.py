@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import COVARIANCES, MEASURED, Data
+from bayesgeo.field.data import COVARIANCES, MEASURED, Data, sites_of
 from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_gradient, element_of
+from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 
@@ -55,7 +56,7 @@ class Observations:
         names = [name for name in MEASURED if name in data.table]
         kind = np.array([MEASURED.index(name) for name in names])
         values = data.table[names].to_numpy()
-        errors = np.column_stack([data._column(f"{name}_sd") for name in names])
+        errors = np.column_stack([column_of(data, f"{name}_sd") for name in names])
         used = ~np.isnan(values)
         present = int(used.sum())
         for order in np.unique(kind // 7):
@@ -87,11 +88,11 @@ class Observations:
 
     @property
     def site(self) -> Array:
-        return self.data._sites[0][self.record]
+        return sites_of(self.data).number[self.record]
 
     @property
     def span(self) -> Array:
-        return np.nan_to_num(self.data._column("span_years"))[self.record] * self.order
+        return np.nan_to_num(column_of(self.data, "span_years"))[self.record] * self.order
 
     def with_values(self, values: Array) -> Data:
         """The same records with other values; redundant elements are dropped."""
@@ -118,7 +119,7 @@ class Observations:
         if not np.isfinite(local).all():
             bad = np.isin(np.arange(len(self.data)), self.record[~np.isfinite(local).all(axis=1)])
             raise InputError(
-                f"The field is vertical at {self.data._name_rows(bad)}, so H, D and I have no "
+                f"The field is vertical at {name_rows(self.data, bad)}, so H, D and I have no "
                 "slope there. Give X, Y, Z for those records, or leave them out."
             )
         direction = np.zeros((len(self), 3))
@@ -144,7 +145,7 @@ class Observations:
         rows[record, np.arange(len(values)) - np.searchsorted(record, record)] = values
         covariance = np.zeros((len(self.data), 3, 3))
         for name in self.data.table.columns.intersection(COVARIANCES):
-            stated = np.nan_to_num(self.data._column(name))
+            stated = np.nan_to_num(column_of(self.data, name))
             a, b = (
                 (self.kind[rows] == ELEMENTS.index(e)) * (rows >= 0) * linear.scale[rows]
                 for e in name[:2]
@@ -163,7 +164,7 @@ class Observations:
                 chosen[chosen] = bad
                 raise InputError(
                     f"The error covariance is incomplete or not positive definite in "
-                    f"{self.data._name_rows(chosen)}. Give every sd, and covariances smaller "
+                    f"{name_rows(self.data, chosen)}. Give every sd, and covariances smaller "
                     "than the product of their two sd."
                 )
             # Fix each axis' sign, so that the turned data are the same on every machine.

@@ -35,84 +35,93 @@ class Points:
     def __repr__(self) -> str:
         return f"<{len(self):,} points>"
 
-    def _column(self, name: str) -> Array:
-        if name not in self.table:
-            return np.full(len(self), np.nan)
-        return self.table[name].to_numpy(dtype=float)
-
-    def _name_rows(self, chosen: Array) -> str:
-        """Where the chosen rows came from, for a message."""
-        labels = self.table.index[chosen]
-        kind = str(self.table.index.name or "row") + ("s" if len(labels) > 1 else "")
-        return f"{kind} {listing(labels)}"
-
     def _check_positions(self) -> None:
         if not len(self):
             raise InputError("The table has no rows.")
         for name, low, high in (("latitude", -90, 90), ("longitude", -360, 360)):
             if name not in self.table:
                 raise InputError(f"The table has no {name}. Add a column '{name}', in degrees.")
-            values = self._column(name)
+            values = column_of(self, name)
             if (bad := ~((values >= low) & (values <= high))).any():
                 raise InputError(
                     f"The {name} is missing or outside {low}° to {high}° in "
-                    f"{self._name_rows(bad)} (found {values[bad][0]:g}). Give it in degrees."
+                    f"{name_rows(self, bad)} (found {values[bad][0]:g}). Give it in degrees."
                 )
-        height, radius = self._column("height_km"), self._column("radius_km")
+        height, radius = column_of(self, "height_km"), column_of(self, "radius_km")
         if (bad := np.isfinite(height) == np.isfinite(radius)).any():
             raise InputError(
                 "Give either height_km (geodetic) or radius_km (geocentric), and only one of "
-                f"them; {self._name_rows(bad)} cannot be placed."
+                f"them; {name_rows(self, bad)} cannot be placed."
             )
         if (bad := (radius <= 0) | (height <= -geodesy.POLAR_RADIUS)).any():
             raise InputError(
-                f"The point lies at or past the Earth's centre in {self._name_rows(bad)}. "
+                f"The point lies at or past the Earth's centre in {name_rows(self, bad)}. "
                 "Give heights and radii in km."
             )
 
     @property
     def year(self) -> Array:
         """Decimal years; NaN where none was given."""
-        return self._column("year")
+        return column_of(self, "year")
 
     @cached_property
     def frames(self) -> Array:
         """Earth-fixed unit vectors along X, Y and Z, as the rows of one matrix a point."""
-        return geodesy.local_frames(self._column("latitude"), self._column("longitude"))
+        return geodesy.local_frames(column_of(self, "latitude"), column_of(self, "longitude"))
 
     @cached_property
     def positions(self) -> Array:
         """Earth-fixed Cartesian positions, in km."""
-        return geodesy.positions(self.frames, self._column("height_km"), self._column("radius_km"))
+        return geodesy.positions(
+            self.frames, column_of(self, "height_km"), column_of(self, "radius_km")
+        )
 
-    def _take(self, rows: Any) -> "Points":
-        return Points(self.table.iloc[rows])
 
-    def _with_year(self, year: float | None) -> "Points":
-        """The same points, with ``year`` wherever they have none."""
-        if year is None or not np.isnan(self.year).any():
-            return self
-        years = np.where(np.isnan(self.year), year, self.year)
-        return Points(self.table.assign(year=years), shape=self._shape)
+def column_of(points: Points, name: str) -> Array:
+    if name not in points.table:
+        return np.full(len(points), np.nan)
+    return points.table[name].to_numpy(dtype=float)
 
-    def _dataset(self, variables: Mapping[str, tuple[Array, str]], *lead: str) -> xr.Dataset:
-        """Label values, given with their units, whose last axis runs over these points."""
-        columns = {
-            name: self.table[name].to_numpy() for name in POINT_COLUMNS if name in self.table
-        }
-        if self._shape is None:
-            dims, shape = ["point"], [len(self)]
-            coords: dict[str, Any] = {name: ("point", values) for name, values in columns.items()}
-        else:
-            dims, shape = ["latitude", "longitude"], list(self._shape)
-            coords = {name: values[0] for name, values in columns.items()}
-            coords["latitude"] = columns["latitude"][:: shape[1]]
-            coords["longitude"] = columns["longitude"][: shape[1]]
-        labelled = {
-            name: ([*lead, *dims], values.reshape([*values.shape[:-1], *shape]), {"units": unit})
-            for name, (values, unit) in variables.items()
-        }
-        return xr.Dataset(labelled, coords)
+
+def name_rows(points: Points, chosen: Array) -> str:
+    """Where the chosen rows came from, for a message."""
+    labels = points.table.index[chosen]
+    kind = str(points.table.index.name or "row") + ("s" if len(labels) > 1 else "")
+    return f"{kind} {listing(labels)}"
+
+
+def take_points(points: Points, rows: Any) -> Points:
+    return Points(points.table.iloc[rows])
+
+
+def with_year(points: Points, year: float | None) -> Points:
+    """The same points, with ``year`` wherever they have none."""
+    if year is None or not np.isnan(points.year).any():
+        return points
+    years = np.where(np.isnan(points.year), year, points.year)
+    return Points(points.table.assign(year=years), shape=points._shape)
+
+
+def as_dataset(
+    points: Points, variables: Mapping[str, tuple[Array, str]], *lead: str
+) -> xr.Dataset:
+    """Label values, given with their units, whose last axis runs over these points."""
+    columns = {
+        name: points.table[name].to_numpy() for name in POINT_COLUMNS if name in points.table
+    }
+    if points._shape is None:
+        dims, shape = ["point"], [len(points)]
+        coords: dict[str, Any] = {name: ("point", values) for name, values in columns.items()}
+    else:
+        dims, shape = ["latitude", "longitude"], list(points._shape)
+        coords = {name: values[0] for name, values in columns.items()}
+        coords["latitude"] = columns["latitude"][:: shape[1]]
+        coords["longitude"] = columns["longitude"][: shape[1]]
+    labelled = {
+        name: ([*lead, *dims], values.reshape([*values.shape[:-1], *shape]), {"units": unit})
+        for name, (values, unit) in variables.items()
+    }
+    return xr.Dataset(labelled, coords)
 
 
 def _table(**columns: Any) -> pd.DataFrame:

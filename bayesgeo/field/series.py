@@ -6,7 +6,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import dates, geodesy
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.field.points import POINT_COLUMNS, Points
+from bayesgeo.field.points import POINT_COLUMNS, Points, column_of, name_rows
 from bayesgeo.maths import Array
 
 PERIODS = {"month": "datetime64[M]", "year": "datetime64[Y]", "all": None}
@@ -15,7 +15,7 @@ _SAME_PLACE_KM = 1.0
 
 def _check_dated(points: Points) -> None:
     if (undated := np.isnan(points.year)).any():
-        raise InputError(f"A series needs dates, and {points._name_rows(undated)} has no year.")
+        raise InputError(f"A series needs dates, and {name_rows(points, undated)} has no year.")
 
 
 def rates(
@@ -30,7 +30,7 @@ def rates(
     key = site * (np.ptp(year) + 2 * min_span + 1) + (year - year.min())
     parts, moved, long = [], set(), set()
     for element in table.columns.intersection(ELEMENTS):
-        values, errors = points._column(element), points._column(f"{element}_sd")
+        values, errors = column_of(points, element), column_of(points, f"{element}_sd")
         rows = np.flatnonzero(~np.isnan(values))
         rows = rows[np.argsort(key[rows], kind="stable")]
         later = np.searchsorted(key[rows], key[rows] + min_span - 1e-7)
@@ -97,7 +97,7 @@ def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, str]:
     if "D" in averaged:
         averaged["D"] = geodesy.wrap(averaged["D"])
     made[list(averaged)] = averaged.to_numpy()
-    half = np.nan_to_num(points._column("span_years")) / 2
+    half = np.nan_to_num(column_of(points, "span_years")) / 2
     made["year"] = pd.Series(points.year).groupby(group).mean().to_numpy()
     if "span_years" in made:
         ends = pd.DataFrame({"start": points.year - half, "end": points.year + half}).groupby(group)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown, warn
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, snapshot
 from bayesgeo.field.points import Points, points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, transform
 from bayesgeo.maths.transform import RULES, Rings
@@ -67,7 +67,7 @@ class SurfaceHarmonics:
         """B_r of a field on a sphere."""
         return cls(
             np.append(
-                0.0, model._snapshot() * _radial_factors(model.degree, radius_km, model.external)
+                0.0, snapshot(model) * _radial_factors(model.degree, radius_km, model.external)
             )
         )
 

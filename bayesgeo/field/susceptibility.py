@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, snapshot
 from bayesgeo.field.surface import (
     GlobalGrid,
     SurfaceHarmonics,
@@ -127,7 +127,7 @@ def inducing_values(core: GaussCoefficients) -> Array:
         raise InputError(
             "The core field must be internal Gauss coefficients, such as igrf().at(2005)."
         )
-    return core._snapshot()
+    return snapshot(core)
 
 
 def as_harmonics(susceptibility: xr.DataArray | SurfaceHarmonics, degree: int) -> SurfaceHarmonics:

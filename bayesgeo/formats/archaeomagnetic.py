@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.grid_of_cells import from_text
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
+from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.text import Document
 
 TITLE = "archaeomagnetic table"

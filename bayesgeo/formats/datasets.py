@@ -19,12 +19,12 @@ _FOLDER = Path(__file__).parent / "bundled"
 
 
 @cache
-def _table(name: str) -> pd.DataFrame:
+def bundled_table(name: str) -> pd.DataFrame:
     return pd.read_csv(_FOLDER / f"{name}.csv.gz", keep_default_na=False, na_values=[""])
 
 
 def _nearest(name: str, year: float | None) -> pd.DataFrame:
-    table = _table(name)
+    table = bundled_table(name)
     if year is None:
         return table
     gap = np.abs(table["year"] - year)
@@ -70,7 +70,7 @@ def virtual_observatories(year: float | None = None, *, rates: bool = False) -> 
 @cache
 def observatory_positions() -> pd.DataFrame:
     """The latest geodetic position of each observatory, by its three-letter code."""
-    table = _table("observatories")
+    table = bundled_table("observatories")
     latest = table.groupby(table["site"].str[:3]).last()
     positions = Points(latest).positions
     place = {

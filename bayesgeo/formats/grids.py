@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import listing, unknown, warn
-from bayesgeo.formats import cells, frames
-from bayesgeo.formats.grid_of_cells import from_text
-from bayesgeo.formats.headers import interpret
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.table import is_missing_mark, scorer
+from bayesgeo.formats.tables import cells, frames
+from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.headers import interpret
+from bayesgeo.formats.tables.table import is_missing_mark, scorer
 from bayesgeo.formats.text import Document
 
 _METRES = ("m", "metre", "metres", "meter", "meters")

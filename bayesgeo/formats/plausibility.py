@@ -12,6 +12,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
+from bayesgeo.field.gauss import cartesian_field
 from bayesgeo.field.points import Points
 from bayesgeo.formats import datasets
 from bayesgeo.formats.text import Document
@@ -56,7 +57,9 @@ def _reference(table: pd.DataFrame) -> Array:
     """IGRF's X, Y, Z at the nearest date that it covers."""
     points, igrf = Points(table), datasets.igrf()
     year = np.clip(np.nan_to_num(points.year, nan=2010.0), 1900, 2030)
-    return np.einsum("pij,pj->ip", points.frames, igrf._field(points.positions, year)[:, :3])
+    return np.einsum(
+        "pij,pj->ip", points.frames, cartesian_field(igrf, points.positions, year)[:, :3]
+    )
 
 
 def _misfit(table: pd.DataFrame) -> Array:

@@ -20,7 +20,6 @@ from bayesgeo.formats import (
     archaeomagnetic,
     cof,
     datasets,
-    frames,
     geomagia,
     iaga2002,
     igrf_table,
@@ -28,15 +27,14 @@ from bayesgeo.formats import (
     plain_coefficients,
     plausibility,
     shc,
-    spreadsheet,
     survey_records,
     swarm,
-    table,
     wdc_hourly,
     yearmean,
 )
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import frames, spreadsheet, table
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import cluster
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats import cells
+from bayesgeo.formats.tables import cells
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import warn
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, splines_of
 from bayesgeo.formats.coefficient_rows import Row, assemble
 from bayesgeo.formats.output import write_text
 from bayesgeo.formats.text import Document
@@ -81,7 +81,7 @@ def read(document: Document) -> GaussCoefficients:
 
 
 def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
-    splines, step = model._splines, max(1, model.order - 1)
+    splines, step = splines_of(model), max(1, model.order - 1)
     if splines is None:
         times, snapshots = (
             np.array([2000.0 if model.epoch is None else model.epoch]),

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import unknown
-from bayesgeo.formats import cdf, cells
+from bayesgeo.formats import cdf
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, word_columns
+from bayesgeo.formats.tables import cells
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

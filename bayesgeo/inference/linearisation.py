@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgeo.field.elements import ELEMENTS, WHOLE_VECTORS, element_of, vector_from
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.observations import Observations
+from bayesgeo.field.points import column_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
 from bayesgeo.inference.dense import kernel_matrix
@@ -29,10 +30,10 @@ def first_guess(observations: Observations) -> Array | None:
         return None
     data, igrf = observations.data, datasets.igrf()
     year = np.nan_to_num(data.year, nan=2010.0)
-    field = igrf._field(data.positions, np.clip(year, 1900, 2030))
-    field[year < 1600] = _AXIAL_DIPOLE._field(data.positions, year)[year < 1600]
+    field = cartesian_field(igrf, data.positions, np.clip(year, 1900, 2030))
+    field[year < 1600] = cartesian_field(_AXIAL_DIPOLE, data.positions, year)[year < 1600]
     guess = np.einsum("pij,pj->pi", data.frames, field[:, :3])
-    values = {element: data._column(element) for element in ELEMENTS}
+    values = {element: column_of(data, element) for element in ELEMENTS}
     for whole in WHOLE_VECTORS:
         own = vector_from(whole, values, np.sign(guess[:, 2])).T
         usable = np.isfinite(own).all(axis=1) & own[:, :2].any(axis=1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.observations import Linearised, Observations
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, lapack
@@ -38,7 +38,7 @@ def read_model(model: GaussCoefficients | None, probes: Probes, base: int) -> Ar
         part = probes.take(rows)
         year = np.empty(len(part.positions))
         year[part.point] = part.year + shift * part.span
-        field = model._field(part.positions, year, derivative)[part.point]
+        field = cartesian_field(model, part.positions, year, derivative)[part.point]
         return field[:, 3] if probes.potential else np.sum(field[:, :3] * part.direction, axis=1)
 
     for order in np.unique(probes.order):

@@ -12,10 +12,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import SUFFIXES
-from bayesgeo.field.points import grid
+from bayesgeo.field.points import column_of, grid
 from bayesgeo.fit import Fit
-from bayesgeo.formats.datasets import _table
+from bayesgeo.formats.datasets import bundled_table
 from bayesgeo.maths import Array
 from bayesgeo.prediction import middle_year
 from bayesgeo.report.style import GREY, RED, axes, plain, remembered
@@ -33,7 +34,7 @@ def base_map(fit: Fit, ax: Axes | None, region: Sequence[float] | None) -> tuple
     ax = axes(ax, (8.0, 4.4))
     west, east, south, north = region or fit._region()
     east += 360 * (east < west)
-    coast = _table("coastlines")
+    coast = bundled_table("coastlines")
     for turn in (-360, 0, 360):
         ax.plot(coast["longitude"] + turn, coast["latitude"], color=GREY, linewidth=0.5, zorder=2)
     ax.spines[:].set_visible(True)
@@ -46,10 +47,10 @@ def base_map(fit: Fit, ax: Axes | None, region: Sequence[float] | None) -> tuple
 def _site_places(fit: Fit, west: float) -> tuple[Array, Array, Array]:
     """Longitude, latitude and height of each site, or of a sample where there are very many."""
     data = fit.model.data
-    first = np.unique(data._sites[0], return_index=True)[1]
+    first = np.unique(sites_of(data).number, return_index=True)[1]
     first = first[:: -(-len(first) // _MOST_MARKERS)]
-    longitude = _shifted(data._column("longitude")[first], west)
-    return longitude, data._column("latitude")[first], geodesy.heights(data.positions[first])
+    longitude = _shifted(column_of(data, "longitude")[first], west)
+    return longitude, column_of(data, "latitude")[first], geodesy.heights(data.positions[first])
 
 
 def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None = None) -> Axes:
@@ -66,7 +67,7 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
                 longitude[rows], latitude[rows], size, colour, marker=marker, label=label, zorder=3
             )
     ax.legend(loc="lower left", fontsize="small")
-    ax.set_title(f"{len(fit.model.data._sites[1]):,} sites")
+    ax.set_title(f"{len(sites_of(fit.model.data).names):,} sites")
     return ax
 
 

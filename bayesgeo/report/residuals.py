@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit
 from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes, remembered
 
@@ -18,7 +19,7 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """The data less the fitted field, against latitude. Site offsets are left in."""
     ax, parts, offsets = axes(ax), separated(fit), fit._problem.offsets
     left = parts["mean"].sel(source=["noise", *([offsets.name] if offsets else [])]).sum("source")
-    latitude = fit.model.data._column("latitude")[parts["record"]]
+    latitude = column_of(fit.model.data, "latitude")[parts["record"]]
     for k, element in enumerate(dict.fromkeys(parts["element"].to_numpy())):
         rows = np.flatnonzero(parts["element"] == element)
         rows = rows[:: -(-len(rows) // _MOST_POINTS)]

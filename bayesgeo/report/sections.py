@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo import plots
-from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.data import is_main_field, sites_of
+from bayesgeo.field.gauss import GaussCoefficients, covers
 from bayesgeo.fit import Fit
 from bayesgeo.formats import datasets
 from bayesgeo.maths import REFERENCE_RADIUS
@@ -51,7 +52,7 @@ def maps(fit: Fit) -> Section:
         elements += (
             [] if fit._problem.observations.base else ["F", "D_rate" if splined_terms(fit) else "Z"]
         )
-    if not fit._problem.observations.base and not fit.model.data._is_main_field:
+    if not fit._problem.observations.base and not is_main_field(fit.model.data):
         elements = ["X", "Y", "Z"] if regional else ["Z"]
     smooth = (
         not regional
@@ -118,7 +119,7 @@ def crust(fit: Fit) -> Section:
 
 def _in_igrf(fit: Fit) -> bool:
     year = middle_year(fit._posterior)
-    return year is not None and bool(datasets.igrf()._covers(np.array([year]))[0])
+    return year is not None and bool(covers(datasets.igrf(), np.array([year]))[0])
 
 
 def time_series(fit: Fit) -> Section:
@@ -127,7 +128,7 @@ def time_series(fit: Fit) -> Section:
         return section
     curves = [partial(plots.coefficient_curves, fit, source=term.name) for term in terms]
     section.figure(curves, "The first zonal coefficients, with 90% intervals.", height=3)
-    names, panels = fit.model.data._sites[1], []
+    names, panels = sites_of(fit.model.data).names, []
     for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
         for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
             panels.append(partial(plots.site_series, fit, site=names[site], element=element))
@@ -143,7 +144,7 @@ def time_series(fit: Fit) -> Section:
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
     is_main = (
-        (fit._problem.observations.base or fit.model.data._is_main_field)
+        (fit._problem.observations.base or is_main_field(fit.model.data))
         and fit.model.mean is None
         and not global_terms(fit)[0].external
     )

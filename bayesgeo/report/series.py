@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from bayesgeo.coefficients import one_term
 from bayesgeo.errors import InputError
+from bayesgeo.field.gauss import covers
 from bayesgeo.field.points import Points
 from bayesgeo.fit import Fit
 from bayesgeo.report.residuals import separated
@@ -21,7 +22,7 @@ def _years(fit: Fit, term: object) -> np.ndarray:
     if splines is None:
         raise InputError("This figure needs a source on splines.")
     years = np.linspace(splines.breaks[0], splines.breaks[-1], 200)
-    return years if fit.model.mean is None else years[fit.model.mean._covers(years)]
+    return years if fit.model.mean is None else years[covers(fit.model.mean, years)]
 
 
 def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:

@@ -9,8 +9,8 @@ import numpy as np
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.cone import WIDEST, Cone
-from bayesgeo.field.points import Points
+from bayesgeo.field.cone import WIDEST, Cone, between_ends, functions_of
+from bayesgeo.field.points import Points, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.sources.base import Context, Term
 from bayesgeo.sources.damped import DampedSource, DampedTerm
@@ -86,13 +86,13 @@ class _ConeBasis(RegionalBasis):
         )
         sizes = {"m_max": source.m_max, "p_max": source.p_max, "roots": source.roots}
         self.cone = Cone(self.cap[:2], self.cap[2], bottom, top, flux=source.flux, **sizes)
-        if (out := ~self.cone._between_ends(points.positions)).any():
+        if (out := ~between_ends(self.cone, points.positions)).any():
             raise InputError(
                 f"{out.sum():,} records lie outside the radii of {source.name}, {bottom:g} "
                 f"to {top:g} km "
-                f"({points._name_rows(out)}). Widen them, or leave out bottom and top."
+                f"({name_rows(points, out)}). Widen them, or leave out bottom and top."
             )
-        self._set_functions(self.cone._basis.functions)
+        self._set_functions(functions_of(self.cone).functions)
         self.radii = (bottom, top)
         self.title = (
             f"{len(self.labels)} cone harmonics, {self._where()}, radii {bottom:g} to {top:g} km"
@@ -101,7 +101,7 @@ class _ConeBasis(RegionalBasis):
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
         reason = f"outside the radii of {self.name} ({self.cone.bottom:g} to {self.cone.top:g} km)"
         return [
-            (~self.cone._between_ends(points.positions), reason),
+            (~between_ends(self.cone, points.positions), reason),
             *super().outside(points, draws),
         ]
 
@@ -112,7 +112,7 @@ class _EnergyCone(_ConeBasis, DampedTerm):
         limits.check_memory(
             8 * len(self.labels) ** 2, f"The norm of {source.name}", "Use a smaller basis"
         )
-        energy = self.cone._basis.energy()
+        energy = functions_of(self.cone).energy()
         self._set_prior(source, context, "energy", ["energy"], lambda _: energy, energy)
 
 
@@ -145,7 +145,7 @@ class _SpectralCone(_ConeBasis, KernelPrior):
         # Above the zonal functions' own degrees, a field cannot be represented.
         top = int(self.labels["n"][orders == 0].max() + 90 / self.cap[2])
         middles, widths = degree_bands(top, self.cap[2])
-        mapped = self.cone._basis.from_global(int(middles[-1]), source.external)
+        mapped = functions_of(self.cone).from_global(int(middles[-1]), source.external)
         mapped = np.repeat(mapped, [len(function.orders) for function in self.functions], axis=0)
         columns = [(m, k) for m in np.unique(orders) for k in np.flatnonzero(middles >= abs(m))]
         self.transform = np.transpose(

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.sources.base import Context, Source, Term
@@ -62,7 +63,7 @@ class OffsetTerm(Term):
         )
         self.site = np.full(len(observations), -1)
         self.site[rows] = number
-        self.names = observations.data._sites[1][sites]
+        self.names = sites_of(observations.data).names[sites]
         self.frames = points.frames[observations.record[rows][first]]
         scale = context.default_rms("offset") if source.scale is None else source.scale
         self.parameters = {"scale": Parameter(scale, context.unit)}

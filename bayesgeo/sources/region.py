@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.points import Points
+from bayesgeo.field.points import Points, name_rows
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, cap_functions
 from bayesgeo.maths.cap_functions import Harmonic
@@ -59,7 +59,7 @@ def choose_cap(
     if out.any():
         raise InputError(
             f"{out.sum():,} records lie outside the cap of {name}, {where}, by up to "
-            f"{apart.max() - half_angle:.2g}° ({points._name_rows(out)}). Widen the cap, or select "
+            f"{apart.max() - half_angle:.2g}° ({name_rows(points, out)}). Widen the cap, or select "
             f"the data with --cap {centre[0]:g},{centre[1]:g},{half_angle:g}."
         )
     return float(centre[0]), float(centre[1]), float(half_angle)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError
+from bayesgeo.field.points import name_rows
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.sources.base import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, one_of
@@ -67,7 +68,7 @@ class Splines:
         ):
             raise InputError(
                 f"The splines of {name} span {start:g} to {end:g}, but the data reach from "
-                f"{first:g} to {last:g} ({context.points._name_rows(np.unique(out))}). Widen the "
+                f"{first:g} to {last:g} ({name_rows(context.points, np.unique(out))}). Widen the "
                 "span, or select the years."
             )
         way, given = one_of(name, None, count=self.count, spacing=self.spacing)

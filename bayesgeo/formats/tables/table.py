@@ -11,11 +11,11 @@ import pandas as pd
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.field.data import COLUMNS
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.formats import cells as cell_reading
-from bayesgeo.formats.grid_of_cells import Cells, Score, from_text
-from bayesgeo.formats.headers import Meaning, interpret
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.output import FORMULA_STARTS
+from bayesgeo.formats.tables import cells as cell_reading
+from bayesgeo.formats.tables.grid_of_cells import Cells, Score, from_text
+from bayesgeo.formats.tables.headers import Meaning, interpret
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.formats import table
-from bayesgeo.formats.grid_of_cells import from_rows
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables.grid_of_cells import from_rows
 from bayesgeo.formats.text import Document
 
 TITLE = "workbook"

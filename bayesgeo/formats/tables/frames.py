@@ -8,10 +8,10 @@ import xarray as xr
 
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats import table
-from bayesgeo.formats.grid_of_cells import Cells
-from bayesgeo.formats.headers import interpret
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables.grid_of_cells import Cells
+from bayesgeo.formats.tables.headers import interpret
 from bayesgeo.formats.text import Document
 
 TITLE = "netCDF"
