@@ -23,6 +23,7 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 validate: $(VENV)/.installed
 	$(BIN)/python -m pytest -m validation -s -v tests/validation
@@ -34,7 +35,10 @@ $(PEERS)/harmonics:
 $(PEERS)/pymaginverse:
 	-python3.11 -m venv $@ && $@/bin/python -m pip install --quiet pymaginverse || rm -rf $@
 
-bench: $(VENV)/.installed $(PEERS)/harmonics $(PEERS)/pymaginverse
+$(PEERS)/release:
+	mkdir -p $@ && git archive ae56a89 bayesgeo | tar -x -C $@ || (rm -rf $@; false)
+
+bench: $(VENV)/.installed $(PEERS)/release $(PEERS)/harmonics $(PEERS)/pymaginverse
 	$(BIN)/python -m benchmarks $(ONLY)
 
 wheel-check: $(VENV)/.installed

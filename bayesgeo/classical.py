@@ -4,8 +4,7 @@ Each function takes a fit with one source that is damped by a norm, and weights 
 fit's median noise. With ``noise=1``, λ and τ are those of Korte & Holme (2003).
 """
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -15,51 +14,50 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.elements import LINEAR, SUFFIXES
 from bayesgeo.field.points import as_dataset, as_points, take_points
 from bayesgeo.field.probes import Probes
-from bayesgeo.fit import Fit
-from bayesgeo.inference.coefficient import layout_of
-from bayesgeo.inference.normal_equations import Rows, sum_rows
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.inference.trace import coefficient_array
 from bayesgeo.maths import Array
-from bayesgeo.maths.banded import Band, BandCholesky
-from bayesgeo.prediction import Request
+from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.results.prediction import Request
+from bayesgeo.solvers.layout import Layout
+from bayesgeo.solvers.normal_equations import Rows, sum_rows
 from bayesgeo.sources.damped import DampedTerm
 
 __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "stepwise", "trade_off"]
 
 
 def _term(fit: Fit) -> DampedTerm:
-    (term, *others) = fit._problem.terms
-    if others or not isinstance(term, DampedTerm):
+    (term, *others) = problem_of(fit).terms
+    if others or not term.is_damped:
         raise InputError("The classical results need a fit whose only source is damped by a norm.")
-    return term
+    return cast(DampedTerm, term)
 
 
 class _LeastSquares:
     def __init__(self, fit: Fit) -> None:
-        self.term, problem = _term(fit), fit._problem
-        settings = problem.settings(np.median(fit._posterior.theta, axis=0))
+        self.term, problem = _term(fit), problem_of(fit)
+        settings = posterior_of(fit).typical
         values = settings[self.term.name]
         values |= {name: value for name, (value, _) in self.term.derived(values).items()}
         self.values = {name: v for name, v in values.items() if name not in ("rms", "timescale")}
-        weights = 1 / problem.noise.variances(settings["noise"], problem.linear.stated)
-        self.rows = Rows(
-            problem.linear.probes, problem.residual, weights, np.full(len(weights), -1)
-        )
-        self.layout = replace(layout_of(problem), offsets=None)
-        self.sums = sum_rows(self.layout, self.rows, np.zeros(self.layout.columns))
+        probes = problem.linear.probes
+        self.rows = Rows(probes, problem.residual, 1 / problem.noise_variances(settings))
+        self.layout = Layout([self.term], probes)
+        self.sums = sum_rows(self.layout, self.rows, np.zeros(self.layout.size))
 
     def factor(
         self, damping: float | None, time_damping: float | None
-    ) -> tuple[BandCholesky, Array]:
+    ) -> tuple[BlockCholesky, Array]:
         given = {"damping": damping, "time_damping": time_damping}
         if time_damping is not None and self.term.splines is None:
             raise InputError(f"{self.term.name} is constant in time. Leave out time_damping.")
         values = self.values | {name: value for name, value in given.items() if value is not None}
         if not (values["damping"] > 0 and values.get("time_damping", 0) >= 0):
             raise InputError("The damping must be above zero, and the time damping not below.")
-        band, weights = Band(self.sums.gram.copy()), self.term.weights(values)
-        self.term.precision.add_to(band, weights)
-        return BandCholesky(band), weights
+        matrix = BlockMatrix(self.layout.sparsity, self.sums.gram.copy())
+        weights = self.term.weights(values)
+        self.layout.add_priors(matrix, {self.term: weights})
+        return BlockCholesky(matrix), weights
 
 
 def damped_solution(
@@ -83,7 +81,7 @@ def trade_off(fit: Fit, parameter: str = "damping", values: Any = None) -> xr.Da
     values = (
         system.values[parameter] * np.logspace(-4, 4, 49) if values is None else np.sort(values)
     )
-    term, design = system.term, system.layout.design(system.rows.probes)
+    term, design = system.term, system.term.design(system.rows.probes)
     own, curve = term.temporal == (parameter == "time_damping"), []
     for value in values:
         factor, weights = system.factor(**{"damping": None, "time_damping": None, parameter: value})
@@ -109,7 +107,8 @@ def resolution(
     system = _LeastSquares(fit)
     term = system.term
     limits.check_memory(5 * term.count**2, "The resolution matrix", "Use a smaller basis")
-    matrix = system.factor(damping, time_damping)[0].solve(Band(system.sums.gram).dense()).T
+    gram = BlockMatrix(system.layout.sparsity, system.sums.gram).dense()
+    matrix = system.factor(damping, time_damping)[0].solve(gram).T
     if term.transform is not None:
         transform = np.kron(np.eye(term.precision.count), term.transform)
         matrix = np.linalg.solve(transform.T, (transform @ matrix).T).T
@@ -122,7 +121,7 @@ def resolution(
 def norm_eigenvalues(fit: Fit) -> Array:
     """The eigenvalues of the spatial norm's matrix Λ, rising, without the relative ridge."""
     term = _term(fit)
-    weights = term._shape(fit._problem.settings(np.median(fit._posterior.theta, axis=0))[term.name])
+    weights = term.relative_weights(posterior_of(fit).typical[term.name])
     matrix = np.tensordot(weights * ~term.temporal, np.array(term.norms), 1)
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
@@ -163,9 +162,9 @@ def stepwise(fit: Fit, f_level: float = 4.0) -> xr.DataArray:
 
 def evaluate(fit: Fit, coefficients: xr.DataArray, points: Any) -> xr.Dataset:
     """X, Y, Z (or their rates) of such coefficients, without the model's mean or any errors."""
-    term, base = _term(fit), fit._problem.observations.base
+    term, base = _term(fit), problem_of(fit).observations.base
     names = [element + SUFFIXES[base] for element in LINEAR]
-    request = Request.check(fit._posterior, as_points(points), term.name, names)
+    request = Request.check(posterior_of(fit), as_points(points), term.name, names)
     probes, values = (
         Probes.vectors(take_points(request.points, request.inside)),
         np.full((len(request.points), 3), np.nan),

@@ -1,138 +1,101 @@
 """A fitted model."""
 
-import json
 from collections.abc import Sequence
-from functools import cached_property
-from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgeo import coefficients, cross_validation, prediction, separation
-from bayesgeo.calibration import Calibration, calibrate, prior_influence
+import bayesgeo
+from bayesgeo import storage
 from bayesgeo.errors import InputError, listing, warn
-from bayesgeo.field import geodesy
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
-from bayesgeo.inference import diagnostics, trace
-from bayesgeo.inference.fitting import POINT_METHODS, Options, Outcome
-from bayesgeo.inference.posterior import Posterior
-from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.model import Model
+from bayesgeo.inference import fitting
+from bayesgeo.inference.options import Options
+from bayesgeo.inference.trace import restore_likelihood
+from bayesgeo.maths import REFERENCE_RADIUS
+from bayesgeo.model import Model, lineariser_of
+from bayesgeo.results import coefficients, cross_validation, prediction, separation
+from bayesgeo.results.calibration import Calibration, calibrate, prior_influence
+from bayesgeo.results.completion import complete
+from bayesgeo.results.evidence import evidence_of
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.summary import summary_table, summary_text
+from bayesgeo.solvers.problem import Problem
 
-_RECORDED_VERSIONS = ("bayesgeo", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray")
 Names = str | Sequence[str] | None
 
 
 class Fit:
-    """The result of ``Model.fit`` or ``load``.
+    """A fitted model: from ``Model.fit``, from ``load``, or as ``Fit(model, trace)``.
+
+    Parameters
+    ----------
+    model
+        The model, with its data.
+    idata, trace
+        Either name takes draws of ``model.to_pymc()``, as ``pm.sample``, ``pm.sample_smc`` or
+        nutpie returns them. They may come from a larger model of your own, built with ``into``.
 
     Attributes
     ----------
     model
-        The model, with its data.
+        As given.
     idata
         The draws, as the xarray DataTree that ArviZ takes.
     """
 
-    def __init__(self, model: Model, idata: xr.DataTree) -> None:
-        self.model, self.idata = model, idata
-        self._problem = trace.restore_problem(model._problem, idata)
-        self._posterior = Posterior(self._problem, idata, self.seed)
+    def __init__(self, model: Model, idata: Any = None, *, trace: Any = None) -> None:
+        if not isinstance(model, Model) or (idata is None) == (trace is None):
+            raise InputError(
+                "Give a bayesgeo Model and one trace of its to_pymc(): Fit(model, trace)."
+            )
+        given, lineariser = trace if idata is None else idata, lineariser_of(model)
+        if isinstance(given, xr.DataTree) and "data_checksum" in given.attrs:
+            self._hold(model, Posterior(restore_likelihood(lineariser.problem, given), given))
+        else:
+            self._finish(model, Posterior(*fitting.adopt(lineariser, given)), progress=True)
+
+    def _hold(self, model: Model, posterior: Posterior) -> None:
+        self.model, self.idata, self._posterior = model, posterior.tree, posterior
         self._calibrations: dict[int, Calibration] = {}
+
+    def _finish(self, model: Model, posterior: Posterior, progress: bool) -> None:
+        self._hold(model, posterior)
+        with posterior.likelihood.threads():
+            complete(posterior, progress)
+        for text in self.warnings:
+            warn(text)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self.model, self.idata)
 
-    @classmethod
-    def _from_outcome(cls, model: Model, outcome: Outcome, options: Options) -> "Fit":
-        problem = outcome.problem
-        typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
-        try:
-            problem.solver.condition(typical)
-        except np.linalg.LinAlgError:
-            raise diagnostics.singular_error() from None
-        tree = trace.build_tree(outcome, options)
-        problems = list(outcome.problems)
-        if outcome.statistics is not None:
-            posterior = tree["posterior"].to_dataset()
-            problems += diagnostics.sampling_problems(
-                posterior, outcome.statistics, problem.scalars
-            )
-        caveats = [text for t in problem.terms for text in t.caveats(model.data, typical[t.name])]
-        tree.attrs = outcome.facts | {
-            "method": options.method,
-            "seed": options.seed,
-            "description": repr(model),
-            "data_checksum": model.data.checksum,
-            "problems": json.dumps(problems),
-            "caveats": json.dumps(caveats + outcome.notes),
-            "options": json.dumps({k: getattr(options, k) for k in options.relevant()}),
-            "versions": json.dumps({name: version(name) for name in _RECORDED_VERSIONS}),
-        }
-        fit = cls(model, tree)
-        fit._problem = fit._posterior.problem = problem  # its solver is already built
-        if cross_validation.is_affordable(problem, fit._posterior.single):
-            fit._leave_out("site", options.progress)
-        for text in fit.warnings:
-            warn(text)
-        return fit
-
     @property
     def method(self) -> str:
-        return str(self.idata.attrs["method"])
+        """The method that ran; ``"trace"`` for draws that you gave."""
+        return self._posterior.method
 
     @property
     def seed(self) -> int:
-        return int(self.idata.attrs["seed"])
+        return self._posterior.seed
 
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of: failures to converge first, then approximations and caveats."""
-        return [
-            text for key in ("problems", "caveats") for text in json.loads(self.idata.attrs[key])
-        ]
-
-    def _summary_text(self) -> str:
-        return self.summary().to_string(index=False, na_rep="", float_format="{:.5g}".format)
+        return self._posterior.texts("problems") + self._posterior.texts("caveats")
 
     def __repr__(self) -> str:
         title = f"Fit by {self.method} of {self.model.data!r}"
-        return "\n".join([title, self._summary_text(), *self.warnings])
-
-    def _region(self, step: float | None = None) -> tuple[float, float, float, float]:
-        """West, east, south, north of where the model holds, widened to whole steps."""
-        caps = [term.cap for term in self._problem.terms if term.cap is not None]
-        if not caps:
-            return -180, 180, -90, 90
-        return geodesy.cap_box(*min(caps, key=lambda cap: cap[2]), step)
+        return "\n".join([title, summary_text(self.summary()), *self.warnings])
 
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
         """``parameter, mean, sd, lo, hi, r_hat, ess, unit`` for each hyperparameter.
 
         A sampled fit lists those that vary. A point estimate lists them all, and has no sd.
         """
-        prediction.check_interval(interval)
-        rows = []
-        for name, array in self.idata["posterior"].data_vars.items():
-            if array.dims != trace.SAMPLE:
-                continue
-            draws, spread = array.to_numpy(), [np.nan] * 5
-            if self.method not in POINT_METHODS:
-                low, high = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2])
-                r_hat, ess = np.nan, self.idata.attrs.get("importance_ess", np.nan)
-                if self.method == "nuts":
-                    r_hat, ess = diagnostics.r_hat_and_ess(draws)
-                spread = [draws.std(ddof=1), low, high, r_hat, ess]
-            rows.append([name, draws.mean(), *spread, array.attrs.get("units", "")])
-        for name, value in self._problem.held.items():
-            if np.ndim(value) == 0 and name not in self.idata["posterior"]:
-                rows.append([name, float(value), *[np.nan] * 5, ""])
-        columns = ["parameter", "mean", "sd", "lo", "hi", "r_hat", "ess", "unit"]
-        return pd.DataFrame(rows, columns=columns)
+        return summary_table(self._posterior, interval)
 
     def predict(
         self,
@@ -212,18 +175,6 @@ class Fit:
             raise InputError(f"radius_km must be positive, not {radius_km}.")
         return coefficients.spectra(self._posterior, source, degree, year, radius_km)
 
-    def _leave_out(self, by: Any, progress: bool) -> xr.Dataset:
-        result, self.idata["log_likelihood"] = cross_validation.leave_out(self, by, progress)
-        if isinstance(by, str) and by == "site":
-            self.idata["bayesgeo_loo"] = result
-        return result
-
-    @property
-    def _stored_loo(self) -> xr.Dataset:
-        if "bayesgeo_loo" not in self.idata.children:
-            self._leave_out("site", True)
-        return self.idata["bayesgeo_loo"].to_dataset()
-
     def loo(self, by: Any = "site", *, refit: int = 0) -> xr.Dataset:
         """Predict each group of data from all the others. This also fills ``idata.log_likelihood``.
 
@@ -241,79 +192,61 @@ class Fit:
             Along ``group``: ``elpd``, ``pareto_k``, ``refitted``. Along ``datum``: the ``error``
             (datum less prediction), its ``pit``, and ``z``, that as a normal score.
         """
-        if not isinstance(refit, int) or refit < 0:
-            raise InputError(f"refit is the most groups to refit, 0 or more, not {refit!r}.")
-        by_site = isinstance(by, str) and by == "site"
-        result = self._stored_loo if by_site else self._leave_out(by, True)
-        if by_site and "site" not in self.idata["log_likelihood"].dims:
-            self.idata["log_likelihood"] = cross_validation.leave_out(self, by, True)[1]
-        chosen = cross_validation.unreliable(result)[
-            : max(0, refit - int(result["refitted"].sum()))
-        ]
-        if len(chosen):
-            result = cross_validation.refit(self, result, chosen)
-            if by_site:
-                self.idata["bayesgeo_loo"] = result
-        if len(bad := cross_validation.unreliable(result)):
-            warn(
-                f"k̂ is above 0.7 for {listing(result['label'].to_numpy()[bad])}: they sway the "
-                "hyperparameters, so their left-out densities are rough. Raise refit."
-            )
-        return result
-
-    @cached_property
-    def _evidence(self) -> tuple[float, float]:
-        attrs, problem = self.idata.attrs, self._problem
-        known = problem.log_jacobian + attrs.get("log_tails", 0.0)
-        if "log_integral" in attrs:
-            return float(attrs["log_integral"] + known), float(attrs["log_integral_se"])
-        if not problem.free:
-            return float(problem.evaluate(np.empty(0), with_gradient=False)[0] + known), 0.0
-        from bayesgeo.inference.evidence import by_importance
-
-        value, error = by_importance(problem, self.seed)
-        return float(value + known), error
-
-    @cached_property
-    def _prior_curves(self) -> dict[str, tuple[Array, Array]]:
-        if not self._problem.scalars:
-            return {}
-        from bayesgeo.inference.target import Target
-
-        return Target.make_priors(self._problem).curves()
+        return cross_validation.cross_validate(self._posterior, by, refit)
 
     def log_evidence(self) -> tuple[float, float]:
         """The log of the data's probability under the model, and its Monte Carlo error.
 
-        The hyperparameters are integrated over their priors, also for a point estimate.
+        The hyperparameters are integrated over their priors, also for a point estimate. Where that
+        cannot be done well, both are NaN and a warning gives the reason.
         """
-        moves = prior_influence(self).set_index("parameter")["evidence_moves"]
-        if len(strained := moves.index[moves > 1]):
+        evidence = evidence_of(self._posterior)
+        moves = prior_influence(self._posterior).set_index("parameter")["evidence_moves"]
+        if evidence.reason:
+            warn(f"The evidence is left empty: {evidence.reason}.")
+        elif len(strained := moves.index[moves > 1]):
             warn(
                 f"The evidence is sensitive to the prior of {listing(list(strained))}: twice as wide, "
                 f"it would raise the log evidence by {moves[strained].sum():.1f}."
             )
-        return self._evidence
+        return evidence.value, evidence.error
 
     def calibration(self, by: Any = "site") -> Calibration:
         """Coverage, residuals, outliers, and how much the priors matter; ``by`` is as for ``loo``."""
         if not (isinstance(by, str) and by == "site"):
-            return calibrate(self, self.loo(by))
-        refits = int(self._stored_loo["refitted"].sum())
+            return calibrate(self._posterior, self.loo(by))
+        left_out = cross_validation.by_site(self._posterior)
+        refits = int(left_out["refitted"].sum())
         if refits not in self._calibrations:
-            self._calibrations[refits] = calibrate(self, self._stored_loo)
+            self._calibrations[refits] = calibrate(self._posterior, left_out)
         return self._calibrations[refits]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file with the draws, the data and the model, whole or not at all."""
-        from bayesgeo.storage import save
-
-        save(self, path)
+        storage.write(self.model, self.idata, path)
 
     def report(
         self, path: str | PathLike[str], *, json_path: str | PathLike[str] | None = None
     ) -> None:
         """Write one self-contained HTML page and, if asked, its numbers as JSON."""
-        from bayesgeo.report.page import write_report
+        bayesgeo.write_report({"fit": self}, path, json_path=json_path)
 
-        write_report({"fit": self}, path, json_path=json_path)
+
+def posterior_of(fit: Fit) -> Posterior:
+    return fit._posterior
+
+
+def problem_of(fit: Fit) -> Problem:
+    return fit._posterior.problem
+
+
+def fit_model(model: Model, options: Options) -> Fit:
+    fit = Fit.__new__(Fit)
+    fit._finish(model, Posterior(*fitting.run(lineariser_of(model), options)), options.progress)
+    return fit
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a file that ``Fit.save`` wrote. Nothing in it is executed."""
+    with storage.reading(path) as (model, tree):
+        return Fit(model, tree)

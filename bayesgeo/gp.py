@@ -9,8 +9,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.points import as_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.inference.compat import pm, pt, pytensor
-from bayesgeo.maths import Array
-from bayesgeo.maths import kernel_moments as km
+from bayesgeo.maths import Array, kernel_moments as km
 from bayesgeo.sources.kernel import checked_kernel
 
 __all__ = ["KernelCovariance", "inputs"]

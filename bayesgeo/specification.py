@@ -12,10 +12,12 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.model import Model
 from bayesgeo.sources import catalogue
 from bayesgeo.sources.noise import Noise
-from bayesgeo.sources.parameters import Prior
+from bayesgeo.sources.parameters import Drawn, Prior, is_variable
 
 
 def encode(value: Any) -> Any:
+    if is_variable(value):
+        return {"drawn": str(value)}
     if isinstance(value, Prior):
         return {"prior": value.distribution, **encode(value.arguments)}
     if dataclasses.is_dataclass(value):
@@ -46,6 +48,8 @@ def _decode(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     table = {key: _decode(item) for key, item in value.items()}
+    if list(table) == ["drawn"]:
+        return Drawn(str(table["drawn"]))
     if "prior" in table:
         return Prior(str(table.pop("prior")), **table)
     return GaussCoefficients(**table["gauss"]) if "gauss" in table else table

@@ -1,6 +1,8 @@
 """Fit files: one netCDF file that holds the draws, the data and the model. See docs/files.md."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -10,15 +12,17 @@ import xarray as xr
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import Data
-from bayesgeo.fit import Fit
 from bayesgeo.formats.output import replacing
+from bayesgeo.inference.trace import linearisation_point
+from bayesgeo.migration import from_format_1
+from bayesgeo.model import Model, lineariser_of
 from bayesgeo.specification import decode_model, encode_model
 
-FORMAT = 1
+FORMAT = 2
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
-    data, tree = fit.model.data, fit.idata.copy()
+def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
+    data, tree = model.data, draws.copy()
     columns = {str(name): column.to_numpy() for name, column in data.table.items()}
     if "site" in columns:
         columns["site"] = data.table["site"].fillna("").to_numpy(dtype=object)
@@ -26,7 +30,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         {name: ("table_row", values) for name, values in columns.items()},
         attrs={"notes": json.dumps(data.notes)},
     )
-    text = json.dumps(encode_model(fit.model)).encode()
+    text = json.dumps(encode_model(model)).encode()
     tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs = {**tree.attrs, "bayesgeo_format": FORMAT}
     with replacing(path) as partial:
@@ -53,8 +57,9 @@ def _open(path: Path) -> xr.DataTree:
         return opened.load()
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """Open a file that ``Fit.save`` wrote. Nothing in it is executed."""
+@contextmanager
+def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
+    """The model and the draws. What fails in the block is put down to a damaged file."""
     try:
         tree = _open(Path(path))
         stored = tree["bayesgeo_data"].to_dataset()
@@ -65,7 +70,15 @@ def load(path: str | PathLike[str]) -> Fit:
         if data.checksum != tree.attrs["data_checksum"]:
             raise ValueError("the data do not match their checksum")
         model = decode_model(json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes()), data)
-        return Fit(model, tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"]))
+        tree, lineariser = (
+            tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"]),
+            lineariser_of(model),
+        )
+        if (point := linearisation_point(tree)) is not None:
+            lineariser.restore(point, json.loads(tree.attrs.get("linearisation", "[]")))
+        if tree.attrs["bayesgeo_format"] == 1:
+            from_format_1(tree, lineariser.settled.likelihood.problem)
+        yield model, tree
     except InputError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:

@@ -5,6 +5,7 @@ import sys
 
 SUITES = (
     "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "satellite", "effective_samples",
+    "release",
 )  # fmt: skip
 
 failed = False

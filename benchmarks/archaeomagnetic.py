@@ -10,6 +10,8 @@ import numpy as np
 
 import bayesgeo as bg
 from bayesgeo.inference.linearisation import fitted_field
+from bayesgeo.model import lineariser_of
+from bayesgeo.solvers.likelihood import Likelihood
 from benchmarks.peers import FOLDER, Peer
 from benchmarks.timing import agree, faster, one_thread, race
 
@@ -49,18 +51,18 @@ def main() -> None:
     given = {name: table[own].to_numpy() for name, own in names.items()}
     given |= {"span": span, "start": DIPOLE, "damping": DAMPING}
 
-    at_knots = model._problem.bases[0].splines.matrix(np.arange(*span))
+    problem = replace(lineariser_of(model).problem, linearisation_point=about)
+    (term,) = problem.bases
+    at_knots = term.splines.matrix(np.arange(*span))
 
     def iteration() -> np.ndarray:
-        problem = replace(model._problem, about=about)
-        return fitted_field(problem, problem.fixed)
+        return fitted_field(Likelihood(replace(problem)), problem.fixed)
 
     with (
         one_thread(),
         Peer("pymaginverse", "pymaginverse_iterations", iterations=1, **given) as peer,
     ):
-        problem = replace(model._problem, about=about)
-        first = problem.bases[0].natural(problem.solver.condition(problem.fixed).coefficient_mean())
+        first = term.natural(Likelihood(problem).condition(np.empty(0)).coefficient_means()[term])
         agree(at_knots @ first, peer.answer(), 1e-5)
         own, theirs = race(iteration, peer, rounds=3)
     faster(f"one iteration, {len(problem.residual):,} data", own, "pymaginverse", theirs, 4)

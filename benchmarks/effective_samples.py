@@ -9,17 +9,19 @@ import numpy as np
 
 from bayesgeo.inference import diagnostics, nuts
 from bayesgeo.inference.compat import nutpie
+from bayesgeo.inference.options import Options
+from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 
-TUNE, DRAWS = 100, 150
+OPTIONS = Options(method="nuts", seed=1, draws=150, tune=100, chains=1)
 
 
 def main() -> None:
     model, rates, means = four_sources.ours(), [], []
-    names = model._problem.scalars
+    names = lineariser_of(model).problem.scalars
     for label, graph in (("ours", model.to_pymc()), ("plain", four_sources.plain(model))):
         compiled, start = nutpie.compile_pymc_model(graph), time.perf_counter()
-        posterior, statistics = nuts.run_chains(compiled, 1, DRAWS, TUNE, 1, 0.8, False)
+        posterior, statistics = nuts.run_chains(compiled, OPTIONS)
         seconds = time.perf_counter() - start
         sizes = [diagnostics.r_hat_and_ess(posterior[name].to_numpy())[1] for name in names]
         rates.append(np.median(sizes) / seconds)

@@ -8,6 +8,7 @@ import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.inference.compat import pm, pt
 from bayesgeo.inference.pymc_model import add_hyperparameters
+from bayesgeo.model import lineariser_of
 
 
 def ours(data: bg.Data | None = None) -> bg.Model:
@@ -18,7 +19,7 @@ def plain(model: bg.Model) -> Any:
     rows = bg.gp.inputs(model.data)
     reference = bg.gp.inputs(bg.points(0, 0, radius_km=6371.2))
     with pm.Model() as graph:
-        named = add_hyperparameters(model._problem, graph)
+        named = add_hyperparameters(lineariser_of(model).problem, graph)
         covariance = 16 * pt.eye(len(rows))
         for name, rms in named.items():
             source, parameter = name.split(".")

@@ -8,8 +8,7 @@ from scipy.special import gammaln, hyp2f1
 
 import bayesgeo as bg
 from bayesgeo.field.probes import Probes
-from bayesgeo.maths import REFERENCE_RADIUS as A
-from bayesgeo.maths import cap_functions, harmonics
+from bayesgeo.maths import REFERENCE_RADIUS as A, cap_functions, harmonics
 from benchmarks.peers import Peer
 from benchmarks.timing import agree, faster, one_thread, race, within
 

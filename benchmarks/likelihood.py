@@ -7,7 +7,9 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 import bayesgeo as bg
 from bayesgeo.inference.compat import pm, pt
+from bayesgeo.inference.density import Density
 from bayesgeo.maths.threads import serial_blas
+from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 from benchmarks.timing import faster, race, within
 
@@ -43,6 +45,9 @@ def main() -> None:
         np.testing.assert_allclose(op(), graph(), rtol=1e-6, atol=1e-4)
         ours, floor = race(op, lapack(372), rounds=200)
         within("124 stations", ours, "potrf + potri", floor, 1.3)
+        density = Density(lineariser_of(model).first)
+        ours, floor = race(lambda: density(density.priors.centre), lapack(372), rounds=200)
+        within("124 stations, as fit() calls it", ours, "potrf + potri", floor, 1.3)
         # The plain graph flushes the caches, so each side is timed over a short run of calls.
         ours, theirs = race(*(lambda f=f: [f() for _ in range(10)] for f in (op, graph)), rounds=5)
         faster("124 stations", ours / 10, "plain PyTensor", theirs / 10, 15)

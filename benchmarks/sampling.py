@@ -6,18 +6,21 @@ import time
 import numpy as np
 
 from bayesgeo.inference import nuts, optimise
-from bayesgeo.inference.target import Target
+from bayesgeo.inference.density import Density
+from bayesgeo.inference.options import Options
+from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 
 
 def main() -> None:
-    problem = four_sources.ours()._problem
-    target = Target(problem, Target.make_priors(problem, compiled=True))
-    mode = optimise.maximise(target, 4, np.random.default_rng(0))[1]
-    compiled, rates = nuts.wrap_target(target, mode, np.full(len(mode), 0.3)), {1: [], 2: []}
+    density = Density(lineariser_of(four_sources.ours()).first)
+    mode = optimise.maximise(density, 4, np.random.default_rng(0)).u
+    compiled, rates = nuts.wrap(density, mode, np.full(len(mode), 0.3)), {1: [], 2: []}
     for seed, chains in itertools.product(range(3), (1, 2)):
         start = time.perf_counter()
-        nuts.run_chains(compiled, seed, 200, 150, chains, 0.8, False)
+        nuts.run_chains(
+            compiled, Options(method="nuts", seed=seed, draws=200, tune=150, chains=chains)
+        )
         rates[chains].append(350 * chains / (time.perf_counter() - start))
     one, two, each = np.mean(rates[1]), np.mean(rates[2]), np.divide(rates[2], rates[1]).round(2)
     print(

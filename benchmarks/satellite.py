@@ -7,8 +7,10 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 import bayesgeo as bg
-from bayesgeo.inference.coefficient import layout_of
-from bayesgeo.inference.normal_equations import Rows, sum_rows
+from bayesgeo.maths.block_matrix import BlockMatrix
+from bayesgeo.model import lineariser_of
+from bayesgeo.solvers.layout import Layout
+from bayesgeo.solvers.normal_equations import Rows, sum_rows
 from benchmarks.timing import agree, within
 
 RECORDS, DEGREE, PARTS = 1_000_000, 30, 10
@@ -19,15 +21,15 @@ def main() -> None:
     latitude, longitude = rng.uniform(-87, 87, RECORDS), rng.uniform(-180, 180, RECORDS)
     table = bg.points(latitude, longitude, radius_km=6821.2).table
     data = bg.Data(table.assign(**{element: rng.normal(size=RECORDS) for element in "XYZ"}))
-    problem = bg.Model(
-        data, [bg.SphericalHarmonics("core", degree=DEGREE, rms=1)], noise=1
-    )._problem
-    layout, count = layout_of(problem), 3 * RECORDS
-    rows = Rows(problem.linear.probes, problem.residual, np.ones(count), np.full(count, -1))
-    pilot, block = np.zeros(layout.columns), 10_000
-    some = np.asfortranarray(layout.design(rows.take(slice(block)).probes).dense())
+    model = bg.Model(data, [bg.SphericalHarmonics("core", degree=DEGREE, rms=1)], noise=1)
+    problem, count = lineariser_of(model).problem, 3 * RECORDS
+    layout = Layout(problem.bases, problem.linear.probes)
+    rows = Rows(problem.linear.probes, problem.residual, np.ones(count))
+    pilot, block = np.zeros(layout.size), 10_000
+    some = np.asfortranarray(problem.bases[0].design(rows.take(slice(block)).probes).dense())
     gram = dsyrk(1.0, some, trans=1)
-    agree(np.triu(sum_rows(layout, rows.take(slice(block)), pilot).gram[0, 0]), gram)
+    summed = sum_rows(layout, rows.take(slice(block)), pilot).gram
+    agree(np.triu(BlockMatrix(layout.sparsity, summed).dense()), gram)
     # The whole matrix would take 23 GB, so BLAS adds up one block of it again and again.
     ours = theirs = 0.0
     for part in range(PARTS):

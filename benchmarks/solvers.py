@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 import bayesgeo as bg
-from bayesgeo.inference.choice import choose_solver
-from bayesgeo.inference.dense import DenseSolver
 from bayesgeo.maths.threads import serial_blas
+from bayesgeo.model import lineariser_of
+from bayesgeo.solvers.dense import DenseSolver
 from benchmarks.timing import race
 
 
@@ -28,9 +28,20 @@ def cap(data: bg.Data, splines: int = 0, **settings: object) -> bg.Model:
     )
 
 
+def observatories(years: int) -> bg.Model:
+    """Annual values at 100 sites, with their offsets and a constant external field."""
+    rng = np.random.default_rng(0)
+    latitude, longitude = np.degrees(np.arcsin(rng.uniform(-1, 1, 100))), rng.uniform(0, 360, 100)
+    points = bg.points(latitude, longitude, year=1800.5 + np.arange(years)[:, None])
+    data = bg.Data(points.table.assign(**{e: rng.normal(0, 20, len(points)) for e in "XYZ"}))
+    core = bg.SphericalHarmonics("core", degree=10, time=bg.Splines(spacing=2))
+    ring = bg.SphericalHarmonics("ring", degree=2, external=True)
+    return bg.Model(data, [core, ring, bg.SiteOffsets("crust")])
+
+
 def evaluation(model: bg.Model, solver: type | None = None) -> Callable[[], float]:
-    problem = model._problem
-    built = solver(problem) if solver else problem.solver
+    problem = lineariser_of(model).problem
+    built = solver(problem) if solver else lineariser_of(model).first.solver
     settings = problem.settings(
         np.array([3000.0 if "radius" in name else 10.0 for name in problem.free])
     )
@@ -51,7 +62,7 @@ def growth(label: str, make: Callable[[int], bg.Model]) -> None:
         rows.append((built, race(evaluate, rounds=3)[0], peak))
     (setup, each, memory), ratio = rows[1], np.divide(rows[2], rows[1])
     print(
-        f"{choose_solver(model._problem).name}, 10x {label}: set-up {setup:.2f} s -> {ratio[0]:.1f}x; "
+        f"{lineariser_of(model).first.plan.name}, 10x {label}: set-up {setup:.2f} s -> {ratio[0]:.1f}x; "
         f"likelihood {1e3 * each:.2f} ms -> {ratio[1]:.1f}x; memory {memory:.0f} MB -> {ratio[2]:.1f}x",
         flush=True,
     )
@@ -80,3 +91,4 @@ def main() -> None:
     growth("data", lambda k: cap(europe(20_000 * k)))
     growth("data", lambda k: cap(europe(20_000 * k), norm=weight))
     growth("data and splines", lambda k: cap(europe(1230 * k, 30 * k), 20 * k))
+    growth("span", lambda k: observatories(40 * k))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 import bayesgeo as bg
+from bayesgeo.sources.catalogue import KINDS
 from tests import plain
 
 CAP = {"centre": (47, 2), "half_angle": 10}
@@ -35,6 +36,11 @@ FAMILIES = {
 
 
 def places(family, count, seed=0, **more):
-    if family in ("CapHarmonics", "ConeHarmonics"):
+    if family in ("CapHarmonics", "ConeHarmonics", "Sheet"):
         return plain.in_cap(count, (47, 2, 9.5), seed, (0, 300), **more)
     return plain.scattered(count, seed, **more)
+
+
+def own_sources():
+    """The package's, without those that tests define."""
+    return {name: kind for name, kind in KINDS.items() if kind.__module__.startswith("bayesgeo")}

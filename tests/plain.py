@@ -1,13 +1,17 @@
 """Slow and obvious versions of what the package computes, and small data to try them on."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, lpmv
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
+from bayesgeo.model import lineariser_of
 
 A = 6371.2
+TESTS = Path(__file__).parent
 
 
 def harmonic_labels(degree):
@@ -90,3 +94,24 @@ def revisited(points, years):
 
 def around(value, spread=0.3):
     return bg.Prior("LogNormal", mu=float(np.log(value)), sigma=spread)
+
+
+def problem(model):
+    return lineariser_of(model).problem
+
+
+def likelihood(model):
+    return lineariser_of(model).settled.likelihood
+
+
+def precision_matrix(term, values):
+    weights = term.weights(values)
+    return np.array([term.precision.dot(weights, row) for row in np.eye(term.count)])
+
+
+def interpreted(inputs, outputs):
+    """By PyTensor's own interpreter."""
+    from bayesgeo.inference.compat import INTERPRETED, pm, pytensor
+
+    with pytensor.config.change_flags(cxx=""):
+        return pm.pytensorf.compile(inputs, outputs, mode=INTERPRETED)

@@ -3,6 +3,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field.probes import Probes
+from bayesgeo.fit import problem_of
 from tests import plain
 
 CAP = {"centre": (50, 12), "half_angle": 18}
@@ -21,7 +22,7 @@ def fit(data):
 
 
 def system(fit):
-    (term,) = fit._problem.terms
+    (term,) = problem_of(fit).terms
     values = fit.model.data.table[list("XYZ")].to_numpy().ravel()
     return term.natural_design(Probes.vectors(fit.model.data)) / 2, values / 2, term.norms[0]
 

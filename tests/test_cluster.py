@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.inference import normal_equations
+from bayesgeo.fit import posterior_of
 from bayesgeo.maths import cluster as sharing
+from bayesgeo.solvers import layout, normal_equations
 from tests import plain
 
 
@@ -32,12 +33,13 @@ def tasks_run(client):
 def solve(data):
     source = bg.InternalKernel("core", radius=2000, rms=3e4, degree=6)
     model = bg.Model(data, [source], noise=2.0)
-    return model.log_likelihood(), model._problem.solver.condition(model._problem.fixed).mean
+    likelihood = plain.likelihood(model)
+    return model.log_likelihood(), likelihood.condition(np.empty(0)).solution
 
 
 @pytest.mark.parametrize("kill", [False, True])
 def test_normal_equations_on_workers(cluster, monkeypatch, kill):
-    monkeypatch.setattr(normal_equations, "_CHUNK_NUMBERS", 2**16)
+    monkeypatch.setattr(layout, "_CHUNK_NUMBERS", 2**16)
     monkeypatch.setattr(normal_equations, "_TASK_ROWS", 3000)
     truth = bg.InternalKernel("core", radius=2000, rms=3e4, degree=6)
     data = plain.simulated(plain.scattered(20_000, heights=(400, 500)), [truth], 2.0)
@@ -75,7 +77,7 @@ def test_files_are_read_on_workers(cluster, cli):
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 def test_sweeps_and_refits_fan_out(cluster):
-    from bayesgeo.cross_validation import refit
+    from bayesgeo.results.cross_validation import refit
 
     truth = bg.SphericalHarmonics("field", degree=2, rms=100)
     data = plain.simulated(plain.scattered(15), [truth], 5.0)
@@ -85,7 +87,9 @@ def test_sweeps_and_refits_fan_out(cluster):
         table, _, fits = bg.sweep(
             model, "field.degree", [1, 2], method="importance", seed=1, refit=0
         )
-        return table, refit(fits["degree = 2"], fits["degree = 2"].loo(), np.array([0, 3]))
+        return table, refit(
+            posterior_of(fits["degree = 2"]), fits["degree = 2"].loo(), np.array([0, 3])
+        )
 
     expected = work()
     with distributed.Client(cluster) as client:

@@ -4,13 +4,13 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.inference.coefficient import CoefficientSolver
-from bayesgeo.inference.dense import DenseSolver
 from bayesgeo.maths import cap_functions
 from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.legendre import Angular, Colatitudes
-from bayesgeo.maths.precision import DataCovariance
 from bayesgeo.maths.synthesis import synthesise
+from bayesgeo.solvers.choice import plans
+from bayesgeo.sources.pairing import Pairing
+from bayesgeo.sources.term import covariance_of
 from tests import plain
 
 BASIS = ConeFunctions(np.radians(12), 6360.0, 7000.0, m_max=2, p_max=2, roots=2)
@@ -195,12 +195,11 @@ def test_the_spectral_prior_is_the_global_kernel(external, radius):
         **shared,
     )
     kernel = (bg.ExternalKernel if external else bg.InternalKernel)("a", **shared)
-    local, whole = (bg.Model(data, [source], noise=1)._problem for source in (cone, kernel))
-    (term,) = local.terms
-    ours = DataCovariance(term.precision, term.design(local.linear.probes)).matrix(
-        term.weights(local.fixed["a"])
+    local, whole = (plain.problem(bg.Model(data, [source], noise=1)) for source in (cone, kernel))
+    ours, expected = (
+        np.triu(covariance_of(each.terms, each.fixed, Pairing(each.linear.probes)))
+        for each in (local, whole)
     )
-    expected = whole.solver.without_bases(whole.fixed) - np.eye(30)
     np.testing.assert_allclose(
         np.triu(ours), expected, atol=0.02 * expected.max()
     )  # what the bands cost
@@ -232,10 +231,9 @@ def test_a_cone_with_site_offsets_in_both_solvers():
     cone = bg.ConeHarmonics("cone", centre=(47, 2), half_angle=5, m_max=2, p_max=2, roots=2, rms=50)
     sources = [cone, bg.SiteOffsets("crust", scale=100)]
     data = plain.simulated(points, sources, 1.0)
-    problem = bg.Model(data, sources, noise=1.0)._problem
+    problem = plain.problem(bg.Model(data, sources, noise=1.0))
     dense, summed = (
-        solver(problem).condition(problem.fixed).log_likelihood
-        for solver in (DenseSolver, CoefficientSolver)
+        plan.build().condition(problem.fixed).log_likelihood for plan in plans(problem)
     )
     assert summed == pytest.approx(dense, rel=1e-8)
     assert dense > bg.Model(data, [cone], noise=1.0).log_likelihood()

@@ -7,8 +7,10 @@ import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
+from bayesgeo.fit import posterior_of, problem_of
 from bayesgeo.maths import harmonics
 from bayesgeo.maths.induction import Induction
+from bayesgeo.results.coefficients import basis_moments
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*aliased:bayesgeo.BayesgeoWarning")
@@ -214,9 +216,9 @@ def test_what_the_field_cannot_see_stays_at_the_prior():
     source = bg.InducedCrust("crust", degree=6, core=CORE, mean=mean, rms=0.5, slope=1)
     data = bg.crust.induced_field(random_scalar(19), CORE, 6).as_data(6)
     fit = bg.Model(data, [source], noise=1e-3).fit(seed=0)
-    (term,) = fit._problem.terms
-    posterior_mean, covariance = fit._posterior.basis_moments(term, None)
-    sd = term.precision.solve(term.weights(fit._problem.fixed["crust"]), np.ones(400)) ** 0.5
+    (term,) = problem_of(fit).terms
+    posterior_mean, covariance = basis_moments(posterior_of(fit), term, None)
+    sd = term.precision.solve(term.weights(problem_of(fit).fixed["crust"]), np.ones(400)) ** 0.5
     unseen = np.linalg.svd(term.operator * sd)[2][48:] / sd
     np.testing.assert_allclose(unseen @ covariance @ unseen.T, np.eye(352), atol=1e-8)
     np.testing.assert_allclose(unseen @ (posterior_mean - term.centre), 0, atol=1e-8)
@@ -237,9 +239,13 @@ def test_a_synthetic_crust_is_recovered_with_its_coverage():
     held = np.mean(abs(table["mean"] - truth.values) < 1.645 * table["sd"])
     assert 0.85 <= held <= 0.95
     assert np.corrcoef(table["mean"][4:225], truth.values[4:225])[0, 1] > 0.9
-    theta = fit._posterior.theta[0]
-    numeric = plain.gradient(lambda at: fit._problem.evaluate(at, False)[0], theta, 1e-3 * theta)
-    np.testing.assert_allclose(fit._problem.evaluate(theta)[1], numeric, rtol=1e-5, atol=1e-5)
+    theta = posterior_of(fit).theta[0]
+    numeric = plain.gradient(
+        lambda at: posterior_of(fit).likelihood(at, False)[0], theta, 1e-3 * theta
+    )
+    np.testing.assert_allclose(
+        posterior_of(fit).likelihood(theta)[1], numeric, rtol=1e-5, atol=1e-5
+    )
 
 
 def test_class_values_are_recovered_up_to_a_constant():

@@ -1,34 +1,77 @@
 """The manual's table of sources and features is true."""
 
 import re
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.fit import problem_of
 from bayesgeo.sources.base import Source
+from bayesgeo.sources.term import Term
 from bayesgeo.specification import decode_model
 from tests import plain
-from tests.families import CORE, FAMILIES, places
+from tests.families import CORE, FAMILIES, own_sources, places
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-PAGE = (Path(__file__).parents[1] / "docs/models.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+PAGE = (DOCS / "models.md").read_text(encoding="utf-8")
 TABLE = {
     name: [cell.strip() for cell in cells.split("|")]
     for name, cells in re.findall(r"^\| `(\w+)` \| ((?:yes|no) \|.*) \|$", PAGE, re.MULTILINE)
 }
 
 
+def contributed(file, name):
+    """A source from the contributors' page."""
+    page = (DOCS / "contributing.md").read_text(encoding="utf-8")
+    (code,) = re.findall(
+        rf"^```python\n# sources/{file}.py\n(.*?)^```", page, re.MULTILINE | re.DOTALL
+    )
+    module = sys.modules[file] = ModuleType(file)
+    exec(code, vars(module))
+    return getattr(module, name)
+
+
+CONTRIBUTED = {name: (contributed(name.lower(), name), 50) for name in ("Uniform", "Sheet")}
+
+
 def test_the_table_lists_every_source():
-    assert set(TABLE) == set(FAMILIES) == {kind.__name__ for kind in Source.kinds.values()}
+    assert set(TABLE) == set(FAMILIES) == {kind.__name__ for kind in own_sources().values()}
 
 
-@pytest.mark.parametrize("family", TABLE)
+@pytest.mark.parametrize("family", CONTRIBUTED)
+def test_a_contributed_source_has_the_right_strength_and_gradient(family):
+    make, rms = CONTRIBUTED[family]
+    data = plain.simulated(places(family, 12), [make("it", rms=rms)], 1)
+    likelihood = plain.likelihood(bg.Model(data, [make("it", rms=plain.around(rms))], noise=1))
+    numeric = plain.gradient(lambda at: likelihood(at, False)[0], np.array([40.0]), 0.01)
+    np.testing.assert_allclose(likelihood(np.array([40.0]))[1], numeric, rtol=1e-6)
+    lone = plain.blank(bg.points(10, 20))
+    unknown = bg.Model(lone, [make("it", rms=rms)], noise=1e9).fit().predict(lone)
+    assert np.linalg.norm(plain.stacked(unknown, "_sd")) == pytest.approx(rms)
+
+
+def test_a_term_that_no_solver_can_take_is_refused():
+    class Bare(Term):
+        name, title, parameters = "bare", "", {}
+
+    class Stated(Source):
+        def _bind(self, context):
+            return Bare()
+
+    with pytest.raises(bg.InputError, match=r"bare \(Bare\) has neither a covariance nor a basis"):
+        bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])
+
+
+@pytest.mark.parametrize("family", [*TABLE, *CONTRIBUTED])
 def test_a_row(family, tmp_path):
-    in_time, *others = TABLE[family]
+    in_time, *others = TABLE.get(family, ["no"] + ["yes"] * 5)
     assert others == ["yes"] * 5
-    make, rms = FAMILIES[family]
+    make, rms = (FAMILIES | CONTRIBUTED)[family]
     points = plain.revisited(places(family, 8), [2001.0, 2004.0, 2007.0])
     more = {"time": bg.Splines(count=4, timescale=3)} if in_time == "yes" else {}
     more |= {"degree": 3} if "Kernel" in family else {}
@@ -49,5 +92,5 @@ def test_a_row(family, tmp_path):
     assert bg.compare({"nothing": nothing, "it": loaded}, by="record", refit=0)["model"][0] == "it"
     loaded.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert fit._problem.terms[0].title in page
+    assert problem_of(fit).terms[0].title in page
     assert "<img" in page

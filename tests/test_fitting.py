@@ -80,10 +80,10 @@ def test_diagnostics_name_each_failure():
 
     rng = np.random.default_rng(0)
     good, dims = rng.normal(size=(2, 1000)), ("chain", "draw")
-    draws = xr.Dataset({"good": (dims, good), "apart": (dims, good + np.array([[0], [3]]))})
+    draws = {"good": good, "apart": good + np.array([[0], [3]])}
     calm, wild = (xr.Dataset({"diverging": (dims, good > level)}) for level in (9, 2))
-    assert sampling_problems(draws, calm, ["good"]) == []
-    found = " ".join(sampling_problems(draws, wild, ["good", "apart"]))
+    assert sampling_problems({"good": good}, calm) == []
+    found = " ".join(sampling_problems(draws, wild))
     assert all(text in found for text in ("R-hat is above 1.01 for apart", "below 400", "diverged"))
     for shape in (0.2, 1.0):  # ratios with a Pareto tail; k̂'s sd is about 0.1
         log_ratios = -shape * np.log(rng.uniform(size=20_000))

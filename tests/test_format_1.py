@@ -8,7 +8,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
-from bayesgeo.sources.base import Source
+from tests.families import own_sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FOLDER = Path(__file__).parent / "format_1"
@@ -47,7 +47,7 @@ def test_no_file_goes_unread():
 
 def test_every_source_has_one():
     assert {source.kind for path in FITS for source in bg.load(path).model.sources} == set(
-        Source.kinds
+        own_sources()
     )
 
 

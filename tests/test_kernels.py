@@ -119,15 +119,13 @@ def test_the_white_spectrum_is_white_at_its_radius():
 @pytest.mark.parametrize("spectrum", SPECTRA)
 @pytest.mark.parametrize("external", [False, True])
 def test_the_pytensor_kernels_equal_the_compiled_ones(spectrum, external):
-    from bayesgeo.inference.priors import _function
-
     points, radius = plain.scattered(4), 6500.0 if external else 6300.0
     kernel, settings = Kernel(spectrum, external), {"spectrum": spectrum, "external": external}
     field = bg.gp.KernelCovariance(radius, 2.0, **settings)
     scalar = bg.gp.KernelCovariance(radius, 2.0, potential=True, **settings)
     rows = bg.gp.inputs(points)
     graphs = [field(rows), field(rows, diag=True), scalar(bg.gp.inputs(points, potential=True))]
-    full, diagonal, potential = _function([], graphs)()
+    full, diagonal, potential = plain.interpreted([], graphs)()
     expected = 4 * matrix(kernel, radius, points)
     np.testing.assert_allclose(full, expected, atol=1e-10 * expected.max())
     np.testing.assert_allclose(diagonal, np.diag(expected), rtol=1e-10)

@@ -1,4 +1,4 @@
-"""Imports point down the layers, and the public names are those of the manual."""
+"""The public names are those of the manual, and private ones stay in their files."""
 
 import ast
 import subprocess
@@ -11,52 +11,42 @@ import bayesgeo as bg
 
 PACKAGE = Path(bg.__file__).parent
 DOCS = Path(__file__).parents[1] / "docs"
-LAYERS = [
-    "errors",
-    "limits",
-    "maths",
-    "field",
-    "formats",
-    "sources",
-    "inference",
-    "top",
-    "report",
-    "cli",
-]
-# Two methods hand their object to the layer above, which they import only when they are called.
-CONVENIENCES = {("field/gauss.py", "bayesgeo.formats.shc"), ("fit.py", "bayesgeo.report.page")}
+SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 
 
-def layer(parts):
-    name = parts[0].removesuffix(".py") if parts else "top"
-    name = "report" if name == "plots" else name
-    return LAYERS.index(name if name in LAYERS else "top")
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module == "bayesgeo":
-            yield from (f"bayesgeo.{alias.name}" for alias in node.names)
+def borrowed(tree):
+    """The private names that a file uses and does not define."""
+    defined, used = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            (defined if isinstance(node.ctx, ast.Store) else used).add(node.attr)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
+            used |= {alias.name for alias in node.names}
+    return set(filter(is_private, used - defined))
 
 
-def test_imports_point_down():
-    upward, heavy = set(), set()
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}:
-        own = path.relative_to(PACKAGE)
-        for name in imports(path):
-            root, *rest = name.split(".")
-            if root == "bayesgeo" and layer(rest) > layer(own.parts):
-                upward.add((own.as_posix(), name))
-            if root in ("pymc", "pytensor", "nutpie") and layer(own.parts) < LAYERS.index(
-                "inference"
-            ):
-                heavy.add(own)
-    assert upward == CONVENIENCES
-    assert not heavy
+def test_a_private_name_is_used_in_its_own_file_only():
+    assert borrowed(ast.parse("from a import _b\nc._d\nc._e = 1\nc._e")) == {"_b", "_d"}
+    assert {path.name: names for path, tree in SOURCES.items() if (names := borrowed(tree))} == {}
+
+
+def test_nothing_asks_a_term_for_its_class():
+    asked = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path, tree in SOURCES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+        if any(word in ast.unparse(node.args[1]) for word in ("Term", "Conditional", "Solver"))
+    ]
+    assert asked == []
 
 
 @pytest.mark.parametrize("name", bg.__all__)

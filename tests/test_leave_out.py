@@ -6,8 +6,11 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesgeo as bg
-from bayesgeo import cross_validation
-from bayesgeo.inference.choice import plans
+from bayesgeo.fit import posterior_of, problem_of
+from bayesgeo.results import cross_validation
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.choice import plans
+from bayesgeo.solvers.likelihood import Likelihood
 from tests import plain
 from tests.plain import around
 
@@ -19,7 +22,7 @@ TIMED = bg.SphericalHarmonics(
 
 
 def without(model, rows):
-    observations = model._problem.observations
+    observations = plain.problem(model).observations
     data = observations.with_values(np.where(rows, np.nan, observations.values))
     return bg.Model(data, model.sources, noise=model.noise)
 
@@ -50,12 +53,11 @@ def test_densities_equal_refits_in_every_solver(series, sources, by):
         model.log_likelihood() - without(model, member == g).log_likelihood()
         for g in range(member.max() + 1)
     ]
-    for plan in plans(fit._problem):
-        vars(fit._problem)["solver"] = plan.build(fit._problem)
-        vars(fit._posterior).pop("_only", None)
-        np.testing.assert_allclose(
-            cross_validation.leave_out(fit, by)[0]["elpd"], expected, rtol=1e-8, atol=1e-7
-        )
+    for plan in plans(problem_of(fit)):
+        likelihood = Likelihood(problem_of(fit))
+        likelihood.plan = plan
+        found = cross_validation.leave_out(Posterior(likelihood, fit.idata), by)
+        np.testing.assert_allclose(found["elpd"], expected, rtol=1e-8, atol=1e-7)
 
 
 def test_errors_and_pit_equal_a_refits_prediction(series):
@@ -79,7 +81,7 @@ def test_a_left_out_sites_own_scales_are_integrated_out(offset_nu, noise_nu, tol
     table.loc[0, "Z"] += 150
     sources = [CORE, bg.SiteOffsets("crust", scale=8, nu=offset_nu)]
     fit = bg.Model(bg.Data(table), sources, noise=bg.Noise(4, nu=noise_nu)).fit("map", seed=0)
-    settings, design = fit._posterior.components[0], plain.field_design(fit.model.data, 2)
+    settings, design = posterior_of(fit).components[0], plain.field_design(fit.model.data, 2)
     shares, values = np.tile([0.25, 0.25, 0.5], 15), table[list("XYZ")].to_numpy().ravel()
     own = 64 * shares * np.repeat(
         settings["crust"].get("inflation", np.ones(15)), 3
@@ -150,10 +152,12 @@ def test_the_evidence_of_student_t_noise_has_a_closed_form():
     model = bg.Model(
         data, [bg.InternalKernel("a", radius=3000, rms=1e-6)], noise=bg.Noise(1.0, nu=3.0)
     )
-    value, error = model.fit("nuts", seed=0).log_evidence()
     expected = stats.t(3).logpdf(data.table["Z"]).sum()
-    assert value == pytest.approx(expected, abs=4 * error) and error < 0.1
-    assert model.fit("importance", seed=0).log_evidence()[0] == pytest.approx(expected, abs=0.01)
+    for method in ("nuts", "gibbs"):
+        value, error = model.fit(method, seed=0).log_evidence()
+        assert value == pytest.approx(expected, abs=4 * error) and error < 0.1
+    with pytest.warns(bg.BayesgeoWarning, match="evidence is left empty.*held"):
+        assert np.isnan(model.fit("map", seed=0).log_evidence()).all()
 
 
 def test_weights_and_refits_equal_brute_force_over_the_hyperparameters(free):
@@ -171,3 +175,10 @@ def test_weights_and_refits_equal_brute_force_over_the_hyperparameters(free):
     with pytest.warns(bg.BayesgeoWarning, match="k̂ is above 0.7 for #1"):
         assert fit.loo(refit=1)["refitted"][:2].values.tolist() == [False, True]
     np.testing.assert_allclose(fit.loo(refit=2)["elpd"][:2], expected, atol=0.15)
+
+
+def test_a_site_too_large_to_leave_out_does_not_cost_the_fit():
+    data = plain.simulated(plain.scattered(5000, site="one"), [CORE], 1)
+    fit = bg.Model(data, [CORE], noise=1).fit(draws=10)
+    assert "Sites were not left out" in fit.warnings[0]
+    assert fit.predict(data)["X_sd"].max() < 0.1

@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import bayesgeo as bg
-from bayesgeo.inference.target import Target
+from bayesgeo.inference.density import Density, Shear
+from bayesgeo.inference.optimise import objective
+from bayesgeo.solvers.likelihood import Likelihood
 from tests import plain
 from tests.plain import around
 
@@ -78,53 +80,53 @@ def everything_free(ragged):
     return bg.Model(ragged, sources, noise=noise, mean=bg.datasets.igrf())
 
 
-@pytest.mark.parametrize("profiled", [False, True])
-def test_every_analytic_gradient_matches_differences(everything_free, profiled):
-    target = Target(everything_free._problem)
-    u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
-    u[: target.scalars] += target.priors.centre[0]
+def near_the_centre(density):
+    u = np.random.default_rng(0).normal(0, 0.1, density.size)
+    u[: density.scalars] += density.priors.centre
+    return u
+
+
+@pytest.mark.parametrize("function", [Density.__call__, objective])
+def test_every_analytic_gradient_matches_differences(everything_free, function):
+    density = Density(plain.likelihood(everything_free))
+    u, shear = near_the_centre(density), Shear(density)
     numeric = plain.gradient(
-        lambda at: target(at, with_gradient=False, profiled=profiled)[0], u, 1e-3
+        lambda at: function(density, shear.backward(at))[0], shear.forward(u), 1e-3
     )
-    np.testing.assert_allclose(target(u, profiled=profiled)[1], numeric, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(
+        shear.gradient(function(density, u)[1]), numeric, rtol=1e-6, atol=1e-7
+    )
 
 
 def test_the_samplers_density_is_that_of_the_pymc_model(everything_free):
-    from bayesgeo.inference.priors import _function
-
-    target, model = Target(everything_free._problem), everything_free.to_pymc()
-    u = np.random.default_rng(0).normal(0, 0.1, target.problem.size)
-    u[: target.scalars] += target.priors.centre[0]
-    theta, free = target.theta(u), target.problem.free
-    point = [*u[: target.scalars], *(np.log(theta[free[name]]) for name in target.problem.latents)]
-    values = [model.rvs_to_values[model[name]] for name in free]
-    assert _function(values, model.logp())(*point) == pytest.approx(target(u)[0], abs=1e-8)
+    density, model = Density(plain.likelihood(everything_free)), everything_free.to_pymc()
+    u = near_the_centre(density)
+    point = [*u[: density.scalars], *(u[place] for place in density.scales.values())]
+    value, gradient = plain.interpreted(model.value_vars, [model.logp(), model.dlogp()])(*point)
+    assert density(u)[0] == pytest.approx(value, abs=1e-8)
+    np.testing.assert_allclose(density(u)[1], gradient, rtol=1e-9, atol=1e-9)
 
 
 def test_inflation_makes_a_student_t():
     data = plain.blank(bg.points(10, 20), "X")
     data = bg.Data(data.table.assign(X=7.0))
     nothing = bg.InternalKernel("core", radius=3000, rms=1e-6)
-    target = Target(bg.Model(data, [nothing], noise=bg.Noise(2.0, nu=3.0))._problem)
-    grid = np.linspace(-12, 25, 1500)
-    density = np.trapezoid([np.exp(target(np.array([u]))[0]) for u in grid], grid)
-    assert density == pytest.approx(stats.t(3, scale=2).pdf(7), rel=1e-8)
-    peak = target(np.log([(3 + 3.5**2) / 4]), profiled=True)[0]
-    assert peak == pytest.approx(stats.t(3, scale=2).logpdf(7), abs=1e-9)
+    density = Density(plain.likelihood(bg.Model(data, [nothing], noise=bg.Noise(2.0, nu=3.0))))
+    grid, expected = np.linspace(-12, 25, 1500), stats.t(3, scale=2).logpdf(7)
+    integral = np.trapezoid([np.exp(density.log_density(np.array([u]))) for u in grid], grid)
+    assert np.log(integral) == pytest.approx(expected, abs=1e-8)
+    assert objective(density, np.log([(3 + 3.5**2) / 4]))[0] == pytest.approx(expected, abs=1e-9)
+    (tails,) = density.tails
+    assert tails.log_marginal(np.array([49.0]), density.problem.fixed) == pytest.approx(expected)
 
 
 def test_simulated_data_have_the_models_covariance(ragged):
     sources = [bg.InternalKernel("core", radius=3000, rms=50), bg.SiteOffsets("crust", scale=40)]
-    problem, rng = bg.Model(ragged, sources, noise=10)._problem, np.random.default_rng(0)
-    squares = [
-        np.sum(
-            replace(problem, measured=problem.simulate(problem.fixed, rng))
-            .solver.condition(problem.fixed)
-            .whitened
-            ** 2
-        )
-        for _ in range(200)
-    ]
+    problem, rng = plain.problem(bg.Model(ragged, sources, noise=10)), np.random.default_rng(0)
+    simulated = (
+        replace(problem, measured=problem.simulate(problem.fixed, rng)) for _ in range(200)
+    )
+    squares = [np.sum(Likelihood(each).condition(np.empty(0)).whitened ** 2) for each in simulated]
     assert stats.kstest(squares, stats.chi2(len(problem.residual)).cdf).pvalue > 1e-3
 
 

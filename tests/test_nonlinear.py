@@ -75,7 +75,7 @@ def test_redundant_elements_are_not_counted_twice(given, used):
     point = bg.points(40, 30, year=2000.0)
     field = bg.datasets.igrf().evaluate(point)
     model = bg.Model(bg.Data(point.table.assign(**{e: field[e] for e in given})), [SOURCE], noise=5)
-    assert len(model._problem.observations) == used
+    assert len(plain.problem(model).observations) == used
 
 
 @pytest.mark.parametrize("names", ["XYZ", "DIF"])
@@ -99,3 +99,24 @@ def test_a_records_error_covariance(names):
         - np.linalg.slogdet(covariance)[1] / 2,
         abs=1e-3,
     )
+
+
+@pytest.mark.parametrize("covariance", [1e-6, 240.0])
+def test_correlated_errors_keep_their_elements(covariance):
+    source, points = bg.SphericalHarmonics("a", degree=2, rms=100), plain.scattered(30)
+    errors = {"X_sd": 30.0, "Y_sd": 10.0, "Z_sd": 1.0}
+    table = plain.simulated(points, [source], None, **errors).table.assign(XY_cov=covariance)
+    fit = bg.Model(bg.Data(table), [source]).fit(seed=0)
+    clean, noisy = (fit.predict(points, noise=noise) for noise in (False, True))
+    added = plain.stacked(noisy, "_sd") ** 2 - plain.stacked(clean, "_sd") ** 2
+    np.testing.assert_allclose(added, np.tile([900, 100, 1], 30), rtol=1e-6)
+    values, parts = table[list("XYZ")].to_numpy().ravel(), fit.separation()
+    np.testing.assert_array_equal(fit.idata["observed_data"]["B"], values)
+    np.testing.assert_allclose(
+        parts["mean"].sel(source="noise"), values - plain.stacked(clean), atol=1e-8
+    )
+    np.testing.assert_allclose(parts["sd"].sel(source="a"), plain.stacked(clean, "_sd"), rtol=1e-8)
+    other = bg.Model(bg.Data(table[1:]), [source]).fit().predict(bg.Data(table[:1]), noise=True)
+    left_out, error = fit.loo().isel(datum=slice(3)), values[:3] - plain.stacked(other)
+    np.testing.assert_allclose(left_out["error"], error, atol=1e-8)
+    np.testing.assert_allclose(left_out["z"], error / plain.stacked(other, "_sd"), atol=1e-8)

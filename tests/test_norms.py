@@ -110,7 +110,7 @@ def test_quadrature_equals_the_papers_closed_forms(m):
 def test_a_cap_anywhere_has_the_field_of_its_potential(centre, external):
     points = plain.in_cap(20, (*centre, 15), heights=(0, 300))
     source = bg.CapHarmonics("a", centre=centre, half_angle=20, k_max=4, external=external)
-    (term,) = bg.Model(plain.blank(points), [source])._problem.terms
+    (term,) = plain.problem(bg.Model(plain.blank(points), [source])).terms
     probes = Probes.vectors(points)
 
     def potential(at):
@@ -128,5 +128,5 @@ def test_a_cap_anywhere_has_the_field_of_its_potential(centre, external):
 
 def test_the_cap_found_is_the_smallest_that_holds_the_data():
     data = plain.blank(bg.points([0, 0, 1, 0, 0], [170, -170, 180, 171, 172], radius_km=6371.2))
-    (term,) = bg.Model(data, [bg.CapHarmonics("a", k_max=2)])._problem.terms
+    (term,) = plain.problem(bg.Model(data, [bg.CapHarmonics("a", k_max=2)])).terms
     assert (term.cap[0], abs(term.cap[1]), term.cap[2]) == pytest.approx((0, 180, 12.5), abs=0.11)

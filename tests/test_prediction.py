@@ -139,3 +139,15 @@ def test_points_where_the_model_does_not_hold(layered):
         layered.predict(bg.points(0, 0, year=2020))
     with pytest.raises(bg.InputError, match="only at the sites"):
         layered.predict(bg.points(0, 0), source="crust")
+
+
+def test_single_draws_carry_the_hyperparameters_uncertainty():
+    point = bg.points(10, 20)
+    fit = bg.Model(plain.blank(point, "X"), [core(plain.around(100, 0.7))], noise=1e4).fit(
+        "importance", seed=0
+    )
+    drawn = np.array([fit.draw(point, 1, elements="Z", seed=k)["Z"].item() for k in range(400)])
+    # For a Gaussian times a log-normal, the variance of log |x| is π²/8 + σ².
+    assert np.log(abs(drawn)).var() == pytest.approx(np.pi**2 / 8 + 0.49, abs=0.45)
+    expected = fit.predict(point)["Z_sd"].item()
+    assert drawn.std() == pytest.approx(expected, rel=0.3)  # one fixed draw would give 0.6 of it

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.inference.compat import as_tree, nutpie, pm
-from bayesgeo.inference.priors import _INTERPRETED, _function
+from bayesgeo.inference.compat import INTERPRETED, nutpie, pm
+from bayesgeo.inference.foreign_trace import as_tree
 from tests import plain
 
-QUICK = {"compile_kwargs": {"mode": _INTERPRETED}, "random_seed": 1}
+QUICK = {"compile_kwargs": {"mode": INTERPRETED}, "random_seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_the_likelihood_takes_other_values_than_the_data(data):
         bg.Model(data, sources, noise=20).to_pymc()["B"],
         other.table[list("XYZ")].to_numpy().ravel(),
     )
-    assert _function([], logp)() == pytest.approx(
+    assert plain.interpreted([], logp)() == pytest.approx(
         bg.Model(other, sources, noise=20).log_likelihood()
     )
 
@@ -74,5 +74,5 @@ def test_the_kernel_serves_as_a_pymc_gp_covariance(data):
         gp.marginal_likelihood("B", bg.gp.inputs(data), values, sigma=20.0, jitter=0.0)
     prior = bg.Prior("Uniform", lower=2000, upper=4000)
     ours = bg.Model(data, [bg.InternalKernel("core", radius=prior, alpha=2500)], noise=20).to_pymc()
-    results = [_function(m.value_vars, [m.logp(), m.dlogp()])(0.3) for m in (model, ours)]
+    results = [plain.interpreted(m.value_vars, [m.logp(), m.dlogp()])(0.3) for m in (model, ours)]
     np.testing.assert_allclose(np.hstack(results[0]), np.hstack(results[1]), rtol=1e-8)

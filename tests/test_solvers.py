@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import bayesgeo as bg
-from bayesgeo.inference.choice import choose_solver, plans
-from bayesgeo.inference.dense import DenseSolver
+from bayesgeo.field.probes import Probes
+from bayesgeo.solvers.choice import plans
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.reading import CoefficientReading, FieldReading
+from bayesgeo.sources.pairing import Pairing
+from bayesgeo.sources.term import covariance_of
 from tests import plain
 from tests.plain import around
 
@@ -55,6 +60,15 @@ CASES = {
         ],
         None,
     ),
+    "a border, and two sets of knots": (
+        [
+            bg.SphericalHarmonics("a", degree=4, time=bg.Splines(count=22)),
+            bg.SphericalHarmonics("b", degree=1, external=True, time=bg.Splines(count=9, order=3)),
+            bg.CapHarmonics("c", **CAP),
+            bg.SiteOffsets("crust", nu=3),
+        ],
+        bg.Noise(around(3)),
+    ),
     "kernel and basis": (
         [bg.CapHarmonics("a", **CAP, time=TIME), bg.InternalKernel("b", rms=around(20))],
         None,
@@ -74,7 +88,7 @@ def build(case):
     )
     if any(getattr(source, "time", None) for source in sources):
         table.loc[7:20, "Y_rate"], table.loc[14:20, "span_years"] = rng.normal(0, 3, 14), 6.0
-    problem = bg.Model(bg.Data(table), sources, noise=noise)._problem
+    problem = plain.problem(bg.Model(bg.Data(table), sources, noise=noise))
     typical = {
         "radius": 3000,
         "damping": 1e-4,
@@ -84,7 +98,7 @@ def build(case):
     }
     theta = rng.uniform(0.8, 1.2, problem.size)
     for name in problem.scalars:
-        theta[problem.free[name]] *= (
+        theta[problem.free[name].index] *= (
             25_000
             if name == "b.radius" and "kernels" in case
             else typical.get(name.split(".")[1], 3)
@@ -92,54 +106,68 @@ def build(case):
     return problem, theta
 
 
+def by_plan(problem, plan):
+    likelihood = Likelihood(problem)
+    likelihood.plan = plan
+    return likelihood
+
+
+def readings(problem):
+    new = Probes.vectors(plain.in_cap(4, (40, 20, 20), 1, year=[2001, 2002.2, 2005, 2009]), 2)
+    found = [FieldReading(problem, [term], problem.linear.probes) for term in problem.terms]
+    found += [FieldReading(problem, problem.fields, new, group) for group in (1, 6, len(new))]
+    return found + [CoefficientReading(problem, term, 2004.0) for term in problem.field_bases]
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_solvers_agree(case):
     problem, theta = build(case)
-    settings, dense = problem.settings(theta), DenseSolver(problem)
-    problem.__dict__["solver"] = dense
-    value, gradient = problem.evaluate(theta)
-    numeric = plain.gradient(lambda at: problem.evaluate(at, False)[0], theta, 1e-3 * theta)
+    dense, *others = (by_plan(problem, plan) for plan in plans(problem))
+    value, gradient = dense(theta)
+    numeric = plain.gradient(lambda at: dense(at, False)[0], theta, 1e-3 * theta)
     np.testing.assert_allclose(gradient * theta, numeric * theta, rtol=1e-6, atol=1e-6)
-    expected, count = dense.condition(settings), len(problem.residual)
+    expected = dense.condition(theta)
     groups = [
-        np.arange(count)[:, None],
+        np.arange(len(problem))[:, None],
         np.arange(12).reshape(4, 3)[:1],
         np.array([[0, 30, 70, 20], [5, 6, 40, 18]]),
     ]
-    for plan in plans(problem)[1:]:
-        solver = problem.__dict__["solver"] = plan.build(problem)
-        ours, slopes = problem.evaluate(theta)
-        assert ours == pytest.approx(value, abs=1e-6), plan.name
+    for likelihood in others:
+        ours, slopes = likelihood(theta)
+        assert ours == pytest.approx(value, abs=1e-6), likelihood.plan.name
         np.testing.assert_allclose(slopes * theta, gradient * theta, rtol=1e-7, atol=1e-6)
-        state = solver.condition(settings)
-        pairs = [
-            (state.alpha(), expected.alpha()),
-            (state.coefficient_mean(), expected.coefficient_mean()),
-        ]
+        state = likelihood.condition(theta)
+        pairs = [(state.alpha(), expected.alpha())]
+        pairs += zip(
+            *(each.coefficient_means().values() for each in (state, expected)), strict=True
+        )
         pairs += zip(state.inverse_blocks(groups), expected.inverse_blocks(groups), strict=True)
-        pairs += zip(state.offsets(), expected.offsets(), strict=True) if problem.offsets else []
-        for term in problem.bases:
-            bands = (
-                solver.own_band(each.coefficient_covariance(), term) for each in (state, expected)
-            )
-            pairs.append(tuple(band.blocks[:, : term.precision.width] for band in bands))
+        for reading in readings(problem):
+            pairs += zip(state.moments(reading), expected.moments(reading), strict=True)
+            pairs.append((state.mean(reading), expected.mean(reading)))
         for got, wanted in pairs:
             np.testing.assert_allclose(got, wanted, atol=1e-7 * abs(wanted).max())
 
 
 @pytest.mark.parametrize("case", ["splines", "heavy tails", "kernel and basis"])
-def test_coefficient_draws_have_the_posteriors_covariance(case):
+def test_draws_have_the_posteriors_covariance(case):
     problem, theta = build(case)
-    expected = DenseSolver(problem).condition(problem.settings(theta))
-    root = np.linalg.cholesky(expected.coefficient_covariance().dense())
+    settings, probes = problem.settings(theta), problem.linear.probes
+    noise = np.diag(problem.noise_variances(settings))
+    data = covariance_of(problem.terms, settings, Pairing(probes, probes)) + noise
+    priors = [np.linalg.inv(plain.precision_matrix(t, settings[t.name])) for t in problem.bases]
+    seen = [
+        prior @ t.design(probes).dense().T for prior, t in zip(priors, problem.bases, strict=True)
+    ]
+    cross = np.vstack([*seen, noise])
+    mean = cross @ np.linalg.solve(data, problem.residual)
+    covariance = block_diag(*priors, noise) - cross @ np.linalg.solve(data, cross.T)
+    sd = np.sqrt(np.diag(covariance))
     for plan in plans(problem):
-        draws = (
-            plan.build(problem)
-            .condition(problem.settings(theta))
-            .coefficient_draws(3000, np.random.default_rng(0))
-        )
-        white = np.linalg.solve(root, (draws - expected.coefficient_mean()).T)
-        assert abs(white @ white.T / 3000 - np.eye(len(white))).max() < 5 * np.sqrt(2 / 3000)
+        drawn = plan.build().condition(settings).draw(3000, np.random.default_rng(0), True)
+        apart = np.hstack([*drawn.coefficients.values(), drawn.noise]) - mean
+        error = (apart.T @ apart / 3000 - covariance) / np.outer(sd, sd)
+        assert abs(error).max() < 5 * np.sqrt(2 / 3000)
 
 
 def test_the_solver_follows_from_the_structure():
@@ -150,7 +178,27 @@ def test_the_solver_follows_from_the_structure():
         (bg.CapHarmonics("a", norm={"B": 1, "dB_dr": around(1)}), "normal equations"),
         (bg.CapHarmonics("a", time="auto"), "normal equations, block-banded"),
     ]:
-        assert choose_solver(bg.Model(many, [source])._problem).name == name
+        assert plain.likelihood(bg.Model(many, [source])).plan.name == name
+
+
+@pytest.mark.parametrize("sites", ["the same", "new ones"])
+def test_the_cost_is_linear_in_the_span_with_offsets_and_other_sources(sites):
+    def plan(years):
+        table = plain.revisited(plain.scattered(40), 1000.5 + np.arange(years)).table
+        if sites == "new ones":
+            table["site"] += (table["year"] // 10).astype(str)
+        sources = [
+            bg.SphericalHarmonics("core", degree=6, time=bg.Splines(spacing=2)),
+            bg.SphericalHarmonics("ring", degree=1, external=True, time=bg.Splines(spacing=3)),
+            bg.SphericalHarmonics("crust", degree=8, min_degree=7),
+            bg.ExternalKernel("tail", radius=60_000, rms=10),
+            bg.SiteOffsets("offsets", nu=3),
+        ]
+        return plain.likelihood(bg.Model(plain.blank(bg.Points(table)), sources)).plan
+
+    short, long = plan(100), plan(1000)
+    assert long.name == "normal equations, block-banded with a border"
+    assert long.operations < 12 * short.operations and long.numbers < 12 * short.numbers
 
 
 def test_a_kernel_and_its_truncated_expansion_give_the_same_posterior():

@@ -92,14 +92,14 @@ def test_the_prior_is_the_papers_equation_20():
     points = plain.revisited(plain.scattered(3), [2000, 2010])
     time = bg.Splines(count=6, damping=7.0, norm="Br")
     source = bg.SphericalHarmonics("a", degree=2, damping=0.3, time=time)
-    problem = bg.Model(plain.blank(points), [source], noise=1)._problem
+    problem = plain.problem(bg.Model(plain.blank(points), [source], noise=1))
     (term,), values = problem.terms, np.random.default_rng(0).normal(size=(6, 8))
     spline, n = BSpline(term.splines.knots, values, 3), np.repeat([1, 2], [3, 5])
 
     def roughness(t):
         return 0.3 * (n + 1) @ spline(t) ** 2 + 7 * ((n + 1) ** 2 / (2 * n + 1)) @ spline(t, 2) ** 2
 
-    precision = term.precision.band(term.weights(problem.fixed["a"])).dense()
+    precision = plain.precision_matrix(term, problem.fixed["a"])
     assert values.ravel() @ precision @ values.ravel() == pytest.approx(
         quad(roughness, 2000, 2010, points=term.splines.breaks)[0]
     )
@@ -109,13 +109,13 @@ def test_the_prior_is_the_papers_equation_20():
 def test_rms_is_the_prior_rms_over_space_and_time(kind):
     extra = {"radius": 1000} if kind is bg.InternalKernel else {}
     source = kind("a", degree=8, rms=50, time=bg.Splines(count=6, timescale=4), **extra)
-    problem = bg.Model(
-        plain.blank(plain.revisited(plain.scattered(1), [2000, 2010])), [source], noise=1
-    )._problem
+    problem = plain.problem(
+        bg.Model(plain.blank(plain.revisited(plain.scattered(1), [2000, 2010])), [source], noise=1)
+    )
     (term,), years = problem.terms, np.linspace(2000, 2010, 401)
-    covariance = np.linalg.inv(
-        term.precision.band(term.weights(problem.fixed["a"])).dense()
-    ).reshape(6, 80, 6, 80)
+    covariance = np.linalg.inv(plain.precision_matrix(term, problem.fixed["a"])).reshape(
+        6, 80, 6, 80
+    )
     time = term.splines.matrix(years)
     power = np.einsum("ti,tj,iaja,a->t", time, time, covariance, term.labels["n"] + 1.0)
     assert np.trapezoid(power, years) / 10 == pytest.approx(2500, rel=1e-4)

@@ -8,7 +8,7 @@ import typer
 from bayesgeo.cli import options as o
 from bayesgeo.errors import InputError
 
-Draws = Annotated[int | None, typer.Option(help="Draws; for nuts, in each chain. Default 1000.")]
+Draws = Annotated[int | None, typer.Option(help="Draws in each chain. Default 1000.")]
 
 
 def demo(
@@ -62,7 +62,7 @@ def fit(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FIT.nc", help="The fit file.")],
     method: Annotated[
-        str, typer.Option(help="auto, exact, mle, map, nuts or importance.")
+        str, typer.Option(help="auto, exact, mle, map, nuts, importance or gibbs.")
     ] = "auto",
     seed: o.Seed = None,
     report: Annotated[
@@ -73,14 +73,17 @@ def fit(
         str | None, typer.Option(metavar="LOW:HIGH", help="Of a coefficient file; default 16:30.")
     ] = None,
     draws: Draws = None,
-    tune: Annotated[int | None, typer.Option(help="Warm-up draws of nuts. Default 300.")] = None,
-    chains: Annotated[int | None, typer.Option(help="Chains of nuts. Default 2.")] = None,
+    tune: Annotated[
+        int | None, typer.Option(help="Warm-up draws of nuts or gibbs. Default 300.")
+    ] = None,
+    chains: Annotated[int | None, typer.Option(help="Chains of nuts or gibbs. Default 2.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="For nuts. Default 0.8.")] = None,
 ) -> None:
     """Fit a model to data, and save the fit."""
     from bayesgeo.cli.model_file import load_model
     from bayesgeo.formats.observatory_cdf import RATES_REPEAT_VALUES
     from bayesgeo.formats.output import check_writable
+    from bayesgeo.results.summary import summary_text
 
     check_writable(output)
     if report is not None:
@@ -99,7 +102,7 @@ def fit(
         method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept
     )
     fitted.save(output)
-    o.say(fitted._summary_text())
+    o.say(summary_text(fitted.summary()))
     o.say(f"Wrote {output} (method {fitted.method}, seed {fitted.seed}).")
     if report is not None:
         fitted.report(report)

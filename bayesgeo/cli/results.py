@@ -19,7 +19,7 @@ Refit = Annotated[
 
 
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
-    from bayesgeo.storage import load
+    from bayesgeo.fit import load
 
     stems = [file.stem for file in files]
     if len({file.resolve() for file in files}) < len(files):
@@ -32,7 +32,7 @@ def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
 
 def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
     """Print the hyperparameters, with R-hat and effective sample size."""
-    from bayesgeo.storage import load
+    from bayesgeo.fit import load
 
     loaded = load(fit)
     o.emit(loaded.summary(interval=interval), output)
@@ -53,10 +53,10 @@ def predict(
     output: o.Output = None,
 ) -> None:
     """Print the field, with sd and interval, at points or on a grid."""
-    from bayesgeo.storage import load
+    from bayesgeo.fit import load, posterior_of
 
     loaded = load(fit)
-    where = load_points(_box=loaded._region)
+    where = load_points(_box=posterior_of(loaded).region)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
         where, source=source or None, elements=names, noise=noise, interval=interval
@@ -72,17 +72,16 @@ def coefficients(
     output: o.Output = None,
 ) -> None:
     """Print a source's coefficients; an output ending in .shc gets that format."""
-    from bayesgeo.coefficients import one_term
-    from bayesgeo.prediction import middle_year
-    from bayesgeo.storage import load
+    from bayesgeo.fit import load, posterior_of
+    from bayesgeo.results.coefficients import one_term
 
     loaded = load(fit)
     if output is not None and output.suffix.lower() == ".shc":
         loaded.coefficients(source, degree=degree, year=year).to_shc(output)
         return
-    term = one_term(loaded._posterior, source)
-    if year is None and getattr(term, "splines", None) is not None:
-        year = middle_year(loaded._posterior)
+    term = one_term(posterior_of(loaded), source)
+    if year is None and term.splines is not None:
+        year = posterior_of(loaded).middle_year
         o.say(f"These are the coefficients at {year:g}; choose another date with --year.")
     if term.top_degree:
         o.emit(loaded.coefficients(source, degree=degree, year=year).to_frame(), output)
@@ -104,11 +103,12 @@ def compare(
 ) -> None:
     """Rank fits to the same data, best first."""
     from bayesgeo import comparison
+    from bayesgeo.results.comparison import verdict
 
     table = comparison.compare(_by_stem(fits), by=by, refit=refit)
     o.emit(table, output)
     if len(table) > 1:
-        o.say(comparison.verdict(table))
+        o.say(verdict(table))
 
 
 @o.with_scheduler

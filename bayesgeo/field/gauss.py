@@ -13,8 +13,14 @@ from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
-from bayesgeo.field.points import POINT_COLUMNS, as_dataset, as_points, column_of, name_rows
-from bayesgeo.field.points import points as make_points
+from bayesgeo.field.points import (
+    POINT_COLUMNS,
+    as_dataset,
+    as_points,
+    column_of,
+    name_rows,
+    points as make_points,
+)
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.maths.synthesis import synthesise

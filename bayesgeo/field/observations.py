@@ -1,9 +1,10 @@
 """From a table of records to a vector of independent data."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
@@ -36,13 +37,34 @@ def _independent(present: int, with_error: int) -> tuple[bool, ...]:
 class Linearised:
     """The data as linear measurements of the sources, in nT (or nT/yr).
 
-    ``scale`` is nT for one unit of each datum as it was given: 1, or nT per degree.
+    ``scale`` is nT for one unit of each datum as it was given: 1, or nT per degree. Records that
+    state a covariance are turned to the principal axes of their errors, by the orthogonal matrix
+    ``turn``. Users never see those rows: they see ``as_given``.
     """
 
     probes: Probes
     values: Array
     stated: Array
     scale: Array
+    turn: sparse.csr_array | None = None
+    unturned: "Linearised | None" = None
+
+    @property
+    def as_given(self) -> "Linearised":
+        """The same data, with each row the element that it is named for."""
+        return self if self.unturned is None else self.unturned
+
+    def turned(self, given: Array) -> Array:
+        """Values of the elements, along the last axis, as the solvers' rows."""
+        return given if self.turn is None else given @ self.turn.T
+
+    def turned_back(self, rows: Array) -> Array:
+        return rows if self.turn is None else rows @ self.turn
+
+    def take(self, rows: Array) -> "Linearised":
+        return Linearised(
+            self.probes.take(rows), self.values[rows], self.stated[rows], self.scale[rows]
+        )
 
 
 class Observations:
@@ -72,7 +94,7 @@ class Observations:
         self.redundant = present - len(self.record)
         self.base = int(self.order.min())
         self.mixed = bool(self.order.max() > self.base)
-        self.nonlinear = bool((self.kind % 7 >= len(LINEAR)).any())
+        self.nonlinear = bool(self.is_nonlinear.any())
 
     def __len__(self) -> int:
         return len(self.record)
@@ -80,6 +102,31 @@ class Observations:
     @property
     def order(self) -> Array:
         return self.kind // 7
+
+    @property
+    def element(self) -> Array:
+        """Each datum's place in ``ELEMENTS``."""
+        return self.kind % len(ELEMENTS)
+
+    @property
+    def is_nonlinear(self) -> Array:
+        """Which data are H, D, I or F, or their rates."""
+        return self.element >= len(LINEAR)
+
+    @cached_property
+    def years(self) -> tuple[float, float]:
+        """The first and last date that any datum sees; NaN if one is undated."""
+        year, half = self.data.year[self.record], self.span / 2
+        return float(np.min(year - half)), float(np.max(year + half))
+
+    @property
+    def middle_year(self) -> float | None:
+        middle = float(np.mean(self.years))
+        return None if np.isnan(middle) else middle
+
+    @property
+    def site_names(self) -> Array:
+        return sites_of(self.data).names[self.site]
 
     @property
     def names(self) -> Array:
@@ -102,7 +149,7 @@ class Observations:
 
     def linearise(self, field: Array | None) -> Linearised:
         """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
-        element = self.kind % 7
+        element = self.element
         local = np.eye(7, 3)[element]
         values, scale = self.values.copy(), np.ones(len(self))
         for k in range(len(LINEAR), 7) if self.nonlinear else ():
@@ -127,9 +174,14 @@ class Observations:
             direction += local[:, axis, None] * self.data.frames[self.record, axis]
         used, point = np.unique(self.record, return_inverse=True)
         probes = Probes(
-            self.data.positions[used], point, direction,
-            self.data.year[self.record], self.order - self.base, self.span,
-        )  # fmt: skip
+            positions=self.data.positions[used],
+            point=point,
+            direction=direction,
+            year=self.data.year[self.record],
+            order=self.order - self.base,
+            span=self.span,
+            site=self.site.astype(np.int32),
+        )
         linear = Linearised(probes, values, self.stated * scale, scale)
         return self._decorrelate(linear) if self.correlated else linear
 
@@ -155,6 +207,7 @@ class Observations:
         direction, turned, sd = (
             part.copy() for part in (linear.probes.direction, linear.values, linear.stated)
         )
+        turn = sparse.eye_array(len(self), format="lil")
         for size in (2, 3):
             chosen = covariance.any(axis=(1, 2)) & ((rows >= 0).sum(axis=1) == size)
             own = rows[chosen, :size]
@@ -171,4 +224,7 @@ class Observations:
             axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
             direction[own] = np.einsum("rik,rix->rkx", axes, direction[own])
             turned[own], sd[own] = np.einsum("rik,ri->rk", axes, turned[own]), np.sqrt(variances)
-        return Linearised(replace(linear.probes, direction=direction), turned, sd, linear.scale)
+            if len(own):
+                turn[np.tile(own, size).ravel(), np.repeat(own, size)] = axes.ravel()
+        probes = replace(linear.probes, direction=direction)
+        return Linearised(probes, turned, sd, linear.scale, turn.tocsr(), linear)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.maths.pairs import Components
@@ -16,7 +17,8 @@ class Probes:
 
     ``positions`` has a row for each point, everything else for each probe; ``point`` never falls.
     ``order`` counts time derivatives, from the quantity that the sources describe. A positive
-    ``span`` averages over that many years around ``year``.
+    ``span`` averages over that many years around ``year``. ``site`` numbers the data's site at which
+    a probe stands; new points have none.
     """
 
     positions: Array
@@ -26,6 +28,7 @@ class Probes:
     order: Array
     span: Array
     potential: bool = False
+    site: Array | None = None
 
     @classmethod
     def vectors(cls, points: Points, orders: int = 1) -> "Probes":
@@ -47,12 +50,42 @@ class Probes:
         """Some of the rows, which must stay in order."""
         used, point = np.unique(self.point[rows], return_inverse=True)
         return Probes(
-            self.positions[used], point, self.direction[rows],
-            self.year[rows], self.order[rows], self.span[rows], self.potential,
-        )  # fmt: skip
+            positions=self.positions[used],
+            point=point,
+            direction=self.direction[rows],
+            year=self.year[rows],
+            order=self.order[rows],
+            span=self.span[rows],
+            potential=self.potential,
+            site=None if self.site is None else self.site[rows],
+        )
 
     @cached_property
     def components(self) -> Components:
         """These rows as a source that is constant in time sees them: blind to its rates."""
         direction = self.direction * (self.order == 0)[:, None]
         return Components.build(self.positions, self.point, direction)
+
+
+def read_model(model: GaussCoefficients | None, probes: Probes, base: int) -> Array:
+    """What the probes read of a known model; ``base`` is the derivative that order 0 stands for."""
+    out = np.zeros(len(probes))
+    if model is None:
+        return out
+
+    def read(rows: Array, shift: float, derivative: int) -> Array:
+        part = probes.take(rows)
+        year = np.empty(len(part.positions))
+        year[part.point] = part.year + shift * part.span
+        field = cartesian_field(model, part.positions, year, derivative)[part.point]
+        return field[:, 3] if probes.potential else np.sum(field[:, :3] * part.direction, axis=1)
+
+    for order in np.unique(probes.order):
+        derivative = int(order) + base - model.rates
+        averaged = (probes.span > 0) & (derivative > 0)
+        if (rows := (probes.order == order) & ~averaged).any():
+            out[rows] = read(rows, 0.0, derivative)
+        if (rows := (probes.order == order) & averaged).any():
+            change = read(rows, 0.5, derivative - 1) - read(rows, -0.5, derivative - 1)
+            out[rows] = change / probes.span[rows]
+    return out

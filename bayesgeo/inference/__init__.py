@@ -1,1 +1,1 @@
-"""Solvers, the PyTensor Op and the fitting methods."""
+"""The PyMC model, its Op, the fitting methods and the evidence."""

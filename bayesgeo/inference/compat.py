@@ -4,8 +4,6 @@ import inspect
 import warnings
 from typing import Any
 
-import xarray as xr
-
 with warnings.catch_warnings():
     # ArviZ 0.23, which PyMC 5 imports, announces its successor at each day's first import.
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
@@ -13,9 +11,20 @@ with warnings.catch_warnings():
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
 from pytensor.graph.op import Op
 
-__all__ = ["DifferentiableOp", "as_tree", "low_rank_adaptation", "nutpie", "pm", "pt", "pytensor"]
+__all__ = [
+    "INTERPRETED",
+    "DifferentiableOp",
+    "low_rank_adaptation",
+    "nutpie",
+    "pm",
+    "pt",
+    "pytensor",
+]
+
+INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 
 
 class DifferentiableOp(Op):
@@ -30,13 +39,6 @@ setattr(
     "pullback" if int(pytensor.__version__.split(".")[0]) >= 3 else "L_op",
     lambda self, inputs, outputs, cotangents: self.vector_jacobian(inputs, outputs, cotangents),
 )
-
-
-def as_tree(trace: Any) -> xr.DataTree:
-    """A sampler's result as a DataTree."""
-    if isinstance(trace, xr.DataTree):
-        return trace
-    return xr.DataTree.from_dict({group: trace[group] for group in trace.groups()})
 
 
 def low_rank_adaptation() -> dict[str, Any]:

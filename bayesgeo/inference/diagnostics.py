@@ -47,9 +47,12 @@ def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
     return ratios.reshape(log_ratios.shape), shape.reshape(log_ratios.shape[:-1])
 
 
-def sampling_problems(posterior: xr.Dataset, statistics: xr.Dataset, names: list[str]) -> list[str]:
-    """What is wrong with a NUTS run, each with its remedy."""
-    scores = {name: r_hat_and_ess(posterior[name].to_numpy()) for name in names}
+def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[str]:
+    """What is wrong with chains of these variables, each with its remedy."""
+    scalars = {name: draws for name, draws in values.items() if draws.ndim == 2}
+    if not scalars:  # then the Student-t scales' overall size stands for them
+        scalars = {name: np.log(draws).mean(axis=-1) for name, draws in values.items()}
+    scores = {name: r_hat_and_ess(draws) for name, draws in scalars.items()}
     problems = []
     if high := [f"{n} ({r:.3f})" for n, (r, _) in scores.items() if not r <= MAX_R_HAT]:
         problems.append(
@@ -61,7 +64,7 @@ def sampling_problems(posterior: xr.Dataset, statistics: xr.Dataset, names: list
             f"The effective sample size is below {MIN_ESS} for {listing(low)}, so their intervals "
             "are rough. Take more draws."
         )
-    if count := int(statistics["diverging"].sum()):
+    if "diverging" in statistics and (count := int(statistics["diverging"].sum())):
         problems.append(
             f"{count} of {statistics['diverging'].size} transitions diverged, so part of the "
             "posterior may have been missed. Raise target_accept to 0.95, or narrow the priors."

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
-from bayesgeo.inference.diagnostics import smooth_weights
-from bayesgeo.inference.optimise import curvature
+from bayesgeo.inference.density import Density
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, smooth_weights
+from bayesgeo.inference.evidence import Evidence
+from bayesgeo.inference.optimise import laplace_covariance
 from bayesgeo.inference.progress import tracked
-from bayesgeo.inference.target import Target
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 
@@ -23,11 +24,13 @@ class Weighted:
     u: Array
     log_ratios: Array
 
-    def evidence(self) -> tuple[float, float]:
-        """The log of the posterior's integral, and its Monte Carlo error."""
+    def evidence(self) -> Evidence:
+        if not self.smoothed()[1] <= MAX_PARETO_K:
+            return Evidence(reason="the importance weights are unreliable")
         count = len(self.log_ratios)
         log_mean = float(logsumexp(self.log_ratios) - np.log(count))
-        return log_mean, float(np.std(np.exp(self.log_ratios - log_mean)) / np.sqrt(count))
+        error = np.std(np.exp(self.log_ratios - log_mean)) / np.sqrt(count)
+        return Evidence.estimated(log_mean, error)
 
     def smoothed(self) -> tuple[Array, float, float]:
         """Pareto-smoothed weights, k̂, and the effective sample size."""
@@ -37,25 +40,23 @@ class Weighted:
 
 
 def _propose(
-    target: Target, centre: Array, shape: Array, count: int, rng: np.random.Generator, shown: bool
+    density: Density, centre: Array, shape: Array, count: int, rng: np.random.Generator, shown: bool
 ) -> Weighted:
     proposal = multivariate_t(centre, shape, df=_TAIL)
     u = proposal.rvs(count, random_state=rng).reshape(count, -1)
-    densities = threaded_map(lambda point: target(point, with_gradient=False)[0], u)
+    densities = threaded_map(density.log_density, u)
     return Weighted(
         u, np.array(list(tracked(densities, count, "Weighting", shown))) - proposal.logpdf(u)
     )
 
 
 def sample(
-    target: Target, mode: Array, count: int, rng: np.random.Generator, progress: bool = False
+    density: Density, mode: Array, count: int, rng: np.random.Generator, progress: bool = False
 ) -> Weighted:
-    width = target.priors.centre[1]
-    values, vectors = np.linalg.eigh(curvature(target, mode, np.minimum(width, 0.3)))
-    shape = vectors / np.maximum(values, 0.1 / width.max() ** 2) @ vectors.T
+    shape = laplace_covariance(density, mode)
     # Scales that the data bound on one side only are skewed: a pilot run recentres the proposal.
     for _ in range(3):
-        pilot = _propose(target, mode, shape, max(count // 5, 30 * len(mode)), rng, progress)
+        pilot = _propose(density, mode, shape, max(count // 5, 30 * len(mode)), rng, progress)
         weights, _shape, effective = pilot.smoothed()
         trust = effective / (effective + 3 * len(mode))
         shift = weights @ pilot.u - mode
@@ -63,7 +64,7 @@ def sample(
         mode, shape = mode + trust * shift, trust * spread + (1 - trust) * shape
         if effective > 0.4 * len(weights):
             break
-    return _propose(target, mode, shape, count, rng, progress)
+    return _propose(density, mode, shape, count, rng, progress)
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:

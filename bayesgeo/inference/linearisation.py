@@ -1,22 +1,30 @@
-"""H, D, I and F as data: linearise, solve, and linearise again about the result."""
+"""H, D, I and F as data: linearise, solve, and linearise again about the result.
 
-from collections.abc import Callable
-from dataclasses import replace
+The point where that settles is part of the model. It depends on no method and no seed, so ``fit``,
+``log_likelihood`` and ``to_pymc`` all describe one posterior.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from bayesgeo.errors import warn
+from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import column_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
-from bayesgeo.inference.dense import kernel_matrix
-from bayesgeo.inference.problem import Problem, Settings, read_model
+from bayesgeo.inference.diagnostics import singular_error
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
-from bayesgeo.maths.pairs import Pairs
 from bayesgeo.maths.threads import chunks
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.reading import FieldReading
+from bayesgeo.sources.parameters import Settings
 
 # What linearising again would change in a datum, as an rms fraction of the noise.
 TOLERANCE = 0.003
@@ -41,39 +49,30 @@ def first_guess(observations: Observations) -> Array | None:
     return guess
 
 
-def fitted_field(problem: Problem, settings: Settings) -> Array:
+def fitted_field(likelihood: Likelihood, settings: Settings) -> Array:
     """The posterior mean of X, Y, Z at each record, with its site's offset."""
-    conditional, data = problem.solver.condition(settings), problem.observations.data
-    probes = Probes.vectors(data)
-    field = read_model(problem.mean, probes, 0)
-    coefficients = conditional.coefficient_mean() if problem.bases else np.empty(0)
-    widest = max(
-        [len(problem.residual) * bool(problem.kernels), *(t.precision.size for t in problem.bases)]
-    )
-    for rows in chunks(len(probes), 2**22 // max(widest, 1)):
-        part = probes.take(rows)
-        for term, place in problem.solver.places.items():
-            field[rows] += term.evaluate(part, term.natural(coefficients[None, place]))[:, 0]
-        if problem.kernels:
-            pairs = Pairs(part.components, problem.linear.probes.components)
-            field[rows] += kernel_matrix(problem.kernels, settings, pairs) @ conditional.alpha()
-    if (offsets := problem.offsets) is not None:
-        site = np.full(len(data), -1)
-        np.maximum.at(site, problem.observations.record, offsets.site)
-        site = np.repeat(site, 3)
-        field += np.sum(offsets.design(probes, site) * conditional.offsets()[0][site], axis=1)
+    problem, solver = likelihood.problem, likelihood.solver
+    try:
+        conditional = solver.condition(settings)
+    except np.linalg.LinAlgError:
+        raise singular_error() from None
+    data = problem.observations.data
+    probes = replace(Probes.vectors(data), site=np.repeat(sites_of(data).number, 3))
+    field = problem.prior_mean(probes)
+    for rows in chunks(len(probes), solver.reading_rows):
+        field[rows] += conditional.mean(FieldReading(problem, problem.terms, probes.take(rows)))
     return field.reshape(-1, 3)
 
 
 def _change(problem: Problem, settings: Settings, field: Array) -> float:
     """A bound on what moving to ``field`` does to the linearised data, in units of the noise."""
-    observations, linear = problem.observations, problem.linear
-    assert problem.about is not None
-    rows = observations.kind % 7 > 2
+    observations, linear = problem.observations, problem.linear.as_given
+    assert problem.linearisation_point is not None
+    rows = observations.is_nonlinear
     record = observations.record[rows]
-    moved = np.linalg.norm(field - problem.about, axis=1)[record]
-    is_total = np.isin(observations.kind[rows] % 7, (5, 6))
-    size = np.where(is_total, *(element_of(e, field[record].T) for e in "FH"))
+    moved = np.linalg.norm(field - problem.linearisation_point, axis=1)[record]
+    is_total = np.isin(observations.element[rows], [ELEMENTS.index("I"), ELEMENTS.index("F")])
+    size = np.where(is_total, element_of("F", field[record].T), element_of("H", field[record].T))
     cartesian = np.einsum("pij,pi->pj", observations.data.frames[record], field[record])
     left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
     left *= observations.order[rows] == 0
@@ -81,20 +80,91 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     return float(np.sqrt(np.mean((moved / size * (moved + left) / sd) ** 2)))
 
 
-def iterate(problem: Problem, best: Callable[[Problem], Settings]) -> tuple[Problem, list[float]]:
-    """The problem once its linearisation has settled, and the change at each iteration."""
+@dataclass(frozen=True)
+class Settled:
+    """The likelihood to use, the change at each iteration, and the mode u that the last one had."""
+
+    likelihood: Likelihood
+    changes: list[float] = field(default_factory=list)
+    mode: Array | None = None
+
+    @property
+    def problems(self) -> list[str]:
+        if not self.changes or self.changes[-1] <= TOLERANCE:
+            return []
+        return [
+            f"The linearisation of H, D, I and F did not settle in {len(self.changes)} iterations: "
+            f"the last moved the data by {self.changes[-1]:.2g} of their noise. Damp the model "
+            "more, give it a mean, or add intensities if the data are directions only."
+        ]
+
+
+def _follow_mode(likelihood: Likelihood, mode: Array | None) -> tuple[Array | None, Settings]:
+    problem = likelihood.problem
+    if not problem.free:
+        return None, problem.fixed
+    from bayesgeo.inference import optimise
+    from bayesgeo.inference.density import Density
+
+    density = Density(likelihood)
+    starts = 8 if mode is None and likelihood.is_cheap else 1
+    mode = optimise.maximise(density, starts, np.random.default_rng(0), first=mode).u
+    return mode, problem.settings(density.theta(mode))
+
+
+def _iterate(likelihood: Likelihood) -> Settled:
     changes: list[float] = []
-    share = 1.0
+    share, mode = 1.0, None
     while True:
-        settings = best(problem)
-        field = fitted_field(problem, settings)
-        changes.append(_change(problem, settings, field))
+        problem = likelihood.problem
+        mode, settings = _follow_mode(likelihood, mode)
+        found = fitted_field(likelihood, settings)
+        changes.append(_change(problem, settings, found))
         log.info(
             f"Linearisation {len(changes)}: it moves the data by {changes[-1]:.2g} of their noise."
         )
         if not changes[-1] > TOLERANCE or len(changes) == _MOST_ITERATIONS:
-            return problem, changes
+            return Settled(likelihood, changes, mode)
         if len(changes) > 1:  # shorten the step while the iteration swings
             share = max(share / 2, 0.1) if changes[-1] > changes[-2] else min(1.0, 1.25 * share)
-        assert problem.about is not None
-        problem = replace(problem, about=problem.about + share * (field - problem.about))
+        point = problem.linearisation_point
+        assert point is not None
+        likelihood = Likelihood(
+            replace(problem, linearisation_point=point + share * (found - point))
+        )
+
+
+class Lineariser:
+    """A model's likelihood: at the first guess, and (when first asked for) once that has settled."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.first = problem, Likelihood(problem)
+
+    def restore(self, point: Array, changes: list[float]) -> None:
+        """Take the point that a saved fit used."""
+        likelihood = Likelihood(replace(self.problem, linearisation_point=point))
+        vars(self)["settled"] = Settled(likelihood, changes)
+
+    def checked_likelihood(self) -> Likelihood:
+        """The settled likelihood; with a warning, if it did not settle."""
+        for text in self.settled.problems:
+            warn(text)
+        return self.settled.likelihood
+
+    @cached_property
+    def settled(self) -> Settled:
+        problem = self.problem
+        if not problem.observations.nonlinear or problem.observations.base:
+            return Settled(self.first)
+        with self.first.threads():
+            foreign = {name: p for name, p in problem.parameters.items() if p.foreign}
+            if not foreign:
+                return _iterate(Likelihood(problem))
+            from bayesgeo.inference.priors import stand_in
+            from bayesgeo.inference.pymc_model import check_variables_exist
+
+            # The data set the point; priors that are roughly the user's give the same one.
+            check_variables_exist(problem)
+            priors = {name: stand_in(name, parameter) for name, parameter in foreign.items()}
+            found = _iterate(Likelihood(replace(problem, fixed_at=priors)))
+        return Settled(Likelihood(replace(found.likelihood.problem, fixed_at={})), found.changes)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesgeo.inference.compat import as_tree, low_rank_adaptation, nutpie
-from bayesgeo.inference.target import Target
+from bayesgeo.inference.compat import low_rank_adaptation, nutpie
+from bayesgeo.inference.foreign_trace import as_tree
+from bayesgeo.inference.options import Options
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import core_count, serial_blas
+from bayesgeo.maths.threads import core_count, serial_blas, usable_cores
 
 # Hyperparameters need about four; the cap keeps an ill-posed model from running for hours.
 _MOST_DOUBLINGS = 7
@@ -24,23 +25,23 @@ _KEPT_STATISTICS = {
 }
 
 
-def run_chains(
-    compiled: Any,
-    seed: int,
-    draws: int,
-    tune: int,
-    chains: int,
-    accept: float,
-    progress: bool,
-    low_rank: bool = False,
-) -> tuple[xr.Dataset, xr.Dataset]:
+def run_chains(compiled: Any, options: Options) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics, under the names that ArviZ looks for."""
+    tuning = {"maxdepth": _MOST_DOUBLINGS} if options.marginalize else low_rank_adaptation()
     with serial_blas():
         sampler = nutpie.sample(
-            compiled, draws=draws, tune=tune, chains=chains, cores=min(chains, core_count()),
-            seed=seed, target_accept=accept, save_warmup=False, progress_bar=progress,
-            blocking=False, **(low_rank_adaptation() if low_rank else {"maxdepth": _MOST_DOUBLINGS}),
-        )  # fmt: skip
+            compiled,
+            draws=options.draws,
+            tune=options.tune,
+            chains=options.chains,
+            cores=min(options.chains, usable_cores() if options.marginalize else core_count()),
+            seed=options.seed,
+            target_accept=options.target_accept,
+            save_warmup=False,
+            progress_bar=options.progress,
+            blocking=False,
+            **tuning,
+        )
         try:
             trace = as_tree(sampler.wait())
         except BaseException:  # on an interrupt nutpie itself would hand back half a run
@@ -50,16 +51,21 @@ def run_chains(
     return trace["posterior"].to_dataset(), statistics.drop_attrs()
 
 
-def wrap_target(target: Target, centre: Array, width: Array) -> Any:
-    """A target as nutpie takes it. Chains start up to ``width`` away from ``centre``."""
+def wrap(density: Callable[[Array], tuple[float, Array]], centre: Array, width: Array) -> Any:
+    """A density as nutpie takes it. Chains start up to ``width`` away from ``centre``."""
 
     def make_expand(*_: int) -> Callable[[Array], dict[str, Array]]:
-        return lambda u: {"theta": target.theta(u), "u": np.array(u)}
+        return lambda point: {"point": np.array(point)}
 
     def start(seed: int) -> Array:
         return centre + width * np.random.default_rng(seed).uniform(-1, 1, len(centre))
 
     return nutpie.compiled_pyfunc.from_pyfunc(
-        len(centre), lambda: target, make_expand, [np.dtype(float)] * 2, [(len(centre),)] * 2, ["theta", "u"],
+        ndim=len(centre),
+        make_logp_fn=lambda: density,
+        make_expand_fn=make_expand,
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(len(centre),)],
+        expanded_names=["point"],
         make_initial_point_fn=start,
-    )  # fmt: skip
+    )

@@ -1,80 +1,107 @@
-"""Finding the maximum of the likelihood or the posterior."""
+"""Finding the mode of the likelihood or the posterior."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
+from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.diagnostics import singular_error
 from bayesgeo.inference.progress import tracked
-from bayesgeo.inference.target import Target
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 
 
-def climb(target: Target, start: Array, prior: bool = True) -> tuple[float, Array]:
-    """The nearest maximum, and where it lies."""
-    best_value, best = -np.inf, start
+class Mode(NamedTuple):
+    height: float
+    u: Array
 
-    # A scalar is felt by all the inflations at once, so its curvature is that much larger.
+
+def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[float, Array]:
+    """The density, with what makes its maximum over the Student-t scales stand for their integral."""
+    problem, theta = density.problem, density.theta(u)
+    value, slope = density.likelihood(theta)
+    for tails in density.tails if value > -np.inf else ():
+        gain, by_nu = tails.integral_over_peak(tails.nu(problem.settings(theta)))
+        value += gain
+        if tails.nu_name in problem.free:
+            slope[problem.free[tails.nu_name].index] += by_nu
+    return density.given_likelihood(u, value, slope, with_prior)
+
+
+def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
+    """The nearest maximum."""
+    shear, scales = Shear(density), density.size - density.scalars
+    # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
     unit = np.ones(len(start))
-    unit[: target.scalars] = (1 + (len(start) - target.scalars) / 10) ** -0.5
+    unit[: density.scalars] = (1 + scales / 10) ** -0.5
+    height, best = -np.inf, shear.forward(start) / unit
 
-    def downhill(scaled: Array) -> tuple[float, Array]:
-        nonlocal best_value, best
-        u = scaled * unit
-        value, gradient = target(u, prior=prior, profiled=True)
-        if value > best_value:
-            best_value, best = value, u.copy()
+    def downhill(point: Array) -> tuple[float, Array]:
+        nonlocal height, best
+        value, gradient = objective(density, shear.backward(point * unit), with_prior)
+        if value > height:
+            height, best = value, point.copy()
         if value == -np.inf:  # a finite wall, which the line search can back away from
-            return -best_value + 10 * (1 + np.sum((u - best) ** 2)), 20 * (u - best) * unit
-        return -value, -gradient * unit
+            apart = (point - best) * unit
+            return -height + 10 * (1 + float(apart @ apart)), 20 * apart * unit
+        return -value, -shear.gradient(gradient) * unit
 
-    downhill(start / unit)
-    if best_value == -np.inf or not len(start):
-        return best_value, best
+    downhill(best)
     # Such a change in log density is far below any posterior's width, however many the data.
-    precision = 0.01 if target.scalars == len(start) else 0.2
-    for _ in range(8):
-        before = best_value
-        options = {
-            "maxcor": 30,
-            "maxiter": 300,
-            "ftol": precision / 100 / max(1.0, abs(before)),
-            "gtol": 1e-3,
-        }
-        minimize(downhill, best / unit, jac=True, method="L-BFGS-B", options=options)
-        if best_value - before < precision:
+    precision = 0.2 if scales else 0.01
+    for _ in range(8 if height > -np.inf else 0):
+        before = height
+        tolerance = precision / 100 / max(1.0, abs(before))
+        options = {"maxcor": 30, "maxiter": 300, "ftol": tolerance, "gtol": 1e-3}
+        minimize(downhill, best, jac=True, method="L-BFGS-B", options=options)
+        if height - before < precision:
             break
-    return best_value, best
+    return Mode(height, shear.backward(best * unit))
 
 
 def maximise(
-    target: Target,
+    density: Density,
     starts: int,
     rng: np.random.Generator,
-    prior: bool = True,
+    *,
+    first: Array | None = None,
+    with_prior: bool = True,
     progress: bool = False,
-) -> tuple[float, Array]:
-    """The best of several climbs: from the priors' centre, then from points spread about it."""
-    centre, width = target.priors.centre
-    latents = np.zeros(target.problem.size - len(centre))
+) -> Mode:
+    """The best of several climbs: from ``first`` or the priors' centre, then from points about that."""
+    priors, shear = density.priors, Shear(density)
+
+    def at(scalars: Array) -> Array:
+        return shear.backward(np.append(scalars, np.zeros(density.size - len(priors))))
 
     def scattered() -> Array:
-        return np.append(centre + width * rng.standard_normal(len(centre)), latents)
+        return at(priors.centre + np.minimum(priors.width, 3.0) * rng.standard_normal(len(priors)))
 
-    points = [np.append(centre, latents), *(scattered() for _ in range(starts - 1))]
-    _ = target.problem.solver  # built once, before the threads need it
-    climbs = threaded_map(lambda u: climb(target, u, prior), points)
-    found = max(tracked(climbs, starts, "Optimising", progress), key=lambda pair: pair[0])
+    points = [at(priors.centre) if first is None else first]
+    points += [scattered() for _ in range(starts - 1 if len(priors) else 0)]
+    _ = density.likelihood.solver  # built once, before the threads need it
+    climbs = threaded_map(lambda u: climb(density, u, with_prior), points)
+    found = max(tracked(climbs, len(points), "Optimising", progress), key=lambda mode: mode.height)
     for _attempt in range(30):
-        if found[0] > -np.inf:
+        if found.height > -np.inf:
             return found
-        found = climb(target, scattered(), prior)
+        found = climb(density, scattered(), with_prior)
     raise singular_error()
 
 
-def curvature(target: Target, mode: Array, width: Array) -> Array:
-    """Minus the Hessian at the mode, by differences of the gradient over a fraction of ``width``."""
-    steps = np.concatenate([np.diag(width), -np.diag(width)]) / 20
-    slopes = np.array(list(threaded_map(lambda step: target(mode + step)[1], steps)))
-    hessian = (slopes[len(mode) :] - slopes[: len(mode)]) * 10 / width[:, None]
-    return (hessian + hessian.T) / 2
+def covariance_from(curvature: Array, width: Array) -> Array:
+    """The inverse of minus a Hessian, no wider than about three times the priors."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature) * np.outer(width, width))
+    return vectors / np.maximum(values, 0.1) @ vectors.T * np.outer(width, width)
+
+
+def laplace_covariance(density: Density, mode: Array) -> Array:
+    """Of the scalars at the mode, for fixed Student-t scales, by differences of the gradient."""
+    count, width = density.scalars, density.priors.width
+    size = np.minimum(width, 0.3) / 20
+    steps = np.eye(count, density.size) * size[:, None]
+    slopes = threaded_map(lambda step: density(mode + step)[1][:count], [*steps, *-steps])
+    above, below = np.reshape(list(slopes), (2, count, count))
+    curvature = (below - above) / (2 * size[:, None])
+    return covariance_from((curvature + curvature.T) / 2, width)

@@ -1,27 +1,25 @@
-"""Priors as PyMC variables, and their density on the samplers' unconstrained scale."""
+"""A ``Prior`` as PyMC variables, kept within its parameter's range."""
 
 import inspect
-import threading
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from pytensor.compile.mode import Mode
-from pytensor.graph.replace import graph_replace
 
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.inference.compat import pm, pt, pytensor
+from bayesgeo.inference.compat import INTERPRETED, pm, pt, pytensor
+from bayesgeo.inference.numpy_function import numpy_function
 from bayesgeo.maths import Array
-from bayesgeo.sources.parameters import Parameter, Prior
+from bayesgeo.sources.parameters import COMPONENT_ARGUMENTS, Parameter, Prior, nested_settings
 
-# Small graphs that run a few thousand times are quicker interpreted than compiled.
-_INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+_LEAST_MASS = 0.001
+_MASS_DRAWS = 200_000
 
 
-def _function(inputs: list[Any], outputs: Any, compiled: bool = False) -> Any:
-    with pytensor.config.change_flags(cxx=""):
-        return pm.pytensorf.compile(inputs, outputs, mode="NUMBA" if compiled else _INTERPRETED)
+def draw_variables(variables: Sequence[Any], count: int) -> list[Array]:
+    """Draws from the priors. They are the same at each call, and compile nothing."""
+    with pytensor.config.change_flags(cxx="", mode=INTERPRETED), np.errstate(all="ignore"):
+        return pm.draw(list(variables), count, random_seed=0, mode=INTERPRETED)
 
 
 def _family(name: str, prior: Prior) -> Any:
@@ -41,104 +39,120 @@ def _family(name: str, prior: Prior) -> Any:
     return families[prior.distribution]
 
 
-def _arguments(name: str, prior: Prior) -> dict[str, Any]:
-    def convert(value: Any) -> Any:
+def _arguments(name: str, prior: Prior, nested: Callable[[str, Prior], Any]) -> dict[str, Any]:
+    """For PyMC. ``nested`` makes the variable for an argument that is a prior itself."""
+
+    def convert(label: str, value: Any, is_component: bool) -> Any:
         if isinstance(value, Prior):
-            return _family(name, value).dist(**_arguments(name, value))
-        if isinstance(value, list | tuple) and any(isinstance(item, Prior) for item in value):
-            return [convert(item) for item in value]
-        return np.asarray(value, float) if isinstance(value, int | float | list | tuple) else value
+            return distribution(label, value, nested) if is_component else nested(label, value)
+        if not isinstance(value, list | tuple):
+            return np.float64(value) if isinstance(value, int | float) else value
+        items = [convert(f"{label}_{k}", item, is_component) for k, item in enumerate(value)]
+        if all(isinstance(item, np.ndarray | np.generic) for item in items):
+            return np.array(items)
+        return items if is_component else pt.stack(items)
 
-    return {key: convert(value) for key, value in prior.arguments.items()}
+    return {
+        key: convert(f"{name}.{key}", value, key in COMPONENT_ARGUMENTS)
+        for key, value in prior.arguments.items()
+    }
 
 
-def create_variable(name: str, parameter: Parameter) -> Any:
-    """Add a parameter's prior to the current PyMC model, truncated to its range if need be."""
-    prior, (low, high) = parameter.setting, parameter.prior_range
+def _checked(name: str, prior: Prior, arguments: dict[str, Any]) -> Any:
     family = _family(name, prior)
     try:
-        arguments = _arguments(name, prior)
         dist = family.dist(**arguments)
     except (TypeError, ValueError) as error:
         raise InputError(f"PyMC refuses {prior} for {name}: {error}") from None
     if dist.ndim or not dist.dtype.startswith("float"):
         raise InputError(f"The prior of {name} must be over one real number; {prior} is not.")
-    misplaced = InputError(f"{name} ~ {prior}, but it must be {parameter.range_text()}.")
-    if family is pm.Uniform:
-        low, high = max(low, arguments.get("lower", 0.0)), min(high, arguments.get("upper", 1.0))
-        if not low < high:
-            raise misplaced
-        return pm.Uniform(name, np.float64(low), np.float64(high))
-    positive = issubclass(family, pm.distributions.continuous.PositiveContinuous)
-    if positive and (low, high) == (0, np.inf):
-        return family(name, **arguments)
+    return dist
+
+
+def distribution(name: str, prior: Prior, nested: Callable[[str, Prior], Any] | None = None) -> Any:
+    """A prior as it was stated, outside any PyMC model."""
+    return _checked(name, prior, _arguments(name, prior, nested or distribution))
+
+
+def _add_upper_level(name: str, prior: Prior) -> Any:
+    arguments = _arguments(name, prior, _add_upper_level)
+    _checked(name, prior, arguments)
+    return _family(name, prior)(name, **arguments)
+
+
+def _drawn_mass(name: str, prior: Prior, low: float, high: float) -> float:
+    """The share of a prior within a range, from draws."""
     try:
-        ends = _function([], pt.exp(pm.logcdf(dist, np.array([low, min(high, 1e100)]))))()
-    except NotImplementedError:  # it cannot be truncated; the likelihood is zero out of range
+        if nested_settings(prior):
+            (drawn,) = draw_variables([distribution(name, prior)], 1000)
+        else:
+            many = pm.distributions.shape_utils.change_dist_size(
+                distribution(name, prior), _MASS_DRAWS
+            )
+            (drawn,) = draw_variables([many], 1)
+    except NotImplementedError:  # it rests on an improper variable of the user's own
+        return 1.0
+    except ValueError as error:
+        raise InputError(
+            f"{prior} for {name} cannot be drawn from ({error}). Check its arguments, and give "
+            "one that must be positive a prior that is, such as HalfNormal."
+        ) from None
+    return float(np.mean((drawn > low) & (drawn < high)))
+
+
+def add_prior(name: str, parameter: Parameter) -> Any:
+    """Add a parameter's prior to the current PyMC model, truncated to its range if need be."""
+    prior, (low, high) = parameter.setting, np.array(parameter.prior_range, dtype=float)
+    family, arguments = _family(name, prior), _arguments(name, prior, _add_upper_level)
+    dist, is_nested = _checked(name, prior, arguments), bool(nested_settings(prior))
+    misplaced = InputError(f"{name} ~ {prior}, but it must be {parameter.range_text()}.")
+    kinds = pm.distributions.continuous
+    if issubclass(family, kinds.PositiveContinuous) and (low, high) == (0, np.inf):
         return family(name, **arguments)
-    if not ends[1] - ends[0] > 0.001:
+    if is_nested and not _drawn_mass(name, prior, low, high) > _LEAST_MASS:
         raise misplaced
-    bounded = issubclass(family, pm.distributions.continuous.BoundedContinuous)
-    if bounded and ends[1] - ends[0] == 1:
-        return family(name, **arguments)
-    return pm.Truncated(name, dist, np.float64(low), np.float64(high) if high < np.inf else None)
+    if family is pm.Uniform:
+        tensors = pt if is_nested else np
+        low = tensors.maximum(low, arguments.get("lower", 0.0))
+        high = tensors.minimum(high, arguments.get("upper", 1.0))
+        if not is_nested and not low < high:
+            raise misplaced
+        return pm.Uniform(name, low, high)
+    upper = high if high < np.inf else None
+    try:
+        below_ends = pt.exp(pm.logcdf(dist, np.array([low, min(high, 1e100)])))
+    except NotImplementedError:  # PyMC cannot truncate it, so do that by hand
+        mass = _drawn_mass(name, prior, low, high)
+        if not mass > _LEAST_MASS:
+            raise misplaced from None
+        if mass < 1:
+            pm.Potential(f"{name}.truncation", pt.as_tensor(-np.log(mass)))
+        within = pm.distributions.transforms.Interval(low, upper)
+        return family(name, **arguments, default_transform=within)
+    if not is_nested:
+        mass = np.diff(numpy_function([], [below_ends])()[0])[0]
+        if not mass > _LEAST_MASS:
+            raise misplaced
+        if issubclass(family, kinds.BoundedContinuous) and mass == 1:
+            return family(name, **arguments)
+    return pm.Truncated(name, dist, low, upper)
 
 
-class ScalarPriors:
-    """Independent priors as functions of the unconstrained vector u, one entry for each."""
-
-    def __init__(self, parameters: Mapping[str, Parameter], compiled: bool = False) -> None:
-        self.names, self._call = list(parameters), None
-        self._lock = threading.Lock()  # a PyTensor function keeps its arguments in shared storage
-        for name, parameter in parameters.items():
-            if not isinstance(parameter.setting, Prior):
-                raise InputError(
-                    f"{name} is a variable of your own PyMC model, so sample that model with "
-                    "pm.sample. To use fit(), give a number or a Prior."
-                )
-        if not parameters:
-            return
-        with pm.Model(model=None) as model:
-            variables = [create_variable(name, p) for name, p in parameters.items()]
-        u = pt.tensor("u", shape=(len(variables),), dtype="float64")
-        density, theta = graph_replace(
-            [
-                pt.stack(model.logp(variables, sum=False)),
-                pt.stack(model.replace_rvs_by_values(variables)),
-            ],
-            {model.rvs_to_values[variable]: u[k] for k, variable in enumerate(variables)},
-        )
-        slopes = [pytensor.grad(part.sum(), u) for part in (density, theta)]
-        function = _function([u], pt.stack([density, slopes[0], theta, slopes[1]]), compiled)
-        function.trust_input = True
-        self._call = function
-
-    def __call__(self, u: Array) -> Array:
-        """Rows: log density of each u, its slope, the constrained value, and that one's slope."""
-        if self._call is None:
-            return np.empty((4, 0))
-        with self._lock, np.errstate(all="ignore"):
-            return self._call(np.array(u, dtype=float))
-
-    @cached_property
-    def centre(self) -> tuple[Array, Array]:
-        """Each prior's mode in u, and its width there."""
-        low, high = np.full(len(self.names), -40.0), np.full(len(self.names), 40.0)
-        for _ in range(30):
-            middle = (low + high) / 2
-            slope = self(middle)[1]
-            rising = np.where(np.isfinite(slope), slope > 0, middle < 0)
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        density, slope = self(low)[:2]
-        for name in np.array(self.names)[~np.isfinite(density)]:
-            raise InputError(f"The prior of {name} has no density. Check its arguments.")
-        curvature = (slope - self(low + 1e-4)[1]) / 1e-4
-        return low, np.clip(np.nan_to_num(curvature, nan=1.0), 0.1, None) ** -0.5
-
-    def curves(self) -> dict[str, tuple[Array, Array]]:
-        """For each prior: values that span it, and its distribution function there."""
-        centre, width = self.centre
-        rows = np.array([self(centre + width * step) for step in np.linspace(-8, 8, 641)])
-        density = np.exp(np.nan_to_num(rows[:, 0], nan=-np.inf))
-        cumulative = (np.cumsum(density, axis=0) - density / 2) / density.sum(axis=0)
-        return {name: (rows[:, 2, k], cumulative[:, k]) for k, name in enumerate(self.names)}
+def stand_in(name: str, parameter: Parameter) -> Prior:
+    """A ``Prior`` that is roughly the one that a user's own variable implies."""
+    setting, (low, high) = parameter.setting, parameter.prior_range
+    variable = distribution(name, setting) if isinstance(setting, Prior) else setting
+    try:
+        (drawn,) = draw_variables([variable], 200)
+    except NotImplementedError:
+        drawn = np.empty(0)
+    drawn = drawn[(drawn > low) & (drawn < high)]
+    if len(drawn) < 10:
+        if high < np.inf:
+            return Prior("Uniform", lower=low, upper=high)
+        return Prior("LogNormal", mu=float(np.log(low + 100)), sigma=4.0)
+    if high < np.inf:
+        return Prior("Normal", mu=float(drawn.mean()), sigma=float(drawn.std() + 1e-3))
+    return Prior(
+        "LogNormal", mu=float(np.log(drawn).mean()), sigma=float(np.log(drawn).std() + 1e-3)
+    )

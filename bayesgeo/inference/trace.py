@@ -1,49 +1,59 @@
 """An outcome as the DataTree that ArviZ expects, and the way back from it."""
 
+import json
 from dataclasses import replace
+from importlib.metadata import version
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesgeo.inference.fitting import Options, Outcome
-from bayesgeo.inference.problem import Problem
+from bayesgeo.errors import InputError
+from bayesgeo.inference import diagnostics
+from bayesgeo.inference.options import Options
+from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.basis import BasisTerm
 
 SAMPLE = ("chain", "draw")
+THINNED_SCALES = "bayesgeo_scales"
+_PRIOR_DRAWS = 500
+_RECORDED_VERSIONS = ("bayesgeo", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray")
 
 
-def runs(theta: Array) -> list[slice]:
-    """Stretches of equal rows, which can share one factorisation."""
+def _runs(theta: Array) -> list[slice]:
+    """Stretches of equal rows, which can share their work."""
     edges = [0, *(np.flatnonzero((theta[1:] != theta[:-1]).any(axis=1)) + 1), len(theta)]
     return [slice(a, b) for a, b in pairwise(edges)]
 
 
-def draw_coefficients(outcome: Outcome, options: Options) -> dict[str, Array]:
-    """Add an exact draw of the coefficients for each of the hyperparameters; return their means."""
-    problem = outcome.problem
-    if outcome.theta.shape[:2] == (1, 1):
-        outcome.theta = np.repeat(outcome.theta, options.draws, axis=1)
+def _draw_coefficients(outcome: Outcome, options: Options) -> None:
+    """Add an exact draw of the coefficients for each draw of the hyperparameters."""
+    if outcome.shape == (1, 1):
+        outcome.shape = (1, options.draws)
+        outcome.values = {n: np.repeat(v, options.draws, axis=1) for n, v in outcome.values.items()}
+    problem, solver = outcome.likelihood.problem, outcome.likelihood.solver
     theta = np.concatenate(outcome.theta)
-    solver, stretches = problem.solver, runs(theta)
+    stretches, terms = _runs(theta), problem.field_bases
+    draws = {term: np.empty((len(theta), term.count)) for term in terms}
 
-    def draw(rows: slice) -> tuple[Array, Array]:
+    def draw(rows: slice) -> list[Array]:
         conditional = solver.condition(problem.settings(theta[rows.start]))
         rng, count = np.random.default_rng([options.seed, rows.start]), rows.stop - rows.start
-        return count * conditional.coefficient_mean(), conditional.coefficient_draws(count, rng)
+        drawn, means = conditional.draw(count, rng).coefficients, conditional.coefficient_means()
+        for term in terms:
+            draws[term][rows] = drawn[term]
+        return [count * means[term] for term in terms]
 
-    parts = threaded_map(draw, stretches)
-    sums, draws = zip(
-        *tracked(parts, len(stretches), "Coefficients", options.progress), strict=True
-    )
-    mean, stacked = np.sum(sums, axis=0) / len(theta), np.concatenate(draws)
-    stacked = stacked.reshape(*outcome.theta.shape[:2], -1)
-    outcome.coefficients = {t.name: t.natural(stacked[..., at]) for t, at in solver.places.items()}
-    return {term.name: term.natural(mean[place]) for term, place in solver.places.items()}
+    sums = tracked(threaded_map(draw, stretches), len(stretches), "Coefficients", options.progress)
+    for term, parts in zip(terms, zip(*sums, strict=True), strict=True):
+        outcome.coefficients[term.name] = term.natural(draws[term].reshape(*outcome.shape, -1))
+        outcome.coefficient_means[term.name] = term.natural(np.sum(parts, axis=0) / len(theta))
 
 
 def coefficient_array(term: BasisTerm, values: Array, *lead: str) -> xr.DataArray:
@@ -65,75 +75,155 @@ def datum_coords(problem: Problem) -> dict[str, Any]:
         "datum": np.arange(len(observations)),
         "record": ("datum", observations.record),
         "element": ("datum", observations.names),
+        "site": ("datum", observations.site_names),
+        "year": ("datum", problem.linear.probes.year),
     }
 
 
-def _hyperparameters(outcome: Outcome, point: bool) -> tuple[xr.Dataset, xr.Dataset]:
+def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, int]) -> xr.Dataset:
+    """Each scalar parameter, fixed ones too, each followed by the other ways to state it."""
+    found = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
+    terms = {term.name: term for term in problem.terms}
+    for owner, parameters in problem.owners.items():
+        units = {name: p.unit for name, p in parameters.items() if name != "inflation"}
+        table = np.empty((shape[0] * shape[1], len(units)))
+        for column, name in zip(table.T, units, strict=True):
+            fixed = problem.fixed[owner]
+            column[:] = fixed[name] if name in fixed else values[f"{owner}.{name}"].ravel()
+        columns = dict(zip(units, table.T, strict=True))
+        stretches = _runs(table) if owner in terms else []
+        with np.errstate(all="ignore"):
+            derived = [
+                terms[owner].derived(dict(zip(units, table[rows.start], strict=True)))
+                for rows in stretches
+            ]
+        for name, (_, unit) in derived[0].items() if derived else ():
+            lengths = [rows.stop - rows.start for rows in stretches]
+            columns[name] = np.repeat([each[name][0] for each in derived], lengths)
+            units[name] = unit
+        for name, column in columns.items():
+            found[f"{owner}.{name}"] = SAMPLE, column.reshape(shape), {"units": units[name]}
+    for name, draws in values.items():  # those that priors nest
+        if name not in problem.parameters:
+            found[name] = SAMPLE, draws, {"units": ""}
+    return found
+
+
+def _hyperparameters(outcome: Outcome, is_point: bool) -> tuple[xr.Dataset, xr.Dataset]:
     """Those that vary go to the posterior; the rest too, if it is a single point."""
-    problem, theta = outcome.problem, outcome.theta
-    shape, flat = theta.shape[:2], np.concatenate(theta)
-    posterior = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
-    constant = xr.Dataset()
-    stretches = runs(flat)
-    lengths = [rows.stop - rows.start for rows in stretches]
-    settings = [problem.settings(flat[rows.start]) for rows in stretches]
-    for term in (*problem.terms, problem.noise):
-        derived = [term.derived(each[term.name]) for each in settings]
-        columns = {
-            name: ([each[term.name][name] for each in settings], parameter.unit)
-            for name, parameter in term.parameters.items()
-        }
-        columns |= {name: ([d[name][0] for d in derived], u) for name, (_, u) in derived[0].items()}
-        for name, (values, unit) in columns.items():
-            full, array, attrs = f"{term.name}.{name}", np.array(values, float), {"units": unit}
-            dims, coords = [], {}
-            if array.ndim > 1:
-                inflation = term.parameters[name].setting
-                dims, coords = [inflation.dim], {inflation.dim: inflation.labels}
-            varies = full in problem.free or (array != array[0]).any()
-            if varies or (point and not dims):
-                array = np.repeat(array, lengths, axis=0).reshape(*shape, *array.shape[1:])
-                posterior[full] = xr.DataArray(array, coords, [*SAMPLE, *dims], attrs=attrs)
-            if not varies:
-                attrs["held"] = str(full in problem.held).lower()
-                constant[full] = xr.DataArray(np.array(values[0]), coords, dims, attrs=attrs)
+    problem = outcome.likelihood.problem
+    posterior, constant = _scalar_draws(problem, outcome.values, outcome.shape), xr.Dataset()
+    for name, array in list(posterior.data_vars.items()):
+        if name not in outcome.values and np.ptp(array.to_numpy()) == 0:
+            attrs = array.attrs | {"held": str(name in problem.fixed_at).lower()}
+            constant[name] = (), array.to_numpy()[0, 0], attrs
+            posterior = posterior if is_point else posterior.drop_vars([name])
     return posterior, constant
 
 
-def build_tree(outcome: Outcome, options: Options) -> xr.DataTree:
-    problem, point = outcome.problem, outcome.theta.shape[:2] == (1, 1)
-    means = {name: draws.mean(axis=(0, 1)) for name, draws in outcome.coefficients.items()}
-    if problem.bases and not means:
-        means = draw_coefficients(outcome, options)
-    posterior, constant = _hyperparameters(outcome, point)
-    for term in problem.bases:
-        name = f"{term.name}.coefficients"
-        posterior[name] = coefficient_array(term, outcome.coefficients[term.name], *SAMPLE)
-        constant[f"{name}_mean"] = coefficient_array(term, means[term.name])
-    if problem.about is not None:
-        constant["linearised_about"] = (("table_row", "axis"), problem.about, {"units": "nT"})
-    observed = xr.Dataset({"B": ("datum", problem.linear.values)}, datum_coords(problem))
-    groups = {"posterior": posterior, "constant_data": constant, "observed_data": observed}
+def _scale_array(problem: Problem, name: str, values: Array, *lead: str) -> xr.DataArray:
+    owner = name.split(".")[0]
+    holder = next((term for term in problem.terms if term.name == owner), problem.noise)
+    inflation = holder.parameters["inflation"].setting
+    coords = {inflation.dim: inflation.labels}
+    return xr.DataArray(values, coords, [*lead, inflation.dim], attrs={"units": ""})
+
+
+def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> dict[str, xr.Dataset]:
+    """Draws from the scalar priors, and their log density at the posterior's draws."""
+    problem = replace(outcome.likelihood.problem, fixed_at={})
+    if not problem.scalars:
+        return {"prior": _scalar_draws(problem, {}, (1, 1))}
+    from bayesgeo.inference.density import priors_of
+
+    priors = priors_of(problem)
+    if not len(priors):
+        return {}
+    drawn = {name: values[None, :_PRIOR_DRAWS] for name, values in priors.draws.items()}
+    if set(problem.scalars) <= set(drawn):
+        prior = _scalar_draws(problem, drawn, next(iter(drawn.values())).shape)
+    else:
+        prior = xr.Dataset({name: (SAMPLE, values) for name, values in drawn.items()})
+        prior = prior.assign_coords({dim: np.arange(prior.sizes[dim]) for dim in SAMPLE})
+    groups = {"prior": prior[[name for name in prior.data_vars if name in posterior]]}
+    if not is_point and set(priors.names) <= set(outcome.values):
+        densities = priors.log_densities(outcome.values)
+        coords = {dim: posterior[dim] for dim in SAMPLE}
+        groups["log_prior"] = xr.Dataset({n: (SAMPLE, d) for n, d in densities.items()}, coords)
+    return groups
+
+
+def _attributes(outcome: Outcome, options: Options, description: str) -> dict[str, Any]:
+    problem = outcome.likelihood.problem
+    typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
+    data, problems = problem.observations.data, list(outcome.problems)
     if outcome.statistics is not None:
+        problems += diagnostics.sampling_problems(outcome.values, outcome.statistics)
+    caveats = [text for term in problem.terms for text in term.caveats(data, typical[term.name])]
+    return outcome.facts | {
+        "method": options.method,
+        "seed": options.seed,
+        "description": description,
+        "data_checksum": data.checksum,
+        "problems": json.dumps(problems),
+        "caveats": json.dumps(caveats + outcome.notes),
+        "options": json.dumps(options.recorded()),
+        "versions": json.dumps({name: version(name) for name in _RECORDED_VERSIONS}),
+    }
+
+
+def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataTree:
+    problem, is_point = outcome.likelihood.problem, outcome.shape == (1, 1)
+    if outcome.likelihood.condition(np.concatenate(outcome.theta)[-1]) is None:
+        raise diagnostics.singular_error()
+    if problem.field_bases and not outcome.coefficients:
+        _draw_coefficients(outcome, options)
+    posterior, constant = _hyperparameters(outcome, is_point)
+    groups = _prior_groups(outcome, posterior, is_point)
+    scales = {
+        name: _scale_array(problem, name, outcome.values[name], *SAMPLE) for name in problem.latents
+    }
+    if outcome.stride == 1:
+        posterior = posterior.assign(scales)
+    else:
+        kept = {"chain": posterior["chain"], "draw": posterior["draw"][:: outcome.stride]}
+        groups[THINNED_SCALES] = xr.Dataset(scales, kept)
+    for name, value in problem.fixed_at.items():
+        if np.ndim(value):
+            constant[name] = _scale_array(problem, name, value).assign_attrs(held="true")
+    for term in problem.field_bases:
+        name, draws = f"{term.name}.coefficients", outcome.coefficients[term.name]
+        # ArviZ cannot summarise a variable that has further labels, such as n and m.
+        posterior[name] = coefficient_array(term, draws, *SAMPLE).reset_coords(drop=True)
+        mean = outcome.coefficient_means.get(term.name, draws.mean(axis=(0, 1)))
+        constant[f"{name}_mean"] = coefficient_array(term, mean)
+    if (point := problem.linearisation_point) is not None:
+        constant["linearised_about"] = (("table_row", "axis"), point, {"units": "nT"})
+    observed = xr.Dataset({"B": ("datum", problem.linear.as_given.values)}, datum_coords(problem))
+    groups = {"posterior": posterior, "constant_data": constant, "observed_data": observed} | groups
+    if outcome.statistics is not None and len(outcome.statistics):
         groups["sample_stats"] = outcome.statistics
-    return xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = _attributes(outcome, options, description)
+    return tree
 
 
-def restore_problem(problem: Problem, tree: xr.DataTree) -> Problem:
-    """The problem as the fit left it."""
-    constant = tree["constant_data"].to_dataset()
-    held = {
+def linearisation_point(tree: xr.DataTree) -> Array | None:
+    constant = tree["constant_data"]
+    return constant["linearised_about"].to_numpy() if "linearised_about" in constant else None
+
+
+def restore_likelihood(problem: Problem, tree: xr.DataTree) -> Likelihood:
+    """For the problem as the fit left it."""
+    if tree.attrs["data_checksum"] != problem.observations.data.checksum:
+        raise InputError(
+            "These draws are of other data than this model's. Give the model that was fitted."
+        )
+    fixed = {
         str(name): array.to_numpy() if array.ndim else float(array)
-        for name, array in constant.items()
+        for name, array in tree["constant_data"].data_vars.items()
         if array.attrs.get("held") == "true"
     }
-    about = constant["linearised_about"].to_numpy() if "linearised_about" in constant else None
-    return replace(problem, held=held, about=about)
-
-
-def restore_theta(problem: Problem, tree: xr.DataTree) -> Array:
-    """The free parameters, one row for each draw."""
-    posterior = tree["posterior"].to_dataset()
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
-    columns = [posterior[name].to_numpy().reshape(count, -1) for name in problem.free]
-    return np.hstack([np.empty((count, 0)), *columns])
+    return Likelihood(
+        replace(problem, fixed_at=fixed, linearisation_point=linearisation_point(tree))
+    )

@@ -1,22 +1,57 @@
-"""Design matrices whose rows are a spatial row times a few consecutive splines."""
+"""Design matrices whose columns come in blocks, of which each row reads a few in a row."""
 
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bayesgeo.maths import Array, lapack
-from bayesgeo.maths.banded import Band, BandCholesky
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import lazy
+
+
+class Spans(NamedTuple):
+    """Each row's first block, and how many it reads from there on."""
+
+    first: Array
+    reach: Array
+
+
+class RowGroup(NamedTuple):
+    """Rows that start on the same block in each of some designs, and the blocks that they read."""
+
+    rows: Array | slice
+    blocks: tuple[range, ...]
+
+
+def group_rows(*spans: Spans) -> list[RowGroup]:
+    """The rows that read something in every one of these designs."""
+    used = np.logical_and.reduce([span.reach > 0 for span in spans])
+    key = np.zeros(len(used), dtype=np.int64)
+    for span in spans:
+        key = key * (span.first.max(initial=0) + 1) + span.first
+    if not used.any():
+        return []
+    groups: list[Array | slice] = [slice(None)]
+    if not used.all() or np.ptp(key):
+        order = np.flatnonzero(used)[np.argsort(key[used], kind="stable")]
+        groups = list(np.split(order, np.flatnonzero(np.diff(key[order])) + 1))
+
+    def blocks(span: Spans, rows: Array | slice) -> range:
+        first = int(span.first[rows][0])
+        return range(first, first + int(span.reach[rows].max()))
+
+    return [RowGroup(rows, tuple(blocks(span, rows) for span in spans)) for rows in groups]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Row i is ``time[i, k] * space[i]`` on spline ``first[i] + k``, of ``count`` splines."""
+    """Row i is ``weights[i, k] * space[i]`` on block ``first[i] + k``, of ``count`` blocks.
+
+    A block is one spline in time, say, or one site. With a single block the weights are 1.
+    """
 
     space: Array
-    time: Array
+    weights: Array
     first: Array
     count: int
 
@@ -25,122 +60,75 @@ class Design:
         rows = len(matrix)
         return cls(matrix, np.ones((rows, 1)), np.zeros(rows, dtype=int), 1)
 
-    @classmethod
-    def joined(cls, designs: Sequence["Design"]) -> "Design":
-        """Side by side, as one plain matrix."""
-        parts = [design.dense() for design in designs]
-        return cls.plain(parts[0] if len(parts) == 1 else np.hstack(parts))
+    def __len__(self) -> int:
+        return len(self.space)
 
     @property
     def columns(self) -> int:
         return self.count * self.space.shape[1]
 
     def take(self, rows: Array | slice) -> "Design":
-        return Design(self.space[rows], self.time[rows], self.first[rows], self.count)
+        return Design(self.space[rows], self.weights[rows], self.first[rows], self.count)
 
-    @cached_property
-    def _groups(self) -> list[tuple[int, int, Array | slice]]:
-        """Rows that start on the same spline, and how many splines they reach."""
+    @lazy
+    def spans(self) -> Spans:
+        steps = np.arange(1, self.weights.shape[1] + 1, dtype=np.int32)
+        return Spans(self.first, np.max((self.weights != 0) * steps, axis=1))
+
+    @lazy
+    def _groups(self) -> list[RowGroup]:
+        return group_rows(self.spans)
+
+    def piece(self, rows: Array | slice, reach: int) -> Array:
+        """These rows on their first ``reach`` blocks, as a dense matrix."""
+        space = self.space[rows]
         if self.count == 1:
-            return [(0, 1, slice(None))]
-        order = np.argsort(self.first, kind="stable")
-        firsts, starts = np.unique(self.first[order], return_index=True)
-        groups: list[tuple[int, int, Array | slice]] = []
-        for first, rows in zip(firsts, np.split(order, starts[1:]), strict=False):
-            reach = np.flatnonzero(self.time[rows].any(axis=0)).max(initial=0) + 1
-            groups.append((int(first), int(reach), rows))
-        return groups
+            return space
+        return (self.weights[rows, :reach, None] * space[:, None]).reshape(len(space), -1)
 
-    def _pieces(self) -> Iterator[tuple[int, int, Array | slice, slice, Array]]:
-        size = self.space.shape[1]
-        for first, reach, rows in self._groups:
-            piece = self.space[rows]
-            if self.count > 1:
-                piece = (self.time[rows, :reach, None] * piece[:, None]).reshape(len(piece), -1)
-            yield first, reach, rows, slice(first * size, (first + reach) * size), piece
-
-    def time_matrix(self) -> Array:
-        out = np.zeros((len(self.time), self.count + self.time.shape[1]))
-        np.put_along_axis(out, self.first[:, None] + np.arange(self.time.shape[1]), self.time, 1)
+    def block_weights(self) -> Array:
+        """Each row's weight on every block."""
+        reach = self.weights.shape[1]
+        out = np.zeros((len(self), self.count + reach))
+        np.put_along_axis(out, self.first[:, None] + np.arange(reach), self.weights, 1)
         return out[:, : self.count]
 
     def dense(self) -> Array:
         if self.count == 1:
             return self.space
-        return (self.time_matrix()[:, :, None] * self.space[:, None]).reshape(-1, self.columns)
+        return (self.block_weights()[:, :, None] * self.space[:, None]).reshape(-1, self.columns)
+
+    @property
+    def _is_narrow(self) -> bool:
+        """Whether a row is so short that copying its blocks beats a product for each group."""
+        return self.weights.shape[1] == 1 and self.space.shape[1] <= 3 < self.count
 
     def dot(self, coefficients: Array) -> Array:
         """A c for a vector; for one vector a row, a column of results for each."""
-        out = np.empty((len(self.space), *coefficients.shape[:-1]))
-        if self.count > 1 and coefficients.size == self.columns:  # one vector needs no wide pieces
-            parts, flat = coefficients.reshape(self.count, -1), out.reshape(-1)
-            for first, reach, rows in self._groups:
-                flat[rows] = np.sum(
-                    self.space[rows] @ parts[first : first + reach].T * self.time[rows, :reach],
-                    axis=1,
-                )
-            return out
-        for _, _, rows, columns, piece in self._pieces():
-            out[rows] = piece @ coefficients[..., columns].T
-        return out
+        if self.count == 1:
+            return self.space @ coefficients.T
+        size = self.space.shape[1]
+        parts = coefficients.reshape(-1, self.count, size)
+        out = np.zeros((len(self), len(parts)))
+        if self._is_narrow:
+            out = np.einsum("ni,cni->nc", self.weights * self.space, parts[:, self.first])
+        for rows, (blocks,) in () if self._is_narrow else self._groups:
+            own = parts[:, blocks.start : blocks.stop]
+            if len(parts) == 1:  # one vector needs no wide pieces
+                read = self.space[rows] @ own[0].T
+                out[rows, 0] = np.sum(read * self.weights[rows, : len(blocks)], axis=1)
+            else:
+                out[rows] = self.piece(rows, len(blocks)) @ own.reshape(len(own), -1).T
+        return out.reshape(len(self), *coefficients.shape[:-1])
 
     def transposed_dot(self, vector: Array) -> Array:
+        if self.count == 1:
+            return vector @ self.space
         out = np.zeros((self.count, self.space.shape[1]))
-        for first, reach, rows in self._groups:
-            out[first : first + reach] += (vector[rows] * self.time[rows, :reach].T) @ self.space[
-                rows
-            ]
+        if self._is_narrow:
+            np.add.at(out, self.first, vector[:, None] * self.weights * self.space)
+            return out.ravel()
+        for rows, (blocks,) in self._groups:
+            weighted = vector[rows] * self.weights[rows, : len(blocks)].T
+            out[blocks.start : blocks.stop] += weighted @ self.space[rows]
         return out.ravel()
-
-    def add_gram(self, weights: Array, band: Band) -> None:
-        """Add Aᵀ diag(weights) A."""
-        size, root = self.space.shape[1], np.sqrt(weights)
-        for first, reach, rows, _, piece in self._pieces():
-            scaled = piece * root[rows, None]
-            if self.count == 1:
-                band.blocks[0, 0] += scaled.T @ scaled
-                continue
-            scaled = np.ascontiguousarray(scaled.T)
-            for j in range(reach):
-                panel, rest = band.blocks[first + j].reshape(-1, size), scaled[j * size :]
-                lapack.add_product(panel[: len(rest)], rest, rest[:size])
-
-    def variances(self, covariance: Band) -> Array:
-        """The diagonal of A Σ Aᵀ."""
-        out = np.empty(len(self.space))
-        for first, reach, rows, _, piece in self._pieces():
-            out[rows] = np.einsum("ij,ij->i", piece @ covariance.window(first, reach), piece)
-        return out
-
-    def add_grouped(self, weights: Array, group: Array, out: Array) -> None:
-        """Add each row, times each of its weights, to its group in ``out`` (group, weight, column)."""
-        count = weights.shape[1]
-        for _, _, rows, columns, piece in self._pieces():
-            used, own = np.unique(np.maximum(group[rows], 0), return_inverse=True)
-            places = (count * own[:, None] + np.arange(count)).ravel()
-            spread = sparse.csc_array(
-                (weights[rows].ravel(), places, count * np.arange(len(own) + 1))
-            )
-            out[used, :, columns] += (spread @ piece).reshape(len(used), count, -1)
-
-    def grouped_dot(self, vectors: Array, group: Array) -> Array:
-        """Each row times the vectors (group, vector, column) of its own group."""
-        out = np.empty((len(self.space), vectors.shape[1]))
-        for _, _, rows, columns, piece in self._pieces():
-            out[rows] = (vectors[group[rows], :, columns] @ piece[..., None])[..., 0]
-        return out
-
-    def covariances(
-        self, factor: BandCholesky, covariance: Callable[[], Band], group: int
-    ) -> Array:
-        """The diagonal blocks of A Σ Aᵀ for each ``group`` rows in turn; Σ = (L Lᵀ)⁻¹."""
-        first = self.first.reshape(-1, group)
-        if self.count == 1 or (first != first[:, :1]).any():  # these may reach past the band
-            spread = factor.forward(self.dense()).reshape(len(first), group, -1)
-            return spread @ spread.swapaxes(1, 2)
-        out = np.empty((len(first), group, group))
-        for start, reach, rows, _, piece in self._pieces():
-            spread = (piece @ covariance().window(start, reach)).reshape(-1, group, piece.shape[1])
-            place = np.arange(len(self.first))[rows][::group] // group
-            out[place] = spread @ piece.reshape(spread.shape).swapaxes(1, 2)
-        return out

@@ -16,8 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.maths import kernel_moments as km
+from bayesgeo.maths import REFERENCE_RADIUS, Array, kernel_moments as km
 from bayesgeo.maths.compiling import compiled
 from bayesgeo.maths.kernel_moments import BLOCK, M01, M02, M11, M20, M30, moments
 

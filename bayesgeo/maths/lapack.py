@@ -27,7 +27,10 @@ _trtri = _routine("lapack", "dtrtri", 6)
 _lauum = _routine("lapack", "dlauum", 5)
 _trmm = _routine("blas", "dtrmm", 11)
 _trsm = _routine("blas", "dtrsm", 11)
+_trsv = _routine("blas", "dtrsv", 8)
 _gemm = _routine("blas", "dgemm", 13)
+_syrk = _routine("blas", "dsyrk", 10)
+_pstrf = _routine("lapack", "dpstrf", 9)
 
 # Fortran takes every argument by address.
 _LETTERS = np.frombuffer(b"LRNT", dtype=np.uint8).copy()
@@ -82,6 +85,11 @@ def _solve(
 ) -> None:
     # Forward substitution goes a few unknowns at a time, which puts most of the work in gemm.
     count, own, found = len(factor), factor.ctypes.data, rows.ctypes.data
+    if len(rows) == 1:  # trsm would first copy the whole factor
+        ints[0], ints[1] = count, 1
+        lower, size = letters.ctypes.data, ints.ctypes.data
+        _trsv(lower, lower + 2 + transposed, lower + 2, size, own, size, found, size + 4)
+        return
     width = count if transposed or len(rows) < _LEAF or count > 500 else _LEAF // 2
     left, plain, plus = letters.ctypes.data, letters.ctypes.data + 2, signs.ctypes.data
     size = ints.ctypes.data
@@ -106,23 +114,86 @@ def _solve(
 
 @njit(cache=True, nogil=True)
 def _multiply(
-    out: Array, tall: Array, wide: Array, letters: Array, scales: Array, ints: Array
+    out: int, a: int, b: int, turn_a: bool, turn_b: bool, letters: Array, scales: Array, ints: Array
 ) -> None:
-    (ints[1], ints[2]), ints[0] = tall.shape, len(wide)
-    plain, columns = letters.ctypes.data + 2, ints.ctypes.data
-    rows, inner = columns + 4, columns + 8
+    plain, scale, rows = letters.ctypes.data + 2, scales.ctypes.data, ints.ctypes.data
+    columns, inner, stride_a, stride_b, stride = rows + 4, rows + 8, rows + 12, rows + 16, rows + 20
     _gemm(
-        plain + 1, plain, columns, rows, inner, scales.ctypes.data, wide.ctypes.data, inner,
-        tall.ctypes.data, inner, scales.ctypes.data + 8, out.ctypes.data, columns,
+        plain + turn_a, plain + turn_b, rows, columns, inner, scale,
+        a, stride_a, b, stride_b, scale + 8, out, stride,
     )  # fmt: skip
 
 
+@njit(cache=True, nogil=True)
+def _multiply_self(
+    out: int, a: int, turn: bool, letters: Array, scales: Array, ints: Array
+) -> None:
+    lower, scale, rows = letters.ctypes.data, scales.ctypes.data, ints.ctypes.data
+    inner, stride_a, stride = rows + 4, rows + 8, rows + 12
+    _syrk(lower, lower + 2 + turn, rows, inner, scale, a, stride_a, scale + 8, out, stride)
+
+
+@njit(cache=True, nogil=True)
+def _pivoted(matrix: Array, pivots: Array, work: Array, letters: Array, ints: Array) -> int:
+    ints[0], work[0] = len(matrix), -1.0  # a negative tolerance asks for rounding error
+    size, tolerance = ints.ctypes.data, work.ctypes.data
+    _pstrf(
+        letters.ctypes.data, size, matrix.ctypes.data, size, pivots.ctypes.data, size + 4,
+        tolerance, tolerance + 8, size + 8,
+    )  # fmt: skip
+    return ints[1]
+
+
+@njit(cache=True, nogil=True)
+def _times_factor(factor: Array, rows: Array, letters: Array, signs: Array, ints: Array) -> None:
+    ints[0], ints[1] = len(factor), len(rows)
+    left, plain, size = letters.ctypes.data, letters.ctypes.data + 2, ints.ctypes.data
+    _trmm(
+        left, left, plain, plain, size, size + 4, signs.ctypes.data,
+        factor.ctypes.data, size, rows.ctypes.data, size,
+    )  # fmt: skip
+
+
+def _column_stride(matrix: Array) -> int:
+    """The numbers from one column to the next, if BLAS can read this as it lies; else 0."""
+    (rows, columns), (down, across) = matrix.shape, matrix.strides
+    if matrix.dtype != np.float64 or (down != 8 and rows > 1):
+        return 0
+    if columns == 1:
+        return rows
+    return across // 8 if across >= 8 * rows else 0
+
+
+def _operand(matrix: Array) -> tuple[Array, bool, int]:
+    """An array to hand to BLAS, whether BLAS sees its transpose, and its stride."""
+    if stride := _column_stride(matrix):
+        return matrix, False, stride
+    if stride := _column_stride(matrix.T):
+        return matrix, True, stride
+    return np.asfortranarray(matrix, dtype=float), False, len(matrix)
+
+
 def add_product(out: Array, a: Array, b: Array, scale: float = 1.0) -> None:
-    """``out += scale * a @ b.T``, without the temporary."""
-    if out.shape != (len(a), len(b)) or a.shape[1] != b.shape[1]:
-        raise ValueError("the shapes do not match")
-    a, b = np.ascontiguousarray(a, dtype=float), np.ascontiguousarray(b, dtype=float)
-    _multiply(out, a, b, _LETTERS, np.array([scale, 1.0]), _scratch(out.T))
+    """``out += scale * a @ b.T``, without the temporary. ``out`` may be part of a larger matrix."""
+    if not _column_stride(out):
+        out, a, b = out.T, b, a
+    stride = _column_stride(out)
+    if not stride or out.shape != (len(a), len(b)) or a.shape[1] != b.shape[1]:
+        raise ValueError("the shapes or strides do not match")
+    (a, turn_a, stride_a), (b, turn_b, stride_b) = _operand(a), _operand(b.T)
+    ints = np.array([*out.shape, a.shape[1], stride_a, stride_b, stride], dtype=np.int32)
+    addresses = out.ctypes.data, a.ctypes.data, b.ctypes.data
+    _multiply(*addresses, turn_a, turn_b, _LETTERS, np.array([scale, 1.0]), ints)
+
+
+def add_square(out: Array, a: Array, scale: float = 1.0) -> None:
+    """The same for ``a @ a.T``, in the lower triangle alone."""
+    stride = _column_stride(out)
+    if not stride or out.shape != (len(a), len(a)):
+        raise ValueError("the shapes or strides do not match")
+    a, turn, stride_a = _operand(a)
+    ints = np.array([*a.shape, stride_a, stride], dtype=np.int32)
+    _multiply_self(out.ctypes.data, a.ctypes.data, turn, _LETTERS, np.array([scale, 1.0]), ints)
 
 
 def _scratch(matrix: Array) -> Array:
@@ -162,6 +233,23 @@ def solve_rows(factor: Array, rows: Array, transposed: bool = False) -> Array:
 def symmetric(lower: Array) -> Array:
     """The full matrix, from its lower triangle."""
     return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
+
+
+class PivotedCholesky:
+    """A root of a covariance that may be singular, and which it overwrites."""
+
+    def __init__(self, covariance: Array) -> None:
+        self._factor, self._pivots = covariance, np.empty(len(covariance), dtype=np.int32)
+        work = np.empty(2 * len(covariance) + 1)
+        self._rank = _pivoted(covariance, self._pivots, work, _LETTERS, _scratch(covariance))
+
+    def correlate(self, normals: Array) -> Array:
+        """A draw with that covariance for each row."""
+        pivoted, out = np.array(normals, dtype=float, order="C"), np.empty(normals.shape)
+        pivoted[:, self._rank :] = 0.0  # past the rank the matrix holds no factor
+        _times_factor(self._factor, pivoted, _LETTERS, _SIGNS, _scratch(self._factor))
+        out[:, self._pivots - 1] = pivoted
+        return out
 
 
 def covariance_root(covariance: Array) -> Array:

@@ -7,17 +7,19 @@ change of basis in time makes both diagonal, so P falls apart into one spatial b
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.banded import Band
+from bayesgeo.maths.coefficient_prior import CoefficientPrior, DataCovariance, Structure
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design
 from bayesgeo.maths.splines import SplineBasis
 
 
-class Precision:
+class Precision(CoefficientPrior):
     """``space`` holds the S_k, as matrices or as diagonals; ``temporal`` marks derivative terms.
 
     Gradients are by log q.
@@ -35,6 +37,7 @@ class Precision:
             np.zeros(len(space), dtype=int) if temporal is None else temporal.astype(int)
         )
         self.count, self.width = (1, 1) if splines is None else (splines.count, splines.order)
+        self.structure = Structure(self.count, self.width, self.size, self.diagonal)
         self.duration = 1.0 if splines is None else float(np.ptp(splines.breaks))
         roots = [np.ones((1, 1))] * 2
         if splines is not None:
@@ -50,7 +53,8 @@ class Precision:
         self._time_log_determinant = 2 * self.size * np.log(np.diag(upper)).sum()
 
     def _blocks(self, q: Array) -> Array:
-        return np.tensordot((q[:, None] * self.stiffness).T, self.space, 1)
+        flat = (self.stiffness.T * q) @ self.space.reshape(len(q), -1)
+        return flat.reshape(self.count, *self.space.shape[1:])
 
     def _inverses(self, q: Array) -> Array:
         return 1 / self._blocks(q) if self.diagonal else np.linalg.inv(self._blocks(q))
@@ -66,8 +70,8 @@ class Precision:
             blocks = np.einsum("jii->ji", np.linalg.cholesky(blocks)) ** 2
         return float(np.log(blocks).sum() + self._time_log_determinant)
 
-    def log_determinant_gradient(self, q: Array) -> Array:
-        return self._traces(q, self._inverses(q))
+    def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
+        return (self._traces(q, self._inverses(q)) - q * self.norms(mean, covariance)) / 2
 
     def mean_of(self, q: Array, norm: Array) -> tuple[float, Array]:
         """The prior mean of a spatial norm, averaged over time, and the gradient of its log."""
@@ -78,44 +82,42 @@ class Precision:
 
     @cached_property
     def _time_bands(self) -> Array:
-        return np.array(
-            [Band.from_dense(g, self.count, self.width).blocks[..., 0, 0] for g in self.grams]
-        )
+        """Entry (j + k, j) of each kind's T, as (kind, j, k)."""
+        padded = np.pad(self.grams, ((0, 0), (0, self.width), (0, 0)))
+        block = np.arange(self.count)[:, None]
+        return padded[:, block + np.arange(self.width), block]
 
-    def add_to(self, band: Band, q: Array) -> None:
-        place = np.arange(self.size)
-        for kind in np.unique(self.temporal):
-            own = self.temporal == kind
-            space, time = np.tensordot(q[own], self.space[own], 1), self._time_bands[kind]
-            if self.diagonal:
-                band.blocks[:, : self.width, place, place] += time[..., None] * space
-            else:
-                band.blocks[:, : self.width] += time[..., None, None] * space
+    @cached_property
+    def _kinds(self) -> list[tuple[int, Array]]:
+        """Each kind of T that is in use, and the terms that have it."""
+        return [(kind, self.temporal == kind) for kind in np.unique(self.temporal)]
 
-    def band(self, q: Array) -> Band:
-        out = Band.zeros(self.count, self.width, self.size)
-        self.add_to(out, q)
-        return out
+    def _in_space(self, q: Array, terms: Array) -> Array:
+        flat = q[terms] @ self.space[terms].reshape(terms.sum(), -1)
+        return flat.reshape(self.space.shape[1:])
+
+    def entries(self, q: Array) -> Array:
+        parts = [
+            np.multiply.outer(self._time_bands[k], self._in_space(q, own)) for k, own in self._kinds
+        ]
+        return parts[0] if len(parts) == 1 else parts[0] + parts[1]
 
     def dot(self, q: Array, vector: Array) -> Array:
         parts, out = vector.reshape(self.count, self.size), np.zeros((self.count, self.size))
-        for kind in np.unique(self.temporal):
-            own = self.temporal == kind
-            space = np.tensordot(q[own], self.space[own], 1)
+        for kind, own in self._kinds:
+            space = self._in_space(q, own)
             out += self.grams[kind] @ (parts * space if self.diagonal else parts @ space)
         return out.ravel()
 
-    def norms(self, vector: Array, covariance: Band | None = None) -> Array:
+    def norms(self, vector: Array, covariance: Array | None = None) -> Array:
         """cᵀ P_k c for each k; with a covariance, its expectation about that mean."""
         parts, out = vector.reshape(self.count, self.size), np.empty(len(self.space))
-        for kind in np.unique(self.temporal):
-            own, mixed = self.temporal == kind, self.grams[kind] @ parts
+        for kind, own in self._kinds:
+            mixed = self.grams[kind] @ parts
             moment = np.sum(parts * mixed, axis=0) if self.diagonal else parts.T @ mixed
             if covariance is not None:
                 time = self._time_bands[kind] * np.where(np.arange(self.width), 2, 1)
-                blocks = covariance.blocks[:, : self.width]
-                blocks = np.einsum("jkii->jki", blocks) if self.diagonal else blocks
-                moment = moment + np.tensordot(time, blocks, 2)
+                moment = moment + np.tensordot(time, covariance, 2)
             out[own] = self.space[own].reshape(own.sum(), -1) @ moment.ravel()
         return out
 
@@ -127,16 +129,28 @@ class Precision:
         return (stacked @ factors).swapaxes(0, 1).reshape(rows.shape)
 
     def solve(self, q: Array, rows: Array) -> Array:
-        """P⁻¹ v for a vector, or for each row."""
         parts = self.modes.T @ rows.reshape(*rows.shape[:-1], self.count, self.size)
         return (self.modes @ self._by_mode(self._inverses(q), parts)).reshape(rows.shape)
 
     def draw(self, q: Array, normals: Array) -> Array:
-        """Draws from the prior, one for each row of standard normals."""
         blocks = self._blocks(q)
         roots = blocks**-0.5 if self.diagonal else np.linalg.inv(np.linalg.cholesky(blocks))
         parts = normals.reshape(*normals.shape[:-1], self.count, self.size)
         return (self.modes @ self._by_mode(roots, parts)).reshape(normals.shape)
+
+    def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        if self.diagonal:
+            blocks = pt.dot((q[:, None] * self.stiffness).T, self.space)
+            return pt.dot(self.modes, normals / pt.sqrt(blocks))
+        blocks = pt.dot((q[:, None] * self.stiffness).T, self.space.reshape(len(self.space), -1))
+        upper = pt.linalg.cholesky(blocks.reshape((self.count, self.size, self.size))).mT
+        return pt.dot(self.modes, pt.linalg.solve_triangular(upper, normals, lower=False, b_ndim=1))
+
+    def data_covariance(self, design: Design) -> DataCovariance:
+        return _ModeCovariance(self, design)
+
+    def covariance_operations(self) -> float:
+        return 300 + 4 * self.count * (1 if self.separable else self.size)
 
     @cached_property
     def separable(self) -> bool:
@@ -144,12 +158,12 @@ class Precision:
         return self.diagonal and bool((self.space == self.space[0]).all())
 
 
-class DataCovariance:
-    """A P⁻¹ Aᵀ for one design, and the gradient through it."""
+class _ModeCovariance(DataCovariance):
+    """A sum over the modes in time."""
 
     def __init__(self, precision: Precision, design: Design) -> None:
         self.precision, self.space = precision, design.space
-        self.time = design.time_matrix() @ precision.modes
+        self.time = design.block_weights() @ precision.modes
         if precision.separable:
             scaled = self.space / np.sqrt(precision.space[0])
             self.spatial = scaled @ scaled.T
@@ -158,7 +172,10 @@ class DataCovariance:
         seen = self.time[:, mode, None] * self.space
         return seen, seen * inverse if self.precision.diagonal else seen @ inverse
 
-    def matrix(self, q: Array) -> Array:
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        total.add(self._matrix(q))
+
+    def _matrix(self, q: Array) -> Array:
         if self.precision.separable:
             return self.spatial * ((self.time / (q @ self.precision.stiffness)) @ self.time.T)
         out = np.zeros((len(self.space),) * 2)
@@ -167,9 +184,8 @@ class DataCovariance:
             out += seen @ spread.T
         return out
 
-    def gradient(self, q: Array, weights: Array) -> Array:
-        """The derivative of ½ tr(weights · matrix) by log q."""
-        precision = self.precision
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        precision, weights = self.precision, slope.matrix
         if precision.separable:
             by_mode = np.sum(self.time * ((weights * self.spatial) @ self.time), axis=0)
             return -q * (precision.stiffness @ (by_mode / (q @ precision.stiffness) ** 2)) / 2

@@ -4,9 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from functools import cache
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -14,6 +14,18 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _worker = threading.local()
+
+
+class lazy(Generic[Result]):
+    """``cached_property`` without the lock that, in Python 3.11, makes threads take turns."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Result:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self.compute.__name__, self.compute(instance))
 
 
 def core_count() -> int:
@@ -39,15 +51,31 @@ def serial_blas() -> Iterator[None]:
         yield
 
 
-def blas_for(size: int) -> AbstractContextManager:
-    """One BLAS thread if the matrices are this small: more wait on each other, on a busy machine for long."""
-    return serial_blas() if size < 500 and not getattr(_worker, "busy", False) else nullcontext()
+def usable_cores() -> int:
+    """One within a threaded task, or where ``threads_for`` ruled them out."""
+    return 1 if getattr(_worker, "busy", False) else core_count()
+
+
+@contextmanager
+def threads_for(block: int, is_tiny: bool) -> Iterator[None]:
+    """The threads that suit matrices of this side.
+
+    Small ones get one BLAS thread: more wait on each other, on a busy machine for long. Tiny work
+    is mostly Python, where threads only fight over its lock.
+    """
+    was_busy = getattr(_worker, "busy", False)
+    with serial_blas() if block < 500 and not was_busy else nullcontext():
+        _worker.busy = was_busy or is_tiny
+        try:
+            yield
+        finally:
+            _worker.busy = was_busy
 
 
 def threaded_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order, with only a few held at a time. Nested calls run serially."""
-    queue, cores = list(items), core_count()
-    if cores == 1 or len(queue) < 2 or getattr(_worker, "busy", False):
+    queue, cores = list(items), usable_cores()
+    if cores == 1 or len(queue) < 2:
         yield from map(work, queue)
         return
 

@@ -1,10 +1,12 @@
 """Figures of an inferred susceptibility."""
 
+from typing import cast
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.maps import base_map
 from bayesgeo.report.style import BLUE, axes, plain, remembered
@@ -14,7 +16,7 @@ _DRAWS = 300
 
 
 def crust_terms(fit: Fit) -> list[CrustTerm]:
-    return [term for term in fit._problem.terms if isinstance(term, CrustTerm)]
+    return cast(list[CrustTerm], [t for t in problem_of(fit).terms if t.has_susceptibility])
 
 
 def _term(fit: Fit, source: str | None) -> CrustTerm:
@@ -25,7 +27,7 @@ def _term(fit: Fit, source: str | None) -> CrustTerm:
 
 
 def _prior_variances(fit: Fit, term: CrustTerm) -> Array:
-    weights = (term.weights(settings[term.name]) for settings in fit._posterior.components)
+    weights = (term.weights(settings[term.name]) for settings in posterior_of(fit).components)
     return np.mean([term.precision.solve(q, np.ones(term.count)) for q in weights], axis=0)
 
 
@@ -36,7 +38,7 @@ def susceptibility(
     if show not in ("mean", "sd", "resolved"):
         raise unknown("quantity", show, ("mean", "sd", "resolved"))
     term = _term(fit, source)
-    mean, draws = fit._posterior.stored(term)
+    mean, draws = posterior_of(fit).stored(term)
     grid = term.susceptibility(mean[0])
     if show != "mean":
 
@@ -66,7 +68,7 @@ def susceptibility(
 def resolved_degrees(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:
     """The share of the prior's variance that the data remove: by degree, or by class."""
     ax, term = axes(ax), _term(fit, source)
-    share = 1 - fit._posterior.stored(term)[1][:, 0].var(axis=0) / _prior_variances(fit, term)
+    share = 1 - posterior_of(fit).stored(term)[1][:, 0].var(axis=0) / _prior_variances(fit, term)
     means = (
         term.labels.assign(share=share).groupby(term.labels.columns[0])["share"].mean().clip(0, 1)
     )

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesgeo import classical
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.style import BLUE, GREY, RED, axes
 
 
@@ -18,7 +18,7 @@ def trade_off(fit: Fit, ax: Axes | None = None, *, parameter: str = "damping") -
 
     symbol, name = (
         "λ" if parameter == "damping" else "τ",
-        f"{fit._problem.terms[0].name}.{parameter}",
+        f"{problem_of(fit).terms[0].name}.{parameter}",
     )
     draws = fit.idata["posterior" if name in fit.idata["posterior"] else "constant_data"][name]
     low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95])

@@ -10,9 +10,8 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR, SUFFIXES
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import points
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.prediction import middle_year
 from bayesgeo.report.style import COLOURS, GREY, axes
 
 _POINTS = 200
@@ -20,7 +19,7 @@ _POINTS = 200
 
 def height_range(fit: Fit) -> tuple[float, float] | None:
     """The heights that lie within the model's cone all over its cap, if it has one."""
-    for term in fit._problem.terms:
+    for term in problem_of(fit).terms:
         if term.cap is not None and term.radii is not None:
             reach = np.clip([abs(term.cap[0]) + term.cap[2], abs(term.cap[0]) - term.cap[2]], 0, 90)
             low, high = geodesy.heights(
@@ -38,7 +37,10 @@ def error_by_height(
     heights_km: Array | None = None,
 ) -> Axes:
     """The rms posterior sd over the inner four fifths of the cap; with ``truth``, the rms error too."""
-    cap, span = next((term.cap for term in fit._problem.terms if term.cap), None), height_range(fit)
+    cap, span = (
+        next((term.cap for term in problem_of(fit).terms if term.cap), None),
+        height_range(fit),
+    )
     if cap is None or (span is None and heights_km is None):
         raise InputError("This figure needs a cone, or a cap and heights_km.")
     heights = np.linspace(*span, num=25) if heights_km is None and span else np.asarray(heights_km)
@@ -46,9 +48,9 @@ def error_by_height(
         geodesy.spiral(_POINTS, 0.8 * cap[2]) @ geodesy.cap_axes(*cap[:2])
     )
     where = points(
-        latitude, longitude, height_km=heights[:, None], year=middle_year(fit._posterior)
+        latitude, longitude, height_km=heights[:, None], year=posterior_of(fit).middle_year
     )
-    names = [element + SUFFIXES[fit._problem.observations.base] for element in LINEAR]
+    names = [element + SUFFIXES[problem_of(fit).observations.base] for element in LINEAR]
     with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
         ax, field = axes(ax), fit.predict(where, elements=names)
     known = None if truth is None else truth.evaluate(where)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from bayesgeo.errors import unknown
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.maths import Array
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 
@@ -22,7 +22,7 @@ def _draws(fit: Fit, parameter: str) -> tuple[Array, str]:
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes:
     """A hyperparameter's posterior (bars, or a line for a point estimate) over its prior."""
     ax, (draws, label) = axes(ax), _draws(fit, parameter)
-    values, cumulative = fit._prior_curves.get(parameter, (None, None))
+    values, cumulative = posterior_of(fit).prior_curves.get(parameter, (None, None))
     ends = [draws.min(), draws.max()]
     if values is not None and cumulative is not None:
         ends += list(np.interp([0.02, 0.98], cumulative, values))

@@ -15,10 +15,9 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import SUFFIXES
 from bayesgeo.field.points import column_of, grid
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats.datasets import bundled_table
 from bayesgeo.maths import Array
-from bayesgeo.prediction import middle_year
 from bayesgeo.report.style import GREY, RED, axes, plain, remembered
 
 # Light to mid blue: ordered by lightness, and never too dark for black contours.
@@ -32,7 +31,7 @@ def _shifted(longitude: Array, west: float) -> Array:
 
 def base_map(fit: Fit, ax: Axes | None, region: Sequence[float] | None) -> tuple[Axes, list[float]]:
     ax = axes(ax, (8.0, 4.4))
-    west, east, south, north = region or fit._region()
+    west, east, south, north = region or posterior_of(fit).region()
     east += 360 * (east < west)
     coast = bundled_table("coastlines")
     for turn in (-360, 0, 360):
@@ -73,7 +72,7 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 
 def mapped_source(fit: Fit) -> str | None:
     """Kernels near the surface cannot be drawn on a grid, so a kernel model maps its first."""
-    problem = fit._problem
+    problem = problem_of(fit)
     return problem.kernels[0].name if problem.kernels and problem.mean is None else None
 
 
@@ -103,11 +102,11 @@ def field_map(
     ``element`` is D by default, or Z_rate for a fit to rates. ``draws`` adds the contours of that
     many posterior fields as thin lines.
     """
-    element = element or ("D", "Z" + SUFFIXES[1])[fit._problem.observations.base]
+    element = element or ("D", "Z" + SUFFIXES[1])[problem_of(fit).observations.base]
     ax, box = base_map(fit, ax, region)
     if year is None:  # a chart is wanted for the present; a global model is best in its middle
-        is_chart = any(term.cap and term.splines for term in fit._problem.bases)
-        year = float(fit.model.data.year.max()) if is_chart else middle_year(fit._posterior)
+        is_chart = any(term.cap and term.splines for term in problem_of(fit).bases)
+        year = float(fit.model.data.year.max()) if is_chart else posterior_of(fit).middle_year
     step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / 7200)
     nodes = grid(step, region=box, height_km=height_km, year=year)
     with warnings.catch_warnings():  # a map's corners are expected to lie outside a cap

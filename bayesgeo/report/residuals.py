@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesgeo.field.points import column_of
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes, remembered
 
 _MOST_POINTS = 5000
@@ -15,10 +15,14 @@ def separated(fit: Fit) -> xr.Dataset:
     return remembered(fit, "separation", fit.separation)
 
 
+def site_sources(fit: Fit) -> list[str]:
+    return [term.name for term in problem_of(fit).terms if term.at_sites]
+
+
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """The data less the fitted field, against latitude. Site offsets are left in."""
-    ax, parts, offsets = axes(ax), separated(fit), fit._problem.offsets
-    left = parts["mean"].sel(source=["noise", *([offsets.name] if offsets else [])]).sum("source")
+    ax, parts = axes(ax), separated(fit)
+    left = parts["mean"].sel(source=["noise", *site_sources(fit)]).sum("source")
     latitude = column_of(fit.model.data, "latitude")[parts["record"]]
     for k, element in enumerate(dict.fromkeys(parts["element"].to_numpy())):
         rows = np.flatnonzero(parts["element"] == element)

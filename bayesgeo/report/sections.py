@@ -6,21 +6,27 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgeo import plots
 from bayesgeo.field.data import is_main_field, sites_of
 from bayesgeo.field.gauss import GaussCoefficients, covers
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats import datasets
 from bayesgeo.maths import REFERENCE_RADIUS
-from bayesgeo.prediction import middle_year
-from bayesgeo.report.crust import crust_terms
-from bayesgeo.report.heights import height_range
+from bayesgeo.report.checks import (
+    comparison as comparison_figure,
+    coverage,
+    pit,
+    standardised_residuals,
+)
+from bayesgeo.report.crust import crust_terms, resolved_degrees, susceptibility
+from bayesgeo.report.heights import error_by_height, height_range
+from bayesgeo.report.hyperparameters import chains, prior_posterior
 from bayesgeo.report.layout import Section
-from bayesgeo.report.maps import mapped_source
-from bayesgeo.report.residuals import separated
-from bayesgeo.report.series import splined_terms
-from bayesgeo.report.spectra import global_terms
+from bayesgeo.report.maps import field_map, mapped_source, stations
+from bayesgeo.report.residuals import residuals, separated
+from bayesgeo.report.series import coefficient_curves, site_series, splined_terms
+from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
+from bayesgeo.results.field_draws import draws_cheaply
 
 
 def data(fit: Fit) -> Section:
@@ -28,7 +34,7 @@ def data(fit: Fit) -> Section:
     section.text(f"{fit.model.data!r}.")
     if fit.model.data.notes:
         section.code("\n".join(fit.model.data.notes))
-    section.figure([partial(plots.stations, fit)], "Where the data were measured.")
+    section.figure([partial(stations, fit)], "Where the data were measured.")
     return section
 
 
@@ -37,33 +43,32 @@ def model(fit: Fit) -> Section:
     section.code(fit.idata.attrs["description"])
     if len(table := fit.summary()):
         section.table(table, "Hyperparameters. lo and hi bound the central 90%.")
-    if names := fit._problem.scalars:
-        panels = [partial(plots.prior_posterior, fit, parameter=name) for name in names]
+    if names := problem_of(fit).scalars:
+        panels = [partial(prior_posterior, fit, parameter=name) for name in names]
         section.figure(panels, "Posteriors (blue) over their priors (dashed).", 3, 1.9)
     return section
 
 
 def maps(fit: Fit) -> Section:
     section, source = Section("Maps"), mapped_source(fit)
-    elements = ["X_rate", "Y_rate", "Z_rate"] if fit._problem.observations.base else ["D", "I"]
-    regional = any(term.cap for term in fit._problem.terms)
+    elements = ["X_rate", "Y_rate", "Z_rate"] if problem_of(fit).observations.base else ["D", "I"]
+    regional = any(term.cap for term in problem_of(fit).terms)
     if regional:
-        elements += ["D_rate"] if fit._problem.observations.base and _in_igrf(fit) else []
+        elements += ["D_rate"] if problem_of(fit).observations.base and _in_igrf(fit) else []
         elements += (
-            [] if fit._problem.observations.base else ["F", "D_rate" if splined_terms(fit) else "Z"]
+            []
+            if problem_of(fit).observations.base
+            else ["F", "D_rate" if splined_terms(fit) else "Z"]
         )
-    if not fit._problem.observations.base and not is_main_field(fit.model.data):
+    if not problem_of(fit).observations.base and not is_main_field(fit.model.data):
         elements = ["X", "Y", "Z"] if regional else ["Z"]
     smooth = (
         not regional
         and elements != ["Z"]
-        and fit._posterior.draws_cheaply(source, REFERENCE_RADIUS - 15)
+        and draws_cheaply(posterior_of(fit), source, REFERENCE_RADIUS - 15)
     )
     section.figure(
-        [
-            partial(plots.field_map, fit, element=e, source=source, draws=4 * smooth)
-            for e in elements
-        ],
+        [partial(field_map, fit, element=e, source=source, draws=4 * smooth) for e in elements],
         "Contours: the posterior mean"
         + (", and four posterior draws as thin lines" if smooth else "")
         + ". Shading: half the width of the 90% interval. Triangles: ground stations.",
@@ -75,18 +80,19 @@ def maps(fit: Fit) -> Section:
 def heights(fit: Fit) -> Section:
     section, span = Section("Heights"), height_range(fit)
     if span is not None and span[1] > span[0]:
-        element = "Z_rate" if fit._problem.observations.base else "Z"
+        element = "Z_rate" if problem_of(fit).observations.base else "Z"
         levels = np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.2, 0.5, 0.9]))
         source = (
-            next(term.name for term in fit._problem.terms if term.radii) if fit.model.mean else None
+            next(term.name for term in problem_of(fit).terms if term.radii)
+            if fit.model.mean
+            else None
         )
         panels = [
-            partial(plots.field_map, fit, element=element, source=source, height_km=h)
-            for h in levels
+            partial(field_map, fit, element=element, source=source, height_km=h) for h in levels
         ]
         section.figure(panels, "The field at several heights.", 2, 3.7)
         section.figure(
-            [partial(plots.error_by_height, fit)],
+            [partial(error_by_height, fit)],
             "The error against height, over the inner cap.",
             height=3.4,
         )
@@ -97,7 +103,7 @@ def crust(fit: Fit) -> Section:
     section = Section("Susceptibility")
     for term in crust_terms(fit):
         panels = [
-            partial(plots.susceptibility, fit, show=show, source=term.name)
+            partial(susceptibility, fit, show=show, source=term.name)
             for show in ("mean", "resolved")
         ]
         section.figure(
@@ -105,7 +111,7 @@ def crust(fit: Fit) -> Section:
             "The posterior mean, and the share of the prior's variance that the data remove.",
         )
         section.figure(
-            [partial(plots.resolved_degrees, fit, source=term.name)],
+            [partial(resolved_degrees, fit, source=term.name)],
             "What is not resolved stays at the prior: a uniform crust, and some patterns along the "
             "magnetic equator, have no field at all.",
             height=3,
@@ -118,20 +124,20 @@ def crust(fit: Fit) -> Section:
 
 
 def _in_igrf(fit: Fit) -> bool:
-    year = middle_year(fit._posterior)
+    year = posterior_of(fit).middle_year
     return year is not None and bool(covers(datasets.igrf(), np.array([year]))[0])
 
 
 def time_series(fit: Fit) -> Section:
-    section, observations = Section("Time series"), fit._problem.observations
+    section, observations = Section("Time series"), problem_of(fit).observations
     if not (terms := splined_terms(fit)):
         return section
-    curves = [partial(plots.coefficient_curves, fit, source=term.name) for term in terms]
+    curves = [partial(coefficient_curves, fit, source=term.name) for term in terms]
     section.figure(curves, "The first zonal coefficients, with 90% intervals.", height=3)
     names, panels = sites_of(fit.model.data).names, []
     for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
         for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
-            panels.append(partial(plots.site_series, fit, site=names[site], element=element))
+            panels.append(partial(site_series, fit, site=names[site], element=element))
     section.figure(
         panels,
         "The sites with the most data, less their offsets, and the model's 90% interval.",
@@ -144,7 +150,7 @@ def time_series(fit: Fit) -> Section:
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
     is_main = (
-        (fit._problem.observations.base or is_main_field(fit.model.data))
+        (problem_of(fit).observations.base or is_main_field(fit.model.data))
         and fit.model.mean is None
         and not global_terms(fit)[0].external
     )
@@ -156,7 +162,7 @@ def spectra(fit: Fit) -> Section:
     if global_terms(fit):
         reference = _reference(fit)
         section.figure(
-            [partial(plots.spectra, fit, reference=reference)],
+            [partial(spectra_figure, fit, reference=reference)],
             "Where the variance meets the prior, the data say nothing."
             + " Crosses near the first source's variance mean that its error bars are right."
             * (reference is not None),
@@ -172,10 +178,10 @@ def diagnostics(fit: Fit) -> Section:
             "Each linearisation of H, D, I and F moved the data by this fraction of their "
             f"noise: {listed}."
         )
-    if fit.method == "nuts" and fit._problem.scalars:
-        panels = [partial(plots.chains, fit, parameter=name) for name in fit._problem.scalars]
+    if fit.method != "importance" and not posterior_of(fit).is_point and problem_of(fit).scalars:
+        panels = [partial(chains, fit, parameter=name) for name in problem_of(fit).scalars]
         section.figure(panels, "The chains. They should overlap and show no trend.", 3, 1.9)
-    section.figure([partial(plots.residuals, fit)], "Residuals, site offsets included.", height=3.4)
+    section.figure([partial(residuals, fit)], "Residuals, site offsets included.", height=3.4)
     parts = separated(fit)
     rms = {name: np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd")}
     table = pd.DataFrame(
@@ -190,14 +196,14 @@ def calibration(fit: Fit) -> Section:
     for sentence in repr(checks).splitlines():
         section.text(sentence)
     section.figure(
-        [partial(plots.coverage, fit), partial(plots.pit, fit)],
+        [partial(coverage, fit), partial(pit, fit)],
         "Each site, predicted from the others. Left: coverage, with bars of two standard errors; below "
         "zero, intervals are too narrow. Right: it should be flat.",
         2,
         2.7,
     )
     ways = ["site", "element"] + ["time"] * (len(checks.by_time) > 1)
-    panels = [partial(plots.standardised_residuals, fit, by=way) for way in ways]
+    panels = [partial(standardised_residuals, fit, by=way) for way in ways]
     section.figure(
         panels,
         "Left-out residuals. Nine in ten should lie between the dashed lines.",
@@ -230,7 +236,7 @@ def calibration(fit: Fit) -> Section:
 def comparison(table: pd.DataFrame) -> Section:
     section = Section("Comparison")
     section.figure(
-        [partial(plots.comparison, table)],
+        [partial(comparison_figure, table)],
         "Further right is better.",
         height=1.2 + 0.4 * len(table),
     )

@@ -7,16 +7,15 @@ from matplotlib.ticker import MaxNLocator
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.fit import Fit
-from bayesgeo.prediction import middle_year
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.report.style import COLOURS, GREY, axes, plain
-from bayesgeo.sources.base import Term
+from bayesgeo.sources.term import Term
 
 _LINES = {"mean": "-", "variance": "--", "prior": ":"}
 
 
 def global_terms(fit: Fit) -> list[Term]:
-    return [term for term in fit._problem.terms if term.top_degree]
+    return [term for term in problem_of(fit).terms if term.top_degree]
 
 
 def spectra(
@@ -40,8 +39,8 @@ def spectra(
         legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
         levels.append(power["prior"].where(power["prior"] > 0))
     if reference is not None:
-        year, degree = middle_year(fit._posterior), min(reference.degree, terms[0].top_degree)
-        varies = getattr(terms[0], "splines", None) is not None
+        year, degree = posterior_of(fit).middle_year, min(reference.degree, terms[0].top_degree)
+        varies = terms[0].splines is not None
         own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
         known = reference.at(year or 0.0, rate=own.rates).truncate(degree)
         error = GaussCoefficients(own.values - known.values)

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo import comparison
-from bayesgeo.cross_validation import unreliable
-from bayesgeo.fit import Fit
+from bayesgeo.fit import Fit, posterior_of
+from bayesgeo.results import comparison
+from bayesgeo.results.cross_validation import by_site, unreliable
+from bayesgeo.results.evidence import evidence_of
 
 
 def _convergence(fit: Fit) -> str:
     attrs = fit.idata.attrs
     if problems := json.loads(attrs["problems"]):
         return "The fit has not converged. " + " ".join(problems)
-    if fit.method == "nuts":
+    posterior = posterior_of(fit)
+    if fit.method != "importance" and not posterior.single:
         table = fit.summary().dropna(subset="r_hat")
         scores = (
             f": R-hat is at most {table['r_hat'].max():.3f}, with at least "
@@ -28,7 +30,7 @@ def _convergence(fit: Fit) -> str:
             f"Importance sampling converged: k̂ is {attrs['pareto_k']:.2f}, with "
             f"{attrs['importance_ess']:.0f} effective draws."
         )
-    if fit.method in ("mle", "map"):
+    if posterior.is_point_estimate:
         return (
             f"This is a point estimate ({fit.method}): its error bars leave out the "
             "hyperparameters' uncertainty."
@@ -37,18 +39,16 @@ def _convergence(fit: Fit) -> str:
 
 
 def sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
-    said = (
-        []
-        if table is None
-        else [" ".join([comparison.verdict(table), *comparison.cautions(table)])]
-    )
+    said = []
+    if table is not None:
+        posteriors = {name: posterior_of(fit) for name, fit in fits.items()}
+        said.append(" ".join([comparison.verdict(table), *comparison.cautions(table, posteriors)]))
     for name, fit in fits.items():
-        parts = [_convergence(fit), fit.calibration()._verdict()]
-        if count := len(unreliable(fit._stored_loo)):
+        parts = [_convergence(fit), repr(fit.calibration()).splitlines()[0]]
+        if count := len(unreliable(by_site(posterior_of(fit)))):
             parts.append(f"For {count} sites the left-out predictions are rough (k̂ above 0.7).")
-        said.append(
-            f"{name}: " * (len(fits) > 1) + " ".join(parts + json.loads(fit.idata.attrs["caveats"]))
-        )
+        text = " ".join(parts + posterior_of(fit).texts("caveats"))
+        said.append(f"{name}: {text}" if len(fits) > 1 else text)
     return said
 
 
@@ -73,9 +73,10 @@ def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, An
         name: {
             "model": fit.idata.attrs["description"],
             "summary": fit.summary().to_dict("records"),
-            "elpd": float(fit._stored_loo["elpd"].sum()),
-            "log_evidence": fit._evidence[0],
-            "log_evidence_se": fit._evidence[1],
+            "elpd": float(by_site(posterior_of(fit))["elpd"].sum()),
+            "log_evidence": evidence_of(posterior_of(fit)).value,
+            "log_evidence_se": evidence_of(posterior_of(fit)).error,
+            "no_evidence": evidence_of(posterior_of(fit)).reason,
             "calibration": fit.calibration().to_dict(),
             "linearisation": json.loads(fit.idata.attrs.get("linearisation", "[]")),
             "warnings": fit.warnings,

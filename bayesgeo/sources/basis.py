@@ -1,4 +1,4 @@
-"""Sources given by a basis and a precision."""
+"""Terms given by a basis and a prior on its coefficients."""
 
 from collections.abc import Sequence
 
@@ -8,37 +8,53 @@ import pandas as pd
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Design
-from bayesgeo.maths.precision import Precision
-from bayesgeo.maths.splines import SplineBasis
-from bayesgeo.sources.base import Term
+from bayesgeo.maths.coefficient_prior import CoefficientPrior, DataCovariance, Structure
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.design import Design, Spans
+from bayesgeo.maths.threads import chunks
+from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Values
+from bayesgeo.sources.term import Term
 
 
 class BasisTerm(Term):
-    """A field A c, where the coefficients c have precision Σ q_k P_k.
+    """A field A c, where the coefficients c have a precision that depends on some weights q.
 
-    The solvers see working coefficients c, chosen to be well conditioned. Users see the natural
-    ones, ``centre + transform @ c``, named by the rows of ``labels``.
+    A new basis needs ``natural_design``, ``weights`` and ``gradient``.
+
+    Attributes
+    ----------
+    labels, unit
+        A row that names each spatial function, and the unit of its coefficient.
+    precision
+        The prior, with its structure: one block, a band in time, or a block for each site.
+    transform, centre
+        The solvers see working coefficients c, chosen to be well conditioned. Users see the
+        natural ones, ``centre + transform @ c``.
+    strength
+        The parameter that scales the whole precision, if there is one.
+
+    With Student-t tails (``tail_parameters``), each inflation divides the weight of one block.
     """
 
+    has_basis = True
     labels: pd.DataFrame
-    precision: Precision
     unit: str
-    splines: SplineBasis | None = None
+    precision: CoefficientPrior
     transform: Array | None = None
     centre: Array | None = None
-    strength: str  # the parameter that scales the whole precision
+    strength = ""
 
     def natural_design(self, probes: Probes) -> Array:
         """What each probe reads of each spatial function, leaving time aside."""
         raise NotImplementedError
 
     def weights(self, values: Values) -> Array:
-        """The q_k."""
+        """The q for these hyperparameters."""
         raise NotImplementedError
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
+        """A derivative by each hyperparameter, from that by each log q."""
         raise NotImplementedError
 
     def gauss(self, degree: int | None) -> Array | None:
@@ -46,29 +62,51 @@ class BasisTerm(Term):
         return None
 
     @property
+    def structure(self) -> Structure:
+        return self.precision.structure
+
+    @property
     def count(self) -> int:
-        return self.precision.count * self.precision.size
+        """The number of working coefficients."""
+        return self.structure.count * self.structure.size
+
+    def design(self, probes: Probes) -> Design:
+        """What each probe reads of the working coefficients."""
+        space = self.natural_design(probes)
+        return self._in_time(space if self.transform is None else space @ self.transform, probes)
+
+    def spans(self, probes: Probes) -> Spans:
+        """The blocks that ``design`` may read, found without building it."""
+        if self.splines is None:
+            return Spans(np.zeros(len(probes), dtype=int), np.ones(len(probes), dtype=int))
+        first = self.splines.interval(probes.year - probes.span / 2)
+        last = self.splines.interval(probes.year + probes.span / 2, "left")
+        return Spans(first, self.splines.order + np.maximum(last - first, 0))
+
+    def block_years(self) -> Array:
+        """The last date at which each block is read. Solvers eliminate blocks in that order."""
+        if self.splines is None:
+            return np.full(self.structure.count, np.inf)
+        return self.splines.knots[self.splines.order :]
+
+    def at_year(self, year: float | None) -> Design:
+        """The design that reads each working coefficient of space at one date."""
+        size = self.structure.size
+        if self.splines is None:
+            return Design.plain(np.eye(size))
+        first, weights = self.splines.weights(np.full(size, year), np.zeros(size), np.zeros(size))
+        return Design(np.eye(size), weights, first, self.splines.count)
 
     def _in_time(self, space: Array, probes: Probes) -> Design:
         if self.splines is None:
             space[probes.order > 0] = 0.0
             return Design.plain(space)
-        first, time = self.splines.weights(probes.year, probes.order, probes.span)
-        return Design(space, time, first, self.splines.count)
-
-    def design(self, probes: Probes) -> Design:
-        space = self.natural_design(probes)
-        return self._in_time(space if self.transform is None else space @ self.transform, probes)
-
-    def known(self, probes: Probes) -> Array:
-        """What the probes read of the prior mean."""
-        if self.centre is None:
-            return np.zeros(len(probes))
-        return self.natural_design(probes) @ self.centre * (probes.order == 0)
+        first, weights = self.splines.weights(probes.year, probes.order, probes.span)
+        return Design(space, weights, first, self.splines.count)
 
     def natural(self, working: Array) -> Array:
-        """Natural coefficients, of shape (…, spline, function)."""
-        parts = working.reshape(*working.shape[:-1], self.precision.count, self.precision.size)
+        """Natural coefficients, of shape (…, block, function)."""
+        parts = working.reshape(*working.shape[:-1], self.structure.count, self.structure.size)
         parts = parts if self.transform is None else parts @ self.transform.T
         return parts if self.centre is None else parts + self.centre
 
@@ -76,6 +114,62 @@ class BasisTerm(Term):
         """What the probes read of natural coefficients, one column for each row of them."""
         design = self._in_time(self.natural_design(probes), probes)
         return design.dot(natural.reshape(len(natural), -1))
+
+    def cross_covariance(self, values: Values, a: Design, b: Design) -> Array:
+        """A P⁻¹ Bᵀ."""
+        return b.dot(self.precision.solve(self.weights(values), a.dense())).T
+
+    def design_covariances(self, values: Values, design: Design, group: int) -> Array:
+        """The diagonal blocks of A P⁻¹ Aᵀ, for each ``group`` rows in turn."""
+        rows, shape = design.dense(), (-1, group, self.count)
+        spread = self.precision.solve(self.weights(values), rows)
+        return spread.reshape(shape) @ rows.reshape(shape).swapaxes(1, 2)
+
+    # The interface of every term follows from those.
+
+    def design_of(self, pairing: Pairing) -> Design:
+        return pairing.prepared((self, "a"), lambda: self.design(pairing.a))
+
+    def _data_covariance(self, pairing: Pairing) -> DataCovariance:
+        return pairing.prepared(
+            self, lambda: self.precision.data_covariance(self.design_of(pairing))
+        )
+
+    def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
+        if pairing.symmetric:
+            self._data_covariance(pairing).add_to(total, self.weights(values))
+        else:
+            other = pairing.prepared((self, "b"), lambda: self.design(pairing.b))
+            total.add(self.cross_covariance(values, self.design_of(pairing), other))
+
+    def covariance_gradient(
+        self, values: Values, pairing: Pairing, slope: CovarianceSlope
+    ) -> Values:
+        by_log_weight = self._data_covariance(pairing).gradient(self.weights(values), slope)
+        return self.gradient(values, by_log_weight)
+
+    def covariance_operations(self) -> float:
+        return self.precision.covariance_operations()
+
+    def block_covariances(self, values: Values, probes: Probes, group: int) -> Array:
+        return self.design_covariances(values, self.design(probes), group)
+
+    def prior_mean(self, probes: Probes) -> Array:
+        out = np.zeros(len(probes))
+        if self.centre is not None:
+            for rows in chunks(len(probes), 2**24 // len(self.centre)):
+                out[rows] = self.natural_design(probes.take(rows)) @ self.centre
+        return out * (probes.order == 0)
+
+    def prior_draws(
+        self, values: Values, probes: Probes, count: int, rng: np.random.Generator
+    ) -> Array:
+        normals = rng.standard_normal((count, self.count))
+        coefficients = self.precision.draw(self.weights(values), normals)
+        out = np.empty((count, len(probes)))
+        for rows in chunks(len(probes), 2**22 // self.structure.size):
+            out[:, rows] = self.design(probes.take(rows)).dot(coefficients).T
+        return out
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
         if self.splines is None:

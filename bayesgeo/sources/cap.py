@@ -77,7 +77,7 @@ class CapTerm(RegionalBasis, DampedTerm):
         Parameter(source.ridge, may_be_zero=True).check(f"{name}.ridge")
         self.cap = choose_cap(name, source.centre, source.half_angle, context.points, 175.0)
         edge = float(np.radians(self.cap[2]))
-        self._set_functions(cap_harmonics(edge, source.k_max, source.parity, self.external))
+        self.set_functions(cap_harmonics(edge, source.k_max, source.parity, self.external))
         heights = geodesy.heights(context.points.positions)
         self.heights = (float(heights.min()), float(heights.max()))
         top, radius = self.labels["n"].max(), source.norm_radius
@@ -93,7 +93,7 @@ class CapTerm(RegionalBasis, DampedTerm):
                 "heights. Widen the cap, or lower k_max."
             )
         self.title = (
-            f"{'external' if self.external else 'internal'} cap harmonics, {self._where()}, "
+            f"{'external' if self.external else 'internal'} cap harmonics, {self.cap_text()}, "
             f"k_max {source.k_max} ({len(self.labels)} functions), damped at {radius:g} km"
         )
 
@@ -101,7 +101,7 @@ class CapTerm(RegionalBasis, DampedTerm):
             return cap_norm(norm, self.functions, edge, radius)
 
         norm = {"B": 1.0, "dB_dr": 0.1} if source.norm is None else source.norm
-        self._set_prior(source, context, norm, CAP_NORMS, matrix_of, matrix_of("B"), source.ridge)
+        self.set_prior(source, context, norm, CAP_NORMS, matrix_of, matrix_of("B"), source.ridge)
         absolute = f"{source.ridge:g} + " if source.ridge else ""
         self.title += f", ridge {absolute}{RELATIVE_RIDGE:g} of the diagonal"
 

@@ -12,12 +12,13 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.cone import WIDEST, Cone, between_ends, functions_of
 from bayesgeo.field.points import Points, name_rows
 from bayesgeo.maths import Array
-from bayesgeo.sources.base import Context, Term
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.damped import DampedSource, DampedTerm
 from bayesgeo.sources.expansion import KernelPrior
-from bayesgeo.sources.kernel import ExternalKernel, InternalKernel
+from bayesgeo.sources.kernel import ExternalKernel, InternalKernel, kernel_term
 from bayesgeo.sources.parameters import Setting, Values
 from bayesgeo.sources.region import RegionalBasis, choose_cap
+from bayesgeo.sources.term import Term
 from bayesgeo.sources.time import chosen_splines
 
 
@@ -92,10 +93,10 @@ class _ConeBasis(RegionalBasis):
                 f"to {top:g} km "
                 f"({name_rows(points, out)}). Widen them, or leave out bottom and top."
             )
-        self._set_functions(functions_of(self.cone).functions)
+        self.set_functions(functions_of(self.cone).functions)
         self.radii = (bottom, top)
         self.title = (
-            f"{len(self.labels)} cone harmonics, {self._where()}, radii {bottom:g} to {top:g} km"
+            f"{len(self.labels)} cone harmonics, {self.cap_text()}, radii {bottom:g} to {top:g} km"
         )
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
@@ -113,7 +114,7 @@ class _EnergyCone(_ConeBasis, DampedTerm):
             8 * len(self.labels) ** 2, f"The norm of {source.name}", "Use a smaller basis"
         )
         energy = functions_of(self.cone).energy()
-        self._set_prior(source, context, "energy", ["energy"], lambda _: energy, energy)
+        self.set_prior(source, context, "energy", ["energy"], lambda _: energy, energy)
 
 
 def degree_bands(degree: int, half_angle: float) -> tuple[Array, Array]:
@@ -139,9 +140,8 @@ class _SpectralCone(_ConeBasis, KernelPrior):
         self._set_cone(source, context)
         self.external, orders = source.external, self.labels["m"].to_numpy()
         kind = ExternalKernel if source.external else InternalKernel
-        kernel = kind(
-            source.name, radius=source.radius, rms=source.rms, spectrum=source.spectrum
-        )._kernel(context)
+        whole = kind(source.name, radius=source.radius, rms=source.rms, spectrum=source.spectrum)
+        kernel = kernel_term(whole, context)
         # Above the zonal functions' own degrees, a field cannot be represented.
         top = int(self.labels["n"][orders == 0].max() + 90 / self.cap[2])
         middles, widths = degree_bands(top, self.cap[2])
@@ -157,4 +157,4 @@ class _SpectralCone(_ConeBasis, KernelPrior):
             )
         self.title += f", prior of an {kernel.title} to degree {top}"
         time = chosen_splines(source.name, source.time, context)
-        self._set_prior(kernel, middles[[k for _, k in columns]], time, context)
+        self.set_prior(kernel, middles[[k for _, k in columns]], time, context)

@@ -105,6 +105,7 @@ class CrustTerm(GaussBasis):
 
     operator: Array
     unit, strength = "km", "rms"
+    has_susceptibility = True
 
     def _induction(self, source: _CrustSource, context: Context) -> tuple[Induction, int]:
         self.name = source.name
@@ -112,7 +113,7 @@ class CrustTerm(GaussBasis):
             raise InputError(
                 f"{self.name} is constant in time, so rates alone say nothing of it. Fit field values."
             )
-        self._set_degrees(self.name, source.degree)
+        self.set_degrees(self.name, source.degree)
         past_core = context.has_mean and source.degree > _CORE_DEGREES
         lowest = source.min_degree or (_CORE_DEGREES + 1 if past_core else 1)
         limits.check_degree(lowest, source.degree, f"min_degree of {self.name}")
@@ -133,7 +134,7 @@ class CrustTerm(GaussBasis):
         return design
 
     def gauss(self, degree: int | None) -> Array:
-        return self.operator[: self._gauss_count(degree)]
+        return self.operator[: self.gauss_count(degree)]
 
     def susceptibility(self, natural: Array) -> xr.DataArray:
         raise NotImplementedError

@@ -15,7 +15,14 @@ from bayesgeo.maths.precision import Precision
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Parameter, Setting, Values, one_of
-from bayesgeo.sources.time import Splines, chosen_splines, describe, time_field
+from bayesgeo.sources.time import (
+    Splines,
+    chosen_splines,
+    describe,
+    spline_basis,
+    time_field,
+    time_parameter,
+)
 
 # Added to a full norm matrix, times its own diagonal. Rounding in the matrix is 10⁶ times smaller.
 RELATIVE_RIDGE = 1e-10
@@ -45,7 +52,10 @@ def _improper(name: str, why: str) -> InputError:
 class DampedTerm(BasisTerm):
     """``norms`` holds the matrices as they were defined, without any ridge."""
 
-    def _set_prior(
+    is_damped = True
+    precision: Precision
+
+    def set_prior(
         self,
         source: DampedSource,
         context: Context,
@@ -61,14 +71,15 @@ class DampedTerm(BasisTerm):
         self.strength, setting = one_of(self.name, default, rms=source.rms, damping=source.damping)
         if _is_zero(source.damping):
             raise _improper(self.name, "its damping is zero")
-        self.parameters = {self.strength: Parameter(setting, self.unit * (self.strength == "rms"))}
+        unit = self.unit if self.strength == "rms" else ""
+        self.parameters = {self.strength: Parameter(setting, unit)}
         time = chosen_splines(self.name, source.time, context)
         self.derivative = 0 if time is None else time.derivative
         parts = spatial = self._parts(norm, choices, matrix_of, ridge)
         self.title += ", norm " + self._norm_text(norm)
         if time is not None:
-            self.splines = time._basis(self.name, context)
-            self.parameters |= time._parameter(self.name, self.splines)
+            self.splines = spline_basis(time, self.name, context)
+            self.parameters |= time_parameter(time, self.name, self.splines)
             self.title += describe(self.splines)
             if time.damping is not None and self.strength != "damping":
                 raise InputError(
@@ -95,10 +106,13 @@ class DampedTerm(BasisTerm):
     def _norm_text(norm: Norm) -> str:
         if isinstance(norm, str):
             return norm
-        factors = {
-            k: (f"{w:g} " * (w != 1) if isinstance(w, Real) else "w ") for k, w in norm.items()
-        }
-        return " + ".join(factor + key for key, factor in factors.items())
+        parts = []
+        for key, weight in norm.items():
+            if not isinstance(weight, Real):
+                parts.append(f"w {key}")
+            else:
+                parts.append(key if weight == 1 else f"{weight:g} {key}")
+        return " + ".join(parts)
 
     def _parts(
         self,
@@ -155,7 +169,7 @@ class DampedTerm(BasisTerm):
             diagonal[1], self.transform = np.maximum(values, 0), self.transform @ vectors
         return diagonal, np.sum(self.transform * (mean_square @ self.transform), axis=0)
 
-    def _shape(self, values: Values) -> Array:
+    def relative_weights(self, values: Values) -> Array:
         """The weights over λ."""
         shape = np.array([values[name] if name else 1.0 for name in self.weight_names])
         if "timescale" in values:
@@ -165,7 +179,7 @@ class DampedTerm(BasisTerm):
         return shape
 
     def weights(self, values: Values) -> Array:
-        shape = self._shape(values)
+        shape = self.relative_weights(values)
         if "damping" in values:
             return values["damping"] * shape
         return self.precision.mean_of(shape, self.mean_square)[0] / values["rms"] ** 2 * shape
@@ -174,7 +188,8 @@ class DampedTerm(BasisTerm):
         total, by_shape = by_log_weight.sum(), by_log_weight
         if "rms" in values and len(values) > 1:
             by_shape = (
-                by_shape + total * self.precision.mean_of(self._shape(values), self.mean_square)[1]
+                by_shape
+                + total * self.precision.mean_of(self.relative_weights(values), self.mean_square)[1]
             )
         in_time = by_shape[self.temporal].sum()
         by_log = {
@@ -188,7 +203,7 @@ class DampedTerm(BasisTerm):
         return {name: by_log[name] / value for name, value in values.items() if value}
 
     def derived(self, values: Values) -> dict[str, tuple[float, str]]:
-        shape = self._shape(values)
+        shape = self.relative_weights(values)
         power = self.precision.mean_of(shape, self.mean_square)[0]
         damping = values["damping"] if "damping" in values else power / values["rms"] ** 2
         stated = {"rms": ((power / damping) ** 0.5, self.unit), "damping": (damping, "")}

@@ -1,6 +1,7 @@
 """A kernel as spherical harmonics up to a degree. Its radius and strength are still inferred."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.maths.precision import Precision
-from bayesgeo.sources.base import Context, Term
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.harmonics import GaussBasis
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.time import Splines, describe
+from bayesgeo.sources.term import Term
+from bayesgeo.sources.time import Splines, describe, spline_basis, time_parameter
 
 # Degrees weaker than this beside the strongest are held there, so that their precision is finite.
 _FLOOR = 1e-100
@@ -28,7 +30,9 @@ class KernelPrior(BasisTerm):
     On splines, each keeps that variance on average, and degree l has the timescale T/√l.
     """
 
-    def _set_prior(
+    precision: Precision
+
+    def set_prior(
         self, kernel: KernelTerm, degrees: Array, time: Splines | None, context: Context
     ) -> None:
         if any(part.monopole for part in kernel.kernels.values()):
@@ -48,8 +52,8 @@ class KernelPrior(BasisTerm):
             raise InputError(
                 f"{self.name}: a kernel's splines take a timescale, not damping or norm."
             )
-        self.splines, self.derivative = time._basis(self.name, context), time.derivative
-        self.parameters |= time._parameter(self.name, self.splines)
+        self.splines, self.derivative = spline_basis(time, self.name, context), time.derivative
+        self.parameters |= time_parameter(time, self.name, self.splines)
         self.title += describe(self.splines)
         temporal = np.repeat([0, 1], len(space))
         self.precision = Precision(
@@ -106,8 +110,8 @@ class ExpandedKernel(GaussBasis, KernelPrior):
     ) -> None:
         limits.check_degree(degree)
         self.external, self.title = kernel.external, f"{kernel.title}, to degree {degree}"
-        self._set_degrees(kernel.name, degree)
-        self._set_prior(kernel, self.labels["n"].to_numpy(), time, context)
+        self.set_degrees(kernel.name, degree)
+        self.set_prior(kernel, self.labels["n"].to_numpy(), time, context)
 
 
 class BoundedKernel(ExpandedKernel):
@@ -152,15 +156,17 @@ def expand_outnumbered(terms: Sequence[Term], context: Context) -> tuple[Term, .
     Fit files hold the model and not this choice, so the rule is part of their format.
     """
     count, degrees = len(context.observations), {}
-    for term in terms:
-        if isinstance(term, KernelTerm):
-            values = term.roughest() if count > _MANY_DATA and term.tolerance else None
-            # Each of a source's kernels has an equal share of the variance left out.
-            share = term.tolerance / np.sqrt(len(term.kernels))
-            degree = values and term.degree_for([values], context.radii, share, _MOST_DEGREE)
-            if not values or not degree:
-                return tuple(terms)
-            degrees[term] = degree, values
+    kernels = [term for term in terms if not term.has_basis]
+    if count <= _MANY_DATA or not all(term.has_spectrum for term in kernels):
+        return tuple(terms)
+    for term in cast(list[KernelTerm], kernels):
+        values = term.roughest() if term.tolerance else None
+        # Each of a source's kernels has an equal share of the variance left out.
+        share = term.tolerance / np.sqrt(len(term.kernels))
+        degree = values and term.degree_for([values], context.radii, share, _MOST_DEGREE)
+        if not values or not degree:
+            return tuple(terms)
+        degrees[term] = degree, values
     if 2 * sum(degree * (degree + 2) for degree, _ in degrees.values()) > count:
         return tuple(terms)
     bounded: dict[Term, Term] = {

@@ -63,7 +63,7 @@ def gauss_labels(degree: int, min_degree: int = 1) -> pd.DataFrame:
 class GaussBasis(BasisTerm):
     """A basis whose natural coefficients are Gauss coefficients."""
 
-    def _set_degrees(self, name: str, degree: int, min_degree: int = 1) -> None:
+    def set_degrees(self, name: str, degree: int, min_degree: int = 1) -> None:
         limits.check_degree(degree, 300, f"degree of {name}")
         limits.check_degree(min_degree, degree, f"min_degree of {name}")
         self.top_degree, self.skipped = degree, min_degree**2 - 1
@@ -75,7 +75,7 @@ class GaussBasis(BasisTerm):
         design = harmonics.design_matrix(positions, direction, self.top_degree, self.external)
         return design[:, self.skipped :]
 
-    def _gauss_count(self, degree: int | None) -> int:
+    def gauss_count(self, degree: int | None) -> int:
         degree = self.top_degree if degree is None else degree
         limits.check_degree(degree)
         if degree > self.top_degree:
@@ -83,19 +83,19 @@ class GaussBasis(BasisTerm):
         return harmonics.coefficient_count(degree)
 
     def gauss(self, degree: int | None) -> Array:
-        return np.eye(self._gauss_count(degree), len(self.labels), -self.skipped)
+        return np.eye(self.gauss_count(degree), len(self.labels), -self.skipped)
 
 
 class HarmonicTerm(GaussBasis, DampedTerm):
     def __init__(self, source: SphericalHarmonics, context: Context) -> None:
-        self._set_degrees(source.name, source.degree, source.min_degree)
+        self.set_degrees(source.name, source.degree, source.min_degree)
         Parameter(source.norm_radius, "km").check_number(f"{source.name}.norm_radius")
         self.external, degrees = source.external, self.labels["n"].to_numpy()
         self.title = (
             f"{'external' if self.external else 'internal'} spherical harmonics, degrees "
             f"{source.min_degree} to {source.degree}, damped at {source.norm_radius:g} km"
         )
-        self._set_prior(
+        self.set_prior(
             source,
             context,
             source.norm,

@@ -10,10 +10,11 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.maths.kernels import SPECTRA, Kernel
-from bayesgeo.sources.base import Context, Source, Term
+from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.expansion import ExpandedKernel
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, one_of
+from bayesgeo.sources.term import Term
 from bayesgeo.sources.time import Splines, chosen_splines, time_field
 
 _INNER_CORE_RADIUS = 1221.5
@@ -59,49 +60,52 @@ class _KernelSource(Source):
 
     _external: ClassVar[bool]
 
-    def _radius(self, context: Context) -> Parameter:
-        radii = np.append(context.radii, self.rms_radius)
-        side = "above" if self._external else "below"
-        why = f", which is {side} every datum and {side} rms_radius"
-        if self._external:
-            low = float(radii.max())
-            default = Prior("Uniform", lower=low + 1, upper=max(_MAGNETOPAUSE, 2 * low))
-            setting = default if self.radius is None else self.radius
-            return Parameter(setting, "km", lower=low, margin=1.0, why=why)
-        high = float(radii.min())
-        default = Prior("Uniform", lower=_INNER_CORE_RADIUS, upper=high - 1)
-        setting = default if self.radius is None else self.radius
-        return Parameter(setting, "km", upper=high, margin=1.0, why=why)
-
-    def _kernel(self, context: Context) -> KernelTerm:
-        Parameter(self.rms_radius, "km").check_number(f"{self.name}.rms_radius")
-        default = context.default_rms("external" if self._external else "internal")
-        strength = one_of(self.name, default, rms=self.rms, alpha=self.alpha)
-        is_auto = isinstance(self.dipole_rms, str) and self.dipole_rms == "auto"
-        dipole_rms = default if is_auto else self.dipole_rms
-        dipole = one_of(self.name, None, dipole_rms=dipole_rms, dipole_alpha=self.dipole_alpha)
-        parameters = {
-            "radius": self._radius(context),
-            strength[0]: Parameter(strength[1], context.unit),
-        }
-        kernels = {"": checked_kernel(self.spectrum, self._external, self.monopole)}
-        if dipole[1] is not None:
-            parameters[dipole[0]] = Parameter(dipole[1], context.unit)
-            kernels["dipole_"] = Kernel("dipole", self._external)
-        tolerance = (
-            _TOLERANCE[context.observations.base] if self.tolerance is None else self.tolerance
-        )
-        Parameter(tolerance, context.unit, may_be_zero=True).check_number(f"{self.name}.tolerance")
-        return KernelTerm(self.name, parameters, kernels, self.rms_radius, context.unit, tolerance)
-
     def _bind(self, context: Context) -> Term:
-        term, time = self._kernel(context), chosen_splines(self.name, self.time, context)
+        term, time = kernel_term(self, context), chosen_splines(self.name, self.time, context)
         if time is None and self.degree is None:
             return term
         if self.tolerance is not None:
             raise InputError(f"{self.name}: degree or time already cuts it off. Remove tolerance.")
         degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
         return ExpandedKernel(term, degree, time, context)
+
+
+def _radius(source: _KernelSource, context: Context) -> Parameter:
+    radii = np.append(context.radii, source.rms_radius)
+    side = "above" if source._external else "below"
+    why = f", which is {side} every datum and {side} rms_radius"
+    if source._external:
+        low = float(radii.max())
+        default = Prior("Uniform", lower=low + 1, upper=max(_MAGNETOPAUSE, 2 * low))
+        setting = default if source.radius is None else source.radius
+        return Parameter(setting, "km", lower=low, margin=1.0, why=why)
+    high = float(radii.min())
+    default = Prior("Uniform", lower=_INNER_CORE_RADIUS, upper=high - 1)
+    setting = default if source.radius is None else source.radius
+    return Parameter(setting, "km", upper=high, margin=1.0, why=why)
+
+
+def kernel_term(source: _KernelSource, context: Context) -> KernelTerm:
+    """The whole kernel, whatever its degree and time say."""
+    Parameter(source.rms_radius, "km").check_number(f"{source.name}.rms_radius")
+    default = context.default_rms("external" if source._external else "internal")
+    strength = one_of(source.name, default, rms=source.rms, alpha=source.alpha)
+    is_auto = isinstance(source.dipole_rms, str) and source.dipole_rms == "auto"
+    dipole_rms = default if is_auto else source.dipole_rms
+    dipole = one_of(source.name, None, dipole_rms=dipole_rms, dipole_alpha=source.dipole_alpha)
+    parameters = {
+        "radius": _radius(source, context),
+        strength[0]: Parameter(strength[1], context.unit),
+    }
+    kernels = {"": checked_kernel(source.spectrum, source._external, source.monopole)}
+    if dipole[1] is not None:
+        parameters[dipole[0]] = Parameter(dipole[1], context.unit)
+        kernels["dipole_"] = Kernel("dipole", source._external)
+    tolerance = (
+        _TOLERANCE[context.observations.base] if source.tolerance is None else source.tolerance
+    )
+    Parameter(tolerance, context.unit, may_be_zero=True).check_number(f"{source.name}.tolerance")
+    return KernelTerm(source.name, parameters, kernels, source.rms_radius, context.unit, tolerance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,18 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, harmonics
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
 from bayesgeo.maths.pairs import Pairs
-from bayesgeo.sources.base import Term
+from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Values
+from bayesgeo.sources.term import Term
 
 
 class KernelTerm(Term):
     """Isotropic kernels that share a radius; each one's parameters start with its key."""
 
+    has_spectrum = True
     top_degree = 20
 
     def __init__(
@@ -45,9 +48,45 @@ class KernelTerm(Term):
     def scaled(self, values: Values) -> list[tuple[Kernel, float]]:
         return [(kernel, self._scale(key, values)[0]) for key, kernel in self.kernels.items()]
 
-    def add(self, values: Values, pairs: Pairs, table: Array) -> None:
+    def _add_to_table(self, values: Values, pairs: Pairs, table: Array) -> None:
         for kernel, scale in self.scaled(values):
             kernel.add(values["radius"], scale, pairs.product, pairs.gap, table)
+
+    def _potential_table(self, values: Values, pairs: Pairs) -> Array:
+        table = np.zeros((3, len(pairs.gap)))
+        for kernel, scale in self.scaled(values):
+            table += scale * kernel.potential_table(values["radius"], pairs.product, pairs.gap)
+        return table
+
+    def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
+        probes, pairs = pairing.a, pairing.pairs
+        if not probes.potential:
+            self._add_to_table(values, pairs, total.table(pairs))
+            return
+        table, constant = self._potential_table(values, pairs), probes.order == 0
+        if not pairing.symmetric:  # the other rows are data, which never read the potential
+            total.add(pairs.potential_matrix(table)[probes.point] * constant[:, None])
+            return
+        upper = np.zeros((len(probes.positions),) * 2)
+        upper[np.triu_indices(len(upper))] = table[0]
+        total.add(upper[np.ix_(probes.point, probes.point)] * np.outer(constant, constant))
+
+    def block_covariances(self, values: Values, probes: Probes, group: int) -> Array:
+        def squares(rows: Array) -> Array:
+            stacked = rows.reshape(len(point), group, -1)
+            return stacked @ stacked.swapaxes(1, 2)
+
+        pairs, point = Pairs.coincident(probes.components), probes.point[::group]
+        if probes.potential:
+            variance = self._potential_table(values, pairs)[0, point, None, None]
+            return variance * squares((probes.order == 0).astype(float))
+        table = pairs.new_table()
+        self._add_to_table(values, pairs, table)
+        radial, _, _, horizontal = table[:, point, None, None]
+        return radial * squares(pairs.a.radial) + horizontal * squares(pairs.a.horizontal)
+
+    def covariance_operations(self) -> float:
+        return 150.0
 
     def chain(self, values: Values, unit_slopes: Sequence[tuple[float, float]]) -> Values:
         """The gradient, from each kernel's derivative by α² and that derivative's by the radius."""
@@ -58,7 +97,11 @@ class KernelTerm(Term):
             gradient["radius"] += scale * (by_radius + by_scale * drift)
         return gradient
 
-    def gradient(self, values: Values, pairs: Pairs, by_table: Array) -> Values:
+    def covariance_gradient(
+        self, values: Values, pairing: Pairing, slope: CovarianceSlope
+    ) -> Values:
+        pairs = pairing.pairs
+        by_table = slope.by_table(pairs)
         slopes = [
             kernel.contract(values["radius"], pairs.product, pairs.gap, by_table)
             for kernel in self.kernels.values()
@@ -79,13 +122,11 @@ class KernelTerm(Term):
             return [(radius >= min(own), f"above the radius of {self.name} ({min(own):.1f} km)")]
         return [(radius <= max(own), f"below the radius of {self.name} ({max(own):.1f} km)")]
 
-    def variances(self, values: Values, degree: int) -> Array:
-        """Prior variance of each Gauss coefficient at the reference radius."""
+    def gauss_variances(self, values: Values, degree: int) -> Array:
         by_degree = sum(s * k.variances(values["radius"], degree) for k, s in self.scaled(values))
         return np.repeat(by_degree, 2 * np.arange(1, degree + 1) + 1)
 
-    def harmonics(self, probes: Probes, degree: int) -> Array:
-        """What each probe reads of each unit Gauss coefficient."""
+    def gauss_design(self, probes: Probes, degree: int) -> Array:
         direction = None if probes.potential else probes.direction
         design = harmonics.design_matrix(
             probes.positions[probes.point], direction, degree, self.external
@@ -96,7 +137,6 @@ class KernelTerm(Term):
     def degree_for(
         self, draws: Sequence[Values], radii: Array, error: float, most: int
     ) -> int | None:
-        """The lowest degree, if any up to ``most``, that leaves an rms below ``error`` unseen."""
         at = float(radii.max() if self.external else radii.min())
         needed = 1
         for values in draws:

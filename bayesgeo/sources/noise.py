@@ -1,6 +1,9 @@
 """Independent errors of the measurements."""
 
+from copy import copy
 from dataclasses import KW_ONLY, dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ELEMENTS, unit_of
 from bayesgeo.maths import Array
-from bayesgeo.sources.base import Context, Term
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
 
 Rows = Array | slice
@@ -50,8 +53,16 @@ class Noise:
     by_height: bool = False
 
 
-class NoiseTerm(Term):
-    """``level`` gives each datum's place in ``levels``, the names of the sd parameters, or −1."""
+class _Level(NamedTuple):
+    """The data that share one sd. ``element`` is None if they all do."""
+
+    derivative: int
+    element: str | None
+    layer: int
+
+
+class NoiseTerm:
+    """``level`` gives each datum's place in ``levels``, the sd parameters by name, or −1."""
 
     name = "noise"
 
@@ -69,41 +80,52 @@ class NoiseTerm(Term):
             raise InputError("noise: factor scales X_sd and the like, and the data have none.")
         self.parameters = {"factor": factor} if self.has_stated.any() else {}
         self.level = np.full(len(observations), -1, dtype=np.int8)
-        self.levels: list[str] = []
+        self.levels: dict[str, _Level] = {}
         self.always_added = (noise.sd is not None, noise.rate_sd is not None)
-        self.by_height, self.keys = noise.by_height, []
-        layer = _layers(observations.data.positions)[observations.record] * noise.by_height
-        code = (observations.kind % 7 * noise.by_element) * len(_LAYERS) + layer
-        for derivative, (name, setting) in enumerate(
-            (("sd", noise.sd), ("rate_sd", noise.rate_sd))
-        ):
-            needs = (order == derivative) & (~self.has_stated | (setting is not None))
-            for own_code in np.unique(code[needs]):
-                rows, (k, own_layer) = (
-                    needs & (code == own_code),
-                    divmod(int(own_code), len(_LAYERS)),
-                )
-                element = ELEMENTS[k] if noise.by_element else None
-                own = (
-                    name
-                    + f"_{element}" * noise.by_element
-                    + f"_{_LAYERS[own_layer]}" * bool(np.ptp(layer))
-                )
-                self.level[rows] = len(self.levels)
-                self.levels.append(own)
-                self.keys.append((derivative, element, own_layer))
-                self.parameters[own] = Parameter(
-                    context.default_rms("noise", derivative) if setting is None else setting,
-                    unit_of("X", observations.base + derivative),
-                    lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
-                    may_be_zero=bool(self.has_stated[rows].all()),
-                )
+        self.by_height = noise.by_height
+        self._add_levels(noise, context, 0, "sd", noise.sd)
+        self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
         self.parameters |= tail_parameters(noise.nu, Inflation("datum", np.arange(len(order)), 1))
         self.title = "Gaussian" if noise.nu is None else "Student-t"
         if self.has_stated.any():
             self.title += f", with the stated errors of {self.has_stated.sum():,} data"
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
+
+    def _add_levels(
+        self, noise: Noise, context: Context, derivative: int, stem: str, setting: Setting
+    ) -> None:
+        observations = context.observations
+        layer = _layers(observations.data.positions)[observations.record] * noise.by_height
+        element = observations.element * noise.by_element
+        needs = observations.order - observations.base == derivative
+        if setting is None:
+            needs &= ~self.has_stated
+        for own_element, own_layer in product(np.unique(element), np.unique(layer)):
+            rows = needs & (element == own_element) & (layer == own_layer)
+            if not rows.any():
+                continue
+            letter = ELEMENTS[own_element] if noise.by_element else None
+            name = stem if letter is None else f"{stem}_{letter}"
+            if np.ptp(layer):
+                name += f"_{_LAYERS[own_layer]}"
+            self.level[rows] = len(self.levels)
+            self.levels[name] = _Level(derivative, letter, int(own_layer))
+            self.parameters[name] = Parameter(
+                context.default_rms("noise", derivative) if setting is None else setting,
+                unit_of("X", observations.base + derivative),
+                lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
+                may_be_zero=bool(self.has_stated[rows].all()),
+            )
+
+    def take(self, rows: Array) -> "NoiseTerm":
+        """The same noise, on some of the data."""
+        part = copy(self)
+        part.has_stated, part.level = self.has_stated[rows], self.level[rows]
+        if "inflation" in self.parameters:
+            inflation = Parameter(Inflation("datum", rows, 1))
+            part.parameters = self.parameters | {"inflation": inflation}
+        return part
 
     def _parts(self, values: Values, stated: Array, rows: Rows) -> tuple[Array, Array]:
         own = np.where(self.has_stated[rows], stated[rows], 0.0)
@@ -134,14 +156,12 @@ class NoiseTerm(Term):
 
         An element or a layer that the data lack takes the nearest that they have.
         """
-        names = {
-            name: key for name, key in zip(self.levels, self.keys, strict=True) if key[0] == order
-        }
-        names = {name: key for name, key in names.items() if key[1] == element} or names
+        names = {name: key for name, key in self.levels.items() if key.derivative == order}
+        names = {name: key for name, key in names.items() if key.element == element} or names
         level: Array | float = 0.0
         if names:
             apart = np.abs(
-                _layers(positions)[:, None] * self.by_height - [key[2] for key in names.values()]
+                _layers(positions)[:, None] * self.by_height - [key.layer for key in names.values()]
             )
             nearest = apart == apart.min(axis=1, keepdims=True)
             level = np.sqrt(

@@ -12,12 +12,17 @@ from bayesgeo.errors import InputError
 # A number, a Prior, or a scalar variable of the user's own PyMC model.
 Setting = Any
 Values = dict[str, Any]
+# Each term's values, by the term's name.
+Settings = dict[str, Values]
+# Arguments of a PyMC distribution that are distributions themselves, not their parameters.
+COMPONENT_ARGUMENTS = ("dist", "comp_dists")
 
 
 class Prior:
     """Any continuous PyMC distribution, by its name and arguments.
 
-    A prior that reaches past a parameter's physical range is truncated to that range.
+    A prior that reaches past a parameter's physical range is truncated to that range. An
+    argument may be a ``Prior`` too, which is then inferred, under a name such as ``core.rms.mu``.
 
     >>> Prior("Uniform", lower=2000, upper=3500)
     Uniform(lower=2000, upper=3500)
@@ -32,6 +37,32 @@ class Prior:
             for name, value in self.arguments.items()
         )
         return f"{self.distribution}({listed})"
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A variable of the user's own PyMC model, of which a saved fit keeps only the draws."""
+
+    label: str
+
+    def __repr__(self) -> str:
+        return self.label
+
+
+def is_variable(setting: Setting) -> bool:
+    """Whether this is, or was, a variable of the user's own PyMC model."""
+    return isinstance(setting, Drawn) or hasattr(setting, "owner")
+
+
+def nested_settings(setting: Setting) -> list[Setting]:
+    """The priors and variables that a prior's arguments hold, at any depth."""
+    found = []
+    for key, given in setting.arguments.items() if isinstance(setting, Prior) else ():
+        for item in given if isinstance(given, list | tuple) else [given]:
+            if is_variable(item) or (isinstance(item, Prior) and key not in COMPONENT_ARGUMENTS):
+                found.append(item)
+            found += nested_settings(item)
+    return found
 
 
 def within_a_decade(typical: float) -> Prior:
@@ -74,6 +105,11 @@ class Parameter:
         return isinstance(self.setting, Inflation)
 
     @property
+    def foreign(self) -> bool:
+        """Whether its prior lies, wholly or partly, in the user's own PyMC model."""
+        return any(is_variable(part) for part in (self.setting, *nested_settings(self.setting)))
+
+    @property
     def size(self) -> int:
         return len(self.setting.labels) if self.latent else 1
 
@@ -86,7 +122,7 @@ class Parameter:
         setting, (low, high) = self.setting, self.prior_range
         if self.fixed:
             return setting, setting
-        if not isinstance(setting, Prior):
+        if not isinstance(setting, Prior) or nested_settings(setting):
             return low, high
         given = {key: value for key, value in setting.arguments.items() if isinstance(value, Real)}
         ends = [float(given.get("lower", low)), float(given.get("upper", high))]
@@ -109,7 +145,7 @@ class Parameter:
 
     def check(self, name: str) -> None:
         setting = self.setting
-        symbolic = hasattr(setting, "owner") and getattr(setting, "ndim", None) == 0
+        symbolic = is_variable(setting) and getattr(setting, "ndim", 0) == 0
         if isinstance(setting, bool) or not (
             symbolic or isinstance(setting, Real | Prior | Inflation)
         ):

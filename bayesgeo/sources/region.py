@@ -70,14 +70,14 @@ class RegionalBasis(BasisTerm):
 
     cap: tuple[float, float, float]
 
-    def _set_functions(self, functions: Sequence[Harmonic]) -> None:
+    def set_functions(self, functions: Sequence[Harmonic]) -> None:
         self.functions, self.edge = functions, float(np.radians(self.cap[2]))
         self.axes, self.labels = (
             geodesy.cap_axes(*self.cap[:2]),
             pd.DataFrame(**cap_functions.labels(functions)),
         )
 
-    def _where(self) -> str:
+    def cap_text(self) -> str:
         return "{2:g}° around latitude {0:g}, longitude {1:g}".format(*self.cap)
 
     def natural_design(self, probes: Probes) -> Array:
@@ -89,6 +89,6 @@ class RegionalBasis(BasisTerm):
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
         out = geodesy.angle_between(points.positions, self.axes[2]) > self.cap[2] + _SLACK
         return [
-            (out, f"outside the cap of {self.name} ({self._where()})"),
+            (out, f"outside the cap of {self.name} ({self.cap_text()})"),
             *super().outside(points, draws),
         ]

@@ -51,47 +51,43 @@ class Splines:
     damping: Setting = None
     norm: str | Mapping[str, float] | None = None
 
-    def _basis(self, name: str, context: Context) -> SplineBasis:
-        first, last = context.years
-        if np.isnan(first):
-            raise InputError(f"{name} varies in time, so every record needs a year.")
-        limits.check_degree(self.order, 12, "order of the splines")
-        limits.check_degree(self.derivative, max(self.order - 1, 1), "damped derivative")
-        start = np.floor(first) if self.start is None else self.start
-        end = max(np.ceil(last), start + 1) if self.end is None else self.end
-        if self.order < 2 or not start < end:
-            raise InputError(f"{name}: splines need an order of 2 or more, and start before end.")
-        observations = context.observations
-        year, half = context.points.year[observations.record], observations.span / 2
-        if len(
-            out := observations.record[(year - half < start - 1e-9) | (year + half > end + 1e-9)]
-        ):
-            raise InputError(
-                f"The splines of {name} span {start:g} to {end:g}, but the data reach from "
-                f"{first:g} to {last:g} ({name_rows(context.points, np.unique(out))}). Widen the "
-                "span, or select the years."
-            )
-        way, given = one_of(name, None, count=self.count, spacing=self.spacing)
-        if given is None:
-            pieces = np.ceil((end - start) / (2.0 if observations.base else 5.0))
-            pieces = min(pieces, _MOST_SPLINES_CHOSEN - self.order + 1)
-        elif way == "count":
-            pieces = given - self.order + 1
-        else:
-            pieces = np.ceil((end - start) / given - 1e-9) if given > 0 else 0
-            end = start + pieces * given if self.end is None else end
-        if not 1 <= pieces <= 5000 or pieces % 1:
-            raise InputError(
-                f"{name}: {way} = {given} must give from {self.order} to 5000 splines."
-            )
-        return SplineBasis(np.linspace(start, end, int(pieces) + 1), self.order)
 
-    def _parameter(self, name: str, basis: SplineBasis) -> dict[str, Parameter]:
-        default = Prior(
-            "LogNormal", mu=round(float(np.log(np.ptp(basis.breaks) / 3)), 2), sigma=1.5
+def spline_basis(time: Splines, name: str, context: Context) -> SplineBasis:
+    first, last = context.years
+    if np.isnan(first):
+        raise InputError(f"{name} varies in time, so every record needs a year.")
+    limits.check_degree(time.order, 12, "order of the splines")
+    limits.check_degree(time.derivative, max(time.order - 1, 1), "damped derivative")
+    start = np.floor(first) if time.start is None else time.start
+    end = max(np.ceil(last), start + 1) if time.end is None else time.end
+    if time.order < 2 or not start < end:
+        raise InputError(f"{name}: splines need an order of 2 or more, and start before end.")
+    observations = context.observations
+    year, half = context.points.year[observations.record], observations.span / 2
+    if len(out := observations.record[(year - half < start - 1e-9) | (year + half > end + 1e-9)]):
+        raise InputError(
+            f"The splines of {name} span {start:g} to {end:g}, but the data reach from "
+            f"{first:g} to {last:g} ({name_rows(context.points, np.unique(out))}). Widen the "
+            "span, or select the years."
         )
-        key, setting = one_of(name, default, timescale=self.timescale, time_damping=self.damping)
-        return {key: Parameter(setting, "yr" * (key == "timescale"), may_be_zero=True)}
+    way, given = one_of(name, None, count=time.count, spacing=time.spacing)
+    if given is None:
+        pieces = np.ceil((end - start) / (2.0 if observations.base else 5.0))
+        pieces = min(pieces, _MOST_SPLINES_CHOSEN - time.order + 1)
+    elif way == "count":
+        pieces = given - time.order + 1
+    else:
+        pieces = np.ceil((end - start) / given - 1e-9) if given > 0 else 0
+        end = start + pieces * given if time.end is None else end
+    if not 1 <= pieces <= 5000 or pieces % 1:
+        raise InputError(f"{name}: {way} = {given} must give from {time.order} to 5000 splines.")
+    return SplineBasis(np.linspace(start, end, int(pieces) + 1), time.order)
+
+
+def time_parameter(time: Splines, name: str, basis: SplineBasis) -> dict[str, Parameter]:
+    default = Prior("LogNormal", mu=round(float(np.log(np.ptp(basis.breaks) / 3)), 2), sigma=1.5)
+    key, setting = one_of(name, default, timescale=time.timescale, time_damping=time.damping)
+    return {key: Parameter(setting, "yr" if key == "timescale" else "", may_be_zero=True)}
 
 
 def time_field() -> Any:

@@ -10,6 +10,7 @@ import pytest
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.field.geodesy import wrap
+from bayesgeo.fit import problem_of
 from tests.test_european_rates import mean_rates
 
 pytestmark = [
@@ -36,7 +37,7 @@ def test_the_papers_size_of_problem(real_files):
     start = time.perf_counter()
     fit = bg.Model(rates, [source]).fit(seed=1)
     print(
-        f"\n{fit}\n{len(fit._problem.residual)} differences in {time.perf_counter() - start:.0f} s"
+        f"\n{fit}\n{len(problem_of(fit).residual)} differences in {time.perf_counter() - start:.0f} s"
     )
     assert fit.idata.attrs["pareto_k"] < 0.7
 

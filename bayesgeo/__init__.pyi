@@ -1,0 +1,28 @@
+from . import classical as classical, crust as crust, datasets as datasets, gp as gp, plots as plots
+from .comparison import average as average, compare as compare
+from .errors import BayesgeoWarning as BayesgeoWarning, InputError as InputError
+from .field.cone import Cone as Cone
+from .field.data import Data as Data
+from .field.gauss import GaussCoefficients as GaussCoefficients
+from .field.points import Points as Points, grid as grid, points as points
+from .field.surface import Quadrature as Quadrature, SurfaceHarmonics as SurfaceHarmonics
+from .fit import Fit as Fit, load as load
+from .formats.reading import (
+    read as read,
+    read_coefficients as read_coefficients,
+    read_points as read_points,
+)
+from .model import Model as Model
+from .report.page import write_report as write_report
+from .report.sweeps import sweep as sweep
+from .sources.cap import CapHarmonics as CapHarmonics
+from .sources.cone import ConeHarmonics as ConeHarmonics
+from .sources.crust import CrustClasses as CrustClasses, InducedCrust as InducedCrust
+from .sources.harmonics import SphericalHarmonics as SphericalHarmonics
+from .sources.kernel import ExternalKernel as ExternalKernel, InternalKernel as InternalKernel
+from .sources.noise import Noise as Noise
+from .sources.offsets import SiteOffsets as SiteOffsets
+from .sources.parameters import Prior as Prior
+from .sources.time import Splines as Splines
+
+__version__: str

@@ -1,0 +1,178 @@
+"""A trace that the user sampled from ``to_pymc()``, as an outcome."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.inference.diagnostics import coefficient_problems
+from bayesgeo.inference.outcome import Outcome
+from bayesgeo.inference.trace import SAMPLE
+from bayesgeo.maths import Array
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.problem import Problem
+
+
+def as_tree(trace: Any) -> xr.DataTree:
+    """A sampler's result as a DataTree, whichever generation of ArviZ made it."""
+    if isinstance(trace, xr.DataTree):
+        return trace
+    if isinstance(trace, xr.Dataset):
+        return xr.DataTree.from_dict({"posterior": trace})
+    if not callable(getattr(trace, "groups", None)):
+        raise InputError(
+            f"A trace is the DataTree or InferenceData that pm.sample returns, not a "
+            f"{type(trace).__name__}. For a point estimate, use the method 'map'."
+        )
+    return xr.DataTree.from_dict({group: trace[group] for group in trace.groups()})
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """The numbers that each draw has, with labels that a netCDF file can hold."""
+    names = [
+        name
+        for name, array in dataset.data_vars.items()
+        if set(SAMPLE) <= set(array.dims) and array.dtype.kind in "fiub"
+    ]
+    kept = dataset[names].drop_attrs().reset_coords(drop=True)
+    labels = {str(dim): kept[dim].to_numpy() for dim in kept.indexes}
+    labels = {
+        dim: own if own.dtype.kind in "fiubM" else own.astype(str) for dim, own in labels.items()
+    }
+    labels |= {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE if dim in dataset.dims}
+    return kept.assign_coords(labels).transpose(*SAMPLE, ..., missing_dims="ignore")
+
+
+class ForeignTrace:
+    """Its variables that are the model's, and the user's own."""
+
+    def __init__(self, trace: Any, problem: Problem) -> None:
+        self.tree, self.problem = as_tree(trace), problem
+        if "posterior" not in self.tree.children or not set(SAMPLE) <= set(
+            self.tree["posterior"].dims
+        ):
+            raise InputError(
+                "The trace has no group 'posterior' along chain and draw. Sample first."
+            )
+        posterior = _storable(self.tree["posterior"].to_dataset())
+        self.prefix = self._find_prefix(posterior)
+        self.variables = {
+            str(name).removeprefix(self.prefix): array
+            for name, array in posterior.data_vars.items()
+            if not str(name).endswith("__")  # PyMC's names for transformed values
+        }
+        self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+
+    def _find_prefix(self, posterior: xr.Dataset) -> str:
+        """What a named PyMC model puts before the names of its variables."""
+        wanted = list(self.problem.free)
+        prefixes = {str(name).rpartition("::")[0] for name in posterior.data_vars}
+        prefixes = {f"{prefix}::" if prefix else "" for prefix in prefixes}
+        whole = [p for p in prefixes if all(p + name in posterior for name in wanted)]
+        if len(whole) == 1 or "" in whole:
+            return min(whole)
+        if whole:
+            raise InputError(
+                f"The trace holds this model several times ({listing(sorted(whole))}). Give the "
+                "posterior of one, as in trace.posterior.to_dataset()[names]."
+            )
+        missing = [name for name in wanted if name not in posterior]
+        raise InputError(
+            f"The trace lacks {listing(missing)}. Sample this model's to_pymc(), and keep all of "
+            "its variables."
+        )
+
+    def _is_ours(self, name: str) -> bool:
+        """Whether ``to_pymc`` made this variable."""
+        owner, own, *_ = *name.split("."), ""
+        return name.startswith(f"{owner}.") and (
+            f"{owner}.{own}" in self.problem.free
+            or (owner in self.problem.owners and own in ("coefficients", "standardised"))
+        )
+
+    @property
+    def own_variables(self) -> dict[str, xr.DataArray]:
+        return {n.replace("/", "_"): a for n, a in self.variables.items() if not self._is_ours(n)}
+
+    @property
+    def _observed(self) -> Mapping[Any, xr.DataArray]:
+        return self.tree["observed_data"].data_vars if "observed_data" in self.tree.children else {}
+
+    @property
+    def is_larger(self) -> bool:
+        """Whether it comes from a model that holds more than ours."""
+        foreign = any(parameter.foreign for parameter in self.problem.parameters.values())
+        return (
+            foreign or bool(self.own_variables) or bool(set(self._observed) - {f"{self.prefix}B"})
+        )
+
+    @property
+    def is_explicit(self) -> bool:
+        return any(name.endswith(".standardised") for name in self.variables)
+
+    def _check_data(self, likelihood: Likelihood) -> None:
+        if (observed := self._observed.get(f"{self.prefix}B")) is None:
+            return
+        problem = likelihood.problem
+        linear, exact = problem.linear, problem.observations.values * problem.linear.scale
+        # A linearisation that is found again may end a hair away.
+        slack = 1e-3 * np.abs(linear.values).max() if problem.observations.nonlinear else 1e-9
+        forms = (linear.as_given.values, linear.values, exact)
+        if observed.shape != exact.shape or not any(
+            np.allclose(observed, values, rtol=1e-9, atol=slack) for values in forms
+        ):
+            raise InputError(
+                "The trace was sampled for other data than this model's. Give the Model whose "
+                "to_pymc() was sampled."
+            )
+
+    def _values(self) -> dict[str, Array]:
+        values = {
+            name: array.to_numpy().astype(float)
+            for name, array in self.variables.items()
+            if self._is_ours(name) and name.split(".")[1] not in ("coefficients", "standardised")
+        }
+        for name, slot in self.problem.free.items():
+            shape = (*self.shape, slot.parameter.size) if slot.parameter.latent else self.shape
+            if values[name].shape != shape or not slot.parameter.allows(values[name]):
+                raise InputError(
+                    f"{name} in the trace does not suit this model, where it has the shape {shape} "
+                    f"and is {slot.parameter.range_text()}. Give a trace of this model."
+                )
+        return values
+
+    def outcome(self, likelihood: Likelihood) -> Outcome:
+        self._check_data(likelihood)
+        outcome = Outcome(likelihood, self._values(), self.shape)
+        if self.shape != (1, 1):
+            has_statistics = "sample_stats" in self.tree.children
+            statistics = self.tree["sample_stats"].to_dataset() if has_statistics else xr.Dataset()
+            fits = tuple(statistics.sizes.get(dim) for dim in SAMPLE) == self.shape
+            outcome.statistics = _storable(statistics) if fits else xr.Dataset()
+        for term in self.problem.field_bases if self.is_explicit else ():
+            if (draws := self.variables.get(f"{term.name}.coefficients")) is None:
+                raise InputError(
+                    f"The trace lacks {term.name}.coefficients. Keep all its variables."
+                )
+            outcome.coefficients[term.name] = draws.to_numpy().reshape(
+                *self.shape, term.structure.count, -1
+            )
+        outcome.problems += coefficient_problems(outcome.coefficients)
+        outcome.facts["larger_model"] = int(self.is_larger)
+        return outcome
+
+    def add_own(self, tree: xr.DataTree) -> None:
+        """Put the user's variables beside ours, in the posterior and the prior."""
+        posterior = tree["posterior"].to_dataset()
+        for name, array in self.own_variables.items():
+            if name not in posterior:
+                shared = [dim for dim in array.dims[2:] if dim in posterior.dims]
+                differ = [dim for dim in shared if not posterior[dim].equals(array[dim])]
+                posterior[name] = array.rename({dim: f"{name}.{dim}" for dim in differ})
+        tree["posterior"] = posterior
+        if "prior" in self.tree.children and self.is_larger:
+            prior = _storable(self.tree["prior"].to_dataset())
+            named = {str(name).removeprefix(self.prefix): array for name, array in prior.items()}
+            tree["prior"] = xr.Dataset({name: a for name, a in named.items() if name in posterior})

@@ -1,0 +1,237 @@
+"""Student-t tails, sampled exactly at the cost of one or two factorisations a sweep.
+
+A sweep has four steps, each of which keeps the PyMC model's posterior:
+
+1. the scalars given the scales, with the field integrated out, by one Metropolis move;
+2. the field given both, exactly;
+3. the scalars that the tails own, ν among them, given the field, with the scales integrated out;
+4. the scales given the field, which is conjugate.
+
+Step 1 leaves alone the scalars that step 3 moves well enough.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesgeo.inference.density import Density
+from bayesgeo.inference.diagnostics import r_hat_and_ess, singular_error
+from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
+from bayesgeo.inference.optimise import laplace_covariance
+from bayesgeo.inference.progress import tracked
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.solver import Conditional
+from bayesgeo.solvers.tails import Tails
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parameters import Settings
+
+_WANTED_ACCEPTANCE = 0.3
+_WARM_UP_STAGES = 3
+_STAGES = 10  # how often the chains meet, to show progress
+
+
+@dataclass(frozen=True)
+class Kept:
+    """One draw. Where the scales are very many, only some draws keep them."""
+
+    u: Array  # of the scalars
+    scales: Array | None
+    log_density: float
+    accepted: bool
+    coefficients: dict[BasisTerm, Array]
+
+
+class _Chain:
+    def __init__(self, density: Density, mode: Array, rng: np.random.Generator) -> None:
+        self.density, self.problem, self.rng = density, density.problem, rng
+        self.u, self.scales = mode[: density.scalars].copy(), np.exp(mode[density.scalars :])
+        self.walks: dict[Tails, RandomWalk] = {}
+        self.squares: dict[Tails, Array] = {}
+        self.reach, self.singular, self.sweeps = 1.0, 0, 0
+        self.kept: list[Kept] = []
+        self.mean_sums = {term: np.zeros(term.count) for term in self.problem.field_bases}
+        self.summed = 0
+        conditional = density.likelihood.condition(self._theta(self.u)[0])
+        if conditional is None:
+            raise singular_error()
+        self.conditional: Conditional = conditional
+
+    def _theta(self, u: Array) -> tuple[Array, float]:
+        """θ with the current scales, and the log prior of the scalars."""
+        values, densities = self.density.priors.at(u)
+        return np.concatenate([values[self.density.in_theta], self.scales]), densities.sum()
+
+    def _settings(self, u: Array) -> Settings:
+        return self.problem.settings(self._theta(u)[0])
+
+    def _given_field(self, tails: Tails, u: Array) -> float:
+        theta, log_prior = self._theta(u)
+        if not (np.isfinite(log_prior) and self.problem.allows(theta)):
+            return -np.inf
+        with np.errstate(all="ignore"):
+            return log_prior + tails.log_marginal(self.squares[tails], self.problem.settings(theta))
+
+    def tune_walks(self) -> None:
+        names, width = self.density.priors.names, self.density.priors.width
+        for tails in self.density.tails:
+            owned = np.array([name.split(".")[0] == tails.owner for name in names], dtype=bool)
+            if owned.any():
+                self.walks[tails] = RandomWalk(
+                    partial(self._given_field, tails), self.u, owned, width
+                )
+
+    def move_scalars(self, proposal: FittedProposal) -> bool:
+        proposed, log_ratio = proposal.move(self.u, self.reach, self.rng)
+        theta, log_prior = self._theta(proposed)
+        found = (
+            self.density.likelihood.condition(theta, self.conditional)
+            if np.isfinite(log_prior)
+            else None
+        )
+        if found is None:
+            return False
+        log_ratio += log_prior + found.log_likelihood
+        log_ratio -= self._theta(self.u)[1] + self.conditional.log_likelihood
+        if log_ratio < -self.rng.exponential():
+            return False
+        self.u, self.conditional = proposed, found
+        return True
+
+    def draw_field(self) -> dict[BasisTerm, Array]:
+        with_noise = any(tails.owner == "noise" for tails in self.density.tails)
+        draws = self.conditional.draw(1, self.rng, with_noise)
+        self.squares = {tails: tails.squares(draws) for tails in self.density.tails}
+        return {term: draws.coefficients[term][0] for term in self.mean_sums}
+
+    def move_tails(self) -> None:
+        u = self.u
+        for tails, walk in self.walks.items():
+            u = walk.run(partial(self._given_field, tails), u, self.rng)
+        theta = self._theta(u)[0]
+        settings = self.problem.settings(theta)
+        for tails in self.density.tails:
+            place = self.problem.free[tails.name].index
+            theta[place] = tails.draw_given(self.squares[tails], settings, self.rng)
+        found = self.density.likelihood.condition(theta, self.conditional)
+        if found is None:
+            self.singular += 1
+        else:
+            self.u, self.scales, self.conditional = u, theta[len(self.density.in_theta) :], found
+
+    def warm_up(self, sweeps: int, proposal: FittedProposal | None) -> Array:
+        visited = []
+        for sweep in range(sweeps):
+            if proposal is not None:
+                surplus = self.move_scalars(proposal) - _WANTED_ACCEPTANCE
+                self.reach = min(1.0, self.reach * np.exp(surplus / np.sqrt(sweep + 4)))
+            self.draw_field()
+            self.move_tails()
+            visited.append(self.u)
+        self.draw_field()
+        self.tune_walks()
+        return np.array(visited)
+
+    def sample(self, count: int, thin: int, stride: int, proposal: FittedProposal | None) -> None:
+        """Keep ``count`` more draws, ``thin`` sweeps apart; every ``stride``th keeps its scales."""
+        for sweep in range(count * thin):
+            accepted = proposal is None or self.move_scalars(proposal)
+            coefficients = self.draw_field()
+            if sweep % thin == thin - 1:
+                self._keep(accepted, coefficients, len(self.kept) % stride == 0)
+            self.move_tails()
+        self.sweeps += count * thin
+
+    def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
+        value = self.conditional.log_likelihood + self.problem.log_jacobian
+        u, no_slope = np.append(self.u, np.log(self.scales)), np.zeros(self.problem.size)
+        log_density = self.density.given_likelihood(u, value, no_slope)[0]
+        self.kept.append(
+            Kept(self.u, self.scales if whole else None, log_density, accepted, coefficients)
+        )
+        if self.mean_sums:
+            means, self.summed = self.conditional.coefficient_means(), self.summed + 1
+            for term, total in self.mean_sums.items():
+                total += means[term]
+
+
+def _least_ess(draws: Array) -> float:
+    """Of draws (chain, draw, variable); too few or constant ones count as one."""
+    sizes = [r_hat_and_ess(draws[..., k])[1] for k in range(draws.shape[-1])]
+    return float(np.nan_to_num(sizes, nan=1.0).min())
+
+
+class Sampler:
+    """Chains that start about the mode, and share one fitted proposal."""
+
+    def __init__(
+        self, density: Density, mode: Array, chains: int, seed: int, progress: bool
+    ) -> None:
+        self.density, self.progress, self.thin = density, progress, 1
+        self.chains = [
+            _Chain(density, mode, np.random.default_rng([seed, k, 3])) for k in range(chains)
+        ]
+        for chain in self.chains:
+            chain.draw_field()
+            chain.tune_walks()
+        self.proposal = self._first_proposal(mode)
+
+    def _first_proposal(self, mode: Array) -> FittedProposal | None:
+        density = self.density
+        if not density.scalars:
+            return None
+        covariance = laplace_covariance(density, mode)
+        moved = ~np.isin(density.priors.names, [tails.nu_name for tails in density.tails])
+        for walk in self.chains[0].walks.values():
+            moved[walk.moved] &= np.diag(covariance)[walk.moved] > 2 * np.diag(walk.covariance)
+        return FittedProposal(mode[: density.scalars], covariance, moved) if moved.any() else None
+
+    def _refit_proposal(self, draws: Array) -> None:
+        if self.proposal is not None and draws.shape[1] >= 8:
+            self.proposal = self.proposal.refitted(np.concatenate(draws), _least_ess(draws))
+
+    def warm_up(self, sweeps: int) -> None:
+        each, visited = max(1, sweeps // _WARM_UP_STAGES), []
+        for stage in tracked(range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress):
+            stages = threaded_map(lambda chain: chain.warm_up(each, self.proposal), self.chains)
+            visited.append(np.array(list(stages)))
+            self._refit_proposal(np.concatenate(visited[min(stage, 1) :], axis=1))
+
+    def sample(self, draws: int, stride: int) -> None:
+        """Run until each chain has kept this many."""
+        missing = np.arange(draws - len(self.chains[0].kept))
+        for part in tracked(np.array_split(missing, _STAGES), _STAGES, "Sampling", self.progress):
+            run = partial(
+                _Chain.sample,
+                count=len(part),
+                thin=self.thin,
+                stride=stride,
+                proposal=self.proposal,
+            )
+            list(threaded_map(run, self.chains))
+
+    @property
+    def u(self) -> Array:
+        """The scalars' coordinates, as (chain, draw, variable)."""
+        return np.array([[draw.u for draw in chain.kept] for chain in self.chains])
+
+    @property
+    def least_ess(self) -> float:
+        heights = np.array([[[draw.log_density] for draw in chain.kept] for chain in self.chains])
+        return _least_ess(self.u if self.density.scalars else heights)
+
+    def double(self, stride: int) -> None:
+        """Run as long again, and keep every other draw of the whole."""
+        draws = len(self.chains[0].kept)
+        self._refit_proposal(self.u)
+        for chain in self.chains:
+            chain.kept = chain.kept[::2]
+        self.thin *= 2
+        self.sample(draws, stride)
+
+    def coefficient_means(self) -> dict[BasisTerm, Array]:
+        """The average of the conditional means, which has less error than that of the draws."""
+        count = sum(chain.summed for chain in self.chains)
+        terms = self.density.problem.field_bases
+        return {t: np.sum([chain.mean_sums[t] for chain in self.chains], 0) / count for t in terms}

@@ -1,0 +1,137 @@
+"""The methods that work on the marginal density: from its mode to draws of the hyperparameters."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.inference import gibbs, importance, nuts, optimise
+from bayesgeo.inference.density import Density, Shear
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, MIN_ESS
+from bayesgeo.inference.options import Options
+from bayesgeo.inference.outcome import Outcome
+from bayesgeo.inference.progress import log
+from bayesgeo.maths import Array
+from bayesgeo.solvers.likelihood import Likelihood
+
+_STORED_SCALES = 10**6
+_GIBBS_OPERATIONS = 3e13  # chains that mix slowly run on until they have cost some minutes
+_MOST_THINNING = 8
+
+
+def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
+    problem, values = density.problem, density.values(mode[None, None])
+    if options.method == "mle":  # the likelihood says nothing of what priors nest
+        values = {name: values[name] for name in problem.free}
+    if not problem.latents:
+        return Outcome(density.likelihood, values)
+    names = [name for tails in density.tails for name in (tails.name, tails.nu_name)]
+    fixed = {name: values.pop(name)[0, 0] for name in names if name in values}
+    note = (
+        "Student-t tails are approximated: ν and each scale are held at their variational "
+        "estimates, so intervals leave out that uncertainty, and left-out data look better "
+        "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
+    )
+    return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=[note])
+
+
+def _by_nuts(density: Density, mode: Array, options: Options) -> Outcome:
+    log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} draws.")
+    shear, width = Shear(density), np.ones(density.size)
+    width[: density.scalars] = np.minimum(density.priors.width, 1.0)
+
+    def sheared(point: Array) -> tuple[float, Array]:
+        value, gradient = density(shear.backward(point))
+        return value, shear.gradient(gradient)
+
+    posterior, statistics = nuts.run_chains(nuts.wrap(sheared, shear.forward(mode), width), options)
+    u = shear.backward(posterior["point"].to_numpy())
+    return Outcome(density.likelihood, density.values(u), u.shape[:2], statistics=statistics)
+
+
+def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
+    rng = np.random.default_rng([options.seed, 4])
+    count = options.draws if density.likelihood.is_cheap else options.draws * 6 // 10
+    weighted = importance.sample(density, mode, count, rng, options.progress)
+    weights, shape, effective = weighted.smoothed()
+    chosen = weighted.u[importance.resample(weights, options.draws, rng)]
+    outcome = Outcome(density.likelihood, density.values(chosen[None]), (1, options.draws))
+    outcome.facts = {"pareto_k": shape, "importance_ess": effective} | weighted.evidence().facts()
+    log.info(f"Importance sampling: k̂ = {shape:.2f}, {effective:.0f} effective draws.")
+    if not shape <= MAX_PARETO_K or effective < 100:
+        outcome.problems.append(
+            f"The importance weights are unreliable (k̂ = {shape:.2f}, where {MAX_PARETO_K} is the "
+            f"limit; {effective:.0f} effective draws). Take more draws, or use the method 'nuts'."
+        )
+    return outcome
+
+
+def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> gibbs.Sampler:
+    log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} sweeps.")
+    sampler = gibbs.Sampler(density, mode, options.chains, options.seed, options.progress)
+    sampler.warm_up(options.tune)
+    sampler.sample(options.draws, stride)
+    total = options.chains * options.draws
+    wanted = min(1.25 * MIN_ESS, total / 2)
+    affordable = min(
+        _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
+    )
+    while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
+        log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
+        sampler.double(stride)
+    return sampler
+
+
+def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
+    scales, total = density.size - density.scalars, options.chains * options.draws
+    fewest = np.clip(40 * _STORED_SCALES // scales, 10, 200)
+    stride = max(1, total // int(max(_STORED_SCALES // scales, fewest)))
+    sampler = _run_gibbs(density, mode, options, stride)
+    kept = [chain.kept for chain in sampler.chains]
+    outcome = Outcome(density.likelihood, {}, (options.chains, options.draws), stride)
+    outcome.values = density.priors.values(sampler.u)
+    every_scale = np.array([[draw.scales for draw in chain[::stride]] for chain in kept])
+    for name, place in density.scales.items():
+        outcome.values[name] = every_scale[
+            ..., place.start - density.scalars : place.stop - density.scalars
+        ]
+    for term, mean in sampler.coefficient_means().items():
+        working = np.array([[draw.coefficients[term] for draw in chain] for chain in kept])
+        outcome.coefficients[term.name] = term.natural(working)
+        outcome.coefficient_means[term.name] = term.natural(mean)
+    dims = ("chain", "draw")
+    outcome.statistics = xr.Dataset(
+        {
+            "lp": (dims, [[draw.log_density for draw in chain] for chain in kept]),
+            "accepted": (dims, [[draw.accepted for draw in chain] for chain in kept]),
+        },
+        {"chain": np.arange(options.chains), "draw": np.arange(options.draws)},
+    )
+    outcome.facts["sweeps_per_draw"] = sampler.thin
+    if options.asked == "importance":
+        outcome.notes.append(
+            "Importance weights cannot carry Student-t scales, so this fit ran the method 'gibbs', "
+            "which samples them exactly."
+        )
+    if singular := sum(chain.singular for chain in sampler.chains):
+        outcome.problems.append(
+            f"In {singular} sweeps the Student-t scales made the covariance singular to rounding "
+            "error, so part of the posterior was missed. Keep nu above 1, or raise the noise."
+        )
+    return outcome
+
+
+def run_marginal(likelihood: Likelihood, options: Options, first: Array | None = None) -> Outcome:
+    """``first`` is a point near the mode, if one is known."""
+    density, is_point = Density(likelihood), options.method in ("mle", "map")
+    starts = 16 if is_point else 4
+    mode = optimise.maximise(
+        density,
+        starts if likelihood.is_cheap else 1,
+        np.random.default_rng(options.seed),
+        first=first,
+        with_prior=options.method != "mle",
+        progress=options.progress,
+    )
+    samplers = {"nuts": _by_nuts, "importance": _by_importance, "gibbs": _by_gibbs}
+    return samplers.get(options.method, _point_estimate)(density, mode.u, options)

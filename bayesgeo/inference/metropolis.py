@@ -1,0 +1,78 @@
+"""The two kinds of move that the Gibbs sampler makes in the scalars."""
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from bayesgeo.inference.optimise import covariance_from
+from bayesgeo.maths import Array
+
+_TAIL = 5  # degrees of freedom of the fitted proposal
+
+
+class FittedProposal:
+    """A Student-t fitted to the posterior of the coordinates ``moved``, given the others.
+
+    A move keeps that Student-t invariant (Kamatani 2017). With a ``reach`` of 1 it is a fresh
+    draw from it; with a small one, a short step that a poor fit cannot spoil.
+    """
+
+    def __init__(self, mean: Array, covariance: Array, moved: Array) -> None:
+        self.mean, self.covariance, self.moved = mean, covariance, moved
+        precision = np.linalg.inv(covariance)
+        own = np.linalg.inv(precision[np.ix_(moved, moved)])
+        self._regression = -own @ precision[np.ix_(moved, ~moved)]
+        self._root = np.linalg.cholesky((own + own.T) / 2)
+        self._whiten = np.linalg.inv(self._root)
+
+    def refitted(self, draws: Array, effective: float) -> "FittedProposal":
+        """Moved towards these draws, as far as their effective number warrants."""
+        trust = effective / (effective + 3 * len(self.mean))
+        mean = self.mean + trust * (draws.mean(axis=0) - self.mean)
+        covariance = trust * np.atleast_2d(np.cov(draws.T)) + (1 - trust) * self.covariance
+        return FittedProposal(mean, covariance, self.moved)
+
+    def move(self, u: Array, reach: float, rng: np.random.Generator) -> tuple[Array, float]:
+        """A new u, and the log ratio of the Student-t's density at the old one to that there."""
+        moved, count = self.moved, int(self.moved.sum())
+        centre = self.mean[moved] + self._regression @ (u - self.mean)[~moved]
+        old = self._whiten @ (u[moved] - centre)
+        variance = (_TAIL + old @ old) / rng.chisquare(_TAIL + count)
+        new = np.sqrt(1 - reach**2) * old + reach * np.sqrt(variance) * rng.standard_normal(count)
+        proposed = u.copy()
+        proposed[moved] = centre + self._root @ new
+        return proposed, (_TAIL + count) / 2 * np.log((_TAIL + new @ new) / (_TAIL + old @ old))
+
+
+class RandomWalk:
+    """Many short steps in the coordinates ``moved``, for a density that is cheap."""
+
+    def __init__(
+        self, density: Callable[[Array], float], u: Array, moved: Array, width: Array
+    ) -> None:
+        self.moved, size = moved, np.minimum(width[moved], 0.3) / 10
+        steps = np.eye(len(u))[moved] * size[:, None]
+        curvature = np.empty((len(size),) * 2)
+        for j, k in combinations_with_replacement(range(len(size)), 2):
+            along, across = steps[j] + steps[k], steps[j] - steps[k]
+            bend = (
+                density(u + across) + density(u - across) - density(u + along) - density(u - along)
+            )
+            curvature[j, k] = curvature[k, j] = bend / (4 * size[j] * size[k])
+        self.covariance = covariance_from(
+            np.where(np.isfinite(curvature), curvature, 0), width[moved]
+        )
+        # Roberts, Gelman & Gilks (1997): such steps forget their start in about three a dimension.
+        self._root = np.linalg.cholesky(self.covariance) * 2.38 / np.sqrt(len(size))
+        self._steps = 3 * len(size) + 1
+
+    def run(self, density: Callable[[Array], float], u: Array, rng: np.random.Generator) -> Array:
+        height = density(u)
+        steps = rng.standard_normal((self._steps, len(self._root))) @ self._root.T
+        for step, margin in zip(steps, rng.exponential(size=self._steps), strict=True):
+            proposed = u.copy()
+            proposed[self.moved] += step
+            if (found := density(proposed)) > height - margin:
+                u, height = proposed, found
+        return u

@@ -1,0 +1,128 @@
+"""Which method a fit runs, and for how long."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.errors import InputError, listing, unknown
+from bayesgeo.inference.progress import log
+from bayesgeo.solvers.likelihood import Likelihood
+
+METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
+_FEW_PARAMETERS = 12
+_STORED_COEFFICIENTS = 2 * 10**7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """``asked`` is the method that the user named; ``extend`` lets Gibbs chains run on if they must."""
+
+    method: str
+    seed: int
+    draws: int
+    tune: int = 300
+    chains: int = 2
+    target_accept: float = 0.8
+    marginalize: bool = True
+    progress: bool = False
+    asked: str = ""
+    extend: bool = True
+
+    def recorded(self) -> dict[str, Any]:
+        """Those that the method used."""
+        names = {
+            "nuts": ["draws", "tune", "chains", "target_accept", "marginalize"],
+            "gibbs": ["draws", "tune", "chains"],
+            "trace": ["draws", "chains", "marginalize"],
+        }
+        return {name: getattr(self, name) for name in names.get(self.method, ["draws"])}
+
+
+def _automatic(likelihood: Likelihood) -> tuple[str, str]:
+    """A method, and the reason for it."""
+    problem = likelihood.problem
+    if not problem.free:
+        return "exact", "every hyperparameter is fixed"
+    few = len(problem.scalars) <= _FEW_PARAMETERS
+    if problem.latents and (few or not likelihood.is_cheap):
+        return "gibbs", "the model has Student-t tails"
+    if likelihood.is_cheap:
+        return "nuts", "the likelihood is cheap"
+    if few:
+        return "importance", "the likelihood is costly and has few hyperparameters"
+    return "nuts", "there are many hyperparameters"
+
+
+def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
+    problem = likelihood.problem
+    if asked not in METHODS:
+        raise unknown("method", asked, METHODS)
+    if asked == "auto":
+        method, reason = _automatic(likelihood)
+        log.info(f"Method: {method}, because {reason}.")
+        return method
+    if asked == "exact" and problem.free:
+        raise InputError(
+            f"The method 'exact' needs every hyperparameter fixed, and {listing(list(problem.free))} "
+            "is not. Give numbers, or use another method."
+        )
+    if asked != "exact" and not problem.free and (marginalize or asked != "nuts"):
+        raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {asked!r}.")
+    if asked == "gibbs" and not problem.latents:
+        raise InputError(
+            "The method 'gibbs' samples Student-t tails, and this model has none. Use 'nuts' or "
+            "'importance'."
+        )
+    return "gibbs" if asked == "importance" and problem.latents else asked
+
+
+def _check_count(name: str, value: Any, least: int) -> None:
+    if value is not None and not (isinstance(value, int | np.integer) and least <= value < 2**63):
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def choose_options(
+    likelihood: Likelihood,
+    asked: str,
+    *,
+    seed: int | None,
+    draws: int | None,
+    tune: int | None,
+    chains: int | None,
+    target_accept: float | None,
+    marginalize: bool,
+    progress: bool,
+) -> Options:
+    """The arguments of ``Model.fit``, checked and with their defaults."""
+    stated = {"tune": tune, "chains": chains, "target_accept": target_accept}
+    given = [name for name, value in stated.items() if value is not None]
+    if not marginalize:
+        given.append("marginalize=False")
+    if given and asked == "auto":
+        asked = "nuts"
+    method = _method_for(likelihood, asked, marginalize)
+    unused = [name for name in given if method != "gibbs" or name not in ("tune", "chains")]
+    if unused and method != "nuts":
+        raise InputError(f"{listing(unused)} can be set for 'nuts' only, not for {asked!r}.")
+    _check_count("seed", seed, 0)
+    _check_count("draws", draws, 10)
+    _check_count("tune", tune, 1)
+    _check_count("chains", chains, 1)
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
+    coefficients = 1 + sum(term.count for term in likelihood.problem.field_bases)
+    short = method == "gibbs" and not likelihood.is_cheap
+    most_draws = 500 if short else 1000
+    return Options(
+        method=method,
+        seed=secrets.randbelow(2**31) if seed is None else int(seed),
+        draws=int(draws or min(most_draws, max(200, _STORED_COEFFICIENTS // coefficients))),
+        tune=int(tune or (150 if short else 300)),
+        chains=int(chains or 2),
+        target_accept=float(target_accept or 0.8),
+        marginalize=marginalize,
+        progress=progress,
+        asked=asked,
+    )

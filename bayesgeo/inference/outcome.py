@@ -1,0 +1,47 @@
+"""What a method finds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.maths import Array
+from bayesgeo.solvers.likelihood import Likelihood
+
+
+@dataclass
+class Outcome:
+    """Draws for ``likelihood``, whose problem may fix more than the model does.
+
+    Attributes
+    ----------
+    values
+        Each of the model's free variables, as (chain, draw, …). A point estimate is one draw.
+    stride
+        The Student-t scales in ``values`` are those of every ``stride``th draw.
+    coefficients, coefficient_means
+        Natural ones, by source, if the method drew them itself.
+    notes, problems
+        Approximations and caveats; failures to converge.
+    """
+
+    likelihood: Likelihood
+    values: dict[str, Array] = field(default_factory=dict)
+    shape: tuple[int, int] = (1, 1)
+    stride: int = 1
+    statistics: xr.Dataset | None = None
+    coefficients: dict[str, Array] = field(default_factory=dict)
+    coefficient_means: dict[str, Array] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def theta(self) -> Array:
+        """(chain, draw, parameter), for the draws that have their scales."""
+        problem = self.likelihood.problem
+        kept = len(range(0, self.shape[1], self.stride))
+        parts = [self.values[name][:, :: self.stride, None] for name in problem.scalars]
+        parts += [self.values[name] for name in problem.latents]
+        return np.concatenate([np.empty((self.shape[0], kept, 0)), *parts], axis=-1)

@@ -1,0 +1,131 @@
+"""Symmetric matrices stored by a ``Sparsity``, with their factors and inverses."""
+
+import numpy as np
+
+from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.sparsity import Blocks, Sparsity, Tile
+
+
+class BlockMatrix:
+    """``numbers`` holds the lower triangle. Above the diagonal only an inverse is filled in."""
+
+    def __init__(self, sparsity: Sparsity, numbers: Array | None = None) -> None:
+        self.sparsity = sparsity
+        self.numbers = np.zeros(sparsity.stored) if numbers is None else numbers
+        self.squares: list[Array] = []
+        self.below: list[Array] = []
+        for panel in sparsity.panels:
+            end = panel.place + panel.width * (panel.width + panel.height)
+            rows = self.numbers[panel.place : end].reshape(-1, panel.width)
+            self.squares.append(rows[: panel.width].T)  # in LAPACK's order
+            self.below.append(rows[panel.width :])
+
+    def _view(self, tile: Tile) -> Array:
+        return (self.squares if tile.in_square else self.below)[tile.panel][tile.stored]
+
+    def add_square(self, blocks: Blocks, a: Array, scale: float = 1.0) -> None:
+        """Add ``scale`` a aᵀ, where the rows of a are those of the blocks."""
+        for tile in self.sparsity.tiles(blocks, blocks):
+            if tile.on_diagonal:
+                lapack.add_square(self._view(tile), a[tile.rows], scale)
+            else:
+                lapack.add_product(self._view(tile), a[tile.rows], a[tile.columns], scale)
+
+    def add_cross(self, blocks_a: Blocks, a: Array, blocks_b: Blocks, b: Array) -> None:
+        """Add a bᵀ and its transpose, for two lists of blocks with none in common."""
+        for tile in self.sparsity.tiles(blocks_a, blocks_b):
+            lapack.add_product(self._view(tile), a[tile.rows], b[tile.columns])
+        for tile in self.sparsity.tiles(blocks_b, blocks_a):
+            lapack.add_product(self._view(tile), b[tile.rows], a[tile.columns])
+
+    def window(self, rows: Blocks, columns: Blocks) -> Array:
+        """These blocks of an inverse, as a dense matrix."""
+        starts = self.sparsity.starts
+        shape = [sum(starts[b + 1] - starts[b] for b in blocks) for blocks in (rows, columns)]
+        out = np.empty(shape)
+        for tile in self.sparsity.tiles(rows, columns):
+            out[tile.rows, tile.columns] = self._view(tile)
+        for tile in self.sparsity.tiles(columns, rows):
+            if not tile.on_diagonal:
+                out[tile.columns, tile.rows] = self._view(tile).T
+        return out
+
+    def diagonal(self) -> Array:
+        return np.concatenate([np.diagonal(square) for square in self.squares])
+
+    def dense(self) -> Array:
+        lower = np.zeros((self.sparsity.size,) * 2)
+        for panel, square, below in zip(
+            self.sparsity.panels, self.squares, self.below, strict=True
+        ):
+            lower[panel.columns, panel.columns] = square
+            lower[self.sparsity.rows_of(panel.below), panel.columns] = below
+        return lapack.symmetric(lower)
+
+    def quadratic_form(self, vector: Array) -> float:
+        lower = 0.0
+        for number, panel in enumerate(self.sparsity.panels):
+            own = vector[panel.columns]
+            lower += own @ self.squares[number] @ own
+            lower += vector[self.sparsity.rows_below[number]] @ self.below[number] @ own
+        return float(2 * lower - self.diagonal() @ vector**2)
+
+    def trace_with(self, inverse: "BlockMatrix") -> float:
+        """The trace of the product."""
+        lower = np.vdot(self.numbers, inverse.numbers)
+        return float(2 * lower - self.diagonal() @ inverse.diagonal())
+
+
+class BlockCholesky:
+    """The factor L of a matrix, which it overwrites."""
+
+    def __init__(self, matrix: BlockMatrix) -> None:
+        self.sparsity = matrix.sparsity
+        self._panels = list(
+            zip(
+                self.sparsity.panels,
+                matrix.squares,
+                matrix.below,
+                self.sparsity.rows_below,
+                strict=True,
+            )
+        )
+        for panel, square, below, _ in self._panels:
+            lapack.cholesky(square)
+            below[:] = lapack.solve_rows(square, below)
+            matrix.add_square(panel.below, below, -1.0)
+        self.log_determinant = 2 * float(np.log(matrix.diagonal()).sum())
+
+    def forward(self, rows: Array) -> Array:
+        """L⁻¹ v for a vector, or for each row."""
+        out = np.array(rows, dtype=float)
+        for panel, square, below, later in self._panels:
+            out[..., panel.columns] = lapack.solve_rows(square, out[..., panel.columns])
+            out[..., later] -= out[..., panel.columns] @ below.T
+        return out
+
+    def backward(self, rows: Array) -> Array:
+        """L⁻ᵀ v for a vector, or for each row."""
+        out = np.array(rows, dtype=float)
+        for panel, square, below, later in reversed(self._panels):
+            reduced = out[..., panel.columns] - out[..., later] @ below
+            out[..., panel.columns] = lapack.solve_rows(square, reduced, transposed=True)
+        return out
+
+    def solve(self, rows: Array) -> Array:
+        return self.backward(self.forward(rows))
+
+    def inverse(self) -> BlockMatrix:
+        """The part of the inverse that the pattern holds, by Takahashi's recurrence."""
+        out = BlockMatrix(self.sparsity)
+        for number in reversed(range(len(self._panels))):
+            panel, square, below, _ = self._panels[number]
+            own = lapack.symmetric(lapack.inverse_from_factor(square.copy(order="F")))
+            if panel.below:
+                gain = lapack.solve_rows(square, below, transposed=True)
+                column = -(out.window(panel.below, panel.below) @ gain)
+                out.below[number][:] = column
+                own = own - gain.T @ column
+                own = (own + own.T) / 2
+            out.squares[number][:] = own.T
+        return out

@@ -1,0 +1,154 @@
+"""What the solvers ask of a Gaussian prior on coefficients, and the simplest such prior."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.design import Design
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A precision of ``count`` blocks of ``size``, each linked to the next ``width`` − 1.
+
+    One block is a constant field; a band is a field in time; unlinked blocks are sites.
+    ``diagonal`` says that every block, and every link, is a diagonal matrix.
+    """
+
+    count: int
+    width: int
+    size: int
+    diagonal: bool
+
+    @property
+    def unlinked(self) -> bool:
+        return self.width == 1 and self.count > 1
+
+    def entries(self) -> tuple[Array, Array]:
+        """The rows and columns that can hold a number: (block, link, size) or (…, size, size).
+
+        Links that run off the end have rows past the last.
+        """
+        column = self.size * np.arange(self.count)[:, None, None] + np.arange(self.size)
+        row = column + self.size * np.arange(self.width)[:, None]
+        if not self.diagonal:
+            row, column = row[..., :, None], column[..., None, :]
+        row, column = np.broadcast_arrays(row, column)
+        return row, column
+
+
+class DataCovariance(ABC):
+    """A P⁻¹ Aᵀ for one design A, prepared for many values of q."""
+
+    @abstractmethod
+    def add_to(self, total: CovarianceSum, q: Array) -> None: ...
+
+    @abstractmethod
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        """The log-likelihood's derivative by log q."""
+
+
+class CoefficientPrior(ABC):
+    """Coefficients c ~ N(0, P⁻¹), whose precision P depends on some positive numbers q."""
+
+    structure: Structure
+
+    @abstractmethod
+    def entries(self, q: Array) -> Array:
+        """P at the structure's entries."""
+
+    @abstractmethod
+    def log_determinant(self, q: Array) -> float:
+        """log |P|."""
+
+    @abstractmethod
+    def dot(self, q: Array, vector: Array) -> Array:
+        """P v."""
+
+    @abstractmethod
+    def solve(self, q: Array, rows: Array) -> Array:
+        """P⁻¹ v for a vector, or for each row."""
+
+    @abstractmethod
+    def draw(self, q: Array, normals: Array) -> Array:
+        """Draws of c, one for each row of standard normals."""
+
+    @abstractmethod
+    def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        """The same for one draw (block, size), as an expression of the tensor library ``pt``."""
+
+    @abstractmethod
+    def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
+        """The log-likelihood's derivative by log q: that of log p(c), averaged over the posterior.
+
+        ``covariance`` is the posterior's at the structure's entries, and zero past the end.
+        """
+
+    @abstractmethod
+    def data_covariance(self, design: Design) -> DataCovariance:
+        """The covariance of the data that this design reads."""
+
+    @abstractmethod
+    def covariance_operations(self) -> float:
+        """What one entry of that covariance costs, with its gradient."""
+
+
+class IndependentBlocks(CoefficientPrior):
+    """``count`` independent vectors of ``size``; q holds the precision of each."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self.structure = Structure(count, 1, size, diagonal=True)
+
+    def _diagonal(self, q: Array) -> Array:
+        return np.repeat(q, self.structure.size)
+
+    def entries(self, q: Array) -> Array:
+        return self._diagonal(q).reshape(len(q), 1, -1)
+
+    def log_determinant(self, q: Array) -> float:
+        return float(self.structure.size * np.log(q).sum())
+
+    def dot(self, q: Array, vector: Array) -> Array:
+        return self._diagonal(q) * vector
+
+    def solve(self, q: Array, rows: Array) -> Array:
+        return rows / self._diagonal(q)
+
+    def draw(self, q: Array, normals: Array) -> Array:
+        return normals / np.sqrt(self._diagonal(q))
+
+    def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        return normals / pt.sqrt(q)[:, None]
+
+    def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
+        squares = (mean**2 + covariance.ravel()).reshape(len(q), -1).sum(axis=1)
+        return (self.structure.size - q * squares) / 2
+
+    def data_covariance(self, design: Design) -> DataCovariance:
+        return _SharedBlocks(design)
+
+    def covariance_operations(self) -> float:
+        return 0.0
+
+
+class _SharedBlocks(DataCovariance):
+    """Only data that read the same block covary."""
+
+    def __init__(self, design: Design) -> None:
+        block, seen = design.first, design.space * design.weights
+        self.rows, self.columns = np.nonzero(np.triu(block[:, None] == block) & seen.any(axis=1))
+        self.places = self.rows * len(block) + self.columns
+        self.block = block[self.rows]
+        self.overlap = np.sum(seen[self.rows] * seen[self.columns], axis=1)
+        self.half_trace = self.overlap * np.where(self.rows == self.columns, 0.5, 1.0)
+
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        total.add_entries(self.places, self.overlap / q[self.block])
+
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        by_pair = slope.entries(self.rows, self.columns) * self.half_trace
+        return -np.bincount(self.block, by_pair, len(q)) / q

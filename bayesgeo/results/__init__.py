@@ -1,0 +1,1 @@
+"""What a posterior says: predictions, coefficients, leaving out, calibration and comparison."""

@@ -1,0 +1,195 @@
+"""How well a fit predicts data that it has not seen."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp, ndtri_exp
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field.groups import Groups, group
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, smooth_weights
+from bayesgeo.inference.options import Options
+from bayesgeo.inference.progress import log, tracked
+from bayesgeo.inference.trace import SAMPLE, datum_coords
+from bayesgeo.maths import Array, cluster
+from bayesgeo.results.leave_out import LeaveOut
+from bayesgeo.results.own_scales import own_loadings
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.tails import tails_of
+from bayesgeo.sources.parameters import Settings
+
+_OPERATIONS = 6e11  # what all the draws together may cost: some ten seconds
+_FEWEST_DRAWS = 100
+_REFIT_DRAWS = 200
+_STORED = "bayesgeo_loo"
+
+
+def _cost_of_a_draw(likelihood: Likelihood) -> float:
+    problem = likelihood.problem
+    count, heavy = len(problem), len(tails_of(problem))
+    reach = min(count, sum(term.count for term in problem.bases)) if not problem.kernels else 0
+    widest = min(reach, 6 * max((term.structure.size for term in problem.bases), default=0))
+    return likelihood.plan.operations + count * (2.0 * reach * widest + 2e4 + 4e5 * heavy)
+
+
+def is_affordable(posterior: Posterior) -> bool:
+    draws = 1 if posterior.single else _FEWEST_DRAWS
+    return _cost_of_a_draw(posterior.likelihood) * draws < 4 * _OPERATIONS
+
+
+def _evaluate(
+    posterior: Posterior, work: LeaveOut, draws: list[Settings], progress: bool
+) -> list[Array]:
+    """Densities, errors and tails, with the draws along the last axis."""
+    with posterior.likelihood.threads():
+        results = list(tracked(posterior.each(work, draws), len(draws), "Leaving out", progress))
+    return [
+        np.stack([getattr(r, name) for r in results], axis=-1)
+        for name in ("density", "error", "tails")
+    ]
+
+
+def _average(
+    work: LeaveOut, log_weights: Array, density: Array, error: Array, tails: Array
+) -> dict[str, Array]:
+    own = log_weights[work.groups.number]
+    below, above = logsumexp(tails + own, axis=-1)
+    return {
+        "elpd": logsumexp(density + log_weights, axis=1),
+        "error": np.sum(error * np.exp(own), axis=1) / work.problem.linear.scale,
+        "pit": np.exp(np.minimum(below, 0)),
+        "z": np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)),
+    }
+
+
+def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
+    """The results by importance weights. This fills the tree's log_likelihood too."""
+    problem, groups = posterior.problem, group(posterior.problem.observations, by)
+    sizes = np.bincount(groups.number).astype(float)
+    limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
+    cost = _cost_of_a_draw(posterior.likelihood) + 3 * np.sum(sizes**3)
+    wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), max(3e7 / len(problem), 10))
+    kept = slice(None, None, max(1, int(len(posterior.theta) / wanted)))
+    rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, kept]
+    rows = rows[:1, :1] if posterior.is_point else rows
+    draws = posterior.settings_of(rows.ravel())
+    work = LeaveOut(posterior, groups, draws)
+    density, error, tails = _evaluate(posterior, work, draws, progress)
+    log_weights, shape = smooth_weights(-density)
+    found = _average(work, log_weights, density, error, tails)
+    variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
+    variables |= {"elpd": ("group", found["elpd"]), "pareto_k": ("group", shape)}
+    variables["refitted"] = ("group", np.zeros(len(shape), dtype=bool))
+    coords = {"label": ("group", groups.labels), "member_of": ("datum", groups.number)}
+    posterior.tree["log_likelihood"] = xr.Dataset(
+        {"B": ([*SAMPLE, groups.dim], density.T.reshape(*rows.shape, -1))},
+        {
+            "chain": posterior.tree["posterior"]["chain"].to_numpy()[: len(rows)],
+            "draw": posterior.draw_labels[rows[0]],
+            groups.dim: groups.labels,
+        },
+    )
+    attrs = {"by": by if isinstance(by, str) else "group"}
+    return xr.Dataset(variables, datum_coords(problem) | coords, attrs)
+
+
+def by_site(posterior: Posterior, progress: bool = True) -> xr.Dataset:
+    """The results for whole sites, which are kept with the fit."""
+    if _STORED not in posterior.tree.children:
+        posterior.tree[_STORED] = leave_out(posterior, "site", progress)
+    return posterior.tree[_STORED].to_dataset()
+
+
+def unreliable(result: xr.Dataset) -> Array:
+    """The groups whose importance weights cannot be trusted, worst first."""
+    shape = result["pareto_k"].to_numpy()
+    bad = np.flatnonzero(~(shape <= MAX_PARETO_K) & ~result["refitted"].to_numpy())
+    return bad[np.argsort(-shape[bad])]
+
+
+def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> list[Settings]:
+    """Draws fitted without these data, filled out to draws for the whole problem."""
+    from bayesgeo.inference.methods import run_marginal
+
+    whole, reduced = posterior.problem, posterior.problem.without(left_out)
+    if left_out.all():
+        raise InputError("it holds all the data")
+    method = "nuts" if posterior.method == "nuts" and len(whole.scalars) > 5 else "importance"
+    options = Options(
+        method="gibbs" if reduced.latents else method,
+        seed=posterior.seed,
+        draws=_REFIT_DRAWS,
+        tune=150,
+        extend=False,
+    )
+    with posterior.likelihood.threads():
+        outcome = run_marginal(Likelihood(reduced), options)
+    draws = [reduced.settings(theta) for theta in np.concatenate(outcome.theta)]
+    # The group's own scales are integrated out. Those of the whole fit guide that best.
+    guides = posterior.thinned(len(draws))
+    for tails in tails_of(whole):
+        own = np.zeros(len(tails), dtype=bool)
+        own[tails.design.first[left_out & own_loadings(tails, groups).any(axis=1)]] = True
+        for k, settings in enumerate(draws):
+            scales, refitted = tails.scales(guides[k % len(guides)]).copy(), tails.scales(settings)
+            scales[~own] = refitted[~own] if len(refitted) == len(tails) else refitted
+            settings[tails.owner]["inflation"] = scales
+    return draws
+
+
+def _refit_one(posterior: Posterior, groups: Groups, number: int) -> dict[str, Array] | str:
+    """One group's results from a fit that never saw it, or why there is no such fit."""
+    rows = groups.number == number
+    try:
+        draws = _refitted_draws(posterior, groups, rows)
+    except InputError as reason:
+        return str(reason)
+    work = LeaveOut(posterior, groups, draws, [np.flatnonzero(rows)[None]])
+    density, error, tails = _evaluate(posterior, work, draws, False)
+    with np.errstate(all="ignore"):  # the other groups' entries are not filled
+        found = _average(work, np.full(density.shape, -np.log(len(draws))), density, error, tails)
+    return {name: values[number if name == "elpd" else rows] for name, values in found.items()}
+
+
+def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset:
+    """Replace these groups' results by those of fits that never saw them."""
+    result = result.copy(deep=True)
+    groups = Groups("group", result["member_of"].to_numpy(), result["label"].to_numpy())
+    log.info(f"Refitting without {listing(list(groups.labels[chosen]))}, one at a time.")
+    refits = cluster.spread(partial(_refit_one, posterior, groups), chosen)
+    for number, found in zip(chosen, refits, strict=True):
+        if isinstance(found, str):
+            log.info(f"There is no fit without {groups.labels[number]}: {found}")
+            continue
+        result["elpd"][number], result["refitted"][number] = found["elpd"], True
+        for name in ("error", "pit", "z"):
+            result[name][groups.number == number] = found[name]
+    return result
+
+
+def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Dataset:
+    """``Fit.loo``."""
+    if not isinstance(most_refits, int) or most_refits < 0:
+        raise InputError(f"refit is the most groups to refit, 0 or more, not {most_refits!r}.")
+    whole_sites = isinstance(by, str) and by == "site"
+    result = by_site(posterior) if whole_sites else leave_out(posterior, by, True)
+    if whole_sites and "site" not in posterior.tree["log_likelihood"].dims:
+        leave_out(posterior, by, True)
+    chosen = unreliable(result)[: max(0, most_refits - int(result["refitted"].sum()))]
+    if len(chosen) and not posterior.is_of_larger_model:
+        result = refit(posterior, result, chosen)
+        if whole_sites:
+            posterior.tree[_STORED] = result
+    if len(bad := unreliable(result)):
+        remedy = (
+            "Only you can refit your own model." if posterior.is_of_larger_model else "Raise refit."
+        )
+        warn(
+            f"k̂ is above 0.7 for {listing(result['label'].to_numpy()[bad])}: they sway the "
+            f"hyperparameters, so their left-out densities are rough. {remedy}"
+        )
+    return result

@@ -1,0 +1,214 @@
+"""Draws of the field at new points, by the quickest route that the terms allow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
+from bayesgeo.solvers.reading import Expansion, FieldReading, GaussReading, Reading
+from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.term import Term
+
+_DRAWS = 2000
+_MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
+_FEW_POINTS = 300
+
+
+@dataclass
+class Sampled:
+    """What some probes read. Draws are joint at least among the probes of one point."""
+
+    mean: Array
+    variance: Array
+    draws: Array
+
+
+def _matched(mean: Array, variance: Array, draws: Array) -> Sampled:
+    """Draws moved and stretched to the exact moments, which removes most Monte Carlo error."""
+    variance = np.maximum(variance, 0.0)
+    draws -= draws.mean(axis=1, keepdims=True)
+    own = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
+    draws *= np.sqrt(variance / np.where(own > 0, own, 1.0))[:, None]
+    draws += mean[:, None]
+    return Sampled(mean, variance, draws)
+
+
+def expansion_for(posterior: Posterior, terms: Sequence[Term], radii: Array) -> Expansion:
+    """Degrees that leave out under a hundredth of the smallest noise; empty if there are none."""
+    error = np.sqrt(posterior.problem.noise_variances(posterior.components[0]).min()) / 100
+    expansion = []
+    for term in terms:
+        draws = [settings[term.name] for settings in posterior.components]
+        if (degree := term.degree_for(draws, radii, error, _MOST_DEGREE)) is None:
+            return ()
+        expansion.append((term, degree))
+    return tuple(expansion)
+
+
+def _harmonics_for(
+    posterior: Posterior, terms: Sequence[Term], positions: Array
+) -> GaussReading | None:
+    if len(positions) <= _FEW_POINTS:
+        return None
+    expansion = expansion_for(posterior, terms, np.linalg.norm(positions, axis=1))
+    return GaussReading(posterior.problem, expansion) if expansion else None
+
+
+def draws_cheaply(posterior: Posterior, source: str | None, radius: float) -> bool:
+    """Whether joint draws at this radius cost little, however many the points."""
+    terms = [term for term in posterior.problem.fields if source in (None, term.name)]
+    if all(term.has_basis for term in terms):
+        return True
+    return bool(expansion_for(posterior, terms, np.array([radius])))
+
+
+class PointSampler:
+    """Reads the sum of some terms at any of these positions.
+
+    ``hyperparameters`` holds the scalars that go with each draw.
+    """
+
+    def __init__(self, posterior: Posterior, terms: Sequence[Term], positions: Array) -> None:
+        self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
+        self._bases = [term for term in self.problem.bases if term in terms]
+        self._each = _DRAWS // len(posterior.components)
+        self.read: Callable[[Probes], Sampled]
+        if terms and len(self._bases) == len(terms):
+            self.read, self.count = self._from_stored, posterior.chains * posterior.length
+            self.hyperparameters = posterior.scalar_draws()
+            return
+        rows = np.repeat(posterior.component_rows, self._each)
+        self.count, self.hyperparameters = len(rows), posterior.scalar_draws(rows)
+        self._harmonics = _harmonics_for(posterior, terms, positions)
+        self.read = self._from_harmonics if self._harmonics else self._directly
+
+    def _from_stored(self, probes: Probes) -> Sampled:
+        values = np.zeros((len(probes), 1 + self.count))
+        for term in self._bases:
+            mean, draws = self.posterior.stored(term)
+            values += term.evaluate(probes, np.concatenate([mean[None], draws]))
+        mean, draws = values[:, 0], values[:, 1:]
+        if not self.posterior.single:
+            return _matched(mean, draws.var(axis=1), draws)
+        variance = np.empty(len(probes))
+        for rows in chunks(len(probes), self.posterior.likelihood.solver.reading_rows):
+            reading = FieldReading(self.problem, self.terms, probes.take(rows))
+            variance[rows] = self.posterior.only.moments(reading)[1].ravel()
+        return _matched(mean, variance, draws)
+
+    @lazy
+    def _gauss_draws(self) -> tuple[Array, Array, Array]:
+        """The coefficients' mean, their draws, and the root of a single Gaussian's covariance."""
+        reading, single = self._harmonics, self.posterior.single
+        assert reading is not None
+
+        def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
+            mean, (covariance,) = conditional.moments(reading)
+            root = lapack.covariance_root(covariance)
+            drawn = mean[:, None] + root @ rng.standard_normal((len(mean), self._each))
+            return mean, drawn, root if single else np.empty(0)
+
+        means, draws, roots = zip(*self.posterior.each(work), strict=True)
+        return np.mean(means, axis=0), np.hstack(draws), roots[0]
+
+    def _from_harmonics(self, probes: Probes) -> Sampled:
+        assert self._harmonics is not None
+        (mean, draws, root), design = self._gauss_draws, self._harmonics.design(probes)
+        read = design @ draws
+        variance = np.sum((design @ root) ** 2, 1) if self.posterior.single else read.var(axis=1)
+        return _matched(design @ mean, variance, read)
+
+    def _directly(self, probes: Probes) -> Sampled:
+        if not self.terms:
+            nothing = np.zeros((len(probes), 2 + self.count))
+            return Sampled(nothing[:, 0], nothing[:, 1], nothing[:, 2:])
+        group = len(probes) // len(probes.positions)
+        reading = FieldReading(self.problem, self.terms, probes, group)
+        known = sum(term.prior_mean(probes) for term in self.terms)
+
+        def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
+            mean, covariance = conditional.moments(reading)
+            mean = mean + known
+            # The same normals serve every point, so that maps of sampled quantities are smooth.
+            normals = rng.standard_normal((group, self._each))
+            draws = (lapack.covariance_root(covariance) @ normals).reshape(len(mean), -1)
+            return mean, np.einsum("pii->pi", covariance).ravel(), mean[:, None] + draws
+
+        moments, draws = Moments(), []
+        for mean, variance, drawn in self.posterior.each(work):
+            moments.add(mean, variance)
+            draws.append(drawn)
+        return _matched(*moments.result(), np.hstack(draws))
+
+
+def _mixture_draws(
+    posterior: Posterior,
+    count: int,
+    seed: int,
+    draw: Callable[[Conditional, int, np.random.Generator], Array],
+) -> Array:
+    """``count`` rows, from components that the seed picks, evenly spread from a random start."""
+    rng, total = np.random.default_rng([seed, 5]), len(posterior.theta)
+    used = 1 if posterior.single else min(count, COMPONENTS, total)
+    rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
+    each = -(-count // used)
+    parts = posterior.each(lambda c, own: draw(c, each, own), posterior.settings_of(rows), seed)
+    drawn = np.stack(list(parts), axis=1)
+    return drawn.reshape(used * each, -1)[:count]
+
+
+def _reading_draws(posterior: Posterior, reading: Reading, count: int, seed: int) -> Array:
+    def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
+        mean, (covariance,) = conditional.moments(reading)
+        return mean + rng.standard_normal((each, len(mean))) @ lapack.covariance_root(covariance).T
+
+    return _mixture_draws(posterior, count, seed, draw)
+
+
+def _natural_draws(
+    posterior: Posterior, terms: Sequence[Term], count: int, seed: int
+) -> list[Array]:
+    bases = [term for term in posterior.problem.bases if term in terms]
+    if posterior.explicit:
+        total = posterior.chains * posterior.length
+        chosen = np.random.default_rng(seed).choice(total, count, replace=count > total)
+        return [posterior.stored(term)[1][chosen] for term in bases]
+
+    def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
+        drawn = conditional.draw(each, rng).coefficients
+        return np.hstack([drawn[term] for term in bases])
+
+    ends = np.cumsum([term.count for term in bases])[:-1]
+    parts = np.split(_mixture_draws(posterior, count, seed, draw), ends, axis=1)
+    return [term.natural(part) for term, part in zip(bases, parts, strict=True)]
+
+
+def joint_draws(
+    posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int | None
+) -> Array:
+    """Draws that are joint over all the probes, one column for each."""
+    problem, out = posterior.problem, np.zeros((len(probes), count))
+    seed = posterior.seed if seed is None else seed
+    if not terms:
+        return out
+    if all(term.has_basis for term in terms):
+        bases = [term for term in problem.bases if term in terms]
+        for term, natural in zip(bases, _natural_draws(posterior, terms, count, seed), strict=True):
+            for rows in chunks(len(probes), 2**22 // natural[0].size):
+                out[rows] += term.evaluate(probes.take(rows), natural)
+        return out
+    if harmonics := _harmonics_for(posterior, terms, probes.positions):
+        drawn = _reading_draws(posterior, harmonics, count, seed)
+        for rows in chunks(len(probes), 2**22 // harmonics.group):
+            out[rows] = harmonics.design(probes.take(rows)) @ drawn.T
+        return out
+    limits.check_memory(8 * len(probes) ** 2, "Joint draws of a kernel", "Use fewer points")
+    drawn = _reading_draws(
+        posterior, FieldReading(problem, terms, probes, len(probes)), count, seed
+    )
+    return (drawn + sum(term.prior_mean(probes) for term in terms)).T

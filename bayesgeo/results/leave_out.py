@@ -1,0 +1,160 @@
+"""Leave-out densities given the hyperparameters, from one factorisation and without refitting.
+
+With P the group's diagonal block of K⁻¹, its data miss their prediction from the others by
+P⁻¹α, with covariance P⁻¹.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from bayesgeo.field.groups import Groups
+from bayesgeo.maths import Array
+from bayesgeo.maths.log_inverse_gamma import LogInverseGamma
+from bayesgeo.maths.threads import chunks
+from bayesgeo.results import own_scales
+from bayesgeo.results.own_scales import StackScales
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.solver import Conditional
+from bayesgeo.solvers.tails import tails_of
+from bayesgeo.sources.parameters import Settings
+
+_PILOT_DRAWS = 20
+_FEWEST_SAMPLES = 8
+
+
+@dataclass
+class LeftOut:
+    """Each group's log density; each datum's error, and the log probabilities below and above it."""
+
+    density: Array
+    error: Array
+    tails: Array
+
+
+@dataclass
+class _Stack:
+    """Groups of one size, each predicted from all the other data. ``kinds`` follows the tails."""
+
+    rows: Array
+    error: Array
+    covariance: Array
+    kinds: list[StackScales | None]
+
+
+class LeaveOut:
+    """For these draws, and for all the groups or only the ``stacks`` of rows given.
+
+    The fewer the draws that will be averaged, the more values of the scales each one takes.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        groups: Groups,
+        draws: Sequence[Settings],
+        stacks: list[Array] | None = None,
+    ) -> None:
+        self.problem, self.groups = posterior.problem, groups
+        self.stacks = groups.stacks if stacks is None else stacks
+        self.from_posterior = stacks is None and not posterior.is_point_estimate
+        self.nodes = max(4, 1024 // len(draws))
+        self.samples = max(_FEWEST_SAMPLES, 2 * (256 // len(draws)))
+        self.jacobian = np.bincount(groups.number, np.log(self.problem.linear.scale))
+        self.tails = tails_of(self.problem)
+        self.loadings = [own_scales.own_loadings(tails, groups) for tails in self.tails]
+        self.proposals: list[list[LogInverseGamma]] = []
+        if self.tails:
+            pilots = draws[:: -(-len(draws) // _PILOT_DRAWS)]
+            with posterior.likelihood.threads():
+                found = list(posterior.each(self._log_moments, pilots))
+            for parts in zip(*found, strict=True):
+                moments = np.mean(parts, axis=0)
+                self.proposals.append(
+                    [LogInverseGamma.matching(m, square - m**2) for m, square in moments]
+                )
+
+    def _predicted(self, conditional: Conditional) -> Iterator[_Stack]:
+        alpha, copies = conditional.alpha(), self.samples if self.tails else 1
+        for stack, inverses in zip(
+            self.stacks, conditional.inverse_blocks(self.stacks), strict=True
+        ):
+            size = stack.shape[1]
+            for part in chunks(len(stack), 2**21 // (copies * max(size**2, 64))):
+                rows, covariance = stack[part], np.linalg.inv(inverses[part])
+                kinds = [
+                    StackScales.of(tails, loadings, conditional.settings, rows)
+                    if loadings[rows].any()
+                    else None
+                    for tails, loadings in zip(self.tails, self.loadings, strict=True)
+                ]
+                yield _Stack(rows, (covariance @ alpha[rows][..., None])[..., 0], covariance, kinds)
+
+    def _log_moments(self, conditional: Conditional, _: np.random.Generator) -> list[Array]:
+        """For each kind of scale, (fit, moment, scale).
+
+        A large error may be the noise's or the site's. Posterior draws visit both explanations.
+        Without them, a second fit takes the site's offset to be an ordinary one.
+        """
+        fits = 2 if len(self.tails) > 1 and not self.from_posterior else 1
+        moments = [np.zeros((fits, 2, len(tails))) for tails in self.tails]
+        for stack in self._predicted(conditional):
+            covariances = [stack.covariance] * fits
+            if fits > 1 and (site := stack.kinds[-1]) is not None:
+                covariances[1] = stack.covariance + site.covariance(1 - site.current[None])[0]
+            for own, kind in zip(moments, stack.kinds, strict=True):
+                if kind is not None:
+                    used = covariances if kind is stack.kinds[0] else covariances[:1]
+                    found = [kind.log_moments(covariance, stack.error) for covariance in used]
+                    own[..., kind.number[kind.listed]] = found
+        return moments
+
+    def _turn_back(self, rows: Array) -> Array | None:
+        """For each group, the matrix from the solver's rows to the elements as they were given."""
+        if (turn := self.problem.linear.turn) is None:
+            return None
+        given, turned = np.broadcast_arrays(rows[:, :, None], rows[:, None])
+        return np.reshape(turn[turned.ravel(), given.ravel()], given.shape)
+
+    def _variances(self, stack: _Stack, back: Array | None, rng: np.random.Generator) -> Array:
+        """Each datum's predictive variance (group, row, node), for scales from the prior."""
+        covariance = (
+            stack.covariance if back is None else back @ stack.covariance @ back.swapaxes(1, 2)
+        )
+        now = spread = np.einsum("gii->gi", covariance)[..., None]
+        for kind in filter(None, stack.kinds):
+            if back is None or kind.loading.shape[2] > 1:
+                loading = kind.loading if back is None else back @ kind.loading
+                change = kind.quantiles(self.nodes, rng) - kind.current[..., None]
+                spread = spread + np.sum(loading**2, axis=2, keepdims=True) * change
+            else:  # an element mixes the noise along three axes, each with its own scale
+                fresh = np.array([kind.quantiles(self.nodes, rng) for _ in range(3)])
+                change = fresh[stack.rows % 3] - kind.current[..., None]
+                spread = spread + back**2 @ (kind.loading**2 * change)
+        return np.maximum(spread, 1e-12 * now)
+
+    def __call__(self, conditional: Conditional, rng: np.random.Generator) -> LeftOut:
+        count = len(self.problem)
+        out = LeftOut(self.jacobian.copy(), np.zeros(count), np.zeros((2, count)))
+        for stack in self._predicted(conditional):
+            out.density[self.groups.number[stack.rows[:, 0]]] += own_scales.integrate(
+                stack.kinds,
+                self.proposals,
+                stack.covariance,
+                stack.error,
+                samples=self.samples,
+                with_current=self.from_posterior,
+                rng=rng,
+            )
+            back = self._turn_back(stack.rows)
+            error = stack.error if back is None else (back @ stack.error[..., None])[..., 0]
+            beyond = log_ndtr(
+                -np.abs(error[..., None]) / np.sqrt(self._variances(stack, back, rng))
+            )
+            smaller = np.logaddexp.reduce(beyond, axis=-1) - np.log(beyond.shape[-1])
+            larger = np.log1p(-np.exp(smaller))
+            out.error[stack.rows] = error
+            out.tails[:, stack.rows] = np.where(error < 0, [smaller, larger], [larger, smaller])
+        return out

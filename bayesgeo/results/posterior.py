@@ -1,0 +1,181 @@
+"""The posterior of the field: a mixture, over the hyperparameters' draws, of Gaussians."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.field import geodesy
+from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.reading import Reading
+from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parameters import Settings
+
+if TYPE_CHECKING:
+    from bayesgeo.inference.hyperpriors import Curve
+
+Result = TypeVar("Result")
+
+COMPONENTS = 200  # hyperparameter draws that a mixture is thinned to
+
+
+class Moments:
+    """The mean and the covariance (or the variances) of an equally weighted mixture."""
+
+    def __init__(self) -> None:
+        self.means: list[Array] = []
+        self.within: Array | float = 0.0
+
+    def add(self, mean: Array, spread: Array) -> None:
+        self.means.append(mean)
+        self.within = self.within + spread
+
+    def result(self) -> tuple[Array, Array]:
+        mean = np.mean(self.means, axis=0)
+        apart, within = np.array(self.means) - mean, np.asarray(self.within)
+        between = apart.T @ apart if within.ndim > mean.ndim else np.sum(apart**2, axis=0)
+        return mean, (within + between) / len(apart)
+
+
+class Posterior:
+    """The draws in ``tree``, with the likelihood that they are of.
+
+    Attributes
+    ----------
+    theta
+        One row for each draw that has its Student-t scales, chain after chain.
+    draw_labels
+        Which draws of a chain those are.
+    explicit
+        The coefficients were sampled. They need not be Gaussian, so only their draws describe them.
+    single
+        The field's posterior is one Gaussian.
+    """
+
+    def __init__(self, likelihood: Likelihood, tree: xr.DataTree) -> None:
+        self.likelihood, self.problem, self.tree = likelihood, likelihood.problem, tree
+        self.method, self.seed = str(tree.attrs["method"]), int(tree.attrs["seed"])
+        self.explicit = not json.loads(tree.attrs["options"]).get("marginalize", True)
+        self.chains, self.length = (tree["posterior"].sizes[dim] for dim in SAMPLE)
+        draws = tree["posterior"].to_dataset()
+        if THINNED_SCALES in tree.children:
+            scales = tree[THINNED_SCALES].to_dataset()
+            draws = xr.merge([draws[self.problem.scalars], scales], join="inner")
+        self.draw_labels = draws["draw"].to_numpy()
+        count = self.chains * len(self.draw_labels)
+        columns = [draws[name].to_numpy().reshape(count, -1) for name in self.problem.free]
+        self.theta = np.hstack([np.empty((count, 0)), *columns])
+        self.is_point = bool((self.theta == self.theta[0]).all())
+        self.single = self.is_point and not self.explicit
+        self.component_rows = self.spread_rows(COMPONENTS)
+        self.components = self.settings_of(self.component_rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Posterior, (self.likelihood, self.tree)
+
+    @property
+    def is_point_estimate(self) -> bool:
+        """Whether anything that the model leaves free was held at a value fitted to the data."""
+        return bool(self.problem.fixed_at) or (self.is_point and bool(self.problem.free))
+
+    @property
+    def is_of_larger_model(self) -> bool:
+        return bool(self.tree.attrs.get("larger_model", 0))
+
+    @property
+    def middle_year(self) -> float | None:
+        return self.problem.observations.middle_year
+
+    def region(self, step: float | None = None) -> tuple[float, float, float, float]:
+        """West, east, south, north of where the model holds, widened to whole steps."""
+        caps = [term.cap for term in self.problem.terms if term.cap is not None]
+        if not caps:
+            return -180, 180, -90, 90
+        return geodesy.cap_box(*min(caps, key=lambda cap: cap[2]), step)
+
+    def texts(self, kind: str) -> list[str]:
+        """The fit's "problems" or its "caveats"."""
+        return json.loads(self.tree.attrs[kind])
+
+    def add_caveat(self, text: str) -> None:
+        self.tree.attrs["caveats"] = json.dumps([*self.texts("caveats"), text])
+
+    def spread_rows(self, count: int) -> Array:
+        """At most this many rows of ``theta``, evenly spread."""
+        count = 1 if self.single else min(count, len(self.theta))
+        return ((np.arange(count) + 0.5) * len(self.theta) / count).astype(int)
+
+    def settings_of(self, rows: Array) -> list[Settings]:
+        return [self.problem.settings(theta) for theta in self.theta[rows]]
+
+    def thinned(self, count: int) -> list[Settings]:
+        return self.settings_of(self.spread_rows(count))
+
+    @property
+    def typical(self) -> Settings:
+        return self.problem.settings(np.median(self.theta, axis=0))
+
+    def scalar_draws(self, rows: Array | None = None) -> Settings:
+        """Each scalar parameter with one entry a draw: for rows of ``theta``, or for every draw."""
+        count = self.chains * self.length if rows is None else len(rows)
+        found = {
+            owner: {name: np.full(count, v) for name, v in values.items() if not np.ndim(v)}
+            for owner, values in self.problem.fixed.items()
+        }
+        for name in self.problem.scalars:
+            slot, every = self.problem.free[name], self.tree["posterior"][name].to_numpy().ravel()
+            found[slot.term][slot.name] = every if rows is None else self.theta[rows, slot.index]
+        return found
+
+    def each(
+        self,
+        work: Callable[[Conditional, np.random.Generator], Result],
+        components: Sequence[Settings] | None = None,
+        seed: int | None = None,
+    ) -> Iterator[Result]:
+        """Run work on each component's Gaussian, with random numbers that are its own."""
+        solver, chosen = self.likelihood.solver, components or self.components
+        seed = self.seed if seed is None else seed
+        if self.single and len(chosen) == 1:
+            return iter([work(self.only, np.random.default_rng([seed]))])
+        return threaded_map(
+            lambda k: work(solver.condition(chosen[k]), np.random.default_rng([seed, k, 1])),
+            range(len(chosen)),
+        )
+
+    @cached_property
+    def only(self) -> Conditional:
+        """The Gaussian of a posterior that is ``single``."""
+        return self.likelihood.solver.condition(self.components[0])
+
+    def moments(self, reading: Reading, components: int = COMPONENTS) -> tuple[Array, Array]:
+        """A reading's mean; and its covariance if it is one group, else its variances."""
+        mixture = Moments()
+        for mean, blocks in self.each(lambda c, _: c.moments(reading), self.thinned(components)):
+            joint = reading.group == len(mean) > 1
+            mixture.add(mean, blocks[0] if joint else np.einsum("gii->gi", blocks).ravel())
+        return mixture.result()
+
+    def stored(self, term: BasisTerm) -> tuple[Array, Array]:
+        """The mean and the draws of natural coefficients, as (…, spline, function)."""
+        name, shape = f"{term.name}.coefficients", (term.structure.count, len(term.labels))
+        mean = self.tree["constant_data"][f"{name}_mean"].to_numpy().reshape(shape)
+        return mean, self.tree["posterior"][name].to_numpy().reshape(-1, *shape)
+
+    @cached_property
+    def prior_curves(self) -> dict[str, "Curve"]:
+        """For each sampled or estimated scalar whose prior is the model's own."""
+        if not self.problem.scalars:
+            return {}
+        from bayesgeo.inference.density import priors_of
+
+        priors = priors_of(self.problem)
+        curves = priors.curves if len(priors) else {}
+        return {name: curve for name, curve in curves.items() if name in self.tree["posterior"]}

@@ -1,0 +1,58 @@
+"""What each source contributes to each datum."""
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.field.elements import unit_of
+from bayesgeo.field.probes import read_model
+from bayesgeo.inference.trace import datum_coords
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import chunks
+from bayesgeo.results.posterior import Moments, Posterior
+from bayesgeo.solvers.reading import FieldReading
+from bayesgeo.solvers.solver import Conditional
+
+_COMPONENTS = 50
+
+
+def separate(posterior: Posterior) -> xr.Dataset:
+    problem = posterior.problem
+    linear, base = problem.linear.as_given, problem.observations.base
+    parts = chunks(len(problem), posterior.likelihood.solver.reading_rows)
+    sums = [
+        *([term] for term in problem.terms),
+        problem.terms,
+    ]  # the noise is what all of them leave
+
+    def readings(rows: slice) -> list[FieldReading]:
+        probes = linear.probes.take(rows)
+        return [FieldReading(problem, terms, probes) for terms in sums]
+
+    kept = readings(parts[0]) if len(parts) == 1 else None
+
+    def work(conditional: Conditional, _: np.random.Generator) -> tuple[Array, Array]:
+        means, variances = np.empty((2, len(sums), len(problem)))
+        for rows in parts:
+            for k, reading in enumerate(kept or readings(rows)):
+                mean, blocks = conditional.moments(reading)
+                means[k, rows], variances[k, rows] = mean, blocks.ravel()
+        return means, variances
+
+    moments = Moments()
+    for part in posterior.each(work, posterior.thinned(_COMPONENTS)):
+        moments.add(*part)
+    mean, variance = moments.result()
+    mean[:-1] += [term.prior_mean(linear.probes) for term in problem.terms]
+    known = read_model(problem.mean, linear.probes, base)
+    mean[-1] = linear.values - known - mean[:-1].sum(axis=0)
+    names = [*(term.name for term in problem.terms), "noise"]
+    if problem.mean is not None:
+        mean, variance = np.vstack([known, mean]), np.vstack([0 * known, variance])
+        names.insert(0, "mean")
+    units, dims = {"units": unit_of("X", base)}, ("source", "datum")
+    variables = {
+        "observed": (("datum",), linear.values, units),
+        "mean": (dims, mean, units),
+        "sd": (dims, np.sqrt(np.maximum(variance, 0)), units),
+    }
+    return xr.Dataset(variables, datum_coords(problem) | {"source": names})

@@ -1,0 +1,37 @@
+"""The table of hyperparameters."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.inference.diagnostics import r_hat_and_ess
+from bayesgeo.inference.trace import SAMPLE
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.prediction import check_interval
+
+_COLUMNS = ["parameter", "mean", "sd", "lo", "hi", "r_hat", "ess", "unit"]
+
+
+def summary_table(posterior: Posterior, interval: float) -> pd.DataFrame:
+    check_interval(interval)
+    rows, variables = [], posterior.tree["posterior"].data_vars
+    for name, array in variables.items():
+        if array.dims != SAMPLE:
+            continue
+        draws = array.to_numpy().astype(float)
+        row = {"parameter": name, "mean": draws.mean(), "unit": array.attrs.get("units", "")}
+        if not posterior.is_point:
+            row["sd"] = draws.std(ddof=1)
+            row["lo"], row["hi"] = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2])
+            if posterior.method == "importance":
+                row["ess"] = posterior.tree.attrs.get("importance_ess", np.nan)
+            else:
+                row["r_hat"], row["ess"] = r_hat_and_ess(draws)
+        rows.append(row)
+    for name, value in posterior.problem.fixed_at.items():
+        if np.ndim(value) == 0 and name not in variables:
+            rows.append({"parameter": name, "mean": float(value), "unit": ""})
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[1:-1], float))
+
+
+def summary_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, na_rep="", float_format="{:.5g}".format)

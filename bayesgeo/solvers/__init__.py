@@ -1,0 +1,1 @@
+"""The Gaussian posterior for given hyperparameters: one file a solver."""

@@ -1,0 +1,89 @@
+"""From what the user states to a problem; and a problem in words, or as simulated data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.field.data import Data
+from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
+from bayesgeo.field.observations import Observations
+from bayesgeo.maths import Array
+from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.tails import tails_of
+from bayesgeo.sources.base import Context, Source, bind
+from bayesgeo.sources.expansion import expand_outnumbered
+from bayesgeo.sources.noise import Noise, NoiseTerm
+
+
+def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
+    if mean is None:
+        return
+    if not isinstance(mean, GaussCoefficients):
+        raise InputError(
+            "The mean must be Gauss coefficients, from datasets.igrf() or read_coefficients()."
+        )
+    if mean.rates and not context.observations.base:
+        raise InputError(f"{mean.name} holds rates, so it cannot be the mean of field values.")
+    if not covers(mean, np.array(context.years)).all():
+        raise InputError(
+            f"{span_text(mean)}, but the data "
+            + ("are not all dated" if np.isnan(context.years[0]) else "reach past that")
+            + ". Give each record a year in that span, or use mean.at(year)."
+        )
+
+
+def _check_terms(problem: Problem) -> None:
+    for name, parameter in problem.parameters.items():
+        parameter.check(name)
+    if sum(term.at_sites for term in problem.terms) > 1:
+        raise InputError("A model takes one SiteOffsets: two could not be told apart.")
+    if problem.observations.mixed and not any(term.splines for term in problem.terms):
+        raise InputError(
+            "The data hold both values and rates, but no source varies in time. Select one "
+            "kind (quantity='field' or 'rates'), or put a basis on Splines."
+        )
+
+
+def assemble(
+    observations: Observations,
+    sources: Sequence[Source],
+    noise: Noise,
+    mean: GaussCoefficients | None,
+    linearisation_point: Array | None,
+) -> Problem:
+    context = Context(observations, has_mean=mean is not None)
+    _check_mean(mean, context)
+    terms = tuple(bind(source, context) for source in sources)
+    problem = Problem(observations, terms, NoiseTerm(noise, context), mean, linearisation_point)
+    _check_terms(problem)
+    return replace(problem, terms=expand_outnumbered(terms, context))
+
+
+def describe(likelihood: Likelihood) -> str:
+    problem = likelihood.problem
+    lines = [f"data: {problem.observations.data!r}"]
+    if count := problem.observations.redundant:
+        lines.append(f"    {count:,} values follow from others in their record and are not used")
+    if problem.mean is not None:
+        lines.append(f"mean: {repr(problem.mean)[1:-1]}")
+    titles = {term.name: term.title for term in problem.terms} | {"noise": problem.noise.title}
+    for owner, parameters in problem.owners.items():
+        lines.append(f"{owner}: {titles[owner]}")
+        lines += [f"    {name} {parameter}" for name, parameter in parameters.items()]
+    lines.append(f"solver: {likelihood.plan.name}, for {len(problem):,} data")
+    return "\n".join(lines)
+
+
+def simulate(problem: Problem, rng: np.random.Generator) -> Data:
+    observations = problem.observations
+    if problem.scalars:
+        raise InputError(f"To simulate, fix {listing(problem.scalars)} to a number.")
+    if observations.nonlinear or observations.correlated:
+        raise InputError("Only X, Y, Z and their rates, with independent errors, can be simulated.")
+    by_name = {tails.name: tails for tails in tails_of(problem)}
+    scales = [by_name[name].draw_prior(problem.fixed, rng) for name in problem.latents]
+    settings = problem.settings(np.concatenate([np.empty(0), *scales]))
+    return observations.with_values(problem.simulate(settings, rng))

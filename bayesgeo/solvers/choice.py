@@ -1,0 +1,98 @@
+"""Choosing the solver from a problem's structure."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.solvers.coefficient import CoefficientSolver, summable_groups
+from bayesgeo.solvers.dense import DenseSolver
+from bayesgeo.solvers.diagonal import DiagonalSolver
+from bayesgeo.solvers.layout import Layout
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.solver import Solver
+
+_MOST_DIAGONALISED = 3000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A solver, and what it would cost.
+
+    The counts depend on sizes alone, so that the choice is the same on every machine.
+    """
+
+    make: Callable[[], Solver]
+    name: str
+    operations: float  # of one likelihood with its gradient
+    numbers: float  # in its largest array
+    block: int  # the side of the matrices that it factors
+
+    def build(self) -> Solver:
+        limits.check_memory(
+            self.numbers,
+            f"The solver ({self.name})",
+            "Use fewer data or a smaller basis. A kernel takes any number of data once it has a "
+            "degree, or a prior that keeps its radius well away from them",
+        )
+        return self.make()
+
+
+def _in_data_space(problem: Problem) -> Plan:
+    count = float(len(problem))
+    each_entry = sum(term.covariance_operations() for term in problem.terms)
+    columns = sum(term.structure.size for term in problem.bases)
+    return Plan(
+        make=partial(DenseSolver, problem),
+        name="Cholesky in data space",
+        operations=count**3 + each_entry * count**2,
+        numbers=count * max(count, columns),
+        block=len(problem),
+    )
+
+
+def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> Plan:
+    sparsity = layout.sparsity
+    reach = sum(part.size * part.term.structure.width for part in layout.parts.values())
+    name = "normal equations"
+    if layout.is_banded:
+        name += ", block-banded" if len(layout.parts) == 1 else ", block-banded with a border"
+    return Plan(
+        make=partial(CoefficientSolver, problem, layout),
+        name=name,
+        operations=sparsity.operations + 300.0 * sparsity.stored + 3.0 * reweighted * reach**2,
+        numbers=max(sparsity.stored, reweighted * layout.row_size),
+        block=sparsity.panels[0].width if layout.is_banded else sparsity.panels[-1].width,
+    )
+
+
+def plans(problem: Problem) -> list[Plan]:
+    """Every solver that can take all of this problem's terms."""
+    found = [_in_data_space(problem)]
+    if problem.kernels:
+        return found
+    layout, groups = Layout(problem.bases, problem.linear.probes), summable_groups(problem)
+    found.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
+    term, *others = problem.bases
+    one_noise_scale = groups.min() == groups.max() >= 0
+    only_strength = problem.free_in(term.name) <= {term.strength}
+    small = term.count <= _MOST_DIAGONALISED
+    if (
+        problem.free
+        and one_noise_scale
+        and only_strength
+        and small
+        and not (others or term.at_sites)
+    ):
+        found.append(
+            Plan(
+                make=partial(DiagonalSolver, problem, layout),
+                name="normal equations, diagonalised",
+                operations=50.0 * term.count,
+                numbers=term.count**2,
+                block=term.count,
+            )
+        )
+    return found

@@ -1,0 +1,159 @@
+"""The solver in data space: one Cholesky of the data's covariance. It takes any term."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.covariance import CovarianceSlope
+from bayesgeo.maths.threads import lazy
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.reading import Reading
+from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Solver
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.pairing import Pairing
+from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.term import covariance_of
+
+
+class DenseSolver(Solver):
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.pairing = problem, Pairing(problem.linear.probes)
+        self.reading_rows = 2**22 // max([len(problem), *(term.count for term in problem.bases)])
+
+    def condition(self, settings: Settings) -> "DenseConditional":
+        return DenseConditional(self, settings)
+
+    def evaluate(self, settings: Settings, with_gradient: bool) -> tuple[float, Settings]:
+        conditional = self.condition(settings)
+        if not with_gradient:
+            return conditional.log_likelihood, {}
+        # Nothing else will need the factor, so invert it where it lies.
+        inverse = lapack.inverse_from_factor(conditional.factor).T
+        return conditional.log_likelihood, conditional.gradient_from(inverse)
+
+
+class _FieldCovariance:
+    """Of the terms that exist between the sites. A chain often changes only the others."""
+
+    def __init__(self, solver: DenseSolver, settings: Settings) -> None:
+        self.solver, self.settings = solver, settings
+
+    def holds_for(self, settings: Settings) -> bool:
+        return all(settings[t.name] == self.settings[t.name] for t in self.solver.problem.fields)
+
+    @lazy
+    def upper(self) -> Array:
+        return covariance_of(self.solver.problem.fields, self.settings, self.solver.pairing)
+
+    @lazy
+    def kernel_root(self) -> lapack.PivotedCholesky:
+        problem = self.solver.problem
+        if "upper" in vars(self) and not problem.field_bases:
+            return lapack.PivotedCholesky(self.upper.copy().T)
+        upper = covariance_of(problem.kernels, self.settings, self.solver.pairing)
+        return lapack.PivotedCholesky(upper.T)
+
+
+class DenseConditional(Conditional):
+    def __init__(
+        self, solver: DenseSolver, settings: Settings, field: _FieldCovariance | None = None
+    ) -> None:
+        self.solver, self.problem, self.pairing = solver, solver.problem, solver.pairing
+        self.settings, self.noise = settings, self.problem.noise_variances(settings)
+        total = self.pairing.new_sum()
+        for term in self.problem.terms:
+            if field is None or term.at_sites:
+                term.add_covariance(settings[term.name], self.pairing, total)
+        if field is not None:
+            total.add(field.upper)
+        self._field = field or _FieldCovariance(solver, settings)
+        upper = total.matrix()
+        upper.reshape(-1)[:: len(upper) + 1] += self.noise
+        self.factor = lapack.cholesky(upper.T)
+        self.whitened = lapack.solve_rows(self.factor, self.problem.residual)
+        square = self.whitened @ self.whitened
+        log_determinant = 2 * np.log(np.diagonal(self.factor)).sum()
+        self.log_likelihood = float(-(square + log_determinant + len(upper) * LOG_TWO_PI) / 2)
+        self._alpha = lapack.solve_rows(self.factor, self.whitened, transposed=True)
+
+    def moved_to(self, settings: Settings) -> "DenseConditional":
+        same = self._field.holds_for(settings)
+        field = self._field if same else _FieldCovariance(self.solver, settings)
+        return DenseConditional(self.solver, settings, field)
+
+    def alpha(self) -> Array:
+        return self._alpha
+
+    def _solve(self, rows: Array) -> Array:
+        return lapack.solve_rows(self.factor, lapack.solve_rows(self.factor, rows), transposed=True)
+
+    @lazy
+    def _upper_inverse(self) -> Array:
+        return lapack.inverse_from_factor(self.factor.copy(order="F")).T
+
+    def gradient(self) -> Settings:
+        return self.gradient_from(self._upper_inverse)
+
+    def gradient_from(self, upper_inverse: Array) -> Settings:
+        problem, settings = self.problem, self.settings
+        slope = CovarianceSlope(self._alpha, upper_inverse)
+        gradient = {
+            term.name: term.covariance_gradient(settings[term.name], self.pairing, slope)
+            for term in problem.terms
+            if problem.free_in(term.name)
+        }
+        if problem.free_in("noise"):
+            by_log_variance = self.noise * slope.diagonal() / 2
+            gradient["noise"] = problem.noise.gradient(
+                settings["noise"], problem.linear.stated, slice(None), by_log_variance
+            )
+        return gradient
+
+    def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
+        pairs = ((rows[:, :, None], rows[:, None]) for rows in stacks)
+        return [self._upper_inverse[np.minimum(i, j), np.maximum(i, j)] for i, j in pairs]
+
+    def mean(self, reading: Reading) -> Array:
+        return reading.with_data(self.settings) @ self._alpha
+
+    def moments(self, reading: Reading) -> tuple[Array, Array]:
+        learnt = lapack.solve_rows(self.factor, reading.with_data(self.settings))
+        grouped = learnt.reshape(-1, reading.group, len(self.factor))
+        covariance = reading.own(self.settings) - grouped @ grouped.swapaxes(1, 2)
+        return learnt @ self.whitened, covariance
+
+    def _spread(self, term: BasisTerm, alphas: Array) -> Array:
+        """P⁻¹ Aᵀ α for each row."""
+        design = term.design_of(self.pairing)
+        pulls = np.array([design.transposed_dot(alpha) for alpha in alphas])
+        return term.precision.solve(term.weights(self.settings[term.name]), pulls)
+
+    def coefficient_means(self) -> dict[BasisTerm, Array]:
+        return {term: self._spread(term, self._alpha[None])[0] for term in self.problem.bases}
+
+    def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
+        # Matheron's rule: correct a draw from the prior by the data that it would have made.
+        problem, shape = self.problem, (count, len(self.factor))
+        noise = np.sqrt(self.noise) * rng.standard_normal(shape)
+        made, prior = noise.copy(), {}
+        if problem.kernels:
+            made += self._field.kernel_root.correlate(rng.standard_normal(shape))
+        for term in problem.bases:
+            weights = term.weights(self.settings[term.name])
+            prior[term] = term.precision.draw(weights, rng.standard_normal((count, term.count)))
+            made += term.design_of(self.pairing).dot(prior[term]).T
+        alphas = self._solve(problem.residual - made)
+        coefficients = {term: drawn + self._spread(term, alphas) for term, drawn in prior.items()}
+        return Draws(coefficients, noise + self.noise * alphas if with_noise else None)
+
+    def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
+        terms, settings = self.problem.terms, self.settings
+        errors = np.array(
+            [t.prior_draws(settings[t.name], self.pairing.a, count, rng) for t in terms]
+        )
+        noise = np.sqrt(self.noise) * rng.standard_normal(errors.shape[1:])
+        alphas = self._solve(errors.sum(axis=0) + noise)
+        for error, term in zip(errors, terms, strict=True):
+            error -= alphas @ lapack.symmetric(covariance_of([term], settings, self.pairing).T)
+        return errors[..., rows]

@@ -1,0 +1,107 @@
+"""Normal equations, summed once and in chunks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, cluster
+from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.threads import chunks, threaded_map
+from bayesgeo.solvers.joint_design import JointDesign
+from bayesgeo.solvers.layout import Layout
+
+_TASK_ROWS = 60_000  # a few megabytes, which is as much as Dask likes a task to carry
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some data with their weights."""
+
+    probes: Probes
+    values: Array
+    weights: Array
+
+    def take(self, rows: Array | slice) -> "Rows":
+        return Rows(self.probes.take(rows), self.values[rows], self.weights[rows])
+
+
+@dataclass(eq=False)
+class NormalEquations:
+    """AᵀWA as the numbers of a ``BlockMatrix``, AᵀWr, and rᵀWr."""
+
+    gram: Array
+    right: Array
+    square: float
+
+    @classmethod
+    def zeros(cls, layout: Layout) -> "NormalEquations":
+        return cls(np.zeros(layout.sparsity.stored), np.zeros(layout.size), 0.0)
+
+    def add(self, other: "NormalEquations", scale: float = 1.0) -> None:
+        for piece in chunks(len(self.gram), 2**15):  # a whole temporary would double the time
+            self.gram[piece] += scale * other.gram[piece]
+        self.right += scale * other.right
+        self.square += scale * other.square
+
+
+class Prepared:
+    """Rows with their design, and their residuals from the pilot solution."""
+
+    def __init__(self, layout: Layout, rows: Rows, pilot: Array) -> None:
+        self.layout, self.design = layout, JointDesign.at(layout, rows.probes)
+        self.residual = rows.values - self.design.dot(pilot)
+
+    def add_to(self, sums: NormalEquations, weights: Array) -> NormalEquations:
+        self.design.add_gram(weights, BlockMatrix(self.layout.sparsity, sums.gram))
+        sums.right += self.design.transposed_dot(weights * self.residual)
+        sums.square += float(weights @ self.residual**2)
+        return sums
+
+
+def sum_chunk(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:
+    return Prepared(layout, rows, pilot).add_to(NormalEquations.zeros(layout), rows.weights)
+
+
+def _total(parts: Iterator[NormalEquations]) -> NormalEquations:
+    total = next(parts)
+    for part in parts:
+        total.add(part)
+    return total
+
+
+def _sum_here(layout: Layout, pilot: Array, rows: Rows) -> NormalEquations:
+    return _total(
+        threaded_map(
+            lambda chunk: sum_chunk(layout, rows.take(chunk), pilot),
+            chunks(len(rows.values), layout.chunk_rows),
+        )
+    )
+
+
+def sum_rows(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:
+    """The normal equations for the step from ``pilot``, in memory that the rows do not set."""
+    batches = chunks(len(rows.values), max(_TASK_ROWS, layout.chunk_rows))
+    if len(batches) < 2 or cluster.client() is None:
+        return _sum_here(layout, pilot, rows)
+    return _total(cluster.spread(partial(_sum_here, layout, pilot), map(rows.take, batches)))
+
+
+def pilot_solution(layout: Layout, rows: Rows) -> Array:
+    """A rough fit of the field to some of the rows.
+
+    Summing about it keeps yᵀWy, which can reach 10¹⁵, from drowning the misfit in rounding.
+    """
+    count = len(rows.values)
+    chosen = np.random.default_rng(0).choice(count, min(count, 6 * layout.size), replace=False)
+    some = sum_rows(layout, rows.take(np.sort(chosen)), np.zeros(layout.size))
+    diagonal = some.gram[layout.diagonal]
+    # The ridge keeps the pilot small in directions that the rows hardly see, and at the sites.
+    for term, part in layout.parts.items():
+        own = diagonal[part.columns].reshape(part.count, -1)
+        ridge = np.maximum(own.max(axis=0), np.median(diagonal)) + 1e-100
+        ridge *= 1e6 if term.at_sites else 1e-6
+        some.gram[layout.diagonal[part.columns]] += np.tile(ridge, part.count)
+    return BlockCholesky(BlockMatrix(layout.sparsity, some.gram)).solve(some.right)

@@ -1,0 +1,199 @@
+"""A model's terms and data, with the hyperparameters laid out as one vector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from bayesgeo import limits
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.observations import Linearised, Observations
+from bayesgeo.field.probes import Probes, read_model
+from bayesgeo.maths import Array
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.noise import NoiseTerm, Rows
+from bayesgeo.sources.parameters import Parameter, Settings
+from bayesgeo.sources.term import Term
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A free hyperparameter: whose it is, and where it lies in the vector θ."""
+
+    term: str
+    name: str
+    parameter: Parameter
+    index: int | slice
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.term}.{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Data = mean + terms + noise, all linear.
+
+    Attributes
+    ----------
+    linearisation_point
+        X, Y, Z of each record, about which H, D, I and F are taken to first order.
+    fixed_at
+        Other settings for parameters that the model leaves free, by their full names.
+    measured
+        Other values for the data.
+    kept
+        The data that are used, if not all of them are.
+    """
+
+    observations: Observations
+    terms: tuple[Term, ...]
+    noise: NoiseTerm
+    mean: GaussCoefficients | None
+    linearisation_point: Array | None = None
+    fixed_at: Mapping[str, Any] = field(default_factory=dict)
+    measured: Array | None = None
+    kept: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.observations if self.kept is None else self.kept)
+
+    def without(self, left_out: Array) -> "Problem":
+        """The same terms, with every parameter free again, on the data that the mask leaves."""
+        kept = np.flatnonzero(~left_out)
+        return replace(self, noise=self.noise.take(kept), kept=kept, fixed_at={})
+
+    # The terms, by what they can do.
+
+    @property
+    def bases(self) -> list[BasisTerm]:
+        return cast(list[BasisTerm], [term for term in self.terms if term.has_basis])
+
+    @property
+    def kernels(self) -> list[Term]:
+        """The terms that have only a covariance."""
+        return [term for term in self.terms if not term.has_basis]
+
+    @property
+    def fields(self) -> list[Term]:
+        """The terms that exist between the sites too."""
+        return [term for term in self.terms if not term.at_sites]
+
+    @property
+    def field_bases(self) -> list[BasisTerm]:
+        return [term for term in self.bases if not term.at_sites]
+
+    def basis_of(self, term: Term) -> BasisTerm | None:
+        return cast(BasisTerm, term) if term.has_basis else None
+
+    # The data.
+
+    @cached_property
+    def linear(self) -> Linearised:
+        linear = self.observations.linearise(self.linearisation_point)
+        linear = linear if self.kept is None else linear.take(self.kept)
+        return linear if self.measured is None else replace(linear, values=self.measured)
+
+    def prior_mean(self, probes: Probes) -> Array:
+        """What the probes read of the known model and of the terms' own means."""
+        known = read_model(self.mean, probes, self.observations.base)
+        return known + sum(term.prior_mean(probes) for term in self.terms)
+
+    @cached_property
+    def expected(self) -> Array:
+        return self.prior_mean(self.linear.probes)
+
+    @cached_property
+    def residual(self) -> Array:
+        return self.linear.values - self.expected
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        """What turns a density in nT into one in the units that the data were given in."""
+        return float(np.log(self.linear.scale).sum())
+
+    def noise_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
+        return self.noise.variances(settings["noise"], self.linear.stated, rows)
+
+    def simulate(self, settings: Settings, rng: np.random.Generator) -> Array:
+        """Data drawn from the model, given its hyperparameters."""
+        if self.kernels:
+            limits.check_memory(4 * len(self) ** 2, "Simulating a kernel", "Give it a degree")
+        drawn = self.expected.copy()
+        for term in self.terms:
+            drawn += term.prior_draws(settings[term.name], self.linear.probes, 1, rng)[0]
+        return drawn + np.sqrt(self.noise_variances(settings)) * rng.standard_normal(len(self))
+
+    # The hyperparameters.
+
+    @cached_property
+    def owners(self) -> dict[str, dict[str, Parameter]]:
+        """The parameters of each term and of the noise, by its name."""
+        owners = {term.name: dict(term.parameters) for term in self.terms}
+        owners["noise"] = dict(self.noise.parameters)
+        for full_name, value in self.fixed_at.items():
+            owner, name = full_name.split(".")
+            owners[owner][name] = replace(owners[owner][name], setting=value)
+        return owners
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every hyperparameter, by its full name: ``term.parameter``."""
+        return {
+            f"{owner}.{name}": parameter
+            for owner, parameters in self.owners.items()
+            for name, parameter in parameters.items()
+        }
+
+    @cached_property
+    def free(self) -> dict[str, Slot]:
+        """The parameters that are not fixed: the scalars first, then the Student-t scales."""
+        listed = [
+            (owner, name, parameter)
+            for owner, parameters in self.owners.items()
+            for name, parameter in parameters.items()
+            if not parameter.fixed
+        ]
+        slots, start = [], 0
+        for owner, name, parameter in sorted(listed, key=lambda item: item[2].latent):
+            index = slice(start, start + parameter.size) if parameter.latent else start
+            slots.append(Slot(owner, name, parameter, index))
+            start += parameter.size
+        return {slot.full_name: slot for slot in slots}
+
+    @cached_property
+    def size(self) -> int:
+        """The length of θ."""
+        return sum(slot.parameter.size for slot in self.free.values())
+
+    @property
+    def scalars(self) -> list[str]:
+        return [name for name, slot in self.free.items() if not slot.parameter.latent]
+
+    @property
+    def latents(self) -> list[str]:
+        return [name for name, slot in self.free.items() if slot.parameter.latent]
+
+    def free_in(self, owner: str) -> set[str]:
+        return {slot.name for slot in self.free.values() if slot.term == owner}
+
+    @cached_property
+    def fixed(self) -> Settings:
+        settings: Settings = {owner: {} for owner in self.owners}
+        for owner, parameters in self.owners.items():
+            for name, parameter in parameters.items():
+                if parameter.fixed:
+                    value = parameter.setting
+                    settings[owner][name] = value if np.ndim(value) else float(value)
+        return settings
+
+    def settings(self, theta: Array) -> Settings:
+        settings = {owner: dict(values) for owner, values in self.fixed.items()}
+        for slot in self.free.values():
+            settings[slot.term][slot.name] = theta[slot.index]
+        return settings
+
+    def allows(self, theta: Array) -> bool:
+        return all(slot.parameter.allows(theta[slot.index]) for slot in self.free.values())

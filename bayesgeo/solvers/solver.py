@@ -1,0 +1,88 @@
+"""What every solver offers: the Gaussian posterior for given hyperparameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.reading import Reading
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parameters import Settings
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Joint posterior draws, one a row: each basis' working coefficients, and each datum's noise."""
+
+    coefficients: dict[BasisTerm, Array]
+    noise: Array | None
+
+
+class Conditional(ABC):
+    """The posterior given ``settings``. y is the data less their prior mean, and K its covariance.
+
+    ``log_likelihood`` is the log density of y, in nT, with every term integrated out.
+    """
+
+    settings: Settings
+    log_likelihood: float
+
+    @abstractmethod
+    def moved_to(self, settings: Settings) -> "Conditional":
+        """The posterior for other settings, with any of this one's work that still holds."""
+
+    @abstractmethod
+    def gradient(self) -> Settings:
+        """The derivative of ``log_likelihood`` by each free hyperparameter."""
+
+    @abstractmethod
+    def alpha(self) -> Array:
+        """K⁻¹ y, which is each datum's expected noise over the noise's variance."""
+
+    @abstractmethod
+    def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
+        """Diagonal blocks of K⁻¹: for each stack of row numbers (g, n), an array (g, n, n)."""
+
+    @abstractmethod
+    def mean(self, reading: Reading) -> Array:
+        """The posterior mean of a reading."""
+
+    @abstractmethod
+    def moments(self, reading: Reading) -> tuple[Array, Array]:
+        """That mean, and the posterior covariance within each of the reading's groups."""
+
+    @abstractmethod
+    def coefficient_means(self) -> dict[BasisTerm, Array]:
+        """The posterior mean of each basis' working coefficients."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
+        """Exact draws of those coefficients and, if asked, of what all the terms leave as noise."""
+
+    @abstractmethod
+    def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
+        """Joint draws of each term at these data, less its posterior mean: (term, draw, row)."""
+
+
+class Solver(ABC):
+    """What can be worked out for a problem before its hyperparameters are known.
+
+    ``reading_rows`` is how many rows of a reading are best asked for at a time.
+    """
+
+    problem: Problem
+    reading_rows: int
+
+    @abstractmethod
+    def condition(self, settings: Settings) -> Conditional:
+        """Factorise. This raises ``LinAlgError`` if K is singular to rounding."""
+
+    def evaluate(self, settings: Settings, with_gradient: bool) -> tuple[float, Settings]:
+        """The log-likelihood and its gradient alone, which a solver may find more cheaply."""
+        conditional = self.condition(settings)
+        return conditional.log_likelihood, conditional.gradient() if with_gradient else {}

@@ -1,0 +1,111 @@
+"""Student-t tails: scales w ~ InverseGamma(ν/2, ν/2) on variances that are otherwise Gaussian."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.design import Design
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.solver import Draws
+from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parameters import Inflation, Settings
+
+
+class Tails(ABC):
+    """The scales of one term, or of the noise. Each is shared by ``inflation.shared`` numbers."""
+
+    def __init__(self, problem: Problem, owner: str, inflation: Inflation) -> None:
+        self.problem, self.owner, self.inflation = problem, owner, inflation
+        self.name, self.nu_name = f"{owner}.inflation", f"{owner}.nu"
+
+    def __len__(self) -> int:
+        return len(self.inflation.labels)
+
+    def nu(self, settings: Settings) -> float:
+        return settings[self.owner]["nu"]
+
+    def scales(self, settings: Settings) -> Array:
+        return settings[self.owner]["inflation"]
+
+    def _unscaled(self, settings: Settings) -> dict[str, float]:
+        return {name: value for name, value in settings[self.owner].items() if name != "inflation"}
+
+    @abstractmethod
+    def variances(self, settings: Settings) -> Array:
+        """The variance that each scale multiplies."""
+
+    @abstractmethod
+    def squares(self, draws: Draws) -> Array:
+        """In one draw, the sum of the squares of the numbers that share each scale."""
+
+    @property
+    @abstractmethod
+    def design(self) -> Design:
+        """What each datum reads of those numbers; its block is its scale."""
+
+    def draw_prior(self, settings: Settings, rng: np.random.Generator) -> Array:
+        half = self.nu(settings) / 2
+        return half / rng.gamma(half, size=len(self))
+
+    def draw_given(self, squares: Array, settings: Settings, rng: np.random.Generator) -> Array:
+        """The scales' posterior given the numbers, which is conjugate."""
+        nu = self.nu(settings)
+        rate = (nu + squares / self.variances(settings)) / 2
+        return rate / rng.gamma((nu + self.inflation.shared) / 2, size=len(self))
+
+    def integral_over_peak(self, nu: float) -> tuple[float, float]:
+        """The log ratio of the integral over the log scales to its peak, and its derivative by ν.
+
+        That is exact if the numbers are known, and otherwise gives the variational bound.
+        """
+        shape = (nu + self.inflation.shared) / 2
+        ratio = gammaln(shape) - shape * np.log(shape) + shape
+        return len(self) * ratio, len(self) * (digamma(shape) - np.log(shape)) / 2
+
+    def log_marginal(self, squares: Array, settings: Settings) -> float:
+        """The log density of the numbers with their scales integrated out: a Student-t."""
+        nu, shared, variances = self.nu(settings), self.inflation.shared, self.variances(settings)
+        each = gammaln((nu + shared) / 2) - gammaln(nu / 2) - shared / 2 * np.log(nu * np.pi)
+        spread = (nu + shared) * np.log1p(squares / (nu * variances)).sum()
+        return float(len(self) * each - (shared * np.log(variances).sum() + spread) / 2)
+
+
+class _NoiseTails(Tails):
+    def variances(self, settings: Settings) -> Array:
+        return self.problem.noise_variances({self.owner: self._unscaled(settings)})
+
+    def squares(self, draws: Draws) -> Array:
+        assert draws.noise is not None
+        return draws.noise[0] ** 2
+
+    @cached_property
+    def design(self) -> Design:
+        ones = np.ones((len(self), 1))
+        return Design(ones, ones, np.arange(len(self)), len(self))
+
+
+class _BlockTails(Tails):
+    def __init__(self, problem: Problem, term: BasisTerm) -> None:
+        super().__init__(problem, term.name, term.parameters["inflation"].setting)
+        self.term = term
+
+    def variances(self, settings: Settings) -> Array:
+        return 1 / self.term.weights(self._unscaled(settings))
+
+    def squares(self, draws: Draws) -> Array:
+        return np.sum(draws.coefficients[self.term].reshape(len(self), -1) ** 2, axis=1)
+
+    @cached_property
+    def design(self) -> Design:
+        return self.term.design(self.problem.linear.probes)
+
+
+def tails_of(problem: Problem) -> list[Tails]:
+    """The noise's, if it has any, come first. Scales that the problem fixes are listed too."""
+    found: list[Tails] = []
+    if "inflation" in problem.noise.parameters:
+        found.append(_NoiseTails(problem, "noise", problem.noise.parameters["inflation"].setting))
+    return found + [_BlockTails(problem, t) for t in problem.bases if "inflation" in t.parameters]

@@ -1,0 +1,51 @@
+"""Whole fits beside the release ae56a89, whose package `make bench` unpacks.
+
+Each runs in a process of its own, after a short fit has filled the caches of compiled code. The
+time is that of the fit with its leave-out densities and its evidence.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.peers import FOLDER
+
+PACKAGES = {"ours": Path(__file__).parents[1], "ae56a89": (FOLDER / "release").resolve()}
+FIT = """
+import json, sys, time, warnings
+warnings.simplefilter("ignore")
+import pymc, bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+model = load_model("global", bg.datasets.observatories())
+start = time.perf_counter()
+fit = model.fit(sys.argv[1], seed=1, draws=json.loads(sys.argv[2]), progress=False)
+fit.log_evidence()
+seconds, table = time.perf_counter() - start, fit.summary().set_index("parameter")
+radius = table.loc["core.radius"]
+print(json.dumps([fit.method, seconds, table["ess"].min(), radius["mean"], radius["sd"]]))
+"""
+
+
+def fit(package: str, method: str, draws: int | None = None) -> list:
+    arguments = [sys.executable, "-P", "-c", FIT, method, json.dumps(draws)]
+    environment = os.environ | {"PYTHONPATH": str(PACKAGES[package])}
+    return json.loads(subprocess.check_output(arguments, env=environment))
+
+
+def main() -> None:
+    for package in PACKAGES:
+        fit(package, "auto", draws=10)
+    rates, radii = {}, []
+    for package, asked in (("ae56a89", "auto"), ("ours", "auto"), ("ours", "nuts")):
+        method, seconds, ess, mean, sd = fit(package, asked)
+        rates[package, asked] = ess / seconds
+        radii.append(mean)
+        assert abs(mean - radii[0]) < 4 * sd * (2 / ess) ** 0.5, "the posteriors differ"
+        ratio = rates[package, asked] / rates["ae56a89", "auto"]
+        print(
+            f"global by {method}, {package}: {seconds:.0f} s, lowest ESS {ess:.0f}; {ratio:.2f}x the "
+            f"release's effective samples a second (goal 0.9x){'  MISSED' if ratio < 0.9 else ''}",
+            flush=True,
+        )

@@ -1,0 +1,126 @@
+"""Student-t scales are sampled exactly, and never leak a left-out site."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logsumexp
+
+import bayesgeo as bg
+from bayesgeo.inference import methods
+from bayesgeo.inference.metropolis import FittedProposal
+from tests import plain, refits
+from tests.plain import around
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+OFFSETS = {"degree": 6, "rms": 1000, "scale": 30, "noise": 5, "offset_nu": 2, "noise_nu": None}
+BOTH = OFFSETS | {"degree": 3, "offset_nu": 3, "noise_nu": 3}
+
+
+def against_refits(case, visits, seed=0, sweeps=1000, **how):
+    """The fit, and each site's elpd by real refits."""
+    sites = plain.scattered(40, seed)
+    sources = [
+        bg.SphericalHarmonics("core", degree=case["degree"], rms=case["rms"]),
+        bg.SiteOffsets("crust", scale=case["scale"], nu=case["offset_nu"]),
+    ]
+    noise = bg.Noise(case["noise"], nu=case["noise_nu"])
+    data = plain.simulated(plain.revisited(sites, [2000.0] * visits), sources, noise, seed)
+    values = data.table[list("XYZ")].to_numpy().reshape(visits, 40, 3).swapaxes(0, 1)
+    fit = bg.Model(data, sources, noise=noise).fit("importance", seed=seed, **how)
+    return fit, refits.elpd(sites, values, case, sweeps)
+
+
+@pytest.mark.parametrize(("case", "visits"), [(OFFSETS, 1), (BOTH, 3)], ids=["offsets", "both"])
+def test_left_out_densities_equal_real_refits(case, visits):
+    fit, expected = against_refits(case, visits, draws=250)
+    assert fit.method == "gibbs" and "ran the method 'gibbs'" in " ".join(fit.warnings)
+    assert fit.loo()["elpd"].sum() == pytest.approx(expected.sum(), abs=2)
+
+
+@pytest.fixture(scope="module")
+def located():
+    """Twelve values of one number, with everything about their noise unknown."""
+    values = 3 + 2 * np.random.default_rng(1).standard_t(2, 12)
+    data = bg.Data(bg.points([90] * 12, 0, radius_km=plain.A).table.assign(Z=values))
+    dipole = bg.SphericalHarmonics("core", degree=1, rms=around(5, 0.7))
+    model = bg.Model(data, [dipole], noise=bg.Noise(around(2, 0.7), nu=around(3, 0.5)))
+    z, level = np.linspace(-5, 5, 41), np.linspace(-8, 14, 221)
+    rms, sd, nu = 5 * np.exp(0.7 * z), 2 * np.exp(0.7 * z), 3 * np.exp(0.5 * z)
+    noise = stats.t.logpdf((values - level[:, None])[..., None, None], nu, scale=sd[:, None])
+    # At the pole Z holds two thirds of a dipole's power.
+    field = stats.norm.logpdf(level[:, None], scale=rms * (2 / 3) ** 0.5) + np.log(0.1)
+    each = stats.norm.logpdf(z) + np.log(0.25)
+    joint = (field + each)[:, :, None, None] + (noise.sum(axis=1) + each + each[:, None])[:, None]
+    return model, joint, {"level": level, "core.rms": rms, "noise.sd": sd, "noise.nu": nu}
+
+
+@pytest.mark.parametrize("method", ["gibbs", "nuts"])
+def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
+    model, joint, axes = located
+    fit = model.fit(method, seed=0, draws=400)
+    value, error = fit.log_evidence()
+    assert value == pytest.approx(logsumexp(joint), abs=4 * error)
+    ess = fit.summary().set_index("parameter")["ess"]
+    for place, (name, values) in enumerate(axes.items()):
+        weights = np.exp(joint - logsumexp(joint)).sum(axis=tuple({0, 1, 2, 3} - {place}))
+        if name == "level":
+            found = fit.predict(model.data).isel(point=0)
+            mean, sd, effective = found["Z"], found["Z_sd"], ess.min()
+        else:
+            drawn, values = np.log(fit.idata["posterior"][name]), np.log(values)
+            mean, sd, effective = drawn.mean(), drawn.std(), ess[name]
+        expected = np.sqrt(weights @ values**2 - (weights @ values) ** 2)
+        assert float(mean) == pytest.approx(weights @ values, abs=4 * expected / effective**0.5)
+        assert float(sd) == pytest.approx(expected, rel=4 / effective**0.5)
+
+
+@pytest.mark.parametrize("reach", [1.0, 0.5])
+def test_a_fitted_proposal_keeps_any_target(reach):
+    proposal = FittedProposal(
+        np.ones(2), np.array([[2.0, 1.0], [1.0, 3.0]]), np.array([True, False])
+    )
+    rng, u = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(4000, 2))
+    for row in u:
+        for _ in range(3):
+            proposed, ratio = proposal.move(row, reach, rng)
+            ratio += np.log(np.cosh(row[0] / 2) ** 2 / np.cosh(proposed[0] / 2) ** 2)
+            row[:] = proposed if ratio > np.log(rng.uniform()) else row
+    assert stats.kstest(u[:, 0], "logistic").pvalue > 1e-3
+
+
+def test_very_many_scales_are_kept_for_some_draws_only(located, monkeypatch, tmp_path):
+    model = located[0]
+    whole = model.fit("gibbs", seed=0, draws=60, tune=30)
+    monkeypatch.setattr(methods, "_STORED_SCALES", 6)
+    model.fit("gibbs", seed=0, draws=60, tune=30).save(tmp_path / "fit.nc")
+    fit = bg.load(tmp_path / "fit.nc")
+    kept = fit.idata["bayesgeo_scales"]["noise.inflation"]
+    assert "noise.inflation" not in fit.idata["posterior"] and kept.shape == (2, 10, 12)
+    np.testing.assert_array_equal(kept, whole.idata["posterior"]["noise.inflation"][:, ::6])
+    assert fit.summary().equals(whole.summary())
+    assert fit.predict(model.data, noise=True).equals(whole.predict(model.data, noise=True))
+    assert fit.idata["log_likelihood"]["draw"].values.tolist() == list(range(0, 60, 6))
+
+
+def test_an_evidence_that_cannot_be_estimated_is_left_empty():
+    core = bg.SphericalHarmonics("core", degree=1, rms=100)
+    data = plain.simulated(plain.scattered(700), [core], bg.Noise(2, nu=2))
+    fit = bg.Model(data, [core], noise=bg.Noise(2, nu=2)).fit(seed=0, draws=20)
+    with pytest.warns(bg.BayesgeoWarning, match="left empty: these draws are too few"):
+        assert np.isnan(fit.log_evidence()).all()
+
+
+def test_held_scales_are_never_ranked_without_a_caution(located):
+    held = bg.load(plain.TESTS / "format_1/student_t_held.nc")  # by the method 'importance'
+    for fit in (located[0].fit("map", seed=0), held):
+        with pytest.warns(bg.BayesgeoWarning) as caught:
+            table = bg.compare({"it": fit}, refit=0)
+        said = " ".join(str(warning.message) for warning in caught)
+        assert "it: a point estimate" in said and "evidence of it is left empty" in said
+        assert table["point_estimate"].item() and table["log_evidence"].isna().item()
+
+
+def test_gibbs_needs_tails():
+    model = bg.Model(plain.blank(plain.scattered(5)), [bg.SphericalHarmonics("a", degree=1)])
+    with pytest.raises(bg.InputError, match="this model has none"):
+        model.fit("gibbs")

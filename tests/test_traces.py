@@ -1,0 +1,148 @@
+"""The PyMC model is the model: any trace of it makes a fit."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayesgeo as bg
+from bayesgeo.inference.compat import INTERPRETED, pm
+from tests import plain
+from tests.plain import around
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning", "ignore::UserWarning")
+QUICK = {"compile_kwargs": {"mode": INTERPRETED}, "random_seed": 1, "progressbar": False}
+NUTS = QUICK | {
+    "tune": 100,
+    "chains": 1,
+    "nuts_sampler": "pymc",
+    "compute_convergence_checks": False,
+}
+
+
+@pytest.fixture(scope="module")
+def data():
+    return plain.simulated(
+        plain.scattered(10), [bg.SphericalHarmonics("core", degree=2, rms=500)], 20
+    )
+
+
+@pytest.fixture(scope="module")
+def model(data):
+    return bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=around(300, 0.5))], noise=20)
+
+
+@pytest.fixture(scope="module")
+def own(model):
+    return model.fit("importance", seed=0, draws=400)
+
+
+def assert_alike(fit, own, effective):
+    point = plain.scattered(3, 5)
+    ours, theirs = own.predict(point), fit.predict(point)
+    sd = plain.stacked(ours, "_sd")
+    assert (abs(plain.stacked(theirs) - plain.stacked(ours)) < 4 * sd / effective**0.5).all()
+    np.testing.assert_allclose(plain.stacked(theirs, "_sd"), sd, rtol=4 / effective**0.5)
+    expected, found = (each.idata["posterior"]["core.rms"] for each in (own, fit))
+    assert found.mean() == pytest.approx(
+        expected.mean().item(), abs=4 * expected.std().item() / effective**0.5
+    )
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "smc"])
+def test_a_trace_predicts_compares_and_saves(model, own, sampler, tmp_path):
+    with model.to_pymc():
+        trace = (
+            pm.sample(200, **NUTS)
+            if sampler == "nuts"
+            else pm.sample_smc(100, chains=2, cores=1, **QUICK)
+        )
+    bg.Fit(model, trace).save(tmp_path / "fit.nc")
+    fit = bg.load(tmp_path / "fit.nc")
+    assert fit.method == "trace" and {"prior", "posterior_predictive"} <= set(fit.idata.children)
+    assert_alike(fit, own, 50)
+    table = bg.compare({"own": own, "theirs": fit}, refit=0)
+    assert abs(table["elpd_diff"]).max() < 0.3
+    assert abs(table["log_bayes_factor"]).max() < 4 * np.hypot(*table["log_evidence_se"])
+
+
+def test_a_larger_model_of_the_users_own(data, own, tmp_path):
+    with pm.Model(name="mine", coords={"site": ["a", "b"]}) as larger:
+        log_rms = pm.Normal("log_rms", np.log(300), 0.5)
+        pm.Normal("aside", dims="site")
+        source = bg.SphericalHarmonics("core", degree=2, rms=pm.math.exp(log_rms))
+        model = bg.Model(data, [source], noise=20)
+        model.to_pymc(into=larger)
+        fit = bg.Fit(model, trace=pm.sample(200, **NUTS))
+    fit.save(tmp_path / "fit.nc")
+    loaded = bg.load(tmp_path / "fit.nc")
+    assert_alike(loaded, own, 50)
+    xr.testing.assert_equal(loaded.idata["posterior"], fit.idata["posterior"])
+    assert {"log_rms", "aside"} <= set(loaded.idata["posterior"].data_vars)
+    with pytest.warns(bg.BayesgeoWarning, match="rest of your own PyMC model"):
+        table = bg.compare({"own": own, "mine": loaded}).set_index("model")
+    assert np.isnan(table["log_evidence"]["mine"]) and abs(table["elpd_diff"]).max() < 0.3
+    loaded.report(tmp_path / "report.html")
+    assert "log_rms" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(bg.InputError, match="keeps only the draws"):
+        loaded.model.fit()
+
+
+def test_a_trace_of_another_model_is_refused(model, data):
+    def trace(rms, values):
+        posterior = xr.Dataset({name: (("chain", "draw"), [draws]) for name, draws in rms.items()})
+        observed = xr.Dataset({"B": ("datum", values)})
+        return xr.DataTree.from_dict({"posterior": posterior, "observed_data": observed})
+
+    values = data.table[list("XYZ")].to_numpy().ravel()
+    for given, message in [
+        (trace({"other": [1.0, 2.0]}, values), "lacks core.rms"),
+        (trace({"core.rms": [1.0, 2.0]}, values + 1), "other data"),
+        (trace({"core.rms": [-1.0, 2.0]}, values), "does not suit"),
+        ({"core.rms": 1.0}, "not a dict"),
+        (bg.load(plain.TESTS / "format_1/harmonics.nc").idata, "other data"),
+    ]:
+        with pytest.raises(bg.InputError, match=message):
+            bg.Fit(model, given)
+
+
+@pytest.fixture(scope="module")
+def ancient():
+    """One of D, I or F at each of 60 sites, in a field that the first guess does not know."""
+    rng, points = np.random.default_rng(0), plain.scattered(60, year=1000.0)
+    truth = bg.GaussCoefficients([-30_000.0, -4000, 6000, -2000, 3000, -2200, 1700, -400])
+    field, table = truth.evaluate(points), points.table.copy()
+    for k, (element, sd) in enumerate({"D": 0.3, "I": 0.3, "F": 200.0}.items()):
+        table[element] = np.where(
+            np.arange(60) % 3 == k, field[element] + rng.normal(0, sd, 60), np.nan
+        )
+        table[f"{element}_sd"] = sd
+    return bg.Data(table)
+
+
+def test_directions_have_one_posterior_by_every_route(ancient, tmp_path):
+    def build(factor):
+        return bg.Model(
+            ancient,
+            [bg.SphericalHarmonics("core", degree=2, rms=4e4)],
+            noise=bg.Noise(factor=factor),
+        )
+
+    fit = build(around(1, 1.0)).fit("importance", seed=0)
+    model, factors = build(around(1, 1.0)), np.geomspace(0.4, 2.5, 60)
+    heights = np.array([model.log_likelihood({"noise.factor": factor}) for factor in factors])
+    weights = np.exp(heights - np.log(factors) ** 2 / 2 - heights.max())
+    found = fit.summary().iloc[0]
+    assert found["mean"] == pytest.approx(
+        np.average(factors, weights=weights), abs=0.2 * found["sd"]
+    )
+    assert found["mean"] == pytest.approx(1, abs=4 / (2 * 52) ** 0.5)  # 52 degrees of freedom
+    fit.save(tmp_path / "fit.nc")
+    with pm.Model() as larger:
+        users = build(pm.LogNormal("factor", 0, 1)).to_pymc(into=larger)
+    for graph in (
+        build(around(1, 1.0)).to_pymc(),
+        bg.load(tmp_path / "fit.nc").model.to_pymc(),
+        users,
+    ):
+        logp = plain.interpreted(graph.value_vars, graph.logp([graph["B"]]))
+        assert logp(np.log(factors[30])) == pytest.approx(heights[30], abs=0.01)
