@@ -11,6 +11,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     import scipy.linalg  # isort: skip  # noqa: F401
 
     threadpool_limits(1)
+    os.environ.setdefault("BAYESGEO_THREADS", "1")  # each core already has a worker
 
 
 @pytest.fixture(scope="session")

@@ -56,8 +56,8 @@ def test_the_walk(family, method):
         elpd = fit.loo()["elpd"].sum().item()
         assert arviz_stats.loo(tree, reff=1.0).elpd == pytest.approx(elpd, abs=1e-6)
         assert arviz_stats.loo(tree).elpd == pytest.approx(elpd, abs=0.3)
-        ranked = arviz_stats.compare({"a": tree, "b": tree}, round_to="none")
-        assert ranked["elpd"].iloc[0] == pytest.approx(elpd, abs=0.3)
+        ranked = arviz_stats.compare({"a": tree, "b": tree})
+        assert ranked["elpd"].iloc[0] == pytest.approx(elpd, rel=0.05)  # it rounds to two digits
         sd = tree["posterior"]["noise.sd"]
         expected = stats.lognorm(0.3, scale=2).logpdf(sd)
         np.testing.assert_allclose(tree["log_prior"]["noise.sd"], expected, rtol=1e-9, atol=1e-9)

@@ -124,3 +124,16 @@ def test_gibbs_needs_tails():
     model = bg.Model(plain.blank(plain.scattered(5)), [bg.SphericalHarmonics("a", degree=1)])
     with pytest.raises(bg.InputError, match="this model has none"):
         model.fit("gibbs")
+
+
+def test_threads_give_the_results_of_one(monkeypatch):
+    core = bg.InternalKernel("core", radius=3000, rms=around(500))
+    data = plain.simulated(
+        plain.scattered(100), [bg.InternalKernel("core", radius=3000, rms=500)], 9
+    )
+    model, fits = bg.Model(data, [core, bg.SiteOffsets("crust", nu=3)], noise=5), []
+    for threads in "12":
+        monkeypatch.setenv("BAYESGEO_THREADS", threads)
+        fits.append(model.fit("gibbs", seed=0, draws=10, tune=9))
+    for group in ("posterior", "posterior_predictive", "log_likelihood"):
+        assert fits[0].idata[group].equals(fits[1].idata[group])

@@ -41,10 +41,10 @@ def test_a_nested_prior_is_hierarchical(data, tmp_path):
     assert shift["core.rms"] == pytest.approx((mean - 5.5) / 0.5, abs=0.15)
 
 
-@pytest.mark.parametrize("mu", [3000, 6000])  # the second is cut off by the data
-def test_a_prior_without_a_distribution_function(data, mu):
+@pytest.mark.parametrize("sigma", [150, 2500])  # a fifth of the second lies out of range
+def test_a_prior_without_a_distribution_function(data, sigma):
     fits = [
-        model(data, radius=Prior(family, mu=mu, sigma=600, **more)).fit(
+        model(data, radius=Prior(family, mu=3000, sigma=sigma, **more)).fit(
             "importance", seed=0, draws=400
         )
         for family, more in (("Normal", {}), ("SkewNormal", {"alpha": 0}))
@@ -78,7 +78,7 @@ def test_the_numpy_function_equals_pytensors(data, prior):
     density, graph = Density(plain.likelihood(built)), built.to_pymc()
     u = density.priors.centre + 0.3 * density.priors.width
     value, gradient = plain.interpreted(graph.value_vars, [graph.logp(), graph.dlogp()])(*u)
-    assert density(u)[0] == pytest.approx(value, abs=1e-9)
+    assert density(u)[0] == pytest.approx(float(value), abs=1e-6)  # it has constants of 32 bits
     np.testing.assert_allclose(density(u)[1], gradient, rtol=1e-8)
     np.testing.assert_allclose(density.coordinates(density.values(u)), u, rtol=1e-8)
 

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.linalg import block_diag
 
 import bayesgeo as bg
 from bayesgeo.field.probes import Probes
+from bayesgeo.inference.compat import pm, pt
+from bayesgeo.inference.explicit import add_explicit
 from bayesgeo.solvers.choice import plans
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import CoefficientReading, FieldReading
@@ -233,3 +236,41 @@ def test_precise_data_on_a_large_field_do_not_drown_the_misfit():
     curve = np.array([model.log_likelihood({"noise.sd": value}) for value in sd])
     assert abs(np.diff(curve, 4)).max() < 1e-3  # yᵀWy is 3e17 here, with a rounding error of 60
     assert sd[curve.argmax()] == pytest.approx(0.01, rel=4 / np.sqrt(2 * 60_000))
+
+
+@pytest.mark.parametrize(
+    "case",
+    ["splines, inferred weights", "splines, both dampings", "heavy tails", "kernels as bases"],
+)
+def test_the_explicit_model_integrates_to_the_marginal_one(case):
+    """Its mean is linear in the standard normals, which gives the data's covariance."""
+    problem, theta = build(case)
+    graph = pm.Model(model=None)
+    add_explicit(problem, graph)
+    normals = [variable for variable in graph.free_RVs if variable.name.endswith("standardised")]
+    mean, sd = graph["B"].owner.inputs[-2:]
+    inputs = [*(graph[name] for name in problem.free), *normals]
+    function = plain.interpreted(inputs, [mean, sd, pt.grad((mean**2).sum(), inputs[0])])
+    sizes = np.cumsum([term.count for term in problem.bases])
+
+    def read(vector, at=theta):
+        parts = zip(np.split(vector, sizes[:-1]), problem.bases, strict=True)
+        own = [part.reshape(term.structure.count, -1) for part, term in parts]
+        return function(*(at[slot.index] for slot in problem.free.values()), *own)
+
+    columns = np.array([read(unit)[0] for unit in np.eye(sizes[-1])])
+    covariance = columns.T @ columns + np.diag(read(np.zeros(sizes[-1]))[1] ** 2)
+    expected = stats.multivariate_normal(cov=covariance).logpdf(problem.residual)
+    assert Likelihood(problem)(theta)[0] == pytest.approx(expected, abs=1e-6)
+    ones, first = np.ones(sizes[-1]), np.eye(len(theta))[0]
+    numeric = plain.slope(lambda at: np.sum(read(ones, at)[0] ** 2), theta, first, 1e-3 * theta[0])
+    assert read(ones)[2] == pytest.approx(numeric, rel=1e-6)
+
+
+@pytest.mark.parametrize("rms", [0.1, 1, 100])
+def test_coefficients_that_the_data_see_only_by_rounding(rms):
+    values = 3 + np.random.default_rng(0).normal(size=12)
+    data = bg.Data(bg.points([90] * 12, 0, radius_km=plain.A).table.assign(Z=values))
+    model = bg.Model(data, [bg.SphericalHarmonics("a", degree=1, rms=around(1))], noise=1)
+    expected = stats.multivariate_normal(cov=2 / 3 * rms**2 + np.eye(12)).logpdf(values)
+    assert model.log_likelihood({"a.rms": rms}) == pytest.approx(expected, abs=1e-8)

@@ -78,6 +78,7 @@ def test_a_larger_model_of_the_users_own(data, own, tmp_path):
     assert_alike(loaded, own, 50)
     xr.testing.assert_equal(loaded.idata["posterior"], fit.idata["posterior"])
     assert {"log_rms", "aside"} <= set(loaded.idata["posterior"].data_vars)
+    assert np.log(loaded.idata["prior"]["core.rms"]).std() == pytest.approx(0.5, rel=4 / 1000**0.5)
     with pytest.warns(bg.BayesgeoWarning, match="rest of your own PyMC model"):
         table = bg.compare({"own": own, "mine": loaded}).set_index("model")
     assert np.isnan(table["log_evidence"]["mine"]) and abs(table["elpd_diff"]).max() < 0.3

@@ -17,6 +17,7 @@ from pytensor.graph.op import Op
 __all__ = [
     "INTERPRETED",
     "DifferentiableOp",
+    "inner_graph",
     "low_rank_adaptation",
     "nutpie",
     "pm",
@@ -46,3 +47,8 @@ def low_rank_adaptation() -> dict[str, Any]:
     if "adaptation" in inspect.signature(nutpie.sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
+
+
+def inner_graph(op: Any) -> Any:
+    """The graph within an ``OpFromGraph``, in a form that can be copied."""
+    return op.fgraph.unfreeze() if hasattr(op.fgraph, "unfreeze") else op.fgraph

@@ -1,6 +1,5 @@
 """The model with its coefficients as PyMC variables, instead of integrated out."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -25,28 +24,24 @@ from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Values
 
 
-def _of_theta(
-    problem: Problem,
-    owner: str,
-    theta: Any,
-    function: Callable[[Values], Array],
-    gradient: Callable[[Values, Array], Values],
-) -> Any:
-    """A term's own function of its hyperparameters, as an expression of θ."""
-    if not problem.free_in(owner):
-        return pt.as_tensor(function(problem.fixed[owner]))
-    size = len(function(problem.settings(np.ones(problem.size))[owner]))
-    slots = [slot for slot in problem.free.values() if slot.term == owner]
+def _weights(problem: Problem, term: BasisTerm, values: Values, theta: Any) -> Any:
+    """The weights of a term's precision, as an expression."""
+    if not problem.free_in(term.name):
+        return pt.as_tensor(term.weights(values))
+    if (expression := term.symbolic_weights(pt, values)) is not None:
+        return expression
+    size = len(term.weights(problem.settings(np.ones(problem.size))[term.name]))
+    slots = [slot for slot in problem.free.values() if slot.term == term.name]
 
     def forward(point: Array) -> Array:
         if not problem.allows(point):
             return np.full(size, np.nan)
-        return function(problem.settings(point)[owner])
+        return term.weights(problem.settings(point)[term.name])
 
-    def pullback(point: Array, by_log: Array) -> Array:
+    def pullback(point: Array, by_log_weight: Array) -> Array:
         out = np.zeros(len(point))
         if problem.allows(point):
-            found = gradient(problem.settings(point)[owner], by_log)
+            found = term.gradient(problem.settings(point)[term.name], by_log_weight)
             for slot in slots:
                 out[slot.index] = found.get(slot.name, 0.0)
         return out
@@ -116,21 +111,18 @@ def add_explicit(problem: Problem, model: Any) -> None:
     limits.check_memory(4 * len(probes) * columns, "This model", "Use marginalize=True")
     with model:
         model.add_coord("datum", list(range(len(problem))))
-        theta = as_theta(add_hyperparameters(problem, model))
+        variables = add_hyperparameters(problem, model)
+        settings = {owner: dict(values) for owner, values in problem.fixed.items()}
+        for name, slot in problem.free.items():
+            settings[slot.term][slot.name] = variables[name]
         field = pt.as_tensor(problem.prior_mean(probes))
         for term in problem.bases:
-            weights = _of_theta(problem, term.name, theta, term.weights, term.gradient)
+            weights = _weights(problem, term, settings[term.name], as_theta(variables))
             field += _read(term, probes, _add_coefficients(term, weights, model))
         observed = problem.linear.values
         if len(probes) > len(problem):
             field, observed = _elements(problem, field)
-        variances = _of_theta(
-            problem,
-            "noise",
-            theta,
-            lambda values: noise.variances(values, stated),
-            lambda values, by_log: noise.gradient(values, stated, slice(None), by_log),
-        )
+        variances = noise.variances(settings["noise"], stated, stack=pt.stack)
         pm.Normal("B", field, pt.sqrt(variances), observed=observed, dims="datum")
 
 

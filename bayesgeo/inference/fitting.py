@@ -47,6 +47,9 @@ def run(lineariser: Lineariser, options: Options) -> tuple[Likelihood, xr.DataTr
 
 
 def adopt(lineariser: Lineariser, trace: Any) -> tuple[Likelihood, xr.DataTree]:
+    from bayesgeo.inference.pymc_model import check_variables_exist
+
+    check_variables_exist(lineariser.problem)
     foreign = ForeignTrace(trace, lineariser.problem)
     outcome = foreign.outcome(lineariser.settled.likelihood)
     chains, draws = foreign.shape

@@ -172,7 +172,7 @@ class ForeignTrace:
                 differ = [dim for dim in shared if not posterior[dim].equals(array[dim])]
                 posterior[name] = array.rename({dim: f"{name}.{dim}" for dim in differ})
         tree["posterior"] = posterior
-        if "prior" in self.tree.children and self.is_larger:
+        if "prior" in self.tree.children and self.is_larger:  # it has their variables too
             prior = _storable(self.tree["prior"].to_dataset())
             named = {str(name).removeprefix(self.prefix): array for name, array in prior.items()}
             tree["prior"] = xr.Dataset({name: a for name, a in named.items() if name in posterior})

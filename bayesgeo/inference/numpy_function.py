@@ -17,6 +17,8 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import ancestors
 
+from bayesgeo.inference.compat import inner_graph
+
 # On scalars, Python's operators are ten times quicker than NumPy's functions.
 _OPERATORS = {
     "Add": " + ", "Mul": " * ", "Sub": " - ", "TrueDiv": " / ", "Pow": " ** ",
@@ -62,7 +64,8 @@ def _function(node: Any) -> Callable[..., Any]:
     """Any other operation: NumPy's or SciPy's own, or else PyTensor's Python version of it."""
     op = node.op
     if isinstance(op, OpFromGraph):
-        inner = numpy_function(op.inner_inputs, op.inner_outputs)
+        graph = inner_graph(op)
+        inner = numpy_function(graph.inputs, graph.outputs)
         return inner if len(node.outputs) > 1 else lambda *given: inner(*given)[0]
     if type(op).__name__ == "Elemwise":
         path = (getattr(op.scalar_op, "nfunc_spec", None) or [""])[0]

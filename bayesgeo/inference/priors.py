@@ -1,7 +1,7 @@
 """A ``Prior`` as PyMC variables, kept within its parameter's range."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -121,6 +121,7 @@ def add_prior(name: str, parameter: Parameter) -> Any:
     upper = high if high < np.inf else None
     try:
         below_ends = pt.exp(pm.logcdf(dist, np.array([low, min(high, 1e100)])))
+        pm.Truncated.dist(dist, low, upper)
     except NotImplementedError:  # PyMC cannot truncate it, so do that by hand
         mass = _drawn_mass(name, prior, low, high)
         if not mass > _LEAST_MASS:
@@ -138,15 +139,24 @@ def add_prior(name: str, parameter: Parameter) -> Any:
     return pm.Truncated(name, dist, low, upper)
 
 
+def foreign_draws(parameters: Mapping[str, Parameter], count: int) -> dict[str, Array]:
+    """Joint draws, within range, of parameters that the user's own variables set; maybe none."""
+    variables = [
+        distribution(name, p.setting) if isinstance(p.setting, Prior) else p.setting
+        for name, p in parameters.items()
+    ]
+    try:
+        drawn = np.array(draw_variables(variables, count), dtype=float)
+    except NotImplementedError:  # an improper prior
+        drawn = np.empty((len(variables), 0))
+    low, high = np.array([parameter.prior_range for parameter in parameters.values()]).T
+    inside = ((low < drawn.T) & (high > drawn.T)).all(axis=1)
+    return dict(zip(parameters, drawn[:, inside], strict=True))
+
+
 def stand_in(name: str, parameter: Parameter) -> Prior:
     """A ``Prior`` that is roughly the one that a user's own variable implies."""
-    setting, (low, high) = parameter.setting, parameter.prior_range
-    variable = distribution(name, setting) if isinstance(setting, Prior) else setting
-    try:
-        (drawn,) = draw_variables([variable], 200)
-    except NotImplementedError:
-        drawn = np.empty(0)
-    drawn = drawn[(drawn > low) & (drawn < high)]
+    drawn, (low, high) = foreign_draws({name: parameter}, 200)[name], parameter.prior_range
     if len(drawn) < 10:
         if high < np.inf:
             return Prior("Uniform", lower=low, upper=high)

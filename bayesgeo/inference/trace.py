@@ -135,18 +135,17 @@ def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> di
     if not problem.scalars:
         return {"prior": _scalar_draws(problem, {}, (1, 1))}
     from bayesgeo.inference.density import priors_of
+    from bayesgeo.inference.priors import foreign_draws
 
     priors = priors_of(problem)
-    if not len(priors):
+    drawn = dict(priors.draws) if len(priors) else {}
+    if foreign := {name: p for name, p in problem.parameters.items() if p.foreign}:
+        drawn |= foreign_draws(foreign, _PRIOR_DRAWS)
+    if not (count := min(_PRIOR_DRAWS, *map(len, drawn.values()))):
         return {}
-    drawn = {name: values[None, :_PRIOR_DRAWS] for name, values in priors.draws.items()}
-    if set(problem.scalars) <= set(drawn):
-        prior = _scalar_draws(problem, drawn, next(iter(drawn.values())).shape)
-    else:
-        prior = xr.Dataset({name: (SAMPLE, values) for name, values in drawn.items()})
-        prior = prior.assign_coords({dim: np.arange(prior.sizes[dim]) for dim in SAMPLE})
+    prior = _scalar_draws(problem, {name: v[None, :count] for name, v in drawn.items()}, (1, count))
     groups = {"prior": prior[[name for name in prior.data_vars if name in posterior]]}
-    if not is_point and set(priors.names) <= set(outcome.values):
+    if len(priors) and not is_point and set(priors.names) <= set(outcome.values):
         densities = priors.log_densities(outcome.values)
         coords = {dim: posterior[dim] for dim in SAMPLE}
         groups["log_prior"] = xr.Dataset({n: (SAMPLE, d) for n, d in densities.items()}, coords)

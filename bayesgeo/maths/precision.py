@@ -138,12 +138,20 @@ class Precision(CoefficientPrior):
         parts = normals.reshape(*normals.shape[:-1], self.count, self.size)
         return (self.modes @ self._by_mode(roots, parts)).reshape(normals.shape)
 
+    def _symbolic_blocks(self, pt: Any, q: Any) -> Any:
+        flat = pt.dot(self.stiffness.T * q, self.space.reshape(len(self.space), -1))
+        return flat.reshape((self.count, *self.space.shape[1:]))
+
+    def symbolic_mean_of(self, pt: Any, q: Any, norm: Array) -> Any:
+        blocks = self._symbolic_blocks(pt, q)
+        inverses = 1 / blocks if self.diagonal else pt.linalg.inv(blocks)
+        return (inverses * norm).sum() / self.duration
+
     def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        blocks = self._symbolic_blocks(pt, q)
         if self.diagonal:
-            blocks = pt.dot((q[:, None] * self.stiffness).T, self.space)
             return pt.dot(self.modes, normals / pt.sqrt(blocks))
-        blocks = pt.dot((q[:, None] * self.stiffness).T, self.space.reshape(len(self.space), -1))
-        upper = pt.linalg.cholesky(blocks.reshape((self.count, self.size, self.size))).mT
+        upper = pt.linalg.cholesky(blocks).mT
         return pt.dot(self.modes, pt.linalg.solve_triangular(upper, normals, lower=False, b_ndim=1))
 
     def data_covariance(self, design: Design) -> DataCovariance:

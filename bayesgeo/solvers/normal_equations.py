@@ -99,9 +99,10 @@ def pilot_solution(layout: Layout, rows: Rows) -> Array:
     some = sum_rows(layout, rows.take(np.sort(chosen)), np.zeros(layout.size))
     diagonal = some.gram[layout.diagonal]
     # The ridge keeps the pilot small in directions that the rows hardly see, and at the sites.
+    floor = max(np.median(diagonal), 1e-8 * diagonal.max(), 1e-100)
     for term, part in layout.parts.items():
         own = diagonal[part.columns].reshape(part.count, -1)
-        ridge = np.maximum(own.max(axis=0), np.median(diagonal)) + 1e-100
+        ridge = np.maximum(own.max(axis=0), floor)
         ridge *= 1e6 if term.at_sites else 1e-6
         some.gram[layout.diagonal[part.columns]] += np.tile(ridge, part.count)
     return BlockCholesky(BlockMatrix(layout.sparsity, some.gram)).solve(some.right)

@@ -1,6 +1,7 @@
 """Terms given by a basis and a prior on its coefficients."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,13 @@ class BasisTerm(Term):
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         """A derivative by each hyperparameter, from that by each log q."""
         raise NotImplementedError
+
+    def symbolic_weights(self, pt: Any, values: Values) -> Any:
+        """``weights`` as an expression of the tensor library ``pt``, or None.
+
+        It only makes ``marginalize=False`` several times faster.
+        """
+        return None
 
     def gauss(self, degree: int | None) -> Array | None:
         """The matrix from natural to Gauss coefficients, if this is a global field."""

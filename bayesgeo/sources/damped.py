@@ -169,20 +169,36 @@ class DampedTerm(BasisTerm):
             diagonal[1], self.transform = np.maximum(values, 0), self.transform @ vectors
         return diagonal, np.sum(self.transform * (mean_square @ self.transform), axis=0)
 
+    def _weight_list(self, values: Values) -> list[Any]:
+        in_time: Any = 1.0
+        if "timescale" in values:
+            in_time = values["timescale"] ** (2 * self.derivative)
+        elif "time_damping" in values:
+            in_time = values["time_damping"] / values["damping"]
+        return [
+            np.float64(1) * (values[name] if name else 1.0) * (in_time if timed else 1.0)
+            for name, timed in zip(self.weight_names, self.temporal, strict=True)
+        ]
+
     def relative_weights(self, values: Values) -> Array:
         """The weights over λ."""
-        shape = np.array([values[name] if name else 1.0 for name in self.weight_names])
-        if "timescale" in values:
-            shape[self.temporal] *= values["timescale"] ** (2 * self.derivative)
-        elif "time_damping" in values:
-            shape[self.temporal] *= values["time_damping"] / values["damping"]
-        return shape
+        return np.array(self._weight_list(values))
 
     def weights(self, values: Values) -> Array:
         shape = self.relative_weights(values)
         if "damping" in values:
             return values["damping"] * shape
         return self.precision.mean_of(shape, self.mean_square)[0] / values["rms"] ** 2 * shape
+
+    def symbolic_weights(self, pt: Any, values: Values) -> Any:
+        shape = pt.stack(self._weight_list(values))
+        if "damping" in values:
+            return values["damping"] * shape
+        return (
+            self.precision.symbolic_mean_of(pt, shape, self.mean_square)
+            / values["rms"] ** 2
+            * shape
+        )
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         total, by_shape = by_log_weight.sum(), by_log_weight

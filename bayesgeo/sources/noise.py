@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,13 +127,18 @@ class NoiseTerm:
             part.parameters = self.parameters | {"inflation": inflation}
         return part
 
-    def _parts(self, values: Values, stated: Array, rows: Rows) -> tuple[Array, Array]:
+    def _parts(
+        self, values: Values, stated: Array, rows: Rows, stack: Any = np.array
+    ) -> tuple[Array, Array]:
         own = np.where(self.has_stated[rows], stated[rows], 0.0)
-        added = np.array([*(values[name] for name in self.levels), 0.0])[self.level[rows]]
-        return (values.get("factor", 0.0) * own) ** 2, added**2
+        levels = stack([np.float64(1) * values[name] for name in self.levels] + [np.float64(0)])
+        return (values.get("factor", 0.0) * own) ** 2, levels[self.level[rows]] ** 2
 
-    def variances(self, values: Values, stated: Array, rows: Rows = slice(None)) -> Array:
-        own, added = self._parts(values, stated, rows)
+    def variances(
+        self, values: Values, stated: Array, rows: Rows = slice(None), stack: Any = np.array
+    ) -> Array:
+        """For symbolic values, ``stack`` is their library's way to make a vector."""
+        own, added = self._parts(values, stated, rows, stack)
         return (own + added) * (values["inflation"][rows] if "inflation" in values else 1.0)
 
     def gradient(self, values: Values, stated: Array, rows: Rows, by_log_variance: Array) -> Values:

@@ -1,7 +1,7 @@
 """A constant offset at each site: the crust under the instrument."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -99,6 +99,9 @@ class OffsetTerm(BasisTerm):
 
     def weights(self, values: Values) -> Array:
         return np.ones(self.structure.count) / (values["scale"] ** 2 * values.get("inflation", 1.0))
+
+    def symbolic_weights(self, pt: Any, values: Values) -> Any:
+        return self.weights(values)
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         return {

@@ -24,7 +24,8 @@ def test_left_out_densities_equal_real_refits(case, visits):
     fit, expected = against_refits(case, visits, seed=1, sweeps=2000)
     result = fit.loo()
     print(
-        f"\nelpd {result['elpd'].sum():.2f}, by refits {expected.sum():.2f}; k̂ to {result['pareto_k'].max():.2f}"
+        f"\nelpd {result['elpd'].sum():.2f}, by refits {expected.sum():.2f}; "
+        f"k̂ to {result['pareto_k'].max():.2f}"
     )
     assert result["elpd"].sum() == pytest.approx(expected.sum(), abs=2)
 
