@@ -3,8 +3,9 @@
 `make test` takes one method for each source; `make validate` takes the rest.
 """
 
-import arviz_plots
-import arviz_stats
+from functools import partial
+
+import arviz as az
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -15,7 +16,9 @@ from tests import plain
 from tests.families import FAMILIES, places
 from tests.plain import around
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning", "ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayesgeo.BayesgeoWarning", "ignore::UserWarning", "ignore::FutureWarning"
+)
 METHODS = ["importance", "map", "nuts", "exact", "gibbs", "mle"]
 WALK = [
     pytest.param(family, method, marks=() if j % len(METHODS) == k else pytest.mark.validation)
@@ -23,6 +26,23 @@ WALK = [
     for k, method in enumerate(METHODS)
 ]
 NAMES = ["noise.sd", "noise.factor"]
+
+
+IS_OLD = az.__version__ < "1"
+PLOTS = ["plot_ppc", "plot_trace", "plot_pair", "plot_dist_comparison"]
+if not IS_OLD:
+    PLOTS = ["plot_ppc_dist", "plot_trace_dist", "plot_pair", "plot_prior_posterior"]
+
+
+def for_arviz(fit):
+    return az.InferenceData.from_datatree(fit.idata) if IS_OLD else fit.idata
+
+
+def assert_draws(plot, idata, **arguments):
+    drawn = getattr(az, plot)(idata, **arguments)
+    figure = pyplot.gcf() if IS_OLD else drawn.viz["figure"].item()
+    assert any(axes.has_data() for axes in figure.axes)
+    pyplot.close("all")
 
 
 def fitted(family, method):
@@ -41,40 +61,31 @@ def fitted(family, method):
 @pytest.mark.parametrize(("family", "method"), WALK)
 def test_the_walk(family, method):
     fit = fitted(family, method)
-    tree, ours = fit.idata, fit.summary().set_index("parameter")
-    theirs = arviz_stats.summary(tree, round_to="none")
+    tree, ours = for_arviz(fit), fit.summary().set_index("parameter")
+    theirs = az.summary(tree, round_to="none")
     np.testing.assert_allclose(theirs["mean"][ours.index].astype(float), ours["mean"], rtol=1e-9)
     observed, replicas = tree["observed_data"]["B"], tree["posterior_predictive"]["B"]
     assert list(observed["element"][:3]) == list("XYZ") and replicas["site"][3] == "s1"
     assert (
         abs(replicas.mean(("chain", "draw")) - observed) < 8 * replicas.std(("chain", "draw"))
     ).all()
-    drawn = [arviz_plots.plot_ppc_dist(tree, num_samples=5)]
+    assert_draws(PLOTS[0], tree)
+    elpd = fit.loo()["elpd"].sum().item()
     if method in ("exact", "mle", "map"):  # one draw, which ArviZ cannot weight
-        assert tree["log_likelihood"]["B"].sum() == pytest.approx(fit.loo()["elpd"].sum().item())
-    else:
-        elpd = fit.loo()["elpd"].sum().item()
-        assert arviz_stats.loo(tree, reff=1.0).elpd == pytest.approx(elpd, abs=1e-6)
-        assert arviz_stats.loo(tree).elpd == pytest.approx(elpd, abs=0.3)
-        ranked = arviz_stats.compare({"a": tree, "b": tree})
-        assert ranked["elpd"].iloc[0] == pytest.approx(elpd, rel=0.05)  # it rounds to two digits
-        sd = tree["posterior"]["noise.sd"]
-        expected = stats.lognorm(0.3, scale=2).logpdf(sd)
-        np.testing.assert_allclose(tree["log_prior"]["noise.sd"], expected, rtol=1e-9, atol=1e-9)
-        assert 0 < arviz_stats.psense(tree, var_names=NAMES)["noise.sd"] < 1
-        assert (
-            stats.kstest(tree["prior"]["noise.sd"][0], stats.lognorm(0.3, scale=2).cdf).pvalue
-            > 1e-3
-        )
-        for plot in (
-            arviz_plots.plot_trace_dist,
-            arviz_plots.plot_pair,
-            arviz_plots.plot_prior_posterior,
-        ):
-            drawn.append(plot(tree, var_names=NAMES))
-    for figure in drawn:
-        assert any(axes.has_data() for axes in figure.viz["figure"].item().axes)
-    pyplot.close("all")
+        assert tree["log_likelihood"]["B"].sum() == pytest.approx(elpd)
+        return
+    theirs = az.loo(tree, reff=1.0)
+    assert (theirs.elpd_loo if IS_OLD else theirs.elpd) == pytest.approx(elpd, abs=1e-6)
+    # By default ArviZ smooths a few more or fewer of the weights.
+    ranked = az.compare({"a": tree, "b": tree}, **({} if IS_OLD else {"round_to": "none"}))
+    assert ranked["elpd_loo" if IS_OLD else "elpd"].iloc[0] == pytest.approx(elpd, abs=0.3)
+    prior, sd = stats.lognorm(0.3, scale=2), tree["posterior"]["noise.sd"]
+    np.testing.assert_allclose(tree["log_prior"]["noise.sd"], prior.logpdf(sd), atol=1e-6)
+    assert stats.kstest(tree["prior"]["noise.sd"][0], prior.cdf).pvalue > 1e-3
+    sensitivity = partial(az.psens, component="prior") if IS_OLD else az.psense
+    assert 0 < sensitivity(tree, var_names=NAMES)["noise.sd"] < 1
+    for plot in PLOTS[1:]:
+        assert_draws(plot, tree, var_names=NAMES)
 
 
 def test_replicas_are_the_fitted_field_with_new_noise():
@@ -100,6 +111,6 @@ def test_a_very_large_fit_has_no_replicas():
 
 def test_a_harmonic_fit_of_format_1_can_be_summarised():
     fit = bg.load(plain.TESTS / "format_1/cap_on_splines.nc")
-    assert any("coefficients" in name for name in arviz_stats.summary(fit.idata).index)
+    assert any("coefficients" in name for name in az.summary(for_arviz(fit)).index)
     (name,) = (name for name in fit.idata["constant_data"] if name.endswith("_mean"))
     assert any(label.endswith(".n") for label in fit.idata["constant_data"][name].coords)

@@ -28,7 +28,8 @@ from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Settings
 
 _WANTED_ACCEPTANCE = 0.3
-_WARM_UP_STAGES = 3
+_FEW_DATA_SD = 0.2  # that of a log sd which some 25 heavy-tailed data set
+_WARM_UP_STAGES = 4
 _STAGES = 10  # how often the chains meet, to show progress
 
 
@@ -121,7 +122,7 @@ class _Chain:
             self.u, self.scales, self.conditional = u, theta[len(self.density.in_theta) :], found
 
     def warm_up(self, sweeps: int, proposal: FittedProposal | None) -> Array:
-        visited = []
+        visited, self.reach = [], min(1.0, 2 * self.reach)  # the proposal has just got better
         for sweep in range(sweeps):
             if proposal is not None:
                 surplus = self.move_scalars(proposal) - _WANTED_ACCEPTANCE
@@ -156,10 +157,10 @@ class _Chain:
                 total += means[term]
 
 
-def _least_ess(draws: Array) -> float:
+def _effective_sizes(draws: Array) -> Array:
     """Of draws (chain, draw, variable); too few or constant ones count as one."""
     sizes = [r_hat_and_ess(draws[..., k])[1] for k in range(draws.shape[-1])]
-    return float(np.nan_to_num(sizes, nan=1.0).min())
+    return np.nan_to_num(sizes, nan=1.0)
 
 
 class Sampler:
@@ -184,12 +185,15 @@ class Sampler:
         covariance = laplace_covariance(density, mode)
         moved = ~np.isin(density.priors.names, [tails.nu_name for tails in density.tails])
         for walk in self.chains[0].walks.values():
-            moved[walk.moved] &= np.diag(covariance)[walk.moved] > 2 * np.diag(walk.covariance)
+            marginal, given_field = np.diag(covariance)[walk.moved], np.diag(walk.covariance)
+            # What few data set can wander to where the field absorbs them, and is loose there.
+            moved[walk.moved] &= (marginal > 2 * given_field) | (given_field > _FEW_DATA_SD**2)
         return FittedProposal(mode[: density.scalars], covariance, moved) if moved.any() else None
 
     def _refit_proposal(self, draws: Array) -> None:
         if self.proposal is not None and draws.shape[1] >= 8:
-            self.proposal = self.proposal.refitted(np.concatenate(draws), _least_ess(draws))
+            effective = float(np.median(_effective_sizes(draws)))
+            self.proposal = self.proposal.refitted(np.concatenate(draws), effective)
 
     def warm_up(self, sweeps: int) -> None:
         each, visited = max(1, sweeps // _WARM_UP_STAGES), []
@@ -219,14 +223,15 @@ class Sampler:
     @property
     def least_ess(self) -> float:
         heights = np.array([[[draw.log_density] for draw in chain.kept] for chain in self.chains])
-        return _least_ess(self.u if self.density.scalars else heights)
+        return float(_effective_sizes(self.u if self.density.scalars else heights).min())
 
     def double(self, stride: int) -> None:
         """Run as long again, and keep every other draw of the whole."""
         draws = len(self.chains[0].kept)
         self._refit_proposal(self.u)
         for chain in self.chains:
-            chain.kept = chain.kept[::2]
+            surplus = np.mean([draw.accepted for draw in chain.kept]) - _WANTED_ACCEPTANCE
+            chain.kept, chain.reach = chain.kept[::2], min(1.0, chain.reach * np.exp(3 * surplus))
         self.thin *= 2
         self.sample(draws, stride)
 

@@ -15,7 +15,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 
 _STORED_SCALES = 10**6
-_GIBBS_OPERATIONS = 3e13  # chains that mix slowly run on until they have cost some minutes
+_GIBBS_OPERATIONS = 1.5e13  # chains that mix slowly run on until they have cost some minutes
 _MOST_THINNING = 8
 
 
@@ -77,6 +77,8 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
         _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
     )
     while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
+        if sampler.least_ess * affordable / sampler.thin < wanted / 2:
+            break  # it would not get there, and the fit will say so
         log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
         sampler.double(stride)
     return sampler

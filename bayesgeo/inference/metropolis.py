@@ -27,9 +27,12 @@ class FittedProposal:
         self._whiten = np.linalg.inv(self._root)
 
     def refitted(self, draws: Array, effective: float) -> "FittedProposal":
-        """Moved towards these draws, as far as their effective number warrants."""
+        """Moved towards these draws, as far as their effective number warrants.
+
+        A mean needs few draws, and the mode's is biased by its variational scales.
+        """
         trust = effective / (effective + 3 * len(self.mean))
-        mean = self.mean + trust * (draws.mean(axis=0) - self.mean)
+        mean = self.mean + effective / (effective + 1) * (draws.mean(axis=0) - self.mean)
         covariance = trust * np.atleast_2d(np.cov(draws.T)) + (1 - trust) * self.covariance
         return FittedProposal(mean, covariance, self.moved)
 

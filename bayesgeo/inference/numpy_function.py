@@ -39,6 +39,8 @@ def _expression(node: Any, given: list[str]) -> str | None:
         return _OPERATORS[kind].join(given)
     if kind in _UNCHANGED:
         return given[0]
+    if kind in ("Alloc", "All") and not (node.outputs[0].ndim or node.inputs[0].ndim):
+        return given[0]
     if kind == "Neg":
         return f"-{given[0]}"
     if kind == "Switch":

@@ -27,6 +27,7 @@ class CovarianceSum:
         return self._tabled[1]
 
     def add(self, matrix: Array) -> None:
+        """The matrix is left as it is."""
         self._matrices.append(matrix)
 
     def add_entries(self, places: Array | slice, values: Array) -> None:

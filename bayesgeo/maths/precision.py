@@ -185,7 +185,9 @@ class _ModeCovariance(DataCovariance):
 
     def _matrix(self, q: Array) -> Array:
         if self.precision.separable:
-            return self.spatial * ((self.time / (q @ self.precision.stiffness)) @ self.time.T)
+            out = (self.time / (q @ self.precision.stiffness)) @ self.time.T
+            out *= self.spatial
+            return out
         out = np.zeros((len(self.space),) * 2)
         for mode, inverse in enumerate(self.precision._inverses(q)):
             seen, spread = self._spread(inverse, mode)

@@ -15,6 +15,7 @@ from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Solver
 
 _MOST_DIAGONALISED = 3000
+_SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,14 @@ def _in_data_space(problem: Problem) -> Plan:
 def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> Plan:
     sparsity = layout.sparsity
     reach = sum(part.size * part.term.structure.width for part in layout.parts.values())
-    name = "normal equations"
+    name, operations = "normal equations", sparsity.operations + 3.0 * reweighted * reach**2
     if layout.is_banded:
+        operations *= _SMALL_BLOCKS
         name += ", block-banded" if len(layout.parts) == 1 else ", block-banded with a border"
     return Plan(
         make=partial(CoefficientSolver, problem, layout),
         name=name,
-        operations=sparsity.operations + 300.0 * sparsity.stored + 3.0 * reweighted * reach**2,
+        operations=operations + 300.0 * sparsity.stored,
         numbers=max(sparsity.stored, reweighted * layout.row_size),
         block=sparsity.panels[0].width if layout.is_banded else sparsity.panels[-1].width,
     )
