@@ -74,9 +74,11 @@ def test_the_walk(family, method):
     if method in ("exact", "mle", "map"):  # one draw, which ArviZ cannot weight
         assert tree["log_likelihood"]["B"].sum() == pytest.approx(elpd)
         return
-    theirs = az.loo(tree, reff=1.0)
-    assert (theirs.elpd_loo if IS_OLD else theirs.elpd) == pytest.approx(elpd, abs=1e-6)
-    # By default ArviZ smooths a few more or fewer of the weights.
+    if not IS_OLD:
+        assert az.loo(tree, reff=1.0).elpd == pytest.approx(elpd, abs=1e-6)
+    # By default, and in its older version, ArviZ smooths a few more or fewer of the weights.
+    theirs = az.loo(tree)
+    assert (theirs.elpd_loo if IS_OLD else theirs.elpd) == pytest.approx(elpd, abs=0.3)
     ranked = az.compare({"a": tree, "b": tree}, **({} if IS_OLD else {"round_to": "none"}))
     assert ranked["elpd_loo" if IS_OLD else "elpd"].iloc[0] == pytest.approx(elpd, abs=0.3)
     prior, sd = stats.lognorm(0.3, scale=2), tree["posterior"]["noise.sd"]

@@ -107,10 +107,11 @@ from numba.core import event
 
 with event.install_recorder("numba:compile") as recorder:
     core = bg.InternalKernel("core", radius=bg.Prior("Uniform", lower=2000, upper=3500))
-    fit = bg.Model(bg.datasets.observatories().select(cap=(50, 12, 12)), [core], noise=100).fit(
-        "nuts", seed=1, tune=20, draws=20
-    )
-    fit.predict(bg.grid(30))
+    data = bg.datasets.observatories().select(cap=(50, 12, 12))
+    model = bg.Model(data, [core, bg.SiteOffsets("crust", nu=3)], noise=100)
+    for method in ("nuts", "gibbs"):
+        fit = model.fit(method, seed=1, tune=10, draws=10)
+    fit.predict(bg.grid(60))
 print(sorted({each.data["dispatcher"].py_func.__name__ for _, each in recorder.buffer}))
 """
     for _ in range(2):

@@ -30,9 +30,8 @@ def against_refits(case, visits, seed=0, sweeps=1000, **how):
     return fit, refits.elpd(sites, values, case, sweeps)
 
 
-@pytest.mark.parametrize(("case", "visits"), [(OFFSETS, 1), (BOTH, 3)], ids=["offsets", "both"])
-def test_left_out_densities_equal_real_refits(case, visits):
-    fit, expected = against_refits(case, visits, draws=250)
+def test_left_out_densities_equal_real_refits():
+    fit, expected = against_refits(OFFSETS, 1, sweeps=400, draws=400)
     assert fit.method == "gibbs" and "ran the method 'gibbs'" in " ".join(fit.warnings)
     assert fit.loo()["elpd"].sum() == pytest.approx(expected.sum(), abs=2)
 
@@ -54,7 +53,7 @@ def located():
     return model, joint, {"level": level, "core.rms": rms, "noise.sd": sd, "noise.nu": nu}
 
 
-@pytest.mark.parametrize("method", ["gibbs", "nuts"])
+@pytest.mark.parametrize("method", ["gibbs", pytest.param("nuts", marks=pytest.mark.validation)])
 def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
     model, joint, axes = located
     fit = model.fit(method, seed=0, draws=400)

@@ -154,7 +154,7 @@ def test_the_evidence_of_student_t_noise_has_a_closed_form():
     )
     expected = stats.t(3).logpdf(data.table["Z"]).sum()
     for method in ("nuts", "gibbs"):
-        value, error = model.fit(method, seed=0).log_evidence()
+        value, error = model.fit(method, seed=0, draws=300, tune=100).log_evidence()
         assert value == pytest.approx(expected, abs=4 * error) and error < 0.1
     with pytest.warns(bg.BayesgeoWarning, match="evidence is left empty.*held"):
         assert np.isnan(model.fit("map", seed=0).log_evidence()).all()

@@ -84,13 +84,15 @@ class ForeignTrace:
             "its variables."
         )
 
+    def _is_hyperparameter(self, name: str) -> bool:
+        """Whether this is one of the model's, or a variable that its prior nests."""
+        return any(name == free or name.startswith(f"{free}.") for free in self.problem.free)
+
     def _is_ours(self, name: str) -> bool:
         """Whether ``to_pymc`` made this variable."""
-        owner, own, *_ = *name.split("."), ""
-        return name.startswith(f"{owner}.") and (
-            f"{owner}.{own}" in self.problem.free
-            or (owner in self.problem.owners and own in ("coefficients", "standardised"))
-        )
+        owner, _, rest = name.partition(".")
+        is_explicit = owner in self.problem.owners and rest in ("coefficients", "standardised")
+        return is_explicit or self._is_hyperparameter(name)
 
     @property
     def own_variables(self) -> dict[str, xr.DataArray]:
@@ -110,7 +112,10 @@ class ForeignTrace:
 
     @property
     def is_explicit(self) -> bool:
-        return any(name.endswith(".standardised") for name in self.variables)
+        """Whether it holds draws of the coefficients."""
+        return any(
+            self._is_ours(name) and not self._is_hyperparameter(name) for name in self.variables
+        )
 
     def _check_data(self, likelihood: Likelihood) -> None:
         if (observed := self._observed.get(f"{self.prefix}B")) is None:
@@ -132,7 +137,7 @@ class ForeignTrace:
         values = {
             name: array.to_numpy().astype(float)
             for name, array in self.variables.items()
-            if self._is_ours(name) and name.split(".")[1] not in ("coefficients", "standardised")
+            if self._is_hyperparameter(name)
         }
         for name, slot in self.problem.free.items():
             shape = (*self.shape, slot.parameter.size) if slot.parameter.latent else self.shape
