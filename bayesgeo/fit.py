@@ -24,6 +24,7 @@ from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.summary import summary_table, summary_text
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.specification import model_checksum
 
 Names = str | Sequence[str] | None
 
@@ -54,12 +55,15 @@ class Fit:
             )
         given, lineariser = trace if idata is None else idata, lineariser_of(model)
         if isinstance(given, xr.DataTree) and "data_checksum" in given.attrs:
+            if given.attrs.get("model_checksum") not in (None, model_checksum(model)):
+                raise InputError("These draws are of another model. Give the one that was fitted.")
             self._hold(model, Posterior(restore_likelihood(lineariser.problem, given), given))
         else:
             self._finish(model, Posterior(*fitting.adopt(lineariser, given)), progress=True)
 
     def _hold(self, model: Model, posterior: Posterior) -> None:
         self.model, self.idata, self._posterior = model, posterior.tree, posterior
+        self.idata.attrs["model_checksum"] = model_checksum(model)
         self._calibrations: dict[int, Calibration] = {}
 
     def _finish(self, model: Model, posterior: Posterior, progress: bool) -> None:

@@ -1,11 +1,35 @@
 """Bringing the draws of an older fit file up to date, as it is opened. See docs/files.md."""
 
+import numpy as np
 import xarray as xr
 
+from bayesgeo.field.data import COVARIANCES
 from bayesgeo.inference.diagnostics import MAX_PARETO_K
 from bayesgeo.inference.evidence import Evidence
 from bayesgeo.inference.trace import datum_coords
+from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
+
+
+def _old_rows(problem: Problem) -> Array:
+    """Where each datum was: records with a covariance had their axes in order of rising error."""
+    observations, table = problem.observations, problem.observations.data.table
+    turn = problem.linear.turn
+    assert turn is not None
+    has_covariance = table[table.columns.intersection(COVARIANCES)].fillna(0).any(axis=1).to_numpy()
+    mixed = np.bincount(observations.record, np.diff(turn.indptr) > 1, len(table)) > 0
+    turned = (has_covariance & mixed)[observations.record] & (observations.order == 0)
+    sizes = np.where(turned, problem.linear.stated, np.inf)
+    return np.argsort(np.lexsort((sizes, observations.record)))
+
+
+def _reorder_scales(tree: xr.DataTree, problem: Problem) -> None:
+    for group in ("posterior", "constant_data"):
+        if "noise.inflation" in tree[group]:
+            scales = tree[group].to_dataset()["noise.inflation"]
+            tree[group]["noise.inflation"] = scales.copy(
+                data=scales.to_numpy()[..., _old_rows(problem)]
+            )
 
 
 def from_format_1(tree: xr.DataTree, problem: Problem) -> None:
@@ -14,6 +38,7 @@ def from_format_1(tree: xr.DataTree, problem: Problem) -> None:
     observed = {"B": ("datum", problem.linear.as_given.values)}
     tree["observed_data"] = xr.Dataset(observed, datum_coords(problem))
     if problem.observations.correlated:  # its residuals were labelled with the wrong elements
+        _reorder_scales(tree, problem)
         tree.children = {n: child for n, child in tree.children.items() if n != "bayesgeo_loo"}
     attrs = tree.attrs
     # With held Student-t scales the stored integral is not the evidence.

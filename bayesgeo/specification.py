@@ -1,6 +1,8 @@
 """A model's sources, noise and mean as plain tables, for model files and fit files."""
 
 import dataclasses
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,6 +42,11 @@ def encode_model(model: Model) -> dict[str, Any]:
         "noise": encode(model.noise),
         "mean": encode(model.mean),
     }
+
+
+def model_checksum(model: Model) -> str:
+    """SHA-256 of everything but the data."""
+    return hashlib.sha256(json.dumps(encode_model(model), default=str).encode()).hexdigest()
 
 
 def _decode(value: Any) -> Any:

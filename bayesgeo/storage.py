@@ -33,6 +33,8 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     text = json.dumps(encode_model(model)).encode()
     tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs = {**tree.attrs, "bayesgeo_format": FORMAT}
+    # The file holds the model itself, whose checksum a later release may work out otherwise.
+    tree.attrs.pop("model_checksum", None)
     with replacing(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
 

@@ -136,3 +136,75 @@ def test_threads_give_the_results_of_one(monkeypatch):
         fits.append(model.fit("gibbs", seed=0, draws=10, tune=9))
     for group in ("posterior", "posterior_predictive", "log_likelihood"):
         assert fits[0].idata[group].equals(fits[1].idata[group])
+
+
+def test_a_bound_of_nu_may_be_inferred():
+    values = np.random.default_rng(0).standard_t(2, 60)
+    data = bg.Data(plain.scattered(60).table.assign(Z=values))
+    nu = bg.Prior("Uniform", lower=1, upper=bg.Prior("Uniform", lower=2, upper=100))
+    nothing = bg.InternalKernel("a", radius=3000, rms=1e-6)
+    fit = bg.Model(data, [nothing], noise=bg.Noise(1, nu=nu)).fit(
+        "gibbs", seed=0, draws=200, tune=80
+    )
+    grid = np.linspace(1, 20, 2000)
+    weights = np.exp(stats.t.logpdf(values[:, None], grid).sum(axis=0)) * np.log(
+        99 / np.maximum(grid - 1, 1)
+    )
+    found = fit.summary().set_index("parameter").loc["noise.nu"]
+    mean = np.average(grid, weights=weights)
+    sd = np.average((grid - mean) ** 2, weights=weights) ** 0.5
+    assert found["mean"] == pytest.approx(mean, abs=4 * sd / found["ess"] ** 0.5)
+
+
+def one_blunder(size, noise_nu):
+    """The model; that site's density; and the chance that its error is not its offset's."""
+    table = plain.blank(plain.scattered(6)).table
+    table.loc[0, "X"] = size
+    sources = [
+        bg.InternalKernel("a", radius=3000, rms=1e-6),
+        bg.SiteOffsets("crust", scale=3, nu=5),
+    ]
+    log_w = np.arange(-4, 18, 0.2)
+    site, noise = (
+        stats.invgamma(nu / 2, scale=nu / 2).pdf(np.exp(log_w)) * np.exp(log_w) * 0.2
+        for nu in (5, noise_nu)
+    )
+    x, y, z = (
+        stats.norm.pdf(value, scale=np.sqrt(9 * share * np.exp(log_w)[:, None] + np.exp(log_w)))
+        @ noise
+        for value, share in ((size, 0.25), (0, 0.25), (0, 0.5))
+    )
+    weights = site * x * y * z
+    model = bg.Model(bg.Data(table), sources, noise=bg.Noise(1, nu=noise_nu))
+    return model, np.log(weights.sum()), weights[log_w < 5].sum() / weights.sum()
+
+
+@pytest.mark.parametrize("noise_nu", [4, 6.5])  # a blunder for certain; or either
+def test_gibbs_crosses_between_a_blunder_and_an_offset(noise_nu):
+    model, density, chance = one_blunder(300, noise_nu)
+    fit = model.fit("gibbs", seed=0, draws=300, tune=40)
+    is_blunder = np.log(fit.idata["posterior"]["crust.inflation"][..., 0]) < 5
+    assert is_blunder.mean() == pytest.approx(
+        chance, abs=4 * (chance * (1 - chance) / 100) ** 0.5 + 0.01
+    )
+    assert fit.loo()["elpd"][0] == pytest.approx(density, abs=0.3)
+
+
+def test_chains_that_cannot_cross_say_so():
+    fit = one_blunder(300, 4)[0].fit("nuts", seed=1, draws=20, tune=40, chains=1)
+    assert "At #1 the chains are stuck" in " ".join(fit.warnings)
+    assert np.isnan(fit.log_evidence()[0])
+
+
+@pytest.mark.parametrize(("nu", "size"), [(4, 30), (4, 100), (10, 30)])
+def test_a_blunders_normal_score(nu, size):
+    data = bg.Data(plain.scattered(3).table.assign(Z=[size, 0.5, -1]))
+    nothing = bg.InternalKernel("a", radius=3000, rms=1e-6)
+    z = bg.Model(data, [nothing], noise=bg.Noise(1, nu=nu)).fit("map", seed=0).loo()["z"]
+    np.testing.assert_allclose(z, stats.norm.isf(stats.t(nu).sf([size, 0.5, -1])), atol=0.02)
+
+
+def test_a_scale_is_listed_under_its_element_despite_a_covariance():
+    fit = bg.load(plain.TESTS / "format_1/covariances_student_t.nc")  # its first X is a blunder
+    for each in (fit, fit.model.fit("map", seed=0)):
+        assert each.idata["constant_data"]["noise.inflation"][:3].argmax("datum") == 0

@@ -83,6 +83,12 @@ def test_the_numpy_function_equals_pytensors(data, prior):
     np.testing.assert_allclose(density.coordinates(density.values(u)), u, rtol=1e-8)
 
 
+def test_a_nested_prior_that_cannot_be_truncated_is_refused(data):
+    prior = Prior("SkewNormal", mu=Prior("Normal", mu=100, sigma=200), sigma=50, alpha=0)
+    with pytest.raises(bg.InputError, match="cannot truncate"):
+        model(data, rms=prior).to_pymc()
+
+
 def test_a_nested_prior_that_can_be_out_of_range_is_named(data):
     with pytest.raises(bg.InputError, match="must be positive"):
         model(data, rms=Prior("LogNormal", mu=6, sigma=Prior("Normal", mu=0, sigma=1))).fit("map")

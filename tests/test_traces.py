@@ -88,6 +88,14 @@ def test_a_larger_model_of_the_users_own(data, own, tmp_path):
         loaded.model.fit()
 
 
+def test_a_potential_is_noticed(model):
+    with model.to_pymc() as graph:
+        pm.Potential("more", -graph["core.rms"] / 100)
+        trace = pm.sample(20, **NUTS)
+    with pytest.warns(bg.BayesgeoWarning, match="log density is not this model's"):
+        assert np.isnan(bg.Fit(model, trace).log_evidence()[0])
+
+
 def test_a_trace_of_another_model_is_refused(model, data):
     def trace(rms, values):
         posterior = xr.Dataset({name: (("chain", "draw"), [draws]) for name, draws in rms.items()})
@@ -100,7 +108,9 @@ def test_a_trace_of_another_model_is_refused(model, data):
         (trace({"core.rms": [1.0, 2.0]}, values + 1), "other data"),
         (trace({"core.rms": [-1.0, 2.0]}, values), "does not suit"),
         ({"core.rms": 1.0}, "not a dict"),
-        (bg.load(plain.TESTS / "format_1/harmonics.nc").idata, "other data"),
+        (bg.load(plain.TESTS / "format_1/harmonics.nc").idata, "another model"),
+        (trace({"core.rms": [1.0, 2.0], "noise.sd": [20, 30]}, values), "fixes at 20"),
+        (bg.Model(data, model.sources, noise=30).fit("map").idata, "another model"),
     ]:
         with pytest.raises(bg.InputError, match=message):
             bg.Fit(model, given)

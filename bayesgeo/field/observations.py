@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import permutations
 
 import numpy as np
 from scipy import sparse
@@ -33,13 +34,20 @@ def _independent(present: int, with_error: int) -> tuple[bool, ...]:
     return tuple(element in kept for element in ELEMENTS)
 
 
+def _nearest_order(axes: Array) -> Array:
+    """The order of each record's axes (record, element, axis) that is nearest to its elements'."""
+    size = axes.shape[1]
+    orders = np.array(list(permutations(range(size))))
+    return orders[np.sum(axes[:, np.arange(size), orders] ** 2, axis=2).argmax(axis=1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Linearised:
     """The data as linear measurements of the sources, in nT (or nT/yr).
 
     ``scale`` is nT for one unit of each datum as it was given: 1, or nT per degree. Records that
     state a covariance are turned to the principal axes of their errors, by the orthogonal matrix
-    ``turn``. Users never see those rows: they see ``as_given``.
+    ``turn``; each axis takes the row of the element nearest to it. Users see ``as_given``.
     """
 
     probes: Probes
@@ -220,6 +228,9 @@ class Observations:
                     f"{name_rows(self.data, chosen)}. Give every sd, and covariances smaller "
                     "than the product of their two sd."
                 )
+            order = _nearest_order(axes)
+            variances = np.take_along_axis(variances, order, axis=1)
+            axes = np.take_along_axis(axes, order[:, None], axis=2)
             # Fix each axis' sign, so that the turned data are the same on every machine.
             axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
             direction[own] = np.einsum("rik,rix->rkx", axes, direction[own])

@@ -29,6 +29,11 @@ def r_hat_and_ess(draws: Array) -> tuple[float, float]:
     return float(r_hat), float(array_stats.ess(draws, chain_axis=0, draw_axis=1))
 
 
+def chains_disagree(values: dict[str, Array]) -> bool:
+    """Whether R-hat of any scalar is so high that nothing should be built on these draws."""
+    return any(r_hat_and_ess(draws)[0] > 1.1 for draws in values.values() if draws.ndim == 2)
+
+
 def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
     """Normalised Pareto-smoothed log weights along the last axis, and k̂."""
     from arviz_stats.base import array_stats

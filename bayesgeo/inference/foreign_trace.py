@@ -133,7 +133,36 @@ class ForeignTrace:
                 "to_pymc() was sampled."
             )
 
+    def _has_other_density(self, likelihood: Likelihood, values: dict[str, Array]) -> bool:
+        """Whether the log densities that the sampler recorded are not this model's."""
+        from bayesgeo.inference.density import Density
+
+        recorded = [self._statistics[name] for name in ("lp", "logp") if name in self._statistics]
+        if not recorded or self.is_explicit or not values:
+            return False
+        density, some = Density(likelihood), slice(None, None, max(1, self.shape[1] // 5))
+        if not set(density.priors.names) <= set(values):
+            return False
+        u = density.coordinates({name: draws[0, some] for name, draws in values.items()})
+        ours = [density.log_density(point) for point in u]
+        return not np.allclose(ours, recorded[0][0, some], rtol=0, atol=0.05)
+
+    @property
+    def _statistics(self) -> xr.Dataset:
+        if "sample_stats" not in self.tree.children:
+            return xr.Dataset()
+        statistics = self.tree["sample_stats"].to_dataset()
+        same_draws = tuple(statistics.sizes.get(dim) for dim in SAMPLE) == self.shape
+        return _storable(statistics) if same_draws else xr.Dataset()
+
     def _values(self) -> dict[str, Array]:
+        for name, array in self.variables.items():
+            parameter = self.problem.parameters.get(name)
+            if parameter and parameter.fixed and not np.allclose(array, parameter.setting):
+                raise InputError(
+                    f"The trace varies {name}, which this model fixes at {parameter.setting:g}. "
+                    "Give the Model whose to_pymc() was sampled."
+                )
         values = {
             name: array.to_numpy().astype(float)
             for name, array in self.variables.items()
@@ -152,10 +181,7 @@ class ForeignTrace:
         self._check_data(likelihood)
         outcome = Outcome(likelihood, self._values(), self.shape)
         if self.shape != (1, 1):
-            has_statistics = "sample_stats" in self.tree.children
-            statistics = self.tree["sample_stats"].to_dataset() if has_statistics else xr.Dataset()
-            fits = tuple(statistics.sizes.get(dim) for dim in SAMPLE) == self.shape
-            outcome.statistics = _storable(statistics) if fits else xr.Dataset()
+            outcome.statistics = self._statistics
         for term in self.problem.field_bases if self.is_explicit else ():
             if (draws := self.variables.get(f"{term.name}.coefficients")) is None:
                 raise InputError(
@@ -165,7 +191,15 @@ class ForeignTrace:
                 *self.shape, term.structure.count, -1
             )
         outcome.problems += coefficient_problems(outcome.coefficients)
-        outcome.facts["larger_model"] = int(self.is_larger)
+        is_larger = self.is_larger
+        if not is_larger and self._has_other_density(likelihood, outcome.values):
+            is_larger = True
+            outcome.notes.append(
+                "The trace's log density is not this model's. That is right if you added to the "
+                "PyMC model, with a Potential say. If not, the trace is of another model, and "
+                "this fit is wrong."
+            )
+        outcome.facts["larger_model"] = int(is_larger)
         return outcome
 
     def add_own(self, tree: xr.DataTree) -> None:

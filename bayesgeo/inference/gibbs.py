@@ -3,7 +3,7 @@
 A sweep has four steps, each of which keeps the PyMC model's posterior:
 
 1. the scalars given the scales, with the field integrated out, by one Metropolis move;
-2. the field given both, exactly;
+2. the field given both, exactly; then jumps of the offsets between the explanations of an outlier;
 3. the scalars that the tails own, ν among them, given the field, with the scales integrated out;
 4. the scales given the field, which is conjugate.
 
@@ -20,12 +20,12 @@ from bayesgeo.inference.diagnostics import r_hat_and_ess, singular_error
 from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.optimise import laplace_covariance
 from bayesgeo.inference.progress import tracked
+from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tails import Tails
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.parameters import Settings
 
 _WANTED_ACCEPTANCE = 0.3
 _FEW_DATA_SD = 0.2  # that of a log sd which some 25 heavy-tailed data set
@@ -50,7 +50,8 @@ class _Chain:
         self.u, self.scales = mode[: density.scalars].copy(), np.exp(mode[density.scalars :])
         self.walks: dict[Tails, RandomWalk] = {}
         self.squares: dict[Tails, Array] = {}
-        self.reach, self.singular, self.sweeps = 1.0, 0, 0
+        self.jumps = SiteJumps.of(self.problem)
+        self.reach, self.singular = 1.0, 0
         self.kept: list[Kept] = []
         self.mean_sums = {term: np.zeros(term.count) for term in self.problem.field_bases}
         self.summed = 0
@@ -63,9 +64,6 @@ class _Chain:
         """θ with the current scales, and the log prior of the scalars."""
         values, densities = self.density.priors.at(u)
         return np.concatenate([values[self.density.in_theta], self.scales]), densities.sum()
-
-    def _settings(self, u: Array) -> Settings:
-        return self.problem.settings(self._theta(u)[0])
 
     def _given_field(self, tails: Tails, u: Array) -> float:
         theta, log_prior = self._theta(u)
@@ -103,6 +101,8 @@ class _Chain:
     def draw_field(self) -> dict[BasisTerm, Array]:
         with_noise = any(tails.owner == "noise" for tails in self.density.tails)
         draws = self.conditional.draw(1, self.rng, with_noise)
+        if self.jumps is not None:
+            draws = self.jumps(draws, self.conditional.settings, self.rng).draws
         self.squares = {tails: tails.squares(draws) for tails in self.density.tails}
         return {term: draws.coefficients[term][0] for term in self.mean_sums}
 
@@ -142,7 +142,6 @@ class _Chain:
             if sweep % thin == thin - 1:
                 self._keep(accepted, coefficients, len(self.kept) % stride == 0)
             self.move_tails()
-        self.sweeps += count * thin
 
     def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
         value = self.conditional.log_likelihood + self.problem.log_jacobian
@@ -183,7 +182,9 @@ class Sampler:
         if not density.scalars:
             return None
         covariance = laplace_covariance(density, mode)
-        moved = ~np.isin(density.priors.names, [tails.nu_name for tails in density.tails])
+        # Step 1 takes the scales' prior as constant, so it must not move ν, or a bound of ν.
+        of_nu = tuple(f"{tails.nu_name}." for tails in density.tails)
+        moved = np.array([not f"{name}.".startswith(of_nu) for name in density.priors.names])
         for walk in self.chains[0].walks.values():
             marginal, given_field = np.diag(covariance)[walk.moved], np.diag(walk.covariance)
             # What few data set can wander to where the field absorbs them, and is loose there.

@@ -126,6 +126,11 @@ def add_prior(name: str, parameter: Parameter) -> Any:
         mass = _drawn_mass(name, prior, low, high)
         if not mass > _LEAST_MASS:
             raise misplaced from None
+        if is_nested and mass < 0.999:
+            raise InputError(
+                f"PyMC cannot truncate {prior} for {name}, which must be {parameter.range_text()}. "
+                "Use a family that it can, such as Normal, or one that stays in that range."
+            ) from None
         if mass < 1:
             pm.Potential(f"{name}.truncation", pt.as_tensor(-np.log(mass)))
         within = pm.distributions.transforms.Interval(low, upper)

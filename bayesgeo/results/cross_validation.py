@@ -10,7 +10,7 @@ from scipy.special import logsumexp, ndtri_exp
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.groups import Groups, group
-from bayesgeo.inference.diagnostics import MAX_PARETO_K, smooth_weights
+from bayesgeo.inference.diagnostics import MAX_PARETO_K, chains_disagree, smooth_weights
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.progress import log, tracked
 from bayesgeo.inference.trace import SAMPLE, datum_coords
@@ -128,6 +128,9 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     )
     with posterior.likelihood.threads():
         outcome = run_marginal(Likelihood(reduced), options)
+    unmixed = outcome.statistics is not None and chains_disagree(outcome.values)
+    if unmixed or outcome.facts.get("pareto_k", 0.0) > MAX_PARETO_K:
+        raise InputError("it did not converge")
     draws = [reduced.settings(theta) for theta in np.concatenate(outcome.theta)]
     # The group's own scales are integrated out. Those of the whole fit guide that best.
     guides = posterior.thinned(len(draws))
@@ -190,6 +193,6 @@ def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Datase
         )
         warn(
             f"k̂ is above 0.7 for {listing(result['label'].to_numpy()[bad])}: they sway the "
-            f"hyperparameters, so their left-out densities are rough. {remedy}"
+            f"hyperparameters or the Student-t scales, so their left-out densities are rough. {remedy}"
         )
     return result

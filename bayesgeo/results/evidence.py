@@ -2,50 +2,49 @@
 
 import numpy as np
 
-from bayesgeo.inference.diagnostics import r_hat_and_ess
+from bayesgeo.inference.diagnostics import chains_disagree
 from bayesgeo.inference.evidence import Evidence
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
+from bayesgeo.inference.trace import THINNED_SCALES
+from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 
-_MOST_R_HAT = 1.1
 
-
-def _from_chains(posterior: Posterior) -> Evidence:
+def _by_bridge(posterior: Posterior, values: dict[str, Array], heights: Array) -> Evidence:
     from bayesgeo.inference.bridge import by_bridge
     from bayesgeo.inference.density import Density
 
-    density, tree, kept = Density(posterior.likelihood), posterior.tree, posterior.draw_labels
-    scales = tree[THINNED_SCALES if THINNED_SCALES in tree.children else "posterior"]
-    values = {
-        name: tree["posterior"][name].sel(draw=kept).to_numpy() for name in density.priors.names
-    }
-    if any(r_hat_and_ess(draws)[0] > _MOST_R_HAT for draws in values.values()):
+    if chains_disagree(values):
         return Evidence(reason="the chains disagree")
-    values |= {name: scales[name].sel(draw=kept).to_numpy() for name in density.scales}
-    heights = tree["sample_stats"]["lp"].sel(draw=kept).transpose(*SAMPLE).to_numpy()
-    rng = np.random.default_rng([posterior.seed, 6])
+    density, rng = Density(posterior.likelihood), np.random.default_rng([posterior.seed, 6])
     return by_bridge(density, density.coordinates(values), heights, rng)
+
+
+def _from_chains(posterior: Posterior) -> Evidence:
+    from bayesgeo.inference.density import priors_of
+
+    tree, kept = posterior.tree, {"draw": posterior.draw_labels}
+    scales = tree[THINNED_SCALES if THINNED_SCALES in tree.children else "posterior"]
+    arrays = [tree["posterior"][name] for name in priors_of(posterior.problem).names]
+    arrays += [scales[name] for name in posterior.problem.latents]
+    values = {str(array.name): array.sel(kept).to_numpy() for array in arrays}
+    return _by_bridge(posterior, values, tree["sample_stats"]["lp"].sel(kept).to_numpy())
 
 
 def _afresh(posterior: Posterior) -> Evidence:
     """From draws of our own, where the fit's are a point, or are not of the marginal density."""
-    from bayesgeo.inference.bridge import by_bridge
-    from bayesgeo.inference.density import Density
     from bayesgeo.inference.methods import run_marginal
 
-    likelihood = posterior.likelihood
     method = "gibbs" if posterior.problem.latents else "importance"
-    outcome = run_marginal(likelihood, Options(method=method, seed=posterior.seed, draws=1000))
+    options = Options(method=method, seed=posterior.seed, draws=1000)
+    outcome = run_marginal(posterior.likelihood, options)
     if outcome.statistics is None:
         return Evidence.from_facts(outcome.facts)
-    density, kept = Density(likelihood), slice(None, None, outcome.stride)
+    kept = slice(None, None, outcome.stride)
     values = {
         n: draws[:, kept] if draws.ndim == 2 else draws for n, draws in outcome.values.items()
     }
-    heights = outcome.statistics["lp"].to_numpy()[:, kept]
-    rng = np.random.default_rng([posterior.seed, 6])
-    return by_bridge(density, density.coordinates(values), heights, rng)
+    return _by_bridge(posterior, values, outcome.statistics["lp"].to_numpy()[:, kept])
 
 
 def _estimate(posterior: Posterior) -> Evidence:
@@ -56,6 +55,8 @@ def _estimate(posterior: Posterior) -> Evidence:
     if not posterior.problem.free:
         return Evidence(posterior.likelihood(np.empty(0), with_gradient=False)[0], 0.0)
     if posterior.method in ("nuts", "gibbs") and not posterior.explicit:
+        if posterior.tree.attrs.get("stuck"):
+            return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)
     return _afresh(posterior)
 

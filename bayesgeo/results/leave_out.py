@@ -60,7 +60,7 @@ class LeaveOut:
         self.problem, self.groups = posterior.problem, groups
         self.stacks = groups.stacks if stacks is None else stacks
         self.from_posterior = stacks is None and not posterior.is_point_estimate
-        self.nodes = max(4, 1024 // len(draws))
+        self.nodes = max(8, 2 * (1024 // len(draws)))
         self.samples = max(_FEWEST_SAMPLES, 2 * (256 // len(draws)))
         self.jacobian = np.bincount(groups.number, np.log(self.problem.linear.scale))
         self.tails = tails_of(self.problem)
@@ -95,8 +95,8 @@ class LeaveOut:
     def _log_moments(self, conditional: Conditional, _: np.random.Generator) -> list[Array]:
         """For each kind of scale, (fit, moment, scale).
 
-        A large error may be the noise's or the site's. Posterior draws visit both explanations.
-        Without them, a second fit takes the site's offset to be an ordinary one.
+        A large error may be the noise's or the site's. The method 'gibbs' visits both explanations.
+        Without such draws, a second fit takes the site's offset to be an ordinary one.
         """
         fits = 2 if len(self.tails) > 1 and not self.from_posterior else 1
         moments = [np.zeros((fits, 2, len(tails))) for tails in self.tails]
@@ -118,22 +118,35 @@ class LeaveOut:
         given, turned = np.broadcast_arrays(rows[:, :, None], rows[:, None])
         return np.reshape(turn[turned.ravel(), given.ravel()], given.shape)
 
-    def _variances(self, stack: _Stack, back: Array | None, rng: np.random.Generator) -> Array:
-        """Each datum's predictive variance (group, row, node), for scales from the prior."""
-        covariance = (
-            stack.covariance if back is None else back @ stack.covariance @ back.swapaxes(1, 2)
-        )
+    def _smaller_tails(self, stack: _Stack, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Each datum's error, and the log probability of one as large on that side."""
+        error, covariance = stack.error, stack.covariance
+        if (back := self._turn_back(stack.rows)) is not None:
+            error, covariance = (
+                (back @ error[..., None])[..., 0],
+                back @ covariance @ back.swapaxes(1, 2),
+            )
         now = spread = np.einsum("gii->gi", covariance)[..., None]
+        log_weights = np.zeros(1)
         for kind in filter(None, stack.kinds):
             if back is None or kind.loading.shape[2] > 1:
                 loading = kind.loading if back is None else back @ kind.loading
-                change = kind.quantiles(self.nodes, rng) - kind.current[..., None]
-                spread = spread + np.sum(loading**2, axis=2, keepdims=True) * change
+                fresh, own = kind.nodes(self.nodes, rng)
+                spread = spread + np.sum(loading**2, axis=2, keepdims=True) * (
+                    fresh - kind.current[..., None]
+                )
             else:  # an element mixes the noise along three axes, each with its own scale
-                fresh = np.array([kind.quantiles(self.nodes, rng) for _ in range(3)])
-                change = fresh[stack.rows % 3] - kind.current[..., None]
+                fresh, each = np.stack([kind.nodes(self.nodes, rng) for _ in range(3)], axis=1)
+                change, own = fresh[stack.rows % 3] - kind.current[..., None], each.sum(axis=0)
                 spread = spread + back**2 @ (kind.loading**2 * change)
-        return np.maximum(spread, 1e-12 * now)
+            log_weights = log_weights + own
+        z = np.abs(error[..., None]) / np.sqrt(np.maximum(spread, 1e-12 * now))
+        # Few weights are left as they are: scaled to sum to one, they would bias the average.
+        many = len(log_weights) >= 64
+        total = np.logaddexp.reduce(log_weights) if many else np.log(len(log_weights))
+        return error, np.minimum(
+            np.logaddexp.reduce(log_ndtr(-z) + log_weights, axis=-1) - total, -1e-9
+        )
 
     def __call__(self, conditional: Conditional, rng: np.random.Generator) -> LeftOut:
         count = len(self.problem)
@@ -148,12 +161,7 @@ class LeaveOut:
                 with_current=self.from_posterior,
                 rng=rng,
             )
-            back = self._turn_back(stack.rows)
-            error = stack.error if back is None else (back @ stack.error[..., None])[..., 0]
-            beyond = log_ndtr(
-                -np.abs(error[..., None]) / np.sqrt(self._variances(stack, back, rng))
-            )
-            smaller = np.logaddexp.reduce(beyond, axis=-1) - np.log(beyond.shape[-1])
+            error, smaller = self._smaller_tails(stack, rng)
             larger = np.log1p(-np.exp(smaller))
             out.error[stack.rows] = error
             out.tails[:, stack.rows] = np.where(error < 0, [smaller, larger], [larger, smaller])

@@ -18,6 +18,7 @@ from bayesgeo.solvers.tails import Tails
 from bayesgeo.sources.parameters import Settings
 
 _PRIOR_SHARE = 0.05  # of each scale's proposal, in case its fit missed a mode
+_TAIL_POWER = 8
 
 
 def own_loadings(tails: Tails, groups: Groups) -> Array:
@@ -94,11 +95,17 @@ class StackScales:
         weights = np.exp(weights - logsumexp(weights, axis=1, keepdims=True))
         return np.array([weights @ log_w, weights @ log_w**2])
 
-    def quantiles(self, count: int, rng: np.random.Generator) -> Array:
-        """Values of w, one from each equal share of the prior, in any order."""
-        return (
-            self.nu / 2 / gammaincinv(self.nu / 2, (rng.permutation(count) + rng.uniform()) / count)
-        )
+    def nodes(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Values of w that stand for its prior, in any order, and their log weights.
+
+        Half are spread evenly over the prior. The others reach far into its tail, which alone
+        explains a blunder.
+        """
+        even = (np.arange(count // 2) + 1 - rng.uniform()) / (count // 2)
+        above = rng.permutation(np.append(even, even**_TAIL_POWER)).clip(1e-100, 1 - 1e-12)
+        density = (1 + above ** (1 / _TAIL_POWER - 1) / _TAIL_POWER) / 2
+        inverse = gammaincinv(self.nu / 2, above) / (self.nu / 2)
+        return 1 / np.maximum(inverse, 1e-100), -np.log(density)
 
 
 def _gain(square: Array, pull: Array, changes: Array) -> Array:

@@ -104,8 +104,8 @@ class Posterior:
         """The fit's "problems" or its "caveats"."""
         return json.loads(self.tree.attrs[kind])
 
-    def add_caveat(self, text: str) -> None:
-        self.tree.attrs["caveats"] = json.dumps([*self.texts("caveats"), text])
+    def add_text(self, kind: str, text: str) -> None:
+        self.tree.attrs[kind] = json.dumps([*self.texts(kind), text])
 
     def spread_rows(self, count: int) -> Array:
         """At most this many rows of ``theta``, evenly spread."""
