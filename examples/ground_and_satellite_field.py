@@ -12,7 +12,7 @@ noise = bg.Noise(factor=0, sd=bg.Prior("LogNormal", mu=1, sigma=1))
 igrf = bg.datasets.igrf().at(2018.5)
 for data in (ground, bg.read(ground.table, orbit.table)):
     model = bg.Model(data, [core, bg.SiteOffsets("crust", nu=2)], noise=noise)
-    fit = model.fit("importance", seed=1, draws=400)
+    fit = model.fit(seed=1)
     error = bg.GaussCoefficients(fit.coefficients("core", degree=13).values - igrf.values)
     print(
         model,

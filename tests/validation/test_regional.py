@@ -5,7 +5,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
@@ -42,16 +44,24 @@ def test_the_papers_size_of_problem(real_files):
     assert fit.idata.attrs["pareto_k"] < 0.7
 
 
-@pytest.mark.parametrize(
-    ("name", "cap"), [("brazil_repeat_stations.csv", None), ("bgs_survey_pmf.txt", (50, 12, 18))]
-)
-def test_surveys_at_held_out_sites(real_files, name, cap):
+def predict_held_out(data, fold):
     """Every third site, in alphabetical order, is kept from the fit."""
-    data = bg.read(real_files / "ground" / name).select(cap=cap)
-    held_out = data.table["site"].isin(sorted(set(data.table["site"]))[::3])
+    held_out = data.table["site"].isin(sorted(set(data.table["site"]))[fold::3])
     fit = load_model("cap", bg.Data(data.table[~held_out])).fit(seed=1)
-    test = bg.Data(data.table[held_out])
-    ours, igrf, inside = fit.predict(test, noise=True), bg.datasets.igrf().evaluate(test), []
+    print(f"\n{fit}")
+    return data.table[held_out], fit.predict(bg.Data(data.table[held_out]), noise=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "cap", "folds"),
+    # A third of Brazil's sites is 17, too few to tell 90% from 95%, so each third has its turn.
+    [("brazil_repeat_stations.csv", None, 3), ("bgs_survey_pmf.txt", (50, 12, 18), 1)],
+)
+def test_surveys_at_held_out_sites(real_files, name, cap, folds):
+    data = bg.read(real_files / "ground" / name).select(cap=cap)
+    tables, predicted = zip(*(predict_held_out(data, fold) for fold in range(folds)), strict=True)
+    test, ours = bg.Data(pd.concat(tables)), xr.concat(predicted, "point")
+    igrf, inside = bg.datasets.igrf().evaluate(test), []
     for element in "XYZD":
         rows = test.table[element].notna().to_numpy() & ours[element].notnull().to_numpy()
         measured = test.table[element].to_numpy()
