@@ -14,9 +14,7 @@ if len(sys.argv) != 4:
 LOW, HIGH = 16, 60
 classes, published = bg.crust.read_crust2(*sys.argv[1:3]), bg.read_coefficients(sys.argv[3])
 source = bg.CrustClasses("crust", classes=classes, min_degree=LOW, degree=HIGH)
-fit = bg.Model(published.as_data(HIGH, min_degree=LOW), [source], noise=bg.Noise(nu=4)).fit(
-    "importance", seed=1
-)
+fit = bg.Model(published.as_data(HIGH, min_degree=LOW), [source], noise=bg.Noise(nu=4)).fit(seed=1)
 table = fit.basis_coefficients("crust")
 print(table.assign(prior=table["class"].map(bg.crust.CRUST_TYPES)).round(2).to_string(index=False))
 

@@ -1,13 +1,14 @@
-"""Student-t tails, sampled exactly at the cost of one or two factorisations a sweep.
+"""Student-t tails, sampled exactly at the cost of about two factorisations a sweep.
 
 A sweep has four steps, each of which keeps the PyMC model's posterior:
 
-1. the scalars given the scales, with the field integrated out, by one Metropolis move;
+1. the scalars given the scales, with the field integrated out, by Metropolis moves;
 2. the field given both, exactly; then jumps of the offsets between the explanations of an outlier;
 3. the scalars that the tails own, ν among them, given the field, with the scales integrated out;
 4. the scales given the field, which is conjugate.
 
-Step 1 leaves alone the scalars that step 3 moves well enough.
+Step 1 leaves alone the scalars that step 3 moves well enough. Any others that the tails own have
+a move of their own, in every second sweep: in one move with the rest they would slow those down.
 """
 
 from dataclasses import dataclass
@@ -51,7 +52,8 @@ class _Chain:
         self.walks: dict[Tails, RandomWalk] = {}
         self.squares: dict[Tails, Array] = {}
         self.jumps = SiteJumps.of(self.problem)
-        self.reach, self.singular = 1.0, 0
+        self.reaches, self.tried, self.accepted = np.ones(2), np.zeros(2), np.zeros(2)
+        self.sweeps = self.singular = 0
         self.kept: list[Kept] = []
         self.mean_sums = {term: np.zeros(term.count) for term in self.problem.field_bases}
         self.summed = 0
@@ -81,8 +83,8 @@ class _Chain:
                     partial(self._given_field, tails), self.u, owned, width
                 )
 
-    def move_scalars(self, proposal: FittedProposal) -> bool:
-        proposed, log_ratio = proposal.move(self.u, self.reach, self.rng)
+    def _metropolis(self, proposal: FittedProposal, reach: float) -> bool:
+        proposed, log_ratio = proposal.move(self.u, reach, self.rng)
         theta, log_prior = self._theta(proposed)
         found = (
             self.density.likelihood.condition(theta, self.conditional)
@@ -97,6 +99,23 @@ class _Chain:
             return False
         self.u, self.conditional = proposed, found
         return True
+
+    def move_scalars(self, proposals: list[FittedProposal]) -> list[bool]:
+        """Whether each move that was made was accepted."""
+        self.sweeps += 1
+        due = proposals if self.sweeps % 2 else proposals[:1]
+        accepted = [
+            self._metropolis(one, reach) for one, reach in zip(due, self.reaches, strict=False)
+        ]
+        self.tried[: len(due)] += 1
+        self.accepted[: len(due)] += accepted
+        return accepted
+
+    def retune(self, gain: float) -> None:
+        """Reach further where many moves were accepted since the last time, and less far elsewhere."""
+        surplus = (self.accepted - _WANTED_ACCEPTANCE * self.tried) / np.maximum(self.tried, 1)
+        self.reaches = np.minimum(1.0, self.reaches * np.exp(gain * surplus))
+        self.tried[:] = self.accepted[:] = 0
 
     def draw_field(self) -> dict[BasisTerm, Array]:
         with_noise = any(tails.owner == "noise" for tails in self.density.tails)
@@ -121,12 +140,12 @@ class _Chain:
         else:
             self.u, self.scales, self.conditional = u, theta[len(self.density.in_theta) :], found
 
-    def warm_up(self, sweeps: int, proposal: FittedProposal | None) -> Array:
-        visited, self.reach = [], min(1.0, 2 * self.reach)  # the proposal has just got better
+    def warm_up(self, sweeps: int, proposals: list[FittedProposal]) -> Array:
+        visited = []
+        self.reaches = np.minimum(1.0, 2 * self.reaches)  # the proposals have just got better
         for sweep in range(sweeps):
-            if proposal is not None:
-                surplus = self.move_scalars(proposal) - _WANTED_ACCEPTANCE
-                self.reach = min(1.0, self.reach * np.exp(surplus / np.sqrt(sweep + 4)))
+            self.move_scalars(proposals)
+            self.retune(1 / np.sqrt(sweep + 4))
             self.draw_field()
             self.move_tails()
             visited.append(self.u)
@@ -134,10 +153,10 @@ class _Chain:
         self.tune_walks()
         return np.array(visited)
 
-    def sample(self, count: int, thin: int, stride: int, proposal: FittedProposal | None) -> None:
+    def sample(self, count: int, thin: int, stride: int, proposals: list[FittedProposal]) -> None:
         """Keep ``count`` more draws, ``thin`` sweeps apart; every ``stride``th keeps its scales."""
         for sweep in range(count * thin):
-            accepted = proposal is None or self.move_scalars(proposal)
+            accepted = all(self.move_scalars(proposals)[:1])
             coefficients = self.draw_field()
             if sweep % thin == thin - 1:
                 self._keep(accepted, coefficients, len(self.kept) % stride == 0)
@@ -163,7 +182,7 @@ def _effective_sizes(draws: Array) -> Array:
 
 
 class Sampler:
-    """Chains that start about the mode, and share one fitted proposal."""
+    """Chains that start about the mode, and share their fitted proposals."""
 
     def __init__(
         self, density: Density, mode: Array, chains: int, seed: int, progress: bool
@@ -175,33 +194,36 @@ class Sampler:
         for chain in self.chains:
             chain.draw_field()
             chain.tune_walks()
-        self.proposal = self._first_proposal(mode)
+        self.proposals = self._first_proposals(mode)
 
-    def _first_proposal(self, mode: Array) -> FittedProposal | None:
+    def _first_proposals(self, mode: Array) -> list[FittedProposal]:
         density = self.density
         if not density.scalars:
-            return None
+            return []
         covariance = laplace_covariance(density, mode)
         # Step 1 takes the scales' prior as constant, so it must not move ν, or a bound of ν.
         of_nu = tuple(f"{tails.nu_name}." for tails in density.tails)
         moved = np.array([not f"{name}.".startswith(of_nu) for name in density.priors.names])
+        owned = np.zeros(len(moved), dtype=bool)
         for walk in self.chains[0].walks.values():
+            owned |= walk.moved
             marginal, given_field = np.diag(covariance)[walk.moved], np.diag(walk.covariance)
             # What few data set can wander to where the field absorbs them, and is loose there.
             moved[walk.moved] &= (marginal > 2 * given_field) | (given_field > _FEW_DATA_SD**2)
-        return FittedProposal(mode[: density.scalars], covariance, moved) if moved.any() else None
+        blocks = filter(np.any, (moved & ~owned, moved & owned))
+        return [FittedProposal(mode[: density.scalars], covariance, block) for block in blocks]
 
-    def _refit_proposal(self, draws: Array) -> None:
-        if self.proposal is not None and draws.shape[1] >= 8:
-            effective = float(np.median(_effective_sizes(draws)))
-            self.proposal = self.proposal.refitted(np.concatenate(draws), effective)
+    def _refit_proposals(self, draws: Array) -> None:
+        if self.proposals and draws.shape[1] >= 8:
+            pooled, effective = np.concatenate(draws), float(np.median(_effective_sizes(draws)))
+            self.proposals = [proposal.refitted(pooled, effective) for proposal in self.proposals]
 
     def warm_up(self, sweeps: int) -> None:
         each, visited = max(1, sweeps // _WARM_UP_STAGES), []
         for stage in tracked(range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress):
-            stages = threaded_map(lambda chain: chain.warm_up(each, self.proposal), self.chains)
+            stages = threaded_map(lambda chain: chain.warm_up(each, self.proposals), self.chains)
             visited.append(np.array(list(stages)))
-            self._refit_proposal(np.concatenate(visited[min(stage, 1) :], axis=1))
+            self._refit_proposals(np.concatenate(visited[min(stage, 1) :], axis=1))
 
     def sample(self, draws: int, stride: int) -> None:
         """Run until each chain has kept this many."""
@@ -212,7 +234,7 @@ class Sampler:
                 count=len(part),
                 thin=self.thin,
                 stride=stride,
-                proposal=self.proposal,
+                proposals=self.proposals,
             )
             list(threaded_map(run, self.chains))
 
@@ -229,10 +251,10 @@ class Sampler:
     def double(self, stride: int) -> None:
         """Run as long again, and keep every other draw of the whole."""
         draws = len(self.chains[0].kept)
-        self._refit_proposal(self.u)
+        self._refit_proposals(self.u)
         for chain in self.chains:
-            surplus = np.mean([draw.accepted for draw in chain.kept]) - _WANTED_ACCEPTANCE
-            chain.kept, chain.reach = chain.kept[::2], min(1.0, chain.reach * np.exp(3 * surplus))
+            chain.kept = chain.kept[::2]
+            chain.retune(3.0)
         self.thin *= 2
         self.sample(draws, stride)
 

@@ -77,7 +77,7 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
         _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
     )
     while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
-        if sampler.least_ess * affordable / sampler.thin < wanted / 2:
+        if sampler.least_ess * affordable / sampler.thin < wanted:
             break  # it would not get there, and the fit will say so
         log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
         sampler.double(stride)
