@@ -1,6 +1,7 @@
 """The kernel likelihood with its gradient, on one thread."""
 
 import time
+from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
@@ -38,18 +39,28 @@ def many_stations(count: int) -> bg.Data:
     return bg.Data(points.table.assign(**{e: field[e] + rng.normal(0, 200, count) for e in "XYZ"}))
 
 
+def beside_lapack() -> None:
+    for model, rounds in ((four_sources.ours(), 200), (four_sources.ours(many_stations(1240)), 3)):
+        density, floor = Density(lineariser_of(model).first), lapack(3 * len(model.data))
+        routes = {
+            "compiled by PyMC": compiled(model.to_pymc()),
+            "as fit() calls it": partial(density, density.priors.centre),
+        }
+        for how, route in routes.items():
+            ours, theirs = race(route, floor, rounds=rounds)
+            within(f"{len(model.data):,} stations, {how}", ours, "potrf + potri", theirs, 1.3)
+
+
+def beside_a_plain_graph() -> None:
+    model = four_sources.ours()
+    op, graph = compiled(model.to_pymc()), compiled(four_sources.plain(model))
+    np.testing.assert_allclose(op(), graph(), rtol=1e-6, atol=1e-4)
+    # The plain graph flushes the caches, so each side is timed over a short run of calls.
+    ours, theirs = race(*(lambda f=f: [f() for _ in range(10)] for f in (op, graph)), rounds=5)
+    faster("124 stations", ours / 10, "plain PyTensor", theirs / 10, 15)
+
+
 def main() -> None:
     with serial_blas():
-        model = four_sources.ours()
-        op, graph = compiled(model.to_pymc()), compiled(four_sources.plain(model))
-        np.testing.assert_allclose(op(), graph(), rtol=1e-6, atol=1e-4)
-        ours, floor = race(op, lapack(372), rounds=200)
-        within("124 stations", ours, "potrf + potri", floor, 1.3)
-        density = Density(lineariser_of(model).first)
-        ours, floor = race(lambda: density(density.priors.centre), lapack(372), rounds=200)
-        within("124 stations, as fit() calls it", ours, "potrf + potri", floor, 1.3)
-        # The plain graph flushes the caches, so each side is timed over a short run of calls.
-        ours, theirs = race(*(lambda f=f: [f() for _ in range(10)] for f in (op, graph)), rounds=5)
-        faster("124 stations", ours / 10, "plain PyTensor", theirs / 10, 15)
-        ours, floor = race(compiled(four_sources.ours(many_stations(1240)).to_pymc()), lapack(3720))
-        within("1,240 stations", ours, "potrf + potri", floor, 1.3)
+        beside_lapack()
+        beside_a_plain_graph()

@@ -84,6 +84,7 @@ def test_a_near_singular_norm_still_fits(data):
 
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.validation
 def test_sampled_coefficients_agree_with_integrated_ones(data):
     model = bg.Model(data, [bg.CapHarmonics("a", **CAP, k_max=3)])
     fits = [model.fit("importance", seed=0), model.fit(seed=0, marginalize=False)]

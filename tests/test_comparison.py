@@ -131,7 +131,11 @@ def test_an_outlying_site_is_named(data):
 def test_what_the_data_cannot_determine_is_said_in_words(data, twin):
     faint = bg.SphericalHarmonics("faint", degree=4, min_degree=4, rms=around(0.01))
     sources = [CORE, twin, RING, faint, bg.SiteOffsets("crust", scale=1)]
-    checks = bg.Model(data, sources, noise=around(30, 0.2)).fit("importance", seed=0).calibration()
+    checks = (
+        bg.Model(data, sources, noise=around(30, 0.2))
+        .fit("importance", seed=0, draws=400)
+        .calibration()
+    )
     for sentence in (
         "faint.rms is only the prior",
         "source faint, crust is only the prior",
@@ -142,6 +146,7 @@ def test_what_the_data_cannot_determine_is_said_in_words(data, twin):
     assert len(checks.confounded.query("correlation < -0.7")) == 1
 
 
+@pytest.mark.validation
 def test_prior_sensitivity_is_what_a_wider_prior_does(data):
     fits = [
         bg.Model(data, [CORE, RING], noise=around(20, width)).fit("importance", seed=0)

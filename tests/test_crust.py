@@ -228,6 +228,7 @@ def test_what_the_field_cannot_see_stays_at_the_prior():
     )
 
 
+@pytest.mark.validation
 def test_a_synthetic_crust_is_recovered_with_its_coverage():
     n = np.repeat(np.arange(29), 2 * np.arange(29) + 1).clip(1)
     truth = bg.SurfaceHarmonics(0.15 * np.random.default_rng(0).normal(size=len(n)) / n**0.6)

@@ -140,7 +140,9 @@ def by_quadrature(model):
     ) + 2 * np.log(1 / 6)
 
 
-@pytest.mark.parametrize("method", ["nuts", "importance", "mle"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("nuts", marks=pytest.mark.validation), "importance", "mle"]
+)
 def test_the_evidence_equals_quadrature(free, method):
     value, error = free.fit(method, seed=0).log_evidence()
     assert 0 < error < 0.05
