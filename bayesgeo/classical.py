@@ -19,6 +19,7 @@ from bayesgeo.inference.trace import coefficient_array
 from bayesgeo.maths import Array
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
 from bayesgeo.results.prediction import Request
+from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows
 from bayesgeo.sources.damped import DampedTerm
@@ -57,7 +58,8 @@ class _LeastSquares:
         matrix = BlockMatrix(self.layout.sparsity, self.sums.gram.copy())
         weights = self.term.weights(values)
         self.layout.add_priors(matrix, {self.term: weights})
-        return BlockCholesky(matrix), weights
+        with explaining_singularity():
+            return BlockCholesky(matrix), weights
 
 
 def damped_solution(

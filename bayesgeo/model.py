@@ -97,7 +97,7 @@ class Model:
         theta = np.empty(problem.size)
         for name, slot in problem.free.items():
             theta[slot.index] = values[name]
-        return self._lineariser.checked_likelihood()(theta, with_gradient=False)[0]
+        return self._lineariser.checked_likelihood().checked_value(theta)
 
     def to_pymc(self, *, marginalize: bool = True, into: Any = None) -> Any:
         """An ordinary ``pm.Model``, with the data as its observed variable ``B``.

@@ -9,7 +9,7 @@ import bayesgeo as bg
 from bayesgeo.field.probes import Probes
 from bayesgeo.inference.compat import pm, pt
 from bayesgeo.inference.explicit import add_explicit
-from bayesgeo.solvers.choice import plans
+from bayesgeo.solvers.choice import plans, stable_plan
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import CoefficientReading, FieldReading
 from bayesgeo.sources.pairing import Pairing
@@ -109,9 +109,14 @@ def build(case):
     return problem, theta
 
 
+def every_plan(problem):
+    return list(filter(None, [*plans(problem), stable_plan(problem)]))
+
+
 def by_plan(problem, plan):
+    """With no other solver to fall back on."""
     likelihood = Likelihood(problem)
-    likelihood.plan = plan
+    likelihood.plan, likelihood.solver = plan, plan.build()
     return likelihood
 
 
@@ -125,7 +130,7 @@ def readings(problem):
 @pytest.mark.parametrize("case", CASES)
 def test_solvers_agree(case):
     problem, theta = build(case)
-    dense, *others = (by_plan(problem, plan) for plan in plans(problem))
+    dense, *others = (by_plan(problem, plan) for plan in every_plan(problem))
     value, gradient = dense(theta)
     numeric = plain.gradient(lambda at: dense(at, False)[0], theta, 1e-3 * theta)
     np.testing.assert_allclose(gradient * theta, numeric * theta, rtol=1e-6, atol=1e-6)
@@ -140,6 +145,7 @@ def test_solvers_agree(case):
         assert ours == pytest.approx(value, abs=1e-6), likelihood.plan.name
         np.testing.assert_allclose(slopes * theta, gradient * theta, rtol=1e-7, atol=1e-6)
         state = likelihood.condition(theta)
+        assert state.misfit == pytest.approx(expected.misfit, rel=1e-7)
         pairs = [(state.alpha(), expected.alpha())]
         pairs += zip(
             *(each.coefficient_means().values() for each in (state, expected)), strict=True
@@ -166,7 +172,7 @@ def test_draws_have_the_posteriors_covariance(case):
     mean = cross @ np.linalg.solve(data, problem.residual)
     covariance = block_diag(*priors, noise) - cross @ np.linalg.solve(data, cross.T)
     sd = np.sqrt(np.diag(covariance))
-    for plan in plans(problem):
+    for plan in every_plan(problem):
         drawn = plan.build().condition(settings).draw(3000, np.random.default_rng(0), True)
         apart = np.hstack([*drawn.coefficients.values(), drawn.noise]) - mean
         error = (apart.T @ apart / 3000 - covariance) / np.outer(sd, sd)

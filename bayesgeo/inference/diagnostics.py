@@ -3,19 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import listing
 from bayesgeo.maths import Array
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_PARETO_K = 0.7
-
-
-def singular_error() -> InputError:
-    return InputError(
-        "The data's covariance is singular to rounding error: the noise is too small beside the "
-        "sources. Raise the noise, subtract a known model with mean=, or weaken the sources."
-    )
 
 
 def r_hat_and_ess(draws: Array) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from bayesgeo.inference.options import Options
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.trace import build_tree
 from bayesgeo.solvers.assembly import describe
+from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 
 
@@ -41,7 +42,7 @@ def _as_tree(outcome: Outcome, lineariser: Lineariser, options: Options) -> xr.D
 
 def run(lineariser: Lineariser, options: Options) -> tuple[Likelihood, xr.DataTree]:
     settled = lineariser.settled
-    with lineariser.first.threads():
+    with lineariser.first.threads(), explaining_singularity():
         outcome = _sample(settled, options)
         return outcome.likelihood, _as_tree(outcome, lineariser, options)
 
@@ -60,7 +61,7 @@ def adopt(lineariser: Lineariser, trace: Any) -> tuple[Likelihood, xr.DataTree]:
         chains=chains,
         marginalize=not foreign.is_explicit,
     )
-    with lineariser.first.threads():
+    with lineariser.first.threads(), explaining_singularity():
         tree = _as_tree(outcome, lineariser, options)
     foreign.add_own(tree)
     return outcome.likelihood, tree

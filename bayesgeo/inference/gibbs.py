@@ -17,13 +17,14 @@ from functools import partial
 import numpy as np
 
 from bayesgeo.inference.density import Density
-from bayesgeo.inference.diagnostics import r_hat_and_ess, singular_error
+from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.optimise import laplace_covariance
 from bayesgeo.inference.progress import tracked
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tails import Tails
 from bayesgeo.sources.basis import BasisTerm
@@ -59,7 +60,7 @@ class _Chain:
         self.summed = 0
         conditional = density.likelihood.condition(self._theta(self.u)[0])
         if conditional is None:
-            raise singular_error()
+            raise PrecisionError
         self.conditional: Conditional = conditional
 
     def _theta(self, u: Array) -> tuple[Array, float]:

@@ -17,7 +17,6 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import column_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
-from bayesgeo.inference.diagnostics import singular_error
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
@@ -52,10 +51,7 @@ def first_guess(observations: Observations) -> Array | None:
 def fitted_field(likelihood: Likelihood, settings: Settings) -> Array:
     """The posterior mean of X, Y, Z at each record, with its site's offset."""
     problem, solver = likelihood.problem, likelihood.solver
-    try:
-        conditional = solver.condition(settings)
-    except np.linalg.LinAlgError:
-        raise singular_error() from None
+    conditional = solver.condition(settings)
     data = problem.observations.data
     probes = replace(Probes.vectors(data), site=np.repeat(sites_of(data).number, 3))
     field = problem.prior_mean(probes)

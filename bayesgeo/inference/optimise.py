@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesgeo.inference.density import Density, Shear
-from bayesgeo.inference.diagnostics import singular_error
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.guarded import PrecisionError
 
 
 class Mode(NamedTuple):
@@ -87,13 +87,14 @@ def maximise(
         if found.height > -np.inf:
             return found
         found = climb(density, scattered(), with_prior)
-    raise singular_error()
+    raise PrecisionError
 
 
 def covariance_from(curvature: Array, width: Array) -> Array:
     """The inverse of minus a Hessian, no wider than about three times the priors."""
     values, vectors = np.linalg.eigh(np.nan_to_num(curvature) * np.outer(width, width))
-    return vectors / np.maximum(values, 0.1) @ vectors.T * np.outer(width, width)
+    # The cap keeps the result positive definite in floating point.
+    return vectors / np.clip(values, 0.1, 1e11) @ vectors.T * np.outer(width, width)
 
 
 def laplace_covariance(density: Density, mode: Array) -> Array:

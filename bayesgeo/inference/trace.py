@@ -16,6 +16,7 @@ from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.basis import BasisTerm
@@ -174,7 +175,7 @@ def _attributes(outcome: Outcome, options: Options, description: str) -> dict[st
 def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataTree:
     problem, is_point = outcome.likelihood.problem, outcome.shape == (1, 1)
     if outcome.likelihood.condition(np.concatenate(outcome.theta)[-1]) is None:
-        raise diagnostics.singular_error()
+        raise PrecisionError
     if problem.field_bases and not outcome.coefficients:
         _draw_coefficients(outcome, options)
     posterior, constant = _hyperparameters(outcome, is_point)

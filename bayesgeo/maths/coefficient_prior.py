@@ -89,6 +89,10 @@ class CoefficientPrior(ABC):
         """
 
     @abstractmethod
+    def gradient_from_normals(self, q: Array, second_moment: Array) -> Array:
+        """The same, from the posterior mean of w wᵀ for the normals w that ``draw`` takes."""
+
+    @abstractmethod
     def data_covariance(self, design: Design) -> DataCovariance:
         """The covariance of the data that this design reads."""
 
@@ -127,6 +131,9 @@ class IndependentBlocks(CoefficientPrior):
     def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
         squares = (mean**2 + covariance.ravel()).reshape(len(q), -1).sum(axis=1)
         return (self.structure.size - q * squares) / 2
+
+    def gradient_from_normals(self, q: Array, second_moment: Array) -> Array:
+        return (1 - np.diagonal(second_moment)).reshape(len(q), -1).sum(axis=1) / 2
 
     def data_covariance(self, design: Design) -> DataCovariance:
         return _SharedBlocks(design)

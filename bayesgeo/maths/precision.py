@@ -42,7 +42,7 @@ class Precision(CoefficientPrior):
         roots = [np.ones((1, 1))] * 2
         if splines is not None:
             roots = [splines.gram_root(0), splines.gram_root(derivative)]
-        self.grams = np.array([root.T @ root for root in roots])
+        self.roots, self.grams = roots, np.array([root.T @ root for root in roots])
         upper = np.linalg.cholesky(self.grams[0]).T
         whiten = solve_triangular(upper, np.eye(self.count))
         _, singular, turn = np.linalg.svd(roots[1] @ whiten, full_matrices=False)
@@ -106,15 +106,17 @@ class Precision(CoefficientPrior):
         parts, out = vector.reshape(self.count, self.size), np.zeros((self.count, self.size))
         for kind, own in self._kinds:
             space = self._in_space(q, own)
-            out += self.grams[kind] @ (parts * space if self.diagonal else parts @ space)
+            # Through the root, what has no derivative has none to rounding, however large q is.
+            seen = self.roots[kind] @ parts
+            out += self.roots[kind].T @ (seen * space if self.diagonal else seen @ space)
         return out.ravel()
 
     def norms(self, vector: Array, covariance: Array | None = None) -> Array:
         """cᵀ P_k c for each k; with a covariance, its expectation about that mean."""
         parts, out = vector.reshape(self.count, self.size), np.empty(len(self.space))
         for kind, own in self._kinds:
-            mixed = self.grams[kind] @ parts
-            moment = np.sum(parts * mixed, axis=0) if self.diagonal else parts.T @ mixed
+            seen = self.roots[kind] @ parts
+            moment = np.sum(seen**2, axis=0) if self.diagonal else seen.T @ seen
             if covariance is not None:
                 time = self._time_bands[kind] * np.where(np.arange(self.width), 2, 1)
                 moment = moment + np.tensordot(time, covariance, 2)
@@ -132,11 +134,20 @@ class Precision(CoefficientPrior):
         parts = self.modes.T @ rows.reshape(*rows.shape[:-1], self.count, self.size)
         return (self.modes @ self._by_mode(self._inverses(q), parts)).reshape(rows.shape)
 
-    def draw(self, q: Array, normals: Array) -> Array:
+    def _inverse_roots(self, q: Array) -> Array:
         blocks = self._blocks(q)
-        roots = blocks**-0.5 if self.diagonal else np.linalg.inv(np.linalg.cholesky(blocks))
+        return blocks**-0.5 if self.diagonal else np.linalg.inv(np.linalg.cholesky(blocks))
+
+    def draw(self, q: Array, normals: Array) -> Array:
         parts = normals.reshape(*normals.shape[:-1], self.count, self.size)
-        return (self.modes @ self._by_mode(roots, parts)).reshape(normals.shape)
+        return (self.modes @ self._by_mode(self._inverse_roots(q), parts)).reshape(normals.shape)
+
+    def gradient_from_normals(self, q: Array, second_moment: Array) -> Array:
+        roots, by_mode = self._inverse_roots(q), second_moment.reshape((self.count, self.size) * 2)
+        learnt = np.eye(self.size) - np.einsum("jajb->jab", by_mode)
+        if self.diagonal:
+            return self._traces(q, np.einsum("jaa->ja", learnt) * roots**2) / 2
+        return self._traces(q, roots.swapaxes(1, 2) @ learnt @ roots) / 2
 
     def _symbolic_blocks(self, pt: Any, q: Any) -> Any:
         flat = pt.dot(self.stiffness.T * q, self.space.reshape(len(self.space), -1))

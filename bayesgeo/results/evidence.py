@@ -8,6 +8,7 @@ from bayesgeo.inference.options import Options
 from bayesgeo.inference.trace import THINNED_SCALES
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.guarded import MOST_ROUNDING
 
 
 def _by_bridge(posterior: Posterior, values: dict[str, Array], heights: Array) -> Evidence:
@@ -53,7 +54,12 @@ def _estimate(posterior: Posterior) -> Evidence:
     if posterior.problem.fixed_at:
         return Evidence(reason="its Student-t scales were held, not sampled; fit it by 'gibbs'")
     if not posterior.problem.free:
-        return Evidence(posterior.likelihood(np.empty(0), with_gradient=False)[0], 0.0)
+        value, _, rounding = posterior.likelihood.solver.evaluate(posterior.problem.fixed, False)
+        if rounding > MOST_ROUNDING:
+            return Evidence(
+                reason="rounding spoils it, as the noise is so small beside the sources"
+            )
+        return Evidence(value + posterior.problem.log_jacobian, 0.0)
     if posterior.method in ("nuts", "gibbs") and not posterior.explicit:
         if posterior.tree.attrs.get("stuck"):
             return Evidence(reason="the chains are stuck on one cause of an outlier")

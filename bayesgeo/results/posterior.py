@@ -12,6 +12,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
+from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional
@@ -143,12 +144,14 @@ class Posterior:
         """Run work on each component's Gaussian, with random numbers that are its own."""
         solver, chosen = self.likelihood.solver, components or self.components
         seed = self.seed if seed is None else seed
-        if self.single and len(chosen) == 1:
-            return iter([work(self.only, np.random.default_rng([seed]))])
-        return threaded_map(
-            lambda k: work(solver.condition(chosen[k]), np.random.default_rng([seed, k, 1])),
-            range(len(chosen)),
-        )
+
+        def run(k: int) -> Result:
+            with explaining_singularity():
+                if self.single and len(chosen) == 1:
+                    return work(self.only, np.random.default_rng([seed]))
+                return work(solver.condition(chosen[k]), np.random.default_rng([seed, k, 1]))
+
+        return threaded_map(run, range(len(chosen)))
 
     @cached_property
     def only(self) -> Conditional:

@@ -7,14 +7,17 @@ from functools import partial
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.solvers.coefficient import CoefficientSolver, summable_groups
+from bayesgeo.solvers.coefficient import CoefficientSolver
+from bayesgeo.solvers.coefficient_space import summable_groups
 from bayesgeo.solvers.dense import DenseSolver
 from bayesgeo.solvers.diagonal import DiagonalSolver
 from bayesgeo.solvers.layout import Layout
+from bayesgeo.solvers.orthogonal import OrthogonalSolver, reduced_groups
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Solver
 
 _MOST_DIAGONALISED = 3000
+_MOST_ORTHOGONAL = 4000  # coefficients; one likelihood then takes some ten seconds
 _SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
 
 
@@ -67,6 +70,22 @@ def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> 
         operations=operations + 300.0 * sparsity.stored,
         numbers=max(sparsity.stored, reweighted * layout.row_size),
         block=sparsity.panels[0].width if layout.is_banded else sparsity.panels[-1].width,
+    )
+
+
+def stable_plan(problem: Problem) -> Plan | None:
+    """The solver for where the others lose their digits; None if it cannot take this problem."""
+    size = sum(term.count for term in problem.bases)
+    if problem.kernels or size > _MOST_ORTHOGONAL:
+        return None
+    groups = reduced_groups(problem, size)
+    height = np.sum(groups < 0) + size * (1.0 + len(np.unique(groups[groups >= 0])))
+    return Plan(
+        make=lambda: OrthogonalSolver(problem, Layout(problem.bases, problem.linear.probes)),
+        name="QR factorisation",
+        operations=6.0 * height * size**2,
+        numbers=4 * height * size,
+        block=size,
     )
 
 

@@ -4,14 +4,15 @@ Data whose variances keep their ratios are summed once. The others (those with a
 scale, or a stated error plus an inferred one) are reweighted at each evaluation.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.maths.rounding import EPSILON, determinant_error
+from bayesgeo.maths.threads import lazy
+from bayesgeo.solvers.coefficient_space import CoefficientPosterior, DataDesign, summable_groups
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import (
@@ -22,17 +23,8 @@ from bayesgeo.solvers.normal_equations import (
     sum_rows,
 )
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.reading import Reading
-from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Solver
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Solver
 from bayesgeo.sources.parameters import Settings
-
-_KEPT_DESIGN = 2**26  # numbers
-
-
-def summable_groups(problem: Problem) -> Array:
-    """Each datum's group among those that are summed once, or −1."""
-    return problem.noise.proportional_groups(problem.free_in("noise"), problem.fixed["noise"])
 
 
 @dataclass(eq=False)
@@ -74,38 +66,19 @@ class CoefficientSolver(Solver):
         others = np.flatnonzero(groups < 0)
         self.noise_rows = np.append([group.first for group in self.groups], others).astype(int)
         self.reweighted = Prepared(layout, rows.take(others), self.pilot) if len(others) else None
+        whole = self.reweighted.design if self.reweighted and not self.groups else None
+        self.design = DataDesign(problem, layout, whole)
 
-    def condition(self, settings: Settings) -> "CoefficientConditional":
+    def condition(
+        self, settings: Settings, previous: Conditional | None = None
+    ) -> "CoefficientConditional":
         return CoefficientConditional(self, settings)
 
-    @lazy
-    def _whole_design(self) -> JointDesign | None:
-        if self.reweighted is not None and not self.groups:
-            return self.reweighted.design
-        if len(self.problem) * self.layout.row_size > _KEPT_DESIGN:
-            return None
-        return JointDesign.at(self.layout, self.problem.linear.probes)
 
-    def design_of(self, rows: Array) -> JointDesign:
-        """The design of any data, in any order; kept in memory only if the whole is small."""
-        if self._whole_design is not None:
-            return self._whole_design.take(rows)
-        ordered, back = np.unique(rows, return_inverse=True)
-        return JointDesign.at(self.layout, self.problem.linear.probes.take(ordered)).take(back)
-
-    def at_data(self, vectors: Array) -> Array:
-        """A c, for a vector or for each row."""
-        if self._whole_design is not None:
-            return self._whole_design.dot(vectors).T
-        every = np.arange(len(self.problem))
-        parts = chunks(len(every), self.layout.chunk_rows)
-        return np.concatenate([self.design_of(every[rows]).dot(vectors) for rows in parts]).T
-
-
-class CoefficientConditional(Conditional):
+class CoefficientConditional(CoefficientPosterior):
     def __init__(self, solver: CoefficientSolver, settings: Settings) -> None:
         self.solver, self.problem, self.settings = solver, solver.problem, settings
-        self.layout, groups = solver.layout, solver.groups
+        self.layout, self.design, groups = solver.layout, solver.design, solver.groups
         self.priors = {term: term.weights(settings[term.name]) for term in self.problem.bases}
         weights = 1 / self.problem.noise_variances(settings, solver.noise_rows)
         self.group_weights, self.row_weights = weights[: len(groups)], weights[len(groups) :]
@@ -116,7 +89,9 @@ class CoefficientConditional(Conditional):
         if solver.reweighted is not None:
             solver.reweighted.add_to(sums, self.row_weights)
         matrix = BlockMatrix(self.layout.sparsity, sums.gram)
+        of_data = matrix.diagonal()
         self.layout.add_priors(matrix, self.priors)
+        diagonal = matrix.diagonal()
         self.factor = BlockCholesky(matrix)
         step = self.factor.solve(sums.right - self._prior_dot(solver.pilot))
         self.solution = solver.pilot + step
@@ -125,13 +100,16 @@ class CoefficientConditional(Conditional):
         self.errors = np.empty(0)
         if solver.reweighted is not None:
             self.errors = solver.reweighted.residual - solver.reweighted.design.dot(step)
-        square = self.solution @ self._prior_dot(self.solution)
-        square += self.group_weights @ self.misfits + self.row_weights @ self.errors**2
+        self.misfit = float(self.group_weights @ self.misfits + self.row_weights @ self.errors**2)
+        square = self.solution @ self._prior_dot(self.solution) + self.misfit
         constant = len(self.problem) * LOG_TWO_PI
         self.log_likelihood = float(-(square + self._log_determinant() + constant) / 2)
 
-    def moved_to(self, settings: Settings) -> "CoefficientConditional":
-        return CoefficientConditional(self.solver, settings)
+        # The square is least at the solution, so it feels that one's error to second order only.
+        of_factor = determinant_error(diagonal, self.factor.forward)
+        of_solution = EPSILON * diagonal @ (of_factor * step**2 + EPSILON * self.solution**2)
+        of_sums = EPSILON * (sums.square + of_data @ step**2) if groups else 0.0
+        self.rounding = float(of_factor + of_solution + of_sums)
 
     def _log_determinant(self) -> float:
         """Of K: that of the posterior's precision, less the prior's and the noise's."""
@@ -148,7 +126,7 @@ class CoefficientConditional(Conditional):
     def _covariance(self) -> BlockMatrix:
         return self.factor.inverse()
 
-    def _covariances(self, design: JointDesign, group: int) -> Array:
+    def covariances(self, design: JointDesign, group: int) -> Array:
         # The factor loses fewer digits, but along a band the inverse is far cheaper.
         crossings = design.held_crossings(group) if self.layout.is_banded else None
         if crossings is None:
@@ -186,44 +164,5 @@ class CoefficientConditional(Conditional):
             )
         return gradient
 
-    @lazy
-    def _data_weights(self) -> Array:
-        return 1 / self.problem.noise_variances(self.settings)
-
-    def alpha(self) -> Array:
-        return self._data_weights * (self.problem.residual - self.solver.at_data(self.solution))
-
-    def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
-        def blocks(rows: Array) -> Array:
-            weights = self._data_weights[rows][:, :, None]
-            fitted = self._covariances(self.solver.design_of(rows.ravel()), rows.shape[1])
-            return weights * (np.eye(rows.shape[1]) - fitted * weights.swapaxes(1, 2))
-
-        def in_parts(rows: Array) -> Array:
-            parts = chunks(len(rows), self.layout.chunk_rows // rows.shape[1])
-            return np.concatenate([blocks(rows[part]) for part in parts])
-
-        return [in_parts(rows) for rows in stacks]
-
-    def mean(self, reading: Reading) -> Array:
-        return JointDesign.of(self.layout, reading.designs()).dot(self.solution)
-
-    def moments(self, reading: Reading) -> tuple[Array, Array]:
-        design = JointDesign.of(self.layout, reading.designs())
-        return design.dot(self.solution), self._covariances(design, reading.group)
-
-    def coefficient_means(self) -> dict[BasisTerm, Array]:
-        return self.layout.split(self.solution)
-
-    def _steps(self, count: int, rng: np.random.Generator) -> Array:
+    def steps(self, count: int, rng: np.random.Generator) -> Array:
         return self.factor.backward(rng.standard_normal((count, self.layout.size)))
-
-    def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
-        drawn = self.solution + self._steps(count, rng)
-        noise = self.problem.residual - self.solver.at_data(drawn) if with_noise else None
-        return Draws(self.layout.split(drawn), noise)
-
-    def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
-        probes = self.problem.linear.probes.take(rows)
-        steps = self.layout.split(self._steps(count, rng))
-        return np.array([term.design(probes).dot(own).T for term, own in steps.items()])

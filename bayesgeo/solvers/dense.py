@@ -1,19 +1,23 @@
 """The solver in data space: one Cholesky of the data's covariance. It takes any term."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.covariance import CovarianceSlope
+from bayesgeo.maths.rounding import EPSILON, determinant_error
 from bayesgeo.maths.threads import lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
-from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Solver
+from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.term import covariance_of
+
+_NEGLIGIBLE = 1e-4  # in the log-likelihood
 
 
 class DenseSolver(Solver):
@@ -21,16 +25,21 @@ class DenseSolver(Solver):
         self.problem, self.pairing = problem, Pairing(problem.linear.probes)
         self.reading_rows = 2**22 // max([len(problem), *(term.count for term in problem.bases)])
 
-    def condition(self, settings: Settings) -> "DenseConditional":
-        return DenseConditional(self, settings)
+    def condition(
+        self, settings: Settings, previous: Conditional | None = None
+    ) -> "DenseConditional":
+        if previous is None:
+            return DenseConditional(self, settings)
+        field = previous.reusable
+        if field is None or not field.holds_for(settings):
+            field = _FieldCovariance(self, settings)
+        return DenseConditional(self, settings, field)
 
-    def evaluate(self, settings: Settings, with_gradient: bool) -> tuple[float, Settings]:
-        conditional = self.condition(settings)
-        if not with_gradient:
-            return conditional.log_likelihood, {}
-        # Nothing else will need the factor, so invert it where it lies.
-        inverse = lapack.inverse_from_factor(conditional.factor).T
-        return conditional.log_likelihood, conditional.gradient_from(inverse)
+    def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
+        conditional, gradient = self.condition(settings), {}
+        if with_gradient:  # nothing else will need the factor, so invert it where it lies
+            gradient = conditional.gradient_from(lapack.inverse_from_factor(conditional.factor).T)
+        return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)
 
 
 class _FieldCovariance:
@@ -67,20 +76,26 @@ class DenseConditional(Conditional):
                 term.add_covariance(settings[term.name], self.pairing, total)
         if field is not None:
             total.add(field.upper)
-        self._field = field or _FieldCovariance(solver, settings)
+        self.reusable = field or _FieldCovariance(solver, settings)
         upper = total.matrix()
         upper.reshape(-1)[:: len(upper) + 1] += self.noise
+        diagonal = np.diagonal(upper).copy()
         self.factor = lapack.cholesky(upper.T)
         self.whitened = lapack.solve_rows(self.factor, self.problem.residual)
         square = self.whitened @ self.whitened
         log_determinant = 2 * np.log(np.diagonal(self.factor)).sum()
         self.log_likelihood = float(-(square + log_determinant + len(upper) * LOG_TWO_PI) / 2)
         self._alpha = lapack.solve_rows(self.factor, self.whitened, transposed=True)
+        self.misfit = float(self.noise @ self._alpha**2)
+        self.rounding = self._rounding(diagonal)
 
-    def moved_to(self, settings: Settings) -> "DenseConditional":
-        same = self._field.holds_for(settings)
-        field = self._field if same else _FieldCovariance(self.solver, settings)
-        return DenseConditional(self.solver, settings, field)
+    def _rounding(self, diagonal: Array) -> float:
+        of_square = EPSILON * float(diagonal @ self._alpha**2)
+        # K is no smaller than the noise, which bounds the error for nothing.
+        of_determinant = EPSILON * float(np.sum(diagonal / self.noise))
+        if of_determinant > _NEGLIGIBLE:
+            of_determinant = determinant_error(diagonal, partial(lapack.solve_rows, self.factor))
+        return of_square + of_determinant
 
     def alpha(self) -> Array:
         return self._alpha
@@ -138,7 +153,7 @@ class DenseConditional(Conditional):
         noise = np.sqrt(self.noise) * rng.standard_normal(shape)
         made, prior = noise.copy(), {}
         if problem.kernels:
-            made += self._field.kernel_root.correlate(rng.standard_normal(shape))
+            made += self.reusable.kernel_root.correlate(rng.standard_normal(shape))
         for term in problem.bases:
             weights = term.weights(self.settings[term.name])
             prior[term] = term.precision.draw(weights, rng.standard_normal((count, term.count)))

@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from bayesgeo.errors import warn
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threads_for
 from bayesgeo.solvers.choice import Plan, plans
+from bayesgeo.solvers.guarded import (
+    MOST_ROUNDING,
+    PRECISION_REMEDY,
+    GuardedSolver,
+    PrecisionError,
+    explaining_singularity,
+)
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Solver
 
-_NUMERICAL_FAILURES = (np.linalg.LinAlgError, ZeroDivisionError, OverflowError)
 # NUTS takes some 40,000 gradients: a few minutes on two cores at this many operations each.
 _CHEAP_OPERATIONS = 4e8
 _TINY_OPERATIONS, _TINY_DATA = 3e7, 2000
@@ -42,18 +49,17 @@ class Likelihood:
 
     @cached_property
     def solver(self) -> Solver:
-        return self.plan.build()
+        with explaining_singularity():
+            return GuardedSolver(self.plan.build())
 
     def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
         """The value and its gradient; −∞ where there is none."""
         problem, gradient = self.problem, np.zeros(len(theta))
         if not problem.allows(theta):
             return -np.inf, gradient
-        solver = self.solver
         try:
-            with np.errstate(all="ignore"):
-                value, parts = solver.evaluate(problem.settings(theta), with_gradient)
-        except _NUMERICAL_FAILURES:
+            value, parts, _ = self.solver.evaluate(problem.settings(theta), with_gradient)
+        except PrecisionError:
             return -np.inf, gradient
         for slot in problem.free.values() if with_gradient else ():
             gradient[slot.index] = parts[slot.term].get(slot.name, 0.0)
@@ -61,17 +67,25 @@ class Likelihood:
             return -np.inf, np.zeros(len(theta))
         return value + problem.log_jacobian, gradient
 
+    def checked_value(self, theta: Array) -> float:
+        """The value for a user, who is told if rounding has spoilt it."""
+        if not self.problem.allows(theta):
+            return -np.inf
+        try:
+            value, _, rounding = self.solver.evaluate(self.problem.settings(theta), False)
+        except PrecisionError:
+            warn(f"Rounding spoils this log-likelihood, so it is given as −∞: {PRECISION_REMEDY}")
+            return -np.inf
+        if rounding > MOST_ROUNDING:
+            warn(f"Rounding may move this log-likelihood by {rounding:.1f}: {PRECISION_REMEDY}")
+        return value + self.problem.log_jacobian
+
     def condition(self, theta: Array, previous: Conditional | None = None) -> Conditional | None:
         """The posterior of the field; None where there is no likelihood."""
         if not self.problem.allows(theta):
             return None
-        solver = self.solver
         try:
-            with np.errstate(all="ignore"):
-                settings = self.problem.settings(theta)
-                conditional = (
-                    solver.condition(settings) if previous is None else previous.moved_to(settings)
-                )
-        except _NUMERICAL_FAILURES:
+            conditional = self.solver.condition(self.problem.settings(theta), previous)
+        except PrecisionError:
             return None
         return conditional if np.isfinite(conditional.log_likelihood) else None

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,18 +24,32 @@ class Draws:
     noise: Array | None
 
 
+class Evaluation(NamedTuple):
+    """The log-likelihood, its gradient, and about how far rounding may have moved the first."""
+
+    value: float
+    gradient: Settings
+    rounding: float
+
+
 class Conditional(ABC):
     """The posterior given ``settings``. y is the data less their prior mean, and K its covariance.
 
-    ``log_likelihood`` is the log density of y, in nT, with every term integrated out.
+    Attributes
+    ----------
+    log_likelihood, rounding
+        The log density of y, in nT, with every term integrated out; and its likely rounding error.
+    misfit
+        The sum of squares that the posterior mean leaves, in units of the noise.
+    reusable
+        Work that its solver may use again for other settings.
     """
 
     settings: Settings
     log_likelihood: float
-
-    @abstractmethod
-    def moved_to(self, settings: Settings) -> "Conditional":
-        """The posterior for other settings, with any of this one's work that still holds."""
+    rounding: float
+    misfit: float
+    reusable: Any = None
 
     @abstractmethod
     def gradient(self) -> Settings:
@@ -79,10 +94,11 @@ class Solver(ABC):
     reading_rows: int
 
     @abstractmethod
-    def condition(self, settings: Settings) -> Conditional:
-        """Factorise. This raises ``LinAlgError`` if K is singular to rounding."""
+    def condition(self, settings: Settings, previous: Conditional | None = None) -> Conditional:
+        """Factorise, with any of the work in ``previous`` that still holds."""
 
-    def evaluate(self, settings: Settings, with_gradient: bool) -> tuple[float, Settings]:
+    def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
         """The log-likelihood and its gradient alone, which a solver may find more cheaply."""
         conditional = self.condition(settings)
-        return conditional.log_likelihood, conditional.gradient() if with_gradient else {}
+        gradient = conditional.gradient() if with_gradient else {}
+        return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)

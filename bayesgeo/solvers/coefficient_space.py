@@ -1,0 +1,106 @@
+"""What follows from a posterior of the coefficients, whichever solver found it."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.solvers.joint_design import JointDesign
+from bayesgeo.solvers.layout import Layout
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.solvers.reading import Reading
+from bayesgeo.solvers.solver import Conditional, Draws
+from bayesgeo.sources.basis import BasisTerm
+
+_KEPT_DESIGN = 2**26  # numbers
+
+
+def summable_groups(problem: Problem) -> Array:
+    """Each datum's group among those whose variances keep their ratios, or −1."""
+    return problem.noise.proportional_groups(problem.free_in("noise"), problem.fixed["noise"])
+
+
+class DataDesign:
+    """The matrix A from the coefficients to the data; kept in memory only if it is small."""
+
+    def __init__(self, problem: Problem, layout: Layout, whole: JointDesign | None = None) -> None:
+        self.probes, self.layout, self._given = problem.linear.probes, layout, whole
+
+    @lazy
+    def _whole(self) -> JointDesign | None:
+        if self._given is not None or len(self.probes) * self.layout.row_size > _KEPT_DESIGN:
+            return self._given
+        return JointDesign.at(self.layout, self.probes)
+
+    def take(self, rows: Array) -> JointDesign:
+        """Any of its rows, in any order."""
+        if self._whole is not None:
+            return self._whole.take(rows)
+        ordered, back = np.unique(rows, return_inverse=True)
+        return JointDesign.at(self.layout, self.probes.take(ordered)).take(back)
+
+    def dot(self, vectors: Array) -> Array:
+        """A c, for a vector or for each row."""
+        if self._whole is not None:
+            return self._whole.dot(vectors).T
+        every = np.arange(len(self.probes))
+        parts = chunks(len(every), self.layout.chunk_rows)
+        return np.concatenate([self.take(every[rows]).dot(vectors) for rows in parts]).T
+
+
+class CoefficientPosterior(Conditional):
+    """``solution`` is the coefficients' mean, as the layout's vector; Σ is their covariance."""
+
+    problem: Problem
+    layout: Layout
+    design: DataDesign
+    solution: Array
+
+    @abstractmethod
+    def covariances(self, design: JointDesign, group: int) -> Array:
+        """The diagonal blocks of A Σ Aᵀ, for each ``group`` rows of this design in turn."""
+
+    @abstractmethod
+    def steps(self, count: int, rng: np.random.Generator) -> Array:
+        """Draws of N(0, Σ), one a row."""
+
+    @lazy
+    def _data_weights(self) -> Array:
+        return 1 / self.problem.noise_variances(self.settings)
+
+    def alpha(self) -> Array:
+        return self._data_weights * (self.problem.residual - self.design.dot(self.solution))
+
+    def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
+        def blocks(rows: Array) -> Array:
+            weights = self._data_weights[rows][:, :, None]
+            fitted = self.covariances(self.design.take(rows.ravel()), rows.shape[1])
+            return weights * (np.eye(rows.shape[1]) - fitted * weights.swapaxes(1, 2))
+
+        def in_parts(rows: Array) -> Array:
+            parts = chunks(len(rows), self.layout.chunk_rows // rows.shape[1])
+            return np.concatenate([blocks(rows[part]) for part in parts])
+
+        return [in_parts(rows) for rows in stacks]
+
+    def mean(self, reading: Reading) -> Array:
+        return JointDesign.of(self.layout, reading.designs()).dot(self.solution)
+
+    def moments(self, reading: Reading) -> tuple[Array, Array]:
+        design = JointDesign.of(self.layout, reading.designs())
+        return design.dot(self.solution), self.covariances(design, reading.group)
+
+    def coefficient_means(self) -> dict[BasisTerm, Array]:
+        return self.layout.split(self.solution)
+
+    def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
+        drawn = self.solution + self.steps(count, rng)
+        noise = self.problem.residual - self.design.dot(drawn) if with_noise else None
+        return Draws(self.layout.split(drawn), noise)
+
+    def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
+        probes = self.problem.linear.probes.take(rows)
+        steps = self.layout.split(self.steps(count, rng))
+        return np.array([term.design(probes).dot(own).T for term, own in steps.items()])
