@@ -23,6 +23,7 @@ from .sources.kernel import ExternalKernel as ExternalKernel, InternalKernel as 
 from .sources.noise import Noise as Noise
 from .sources.offsets import SiteOffsets as SiteOffsets
 from .sources.parameters import Prior as Prior
+from .sources.remainder import Remainder as Remainder
 from .sources.time import Splines as Splines
 
 __version__: str

@@ -28,7 +28,7 @@ __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "ste
 
 
 def _term(fit: Fit) -> DampedTerm:
-    (term, *others) = problem_of(fit).terms
+    (term, *others) = (term for term in problem_of(fit).terms if not term.part_of)
     if others or not term.is_damped:
         raise InputError("The classical results need a fit whose only source is damped by a norm.")
     return cast(DampedTerm, term)

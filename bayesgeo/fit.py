@@ -1,6 +1,7 @@
 """A fitted model."""
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -14,15 +15,19 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
 from bayesgeo.inference import fitting
 from bayesgeo.inference.options import Options
+from bayesgeo.inference.progress import log
 from bayesgeo.inference.trace import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.model import Model, lineariser_of
 from bayesgeo.results import coefficients, cross_validation, prediction, separation
-from bayesgeo.results.calibration import Calibration, calibrate, prior_influence
-from bayesgeo.results.completion import complete
+from bayesgeo.results.calibration import Calibration, calibrate
+from bayesgeo.results.completion import complete, record_checks, recorded_checks
 from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.summary import summary_table, summary_text
+from bayesgeo.results.verdict.check import FAILED
+from bayesgeo.results.verdict.status import headline, status_of
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.specification import model_checksum
 
@@ -72,6 +77,8 @@ class Fit:
             complete(posterior, progress)
         for text in self.warnings:
             warn(text)
+        if status_of(checks := recorded_checks(posterior)) == FAILED:
+            log.warning(f"{headline(checks)} Print its calibration() for the reasons.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self.model, self.idata)
@@ -92,7 +99,8 @@ class Fit:
 
     def __repr__(self) -> str:
         title = f"Fit by {self.method} of {self.model.data!r}"
-        return "\n".join([title, summary_text(self.summary()), *self.warnings])
+        status = headline(recorded_checks(self._posterior))
+        return "\n".join([title, summary_text(self.summary()), *self.warnings, status])
 
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
         """``parameter, mean, sd, lo, hi, r_hat, ess, unit`` for each hyperparameter.
@@ -216,13 +224,16 @@ class Fit:
         return evidence.value, evidence.error
 
     def calibration(self, by: Any = "site") -> Calibration:
-        """Coverage, residuals, outliers, and how much the priors matter; ``by`` is as for ``loo``."""
+        """Whether the fit is to be trusted (``.status``), and why; ``by`` is as for ``loo``."""
+        posterior = self._posterior
         if not (isinstance(by, str) and by == "site"):
-            return calibrate(self._posterior, self.loo(by))
-        left_out = cross_validation.by_site(self._posterior)
-        refits = int(left_out["refitted"].sum())
+            left_out = self.loo(by)
+            return calibrate(posterior, lambda: left_out)
+        refits = cross_validation.refit_count(posterior)
         if refits not in self._calibrations:
-            self._calibrations[refits] = calibrate(self._posterior, left_out)
+            found = calibrate(posterior, partial(cross_validation.by_site, posterior))
+            self._calibrations[refits] = found
+            record_checks(posterior, found.checks)
         return self._calibrations[refits]
 
     def save(self, path: str | PathLike[str]) -> None:

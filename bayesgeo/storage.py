@@ -1,6 +1,7 @@
 """Fit files: one netCDF file that holds the draws, the data and the model. See docs/files.md."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -10,15 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import BayesgeoWarning, InputError
 from bayesgeo.field.data import Data
+from bayesgeo.first_defaults import pin_first_defaults
 from bayesgeo.formats.output import replacing
 from bayesgeo.inference.trace import linearisation_point
 from bayesgeo.migration import from_format_1
 from bayesgeo.model import Model, lineariser_of
 from bayesgeo.specification import decode_model, encode_model
 
-FORMAT = 2
+FORMAT = 3
 
 
 def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
@@ -71,7 +73,11 @@ def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
         data = Data(table, notes=json.loads(stored.attrs["notes"]))
         if data.checksum != tree.attrs["data_checksum"]:
             raise ValueError("the data do not match their checksum")
-        model = decode_model(json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes()), data)
+        tables = json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes())
+        if tree.attrs["bayesgeo_format"] < 3:
+            pin_first_defaults(tables, data)
+        with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
+            model = decode_model(tables, data)  # it has warned once, when it was first built
         tree, lineariser = (
             tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"]),
             lineariser_of(model),

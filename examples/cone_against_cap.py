@@ -11,7 +11,7 @@ import bayesgeo as bg
 
 OUTPUT = Path(__file__).parent / "output"
 OUTPUT.mkdir(exist_ok=True)
-CAP = {"centre": (47, 2), "half_angle": 5}
+CAP = {"centre": (47, 2), "half_angle": 5, "remainder": True}
 warnings.filterwarnings("ignore", ".*far from the data's heights")
 rng = np.random.default_rng(0)
 

@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import matplotlib
 import pytest
@@ -16,7 +15,8 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 
 @pytest.fixture(scope="session")
 def real_files():
-    folder = Path(os.environ.get("BAYESGEO_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+    from tests.plain import DATA_FOLDER as folder
+
     if not folder.is_dir():
         pytest.skip("the public data files are not here; set BAYESGEO_TEST_DATA")
     return folder

@@ -1,5 +1,6 @@
 """Slow and obvious versions of what the package computes, and small data to try them on."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesgeo.model import lineariser_of
 
 A = 6371.2
 TESTS = Path(__file__).parent
+DATA_FOLDER = Path(os.environ.get("BAYESGEO_TEST_DATA", TESTS.parents[1] / "shared/data"))
 
 
 def harmonic_labels(degree):

@@ -52,7 +52,9 @@ def hat_splines(timescale):
 def test_a_long_timescale(timescale):
     data = measured(plain.scattered(16, year=YEARS), 30, 1)
     time = bg.Splines(spacing=1, order=2, derivative=1, timescale=timescale)
-    model = bg.Model(data, [bg.SphericalHarmonics("a", degree=1, damping=1e-9, time=time)], noise=30)
+    model = bg.Model(
+        data, [bg.SphericalHarmonics("a", degree=1, damping=1e-9, time=time)], noise=30
+    )
     in_time, gram = hat_splines(timescale)
     design = (in_time[:, :, None] * plain.field_design(data, 1)[:, None]).reshape(48, -1)
     precision = mpmath.zeros(15)

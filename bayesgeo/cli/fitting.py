@@ -11,6 +11,15 @@ from bayesgeo.errors import InputError
 Draws = Annotated[int | None, typer.Option(help="Draws in each chain. Default 1000.")]
 
 
+def _say_verdict(fitted: Any) -> None:
+    from bayesgeo.fit import posterior_of
+    from bayesgeo.results.completion import recorded_checks
+    from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
+
+    checks = recorded_checks(posterior_of(fitted))
+    o.say("\n".join([*check_lines(checks), SCOPE, headline(checks)]))
+
+
 def demo(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Where the two files go.")
@@ -35,6 +44,7 @@ def demo(
     o.emit(fitted.summary().round(3), None)
     fitted.report(page)
     o.say(f"Wrote {saved} and {page}.")
+    _say_verdict(fitted)
 
 
 def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[int, int]] | None:
@@ -107,3 +117,4 @@ def fit(
     if report is not None:
         fitted.report(report)
         o.say(f"Wrote {report}.")
+    _say_verdict(fitted)

@@ -52,6 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     log, handler = logging.getLogger("bayesgeo"), logging.StreamHandler(sys.stderr)
     log.setLevel(logging.INFO)
+    # A command ends with a fit's status, so it need not be logged on the way.
+    handler.addFilter(lambda record: record.levelno < logging.WARNING)
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():

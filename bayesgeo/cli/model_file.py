@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.cli.presets import PRESETS
-from bayesgeo.errors import InputError, unknown, warn
+from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, is_main_field, sites_of
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.observations import Observations
+from bayesgeo.first_defaults import pin_first_defaults
 from bayesgeo.formats import datasets
 from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.reading import read_coefficients
@@ -74,6 +76,7 @@ def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] 
         "spherical-harmonics",
     ):
         source = {"min_degree": degrees[0], "degree": degrees[1]} | source
+        source.pop("remainder", None)
     for key in ("mean", "classes"):
         if isinstance(source.get(key), str):
             source[key] = read_grid(folder / source[key], labels=key == "classes")
@@ -83,6 +86,20 @@ def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] 
     return source
 
 
+def _take_version(tables: dict[str, Any]) -> int:
+    version = tables.pop("version", 1)
+    if version not in (1, 2):
+        raise InputError(f"this bayesgeo reads version 1 or 2, not {version!r}. Upgrade bayesgeo.")
+    return int(version)
+
+
+def _drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
+    """A preset infers an sd only where no error is stated, which may be nowhere."""
+    if "sd" not in noise and not np.isnan(Observations(data).stated).any():
+        noise.pop("by_element", None)
+        noise.pop("by_height", None)
+
+
 def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
     """The model that a preset or a file describes, for these data."""
     path = PRESETS.get(name, Path(name))
@@ -90,7 +107,8 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
         raise unknown("preset", name, PRESETS)
     tables = _tables(path)
     try:
-        check_keys(tables, ["source", "noise", "mean"], "the model")
+        check_keys(tables, ["version", "source", "noise", "mean"], "the model")
+        version = _take_version(tables)
         if isinstance(tables.get("source"), list):
             tables["source"] = [
                 _with_files(source, path.parent, data, degrees)
@@ -104,6 +122,13 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
             tables["mean"] = read_coefficients(
                 mean if mean.lower() == "igrf" else path.parent / mean
             )
+        if version < 2 and (pinned := pin_first_defaults(tables, data)):
+            log.info(
+                f"{path.name} has no line `version = 2` at its top, so {listing(pinned)} keeps the "
+                "default prior of version 1. That of version 2 suits anomalies and small surveys."
+            )
+        if name in PRESETS:
+            _drop_unused_levels(tables.get("noise", {}), data)
         return decode_model(tables, data)
     except InputError as error:
         raise error if name in PRESETS else InputError(f"{path.name}: {error}") from None

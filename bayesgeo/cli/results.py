@@ -18,6 +18,19 @@ Refit = Annotated[
 ]
 
 
+def _load_with_status(file: Path) -> "Fit":
+    """Whoever takes numbers from a fit that failed its checks is told so again."""
+    from bayesgeo.fit import load, posterior_of
+    from bayesgeo.results.completion import recorded_checks
+    from bayesgeo.results.verdict.check import FAILED
+    from bayesgeo.results.verdict.status import headline, status_of
+
+    loaded = load(file)
+    if status_of(checks := recorded_checks(posterior_of(loaded))) == FAILED:
+        warn(f"{file.name}: {headline(checks)} Its report gives the reasons.")
+    return loaded
+
+
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
     from bayesgeo.fit import load
 
@@ -32,9 +45,8 @@ def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
 
 def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
     """Print the hyperparameters, with R-hat and effective sample size."""
-    from bayesgeo.fit import load
 
-    loaded = load(fit)
+    loaded = _load_with_status(fit)
     o.emit(loaded.summary(interval=interval), output)
     for text in loaded.warnings:
         warn(text)
@@ -53,9 +65,9 @@ def predict(
     output: o.Output = None,
 ) -> None:
     """Print the field, with sd and interval, at points or on a grid."""
-    from bayesgeo.fit import load, posterior_of
+    from bayesgeo.fit import posterior_of
 
-    loaded = load(fit)
+    loaded = _load_with_status(fit)
     where = load_points(_box=posterior_of(loaded).region)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
@@ -72,10 +84,10 @@ def coefficients(
     output: o.Output = None,
 ) -> None:
     """Print a source's coefficients; an output ending in .shc gets that format."""
-    from bayesgeo.fit import load, posterior_of
+    from bayesgeo.fit import posterior_of
     from bayesgeo.results.coefficients import one_term
 
-    loaded = load(fit)
+    loaded = _load_with_status(fit)
     if output is not None and output.suffix.lower() == ".shc":
         loaded.coefficients(source, degree=degree, year=year).to_shc(output)
         return

@@ -90,16 +90,29 @@ class GaussCoefficients:
 
     def at(self, year: float, *, rate: bool = False) -> "GaussCoefficients":
         """The set at one date, or its rate. At a break point the rate is the later piece's."""
+        if rate and self.rates:
+            raise InputError(f"{self.name} holds rates already. Leave out rate=True.")
         if (splines := splines_of(self)) is None:
-            return (
-                replace(self, values=0 * self.values, covariance=None, rates=True) if rate else self
-            )
+            return self._snapshot_at(year, rate)
         if not covers(self, np.array([year]))[0]:
             raise InputError(f"{span_text(self)}, not {year:g}. Choose a date in that span.")
         values = splines.matrix(np.array([float(year)]), int(rate))[0] @ self.values
         return replace(
             self, values=values, breaks=None, order=1, epoch=float(year), rates=rate or self.rates
         )
+
+    def _snapshot_at(self, year: float, rate: bool) -> "GaussCoefficients":
+        if self.epoch is None:  # a field that does not change
+            zeros = replace(self, values=0 * self.values, covariance=None, rates=True)
+            return zeros if rate else self
+        if rate:
+            raise InputError(
+                f"{self.name} is a snapshot of {self.epoch:g}, which has no rate. Take the rate from "
+                "the set that varies in time: for a fit, coefficients(source) without a year."
+            )
+        if abs(year - self.epoch) > 1 and np.abs(self.values).max() > _MAIN_FIELD:
+            warn(f"{self.name} is a snapshot of {self.epoch:g}, and is not moved to {year:g}.")
+        return self
 
     def truncate(self, degree: int, *, min_degree: int = 1) -> "GaussCoefficients":
         """Keep degrees ``min_degree`` to ``degree``; the lower ones become zero."""
@@ -178,6 +191,7 @@ class GaussCoefficients:
         """X, Y, Z, H, D, I, F and their rates, in the frame of the points.
 
         Points dated outside the model's span are left empty, with a warning that counts them.
+        So are the rates of a snapshot of the main field, which are unknown.
         """
         points = as_points(points)
         if self.breaks is not None and np.isnan(points.year).any():
@@ -216,6 +230,8 @@ class GaussCoefficients:
 
         for_each_chunk(fill, len(points), 2**14)
         out[:, np.flatnonzero(~inside)] = np.nan
+        if is_main_field:  # a snapshot of it has an unknown rate, not a rate of zero
+            out[[order > 0 for _, order in wanted]] = np.nan
         return as_dataset(
             points,
             {

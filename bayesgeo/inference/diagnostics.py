@@ -70,6 +70,13 @@ def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[
     return problems
 
 
+def is_only_rough(problem: str) -> bool:
+    """Whether this is one of ``sampling_problems``, whose figures say how much it matters."""
+    return (
+        problem.startswith(("The chains disagree", "The effective sample")) or "diverged" in problem
+    )
+
+
 def coefficient_problems(coefficients: dict[str, Array]) -> list[str]:
     """The same for sampled coefficients, of which a few out of many may exceed 1.01 by chance."""
     problems = []

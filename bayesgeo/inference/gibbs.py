@@ -20,13 +20,13 @@ from bayesgeo.inference.density import Density
 from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.optimise import laplace_covariance
-from bayesgeo.inference.progress import tracked
+from bayesgeo.inference.progress import Estimate, is_watched, tracked
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.solvers.tails import Tails
+from bayesgeo.solvers.tails import Tails, draw_for_tails
 from bayesgeo.sources.basis import BasisTerm
 
 _WANTED_ACCEPTANCE = 0.3
@@ -120,7 +120,7 @@ class _Chain:
 
     def draw_field(self) -> dict[BasisTerm, Array]:
         with_noise = any(tails.owner == "noise" for tails in self.density.tails)
-        draws = self.conditional.draw(1, self.rng, with_noise)
+        draws = draw_for_tails(self.problem, self.conditional, self.rng, with_noise)
         if self.jumps is not None:
             draws = self.jumps(draws, self.conditional.settings, self.rng).draws
         self.squares = {tails: tails.squares(draws) for tails in self.density.tails}
@@ -219,11 +219,15 @@ class Sampler:
             pooled, effective = np.concatenate(draws), float(np.median(_effective_sizes(draws)))
             self.proposals = [proposal.refitted(pooled, effective) for proposal in self.proposals]
 
-    def warm_up(self, sweeps: int) -> None:
+    def warm_up(self, sweeps: int, to_follow: int) -> None:
         each, visited = max(1, sweeps // _WARM_UP_STAGES), []
-        for stage in tracked(range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress):
+        estimate = Estimate("Warming up and sampling", self.progress)
+        for stage in tracked(
+            range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress and is_watched()
+        ):
             stages = threaded_map(lambda chain: chain.warm_up(each, self.proposals), self.chains)
             visited.append(np.array(list(stages)))
+            estimate.update(each * (stage + 1) / (sweeps + to_follow))
             self._refit_proposals(np.concatenate(visited[min(stage, 1) :], axis=1))
 
     def sample(self, draws: int, stride: int) -> None:

@@ -104,7 +104,9 @@ def _follow_mode(likelihood: Likelihood, mode: Array | None) -> tuple[Array | No
 
     density = Density(likelihood)
     starts = 8 if mode is None and likelihood.is_cheap else 1
-    mode = optimise.maximise(density, starts, np.random.default_rng(0), first=mode).u
+    mode = optimise.maximise(
+        density, starts, np.random.default_rng(0), first=mode, progress=mode is None
+    ).u
     return mode, problem.settings(density.theta(mode))
 
 

@@ -15,7 +15,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 
 _STORED_SCALES = 10**6
-_GIBBS_OPERATIONS = 1.5e13  # chains that mix slowly run on until they have cost some minutes
+_GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
 _MOST_THINNING = 8
 
 
@@ -38,7 +38,9 @@ def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
 def _by_nuts(density: Density, mode: Array, options: Options) -> Outcome:
     log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} draws.")
     shear, width = Shear(density), np.ones(density.size)
-    width[: density.scalars] = np.minimum(density.priors.width, 1.0)
+    if density.scalars:  # chains start well apart, but not so far out that they never get back
+        sd = np.sqrt(np.diag(optimise.laplace_covariance(density, mode)))
+        width[: density.scalars] = np.minimum(np.minimum(density.priors.width, 1.0), 10 * sd)
 
     def sheared(point: Array) -> tuple[float, Array]:
         value, gradient = density(shear.backward(point))
@@ -69,7 +71,7 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
 def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> gibbs.Sampler:
     log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} sweeps.")
     sampler = gibbs.Sampler(density, mode, options.chains, options.seed, options.progress)
-    sampler.warm_up(options.tune)
+    sampler.warm_up(options.tune, options.draws)
     sampler.sample(options.draws, stride)
     total = options.chains * options.draws
     wanted = min(1.25 * MIN_ESS, total / 2)

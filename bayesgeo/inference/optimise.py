@@ -1,15 +1,18 @@
 """Finding the mode of the likelihood or the posterior."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from bayesgeo.inference.density import Density, Shear
-from bayesgeo.inference.progress import tracked
+from bayesgeo.inference.progress import say_expected, tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
+
+_USUAL_STEPS = 60
 
 
 class Mode(NamedTuple):
@@ -60,6 +63,14 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     return Mode(height, shear.backward(best * unit))
 
 
+def _say_expected_time(density: Density, start: Array) -> None:
+    """A costly model climbs once, so there is no rate of finished climbs to go by."""
+    density.log_density(start)  # this may compile
+    began = time.monotonic()
+    density(start)
+    say_expected("Optimising", _USUAL_STEPS * (time.monotonic() - began))
+
+
 def maximise(
     density: Density,
     starts: int,
@@ -81,6 +92,8 @@ def maximise(
     points = [at(priors.centre) if first is None else first]
     points += [scattered() for _ in range(starts - 1 if len(priors) else 0)]
     _ = density.likelihood.solver  # built once, before the threads need it
+    if progress and not density.likelihood.is_cheap:
+        _say_expected_time(density, points[0])
     climbs = threaded_map(lambda u: climb(density, u, with_prior), points)
     found = max(tracked(climbs, len(points), "Optimising", progress), key=lambda mode: mode.height)
     for _attempt in range(30):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesgeo.errors import InputError, listing, unknown
+from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.inference.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
 
@@ -113,6 +113,8 @@ def choose_options(
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     coefficients = 1 + sum(term.count for term in likelihood.problem.field_bases)
+    if draws and method in ("exact", "mle", "map") and not likelihood.problem.field_bases:
+        warn(f"draws does nothing for {method!r} on kernels, which have no coefficients to draw.")
     short = method == "gibbs" and not likelihood.is_cheap
     most_draws = 500 if short else 1000
     return Options(

@@ -5,12 +5,19 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.inference.compat import INTERPRETED, pm, pt, pytensor
 from bayesgeo.inference.numpy_function import numpy_function
 from bayesgeo.maths import Array
-from bayesgeo.sources.parameters import COMPONENT_ARGUMENTS, Parameter, Prior, nested_settings
+from bayesgeo.sources.parameters import (
+    COMPONENT_ARGUMENTS,
+    DepthPrior,
+    Parameter,
+    Prior,
+    nested_settings,
+)
 
 _LEAST_MASS = 0.001
 _MASS_DRAWS = 200_000
@@ -100,8 +107,33 @@ def _drawn_mass(name: str, prior: Prior, low: float, high: float) -> float:
     return float(np.mean((drawn > low) & (drawn < high)))
 
 
+def _add_depth_prior(name: str, lower: float, upper: float, depth: float, sigma: float) -> Any:
+    middle = np.log(depth / (upper - lower - depth))
+
+    def logp(radius: Any) -> Any:
+        above, below = upper - radius, radius - lower
+        density = pm.logp(pm.Normal.dist(middle, np.float64(sigma)), pt.log(above / below))
+        density += pt.log((upper - lower) / (above * below))
+        return pt.switch((above > 0) & (below > 0), density, -np.inf)
+
+    def random(rng: np.random.Generator, size: Any = None) -> Array:
+        return np.asarray(upper - (upper - lower) * expit(rng.normal(middle, sigma, size)))
+
+    return pm.CustomDist(
+        name,
+        logp=logp,
+        random=random,
+        support_point=lambda *_: pt.as_tensor(np.float64(upper - depth)),
+        default_transform=pm.distributions.transforms.Interval(
+            np.float64(lower), np.float64(upper)
+        ),
+    )
+
+
 def add_prior(name: str, parameter: Parameter) -> Any:
     """Add a parameter's prior to the current PyMC model, truncated to its range if need be."""
+    if isinstance(parameter.setting, DepthPrior):
+        return _add_depth_prior(name, **parameter.setting.arguments)
     prior, (low, high) = parameter.setting, np.array(parameter.prior_range, dtype=float)
     family, arguments = _family(name, prior), _arguments(name, prior, _add_upper_level)
     dist, is_nested = _checked(name, prior, arguments), bool(nested_settings(prior))

@@ -1,6 +1,8 @@
 """Progress on standard error."""
 
 import logging
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -12,9 +14,53 @@ Item = TypeVar("Item")
 log = logging.getLogger("bayesgeo")
 
 
-def tracked(items: Iterable[Item], total: int, label: str, shown: bool) -> Iterator[Item]:
-    """A bar, if someone is watching a terminal or a notebook."""
+_FIRST_ESTIMATE = 5.0  # seconds of work before its rate is known
+_WORTH_SAYING = 20.0  # seconds
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 90:
+        return f"{round(seconds, -1):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:.1f} hours"
+
+
+def is_watched() -> bool:
+    """Whether a terminal or a notebook can show a bar, which has its own estimate of the time."""
     console = Console(stderr=True)
-    if shown and total > 1 and (console.is_terminal or console.is_jupyter):
-        items = track(items, label, total, console=console, transient=True)
-    yield from items
+    return console.is_terminal or console.is_jupyter
+
+
+def say_expected(label: str, seconds: float) -> None:
+    if seconds >= _WORTH_SAYING:
+        print(f"{label}: about {_in_words(seconds)} to go.", file=sys.stderr, flush=True)
+
+
+class Estimate:
+    """Says how long some work will take: soon after its start, and then ever more rarely."""
+
+    def __init__(self, label: str, shown: bool) -> None:
+        self.label, self.start = label, time.monotonic()
+        self._due = _FIRST_ESTIMATE if shown else float("inf")
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.start
+
+    def remaining(self, share_done: float) -> float:
+        return self.elapsed * (1 - share_done) / share_done
+
+    def update(self, share_done: float) -> None:
+        if share_done > 0 and self.elapsed >= self._due:
+            self._due = 5 * self.elapsed
+            say_expected(self.label, self.remaining(share_done))
+
+
+def tracked(items: Iterable[Item], total: int, label: str, shown: bool) -> Iterator[Item]:
+    """A bar if someone is watching; otherwise a line, if the work will be long."""
+    if shown and total > 1 and is_watched():
+        yield from track(items, label, total, console=Console(stderr=True), transient=True)
+        return
+    estimate = Estimate(label, shown)
+    for done, item in enumerate(items, 1):
+        estimate.update(done / total)
+        yield item

@@ -63,7 +63,7 @@ class SiteJumps:
         unscaled = {
             o: {n: v for n, v in own.items() if n != "inflation"} for o, own in settings.items()
         }
-        variances = self.problem.noise_variances(unscaled, self.rows)
+        variances = self.problem.measurement_variances(unscaled, self.rows)
         precision = self.term.weights(unscaled[self.term.name])[:, None]
         noise_nu, site_nu = settings["noise"]["nu"], settings[self.term.name].get("nu")
         offsets = draws.coefficients[self.term].reshape(self.sites, -1)

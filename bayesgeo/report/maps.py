@@ -73,7 +73,8 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 def mapped_source(fit: Fit) -> str | None:
     """Kernels near the surface cannot be drawn on a grid, so a kernel model maps its first."""
     problem = problem_of(fit)
-    return problem.kernels[0].name if problem.kernels and problem.mean is None else None
+    kernels = [term.name for term in problem.kernels if not term.part_of]
+    return kernels[0] if kernels and problem.mean is None else None
 
 
 def _contour(ax: Axes, field: xr.DataArray, levels: Array, **style: Any) -> Any:
@@ -107,7 +108,8 @@ def field_map(
     if year is None:  # a chart is wanted for the present; a global model is best in its middle
         is_chart = any(term.cap and term.splines for term in problem_of(fit).bases)
         year = float(fit.model.data.year.max()) if is_chart else posterior_of(fit).middle_year
-    step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / 7200)
+    is_costly = any(term.part_of for term in problem_of(fit).terms)
+    step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / (2500 if is_costly else 7200))
     nodes = grid(step, region=box, height_km=height_km, year=year)
     with warnings.catch_warnings():  # a map's corners are expected to lie outside a cap
         warnings.filterwarnings("ignore", ".* points are left empty", BayesgeoWarning)

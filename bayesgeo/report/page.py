@@ -13,6 +13,7 @@ from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.fit import Fit
 from bayesgeo.formats.output import check_writable, write_text
 from bayesgeo.report import sections, verdict
+from bayesgeo.results.verdict.status import SCOPE
 
 
 def write_report(
@@ -34,6 +35,11 @@ def write_report(
         warnings.simplefilter("ignore", BayesgeoWarning)  # the page itself says these things
         table = compare(fits, refit=refit) if len(fits) > 1 else None
         numbers = verdict.numbers(fits, table)
+        opening = {
+            "verdicts": verdict.verdicts(fits),
+            "compared": verdict.ranking_sentences(fits, table),
+            "scope": SCOPE,
+        }
         chapters = [
             {"name": name, "sections": [s for make in sections.ALL if (s := make(fit)).blocks]}
             for name, fit in fits.items()
@@ -41,7 +47,7 @@ def write_report(
     template = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     ranking = None if table is None else sections.comparison(table)
-    write_text(page.render(chapters=chapters, numbers=numbers, ranking=ranking), path)
+    write_text(page.render(chapters=chapters, numbers=numbers, ranking=ranking, **opening), path)
     if json_path is not None:
         write_text(
             json.dumps(numbers, indent=1, ensure_ascii=False, allow_nan=False) + "\n", json_path

@@ -26,6 +26,7 @@ from bayesgeo.report.residuals import residuals, separated
 from bayesgeo.report.series import coefficient_curves, site_series, splined_terms
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
+from bayesgeo.results.calibration import findings
 from bayesgeo.results.field_draws import draws_cheaply
 
 
@@ -191,10 +192,8 @@ def diagnostics(fit: Fit) -> Section:
     return section
 
 
-def calibration(fit: Fit) -> Section:
-    section, checks = Section("Calibration"), fit.calibration()
-    for sentence in repr(checks).splitlines():
-        section.text(sentence)
+def _left_out(section: Section, fit: Fit) -> None:
+    checks = fit.calibration()
     section.figure(
         [partial(coverage, fit), partial(pit, fit)],
         "Each site, predicted from the others. Left: coverage, with bars of two standard errors; below "
@@ -215,6 +214,14 @@ def calibration(fit: Fit) -> Section:
     )
     if len(checks.outliers):
         section.table(checks.outliers[:20], f"The worst of {len(checks.outliers)} outlying sites.")
+
+
+def calibration(fit: Fit) -> Section:
+    section, checks = Section("Calibration"), fit.calibration()
+    for sentence in findings(checks):
+        section.text(sentence)
+    if len(checks.coverage):
+        _left_out(section, fit)
     if len(checks.parameters):
         section.table(
             checks.parameters,

@@ -11,45 +11,43 @@ from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results import comparison
 from bayesgeo.results.cross_validation import by_site, unreliable
 from bayesgeo.results.evidence import evidence_of
+from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
 
 
-def _convergence(fit: Fit) -> str:
-    attrs = fit.idata.attrs
-    if problems := json.loads(attrs["problems"]):
-        return "The fit has not converged. " + " ".join(problems)
-    posterior = posterior_of(fit)
-    if fit.method != "importance" and not posterior.single:
-        table = fit.summary().dropna(subset="r_hat")
-        scores = (
-            f": R-hat is at most {table['r_hat'].max():.3f}, with at least "
-            f"{table['ess'].min():.0f} effective draws"
+def ranking_sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
+    if table is None:
+        return []
+    posteriors = {name: posterior_of(fit) for name, fit in fits.items()}
+    return [" ".join([comparison.verdict(table), *comparison.cautions(table, posteriors)])]
+
+
+def _notes(fit: Fit) -> list[str]:
+    notes = fit.warnings
+    if len(fit.calibration().coverage) and (count := len(unreliable(by_site(posterior_of(fit))))):
+        notes.append(f"For {count} sites the left-out predictions are rough (k̂ above 0.7).")
+    return notes
+
+
+def verdicts(fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
+    """What the page opens with, for each fit."""
+    return [
+        {
+            "headline": (f"{name}: " if len(fits) > 1 else "") + headline(fit.calibration().checks),
+            "status": fit.calibration().status,
+            "checks": fit.calibration().checks.to_dict("records"),
+            "notes": _notes(fit),
+        }
+        for name, fit in fits.items()
+    ]
+
+
+def _sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
+    said = ranking_sentences(fits, table)
+    for fit, own in zip(fits.values(), verdicts(fits), strict=True):
+        said.append(
+            " ".join([own["headline"], *check_lines(fit.calibration().checks), *own["notes"]])
         )
-        return f"The chains converged{scores if len(table) else ''}."
-    if "pareto_k" in attrs:
-        return (
-            f"Importance sampling converged: k̂ is {attrs['pareto_k']:.2f}, with "
-            f"{attrs['importance_ess']:.0f} effective draws."
-        )
-    if posterior.is_point_estimate:
-        return (
-            f"This is a point estimate ({fit.method}): its error bars leave out the "
-            "hyperparameters' uncertainty."
-        )
-    return "Every hyperparameter is fixed, so nothing had to converge."
-
-
-def sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
-    said = []
-    if table is not None:
-        posteriors = {name: posterior_of(fit) for name, fit in fits.items()}
-        said.append(" ".join([comparison.verdict(table), *comparison.cautions(table, posteriors)]))
-    for name, fit in fits.items():
-        parts = [_convergence(fit), repr(fit.calibration()).splitlines()[0]]
-        if count := len(unreliable(by_site(posterior_of(fit)))):
-            parts.append(f"For {count} sites the left-out predictions are rough (k̂ above 0.7).")
-        text = " ".join(parts + posterior_of(fit).texts("caveats"))
-        said.append(f"{name}: {text}" if len(fits) > 1 else text)
-    return said
+    return [*said, SCOPE]
 
 
 def repeat_facts(fit: Fit) -> dict[str, Any]:
@@ -68,12 +66,18 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
+def _elpd(fit: Fit) -> float:
+    was_left_out = len(fit.calibration().coverage)
+    return float(by_site(posterior_of(fit))["elpd"].sum()) if was_left_out else np.nan
+
+
 def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, Any]:
     described = {
         name: {
             "model": fit.idata.attrs["description"],
             "summary": fit.summary().to_dict("records"),
-            "elpd": float(by_site(posterior_of(fit))["elpd"].sum()),
+            "status": fit.calibration().status,
+            "elpd": _elpd(fit),
             "log_evidence": evidence_of(posterior_of(fit)).value,
             "log_evidence_se": evidence_of(posterior_of(fit)).error,
             "no_evidence": evidence_of(posterior_of(fit)).reason,
@@ -85,4 +89,4 @@ def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, An
         for name, fit in fits.items()
     }
     ranked = None if table is None else table.to_dict("records")
-    return _plain({"verdict": sentences(fits, table), "comparison": ranked, "fits": described})
+    return _plain({"verdict": _sentences(fits, table), "comparison": ranked, "fits": described})

@@ -1,6 +1,7 @@
 """Whether a fit's error bars can be trusted, and what its data did and did not determine."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from itertools import combinations
 from typing import Any
 
@@ -9,9 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from bayesgeo.errors import listing
+from bayesgeo.errors import InputError, listing
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.prior_influence import prior_influence
+from bayesgeo.results.verdict.check import error_of_mean
+from bayesgeo.results.verdict.status import SCOPE, check_lines, headline, run_checks, status_of
 from bayesgeo.solvers.solver import Conditional
 
 LEVELS = (0.5, 0.68, 0.9, 0.95, 0.99)
@@ -23,10 +27,14 @@ _COMPONENTS, _DRAWS, _MOST_ROWS = 10, 400, 2000
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """Tables that check a fit; printing it gives their gist in words.
+    """Whether a fit is to be trusted, and the tables behind that. Printing it gives their gist.
 
     Attributes
     ----------
+    status
+        ``"passed"``, ``"undecided"`` or ``"failed"``: the worst among the checks.
+    checks
+        A row for each ``check``, with its ``status``, ``figure``, ``finding`` and ``remedy``.
     coverage
         The share of left-out data within central intervals, with its standard error by group.
     by_element, by_site, by_time
@@ -51,69 +59,63 @@ class Calibration:
     parameters: pd.DataFrame
     sources: pd.DataFrame
     confounded: pd.DataFrame
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def status(self) -> str:
+        return status_of(self.checks)
 
     def to_dict(self) -> dict[str, list[dict[str, Any]]]:
         """Every table, as a list of rows."""
-        return {field.name: getattr(self, field.name).to_dict("records") for field in fields(self)}
-
-    def _verdict(self) -> str:
-        row = self.coverage.set_index("level").loc[0.9]
-        held = f"{row['covered']:.0%} of the left-out data fall in their 90% intervals"
-        if not row["se"] < 0.1:
-            return f"{held}, but there are too few groups to judge by."
-        if abs(row["covered"] - 0.9) <= max(2 * row["se"], 0.03):
-            return f"The error bars are calibrated: {held} (± {row['se']:.0%})."
-        return (
-            f"The error bars are too {'narrow' if row['covered'] < 0.9 else 'wide'}: {held} (± "
-            f"{row['se']:.0%})."
-        )
-
-    def _findings(self) -> list[str]:
-        named, found = self.parameters.set_index("parameter"), []
-
-        def tell(names: Any, sentence: str) -> None:
-            if len(names):
-                found.append(sentence.format(listing(list(names), 8)))
-
-        tell(self.outliers["site"], "These sites stand out from the model: {}.")
-        untouched = (named["spread"] > 0.8) & (named["shift"].abs() < 0.35)
-        tell(
-            named.index[untouched],
-            "The posterior of {} is only the prior: the data do not determine it.",
-        )
-        tell(
-            named.index[named["shift"].abs() > 2.5],
-            "The data pull {} far into the prior's tail. Reconsider that prior.",
-        )
-        tell(
-            named.index[(named["mean_moves"].abs() > 0.3) & ~untouched],
-            "The estimate of {} depends on the prior.",
-        )
-        tell(
-            self.sources["source"][self.sources["spread"] > _PRIOR_ONLY_SPREAD],
-            "The posterior of the source {} is only the prior: the data bound its size but "
-            "do not show its pattern.",
-        )
-        for row in self.confounded[self.confounded["correlation"] < _CONFOUNDED].itertuples():
-            found.append(
-                f"The data cannot tell {row.first} from {row.second} (correlation "
-                f"{row.correlation:.2f})."
-            )
-        return found
+        return {own.name: getattr(self, own.name).to_dict("records") for own in fields(self)}
 
     def __repr__(self) -> str:
-        return "\n".join([self._verdict(), *self._findings()])
+        return "\n".join([headline(self.checks), *check_lines(self.checks), SCOPE, *findings(self)])
+
+
+def findings(calibration: Calibration) -> list[str]:
+    """What the tables show beyond the checks."""
+    named, found = calibration.parameters.set_index("parameter"), []
+
+    def tell(names: Any, sentence: str) -> None:
+        if len(names):
+            found.append(sentence.format(listing(list(names), 8)))
+
+    tell(calibration.outliers["site"], "These sites stand out from the model: {}.")
+    untouched = (named["spread"] > 0.8) & (named["shift"].abs() < 0.35)
+    tell(
+        named.index[untouched],
+        "The posterior of {} is only the prior: the data do not determine it.",
+    )
+    tell(
+        named.index[named["shift"].abs() > 2.5],
+        "The data pull {} far into the prior's tail. Reconsider that prior.",
+    )
+    tell(
+        named.index[(named["mean_moves"].abs() > 0.3) & ~untouched],
+        "The estimate of {} depends on the prior.",
+    )
+    tell(
+        calibration.sources["source"][calibration.sources["spread"] > _PRIOR_ONLY_SPREAD],
+        "The posterior of the source {} is only the prior: the data bound its size but "
+        "do not show its pattern.",
+    )
+    for row in calibration.confounded[
+        calibration.confounded["correlation"] < _CONFOUNDED
+    ].itertuples():
+        found.append(
+            f"The data cannot tell {row.first} from {row.second} (correlation "
+            f"{row.correlation:.2f})."
+        )
+    return found
 
 
 def _coverage(left_out: xr.Dataset) -> pd.DataFrame:
     member, rows = left_out["member_of"].to_numpy(), []
     for level in LEVELS:
         inside = np.abs(left_out["pit"].to_numpy() - 0.5) <= level / 2
-        # Data of one group err together, so the groups are the independent units.
-        sums = np.bincount(member, inside - inside.mean())
-        variance = np.sum(sums**2) * len(sums) / (len(sums) - 1) if len(sums) > 1 else np.nan
-        se = np.sqrt(np.maximum(variance, len(inside) * level * (1 - level))) / len(inside)
-        rows.append((level, inside.mean(), se))
+        se = max(error_of_mean(inside, member), np.sqrt(level * (1 - level) / len(inside)))
+        rows.append((level, inside.mean(), se if se < np.inf else np.nan))
     return pd.DataFrame(rows, columns=["level", "covered", "se"])
 
 
@@ -129,23 +131,6 @@ def _residuals_by(name: str, keys: Array, z: Array) -> pd.DataFrame:
         covered=("inside", "mean"),
     )
     return summary.assign(rms=np.sqrt(summary["rms"])).reset_index()
-
-
-def prior_influence(posterior: Posterior) -> pd.DataFrame:
-    rows, sampled = [], not posterior.single
-    for name, (values, cumulative) in posterior.prior_curves.items():
-        score = ndtri(
-            np.interp(posterior.tree["posterior"][name], values, cumulative).clip(1e-12, 1 - 1e-12)
-        )
-        mean, variance = float(score.mean()), min(float(score.var()), 1.0)
-        # A Gaussian posterior, times the ratio exp(3z²/8)/2 of the wider prior to this one.
-        left = 1 - 0.75 * variance
-        moves = 0.75 * mean * variance**0.5 / left if sampled else np.nan
-        evidence = 0.375 * mean**2 / left - np.log(left) / 2 - np.log(2)
-        rows.append((name, mean, float(score.std()) if sampled else np.nan, moves, evidence))
-    return pd.DataFrame(
-        rows, columns=["parameter", "shift", "spread", "mean_moves", "evidence_moves"]
-    )
 
 
 def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -180,7 +165,7 @@ def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     return sources, pd.DataFrame(pairs, columns=["first", "second", "correlation"])
 
 
-def calibrate(posterior: Posterior, left_out: xr.Dataset) -> Calibration:
+def _left_out_tables(left_out: xr.Dataset) -> list[pd.DataFrame]:
     z, year = left_out["z"].to_numpy(), left_out["year"].to_numpy()
     span = np.ptp(year[~np.isnan(year)]) if not np.isnan(year).all() else 0.0
     step = next((s for s in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if span <= 15 * s), 10_000)
@@ -189,12 +174,21 @@ def calibrate(posterior: Posterior, left_out: xr.Dataset) -> Calibration:
     stands_out = (by_site["largest"] > -ndtri(0.025 / len(z))) | (
         (by_site["rms"] > 2.5) & (by_site["count"] > 5)
     )
-    return Calibration(
+    return [
         _coverage(left_out),
         _residuals_by("element", left_out["element"].to_numpy(), z),
         by_site,
         _residuals_by("year", np.floor(year / step) * step, z),
         by_site[stands_out].sort_values("rms", ascending=False, ignore_index=True),
-        prior_influence(posterior),
-        *_sources(posterior),
-    )
+    ]
+
+
+def calibrate(posterior: Posterior, leave_out: Callable[[], xr.Dataset]) -> Calibration:
+    """Where the groups cannot be left out, the checks say why, and those tables are empty."""
+    checks = run_checks(posterior, leave_out)
+    try:
+        tables = _left_out_tables(leave_out())
+    except InputError:
+        empty = [_residuals_by(by, np.empty(0), np.empty(0)) for by in ("element", "site", "year")]
+        tables = [pd.DataFrame(columns=["level", "covered", "se"]), *empty, empty[1]]
+    return Calibration(*tables, prior_influence(posterior), *_sources(posterior), checks)

@@ -9,10 +9,10 @@ import pandas as pd
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
-from bayesgeo.results.calibration import prior_influence
 from bayesgeo.results.cross_validation import cross_validate, unreliable
 from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.prior_influence import prior_influence
 
 
 def _difference(a: Observations, b: Observations) -> str | None:

@@ -1,13 +1,22 @@
-"""What is added to a new fit when it costs little: a check, replicas of the data, and leaving out."""
+"""What is added to a new fit when it costs little: replicas of the data, leaving out, and the checks."""
+
+import json
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.results import cross_validation, predictive
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.verdict import arithmetic
+from bayesgeo.results.verdict.check import FAILED
+from bayesgeo.results.verdict.status import run_checks
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.solvers.tails import draw_for_tails
 
 _CHECKED_DRAWS = 20
 # From a true posterior draw, a jump gains this much with a probability under 0.001.
@@ -20,7 +29,7 @@ def _check_explanations(posterior: Posterior) -> None:
         return
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:
-        draws = conditional.draw(1, rng, with_noise=True)
+        draws = draw_for_tails(posterior.problem, conditional, rng)
         return jumps(draws, conditional.settings, rng).best_gain > _LARGE_GAIN
 
     stuck = np.mean(list(posterior.each(work, posterior.thinned(_CHECKED_DRAWS))), axis=0) >= 0.25
@@ -34,13 +43,46 @@ def _check_explanations(posterior: Posterior) -> None:
         )
 
 
-def complete(posterior: Posterior, progress: bool) -> None:
-    if posterior.method in ("nuts", "trace") and not posterior.is_point:
-        _check_explanations(posterior)
+def record_checks(posterior: Posterior, checks: pd.DataFrame) -> None:
+    posterior.tree.attrs["checks"] = checks.to_json(orient="records")
+
+
+def recorded_checks(posterior: Posterior) -> pd.DataFrame:
+    """Those last made of this fit; none, for a file that is older than the checks."""
+    return pd.DataFrame(json.loads(posterior.tree.attrs.get("checks", "[]")))
+
+
+def _add_replicas(posterior: Posterior) -> None:
     if len(posterior.problem) <= predictive.MOST_DATA:
         posterior.tree["posterior_predictive"] = predictive.replicas(posterior)
+
+
+def _add_checks(posterior: Posterior, progress: bool) -> None:
+    leave_out = partial(cross_validation.by_site, posterior, progress)
+    checks = run_checks(posterior, leave_out if cross_validation.is_affordable(posterior) else None)
+    record_checks(posterior, checks)
+    own = checks.set_index("check").loc[arithmetic.NAME]
+    if own["status"] == FAILED:
+        posterior.add_text("problems", f"{own['finding']} {own['remedy']}")
+
+
+def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) -> None:
+    """Nobody asked for this work, so no failure of it may cost them the fit."""
+    try:
+        work()
+    except InputError as reason:
+        posterior.add_text("caveats", f"{missing}. {reason}")
+    except Exception as error:
+        posterior.add_text("caveats", f"{missing}, because of {type(error).__name__}: {error}")
+
+
+def complete(posterior: Posterior, progress: bool) -> None:
+    steps: dict[str, Callable[[], object]] = {}
+    if posterior.method in ("nuts", "trace") and not posterior.is_point:
+        steps["Outliers were not checked"] = partial(_check_explanations, posterior)
+    steps["There are no replicas of the data"] = partial(_add_replicas, posterior)
     if cross_validation.is_affordable(posterior):
-        try:
-            cross_validation.by_site(posterior, progress)
-        except InputError as reason:  # nobody asked for it, so it must not cost them the fit
-            posterior.add_text("caveats", f"Sites were not left out. {reason}")
+        steps["Sites were not left out"] = partial(cross_validation.by_site, posterior, progress)
+    steps["The fit was not checked"] = partial(_add_checks, posterior, progress)
+    for missing, work in steps.items():
+        _optionally(posterior, missing, work)

@@ -79,6 +79,11 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     draws = posterior.settings_of(rows.ravel())
     work = LeaveOut(posterior, groups, draws)
     density, error, tails = _evaluate(posterior, work, draws, progress)
+    if not all(np.isfinite(part).all() for part in (density, error)) or np.isnan(tails).any():
+        raise InputError(
+            "Rounding spoils the left-out predictions, since the noise is so small beside the "
+            "sources. Subtract a known model with mean=, or raise the noise."
+        )
     log_weights, shape = smooth_weights(-density)
     found = _average(work, log_weights, density, error, tails)
     variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
@@ -102,6 +107,11 @@ def by_site(posterior: Posterior, progress: bool = True) -> xr.Dataset:
     if _STORED not in posterior.tree.children:
         posterior.tree[_STORED] = leave_out(posterior, "site", progress)
     return posterior.tree[_STORED].to_dataset()
+
+
+def refit_count(posterior: Posterior) -> int:
+    stored = posterior.tree.children.get(_STORED)
+    return 0 if stored is None else int(stored["refitted"].sum())
 
 
 def unreliable(result: xr.Dataset) -> Array:

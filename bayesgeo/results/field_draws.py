@@ -10,13 +10,16 @@ from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import chunks, lazy
 from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
+from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Expansion, FieldReading, GaussReading, Reading
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
 _FEW_POINTS = 300
+_REMAINDER_COMPONENTS = 40  # where a remainder alone makes a model dense
 
 
 @dataclass
@@ -27,15 +30,34 @@ class Sampled:
     variance: Array
     draws: Array
 
+    @property
+    def stretched(self) -> Array:
+        """Each probe's draws with its exact variance, which removes most Monte Carlo error.
+
+        That blurs a combination of probes which is far better known than they are.
+        """
+        apart = self.draws - self.mean[:, None]
+        own = np.einsum("ij,ij->i", apart, apart) / apart.shape[1]
+        apart *= np.sqrt(self.variance / np.where(own > 0, own, 1.0))[:, None]
+        return apart + self.mean[:, None]
+
 
 def _matched(mean: Array, variance: Array, draws: Array) -> Sampled:
-    """Draws moved and stretched to the exact moments, which removes most Monte Carlo error."""
-    variance = np.maximum(variance, 0.0)
-    draws -= draws.mean(axis=1, keepdims=True)
-    own = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
-    draws *= np.sqrt(variance / np.where(own > 0, own, 1.0))[:, None]
-    draws += mean[:, None]
-    return Sampled(mean, variance, draws)
+    """With the draws moved to the exact mean."""
+    draws += (mean - draws.mean(axis=1))[:, None]
+    return Sampled(mean, np.maximum(variance, 0.0), draws)
+
+
+def scatter_of(problem: Problem, terms: Sequence[Term]) -> list[Scatter]:
+    return [own for own in problem.scatter if any(own.part_of == term.name for term in terms)]
+
+
+def _scatter_variances(posterior: Posterior, scatter: Sequence[Scatter], probes: Probes) -> Array:
+    """As (probe, component)."""
+    components = posterior.thinned(_REMAINDER_COMPONENTS)
+    return np.transpose(
+        [sum(own.variances(each[own.name], probes) for own in scatter) for each in components]
+    )
 
 
 def expansion_for(posterior: Posterior, terms: Sequence[Term], radii: Array) -> Expansion:
@@ -76,16 +98,32 @@ class PointSampler:
     def __init__(self, posterior: Posterior, terms: Sequence[Term], positions: Array) -> None:
         self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
         self._bases = [term for term in self.problem.bases if term in terms]
-        self._each = _DRAWS // len(posterior.components)
-        self.read: Callable[[Probes], Sampled]
+        self._scatter = scatter_of(self.problem, terms)
+        has_remainder = any(term.part_of for term in self.problem.terms)
+        rows = posterior.spread_rows(_REMAINDER_COMPONENTS if has_remainder else COMPONENTS)
+        self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
+        self._read: Callable[[Probes], Sampled]
         if terms and len(self._bases) == len(terms):
-            self.read, self.count = self._from_stored, posterior.chains * posterior.length
+            self._read, self.count = self._from_stored, posterior.chains * posterior.length
             self.hyperparameters = posterior.scalar_draws()
             return
-        rows = np.repeat(posterior.component_rows, self._each)
+        rows = np.repeat(rows, self._each)
         self.count, self.hyperparameters = len(rows), posterior.scalar_draws(rows)
         self._harmonics = _harmonics_for(posterior, terms, positions)
-        self.read = self._from_harmonics if self._harmonics else self._directly
+        self._read = self._from_harmonics if self._harmonics else self._directly
+
+    def read(self, probes: Probes) -> Sampled:
+        found = self._read(probes)
+        if not self._scatter:
+            return found
+        variances = _scatter_variances(self.posterior, self._scatter, probes)
+        group, rng = (
+            len(probes) // len(probes.positions),
+            np.random.default_rng(self.posterior.seed),
+        )
+        normals = np.tile(rng.standard_normal((group, self.count)), (len(probes.positions), 1))
+        normals *= np.sqrt(variances)[:, np.arange(self.count) % variances.shape[1]]
+        return _matched(found.mean, found.variance + variances.mean(axis=1), found.draws + normals)
 
     def _from_stored(self, probes: Probes) -> Sampled:
         values = np.zeros((len(probes), 1 + self.count))
@@ -113,7 +151,7 @@ class PointSampler:
             drawn = mean[:, None] + root @ rng.standard_normal((len(mean), self._each))
             return mean, drawn, root if single else np.empty(0)
 
-        means, draws, roots = zip(*self.posterior.each(work), strict=True)
+        means, draws, roots = zip(*self.posterior.each(work, self._components), strict=True)
         return np.mean(means, axis=0), np.hstack(draws), roots[0]
 
     def _from_harmonics(self, probes: Probes) -> Sampled:
@@ -140,7 +178,7 @@ class PointSampler:
             return mean, np.einsum("pii->pi", covariance).ravel(), mean[:, None] + draws
 
         moments, draws = Moments(), []
-        for mean, variance, drawn in self.posterior.each(work):
+        for mean, variance, drawn in self.posterior.each(work, self._components):
             moments.add(mean, variance)
             draws.append(drawn)
         return _matched(*moments.result(), np.hstack(draws))
@@ -192,8 +230,25 @@ def joint_draws(
     posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int | None
 ) -> Array:
     """Draws that are joint over all the probes, one column for each."""
-    problem, out = posterior.problem, np.zeros((len(probes), count))
     seed = posterior.seed if seed is None else seed
+    drawn = _term_draws(posterior, terms, probes, count, seed)
+    if scatter := scatter_of(posterior.problem, terms):
+        rng, sd = (
+            np.random.default_rng([seed, 7]),
+            _scatter_variances(posterior, scatter, probes) ** 0.5,
+        )
+        # One place has the same small scales at every date.
+        place = np.unique(probes.positions, axis=0, return_inverse=True)[1].ravel()
+        shape = (len(place), len(probes) // len(place), count)
+        normals = rng.standard_normal(shape)[place].reshape(drawn.shape)
+        drawn += normals * sd[:, rng.integers(sd.shape[1], size=count)]
+    return drawn
+
+
+def _term_draws(
+    posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int
+) -> Array:
+    problem, out = posterior.problem, np.zeros((len(probes), count))
     if not terms:
         return out
     if all(term.has_basis for term in terms):

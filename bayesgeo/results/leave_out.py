@@ -148,6 +148,7 @@ class LeaveOut:
             np.logaddexp.reduce(log_ndtr(-z) + log_weights, axis=-1) - total, -1e-9
         )
 
+    @np.errstate(invalid="ignore")  # the caller refuses what rounding has spoilt
     def __call__(self, conditional: Conditional, rng: np.random.Generator) -> LeftOut:
         count = len(self.problem)
         out = LeftOut(self.jacobian.copy(), np.zeros(count), np.zeros((2, count)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,6 @@ from bayesgeo.field.elements import (
     ELEMENTS,
     LINEAR,
     SUFFIXES,
-    element_derivative,
     split_name,
     unit_of,
 )
@@ -25,7 +25,8 @@ from bayesgeo.formats import datasets
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
-from bayesgeo.results.field_draws import PointSampler, joint_draws
+from bayesgeo.results.elements import exact_element, takes_tangents, tangent_element
+from bayesgeo.results.field_draws import PointSampler, joint_draws, scatter_of
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.problem import Problem
@@ -38,7 +39,7 @@ _ONE_SD = 0.6826894921370859
 def field_terms(problem: Problem, source: str | Sequence[str] | None) -> tuple[list[Term], bool]:
     """The terms that a user means, and whether the mean model is among them."""
     terms = {term.name: term for term in problem.terms}
-    choices = [term.name for term in problem.fields]
+    choices = [term.name for term in problem.fields if not term.part_of]
     if problem.mean is not None:
         choices.append("mean")
     names = choices if source is None else [source] if isinstance(source, str) else list(source)
@@ -47,7 +48,7 @@ def field_terms(problem: Problem, source: str | Sequence[str] | None) -> tuple[l
             raise InputError(f"{name} exists only at the sites. See the fit's separation().")
         if name not in choices:
             raise unknown("source", name, choices)
-    return [term for name, term in terms.items() if name in names], "mean" in names
+    return [term for term in problem.terms if (term.part_of or term.name) in names], "mean" in names
 
 
 @dataclass
@@ -94,6 +95,13 @@ class Request:
     def orders(self) -> int:
         return max(split_name(name)[1] for name in self.names) - self.base + 1
 
+    @cached_property
+    def by_tangents(self) -> bool:
+        """Only the whole field was linearised: a single source's elements are its own."""
+        problem = self.posterior.problem
+        is_whole = len(self.terms) == len(problem.fields) and self.mean is problem.mean
+        return is_whole and takes_tangents(self.posterior)
+
     def probe_kinds(self, points: Points) -> dict[bool, Probes]:
         """The probes needed, by whether they read the potential."""
         kinds = {name.startswith("V") for name in self.names}
@@ -133,7 +141,7 @@ def _inside(
 ) -> Array:
     refusals = [
         refusal
-        for term in terms
+        for term in (*terms, *scatter_of(posterior.problem, terms))
         for refusal in term.outside(points, [each[term.name] for each in posterior.components])
     ]
     if mean is not None and mean.breaks is not None:
@@ -149,11 +157,6 @@ def _inside(
         if count := np.sum(mask & inside):
             warn(f"{count:,} points {reason}.")
     return inside
-
-
-def _element(name: str, fields: list[Array]) -> Array:
-    element, order = split_name(name)
-    return fields[order][0] if element == "V" else element_derivative(element, order, fields)
 
 
 def _interval(draws: Array, mass: float) -> tuple[Array, Array]:
@@ -193,19 +196,24 @@ class _Predictor:
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
-        request, fields = self.request, {}
+        request, fields, joint = self.request, {}, {}
         for potential, probes in request.probe_kinds(points).items():
-            draws = self.read(probes).draws
-            draws += read_model(request.mean, probes, request.base)[:, None]
-            fields[potential] = request.fields(points, draws, potential)
+            sampled = self.read(probes)
+            known = read_model(request.mean, probes, request.base)[:, None]
+            fields[potential] = request.fields(points, sampled.stretched + known, potential)
+            if request.by_tangents:
+                joint[potential] = request.fields(points, sampled.draws + known, potential)
         for name in names:
             own = fields[name.startswith("V")]
-            clean = _element(name, own)
+            clean = exact = exact_element(name, own)
+            if request.by_tangents and name[0] in "HDIF":
+                means = [field.mean(axis=2, keepdims=True) for field in joint[False]]
+                clean = tangent_element(name, joint[False], means)
             mean = _mean(name, clean, np.full(clean.shape[1], 1 / clean.shape[1]))
             draws = _about(name, clean, mean)
             variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
             if self.new is not None:
-                added = self.new.added(name, points, own, clean)
+                added = self.new.added(name, points, own, exact)
                 if self.new.heavy:  # a Student-t may have no variance: its central 68% stands in
                     variance += (np.subtract(*_interval(added, _ONE_SD)) / 2) ** 2
                 else:
@@ -278,6 +286,14 @@ def summarise(
     return as_dataset(points, variables).assign_attrs(interval=mass)
 
 
+def _mean_fields(request: Request, points: Points, potential: bool) -> list[Array]:
+    predictor, parts = _Predictor(request, noise=False), []
+    for rows in chunks(len(points), predictor.chunk):
+        probes = request.probe_kinds(take_points(points, np.arange(len(points))[rows]))[potential]
+        parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.base))
+    return request.fields(points, np.concatenate(parts), potential)
+
+
 def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     """Draws of each element that are joint over all the points."""
     limits.check_degree(count, 10**6, "number of draws")
@@ -290,8 +306,12 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     values = joint_draws(request.posterior, request.terms, probes, count, seed)
     values += read_model(request.mean, probes, request.base)[:, None]
     fields, variables = request.fields(points, values, potential), {}
+    means = _mean_fields(request, points, potential) if request.by_tangents else None
     for name in request.names:
+        found = (
+            exact_element(name, fields) if means is None else tangent_element(name, fields, means)
+        )
         filled = np.full((count, len(request.points)), np.nan)
-        filled[:, request.inside] = _element(name, fields).T
+        filled[:, request.inside] = found.T
         variables[name] = (filled, unit_of(*split_name(name)))
     return as_dataset(request.points, variables, "draw")

@@ -34,7 +34,7 @@ def replicas(posterior: Posterior) -> xr.Dataset:
         variances = problem.noise_variances(settings)
         for tails in noise_tails:  # a new measurement has a scale of its own
             scales = [tails.draw_prior(settings, rng) for _ in range(each)]
-            variances = tails.variances(settings) * scales
+            variances = tails.variances(settings) * scales + problem.scatter_variances(settings)
         fresh = np.sqrt(variances) * rng.standard_normal(noise.shape)
         return linear.turned_back(linear.values - noise + fresh)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
 from bayesgeo.field.observations import Observations
@@ -13,7 +13,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tails import tails_of
-from bayesgeo.sources.base import Context, Source, bind
+from bayesgeo.sources.base import Context, Source, bind, bind_remainder
 from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
 
@@ -24,6 +24,11 @@ def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
     if not isinstance(mean, GaussCoefficients):
         raise InputError(
             "The mean must be Gauss coefficients, from datasets.igrf() or read_coefficients()."
+        )
+    if mean.covariance is not None:
+        warn(
+            f"The mean, {mean.name}, is taken as exact: its covariance is not used. A source beside "
+            "it must stand for its error."
         )
     if mean.rates and not context.observations.base:
         raise InputError(f"{mean.name} holds rates, so it cannot be the mean of field values.")
@@ -36,6 +41,9 @@ def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
 
 
 def _check_terms(problem: Problem) -> None:
+    names = [owner.name for owner in (*problem.terms, *problem.inferred_scatter)]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{twice[0]} is the name of a remainder. Give that source another.")
     for name, parameter in problem.parameters.items():
         parameter.check(name)
     if sum(term.at_sites for term in problem.terms) > 1:
@@ -56,8 +64,20 @@ def assemble(
 ) -> Problem:
     context = Context(observations, has_mean=mean is not None)
     _check_mean(mean, context)
-    terms = tuple(bind(source, context) for source in sources)
-    problem = Problem(observations, terms, NoiseTerm(noise, context), mean, linearisation_point)
+    terms = [bind(source, context) for source in sources]
+    offsets_below, scatter = max(term.max_height for term in terms), []
+    for source, term in zip(sources, list(terms), strict=True):
+        correlated, independent = bind_remainder(source, term, context, offsets_below)
+        terms += correlated
+        scatter += independent
+    problem = Problem(
+        observations,
+        tuple(terms),
+        NoiseTerm(noise, context),
+        mean,
+        linearisation_point,
+        scatter=tuple(scatter),
+    )
     _check_terms(problem)
     return replace(problem, terms=expand_outnumbered(terms, context))
 
@@ -70,6 +90,8 @@ def describe(likelihood: Likelihood) -> str:
     if problem.mean is not None:
         lines.append(f"mean: {repr(problem.mean)[1:-1]}")
     titles = {term.name: term.title for term in problem.terms} | {"noise": problem.noise.title}
+    for scatter in problem.scatter:
+        titles[scatter.name] = "; ".join(filter(None, [titles.get(scatter.name), scatter.title]))
     for owner, parameters in problem.owners.items():
         lines.append(f"{owner}: {titles[owner]}")
         lines += [f"    {name} {parameter}" for name, parameter in parameters.items()]

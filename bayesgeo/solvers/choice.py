@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.solvers.coefficient import CoefficientSolver
+from bayesgeo.solvers.coefficient import CoefficientSolver, summed_groups
 from bayesgeo.solvers.coefficient_space import summable_groups
 from bayesgeo.solvers.dense import DenseSolver
 from bayesgeo.solvers.diagonal import DiagonalSolver
 from bayesgeo.solvers.layout import Layout
-from bayesgeo.solvers.orthogonal import OrthogonalSolver, reduced_groups
+from bayesgeo.solvers.orthogonal import OrthogonalSolver
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Solver
 
@@ -78,7 +78,7 @@ def stable_plan(problem: Problem) -> Plan | None:
     size = sum(term.count for term in problem.bases)
     if problem.kernels or size > _MOST_ORTHOGONAL:
         return None
-    groups = reduced_groups(problem, size)
+    groups = summable_groups(problem, size + 1)
     height = np.sum(groups < 0) + size * (1.0 + len(np.unique(groups[groups >= 0])))
     return Plan(
         make=lambda: OrthogonalSolver(problem, Layout(problem.bases, problem.linear.probes)),
@@ -94,10 +94,11 @@ def plans(problem: Problem) -> list[Plan]:
     found = [_in_data_space(problem)]
     if problem.kernels:
         return found
-    layout, groups = Layout(problem.bases, problem.linear.probes), summable_groups(problem)
+    layout = Layout(problem.bases, problem.linear.probes)
+    groups = summed_groups(problem, layout)
     found.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
     term, *others = problem.bases
-    one_noise_scale = groups.min() == groups.max() >= 0
+    one_noise_scale = groups.min() == groups.max() >= 0 and not problem.scatter
     only_strength = problem.free_in(term.name) <= {term.strength}
     small = term.count <= _MOST_DIAGONALISED
     if (

@@ -27,6 +27,12 @@ from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Solver
 from bayesgeo.sources.parameters import Settings
 
 
+def summed_groups(problem: Problem, layout: Layout) -> Array:
+    """Scatter makes many groups. Small ones would take more memory as sums than as rows."""
+    fewest = layout.sparsity.stored / layout.row_size / 4 if problem.scatter else 0
+    return summable_groups(problem, fewest)
+
+
 @dataclass(eq=False)
 class SummedGroup:
     """Summed data whose weights are stated relative to that of datum ``first``."""
@@ -45,8 +51,8 @@ class SummedGroup:
 class CoefficientSolver(Solver):
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.problem, self.layout, self.reading_rows = problem, layout, layout.chunk_rows
-        groups = summable_groups(problem)
-        variances = problem.noise_variances(problem.settings(np.ones(problem.size)))
+        groups = summed_groups(problem, layout)
+        variances = problem.reference_variances
         rows = Rows(problem.linear.probes, problem.residual, 1 / variances)
         self.pilot = np.zeros(layout.size)
         if not problem.free and len(problem) <= layout.size:
@@ -155,13 +161,9 @@ class CoefficientConditional(CoefficientPosterior):
             covariance = self.layout.prior_entries(self._covariance, term)
             by_log_weight = term.precision.gradient(q, means[term], covariance)
             gradient[term.name] = term.gradient(self.settings[term.name], by_log_weight)
-        if problem.free_in("noise"):
-            gradient["noise"] = problem.noise.gradient(
-                self.settings["noise"],
-                problem.linear.stated,
-                self.solver.noise_rows,
-                self._noise_slopes(),
-            )
+        if problem.noise_is_free:
+            rows = self.solver.noise_rows
+            problem.add_noise_gradient(gradient, self.settings, rows, self._noise_slopes())
         return gradient
 
     def steps(self, count: int, rng: np.random.Generator) -> Array:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, lazy
@@ -17,9 +18,18 @@ from bayesgeo.sources.basis import BasisTerm
 _KEPT_DESIGN = 2**26  # numbers
 
 
-def summable_groups(problem: Problem) -> Array:
-    """Each datum's group among those whose variances keep their ratios, or −1."""
-    return problem.noise.proportional_groups(problem.free_in("noise"), problem.fixed["noise"])
+def summable_groups(problem: Problem, fewest: float) -> Array:
+    """Each datum's group, of over ``fewest`` whose variances keep their ratios; or −1."""
+    noise = problem.noise
+    groups = noise.proportional_groups(problem.free_in("noise"), problem.fixed["noise"])
+    if problem.scatter:
+        # Scatter is in proportion to a stated error, or to an sd, but not to their sum.
+        mixed = (noise.has_stated & (noise.level >= 0)) | ("inflation" in noise.parameters)
+        keys = [groups, noise.level, noise.has_stated]
+        keys += [part for own in problem.scatter_at_data for part in (own.level, own.step)]
+        numbers = pd.DataFrame(np.transpose(keys)).groupby(list(range(len(keys)))).ngroup()
+        groups = np.where((groups < 0) | mixed, -1, numbers)
+    return np.where(np.bincount(groups + 1)[groups + 1] > fewest, groups, -1)
 
 
 class DataDesign:

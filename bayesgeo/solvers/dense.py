@@ -118,11 +118,9 @@ class DenseConditional(Conditional):
             for term in problem.terms
             if problem.free_in(term.name)
         }
-        if problem.free_in("noise"):
+        if problem.noise_is_free:
             by_log_variance = self.noise * slope.diagonal() / 2
-            gradient["noise"] = problem.noise.gradient(
-                settings["noise"], problem.linear.stated, slice(None), by_log_variance
-            )
+            problem.add_noise_gradient(gradient, settings, slice(None), by_log_variance)
         return gradient
 
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:

@@ -24,12 +24,6 @@ def _triangle(matrix: Array) -> Array:
     return qr(matrix, mode="r", check_finite=False)[0][: matrix.shape[1]]
 
 
-def reduced_groups(problem: Problem, columns: int) -> Array:
-    """The groups of data that are worth reducing to a triangle once; −1 for the other data."""
-    groups = summable_groups(problem)
-    return np.where(np.bincount(groups + 1)[groups + 1] > columns + 1, groups, -1)
-
-
 class OrthogonalSolver(Solver):
     """``rows`` is [A, y], with each group of data reduced to its triangle.
 
@@ -38,8 +32,8 @@ class OrthogonalSolver(Solver):
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.problem, self.layout, self.reading_rows = problem, layout, 2**22 // layout.size
-        self.design, groups = DataDesign(problem, layout), reduced_groups(problem, layout.size)
-        variances = problem.noise_variances(problem.settings(np.ones(problem.size)))
+        self.design, groups = DataDesign(problem, layout), summable_groups(problem, layout.size + 1)
+        variances = problem.reference_variances
         members = [np.flatnonzero(groups == number) for number in np.unique(groups[groups >= 0])]
         others = np.flatnonzero(groups < 0)
         blocks, self.log_ratios = [], 0.0
@@ -111,12 +105,10 @@ class OrthogonalConditional(CoefficientPosterior):
             root = np.column_stack([self._inverse[index], self.normals[index]])
             by_log_weight = term.precision.gradient_from_normals(q, root @ root.T)
             gradient[term.name] = term.gradient(self.settings[term.name], by_log_weight)
-        if problem.free_in("noise"):
+        if problem.noise_is_free:
             expected = self.errors**2 + np.sum(self._spread(self.seen) ** 2, axis=1)
             slopes = (np.bincount(solver.owner, expected) - solver.counts) / 2
-            gradient["noise"] = problem.noise.gradient(
-                self.settings["noise"], problem.linear.stated, solver.noise_rows, slopes
-            )
+            problem.add_noise_gradient(gradient, self.settings, solver.noise_rows, slopes)
         return gradient
 
     def covariances(self, design: JointDesign, group: int) -> Array:

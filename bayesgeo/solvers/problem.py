@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from bayesgeo import limits
+from bayesgeo.field import geodesy
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Linearised, Observations
 from bayesgeo.field.probes import Probes, read_model
@@ -15,6 +16,7 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.noise import NoiseTerm, Rows
 from bayesgeo.sources.parameters import Parameter, Settings
+from bayesgeo.sources.scatter import Scatter, ScatterAtData
 from bayesgeo.sources.term import Term
 
 
@@ -46,6 +48,8 @@ class Problem:
         Other values for the data.
     kept
         The data that are used, if not all of them are.
+    scatter
+        Remainders that add to each datum's variance, as the noise does.
     """
 
     observations: Observations
@@ -56,6 +60,7 @@ class Problem:
     fixed_at: Mapping[str, Any] = field(default_factory=dict)
     measured: Array | None = None
     kept: Array | None = None
+    scatter: tuple[Scatter, ...] = ()
 
     def __len__(self) -> int:
         return len(self.observations if self.kept is None else self.kept)
@@ -84,6 +89,11 @@ class Problem:
     @property
     def field_bases(self) -> list[BasisTerm]:
         return [term for term in self.bases if not term.at_sites]
+
+    @property
+    def inferred_scatter(self) -> list[Scatter]:
+        """The scatter that has hyperparameters of its own."""
+        return [scatter for scatter in self.scatter if scatter.parameters]
 
     def basis_of(self, term: Term) -> BasisTerm | None:
         return cast(BasisTerm, term) if term.has_basis else None
@@ -114,8 +124,64 @@ class Problem:
         """What turns a density in nT into one in the units that the data were given in."""
         return float(np.log(self.linear.scale).sum())
 
-    def noise_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
+    # What is independent from datum to datum: the errors of measurement, and any scatter.
+
+    @cached_property
+    def scatter_at_data(self) -> list[ScatterAtData]:
+        if not self.scatter:
+            return []
+        probes, offsets_below = self.linear.probes, max(term.max_height for term in self.terms)
+        # A site's offset already holds what is constant there.
+        felt = (geodesy.heights(probes.positions) > offsets_below)[probes.point] | (
+            probes.order > 0
+        )
+        stated = np.where(self.noise.has_stated, self.linear.stated, 1.0) ** 2
+        stated[stated == 0] = 1.0
+        return [ScatterAtData(scatter, probes, stated, felt) for scatter in self.scatter]
+
+    def measurement_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
         return self.noise.variances(settings["noise"], self.linear.stated, rows)
+
+    def scatter_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array | float:
+        return sum(own.variances(settings[own.name], rows) for own in self.scatter_at_data)
+
+    def noise_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
+        """Both together, which is what the solvers call noise."""
+        return self.measurement_variances(settings, rows) + self.scatter_variances(settings, rows)
+
+    @property
+    def reference_variances(self) -> Array:
+        """Variances whose ratios are right within each group of data that keeps its ratios."""
+        return self.measurement_variances(self.settings(np.ones(self.size)))
+
+    @cached_property
+    def noise_is_free(self) -> bool:
+        return any(self.free_in(name) for name in ("noise", *(s.name for s in self.scatter)))
+
+    def add_noise_gradient(
+        self, gradient: Settings, settings: Settings, rows: Rows, by_log_variance: Array
+    ) -> None:
+        """Add what follows from the derivative by the log of these ``noise_variances``."""
+        if self.scatter:
+            by_variance = by_log_variance / self.noise_variances(settings, rows)
+            by_log_variance = by_variance * self.measurement_variances(settings, rows)
+        for own in self.scatter_at_data:
+            found = own.gradient(settings[own.name], self.free_in(own.name), rows, by_variance)
+            before = gradient.get(own.name, {})
+            gradient[own.name] = before | {n: v + before.get(n, 0.0) for n, v in found.items()}
+        gradient["noise"] = self.noise.gradient(
+            settings["noise"], self.linear.stated, rows, by_log_variance
+        )
+
+    def measurement_errors(
+        self, settings: Settings, noise: Array, rng: np.random.Generator
+    ) -> Array:
+        """A draw of the share that the measurements have in this noise."""
+        if not self.scatter:
+            return noise
+        scatter = self.scatter_variances(settings)
+        share = 1 - scatter / self.noise_variances(settings)
+        return share * noise + np.sqrt(share * scatter) * rng.standard_normal(noise.shape)
 
     def simulate(self, settings: Settings, rng: np.random.Generator) -> Array:
         """Data drawn from the model, given its hyperparameters."""
@@ -131,7 +197,9 @@ class Problem:
     @cached_property
     def owners(self) -> dict[str, dict[str, Parameter]]:
         """The parameters of each term and of the noise, by its name."""
-        owners = {term.name: dict(term.parameters) for term in self.terms}
+        owners = {
+            term.name: dict(term.parameters) for term in (*self.terms, *self.inferred_scatter)
+        }
         owners["noise"] = dict(self.noise.parameters)
         for full_name, value in self.fixed_at.items():
             owner, name = full_name.split(".")

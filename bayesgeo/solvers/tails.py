@@ -1,6 +1,7 @@
 """Student-t tails: scales w ~ InverseGamma(ν/2, ν/2) on variances that are otherwise Gaussian."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import digamma, gammaln
 from bayesgeo.maths import Array
 from bayesgeo.maths.design import Design
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.solver import Draws
+from bayesgeo.solvers.solver import Conditional, Draws
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Inflation, Settings
 
@@ -75,7 +76,7 @@ class Tails(ABC):
 
 class _NoiseTails(Tails):
     def variances(self, settings: Settings) -> Array:
-        return self.problem.noise_variances({self.owner: self._unscaled(settings)})
+        return self.problem.measurement_variances({self.owner: self._unscaled(settings)})
 
     def squares(self, draws: Draws) -> Array:
         assert draws.noise is not None
@@ -109,3 +110,13 @@ def tails_of(problem: Problem) -> list[Tails]:
     if "inflation" in problem.noise.parameters:
         found.append(_NoiseTails(problem, "noise", problem.noise.parameters["inflation"].setting))
     return found + [_BlockTails(problem, t) for t in problem.bases if "inflation" in t.parameters]
+
+
+def draw_for_tails(
+    problem: Problem, conditional: Conditional, rng: np.random.Generator, with_noise: bool = True
+) -> Draws:
+    """One draw, whose noise is that of the measurements alone: tails do not scale any scatter."""
+    draws = conditional.draw(1, rng, with_noise)
+    if draws.noise is None:
+        return draws
+    return replace(draws, noise=problem.measurement_errors(conditional.settings, draws.noise, rng))

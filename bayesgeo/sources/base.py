@@ -7,12 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.data import is_main_field
 from bayesgeo.field.elements import unit_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Prior, within_a_decade
+from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
+
+Remainders = tuple[list[Term], list[Scatter]]
 
 # Orders of magnitude at the Earth's surface, for the field (nT) and for its rate (nT/yr).
 _TYPICAL_RMS = {
@@ -21,12 +25,15 @@ _TYPICAL_RMS = {
     "external": (30.0, 3.0),
     "offset": (200.0, 1.0),
     "noise": (10.0, 3.0),
+    "remainder": (20.0, 1.0),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What a source may know of the model that it joins. It never sees the measured values."""
+    """What a source may know of the model that it joins. Of the measured values it
+    sees only whether they are the Earth's whole field.
+    """
 
     observations: Observations
     has_mean: bool
@@ -47,10 +54,16 @@ class Context:
     def years(self) -> tuple[float, float]:
         return self.observations.years
 
+    @cached_property
+    def is_of_anomalies(self) -> bool:
+        """Whether the sources describe what a main field leaves, and not that field itself."""
+        observations = self.observations
+        return self.has_mean or not (observations.base or is_main_field(observations.data))
+
     def default_rms(self, kind: str, order: int = 0) -> Prior:
-        """The default prior of an "internal", "external", "offset" or "noise" strength."""
+        """The default prior of an "internal", "external", "offset", "noise" or "remainder" strength."""
         if kind == "internal":
-            kind = "anomaly" if self.has_mean else "main"
+            kind = "anomaly" if self.is_of_anomalies else "main"
         return within_a_decade(_TYPICAL_RMS[kind][self.observations.base + order])
 
 
@@ -80,8 +93,18 @@ class Source:
         """The term for these data. Every source defines this; only ``bind`` calls it."""
         raise NotImplementedError
 
+    def _bind_remainder(self, term: Term, context: Context, offsets_below: float) -> Remainders:
+        """What that term leaves out, if it is to count. Site offsets reach up to the height given."""
+        return [], []
+
 
 def bind(source: Source, context: Context) -> Term:
     term = source._bind(context)
     term.check_usable()
     return term
+
+
+def bind_remainder(
+    source: Source, term: Term, context: Context, offsets_below: float
+) -> Remainders:
+    return source._bind_remainder(term, context, offsets_below)

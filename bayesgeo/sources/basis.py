@@ -125,6 +125,8 @@ class BasisTerm(Term):
 
     def cross_covariance(self, values: Values, a: Design, b: Design) -> Array:
         """A P⁻¹ Bᵀ."""
+        if len(b) < len(a):
+            return a.dot(self.precision.solve(self.weights(values), b.dense()))
         return b.dot(self.precision.solve(self.weights(values), a.dense())).T
 
     def design_covariances(self, values: Values, design: Design, group: int) -> Array:

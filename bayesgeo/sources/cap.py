@@ -50,6 +50,8 @@ class CapHarmonics(DampedSource):
         Added to the norm's diagonal, as the paper does. 10⁻¹⁰ of that diagonal is always added.
     time
         ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+    remainder
+        True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
 
     _: KW_ONLY

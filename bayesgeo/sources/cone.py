@@ -44,6 +44,8 @@ class ConeHarmonics(DampedSource):
         As for ``InternalKernel`` and ``ExternalKernel``.
     time
         ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+    remainder
+        True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
 
     _: KW_ONLY
@@ -141,7 +143,7 @@ class _SpectralCone(_ConeBasis, KernelPrior):
         self.external, orders = source.external, self.labels["m"].to_numpy()
         kind = ExternalKernel if source.external else InternalKernel
         whole = kind(source.name, radius=source.radius, rms=source.rms, spectrum=source.spectrum)
-        kernel = kernel_term(whole, context)
+        kernel = kernel_term(whole, context, is_cut=True)
         # Above the zonal functions' own degrees, a field cannot be represented.
         top = int(self.labels["n"][orders == 0].max() + 90 / self.cap[2])
         middles, widths = degree_bands(top, self.cap[2])

@@ -19,16 +19,17 @@ from bayesgeo.maths import Array, transform
 from bayesgeo.maths.induction import Induction
 from bayesgeo.maths.precision import Precision
 from bayesgeo.maths.threads import chunks
-from bayesgeo.sources.base import Context, Source
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.harmonics import GaussBasis, gauss_labels
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
+from bayesgeo.sources.remainder import TruncatedSource
 
 _CORE_DEGREES = 13
 _DEFAULT_RMS = Prior("LogNormal", mu=-0.9, sigma=1.0)  # 0.4 km, the spread among crustal types
 
 
 @dataclass(frozen=True, eq=False)
-class _CrustSource(Source):
+class _CrustSource(TruncatedSource):
     _: KW_ONLY
     degree: int = 30
     min_degree: int | None = None
@@ -51,6 +52,8 @@ class InducedCrust(_CrustSource):
         The prior mean: a grid, or ``SurfaceHarmonics``.
     rms, slope
         The departure from that mean, in km, and the slope of its spectrum.
+    remainder
+        True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
 
     _: KW_ONLY

@@ -12,9 +12,10 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import Array
 from bayesgeo.maths.precision import Precision
-from bayesgeo.sources.base import Context, Source
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Parameter, Setting, Values, one_of
+from bayesgeo.sources.remainder import TruncatedSource
 from bayesgeo.sources.time import (
     Splines,
     chosen_splines,
@@ -31,7 +32,7 @@ Norm = str | Mapping[str, Setting]
 
 
 @dataclass(frozen=True, eq=False)
-class DampedSource(Source):
+class DampedSource(TruncatedSource):
     _: KW_ONLY
     rms: Setting = None
     damping: Setting = None

@@ -37,6 +37,8 @@ class SphericalHarmonics(DampedSource):
         Sources above the data.
     time
         ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+    remainder
+        True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
 
     _: KW_ONLY
@@ -67,7 +69,7 @@ class GaussBasis(BasisTerm):
         limits.check_degree(degree, 300, f"degree of {name}")
         limits.check_degree(min_degree, degree, f"min_degree of {name}")
         self.top_degree, self.skipped = degree, min_degree**2 - 1
-        self.labels = gauss_labels(degree, min_degree)
+        self.labels, self.finest_degree = gauss_labels(degree, min_degree), degree
 
     def natural_design(self, probes: Probes) -> Array:
         direction = None if probes.potential else probes.direction

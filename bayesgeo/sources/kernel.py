@@ -10,17 +10,17 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.maths.kernels import SPECTRA, Kernel
-from bayesgeo.sources.base import Context, Source
+from bayesgeo.sources.base import Context, Remainders, Source
 from bayesgeo.sources.expansion import ExpandedKernel
 from bayesgeo.sources.kernel_term import KernelTerm
-from bayesgeo.sources.parameters import Parameter, Prior, Setting, one_of
+from bayesgeo.sources.parameters import Parameter, Setting, one_of
+from bayesgeo.sources.radius import external_radius, internal_radius
+from bayesgeo.sources.remainder import HigherDegrees
 from bayesgeo.sources.term import Term
 from bayesgeo.sources.time import Splines, chosen_splines, time_field
 
-_INNER_CORE_RADIUS = 1221.5
 _DEGREE_IN_TIME = (13, 2)  # internal, external
 _TOLERANCE = (0.1, 0.01)  # nT, nT/yr
-_MAGNETOPAUSE = 10 * REFERENCE_RADIUS
 
 
 def checked_kernel(spectrum: str | Sequence[float], external: bool, monopole: bool) -> Kernel:
@@ -57,44 +57,47 @@ class _KernelSource(Source):
     degree: int | None = None
     tolerance: float | None = None
     time: Splines | str | None = time_field()
+    remainder: bool = False
 
     _external: ClassVar[bool]
 
     def _bind(self, context: Context) -> Term:
-        term, time = kernel_term(self, context), chosen_splines(self.name, self.time, context)
-        if time is None and self.degree is None:
+        time = chosen_splines(self.name, self.time, context)
+        is_cut = time is not None or self.degree is not None
+        term = kernel_term(self, context, is_cut)
+        if not is_cut:
             return term
         if self.tolerance is not None:
             raise InputError(f"{self.name}: degree or time already cuts it off. Remove tolerance.")
         degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
         return ExpandedKernel(term, degree, time, context)
 
-
-def _radius(source: _KernelSource, context: Context) -> Parameter:
-    radii = np.append(context.radii, source.rms_radius)
-    side = "above" if source._external else "below"
-    why = f", which is {side} every datum and {side} rms_radius"
-    if source._external:
-        low = float(radii.max())
-        default = Prior("Uniform", lower=low + 1, upper=max(_MAGNETOPAUSE, 2 * low))
-        setting = default if source.radius is None else source.radius
-        return Parameter(setting, "km", lower=low, margin=1.0, why=why)
-    high = float(radii.min())
-    default = Prior("Uniform", lower=_INNER_CORE_RADIUS, upper=high - 1)
-    setting = default if source.radius is None else source.radius
-    return Parameter(setting, "km", upper=high, margin=1.0, why=why)
+    def _bind_remainder(self, term: Term, context: Context, offsets_below: float) -> Remainders:
+        if not isinstance(self.remainder, bool):
+            raise InputError(
+                f"{self.name}: a kernel's remainder is its own higher degrees. Give True or False."
+            )
+        if self.remainder and self.degree is None and self.time is None:
+            raise InputError(f"{self.name} has no degree or time to cut it off. Remove remainder.")
+        if not (self.remainder and term.has_basis):
+            return [], []
+        return [], [HigherDegrees(kernel_term(self, context, is_cut=True), term)]
 
 
-def kernel_term(source: _KernelSource, context: Context) -> KernelTerm:
-    """The whole kernel, whatever its degree and time say."""
+def kernel_term(source: _KernelSource, context: Context, is_cut: bool) -> KernelTerm:
+    """The whole kernel, even if it is to be cut off."""
     Parameter(source.rms_radius, "km").check_number(f"{source.name}.rms_radius")
     default = context.default_rms("external" if source._external else "internal")
     strength = one_of(source.name, default, rms=source.rms, alpha=source.alpha)
     is_auto = isinstance(source.dipole_rms, str) and source.dipole_rms == "auto"
     dipole_rms = default if is_auto else source.dipole_rms
     dipole = one_of(source.name, None, dipole_rms=dipole_rms, dipole_alpha=source.dipole_alpha)
+    if source._external:
+        radius, rms_radius = external_radius(source.radius, source.rms_radius, context)
+    else:
+        radius, rms_radius = internal_radius(source.radius, source.rms_radius, context, is_cut)
     parameters = {
-        "radius": _radius(source, context),
+        "radius": radius,
         strength[0]: Parameter(strength[1], context.unit),
     }
     kernels = {"": checked_kernel(source.spectrum, source._external, source.monopole)}
@@ -105,7 +108,7 @@ def kernel_term(source: _KernelSource, context: Context) -> KernelTerm:
         _TOLERANCE[context.observations.base] if source.tolerance is None else source.tolerance
     )
     Parameter(tolerance, context.unit, may_be_zero=True).check_number(f"{source.name}.tolerance")
-    return KernelTerm(source.name, parameters, kernels, source.rms_radius, context.unit, tolerance)
+    return KernelTerm(source.name, parameters, kernels, rms_radius, context.unit, tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +124,11 @@ class InternalKernel(_KernelSource):
     name
         Prefix of this source's parameters, as in ``core.radius``.
     radius
-        R, in km. By default uniform from the inner core to 1 km below the lowest datum.
+        R, in km. By default from the inner core to 2 m below the lowest datum: uniform for the
+        main field, and with a log-normal depth for anomalies. Your own prior stops 1 km short.
     rms, alpha
         The strength, as the rms of B at ``rms_radius`` or as the paper's α; both in nT. By
-        default rms is within a decade of 30,000 nT, or of 200 nT if the model has a mean.
+        default rms is within a decade of 30,000 nT, or of 200 nT for anomalies or beside a mean.
     spectrum
         λ_l²: ``"legendre"`` (1), ``"energy"`` (1/(l+1)), ``"white"`` (1/((l+1)(2l+1)), the same
         power in every degree at R), ``"dipole"``, or a list of values for l = 1, 2, ….
@@ -133,7 +137,8 @@ class InternalKernel(_KernelSource):
     dipole_rms, dipole_alpha
         Add an independent dipole at the same radius. ``dipole_rms="auto"`` is rms's default prior.
     rms_radius
-        Where rms is stated, in km.
+        Where rms is stated, in km. With the default radius, 6371.2 moves to the lowest datum of a
+        survey that lies above that sphere or is under 1,000 km wide; printing the model shows it.
     degree
         Cut the kernel off at this degree, which makes it a basis.
     tolerance
@@ -142,6 +147,8 @@ class InternalKernel(_KernelSource):
     time
         ``Splines``, or ``"auto"`` for default splines if the data span over two years. The kernel
         is then cut off at ``degree``: by default 13, or 2 for an external one.
+    remainder
+        Count the degrees above such a cut as error, in the likelihood and in predictions.
     """
 
     kind: ClassVar[str] = "internal-kernel"

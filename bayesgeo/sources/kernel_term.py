@@ -7,13 +7,15 @@ import numpy as np
 from bayesgeo.field import geodesy
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
-from bayesgeo.maths import Array, harmonics
+from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
 from bayesgeo.maths.pairs import Pairs
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.term import Term
+
+_FLATTENING_FELT = 1.0  # km by which the ground's radius differs among the stations
 
 
 class KernelTerm(Term):
@@ -37,6 +39,8 @@ class KernelTerm(Term):
         self.external = main.external
         spectrum = main.spectrum if isinstance(main.spectrum, str) else "listed"
         self.title = f"{'external' if self.external else 'internal'} kernel, {spectrum} spectrum"
+        if rms_radius != REFERENCE_RADIUS:
+            self.title += f", rms stated at {rms_radius:.3f} km"
 
     def _scale(self, key: str, values: Values) -> tuple[float, str, float]:
         """α², the parameter that sets it, and d log α² / d radius."""
@@ -164,10 +168,11 @@ class KernelTerm(Term):
 
     def caveats(self, points: Points, typical: Values) -> list[str]:
         """A sphere just under the ellipsoid is far nearer to polar stations than to others."""
-        ground = geodesy.heights(points.positions) < 20
-        if not ground.any():
+        heights, radii = geodesy.heights(points.positions), np.linalg.norm(points.positions, axis=1)
+        ground = heights < 20
+        if not ground.any() or np.ptp((radii - heights)[ground]) < _FLATTENING_FELT:
             return []
-        gaps = np.abs(np.linalg.norm(points.positions[ground], axis=1) - typical["radius"])
+        gaps = np.abs(radii[ground] - typical["radius"])
         if gaps.max() <= 1.1 * gaps.min():
             return []
         return [

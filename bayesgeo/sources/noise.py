@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ELEMENTS, unit_of
 from bayesgeo.maths import Array
@@ -17,10 +17,10 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 Rows = Array | slice
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
-_LAYERS = ("ground", "air", "orbit")
+LAYERS = ("ground", "air", "orbit")
 
 
-def _layers(positions: Array) -> Array:
+def layers_of(positions: Array) -> Array:
     return np.searchsorted([3.0, 150.0], geodesy.heights(positions))
 
 
@@ -86,17 +86,31 @@ class NoiseTerm:
         self._add_levels(noise, context, 0, "sd", noise.sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
         self.parameters |= tail_parameters(noise.nu, Inflation("datum", np.arange(len(order)), 1))
+        self._warn_of_unused(noise)
         self.title = "Gaussian" if noise.nu is None else "Student-t"
         if self.has_stated.any():
             self.title += f", with the stated errors of {self.has_stated.sum():,} data"
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
 
+    def _warn_of_unused(self, noise: Noise) -> None:
+        if not self.has_stated.any() and noise.factor not in (0, 1):
+            warn(
+                f"noise: factor = {noise.factor:g} does nothing. It scales X_sd and the like, and the "
+                "data have none. Scale sd instead."
+            )
+        for name in ("by_element", "by_height"):
+            if getattr(noise, name) and not self.levels:
+                warn(
+                    f"noise: {name} does nothing, since every datum states its error and no sd is "
+                    "inferred. Give sd a prior to add one, or factor=0 to replace those errors."
+                )
+
     def _add_levels(
         self, noise: Noise, context: Context, derivative: int, stem: str, setting: Setting
     ) -> None:
         observations = context.observations
-        layer = _layers(observations.data.positions)[observations.record] * noise.by_height
+        layer = layers_of(observations.data.positions)[observations.record] * noise.by_height
         element = observations.element * noise.by_element
         needs = observations.order - observations.base == derivative
         if setting is None:
@@ -108,7 +122,7 @@ class NoiseTerm:
             letter = ELEMENTS[own_element] if noise.by_element else None
             name = stem if letter is None else f"{stem}_{letter}"
             if np.ptp(layer):
-                name += f"_{_LAYERS[own_layer]}"
+                name += f"_{LAYERS[own_layer]}"
             self.level[rows] = len(self.levels)
             self.levels[name] = _Level(derivative, letter, int(own_layer))
             self.parameters[name] = Parameter(
@@ -166,7 +180,8 @@ class NoiseTerm:
         level: Array | float = 0.0
         if names:
             apart = np.abs(
-                _layers(positions)[:, None] * self.by_height - [key.layer for key in names.values()]
+                layers_of(positions)[:, None] * self.by_height
+                - [key.layer for key in names.values()]
             )
             nearest = apart == apart.min(axis=1, keepdims=True)
             level = np.sqrt(

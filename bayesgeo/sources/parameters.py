@@ -39,6 +39,20 @@ class Prior:
         return f"{self.distribution}({listed})"
 
 
+class DepthPrior(Prior):
+    """A radius whose depth below ``upper`` is log-normal, but for the bound at ``lower``.
+
+    Exactly, log((upper − radius) / (radius − lower)) is normal.
+    """
+
+    def __init__(self, lower: float, upper: float, depth: float, sigma: float) -> None:
+        super().__init__("Depth", lower=lower, upper=upper, depth=depth, sigma=sigma)
+
+    def __repr__(self) -> str:
+        text = "{upper:.3f} less a depth, LogNormal(median={depth:g}, sigma={sigma:g})"
+        return text.format(**self.arguments)
+
+
 @dataclass(frozen=True)
 class Drawn:
     """A variable of the user's own PyMC model, of which a saved fit keeps only the draws."""
@@ -171,6 +185,8 @@ class Parameter:
             return f"= your variable {self.setting}"
         low, high = self.prior_range
         kept = f", below {high:.6g}" if np.isfinite(high) else f", above {low:.6g}" if low else ""
+        if isinstance(self.setting, DepthPrior):
+            kept = ""
         return f"~ {self.setting}{kept} {self.unit}".strip()
 
 

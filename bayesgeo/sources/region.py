@@ -76,6 +76,7 @@ class RegionalBasis(BasisTerm):
             geodesy.cap_axes(*self.cap[:2]),
             pd.DataFrame(**cap_functions.labels(functions)),
         )
+        self.finest_degree = max(float(self.labels["n"][self.labels["m"] == 0].max()), 1.0)
 
     def cap_text(self) -> str:
         return "{2:g}° around latitude {0:g}, longitude {1:g}".format(*self.cap)

@@ -43,6 +43,10 @@ class Term:
         Its sources lie above the data.
     top_degree
         How far a global source's spectrum is worth showing; 0 for any other source.
+    finest_degree
+        The degree past which a basis leaves the field out; 0 if nothing is left out.
+    part_of
+        The source whose remainder this is. Users ask for the two together, by that name.
     cap, radii
         A regional source's centre and half-angle; and, for a cone, its bottom and top.
     """
@@ -58,6 +62,8 @@ class Term:
     splines: SplineBasis | None = None
     external = False
     top_degree = 0
+    finest_degree = 0.0
+    part_of = ""
     cap: tuple[float, float, float] | None = None
     radii: tuple[float, float] | None = None
 
@@ -134,6 +140,8 @@ class Term:
         return None
 
     # For a term that is `at_sites`.
+
+    max_height = -np.inf  # in km; records higher up have none of it
 
     def at_new_site(self, values: Values, positions: Array, standard: Array) -> Array:
         """X, Y, Z at sites with no data, as (component, point, draw).

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field.points import name_rows
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.sources.base import Context
@@ -81,6 +81,11 @@ def spline_basis(time: Splines, name: str, context: Context) -> SplineBasis:
         end = start + pieces * given if time.end is None else end
     if not 1 <= pieces <= 5000 or pieces % 1:
         raise InputError(f"{name}: {way} = {given} must give from {time.order} to 5000 splines.")
+    if way == "spacing" and not np.isclose((end - start) / pieces, given):
+        warn(
+            f"{name}: spacing = {given:g} does not divide {start:g} to {end:g}, so the knots are "
+            f"{(end - start) / pieces:.4g} years apart. Leave out end to keep the spacing."
+        )
     return SplineBasis(np.linspace(start, end, int(pieces) + 1), time.order)
 
 

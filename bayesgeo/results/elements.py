@@ -1,0 +1,47 @@
+"""The elements of drawn vectors: exactly, or as a fit to incomplete vectors took them.
+
+A fit takes H, D, I and F as linear about its own field. Where the data leave the other components
+free, their draws are huge, and the true F of such a draw lies far above the F that was fitted.
+"""
+
+import numpy as np
+
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import element_derivative, split_name
+from bayesgeo.maths import Array
+from bayesgeo.results.posterior import Posterior
+
+_STEP = 1e-4  # of a draw's distance from the mean; central differences are then good to 10⁻⁸
+
+
+def takes_tangents(posterior: Posterior) -> bool:
+    """Whether some record gives H, D, I or F without the whole vector, and was linearised."""
+    observations = posterior.problem.observations
+    if posterior.explicit or observations.base or not observations.nonlinear:
+        return False
+    values = np.bincount(observations.record, observations.order == 0)
+    return bool((values[observations.record[observations.is_nonlinear]] < 3).any())
+
+
+def exact_element(name: str, fields: list[Array]) -> Array:
+    """``fields`` holds (component, point, draw) for each time derivative."""
+    element, order = split_name(name)
+    return fields[order][0] if element == "V" else element_derivative(element, order, fields)
+
+
+def tangent_element(name: str, fields: list[Array], means: list[Array]) -> Array:
+    """The same to first order about the means, which have one draw."""
+    if name[0] in "XYZV":
+        return exact_element(name, fields)
+    steps = [_STEP * (field - mean) for field, mean in zip(fields, means, strict=True)]
+    ahead, behind = (
+        exact_element(name, [mean + sign * step for mean, step in zip(means, steps, strict=True)])
+        for sign in (1, -1)
+    )
+    change = geodesy.wrap(ahead - behind) if name == "D" else ahead - behind
+    values = exact_element(name, means) + change / (2 * _STEP)
+    if name == "D":
+        return geodesy.wrap(values)
+    if name == "I":
+        return np.clip(values, -90, 90)
+    return np.abs(values) if name in ("H", "F") else values

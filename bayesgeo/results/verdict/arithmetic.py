@@ -1,0 +1,80 @@
+"""A second route to the misfit, and whether the posterior reaches where digits are lost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.threads import chunks
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.verdict.check import FAILED, PASSED, Check
+from bayesgeo.solvers.guarded import MOST_ROUNDING, PRECISION_REMEDY
+from bayesgeo.solvers.reading import FieldReading
+from bayesgeo.solvers.solver import Conditional
+
+NAME = "arithmetic"
+_MOST_ROWS = 20_000
+_COMPONENTS = 5
+_NEAR_THE_LIMIT = MOST_ROUNDING / 3  # past the limit the likelihood is refused, as if by a wall
+
+
+class _Misfits(NamedTuple):
+    """Mean squares in units of the noise. The second has a sampling ``error`` if it is of a sample."""
+
+    solved: float
+    predicted: float
+    error: float
+    rounding: float
+
+
+def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> Array:
+    """What ``predict`` would give at these data, with their offsets."""
+    problem, probes = posterior.problem, posterior.problem.linear.probes.take(rows)
+    stored = problem.field_bases if posterior.single and not problem.kernels else []
+    found = np.zeros(len(rows))
+    for term in stored:
+        found += term.evaluate(probes, posterior.stored(term)[0][None])[:, 0]
+        found -= term.prior_mean(probes)
+    if others := [term for term in problem.terms if term not in stored]:
+        found += conditional.mean(FieldReading(problem, others, probes))
+    return found
+
+
+def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
+    problem, count = posterior.problem, len(posterior.problem)
+    rows = np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_ROWS), replace=False))
+    parts = chunks(len(rows), posterior.likelihood.solver.reading_rows)
+    predicted = np.concatenate([_predicted(posterior, conditional, rows[part]) for part in parts])
+    squares = (problem.residual[rows] - predicted) ** 2
+    squares /= problem.noise_variances(conditional.settings, rows)
+    error = squares.std() * np.sqrt(1 / len(rows) - 1 / count)
+    return _Misfits(conditional.misfit / count, squares.mean(), error, conditional.rounding)
+
+
+def _disagree(found: _Misfits, count: int) -> bool:
+    if found.error:  # a sample may miss the few blunders that make up most of the solver's sum
+        return not found.predicted <= 1.02 * found.solved + 6 * found.error
+    return not abs(found.predicted - found.solved) <= 0.02 * found.solved + 1 / count
+
+
+def arithmetic(posterior: Posterior) -> Check:
+    components = posterior.thinned(_COMPONENTS if len(posterior.problem) <= _MOST_ROWS else 1)
+    every = list(posterior.each(lambda each, _: _misfits(posterior, each), components))
+    worst = max(
+        every, key=lambda found: np.nan_to_num(abs(found.predicted - found.solved), nan=1e99)
+    )
+    routes = (
+        f"the rms misfit is {worst.predicted**0.5:.4g} times the noise from predictions, and "
+        f"{max(worst.solved, 0) ** 0.5:.4g} by the solver"
+    )
+    gap, rounding = abs(worst.predicted - worst.solved), max(found.rounding for found in every)
+    remedy = f"Fit again. If this stays, {PRECISION_REMEDY}"
+    if _disagree(worst, len(posterior.problem)):
+        return Check(NAME, FAILED, gap, f"Rounding has spoilt this fit: {routes}.", remedy)
+    if posterior.problem.free and rounding > _NEAR_THE_LIMIT:
+        finding = (
+            f"Rounding moves the log-likelihood by up to {rounding:.2f}, so the fit may have been "
+            "kept from the hyperparameters that the data want."
+        )
+        return Check(NAME, FAILED, rounding, finding, f"Probably {PRECISION_REMEDY}")
+    return Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")

@@ -1,0 +1,110 @@
+"""Whether residuals that should be independent go together in space or in time.
+
+They are summed over cells of many sizes. If they are independent, the variance of such a sum is
+that of its terms; a pattern inflates it, and with it the true error of whatever averages them.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2
+
+from bayesgeo.maths import Array
+from bayesgeo.results.verdict.check import FAILED, PASSED, Check
+from bayesgeo.results.verdict.residuals import Residuals
+from bayesgeo.solvers.problem import Problem
+
+NAME = "patterns"
+_CELL_SIZES = (2, 8, 32, 128, 512)
+_CHANCE = 0.01  # for all the tests together
+_MOST_INFLATION = 1.5
+_REMEDIES = {
+    "space": (
+        "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
+        "Remainder(correlated=True)."
+    ),
+    "time": "Let the sources vary in time, or on closer knots; give revisited sites SiteOffsets.",
+}
+
+
+class _Inflation(NamedTuple):
+    what: str
+    where: str
+    size: int
+    factor: float
+    cells: int
+
+
+def halved_cells(places: Array, start: Array) -> dict[int, Array]:
+    """For each size, cells of at most so many: those of ``start``, halved along their widest axes."""
+    cell, found = np.unique(start, return_inverse=True)[1], {}
+    for size in reversed(_CELL_SIZES):
+        while (counts := np.bincount(cell)).max() > size:
+            by_cell = pd.DataFrame(places).groupby(cell)
+            widest = (by_cell.max() - by_cell.min()).to_numpy().argmax(axis=1)
+            order = np.lexsort((places[np.arange(len(cell)), widest[cell]], cell))
+            rank = np.argsort(order) - (np.cumsum(counts) - counts)[cell]
+            upper = (counts[cell] > size) & (2 * rank >= counts[cell])
+            cell = np.unique(2 * cell + upper, return_inverse=True)[1]
+        found[size] = cell
+    return found
+
+
+def _sums(z: Array, cell: Array) -> Array:
+    """Of draws (draw, datum) in each cell, scaled so that independent terms keep their variance."""
+    return np.array([np.bincount(cell, row) for row in z]) / np.sqrt(np.bincount(cell))
+
+
+def _inflations(
+    what: str, where: str, z: Array, places: Array, start: Array
+) -> Iterator[_Inflation]:
+    before = 0
+    for cell in halved_cells(places, start).values():
+        counts = np.bincount(cell)
+        if len(counts) > before and (several := counts > 1).any():
+            factor = np.mean(_sums(z, cell)[:, several] ** 2) / np.mean(z[:, several[cell]] ** 2)
+            size = round(float(counts[several].mean()))
+            yield _Inflation(what, where, size, float(factor), int(several.sum()))
+        before = len(counts)
+
+
+def _every_inflation(problem: Problem, residuals: Residuals, kinds: Array) -> Iterator[_Inflation]:
+    probes, kind = problem.linear.probes, np.unique(kinds, return_inverse=True)[1]
+    positions, year = probes.positions[probes.point], np.nan_to_num(probes.year)[:, None]
+    _, first, series = np.unique(
+        problem.observations.site * (kind.max() + 1) + kind, return_index=True, return_inverse=True
+    )
+    # Each site counts once in space, however often it was visited.
+    noise = _sums(residuals.noise, series)
+    yield from _inflations("residuals", "space", noise, positions[first], kind[first])
+    if len(own := first[~np.isnan(residuals.offsets[0, first])]):
+        offsets = residuals.offsets[:, own]
+        yield from _inflations("offsets", "space", offsets, positions[own], kind[own])
+    yield from _inflations("residuals at one site", "time", residuals.noise, year, series)
+    if span := np.ptp(year):
+        yield from _inflations("residuals", "time", residuals.noise, year, kind)
+        both = np.hstack([positions, year * np.ptp(positions, axis=0).max() / span])
+        yield from _inflations("nearby residuals", "time", residuals.noise, both, kind)
+
+
+def patterns(problem: Problem, residuals: Residuals, kinds: Array) -> Check:
+    found = list(_every_inflation(problem, residuals, kinds))
+    if not found:
+        return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
+    chances = np.array([chi2.sf(each.factor * each.cells, each.cells) for each in found])
+    beyond = [
+        each
+        for each, chance in zip(found, chances, strict=True)
+        if chance < _CHANCE / len(found) and each.factor > _MOST_INFLATION
+    ]
+    worst = max(beyond, key=lambda each: each.factor) if beyond else found[chances.argmin()]
+    figure = (
+        f"averages of {worst.size} {worst.what} close in {worst.where} have {worst.factor:.3g} times "
+        "the variance that the model gives them"
+    )
+    if beyond:
+        finding = f"There is a pattern in {worst.where}: {figure}."
+        return Check(NAME, FAILED, worst.factor, finding, _REMEDIES[worst.where])
+    return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")

@@ -1,0 +1,53 @@
+"""Posterior draws of what a model takes to be independent: the noise, and the sites' offsets.
+
+If the model is right, such a draw over its own sd is independent and standard normal, exactly
+(Johnson 2007). Residuals about the posterior's mean are neither.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.solver import Conditional
+
+_COMPONENTS, _DRAWS = 8, 16
+_MOST_NUMBERS = 2_000_000
+
+
+class Residuals(NamedTuple):
+    """Each as (draw, datum): in units of their own sd, but for the ``measurement`` errors in nT.
+
+    A datum that has no offset has NaN.
+    """
+
+    noise: Array
+    offsets: Array
+    measurement: Array
+
+
+def draw_residuals(posterior: Posterior) -> Residuals:
+    problem = posterior.problem
+    count = int(np.clip(_MOST_NUMBERS // len(problem), 1, _DRAWS))
+    components = posterior.thinned(min(count, _COMPONENTS))
+    designs = {t: t.design(problem.linear.probes) for t in problem.bases if t.at_sites}
+
+    def work(conditional: Conditional, rng: np.random.Generator) -> Residuals:
+        settings = conditional.settings
+        draws = conditional.draw(count // len(components), rng, with_noise=True)
+        assert draws.noise is not None
+        offsets = np.full(draws.noise.shape, np.nan)
+        for term, design in designs.items():
+            rows = design.spans.reach > 0
+            variances = (
+                np.sum(design.space**2, axis=1) / term.weights(settings[term.name])[design.first]
+            )
+            offsets[:, rows] = (
+                design.dot(draws.coefficients[term]).T[:, rows] / variances[rows] ** 0.5
+            )
+        noise = draws.noise / np.sqrt(problem.noise_variances(settings))
+        return Residuals(noise, offsets, problem.measurement_errors(settings, draws.noise, rng))
+
+    parts = posterior.each(work, components, posterior.seed + 2)
+    return Residuals(*(np.concatenate(own) for own in zip(*parts, strict=True)))

@@ -1,0 +1,76 @@
+"""Whether the noise and the offsets are plausible, beside the stated errors and their priors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
+from bayesgeo.results.verdict.residuals import Residuals
+
+NAME = "noise and offsets"
+_MOST_MISFIT = 1.25
+_DOUBTFUL_RATIO, _MOST_RATIO = 3.0, 5.0  # of the inferred noise to the stated errors
+_MOST_SHIFT = 3.0  # in sd of the prior
+_LARGEST_OFFSETS = (2000.0, 20.0)  # nT, nT/yr: ten times those of a typical crust, and more
+_MISSING_SOURCE = (
+    "They probably hold a part of the field that the sources miss: add it, or a remainder."
+)
+
+
+def _ratio_to_stated(posterior: Posterior, residuals: Residuals) -> float:
+    """The median size of the errors of measurement, over that which the data state."""
+    stated = posterior.problem.linear.stated
+    if not (rows := stated > 0).any():
+        return np.nan
+    return float(np.median(np.abs(residuals.measurement[:, rows]) / stated[rows]) / ndtri(0.75))
+
+
+def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
+    problem, typical = posterior.problem, posterior.typical
+    at_sites = [term.name for term in problem.terms if term.at_sites]
+    for name, shift in shifts.items():
+        slot = problem.free.get(str(name))
+        if slot is None or slot.term not in ("noise", *at_sites):
+            continue
+        value = typical[slot.term][slot.name]
+        said = f"{name} is {value:,.4g} {slot.parameter.unit}".replace("e+0", "e").strip()
+        excess = -shift if slot.name == "nu" else shift
+        if (
+            slot.name == "scale"
+            and excess > 1
+            and value > _LARGEST_OFFSETS[problem.observations.base]
+        ):
+            finding = f"The offsets are far larger than any crust's: {said}."
+            yield Check(NAME, FAILED, value, finding, _MISSING_SOURCE)
+        elif excess > _MOST_SHIFT:
+            finding = (
+                f"The errors are larger than their prior allows: {said}, {excess:.1f} sd from it."
+            )
+            yield Check(NAME, FAILED, value, finding, f"{_MISSING_SOURCE} Or widen that prior.")
+
+
+def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Check:
+    """``shifts`` is each hyperparameter's distance from its prior's middle, in that prior's sd."""
+    problem, ratio = posterior.problem, _ratio_to_stated(posterior, residuals)
+    misfit = float(np.sqrt(np.mean(residuals.noise**2)))
+    if misfit > max(_MOST_MISFIT, 1 + 4 / np.sqrt(2 * len(problem))):
+        finding = f"The data scatter about the fit {misfit:.3g} times as far as the noise allows."
+        remedy = "Infer the noise or a factor on it, give it tails (nu), or add the missing source."
+        return Check(NAME, FAILED, misfit, finding, remedy)
+    for failed in _against_priors(posterior, shifts):
+        return failed
+    is_inferred = problem.free_in("noise") or "inflation" in problem.noise.parameters
+    if is_inferred and ratio > _DOUBTFUL_RATIO:
+        finding = f"The inferred errors are {ratio:.3g} times those that the data state."
+        remedy = f"{_MISSING_SOURCE} If the stated errors are wrong, leave them out of the table."
+        return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
+    if np.isnan(ratio):
+        finding = "The data state no errors. Nothing inferred is at odds with its prior."
+        return Check(NAME, PASSED, misfit, finding)
+    finding = (
+        f"The errors are {ratio:.2f} times those stated, and nothing is at odds with its prior."
+    )
+    return Check(NAME, PASSED, ratio, finding)

@@ -1,0 +1,79 @@
+"""Whether the model predicts left-out data better than its mean alone."""
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import ANGLES
+from bayesgeo.maths import Array
+from bayesgeo.results.verdict.check import (
+    FAILED,
+    FEWEST_GROUPS,
+    PASSED,
+    UNDECIDED,
+    Check,
+    error_of_mean,
+)
+from bayesgeo.solvers.problem import Problem
+
+NAME = "skill"
+_LEAST_GAIN = 0.03
+_BLUNDER = 4.0  # times the median error; more than this counts no more
+
+
+def _about_their_average(values: Array, kinds: Array) -> Array:
+    centred = values.copy()
+    for kind in np.unique(kinds):
+        centred[kinds == kind] -= np.median(values[kinds == kind])
+    return centred
+
+
+def _errors_of_the_mean(problem: Problem, kinds: Array) -> Array:
+    """In the units of the data."""
+    observations, linear = problem.observations, problem.linear.as_given
+    errors = (linear.values - problem.prior_mean(linear.probes)) / linear.scale
+    if problem.mean is None:  # a field of zero has no direction
+        is_angle = np.isin(observations.names, ANGLES)
+        errors[is_angle] = geodesy.wrap(observations.values[is_angle])
+    return errors
+
+
+def _gain(errors: Array, plain: Array, kinds: Array, member: Array) -> tuple[float, float]:
+    """The share by which the mean absolute error falls, and its error. Each kind weighs alike."""
+    ours, theirs = np.abs(errors), np.abs(plain)
+    for kind in np.unique(kinds):
+        rows = kinds == kind
+        typical = max(np.median(theirs[rows]), np.median(ours[rows]), 1e-100)
+        ours[rows], theirs[rows] = ours[rows] / typical, theirs[rows] / typical
+    ours, theirs = np.minimum(ours, _BLUNDER), np.minimum(theirs, _BLUNDER)
+    total = max(theirs.mean(), 1e-100)
+    ratio = ours.mean() / total
+    return 1 - ratio, error_of_mean(ours - ratio * theirs, member) / total
+
+
+def _in_words(gain: float, error: float) -> str:
+    way = "smaller" if gain >= 0 else "larger"
+    return f"Left-out errors are {min(abs(gain), 0.999):.1%} (± {error:.1%}) {way} than"
+
+
+def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
+    errors, member = left_out["error"].to_numpy(), left_out["member_of"].to_numpy()
+    if member.max() == 0:
+        finding = "All the data are left out together, so nothing is left to predict them from."
+        return Check(NAME, UNDECIDED, np.nan, finding, "Add sites, or leave out records.")
+    plain = _errors_of_the_mean(problem, kinds)
+    gain, error = _gain(errors, plain, kinds, member)
+    rival = "no field at all" if problem.mean is None else "the mean alone"
+    finding = f"{_in_words(gain, error)} those of {rival}."
+    remedy = "The sources explain little. Use a finer basis or a shallower kernel, or denser data."
+    if gain + 2 * error < _LEAST_GAIN and member.max() + 1 >= FEWEST_GROUPS:
+        return Check(NAME, FAILED, gain, finding, remedy)
+    if gain < max(2 * error, _LEAST_GAIN):
+        return Check(NAME, UNDECIDED, gain, finding, remedy)
+    # An inferred noise can take in all but a constant, and no stated error then objects.
+    if problem.free_in("noise") & set(problem.noise.levels):
+        more, error = _gain(errors, _about_their_average(plain, kinds), kinds, member)
+        if more < max(error, _LEAST_GAIN):
+            finding = f"{_in_words(more, error)} those of a constant: all else is called noise."
+            return Check(NAME, UNDECIDED, more, finding, f"{remedy} Or state the errors.")
+    return Check(NAME, PASSED, gain, finding)
