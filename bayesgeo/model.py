@@ -142,8 +142,9 @@ class Model:
         ----------
         method
             ``"exact"`` (all fixed), ``"mle"``, ``"map"``, ``"nuts"``, ``"importance"``, ``"gibbs"``
-            (for Student-t tails, where ``"importance"`` runs it too), or ``"auto"``, which chooses
-            among them and logs why.
+            (for strengths that the data confuse, and for Student-t tails, where ``"importance"`` runs
+            it too), or ``"auto"``, which chooses among them, logs why, and runs ``"gibbs"`` if its
+            first choice fails.
         seed
             The same seed gives the same fit. Without one, a new seed is drawn and recorded.
         draws

@@ -201,6 +201,7 @@ def is_well_posed(problem, signal):
         problem.layout in layouts
         and problem.truth in truths
         and problem.sites >= 40
+        and problem.model != "crust"  # its degrees take thousands of sites to resolve
         and signal > 3 * problem.noise
         and not (problem.span and problem.model in CONSTANT)
         and not (problem.blunders and problem.model not in HEAVY_NOISE)
@@ -224,7 +225,7 @@ def run(problem, folder=None):
         data, near, wanted, signal = build(problem, folder)
         row = asdict(problem) | {"well_posed": is_well_posed(problem, signal), "held": np.nan}
         try:
-            draws = None if problem.method == "map" else 400
+            draws = {"map": None, "importance": 600}.get(problem.method, 250)
             fit = model_for(problem, data).fit(
                 problem.method, seed=problem.seed, draws=draws, progress=False
             )

@@ -20,6 +20,7 @@ from tests.plain import around
 CAP = {"centre": (40, 20), "half_angle": 25, "k_max": 2}
 TIME = bg.Splines(count=7)
 OFFSETS = bg.SiteOffsets("crust", scale=around(5))
+SCATTER = bg.Remainder(rms=around(20), correlated=False)
 CASES = {
     "one norm": ([bg.CapHarmonics("a", **CAP)], around(3)),
     "inferred weights": (
@@ -72,6 +73,23 @@ CASES = {
         ],
         bg.Noise(around(3)),
     ),
+    "functions of few kinds": ([bg.InternalKernel("a", degree=4, time=TIME)], None),
+    "a kernel's higher degrees": (
+        [bg.InternalKernel("a", degree=2, time=TIME, remainder=True), OFFSETS],
+        None,
+    ),
+    "an uncorrelated remainder": (
+        [bg.CapHarmonics("a", **CAP, remainder=SCATTER)],
+        bg.Noise(around(3), nu=4),
+    ),
+    "an uncorrelated remainder, summed": (
+        [bg.SphericalHarmonics("a", degree=1, remainder=SCATTER)],
+        None,
+    ),
+    "a correlated remainder": (
+        [bg.CapHarmonics("a", **CAP, remainder=bg.Remainder(correlated=True))],
+        None,
+    ),
     "kernel and basis": (
         [bg.CapHarmonics("a", **CAP, time=TIME), bg.InternalKernel("b", rms=around(20))],
         None,
@@ -98,6 +116,7 @@ def build(case):
         "time_damping": 0.01,
         "weight_dB_dr": 0.1,
         "rms": 40,
+        "depth": 300,
     }
     theta = rng.uniform(0.8, 1.2, problem.size)
     for name in problem.scalars:

@@ -1,6 +1,7 @@
 """From a model to a tree of draws: by one of our methods, or from the user's own trace."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -44,6 +45,7 @@ def run(lineariser: Lineariser, options: Options) -> tuple[Likelihood, xr.DataTr
     settled = lineariser.settled
     with lineariser.first.threads(), explaining_singularity():
         outcome = _sample(settled, options)
+        options = replace(options, method=outcome.method or options.method)
         return outcome.likelihood, _as_tree(outcome, lineariser, options)
 
 

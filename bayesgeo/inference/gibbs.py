@@ -1,4 +1,4 @@
-"""Student-t tails, sampled exactly at the cost of about two factorisations a sweep.
+"""Metropolis within Gibbs: for Student-t tails, and for strengths that the data confuse.
 
 A sweep has four steps, each of which keeps the PyMC model's posterior:
 
@@ -9,6 +9,7 @@ A sweep has four steps, each of which keeps the PyMC model's posterior:
 
 Step 1 leaves alone the scalars that step 3 moves well enough. Any others that the tails own have
 a move of their own, in every second sweep: in one move with the rest they would slow those down.
+With a correlated remainder, or without tails, step 1 also passes variance between the parts of the model.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.optimise import laplace_covariance
 from bayesgeo.inference.progress import Estimate, is_watched, tracked
 from bayesgeo.inference.site_jumps import SiteJumps
+from bayesgeo.inference.transfer import Transfers, wander
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
@@ -46,6 +48,12 @@ class Kept:
     coefficients: dict[BasisTerm, Array]
 
 
+def _not_of_nu(density: Density) -> Array:
+    """Step 1 takes the scales' prior as constant, so it must not move ν, or a bound of ν."""
+    of_nu = tuple(f"{tails.nu_name}." for tails in density.tails)
+    return np.array([not f"{name}.".startswith(of_nu) for name in density.priors.names], dtype=bool)
+
+
 class _Chain:
     def __init__(self, density: Density, mode: Array, rng: np.random.Generator) -> None:
         self.density, self.problem, self.rng = density, density.problem, rng
@@ -53,6 +61,10 @@ class _Chain:
         self.walks: dict[Tails, RandomWalk] = {}
         self.squares: dict[Tails, Array] = {}
         self.jumps = SiteJumps.of(self.problem)
+        has_remainder = any(term.part_of for term in self.problem.terms)
+        self.transfers = None
+        if (has_remainder or not density.tails) and _not_of_nu(density).any():
+            self.transfers = Transfers(self.problem, density.priors)
         self.reaches, self.tried, self.accepted = np.ones(2), np.zeros(2), np.zeros(2)
         self.sweeps = self.singular = 0
         self.kept: list[Kept] = []
@@ -84,8 +96,7 @@ class _Chain:
                     partial(self._given_field, tails), self.u, owned, width
                 )
 
-    def _metropolis(self, proposal: FittedProposal, reach: float) -> bool:
-        proposed, log_ratio = proposal.move(self.u, reach, self.rng)
+    def _metropolis(self, proposed: Array, log_ratio: float) -> bool:
         theta, log_prior = self._theta(proposed)
         found = (
             self.density.likelihood.condition(theta, self.conditional)
@@ -106,11 +117,22 @@ class _Chain:
         self.sweeps += 1
         due = proposals if self.sweeps % 2 else proposals[:1]
         accepted = [
-            self._metropolis(one, reach) for one, reach in zip(due, self.reaches, strict=False)
+            self._metropolis(*one.move(self.u, reach, self.rng))
+            for one, reach in zip(due, self.reaches, strict=False)
         ]
         self.tried[: len(due)] += 1
         self.accepted[: len(due)] += accepted
+        if self.transfers is not None:
+            self._follow_ridges(self.transfers)
         return accepted
+
+    def _follow_ridges(self, transfers: Transfers) -> None:
+        density, movable = self.density, _not_of_nu(self.density)
+        if transfers.pairs and (
+            move := transfers.propose(self.u, self.conditional.settings, self.rng)
+        ):
+            self._metropolis(*move)
+        self._metropolis(*wander(self.u, movable, density.priors.width, self.rng))
 
     def retune(self, gain: float) -> None:
         """Reach further where many moves were accepted since the last time, and less far elsewhere."""
@@ -118,7 +140,9 @@ class _Chain:
         self.reaches = np.minimum(1.0, self.reaches * np.exp(gain * surplus))
         self.tried[:] = self.accepted[:] = 0
 
-    def draw_field(self) -> dict[BasisTerm, Array]:
+    def draw_field(self, is_kept: bool = False) -> dict[BasisTerm, Array]:
+        if not (self.density.tails or (is_kept and self.mean_sums)):
+            return {}
         with_noise = any(tails.owner == "noise" for tails in self.density.tails)
         draws = draw_for_tails(self.problem, self.conditional, self.rng, with_noise)
         if self.jumps is not None:
@@ -127,6 +151,8 @@ class _Chain:
         return {term: draws.coefficients[term][0] for term in self.mean_sums}
 
     def move_tails(self) -> None:
+        if not self.density.tails:
+            return
         u = self.u
         for tails, walk in self.walks.items():
             u = walk.run(partial(self._given_field, tails), u, self.rng)
@@ -158,8 +184,8 @@ class _Chain:
         """Keep ``count`` more draws, ``thin`` sweeps apart; every ``stride``th keeps its scales."""
         for sweep in range(count * thin):
             accepted = all(self.move_scalars(proposals)[:1])
-            coefficients = self.draw_field()
-            if sweep % thin == thin - 1:
+            coefficients = self.draw_field(is_kept := sweep % thin == thin - 1)
+            if is_kept:
                 self._keep(accepted, coefficients, len(self.kept) % stride == 0)
             self.move_tails()
 
@@ -202,9 +228,7 @@ class Sampler:
         if not density.scalars:
             return []
         covariance = laplace_covariance(density, mode)
-        # Step 1 takes the scales' prior as constant, so it must not move ν, or a bound of ν.
-        of_nu = tuple(f"{tails.nu_name}." for tails in density.tails)
-        moved = np.array([not f"{name}.".startswith(of_nu) for name in density.priors.names])
+        moved = _not_of_nu(density)
         owned = np.zeros(len(moved), dtype=bool)
         for walk in self.chains[0].walks.values():
             owned |= walk.moved

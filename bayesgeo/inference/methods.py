@@ -7,7 +7,14 @@ import xarray as xr
 
 from bayesgeo.inference import gibbs, importance, nuts, optimise
 from bayesgeo.inference.density import Density, Shear
-from bayesgeo.inference.diagnostics import MAX_PARETO_K, MIN_ESS
+from bayesgeo.inference.diagnostics import (
+    MAX_PARETO_K,
+    MIN_ESS,
+    USABLE_DIVERGENCES,
+    USABLE_ESS,
+    USABLE_R_HAT,
+    r_hat_and_ess,
+)
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import log
@@ -17,6 +24,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 _STORED_SCALES = 10**6
 _GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
 _MOST_THINNING = 8
+_HOPELESS = 0.15
 
 
 def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
@@ -60,10 +68,10 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
     outcome = Outcome(density.likelihood, density.values(chosen[None]), (1, options.draws))
     outcome.facts = {"pareto_k": shape, "importance_ess": effective} | weighted.evidence().facts()
     log.info(f"Importance sampling: k̂ = {shape:.2f}, {effective:.0f} effective draws.")
-    if not shape <= MAX_PARETO_K or effective < 100:
+    if not shape <= MAX_PARETO_K or effective < USABLE_ESS:
         outcome.problems.append(
             f"The importance weights are unreliable (k̂ = {shape:.2f}, where {MAX_PARETO_K} is the "
-            f"limit; {effective:.0f} effective draws). Take more draws, or use the method 'nuts'."
+            f"limit; {effective:.0f} effective draws). Take more draws, or use the method 'gibbs'."
         )
     return outcome
 
@@ -79,15 +87,15 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
         _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
     )
     while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
-        if sampler.least_ess * affordable / sampler.thin < wanted:
-            break  # it would not get there, and the fit will say so
+        if sampler.least_ess * affordable / sampler.thin < _HOPELESS * wanted:
+            break  # it would not be of use even then, and the fit will say so
         log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
         sampler.double(stride)
     return sampler
 
 
 def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
-    scales, total = density.size - density.scalars, options.chains * options.draws
+    scales, total = max(density.size - density.scalars, 1), options.chains * options.draws
     fewest = np.clip(40 * _STORED_SCALES // scales, 10, 200)
     stride = max(1, total // int(max(_STORED_SCALES // scales, fewest)))
     sampler = _run_gibbs(density, mode, options, stride)
@@ -125,6 +133,16 @@ def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
     return outcome
 
 
+def _has_failed(outcome: Outcome) -> bool:
+    if outcome.shape[0] * outcome.shape[1] < 4 * USABLE_ESS:
+        return False  # so few draws were asked for that no method would do better
+    if outcome.statistics is None:
+        return bool(outcome.problems)
+    scores = [r_hat_and_ess(draws) for draws in outcome.values.values() if draws.ndim == 2]
+    is_mixed = all(r_hat <= USABLE_R_HAT and size >= USABLE_ESS for r_hat, size in scores)
+    return not is_mixed or float(outcome.statistics["diverging"].mean()) > USABLE_DIVERGENCES
+
+
 def run_marginal(likelihood: Likelihood, options: Options, first: Array | None = None) -> Outcome:
     """``first`` is a point near the mode, if one is known."""
     density, is_point = Density(likelihood), options.method in ("mle", "map")
@@ -138,4 +156,9 @@ def run_marginal(likelihood: Likelihood, options: Options, first: Array | None =
         progress=options.progress,
     )
     samplers = {"nuts": _by_nuts, "importance": _by_importance, "gibbs": _by_gibbs}
-    return samplers.get(options.method, _point_estimate)(density, mode.u, options)
+    outcome = samplers.get(options.method, _point_estimate)(density, mode.u, options)
+    if options.asked == "auto" and options.method != "gibbs" and _has_failed(outcome):
+        log.info(f"That has not converged, so the method is gibbs instead of {options.method}.")
+        outcome = _by_gibbs(density, mode.u, options)
+        outcome.method = "gibbs"
+    return outcome

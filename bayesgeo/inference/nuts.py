@@ -1,5 +1,6 @@
 """The No-U-Turn sampler, by nutpie, with each chain in a thread."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -48,7 +49,8 @@ def stuck_because(step_sizes: Array, steps: Array, most_steps: int) -> str | Non
 def _histories(sampler: Any) -> list[tuple[Array, Array]]:
     """Each chain's step sizes and numbers of steps so far."""
     try:
-        tree = as_tree(sampler.inspect())
+        with warnings.catch_warnings(action="ignore"):  # of having more chains than draws
+            tree = as_tree(sampler.inspect())
     except (ValueError, KeyError, IndexError):  # nothing has been drawn yet
         return []
     groups = [

@@ -13,6 +13,8 @@ from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 
 _USUAL_STEPS = 60
+# If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
+_FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 
 
 class Mode(NamedTuple):
@@ -94,8 +96,14 @@ def maximise(
     _ = density.likelihood.solver  # built once, before the threads need it
     if progress and not density.likelihood.is_cheap:
         _say_expected_time(density, points[0])
-    climbs = threaded_map(lambda u: climb(density, u, with_prior), points)
-    found = max(tracked(climbs, len(points), "Optimising", progress), key=lambda mode: mode.height)
+    modes: list[Mode] = []
+    for batch in (points[:_FIRST_STARTS], points[_FIRST_STARTS:]):
+        climbs = threaded_map(lambda u: climb(density, u, with_prior), batch)
+        modes += tracked(climbs, len(batch), "Optimising", progress)
+        heights = [mode.height for mode in modes]
+        if min(heights) > max(heights) - _SAME_HEIGHT:
+            break
+    found = max(modes, key=lambda mode: mode.height)
     for _attempt in range(30):
         if found.height > -np.inf:
             return found

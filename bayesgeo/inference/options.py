@@ -12,6 +12,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12
+_SLOW_FOR_NUTS = 1e8  # operations; it takes ten times as many likelihoods as importance sampling
 _STORED_COEFFICIENTS = 2 * 10**7
 
 
@@ -48,7 +49,8 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
     few = len(problem.scalars) <= _FEW_PARAMETERS
     if problem.latents and (few or not likelihood.is_cheap):
         return "gibbs", "the model has Student-t tails"
-    if likelihood.is_cheap:
+    very_few = len(problem.scalars) <= _FEW_PARAMETERS / 2
+    if likelihood.is_cheap and not (very_few and likelihood.plan.operations > _SLOW_FOR_NUTS):
         return "nuts", "the likelihood is cheap"
     if few:
         return "importance", "the likelihood is costly and has few hyperparameters"
@@ -70,11 +72,6 @@ def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
         )
     if asked != "exact" and not problem.free and (marginalize or asked != "nuts"):
         raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {asked!r}.")
-    if asked == "gibbs" and not problem.latents:
-        raise InputError(
-            "The method 'gibbs' samples Student-t tails, and this model has none. Use 'nuts' or "
-            "'importance'."
-        )
     return "gibbs" if asked == "importance" and problem.latents else asked
 
 

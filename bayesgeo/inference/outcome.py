@@ -24,6 +24,8 @@ class Outcome:
         Natural ones, by source, if the method drew them itself.
     notes, problems
         Approximations and caveats; failures to converge.
+    method
+        The one that made these draws, if the one that was chosen first failed.
     """
 
     likelihood: Likelihood
@@ -36,6 +38,7 @@ class Outcome:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    method: str | None = None
 
     @property
     def theta(self) -> Array:

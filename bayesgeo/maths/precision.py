@@ -18,6 +18,8 @@ from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design
 from bayesgeo.maths.splines import SplineBasis
 
+_KEPT_NUMBERS = 2**23
+
 
 class Precision(CoefficientPrior):
     """``space`` holds the S_k, as matrices or as diagonals; ``temporal`` marks derivative terms.
@@ -166,6 +168,13 @@ class Precision(CoefficientPrior):
         return pt.dot(self.modes, pt.linalg.solve_triangular(upper, normals, lower=False, b_ndim=1))
 
     def data_covariance(self, design: Design) -> DataCovariance:
+        if self.diagonal and not self.separable:
+            _, first, kind = np.unique(self.space, axis=1, return_index=True, return_inverse=True)
+            if (
+                4 * len(first) <= self.size
+                and (len(first) + self.count) * len(design) ** 2 <= _KEPT_NUMBERS
+            ):
+                return _KindCovariance(self, design, first, kind.ravel())
         return _ModeCovariance(self, design)
 
     def covariance_operations(self) -> float:
@@ -201,8 +210,13 @@ class _ModeCovariance(DataCovariance):
             return out
         out = np.zeros((len(self.space),) * 2)
         for mode, inverse in enumerate(self.precision._inverses(q)):
-            seen, spread = self._spread(inverse, mode)
-            out += seen @ spread.T
+            if self.precision.diagonal:  # a matrix times its own transpose costs half
+                seen = self.space * np.sqrt(inverse)
+                seen *= self.time[:, mode, None]
+                out += seen @ seen.T
+            else:
+                seen, spread = self._spread(inverse, mode)
+                out += seen @ spread.T
         return out
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
@@ -218,3 +232,36 @@ class _ModeCovariance(DataCovariance):
                 np.sum(spread * weighted, 0) if precision.diagonal else spread.T @ weighted
             )
         return -precision._traces(q, np.array(blocks)) / 2
+
+
+class _KindCovariance(DataCovariance):
+    """A sum over the kinds of function that share a prior, as those of one degree do.
+
+    ``first`` is one function of each kind, and ``kind`` that of each function.
+    """
+
+    def __init__(self, precision: Precision, design: Design, first: Array, kind: Array) -> None:
+        self.space, self.stiffness = precision.space[:, first], precision.stiffness
+        self.time = design.block_weights() @ precision.modes
+        parts = (design.space[:, kind == number] for number in range(len(first)))
+        self.spatial = np.array([part @ part.T for part in parts])
+
+    def _variances(self, q: Array) -> Array:
+        """As (mode, kind)."""
+        return 1 / ((self.stiffness.T * q) @ self.space)
+
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        out = np.zeros(self.spatial.shape[1:])
+        for time, spatial in zip(
+            self.time.T, np.tensordot(self._variances(q), self.spatial, 1), strict=True
+        ):
+            spatial *= time
+            spatial *= time[:, None]
+            out += spatial
+        total.add(out)
+
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        weights = np.array([slope.matrix * np.outer(time, time) for time in self.time.T])
+        by_variance = np.tensordot(weights, self.spatial, ((1, 2), (1, 2)))
+        by_precision = -by_variance * self._variances(q) ** 2 / 2
+        return q * np.sum((self.stiffness @ by_precision) * self.space, axis=1)

@@ -52,12 +52,19 @@ def scatter_of(problem: Problem, terms: Sequence[Term]) -> list[Scatter]:
     return [own for own in problem.scatter if any(own.part_of == term.name for term in terms)]
 
 
-def _scatter_variances(posterior: Posterior, scatter: Sequence[Scatter], probes: Probes) -> Array:
-    """As (probe, component)."""
-    components = posterior.thinned(_REMAINDER_COMPONENTS)
-    return np.transpose(
-        [sum(own.variances(each[own.name], probes) for own in scatter) for each in components]
-    )
+def _scatter_variances(
+    posterior: Posterior, terms: Sequence[Term], probes: Probes, with_unsplit: bool = True
+) -> Array | None:
+    """Of the remainders of these terms that are no terms themselves, as (probe, component)."""
+    scatter = scatter_of(posterior.problem, terms)
+    unsplit = [own for own in posterior.problem.unsplit if with_unsplit and own.basis in terms]
+    if not scatter and not unsplit:
+        return None
+    columns = []
+    for settings in posterior.thinned(_REMAINDER_COMPONENTS):
+        parts = [own.variances(settings[own.name], probes) for own in scatter]
+        columns.append(np.sum(parts + [own.variances(settings, probes) for own in unsplit], axis=0))
+    return np.transpose(columns)
 
 
 def expansion_for(posterior: Posterior, terms: Sequence[Term], radii: Array) -> Expansion:
@@ -92,13 +99,20 @@ def draws_cheaply(posterior: Posterior, source: str | None, radius: float) -> bo
 class PointSampler:
     """Reads the sum of some terms at any of these positions.
 
-    ``hyperparameters`` holds the scalars that go with each draw.
+    ``hyperparameters`` holds the scalars that go with each draw. For a new measurement, whose noise
+    and offset will be added, what those hold of a remainder is left out.
     """
 
-    def __init__(self, posterior: Posterior, terms: Sequence[Term], positions: Array) -> None:
+    def __init__(
+        self,
+        posterior: Posterior,
+        terms: Sequence[Term],
+        positions: Array,
+        is_measured: bool = False,
+    ) -> None:
         self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
         self._bases = [term for term in self.problem.bases if term in terms]
-        self._scatter = scatter_of(self.problem, terms)
+        self._is_measured = is_measured
         has_remainder = any(term.part_of for term in self.problem.terms)
         rows = posterior.spread_rows(_REMAINDER_COMPONENTS if has_remainder else COMPONENTS)
         self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
@@ -114,9 +128,9 @@ class PointSampler:
 
     def read(self, probes: Probes) -> Sampled:
         found = self._read(probes)
-        if not self._scatter:
+        variances = _scatter_variances(self.posterior, self.terms, probes, not self._is_measured)
+        if variances is None:
             return found
-        variances = _scatter_variances(self.posterior, self._scatter, probes)
         group, rng = (
             len(probes) // len(probes.positions),
             np.random.default_rng(self.posterior.seed),
@@ -232,11 +246,8 @@ def joint_draws(
     """Draws that are joint over all the probes, one column for each."""
     seed = posterior.seed if seed is None else seed
     drawn = _term_draws(posterior, terms, probes, count, seed)
-    if scatter := scatter_of(posterior.problem, terms):
-        rng, sd = (
-            np.random.default_rng([seed, 7]),
-            _scatter_variances(posterior, scatter, probes) ** 0.5,
-        )
+    if (variances := _scatter_variances(posterior, terms, probes)) is not None:
+        rng, sd = np.random.default_rng([seed, 7]), np.sqrt(variances)
         # One place has the same small scales at every date.
         place = np.unique(probes.positions, axis=0, return_inverse=True)[1].ravel()
         shape = (len(place), len(probes) // len(place), count)

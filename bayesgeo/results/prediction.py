@@ -180,7 +180,9 @@ class _Predictor:
     def __init__(self, request: Request, noise: bool) -> None:
         posterior, problem = request.posterior, request.posterior.problem
         self.request = request
-        sampler = PointSampler(posterior, request.terms, request.points.positions[request.inside])
+        sampler = PointSampler(
+            posterior, request.terms, request.points.positions[request.inside], noise
+        )
         self.read = sampler.read
         self.new = (
             NewMeasurement(posterior, sampler.hyperparameters, sampler.count) if noise else None

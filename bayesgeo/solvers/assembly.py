@@ -13,7 +13,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tails import tails_of
-from bayesgeo.sources.base import Context, Source, bind, bind_remainder
+from bayesgeo.sources.base import Context, Rivals, Source, bind, bind_remainder
 from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
 
@@ -65,18 +65,21 @@ def assemble(
     context = Context(observations, has_mean=mean is not None)
     _check_mean(mean, context)
     terms = [bind(source, context) for source in sources]
-    offsets_below, scatter = max(term.max_height for term in terms), []
-    for source, term in zip(sources, list(terms), strict=True):
-        correlated, independent = bind_remainder(source, term, context, offsets_below)
-        terms += correlated
-        scatter += independent
+    noise_term = NoiseTerm(noise, context)
+    offsets = next((term for term in terms if term.at_sites), None)
+    rivals = Rivals(offsets, noise_term.lowest_inferred())
+    remainders = [
+        bind_remainder(*pair, context, rivals) for pair in zip(sources, terms, strict=True)
+    ]
+    terms += [term for own in remainders for term in own.terms]
     problem = Problem(
         observations,
         tuple(terms),
-        NoiseTerm(noise, context),
+        noise_term,
         mean,
         linearisation_point,
-        scatter=tuple(scatter),
+        scatter=tuple(scatter for own in remainders for scatter in own.scatter),
+        unsplit=tuple(unsplit for own in remainders for unsplit in own.unsplit),
     )
     _check_terms(problem)
     return replace(problem, terms=expand_outnumbered(terms, context))

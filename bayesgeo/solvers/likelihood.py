@@ -42,10 +42,14 @@ class Likelihood:
     def is_cheap(self) -> bool:
         return self.plan.operations <= _CHEAP_OPERATIONS
 
+    @property
+    def is_tiny(self) -> bool:
+        """Whether Python, and not the arithmetic, takes most of the time."""
+        return self.plan.operations < _TINY_OPERATIONS and len(self.problem) < _TINY_DATA
+
     def threads(self) -> AbstractContextManager:
         """For work that evaluates this many times."""
-        is_tiny = self.plan.operations < _TINY_OPERATIONS and len(self.problem) < _TINY_DATA
-        return threads_for(self.plan.block, is_tiny)
+        return threads_for(self.plan.block, self.is_tiny)
 
     @cached_property
     def solver(self) -> Solver:

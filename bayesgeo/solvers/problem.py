@@ -18,6 +18,7 @@ from bayesgeo.sources.noise import NoiseTerm, Rows
 from bayesgeo.sources.parameters import Parameter, Settings
 from bayesgeo.sources.scatter import Scatter, ScatterAtData
 from bayesgeo.sources.term import Term
+from bayesgeo.sources.unsplit import Unsplit
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Problem:
         The data that are used, if not all of them are.
     scatter
         Remainders that add to each datum's variance, as the noise does.
+    unsplit
+        Remainders that the noise or the offsets hold already, and that only predictions add.
     """
 
     observations: Observations
@@ -61,6 +64,7 @@ class Problem:
     measured: Array | None = None
     kept: Array | None = None
     scatter: tuple[Scatter, ...] = ()
+    unsplit: tuple[Unsplit, ...] = ()
 
     def __len__(self) -> int:
         return len(self.observations if self.kept is None else self.kept)
@@ -131,13 +135,15 @@ class Problem:
         if not self.scatter:
             return []
         probes, offsets_below = self.linear.probes, max(term.max_height for term in self.terms)
-        # A site's offset already holds what is constant there.
+        # A site's offset already holds what a kernel's higher degrees add there.
         felt = (geodesy.heights(probes.positions) > offsets_below)[probes.point] | (
             probes.order > 0
         )
         stated = np.where(self.noise.has_stated, self.linear.stated, 1.0) ** 2
         stated[stated == 0] = 1.0
-        return [ScatterAtData(scatter, probes, stated, felt) for scatter in self.scatter]
+        return [
+            ScatterAtData(own, probes, stated, felt | bool(own.parameters)) for own in self.scatter
+        ]
 
     def measurement_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
         return self.noise.variances(settings["noise"], self.linear.stated, rows)

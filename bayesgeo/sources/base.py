@@ -1,10 +1,12 @@
 """What every source is: a specification, which becomes a term once it has met the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import is_main_field
@@ -15,8 +17,9 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Prior, within_a_decade
 from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
+from bayesgeo.sources.unsplit import Unsplit
 
-Remainders = tuple[list[Term], list[Scatter]]
+_MOST_PLACES = 5000
 
 # Orders of magnitude at the Earth's surface, for the field (nT) and for its rate (nT/yr).
 _TYPICAL_RMS = {
@@ -50,6 +53,16 @@ class Context:
     def radii(self) -> Array:
         return np.linalg.norm(self.points.positions, axis=1)
 
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a site to its nearest neighbour, in km."""
+        first = np.unique(self.observations.site, return_index=True)[1]
+        places = np.unique(self.points.positions[self.observations.record[first]].round(3), axis=0)
+        if len(places) < 2:
+            return np.inf
+        asked = places[:: -(-len(places) // _MOST_PLACES)]
+        return float(np.median(KDTree(places, balanced_tree=False).query(asked, 2)[0][:, 1]))
+
     @property
     def years(self) -> tuple[float, float]:
         return self.observations.years
@@ -65,6 +78,21 @@ class Context:
         if kind == "internal":
             kind = "anomaly" if self.is_of_anomalies else "main"
         return within_a_decade(_TYPICAL_RMS[kind][self.observations.base + order])
+
+
+class Rivals(NamedTuple):
+    """What else may hold small scales: site offsets, and the noise if every datum's is inferred."""
+
+    offsets: Term | None
+    noise_levels: list[str]  # those of the lowest data
+
+
+class Remainders(NamedTuple):
+    """The forms that a source's remainder takes."""
+
+    terms: Sequence[Term] = ()
+    scatter: Sequence[Scatter] = ()
+    unsplit: Sequence[Unsplit] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +121,9 @@ class Source:
         """The term for these data. Every source defines this; only ``bind`` calls it."""
         raise NotImplementedError
 
-    def _bind_remainder(self, term: Term, context: Context, offsets_below: float) -> Remainders:
-        """What that term leaves out, if it is to count. Site offsets reach up to the height given."""
-        return [], []
+    def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
+        """What that term leaves out, if it is to count."""
+        return Remainders()
 
 
 def bind(source: Source, context: Context) -> Term:
@@ -104,7 +132,5 @@ def bind(source: Source, context: Context) -> Term:
     return term
 
 
-def bind_remainder(
-    source: Source, term: Term, context: Context, offsets_below: float
-) -> Remainders:
-    return source._bind_remainder(term, context, offsets_below)
+def bind_remainder(source: Source, term: Term, context: Context, rivals: Rivals) -> Remainders:
+    return source._bind_remainder(term, context, rivals)

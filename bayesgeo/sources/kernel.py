@@ -10,7 +10,7 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.maths.kernels import SPECTRA, Kernel
-from bayesgeo.sources.base import Context, Remainders, Source
+from bayesgeo.sources.base import Context, Remainders, Rivals, Source
 from bayesgeo.sources.expansion import ExpandedKernel
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.parameters import Parameter, Setting, one_of
@@ -72,7 +72,7 @@ class _KernelSource(Source):
         degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
         return ExpandedKernel(term, degree, time, context)
 
-    def _bind_remainder(self, term: Term, context: Context, offsets_below: float) -> Remainders:
+    def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
         if not isinstance(self.remainder, bool):
             raise InputError(
                 f"{self.name}: a kernel's remainder is its own higher degrees. Give True or False."
@@ -80,8 +80,8 @@ class _KernelSource(Source):
         if self.remainder and self.degree is None and self.time is None:
             raise InputError(f"{self.name} has no degree or time to cut it off. Remove remainder.")
         if not (self.remainder and term.has_basis):
-            return [], []
-        return [], [HigherDegrees(kernel_term(self, context, is_cut=True), term)]
+            return Remainders()
+        return Remainders(scatter=[HigherDegrees(kernel_term(self, context, is_cut=True), term)])
 
 
 def kernel_term(source: _KernelSource, context: Context, is_cut: bool) -> KernelTerm:

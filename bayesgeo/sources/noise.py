@@ -132,6 +132,13 @@ class NoiseTerm:
                 may_be_zero=bool(self.has_stated[rows].all()),
             )
 
+    def lowest_inferred(self) -> list[str]:
+        """The sd of the lowest values, if no datum's noise is known; otherwise none."""
+        if self.has_stated.any() or any(self.parameters[name].fixed for name in self.levels):
+            return []
+        lowest = min((level.derivative, level.layer) for level in self.levels.values())
+        return [name for name, own in self.levels.items() if (own.derivative, own.layer) == lowest]
+
     def take(self, rows: Array) -> "NoiseTerm":
         """The same noise, on some of the data."""
         part = copy(self)

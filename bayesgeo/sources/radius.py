@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayesgeo.field import geodesy
 from bayesgeo.maths import REFERENCE_RADIUS, Array
@@ -16,7 +15,6 @@ _NEAREST = 0.002  # km between the data and the default prior
 _MAGNETOPAUSE = 10 * REFERENCE_RADIUS
 _ORBIT = 150.0  # km; above this, data are far from any internal source
 _SMALL_SURVEY = 1000.0  # km across
-_MOST_PLACES = 20_000
 
 
 class Placed(NamedTuple):
@@ -36,13 +34,12 @@ def _extent(positions: Array) -> float:
     return float(2 * np.linalg.norm(positions - positions.mean(axis=0), axis=1).max())
 
 
-def _typical_depth(positions: Array) -> float:
+def _typical_depth(context: Context) -> float:
     """Data resolve sources from about their spacing down to about their extent."""
-    places = np.unique(positions[:: -(-len(positions) // _MOST_PLACES)].round(3), axis=0)
-    if len(places) < 2:
+    if context.spacing == np.inf:
         return 100.0
-    spacing = np.median(KDTree(places).query(places, 2)[0][:, 1])
-    depth = np.clip(np.sqrt(spacing * _extent(places)) / 2, 10 * _NEAREST, 1000.0)
+    depth = np.sqrt(context.spacing * _extent(context.points.positions)) / 2
+    depth = np.clip(depth, 10 * _NEAREST, 1000.0)
     return float(f"{depth:.2g}")
 
 
@@ -64,5 +61,5 @@ def internal_radius(given: Setting, rms_radius: float, context: Context, is_cut:
     high = min(lowest, rms_radius)
     setting = Prior("Uniform", lower=INNER_CORE_RADIUS, upper=high - _NEAREST)
     if context.is_of_anomalies and not is_cut:
-        setting = DepthPrior(INNER_CORE_RADIUS, high - _NEAREST, _typical_depth(positions), 2.0)
+        setting = DepthPrior(INNER_CORE_RADIUS, high - _NEAREST, _typical_depth(context), 2.0)
     return Placed(Parameter(setting, "km", upper=high, margin=_NEAREST, why=why), rms_radius)

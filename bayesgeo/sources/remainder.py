@@ -11,17 +11,18 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.points import Points
+from bayesgeo.field.points import Points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
-from bayesgeo.sources.base import Context, Remainders, Source
+from bayesgeo.sources.base import Context, Remainders, Rivals, Source
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
 from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
+from bayesgeo.sources.unsplit import Unsplit
 
 # Fit files hold the model and not what follows from these, so they are part of their format.
 _MOST_CORRELATED = 1000
@@ -29,6 +30,7 @@ _MOST_CORRELATED = 1000
 # A deep one also stands for what the basis represents badly, as a cap does the change with height.
 _TYPICAL_DEPTH, _LEAST_DEPTH, _MOST_DEPTH = 1 / 2, 1 / 30, 5.0
 _OVERLAPPING_DEPTH = 2.0
+_SAMPLED_SITES = 8
 _HIGH = 20.0  # km; data above this say nothing of where the ground is
 _SERIES_DEGREES, _SERIES_RATIO = 250, 0.85  # that ratio to this power is below rounding error
 
@@ -50,7 +52,8 @@ class Remainder:
         20 km up. By default near half of the basis' finest scale.
     correlated
         Use its whole covariance, whose cost is the cube of the number of data; or only its
-        variance in each datum. By default the first, for up to 1,000 data.
+        variance in each datum. By default the first, for up to 1,000 data that lie
+        closer together than the basis' finest scale, or at heights further apart.
     """
 
     rms: Setting = None
@@ -60,6 +63,10 @@ class Remainder:
     def __post_init__(self) -> None:
         if not (self.correlated is None or isinstance(self.correlated, bool)):
             raise InputError(f"correlated must be true or false, not {self.correlated!r}.")
+
+
+def _scale_of(basis: Term) -> float:
+    return REFERENCE_RADIUS / basis.finest_degree
 
 
 def _ground_radius(points: Points, radii: Array) -> float:
@@ -72,18 +79,18 @@ def _ground_radius(points: Points, radii: Array) -> float:
 class ShallowKernel(Term):
     """A basis' remainder, with its whole covariance."""
 
-    def __init__(self, given: Remainder, basis: Term, context: Context) -> None:
+    def __init__(self, given: Remainder, basis: Term, context: Context, least_depth: float) -> None:
         self.name, self.part_of = f"{basis.name}_remainder", basis.name
         self.title = f"the small scales that {basis.name} leaves out, as a shallow kernel"
         self.ground = _ground_radius(context.points, context.radii)
-        self.scale = REFERENCE_RADIUS / basis.finest_degree
+        self.scale = _scale_of(basis)
         rms = context.default_rms("remainder") if given.rms is None else given.rms
         depth = Parameter(given.depth, "km", upper=self.ground)
         if given.depth is None:
             median = round(float(np.log(_TYPICAL_DEPTH * self.scale)), 2)
             deepest = min(_MOST_DEPTH * self.scale, self.ground / 2)
             prior = Prior("LogNormal", mu=median, sigma=1.2)
-            depth = Parameter(prior, "km", _LEAST_DEPTH * self.scale, deepest)
+            depth = Parameter(prior, "km", max(_LEAST_DEPTH * self.scale, least_depth), deepest)
         self.parameters = {"rms": Parameter(rms, context.unit), "depth": depth}
         lowest = float(context.radii.min())
         self._kernel = KernelTerm(self.name, {}, {"": Kernel("legendre")}, lowest, context.unit, 0)
@@ -132,14 +139,14 @@ class ShallowScatter(Scatter):
         self.name, self.part_of, self.parameters = kernel.name, kernel.part_of, kernel.parameters
         self.title = f"the small scales that {self.part_of} leaves out, independent between data"
         if above > -np.inf:
-            self.title += f", above {above:g} km; lower down, the offsets stand for them"
+            self.title += f", above {above:g} km"
 
     def log_decay(self, radii: Array) -> Array:
         return 3 * np.log(radii - self.kernel.ground + _LEAST_DEPTH * self.kernel.scale)
 
     def variances(self, values: Values, probes: Probes) -> Array:
         high = geodesy.heights(probes.positions) > self.above
-        found = self.kernel.block_covariances(values, probes, 1).ravel()
+        found = self.kernel.variances(values, probes)
         return np.where(high[probes.point], found, 0.0)
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
@@ -182,11 +189,32 @@ class HigherDegrees(Scatter):
         timeless = replace(probes, order=0 * probes.order)
         ratios = (values["radius"] / np.linalg.norm(probes.positions, axis=1)) ** 2
         if np.max(1 / ratios if self.kernel.external else ratios) < _SERIES_RATIO:
-            found = self._high.block_covariances(own, timeless, 1)
+            found = self._high.variances(own, timeless)
         else:  # the series would be long, and here the difference keeps its digits
-            found = self._whole.block_covariances(own, timeless, 1)
-            found -= self._low.block_covariances(own, timeless, 1)
-        return np.maximum(found.ravel(), 0) * self._rate_over_value(values) ** probes.order
+            found = self._whole.variances(own, timeless)
+            found -= self._low.variances(own, timeless)
+        return np.maximum(found, 0) * self._rate_over_value(values) ** probes.order
+
+
+def _is_resolved(basis: Term, context: Context) -> bool:
+    """Whether the data lie close enough, or at heights far enough apart, to see it as a pattern."""
+    heights = geodesy.heights(context.points.positions)
+    return bool(context.spacing < _scale_of(basis) or np.ptp(heights) > _scale_of(basis))
+
+
+def _beside_rivals(
+    kernel: ShallowKernel, basis: Term, context: Context, rivals: Rivals
+) -> Remainders:
+    points, heights = context.points, geodesy.heights(context.points.positions)
+    rows = np.flatnonzero(heights <= heights.min() + _HIGH)
+    lowest = Probes.vectors(take_points(points, rows[:: -(-len(rows) // _SAMPLED_SITES)]))
+    radius = kernel.ground - _TYPICAL_DEPTH * kernel.scale
+    unsplit = Unsplit(basis, rivals.offsets, rivals.noise_levels, lowest, radius)
+    rival = "the noise" if rivals.offsets is None else "the site offsets"
+    basis.title += f"; its remainder is fitted with {rival}, and counted in predictions"
+    below = np.inf if rivals.offsets is None or rivals.noise_levels else rivals.offsets.max_height
+    aloft = [ShallowScatter(kernel, below)] if heights.max() > below else []
+    return Remainders(scatter=aloft, unsplit=[unsplit])
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,9 +224,9 @@ class TruncatedSource(Source):
     _: KW_ONLY
     remainder: Remainder | bool | None = field(default=None, metadata={"table": Remainder})
 
-    def _bind_remainder(self, term: Term, context: Context, offsets_below: float) -> Remainders:
+    def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
         if self.remainder is None or self.remainder is False:
-            return [], []
+            return Remainders()
         given = Remainder() if self.remainder is True else self.remainder
         if not isinstance(given, Remainder):
             raise InputError(
@@ -209,16 +237,17 @@ class TruncatedSource(Source):
                 f"{self.name}: a remainder lies below the data, so it cannot stand for an external "
                 "field. Remove it, and add an ExternalKernel."
             )
-        kernel = ShallowKernel(given, term, context)
-        few = len(context.observations) <= _MOST_CORRELATED
-        if few if given.correlated is None else given.correlated:
-            return [kernel], []
-        if geodesy.heights(context.points.positions).max() <= offsets_below:
-            if given.rms is not None or given.depth is not None:
-                raise InputError(
-                    f"{self.name}: the site offsets stand for an uncorrelated remainder, so its rms "
-                    "and depth would do nothing. Remove them, or give correlated=True."
-                )
-            term.title += "; the site offsets stand for the small scales that it leaves out"
-            return [], []
-        return [], [ShallowScatter(kernel, offsets_below)]
+        correlated = given.correlated
+        if correlated is None:
+            correlated = (
+                _is_resolved(term, context) and len(context.observations) <= _MOST_CORRELATED
+            )
+        has_rival = rivals.offsets is not None or bool(rivals.noise_levels)
+        # Much shallower than the sites are apart, it would be white, and the same as its rival.
+        least_depth = min(context.spacing / 2, _scale_of(term)) if correlated and has_rival else 0.0
+        kernel = ShallowKernel(given, term, context, least_depth)
+        if correlated:
+            return Remainders(terms=[kernel])
+        if not has_rival or given.rms is not None or given.depth is not None:
+            return Remainders(scatter=[ShallowScatter(kernel, -np.inf)])
+        return _beside_rivals(kernel, term, context, rivals)

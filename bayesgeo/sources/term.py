@@ -112,6 +112,10 @@ class Term:
             blocks.append(np.einsum("gigj->gij", whole))
         return np.concatenate(blocks)
 
+    def variances(self, values: Values, probes: Probes) -> Array:
+        """The prior variance of what each probe reads."""
+        return self.block_covariances(values, probes, 1).ravel()
+
     def prior_mean(self, probes: Probes) -> Array:
         """What the probes read of the prior's mean."""
         return np.zeros(len(probes))

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from bayesgeo.inference.diagnostics import MAX_PARETO_K, is_only_rough, r_hat_and_ess
+from bayesgeo.inference.diagnostics import (
+    MAX_PARETO_K,
+    USABLE_DIVERGENCES,
+    USABLE_ESS,
+    USABLE_R_HAT,
+    is_only_rough,
+    r_hat_and_ess,
+)
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, Check
 
 NAME = "convergence"
-# With this many effective draws, the share that an interval holds is off by 3 points at most.
-_FEWEST_EFFECTIVE, _MOST_R_HAT = 100, 1.05
-_MOST_DIVERGENT = 0.01
 
 
 def _chains(posterior: Posterior) -> list[np.ndarray]:
@@ -26,14 +30,14 @@ def _of_chains(posterior: Posterior) -> Check:
         return Check(NAME, PASSED, np.nan, "The chains of the coefficients converged.")
     r_hats, sizes = np.transpose([r_hat_and_ess(draws) for draws in chains])
     scores = f"R-hat is up to {r_hats.max():.3f}, with at least {sizes.min():.0f} effective draws"
-    if not (r_hats.max() <= _MOST_R_HAT and sizes.min() >= _FEWEST_EFFECTIVE):
-        remedy = "Take more draws; if that does not help, narrow or fix the priors that mix worst."
+    if not (r_hats.max() <= USABLE_R_HAT and sizes.min() >= USABLE_ESS):
+        remedy = "Take more draws, or the method 'gibbs'; failing that, narrow the priors."
         return Check(
             NAME, FAILED, r_hats.max(), f"The chains have not converged: {scores}.", remedy
         )
     statistics = posterior.tree.children.get("sample_stats", {})
     share = float(statistics["diverging"].mean()) if "diverging" in statistics else 0.0
-    if share > _MOST_DIVERGENT:
+    if share > USABLE_DIVERGENCES:
         finding = f"{share:.1%} of the sampler's transitions diverged."
         return Check(NAME, FAILED, share, finding, "Raise target_accept to 0.95.")
     finding = f"The chains converged: {scores}."
