@@ -21,7 +21,7 @@ from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.model import Model, lineariser_of
 from bayesgeo.results import coefficients, cross_validation, prediction, separation
 from bayesgeo.results.calibration import Calibration, calibrate
-from bayesgeo.results.completion import complete, record_checks, recorded_checks
+from bayesgeo.results.completion import check_older_fit, complete, record_checks, recorded_checks
 from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
@@ -264,4 +264,6 @@ def fit_model(model: Model, options: Options) -> Fit:
 def load(path: str | PathLike[str]) -> Fit:
     """Open a file that ``Fit.save`` wrote. Nothing in it is executed."""
     with storage.reading(path) as (model, tree):
-        return Fit(model, tree)
+        fit = Fit(model, tree)
+        check_older_fit(posterior_of(fit))
+    return fit

@@ -90,3 +90,23 @@ def test_diagnostics_name_each_failure():
         weights, estimate = smooth_weights(log_ratios)
         assert estimate == pytest.approx(shape, abs=0.3)
         assert np.corrcoef(weights, log_ratios)[0, 1] > 0.99
+
+
+def test_gibbs_follows_a_ridge_round_its_corner():
+    """Offsets at sites that are visited once differ from noise only in Z's share."""
+    points = plain.scattered(40)
+    data = plain.simulated(points, [bg.SiteOffsets("crust", scale=1e-3)], 10, names="X")
+    wide = plain.around(6, 1.5)
+    model = bg.Model(data, [bg.SiteOffsets("crust", scale=wide)], noise=wide)
+    logs = np.log(6) + np.linspace(-8, 4, 601)
+    scale, sd = np.meshgrid(logs, logs, indexing="ij")
+    variance, square = np.exp(2 * scale) / 4 + np.exp(2 * sd), np.sum(data.table["X"] ** 2)
+    density = -20 * np.log(variance) - square / variance / 2
+    density -= ((scale - np.log(6)) ** 2 + (sd - np.log(6)) ** 2) / (2 * 1.5**2)
+    weights = np.exp(density - density.max())
+    fit = model.fit("gibbs", seed=0, draws=700, tune=100)
+    sizes = fit.summary().set_index("parameter")["ess"]
+    for name, grid in (("crust.scale", scale), ("noise.sd", sd)):
+        draws = np.log(fit.idata.posterior[name].to_numpy())
+        error = draws.std() / sizes[name] ** 0.5
+        assert draws.mean() == pytest.approx(np.average(grid, weights=weights), abs=4 * error)

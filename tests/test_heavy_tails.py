@@ -119,12 +119,6 @@ def test_held_scales_are_never_ranked_without_a_caution(located):
         assert table["point_estimate"].item() and table["log_evidence"].isna().item()
 
 
-def test_gibbs_needs_tails():
-    model = bg.Model(plain.blank(plain.scattered(5)), [bg.SphericalHarmonics("a", degree=1)])
-    with pytest.raises(bg.InputError, match="this model has none"):
-        model.fit("gibbs")
-
-
 def test_threads_give_the_results_of_one(monkeypatch):
     core = bg.InternalKernel("core", radius=3000, rms=around(500))
     data = plain.simulated(

@@ -120,3 +120,22 @@ def test_correlated_errors_keep_their_elements(covariance):
     left_out, error = fit.loo().isel(datum=slice(3)), values[:3] - plain.stacked(other)
     np.testing.assert_allclose(left_out["error"], error, atol=1e-8)
     np.testing.assert_allclose(left_out["z"], error / plain.stacked(other, "_sd"), atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.parametrize("elements", ["F", "H", "D", "I", "DI"])
+def test_a_fitted_element_is_predicted_as_it_was_fitted(elements):
+    """The prior leaves the other components free by 20,000 nT."""
+    igrf, points = bg.datasets.igrf(), plain.in_cap(6, (-34, 147, 1), year=2010)
+    field = igrf.evaluate(points)
+    sd = {e: 0.002 if e in "DI" else 1.0 for e in elements}
+    table = points.table.assign(**{e: field[e].to_numpy() + 3 * sd[e] for e in elements})
+    source = bg.InternalKernel("a", radius=6340, rms=35_000)
+    fit = bg.Model(
+        bg.Data(table.assign(**{f"{e}_sd": sd[e] for e in sd})), [source], mean=igrf
+    ).fit(seed=0)
+    found, drawn = fit.predict(points), fit.draw(points, 400)
+    for e in elements:
+        np.testing.assert_allclose(found[e], table[e], atol=0.01 * sd[e])
+        np.testing.assert_allclose(found[f"{e}_sd"], sd[e], rtol=0.1)
+        np.testing.assert_allclose(drawn[e].mean("draw"), table[e], atol=4 * sd[e] / 400**0.5)

@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 
 import bayesgeo as bg
 from bayesgeo.solvers.choice import plans
+from bayesgeo.solvers.coefficient_space import CoefficientPosterior
 from bayesgeo.solvers.guarded import MOST_ROUNDING
 from tests import plain
 
@@ -98,3 +99,38 @@ def test_a_kernel_that_has_lost_its_digits_is_refused_and_the_remedies_work():
     ):
         errors = plain.stacked(mended.fit().predict(data)) - plain.stacked(data.table)
         assert errors.std() == pytest.approx(1e-4, rel=0.3)
+
+
+CASES = plain.TESTS / "cases/fits"
+
+
+def test_the_moving_dipole(cli):
+    table, model = CASES / "moving_dipole.csv", CASES / "moving_dipole.toml"
+    assert cli("fit", table, "--model", model, "--method", "map", "--seed", 1, "-o", "a.nc")[0] == 0
+    first = bg.load("a.nc").predict(bg.read(table)).isel(point=0)
+    assert first["Z"] == pytest.approx(19_663, abs=1) and first["Z_sd"] == pytest.approx(1, rel=0.3)
+
+    model = CASES / "moving_dipole_4.toml"
+    flags = ["--method", "importance", "--draws", 100, "--seed", 1]
+    assert cli("fit", table, "--model", model, *flags, "-o", "b.nc")[0] == 0
+    noise = bg.load("b.nc").summary().set_index("parameter").loc["noise.sd"]
+    assert noise["mean"] == pytest.approx(3, abs=3 * noise["sd"]) and noise["sd"] < 0.3
+
+
+def test_a_stored_fit_that_rounding_had_spoilt_says_so():
+    with pytest.warns(bg.BayesgeoWarning, match="Rounding has spoilt this fit"):
+        fit = bg.load(CASES / "moving_dipole_format_1.nc")
+    assert fit.calibration().checks.set_index("check")["status"]["arithmetic"] == "failed"
+
+
+def test_a_solver_that_is_wrong_and_does_not_know_it_is_caught(monkeypatch):
+    honest = CoefficientPosterior.coefficient_means
+    monkeypatch.setattr(
+        CoefficientPosterior,
+        "coefficient_means",
+        lambda self: {term: 1.001 * mean for term, mean in honest(self).items()},
+    )
+    data = measured(plain.scattered(60, year=2010), 1, 2)
+    with pytest.warns(bg.BayesgeoWarning, match="Rounding has spoilt this fit"):
+        fit = bg.Model(data, [bg.SphericalHarmonics("a", degree=2, rms=4e4)], noise=1).fit()
+    assert fit.calibration().status == "failed"

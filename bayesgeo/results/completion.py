@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.results import cross_validation, predictive
@@ -64,6 +64,21 @@ def _add_checks(posterior: Posterior, progress: bool) -> None:
     own = checks.set_index("check").loc[arithmetic.NAME]
     if own["status"] == FAILED:
         posterior.add_text("problems", f"{own['finding']} {own['remedy']}")
+
+
+def check_older_fit(posterior: Posterior) -> None:
+    """A file from before the checks may hold a fit that rounding had spoilt."""
+    if "checks" in posterior.tree.attrs or not posterior.likelihood.is_cheap:
+        return
+    try:
+        found = arithmetic.arithmetic(posterior)
+        problem = f"{found.finding} {found.remedy}" if found.status == FAILED else ""
+    except InputError as reason:
+        problem = f"Rounding has spoilt this fit. {reason}"
+    if problem:
+        warn(problem)
+        if problem not in posterior.texts("problems"):
+            posterior.add_text("problems", problem)
 
 
 def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) -> None:

@@ -22,7 +22,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tails import tails_of
 from bayesgeo.sources.parameters import Settings
 
-_OPERATIONS = 6e11  # what all the draws together may cost: some ten seconds
+_OPERATIONS = 2e11  # what all the draws together may cost: some ten seconds
 _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
 _STORED = "bayesgeo_loo"
@@ -38,7 +38,7 @@ def _cost_of_a_draw(likelihood: Likelihood) -> float:
 
 def is_affordable(posterior: Posterior) -> bool:
     draws = 1 if posterior.single else _FEWEST_DRAWS
-    return _cost_of_a_draw(posterior.likelihood) * draws < 4 * _OPERATIONS
+    return _cost_of_a_draw(posterior.likelihood) * draws < 12 * _OPERATIONS
 
 
 def _evaluate(

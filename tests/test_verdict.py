@@ -1,0 +1,150 @@
+"""Each check fails on the fault that it is for, and a right model passes."""
+
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.report import sections
+from bayesgeo.results.verdict.patterns import halved_cells
+from tests import plain
+from tests.plain import around
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+FIELD = bg.SphericalHarmonics("a", degree=3, rms=300)
+OFFSETS = bg.SiteOffsets("crust", scale=30)
+SITES = plain.scattered(60)
+
+
+def checks_of(data, sources, noise=None, method="auto", **more):
+    fit = bg.Model(data, sources, noise=noise).fit(method, seed=0, **more)
+    return fit.calibration().checks.set_index("check")
+
+
+def failed(checks):
+    assert (checks["remedy"] != "").tolist() == (checks["status"] != "passed").tolist()
+    return set(checks.index[checks["status"] == "failed"])
+
+
+def status_of_fit(model):
+    return repr(model.fit(seed=0, draws=10)).rpartition("Status: ")[2].partition(".")[0]
+
+
+@pytest.mark.parametrize("runs", [10, pytest.param(200, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("revisited", [False, True])
+def test_a_right_model_passes_nine_times_in_ten(revisited, runs):
+    points = plain.revisited(plain.scattered(40), [2000, 2001, 2002]) if revisited else SITES
+    sources = [FIELD, OFFSETS] if revisited else [FIELD]
+    statuses = [
+        status_of_fit(bg.Model(plain.simulated(points, sources, 5, seed), sources, noise=5))
+        for seed in range(runs)
+    ]
+    print(f"\n{statuses.count('passed')} of {runs} passed")
+    assert statuses.count("passed") >= 0.9 * runs
+
+
+def test_ten_sites_never_pass():
+    for seed in range(10):
+        data = plain.simulated(plain.scattered(10), [FIELD], 7.5, seed)
+        assert status_of_fit(bg.Model(data, [FIELD], noise=5)) != "passed"
+
+
+def test_one_element_with_narrow_intervals():
+    data = plain.simulated(plain.scattered(150), [FIELD], 5)
+    sd = {"X_sd": 6.5, "Y_sd": 6.5, "Z_sd": 3.2}
+    checks = checks_of(bg.Data(data.table.assign(**sd)), [FIELD])
+    assert "intervals" in failed(checks) and "of Z" in checks["finding"]["intervals"]
+
+
+def test_one_gross_blunder():
+    table = plain.simulated(plain.scattered(300), [FIELD], 5).table
+    table.loc[7, "Y"] += 130
+    checks = checks_of(bg.Data(table), [FIELD], 5)
+    assert "far outside" in checks["finding"]["intervals"] and "intervals" in failed(checks)
+
+
+def test_a_model_that_calls_everything_noise():
+    data = plain.simulated(SITES, [bg.SphericalHarmonics("a", degree=40, min_degree=30, rms=50)], 1)
+    checks = checks_of(data, [bg.SphericalHarmonics("a", degree=2, rms=1)], 29)
+    assert failed(checks) == {"skill"} and abs(checks["figure"]["skill"]) < 0.03
+
+
+def test_the_skill_is_the_fall_in_the_mean_absolute_error():
+    data = plain.simulated(plain.scattered(200), [FIELD], 100)
+    fit = bg.Model(data, [FIELD], noise=100).fit()
+    plainly = 1 - abs(fit.loo()["error"]).mean() / abs(plain.stacked(data.table)).mean()
+    figure = fit.calibration().checks.set_index("check")["figure"]["skill"]
+    assert figure == pytest.approx(float(plainly), abs=0.03)  # but for the weights of the elements
+
+
+def test_noise_far_above_the_stated_errors_and_offsets_above_any_crust():
+    data = plain.simulated(SITES, [FIELD], 30)
+    stated = bg.Data(data.table.assign(X_sd=1, Y_sd=1, Z_sd=1))
+    checks = checks_of(stated, [FIELD], around(10, 2), "map")
+    assert failed(checks) == {"noise and offsets"}
+    assert checks["figure"]["noise and offsets"] == pytest.approx(30, rel=0.25)
+
+    strong = bg.SphericalHarmonics("a", degree=3, rms=40_000)
+    data = plain.simulated(SITES, [strong, bg.SiteOffsets("crust", scale=9000)], 5)
+    checks = checks_of(data, [strong, bg.SiteOffsets("crust")], 5, "map")
+    assert failed(checks) == {"noise and offsets"}
+
+
+def test_offsets_do_not_hide_errors_that_are_too_small():
+    data = plain.simulated(plain.revisited(SITES, [2000, 2001, 2002]), [FIELD, OFFSETS], 3)
+    assert "noise and offsets" in failed(checks_of(data, [FIELD, OFFSETS], 1))
+
+
+def test_a_pattern_in_space():
+    missed = bg.SphericalHarmonics("b", degree=7, min_degree=5, rms=15)
+    data = plain.simulated(plain.scattered(300), [FIELD, missed], 5)
+    checks = checks_of(data, [FIELD], np.hypot(5, 15 / 3**0.5))
+    assert failed(checks) == {"patterns"} and "in space" in checks["finding"]["patterns"]
+
+
+@pytest.mark.parametrize("revisited", [False, True])
+def test_a_pattern_in_time(revisited):
+    points = plain.scattered(300, year=np.linspace(2000, 2010, 300))
+    if revisited:
+        points = plain.revisited(plain.scattered(30), np.arange(2000.0, 2010))
+    table = plain.simulated(points, [FIELD], 5).table
+    table[list("XYZ")] += np.sin(table["year"].to_numpy()[:, None] / 1.5) * 7
+    checks = checks_of(bg.Data(table), [FIELD], 7)
+    assert failed(checks) == {"patterns"} and "in time" in checks["finding"]["patterns"]
+
+
+def test_cells_hold_neighbours_of_one_kind():
+    places, kind = np.random.default_rng(0).permutation(64)[:, None] * 1.0, np.arange(64) % 2
+    for size, cell in halved_cells(places, kind).items():
+        assert np.bincount(cell).max() == min(size, 32)
+        for own in np.unique(cell):
+            alike = np.sort(places[kind == kind[cell == own][0], 0])
+            ranks = np.searchsorted(alike, places[cell == own, 0])
+            assert np.ptp(kind[cell == own]) == 0 and np.ptp(ranks) == len(ranks) - 1
+
+
+def test_short_chains_fail():
+    data = plain.simulated(SITES, [FIELD], 5)
+    assert failed(checks_of(data, [FIELD], around(10, 2), "nuts", draws=15, tune=50)) == {
+        "convergence"
+    }
+
+
+def test_the_command_ends_with_the_status_and_predict_repeats_a_failure(cli, tmp_path):
+    plain.simulated(SITES, [FIELD], 50).table.to_csv("data.csv", index=False)
+    source = '[[source]]\ntype = "spherical-harmonics"\nname = "a"\ndegree = 3\nrms = 300\n'
+    for noise, status in ((50, "passed"), (5, "failed")):
+        (tmp_path / "a.toml").write_text(f"noise = {noise}\n{source}")
+        code, _, said = cli("fit", "data.csv", "--model", "a.toml", "-o", "a.nc")
+        assert code == 0 and said.splitlines()[-1].startswith(f"Status: {status}.")
+        assert "rest on the prior" in said
+        assert ("Status: failed" in cli("predict", "a.nc", "data.csv")[2]) == (status == "failed")
+
+
+def test_sites_that_cannot_be_left_out_leave_it_undecided(monkeypatch, tmp_path):
+    monkeypatch.setenv("BAYESGEO_MAX_MATRIX_GB", "0.01")
+    points = bg.Points(plain.scattered(300).table.assign(site="one name"))
+    fit = bg.Model(plain.simulated(points, [FIELD], 5), [FIELD], noise=5).fit()
+    assert fit.calibration().status == "undecided" and "Not tested" in repr(fit.calibration())
+    monkeypatch.setattr(sections, "ALL", [sections.calibration])
+    fit.report(tmp_path / "report.html")
+    assert "Status: undecided" in (tmp_path / "report.html").read_text(encoding="utf-8")
