@@ -84,7 +84,7 @@ def choose(seed):
         noise=float(f"{10 ** rng.uniform(-2, 3):.2g}"),
         stated=bool(rng.uniform() < 0.5),
         blunders=bool(rng.uniform() < (0.3 if model in HEAVY_NOISE or not suited else 0.1)),
-        method=pick(["map", "auto", "importance", "nuts"], [0.45, 0.35, 0.15, 0.05]),
+        method=pick(["map", "auto", "importance", "nuts"], [0.6, 0.25, 0.1, 0.05]),
     )
 
 

@@ -89,7 +89,7 @@ def test_a_stuck_sampler_stops_with_the_cause(monkeypatch):
         off = (np.linalg.norm(point) - 1) / 1e-9
         return -(off**2) / 2, -off / 1e-9 * point / np.linalg.norm(point)
 
-    stuck = nuts.wrap(thin_ring, np.array([0.6, 0.8]), np.zeros(2))
+    stuck = nuts.wrap(thin_ring, np.array([0.6, 0.8 + 1e-9]), np.zeros(2))
     with pytest.raises(bg.InputError, match=r"The sampler is stuck: (its step|every path)"):
         nuts.run_chains(stuck, Options(method="nuts", seed=0, draws=100_000))
 

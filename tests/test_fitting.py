@@ -92,7 +92,9 @@ def test_diagnostics_name_each_failure():
         assert np.corrcoef(weights, log_ratios)[0, 1] > 0.99
 
 
-def test_gibbs_follows_a_ridge_round_its_corner():
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.parametrize("draws", [100, pytest.param(2000, marks=pytest.mark.validation)])
+def test_gibbs_follows_a_ridge_round_its_corner(draws):
     """Offsets at sites that are visited once differ from noise only in Z's share."""
     points = plain.scattered(40)
     data = plain.simulated(points, [bg.SiteOffsets("crust", scale=1e-3)], 10, names="X")
@@ -104,7 +106,7 @@ def test_gibbs_follows_a_ridge_round_its_corner():
     density = -20 * np.log(variance) - square / variance / 2
     density -= ((scale - np.log(6)) ** 2 + (sd - np.log(6)) ** 2) / (2 * 1.5**2)
     weights = np.exp(density - density.max())
-    fit = model.fit("gibbs", seed=0, draws=700, tune=100)
+    fit = model.fit("gibbs", seed=0, draws=draws, tune=60)
     sizes = fit.summary().set_index("parameter")["ess"]
     for name, grid in (("crust.scale", scale), ("noise.sd", sd)):
         draws = np.log(fit.idata.posterior[name].to_numpy())

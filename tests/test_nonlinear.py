@@ -137,5 +137,10 @@ def test_a_fitted_element_is_predicted_as_it_was_fitted(elements):
     found, drawn = fit.predict(points), fit.draw(points, 400)
     for e in elements:
         np.testing.assert_allclose(found[e], table[e], atol=0.01 * sd[e])
-        np.testing.assert_allclose(found[f"{e}_sd"], sd[e], rtol=0.1)
-        np.testing.assert_allclose(drawn[e].mean("draw"), table[e], atol=4 * sd[e] / 400**0.5)
+        # The fitted field is 3 sd from the linearisation's, which turns a little of that freedom in.
+        turned = 3 * 25_000 / float(field["H"].min())
+        ratio = found[f"{e}_sd"] / sd[e]
+        assert ratio.min() > 0.9 and ratio.max() < np.hypot(1, turned)
+        np.testing.assert_allclose(
+            drawn[e].mean("draw"), table[e], atol=4 * found[f"{e}_sd"].max().item() / 400**0.5
+        )

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.field.probes import Probes
+from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.sources.scatter import STEP
 from tests import plain
 from tests.plain import around
@@ -25,7 +26,9 @@ def sd_of(fit, points=NEW, **more):
 
 
 def test_a_correlated_remainder_is_a_kernel_that_belongs_to_its_source():
-    data = noisy(plain.in_cap(20, (47, 2, 9), 0, (0, 300)))
+    table = plain.in_cap(20, (47, 2, 9), 0, (0, 300)).table
+    table.loc[0, "radius_km"] = plain.A
+    data = noisy(bg.Points(table))
     remainder = bg.Remainder(rms=20, depth=80, correlated=True)
     ours = bg.Model(data, [bg.CapHarmonics("a", **CAP, remainder=remainder)], noise=3)
     kernel = bg.InternalKernel("b", radius=plain.A - 80, rms=20)
@@ -55,7 +58,8 @@ def test_a_cut_off_kernels_remainder_is_its_higher_degrees(radius):
     left_out = degree_variances(data, gauss * (degrees > 3))
     problem = plain.problem(with_it)
     used = problem.scatter_variances(problem.fixed)
-    assert abs(np.log(used / left_out)).max() < 1.5 * STEP  # a step in height, half in direction
+    # A step in height, and half a step in direction; and X has n / (n + 1) of half Z's variance.
+    assert abs(np.log(used / left_out)).max() < 1.5 * STEP + np.log(5 / 4)
 
     design = plain.field_design(data, 3)
     covariance = design * np.repeat(gauss[:3], [3, 5, 7]) @ design.T + np.diag(9 + used)
@@ -125,24 +129,22 @@ def test_an_unsplit_remainder_widens_the_field_and_is_not_counted_twice():
 
 
 def test_student_t_scales_leave_the_remainder_alone():
-    """The scales' posterior by Gibbs, against quadrature over the one datum's scale."""
-    data = bg.Data(bg.points(0, 0, radius_km=plain.A).table.assign(Z=12.0))
-    remainder = bg.Remainder(rms=4, depth=10, correlated=False)
+    """The posterior of one datum's scale and of ν by Gibbs sampling, against quadrature."""
+    data = bg.Data(bg.points(0, 0, radius_km=plain.A).table.assign(Z=14.0))
+    remainder = bg.Remainder(rms=around(4, 1e-3), depth=10, correlated=False)
     source = bg.SphericalHarmonics("a", degree=1, rms=1e-3, remainder=remainder)
-    model = bg.Model(data, [source], noise=bg.Noise(2, nu=4))
-    problem = plain.problem(model)
-    scatter = problem.scatter_variances(problem.settings(np.ones(1)))[0]
-    assert scatter == pytest.approx(8, rel=0.01)
-    log_w = np.linspace(-6, 14, 2001)
-    density = stats.invgamma(2, scale=2).pdf(np.exp(log_w)) * np.exp(log_w)
-    density *= stats.norm(0, np.sqrt(scatter + 4 * np.exp(log_w))).pdf(12)
-    draws = np.log(
-        model.fit("gibbs", seed=0, draws=600, tune=20).idata.posterior["noise.inflation"]
+    fit = bg.Model(data, [source], noise=bg.Noise(2, nu=around(4, 0.7))).fit(
+        "gibbs", seed=0, draws=250, tune=40
     )
-    error = (
-        float(draws.std()) / 300**0.5
-    )  # the chains run on until they have as many effective draws
-    assert float(draws.mean()) == pytest.approx(np.average(log_w, weights=density), abs=4 * error)
+    log_w, log_nu = np.meshgrid(np.linspace(-6, 16, 600), np.log(4) + np.linspace(-3.5, 3.5, 71))
+    half = np.exp(log_nu) / 2
+    density = stats.invgamma(half, scale=half).pdf(np.exp(log_w)) * np.exp(log_w)
+    density *= stats.norm(np.log(4), 0.7).pdf(log_nu)
+    density *= stats.norm(0, np.sqrt(4**2 / 2 + 2**2 * np.exp(log_w))).pdf(14)
+    for name, grid in (("noise.inflation", log_w), ("noise.nu", log_nu)):
+        draws = np.log(fit.idata.posterior[name].to_numpy().reshape(2, -1))
+        error = draws.std() / r_hat_and_ess(draws)[1] ** 0.5
+        assert draws.mean() == pytest.approx(np.average(grid, weights=density), abs=4 * error)
 
 
 def test_many_data_are_still_summed_once():

@@ -62,6 +62,13 @@ class _Chain:
         self.squares: dict[Tails, Array] = {}
         self.jumps = SiteJumps.of(self.problem)
         has_remainder = any(term.part_of for term in self.problem.terms)
+        # Under a larger remainder the data say little of the scales, and step 3 hardly moves ν.
+        self.swamped = [
+            tails
+            for tails in density.tails
+            if (has_remainder or self.problem.inferred_scatter)
+            and tails.nu_name in density.priors.names
+        ]
         self.transfers = None
         if (has_remainder or not density.tails) and _not_of_nu(density).any():
             self.transfers = Transfers(self.problem, density.priors)
@@ -96,8 +103,15 @@ class _Chain:
                     partial(self._given_field, tails), self.u, owned, width
                 )
 
-    def _metropolis(self, proposed: Array, log_ratio: float) -> bool:
+    def _metropolis(self, proposed: Array, log_ratio: float, carried: Tails | None = None) -> bool:
+        """The scales of ``carried`` keep their quantiles, so that their prior cancels."""
         theta, log_prior = self._theta(proposed)
+        if carried is not None and np.isfinite(log_prior):
+            with np.errstate(all="ignore"):
+                scales = carried.at_same_quantiles(
+                    self.conditional.settings, self.problem.settings(theta)
+                )
+            theta[self.problem.free[carried.name].index] = scales
         found = (
             self.density.likelihood.condition(theta, self.conditional)
             if np.isfinite(log_prior)
@@ -109,7 +123,7 @@ class _Chain:
         log_ratio -= self._theta(self.u)[1] + self.conditional.log_likelihood
         if log_ratio < -self.rng.exponential():
             return False
-        self.u, self.conditional = proposed, found
+        self.u, self.scales, self.conditional = proposed, theta[len(self.density.in_theta) :], found
         return True
 
     def move_scalars(self, proposals: list[FittedProposal]) -> list[bool]:
@@ -124,6 +138,10 @@ class _Chain:
         self.accepted[: len(due)] += accepted
         if self.transfers is not None:
             self._follow_ridges(self.transfers)
+        for tails in self.swamped if self.sweeps % 2 == 0 else ():
+            priors = self.density.priors
+            is_nu = np.array(priors.names) == tails.nu_name
+            self._metropolis(*wander(self.u, is_nu, 2 * priors.width, self.rng), carried=tails)
         return accepted
 
     def _follow_ridges(self, transfers: Transfers) -> None:

@@ -24,7 +24,6 @@ from bayesgeo.solvers.likelihood import Likelihood
 _STORED_SCALES = 10**6
 _GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
 _MOST_THINNING = 8
-_HOPELESS = 0.15
 
 
 def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
@@ -87,7 +86,8 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
         _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
     )
     while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
-        if sampler.least_ess * affordable / sampler.thin < _HOPELESS * wanted:
+        at_best = sampler.least_ess * affordable / sampler.thin
+        if at_best < min(USABLE_ESS, wanted) and not density.likelihood.is_tiny:
             break  # it would not be of use even then, and the fit will say so
         log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
         sampler.double(stride)

@@ -74,6 +74,13 @@ def _watch(sampler: Any, options: Options) -> Any:
             return sampler.wait(timeout=max(_WATCH_SECONDS, estimate.elapsed / 10))
         except TimeoutError:
             histories = _histories(sampler)
+        except RuntimeError as error:
+            if "initialization" not in str(error):
+                raise
+            raise InputError(
+                "The sampler found no point to start from: about the mode there is no density, or "
+                "no slope. Use the method 'gibbs', or see where 'map' tends."
+            ) from None
         done = sum(len(steps) for _, steps in histories)
         share = max(done, 1) / (options.chains * (options.tune + options.draws))
         estimate.update(share)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from scipy.special import digamma, gammainc, gammaincinv, gammaln
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.design import Design
@@ -56,6 +56,11 @@ class Tails(ABC):
         nu = self.nu(settings)
         rate = (nu + squares / self.variances(settings)) / 2
         return rate / rng.gamma((nu + self.inflation.shared) / 2, size=len(self))
+
+    def at_same_quantiles(self, before: Settings, after: Settings) -> Array:
+        """The scales that lie where they did in their prior, for another ν."""
+        old, new = self.nu(before) / 2, self.nu(after) / 2
+        return new / gammaincinv(new, gammainc(old, old / self.scales(before)))
 
     def integral_over_peak(self, nu: float) -> tuple[float, float]:
         """The log ratio of the integral over the log scales to its peak, and its derivative by ν.

@@ -70,8 +70,8 @@ def _inflations(
         before = len(counts)
 
 
-def _every_inflation(problem: Problem, residuals: Residuals, kinds: Array) -> Iterator[_Inflation]:
-    probes, kind = problem.linear.probes, np.unique(kinds, return_inverse=True)[1]
+def _every_inflation(problem: Problem, residuals: Residuals) -> Iterator[_Inflation]:
+    probes, kind = problem.linear.probes, problem.observations.kind.astype(int)
     positions, year = probes.positions[probes.point], np.nan_to_num(probes.year)[:, None]
     _, first, series = np.unique(
         problem.observations.site * (kind.max() + 1) + kind, return_index=True, return_inverse=True
@@ -89,8 +89,8 @@ def _every_inflation(problem: Problem, residuals: Residuals, kinds: Array) -> It
         yield from _inflations("nearby residuals", "time", residuals.noise, both, kind)
 
 
-def patterns(problem: Problem, residuals: Residuals, kinds: Array) -> Check:
-    found = list(_every_inflation(problem, residuals, kinds))
+def patterns(problem: Problem, residuals: Residuals) -> Check:
+    found = list(_every_inflation(problem, residuals))
     if not found:
         return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
     chances = np.array([chi2.sf(each.factor * each.cells, each.cells) for each in found])
