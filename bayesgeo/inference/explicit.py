@@ -101,12 +101,12 @@ def _probes(problem: Problem) -> Probes:
 
 def add_explicit(problem: Problem, model: Any) -> None:
     """Add priors and coefficients, and the data "B" with their exact likelihood."""
-    for owner in (*problem.terms, *problem.scatter):
-        if owner.part_of:
-            raise InputError(
-                f"The remainder of {owner.part_of} has no finite set of coefficients. Remove it, or "
-                "keep marginalize=True."
-            )
+    remainders = [own.part_of for own in problem.scatter] + [own.part_of for own in problem.terms]
+    for name in filter(None, remainders):
+        raise InputError(
+            f"The remainder of {name} has no finite set of coefficients. Remove it, or keep "
+            "marginalize=True."
+        )
     for kernel in problem.kernels:
         raise InputError(
             f"{kernel.name} is a kernel, which has no finite set of coefficients. Give it a degree, "

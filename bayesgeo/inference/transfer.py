@@ -38,7 +38,7 @@ class Transfers:
 
     def __init__(self, problem: Problem, priors: Hyperpriors) -> None:
         self.problem, self.priors = problem, priors
-        self.owners = {owner.name: owner for owner in (*problem.terms, *problem.inferred_scatter)}
+        self.owners = {owner.name: owner for owner in problem.parts}
         self.strengths = [
             slot
             for slot in problem.free.values()

@@ -191,4 +191,5 @@ def calibrate(posterior: Posterior, leave_out: Callable[[], xr.Dataset]) -> Cali
     except InputError:
         empty = [_residuals_by(by, np.empty(0), np.empty(0)) for by in ("element", "site", "year")]
         tables = [pd.DataFrame(columns=["level", "covered", "se"]), *empty, empty[1]]
-    return Calibration(*tables, prior_influence(posterior), *_sources(posterior), checks)
+    tables += [prior_influence(posterior), *_sources(posterior), checks]
+    return Calibration(*tables)

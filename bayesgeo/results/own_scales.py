@@ -158,7 +158,7 @@ def _resample(
     fits, current = [fit.take(kind.number[listed]) for fit in fits], kind.current[listed]
     log_w = np.concatenate([fit.draw(rng, count // len(fits)) for fit in fits])
     from_prior = rng.uniform(size=log_w.shape) < _PRIOR_SHARE
-    log_w[from_prior] = prior.draw(rng, from_prior.sum())
+    log_w[from_prior] = prior.draw(rng, int(from_prior.sum()))
     log_w = np.minimum(log_w, 50.0)
     if with_current:
         log_w[0] = np.log(current)

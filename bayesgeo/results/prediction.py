@@ -30,6 +30,7 @@ from bayesgeo.results.field_draws import PointSampler, joint_draws, scatter_of
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
@@ -139,9 +140,10 @@ def _element_names(
 def _inside(
     posterior: Posterior, points: Points, terms: list[Term], mean: GaussCoefficients | None
 ) -> Array:
+    parts: list[Term | Scatter] = [*terms, *scatter_of(posterior.problem, terms)]
     refusals = [
         refusal
-        for term in (*terms, *scatter_of(posterior.problem, terms))
+        for term in parts
         for refusal in term.outside(points, [each[term.name] for each in posterior.components])
     ]
     if mean is not None and mean.breaks is not None:

@@ -41,7 +41,7 @@ def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
 
 
 def _check_terms(problem: Problem) -> None:
-    names = [owner.name for owner in (*problem.terms, *problem.inferred_scatter)]
+    names = [owner.name for owner in problem.parts]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is the name of a remainder. Give that source another.")
     for name, parameter in problem.parameters.items():

@@ -99,6 +99,11 @@ class Problem:
         """The scatter that has hyperparameters of its own."""
         return [scatter for scatter in self.scatter if scatter.parameters]
 
+    @property
+    def parts(self) -> list[Term | Scatter]:
+        """Every part of the field that has hyperparameters."""
+        return [*self.terms, *self.inferred_scatter]
+
     def basis_of(self, term: Term) -> BasisTerm | None:
         return cast(BasisTerm, term) if term.has_basis else None
 
@@ -203,9 +208,7 @@ class Problem:
     @cached_property
     def owners(self) -> dict[str, dict[str, Parameter]]:
         """The parameters of each term and of the noise, by its name."""
-        owners = {
-            term.name: dict(term.parameters) for term in (*self.terms, *self.inferred_scatter)
-        }
+        owners = {term.name: dict(term.parameters) for term in self.parts}
         owners["noise"] = dict(self.noise.parameters)
         for full_name, value in self.fixed_at.items():
             owner, name = full_name.split(".")

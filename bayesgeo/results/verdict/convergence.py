@@ -35,8 +35,9 @@ def _of_chains(posterior: Posterior) -> Check:
         return Check(
             NAME, FAILED, r_hats.max(), f"The chains have not converged: {scores}.", remedy
         )
-    statistics = posterior.tree.children.get("sample_stats", {})
-    share = float(statistics["diverging"].mean()) if "diverging" in statistics else 0.0
+    statistics, share = posterior.tree.children.get("sample_stats"), 0.0
+    if statistics is not None and "diverging" in statistics:
+        share = float(statistics["diverging"].to_numpy().mean())
     if share > USABLE_DIVERGENCES:
         finding = f"{share:.1%} of the sampler's transitions diverged."
         return Check(NAME, FAILED, share, finding, "Raise target_accept to 0.95.")
