@@ -7,11 +7,8 @@ from .field.gauss import GaussCoefficients as GaussCoefficients
 from .field.points import Points as Points, grid as grid, points as points
 from .field.surface import Quadrature as Quadrature, SurfaceHarmonics as SurfaceHarmonics
 from .fit import Fit as Fit, load as load
-from .formats.reading import (
-    read as read,
-    read_coefficients as read_coefficients,
-    read_points as read_points,
-)
+from .formats.coefficient_files import read_coefficients as read_coefficients
+from .formats.reading import read as read, read_points as read_points
 from .model import Model as Model
 from .report.page import write_report as write_report
 from .report.sweeps import sweep as sweep

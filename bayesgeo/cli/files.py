@@ -23,7 +23,7 @@ def synth(
     output: o.Output = None,
 ) -> None:
     """Evaluate a coefficient file: X, Y, Z, H, D, I, F and their rates."""
-    from bayesgeo.formats.reading import read_coefficients
+    from bayesgeo.formats.coefficient_files import read_coefficients
 
     coefficients, points = read_coefficients(model), load()
     o.emit_at_points(points, coefficients.evaluate(points), output)
@@ -59,7 +59,7 @@ def crust(
     """The Gauss coefficients that the core field induces in a crust; .shc if the output ends so."""
     from bayesgeo.crust import induced_field, read_grid
     from bayesgeo.errors import warn
-    from bayesgeo.formats.reading import read_coefficients
+    from bayesgeo.formats.coefficient_files import read_coefficients
 
     field = read_coefficients(core)
     if field.breaks is None and year is not None and not abs(year - (field.epoch or year)) <= 1:

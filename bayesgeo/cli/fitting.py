@@ -39,7 +39,7 @@ def demo(
 
 def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[int, int]] | None:
     """If the one file is a published model: some of its degrees as data, and which."""
-    from bayesgeo.formats.reading import holds_coefficients, read_coefficients
+    from bayesgeo.formats.coefficient_files import holds_coefficients, read_coefficients
 
     flags = dict(load.keywords)
     files = flags.pop("files")

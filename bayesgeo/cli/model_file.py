@@ -13,8 +13,8 @@ from bayesgeo.field.data import Data, is_main_field, sites_of
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats import datasets
+from bayesgeo.formats.coefficient_files import read_coefficients
 from bayesgeo.formats.grids import read_grid
-from bayesgeo.formats.reading import read_coefficients
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model

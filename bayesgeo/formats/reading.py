@@ -1,9 +1,8 @@
-"""Reading data, points and coefficients. A file's format is recognised by its content."""
+"""Reading data and points. A file's format is recognised by its content."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,53 +12,15 @@ import xarray as xr
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, MEASURED, Data
-from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import POINT_COLUMNS, Points
-from bayesgeo.formats import (
-    annual_means,
-    archaeomagnetic,
-    cof,
-    datasets,
-    geomagia,
-    iaga2002,
-    igrf_table,
-    observatory_cdf,
-    plain_coefficients,
-    plausibility,
-    shc,
-    survey_records,
-    swarm,
-    wdc_hourly,
-    yearmean,
-)
+from bayesgeo.formats import archives, catalogue, datasets, plausibility
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import frames, spreadsheet, table
+from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import cluster
 
-# Binary formats come first, since the others look at the text. What none takes is a table.
-DATA_FORMATS: tuple[ModuleType, ...] = (
-    spreadsheet, frames, observatory_cdf, swarm, iaga2002, yearmean, wdc_hourly, annual_means,
-    survey_records, geomagia, archaeomagnetic,
-)  # fmt: skip
-MODEL_FORMATS: tuple[ModuleType, ...] = (cof, igrf_table, shc, plain_coefficients)
-_USERS_OWN = (table, spreadsheet, frames)
-
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
-
-
-def _is_model(document: Document) -> bool:
-    """Plain rows of numbers could be anything, so only formats with a header count."""
-    is_data = any(reader.recognises(document) for reader in DATA_FORMATS)
-    return not is_data and any(reader.recognises(document) for reader in MODEL_FORMATS[:-1])
-
-
-def holds_coefficients(path: Path) -> bool:
-    try:
-        return path.stat().st_size < 2**27 and _is_model(Document.open(path))
-    except (InputError, OSError):  # reading it as data will say what is wrong
-        return False
 
 
 def _parse(
@@ -77,11 +38,11 @@ def _parse(
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
         )
     document = Document.open(source, encoding)
-    reader = next((module for module in DATA_FORMATS if module.recognises(document)), table)
-    if reader is table and not options.points_only and _is_model(document):
+    reader = catalogue.data_reader(document)
+    if reader is table and not options.points_only and catalogue.is_model(document):
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
-    return document, reader.read(document, options), reader in _USERS_OWN
+    return document, reader.read(document, options), reader in catalogue.USERS_OWN
 
 
 def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -246,6 +207,7 @@ def read(
         sources = tuple(sources[0])
     if not sources:
         raise InputError("Name at least one file to read.")
+    sources = archives.with_members(sources)
     options = ReadOptions(columns, location, decimal, day_first, sheet, variable)
 
     def read_part(source: Source) -> tuple[Data, Document, set[str]]:
@@ -289,16 +251,3 @@ def read_points(
     for text in document.alerts:
         warn(f"{document.name}: {text}")
     return points
-
-
-def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
-    """A ``.shc`` or WMM ``.COF`` file, the IGRF table, plain ``n m g h``, or ``"igrf"`` itself."""
-    if str(path).lower() == "igrf":
-        return datasets.igrf()
-    document = Document.open(path)
-    for reader in MODEL_FORMATS:
-        if reader.recognises(document):
-            return reader.read(document)
-    raise document.error(
-        "it is no coefficient file: not .shc, WMM .COF, the IGRF table, or rows of n m g h."
-    )

@@ -1,0 +1,40 @@
+"""The formats that bayesgeo reads, and which of them a file is in."""
+
+from types import ModuleType
+
+from bayesgeo.formats import (
+    annual_means,
+    archaeomagnetic,
+    cof,
+    geomagia,
+    iaga2002,
+    igrf_table,
+    observatory_cdf,
+    plain_coefficients,
+    shc,
+    survey_records,
+    swarm,
+    wdc_hourly,
+    yearmean,
+)
+from bayesgeo.formats.tables import frames, spreadsheet, table
+from bayesgeo.formats.text import Document
+
+# Binary formats come first, since the others look at the text. What none takes is a table.
+DATA_FORMATS: tuple[ModuleType, ...] = (
+    spreadsheet, frames, observatory_cdf, swarm, iaga2002, yearmean, wdc_hourly, annual_means,
+    survey_records, geomagia, archaeomagnetic,
+)  # fmt: skip
+MODEL_FORMATS: tuple[ModuleType, ...] = (cof, igrf_table, shc, plain_coefficients)
+# Formats whose columns a user has named, and which therefore get the strictest checks.
+USERS_OWN: tuple[ModuleType, ...] = (table, spreadsheet, frames)
+
+
+def data_reader(document: Document) -> ModuleType:
+    return next((reader for reader in DATA_FORMATS if reader.recognises(document)), table)
+
+
+def is_model(document: Document) -> bool:
+    """Plain rows of numbers could be anything, so only formats with a header count."""
+    is_data = any(reader.recognises(document) for reader in DATA_FORMATS)
+    return not is_data and any(reader.recognises(document) for reader in MODEL_FORMATS[:-1])
