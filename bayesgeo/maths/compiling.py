@@ -1,11 +1,25 @@
-"""How hot loops are compiled: once, to disk, and free of Python's lock."""
+"""How hot loops are compiled: once, to disk where possible, and free of Python's lock."""
 
+from collections.abc import Callable
 from typing import Any
 
 from numba import njit, types
 from numba.extending import intrinsic
 
-compiled = njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
+
+def cached_jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """``njit`` with its cache, or without if neither the package nor the home can be written."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:
+            return njit(**options)(function)
+
+    return decorate
+
+
+compiled = cached_jit(nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 
 
 @intrinsic

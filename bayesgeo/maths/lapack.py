@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite.binding import add_symbol
-from numba import njit, types
+from numba import types
 from numba.extending import get_cython_function_address
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.compiling import cached_jit
 
 _LEAF = 32
 
@@ -37,7 +38,7 @@ _LETTERS = np.frombuffer(b"LRNT", dtype=np.uint8).copy()
 _SIGNS = np.array([1.0, -1.0])
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _factor(matrix: Array, letters: Array, ints: Array) -> int:
     ints[0] = len(matrix)
     size = ints.ctypes.data
@@ -45,7 +46,7 @@ def _factor(matrix: Array, letters: Array, ints: Array) -> int:
     return ints[1]
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _invert(matrix: Array, letters: Array, signs: Array, ints: Array) -> None:
     # Doubling the inverted diagonal blocks puts the work in trmm, which runs faster than trtri.
     count, origin = len(matrix), matrix.ctypes.data
@@ -72,14 +73,14 @@ def _invert(matrix: Array, letters: Array, signs: Array, ints: Array) -> None:
         width *= 2
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _square(matrix: Array, letters: Array, ints: Array) -> None:
     ints[0] = len(matrix)
     size = ints.ctypes.data
     _lauum(letters.ctypes.data, size, matrix.ctypes.data, size, size + 4)
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _solve(
     factor: Array, rows: Array, transposed: bool, letters: Array, signs: Array, ints: Array
 ) -> None:
@@ -112,7 +113,7 @@ def _solve(
             )  # fmt: skip
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _multiply(
     out: int, a: int, b: int, turn_a: bool, turn_b: bool, letters: Array, scales: Array, ints: Array
 ) -> None:
@@ -124,7 +125,7 @@ def _multiply(
     )  # fmt: skip
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _multiply_self(
     out: int, a: int, turn: bool, letters: Array, scales: Array, ints: Array
 ) -> None:
@@ -133,7 +134,7 @@ def _multiply_self(
     _syrk(lower, lower + 2 + turn, rows, inner, scale, a, stride_a, scale + 8, out, stride)
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _pivoted(matrix: Array, pivots: Array, work: Array, letters: Array, ints: Array) -> int:
     ints[0], work[0] = len(matrix), -1.0  # a negative tolerance asks for rounding error
     size, tolerance = ints.ctypes.data, work.ctypes.data
@@ -144,7 +145,7 @@ def _pivoted(matrix: Array, pivots: Array, work: Array, letters: Array, ints: Ar
     return ints[1]
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _times_factor(factor: Array, rows: Array, letters: Array, signs: Array, ints: Array) -> None:
     ints[0], ints[1] = len(factor), len(rows)
     left, plain, size = letters.ctypes.data, letters.ctypes.data + 2, ints.ctypes.data
