@@ -6,6 +6,10 @@ from bayesgeo.errors import InputError
 
 MAX_DEGREE = 1800  # sectoral Legendre functions underflow a little above this
 MAX_FILE_BYTES = 4 * 2**30
+MAX_EXPANSION = 200  # of a compressed file; an observatory's series packs to about a tenth
+ALWAYS_UNPACKED_BYTES = 2**27
+MAX_DRAWS = 10_000_000
+MAX_CHAINS = 1000
 MAX_POINTS = 30_000_000
 MAX_MATRIX_GB = 8.0
 
@@ -28,3 +32,25 @@ def check_memory(numbers: float, what: str, remedy: str) -> None:
             f"{what} would take {needed:,.1f} GB of memory, over the limit of {limit:g} GB. "
             f"{remedy}, or raise the limit with BAYESGEO_MAX_MATRIX_GB."
         )
+
+
+def check_draws(draws: int, tune: int, chains: int, numbers_each: int) -> None:
+    """Refuse a run that would not end, or whose draws could not be kept."""
+    if chains > MAX_CHAINS:
+        raise InputError(f"{chains:,} chains are over the limit of {MAX_CHAINS:,}. Use fewer.")
+    if (total := chains * (draws + tune)) > MAX_DRAWS:
+        raise InputError(
+            f"{total:,} draws in all, with any tuning, are over the limit of {MAX_DRAWS:,}. "
+            "Ask for fewer; a few thousand are enough for most fits."
+        )
+    check_memory(chains * draws * numbers_each, f"{chains * draws:,} draws", "Ask for fewer")
+
+
+def check_splines(name: str, splines: int, functions: int) -> None:
+    """Refuse a basis in time before its prior is built, which alone can take many minutes."""
+    fewest_draws, copies = 400, 2  # two chains of 200, as working and as natural coefficients
+    check_memory(
+        fewest_draws * copies * splines * functions,
+        f"The draws of {name}, with {functions:,} functions on each of {splines:,} splines,",
+        "Use fewer splines or a smaller basis",
+    )

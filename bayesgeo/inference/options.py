@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.inference.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
@@ -113,6 +114,8 @@ def choose_options(
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     coefficients = 1 + sum(term.count for term in likelihood.problem.field_bases)
+    chains_run = int(chains or 2) if method in ("nuts", "gibbs") else 1
+    limits.check_draws(int(draws or 0), int(tune or 0), chains_run, coefficients)
     short = method == "gibbs" and not likelihood.is_cheap
     most_draws = 500 if short else 1000
     return Options(
