@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.degrees import degree_range
 from bayesgeo.errors import InputError
 
 Draws = Annotated[int | None, typer.Option(help="Draws in each chain. Default 1000.")]
@@ -21,13 +22,13 @@ def demo(
     """Fit the bundled observatory data; write fit.nc and report.html."""
     from bayesgeo.cli.model_file import load_model
     from bayesgeo.formats import datasets
-    from bayesgeo.formats.output import check_writable
+    from bayesgeo.formats.destinations import check_outputs
 
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
-    saved, page = check_writable(output / "fit.nc"), check_writable(output / "report.html")
+    saved, page = check_outputs(output / "fit.nc", output / "report.html")
     model = load_model("global", datasets.observatories())
     o.say(model)
     fitted = model.fit(seed=seed, draws=draws)
@@ -49,7 +50,7 @@ def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[in
         raise InputError(
             "A coefficient file is fitted alone, with --degrees and no flag that selects data."
         )
-    low, high = map(int, o.numbers(degrees, "--degrees", 2) or (16, 30))
+    low, high = (16, 30) if degrees is None else degree_range(degrees)
     return read_coefficients(files[0]).as_data(high, min_degree=low), (low, high)
 
 
@@ -82,12 +83,8 @@ def fit(
     """Fit a model to data, and save the fit."""
     from bayesgeo.cli.model_file import load_model
     from bayesgeo.formats.observatory_cdf import RATES_REPEAT_VALUES
-    from bayesgeo.formats.output import check_writable
     from bayesgeo.results.summary import summary_text
 
-    check_writable(output)
-    if report is not None:
-        check_writable(report)
     data, band = _coefficients_as_data(load, degrees) or (load(), None)
     if (
         "X" in data.table

@@ -6,12 +6,14 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from bayesgeo import __version__
 from bayesgeo.cli import files, fitting, results
+from bayesgeo.cli.guard import guarded
 from bayesgeo.cli.options import say, warned
 from bayesgeo.errors import BayesgeoWarning, InputError
 
@@ -21,11 +23,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(fitting.demo)  # its output is a folder, whose files it checks itself
 for _command in (
-    fitting.demo, files.read, fitting.fit, files.model, results.summary, results.predict,
+    files.read, fitting.fit, files.model, results.summary, results.predict,
     results.coefficients, results.compare, results.report, files.synth, files.crust,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command()(guarded(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,6 +51,20 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"warning: {message}")
 
 
+def _failure(message: object) -> int:
+    with suppress(OSError):  # the status still tells, if standard error is what failed
+        say(f"error: {message}")
+    return 2
+
+
+def _system_failure(error: OSError) -> int:
+    if error.filename is None:
+        return _failure(
+            f"{error.strerror or error}, so the output is not whole. Make room, or send it elsewhere."
+        )
+    return _failure(f"Cannot use {error.filename}: {error.strerror}. Check the path.")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     log, handler = logging.getLogger("bayesgeo"), logging.StreamHandler(sys.stderr)
@@ -59,11 +76,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             app(arguments, prog_name="bayesgeo")
     except InputError as error:
-        say(f"error: {error}")
-        return 2
+        return _failure(error)
     except MemoryError:
-        say("error: out of memory. Use fewer data, fewer points or a smaller model.")
-        return 2
+        return _failure("out of memory. Use fewer data, fewer points or a smaller model.")
+    except OSError as error:
+        return _system_failure(error)
     except SystemExit as stop:
         return int(stop.code or 0)
     finally:
@@ -74,11 +91,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     # Leaving by an exception lets a half-written file be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+        # Unbuffered, as under PYTHONUNBUFFERED, Python would drop the rest of a short write.
+        sys.stdout = open(sys.stdout.fileno(), "w", 1, "utf-8", closefd=False)  # noqa: SIM115
     status = main()
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError as error:
+            if not status and not isinstance(error, BrokenPipeError):
+                status = _system_failure(error)
+            # Python flushes once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     sys.exit(status)

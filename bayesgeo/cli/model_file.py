@@ -1,5 +1,6 @@
 """Model files (TOML), and the presets, which are model files too."""
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from bayesgeo.model import Model
 from bayesgeo.sources.offsets import SiteOffsets
 from bayesgeo.specification import check_keys, decode_model
 
+_TOO_DEEP = "its lists or tables nest too deeply. `bayesgeo model global` prints a sound file."
 _CONDITIONS = {
     "ground": "there are no field values on the ground",
     "revisited": "fewer than three sites have repeated field values",
@@ -34,7 +36,11 @@ def _tables(path: Path) -> dict[str, Any]:
         for alert in document.alerts:
             warn(f"{document.name}: {alert}")
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except InputError:
+        raise
+    except RecursionError:
+        raise document.error(_TOO_DEEP) from None
+    except ValueError as error:
         raise document.error(
             f"it is not valid TOML: {error}. `bayesgeo model global` prints a file to start from."
         ) from None
@@ -86,7 +92,7 @@ def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] 
 def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
     """The model that a preset or a file describes, for these data."""
     path = PRESETS.get(name, Path(name))
-    if not path.exists() and not path.suffix:
+    if not os.path.exists(path) and not path.suffix:
         raise unknown("preset", name, PRESETS)
     tables = _tables(path)
     try:
@@ -107,5 +113,7 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
         return decode_model(tables, data)
     except InputError as error:
         raise error if name in PRESETS else InputError(f"{path.name}: {error}") from None
-    except (TypeError, ValueError) as error:
+    except RecursionError:
+        raise InputError(f"{path.name}: {_TOO_DEEP}") from None
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path.name}: a value has the wrong type ({error}).") from None

@@ -1,18 +1,15 @@
 """The one place where a user's file is opened and decoded."""
 
 import codecs
-import gzip
 import re
-import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bayesgeo import limits
 from bayesgeo.errors import InputError
+from bayesgeo.formats import archives, destinations
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,30 +39,17 @@ class Document:
     notes: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     parsed: dict[str, Any] = field(default_factory=dict)
+    path: Path | None = None
 
     @classmethod
     def open(cls, path: str | PathLike[str], encoding: str | None = None) -> "Document":
         file = Path(path)
-        too_large = InputError(
-            f"{file} is over the limit of {limits.MAX_FILE_BYTES / 2**30:g} GB for one file. "
-            "Split it; many files can be read together."
-        )
-        try:
-            if file.stat().st_size > limits.MAX_FILE_BYTES:
-                raise too_large
-            content = file.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
-        if content[:2] == b"\x1f\x8b":
-            try:
-                content = gzip.GzipFile(fileobj=BytesIO(content)).read(limits.MAX_FILE_BYTES + 1)
-            except (OSError, EOFError, zlib.error):
-                raise InputError(f"{file} is a damaged gzip file. Fetch it again.") from None
-            if len(content) > limits.MAX_FILE_BYTES:
-                raise too_large
-        if not content.strip():
+        outer = archives.file_on_disk(file)
+        destinations.check_input(outer)
+        content = archives.content_of(file)
+        if not content or content.isspace():
             raise InputError(f"{file} is empty.")
-        return cls(file.name, content, encoding)
+        return cls(file.relative_to(outer.parent).as_posix(), content, encoding, path=file)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
@@ -116,6 +100,11 @@ class Document:
     def head(self) -> list[str]:
         """The first lines, for recognising a format."""
         return self.text[:100_000].split("\n")[:200]
+
+    @property
+    def first_line(self) -> str:
+        """The first that is neither blank nor a comment."""
+        return next((line for line in self.head if line.strip()[:1] not in ("", "#")), "")
 
     def numbered_lines(self, comment: str | tuple[str, ...] = "#") -> list[tuple[int, str]]:
         """Every line that is neither blank nor a comment, with its number."""

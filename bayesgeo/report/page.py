@@ -11,7 +11,8 @@ from jinja2 import Environment, StrictUndefined
 from bayesgeo.comparison import check_fits, compare
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.fit import Fit
-from bayesgeo.formats.output import check_writable, write_text
+from bayesgeo.formats.destinations import check_outputs
+from bayesgeo.formats.output import write_text
 from bayesgeo.report import sections, verdict
 
 
@@ -28,8 +29,7 @@ def write_report(
     ``refit`` is as for ``compare``.
     """
     check_fits(fits)
-    for target in (path, json_path or path):
-        check_writable(target)
+    check_outputs(path, json_path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesgeoWarning)  # the page itself says these things
         table = compare(fits, refit=refit) if len(fits) > 1 else None
