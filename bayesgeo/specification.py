@@ -25,6 +25,8 @@ def encode(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
         if isinstance(value, GaussCoefficients):
+            if value.valid_years is None:  # so that earlier releases open the file too
+                del fields["valid_years"]
             return {"gauss": fields | {"covariance": None}}
         return {"type": value.kind, **fields} if hasattr(value, "kind") else fields
     if isinstance(value, Mapping):

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.degrees import degree_range
 
 
 @o.with_scheduler
@@ -20,12 +21,19 @@ def read(load: Callable[[], Any], output: o.Output = None) -> None:
 def synth(
     load: Callable[[], Any],
     model: Annotated[str, typer.Argument(metavar="igrf|FILE", help="A coefficient file.")],
+    degrees: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="Only these degrees, ends included.")
+    ] = None,
     output: o.Output = None,
 ) -> None:
     """Evaluate a coefficient file: X, Y, Z, H, D, I, F and their rates."""
     from bayesgeo.formats.coefficient_files import read_coefficients
 
-    coefficients, points = read_coefficients(model), load()
+    coefficients = read_coefficients(model)
+    if degrees is not None:
+        low, high = degree_range(degrees)
+        coefficients = coefficients.truncate(high, min_degree=low)
+    points = load()
     o.emit_at_points(points, coefficients.evaluate(points), output)
 
 

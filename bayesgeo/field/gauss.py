@@ -15,6 +15,7 @@ from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
 from bayesgeo.field.points import (
     POINT_COLUMNS,
+    Points,
     as_dataset,
     as_points,
     column_of,
@@ -27,6 +28,7 @@ from bayesgeo.maths.synthesis import synthesise
 from bayesgeo.maths.threads import for_each_chunk
 
 _MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
+_DEEPEST_KM = -12.0  # below every mine, borehole and sea floor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +49,8 @@ class GaussCoefficients:
         Whether the sources lie outside the points (the coefficients are then q and s).
     rates
         Whether the values are those of the secular variation, in nT/yr.
+    valid_years
+        The first and last date for which its authors vouch. Use at other dates gives a warning.
 
     Examples
     --------
@@ -64,6 +68,7 @@ class GaussCoefficients:
     external: bool = False
     rates: bool = False
     name: str = "model"
+    valid_years: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
@@ -190,6 +195,8 @@ class GaussCoefficients:
             raise InputError(f"{span_text(self)}, and no point is dated within that span.")
         if not inside.all():
             warn(f"{span_text(self)}: {np.sum(~inside)} of {len(points)} points are left empty.")
+        warn_outside_validity(self, points.year[inside])
+        _warn_if_deep(points)
         is_main_field = self.epoch is not None and np.abs(self.values).max() > _MAIN_FIELD
         if is_main_field and (far := np.sum(np.abs(points.year - (self.epoch or 0)) > 1)):
             warn(
@@ -233,6 +240,28 @@ def covers(model: GaussCoefficients, year: Array) -> Array:
     if model.breaks is None:
         return np.ones(len(year), dtype=bool)
     return (year >= model.breaks[0]) & (year <= model.breaks[-1])
+
+
+def warn_outside_validity(model: GaussCoefficients, year: Array) -> None:
+    if model.valid_years is None:
+        return
+    if model.breaks is None and model.epoch is not None:
+        year = np.where(np.isnan(year), model.epoch, year)
+    first, last = model.valid_years
+    if len(outside := year[(year < first) | (year > last)]):
+        warn(
+            f"{model.name} is valid from {first:g} to {last:g}, by its header, and is used outside "
+            f"that span, as at {outside[0]:g}."
+        )
+
+
+def _warn_if_deep(points: Points) -> None:
+    height = column_of(points, "height_km")
+    if (deep := height < _DEEPEST_KM).any():
+        warn(
+            f"A height of {height[deep][0]:g} km ({name_rows(points, deep)}) is deep inside the Earth. "
+            "If metres were meant, title the column height_m; if not, give radius_km."
+        )
 
 
 def span_text(model: GaussCoefficients) -> str:

@@ -1,35 +1,110 @@
-"""The World Magnetic Model's ``.COF``: an epoch, then n, m, g, h and their rates. It holds five years."""
+"""``.COF`` files: for each epoch a header, then rows of n, m, g, h and their rates.
+
+The World Magnetic Model's header is ``epoch name date``; it holds five years, and ends in 9s.
+Geomag 7's is ``name epoch degree degree_of_rates 0 first_year last_year lowest highest``, and an
+epoch without rates is interpolated to the next.
+"""
 
 import re
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.formats.coefficient_rows import assemble, g_and_h
+from bayesgeo.formats.coefficient_rows import Row, assemble, g_and_h
 from bayesgeo.formats.text import Document
 
-_YEARS_VALID = 5.0
+_WMM_HEADER = re.compile(r"\s*(\d{4}\.\d*)\s+([A-Za-z]\S*)")
+_GEOMAG_HEADER = re.compile(
+    r"\s*([A-Za-z]\S*)\s+(\d{4}\.\d*)\s+(\d+)\s+(\d+)\s+\d+\s+(\d{4}\.\d*)\s+(\d{4}\.\d*)"
+)
+_WMM_YEARS = 5.0
+_INSTANT_YEARS = 1e-6  # a step between two epochs becomes a ramp of half a minute
+
+
+@dataclass(kw_only=True)
+class _Epoch:
+    line: int
+    name: str
+    year: float
+    first_year: float
+    last_year: float
+    has_rates: bool
+    degree: int | None = None  # Geomag 7 states it; the WMM closes with 9s instead
+    rows: list[Row] = field(default_factory=list)
 
 
 def recognises(document: Document) -> bool:
-    first = next((line for line in document.head if line.strip()), "")
-    return bool(re.match(r"\s*\d{4}\.\d*\s+[A-Za-z]", first))
+    return bool(_WMM_HEADER.match(document.first_line) or _GEOMAG_HEADER.match(document.first_line))
+
+
+def _header(number: int, line: str) -> _Epoch | None:
+    if match := _WMM_HEADER.match(line):
+        year = float(match[1])
+        return _Epoch(
+            line=number, name=match[2], year=year, first_year=year, last_year=year + _WMM_YEARS,
+            has_rates=True,
+        )  # fmt: skip
+    if match := _GEOMAG_HEADER.match(line):
+        return _Epoch(
+            line=number, name=match[1], year=float(match[2]), first_year=float(match[5]),
+            last_year=float(match[6]), has_rates=int(match[4]) > 0,
+            degree=max(int(match[3]), int(match[4])),
+        )  # fmt: skip
+    return None
+
+
+def _epochs(document: Document) -> list[_Epoch]:
+    epochs: list[_Epoch] = []
+    closed = False
+    for number, line in document.numbered_lines():
+        if epoch := _header(number, line):
+            epochs.append(epoch)
+            closed = False
+        elif line.strip().startswith("99999"):
+            closed = True
+        elif not closed:
+            # Geomag 7 ends each row with the model's name and a count.
+            words = line.split() if epochs[-1].degree is None else line.split()[:6]
+            values = document.numbers(number, " ".join(words))
+            if len(values) != 6:
+                raise document.error(
+                    f"expected n, m, g, h and two rates, found {len(values)} values.", number
+                )
+            n, m, g, h, g_rate, h_rate = values
+            epochs[-1].rows += g_and_h(number, n, m, [g, g_rate], [h, h_rate])
+    if not closed and epochs[-1].degree is None:
+        raise document.error("the closing line of 9s is missing; the file may be cut short.")
+    return sorted(epochs, key=lambda epoch: epoch.year)
 
 
 def read(document: Document) -> GaussCoefficients:
-    (_, header), *lines = document.numbered_lines()
-    rows = []
-    for number, line in lines:
-        if line.strip().startswith("99999"):
-            break
-        values = document.numbers(number, line)
-        if len(values) != 6:
+    epochs, years, snapshots = _epochs(document), [], []
+    for epoch, following in zip(epochs, [*epochs[1:], None], strict=True):
+        degrees = None if epoch.degree is None else (1, epoch.degree)
+        values, rates = assemble(document, epoch.rows, degrees)
+        years.append(epoch.year)
+        snapshots.append(values)
+        end = epoch.last_year if following is None else following.year - _INSTANT_YEARS
+        if end > epoch.last_year + 0.01 or (following is not None and end <= epoch.year):
             raise document.error(
-                f"expected n, m, g, h and two rates, found {len(values)} values.", number
+                f"the next epoch does not start where {epoch.name} ends. Put each in its own file.",
+                epoch.line,
             )
-        n, m, g, h, g_rate, h_rate = values
-        rows += g_and_h(
-            number, n, m, [g, g + _YEARS_VALID * g_rate], [h, h + _YEARS_VALID * h_rate]
+        if epoch.has_rates and end > epoch.year:
+            years.append(end)
+            snapshots.append(values + (end - epoch.year) * rates)
+    first = epochs[0]
+    name = first.name if len(epochs) == 1 else document.name
+    if len(years) == 1:
+        span = (first.first_year, first.last_year)
+        return GaussCoefficients(snapshots[0], epoch=first.year, name=name, valid_years=span)
+    if first.has_rates and first.first_year < first.year:
+        rates = (snapshots[1] - snapshots[0]) / (years[1] - years[0])
+        years[0], snapshots[0] = (
+            first.first_year,
+            snapshots[0] - (first.year - first.first_year) * rates,
         )
-    else:
-        raise document.error("the closing line of 9s is missing; the file may be cut short.")
-    epoch, name = float(header.split()[0]), header.split()[1]
-    return GaussCoefficients(assemble(document, rows), [epoch, epoch + _YEARS_VALID], 2, name=name)
+    count = max(map(len, snapshots))
+    padded = [np.pad(values, (0, count - len(values))) for values in snapshots]
+    return GaussCoefficients(padded, years, 2, name=name)

@@ -3,6 +3,7 @@
 import re
 
 from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.formats.coefficient_header import obey
 from bayesgeo.formats.coefficient_rows import Row, assemble, g_and_h
 from bayesgeo.formats.text import Document
 
@@ -43,4 +44,12 @@ def read(document: Document) -> GaussCoefficients:
         n, m, g, h = [*values, 0.0][:4]
         if n or g:  # some tables list a monopole of zero
             rows += [(number, n, m, [g])] if signed else g_and_h(number, n, m, [g], [h])
-    return GaussCoefficients(assemble(document, rows)[0], name=document.name)
+    words = "\n".join(document.head[: lines[0][0] - 1])
+    header = obey(document, words, assemble(document, rows)[0])
+    return GaussCoefficients(
+        header.values,
+        epoch=header.epoch,
+        external=header.external,
+        rates=header.rates,
+        name=document.name,
+    )

@@ -6,18 +6,21 @@ Every ``step``-th snapshot is a break point.
 
 import re
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import warn
 from bayesgeo.field.gauss import GaussCoefficients, splines_of
+from bayesgeo.formats.coefficient_header import obey
 from bayesgeo.formats.coefficient_rows import Row, assemble
 from bayesgeo.formats.output import write_text
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import harmonics
 from bayesgeo.maths.splines import SplineBasis
 
+_OUR_TITLE = ", written by bayesgeo"
 _EXTERNAL = "# External field: the coefficients are q and s."
 _RATES = "# Secular variation: the coefficients are in nT/yr."
 _UNDATED = "# Undated: the epoch below is a placeholder."
@@ -53,12 +56,20 @@ def read(document: Document) -> GaussCoefficients:
         rows.append((number, n, -m if repeats else m, words[2:]))
     snapshots = assemble(document, rows, (low, high))
     marks = {line.strip() for line in document.head}
-    name, external, rates = document.name, _EXTERNAL in marks, _RATES in marks
+    remarks = [line for line in document.head[: header_line - 1] if _OUR_TITLE not in line]
+    stated = obey(document, "\n".join(remarks), snapshots, _EXTERNAL in marks)
+    snapshots, name = stated.values, document.name
+    about: dict[str, Any] = {
+        "external": stated.external,
+        "rates": stated.rates or _RATES in marks,
+        "name": name,
+        "valid_years": (header[5], header[6])
+        if len(header) == 7 and header[5] < header[6]
+        else None,
+    }
     if count == 1:
         epoch = None if _UNDATED in marks else times[0]
-        return GaussCoefficients(
-            snapshots[0], epoch=epoch, external=external, rates=rates, name=name
-        )
+        return GaussCoefficients(snapshots[0], epoch=epoch, **about)
     if order <= 1:  # piecewise constant; the last snapshot only ends the span
         breaks, order, values = np.array(times), 1, snapshots[:-1]
     else:
@@ -77,7 +88,7 @@ def read(document: Document) -> GaussCoefficients:
             if order == 2 and step == 1
             else np.linalg.lstsq(collocation, snapshots[:used])[0]
         )
-    return GaussCoefficients(values, breaks, order, external=external, rates=rates, name=name)
+    return GaussCoefficients(values, breaks, order, **about)
 
 
 def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
@@ -92,10 +103,11 @@ def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
         places = np.arange((count - 1) * step + 1) / step
         times = np.interp(places, np.arange(count), splines.breaks)
         snapshots = splines.matrix(times) @ model.values
-    lines = [f"# {' '.join(model.name.split())}, written by bayesgeo"]
+    lines = [f"# {' '.join(model.name.split())}{_OUR_TITLE}"]
     lines += [_EXTERNAL] * model.external + [_RATES] * model.rates
     lines += [_UNDATED] * (splines is None and model.epoch is None)
-    lines.append(f"1 {model.degree} {len(times)} {model.order} {step}")
+    span = "".join(f" {year:.17g}" for year in model.valid_years or ())
+    lines.append(f"1 {model.degree} {len(times)} {model.order} {step}{span}")
     lines.append(" " * 9 + "".join(f" {time:22.17g}" for time in times))
     for n, m, values in zip(*harmonics.degrees_and_orders(model.degree), snapshots.T, strict=True):
         lines.append(f"{n:4d}{m:5d}" + "".join(f" {value:22.15g}" for value in values))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import Data
-from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
+from bayesgeo.field.gauss import GaussCoefficients, covers, span_text, warn_outside_validity
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
@@ -33,6 +33,7 @@ def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
             + ("are not all dated" if np.isnan(context.years[0]) else "reach past that")
             + ". Give each record a year in that span, or use mean.at(year)."
         )
+    warn_outside_validity(mean, np.array(context.years))
 
 
 def _check_terms(problem: Problem) -> None:
