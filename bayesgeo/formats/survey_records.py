@@ -6,37 +6,47 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from bayesgeo.errors import listing
 from bayesgeo.field import geodesy
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without
+from bayesgeo.formats.survey_heights import heights_km
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "BGS survey records"
 _EDGES = (0, 15, 24, 33, 41, 51, 59, 66, 74, 82, 90, 97, 102, 104, 108, 116, 123, 127, 132)
 _RECORD = re.compile(r".{15}[ \d]{5}\.\d{3}[ \d]{5}\.\d{3}[ \d-]{4}\.\d{3}.{63}")
 _ON_LAND = ("0", "1", "9")  # observatory, land survey, repeat station
-# West, east, south, north of the Andes and of High Asia, where surveys do pass 2,500 m.
-_HIGH_GROUND = ((280, 297, -40, 12), (68, 105, 26, 42))
+_MISSING_ANGLES = (999.999, 999.0, 888.888, 99.999, 99999, 88888)
+_MISSING_INTENSITIES = (99999, 999999, 88888, 888888)
 
 
 def recognises(document: Document) -> bool:
-    return bool(_RECORD.match(next((line for line in document.head if line.strip()), "")))
+    return bool(_RECORD.match(next(filter(str.strip, document.head), "")))
 
 
-def _heights(
-    document: Document, table: pd.DataFrame, altitude: np.ndarray, survey: pd.Series
-) -> np.ndarray:
-    ceiling = np.full(len(table), 250)
-    for west, east, south, north in _HIGH_GROUND:
-        ceiling[
-            table["longitude"].between(west, east) & table["latitude"].between(south, north)
-        ] = 600
-    in_metres = pd.Series(altitude > ceiling).groupby(survey).transform("any").eq(True).to_numpy()
-    document.notes.append(
-        f"Altitudes are tens of metres, except in {in_metres.sum():,} records of surveys that would "
-        f"then pass 2,500 m, read as metres. {np.sum(altitude == 0):,} are 0, which may mean unknown."
-    )
-    return altitude / np.where(in_metres, 1000, 100)
+def _elements(
+    document: Document, rows: list[tuple[int, str]], columns: list[Array]
+) -> dict[str, Array]:
+    """Each element without its missing values. Its digit in columns 117 to 123 is 0 if it has none."""
+    digits = np.array([list(line[116:123].ljust(7)) for _, line in rows])
+    vouched = np.isin(digits, list("123456789"))
+    denied = (digits == "0") & vouched.any(axis=1, keepdims=True)
+    found, overruled = {}, np.zeros(len(rows), dtype=bool)
+    for k, (element, column) in enumerate(zip("DIHXYZF", columns, strict=True)):
+        values = without(column, *(_MISSING_ANGLES if element in "DI" else _MISSING_INTENSITIES))
+        # 0 is an old mark for a missing value, but also the true D on the agonic line.
+        values[(values == 0) & (~vouched[:, k] | (element in "HF"))] = np.nan
+        overruled |= denied[:, k] & ~np.isnan(values)
+        found[element] = np.where(denied[:, k], np.nan, values)
+    if overruled.any():
+        lines = [number for (number, _), own in zip(rows, overruled, strict=True) if own]
+        document.notes.append(
+            f"Left out values in {len(lines):,} records whose element code says that there are none "
+            f"(line {listing(lines)})."
+        )
+    return found
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
@@ -51,14 +61,11 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     year, colatitude, longitude, *elements, altitude = (
         numeric(document, lines, f) for f in fields[:11]
     )
-    values = {
-        e: without(v, 99999, 88888, 999.999, 888.888, 99.999)
-        for e, v in zip("DIHXYZF", elements, strict=True)
-    }
+    values = _elements(document, rows, elements)
     table = frame(lines, year=year, latitude=90 - colatitude, longitude=longitude, **values)
     code, source, country = (pd.Series(fields[k]) for k in (11, 12, 16))
     survey = (country + " " + source).where(code.str[-1:].isin(_ON_LAND))
-    table["height_km"] = _heights(document, table, without(altitude, -999), survey)
+    table["height_km"] = heights_km(document, table, without(altitude, -999), survey)
     # Names such as "1" recur among countries and surveys: one name at two places is two sites.
     places: dict[str, list[np.ndarray]] = {}
     sites = []

@@ -5,23 +5,68 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayesgeo.field import geodesy
 from bayesgeo.field.dates import decimal_years
+from bayesgeo.field.elements import ANGLES, element_of
+from bayesgeo.formats import datasets
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame
+from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.text import Document
 
 TITLE = "WDC hourly means"
 _RECORD = re.compile(r"(\w{3})([ \d]\d)([ \d]\d)([A-Z])([ \d]\d).{4}(..)([- \d]{100})")
 # Columns 15 and 16 hold the century or, in the old form, a quiet-day flag and an 8 before 1900.
-_CENTURIES = {"20": 2000, "19": 1900, "18": 1800, "28": 1800, " 8": 1800}
+_FLAGS = " 012QDC"
+_CENTURIES = {"20": 2000, "19": 1900} | {f"{flag}8": 1800 for flag in _FLAGS}
+_NO_CENTURY = {f"{flag} " for flag in _FLAGS}
+_CLEARLY_NEARER = 3.0
 
 
 def recognises(document: Document) -> bool:
-    return bool(_RECORD.match(next((line for line in document.head if line.strip()), "")))
+    return bool(_RECORD.match(document.first_line))
+
+
+def _matches_a_century_later(table: pd.DataFrame, options: ReadOptions) -> bool:
+    """Whether one site's records of one year are IGRF's of a hundred years on."""
+    site, year, known = (
+        table["site"].iloc[0],
+        table["year"].iloc[0],
+        datasets.observatory_positions(),
+    )
+    names = ["latitude", "longitude", "height_km"]
+    if options.location is None and site not in known.index:
+        return False
+    place = known.loc[site, names] if options.location is None else options.location
+    field = igrf_at(
+        pd.DataFrame({"year": [year, year + 100], **dict(zip(names, place, strict=True))})
+    )
+    misfit = np.zeros(2)
+    for element, values in table[list("XYZHDIF")].dropna(axis=1, how="all").items():
+        apart = values.median() - element_of(str(element), field)
+        if element in ANGLES:
+            apart = np.radians(geodesy.wrap(apart)) * element_of("H", field)
+        misfit += np.abs(apart)
+    return bool(misfit[0] > _CLEARLY_NEARER * misfit[1])
+
+
+def _check_old_form(document: Document, table: pd.DataFrame, options: ReadOptions) -> None:
+    """A blank century is 1900 by the format, but some files kept it blank after 1999."""
+    doubtful = table[table["year"] + 100 < datasets.igrf().breaks[-1]]
+    for (_, year), own in doubtful.groupby(["site", doubtful["year"] // 1]):
+        if _matches_a_century_later(own, options):
+            raise document.error(
+                f"its century is blank, which means {year:.0f}, but its values are the field of "
+                f"{year + 100:.0f}. Write 20 in columns 15 and 16, or 19 if it is that old.",
+                own.index[0],
+            )
+    if len(doubtful):
+        document.notes.append("A blank century is taken as 1900, as the format says.")
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     days: dict[tuple[str, np.datetime64], tuple[int, dict[str, np.ndarray]]] = {}
+    blank_century = []
     for number, line in document.numbered_lines():
         try:
             site, year, month, element, day, century, digits = _RECORD.findall(line[:116])[0]
@@ -33,6 +78,12 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             raise document.error(
                 "this is no WDC hourly record; it may be cut short.", number
             ) from None
+        if century in _NO_CENTURY:
+            blank_century.append(number)
+        elif century not in _CENTURIES:
+            raise document.error(
+                f"{century!r} in columns 15 and 16 is no century. Write 18, 19 or 20 there.", number
+            )
         if element not in "XYZHDIF":
             raise document.error(
                 f"the element {element} is variation data, not an absolute value.", number
@@ -46,9 +97,11 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     moments = np.array([date for _, date in ordered])[:, None] + np.arange(30, 1440, 60).astype(
         "timedelta64[m]"
     )
-    return frame(
+    table = frame(
         np.repeat([days[key][0] for key in ordered], 24),
         site=np.repeat([site for site, _ in ordered], 24),
         year=decimal_years(moments.ravel()),
         **{e: np.concatenate([days[key][1].get(e, absent) for key in ordered]) for e in "XYZHDIF"},
     )
+    _check_old_form(document, table[table.index.isin(blank_century)], options)
+    return table

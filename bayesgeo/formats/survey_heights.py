@@ -1,0 +1,81 @@
+"""The altitudes of BGS survey records: tens of metres by the format, but some surveys gave metres."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from bayesgeo.errors import listing
+from bayesgeo.field import geodesy
+from bayesgeo.formats import datasets
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import REFERENCE_RADIUS, Array
+
+_USUAL_CEILING_M = 2500
+# West, east, south, north, and the height in m that no station there passes.
+_HIGH_GROUND = (
+    (-82, -62, -40, 12, 6000),  # the Andes
+    (66, 105, 26, 45, 6000),  # High Asia
+    (85, 110, 45, 53, 3500),  # the Altai and Mongolia
+    (38, 66, 27, 44, 4000),  # Anatolia, the Caucasus and Iran
+    (-124, -103, 31, 49, 4400),  # the western United States
+    (-108, -82, 8, 31, 4600),  # Mexico and Central America
+    (28, 46, -8, 20, 4600),  # East Africa and Yemen
+    (27, 30, -31, -28, 3500),  # Lesotho
+    (-9, -4, 30, 33, 3500),  # the Atlas
+    (6, 11, 45.7, 47, 3600),  # the western Alps
+    (136, 148, -9, -3, 4000),  # New Guinea
+    (-157, -155, 19, 21, 4200),  # Hawaii
+    (-55, -25, 62, 80, 3400),  # Greenland
+    (-180, 180, -90, -68, 4200),  # Antarctica
+)
+_SAME_STATION_KM = 2.0
+_LEAST_TELLING_M = 50  # lower down, a factor of ten is within the error of a station's height
+
+
+def _too_high(table: pd.DataFrame, altitude: Array) -> Array:
+    longitude, ceiling = geodesy.wrap(table["longitude"].to_numpy()), _USUAL_CEILING_M
+    for west, east, south, north, top in _HIGH_GROUND:
+        inside = (longitude >= west) & (longitude <= east) & table["latitude"].between(south, north)
+        ceiling = np.where(inside, np.maximum(top, ceiling), ceiling)
+    return 10 * altitude > ceiling
+
+
+def _observatory_heights(table: pd.DataFrame) -> Array:
+    """In m, for the records that were made at a listed observatory."""
+    known = datasets.observatory_positions()
+    tree = KDTree(geodesy.unit_vectors(known["latitude"].to_numpy(), known["longitude"].to_numpy()))
+    ups = geodesy.unit_vectors(table["latitude"].to_numpy(), table["longitude"].to_numpy())
+    nearest = tree.query(
+        np.nan_to_num(ups), distance_upper_bound=_SAME_STATION_KM / REFERENCE_RADIUS
+    )[1]
+    return np.append(1000 * known["height_km"].to_numpy(), np.nan)[nearest]
+
+
+def heights_km(
+    document: Document, table: pd.DataFrame, altitude: Array, survey: pd.Series
+) -> Array:
+    """``survey`` names each land record's survey, within which the unit is the same."""
+    known = _observatory_heights(table)
+    as_observatory = (
+        (known > _LEAST_TELLING_M) & (altitude > known / 1.5) & (altitude < known * 1.5)
+    )
+    telling = pd.Series(_too_high(table, altitude) | as_observatory)
+    in_metres = telling.groupby(survey).transform("any").eq(True).to_numpy()
+    if (guessed := in_metres & (altitude > 0)).any():
+        document.alert(
+            f"The altitudes of {guessed.sum():,} records are guessed to be metres, not the format's "
+            "tens of metres: their surveys would stand too high for their region, or ten times as "
+            f"high as an observatory on the spot (line {listing(table.index[guessed])}; surveys "
+            f"{listing(survey[guessed].unique(), 50)})."
+        )
+    high = ~in_metres & survey.notna().to_numpy() & (altitude > 100)
+    document.notes.append(
+        f"{'Other altitudes' if guessed.any() else 'Altitudes'} are taken as tens of metres, as the "
+        f"format says; {np.sum(altitude == 0):,} are 0, which may mean unknown."
+    )
+    if high.any():
+        document.notes.append(
+            f"That puts {high.sum():,} stations above 1 km (line {listing(table.index[high])}); "
+            "check that their surveys did not give metres."
+        )
+    return altitude / np.where(in_metres, 1000, 100)
