@@ -6,14 +6,20 @@ from bayesgeo.formats import (
     annual_means,
     archaeomagnetic,
     cof,
+    geojson,
     geomagia,
+    geosoft,
     iaga2002,
     igrf_table,
+    imagcdf,
+    magic,
     observatory_cdf,
     plain_coefficients,
     shc,
+    spline_model,
     survey_records,
     swarm,
+    unread,
     wdc_hourly,
     yearmean,
 )
@@ -22,15 +28,16 @@ from bayesgeo.formats.text import Document
 
 # Binary formats come first, since the others look at the text. What none takes is a table.
 DATA_FORMATS: tuple[ModuleType, ...] = (
-    spreadsheet, frames, observatory_cdf, swarm, iaga2002, yearmean, wdc_hourly, annual_means,
-    survey_records, geomagia, archaeomagnetic,
+    spreadsheet, imagcdf, observatory_cdf, swarm, frames, iaga2002, yearmean, wdc_hourly,
+    annual_means, survey_records, geomagia, archaeomagnetic, magic, geojson, geosoft,
 )  # fmt: skip
-MODEL_FORMATS: tuple[ModuleType, ...] = (cof, igrf_table, shc, plain_coefficients)
+MODEL_FORMATS: tuple[ModuleType, ...] = (spline_model, cof, igrf_table, shc, plain_coefficients)
 # Formats whose columns a user has named, and which therefore get the strictest checks.
-USERS_OWN: tuple[ModuleType, ...] = (table, spreadsheet, frames)
+USERS_OWN: tuple[ModuleType, ...] = (table, spreadsheet, frames, geojson, geosoft)
 
 
 def data_reader(document: Document) -> ModuleType:
+    unread.refuse_by_name(document)
     return next((reader for reader in DATA_FORMATS if reader.recognises(document)), table)
 
 

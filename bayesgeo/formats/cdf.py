@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,45 +10,53 @@ from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
+_TIME_TYPES = ("CDF_EPOCH", "CDF_EPOCH16", "CDF_TIME_TT2000")
+
 
 def is_cdf(document: Document) -> bool:
     return document.content[:4] in (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02")
 
 
-def variables(document: Document) -> dict[str, Array]:
-    """Every variable; times are decimal years."""
+def _load(path: Path) -> tuple[dict[str, Array], dict[str | None, dict[str, Any]]]:
     import cdflib
 
+    file, found = cdflib.CDF(path), {}
+    stated: dict[str | None, dict[str, Any]] = {
+        None: {name: entries[0] for name, entries in file.globalattsget().items() if len(entries)}
+    }
+    for name in file.cdf_info().zVariables:
+        about = file.varinq(name)
+        if about.Last_Rec < 0:
+            continue
+        values, stated[name] = np.atleast_1d(np.asarray(file.varget(name))), file.varattsget(name)
+        if about.Data_Type_Description in _TIME_TYPES or name.startswith("Timestamp"):
+            moments = cdflib.cdfepoch.to_datetime(values)
+            values = np.where(np.isnat(moments), np.nan, decimal_years(moments))
+        elif values.dtype.kind == "f" and np.size(fill := stated[name].get("FILLVAL", ())) == 1:
+            values = np.where(values == fill, np.nan, values)
+        found[name] = values
+    return found, stated
+
+
+def _parsed(document: Document) -> Any:
     if "cdf" not in document.parsed:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder) / "data.cdf"
             path.write_bytes(document.content)
             try:
-                file, found = cdflib.CDF(path), {}
-                for name in file.cdf_info().zVariables:
-                    if file.varinq(name).Last_Rec >= 0:
-                        found[name] = np.atleast_1d(np.asarray(file.varget(name)))
-                        if name.startswith("Timestamp"):
-                            found[name] = decimal_years(cdflib.cdfepoch.to_datetime(found[name]))
-                del file  # it closes as it goes, which must happen before the folder does
+                document.parsed["cdf"] = _load(path)
             except Exception:  # cdflib raises many kinds for a damaged file
                 raise document.error(
                     "it is a damaged CDF file, or cut short. Fetch it again."
                 ) from None
-        document.parsed["cdf"] = found
     return document.parsed["cdf"]
 
 
-def positions(document: Document) -> dict[str, Array]:
-    """Canonical columns from the geocentric position variables; the radius is in metres."""
-    found = variables(document)
-    if missing := [
-        name for name in ("Timestamp", "Latitude", "Longitude", "Radius") if name not in found
-    ]:
-        raise document.error(
-            f"this CDF file has no {', '.join(missing)}, so it is no Swarm-style product."
-        )
-    names = {"year": "Timestamp", "latitude": "Latitude", "longitude": "Longitude"}
-    return {ours: found[theirs] for ours, theirs in names.items()} | {
-        "radius_km": found["Radius"] / 1000
-    }
+def variables(document: Document) -> dict[str, Array]:
+    """Every variable; times are decimal years, and fill values are NaN."""
+    return _parsed(document)[0]
+
+
+def attributes(document: Document, variable: str | None = None) -> dict[str, Any]:
+    """Those of one variable, or of the file."""
+    return _parsed(document)[1][variable]

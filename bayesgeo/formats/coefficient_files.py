@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.formats import catalogue, datasets
+from bayesgeo.formats import catalogue, datasets, unread
 from bayesgeo.formats.text import Document
 
 
@@ -17,13 +17,18 @@ def holds_coefficients(path: Path) -> bool:
 
 
 def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
-    """A ``.shc`` or WMM ``.COF`` file, the IGRF table, plain ``n m g h``, or ``"igrf"`` itself."""
+    """A ``.shc`` or ``.COF`` file, the IGRF table, splines as in gufm1, ``n m g h``, or ``"igrf"``.
+
+    What its header says of rates, unit, reference radius and span is obeyed.
+    """
     if str(path).lower() == "igrf":
         return datasets.igrf()
     document = Document.open(path)
+    unread.refuse_by_name(document)
     for reader in catalogue.MODEL_FORMATS:
         if reader.recognises(document):
             return reader.read(document)
     raise document.error(
-        "it is no coefficient file: not .shc, WMM .COF, the IGRF table, or rows of n m g h."
+        "it is no coefficient file: not .shc, .COF, the IGRF table, splines as in gufm1 and CALS, "
+        "or rows of n m g h."
     )

@@ -1,68 +1,106 @@
 """Ground and virtual observatory series from DTU Space and ESA.
 
-Their vectors are (B_r, B_θ, B_φ), although the files label them NEC.
+DTU's own files hold (B_r, B_θ, B_φ), although they label them NEC. VirES serves the same variables
+as true north, east and centre.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import unknown
-from bayesgeo.formats import cdf
+from bayesgeo.formats import cdf, swarm_variables
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.records import frame
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.swarm_variables import Variables
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "observatory CDF"
 RATES_REPEAT_VALUES = "Its rates are differences of its values, so fit one kind or the other."
-_FIELDS = ("B_OB", "B_CF")
+VECTORS = ("B_OB", "B_CF", "B_SV")
+_RATES = "B_SV"
+_CLEARLY_NEARER = 2.0
 
 
 def recognises(document: Document) -> bool:
-    return cdf.is_cdf(document) and any(name in cdf.variables(document) for name in _FIELDS)
+    return cdf.is_cdf(document) and any(name in cdf.variables(document) for name in VECTORS)
 
 
-def site_names(codes: Any) -> list[str]:
-    """A fourth character above 0 marks a later baseline, which is another site to a model."""
-    names = ["".join(code).strip() for code in codes]
-    return [name[:3] if name[3:] == "0" else name for name in names]
+def _from_spherical(vector: Array) -> Array:
+    return vector[:, [1, 2, 0]] * [-1, 1, -1]
+
+
+def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
+    """The labels cannot tell, so IGRF does; failing that, the marks of a VirES download."""
+    vector = found[name].reshape(-1, 3)
+    placed = places[["year", "latitude", "longitude", "radius_km"]].notna().all(axis=1)
+    placed &= (places["latitude"].abs() <= 90) & (places["longitude"].abs() <= 360)
+    rows = np.flatnonzero(placed & (places["radius_km"] > 3000) & np.isfinite(vector).all(axis=1))
+    if len(rows := rows[:: 1 + len(rows) // 500]):
+        expected = igrf_at(places.iloc[rows], int(name == _RATES)).T
+        as_nec, as_spherical = (
+            np.median(np.linalg.norm(reading - expected, axis=1))
+            for reading in (vector[rows], _from_spherical(vector[rows]))
+        )
+        if max(as_nec, as_spherical) > _CLEARLY_NEARER * min(as_nec, as_spherical):
+            return bool(as_spherical < as_nec)
+    return not {"SiteCode", "Spacecraft"} & set(found)
 
 
 def _with_vector(
-    places: pd.DataFrame, found: dict[str, Any], name: str, suffix: str
+    places: pd.DataFrame, found: Variables, name: str, spherical: bool
 ) -> pd.DataFrame:
-    vector = found[name][:, [1, 2, 0]] * [-1, 1, -1]
-    errors = found.get(name.replace("B_", "sigma_"), np.zeros_like(vector))[:, [1, 2, 0]]
+    vector = found[name].reshape(-1, 3).astype(float)
+    errors = found.get(name.replace("B_", "sigma_"), np.zeros_like(vector)).reshape(-1, 3)
+    if spherical:
+        vector, errors = _from_spherical(vector), errors[:, [1, 2, 0]]
     vector[np.isnan(vector[:, 1:]).all(axis=1) & (vector[:, 0] == 0)] = np.nan  # filler records
-    columns = {element + suffix: vector[:, k] for k, element in enumerate("XYZ")}
-    usable = np.where((errors > 0) & ~np.isnan(vector), errors, np.nan)
+    errors = np.where((errors > 0) & ~np.isnan(vector), errors, np.nan)
+    suffix = "_rate" if name == _RATES else ""
+    if name == _RATES:
+        places = places.assign(span_years=1.0)
     return places.assign(
-        **columns, **{f"{e}{suffix}_sd": usable[:, k] for k, e in enumerate("XYZ")}
+        **{element + suffix: vector[:, k] for k, element in enumerate("XYZ")},
+        **{f"{element}{suffix}_sd": errors[:, k] for k, element in enumerate("XYZ")},
     )
+
+
+def _places_of_rates(document: Document, places: pd.DataFrame, found: Variables) -> pd.DataFrame:
+    count = found[_RATES].size // 3
+    if count > len(places) or (count < len(places) and count % places["site"].nunique()):
+        raise document.error("its rates cannot be matched to its positions.")
+    # Each date lists the same sites in the same order, so a shorter series of rates lines up too.
+    return places[:count].assign(year=found.get("Timestamp_SV", places["year"][:count]))
+
+
+def records(
+    document: Document, places: pd.DataFrame, found: Variables, options: ReadOptions
+) -> pd.DataFrame:
+    choices = [name for name in VECTORS if name in found]
+    name = options.variable or choices[0]
+    if name not in choices:
+        raise unknown("variable", name, choices)
+    if "site" not in places:
+        number = places.groupby(["latitude", "longitude"], sort=False, dropna=False).ngroup()
+        places["site"] = [f"VO{k + 1:03d}" for k in number]
+    if found[choices[0]].size != 3 * len(places) or (
+        name != _RATES and found[name].size != 3 * len(places)
+    ):
+        raise document.error("its vectors cannot be matched to its positions.")
+    spherical = _is_spherical(places, found, choices[0])
+    axes = "(B_r, B_θ, B_φ)" if spherical else "north, east and centre"
+    document.notes.append(f"The field is {name}, stored as {axes}.")
+    parts = [] if name == _RATES else [_with_vector(places, found, name, spherical)]
+    if _RATES in found:
+        if parts:
+            document.notes.append(RATES_REPEAT_VALUES)
+        parts.append(
+            _with_vector(_places_of_rates(document, places, found), found, _RATES, spherical)
+        )
+    return pd.concat(parts)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("variable")
-    found, columns = cdf.variables(document), cdf.positions(document)
-    choices = [name for name in _FIELDS if name in found]
-    name = options.variable or choices[0]
-    if name not in choices:
-        raise unknown("variable", name, choices)
-    places = frame(np.arange(1, len(columns["year"]) + 1), "record", **columns)
-    if "Obs" in found:
-        places["site"] = site_names(found["Obs"])
-    else:
-        number = places.groupby(["latitude", "longitude"], sort=False).ngroup()
-        places["site"] = [f"VO{k + 1:03d}" for k in number]
-    document.notes.append(f"The field is {name}.")
-    table = _with_vector(places, found, name, "")
-    if "B_SV" not in found or "Timestamp_SV" not in found:
-        return table
-    count = len(found["B_SV"])
-    if count > len(places) or (count < len(places) and count % places["site"].nunique()):
-        raise document.error("its rates cannot be matched to its positions.")
-    # Each date lists the same sites in the same order, so a shorter series of rates lines up too.
-    places = places[:count].assign(year=found["Timestamp_SV"], span_years=1.0)
-    document.notes.append(RATES_REPEAT_VALUES)
-    return pd.concat([table, _with_vector(places, found, "B_SV", "_rate")])
+    found = cdf.variables(document)
+    return records(document, swarm_variables.places(document, found), found, options)

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.formats.observatory_cdf import site_names
+from bayesgeo.formats.swarm_variables import site_names
 
 HERE = Path(__file__).parent
 WHEELS = ("webgeodyn==0.10.5", "ppigrf==2.1.0", "chaosmagpy==0.16")

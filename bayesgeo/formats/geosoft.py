@@ -1,0 +1,92 @@
+"""Geosoft XYZ: remarks start with /, one of them titles the columns, and * marks a missing value.
+
+X, Y and Z are the position, never the field.
+"""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesgeo.formats import third_coordinate
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.records import numeric, word_columns
+from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables.grid_of_cells import Cells
+from bayesgeo.formats.text import Document
+
+TITLE = "Geosoft XYZ"
+_LINE_HEADER = re.compile(r"\s*(line|tie|base|trend|test|special|random)\s+[\w.:-]+\s*$", re.I)
+_DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.I)
+_MAP_AXES = {"X": "Easting", "Y": "Northing"}
+_HIGHEST_FLIGHT_M = 15_000
+
+
+def _is_remark(line: str) -> bool:
+    return line.lstrip().startswith("/")
+
+
+def _words(line: str) -> list[str]:
+    """Blanks separate the values; commas do if there is one in every gap."""
+    line = line.lstrip(" \t/").rstrip()
+    by_commas = re.split(r"\s*,\s*", line)
+    return line.split() if any(" " in word or "\t" in word for word in by_commas) else by_commas
+
+
+def recognises(document: Document) -> bool:
+    lines = [line for line in document.head if line.strip()]
+    rows = [line for line in lines if not _is_remark(line)]
+    if not lines or not (_is_remark(lines[0]) or _LINE_HEADER.match(lines[0])):
+        return False
+    # A table whose remarks merely start with / has its titles on a plain line.
+    if rows and not _LINE_HEADER.match(rows[0]):
+        return bool(re.match(r"\s*[-+.\d*]", rows[0]))
+    return _is_remark(lines[0]) or (len(rows) > 1 and bool(re.match(r"\s*[-+.\d*]", rows[1])))
+
+
+def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
+    """The table, and for each row the date of the last //Date above it."""
+    remarks, rows, dates, date = [], [], [], ""
+    for number, line in document.numbered_lines(comment=()):
+        if not _is_remark(line):
+            if not _LINE_HEADER.match(line):
+                rows.append((number, line))
+                dates.append(date)
+        elif stated := _DATE.match(line):
+            date = stated[1]
+        elif not rows and re.search(r"[^\W\d_]", line) and not line.lstrip().startswith("//"):
+            remarks.append(_words(line))
+    width = len(_words(rows[0][1])) if rows else 0
+    separator = "," if rows and width != len(rows[0][1].split()) else None
+    lines, columns = word_columns(document, rows, width, separator)
+    candidates = [words for words in reversed(remarks) if len(words) == width]
+    if not candidates:
+        raise document.error(
+            f"no remark above the data titles its {width} columns. Add one, as in '/ X Y Date TMI'."
+        )
+    titles = max(candidates, key=table.scorer(options))
+    filled = [[word.strip().strip("*") for word in column] for column in columns]
+    return Cells(titles, filled, lines, "line"), dates
+
+
+def read(document: Document, options: ReadOptions) -> pd.DataFrame:
+    found, dates = _cells(document, options)
+    named = {title.upper() for title in options.columns or {} if isinstance(title, str)}
+    titles, columns, own = list(found.titles), list(found.columns), dict(options.columns or {})
+    third = None
+    for k, title in enumerate(titles):
+        if title.upper() in named or str(k + 1) in named or f"#{k + 1}" in named:
+            continue
+        if title.upper() == "Z":
+            own[title], third = None, k
+        titles[k] = _MAP_AXES.get(title.upper(), title)
+    if any(dates) and not any("date" in title.lower() for title in titles):
+        titles.append("Date")
+        columns.append(dates)
+    records = table.from_cells(
+        document, Cells(titles, columns, found.lines, "line"), replace(options, columns=own)
+    )
+    if third is None:
+        return records
+    metres = pd.Series(numeric(document, found.lines, columns[third]), found.lines)
+    return third_coordinate.as_height(document, records, metres, "Z", _HIGHEST_FLIGHT_M)

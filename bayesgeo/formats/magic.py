@@ -1,0 +1,146 @@
+"""The sites table of the MagIC database (data model 3), alone or within a whole contribution."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.records import frame, numeric
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+TITLE = "MagIC sites"
+_TABLE_START = re.compile(r"\s*tab(?: delimited)? *\t(\w+)\s*$")
+_SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
+# The calendar year at age 0, and the years in each unit of age.
+_AGE_UNITS = {
+    "years ad (+/-)": (0, 1), "years cal ad (+/-)": (0, 1), "years bp": (1950, -1),
+    "years cal bp": (1950, -1), "ka": (1950, -1e3), "ma": (1950, -1e6), "ga": (1950, -1e9),
+}  # fmt: skip
+_GEOGRAPHIC, _TILT_CORRECTED = 0, 100
+_STRONGEST_TESLA = 1e-3
+
+
+def recognises(document: Document) -> bool:
+    return bool(_TABLE_START.match(document.first_line))
+
+
+def _sites_table(document: Document) -> pd.DataFrame:
+    """Its cells as text, by line."""
+    names: list[str] = []
+    titles: list[str] | None = None
+    rows = {}
+    for number, line in document.numbered_lines(comment=">>>"):
+        cells = [cell.strip().strip('"') for cell in line.split("\t")]
+        if start := _TABLE_START.match(line):
+            names.append(start[1])
+            titles = None
+        elif names[-1:] != ["sites"]:
+            continue
+        elif titles is None:
+            titles = cells
+        elif any(cells[len(titles) :]):
+            raise document.error(f"{len(cells)} cells, but only {len(titles)} titles.", number)
+        else:
+            rows[number] = dict(zip(titles, cells, strict=False))
+    if not rows:
+        raise document.error(
+            f"this MagIC file holds {listing(names)}, and no row of a table named sites. Download "
+            "the contribution's sites, in data model 3."
+        )
+    return pd.DataFrame.from_dict(rows, orient="index").fillna("").rename_axis("line")
+
+
+def _words(cells: pd.DataFrame, title: str) -> pd.Series:
+    return cells[title] if title in cells else pd.Series("", cells.index)
+
+
+def _numbers(document: Document, cells: pd.DataFrame, title: str) -> Array:
+    return numeric(document, cells.index.tolist(), _words(cells, title).tolist())
+
+
+def _years(document: Document, cells: pd.DataFrame) -> Array:
+    age, low, high = (_numbers(document, cells, t) for t in ("age", "age_low", "age_high"))
+    age, years = np.where(np.isnan(age), (low + high) / 2, age), np.full(len(cells), np.nan)
+    units = _words(cells, "age_unit")
+    for row in np.flatnonzero(~np.isnan(age)):
+        if (unit := units.iloc[row].lower()) not in _AGE_UNITS:
+            raise document.error(
+                f"the age_unit {units.iloc[row]!r} is not known. Write Years AD (+/-), Years BP, Ka "
+                "or Ma.",
+                cells.index[row],
+            )
+        origin, length = _AGE_UNITS[unit]
+        years[row] = origin + length * age[row]
+    return years
+
+
+def _unused_directions(
+    document: Document, cells: pd.DataFrame, site: pd.Series, given: Array
+) -> Array:
+    """A site may repeat its direction in several frames; the tilt-corrected one is the field's."""
+    tilt = np.nan_to_num(_numbers(document, cells, "dir_tilt_correction"))
+    corrected = pd.Series(given & (tilt == _TILT_CORRECTED), cells.index)
+    has_corrected = corrected.groupby(site).transform("any").to_numpy()
+    unused = given & (tilt != np.where(has_corrected, _TILT_CORRECTED, _GEOGRAPHIC))
+    if unused.any():
+        document.notes.append(
+            f"Left out {unused.sum()} directions that are in a specimen's frame, partly untilted, or "
+            f"also given tilt-corrected (line {listing(cells.index[unused])})."
+        )
+    components = _words(cells, "dir_comp_name")[given & ~unused].groupby(site).nunique()
+    if len(several := components.index[components > 1]):
+        document.alert(
+            f"Several components of magnetisation are given, and kept, for {listing(several)}. "
+            "Remove the rows of those that are overprints."
+        )
+    return unused
+
+
+def read(document: Document, options: ReadOptions) -> pd.DataFrame:
+    cells = _sites_table(document)
+    if (
+        bad := (_words(cells, "result_quality") == "b") | (_words(cells, "result_type") == "m")
+    ).any():
+        document.notes.append(
+            f"Left out {bad.sum()} rows marked as bad or as a model (line {listing(cells.index[bad])})."
+        )
+    site, location = _words(cells, "site"), _words(cells, "location")
+    site = site.where(location.groupby(site).transform("nunique") == 1, location + " " + site)
+    table = frame(
+        cells.index,
+        year=_years(document, cells),
+        latitude=_numbers(document, cells, "lat"),
+        longitude=_numbers(document, cells, "lon"),
+        height_km=_numbers(document, cells, "elevation") / 1000,
+    )
+    # A site's place and age are often on one of its rows alone.
+    by_site = table.groupby(site.where(site != ""))
+    table = table.fillna(by_site.transform("first").where(by_site.transform("nunique") == 1))
+    declination, inclination, alpha95, tesla, tesla_sd = (
+        _numbers(document, cells, title)
+        for title in ("dir_dec", "dir_inc", "dir_alpha95", "int_abs", "int_abs_sigma")
+    )
+    if (strong := tesla > _STRONGEST_TESLA).any():
+        raise document.error(
+            f"int_abs is {tesla[strong][0]:g}, but MagIC's unit is the tesla. Write 50 µT as 5e-5.",
+            cells.index[strong][0],
+        )
+    given = ~(np.isnan(declination) & np.isnan(inclination)) & ~bad.to_numpy()
+    unused = _unused_directions(document, cells, site, given)
+    spread = _SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
+    document.notes.append(
+        "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
+        "before the present count from 1950, as calendar years. Errors of age are not used."
+    )
+    return table.assign(
+        site=site.where(site != "", None),
+        D=np.where(unused, np.nan, declination),
+        I=np.where(unused, np.nan, inclination),
+        F=1e9 * tesla,
+        D_sd=spread / np.cos(np.radians(inclination)),
+        I_sd=spread,
+        F_sd=1e9 * np.where(tesla_sd > 0, tesla_sd, np.nan),
+    )[~bad]
