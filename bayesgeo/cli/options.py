@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.dates import as_years
 from bayesgeo.field.points import with_year
+from bayesgeo.formats.tables.escapes import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +21,19 @@ if TYPE_CHECKING:
 
     from bayesgeo.field.data import Data
     from bayesgeo.field.points import Points
+
+
+def _year(text: str) -> float:
+    try:
+        return float(as_years(text))
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def year_option(description: str) -> Any:
+    """A flag that takes a decimal year or a date."""
+    return typer.Option(parser=_year, metavar="YEAR|DATE", help=description)
+
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
@@ -47,12 +62,13 @@ Grid = Annotated[
 ]
 Height = Annotated[float | None, typer.Option(help="The grid's geodetic height in km; default 0.")]
 Radius = Annotated[float | None, typer.Option(help="The grid's geocentric radius in km.")]
-Year = Annotated[float | None, typer.Option(help="The decimal year, where none is given.")]
+Year = Annotated[float | None, year_option("The decimal year or date, where none is given.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Column = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="MEANING=TITLE", help="Name a column, as in 'height_m=Hoehe' or 'ignore=F'."
+        metavar="MEANING=TITLE",
+        help="Name a column by title or position, as in 'height_m=Hoehe', 'F=#4' or 'ignore=F'.",
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(help="The table's text encoding, such as cp1250.")]
@@ -61,13 +77,16 @@ DayFirst = Annotated[
     bool | None, typer.Option("--day-first/--month-first", help="How dates are written.")
 ]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Crs = Annotated[
+    str | None, typer.Option(metavar="EPSG:CODE", help="The system of eastings and northings.")
+]
 
 # Warnings already shown, so that a note which repeats one is not shown again.
 warned: set[str] = set()
 
 
 def say(message: object) -> None:
-    print(message, file=sys.stderr)
+    print(printable(str(message)), file=sys.stderr)
 
 
 def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
@@ -88,14 +107,16 @@ def table_options(
     decimal: str | None,
     day_first: bool | None,
     sheet: str | None,
+    crs: str | None,
 ) -> dict[str, Any]:
-    columns = {}
+    columns: dict[str, str | None] = {}
     for pair in column or []:
         meaning, equals, title = pair.partition("=")
         if not equals:
             raise InputError(
                 f"--column takes MEANING=TITLE, such as 'D=Missweisung', not {pair!r}."
             )
+        columns.pop(title, None)  # the last word on a column holds
         columns[title] = None if meaning.strip().lower() == "ignore" else meaning
     return {
         "columns": columns,
@@ -103,6 +124,7 @@ def table_options(
         "decimal": decimal,
         "day_first": day_first,
         "sheet": sheet,
+        "crs": crs,
     }
 
 
@@ -127,6 +149,7 @@ def load_data(
     decimal: Decimal = None,
     day_first: DayFirst = None,
     sheet: Sheet = None,
+    crs: Crs = None,
     check: Annotated[bool, typer.Option(help="Look for mistakes of unit and position.")] = True,
 ) -> "Data":
     from bayesgeo.formats.reading import read
@@ -138,7 +161,7 @@ def load_data(
         )
     data = read(
         *files, location=numbers(location, "--location", 3), variable=variable, check=check,
-        **table_options(column, encoding, decimal, day_first, sheet),
+        **table_options(column, encoding, decimal, day_first, sheet, crs),
     )  # fmt: skip
     data = data.select(region=numbers(region, "--region", 4), cap=numbers(cap, "--cap", 3))
     if rates and not any(name.endswith("_rate") for name in data.table):
@@ -211,12 +234,13 @@ def load_points(
     decimal: Decimal = None,
     day_first: DayFirst = None,
     sheet: Sheet = None,
+    crs: Crs = None,
     _box: Callable[[float], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
 ) -> "Points":
     from bayesgeo.field.points import grid as make_grid
     from bayesgeo.formats.reading import read_points
 
-    table = table_options(column, encoding, decimal, day_first, sheet)
+    table = table_options(column, encoding, decimal, day_first, sheet, crs)
     if (points is None) == (grid is None):
         raise InputError("Give either a POINTS file or --grid STEP.")
     if points is None:

@@ -11,6 +11,7 @@ import xarray as xr
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field import geodesy
+from bayesgeo.field.dates import as_years
 from bayesgeo.maths import Array
 
 POINT_COLUMNS = ("site", "year", "latitude", "longitude", "height_km", "radius_km")
@@ -129,9 +130,13 @@ def _table(**columns: Any) -> pd.DataFrame:
     if "height_km" not in given and "radius_km" not in given:
         given["height_km"] = 0.0
     try:
+        if "year" in given:
+            given["year"] = as_years(given["year"])
         arrays = np.broadcast_arrays(
             *(np.asarray(v, dtype=str if name == "site" else float) for name, v in given.items())
         )
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"The coordinates must be numbers of matching lengths: {error}") from None
     return pd.DataFrame({name: array.ravel() for name, array in zip(given, arrays, strict=True)})
@@ -147,6 +152,8 @@ def points(
     site: Any = None,
 ) -> Points:
     """Scattered points; the arguments broadcast. The default is the ellipsoid's surface.
+
+    ``year`` takes decimal years, or dates such as ``"2020-07-02"``.
 
     >>> points([52.07, 55.32], [12.68, -3.2], year=2020.0)
     <2 points>
@@ -171,7 +178,7 @@ def grid(
     region: Sequence[float] = (-180, 180, -90, 90),
     height_km: float | None = None,
     radius_km: float | None = None,
-    year: float | None = None,
+    year: Any = None,
 ) -> Points:
     """A grid with ``step`` degrees between nodes, over west, east, south, north, edges included.
 

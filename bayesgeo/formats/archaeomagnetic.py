@@ -1,32 +1,80 @@
-"""The table of D, I, F that pymaginverse takes: geocentric, with errors as dD, dI, dF."""
+"""The table that pymaginverse takes: t is the year, h the height in m, and dD, dI, dF are errors."""
 
 import numpy as np
 import pandas as pd
 
+from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "archaeomagnetic table"
-_COLUMNS = {"t": "year", "lat": "latitude", "lon": "longitude", "rad": "radius_km"}
-_COLUMNS |= {element: element for element in "DIF"} | {f"d{e}": f"{e}_sd" for e in "DIF"}
+_PLACE = {"t": "year", "lat": "latitude", "lon": "longitude"}
+_ERRORS = {f"d{element}": f"{element}_sd" for element in ELEMENTS}
+_COLUMNS = _PLACE | {element: element for element in ELEMENTS} | _ERRORS
+_OTHERS = {"h", "rad", "geoc", "alpha95"}
+_UNUSED = {"", "dt", "colat", "UID", "FID"}
+_SPHERE_KM = 6371.2  # a geocentric h is counted from this radius
 
 
 def recognises(document: Document) -> bool:
-    return set(_COLUMNS) <= set(document.head[0].split(","))
+    titles = {title.strip('" ') for title in document.head[0].split(",")}
+    has_errors = any(f"d{element}" in titles for element in titles & set(ELEMENTS))
+    if not (set(_PLACE) <= titles and (has_errors or "geoc" in titles)):
+        return False
+    # With other columns it is a user's own table, unless it has the whole of this layout.
+    is_whole = {"D", "I", "F", "dD", "dI", "dF"} <= titles and bool(titles & {"rad", "geoc", "h"})
+    return is_whole or titles <= {*_COLUMNS, *_OTHERS, *_UNUSED}
+
+
+def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
+    if "rad" in found and not {"h", "geoc"} & set(found):
+        return {"radius_km": found["rad"]}
+    height = np.nan_to_num(found.get("h", 0 * found["lat"])) / 1000
+    is_geocentric = np.nan_to_num(found.get("geoc", 0 * height)) != 0
+    document.notes.append("h is the height in m, geodetic unless geoc is 1.")
+    return {
+        "height_km": np.where(is_geocentric, np.nan, height),
+        "radius_km": np.where(is_geocentric, found.get("rad", _SPHERE_KM + height), np.nan),
+    }
+
+
+def _rescale(document: Document, table: pd.DataFrame) -> None:
+    """Files of this layout come in two units for the angles, and in two for the field."""
+    angles = [name for name in table if name[0] in ANGLES]
+    if "I" in table and table["I"].abs().median() > 90:
+        table[angles] /= 10
+        document.notes.append(
+            "Most of I is above 90, so D, I and their errors are read as tenths of a degree."
+        )
+    sizes = [name for name in table if name[0] in "XYZHF"]
+    if "F" in table and 1 < table["F"].median() < 200:
+        table[sizes] *= 1000
+        document.notes.append("Most of F is below 200, so it and its error are read as µT.")
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     cells = from_text(document, lambda titles: len(set(_COLUMNS) & set(titles)))
-    words = dict(zip(cells.titles, cells.columns, strict=True))
-    table = frame(
-        cells.lines,
-        **{ours: numeric(document, cells.lines, words[t]) for t, ours in _COLUMNS.items()},
-    )
-    if np.abs(table["I"]).median() > 90:
-        table[["D", "I", "D_sd", "I_sd"]] /= 10
+    found = {
+        title: numeric(document, cells.lines, words)
+        for title, words in zip(cells.titles, cells.columns, strict=True)
+        if title in _COLUMNS or title in _OTHERS
+    }
+    columns = {ours: found[title] for title, ours in _COLUMNS.items() if title in found}
+    table = frame(cells.lines, **columns, **_levels(document, found))
+    _rescale(document, table)
+    if "alpha95" in found and "I" in table:
+        spread = SD_PER_ALPHA95 * found["alpha95"]
+        for name, sd in (("I_sd", spread), ("D_sd", spread / np.cos(np.radians(table["I"])))):
+            table[name] = np.where(np.isnan(table.get(name, np.nan)), sd, table.get(name, np.nan))
         document.notes.append(
-            "Most of I is above 90, so D, I and their errors are read as tenths of a degree."
+            "Without dI, the sd of I is α95 / 2.448; that of D is this over cos I."
         )
+    if "dt" in cells.titles:
+        document.notes.append("Errors of age (dt) are not used.")
+    if ignored := [title for title in cells.titles if title and title not in (*found, "dt")]:
+        document.notes.append(f"Columns ignored: {', '.join(ignored)}.")
     return table

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
+from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -40,6 +41,19 @@ def _agreement(
             misfit = np.radians(geodesy.wrap(misfit)) * (h if element == "D" else f)
         misfits.append(np.abs(misfit))
     return np.array(misfits) <= allowance(f)
+
+
+def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
+    """The flags that leave no element to contradict another."""
+    have = [element for element in ELEMENTS if element in table]
+    kept = [element for element in have if element not in wrong]
+    if not wrong or len(kept) < 2:
+        kept = next((list(whole) for whole in WHOLE_VECTORS if set(whole) <= set(have)), have[:2])
+    known = origins(document)
+    if not all(element in known for element in have):
+        return "To keep them all, give --no-check."
+    skipped = [flag("ignore", known[element].handle) for element in have if element not in kept]
+    return f"To keep only {', '.join(kept)}, give {' '.join(skipped)}."
 
 
 def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFrame:
@@ -84,11 +98,11 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
         return table
     unit = table.index.name
     if bad.sum() > redundant.sum() / 2:
-        names = ", ".join(np.array(ELEMENTS)[wrong[:, bad].mean(axis=1) > 0.5])
+        names = [str(name) for name in np.array(ELEMENTS)[wrong[:, bad].mean(axis=1) > 0.5]]
         raise document.error(
-            f"the elements {names} contradict the rest of their record in {bad.sum()} of "
+            f"the elements {', '.join(names)} contradict the rest of their record in {bad.sum()} of "
             f"{redundant.sum()} records ({unit} {listing(table.index[bad])}). Check their units and "
-            "signs (degrees, nT, Z down), or skip the redundant columns with --column 'ignore=TITLE'."
+            f"signs (degrees, nT, Z down). {_remedy(document, table, names)}"
         )
     table = table.copy()
     for k, element in enumerate(ELEMENTS):

@@ -1,51 +1,71 @@
 """GEOMAGIA50 query results: archaeological and volcanic D, I and F."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from bayesgeo.errors import listing
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without
 from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "GEOMAGIA50"
-_SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
+_AGE, _LATITUDE = re.compile(r"Age\[yr\.(AD|BP)\]"), re.compile(r"(Site)?Lat\[deg\.\]")
+_MARKS = (-999, 999, 999.9, -999.99, 9999, -9999)
 
 
 def recognises(document: Document) -> bool:
-    return any("Age[yr.AD]" in line and "SiteLat[deg.]" in line for line in document.head[:10])
+    return any(_AGE.search(line) and _LATITUDE.search(line) for line in document.head[:10])
+
+
+def _score(titles: list[str]) -> int:
+    return sum(bool(_AGE.fullmatch(t.strip()) or _LATITUDE.fullmatch(t.strip())) for t in titles)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    cells = from_text(
-        document, lambda titles: sum(t.strip() in ("Age[yr.AD]", "SiteLat[deg.]") for t in titles)
-    )
+    cells, used = from_text(document, _score), []
 
-    def column(title: str, *marks: float) -> np.ndarray:
-        if title not in cells.titles:
+    def column(*titles: str, marks: tuple[float, ...] = _MARKS) -> Array:
+        """The first of these columns that the file has."""
+        title = next((title for title in titles if title in cells.titles), None)
+        if title is None:
             return np.full(len(cells.lines), np.nan)
-        return without(
-            numeric(document, cells.lines, cells.columns[cells.titles.index(title)]), *marks
-        )
+        used.append(title)
+        words = cells.columns[cells.titles.index(title)]
+        return without(numeric(document, cells.lines, words), *marks)
 
-    inclination, spread = (
-        column("Inc[deg.]", -999, 999, 999.9),
-        _SD_PER_ALPHA95 * column("Alpha95[deg.]", -999, 999, 999.9, 0),
-    )
-    document.notes.append(
-        "F is converted from µT. The sd of I is α95 / 2.448, and that of D is this over cos I. "
-        "Errors of age are not used."
-    )
-    return frame(
+    def error(title: str, otherwise: Array | float = np.nan) -> Array:
+        stated = column(title, marks=(*_MARKS, 0))
+        return np.where(np.isnan(stated), otherwise, stated)
+
+    if "Age[yr.AD]" in cells.titles:
+        year = column("Age[yr.AD]", marks=(-9999,))
+    else:
+        year = 1950 - column("Age[yr.BP]", marks=(-9999, -999))
+        document.notes.append("Ages BP count back from 1950.")
+    inclination, spread = column("Inc[deg.]"), SD_PER_ALPHA95 * error("Alpha95[deg.]")
+    table = frame(
         cells.lines,
-        year=column("Age[yr.AD]", -9999),
-        latitude=column("SiteLat[deg.]", -999, -999.99),
-        longitude=column("SiteLon[deg.]", -999, -999.99),
+        year=year,
+        latitude=column("SiteLat[deg.]", "Lat[deg.]"),
+        longitude=column("SiteLon[deg.]", "Lon[deg.]"),
         height_km=0.0,
-        D=column("Dec[deg.]", -999, 999, 999.9),
+        D=column("Dec[deg.]"),
         I=inclination,
-        F=1000 * column("Ba[microT]", -999, 999, 999.9, 9999),
-        D_sd=spread / np.cos(np.radians(inclination)),
-        I_sd=spread,
-        F_sd=1000 * column("SigmaBa[microT]", -999, 999, 999.9, 9999, 0),
+        F=1000 * column("Ba[microT]"),
+        D_sd=error("SigmaDec[deg.]", spread / np.cos(np.radians(inclination))),
+        I_sd=error("SigmaInc[deg.]", spread),
+        F_sd=1000 * error("SigmaBa[microT]"),
     )
+    if "Ba[microT]" in used:
+        document.notes.append("F is converted from µT.")
+    if "Alpha95[deg.]" in used:
+        document.notes.append("The sd of I is α95 / 2.448, and that of D is this over cos I.")
+    document.notes.append("Errors of age are not used.")
+    if ignored := [title for title in cells.titles if title and title not in used]:
+        document.notes.append(f"Columns ignored: {listing(ignored, 60)}.")
+    return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayesgeo.errors import InputError
 
@@ -10,12 +11,14 @@ from bayesgeo.errors import InputError
 class ReadOptions:
     """The keyword arguments of ``read``. A reader calls ``take`` for each one that it honours."""
 
-    columns: Mapping[str, str | None] | None = None
+    columns: Mapping[Any, str | None] | None = None
     location: Sequence[float] | None = None
     decimal: str | None = None
     day_first: bool | None = None
     sheet: str | None = None
     variable: str | None = None
+    crs: str | None = None
+    check: bool = True
     points_only: bool = False
     taken: set[str] = field(default_factory=set)
 
@@ -29,7 +32,7 @@ class ReadOptions:
         self.taken.update(names)
 
     def check_all_taken(self) -> None:
-        for name in ("columns", "location", "decimal", "day_first", "sheet", "variable"):
+        for name in ("columns", "location", "decimal", "day_first", "sheet", "variable", "crs"):
             if getattr(self, name) not in (None, {}) and name not in self.taken:
                 raise InputError(
                     f"The option {name!r} applies to none of these files. Leave it out."

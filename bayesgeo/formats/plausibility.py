@@ -1,50 +1,29 @@
-"""Data that cannot be the Earth's field as they stand, and the likely reason.
-
-A mistake is named only if undoing it makes the data match IGRF, so anomalies and synthetic data
-pass untouched.
-"""
-
-from collections.abc import Callable
+"""Physics has the last word: data that cannot be the Earth's field as they stand, and the cause."""
 
 import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field import geodesy
-from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
-from bayesgeo.field.gauss import cartesian_field
-from bayesgeo.field.points import Points
-from bayesgeo.formats import datasets
+from bayesgeo.field.data import RATES
+from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
+from bayesgeo.formats.tables.leftovers import has_whole_vector
+from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
+from bayesgeo.formats.tables.remedies import either, flag, origins
+from bayesgeo.formats.tables.slips import (
+    ANGLE_UNITS,
+    FIELD_UNITS,
+    Comparison,
+    Slip,
+    slip_of_rows,
+    slip_of_table,
+)
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 _INTENSITIES = list("XYZHF")
 _OVERRIDE = " If the data are right as they are, give --no-check (check=False)."
-_Change = Callable[[pd.DataFrame], pd.DataFrame]
-
-
-def _scaled(names: list[str], factor: float) -> _Change:
-    return lambda table: table.assign(
-        **{name: factor * table[name] for name in names if name in table}
-    )
-
-
-_MISTAKES: dict[str, _Change] = {
-    "the heights are in metres, not km. Title the column height_m": _scaled(["height_km"], 1e-3),
-    "the field is in µT, not nT. Multiply by 1000, or title the columns like 'F (uT)'": _scaled(
-        _INTENSITIES, 1e3
-    ),
-    "latitude and longitude are swapped": lambda t: t.assign(
-        latitude=geodesy.wrap(t["longitude"]), longitude=t["latitude"]
-    ),
-    "the latitude is a colatitude. Title the column colatitude": lambda t: t.assign(
-        latitude=90 - t["latitude"]
-    ),
-    "the latitude has the wrong sign": _scaled(["latitude"], -1),
-    "the longitude counts westward. Title the column 'longitude (W)'": _scaled(["longitude"], -1),
-    "Z or I counts upward; here they are positive downward": _scaled(["Z", "I"], -1),
-    "D and I are in radians. Title the columns like 'D (rad)'": _scaled(["D", "I"], 180 / np.pi),
-}
+_MODERN = 1880  # before this, IGRF gives only the field's rough size
+_STRONGEST_NT = 250_000  # above the Kursk anomaly
 
 
 def _refuse(document: Document, table: pd.DataFrame, rows: Array, message: str) -> InputError:
@@ -53,88 +32,82 @@ def _refuse(document: Document, table: pd.DataFrame, rows: Array, message: str) 
     )
 
 
-def _reference(table: pd.DataFrame) -> Array:
-    """IGRF's X, Y, Z at the nearest date that it covers."""
-    points, igrf = Points(table), datasets.igrf()
-    year = np.clip(np.nan_to_num(points.year, nan=2010.0), 1900, 2030)
-    return np.einsum(
-        "pij,pj->ip", points.frames, cartesian_field(igrf, points.positions, year)[:, :3]
-    )
+def _if(document: Document, slips: list[Slip]) -> str:
+    """Sentences that offer each of these slips as the cause."""
+    return " ".join(f"Perhaps {slip.cause}. {slip.remedy(origins(document))}" for slip in slips)
 
 
-def _misfit(table: pd.DataFrame) -> Array:
-    """Each record's largest difference from IGRF, as a fraction of F."""
-    placed = (
-        (np.abs(table["latitude"]) <= 90) & ~(table.get("height_km", table["latitude"]) < -6000)
-    ).to_numpy()
-    out = np.full(len(table), np.inf)
-    if placed.any():
-        table = table[placed]
-        field, worst = _reference(table), np.full(len(table), np.nan)
-        h, f = element_of("H", field), element_of("F", field)
-        for element in table.columns.intersection(ELEMENTS):
-            misfit = table[element].to_numpy() - element_of(element, field)
-            if element in ANGLES:
-                misfit = np.radians(geodesy.wrap(misfit)) * (h if element == "D" else f)
-            worst = np.fmax(worst, np.abs(misfit) / f)
-        out[placed] = worst
-    return out
+def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
+    """The slips that would bring this column into its range."""
+    values = table[name].dropna()
+    slips = []
+    if (
+        name == "latitude"
+        and table["longitude"].between(-90, 90).all()
+        and values.abs().max() <= 360
+    ):
+        swap = {"latitude": "longitude", "longitude": "latitude"}
+        slips.append(Slip("latitude and longitude are swapped", renamed=swap))
+    if name == "latitude" and values.between(0, 180).all():
+        slips.append(Slip("it is a colatitude", renamed={name: "colatitude"}))
+    if name in ("height_km", "radius_km") and values.abs().max() > 6000:
+        slips.append(Slip("it is in metres", {name: 1e-3}))
+    if name in ANGLES and values.abs().median() > 90:
+        for unit, factor in ANGLE_UNITS.items():
+            if factor * values.abs().max() <= (90 if name == "I" else 360):
+                slips.append(Slip(f"it is in {unit}", {name: factor}))
+    return slips
 
 
 def check_ranges(document: Document, table: pd.DataFrame) -> None:
     """Refuse what no measurement or point can be."""
-    latitude, longitude = table["latitude"], table["longitude"]
-    cause = "Give it in degrees."
-    if latitude.between(0, 180).all():
-        cause = "If it is a colatitude, title the column colatitude."
-    if longitude.between(-90, 90).all():
-        cause = "Latitude and longitude may be swapped. " + cause
+    degrees = "Write it in degrees."
     limits = {
-        "latitude": (-90, 90, cause),
-        "longitude": (-360, 360, "Give it in degrees."),
-        "radius_km": (
-            1000,
-            1e6,
-            "Give the distance from the Earth's centre in km, not in metres or as a height.",
-        ),
-        "height_km": (-6000, 1e5, "It may be in metres: title the column height_m."),
-        "year": (
-            -1e7,
-            3000,
-            "Give decimal years or dates, not a spreadsheet's day numbers.",
-        ),
-        "I": (-90, 90, "Give it in degrees, or title the column like 'I (min)' or 'I (tenths)'."),
-        "D": (-360, 360, "Give it in degrees, or title the column like 'D (min)' or 'D (tenths)'."),
-        "H": (0, 1e7, "It is a size in nT."),
-        "F": (0, 1e7, "It is the total intensity in nT, not an anomaly."),
+        "latitude": (-90, 90, degrees),
+        "longitude": (-360, 360, degrees),
+        "radius_km": (1000, 1e6, "Write the distance from the Earth's centre, not a height."),
+        "height_km": (-6000, 1e5, "Write it in km."),
+        "year": (-1e7, 3000, "Write decimal years or dates."),
+        "I": (-90, 90, degrees),
+        "D": (-360, 360, degrees),
+        "H": (0, np.inf, "It is a size in nT, not an anomaly."),
+        "F": (0, np.inf, "It is the total intensity in nT, not an anomaly."),
     }
     for name, (low, high, remedy) in limits.items():
         if name in table and (bad := ((table[name] < low) | (table[name] > high)).to_numpy()).any():
+            remedy = _if(document, _range_slips(name, table)) or remedy
+            origin = origins(document).get(name)
+            if origin and name in ("latitude", "longitude") and table[name].abs().median() > 360:
+                packed = either([f"{name} (ddmm)", f"{name} (ddmmss)"], origin.handle)
+                remedy = f"If it has minutes run into it, give {packed}. If it is a map's, title "
+                remedy += "the columns northing and easting, and name their system with --crs."
+            value = table[name][bad].iloc[0]
             raise _refuse(
-                document,
-                table,
-                bad,
-                f"{name} is {table[name][bad].iloc[0]:g}, outside {low:g} to {high:g}. {remedy}",
+                document, table, bad, f"{name} is {value:g}, outside {low:g} to {high:g}. {remedy}"
             )
 
 
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
     """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
-    names = table.columns.intersection(_INTENSITIES)
-    marks = np.isin(table[names].abs(), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
-    if not marks.any():
-        return table
-    field, table = _reference(table), table.copy()
-    for name, marked in zip(names, marks.T, strict=True):
+    for name in table.columns.intersection(_INTENSITIES):
         values = table[name].to_numpy()
-        departures, others = (
-            np.abs([values - element_of(name, field), values]),
-            ~marked & ~np.isnan(values),
-        )
-        sizes = np.median(departures[:, others], axis=1) if others.any() else np.array([0.0, 1.0])
-        far = marked & (departures[sizes.argmin()] > 400 + 8 * sizes.min())
+        marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
+        if name in "HF" and np.nanmax(values, initial=0) > 1000:
+            marked |= values == 0
+        if not marked.any():
+            continue
+        others = sample_of(table.loc[~marked, table.columns.difference(ELEMENTS).union([name])])
+        # The rest lie about the main field or, if they are anomalies, about zero.
+        spread, centre = 0.0, element_of(name, reference(table[marked]))
+        if name in others:
+            spread = (others[name] - element_of(name, reference(others))).abs().median()
+            if others[name].abs().median() < spread:
+                spread, centre = others[name].abs().median(), 0 * centre
+        far = marked.copy()
+        far[marked] = np.abs(values[marked] - centre) > 400 + 8 * spread
+        far |= marked & (values == 0)
         if far.any():
-            table.loc[far, name] = np.nan
+            table = table.assign(**{name: np.where(far, np.nan, values)})
             document.notes.append(
                 f"Took {values[far][0]:g} in {name} as missing "
                 f"({table.index.name} {listing(table.index[far])})."
@@ -142,61 +115,220 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
     return table
 
 
-def check_against_igrf(document: Document, table: pd.DataFrame, strict: bool) -> None:
-    """Name a mistake in the whole table, or in some rows: an error if ``strict``, else a warning."""
+def _modern(table: pd.DataFrame) -> pd.DataFrame:
+    kept = table[table.columns.intersection(ELEMENTS)].notna().any(axis=1)
+    if "year" in table:
+        kept &= ~(table["year"] < _MODERN)
+    return table if kept.all() else table[kept]
+
+
+def _check_heights(document: Document, table: pd.DataFrame) -> None:
     heights = table.get("height_km", 0 * table["latitude"]).to_numpy()
     if (bad := (heights < -12) | (heights > 50_000)).any():
+        remedy = Slip("", {"height_km": 1e-3}).remedy(origins(document))
+        message = f"a height of {heights[bad][0]:g} km is probably in metres. {remedy}{_OVERRIDE}"
+        raise _refuse(document, table, bad, message)
+
+
+def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
+    """What else columns of these sizes could be, and the flags for each case."""
+    known = origins(document)
+    if not all(name in known for name in sizes):
+        return ""
+    advice, size = [], max(sizes.values())
+    for unit, factor in FIELD_UNITS.items():
+        if sizes.keys() & set("HF") and 15_000 < factor * size < 100_000:
+            advice.append(
+                _if(document, [Slip(f"the unit is {unit}", dict.fromkeys(sizes, factor))])
+            )
+    if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in known:
+        advice.append(
+            f"If it is a height, give {flag('height_m', known[next(iter(sizes))].handle)}."
+        )
+    kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
+    skipped = " ".join(flag("ignore", known[name].handle) for name in sizes)
+    return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
+
+
+def _check_sizes(document: Document, table: pd.DataFrame) -> None:
+    """Refuse columns far too large or small for the field, in any age. The table is a sample."""
+    field = reference(table)
+    f = element_of("F", field)
+    shares = {e: np.median(np.abs(element_of(e, field)) / f) for e in _INTENSITIES}
+    is_ancient = "year" in table and table["year"].median() < _MODERN
+    tolerance, least_share = (0.4, 0.6) if is_ancient else (0.03, 0.2)
+    # A small component matches any anomaly, and so shows nothing.
+    is_whole_field = any(
+        left < tolerance and shares.get(element, 1) > least_share
+        for element, left in misfits(table, field).quantile(0.8).items()
+    )
+    wrong = {}
+    for name in table.columns.intersection(_INTENSITIES):
+        size = table[name].abs().median()
+        share = (table[name].abs() / f).median()
+        is_huge = size > _STRONGEST_NT and share > 5
+        is_tiny = is_whole_field and shares[name] > 0.15 and 0 < share < 0.1 * shares[name]
+        if is_huge or is_tiny or (name == "F" and share < 0.003 and "X" not in table):
+            wrong[name] = size
+    if wrong:
+        found = " and ".join(f"{name} is about {size:,.7g} nT" for name, size in wrong.items())
+        expected = " and ".join(f"{shares[name] * np.median(f):.0f}" for name in wrong)
+        raise document.error(
+            f"{found}, which cannot be the field: IGRF's size there is {expected} nT."
+            f"{_other_meanings(document, wrong)}{_OVERRIDE}"
+        )
+
+
+def _check_odd_column(document: Document, comparison: Comparison) -> None:
+    """Refuse one column that is far from IGRF where two others match it."""
+    typical = comparison.misfits.median()
+    far, near = typical.index[typical > 0.15], typical.index[typical < 0.02]
+    origin = origins(document).get(far[0]) if len(far) == 1 else None
+    if origin and len(near) >= 2 and comparison.is_dated:
+        raise document.error(
+            f"{far[0]} is {typical[far[0]]:.0%} of the field from IGRF, which {', '.join(near)} "
+            f"match. Check its unit and sign, or give {flag('ignore', origin.handle)}.{_OVERRIDE}"
+        )
+
+
+def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
+    """Since the last excursion, the field has dipped down in the north and up in the south."""
+    if "I" not in table or "year" not in table:
+        return
+    rows = table[table["year"].between(-25_000, _MODERN) & (table["latitude"].abs() > 25)]
+    agrees = (rows["I"] * np.sign(rows["latitude"])).dropna()
+    if len(agrees) > 1 and (agrees < -20).mean() > 0.9:
+        slips = [
+            Slip("the latitude has the wrong sign", {"latitude": -1}),
+            Slip("I counts upward", {"I": -1}),
+        ]
+        raise document.error(
+            f"I has the sign of the other hemisphere. {_if(document, slips)}{_OVERRIDE}"
+        )
+
+
+def _check_rates(document: Document, table: pd.DataFrame) -> None:
+    """Refuse rates that match IGRF's only in another unit, or with the other sign."""
+    if "year" not in table or not len(names := table.columns.intersection(RATES)):
+        return
+    table = table[table["year"].between(1900, 2030)]
+    fields = [reference(table), reference(table, derivative=1)]
+    places = len(table[["latitude", "longitude"]].round().drop_duplicates())
+    for name in names if len(table) else ():
+        expected = element_derivative(name[0], 1, fields)
+        units = {"minutes": 1 / 60} if name[0] in ANGLES else {"µT": 1e3}
+        slips = [Slip(f"it is in {unit} a year", {name: factor}) for unit, factor in units.items()]
+        if places >= 5 and name[0] in "XYZDI":
+            slips.append(Slip("it has the wrong sign", {name: -1}))
+        for slip in slips:
+            left = ((slip.scaled[name] * table[name] - expected) / expected).abs()
+            if left.quantile(0.6) < (0.5 if slip.scaled[name] == 1 / 60 else 0.2):
+                raise document.error(
+                    f"{name} is far from IGRF's, but matches it if {slip.cause}. "
+                    f"{slip.remedy(origins(document))}{_OVERRIDE}"
+                )
+
+
+def _check_unnamed(document: Document, table: pd.DataFrame) -> None:
+    """Refuse to skip a column whose numbers are those of an element that the table lacks."""
+    if has_whole_vector(table.columns):
+        return
+    for handle, values in document.parsed.get("unnamed", {}).items():
+        values = values[values.index.isin(table.index)].dropna()
+        if values.empty or not table.index.is_unique:
+            continue
+        field = reference(table.loc[values.index])
+        left = {e: np.quantile(misfit(e, values.to_numpy(), field), 0.8) for e in ELEMENTS}
+        name = min(left, key=lambda element: left[element])
+        size = values.abs().median()
+        is_telling = size > 5000 if name not in ANGLES else size > 2 and (values % 1 > 0).any()
+        is_telling |= name == "Y" and size > 500 and "X" in table
+        if name not in table and is_telling and left[name] < (0.006 if name in "DIY" else 0.02):
+            raise document.error(
+                f"the column {handle!r} is not used, and its numbers are those of {name}. Use it "
+                f"with {flag(name, handle)}; or skip it with {flag('ignore', handle)}."
+            )
+
+
+def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison | None) -> None:
+    """Say what data were taken for, unless they are the field of today."""
+    if "year" in table and (old := (table["year"] < _MODERN).sum()):
+        document.notes.append(
+            f"{old:,} records are older than {_MODERN}, and are taken for the ancient field."
+        )
+    if len(table.columns.intersection(RATES)):
+        document.notes.append(
+            f"Taken for rates a year: {', '.join(table.columns.intersection(RATES))}."
+        )
+    if comparison is None or comparison.typical <= 0.05:
+        return
+    sizes = comparison.table[comparison.table.columns.intersection(_INTENSITIES)].abs().max(axis=1)
+    if (sizes / element_of("F", comparison.field)).median() < 0.1:
+        document.notes.append(
+            "The values are far smaller than the main field, and are taken for anomalies. "
+            "If they are rates, title them like X_rate."
+        )
+    else:
+        document.alert(
+            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and no known slip "
+            "explains it. They are taken for a synthetic field or a strong anomaly."
+        )
+
+
+def check_columns(document: Document, table: pd.DataFrame) -> None:
+    """Compare each column with the Earth's field, and name a slip that runs through the table."""
+    _check_heights(document, table)
+    sample = sample_of(table)
+    modern = sample_of(_modern(table))
+    comparison = Comparison.of(modern) if len(modern) else None
+    if comparison is not None and (slip := slip_of_table(comparison)):
+        worst = comparison.misfits.max(axis=1)
         raise _refuse(
             document,
-            table,
-            bad,
-            f"a height of {heights[bad][0]:g} km is probably in metres. "
-            f"Title the column height_m.{_OVERRIDE}",
+            modern,
+            (worst >= worst.median()).to_numpy(),
+            f"the data are {comparison.misfits.median().max():.1%} from IGRF, but match it if "
+            f"{slip.cause}. {slip.remedy(origins(document))}{_OVERRIDE}",
         )
-    table = table[table[table.columns.intersection(ELEMENTS)].notna().any(axis=1)]
-    table = table[~(table["year"] < 1880)] if "year" in table else table
+    if len(sample.columns.intersection(ELEMENTS)):
+        _check_sizes(document, sample)
+    if comparison is not None:
+        _check_odd_column(document, comparison)
+    _check_ancient_dips(document, sample)
+    _check_rates(document, sample)
+    _check_unnamed(document, table)
+    _note_kind(document, table, comparison)
+
+
+def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
+    """Name a slip in single rows: an error if ``strict``, else a warning."""
+    if strict and "F" in table and "height_km" in table:
+        small = ((table["F"] < 150) & (table["height_km"] < 2000)).to_numpy()
+        if small.any() and table["F"].max() > 10_000:
+            message = (
+                f"F is below 150 nT, unlike the rest, and may be in µT. Correct it.{_OVERRIDE}"
+            )
+            raise _refuse(document, table, small, message)
+    table = _modern(table)
     if not len(table):
         return
-    misfit, sample = _misfit(table), table.iloc[:: -(-len(table) // 500)]
-    typical = float(np.median(misfit))
-    if typical > 0.01:
-        trials = {cause: np.median(_misfit(change(sample))) for cause, change in _MISTAKES.items()}
-        cause = min(trials, key=lambda name: trials[name])
-        informative = len(table.columns.intersection(ELEMENTS)) > 1 or len(table) > 4
-        if trials[cause] < min(0.04, typical / 4) and (informative or "µT" in cause):
-            raise _refuse(
-                document,
-                table,
-                misfit >= typical,
-                f"the data are {typical:.0%} from IGRF, but match it if {cause}.{_OVERRIDE}",
-            )
-    if (
-        "F" in table
-        and (
-            small := (table["F"] < 100).to_numpy()
-            & (np.nan_to_num(table.get("height_km", 0)) < 2000)
-        ).all()
-        and "X" not in table
-    ):
+    worst = misfits(table, reference(table)).max(axis=1).to_numpy()
+    typical = float(np.median(worst))
+    if typical > 0.05 or not (far := worst > max(0.05, 12 * typical)).any():
+        return
+    suspects = table[far].iloc[:2000]
+    if strict and (found := slip_of_rows(suspects, max(0.005, 2 * typical))):
         raise _refuse(
             document,
-            table,
-            small,
-            f"F is below 100, so it is probably in µT. Title the column 'F (uT)'.{_OVERRIDE}",
+            suspects,
+            found[1],
+            f"far from IGRF, unlike the rest; it would match if {found[0].cause}. Correct or "
+            f"remove it.{_OVERRIDE}",
         )
-    if typical > 0.05 or not (far := misfit > max(0.05, 12 * typical)).any():
-        return
-    if strict:
-        for cause, change in _MISTAKES.items():
-            if (fits := _misfit(change(table[far])) < max(0.005, 2 * typical)).any():
-                raise _refuse(
-                    document,
-                    table[far],
-                    fits,
-                    "far from IGRF, unlike the rest; "
-                    f"it would match if {cause.split('. ')[0]}.{_OVERRIDE}",
-                )
-    if (far := misfit > max(0.15, 12 * typical)).any():
+    if strict and (impossible := worst > 5).any():
+        message = f"a value is over five times the Earth's field. Correct or remove it.{_OVERRIDE}"
+        raise _refuse(document, table, impossible, message)
+    if (far := worst > max(0.15, 12 * typical)).any():
         document.alert(
             f"{far.sum()} records differ from IGRF by over 15% of the field, unlike the rest, and "
             f"are kept ({table.index.name} {listing(table.index[far])}). Check them for slips."

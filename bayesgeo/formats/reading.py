@@ -13,10 +13,12 @@ from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, MEASURED, Data
 from bayesgeo.field.points import POINT_COLUMNS, Points
-from bayesgeo.formats import archives, catalogue, datasets, plausibility
+from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import frames, table
+from bayesgeo.formats.tables.escapes import printable
+from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import cluster
 
@@ -29,6 +31,8 @@ def _parse(
     """The source, its canonical columns, and whether it is a user's own table."""
     if isinstance(source, pd.DataFrame | xr.Dataset):
         document = Document(type(source).__name__, b"")
+        if swarm.is_from_client(source, options):
+            return document, swarm.from_client(document, source, options), False
         convert: Any = (
             frames.from_frame if isinstance(source, pd.DataFrame) else frames.from_dataset
         )
@@ -43,6 +47,26 @@ def _parse(
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
     return document, reader.read(document, options), reader in catalogue.USERS_OWN
+
+
+def _how_to_name(document: Document, meaning: str) -> str:
+    """The flag that would give a skipped column this meaning, and the notes on all of them."""
+    skipped = list(document.parsed.get("unnamed", {}))
+    example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
+    return f"If a column holds it, name that by title or position: {example}. " + " ".join(
+        document.notes[1:]
+    )
+
+
+def _with_printable_sites(records: pd.DataFrame) -> pd.DataFrame:
+    if "site" not in records:
+        return records
+    names = [
+        name for name in records["site"].dropna().unique() if printable(str(name)) != str(name)
+    ]
+    return (
+        records.replace({"site": {name: printable(name) for name in names}}) if names else records
+    )
 
 
 def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -61,7 +85,12 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
                     if "site" in records
                     else ""
                 )
-                + ". Give --location LAT,LON,HEIGHT_KM, or name the columns with --column. "
+                + (
+                    ". Name"
+                    if options.points_only
+                    else ". Give --location LAT,LON,HEIGHT_KM, or name"
+                )
+                + " the columns by title or position, as in --column 'latitude=#2'. "
                 + " ".join(document.notes[1:])
             )
         document.notes.append(
@@ -70,10 +99,7 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
         return records.assign(**{name: known[name][sites].to_numpy() for name in names})
     for name in ("latitude", "longitude"):
         if name not in records:
-            raise document.error(
-                f"it has no {name}. Name its column with --column '{name}=TITLE'. "
-                + " ".join(document.notes[1:])
-            )
+            raise document.error(f"it has no {name}. {_how_to_name(document, name)}")
     unit = records.index.name
     if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
         message = (
@@ -104,14 +130,24 @@ def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
         raise document.error(str(error)) from None
 
 
-def read_one(
-    source: Source, options: ReadOptions, encoding: str | None, check: bool
-) -> tuple[Data, Document]:
+def _check_errors(document: Document, records: pd.DataFrame) -> None:
+    """A stated error of zero, in a table whose column could be skipped instead."""
+    for name in records.columns.intersection(ERRORS):
+        origin, is_used = origins(document).get(name), name.removesuffix("_sd") in records
+        if origin and is_used and (records[name] <= 0).all():
+            raise document.error(
+                f"{name} is zero or negative throughout. No measurement is exact: write the real "
+                f"errors, or give {flag('ignore', origin.handle)}."
+            )
+
+
+def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tuple[Data, Document]:
     document, records, users_own = _parse(source, options, encoding)
+    document.content = b""
+    vars(document).pop("text", None)  # a large file's text is not needed again
     if not len(records.columns.intersection(MEASURED)):
         raise document.error(
-            "no column holds a measurement. Name one as in --column 'D=TITLE'. "
-            + " ".join(document.notes[1:])
+            "no column holds a measurement: X, Y, Z, H, D, I or F. " + _how_to_name(document, "F")
         )
 
     def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
@@ -122,26 +158,28 @@ def read_one(
             document.notes.append(
                 f"Left out {empty.sum():,} of {len(records):,} records, which hold no value."
             )
-        return records[~empty]
+        return records[~empty] if empty.any() else records
 
     records = _place(document, measured(records, True), options)
     plausibility.check_ranges(document, records)
     _named(document, Points, records)
     if users_own:
         records = measured(plausibility.remove_doubtful_marks(document, records), True)
+    if options.check:
+        plausibility.check_columns(document, records)
     if "D" in records:
         records = records.assign(D=geodesy.wrap(records["D"]))
-    if check:
+    if options.check:
         records = measured(remove_contradictions(document, records), False)
-        plausibility.check_against_igrf(document, records, strict=users_own)
+        plausibility.check_rows(document, records, strict=users_own)
+    _check_errors(document, records)
     errors = {
         n: records[n].where(records.get(n[:-3], records[n] * np.nan).notna())
         for n in records
         if n in ERRORS
     }
-    document.content = b""
     document.parsed.clear()
-    return _named(document, Data, records.assign(**errors)), document
+    return _named(document, Data, _with_printable_sites(records.assign(**errors))), document
 
 
 def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
@@ -175,13 +213,14 @@ def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
 
 def read(
     *sources: Source,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[Any, str | None] | None = None,
     location: Sequence[float] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    crs: str | None = None,
     check: bool = True,
 ) -> Data:
     """Files of any supported format, DataFrames or Datasets, as one data set.
@@ -191,8 +230,8 @@ def read(
     Parameters
     ----------
     columns
-        From a table's title to its meaning, with any unit: ``{"Höhe": "height (m)"}``. None as the
-        meaning skips the column.
+        From a table's title, or its position such as ``"#4"``, to its meaning with any unit:
+        ``{"Höhe": "height (m)"}``. None as the meaning skips the column.
     location
         Geodetic latitude, longitude and height in km, for a file that has no coordinates.
     encoding, decimal, day_first, sheet
@@ -200,6 +239,8 @@ def read(
         first of February, and its sheet in a workbook.
     variable
         The vector to take from a CDF or VirES file, such as ``"B_CF"``.
+    crs
+        The coordinate system of a table's eastings and northings, such as ``"EPSG:32723"``.
     check
         Look for contradictions, and for mistakes of unit or position.
     """
@@ -208,10 +249,10 @@ def read(
     if not sources:
         raise InputError("Name at least one file to read.")
     sources = archives.with_members(sources)
-    options = ReadOptions(columns, location, decimal, day_first, sheet, variable)
+    options = ReadOptions(columns, location, decimal, day_first, sheet, variable, crs, check)
 
     def read_part(source: Source) -> tuple[Data, Document, set[str]]:
-        return *read_one(source, options, encoding, check), options.taken
+        return *read_one(source, options, encoding), options.taken
 
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
         sources = tuple(Path(s).absolute() if isinstance(s, str | PathLike) else s for s in sources)
@@ -229,14 +270,15 @@ def read(
 def read_points(
     source: Source,
     *,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[Any, str | None] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
+    crs: str | None = None,
 ) -> Points:
     """The places and dates of a table, with any stated errors; the options are those of ``read``."""
-    options = ReadOptions(columns, None, decimal, day_first, sheet, points_only=True)
+    options = ReadOptions(columns, None, decimal, day_first, sheet, crs=crs, points_only=True)
     document, records, _ = _parse(source, options, encoding)
     options.check_all_taken()
     records = _place(document, records, options)
@@ -246,7 +288,7 @@ def read_points(
         for name in (*POINT_COLUMNS, *ERRORS)
         if name in records and records[name].notna().any()
     ]
-    points = _named(document, Points, records[kept])
+    points = _named(document, Points, _with_printable_sites(records[kept]))
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:
         warn(f"{document.name}: {text}")

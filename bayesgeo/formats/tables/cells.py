@@ -1,35 +1,23 @@
-"""Numbers, angles and dates as people type them."""
+"""Numbers and dates as people type them.
+
+A column is parsed at once where its cells are regular, and the rest one distinct cell at a time.
+"""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesgeo.field.dates import decimal_years
+from bayesgeo.formats.tables.vocabulary import ERAS, MISSING, MONTHS, fold
 from bayesgeo.maths import Array
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "?",
-    ".",
-    "#n/a",
-    "*",
-}
+# The decimal point of a cell that a workbook stores as a number. Text beside it may use either mark.
+STORED_POINT = "\u2396"
+LOOKS_NUMERIC = r"^['(<>~]?[NSEWnsew]?\s?[-+–—−－]?\s?[.,]?[0-9０-９]"
 
 _ONLY_POINT = re.compile(
     r"[-+]?(\d*\.(\d{1,2}|\d{4,}|\d+e.*)|(0|\d{4,})?\.\d+|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(,\d{3}){2,})",
@@ -39,29 +27,70 @@ _ONLY_COMMA = re.compile(
     _ONLY_POINT.pattern.replace(r"\.", "@").replace("(,", r"(\.").replace("@", ","), re.I
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_FULL_WIDTH = {0xFF01 + k: 0x21 + k for k in range(94)}
-_PART = r"(\d+(?:[.,]\d*)?)"
-_SEXAGESIMAL = re.compile(
-    rf"([NSEW]?)\s*([-+]?)\s*{_PART}\s*"
-    rf"(?:[°º:d ]\s*(?:{_PART}\s*(?:['′’:m ]\s*(?:{_PART}\s*(?:\"|″|”|'')?)?)?)?)?\s*([NSEW]?)"
+_PLAIN_FORMS = (
+    {0xFF01 + k: chr(0x21 + k) for k in range(94)}  # full-width characters
+    | dict.fromkeys(map(ord, "–—‐‑−"), "-")
+    | dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
+    | dict.fromkeys(map(ord, "\ufeff\u200b"), "")
 )
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_YEAR_LAST = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d{2})(\D.*|$)"
+_CLOCK = re.compile(
+    r"(\d{1,2}) ?[:h] ?(\d\d)?(?:[:m] ?(\d\d(?:[.,]\d*)?)?s?)? ?([ap])?(?:\.?m\.?)? ?(?:z|utc?|gmt)?"
+)
 
 
 class CellError(ValueError):
-    """A cell that cannot be read; ``row`` is its place in the column."""
+    """A cell that cannot be read; ``row`` is its place in the column.
 
-    def __init__(self, row: int, message: str) -> None:
+    ``meanings`` are those which, given to the column, would settle the matter.
+    """
+
+    def __init__(self, row: int, message: str, *meanings: str) -> None:
         super().__init__(message)
-        self.row = row
+        self.row, self.meanings = row, meanings
 
 
-def decimal_mark(cells: Sequence[str]) -> tuple[str | None, str | None]:
+def as_text(cells: Any) -> pd.Series:
+    """Cells in the form that holds millions of them in little memory."""
+    return pd.Series(cells, dtype="string[pyarrow]").reset_index(drop=True)
+
+
+def matching(text: pd.Series, pattern: str) -> Array:
+    return text.str.match(pattern).to_numpy(dtype=bool)
+
+
+def is_missing(text: pd.Series) -> Array:
+    return text.str.lower().isin(MISSING).to_numpy(dtype=bool)
+
+
+def each_distinct(text: pd.Series, parse: Callable[[str], Any], complaint: str) -> Array:
+    """``parse`` of every cell. Its ValueError becomes the complaint about that cell."""
+    codes, distinct = pd.factorize(text)
+    parsed = []
+    for code, cell in enumerate(distinct):
+        try:
+            parsed.append(parse(cell))
+        except (ValueError, OverflowError):
+            row = int(text.index[np.argmax(codes == code)])
+            raise CellError(row, f"{shown(cell)[:40]!r} {complaint}") from None
+    return np.array(parsed, dtype=float)[codes]
+
+
+def shown(cell: str) -> str:
+    return cell.replace(STORED_POINT, ".")
+
+
+def tidy(cell: str) -> str:
+    """Without a spreadsheet's leading apostrophe, and with plain digits and dashes."""
+    return cell.removeprefix("'").translate(_PLAIN_FORMS)
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """The mark that these cells prove, or else a cell that could be read either way."""
-    text = "\n".join(cells)
-    if "," not in text:
+    cells = list(cells)
+    if "," not in "".join(cells):
         return ".", None
-    squeezed = [re.sub(r"[ '’]", "", cell) for cell in cells]
+    squeezed = [re.sub(r"[ '’]|[^\d.,]+$", "", tidy(cell)) for cell in cells]
     point, comma = (
         sum(bool(only.fullmatch(c)) for c in squeezed) for only in (_ONLY_POINT, _ONLY_COMMA)
     )
@@ -71,119 +100,173 @@ def decimal_mark(cells: Sequence[str]) -> tuple[str | None, str | None]:
     return (None, doubtful) if doubtful else (".", None)
 
 
-def _number(cell: str, mark: str) -> float:
+def number(cell: str, mark: str) -> float:
+    cell = re.sub(r"^([-+]) ", r"\1", tidy(cell).replace(STORED_POINT, mark))
     group = "," if mark == "." else "."
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([ '’{group}]\d{{3}})+([{mark}]\d*)?", cell):
         cell = re.sub(f"[ '’{group}]", "", cell)
     if not re.fullmatch(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eEdD][-+]?\d+)?", cell):
         raise ValueError(cell)
-    return float(cell.replace(mark, ".").lower().replace("d", "e"))
-
-
-def _angle(cell: str) -> float:
-    match = _SEXAGESIMAL.fullmatch(cell)
-    if match is None:
+    value = float(cell.replace(mark, ".").lower().replace("d", "e"))
+    if np.isinf(value):
         raise ValueError(cell)
-    before, sign, *parts, after = match.groups()
-    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    if (
-        minutes >= 60
-        or seconds >= 60
-        or (parts[1] and degrees % 1)
-        or (sign == "-" and before + after)
-    ):
-        raise ValueError(cell)
-    negative = sign == "-" or (before or after) in ("S", "W")
-    return (-1 if negative else 1) * (degrees + minutes / 60 + seconds / 3600)
+    return value
 
 
-def numbers(cells: Sequence[str], mark: str, is_angle: bool = False) -> Array:
+def plain_numbers(text: pd.Series, mark: str) -> tuple[Array, pd.Series]:
+    """The cells that are bare numbers, with NaN for the others; and those still to be read."""
+    point = f"[{mark}{STORED_POINT}]"
+    plain = matching(text, f"-?(?:[0-9]+{point}?[0-9]*|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?$")
+    digits = text if plain.all() else text[plain]
+    for other in {mark, STORED_POINT} - {"."}:
+        if digits.str.contains(other, regex=False).any():
+            digits = digits.str.replace(other, ".", regex=False)
+    values = np.full(len(text), np.nan)
+    values[plain] = pa.array(digits).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    rest = text[~plain | np.isinf(values)]
+    return values, rest[~is_missing(rest)]
+
+
+def not_a_number(mark: str) -> str:
+    return f"is not a plain number, such as -12{mark}5. Correct or empty the cell"
+
+
+def numbers(cells: Any, mark: str) -> Array:
     """Floats, with NaN for the usual marks of a missing value."""
-    if mark == "." and "_" not in "".join(cells):
-        try:
-            values = np.array([cell or "nan" for cell in cells], dtype=float)
-            if not np.isinf(values).any():
-                return values
-        except ValueError:
-            pass
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if cell.lower() in MISSING:
-            continue
-        cell = re.sub(r"^[–—]", "-", cell.removeprefix("'").translate(_FULL_WIDTH))
-        try:
-            spelt_out = (
-                is_angle and re.search(r"[°º:'′NSEW ]", cell) and not re.search(r"\dE[-+]?\d", cell)
-            )
-            values[row] = _angle(cell) if spelt_out else _number(cell, mark)
-        except ValueError:
-            raise CellError(
-                row,
-                f"{cell[:40]!r} is not a plain number, such as -12{mark}5. Correct or empty the cell",
-            ) from None
-        if np.isinf(values[row]):
-            raise CellError(row, f"{cell[:40]!r} is too large")
+    values, rest = plain_numbers(as_text(cells), mark)
+    values[rest.index] = each_distinct(rest, lambda cell: number(cell, mark), not_a_number(mark))
     return values
 
 
-def _day_comes_first(cells: Sequence[str], given: bool | None) -> bool:
-    found = [(row, m) for row, cell in enumerate(cells) if (m := _NUMERIC_DATE.match(cell))]
-    for row, match in found:
-        if len(match[4]) == 2:
-            raise CellError(
-                row, f"{cells[row]!r} does not give its century. Write the year in full"
-            )
-    if given is not None or not found:
-        return bool(given)
-    if any(int(match[1]) > 12 for _, match in found) or found[0][1][2] == ".":
+def seconds_of_day(cell: str) -> float:
+    match = _CLOCK.fullmatch(cell.lower())
+    if match is None:
+        raise ValueError(cell)
+    hours, minutes, seconds = (
+        float((part or "0").replace(",", ".")) for part in match.groups()[:3]
+    )
+    if hours > (12 if match[4] else 24) or minutes >= 60 or seconds >= 61:
+        raise ValueError(cell)
+    if match[4]:
+        hours = hours % 12 + 12 * (match[4] == "p")
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def _day_comes_first(dates: pd.Series) -> bool:
+    """Whether these dates, which end in their year, start with their day."""
+    days = dates.str.replace(_YEAR_LAST, r"\1\2\3", regex=True).drop_duplicates()
+    pairs = np.array([re.split("[./-]", day) for day in days], dtype=int)
+    if (pairs[:, 0] > 12).any() or "." in days.iloc[0]:
         return True
-    if not any(int(match[3]) > 12 for _, match in found):
-        for row, match in found:
-            if int(match[1]) != int(match[3]):
-                raise CellError(
-                    row,
-                    f"{cells[row]!r} could be day/month or month/day. Give --day-first or "
-                    "--month-first",
-                )
+    if not (pairs[:, 1] > 12).any() and (unequal := pairs[:, 0] != pairs[:, 1]).any():
+        row = days.index[unequal.argmax()]
+        raise CellError(
+            row,
+            f"{dates[row]!r} could be day/month or month/day. Give --day-first or --month-first",
+        )
     return False
 
 
-def _moment(cell: str, day_first: bool) -> datetime:
-    if match := _NUMERIC_DATE.match(cell):
-        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-        cell = f"{match[4]}-{int(month):02d}-{int(day):02d}{cell[match.end() :]}"
-    if not re.search(r"\d{4}", cell):
-        raise ValueError(cell)
-    moment = pd.Timestamp(cell)
-    return moment.tz_convert(None) if moment.tzinfo else moment
-
-
-def years(cells: Sequence[str], mark: str, day_first: bool | None) -> Array:
-    """Decimal years, from decimal years or dates."""
-    try:
-        values = numbers(cells, mark)
-    except CellError:
-        pass
-    else:
-        if not np.all(np.isnan(values) | ((values > 1e7) & (values < 3e7) & (values % 1 == 0))):
-            return values
-    given = [row for row, cell in enumerate(cells) if cell.lower() not in MISSING]
-    values, order = np.full(len(cells), np.nan), _day_comes_first(cells, day_first)
-    if all(re.match(r"\d{4}-\d\d-\d\d", cells[row]) for row in given):
-        stamps = pd.to_datetime(
-            [cells[row] for row in given], format="ISO8601", utc=True, errors="coerce"
+def _year_first(text: pd.Series, day_first: bool | None, century: str) -> pd.Series:
+    """Dates such as 4/3/2019 or 2019.3.4, rewritten as 2019-3-4."""
+    text = text.str.replace(r"^(\d{4})[./](\d{1,2})[./](\d{1,2})", r"\1-\2-\3", regex=True)
+    dates = text[matching(text, _YEAR_LAST)]
+    if not len(dates):
+        return text
+    short = r"^(\d+[./-]\d+[./-])(\d\d(?:\D.*)?)$"
+    if (brief := matching(dates, short)).any() and not century:
+        row = dates.index[brief.argmax()]
+        raise CellError(
+            row,
+            f"{dates[row]!r} does not give its century. Write the year in full",
+            "date (dd/mm/20yy)",
+            "date (mm/dd/20yy)",
+            "date (19yy/mm/dd)",
         )
-        if not stamps.isna().any():
-            values[given] = decimal_years(stamps.tz_convert(None))
-            return values
-    for row in given:
+    if brief.any():
+        dates = dates.map(lambda cell: re.sub(short, rf"\g<1>{century}\2", cell)).astype(text.dtype)
+    if day_first is None:
+        day_first = _day_comes_first(dates)
+    order = r"\4-\3-\1\5" if day_first else r"\4-\1-\3\5"
+    text = text.copy()
+    text[dates.index] = dates.str.replace(_YEAR_LAST, order, regex=True)
+    return text
+
+
+def _with_era(cell: str, mark: str) -> float | None:
+    """A year such as 500 BC or AD 1200."""
+    match = re.fullmatch(r"([a-z. ]*?) ?(\d[\d.,]*) ?(?:cal |yr |years )*([a-z. ]*)", fold(cell))
+    if match is None:
+        return None
+    era = ERAS.get(" ".join(re.sub(r"\.", "", match[1] + match[3]).split()))
+    if era not in ("AD", "BC", "BP"):
+        return None
+    count = number(match[2], mark)
+    return {"AD": count, "BC": 1 - count, "BP": 1950 - count}[era]
+
+
+def _spelt_date(cell: str, century: str) -> tuple[int, int, int, str]:
+    """Year, month and day, and the time that follows them."""
+    text = re.sub(r"\s*[年月년월]\s*", "-", fold(cell)).replace("日", " ").strip("- ")
+    if match := re.fullmatch(r"(-?\d{3,4})-(\d\d?)-(\d\d?)(?:[t ,]+(.*))?", text):
+        return int(match[1]), int(match[2]), int(match[3]), match[4] or ""
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:[t ]?(\d\d):?(\d\d):?(\d\d)?z?)?", text):
+        clock = ":".join(part or "00" for part in match.groups()[3:])
+        return int(match[1]), int(match[2]), int(match[3]), clock
+    if match := re.fullmatch(r"(\d{4})[-/](\d\d?)", text):
+        return int(match[1]), int(match[2]), 1, ""
+    if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
+        return int(match[2]), int(match[1]), 1, ""
+    day, clock = re.fullmatch(r"(.*?)[ ,]*(\d\d?:\d\d.*)?", text, re.S).groups("")  # type: ignore[union-attr]
+    months = [MONTHS[word] for word in re.findall("[a-z]+", day) if word in MONTHS]
+    figures = re.findall(r"\d+", day)
+    if century and len(figures) == 2 and len(figures[1]) == 2:
+        figures[1] = century + figures[1]
+    figures.sort(key=len, reverse=True)
+    if len(months) != 1 or len(figures) not in (1, 2) or len(figures[0]) != 4:
+        raise ValueError(cell)
+    return int(figures[0]), months[0], int(figures[1]) if figures[1:] else 1, clock
+
+
+def _year(cell: str, mark: str, century: str) -> float:
+    cell = tidy(cell)
+    if (year := _with_era(cell, mark)) is not None:
+        return year
+    if not re.fullmatch(r"\d{8,}", cell):
         try:
-            is_year = re.fullmatch(r"-?\d{1,5}([.,]\d*)?|-?\d+e-\d+", cells[row])
-            values[row] = (
-                _number(cells[row], mark) if is_year else decimal_years(_moment(cells[row], order))
-            )
-        except (ValueError, OverflowError, NotImplementedError):
-            raise CellError(
-                row, f"{cells[row][:40]!r} is neither a decimal year nor a date"
-            ) from None
+            return number(cell, mark)
+        except ValueError:
+            pass
+    if match := re.fullmatch(r"(\d{4})-([0-3]\d\d)", cell):  # ISO's day of the year
+        moment = np.datetime64(match[1], "D") + np.timedelta64(int(match[2]) - 1, "D")
+        return float(decimal_years(moment))
+    year, month, day, clock = _spelt_date(cell, century)
+    seconds = 0.0
+    if zone := re.search(r" ?(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?$", clock):
+        seconds -= int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0))
+        clock = clock[: zone.start()]
+    seconds += seconds_of_day(clock) if clock else 0.0
+    midnight = np.datetime64(f"{year:04d}-{month:02d}-{day:02d}", "us")
+    return float(decimal_years(midnight + np.timedelta64(round(1e6 * seconds), "us")))
+
+
+def years(cells: Any, mark: str, day_first: bool | None, century: str = "") -> Array:
+    """Decimal years, from decimal years or dates. ``century`` goes before a year of two digits."""
+    text = as_text(cells)
+    values, rest = plain_numbers(text, mark)
+    if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():  # 20190304
+        digits = text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True)
+        rest = pd.concat([rest, digits]).sort_index()
+    dates = _year_first(rest, day_first, century)
+    regular = dates[matching(dates, r"\d{4}-\d\d?-\d\d?(?:[T ]\d\d:\d\d\S*)?$")]
+    stamps = pd.to_datetime(regular, format="ISO8601", utc=True, errors="coerce").dropna()
+    values[stamps.index] = decimal_years(stamps.dt.tz_convert(None))
+    dates = dates.drop(stamps.index)
+    try:
+        values[dates.index] = each_distinct(dates, lambda cell: _year(cell, mark, century), "")
+    except CellError as error:
+        cell = shown(text[error.row])[:40]
+        raise CellError(
+            error.row, f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15"
+        ) from None
     return values

@@ -10,8 +10,9 @@ from bayesgeo.field.dates import decimal_years
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
-from bayesgeo.formats.tables.grid_of_cells import Cells
+from bayesgeo.formats.tables.cells import STORED_POINT
 from bayesgeo.formats.tables.headers import interpret
+from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.text import Document
 
 TITLE = "netCDF"
@@ -66,6 +67,18 @@ def from_dataset(document: Document, dataset: xr.Dataset, options: ReadOptions) 
     return from_frame(document, frame.reset_index().rename(columns=titles), options)
 
 
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else str(cell).replace(".", STORED_POINT)
+    return "" if pd.isna(cell) is True else str(cell).strip()
+
+
+def _title(label: object) -> str:
+    """The levels of a title joined, less the names that pandas gives to empty ones."""
+    levels = [str(level) for level in (label if isinstance(label, tuple) else (label,))]
+    return " ".join(level for level in levels if not level.startswith("Unnamed: ")).strip()
+
+
 def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis(frame.index.name or "time")
@@ -78,6 +91,6 @@ def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) ->
         elif pd.api.types.is_numeric_dtype(column):
             columns.append(column.to_numpy(dtype=float, na_value=np.nan))
         else:
-            columns.append(["" if pd.isna(cell) is True else str(cell).strip() for cell in column])
-    cells = Cells([str(title) for title in frame.columns], columns, list(range(len(frame))), "row")
+            columns.append([_text(cell) for cell in column])
+    cells = Cells([_title(title) for title in frame.columns], columns, np.arange(len(frame)), "row")
     return table.from_cells(document, cells, options)

@@ -1,44 +1,62 @@
-"""Finding the header and the rows in delimited or space-aligned text."""
+"""Splitting delimited or space-aligned text into rows of cells."""
 
 import csv
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from io import StringIO
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
-from bayesgeo.errors import listing
+from bayesgeo.formats.tables.headers import only_qualifies
+from bayesgeo.formats.tables.layout import (
+    COMMENT_MARKS,
+    Cells,
+    Row,
+    Score,
+    find_header,
+    first_record,
+    from_rows,
+    is_numeric,
+)
 from bayesgeo.formats.text import Document
 
-Row = tuple[int, list[str]]
-Score = Callable[[list[str]], int]
+__all__ = ["Cells", "from_rows", "from_text"]
 
-_DELIMITERS = ",;\t|"
-_SUMMARIES = ("total", "totals", "grand total", "average")
-_HEADER_WITHIN = 200
+_DELIMITERS = (",", ";", "\t", "|")
+_GAPS, _BLANKS = "  ", " "
+_BLOCK = 2**20  # characters
 
 
-@dataclass
-class Cells:
-    """Titles, and each column's cells; ``lines`` numbers the rows as the user sees them."""
+def _lines(document: Document, first: int) -> Iterator[str]:
+    """The lines from this number on, without a second copy of the whole text."""
 
-    titles: list[str]
-    columns: list[list[str]]
-    lines: list[int]
-    unit: str = "line"
+    def every() -> Iterator[str]:
+        text, start = document.text, 0
+        while start < len(text):
+            end = text.find("\n", start + _BLOCK)
+            end = len(text) if end < 0 else end
+            yield from text[start:end].split("\n")
+            start = end + 1
+
+    return islice(every(), first - 1, None)
 
 
 def _spaced(line: str) -> list[str]:
     """Words, where a quoted text is one word and a bracketed unit belongs to the word before."""
+    if '"' not in line and "(" not in line and "[" not in line:
+        return line.split()
+    if not re.sub(r"[(\[][^)\]]*[)\]]|[-\s]", "", line):  # nothing but units
+        return re.findall(r"[(\[][^)\]]*[)\]]|\S+", line)
     return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("#% ")
-    if delimiter == "  ":
+    if len(line) > 20_000:
+        return []
+    line = line.lstrip("#%! ").removeprefix("//")
+    if delimiter == _GAPS:
         return re.split(r"\s{2,}", line.strip())
-    if delimiter == " ":
+    if delimiter == _BLANKS:
         return _spaced(line)
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -46,125 +64,179 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _aligned(document: Document, lines: list[tuple[int, str]], count: int) -> Iterable[Row]:
-    """Rows split at blanks or, if some have gaps, at the gutters that run down the whole table."""
-    rows = [(number, _spaced(line)) for number, line in lines[1:]]
-    if all(len(words) in (1, count) for _, words in rows):
-        return rows
-    filled = np.zeros(max(len(line) for _, line in lines) + 1, dtype=bool)
-    for _, line in lines:
-        filled[: len(line)] |= np.array([letter != " " for letter in line.replace("#", " ")])
+def _is_text(line: str, count: int) -> bool:
+    """Whether a line that is split at blanks is a comment, a rule or a sentence."""
+    words = line.split()
+    if line.lstrip().startswith(COMMENT_MARKS) or not line.strip("-=_+ "):
+        return True
+    figures = sum(map(is_numeric, words))
+    return not only_qualifies(line) and (not figures or (figures == 1 and count > 3))
+
+
+def _by_gutters(lines: list[str], count: int) -> list[list[str]] | None:
+    """The lines, split at the blanks that run down all of them."""
+    filled = np.zeros(max(map(len, lines)) + 1, dtype=bool)
+    for line in lines:
+        filled[: len(line)] |= np.array([letter not in " #%" for letter in line], dtype=bool)
     spans = np.flatnonzero(np.diff(filled, prepend=False)).reshape(-1, 2)
-    if len(spans) == count:
-        return [(number, [line[a:b] for a, b in spans]) for number, line in lines[1:]]
-    rows = [
-        (n, words if len(words) == count else _split(line, "  "))
-        for (n, words), (_, line) in zip(rows, lines[1:], strict=True)
-    ]
-    for number, words in rows:
-        if len(words) != count:
-            raise document.error(
-                f"this row does not line up with the {count} titles. Mark empty cells with NA, "
-                "put names that hold spaces in quotes, or save the table as CSV.",
-                number,
-            )
-    return rows
+    return [[line[a:b] for a, b in spans] for line in lines] if len(spans) == count else None
 
 
-def _delimited(document: Document, body: str, delimiter: str, first: int) -> Iterable[Row]:
-    reader, number = csv.reader(StringIO(body), delimiter=delimiter, skipinitialspace=True), first
+def _as_remark(line: str, count: int, delimiter: str) -> list[str]:
+    cells = _split(line, delimiter)
+    is_comment = line.lstrip().startswith(COMMENT_MARKS)
+    if is_comment and len(cells) == count and not any(map(is_numeric, cells)):
+        return ["#" + cells[0], *cells[1:]]  # it may hold the units
+    return [line.strip()]
+
+
+def _aligned(
+    document: Document, header: str, first: int, count: int, delimiter: str
+) -> Iterable[Row]:
+    """Rows split at blanks or, if some have gaps, at the gutters that run down the whole table."""
+
+    def numbered() -> Iterator[tuple[int, str]]:
+        return ((n, line) for n, line in enumerate(_lines(document, first), first) if line.strip())
+
+    def fits(words: list[str]) -> bool:
+        return len(words) in (1, count) and not words[0].startswith(COMMENT_MARKS)
+
+    def at_blanks(line: str) -> list[str]:
+        words = _spaced(line)
+        return words if fits(words) else _as_remark(line, count, delimiter)
+
+    if all(fits(_spaced(line)) or _is_text(line, count) for _, line in numbered()):
+        return ((number, at_blanks(line)) for number, line in numbered())
+    lines = {n: line.expandtabs() for n, line in numbered() if not _is_text(line, count)}
+    split = _by_gutters([header.expandtabs(), *lines.values()], count)
+    if split is None:
+        split = [[]]
+        for number, line in lines.items():
+            words = _spaced(line)
+            split.append(words if len(words) == count else _split(line, _GAPS))
+            if len(split[-1]) not in (1, count):
+                raise document.error(
+                    f"this row does not line up with the {count} titles. Mark empty cells with NA, "
+                    "put names that hold spaces in quotes, or save the table as CSV.",
+                    number,
+                )
+    rows = dict(zip(lines, split[1:], strict=True))
+    return ((number, rows.get(number) or at_blanks(line)) for number, line in numbered())
+
+
+def _delimited(document: Document, delimiter: str, first: int) -> Iterator[Row]:
+    lines = (line + "\n" for line in _lines(document, first))
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
     try:
         for cells in reader:
-            if reader.line_num > number - first + 1 and any(
-                delimiter in c and "\n" in c for c in cells
+            following = first + reader.line_num
+            if following > number + 1 and any(
+                cell.count(delimiter) >= min(3, len(cells)) and "\n" in cell for cell in cells
             ):
                 raise document.error(
                     "a quotation mark opens here and runs over other rows. Close it.", number
                 )
             yield number, cells
-            number = first + reader.line_num
+            number = following
     except csv.Error as error:
         raise document.error(f"the row cannot be split ({error}).", number) from None
 
 
-def from_text(document: Document, score: Score) -> Cells:
-    """``score`` counts how many of a line's cells are titles that the caller knows."""
-    candidates = [
-        (score(_split(line, delimiter)), not line.startswith(("#", "%")), -number, -rank, delimiter)
-        for number, line in enumerate(document.head[:_HEADER_WITHIN])
-        if re.search("[A-Za-z]", line) and len(line) < 20_000
-        for rank, delimiter in enumerate([*_DELIMITERS, "  ", " "])
-        if delimiter in line
-        and not (delimiter.isspace() and delimiter != "\t" and re.search("[;\t|]|,.*,", line))
+def _head(document: Document, delimiter: str) -> list[list[str]]:
+    """The first lines as this delimiter would split them. A record keeps its comment mark."""
+    rows = []
+    for line in document.head:
+        is_other = delimiter in (_GAPS, _BLANKS) and re.search(
+            "[;\t|]|,.*,", re.sub(r"\(.*?\)|\d,\d", "", line)
+        )
+        cells = [line] if is_other else _split(line, delimiter)
+        if cells and line.lstrip().startswith(COMMENT_MARKS) and any(map(is_numeric, cells)):
+            cells[0] = "#" + cells[0]
+        rows.append(cells)
+    return rows
+
+
+def _unknown_titles(document: Document) -> tuple[int, bool, str] | None:
+    """Where a table starts, whether that line is a header, and its delimiter."""
+    for delimiter in (";", "\t", "|", _BLANKS, ","):
+        rows = _head(document, delimiter)
+        place = first_record(rows)
+        if place is None or (delimiter == _BLANKS and rows[place][0].endswith(",")):
+            continue
+        if delimiter == _BLANKS and any(re.search(",.*,|[^-\\d],", cell) for cell in rows[place]):
+            continue
+        start = place
+        while start and len(rows[start - 1]) == len(rows[place]):
+            if 2 * sum(map(is_numeric, rows[start - 1])) >= len(rows[place]):
+                break
+            start -= 1
+        return start, start < place, delimiter
+    return None
+
+
+def _titled(document: Document, place: int, delimiter: str) -> Cells:
+    header = document.head[place]
+    titles = _split(header, delimiter)
+    records = [
+        line
+        for line in document.head[place + 1 :]
+        if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT_MARKS)
     ]
-    best, _, number, _, delimiter = max(candidates, default=(0, False, 0, 0, ""))
-    if best < 2:
-        first = next((line for line in document.head if line.strip()), "")
+    # A header in a comment may be ruled with bars or commas, over numbers that have only blanks.
+    if delimiter not in _DELIMITERS or (records and not any(delimiter in r for r in records)):
+        rows = _aligned(document, header, place + 2, len(titles), delimiter)
+        return from_rows(document, titles, rows)
+    if place and document.head[place - 1].count('"') % 2:  # a title runs over several lines
+        place -= 1
+    while place and header.count('"') % 2 and "\n".join(document.head[:place]).count('"') % 2:
+        place -= 1
+    delimited = _delimited(document, delimiter, place + 1)
+    if document.head[place].count('"') % 2:
+        titles = next(delimited)[1]
+    else:
+        delimited = _delimited(document, delimiter, place + 2)
+    over = document.head[place - 1] if place else ""
+    same_kind = over.startswith(COMMENT_MARKS) == header.startswith(COMMENT_MARKS)
+    above = _split(over, delimiter) if same_kind else []
+    return from_rows(document, titles, delimited, above=above)
+
+
+def from_text(document: Document, score: Score, by_position: bool = False) -> Cells:
+    """``score`` counts how many of a line's cells are titles that the caller knows.
+
+    With ``by_position``, a table that has no such titles is read all the same.
+    """
+    candidates = []
+    for rank, delimiter in enumerate((*_DELIMITERS, _GAPS, _BLANKS)):
+        rows = _head(document, delimiter)
+        plain = [
+            [] if line.startswith(COMMENT_MARKS) else row
+            for line, row in zip(document.head, rows, strict=True)
+        ]
+        for is_plain, own in ((True, plain), (False, rows)):
+            leads, best, place = find_header(own, score)
+            is_ruled = delimiter in _DELIMITERS and best > 2
+            candidates.append((leads or is_ruled, best, is_plain, place, -rank, delimiter))
+    _, best, _, place, _, delimiter = max(candidates)
+    if best >= 2:
+        return _titled(document, -place, delimiter)
+    found = _unknown_titles(document)
+    first = next((line for line in document.head if line.strip()), "")
+    if found is None:
         raise document.error(
             f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
-            "such as latitude and longitude. Add a header row, or name the columns with --column."
+            "such as latitude and longitude, or a row of numbers."
         )
-    start, titles = 1 - number, _split(document.head[-number], delimiter)
-    if delimiter in _DELIMITERS:
-        body = "".join(document.text.split("\n", start)[start:])
-        rows = _delimited(document, body, delimiter, start + 1)
-    else:
-        lines = [(n, line.expandtabs()) for n, line in document.numbered_lines() if n > start]
-        lines = [(n, line) for n, line in lines if line.strip("-=_+ ")]
-        rows = _aligned(
-            document, [(start, document.head[-number].expandtabs()), *lines], len(titles)
+    if not by_position:
+        raise document.error(
+            f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
+            "such as latitude and longitude. If it is a table, add a header row, or name its "
+            "columns by position, as in --column 'year=#1' --column 'F=#2'."
         )
-    return from_rows(document, titles, rows)
-
-
-def _is_units(cells: list[str]) -> bool:
-    known = r"[(\[]?(nT|[uµμ]T|deg\w*|°|k?m|min|yr|years?|nT/\w+|-|)[)\]]?"
-    return all(re.fullmatch(known, cell, re.I) for cell in cells)
-
-
-def from_rows(
-    document: Document, titles: list[str], rows: Iterable[Row], unit: str = "line"
-) -> Cells:
-    titles, width = [title.strip() for title in titles], len(titles)
-    kept: list[list[str]] = []
-    lines, remarks, short = [], [], []
-    for number, raw in rows:
-        cells = [cell.strip() for cell in raw]
-        filled = len(cells) - cells.count("")
-        if not filled or cells[:width] == titles or set("".join(cells[:3])) in ({"-"}, {"-", ":"}):
-            continue
-        if (
-            (filled == 1 and width > 2)
-            or cells[0].lower() in _SUMMARIES
-            or (cells[0].startswith("#") and len(cells) != width)
-        ):
-            remarks.append(number)
-        elif any(cells[width:]):
-            raise document.error(
-                f"{len(cells)} cells, but only {width} titles. If numbers have decimal commas or "
-                "names hold the separator, put them in quotes or separate with semicolons.",
-                number,
-            )
-        elif not kept and _is_units(cells):
-            units = [cell.strip("()[]-") for cell in cells] + [""] * width
-            titles = [
-                f"{title} ({own})" if own else title
-                for title, own in zip(titles, units, strict=False)
-            ]
-        else:
-            if len(cells) < width - titles.count(""):
-                short.append(number)
-            kept.append(cells if len(cells) == width else (cells + [""] * width)[:width])
-            lines.append(number)
-    if not kept:
-        raise document.error("there is a header but no row below it.")
-    if remarks:
-        document.notes.append(
-            f"Skipped {len(remarks)} remarks, totals or rows of one cell ({unit} {listing(remarks)})."
-        )
-    if short:
-        document.alert(
-            f"{len(short)} rows end early, and their last cells are taken as empty ({unit} "
-            f"{listing(short)})."
-        )
-    return Cells(titles, [list(column) for column in zip(*kept, strict=True)], lines, unit)
+    place, has_header, delimiter = found
+    if has_header:
+        return _titled(document, place, delimiter)
+    titles = [""] * len(_split(document.head[place], delimiter))
+    if delimiter == _BLANKS:
+        return from_rows(document, titles, _aligned(document, "", place + 1, len(titles), _BLANKS))
+    return from_rows(document, titles, _delimited(document, delimiter, place + 1))

@@ -1,150 +1,364 @@
-"""What a column's title says: its quantity, its unit, and whether it is an error or a rate."""
+"""What a column's title says. Every word of it is either understood, or listed as strange."""
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from bayesgeo.field.data import COVARIANCES
 from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.tables import vocabulary as known
 
-_NAMES = {
-    "site": "site|station|code|iaga|iaga code|obs|observatory|name|site name|station name|site code|"
-    "station code|obs code|site id|station id|stn|id|locality",
-    "year": "year|yr|decimal year|dec year|decyear|dyear|year decimal|decimal date|epoch|date|time|"
-    "datetime|date time|timestamp|t",
-    "month": "month|mon",
-    "day": "day",
-    "latitude": "latitude|lat|site lat|glat|gdlat",
-    "colatitude": "colatitude|colat|co latitude|co lat",
-    "longitude": "longitude|lon|long|lng|site lon|glon|elon",
-    "height": "height|alt|altitude|elev|elevation|hgt|ellipsoidal height",
-    "radius": "radius|rad|r",
-    "span_years": "span",
-    "X": "x|bx|b x|north|b n|bn|b north|north component|x north|north x",
-    "Y": "y|by|b y|east|b e|b east|east component|y east|east y",
-    "Z": "z|bz|b z|down|vertical|b c|b down|vertical component|vertical intensity|z down|down z",
-    "H": "h|bh|horizontal|horizontal intensity|horizontal component",
-    "D": "d|dec|decl|declination|magnetic declination",
-    "I": "i|inc|incl|inclination|dip|magnetic inclination",
-    "F": "f|intensity|total intensity|total field|total|btotal|b total|tmi",
-}
-_QUANTITY = {name: quantity for quantity, names in _NAMES.items() for name in names.split("|")}
-_ERROR_WORDS = {"sd", "sigma", "σ", "std", "stdev", "err", "error", "unc", "uncertainty", "se"}
-_RATE_WORDS = {"rate", "sv", "dot", "dt"}
-_PER_YEAR_WORDS = {"yr", "year", "years", "y", "a", "annum"}
-_IDLE_WORDS = {
-    "in",
-    "per",
-    "geodetic",
-    "geographic",
-    "wgs84",
-    "wgs",
-    "84",
-    "utc",
-    "ut",
-    "ad",
-    "ce",
-    "dy",
-    "asl",
-}
-_NANOTESLA = {
-    "nt": 1,
-    "nanotesla": 1,
-    "gamma": 1,
-    "μt": 1e3,
-    "ut": 1e3,
-    "microt": 1e3,
-    "microtesla": 1e3,
-}
-_NANOTESLA |= {"pt": 1e-3, "mt": 1e6, "t": 1e9, "tesla": 1e9, "gauss": 1e5, "mg": 100}
-_DEGREES = dict.fromkeys(
-    ("deg", "degree", "degrees", "dd", "°", "decimal", "dms", "dm", "n", "e", "north", "east"), 1.0
-)
-_DEGREES |= dict.fromkeys(("min", "minutes", "arcmin", "'"), 1 / 60)
-_DEGREES |= dict.fromkeys(("sec", "seconds", "arcsec"), 1 / 3600)
-_DEGREES |= dict.fromkeys(("rad", "radians"), 57.29577951308232) | {"tenths": 0.1}
-_DEGREES |= dict.fromkeys(("w", "west", "s", "south"), -1.0)
-_KILOMETRES = dict.fromkeys(("m", "metres", "meters", "metre", "meter", "masl"), 1e-3)
-_KILOMETRES |= dict.fromkeys(("km", "kilometres", "kilometers"), 1.0) | {
-    "ft": 3.048e-4,
-    "feet": 3.048e-4,
-}
+ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
+TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+_LONGEST_PHRASE = 5
+_LONGEST_TITLE = 24  # words; more is a sentence
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """``name`` is canonical, or one of month, day, colatitude, height, radius.
+    """A title, parsed. ``quantity`` is empty if it names none."""
 
-    ``factor`` converts to the canonical unit, and is None if the title states no unit.
-    ``strange`` is a bracketed word that ought to be a unit and is none that we know.
-    """
-
-    name: str
-    factor: float | None = None
-    rank: int = 0
-    strange: str = ""
+    quantity: str = ""
+    key: str = ""  # the words that name the quantity
+    factor: float | None = None  # to nT, degrees, km or seconds; None if no unit is stated
+    sign: int = 0  # −1 if the column counts against its quantity; 0 if the title does not say
+    sign_is_stated: bool = False  # "west positive", where "(W)" only suggests it
+    era: str = ""  # one of vocabulary.ERAS
+    pattern: str = ""  # how a cell is laid out: "dd/mm/yyyy", "dd.mm", "dms"
+    error: bool = False
+    sigmas: int = 1
+    rate: bool = False
+    anomaly: bool = False
+    hemisphere: bool = False  # it holds only the letters or signs of its quantity
     geocentric: bool = False
+    foreign: bool = False
+    plain: bool = True  # a first name, with nothing to describe it
+    rank: int = 0
+    strange: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.quantity + "_rate" * self.rate + "_sd" * self.error
 
     @property
     def is_angle(self) -> bool:
-        return self.name.partition("_")[0] in (*ANGLES, "latitude", "colatitude", "longitude")
+        return self.quantity in ANGULAR
+
+    @property
+    def is_understood(self) -> bool:
+        return bool(self.quantity) and not self.strange and not self.foreign
 
 
-def _words(title: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", title.replace("º", "°")).replace("′", "'").lower()
-    return re.findall(r"[^\W_]+|[°']", text)
+def _names() -> dict[str, list[Meaning]]:
+    found, rank = defaultdict(list), 0
+    for names in (known.NAMES, known.SECOND_NAMES):
+        for quantity, keys in names.items():
+            for key in keys.split("|"):
+                found[key].append(Meaning(quantity, key, plain=names is known.NAMES, rank=rank))
+                rank += 1
+    return dict(found)
 
 
-def _units(quantity: str) -> dict[str, float]:
-    if quantity in (*ANGLES, "latitude", "colatitude", "longitude"):
-        return _DEGREES
+def _lower(units: dict[str, float]) -> dict[str, float]:
+    return {word.lower(): size for word, size in units.items()}
+
+
+_NAMES = _names()
+_NANOTESLA = _lower(known.NANOTESLA)
+_UNIT_WORDS = {*_NANOTESLA, *known.DEGREES, *known.KILOMETRES}
+_ALL_DESCRIBING = set().union(*known.DESCRIBING_WORDS.values())
+_QUALIFIERS = {
+    *_UNIT_WORDS, *known.ERROR_WORDS, *known.RATE_WORDS, *known.ANOMALY_WORDS, *known.ERAS,
+    *known.HEMISPHERE_WORDS, *known.DIRECTIONS, *known.SIGN_WORDS, *known.YEAR_WORDS,
+    *known.SECONDS, *known.PLAIN_WORDS, *known.GEOCENTRIC_WORDS, "tenths", "twosigma", "dms", "dm",
+}  # fmt: skip
+_WORDS = {
+    word
+    for phrase in (*_NAMES, *_QUALIFIERS, *_ALL_DESCRIBING, *known.FOREIGN_WORDS, *known.IDLE_WORDS)
+    for word in phrase.split()
+}
+
+_DATE_PIECE = r"(?:(?:19|20)yy|yyyy|aaaa|jjjj|yy|aa|jj|tt|ddd?|mmm?|[dmy](?=/)|(?<=/)[dmy])"
+_DATE = re.compile(rf"(?<![^\W_]){_DATE_PIECE}(?:[-/._ ]?{_DATE_PIECE}){{1,2}}(?![a-su-z])", re.I)
+_CLOCK = re.compile(r"(?:(?<![a-z])|t)(hh[:.]?mm(?:[:.]?ss)?)(?:\.s+)?z?(?![a-z])", re.I)
+_PACKED = {
+    "dd.mmss": r"d{1,3}[.,]mmss+|deg\.minsec",
+    "dd.mm": r"d{1,3}[.,]mm+|(?:deg|degrees|grad|gg)\.(?:min|minutes|mm)",
+    "ddmmss": r"d{2,3}mmss(?:\.s+)?",
+    "ddmm": r"d{2,3}mm(?:\.m+)?|nmea",
+}
+_REWRITTEN = (
+    (r"^d([xyzhdif])\s*/\s*dt", r"\1 rate"),
+    (r"(?<![a-z])(yr|a|year)\s*\^?-1", r"/ \1"),
+    (r"(?<![a-z])y{4}\.y+|(?<![a-z])d+\.d+(?![a-z])", " decimal "),
+    (r"(?<![\d.])0[.,]1\s*(?=nt|deg|°|min|')|1/10(?!\d)", " tenths "),
+    (r"(?<![\d.])1[- ]?(sigma|σ|sd)\b", " sigma "),
+    (r"(?<![\d.])2[- ]?(sigma|σ|sd)\b", " twosigma "),
+    (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),
+    (r"\+/?-", " ± "),
+    (r"\+ve\b", " + "),
+    (r"(?<![a-z])(?:[a-z]\.-?){1,3}[a-z]\b\.?", lambda match: re.sub(r"[-.]", "", match[0])),
+    (r"(?<![a-z])([dl])'(?=[a-z]{2})", r"\1 "),
+    (r"(?<![a-z])n\.?°", " no "),
+    (r"''", '"'),
+    (r"\|([bf])\|", r"\1 total"),
+)
+
+
+def units_of(quantity: str) -> dict[str, float]:
+    if quantity in ANGULAR:
+        return known.DEGREES
     if quantity in ELEMENTS:
         return _NANOTESLA
-    return _KILOMETRES if quantity in ("height", "radius") else {}
+    if quantity in ("year", "hour"):
+        return known.SECONDS
+    return known.KILOMETRES if quantity in ("height", "radius", "easting", "northing") else {}
+
+
+def _pieces(token: str) -> list[str]:
+    """A word, or the words that were run together in it: SiteLat, σX, latdeg, F2."""
+    word = known.fold(token)
+    if word in _WORDS or len(word) > 40:
+        return [word]
+    for cut in range(1, len(word)):
+        head, tail = word[:cut], word[cut:]
+        if head in known.ERROR_WORDS and head != "se" and tail in _NAMES:
+            return [head, tail]
+        is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail == "m") and len(head) > 2
+        is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs")
+        if head in _NAMES and (is_unit or is_qualifier):
+            return [head, tail]
+    parts = re.findall(r"[nuμm]T(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+", token)
+    if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):
+        return [known.fold(part) for part in parts]
+    return [word]
+
+
+def _date_pattern(text: str) -> str:
+    """With y, m and d for the letters of other languages."""
+    text = text.lower().replace("jjjj", "yyyy").replace("a", "y")
+    return text.replace("jj", "yy" if "tt" in text else "dd").replace("tt", "dd")
+
+
+@lru_cache(maxsize=4096)
+def _split(title: str) -> tuple[tuple[str, ...], str]:
+    """A title's words, and the pattern that it gives for its cells."""
+    text = title.translate({ord("º"): "°", ord("˚"): "°", ord("’"): "'", ord("”"): '"'})
+    text = unicodedata.normalize("NFKC", text).replace("′", "'").replace("−", "-").strip()
+    pattern = ""
+    if clock := _CLOCK.search(text):
+        pattern, text = clock[1].lower(), text.replace(clock[0], " time ")
+    date = _DATE.search(text)
+    if date and "y" in _date_pattern(date[0]) and set("md") & set(_date_pattern(date[0])):
+        pattern, text = _date_pattern(date[0]), text.replace(date[0], " date ")
+    for name, packed in _PACKED.items():
+        text, count = re.subn(rf"(?<![a-z])(?:{packed})(?![a-z])", " deg ", text, flags=re.I)
+        pattern = name if count else pattern
+    for old, new in _REWRITTEN:
+        text = re.sub(old, new, text, flags=re.I)  # type: ignore[call-overload]
+    if "+" not in text:  # a hyphen is then a minus sign only at a bracket's edge: (-W)
+        text = re.sub(r"(?<![(\[,;])(?<![,;] )-(?![)\]])", " ", text)
+    tokens = re.findall(r"[^\W_]+|[°'\"%±+/*×-]", text)
+    return tuple(word for token in tokens for word in _pieces(token)), pattern
+
+
+def words_of(title: str) -> tuple[str, ...]:
+    return _split(title)[0]
+
+
+def _phrases(words: tuple[str, ...], *lists: Container[str]) -> Iterator[str]:
+    """The words in order, with those that make up a phrase of these lists joined."""
+    start = 0
+    while start < len(words):
+        lengths = range(min(_LONGEST_PHRASE, len(words) - start), 0, -1)
+        for length in lengths:
+            phrase = " ".join(words[start : start + length])
+            if length == 1 or any(phrase in own for own in lists):
+                break
+        yield phrase
+        start += length
+
+
+def _describing(quantity: str) -> set[str]:
+    if quantity in (*ELEMENTS, "alpha95"):
+        return known.DESCRIBING_WORDS["field"]
+    if quantity in (*TIMES, "span_years"):
+        return known.DESCRIBING_WORDS["time"]
+    if quantity in ("easting", "northing"):
+        return known.DESCRIBING_WORDS["map"]
+    return known.DESCRIBING_WORDS.get(quantity, known.DESCRIBING_WORDS["place"])
+
+
+def _directed(meaning: Meaning, said: list[str]) -> Meaning:
+    """Apply the directions and signs of a title, such as E, +, W, −."""
+    forward, backward = known.AXES[meaning.quantity]
+    senses = {"north": 1, "south": -1, forward: 1, backward: -1}
+    ways = [senses[known.DIRECTIONS[word]] for word in said if word in known.DIRECTIONS]
+    signs = [int(known.SIGN_WORDS[word]) for word in said if word in known.SIGN_WORDS]
+    if not signs:
+        # "Longitude (W)" is often put over negative numbers; "Z (up)" means what it says.
+        sign = ways[0] if len(set(ways)) == 1 else 0
+        return replace(meaning, sign=sign, sign_is_stated=meaning.quantity not in ANGULAR)
+    ways = ways[-len(signs) :]
+    votes = {way * sign for way, sign in zip(ways, signs, strict=False)}
+    if len(votes) != 1:
+        return replace(meaning, strange=(*meaning.strange, *said))
+    return replace(meaning, sign=votes.pop(), sign_is_stated=True)
+
+
+def _with_units(meaning: Meaning, said: list[str]) -> Meaning:
+    """A unit that is stated twice is applied once."""
+    sizes = {units_of(meaning.quantity)[word] for word in said}
+    if meaning.is_angle and len(sizes) > 1 and sizes <= {1.0, 1 / 60, 1 / 3600}:
+        return replace(meaning, factor=max(sizes), pattern=meaning.pattern or "dms")
+    if len(sizes) > 1:
+        return replace(meaning, strange=(*meaning.strange, *said))
+    return replace(meaning, factor=sizes.pop())
+
+
+def _with_eras(meaning: Meaning, eras: set[str]) -> Meaning:
+    if eras in ({"ka", "BP"}, {"AD", "BC"}):
+        return replace(meaning, era="ka" if "ka" in eras else "AD")
+    if len(eras) > 1:
+        return replace(meaning, strange=(*meaning.strange, *sorted(eras)))
+    return replace(meaning, era=eras.pop())
+
+
+def _is_direction(word: str, quantity: str) -> bool:
+    axis = known.AXES.get(quantity, ())
+    if quantity == "I":  # a dip is also called north or south
+        axis = (*axis, "north", "south")
+    return bool(axis) and (word in known.SIGN_WORDS or known.DIRECTIONS.get(word) in axis)
+
+
+def _is_idle(word: str, quantity: str) -> bool:
+    if quantity in ("year", "span_years") and word in known.YEAR_WORDS:
+        return True
+    if quantity in ELEMENTS and word.upper() in ELEMENTS:
+        return False
+    return word in known.IDLE_WORDS or word in known.PLAIN_WORDS
+
+
+def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
+    """The meaning of a quantity's name, once the other words of its title are applied."""
+    quantity, describing = meaning.quantity, _describing(meaning.quantity)
+    units: list[str] = []
+    directions: list[str] = []
+    eras = {known.ERAS[meaning.key]} if quantity == "year" and meaning.key in known.ERAS else set()
+    previous, scale = "", 1.0
+    for word in _phrases(words, _QUALIFIERS, describing, _NAMES):
+        is_synonym = any(other.quantity == quantity for other in _NAMES.get(word, ()))
+        is_per = previous in ("/", "per", "por", "par", "pro", *units) or meaning.rate
+        if word == "s" and meaning.is_angle and units and units_of(quantity)[units[-1]] == 1 / 60:
+            units.append("sec")
+        elif word in units_of(quantity) and not (is_synonym and len(meaning.key) > 1 == len(word)):
+            units.append(word)  # but T is no unit in "Total field T"
+        elif _is_direction(word, quantity):
+            directions.append(word)
+        elif word in known.ERAS and quantity == "year":
+            eras.add(known.ERAS[word])
+        elif word in known.ERROR_WORDS or word == "twosigma":
+            meaning = replace(
+                meaning, error=True, sigmas=2 if word == "twosigma" else meaning.sigmas
+            )
+        elif word in known.RATE_WORDS or (word in known.YEAR_WORDS and is_per):
+            meaning = replace(meaning, rate=quantity not in (*TIMES, "span_years"))
+        elif word in known.ANOMALY_WORDS and quantity in ELEMENTS:
+            meaning = replace(meaning, anomaly=True)
+        elif word in known.HEMISPHERE_WORDS and quantity in known.AXES:
+            meaning = replace(meaning, hemisphere=True)
+        elif word in known.GEOCENTRIC_WORDS:
+            meaning = replace(meaning, geocentric=True)
+        elif word in ("dms", "dm") and meaning.is_angle:
+            units += ["deg", "min"]
+        elif word == "tenths" and quantity in (*ELEMENTS, *ANGULAR):
+            scale = 0.1
+        elif is_synonym or _is_idle(word, quantity):
+            pass
+        elif word in describing:
+            meaning = replace(meaning, plain=False)
+        elif word in known.FOREIGN_WORDS:
+            meaning = replace(meaning, foreign=True)
+        else:
+            meaning = replace(meaning, strange=(*meaning.strange, word))
+        previous = word
+    meaning = _with_units(meaning, units) if units else meaning
+    meaning = _directed(meaning, directions) if directions else meaning
+    meaning = _with_eras(meaning, eras) if eras else meaning
+    if scale != 1:
+        meaning = replace(meaning, factor=scale * (meaning.factor or 1.0))
+    if quantity not in ELEMENTS and (meaning.error or meaning.rate):
+        meaning = replace(meaning, foreign=True)
+    return meaning
+
+
+def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | None:
+    meaning = qualified(replace(name, pattern=pattern), rest)
+    quantity, key = meaning.quantity, meaning.key
+    # These letters have another meaning first, and this one only with a unit or a word to say so.
+    if (quantity, key) in (("height", "h"), ("height", "z"), ("F", "t")) and not meaning.factor:
+        return None
+    is_borrowed = quantity in ("easting", "northing") and len(_NAMES[key]) > 1
+    if is_borrowed and not meaning.factor and not set(rest) & {"utm", "grid", "map", "coord"}:
+        return None
+    if key in known.REVERSED_NAMES and not meaning.sign:
+        meaning = replace(meaning, sign=-1, sign_is_stated=True)
+    if key in known.SPHERICAL_NAMES or key == "gclat":
+        meaning = replace(meaning, geocentric=True)
+    if key in known.NAMES_IN_METRES and not meaning.factor:
+        meaning = replace(meaning, factor=1e-3)
+    return meaning
+
+
+@lru_cache(maxsize=4096)
+def parse(title: str) -> Meaning:
+    """The reading of a title that leaves the fewest of its words strange.
+
+    >>> meaning = parse("Declination (min, +W/-E)")
+    >>> meaning.name, round(1 / meaning.factor), meaning.sign
+    ('D', 60, -1)
+    >>> parse("Height above ground (m)").strange
+    ('ground',)
+    """
+    words, pattern = _split(title[:300])
+    for name in COVARIANCES:
+        if words == words_of(name):
+            return Meaning(name, name)
+    candidates = []
+    for start in range(len(words) if len(words) <= _LONGEST_TITLE else 0):
+        for end in range(start + 1, min(start + _LONGEST_PHRASE, len(words)) + 1):
+            for name in _NAMES.get(" ".join(words[start:end]), ()):
+                if meaning := _candidate(name, words[:start] + words[end:], pattern):
+                    is_vague = name.key in known.LOOSE_NAMES or name.quantity == "site"
+                    order = (len(meaning.strange), start - end, is_vague, start, name.rank)
+                    candidates.append((order, meaning))
+    if candidates:
+        return min(candidates, key=lambda pair: pair[0])[1]
+    phrases = list(_phrases(words, _QUALIFIERS))
+    return Meaning(
+        pattern=pattern,
+        error=any(word in known.ERROR_WORDS or word == "twosigma" for word in phrases),
+        anomaly=any(word in known.ANOMALY_WORDS for word in phrases),
+        foreign=any(word in known.FOREIGN_WORDS and word not in _QUALIFIERS for word in phrases),
+        strange=tuple(w for w in phrases if w not in _QUALIFIERS and w not in known.IDLE_WORDS),
+    )
 
 
 def interpret(title: str) -> Meaning | None:
-    """The meaning of a title, or None if it is not one of ours.
+    """The meaning of a title, or None unless it is one of ours and is understood whole.
 
     >>> interpret("Dec (deg)").name, interpret("Alt_m").factor, interpret("IGRF_D_dd")
     ('D', 0.001, None)
     """
-    for name in COVARIANCES:
-        if _words(title) == _words(name):
-            return Meaning(name)
-    words = _words(
-        re.sub(r"(?i)^d([xyzhdif])\s*/\s*dt|^([xyzhdif])dot", r"\1\2 rate", title.strip())
-    )
-    error, geocentric = bool(_ERROR_WORDS & set(words)), "geocentric" in words
-    rate = bool(_RATE_WORDS & set(words))
-    words = [word for word in words if word not in _ERROR_WORDS | _RATE_WORDS | {"geocentric"}]
-    while words[:1] and words[0] in ("geodetic", "geographic"):
-        words.pop(0)
-    length = next((n for n in (3, 2, 1) if len(words) >= n and " ".join(words[:n]) in _QUANTITY), 0)
-    if not length:
-        return None
-    key, rest = " ".join(words[:length]), words[length:]
-    quantity = _QUANTITY[key]
-    if key in ("h", "z") and set(rest) & set(_KILOMETRES):
-        quantity = "height"
-    elif key == "t" and set(rest) & {"nt", "μt"}:
-        quantity = "F"
-    units, factor, strange = _units(quantity), None, ""
-    bracketed = _words(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))
-    for word in rest:
-        if word in units:
-            factor = (factor or 1.0) * units[word]
-        elif word in _PER_YEAR_WORDS and quantity in (*ELEMENTS, "year", "span_years"):
-            rate = rate or quantity in ELEMENTS
-        elif word not in _IDLE_WORDS and (units or word not in (*bracketed, "decimal")):
-            if word not in bracketed or word in _KILOMETRES:  # X (m) is a map coordinate
-                return None
-            strange = word
-    if {"deg", "min"} <= set(rest) or {"°", "'"} <= set(rest):  # both in one cell
-        factor = 1.0
-    if quantity not in ELEMENTS and (error or rate):
-        return None
-    if factor is None and key.startswith("elev"):
-        factor = 1e-3
-    name = quantity + "_rate" * rate + "_sd" * error
-    return Meaning(name, factor, list(_QUANTITY).index(key), strange, geocentric)
+    meaning = parse(title)
+    return meaning if meaning.is_understood else None
+
+
+def only_qualifies(text: str) -> bool:
+    """Whether a cell holds nothing but units, signs, or the pattern of a date."""
+    words, pattern = _split(text[:300])
+    phrases = _phrases(words, _QUALIFIERS)
+    return bool(pattern) or all(w in _QUALIFIERS or w in known.IDLE_WORDS for w in phrases)

@@ -1,9 +1,7 @@
-"""Excel workbooks (.xlsx)."""
+"""Workbooks: xlsx, xls and ods."""
 
-import math
-import warnings
-from datetime import date, time
-from decimal import Decimal
+from dataclasses import dataclass
+from datetime import date, time, timedelta
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -12,12 +10,22 @@ import pandas as pd
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import table
-from bayesgeo.formats.tables.grid_of_cells import from_rows
+from bayesgeo.formats.tables import sheet_xml, table
+from bayesgeo.formats.tables.cells import STORED_POINT
+from bayesgeo.formats.tables.columns import scorer
+from bayesgeo.formats.tables.layout import Cells, find_header, first_record, from_rows, is_numeric
+from bayesgeo.formats.tables.remedies import quoted
 from bayesgeo.formats.text import Document
 
 TITLE = "workbook"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_HEADER_WITHIN = 200
+
+
+@dataclass
+class _Sheet:
+    name: str
+    rows: list[list[str]]
 
 
 def recognises(document: Document) -> bool:
@@ -25,61 +33,86 @@ def recognises(document: Document) -> bool:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float) and math.isfinite(value) and value % 1:
-        # Written without a decimal mark, it reads the same whichever mark the text cells use.
-        sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    if isinstance(value, str):
+        return value
     if isinstance(value, float):
-        return f"{value:.0f}"
-    return (
-        "" if value is None else value.isoformat() if isinstance(value, date | time) else str(value)
-    )
+        return repr(value).removesuffix(".0").replace(".", STORED_POINT)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
-def _sheets(document: Document) -> dict[str, list[list[str]]]:
-    import openpyxl
+def _fill_merged(rows: list[list[str]], merged: list[sheet_xml.Span]) -> None:
+    """A merged cell's value holds for every row that it covers."""
+    for (top, left), (bottom, _) in merged:
+        if top < len(rows) and left < len(rows[top]) and rows[top][left]:
+            for row in rows[top + 1 : bottom + 1]:
+                if any(row):
+                    row[left] = rows[top][left]
 
+
+def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    content, spans = document.content, {}
     try:
-        if (
-            sum(item.file_size for item in ZipFile(BytesIO(document.content)).infolist())
-            > limits.MAX_FILE_BYTES
-        ):
-            raise document.error("it unpacks to more than the limit for one file. Split it.")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            book = openpyxl.load_workbook(BytesIO(document.content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-            return {
-                s.title: [[_text(value) for value in row] for row in s.values]
-                for s in book.worksheets
-            }
-    except InputError:
+        if not content.startswith(_OLD_EXCEL):
+            archive = ZipFile(BytesIO(content))
+            if sum(item.file_size for item in archive.infolist()) > limits.MAX_FILE_BYTES:
+                raise document.error("it unpacks to more than the limit for one file. Split it.")
+            if "content.xml" in archive.namelist():
+                spans = sheet_xml.merged_in_ods(document, archive)
+            else:
+                content = sheet_xml.without_far_cells(document, archive)
+        book = CalamineWorkbook.from_filelike(BytesIO(content))
+        if wanted is not None and wanted not in book.sheet_names:
+            raise unknown("sheet", wanted, book.sheet_names)
+        sheets = []
+        for name in book.sheet_names if wanted is None else [wanted]:
+            sheet = book.get_sheet_by_name(name)
+            rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+            _fill_merged(rows, sheet.merged_cell_ranges or spans.get(name, []))
+            sheets.append(_Sheet(name, rows))
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
-    except Exception:  # openpyxl raises many kinds for a file that is not what it expects
+    except BaseException:  # a panic in calamine is no Exception
         raise document.error(
-            "it is damaged, or no .xlsx workbook. Save it as .xlsx or CSV."
+            "it is damaged, has a password, or is no workbook. Save it as .xlsx or CSV."
         ) from None
+    return sheets
+
+
+def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
+    """The table whose titles are in this row; −1 if it has none and starts at once."""
+    has_titles = header >= 0 and sum(map(is_numeric, rows[header])) < 2
+    titles = rows[header] if has_titles else [""] * len(rows[0])
+    body = enumerate(rows[header + 1 :], header + 2)
+    return from_rows(document, titles, body, "row", rows[header - 1] if header > 0 else ())
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("sheet")
-    sheets, score = _sheets(document), table.scorer(options)
-    if options.sheet is not None:
-        if options.sheet not in sheets:
-            raise unknown("sheet", options.sheet, sheets)
-        sheets = {options.sheet: sheets[options.sheet]}
-    scores = {name: [score(row) for row in rows[:200]] for name, rows in sheets.items()}
-    tables = [name for name in sheets if max(scores[name], default=0) >= 2]
-    if not tables:
+    sheets, score = _sheets(document, options.sheet), scorer(options)
+    headers = {}
+    for sheet in sheets:
+        _, best, place = find_header(sheet.rows[:_HEADER_WITHIN], score)
+        if best >= 2:
+            headers[sheet.name] = -place
+    if not headers and options.columns:
+        starts = {sheet.name: first_record(sheet.rows[:_HEADER_WITHIN]) for sheet in sheets}
+        headers = {name: start - 1 for name, start in starts.items() if start is not None}
+    if not headers:
         raise document.error(
-            "no sheet has titles such as latitude and longitude. Name them with --column."
+            "no sheet has titles such as latitude and longitude. Name the columns by position, as "
+            "in --column 'year=#1' --column 'F=#2'."
         )
-    if len(tables) > 1:
+    if len(headers) > 1:
         raise document.error(
-            f"several sheets hold a table: {listing(tables)}. Choose one with --sheet."
+            f"several sheets hold a table: {listing(list(headers))}. Choose one, as in "
+            f"--sheet {quoted(next(iter(headers)))}."
         )
-    rows, header = sheets[tables[0]], scores[tables[0]].index(max(scores[tables[0]]))
-    width = max(map(len, rows[header:]))
-    rows = [row + [""] * (width - len(row)) for row in rows]
-    cells = from_rows(document, rows[header], enumerate(rows[header + 1 :], header + 2), "row")
-    return table.from_cells(document, cells, options)
+    (chosen,) = (sheet for sheet in sheets if sheet.name in headers)
+    if len(sheets) > 1:
+        document.notes.append(f"The table is on the sheet {chosen.name!r}.")
+    return table.from_cells(document, _cells(document, chosen.rows, headers[chosen.name]), options)

@@ -1,293 +1,195 @@
-"""Tables as people save them: from titled columns to the canonical ones."""
+"""Tables as people save them, from titled columns to the canonical ones.
 
-import re
-from collections import defaultdict
-from dataclasses import dataclass
+The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles and records,
+``headers`` parses a title, ``columns`` settles what each column is, ``values`` and ``times`` read
+the cells, and ``leftovers`` accounts for the rest.
+"""
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.field.data import COLUMNS
-from bayesgeo.field.dates import decimal_years
+from bayesgeo.errors import listing
+from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED
+from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.output import FORMULA_STARTS
-from bayesgeo.formats.tables import cells as cell_reading
-from bayesgeo.formats.tables.grid_of_cells import Cells, Score, from_text
-from bayesgeo.formats.tables.headers import Meaning, interpret
+from bayesgeo.formats.tables import cells as typed, leftovers, projected, times
+from bayesgeo.formats.tables.columns import Column, identified, preferred, scorer
+from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.headers import Meaning, qualified, words_of
+from bayesgeo.formats.tables.layout import Cells
+from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.values import Values
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "table"
-_OF_POINTS = (
-    "site",
-    "year",
-    "month",
-    "day",
-    "latitude",
-    "colatitude",
-    "longitude",
-    "height",
-    "radius",
-)
+SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
+_CANONICAL = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 
 
-@dataclass
-class _Column:
-    title: str
-    meaning: Meaning
-    cells: Any  # text, or an array of numbers
-    chosen: bool
-
-    @property
-    def is_text(self) -> bool:
-        return isinstance(self.cells, list)
+def _site_name(cell: str) -> str | None:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS)
+    return typed.shown(cell[1:] if is_guarded else cell) or None
 
 
-def _key(title: str) -> str:
-    return " ".join(title.casefold().split())
+def _sites(rivals: list[Column]) -> Array:
+    chosen = [column for column in rivals if column.chosen]
+    filled = [column for column in rivals if column.sample]
+    column = min(chosen or filled or rivals, key=lambda rival: rival.meaning.rank)
+    column.use = "site"
+    codes, distinct = pd.factorize(column.cells)
+    names = [_site_name(name) if column.is_text else f"{name:.15g}" for name in distinct]
+    return np.array([*names, None], dtype=object)[codes]
 
 
-def scorer(options: ReadOptions) -> Score:
-    mapped = {_key(title) for title in options.columns or {}}
-    return lambda titles: len(
-        {_key(t) if _key(t) in mapped else getattr(interpret(t), "name", None) for t in titles}
-        - {None}
-    )
+def _has(values: Values, name: str) -> bool:
+    return any(not column.meaning.hemisphere for column in values.named(name))
 
 
-class _Table:
-    def __init__(self, document: Document, cells: Cells, options: ReadOptions) -> None:
-        self.document, self.lines, self.unit, self.options = (
-            document,
-            cells.lines,
-            cells.unit,
-            options,
+def _read(values: Values, name: str, out: dict[str, Any]) -> None:
+    known = origins(values.document)
+    element = known.get(name.removesuffix("_sd")) if name in ERRORS else None
+    numbers, origin = values.quantity(name, element)
+    out[_CANONICAL.get(name, name)] = 90 - numbers if name == "colatitude" else numbers
+    known[_CANONICAL.get(name, name)] = origin
+
+
+def _read_place(values: Values, out: dict[str, Any]) -> None:
+    document, has_axes = values.document, _has(values, "easting") and _has(values, "northing")
+    latitudes = preferred(values.named("latitude") + values.named("colatitude"))
+    kinds = {column.meaning.name for column in latitudes if not column.meaning.hemisphere}
+    if has_axes and values.options.crs is not None:
+        out["latitude"], out["longitude"] = projected.positions(values)
+    elif has_axes and not kinds and values.options.location is None:
+        axes = [values.named(name)[0].label for name in ("easting", "northing")]
+        raise document.error(
+            f"{axes[0]} and {axes[1]} are a map's coordinates. Name their system with --crs, as in "
+            "--crs EPSG:32723 for UTM zone 23 south on WGS84."
         )
-        self.used: dict[str, str] = {}
-        self.by_name: dict[str, list[_Column]] = defaultdict(list)
-        mapped = {_key(title): meaning for title, meaning in (options.columns or {}).items()}
-        for title in set(mapped) - {_key(title) for title in cells.titles}:
-            raise unknown(f"column of {document.name},", title, cells.titles)
-        for title, values in zip(cells.titles, cells.columns, strict=True):
-            given = mapped.get(_key(title), title)
-            meaning = interpret(given) if given else None
-            if given and meaning is None and _key(title) in mapped:
-                raise unknown("meaning for a column,", given, [*COLUMNS, "height_m", "colatitude"])
-            if meaning is None or (
-                options.points_only
-                and meaning.name not in _OF_POINTS
-                and not meaning.name.endswith("_sd")
-            ):
-                continue
-            if meaning.strange:
-                raise document.error(
-                    f"{title!r} has the unit {meaning.strange!r}, which is not known. Say what it "
-                    f"holds with --column 'NAME (unit)={title}', or skip it with --column "
-                    f"'ignore={title}'."
-                )
-            self.by_name[meaning.name].append(
-                _Column(title, meaning, values, _key(title) in mapped)
-            )
-        for name, columns in self.by_name.items():
-            self.by_name[name] = [column for column in columns if column.chosen] or columns
-        self.mark = options.decimal or self._decimal_mark()
-
-    def _decimal_mark(self) -> str:
-        numeric = [
-            c
-            for name, columns in self.by_name.items()
-            for c in columns
-            if name != "site" and c.is_text
-        ]
-        mark, doubtful = cell_reading.decimal_mark(
-            [cell for c in numeric for cell in c.cells[:5000]]
-        )
-        if mark is None:
-            angles = [cell for c in numeric if c.meaning.is_angle for cell in c.cells[:5000]]
-            if any("," in cell for cell in angles):  # no angle runs into thousands
-                return ","
-            raise self.document.error(
-                f"the comma in {doubtful!r} could mark decimals or thousands. "
-                "Give --decimal ',' or --decimal '.'."
-            )
-        return mark
-
-    def _values(self, column: _Column, as_dates: bool = False) -> Array:
-        if not column.is_text:
-            return np.array(column.cells, dtype=float)
-        try:
-            if as_dates:
-                return cell_reading.years(column.cells, self.mark, self.options.day_first)
-            return cell_reading.numbers(column.cells, self.mark, column.meaning.is_angle)
-        except cell_reading.CellError as error:
-            where = (
-                f"{self.document.name}, {self.unit} {self.lines[error.row]}, column "
-                f"{column.title!r}"
-            )
-            raise InputError(f"{where}: {error}.") from None
-
-    def _twice(self, name: str, columns: list[_Column]) -> InputError:
-        titles = [column.title for column in columns]
-        return self.document.error(
-            f"the columns {listing([repr(t) for t in titles])} could each be the {name}. Choose one "
-            f"with --column '{name}={titles[0]}', or rename the others."
+    else:
+        for name in (*sorted(kinds)[-1:], "longitude"):
+            if _has(values, name):
+                _read(values, name, out)
+    levels = values.named("height") + values.named("radius")
+    kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
+    for name in sorted(kinds):
+        _read(values, name, out)
+    if len(kinds) == 2 and (both := ~np.isnan(out["height_km"] + out["radius_km"])).any():
+        handles = [origins(document)[name].handle for name in ("height_km", "radius_km")]
+        raise document.error(
+            f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "
+            f"geocentric, give {flag('ignore', handles[0])}; if geodetic, {flag('ignore', handles[1])}."
         )
 
-    def quantity(self, name: str) -> Array:
-        """One column in its canonical unit, or degrees, minutes and seconds put together."""
-        columns = sorted(self.by_name[name], key=lambda column: -abs(column.meaning.factor or 1))
-        factors = [column.meaning.factor or 1.0 for column in columns]
-        parts = [self._values(column) for column in columns]
-        if len(columns) > 1 and not (
-            columns[0].meaning.is_angle
-            and np.allclose(
-                np.abs(factors),
-                [1, 1 / 60, 1 / 3600, np.inf][: len(factors)] if len(factors) < 5 else 0,
-            )
-            and not (parts[0] % 1 > 0).any()
-            and not (np.abs(parts[1:]) >= 60).any()
-        ):
-            raise self._twice(name, columns)
-        if name in ("height", "radius") and columns[0].meaning.factor is None:
-            factors = [self._length_unit(name, columns[0].title, parts[0])]
-        for column, factor in zip(columns, factors, strict=True):
-            self.used[column.title] = name + f" (× {factor:.6g})" * (factor != 1)
-        # A mark for a missing value must be seen before any conversion hides it.
-        parts = [np.where(is_missing_mark(part, name), np.nan, part) for part in parts]
-        if len(parts) == 1:
-            return parts[0] * factors[0]
-        sign = np.where(np.signbit(parts[0]) | (parts[1] < 0), -1, 1) * np.sign(factors[0])
-        return sign * (np.abs(parts[0]) + np.abs(factors[1:]) @ np.nan_to_num(np.abs(parts[1:])))
 
-    def _length_unit(self, name: str, title: str, values: Array) -> float:
-        if name == "radius":
-            return 1e-3 if np.nanmax(values, initial=0) > 1e6 else 1.0
-        if np.nan_to_num(values).any():
-            raise self.document.error(
-                f"{title!r} could be in metres or km. Rename it {title}_m or {title}_km, or give "
-                f"--column 'height_m={title}' or --column 'height_km={title}'."
+def _dismiss_anomalies(values: Values) -> None:
+    """Anomalies give way to the field itself. Those of X, Y and Z can be read as they are."""
+    elements = [c for c in values.columns if c.is_usable and c.meaning.quantity in ELEMENTS]
+    anomalies = [c for c in values.columns if c.meaning.anomaly and not c.dismissed]
+    linear = [c for c in anomalies if c in elements and c.meaning.quantity in "XYZ"]
+    whole = [c for c in elements if c not in anomalies and not c.meaning.error]
+    for column in anomalies:
+        if not (whole or linear) and not column.meaning.error:
+            raise values.error(
+                column,
+                "it holds anomalies of the field's strength or direction, which bayesgeo cannot "
+                "fit: F is the whole field. Add the main field, which `bayesgeo synth igrf` gives "
+                "at these points, and title the sum F.",
             )
-        return 1.0
+        column.dismissed = column not in linear or (bool(whole) and not column.chosen)
 
-    def site(self) -> list[str | None]:
-        column = min(self.by_name["site"], key=lambda column: column.meaning.rank)
-        self.used[column.title] = "site"
-        names = (
-            [str(cell) for cell in column.cells]
-            if column.is_text
-            else [f"{v:.15g}" for v in column.cells]
+
+def _read_shared_error(values: Values, column: Column, out: dict[str, Any]) -> None:
+    """A column that the user gave as the sd of every element that its unit suits."""
+    stated, names = words_of(column.meaning.key), []
+    for name in [name for name in MEASURED if name in out and f"{name}_sd" not in out]:
+        element = Meaning(name[0], rate=name.endswith("_rate"))
+        column.meaning = qualified(element, stated)
+        if column.meaning.is_understood:
+            _read(values, f"{name}_sd", out)
+            names.append(name)
+    column.use = f"sd of {', '.join(names)}" if names else ""
+
+
+def _read_alpha95(values: Values, out: dict[str, Any]) -> None:
+    if _has(values, "alpha95") and "I" in out and not {"D_sd", "I_sd"} & set(out):
+        spread, _ = values.quantity("alpha95")
+        out["I_sd"] = SD_PER_ALPHA95 * np.where(spread > 0, spread, np.nan)
+        out["D_sd"] = out["I_sd"] / np.cos(np.radians(out["I"]))
+        values.document.notes.append(
+            "The sd of I is α95 / 2.448, and that of D is this over cos I."
         )
-        guarded = ("'" + start for start in FORMULA_STARTS)
-        starts = (*guarded, "''")
-        names = [
-            n[1:] if n.startswith(starts) and n.lstrip("'").startswith(FORMULA_STARTS) else n
-            for n in names
-        ]
-        return [
-            re.sub(r"^\d+e-\d+$", lambda m: f"{float(m[0]):.15g}", name) or None for name in names
-        ]
 
-    def year(self) -> Array:
-        columns = self.by_name["year"]
-        clock = [
-            c
-            for c in columns
-            if c.is_text and re.match(r"\d\d?:\d\d", next(filter(None, c.cells), ""))
-        ]
-        dated = [column for column in columns if column not in clock]
-        if not dated:
-            raise self.document.error(
-                f"{clock[0].title!r} holds times of day, and no column holds dates."
-            )
-        if (
-            clock
-            and dated[0].is_text
-            and re.search(r"\d[-/.]\d+[-/.]\d", next(filter(None, dated[0].cells), ""))
-        ):
-            days = [cell.removesuffix("T00:00:00") for cell in dated[0].cells]
-            dated[0].cells = [
-                f"{d} {t}".strip() if d else "" for d, t in zip(days, clock[0].cells, strict=True)
-            ]
-            self.used[clock[0].title] = "time of day"
-        versions = [self._values(column, as_dates=True) for column in dated]
-        if np.any(np.abs(np.array(versions) - versions[0]) > 1):
-            raise self._twice("year", dated)
-        finest = int(np.argmax([np.sum(values % 1 > 0) for values in versions]))
-        self.used[dated[finest].title], years = "year", versions[finest]
-        years = np.where(np.isin(years, (9999, 99999, -9999)), np.nan, years)
-        if "month" not in self.by_name or (years % 1 > 0).any():
-            return years
-        month, day = self.quantity("month"), self.quantity("day") if "day" in self.by_name else 15
-        stamps = pd.to_datetime(
-            pd.DataFrame({"year": years, "month": month, "day": day}), errors="coerce"
+
+def _read_measurements(values: Values, out: dict[str, Any]) -> None:
+    _dismiss_anomalies(values)
+    for name in (*MEASURED, *ERRORS, *COVARIANCES, "span_years"):
+        if _has(values, name):
+            _read(values, name, out)
+    for column in values.columns:
+        if column.chosen and not column.meaning.quantity:
+            _read_shared_error(values, column, out)
+    _read_alpha95(values, out)
+
+
+def _check_frame(values: Values, out: dict[str, Any]) -> None:
+    geocentric = [column for column in values.columns if column.use and column.meaning.geocentric]
+    if geocentric and "radius_km" not in out:
+        raise values.error(
+            geocentric[0],
+            "it is geocentric, and so needs a radius. Add a column radius_km in place of any height.",
         )
-        if len(bad := np.flatnonzero(stamps.isna() & ~np.isnan(years))):
-            raise self.document.error("year, month and day make no date.", self.lines[bad[0]])
-        return decimal_years(stamps)
 
 
-def is_missing_mark(values: Array, name: str) -> Array:
-    """Fill values that cannot be real. Those that could be, such as Y = −999, are judged later."""
-    size = np.abs(values)
-    marked = np.isin(np.floor(size), (88888, 99999, 888888, 999999, 9999999)) | (size >= 1e20)
-    nines = np.isin(np.floor(size), (999, 9999)) | (size == 888.888)
-    if name == "height":
-        return (marked & (values < 0)) | (nines & (values < 0)) | (values == 99999)
-    if name in (
-        "X",
-        "Y",
-        "Z",
-        "radius",
-        "X_sd",
-        "Y_sd",
-        "Z_sd",
-        "H",
-        "F",
-        "H_sd",
-        "F_sd",
-    ) or name.endswith("_cov"):
-        signed = name in ("X", "Y", "Z") or name.endswith("_cov")
-        return marked | (nines & (values < 0) & (not signed))
-    return marked | (nines & ((size % 1 > 0.85) | (size % 1 == 0)))
+def _account(values: Values) -> None:
+    used, ignored = [], []
+    for column in values.columns:
+        title = column.title if column.handle == column.title else column.label
+        if column.use:
+            is_plain = column.use.startswith(title) and " " not in column.use
+            used.append(title if is_plain else f"{title} as {column.use}")
+        elif column.title or column.sample:
+            ignored.append(title)
+    notes = values.document.notes
+    notes.append(f"Columns used: {', '.join(used) or 'none'}.")
+    if values.mark == ",":
+        notes.append("Decimal commas.")
+    if ignored:
+        notes.append(f"Columns ignored: {listing(ignored, 60)}.")
 
 
 def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.DataFrame:
     options.take("columns", "decimal", "day_first")
-    found, out = _Table(document, cells, options), {}
-    names = set(found.by_name) - {"month", "day"}
-    if "latitude" in names:
-        names.discard("colatitude")
-    for name in sorted(names):
-        values: Any = (
-            found.site()
-            if name == "site"
-            else found.year()
-            if name == "year"
-            else found.quantity(name)
-        )
-        canonical = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}.get(
-            name, name
-        )
-        out[canonical] = 90 - values if name == "colatitude" else values
-    if "radius" not in names and any(
-        c.meaning.geocentric for cs in found.by_name.values() for c in cs
-    ):
-        raise document.error("geocentric positions need a radius. Add a column radius_km.")
-    used = [
-        title if use.startswith(title) and " " not in use else f"{title} as {use}"
-        for title in cells.titles
-        if (use := found.used.get(title))
-    ]
-    ignored = [title for title in cells.titles if title and title not in found.used]
-    document.notes.append(
-        f"Columns used: {', '.join(used) or 'none'}." + " Decimal commas." * (found.mark == ",")
-    )
-    if ignored:
-        document.notes.append(f"Columns ignored: {', '.join(ignored)}.")
-    return pd.DataFrame(out, index=pd.Index(cells.lines, name=cells.unit))
+    columns = identified(document, cells, options)
+    if options.points_only:
+        for column in columns:
+            is_measured = column.meaning.quantity in (*ELEMENTS, "alpha95", *COVARIANCES)
+            column.dismissed |= column.is_usable and is_measured and not column.meaning.error
+    values = Values(document, options, columns, np.asarray(cells.lines), cells.unit)
+    values.find_decimal_mark([column for column in columns if column.is_usable])
+    out: dict[str, Any] = {}
+    if sites := values.named("site"):
+        out["site"] = _sites(sites)
+    _read_place(values, out)
+    if (years := times.years_of(values)) is not None:
+        out["year"] = years
+    if options.points_only:
+        for name in ERRORS:
+            if len(preferred(values.named(name))) == 1:
+                _read(values, name, out)
+    else:
+        _read_measurements(values, out)
+    _check_frame(values, out)
+    leftovers.refuse_needed(values, [name.removesuffix("_km") for name in out])
+    document.parsed["unnamed"] = leftovers.unnamed_numbers(values)
+    _account(values)
+    return pd.DataFrame(out, index=pd.Index(values.lines, name=cells.unit), copy=False)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    return from_cells(document, from_text(document, scorer(options)), options)
+    cells = from_text(document, scorer(options), by_position=bool(options.columns))
+    return from_cells(document, cells, options)

@@ -1,0 +1,426 @@
+"""What each column means: by its title, by the user's word, and by its neighbours and cells."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.field.data import COLUMNS
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables.headers import Meaning, interpret, parse, qualified, words_of
+from bayesgeo.formats.tables.layout import Cells, Score, is_numeric
+from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
+_SAMPLE = 300
+_EASTINGS, _NORTHINGS = (known.SECOND_NAMES[axis].split("|") for axis in ("easting", "northing"))
+_LETTERS = {*known.DIRECTIONS, "o", "l", "+"} - {"up", "down"}
+_DATE = re.compile(
+    r"\d{1,4} ?([-/.年]) ?(\d\d?|[^\W\d]{3,9})\.? ?(\1|月) ?\d|\d\d? [^\W\d]{3,9}\.? \d{4}"
+)
+_MINUTES = ("min", "mins", "minute", "minutes", "minutos", "minuten", "mn", "mi", "mm", "m", "'")
+_SECONDS = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
+
+
+@dataclass(eq=False)
+class Column:
+    title: str
+    handle: str  # what --column calls it: its title, or else its position
+    cells: Any  # a Series of text, or an array of numbers
+    meaning: Meaning
+    chosen: bool = False  # the user said what it is
+    dismissed: bool = False  # it is known not to be needed
+    use: str = ""  # what it was read as, for the notes
+
+    @property
+    def label(self) -> str:
+        return (
+            repr(self.title) if self.handle == self.title else f"{self.title} {self.handle}".strip()
+        )
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(self.cells, pd.Series)
+
+    @property
+    def is_usable(self) -> bool:
+        return self.meaning.is_understood and not self.dismissed
+
+    @cached_property
+    def sampled_rows(self) -> Array:
+        """Rows that hold something, spread over the table."""
+        if self.is_text:
+            rows = np.flatnonzero(self.cells.ne("").to_numpy(dtype=bool))
+        else:
+            rows = np.flatnonzero(~np.isnan(self.cells))
+        rows = rows[:: 1 + len(rows) // _SAMPLE]
+        return rows[~typed.is_missing(self.cells.iloc[rows])] if self.is_text else rows
+
+    @cached_property
+    def sample(self) -> list[str]:
+        if self.is_text:
+            return [typed.shown(cell) for cell in self.cells.iloc[self.sampled_rows]]
+        return [f"{value:.15g}" for value in self.cells[self.sampled_rows]]
+
+    @cached_property
+    def rough(self) -> Array:
+        """The sample as numbers, whichever the decimal mark; NaN for text."""
+        values = np.full(len(self.sample), np.nan)
+        for row, cell in enumerate(self.sample):
+            for mark in ".," if not re.fullmatch(r"-?\d\d?,\d{3}", cell) else ",":
+                try:
+                    values[row] = typed.number(cell, mark)
+                    break
+                except ValueError:
+                    continue
+        return values
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.sample) and 2 * sum(map(is_numeric, self.sample)) > len(self.sample)
+
+    @property
+    def size(self) -> float:
+        """The median magnitude of its numbers."""
+        given = np.abs(self.rough[np.isfinite(self.rough)])
+        return float(np.median(given)) if len(given) else np.nan
+
+    def holds(self, low: float, high: float, whole: bool = False) -> bool:
+        """Whether it is all numbers in this range."""
+        values = self.rough
+        inside = (values >= low) & (values <= high) & ((values % 1 == 0) | (not whole))
+        return bool(len(values) and inside.all())
+
+    @property
+    def holds_dates(self) -> bool:
+        is_date = [bool(_DATE.match(cell)) for cell in self.sample]
+        return 2 * sum(is_date) > len(is_date) or self.holds(15000101, 21001231, whole=True)
+
+    @property
+    def holds_clock(self) -> bool:
+        return bool(self.sample) and bool(re.match(r"\d\d? ?[:h] ?\d\d", self.sample[0]))
+
+    @cached_property
+    def letters(self) -> set[str]:
+        """Its hemisphere letters, if it holds nothing else."""
+        found = {known.fold(cell).rstrip(".") for cell in self.sample}
+        if self.is_text and found <= {"+"} and self.cells.eq("-").any():
+            found = {"+", "-"}
+        return found if found <= {*_LETTERS, "-"} else set()
+
+    @property
+    def holds_eras(self) -> bool:
+        eras = {known.ERAS.get(known.fold(cell).replace(".", "")) for cell in self.sample}
+        return bool(eras) and eras <= {"AD", "BC", "BP"}
+
+
+def _key(title: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(title)).casefold().split())
+
+
+def scorer(options: ReadOptions) -> Score:
+    """Counts the distinct things that a row's cells name."""
+    mapped = {_key(title) for title in options.columns or {} if not is_numeric(str(title))}
+
+    def named(title: str) -> str | None:
+        if mapped and _key(title) in mapped:
+            return _key(title)
+        if is_numeric(title) or len(title) > 100:
+            return None
+        meaning = interpret(title) or interpret(re.sub(r"[(\[].*?[)\]]", "", title))
+        if meaning is None or (not meaning.plain and len(title.strip()) == 1):
+            return None
+        return meaning.name
+
+    return lambda titles: len({named(title) for title in titles} - {None})
+
+
+def _columns_called(document: Document, name: object, cells: Cells) -> list[int]:
+    for titles in (cells.titles, cells.own_titles):
+        if found := [place for place, title in enumerate(titles) if _key(title) == _key(name)]:
+            return found
+    if position := re.fullmatch(r"#?(\d{1,9})", _key(name)):
+        if not 1 <= int(position[1]) <= len(cells.titles):
+            raise document.error(
+                f"there is no column {name}. Positions run from #1 to #{len(cells.titles)}."
+            )
+        return [int(position[1]) - 1]
+    choices = [title or f"#{place}" for place, title in enumerate(cells.titles, 1)]
+    raise unknown(f"column of {document.name},", name, choices)
+
+
+def _stated(given: str, title: str) -> Meaning:
+    """The user's meaning for a column, with any unit, sign or era that only its title gives."""
+    meaning = parse(given)
+    if not meaning.quantity and meaning.error and not meaning.strange:
+        return replace(meaning, key=given)  # its unit is read once the elements are known
+    if not meaning.is_understood:
+        choices = [*COLUMNS, "height_m", "colatitude", "easting", "northing", "ignore"]
+        raise unknown("meaning for a column,", given, choices)
+    bracketed = words_of(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))
+    trailing = tuple(word for word in words_of(title)[1:] if len(word) > 1)
+    own = qualified(Meaning(meaning.quantity), bracketed or trailing)
+    if parse(title).quantity == meaning.quantity:
+        own = parse(title)
+    if meaning.factor is None and not meaning.era and not meaning.pattern:
+        meaning = replace(meaning, factor=own.factor, era=own.era, pattern=own.pattern)
+    if not meaning.sign and own.key not in known.REVERSED_NAMES:
+        meaning = replace(meaning, sign=own.sign, sign_is_stated=own.sign_is_stated)
+    return meaning
+
+
+def _listed(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
+    counts, columns = Counter(map(_key, cells.titles)), []
+    for place, (title, values) in enumerate(zip(cells.titles, cells.columns, strict=True), 1):
+        is_handy = title and counts[_key(title)] == 1 and title.isprintable()
+        is_array = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
+        values = values.astype(float, copy=False) if is_array else typed.as_text(values)
+        columns.append(Column(title, title if is_handy else f"#{place}", values, parse(title)))
+    for name, given in (options.columns or {}).items():
+        if not isinstance(given, str | None):
+            raise InputError(
+                f"The meaning of the column {name!r} is a text or None, not {given!r}."
+            )
+        for place in _columns_called(document, name, cells):
+            column = columns[place]
+            column.dismissed = not given or given.strip().lower() == "ignore"
+            column.chosen = not column.dismissed
+            if given and column.chosen:
+                column.meaning = _stated(given, column.title)
+    return columns
+
+
+def _become(column: Column, quantity: str, **changes: Any) -> None:
+    column.meaning = Meaning(quantity, **changes)
+
+
+def _doubt(column: Column, why: str) -> None:
+    column.meaning = replace(column.meaning, strange=(*column.meaning.strange, why))
+
+
+def _bare(column: Column) -> str:
+    """The title of a column that is still open, if it is one word."""
+    words = words_of(re.sub(r"(?<=\D)\.\d+$", "", column.title))  # pandas numbers its repeats
+    return words[0] if len(words) == 1 and not column.chosen and not column.dismissed else ""
+
+
+def _refuse_initials(document: Document, columns: list[Column]) -> None:
+    """Y and D are also elements, so Y, M, D is a date only if the user says so."""
+    for trio in zip(columns, columns[1:], columns[2:], strict=False):
+        parts = {_bare(column): column for column in trio}
+        if set(parts) == set("ymd") and parts["m"].holds(1, 12, whole=True):
+            year, month, day = (parts[letter].handle for letter in "ymd")
+            raise document.error(
+                f"{year}, {month} and {day} could be a date, but Y and D are also elements of the "
+                f"field. If it is a date, give {flag('year', year)} {flag('month', month)} "
+                f"{flag('day', day)}; if not, {flag('ignore', month)}."
+            )
+
+
+def _settle_date_parts(columns: list[Column]) -> None:
+    """MM, DD and h, m, s are known by their company."""
+    for place, column in enumerate(columns):
+        beside = columns[max(place - 2, 0) : place] + columns[place + 1 : place + 3]
+        years = [
+            c
+            for c in beside
+            if (_bare(c) == "a" or c.meaning.quantity == "year") and c.holds(0, 2100, True)
+        ]
+        if _bare(column) in ("m", "mm") and years and column.holds(1, 12, whole=True):
+            _become(column, "month")
+            if _bare(years[0]) == "a":
+                _become(years[0], "year")
+            for day in beside:
+                if _bare(day) in ("d", "dd", "j", "jj", "tt") and day.holds(1, 31, whole=True):
+                    _become(day, "day")
+                    break
+    for before, column in pairwise(columns):
+        previous, word = before.meaning.quantity, _bare(column)
+        if previous in ("month", "year") and word == "dd" and column.holds(1, 31, whole=True):
+            _become(column, "day")
+        elif previous in ("day", "day_of_year") and word == "h" and column.holds(0, 24, whole=True):
+            _become(column, "hour")
+        elif previous == "hour" and word in _MINUTES and column.holds(0, 60):
+            _become(column, "minute")
+        elif previous == "minute" and word in _SECONDS and column.holds(0, 61):
+            _become(column, "second")
+
+
+def _settle_angle_parts(columns: list[Column]) -> None:
+    """Minutes and seconds belong to the angle on their left."""
+    for before, column in pairwise(columns):
+        angle, own = before.meaning, column.meaning
+        if not (before.is_usable and angle.is_angle) or column.chosen or column.dismissed:
+            continue
+        words = words_of(column.title)
+        if own.name == angle.name and angle.factor == 1 / 60 and words[-1:] == ("s",):
+            column.meaning = replace(angle, factor=1 / 3600)
+        elif _bare(column) in _MINUTES and (angle.factor or 1) == 1 and column.holds(-60, 60):
+            if before.holds(-360, 360, whole=True):
+                column.meaning = replace(angle, factor=1 / 60, sign=0)
+        elif _bare(column) in _SECONDS and angle.factor == 1 / 60 and column.is_numeric:
+            column.meaning = replace(angle, factor=1 / 3600)
+    for column in columns:  # "D_m" is minutes only beside degrees
+        own = column.meaning
+        if own.is_angle and own.factor == 1 / 60 and "m" in words_of(column.title):
+            is_alone = sum(other.meaning.name == own.name for other in columns) == 1
+            if is_alone and not column.chosen:
+                _doubt(column, "m")
+
+
+def fitting_angles(letters: set[str]) -> tuple[str, ...]:
+    """The angles that these hemisphere letters could belong to."""
+    ways = {known.DIRECTIONS.get(letter, "east") for letter in letters - {"+", "-"}}
+    if not ways:
+        return SIGNED_ANGLES
+    if ways <= {"north", "south"}:
+        return ("latitude", "I")
+    return ("longitude", "D") if ways <= {"east", "west"} else ()
+
+
+def _settle_hemispheres(columns: list[Column]) -> None:
+    """Letters belong to the angle that their title names, or else to the one beside them."""
+    for place, column in enumerate(columns):
+        if column.chosen or column.dismissed or not column.letters:
+            continue
+        fitting, words = fitting_angles(column.letters), set(words_of(column.title))
+        if column.meaning.quantity in fitting:
+            _become(column, column.meaning.quantity, hemisphere=True)
+            continue
+        says_so = words <= {*known.HEMISPHERE_WORDS, *_LETTERS, "/", "-", "±", "h", "or"}
+        says_so |= bool(re.fullmatch(r"[A-Z]/[A-Z]\.\d", column.title))
+        owners = [c.meaning.name for c in columns if c.is_usable and c.meaning.name in fitting]
+        beside = [c.meaning.name for c in columns[max(place - 1, 0) : place + 2] if c.is_usable]
+        beside = [name for name in beside if name in owners]
+        if len(set(beside)) == 2 and "+" in column.letters:
+            beside = beside[1:]  # a sign stands before its number
+        if says_so and beside:
+            _become(column, beside[0], hemisphere=True)
+        elif says_so and "+" not in column.letters and set(owners) - {"I"} == {fitting[0]}:
+            _become(column, fitting[0], hemisphere=True)
+        elif column.meaning.quantity != "site":
+            column.meaning = Meaning(strange=tuple(words))
+
+
+def _settle_errors(columns: list[Column]) -> None:
+    """A bare "sd" belongs to the element on its left, if no other element could claim it."""
+    elements = [c for c in columns if c.is_usable and c.meaning.quantity in ELEMENTS]
+    names = {c.meaning.name for c in elements if not c.meaning.error}
+    pairs = [
+        (before, column)
+        for before, column in pairwise(columns)
+        if before in elements
+        and not before.meaning.error
+        and not (column.chosen or column.dismissed)
+        and column.meaning.error
+        and not (column.meaning.quantity or column.meaning.strange or column.meaning.foreign)
+    ]
+    if len(pairs) == 1 and len(names) > 1:
+        return
+    for before, column in pairs:
+        element = Meaning(before.meaning.quantity, rate=before.meaning.rate)
+        column.meaning = qualified(element, words_of(column.title))
+
+
+def _same_numbers(a: Column, b: Column) -> bool:
+    return len(a.rough) == len(b.rough) > 0 and np.allclose(a.rough, b.rough, rtol=0, atol=1e-3)
+
+
+def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
+    """X and Y, or E and N, are as often a map's axes as the field's."""
+    usable = [column for column in columns if column.is_usable]
+    places = [c for c in usable if c.meaning.quantity in ("latitude", "longitude")]
+    has_axes = any(c.meaning.quantity in ("easting", "northing") for c in usable)
+    axes = [
+        c
+        for c in usable
+        if c.meaning.name in ("X", "Y") and not c.chosen and c.meaning.factor is None
+        if c.meaning.key in _EASTINGS + _NORTHINGS
+    ]
+    copies = [c for c in axes if any(_same_numbers(c, place) for place in places)]
+    are_large = any(column.size > 150_000 for column in axes)
+    if len(copies) == 2:
+        for column in copies:
+            column.dismissed = True
+    elif not has_axes and len(axes) == 2 and (options.crs or (are_large and not places)):
+        for column in axes:
+            is_east = column.meaning.key in _EASTINGS
+            _become(column, "easting" if is_east else "northing")
+    else:
+        return
+    for column in usable:
+        if _bare(column) == "z" and column.size < 9000:
+            _become(column, "height", plain=False)
+
+
+def _is_borne_out(column: Column, columns: list[Column]) -> bool:
+    """Whether a title that often means something else has the cells and company for our meaning."""
+    own = column.meaning
+    keys = {other.meaning.key for other in columns if other.is_usable}
+    quantities = {other.meaning.quantity for other in columns if other.is_usable}
+    if own.key in ("n", "e", "c", "u") and own.quantity in ELEMENTS:
+        return own.factor is not None or ({"n", "e"} <= keys and len(keys & {"c", "u", "z"}) > 0)
+    if own.key in ("b t", "bt", "bp", "b p"):
+        return bool(keys & {"br", "b r"})
+    if own.key in ("b", "mag", "field", "magnitude", "ba"):
+        return own.factor is not None and 10_000 < column.size * own.factor < 150_000
+    if own.key in ("theta", "θ", "lambda", "λ"):
+        return bool(keys & {"phi", "φ"}) and "latitude" not in quantities
+    if own.key in ("phi", "φ"):
+        return bool(keys & {"theta", "θ", "lambda", "λ", "colat", "colatitude"})
+    if own.key in ("data", "an", "datum"):
+        return column.holds_dates or column.holds(1500, 2100)
+    if own.key in ("tag", "mo"):
+        return column.holds(1, 31, whole=True) and "year" in quantities
+    if own.key in ("radio", "ba", "be", "est", "ost", "up", "west", "south", "lange", "ht", "hr"):
+        return column.is_numeric
+    return True
+
+
+def _settle_loose_names(columns: list[Column]) -> None:
+    free = [column for column in columns if column.is_usable and not column.chosen]
+    for column in [column for column in free if not _is_borne_out(column, columns)]:
+        column.meaning = Meaning(strange=words_of(column.title))
+    keys = {column.meaning.key for column in free}
+    for column in free:
+        if column.meaning.key in ("phi", "φ") and keys & {"lambda", "λ"}:
+            column.meaning = replace(column.meaning, quantity="latitude")  # as geodesists write it
+        elif column.meaning.key == "t" and column.meaning.quantity == "year":
+            has_date = any(
+                c.is_usable and c.meaning.quantity == "year" for c in columns if c is not column
+            )
+            if (has_date and not column.holds_clock) or (
+                column.size > 3000 and column.holds(0, 1e5)
+            ):
+                column.meaning = Meaning(strange=("t",))
+
+
+def identified(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
+    """Every column, with the meaning that the table as a whole gives it."""
+    columns = _listed(document, cells, options)
+    _refuse_initials(document, columns)
+    _settle_date_parts(columns)
+    _settle_angle_parts(columns)
+    _settle_hemispheres(columns)
+    _settle_coordinates(columns, options)
+    _settle_loose_names(columns)
+    _settle_errors(columns)
+    return columns
+
+
+def preferred(rivals: list[Column]) -> list[Column]:
+    """Of columns with one meaning: those the user chose, or else those most plainly titled."""
+    filled = [column for column in rivals if column.sample] or rivals
+    chosen = [column for column in rivals if column.chosen]
+    return chosen or [column for column in filled if column.meaning.plain] or filled

@@ -1,0 +1,377 @@
+"""From rows of cells to titled columns: headings, rows of units, comments, remarks and totals."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesgeo import limits
+from bayesgeo.errors import listing
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import (
+    LOOKS_NUMERIC,
+    as_text,
+    is_missing,
+    matching,
+    shown,
+)
+from bayesgeo.formats.tables.headers import interpret, only_qualifies, parse, words_of
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+Row = tuple[int, list[str]]
+Score = Callable[[list[str]], int]
+
+COMMENT_MARKS = ("#", "%", "//", "!")
+_BATCH = 200  # rows; more would outlive the garbage collector's first round, which is slow
+_SUMMARY_WORDS = {phrase.split()[0] for phrase in known.SUMMARIES | known.POSSIBLE_SUMMARIES}
+
+
+@dataclass
+class Cells:
+    """Titles, and each column's text or numbers; ``lines`` numbers the rows as the user sees them.
+
+    A title may be put together from several rows. ``own_titles`` are those of the header's row.
+    """
+
+    titles: list[str]
+    columns: list[Any]
+    lines: Any
+    unit: str = "line"
+    own_titles: list[str] = field(default_factory=list)
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(re.match(LOOKS_NUMERIC, cell.strip()))
+
+
+def _padded(cells: Sequence[str], width: int) -> list[str]:
+    return [" ".join(shown(cell).split()) for cell in cells] + [""] * (width - len(cells))
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    return [cells[0].lstrip("#%/! "), *cells[1:]] if cells else cells
+
+
+def _continues_header(cells: list[str], titles: list[str]) -> bool:
+    """Whether this row holds units, or the lower halves of the titles."""
+    filled = [cell for cell in cells if cell.lower() not in known.MISSING]
+    if not filled or any(cells[len(titles) :]):
+        return False
+    if any(is_numeric(cell) and not only_qualifies(cell) for cell in filled):
+        return False
+    if len(filled) == 1 and cells[0] and len(titles) > 2:
+        return False
+    understood = [only_qualifies(cell) or interpret(cell) or cell[0] in "([" for cell in filled]
+    return 2 * sum(map(bool, understood)) >= len(filled)
+
+
+def _under(upper: list[str], lower: list[str]) -> list[str]:
+    """Titles from two rows. A heading reaches over the empty cells to its right."""
+    titles, heading = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        below = "" if below.lower() in known.MISSING else below
+        heading = above or (heading if below else "")
+        is_unit = only_qualifies(below) and not (interpret(below) and not interpret(heading))
+        if not below or below == heading:
+            titles.append(heading)
+        elif not heading or (
+            parse(below).quantity and not is_unit and _says_nothing_of(heading, below)
+        ):
+            titles.append(below)
+        elif interpret(below) and not is_unit:
+            titles.append(f"{heading} {below}")
+        else:
+            titles.append(f"{heading} ({below.strip('()[]')})")
+    return titles
+
+
+def _says_nothing_of(heading: str, title: str) -> bool:
+    """A heading such as Position or Results only groups its titles."""
+    together, alone = parse(f"{heading} {title}"), parse(title)
+    if together.foreign or together.error or together.rate or together.anomaly:
+        return False
+    has_unit = any(only_qualifies(part) for part in re.findall(r"[(\[](.+?)[)\]]", heading))
+    return not has_unit and (together.quantity != alone.quantity or bool(together.strange))
+
+
+def _is_heading_row(above: list[str], titles: list[str]) -> bool:
+    """Whether the row above the titles belongs to them, and is no caption or note."""
+    filled = [cell for cell in above if cell]
+    if not filled or any(above[len(titles) :]):
+        return False
+    if any(is_numeric(cell) or cell.endswith(":") for cell in filled):
+        return False
+    if len(set(filled)) == 1 and above[0]:
+        return False
+    fills_a_gap = any(interpret(up) and not own for up, own in zip(above, titles, strict=False))
+    qualifies = any(
+        only_qualifies(word) or word in known.FOREIGN_WORDS
+        for cell in filled
+        for word in words_of(cell)
+        if word not in known.IDLE_WORDS
+    )
+    named = [title for title in titles if title]
+    is_short = all(len(cell.split()) <= 5 for cell in filled)
+    return fills_a_gap or len(set(named)) < len(named) or (qualifies and is_short)
+
+
+def _header(
+    titles: list[str], above: list[str], rows: Iterator[Row]
+) -> tuple[list[str], list[list[str]], Iterator[Row]]:
+    """The whole titles, the rows that they were made of, and the rows below those."""
+    width, parts, passed = len(titles), [titles], []
+    above = _padded(above, width)
+    if _is_heading_row(above, titles):
+        parts.append(above[:width])
+        titles = _under(above[:width], titles)
+    for number, raw in rows:
+        cells = _uncommented(_padded(raw, width))
+        if any(cells[width:]) and not any(map(is_numeric, cells)) and all(cells[width:]):
+            # The last heading of a row that was split at blanks or typed short has no empty cells.
+            wider = _padded(titles, len(cells))
+            if _continues_header(cells, wider) and not raw[0].startswith(COMMENT_MARKS):
+                titles, width = wider, len(cells)
+        if cells[:width] not in parts and _continues_header(cells, titles):
+            parts.append(cells[:width])
+            titles = _under(titles, cells[:width])
+        elif any(cells) and not _is_rule(cells):
+            passed.append((number, raw))
+            if not raw[0].startswith(COMMENT_MARKS) or len(passed) > 100:
+                break
+    return titles, parts, chain(passed, rows)
+
+
+def _is_rule(cells: list[str]) -> bool:
+    return bool(re.fullmatch(r"[-=_:+]{3,}", "".join(cells))) and "-" not in cells[1:]
+
+
+@dataclass
+class _Body:
+    """Every row below the header. ``spilled`` marks those with text past the last title."""
+
+    columns: list[pd.Series]
+    lines: Array
+    lengths: Array
+    spilled: Array
+
+    def row(self, place: int) -> list[str]:
+        return [column.iloc[place] for column in self.columns]
+
+
+def _gather(document: Document, rows: Iterator[Row], width: int) -> _Body:
+    numbers: list[int] = []
+    batches = []
+    while batch := list(islice(rows, _BATCH)):
+        numbers += [number for number, _ in batch]
+        batches.append(pa.array([cells for _, cells in batch], pa.large_list(pa.large_string())))
+        if len(numbers) > limits.MAX_POINTS:
+            raise document.error(f"it has over {limits.MAX_POINTS:,} rows. Split it.")
+    if not batches:
+        raise document.error("there is a header but no row below it.")
+    joined = pa.concat_arrays(batches)
+    batches.clear()
+    starts, lengths = joined.offsets.to_numpy()[:-1], np.diff(joined.offsets.to_numpy())
+    columns = []
+    for place in range(width):
+        cells = joined.values.take(pa.array(starts + place, mask=lengths <= place))
+        columns.append(
+            as_text(pd.arrays.ArrowStringArray(pc.utf8_trim_whitespace(cells.fill_null(""))))
+        )
+    spilled = np.zeros(len(lengths), dtype=bool)
+    if (lengths > width).any():
+        extra = pc.list_slice(joined, width)
+        is_filled = pc.not_equal(pc.utf8_trim_whitespace(extra.flatten()), "")
+        spilled[pc.list_parent_indices(extra).filter(is_filled).to_numpy()] = True
+    return _Body(columns, np.array(numbers), lengths, spilled)
+
+
+def _comments(body: _Body) -> Array:
+    """Rows that were commented out. A site may still be called #7, and a cell may be #N/A."""
+    first = body.columns[0]
+    marked = first.str.startswith(COMMENT_MARKS).to_numpy(dtype=bool)
+    if not marked.any():
+        return marked
+    whole = body.lengths == np.median(body.lengths)
+    if marked[first.ne("").to_numpy(dtype=bool)].all():
+        return marked & ~whole
+    names_sites = matching(first[~marked], LOOKS_NUMERIC).mean() < 0.5
+    numbered = matching(first, r"# ?\d+[A-Za-z]?$") & names_sites
+    return marked & ~(whole & (numbered | is_missing(first)))
+
+
+def _sample_numbers(column: pd.Series) -> Array:
+    text = column.map(shown).str.replace(",", ".", regex=False)
+    return pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _sums_up(body: _Body, place: int, data: Array) -> bool:
+    """Whether a row lacks what all others have, or holds statistics of those above it."""
+    above = np.flatnonzero(data[:place])
+    if len(above) < 2:
+        return False
+    label_is_empty = not body.columns[0].iloc[place]
+    verdicts = []
+    for column in body.columns[1:]:
+        if not column.iloc[place] and not label_is_empty and column.iloc[above].ne("").all():
+            return True
+        if len(above) > 10_000:
+            continue
+        values, own = _sample_numbers(column.iloc[above]), _sample_numbers(column.iloc[[place]])[0]
+        values = values[np.isfinite(values)]
+        if len(values) > 1 and np.ptp(values) > 0 and np.isfinite(own):
+            statistics = [values.mean(), values.sum(), values.std(ddof=1)]
+            if not label_is_empty:
+                statistics += [values.min(), values.max(), np.median(values), values.std()]
+            places = len(re.sub(r"^[-\d]*\D?", "", column.iloc[place]))
+            verdicts.append(np.isclose(statistics, own, rtol=1e-9, atol=0.51 * 10.0**-places))
+    if label_is_empty and above[-1] - above[0] > 0 and len(above) < 4:
+        return False  # the last of three evenly spaced records is no evidence
+    return len(verdicts) > 1 and bool(np.all(verdicts, axis=0).any())
+
+
+def _summaries(body: _Body, data: Array) -> Array:
+    """Rows of means or totals. A site may still be called Max."""
+    found = np.zeros(len(data), dtype=bool)
+    for column in body.columns[:2]:
+        labels = {}
+        for cell in column[~matching(column, LOOKS_NUMERIC)].unique()[-2000:]:
+            words = re.findall(r"\w+", known.fold(cell))
+            if words and words[0] in _SUMMARY_WORDS:
+                labels[cell] = " ".join(words) in known.SUMMARIES
+        found |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
+        doubtful = column.isin(list(labels)).to_numpy(dtype=bool) & ~found
+        plain = data & ~found & ~doubtful
+        for place in np.flatnonzero(doubtful & data)[-10:]:
+            found[place] = not plain[place:].any() and _sums_up(body, place, plain)
+        if column.ne("").all():
+            break
+    if (rows := np.flatnonzero(data & ~found)).size > 1:
+        first = body.columns[0]
+        if not first.iloc[rows[-1]] and first.iloc[rows[:-1]].ne("").all():
+            found[rows[-1]] = _sums_up(body, rows[-1], data & ~found)
+    return found & data
+
+
+def _prose(body: _Body, data: Array, filled: Array) -> Array:
+    """Rows of one cell, or with words where the others have numbers."""
+    width = len(body.columns)
+    lone = data & (filled == 1) & (width > 2)
+    rows = np.flatnonzero(data & ~lone)
+    sample = rows[:: 1 + len(rows) // 200]
+    numeric = []
+    for column in body.columns:
+        given = column.iloc[sample][~is_missing(column.iloc[sample])]
+        if len(given) and matching(given, LOOKS_NUMERIC).mean() >= 0.5:
+            numeric.append(column)
+    figures, words = np.zeros((2, len(data)), dtype=int)
+    for column in numeric:
+        is_figure = matching(column, "(?s).*[0-9０-９]")
+        figures += is_figure
+        others = column[~is_figure]
+        words[others.index] += ~is_missing(others)
+    wordy = data & ((words > 0) | (body.spilled & (figures == 0)))
+    sound = np.flatnonzero(data & ~lone & ~(wordy & (2 * figures < len(numeric))))
+    below = np.arange(len(data)) > (sound[-1] if len(sound) else len(data))
+    return lone | (wordy & ((figures == 0) | below))
+
+
+def _refuse_second_table(
+    document: Document, body: _Body, prose: Array, header: list[list[str]]
+) -> Array:
+    """Mark the repeats of the header; other titles or units would change what the columns mean."""
+    repeats = np.zeros(len(prose), dtype=bool)
+    last = np.flatnonzero(~prose)[-1] if not prose.all() else 0
+    seen = [[cell.casefold() for cell in part] for part in header]
+    for place in np.flatnonzero(prose)[:2000]:
+        cells = _uncommented(_padded(body.row(place), 0))
+        given = [cell for cell in cells if cell.lower() not in known.MISSING]
+        if [cell.casefold() for cell in cells] in seen:
+            repeats[place] = True
+        elif place < last and sum(bool(interpret(c) or only_qualifies(c)) for c in given) > 1:
+            raise document.error(
+                "other titles or units start here. Put each table in a file of its own; several "
+                "files can be read together.",
+                body.lines[place],
+            )
+    return repeats
+
+
+def from_rows(
+    document: Document,
+    titles: list[str],
+    rows: Iterable[Row],
+    unit: str = "line",
+    above: Sequence[str] = (),
+) -> Cells:
+    """The table of these rows. ``above`` is the row just over the titles."""
+    own = _padded(titles, 0)
+    titles, header, rows = _header(own, list(above), iter(rows))
+    width = len(titles)
+    body = _gather(document, rows, width)
+    filled = np.sum([column.ne("").to_numpy(dtype=bool) for column in body.columns], axis=0)
+    ruled = np.all([matching(column, r"(?:[-=_:+]{2,})?$") for column in body.columns[:3]], axis=0)
+    ruled &= np.all([matching(column[ruled], r"\D*$").all() for column in body.columns[3:]])
+    data = ((filled > 0) & ~ruled) | body.spilled
+    comments = _comments(body) & data
+    summaries = _summaries(body, data & ~comments)
+    prose = _prose(body, data & ~comments & ~summaries, filled)
+    data &= ~(comments | summaries | prose)
+    repeats = _refuse_second_table(document, body, (prose & (filled > 1)), header)
+    if (spilled := data & body.spilled).any():
+        raise document.error(
+            f"{body.lengths[spilled][0]} cells, but only {width} titles. If numbers have decimal "
+            "commas or names hold the separator, put them in quotes or separate with semicolons.",
+            body.lines[spilled][0],
+        )
+    if not data.any():
+        raise document.error("there is a header but no row below it.")
+    for kind, skipped in (
+        ("commented out", comments),
+        ("of means or totals", summaries),
+        ("of remarks, or of one cell", prose & ~repeats),
+    ):
+        if skipped.any():
+            where = f"{unit} {listing(body.lines[skipped])}"
+            document.notes.append(f"Skipped {skipped.sum():,} rows {kind} ({where}).")
+    titled = max((place + 1 for place, title in enumerate(titles) if title), default=0)
+    if (short := data & (body.lengths < titled)).any():
+        document.alert(
+            f"{short.sum():,} rows end early, and their last cells are taken as empty ({unit} "
+            f"{listing(body.lines[short])})."
+        )
+    columns = body.columns if data.all() else [as_text(column[data]) for column in body.columns]
+    return Cells(titles, columns, body.lines[data], unit, _padded(own, width))
+
+
+def find_header(rows: Sequence[list[str]], score: Score) -> tuple[bool, int, int]:
+    """Of the row most like a header: whether numbers follow it, its score, and minus its place."""
+    counts = [sum(map(is_numeric, row)) for row in rows]
+    best = (False, 0, 0)
+    for place, row in enumerate(rows):
+        if len(row) - counts[place] < 2 or (known_titles := score(row)) < 2:
+            continue
+        following = (
+            count
+            for cells, count in zip(rows[place + 1 :], counts[place + 1 :], strict=True)
+            if any(cells) and not cells[0].startswith(COMMENT_MARKS)
+        )
+        leads = any(count >= 1 for count in islice(following, 5))
+        best = max(best, (leads, max(2, known_titles - counts[place]), -place))
+    return best
+
+
+def first_record(rows: Sequence[list[str]]) -> int | None:
+    """In a table whose titles are unknown or absent, the place of the first row of numbers."""
+    for place, row in enumerate(rows):
+        numeric = sum(map(is_numeric, row))
+        given = sum(cell.strip().lower() not in known.MISSING for cell in row)
+        if numeric >= 2 and 2 * numeric >= given and not row[0].startswith(COMMENT_MARKS):
+            return place
+    return None

@@ -1,0 +1,214 @@
+"""Columns that were not used. One that looks like part of what is needed stops the read."""
+
+import re
+from collections.abc import Collection
+from itertools import pairwise
+
+import pandas as pd
+
+from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.columns import Column, fitting_angles
+from bayesgeo.formats.tables.headers import TIMES, units_of, words_of
+from bayesgeo.formats.tables.remedies import either, flag, unit_word
+from bayesgeo.formats.tables.values import Values
+
+# What a column looks like, and the meanings that would use it.
+Suspicion = tuple[str, list[str]]
+
+
+def _is_open(column: Column) -> bool:
+    return not (column.use or column.dismissed or column.meaning.foreign) and bool(column.sample)
+
+
+def _strangeness(column: Column) -> str:
+    return f"but {' '.join(column.meaning.strange)!r} in its title is not known"
+
+
+def _names(column: Column, *quantities: str) -> bool:
+    """Whether its title names one of these, in a way that was not understood."""
+    meaning = column.meaning
+    if meaning.quantity not in quantities or not meaning.strange:
+        return False
+    words = words_of(column.title)
+    if len(meaning.key) == 1 and meaning.key not in (words[0], words[-1]):
+        return False
+    return meaning.key not in known.LOOSE_NAMES and (column.is_numeric or column.holds_dates)
+
+
+def _hemisphere(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    words = set(words_of(column.title))
+    is_titled = bool(words & known.HEMISPHERE_WORDS - {"dir", "direction"})
+    if not (column.letters or (is_titled and not column.is_numeric)):
+        return None
+    place = values.columns.index(column)
+    beside = {c.meaning.name for c in values.columns[max(place - 1, 0) : place + 2] if c.use}
+    reverses = is_titled or any(
+        known.DIRECTIONS.get(letter, "west") in ("south", "west") for letter in column.letters
+    )
+    owners = []
+    for name in fitting_angles(column.letters):
+        is_unsigned = all(c.holds(0, 360) for c in values.named(name) if not c.meaning.hemisphere)
+        is_lettered = any(c.meaning.hemisphere for c in values.named(name))
+        is_likely = name in beside or name != "I" or words & {"i", "inc"}
+        if name in have and is_unsigned and reverses and is_likely and not is_lettered:
+            owners.append(name)
+    owners.sort(key=lambda name: name not in beside)
+    return ("hemisphere letters", [f"{name} hemisphere" for name in owners]) if owners else None
+
+
+def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    place = values.columns.index(column)
+    before = values.columns[place - 1]
+    if not (place and before.use and before.meaning.is_angle and column.holds(0, 60)):
+        return None
+    if not before.holds(-360, 360, whole=True) or column.is_usable or before.meaning.error:
+        return None
+    is_vague = column.handle != column.title or re.match(
+        r"(?i)unnamed|col|var|m.?$|.*min", column.title
+    )
+    # Whole degrees of latitude and of longitude, each followed by a number under 60.
+    pairs = [
+        angle.holds(-360, 360, whole=True) and following.holds(0, 60) and not following.use
+        for angle, following in pairwise(values.columns)
+        if angle.use and angle.meaning.is_angle
+    ]
+    if not (is_vague or sum(pairs) > 1 or column.meaning.quantity == before.meaning.quantity):
+        return None
+    part = "sec" if before.meaning.factor == 1 / 60 else "min"
+    return f"a part of {before.meaning.name}", [f"{before.meaning.name} ({part})"]
+
+
+def _date_part(values: Values, column: Column) -> Suspicion | None:
+    """What would complete a date that has only its year."""
+    used = [c for c in values.columns if c.use and c.meaning.quantity in TIMES]
+    if len(used) != 1 or used[0].holds_dates or not used[0].holds(0, 1e6, whole=True):
+        return None
+    if column.holds_eras:
+        return "the era of the years, which belongs next to them", []
+    place = values.columns.index(used[0])
+    for step in (1, -1):  # year, month, day; or day, month, year
+        if 0 <= place + 2 * step < len(values.columns):
+            month, day = values.columns[place + step], values.columns[place + 2 * step]
+            if month.holds(1, 12, True) and day.holds(1, 31, True) and not (month.use or day.use):
+                name = {month: "month", day: "day"}.get(column)
+                return (f"the {name}", [name]) if name else None
+    return None
+
+
+def _date(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    if "year" in have:
+        return _date_part(values, column)
+    if column.is_usable and column.meaning.quantity in TIMES:
+        return "a part of the date, but no column holds the year", []
+    if _names(column, "year"):
+        meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
+        return f"the date, {_strangeness(column)}", meanings
+    if column.holds_dates or (column.holds(1850, 2050) and not column.meaning.quantity):
+        return "the date", ["date"]
+    return None
+
+
+def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
+        return None
+    words = words_of(column.title)
+    units = [word for word in words[1:] if word in known.KILOMETRES]
+    meanings = [f"height ({unit_word('height', known.KILOMETRES[u])})" for u in units[:1]]
+    meanings = meanings or ["height (m)", "height (km)"]
+    if set(words) & {"depth", "profundidad", "profundidade", "profondeur", "tiefe"}:
+        return "a depth", [meaning.replace(")", ", down)") for meaning in meanings]
+    if _names(column, "height"):
+        return f"the height, {_strangeness(column)}", meanings
+    if _names(column, "radius"):
+        return f"the radius, {_strangeness(column)}", ["radius (km)", "radius (m)"]
+    is_free = column.meaning.quantity in ("", "site", "height") and not column.meaning.error
+    return ("the height", meanings) if units and is_free else None
+
+
+def _position(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    name = column.meaning.quantity
+    lacking = "latitude" if name == "colatitude" else name
+    if _names(column, "latitude", "colatitude", "longitude") and lacking not in have:
+        return f"the {name}, {_strangeness(column)}", [f"{name} (deg)"]
+    return None
+
+
+def has_whole_vector(have: Collection[str], suffix: str = "") -> bool:
+    return any(all(element + suffix in have for element in whole) for whole in WHOLE_VECTORS)
+
+
+def _with_units(name: str, column: Column) -> list[str]:
+    quantity, factor = name[0], column.meaning.factor
+    if factor and column.meaning.quantity == quantity and (unit := unit_word(quantity, factor)):
+        return [f"{name} ({unit})"]
+    return [f"{name} ({unit})" for unit in (("deg", "min") if quantity in ANGLES else ("nT", "uT"))]
+
+
+def _element(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    meaning = column.meaning
+    if meaning.error or meaning.anomaly or meaning.name in have or not _names(column, *ELEMENTS):
+        return None
+    if has_whole_vector(have) or has_whole_vector(have, "_rate"):
+        return None
+    if set(meaning.strange) & set(units_of("height")) and meaning.quantity not in ANGLES:
+        return None
+    return f"{meaning.name}, {_strangeness(column)}", _with_units(meaning.name, column)
+
+
+def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    meaning = column.meaning
+    lacking = [e for e in have if e.partition("_")[0] in ELEMENTS and f"{e}_sd" not in have]
+    lacking = [name for name in lacking if not name.endswith(("_sd", "_cov"))]
+    if not column.is_numeric or ((column.rough < 0) & (column.rough > -99)).any():
+        return None
+    if short := re.fullmatch(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*", column.title):
+        owners = [name for name in lacking if name == short[1][0]]
+    elif not meaning.error or set(words_of(column.title)) & set(known.KILOMETRES):
+        return None
+    elif meaning.quantity in ELEMENTS:
+        owners = [name for name in lacking if f"{name}_sd" == meaning.name]
+    elif meaning.quantity:
+        return None
+    else:
+        owners = lacking
+    if len(owners) == 1:
+        return f"the error of {owners[0]}", _with_units(f"{owners[0]}_sd", column)
+    shared = ["sd (nT)"] if set(owners) - set(ANGLES) else ["sd (deg)"]
+    return ("an error", [*shared, *(f"{name}_sd" for name in owners[-1:])]) if owners else None
+
+
+def refuse_needed(values: Values, have: Collection[str]) -> None:
+    """``have`` names what was read: latitude, year, height, X, X_sd and so on."""
+    tests = [_hemisphere, _minutes, _position, _date, _height]
+    if not values.options.points_only:
+        tests += [_element, _error]
+    found = {}
+    for column in filter(_is_open, values.columns):
+        if suspicion := next(filter(None, (test(values, column, have) for test in tests)), None):
+            found[column] = suspicion
+    if not found:
+        return
+    likenesses = [
+        f"{column.label} looks like {likeness}" for column, (likeness, _) in found.items()
+    ]
+    uses = [(meanings, column.handle) for column, (_, meanings) in found.items() if meanings]
+    use = " ".join(flag(meanings[0], handle) for meanings, handle in uses)
+    if len(uses) == 1:
+        use = either(*uses[0])
+    skip = " ".join(flag("ignore", column.handle) for column in found)
+    them = "it" if len(found) == 1 else "them"
+    raise values.document.error(
+        f"a column that seems needed is not understood: {'; '.join(likenesses)}. "
+        + (f"To use {them}, give {use}. " if uses else "")
+        + f"To skip {them}, give {skip}."
+    )
+
+
+def unnamed_numbers(values: Values) -> dict[str, pd.Series]:
+    """Samples of the unused numeric columns, by handle, which physics may yet recognise."""
+    return {
+        column.handle: pd.Series(column.rough, values.lines[column.sampled_rows])
+        for column in filter(_is_open, values.columns)
+        if column.is_numeric and not column.is_usable and not column.meaning.error
+    }

@@ -1,0 +1,82 @@
+"""Latitudes and longitudes from a map's eastings and northings."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.values import Values
+from bayesgeo.maths import Array
+
+_MARGIN = 8.0  # degrees; surveys run on into the next UTM zone
+
+
+def _system(name: Any) -> Any:
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.CRSError:
+        system = None
+    if system is None or not (system.is_projected or system.is_geographic):
+        raise InputError(
+            f"{name!r} is no coordinate system of a map. Give its EPSG code, as in "
+            "--crs EPSG:32723 for UTM zone 23 south on WGS84."
+        )
+    return system
+
+
+def _outside(system: Any, longitude: Array, latitude: Array) -> Array:
+    """Points that this system cannot place, or is not meant for."""
+    lost = ~(np.isfinite(longitude) & (np.abs(latitude) <= 90))
+    if (area := system.area_of_use) is None:
+        return lost
+    longitude, latitude = np.where(lost, 0, longitude), np.where(lost, 0, latitude)
+    width = (area.east - area.west) % 360 or 360
+    within = (longitude - area.west + _MARGIN) % 360 <= width + 2 * _MARGIN
+    return lost | ~within | (latitude < area.south - _MARGIN) | (latitude > area.north + _MARGIN)
+
+
+def _axis(values: Values, name: str, system: Any) -> tuple[Array, str]:
+    """One coordinate in the system's own unit, and its column's handle."""
+    coordinates, origin = values.quantity(name)
+    has_unit = any(c.meaning.factor for c in values.named(name) if c.handle == origin.handle)
+    metres = system.axis_info[0].unit_conversion_factor
+    if has_unit and system.is_projected:
+        ratio = 1000 * origin.factor / metres
+        # A title's "ft" does not say which foot; the system does.
+        coordinates = coordinates / origin.factor * (1.0 if abs(ratio - 1) < 1e-5 else ratio)
+    return coordinates, origin.handle
+
+
+def positions(values: Values) -> tuple[Array, Array]:
+    """Latitude and longitude on WGS84."""
+    import pyproj
+
+    values.options.take("crs")
+    system = _system(values.options.crs)
+    (x, x_handle), (y, y_handle) = (_axis(values, name, system) for name in ("easting", "northing"))
+    try:
+        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"{system.name} cannot be turned into WGS84. Give another --crs."
+        ) from None
+    longitude, latitude = transformer.transform(x, y)
+    given = ~np.isnan(x + y)
+    outside = given & _outside(system, longitude, latitude)
+    if outside.any() and (values.options.check or not np.isfinite(latitude[given]).all()):
+        remedy = "Check the code given to --crs, and the unit of the coordinates."
+        if not _outside(system, *transformer.transform(y, x))[given].any():
+            swap = f"{flag('easting', y_handle)} {flag('northing', x_handle)}"
+            remedy = f"They would lie inside with the axes swapped: give {swap}."
+        raise values.document.error(
+            f"{outside.sum():,} positions lie outside the area of {system.name} ({values.unit} "
+            f"{listing(values.lines[outside])}). {remedy}"
+        )
+    note = f"Positions are converted from {system.name}."
+    if any(values.named(name) for name in "XYD"):
+        note += " X, Y and D are taken from true north, not the grid's."
+    values.document.notes.append(note)
+    return np.where(given, latitude, np.nan), np.where(given, longitude, np.nan)

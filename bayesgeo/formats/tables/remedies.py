@@ -1,0 +1,59 @@
+"""The flags that a message offers, spelt so that they can be pasted."""
+
+import math
+from dataclasses import dataclass
+
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.headers import units_of
+from bayesgeo.formats.text import Document
+
+
+def quoted(text: str) -> str:
+    """As one word for a shell."""
+    return "'" + text.replace("'", "'\\''") + "'"
+
+
+def flag(meaning: str, handle: str) -> str:
+    return f"--column {quoted(f'{meaning}={handle}')}"
+
+
+def either(meanings: tuple[str, ...] | list[str], handle: str) -> str:
+    return ", or ".join(flag(meaning, handle) for meaning in meanings)
+
+
+def unit_word(quantity: str, factor: float) -> str | None:
+    """How a title would state this factor, if it can."""
+    for scale, prefix in ((1.0, ""), (0.1, "tenths of ")):
+        for word, size in units_of(quantity).items():
+            if math.isclose(scale * size, factor):
+                return prefix + {"nt": "nT", "ut": "uT", "pt": "pT", "mt": "mT"}.get(word, word)
+    return None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The column that a canonical one came from, and how it was read."""
+
+    handle: str  # what --column calls it
+    name: str  # its meaning, such as F_rate or colatitude
+    factor: float = 1.0
+    sign: int = 1
+    fixed_unit: bool = False  # its cells, or a column of minutes, give the unit
+    fixed_sign: bool = False  # letters give the sign
+
+    def reread(self, by: float = 1.0, name: str | None = None) -> str | None:
+        """The flag that multiplies the column by this much, or gives it another meaning."""
+        name = name or self.name
+        quantity = name.partition("_")[0]
+        unit, sign = unit_word(quantity, self.factor * abs(by)), self.sign * by
+        if (by < 0 and self.fixed_sign) or (abs(by) != 1 and (self.fixed_unit or not unit)):
+            return None
+        said = [unit] if unit and (abs(by) != 1 or self.factor != 1) else []
+        if (by < 0 or sign < 0) and quantity in known.AXES:
+            said.append(f"{known.AXES[quantity][sign < 0]} positive")
+        return flag(f"{name} ({', '.join(said)})" if said else name, self.handle)
+
+
+def origins(document: Document) -> dict[str, Origin]:
+    """By canonical name; empty unless the document is a user's own table."""
+    return document.parsed.setdefault("origins", {})

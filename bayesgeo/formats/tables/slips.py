@@ -1,0 +1,202 @@
+"""The slips that people make in a table, and which of them would explain a mismatch with IGRF.
+
+A slip is named only if undoing it makes the data match, so anomalies and synthetic fields pass.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations, permutations
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.tables.misfits import UNDATED, misfits, reference
+from bayesgeo.formats.tables.remedies import Origin, flag
+from bayesgeo.maths import Array
+
+FIELD_UNITS = {"µT": 1e3, "gauss": 1e5, "mT": 1e6, "tesla": 1e9, "mG": 100.0, "pT": 1e-3}
+FIELD_UNITS |= {"tenths of nT": 0.1}
+ANGLE_UNITS = {"minutes": 1 / 60, "radians": 180 / np.pi, "tenths of a degree": 0.1}
+_COUNTS_BACKWARD = {
+    "X": "southward",
+    "Y": "westward",
+    "D": "westward",
+    "Z": "upward",
+    "I": "upward",
+}
+_MATCH = 0.04  # of F: above the crust's field nearly everywhere
+
+
+@dataclass(frozen=True)
+class Slip:
+    """To undo it, multiply the ``scaled`` columns, and give the ``renamed`` ones these meanings."""
+
+    cause: str
+    scaled: dict[str, float] = field(default_factory=dict)
+    renamed: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def moves_points(self) -> bool:
+        return any(name not in ELEMENTS for name in (*self.scaled, *self.renamed))
+
+    def undone(self, table: pd.DataFrame) -> pd.DataFrame:
+        changed = {name: factor * table[name] for name, factor in self.scaled.items()}
+        for name, meaning in self.renamed.items():
+            if meaning == "colatitude":
+                changed[name] = 90 - table[name]
+            elif meaning == "time (MJD2000)":
+                changed[name] = 2000 + table[name] / 365.25
+            else:
+                changed[meaning] = (
+                    geodesy.wrap(table[name]) if meaning == "latitude" else table[name]
+                )
+        return table.drop(columns=list(self.renamed)).assign(**changed)
+
+    def remedy(self, origins: dict[str, Origin]) -> str:
+        """The flags that undo it, if there are any."""
+        if not all(name in origins for name in (*self.scaled, *self.renamed)):
+            return "Correct the file."
+        flags = [origins[name].reread(by) for name, by in self.scaled.items()]
+        for name, meaning in self.renamed.items():
+            if origins[name].name == "colatitude":
+                flags.append(
+                    flag("latitude", origins[name].handle) if meaning == "colatitude" else None
+                )
+            else:
+                flags.append(origins[name].reread(name=meaning))
+        return "Correct the file." if None in flags else f"Give {' '.join(map(str, flags))}."
+
+
+def _are(names: tuple[str, ...] | list[str]) -> str:
+    return f"{names[0]} is" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} are"
+
+
+def unit_slips(names: list[str], units: dict[str, float]) -> Iterator[Slip]:
+    """For all of these columns together, then for each alone."""
+    groups = [names, *([name] for name in names)] if len(names) > 1 else [names] * len(names)
+    for group in groups:
+        for unit, factor in units.items():
+            yield Slip(f"{_are(group)} in {unit}", dict.fromkeys(group, factor))
+
+
+def _slips(table: pd.DataFrame) -> Iterator[Slip]:
+    """The likelier ones first."""
+    elements = [name for name in ELEMENTS if name in table]
+    sizes = [name for name in elements if name not in ANGLES]
+    yield from unit_slips(sizes, FIELD_UNITS)
+    yield from unit_slips([name for name in elements if name in ANGLES], ANGLE_UNITS)
+    for group in ("ZI", "YD", "XZ", "X", "Y", "Z", "D", "I"):
+        if set(group) <= set(elements):
+            ways = [f"{name} counts {_COUNTS_BACKWARD[name]}" for name in group]
+            yield Slip(" and ".join(ways), dict.fromkeys(group, -1.0))
+    if "height_km" in table:
+        yield Slip("the heights are in metres, not km", {"height_km": 1e-3})
+    swap = {"latitude": "longitude", "longitude": "latitude"}
+    yield Slip("latitude and longitude are swapped", renamed=swap)
+    yield Slip("the latitude is a colatitude", renamed={"latitude": "colatitude"})
+    yield Slip("the latitude has the wrong sign", {"latitude": -1})
+    yield Slip("the longitude counts westward", {"longitude": -1})
+    both = {"latitude": -1.0, "longitude": -1.0}
+    yield Slip("the latitude counts southward and the longitude westward", both)
+    if "D" in table:
+        yield Slip("the longitude and D count westward", {"longitude": -1, "D": -1})
+        yield Slip(
+            "the latitude counts southward, and the longitude and D westward", both | {"D": -1}
+        )
+    if "year" in table and table["year"].max() - table["year"].min() > 50:
+        yield Slip("the dates are days since 2000", renamed={"year": "time (MJD2000)"})
+    for a, b in (*combinations(sizes, 2), ("D", "I")):
+        if a in table and b in table:
+            yield Slip(f"{a} and {b} are swapped", renamed={a: b, b: a})
+    for a, b in (*permutations("XZHF", 2), *permutations(ANGLES)):
+        if a in table and b not in table:
+            yield Slip(f"the column of {a} holds {b}", renamed={a: b})
+    if {"X", "Y", "Z"} <= set(elements):
+        yield Slip("X, Y, Z are east, north, up", {"Z": -1}, {"X": "Y", "Y": "X"})
+
+
+@dataclass
+class Comparison:
+    """A sample of a table's modern rows, beside IGRF. Without dates, the epoch that suits it best."""
+
+    table: pd.DataFrame
+    field: Array
+    misfits: pd.DataFrame
+    is_dated: bool
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Comparison":
+        is_dated = "year" in table and table["year"].notna().mean() > 0.5
+        fields = [
+            reference(table, year) for year in ([UNDATED] if is_dated else range(2025, 1899, -10))
+        ]
+        best = min(fields, key=lambda own: misfits(table, own).max(axis=1).median())
+        return cls(table, best, misfits(table, best), is_dated)
+
+    @property
+    def typical(self) -> float:
+        return float(self.misfits.max(axis=1).median())
+
+    @property
+    def places(self) -> int:
+        """How many sites lie too far apart to share one anomaly."""
+        return len((5 * self.table[["latitude", "longitude"]]).round().drop_duplicates())
+
+    def after(self, slip: Slip) -> pd.DataFrame:
+        table = slip.undone(self.table)
+        is_same = self.is_dated and not slip.moves_points
+        return misfits(table, self.field if is_same else reference(table))
+
+
+def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
+    before, changed = comparison.misfits, after
+    if not slip.moves_points:
+        before = before[[*slip.scaled, *slip.renamed]]
+        changed = after[[*slip.scaled, *slip.renamed.values()]]
+    was, left = before.max(axis=1).median(), changed.max(axis=1)
+    floor = 0.004 if comparison.places >= 3 else 0.012
+    if not comparison.is_dated or comparison.table["year"].median() < 1900:
+        floor = 0.03
+    if not (was > floor and left.median() < min(_MATCH, was / 4) and left.quantile(0.8) < was / 2):
+        return False
+    # A few values would match after some slip or other by chance, so more evidence is needed.
+    if comparison.places >= 5:
+        return True
+    if len(after.columns) > 1:
+        is_of_size = any(abs(factor) >= 100 for factor in slip.scaled.values())
+        return after.median().max() < _MATCH or (is_of_size and left.quantile(0.8) < 0.01)
+    if slip.renamed.keys() & set(ELEMENTS):
+        return False
+    return was > 0.05 and (len(left) > 4 or (left.median() < 0.01 and not slip.moves_points))
+
+
+def slip_of_table(comparison: Comparison) -> Slip | None:
+    """The slip that best explains why whole columns differ from IGRF."""
+    best, least = None, np.inf
+    if comparison.misfits.median().max() <= 0.004:
+        return None
+    for slip in _slips(comparison.table):
+        after = comparison.after(slip)
+        # A later slip is the less likely one, and must do clearly better.
+        if (
+            _explains(slip, comparison, after)
+            and (left := after.median().sum()) < 0.7 * least - 0.001
+        ):
+            best, least = slip, left
+    return best
+
+
+def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | None:
+    """A slip that would bring some of these rows within the tolerance, and which ones."""
+    rows = rows.dropna(axis=1, how="all")
+    field = reference(rows)
+    for slip in _slips(rows):
+        if len(slip.renamed) == 1 and not slip.moves_points:
+            continue
+        undone = slip.undone(rows)
+        left = misfits(undone, reference(undone) if slip.moves_points else field).max(axis=1)
+        if (fits := (left < tolerance).to_numpy()).any():
+            return slip, fits
+    return None

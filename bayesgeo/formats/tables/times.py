@@ -1,0 +1,286 @@
+"""Decimal years from a table's columns: dates, their parts, ages, and counts of days."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.field.dates import datetimes, decimal_years
+from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables.columns import Column, preferred
+from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.values import Values
+from bayesgeo.maths import Array
+
+_DAY = 86_400.0
+# The day on which a count is 0, and the seconds in each step.
+_COUNTS = {
+    "MJD": ("1858-11-17", _DAY),
+    "MJD2000": ("2000-01-01", _DAY),
+    "JD": ("-4713-11-24T12", _DAY),
+    "Excel": ("1899-12-30", _DAY),
+    "Unix": ("1970-01-01", 1.0),
+}
+# The year at which an age is 0, and the years in each step. 1 BC is the year 0.
+_AGES = {"BP": (1950, -1), "ka": (1950, -1000), "b2k": (2000, -1), "BC": (1, -1)}
+_AGES |= {"19yy": (1900, 1), "20yy": (2000, 1)}
+
+
+def _later(start: Array, seconds: Array) -> Array:
+    """Decimal years, this long after these moments."""
+    usable = np.abs(seconds) < 1e12
+    steps = np.round(1e6 * np.where(usable, seconds, 0)).astype(np.int64).astype("timedelta64[us]")
+    return np.where(usable, decimal_years(start + steps), np.nan)
+
+
+def _text(column: Column) -> pd.Series:
+    if column.is_text:
+        return column.cells
+    return typed.as_text([f"{value:.15g}" for value in column.cells])
+
+
+def _by_pattern(text: pd.Series, pattern: str, century: str) -> pd.Series:
+    """Dates whose title lays them out, as in ddmmyyyy or yy/mm/dd, with the year put first."""
+    pieces = re.findall(r"y+|m+|d+", pattern)
+    order, width = [piece[0] for piece in pieces], sum(map(len, pieces))
+
+    def rewrite(cell: str) -> str:
+        figures = re.findall(r"\d+", cell)
+        if cell.isdecimal() and len(cell) in (width - 1, width):
+            digits = iter(cell.zfill(width))
+            figures = ["".join(next(digits) for _ in piece) for piece in pieces]
+        elif (
+            len(figures) != len(pieces)
+            or re.search(r"[^\d./-]", typed.shown(cell))
+            or (len(figures[0]) == 4 and order[0] != "y")
+        ):
+            return cell
+        elif pattern == "yyyy.mm":
+            figures[1] = figures[1].ljust(2, "0")  # a spreadsheet drops the 0 of 2019.10
+        parts = dict(zip(order, figures, strict=True))
+        year = parts["y"] if len(parts["y"]) > 2 else century + parts["y"]
+        if len(year) < 4:
+            return (
+                f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"  # refused, for its century
+            )
+        if "m" not in parts:
+            return f"{year}-{parts.get('d', '1').zfill(3)}"
+        return f"{year}-{parts['m']}-{parts.get('d', '1')}"
+
+    distinct = text.unique()
+    return typed.as_text(text.map(dict(zip(distinct, map(rewrite, distinct), strict=True))))
+
+
+def _dates(values: Values, column: Column) -> Array:
+    pattern, day_first = column.meaning.pattern, values.options.day_first
+    if not column.is_text and "y" not in pattern and not column.holds_dates:
+        return np.array(column.cells)
+    text = _text(column)
+    stated = re.search("(19|20)yy", pattern + column.meaning.era)
+    century = stated[1] if stated else ""
+    if "y" in pattern and day_first is None:
+        text = _by_pattern(text, pattern, century)
+        day_first = pattern.find("d") < pattern.find("m")
+    eras = [c for c in values.columns if not (c.is_usable or c.dismissed) and c.holds_eras]
+    if eras and abs(values.columns.index(eras[0]) - values.columns.index(column)) == 1:
+        text = text.where(typed.is_missing(text), text + " " + eras[0].cells).str.strip()
+        eras[0].use = "era"
+    with values.reading(column):
+        return typed.years(text, values.mark, day_first, century)
+
+
+def _without_marks(values: Values, column: Column, years: Array) -> Array:
+    """−999 could be a real year, but not in a table of modern ones."""
+    years = np.where(np.isin(years, (9999, 99999, -9999, -99999)), np.nan, years)
+    marks = np.isin(years, (-999, -99, -1, 0, 999))
+    others = years[~marks & ~np.isnan(years)]
+    if marks.any() and len(others) and others.min() > 1800:
+        where = f"{values.unit} {listing(values.lines[marks])}"
+        values.document.notes.append(
+            f"Took {years[marks][0]:g} in {column.label} as missing ({where})."
+        )
+        return np.where(marks, np.nan, years)
+    return years
+
+
+def _counted(values: Values, column: Column) -> Array:
+    """Years from ages, or from a count of days."""
+    era, counts = column.meaning.era, values.numbers(column)
+    counts[np.isin(counts, (-999, -9999, -99999, 99999))] = np.nan
+    if era == "BC" and (counts < 0).any():
+        raise values.error(
+            column,
+            "years BC are negative here, so the sign may be given twice. Write them as positive "
+            f"numbers, or give {flag('year (AD)', column.handle)}.",
+            int((counts < 0).argmax()),
+        )
+    if era in _AGES:
+        return _AGES[era][0] + _AGES[era][1] * counts
+    if era == "MJD" and column.size < 12_000 and not column.chosen:
+        raise values.error(
+            column,
+            "these days would lie before 1892; they may count from 2000. Give "
+            f"{either(['time (MJD2000)', 'time (MJD)'], column.handle)}.",
+        )
+    start, step = _COUNTS[era]
+    return _later(np.datetime64(start, "us"), step * counts)
+
+
+def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
+    """Refuse numbers that are more likely something other than years AD."""
+    given = years[~np.isnan(years)]
+    if column.meaning.era or not len(given):
+        return
+    if column.meaning.key in known.NAMES_OF_AGES and np.isfinite(column.rough).any():
+        problem, meanings = "an age needs its era", ["year (BP)", "year (AD)", "year (BC)"]
+    elif (np.abs(given) < 100).all() and np.isfinite(column.rough).any():
+        problem = "these could be years of two digits, years of the first century, or no dates"
+        meanings = ["year (20yy)", "year (19yy)", "year (AD)", "ignore"]
+    elif given.max() > 3000 and np.median(given) > 2100:
+        problem = f"{given.max():.10g} is no year; it may be an age, or a count of days or seconds"
+        eras = ["Excel", "MJD"] if 15_000 < given.min() < 1e5 else ["BP", "MJD2000"]
+        eras = ["Unix"] if given.min() > 1e8 else ["JD"] if given.min() > 1e6 else eras
+        meanings = [*(f"time ({era})" for era in eras), "ignore"]
+    else:
+        return
+    raise values.error(column, f"{problem}. Give {either(meanings, column.handle)}.")
+
+
+def _years(values: Values, column: Column) -> Array:
+    era = column.meaning.era
+    if era not in ("", "AD") and not (era.endswith("yy") and column.holds_dates):
+        return _counted(values, column)
+    years = _without_marks(values, column, _dates(values, column))
+    _check_bare_numbers(values, column, years)
+    return years
+
+
+def _one(values: Values, name: str) -> Column | None:
+    rivals = preferred([column for column in values.named(name) if column.sample])
+    if len(rivals) > 1:
+        raise values.twice(name.replace("_", " "), rivals)
+    return rivals[0] if rivals else None
+
+
+def _months(values: Values, column: Column) -> Array:
+    def month(cell: str) -> float:
+        if cell.lower() in known.MISSING:
+            return np.nan
+        return known.MONTHS.get(known.fold(cell).rstrip(".")) or typed.number(cell, values.mark)
+
+    with values.reading(column):
+        return typed.each_distinct(_text(column), month, "is no month. Give its number")
+
+
+def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
+    """Whole years with their months and days put in, and whether days were given."""
+    month, day, count = (_one(values, name) for name in ("month", "day", "day_of_year"))
+    is_dated = ~np.isnan(years)
+    start = (np.nan_to_num(years).clip(-1e5, 1e5) - 1970).astype(np.int64).astype("datetime64[Y]")
+    if month and (day or not count):
+        months = _months(values, month)
+        days = values.numbers(day) if day else np.full(len(years), 15.0)
+        is_bad = ~np.isin(months, range(1, 13))
+        start = start + np.where(is_bad, 0, months - 1).astype(np.int64).astype("timedelta64[M]")
+        parts = [month, day] if day else [month]
+    elif count or (day and not day.holds(0, 31)):
+        parts = [count or day]  # type: ignore[list-item]
+        days, is_bad = values.numbers(parts[0]), np.zeros(len(years), dtype=bool)
+    elif day:
+        raise values.error(
+            day,
+            "there is no month. Name its column, or give "
+            f"{either(['day of year', 'ignore'], day.handle)}.",
+        )
+    else:
+        return years, False
+    following = start + np.timedelta64(1, np.datetime_data(start.dtype)[0])
+    length = (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
+    if (is_bad := is_dated & (is_bad | ~((days >= 1) & (days < length + 1)))).any():
+        raise values.error(
+            parts[-1], "year, month and day make no date. Correct the row.", int(is_bad.argmax())
+        )
+    for part in parts:
+        part.use = "day of the year" if part is not month and not month else part.meaning.quantity
+    dated = _later(start.astype("datetime64[us]"), _DAY * (days - 1))
+    return np.where(is_dated, dated, np.nan), parts != [month]
+
+
+def _is_clock(column: Column) -> bool:
+    meaning = column.meaning
+    if meaning.quantity == "hour" or column.holds_clock:
+        return True
+    is_timed = meaning.factor is not None or meaning.pattern.startswith("hh")
+    return is_timed and not meaning.era and not column.holds_dates
+
+
+def _seconds(values: Values, clock: Column) -> Array:
+    """The time of day, from its column and any of minutes and seconds."""
+    clock.use = "time of day"
+    if clock.holds_clock:
+        with values.reading(clock):
+            given = clock.cells[~typed.is_missing(clock.cells)]
+            seconds = np.zeros(len(clock.cells))
+            complaint = "is no time of day, such as 14:30"
+            seconds[given.index] = typed.each_distinct(given, typed.seconds_of_day, complaint)
+            return seconds
+    counts = np.nan_to_num(values.numbers(clock))
+    if clock.meaning.pattern.startswith("hh"):
+        counts *= 1 if clock.meaning.pattern.endswith("ss") else 100
+        seconds = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
+    else:
+        seconds = counts * (clock.meaning.factor or 3600.0)
+    for name, size in (("minute", 60), ("second", 1)):
+        if part := _one(values, name):
+            seconds, part.use = seconds + size * np.nan_to_num(values.numbers(part)), name
+    if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
+        meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
+        raise values.error(
+            clock, f"this is no time of day. Give {either(meanings, clock.handle)}.", bad.argmax()
+        )
+    return seconds
+
+
+def _finest(values: Values, dated: list[Column]) -> tuple[Column, Array]:
+    """Of columns that give the same dates, the one that gives them most closely."""
+    rivals = preferred(dated)
+    for column in rivals if any(rival.holds_dates for rival in rivals) else ():
+        is_dated = column.holds_dates or column.meaning.era or column.holds(1500, 2100)
+        if column.meaning.key == "time" and not is_dated:
+            meanings = ["time (h)", "time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
+            raise values.error(column, f"it has no unit. Give {either(meanings, column.handle)}.")
+    versions = {column: _years(values, column) for column in rivals}
+    first = versions[rivals[0]]
+    if any(np.any(np.abs(years - first) > 1) for years in versions.values()):
+        raise values.twice("year", rivals)
+    if not rivals[0].chosen and not (first % 1 > 0).any():
+        for column in dated:
+            if column not in rivals and (column.holds_dates or column.meaning.era in _COUNTS):
+                years = _years(values, column)
+                if np.array_equal(np.floor(years), first, equal_nan=True):
+                    versions[column] = years
+    column = max(versions, key=lambda rival: np.sum(versions[rival] % 1 > 0))
+    return column, versions[column]
+
+
+def years_of(values: Values) -> Array | None:
+    """Each row's decimal year, or None if the table has no dates."""
+    timed = [column for column in values.named("year") + values.named("hour") if column.sample]
+    clocks = [column for column in timed if _is_clock(column)]
+    dated = [column for column in timed if column not in clocks]
+    if not dated:
+        return None
+    column, years = _finest(values, dated)
+    era = column.meaning.era
+    column.use = f"year (from {era})" if era not in ("", "AD") else "year"
+    has_days = column.holds_dates or era in _COUNTS or "d" in column.meaning.pattern
+    if not has_days and not (years % 1 > 0).any():
+        years, has_days = _with_days(values, years)
+    if clocks and (np.abs(np.nan_to_num(years)) < 1e5).all():
+        moments = datetimes(np.nan_to_num(years, nan=2000.0))
+        at_midnight = (moments == moments.astype("datetime64[D]")).all()
+        if at_midnight and (has_days or (years % 0.5 > 0).any()):
+            later = _later(moments.astype("datetime64[us]"), _seconds(values, preferred(clocks)[0]))
+            years = np.where(np.isnan(years), np.nan, later)
+    return years

@@ -1,0 +1,307 @@
+"""A column's cells as numbers in canonical units, with each unit and sign applied once."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import angles, cells as typed, vocabulary as known
+from bayesgeo.formats.tables.angles import Angles
+from bayesgeo.formats.tables.columns import Column, preferred
+from bayesgeo.formats.tables.headers import units_of, words_of
+from bayesgeo.formats.tables.remedies import Origin, either, flag, unit_word
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+_PLACES = ("latitude", "colatitude", "longitude")
+_SIGNED = ("X", "Y", "Z", "easting", "northing")
+
+
+def is_missing_mark(values: Array, name: str) -> Array:
+    """Fill values that cannot be real. Those that could be, such as Y = −999, are judged later."""
+    size = np.abs(values)
+    whole = np.floor(size)
+    marked = np.isin(whole, (88888, 99999, 888888, 999999, 9999999)) | (size >= 1e20)
+    nines = np.isin(whole, (999, 9999)) | (size == 888.888)
+    if name == "height":
+        return ((marked | nines) & (values < 0)) | (values == 99999)
+    if name in ("easting", "northing"):
+        return marked & (values < 0)
+    if name in _SIGNED or name.endswith("_cov"):
+        return marked
+    if name in ("radius", "H", "F", "X_sd", "Y_sd", "Z_sd", "H_sd", "F_sd"):
+        return marked | (nines & (values < 0))
+    return marked | (nines & ((size - whole > 0.85) | (size == whole)))
+
+
+@dataclass
+class Values:
+    """Reads the columns of one table."""
+
+    document: Document
+    options: ReadOptions
+    columns: list[Column]
+    lines: Any
+    unit: str
+    mark: str = "."
+
+    def error(self, column: Column, message: str, row: int | None = None) -> InputError:
+        line = "" if row is None else f", {self.unit} {self.lines[row]}"
+        return InputError(f"{self.document.name}{line}, column {column.label}: {message}")
+
+    @contextmanager
+    def reading(self, column: Column) -> Iterator[None]:
+        """Give a cell's error its place in the file, and its remedies."""
+        try:
+            yield
+        except typed.CellError as error:
+            remedy = f", or give {either(error.meanings, column.handle)}" if error.meanings else ""
+            raise self.error(column, f"{error}{remedy}.", error.row) from None
+
+    def twice(self, name: str, rivals: list[Column]) -> InputError:
+        choices = [flag(name, column.handle) for column in rivals[:3]]
+        if all(column.chosen for column in rivals):
+            choices = [flag("ignore", column.handle) for column in rivals[:3]]
+        return self.document.error(
+            f"the columns {listing([column.label for column in rivals])} could each be the {name}. "
+            f"Settle it with {', or '.join(choices)}."
+        )
+
+    def named(self, name: str) -> list[Column]:
+        return [c for c in self.columns if c.is_usable and c.meaning.name == name]
+
+    def find_decimal_mark(self, columns: list[Column]) -> None:
+        texts = [c for c in columns if c.is_text and c.meaning.quantity != "site"]
+        texts = [column for column in texts if not column.holds_dates]
+        heads = {column: column.cells.iloc[:5000].tolist() for column in texts}
+        mark, doubtful = typed.decimal_mark(cell for head in heads.values() for cell in head)
+        # No angle runs into thousands.
+        if mark is None and any("," in "".join(heads[c]) for c in texts if c.meaning.is_angle):
+            mark = ","
+        if mark is None and self.options.decimal is None:
+            raise self.document.error(
+                f"the comma in {doubtful!r} could mark decimals or thousands. "
+                "Give --decimal ',' or --decimal '.'."
+            )
+        self.mark = self.options.decimal or mark or "."
+
+    def numbers(self, column: Column) -> Array:
+        if not column.is_text:
+            return np.array(column.cells)
+        with self.reading(column):
+            return typed.numbers(column.cells, self.mark)
+
+    def _take_unit_from_cells(self, column: Column) -> None:
+        """Cells such as "78 m" state their column's unit, if they all agree."""
+        units = units_of(column.meaning.quantity)
+        suffix = re.search(r"\d ?([^\W\d]+)$", column.sample[0]) if column.sample else None
+        if not (column.is_text and suffix and known.fold(suffix[1]) in units):
+            return
+        factor, stated = units[known.fold(suffix[1])], column.meaning.factor
+        has_unit = column.cells.str.endswith(suffix[1]).to_numpy(dtype=bool)
+        if stated == factor or (has_unit | typed.is_missing(column.cells)).all():
+            column.cells = column.cells.str.removesuffix(suffix[1]).str.strip()
+            column.meaning = replace(column.meaning, factor=factor)
+
+    def _sense_of_o(self, column: Column) -> int:
+        """What the letter O means, by the title's direction or else by the table's language."""
+        if column.meaning.sign and not column.meaning.sign_is_stated:
+            return column.meaning.sign
+        words = {word for other in self.columns for word in words_of(other.title)}
+        return bool(words & known.GERMAN_WORDS) - bool(words & known.ROMANCE_WORDS)
+
+    def _scaled(self, column: Column) -> Angles:
+        """One column in its canonical unit, before its title's direction is applied."""
+        if column.meaning.is_angle and column.is_text:
+            with self.reading(column):
+                quantity, o = column.meaning.quantity, self._sense_of_o(column)
+                read = angles.read(column.cells, self.mark, quantity, o)
+        else:
+            self._take_unit_from_cells(column)
+            read = Angles(self.numbers(column), *np.zeros((2, len(self.lines)), dtype=bool))
+        meaning = column.meaning
+        # A mark for a missing value must be seen before any conversion hides it.
+        read.values[is_missing_mark(read.values, meaning.name)] = np.nan
+        bare = np.where(read.in_degrees, np.nan, read.values)
+        if meaning.pattern == "dms" and (fractions := bare % 1 > 0).any():
+            name = meaning.name
+            raise self.error(
+                column,
+                f"the title promises minutes, but {bare[fractions][0]:g} is one number. Give "
+                f"{either([f'{name} (deg)', f'{name} (dd.mm)', f'{name} (dd.mmss)'], column.handle)}.",
+                int(fractions.argmax()),
+            )
+        if meaning.is_angle and meaning.pattern.startswith("dd"):
+            with self.reading(column):
+                bare = angles.unpacked(bare, meaning.pattern)
+        elif meaning.is_angle and meaning.factor is None and self.options.check:
+            self._refuse_hidden_minutes(column, bare)
+        factor = (meaning.factor or 1.0) / meaning.sigmas
+        read.values = np.where(read.in_degrees, read.values / meaning.sigmas, bare * factor)
+        return read
+
+    def _refuse_hidden_minutes(self, column: Column, values: Array) -> None:
+        """Decimals that never reach .60, by odds of over 10⁵ to one, are minutes."""
+        sizes = np.unique(np.abs(values[np.isfinite(values)][:5000]))
+        fractions = np.unique((sizes % 1).round(6))
+        if len(fractions) >= 24 and fractions.max() < 0.6 and len(np.unique(sizes // 1)) >= 4:
+            name = column.meaning.name
+            raise self.error(
+                column,
+                "its decimals never reach .60, so they may be minutes. Give "
+                f"{either([f'{name} (dd.mm)', f'{name} (deg)'], column.handle)}.",
+            )
+
+    def _add_minutes(self, degrees: Column, angle: Angles, parts: list[Column]) -> None:
+        size, negative = np.abs(angle.values), np.signbit(angle.values)
+        for part, most in zip(parts, (1.0, 1 / 60), strict=False):
+            read = self._scaled(part)
+            follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(read.values) > 0)
+            if (bad := (np.abs(read.values) > most) | follows_a_fraction).any():
+                raise self.error(
+                    part,
+                    f"this does not continue {degrees.label}, as up to 60 parts of a whole number. "
+                    f"Correct the row, or give {flag('ignore', part.handle)}.",
+                    int(bad.argmax()),
+                )
+            size = size + np.nan_to_num(np.abs(read.values))
+            negative |= read.values < 0
+            angle.directed |= read.directed
+            part.use = f"{'minutes' if most == 1 else 'seconds'} of {degrees.meaning.name}"
+        angle.values = np.where(negative, -size, size)
+
+    def _add_letters(self, column: Column, angle: Angles, letters: Column) -> None:
+        quantity = column.meaning.quantity
+        text = letters.cells if letters.is_text else typed.as_text(letters.cells.astype(str))
+        text = text[text.eq("-").to_numpy(dtype=bool) | ~typed.is_missing(text)]
+        if "+" not in letters.letters:
+            text = text[text.ne("-")]
+        o = angles.sense_of_o(text, self._sense_of_o(letters))
+        with self.reading(letters):
+            senses = typed.each_distinct(
+                text,
+                lambda cell: angles.sense(cell, quantity, o),
+                f"is no hemisphere of {quantity}. Correct the cell",
+            )
+            angles.check_o(text, senses, f"{quantity} hemisphere")
+        rows = text.index.to_numpy()
+        if (bad := (senses > 0) & (angle.values[rows] < 0)).any():
+            raise self.error(
+                letters,
+                f"{text.iloc[bad.argmax()]!r} contradicts the sign in {column.label}. Correct the "
+                f"row, or give {flag('ignore', letters.handle)}.",
+                rows[bad.argmax()],
+            )
+        angle.values[rows] = senses * np.abs(angle.values[rows])
+        angle.directed[rows] = True
+        unsaid = ~angle.directed & (angle.values > 0)
+        if unsaid.any() and (senses < 0).all() and "+" not in letters.letters:
+            raise self.error(letters, "the hemisphere is missing. Fill it in.", unsaid.argmax())
+        letters.use = f"hemisphere of {quantity}"
+
+    def _directed(self, column: Column, read: Angles) -> Array:
+        """Apply the title's direction to the cells that give none of their own."""
+        meaning = column.meaning
+        if meaning.sign >= 0 or meaning.error:
+            return read.values
+        bare = read.values[~read.directed & ~np.isnan(read.values)]
+        if not meaning.sign_is_stated and (bare < 0).any() and (bare <= 0).all():
+            ways = [
+                Origin(column.handle, meaning.name, meaning.factor or 1.0, sign).reread(-1)
+                for sign in (-1, 1)
+            ]
+            raise self.error(
+                column,
+                f"the title counts {known.AXES[meaning.quantity][1]}ward and the numbers are "
+                f"negative, so the sign may be given twice. Give {ways[0]}, or {ways[1]}.",
+            )
+        return np.where(read.directed, read.values, -read.values)
+
+    def _warn_of_lost_signs(self, column: Column, values: Array) -> None:
+        """A spreadsheet turns −0 into 0."""
+        lost = (values > 0) & (values < 1)
+        others = values[~lost & ~np.isnan(values)]
+        if lost.any() and len(others) and (others <= -1).all():
+            self.document.alert(
+                f"{column.label} is 0 and was taken as positive, though all other rows are negative "
+                f"({self.unit} {listing(self.lines[lost])}). If that is wrong, put the minus sign "
+                "on the minutes."
+            )
+
+    def _split(self, rivals: list[Column]) -> tuple[list[Column], list[Column]]:
+        """The columns that could be the whole or the degrees; and the minutes and seconds."""
+        parts = [c for c in rivals if c.meaning.is_angle and c.meaning.factor in (1 / 60, 1 / 3600)]
+        parts.sort(key=lambda column: -(column.meaning.factor or 1))
+        wholes = preferred([column for column in rivals if column not in parts])
+        degrees = [column for column in wholes if not (column.rough % 1 > 0).any()]
+        factors = [column.meaning.factor for column in parts]
+        if len(degrees) == 1 and factors in ([1 / 60], [1 / 60, 1 / 3600]):
+            return degrees, parts
+        return preferred(rivals), []
+
+    def _with_length_unit(self, column: Column) -> None:
+        self._take_unit_from_cells(column)
+        if column.meaning.factor is not None:
+            return
+        if column.meaning.quantity == "radius":
+            factor = 1e-3 if np.nanmax(self.numbers(column), initial=0) > 1e6 else 1.0
+            column.meaning = replace(column.meaning, factor=factor)
+        elif np.nan_to_num(self.numbers(column)).any():
+            raise self.document.error(
+                f"{column.label} could be in metres or km. Put the unit in its title, or give "
+                f"{either(['height_m', 'height_km'], column.handle)}."
+            )
+
+    def _with_unit_of(self, column: Column, element: Origin) -> None:
+        """An error without a unit has that of its element."""
+        name = column.meaning.name
+        column.meaning = replace(column.meaning, factor=element.factor)
+        if column.meaning.quantity in "XYZHF" and column.size * element.factor > 25_000:
+            units = [f"{name} (nT)", f"{name} ({unit_word(name[0], element.factor)})"]
+            raise self.error(
+                column,
+                "it has no unit, and would be as large as the field in that of its element. Give "
+                f"{either(units, column.handle)}.",
+            )
+
+    def quantity(self, name: str, element: Origin | None = None) -> tuple[Array, Origin]:
+        """One canonical column, from all that belong to it. ``element`` is that of an error."""
+        found = self.named(name)
+        letters = preferred([column for column in found if column.meaning.hemisphere])
+        rivals, parts = self._split([column for column in found if not column.meaning.hemisphere])
+        if len(letters) > 1:
+            raise self.twice(f"{name} hemisphere", letters)
+        if len(rivals) > 1 and name not in _PLACES:
+            raise self.twice(name, rivals)
+        column = max(rivals, key=lambda rival: np.isfinite(rival.rough).sum())
+        if name in ("height", "radius"):
+            self._with_length_unit(column)
+        if element and element.factor != 1 and column.meaning.factor is None:
+            self._with_unit_of(column, element)
+        read = self._scaled(column)
+        if parts:
+            self._add_minutes(column, read, parts)
+        if letters:
+            self._add_letters(column, read, letters[0])
+        elif parts and not read.directed.any():
+            self._warn_of_lost_signs(column, read.values)
+        values = self._directed(column, read)
+        for rival in rivals:  # a position is often given both in decimals and in minutes
+            other = values if rival is column else self._directed(rival, self._scaled(rival))
+            if not np.allclose(other, values, rtol=0, atol=1 / 60, equal_nan=True):
+                raise self.twice(name, rivals)
+        meaning = column.meaning
+        sign = -1 if meaning.sign < 0 and not (meaning.error or read.directed.all()) else 1
+        factor = 1.0 if read.in_degrees.all() else meaning.factor or 1.0
+        change = sign * factor / meaning.sigmas
+        column.use = name if change == 1 else f"{name} (× {change:.6g})"
+        if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
+            column.use += f" ({meaning.pattern})"
+        has_minutes = bool(parts or read.in_degrees.any() or meaning.pattern)
+        return values, Origin(column.handle, name, factor, sign, has_minutes, read.directed.any())

@@ -1,0 +1,277 @@
+"""The words of titles and cells, in English, Spanish, Portuguese, French and German.
+
+They are in lower case and without accents. A bar separates phrases.
+"""
+
+import math
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """Text as it is spelt in this file."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _each(phrases: str) -> list[str]:
+    return phrases.split("|")
+
+
+def _all(phrases: str, value: float) -> dict[str, float]:
+    return dict.fromkeys(_each(phrases), value)
+
+
+# Of several columns that name sites, the one whose title comes first here is used.
+NAMES = {
+    "site": "site|station|code|iaga|iaga code|estacion|estacao|sitio|messpunkt|obs|observatory|"
+    "name|site name|station name|site code|station code|obs code|site id|station id|stn|id|locality",
+    "year": "year|yr|decimal year|dec year|decyear|dyear|year decimal|decimal date|epoch|date|time|"
+    "datetime|date time|timestamp",
+    "month": "month|mon",
+    "day": "day",
+    "latitude": "latitude|lat|site lat|glat|gdlat",
+    "colatitude": "colatitude|colat|co latitude|co lat",
+    "longitude": "longitude|lon|long|lng|site lon|glon|elon",
+    "height": "height|alt|altitude|elev|elevation|hgt|ellipsoidal height|h|z",
+    "radius": "radius|rad|r",
+    "span_years": "span",
+    "X": "x|bx|b x|north|b n|bn|b north|north component|x north|north x",
+    "Y": "y|by|b y|east|b e|b east|east component|y east|east y",
+    "Z": "z|bz|b z|down|vertical|b c|b down|vertical component|vertical intensity|z down|down z",
+    "H": "h|bh|horizontal|horizontal intensity|horizontal component",
+    "D": "d|dec|decl|declination|magnetic declination",
+    "I": "i|inc|incl|inclination|dip|magnetic inclination",
+    "F": "f|intensity|total intensity|total field|total|btotal|b total|tmi|t",
+}
+# These give way to a column that has one of the names above.
+SECOND_NAMES = {
+    "site": "observatorio|observatoire|observatorium|codigo|nombre|nome|nom|localidad|localidade|"
+    "localite|standort|ort|lieu|lugar|local|location|place|sta|point|punto|ponto|punkt",
+    "year": "t|years|yyyy|yy|dec yr|decyr|fecha|data|datum|ano|anio|annee|an|jahr|epoca|epoque|"
+    "epoche|dezimaljahr|messdatum|zeit|tiempo|tempo|temps|utc|ut|gmt|age|edad|idade|alter|aaaa|jjjj|"
+    "mjd|mjd2000|jd|julian date|modified julian date|modified julian day|unix|posix",
+    "month": "mo|mes|mois|monat",
+    "day": "dia|jour|tag|day of month",
+    "day_of_year": "doy|day of year|day of the year|dayofyear|yday|year day|julian day|jday|"
+    "day number|dia del ano|dia do ano|dia juliano|jour julien|jour de l annee|tag des jahres",
+    "hour": "hour|hours|hr|hh|hora|heure|stunde|uhrzeit|time of day",
+    "latitude": "latitud|breite|breitengrad|gclat",
+    "colatitude": "colatitud|kobreite|poldistanz|theta|θ",
+    "longitude": "longitud|lange|laenge|langengrad|laengengrad|elong|lambda|λ|phi|φ",
+    "height": "altitud|altura|elevacion|elevacao|cota|hauteur|hohe|hoehe|seehohe|ht|masl|msnm",
+    "radius": "radio|raio|rayon|radial distance|geocentric distance",
+    "easting": "easting|eastings|rechtswert|ostwert|x|east|e|este|leste|est|ost",
+    "northing": "northing|northings|hochwert|nordwert|y|north|n|norte|nord",
+    "X": "n|norte|nord|northward|northerly|nordkomponente|south|southward|b s|b theta|btheta|b θ|"
+    "bθ|b t|bt|bth",
+    "Y": "e|be|este|leste|est|ost|eastward|easterly|ostkomponente|west|westward|b w|b phi|bphi|b φ|"
+    "bφ|b p|bp|bph",
+    "Z": "bd|b d|bc|bv|b v|downward|verticale|vertikal|vertikalintensitat|vertikalkomponente|up|"
+    "upward|bu|b u|br|b r|radial|c|u",
+    "H": "b h|horizontale|horizontalintensitat|horizontalkomponente",
+    "D": "declinacion|declinacao|declinaison|deklination|dekl|missweisung|magnetic variation|declin",
+    "I": "inclinacion|inclinacao|inclinaison|inklination|inkl|dip angle|inclin",
+    "F": "intensidad|intensidade|intensite|intensitat|totalintensitat|totalintensitaet|totalfeld|"
+    "gesamtintensitat|totale|btot|ftot|bf|b f|field strength|magnitude|palaeointensity|"
+    "paleointensity|archaeointensity|archeointensity|ba|b|mag|field",
+    "alpha95": "a95|α95|alpha95|alpha 95|α 95|a 95|alfa95",
+}
+# Names that count against X north, Y east or Z down.
+REVERSED_NAMES = set(
+    _each(
+        "south|southward|b s|b theta|btheta|b θ|bθ|b t|bt|bth|west|westward|b w|up|upward|bu|b u|u|"
+        "br|b r|radial"
+    )
+)
+SPHERICAL_NAMES = set(_each("b theta|btheta|b θ|bθ|b t|bt|bth|br|b r|radial"))
+NAMES_IN_METRES = set(_each("elev|elevation|elevacion|elevacao|cota|seehohe|masl|msnm"))
+NAMES_OF_AGES = set(_each("age|edad|idade|alter"))
+# Names that as often mean something else. With a word that is not known, they suggest nothing.
+LOOSE_NAMES = set(
+    _each(
+        "t|r|rad|radio|n|e|c|u|b|ba|be|by|bp|est|an|data|tag|mag|field|total|span|long|up|down|ut|"
+        "utc|gmt|alter|north|south|east|west|theta|θ|phi|φ|lambda|λ|magnitude|radial|datum|hr"
+    )
+)
+
+ERROR_WORDS = set(
+    _each(
+        "sd|sigma|σ|std|stdev|stddev|stderr|err|error|errors|unc|uncert|uncertainty|se|sig|±|"
+        "standard deviation|standard error|std dev|st dev|erro|erreur|fehler|incertidumbre|"
+        "incerteza|incertitude|unsicherheit|desviacion estandar|desvio padrao|ecart type|"
+        "standardabweichung|accuracy|precision"
+    )
+)
+RATE_WORDS = set(
+    _each(
+        "rate|sv|dot|dt|secular variation|annual change|variacion secular|variacion anual|"
+        "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
+    )
+)
+ANOMALY_WORDS = set(_each("anomaly|anomalies|anom|anomalia|anomalie"))
+HEMISPHERE_WORDS = set(
+    _each("hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|sign|signo|sinal|signe")
+)
+YEAR_WORDS = set(_each("yr|yrs|year|years|y|a|annum|ano|anos|an|ans|jahr|jahre"))
+GEOCENTRIC_WORDS = set(_each("geocentric|geocentrica|geocentrique|geozentrisch|geozentrische"))
+# What such a column holds was not measured here, or is no value of the quantity that it names.
+FOREIGN_WORDS = set(
+    _each(
+        "igrf|dgrf|wmm|emm|chaos|model|modelled|modeled|modelo|modele|modell|predicted|pred|calc|"
+        "calculated|computed|calculado|calcule|berechnet|rmse|rms|residual|res|resid|misfit|diff|"
+        "difference|flag|flags|quality|count|distance|distances|dist|spacing|gradient|grad|"
+        "temperature|temp|pole|vgp|qd|lo|hi|acceleration|offset|bias|diurnal|index|instrument"
+    )
+)
+
+# Words that change nothing.
+IDLE_WORDS = set(
+    _each("in|per|of|the|at|to|and|is|de|del|da|do|du|d|la|le|l|en|em|por|par|pro|der|des|y|et|/")
+)
+PLAIN_WORDS = set(_each("geodetic|geographic|wgs84|wgs 84|utc|ut|dy|asl|decimal"))
+# Words that change nothing, but a title without them is preferred.
+_ANY_WORDS = (
+    "site|station|survey|obs|observed|observation|measured|meas|measurement|mean|avg|average|value|"
+    "sample|estacion|estacao|medida|medido|medicion|medicao|observada|observado|observacion|"
+    "observacao|mesure|mesuree|messung|gemessen|valor|valeur|wert|levantamento|levantamiento"
+)
+_PLACE_WORDS = (
+    f"{_ANY_WORDS}|gps|gnss|position|coordinate|coordinates|coord|coords|location|geo|geog|geogr|"
+    "geografica|geodesica|geographique|geographische|decimales|decimais|decimaux|dec|etrs89|nad83|"
+    "sirgas|sirgas2000|gda94|gda2020|itrf|coordenadas|coordenada|coordonnees|koordinaten|posicion"
+)
+DESCRIBING_WORDS = {
+    "site": set(_each("no|nr|num|number|numero|nummer|survey|repeat|label|sample|#")),
+    "time": set(
+        _each(
+            f"{_ANY_WORDS}|visit|occupation|acquisition|reading|calendar|cal|iso|iso8601|8601|gps|"
+            "fractional|frac|z|dec|decimale|hora|heure|uhrzeit|flight"
+        )
+    ),
+    "place": set(_each(_PLACE_WORDS)),
+    "height": set(
+        _each(
+            f"{_PLACE_WORDS}|msl|amsl|above|sea level|ellipsoid|ellipsoidal|ell|orthometric|ortho|"
+            "geoid|snm|s n m|nn|nhn|u|uber|ngf|elipsoidal|ortometrica|sobre el nivel del mar|flight"
+        )
+    ),
+    "map": set(_each(f"{_PLACE_WORDS}|utm|grid|map|projected|point")),
+    "field": set(
+        _each(
+            f"{_ANY_WORDS}|magnetic|geomagnetic|mag|magn|field|component|components|comp|intensity|"
+            "strength|b|absolute|abs|angle|corrected|corr|raw|final|nec|elements|magnetica|"
+            "magnetico|magnetique|magnetische|campo|champ|feld|componente|composante|komponente|"
+            "intensidad|intensidade|intensite|reading"
+        )
+    ),
+}
+
+# The first word for each size is the one that messages use.
+NANOTESLA = (
+    _all("nT|nanotesla|nanoteslas|gamma|gammas|γ|нтл", 1.0)
+    | _all("uT|μt|microt|microtesla|microteslas|mikrotesla|mut|мктл", 1e3)
+    | _all("pT|picotesla", 1e-3)
+    | _all("mT|millitesla", 1e6)
+    | _all("tesla|teslas|t", 1e9)
+    | _all("gauss|g|gs|oe|oersted", 1e5)
+    | _all("mG|milligauss|mgauss", 100.0)
+)
+DEGREES = (
+    _all("deg|degs|degree|degrees|dd|°|d|grados|grado|graus|grau|degres|degre|grad|град", 1.0)
+    | _all("min|mins|minute|minutes|arcmin|arcminutes|'|m|mm|minutos|minuten", 1 / 60)
+    | _all('sec|secs|second|seconds|arcsec|"|ss|seg|segundos|secondes|sek|sekunden', 1 / 3600)
+    | _all("rad|radian|radians|radianes|radianos", math.degrees(1))
+    | _all("gon|grads", 0.9)
+)
+KILOMETRES = (
+    _all("m|metres|meters|metre|meter|metros|masl|mamsl|msnm|м", 1e-3)
+    | _all("km|kilometres|kilometers|kilometer|kilometros|км", 1.0)
+    | _all("ft|feet|foot|pies|pieds|fuss", 3.048e-4)
+)
+SECONDS = _all("h|hours|hr|hrs", 3600.0) | _all("min|minutes", 60.0) | _all("s|sec|seconds", 1.0)
+# How a number counts time.
+ERAS = {
+    word: era
+    for era, words in {
+        "AD": "ad|ce|dc|n chr|ap jc|apr jc",
+        "BC": "bc|bce|ac|v chr|av jc",
+        "BP": "bp|ap|before present|ybp|calbp",
+        "ka": "ka|kyr|kyrs|ky",
+        "b2k": "b2k",
+        "MJD": "mjd|mjd days|modified julian date|modified julian day",
+        "MJD2000": "mjd2000|mjd2000 days|mjd 2000|md2000",
+        "JD": "jd|julian date",
+        "Unix": "unix|posix",
+        "Excel": "excel|serial",
+        "19yy": "19yy",
+        "20yy": "20yy",
+    }.items()
+    for word in _each(words)
+}
+
+DIRECTIONS = {
+    word: direction
+    for direction, words in {
+        "north": "n|north|northward|northwards|norte|nord|nordliche",
+        "south": "s|south|southward|southwards|sur|sul|sud|sued|sudliche",
+        "east": "e|east|eastward|eastwards|easterly|este|leste|est|ost|ostliche",
+        "west": "w|west|westward|westwards|westerly|oeste|ouest|westliche",
+        "up": "up|upward|upwards",
+        "down": "down|downward|downwards",
+    }.items()
+    for word in _each(words)
+}
+SIGN_WORDS = _all("+|positive|pos|positivo|positiva|positif|positiv", 1) | _all(
+    "-|negative|neg|negativo|negativa|negatif|negativ", -1
+)
+# For each quantity, the direction in which it counts, and the opposite one.
+AXES = (
+    dict.fromkeys(("latitude", "X", "northing"), ("north", "south"))
+    | dict.fromkeys(("longitude", "Y", "D", "easting"), ("east", "west"))
+    | dict.fromkeys(("Z", "I"), ("down", "up"))
+    | {"height": ("up", "down")}
+)
+# O is Ost in German, but oeste or ouest in the other languages.
+GERMAN_WORDS = set(
+    _each("breite|lange|laenge|hohe|hoehe|deklination|missweisung|inklination|jahr|messpunkt")
+)
+ROMANCE_WORDS = set(
+    _each(
+        "latitud|longitud|estacion|estacao|fecha|declinacion|declinacao|declinaison|inclinacion|"
+        "inclinacao|inclinaison|ano|annee"
+    )
+)
+
+MONTHS = {
+    word: number
+    for number, words in enumerate(
+        (
+            "jan|january|ene|enero|janeiro|janv|janvier|januar|janner",
+            "feb|february|febrero|fev|fevereiro|fevr|fevrier|februar",
+            "mar|march|marzo|marco|mars|marz|mrz|maerz",
+            "apr|april|abr|abril|avr|avril",
+            "may|mayo|mai|maio",
+            "jun|june|junio|junho|juin|juni",
+            "jul|july|julio|julho|juil|juillet|juli",
+            "aug|august|ago|agosto|aout",
+            "sep|sept|september|septiembre|set|setembro|septembre",
+            "oct|october|octubre|out|outubro|octobre|okt|oktober",
+            "nov|november|noviembre|novembro|novembre",
+            "dec|december|dic|diciembre|dez|dezembro|decembre|dezember",
+        ),
+        1,
+    )
+    for word in _each(words)
+}
+MISSING = set(_each("|na|n/a|n.a.|nan|null|none|nd|n.d.|-|--|---|–|—|?|.|#n/a|*|s/d|k.a.|nat"))
+
+# Labels of rows that sum up the others. The second kind could also be a site's name.
+SUMMARIES = set(
+    _each(
+        "total|totals|grand total|subtotal|average|averages|mean|median|stdev|std dev|minimum|"
+        "maximum|standard deviation|promedio|moyenne|mittelwert|durchschnitt|summe|desvio padrao"
+    )
+)
+POSSIBLE_SUMMARIES = set(
+    _each("min|max|sd|std|avg|sum|count|n|rms|range|media|mediana|soma|suma|mittel|minimo|maximo")
+)
