@@ -119,7 +119,8 @@ def test_bgs_annual_means(saved):
 
 def test_survey_records_tell_metres_from_tens(saved):
     rows = [("Hill", "40.000", 45, "A"), ("Hill", "40.100", 45, "B"), ("Top", "40.200", 900, "B")]
-    data = bg.read(saved("".join(SURVEY.format(*row) for row in rows)))
+    with pytest.warns(bg.BayesgeoWarning, match="guessed to be metres"):
+        data = bg.read(saved("".join(SURVEY.format(*row) for row in rows)))
     holds(data, height_km=[0.45, 0.045, 0.9], latitude=[50, 49.9, 49.8], Y=173)
     assert data.table["site"].tolist() == ["Hill", "Hill (2)", "Top"]
 

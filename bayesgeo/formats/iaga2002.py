@@ -5,16 +5,84 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayesgeo.field import geodesy
 from bayesgeo.field.dates import decimal_years
+from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.records import frame, numeric, word_columns
+from bayesgeo.formats.records import frame, numeric, without, word_columns
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "IAGA-2002"
+_ABSOLUTE_TYPES = ("d", "q", "p", "a")  # definitive, quasi-definitive, provisional, adjusted
+_WEAKEST_FIELD_NT = 10_000.0  # some element of the Earth's field is above this everywhere
+_BEYOND_DRIFT_DEGREES = 3.0
+_USE_ABSOLUTE = "Use the observatory's definitive or quasi-definitive file."
 
 
 def recognises(document: Document) -> bool:
     return any(re.match(r"\s*format\s+iaga-?2002", line, re.I) for line in document.head[:5])
+
+
+class _Header:
+    def __init__(self, document: Document, end: int) -> None:
+        self.document = document
+        self.lines = [line.strip(" #|\t") for line in document.text.split("\n", end)[: end - 1]]
+
+    def find(self, label: str) -> tuple[int, str]:
+        for number, line in enumerate(self.lines, 1):
+            if match := re.match(label.replace(" ", r"\s+"), line, re.I):
+                return number, line[match.end() :].strip(" :\t")
+        return 1, ""
+
+    def text(self, label: str) -> str:
+        return self.find(label)[1]
+
+    def number(self, label: str, unit: str = "") -> float:
+        line, text = self.find(label)
+        value = numeric(self.document, [line], [re.sub(unit, "", text)])
+        return float(without(value, 88888, 99999)[0])
+
+
+def _years(document: Document, lines: list[int], days: tuple, times: tuple) -> Array:
+    midnight = np.array([time.startswith("24:") for time in times])
+    texts = [f"{day}T{re.sub('^24', '00', time)}" for day, time in zip(days, times, strict=True)]
+    stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    if stamps.isna().any():
+        raise document.error("the date or time cannot be read.", lines[stamps.isna().argmax()])
+    return decimal_years(stamps.tz_convert(None).to_numpy() + midnight * np.timedelta64(1, "D"))
+
+
+def _check_absolute(document: Document, table: pd.DataFrame, kind: str, check: bool) -> None:
+    if kind.startswith(_ABSOLUTE_TYPES):
+        return
+    vector = table[table.columns.intersection(list("XYZH"))].abs().median()
+    if vector.max() < _WEAKEST_FIELD_NT and check:
+        raise document.error(
+            f"it holds variation data, which have no baseline and are not absolute values. "
+            f"{_USE_ABSOLUTE} To read the variations as they are, give --no-check (check=False)."
+        )
+    if kind.startswith("v") and check:
+        raise document.error(
+            "it is marked as variation data, which may lack a baseline and so are not absolute "
+            f"values. {_USE_ABSOLUTE} If these are absolute, give --no-check (check=False)."
+        )
+    if kind:
+        document.alert(f"Its data type is {kind!r}, so its baselines may be rough or absent.")
+
+
+def _with_baseline(
+    document: Document, header: _Header, declination: pd.Series, kind: str
+) -> pd.Series:
+    """DECBAS, in tenths of a minute, is D's baseline. Some files state it although D includes it."""
+    baseline = geodesy.wrap(np.array(header.number("decbas", r"[\s(].*") / 600))
+    typical = geodesy.wrap(declination.median())
+    from_zero, from_baseline = abs(typical), abs(geodesy.wrap(typical - baseline))
+    margin = _BEYOND_DRIFT_DEGREES if kind.startswith(_ABSOLUTE_TYPES) else 0.0
+    if not from_baseline > from_zero + margin:
+        return declination
+    document.notes.append(f"Added DECBAS, the baseline of {baseline:.4f}°, to D.")
+    return declination + baseline
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
@@ -25,39 +93,38 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     )
     if start is None:
         raise document.error("the line DATE TIME DOY is missing; the file may be cut short.")
-
-    def header(label: str) -> tuple[int, str]:
-        found = ((n, line.strip(" |")) for n, line in rows[:start])
-        return next(
-            ((n, t[len(label) :].strip()) for n, t in found if t.lower().startswith(label)), (1, "")
-        )
-
+    header = _Header(document, rows[start][0])
     titles = rows[start][1].replace("|", " ").upper().split()[3:]
     elements = [title[-1] for title in titles]
-    if header("data type")[1].lower().startswith("v") or "E" in elements:
+    if "E" in elements or "V" in elements:
         raise document.error(
             f"it holds variation data ({''.join(elements)}), which have no baseline and are not "
-            "absolute values. Use the observatory's definitive or quasi-definitive file."
+            f"absolute values. {_USE_ABSOLUTE}"
         )
+    if not titles or any(elements.count(element) > 1 for element in ELEMENTS):
+        raise document.error("each column needs an element of its own, as in NGKX.", rows[start][0])
     lines, (days, times, _, *words) = word_columns(document, rows[start + 1 :], 3 + len(titles))
-    midnight = np.array([time.startswith("24:") for time in times])
-    texts = [f"{day}T{re.sub('^24', '00', time)}" for day, time in zip(days, times, strict=True)]
-    stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-    if stamps.isna().any():
-        raise document.error("the date or time cannot be read.", lines[stamps.isna().argmax()])
-    years = decimal_years(stamps.tz_convert(None).to_numpy() + midnight * np.timedelta64(1, "D"))
-    table = frame(lines, site=header("iaga code")[1].upper() or titles[0][:-1] or None, year=years)
+    site = header.text("iaga code").upper() or titles[0][:-1] or None
+    table = frame(lines, site=site, year=_years(document, lines, days, times))
     for element, own in zip(elements, words, strict=True):
         values = numeric(document, lines, own)
-        values[np.isin(np.floor(values), (88888, 99999))] = np.nan
-        if element in "XYZHDIF":
-            table[element] = values / 60 if element in "DI" else values
+        values[np.isin(np.floor(np.abs(values)), (88888, 99999))] = np.nan
+        if element in ELEMENTS:
+            table[element] = values / 60 if element in ANGLES else values
         else:
             document.notes.append(f"Ignored the column {element}, which is no field element.")
-    place = [header(label) for label in ("geodetic latitude", "geodetic longitude", "elevation")]
-    latitude, longitude, elevation = numeric(
-        document, [n for n, _ in place], [text for _, text in place]
-    )
+    reported = header.text("reported").upper()
+    if reported and set(reported[:3]) - set(elements):
+        document.alert(
+            f"Its header reports {reported}, but its columns are titled {''.join(elements)}, and "
+            "are read so."
+        )
+    kind = header.text("data type").lower()
+    _check_absolute(document, table, kind, options.check)
+    if "D" in table:
+        table["D"] = _with_baseline(document, header, table["D"], kind)
+    latitude, longitude = header.number("geodetic latitude"), header.number("geodetic longitude")
     if np.isnan(latitude + longitude):
         return table
-    return table.assign(latitude=latitude, longitude=longitude, height_km=elevation / 1000)
+    metres = header.number("elevation", r"\s*m(eters|etres)?$")
+    return table.assign(latitude=latitude, longitude=longitude, height_km=metres / 1000)
