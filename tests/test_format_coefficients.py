@@ -48,6 +48,10 @@ def test_the_field_of_each_file(cli, name, expected):
         ("Unit: µT", 1000, False),
         ("Reference radius: 3185.6 km", 1 / 8, False),
         ("a = 3185600 m", 1 / 8, False),
+        ("The radius is 3185.6 km", 1 / 8, False),
+        ("Swarm A: 2014 to 2020", 1, False),
+        ("damped at r = 3485 km", 1, False),
+        ("in nT; any rates in nT/yr", 1, False),
         ("radius 6371.2 km", 1, False),
         ("damped at the core radius 3485 km", 1, False),
     ],
@@ -130,6 +134,11 @@ def test_spline_layouts_against_scipy(tmp_path, sizes, order, blocks):
         bg.read(path)
     with pytest.raises(bg.InputError, match="cut short"):
         bg.read_coefficients(written(tmp_path, path.read_text()[:-100]))
+
+
+def test_a_table_of_rising_numbers_is_no_spline_model(tmp_path):
+    text = "site,year,lon,lat,I,height_m,H,Z,F,note\n1,2000,10,50,66,100,19800,44472,48680,x\n"
+    assert bg.read(written(tmp_path, text)).table["Z"].item() == 44472
 
 
 def test_real_coefficient_files(real_files):

@@ -20,13 +20,12 @@ _ACCELERATION = re.compile(
 )
 _OTHER_NORMALISATION = re.compile(r"(fully|4\s?(pi|π)|gauss|ortho|\bun)[ -]?normali[sz]ed")
 _EXTERNAL_TITLES = re.compile(r"\b[nl]\s+m\s+q\w*\s+s\w*\s*$", re.M)
-_RADIUS = re.compile(
-    rf"(?:(?:reference|ref\.?|mean|earth'?s?|planet\w*|^\W*)[ _]?radius\D{{0,40}}?|"
-    rf"\b(?:a|r_?0|r_?e|r_?ref|^\W*r)\s*(?:\(k?m\))?\s*[=:]\s*){_NUMBER}",
-    re.M,
-)
+_RADIUS = re.compile(rf"(\S*[ _]?radius\D{{0,40}}?){_NUMBER}")
+_RADIUS_SYMBOL = re.compile(rf"\b(?:a|r|r_?0|r_?e|r_?ref)\s*=\s*(?=63\d\d|[\d.]+\s*k?m\b){_NUMBER}")
+_OTHER_RADIUS = re.compile(r"core|cmb|mantle|cap\b|damp|source|orbit|search|satellite")
 _EPOCH = re.compile(r"\bepoch\W{0,5}(\d{4}(?:\.\d+)?)(?!\s*(?:-|–|to)\s*\d|\d)")
 _UNITS_IN_NT = {r"(?:\b[uµμ]t\b|micro-?tesla)": 1e3, r"(?:\bmt\b|milli-?tesla)": 1e6}
+_MAIN_FIELD = 10_000.0
 _LARGEST_RATE = 1000.0  # nT/yr; a main field's header often mentions its secular variation
 
 
@@ -41,12 +40,19 @@ class Header:
 
 
 def _holds_rates(document: Document, text: str, values: Array) -> bool:
-    if _RATE_TITLES.search(text):
+    largest = np.abs(values).max()
+    if _RATE_TITLES.search(text) and largest < _MAIN_FIELD:
         return True
-    if np.abs(values).max() > _LARGEST_RATE:
+    if largest > _LARGEST_RATE:
         return False
-    if re.search(rf"{_NANOTESLA}(?:{_PER_YEAR})", text):
-        return True
+    if per_year := re.findall(rf"{_NANOTESLA}(?:{_PER_YEAR})", text):
+        if len(re.findall(rf"{_NANOTESLA}\b", text)) <= len(per_year):
+            return True
+        warn(
+            f"{document.name}: its header has both nT and nT/yr, and the coefficients are taken as "
+            "nT. If they are rates, leave only nT/yr."
+        )
+        return False
     lines = [line for line in text.split("\n") if _RATE_WORDS.search(line)]
     if not lines or all(_NEGATED.search(line) for line in lines):
         return False
@@ -64,7 +70,11 @@ def _unit(text: str) -> float:
 
 
 def _radius(document: Document, text: str) -> float:
-    sizes = [float(number.replace(",", ".")) for number in _RADIUS.findall(text)]
+    stated = [number for words, number in _RADIUS.findall(text) if not _OTHER_RADIUS.search(words)]
+    for line in text.split("\n"):
+        if not _OTHER_RADIUS.search(line):
+            stated += _RADIUS_SYMBOL.findall(line)
+    sizes = [float(number.replace(",", ".")) for number in stated]
     radii = {size / 1000 if size > 1e5 else size for size in sizes if size >= 100}
     if len(radii) > 1:
         raise document.error("its header gives several radii. Leave only the reference radius.")

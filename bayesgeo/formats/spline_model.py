@@ -4,6 +4,7 @@ After the title the numbers run on over any lines. A title that starts with two 
 """
 
 import re
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -18,63 +19,66 @@ from bayesgeo.maths.splines import SplineBasis
 
 _CUBIC = 4
 _HIGHEST_ORDER = 12
+_KNOTS_THAT_TELL = 100
+_SIZE = re.compile(r"\d{1,6}")
 _SPAN = re.compile(r"\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)[\s,]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)", re.I)
 
 
 class _Layout(NamedTuple):
     degree: int
-    count: int
+    splines: int
     order: int
     first_knot: int
 
     @property
     def first_value(self) -> int:
-        return self.first_knot + self.count + self.order
+        return self.first_knot + self.splines + self.order
 
     @property
     def size(self) -> int:
-        return self.count * harmonics.coefficient_count(self.degree)
+        return self.splines * harmonics.coefficient_count(self.degree)
 
 
-def _layouts(words: list[str]) -> list[_Layout]:
-    """Each reading of the opening words under which rising knots follow."""
-    if len(words) < 8 or not all(re.fullmatch(r"\d{1,6}", word) for word in words[:2]):
+def _has_knots(layout: _Layout, words: list[str]) -> bool:
+    if not 2 <= layout.order <= min(layout.splines, _HIGHEST_ORDER):
+        return False
+    own = words[layout.first_knot : layout.first_value]
+    if len(own) < min(layout.splines + layout.order, _KNOTS_THAT_TELL):
+        return False
+    try:
+        steps = np.diff([float(word.lower().replace("d", "e")) for word in own])
+    except ValueError:
+        return False
+    return bool((steps >= 0).all() and steps[layout.order - 1 : layout.splines].all())
+
+
+def _layouts(lines: list[str]) -> list[_Layout]:
+    """Each reading of the opening numbers under which rising knots follow."""
+    words = " ".join(lines).replace(",", " ").split()[:-1]  # the last may be cut short
+    sizes = [int(word) for word in takewhile(_SIZE.fullmatch, words[:3])]
+    if len(sizes) < 2 or not 1 <= sizes[0] <= limits.MAX_DEGREE:
         return []
-    degree, second = map(int, words[:2])
-    candidates = [_Layout(degree, second, _CUBIC, 2)]  # gufm1
-    if re.fullmatch(r"\d{1,6}", words[2]):
-        third = int(words[2])
-        candidates += [
-            _Layout(degree, third, _CUBIC, 3),
-            _Layout(degree, second, third, 3),
-        ]  # CALS; COV-OBS
-    found = []
-    for layout in candidates:
-        if not 1 <= degree <= limits.MAX_DEGREE or not 2 <= layout.order <= min(
-            layout.count, _HIGHEST_ORDER
-        ):
-            continue
-        try:
-            knots = [
-                float(w.lower().replace("d", "e"))
-                for w in words[layout.first_knot : layout.first_value]
-            ]
-        except ValueError:
-            continue
-        steps = np.diff(knots)
-        if (
-            len(knots) > layout.order
-            and (steps >= 0).all()
-            and steps[layout.order - 1 : layout.count].all()
-        ):
-            found.append(layout)
-    return found
+    candidates = [_Layout(degree=sizes[0], splines=sizes[1], order=_CUBIC, first_knot=2)]  # gufm1
+    if len(sizes) == 3:
+        cals = _Layout(degree=sizes[0], splines=sizes[2], order=_CUBIC, first_knot=3)
+        cov_obs = _Layout(degree=sizes[0], splines=sizes[1], order=sizes[2], first_knot=3)
+        candidates += [cals, cov_obs]
+    return [layout for layout in dict.fromkeys(candidates) if _has_knots(layout, words)]
+
+
+def _title_index(document: Document) -> int | None:
+    """The title may be blank, or follow blank lines and comments."""
+    if not document.first_line:
+        return None
+    first = document.head.index(document.first_line)
+    indices = [first]
+    if first and not document.head[first - 1].strip():
+        indices.append(first - 1)
+    return next((index for index in indices if _layouts(document.head[index + 1 :])), None)
 
 
 def recognises(document: Document) -> bool:
-    title, *lines = document.head
-    words = " ".join(lines).replace(",", " ").split()[:-1]  # the head may end within a number
-    return not title.startswith("#") and bool(_layouts(words))
+    return _title_index(document) is not None
 
 
 def _clamped(spline: BSpline, basis: SplineBasis) -> Array:
@@ -85,25 +89,28 @@ def _clamped(spline: BSpline, basis: SplineBasis) -> Array:
 
 
 def read(document: Document) -> GaussCoefficients:
-    title, *lines = document.text.split("\n")
-    lines = [line.replace(",", " ") for line in lines]
-    numbers = np.array([v for k, line in enumerate(lines, 2) for v in document.numbers(k, line)])
-    layouts = _layouts(" ".join(lines).split())
+    index = _title_index(document) or 0
+    title, *lines = document.text.split("\n")[index:]
+    numbers = []
+    for number, line in enumerate(lines, index + 2):
+        numbers += document.numbers(number, line.replace(",", " "))
     # Some CALS files end with as many uncertainties as coefficients.
     whole = [
-        each for each in layouts if len(numbers) - each.first_value in (each.size, 2 * each.size)
+        layout
+        for layout in _layouts(lines)
+        if len(numbers) - layout.first_value in (layout.size, 2 * layout.size)
     ]
     if len(whole) != 1:
-        found = f", {max(len(numbers) - layouts[-1].first_value, 0):,} in all," if layouts else ""
         raise document.error(
-            f"its coefficients{found} do not fill the degrees and splines of its second line; the "
-            "file may be cut short. Fetch it again."
+            "its coefficients do not fill the degrees and splines that it states; the file may be "
+            "cut short, or hold an external field. Give the whole file of the internal field."
         )
     layout = whole[0]
-    knots = numbers[layout.first_knot : layout.first_value]
-    values = numbers[layout.first_value :][: layout.size].reshape(layout.count, -1)
-    basis = SplineBasis(knots[layout.order - 1 : layout.count + 1], layout.order)
+    knots = np.array(numbers[layout.first_knot : layout.first_value])
+    values = np.reshape(numbers[layout.first_value :][: layout.size], (layout.splines, -1))
+    basis = SplineBasis(knots[layout.order - 1 : layout.splines + 1], layout.order)
     span = _SPAN.match(title)
+    years = (float(span[1]), float(span[2])) if span else (0.0, 0.0)
     header = obey(document, title[span.end() if span else 0 :], values)
     return GaussCoefficients(
         _clamped(BSpline(knots, header.values, layout.order - 1), basis),
@@ -111,7 +118,5 @@ def read(document: Document) -> GaussCoefficients:
         layout.order,
         rates=header.rates,
         name=document.name,
-        valid_years=(float(span[1]), float(span[2]))
-        if span and float(span[1]) < float(span[2])
-        else None,
+        valid_years=years if years[0] < years[1] else None,
     )
