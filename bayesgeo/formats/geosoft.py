@@ -34,7 +34,7 @@ def _words(line: str) -> list[str]:
 
 
 def recognises(document: Document) -> bool:
-    lines = [line for line in document.head if line.strip()]
+    lines = [line for line in document.head if line.strip()[:1] not in ("", "#")]
     rows = [line for line in lines if not _is_remark(line)]
     if not lines or not (_is_remark(lines[0]) or _LINE_HEADER.match(lines[0])):
         return False
@@ -47,7 +47,7 @@ def recognises(document: Document) -> bool:
 def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
     """The table, and for each row the date of the last //Date above it."""
     remarks, rows, dates, date = [], [], [], ""
-    for number, line in document.numbered_lines(comment=()):
+    for number, line in document.numbered_lines():
         if not _is_remark(line):
             if not _LINE_HEADER.match(line):
                 rows.append((number, line))
@@ -57,7 +57,7 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
         elif not rows and re.search(r"[^\W\d_]", line) and not line.lstrip().startswith("//"):
             remarks.append(_words(line))
     width = len(_words(rows[0][1])) if rows else 0
-    separator = "," if rows and width != len(rows[0][1].split()) else None
+    separator = "," if rows and _words(rows[0][1]) != rows[0][1].split() else None
     lines, columns = word_columns(document, rows, width, separator)
     candidates = [words for words in reversed(remarks) if len(words) == width]
     if not candidates:
@@ -71,11 +71,11 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     found, dates = _cells(document, options)
-    named = {title.upper() for title in options.columns or {} if isinstance(title, str)}
+    named = {str(title).upper() for title in options.columns or {}}
     titles, columns, own = list(found.titles), list(found.columns), dict(options.columns or {})
     third = None
     for k, title in enumerate(titles):
-        if title.upper() in named or str(k + 1) in named or f"#{k + 1}" in named:
+        if named & {title.upper(), str(k + 1), f"#{k + 1}"}:
             continue
         if title.upper() == "Z":
             own[title], third = None, k

@@ -8,12 +8,12 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
+from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "MagIC sites"
-_TABLE_START = re.compile(r"\s*tab(?: delimited)? *\t(\w+)\s*$")
-_SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
+_TABLE_START = re.compile(r"\s*tab(?: delimited)? *\t(\w+)\s*$", re.I)
 # The calendar year at age 0, and the years in each unit of age.
 _AGE_UNITS = {
     "years ad (+/-)": (0, 1), "years cal ad (+/-)": (0, 1), "years bp": (1950, -1),
@@ -35,12 +35,12 @@ def _sites_table(document: Document) -> pd.DataFrame:
     for number, line in document.numbered_lines(comment=">>>"):
         cells = [cell.strip().strip('"') for cell in line.split("\t")]
         if start := _TABLE_START.match(line):
-            names.append(start[1])
+            names.append(start[1].lower())
             titles = None
         elif names[-1:] != ["sites"]:
             continue
         elif titles is None:
-            titles = cells
+            titles = [cell.lower() for cell in cells]
         elif any(cells[len(titles) :]):
             raise document.error(f"{len(cells)} cells, but only {len(titles)} titles.", number)
         else:
@@ -130,7 +130,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         )
     given = ~(np.isnan(declination) & np.isnan(inclination)) & ~bad.to_numpy()
     unused = _unused_directions(document, cells, site, given)
-    spread = _SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
+    spread = SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
     document.notes.append(
         "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
         "before the present count from 1950, as calendar years. Errors of age are not used."
