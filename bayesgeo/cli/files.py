@@ -57,7 +57,7 @@ def crust(
     degree: Annotated[int, typer.Option(help="The field's highest degree.")],
     core: Annotated[str, typer.Option(metavar="igrf|FILE", help="The inducing field.")] = "igrf",
     year: Annotated[
-        float | None, typer.Option(help="Its date; by default 2020, or the nearest it has.")
+        float | None, o.year_option("Its date; by default 2020, or the nearest it has.")
     ] = None,
     variable: Annotated[
         str | None, typer.Option(help="The grid's variable, if it has several.")

@@ -68,7 +68,7 @@ def coefficients(
     fit: o.FitFile,
     source: Annotated[str, typer.Option(help="The source's name.")],
     degree: Annotated[int | None, typer.Option(help="Highest degree; 13 for a kernel.")] = None,
-    year: Annotated[float | None, typer.Option(help="The date, for a source on splines.")] = None,
+    year: Annotated[float | None, o.year_option("The date, for a source on splines.")] = None,
     output: o.Output = None,
 ) -> None:
     """Print a source's coefficients; an output ending in .shc gets that format."""
