@@ -71,14 +71,12 @@ def test_a_workbook(read, tmp_path):
 
 
 def test_an_option_maps_any_column_and_the_use_is_printed(read, cli, tmp_path):
-    text = CLEAN.replace("height_km,D", "Höhe,Missweisung")
-    assert_clean(read(text, columns={"höhe": "height (km)", "Missweisung": "D"}), read)
+    text = CLEAN.replace("height_km,D", "Lage,Kompass")
+    assert_clean(read(text, columns={"lage": "height (km)", "Kompass": "D"}), read)
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    status, _, messages = cli("read", "t.csv", "--column", "D=Missweisung")
+    status, _, messages = cli("read", "t.csv", "--column", "D=Kompass")
     assert status == 0
-    assert (
-        "Missweisung as D" in messages and "ignored: Höhe" in messages and "no height" in messages
-    )
+    assert "Kompass as D" in messages and "ignored: Lage" in messages and "no height" in messages
 
 
 @pytest.mark.parametrize(
@@ -157,7 +155,7 @@ def test_contradictions_are_outvoted_or_refused(survey):
         data = bg.read(slipped.assign(H=np.hypot(survey["X"], survey["Y"])))
     assert data.table["X"].isna().tolist() == [row == 7 for row in range(20)]
     with pytest.raises(bg.InputError, match="D contradict the rest"):
-        bg.read(survey.assign(D=np.radians(survey["D"])))
+        bg.read(survey.assign(D=survey["D"] + 1))
     with pytest.raises(bg.InputError, match="X_sd is zero or negative in row 0"):
         bg.read(survey.assign(X_sd=np.arange(20)))
 

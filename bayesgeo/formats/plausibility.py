@@ -78,7 +78,8 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
             remedy = _if(document, _range_slips(name, table)) or remedy
             origin = origins(document).get(name)
             if origin and name in ("latitude", "longitude") and table[name].abs().median() > 360:
-                packed = either([f"{name} (ddmm)", f"{name} (ddmmss)"], origin.handle)
+                pattern = "ddmm" if table[name].abs().max() <= 100 * high else "ddmmss"
+                packed = flag(f"{name} ({pattern})", origin.handle)
                 remedy = f"If it has minutes run into it, give {packed}. If it is a map's, title "
                 remedy += "the columns northing and easting, and name their system with --crs."
             value = table[name][bad].iloc[0]
@@ -96,10 +97,11 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
             marked |= values == 0
         if not marked.any():
             continue
-        others = sample_of(table.loc[~marked, table.columns.difference(ELEMENTS).union([name])])
+        rows = np.flatnonzero(~marked & ~np.isnan(values))
+        others = table.iloc[rows[:: 1 + len(rows) // 400]]
         # The rest lie about the main field or, if they are anomalies, about zero.
         spread, centre = 0.0, element_of(name, reference(table[marked]))
-        if name in others:
+        if len(others):
             spread = (others[name] - element_of(name, reference(others))).abs().median()
             if others[name].abs().median() < spread:
                 spread, centre = others[name].abs().median(), 0 * centre
@@ -229,6 +231,27 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
                 )
 
 
+def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
+    """The meaning under which these numbers are an element that the table lacks."""
+    field = reference(table.loc[values.index])
+    readings = dict.fromkeys(ELEMENTS, 1.0) | {"F (uT)": 1e3, "D (west positive)": -1.0}
+    left = {
+        meaning: np.quantile(misfit(meaning[0], factor * values.to_numpy(), field), 0.8)
+        for meaning, factor in readings.items()
+    }
+    meaning = min(left, key=lambda reading: left[reading])
+    name, size = meaning[0], abs(readings[meaning]) * values.abs().median()
+    # Counts and small numbers would match by chance.
+    has_decimals = (values % 1 > 0).any()
+    if name in ANGLES or meaning == "F (uT)":
+        is_match = size > 2 and has_decimals and left[meaning] < 0.006
+    elif name == "Y":
+        is_match = size > 500 and "X" in table and left[meaning] < 0.006
+    else:
+        is_match = size > 5000 and left[meaning] < 0.02
+    return meaning if is_match and name not in table else None
+
+
 def _check_unnamed(document: Document, table: pd.DataFrame) -> None:
     """Refuse to skip a column whose numbers are those of an element that the table lacks."""
     if has_whole_vector(table.columns):
@@ -237,16 +260,11 @@ def _check_unnamed(document: Document, table: pd.DataFrame) -> None:
         values = values[values.index.isin(table.index)].dropna()
         if values.empty or not table.index.is_unique:
             continue
-        field = reference(table.loc[values.index])
-        left = {e: np.quantile(misfit(e, values.to_numpy(), field), 0.8) for e in ELEMENTS}
-        name = min(left, key=lambda element: left[element])
-        size = values.abs().median()
-        is_telling = size > 5000 if name not in ANGLES else size > 2 and (values % 1 > 0).any()
-        is_telling |= name == "Y" and size > 500 and "X" in table
-        if name not in table and is_telling and left[name] < (0.006 if name in "DIY" else 0.02):
+        meaning = _element_held(table, values)
+        if meaning is not None:
             raise document.error(
-                f"the column {handle!r} is not used, and its numbers are those of {name}. Use it "
-                f"with {flag(name, handle)}; or skip it with {flag('ignore', handle)}."
+                f"the column {handle!r} is not used, and its numbers are those of {meaning[0]}. Use "
+                f"it with {flag(meaning, handle)}; or skip it with {flag('ignore', handle)}."
             )
 
 
@@ -281,23 +299,25 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
     sample = sample_of(table)
     modern = sample_of(_modern(table))
     comparison = Comparison.of(modern) if len(modern) else None
+    is_ancient = "year" in table and table["year"].median() < _MODERN
+    if is_ancient and comparison is not None and comparison.places < 5:
+        comparison = None  # a few young lavas are too rough to judge the rest by
     if comparison is not None and (slip := slip_of_table(comparison)):
-        worst = comparison.misfits.max(axis=1)
         raise _refuse(
             document,
-            modern,
-            (worst >= worst.median()).to_numpy(),
-            f"the data are {comparison.misfits.median().max():.1%} from IGRF, but match it if "
-            f"{slip.cause}. {slip.remedy(origins(document))}{_OVERRIDE}",
+            table,
+            np.ones(len(table), dtype=bool),
+            f"the data differ from IGRF, but match it if {slip.described(origins(document))}. "
+            f"{slip.remedy(origins(document))}{_OVERRIDE}",
         )
     if len(sample.columns.intersection(ELEMENTS)):
         _check_sizes(document, sample)
-    if comparison is not None:
+    if comparison is not None and not is_ancient:
         _check_odd_column(document, comparison)
     _check_ancient_dips(document, sample)
     _check_rates(document, sample)
     _check_unnamed(document, table)
-    _note_kind(document, table, comparison)
+    _note_kind(document, table, None if is_ancient else comparison)
 
 
 def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
@@ -312,8 +332,10 @@ def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
     table = _modern(table)
     if not len(table):
         return
-    worst = misfits(table, reference(table)).max(axis=1).to_numpy()
+    worst = np.fmax.reduce(misfits(table, reference(table)).to_numpy(), axis=1)
     typical = float(np.median(worst))
+    if typical > 0.05 and (worst < 0.015).sum() >= max(2, len(worst) / 4):
+        typical = float(np.median(worst[worst < 0.015]))  # a slip may run through half a table
     if typical > 0.05 or not (far := worst > max(0.05, 12 * typical)).any():
         return
     suspects = table[far].iloc[:2000]

@@ -20,7 +20,7 @@ from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.escapes import printable
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
-from bayesgeo.maths import cluster
+from bayesgeo.maths import Array, cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
 
@@ -182,6 +182,15 @@ def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tupl
     return _named(document, Data, _with_printable_sites(records.assign(**errors))), document
 
 
+def _repeats(records: pd.DataFrame) -> Array:
+    """Records that equal an earlier one. A sum of their numbers finds the few worth comparing."""
+    numbers = (records[name].to_numpy() for name in records if name != "site")
+    sums = sum(np.nan_to_num(values) * np.sqrt(place) for place, values in enumerate(numbers, 2))
+    again = pd.Series(sums).duplicated(keep=False).to_numpy(copy=True)
+    again[again] = records[again].duplicated().to_numpy()
+    return again
+
+
 def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
     notes = [
         f"{document.name}: {' '.join(document.notes)}" for _, document in parts if document.notes
@@ -195,9 +204,9 @@ def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
         records = pd.concat([data.table for data, _ in parts], ignore_index=True)
         records.index = pd.RangeIndex(1, len(records) + 1, name="record")
     # Equal records in one file may be separate measurements; in two files they are the same one.
-    again = records.duplicated().to_numpy()
+    again = _repeats(records)
     if len(parts) > 1:
-        again = again & ~np.concatenate([data.table.duplicated().to_numpy() for data, _ in parts])
+        again = again & ~np.concatenate([_repeats(data.table) for data, _ in parts])
     if again.any():
         fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
         notes.append(

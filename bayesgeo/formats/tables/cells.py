@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.tables.vocabulary import ERAS, MISSING, MONTHS, fold
@@ -19,6 +20,7 @@ from bayesgeo.maths import Array
 STORED_POINT = "\u2396"
 LOOKS_NUMERIC = r"^['(<>~]?[NSEWnsew]?\s?[-+–—−－]?\s?[.,]?[0-9０-９]"
 
+_EMPTY, _MISSING = pa.scalar("", pa.large_string()), pa.array(MISSING, pa.large_string())
 _ONLY_POINT = re.compile(
     r"[-+]?(\d*\.(\d{1,2}|\d{4,}|\d+e.*)|(0|\d{4,})?\.\d+|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(,\d{3}){2,})",
     re.I,
@@ -52,19 +54,43 @@ class CellError(ValueError):
 
 def as_text(cells: Any) -> pd.Series:
     """Cells in the form that holds millions of them in little memory."""
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        return pd.Series(pd.arrays.ArrowStringArray(cells))
     return pd.Series(cells, dtype="string[pyarrow]").reset_index(drop=True)
 
 
+def arrow(text: pd.Series) -> Any:
+    """The same cells for Arrow's functions, which start many times faster than pandas's."""
+    return pa.array(text.array)
+
+
+def _mask(found: Any) -> Array:
+    return np.array(found, dtype=bool)
+
+
 def matching(text: pd.Series, pattern: str) -> Array:
-    return text.str.match(pattern).to_numpy(dtype=bool)
+    return _mask(pc.match_substring_regex(arrow(text), f"^(?:{pattern})"))
+
+
+def is_filled(text: pd.Series) -> Array:
+    return _mask(pc.not_equal(arrow(text), _EMPTY))
 
 
 def is_missing(text: pd.Series) -> Array:
-    return text.str.lower().isin(MISSING).to_numpy(dtype=bool)
+    return _mask(pc.is_in(pc.ascii_lower(arrow(text)), _MISSING))
+
+
+def has_digit(text: pd.Series) -> Array:
+    found = _mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(arrow(text), -1)))
+    if not found.all():
+        found[~found] = matching(text[~found], "(?s:.*)[0-9０-９]")
+    return found
 
 
 def each_distinct(text: pd.Series, parse: Callable[[str], Any], complaint: str) -> Array:
     """``parse`` of every cell. Its ValueError becomes the complaint about that cell."""
+    if text.empty:
+        return np.zeros(0)
     codes, distinct = pd.factorize(text)
     parsed = []
     for code, cell in enumerate(distinct):
@@ -113,17 +139,28 @@ def number(cell: str, mark: str) -> float:
     return value
 
 
+def _converted(cells: Any, kind: Any) -> Array | None:
+    """Every cell at once, or None if one of them is irregular. A few are tried first."""
+    try:
+        cells[:50].cast(kind)
+        return np.array(cells.cast(kind))
+    except pa.ArrowInvalid:
+        return None
+
+
 def plain_numbers(text: pd.Series, mark: str) -> tuple[Array, pd.Series]:
     """The cells that are bare numbers, with NaN for the others; and those still to be read."""
-    point = f"[{mark}{STORED_POINT}]"
-    plain = matching(text, f"-?(?:[0-9]+{point}?[0-9]*|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?$")
-    digits = text if plain.all() else text[plain]
-    for other in {mark, STORED_POINT} - {"."}:
-        if digits.str.contains(other, regex=False).any():
-            digits = digits.str.replace(other, ".", regex=False)
+    cells = arrow(text)
+    if mark == ",":
+        cells = pc.replace_substring(pc.replace_substring(cells, ".", "'"), ",", ".")
+    values = _converted(cells, pa.float64())
+    if values is not None and not np.isinf(values).any():
+        return values, text[:0]
+    cells = pc.replace_substring(cells, STORED_POINT, ".")
+    plain = pc.match_substring_regex(cells, r"^-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$")
     values = np.full(len(text), np.nan)
-    values[plain] = pa.array(digits).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    rest = text[~plain | np.isinf(values)]
+    values[_mask(plain)] = np.array(cells.filter(plain).cast(pa.float64()))
+    rest = text[~np.isfinite(values)]
     return values, rest[~is_missing(rest)]
 
 
@@ -152,6 +189,11 @@ def seconds_of_day(cell: str) -> float:
     return 3600 * hours + 60 * minutes + seconds
 
 
+def full_year(digits: Any, century: int) -> Any:
+    """The first year from ``century`` on that ends in these two digits."""
+    return century + (digits - century) % 100
+
+
 def _day_comes_first(dates: pd.Series) -> bool:
     """Whether these dates, which end in their year, start with their day."""
     days = dates.str.replace(_YEAR_LAST, r"\1\2\3", regex=True).drop_duplicates()
@@ -167,24 +209,29 @@ def _day_comes_first(dates: pd.Series) -> bool:
     return False
 
 
-def _year_first(text: pd.Series, day_first: bool | None, century: str) -> pd.Series:
+def _year_first(text: pd.Series, day_first: bool | None, century: int) -> pd.Series:
     """Dates such as 4/3/2019 or 2019.3.4, rewritten as 2019-3-4."""
     text = text.str.replace(r"^(\d{4})[./](\d{1,2})[./](\d{1,2})", r"\1-\2-\3", regex=True)
     dates = text[matching(text, _YEAR_LAST)]
     if not len(dates):
         return text
-    short = r"^(\d+[./-]\d+[./-])(\d\d(?:\D.*)?)$"
+    short = r"^(\d+[./-]\d+[./-])(\d\d)(\D.*|$)"
     if (brief := matching(dates, short)).any() and not century:
         row = dates.index[brief.argmax()]
         raise CellError(
             row,
             f"{dates[row]!r} does not give its century. Write the year in full",
-            "date (dd/mm/20yy)",
-            "date (mm/dd/20yy)",
-            "date (19yy/mm/dd)",
+            "date (dd/mm/yy, 1950-2049)",
+            "date (mm/dd/yy, 1950-2049)",
+            "date (yy/mm/dd, 1950-2049)",
+            "date (dd/mm/19yy)",
         )
     if brief.any():
-        dates = dates.map(lambda cell: re.sub(short, rf"\g<1>{century}\2", cell)).astype(text.dtype)
+        dates = dates.map(
+            lambda cell: re.sub(
+                short, lambda m: f"{m[1]}{full_year(int(m[2]), century)}{m[3]}", cell
+            )
+        ).astype(text.dtype)
     if day_first is None:
         day_first = _day_comes_first(dates)
     order = r"\4-\3-\1\5" if day_first else r"\4-\1-\3\5"
@@ -205,7 +252,7 @@ def _with_era(cell: str, mark: str) -> float | None:
     return {"AD": count, "BC": 1 - count, "BP": 1950 - count}[era]
 
 
-def _spelt_date(cell: str, century: str) -> tuple[int, int, int, str]:
+def _spelt_date(cell: str, century: int) -> tuple[int, int, int, str]:
     """Year, month and day, and the time that follows them."""
     text = re.sub(r"\s*[年月년월]\s*", "-", fold(cell)).replace("日", " ").strip("- ")
     if match := re.fullmatch(r"(-?\d{3,4})-(\d\d?)-(\d\d?)(?:[t ,]+(.*))?", text):
@@ -221,14 +268,14 @@ def _spelt_date(cell: str, century: str) -> tuple[int, int, int, str]:
     months = [MONTHS[word] for word in re.findall("[a-z]+", day) if word in MONTHS]
     figures = re.findall(r"\d+", day)
     if century and len(figures) == 2 and len(figures[1]) == 2:
-        figures[1] = century + figures[1]
+        figures[1] = str(full_year(int(figures[1]), century))
     figures.sort(key=len, reverse=True)
     if len(months) != 1 or len(figures) not in (1, 2) or len(figures[0]) != 4:
         raise ValueError(cell)
     return int(figures[0]), months[0], int(figures[1]) if figures[1:] else 1, clock
 
 
-def _year(cell: str, mark: str, century: str) -> float:
+def _year(cell: str, mark: str, century: int) -> float:
     cell = tidy(cell)
     if (year := _with_era(cell, mark)) is not None:
         return year
@@ -250,13 +297,36 @@ def _year(cell: str, mark: str, century: str) -> float:
     return float(decimal_years(midnight + np.timedelta64(round(1e6 * seconds), "us")))
 
 
-def years(cells: Any, mark: str, day_first: bool | None, century: str = "") -> Array:
-    """Decimal years, from decimal years or dates. ``century`` goes before a year of two digits."""
+def _uniform_dates(text: pd.Series, day_first: bool | None) -> Array | None:
+    """The moments of a column of dates that all have one common layout, with every digit."""
+    cells, first = arrow(text), text.iloc[0]
+    if re.match(r"\d\d\.\d\d\.\d{4}", first) and day_first is None:
+        day_first = True
+    is_year_last = re.match(r"\d\d[-/.]\d\d[-/.]\d{4}", first) and day_first is not None
+    if is_year_last or re.match(r"\d{4}[/.]\d\d[/.]\d\d", first):
+        if not matching(text, re.sub(r"\d", r"\\d", re.escape(first[:10]))).all():
+            return None
+        spans = [(0, 4), (5, 7), (8, 99)]
+        if is_year_last:
+            spans = [(6, 10), (3, 5), (0, 2)] if day_first else [(6, 10), (0, 2), (3, 5)]
+        pieces = [pc.utf8_slice_codeunits(cells, *span) for span in spans]
+        date = pc.binary_join_element_wise(*pieces, pa.scalar("-", pa.large_string()))
+        clock = pc.utf8_slice_codeunits(cells, 10) if is_year_last else _EMPTY
+        cells = pc.binary_join_element_wise(date, clock, _EMPTY)
+    return _converted(cells, pa.timestamp("us", "UTC" if first.endswith("Z") else None))
+
+
+def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Array:
+    """Decimal years, from decimal years or dates. A year of two digits is ``century`` or later."""
     text = as_text(cells)
+    if len(text) and (stamps := _uniform_dates(text, day_first)) is not None:
+        return decimal_years(stamps)
     values, rest = plain_numbers(text, mark)
     if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():  # 20190304
         digits = text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True)
         rest = pd.concat([rest, digits]).sort_index()
+    if rest.empty:
+        return values
     dates = _year_first(rest, day_first, century)
     regular = dates[matching(dates, r"\d{4}-\d\d?-\d\d?(?:[T ]\d\d:\d\d\S*)?$")]
     stamps = pd.to_datetime(regular, format="ISO8601", utc=True, errors="coerce").dropna()
@@ -266,6 +336,9 @@ def years(cells: Any, mark: str, day_first: bool | None, century: str = "") -> A
         values[dates.index] = each_distinct(dates, lambda cell: _year(cell, mark, century), "")
     except CellError as error:
         cell = shown(text[error.row])[:40]
+        if not century and re.fullmatch(r"\d\d?[- ]?[^\W\d]+\.?[- ]?\d\d", cell):
+            message = f"{cell!r} does not give its century. Write the year in full"
+            raise CellError(error.row, message, "date (1950-2049)", "date (19yy)") from None
         raise CellError(
             error.row, f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15"
         ) from None

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -26,11 +27,16 @@ SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 _SAMPLE = 300
 _EASTINGS, _NORTHINGS = (known.SECOND_NAMES[axis].split("|") for axis in ("easting", "northing"))
 _LETTERS = {*known.DIRECTIONS, "o", "l", "+"} - {"up", "down"}
-_DATE = re.compile(
-    r"\d{1,4} ?([-/.年]) ?(\d\d?|[^\W\d]{3,9})\.? ?(\1|月) ?\d|\d\d? [^\W\d]{3,9}\.? \d{4}"
-)
+_DATE = re.compile(r"\d{1,4} ?([-/.年]) ?\d\d? ?(\1|月) ?\d")
 _MINUTES = ("min", "mins", "minute", "minutes", "minutos", "minuten", "mn", "mi", "mm", "m", "'")
 _SECONDS = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
+
+
+def _is_date(cell: str) -> bool:
+    if _DATE.match(cell):
+        return True
+    has_month = any(word in known.MONTHS for word in re.findall("[a-z]+", known.fold(cell)))
+    return has_month and len(cell) < 40 and len(re.findall(r"\d", cell)) >= 3
 
 
 @dataclass(eq=False)
@@ -61,29 +67,34 @@ class Column:
     def sampled_rows(self) -> Array:
         """Rows that hold something, spread over the table."""
         if self.is_text:
-            rows = np.flatnonzero(self.cells.ne("").to_numpy(dtype=bool))
+            rows = np.flatnonzero(typed.is_filled(self.cells))
         else:
             rows = np.flatnonzero(~np.isnan(self.cells))
         rows = rows[:: 1 + len(rows) // _SAMPLE]
-        return rows[~typed.is_missing(self.cells.iloc[rows])] if self.is_text else rows
+        if not self.is_text:
+            return rows
+        cells = typed.arrow(self.cells).take(rows).to_pylist()
+        return rows[[cell.lower() not in known.MISSING for cell in cells]]
 
     @cached_property
     def sample(self) -> list[str]:
         if self.is_text:
-            return [typed.shown(cell) for cell in self.cells.iloc[self.sampled_rows]]
+            return [
+                typed.shown(cell)
+                for cell in typed.arrow(self.cells).take(self.sampled_rows).to_pylist()
+            ]
         return [f"{value:.15g}" for value in self.cells[self.sampled_rows]]
 
     @cached_property
     def rough(self) -> Array:
-        """The sample as numbers, whichever the decimal mark; NaN for text."""
+        """The sample as numbers, by its own decimal mark; NaN for text."""
+        if not self.is_text:
+            return self.cells[self.sampled_rows]
+        mark = typed.decimal_mark(self.sample)[0] or ("," if self.meaning.is_angle else ".")
         values = np.full(len(self.sample), np.nan)
-        for row, cell in enumerate(self.sample):
-            for mark in ".," if not re.fullmatch(r"-?\d\d?,\d{3}", cell) else ",":
-                try:
-                    values[row] = typed.number(cell, mark)
-                    break
-                except ValueError:
-                    continue
+        for row, cell in enumerate(typed.arrow(self.cells).take(self.sampled_rows).to_pylist()):
+            with suppress(ValueError):
+                values[row] = typed.number(cell, mark)
         return values
 
     @property
@@ -102,9 +113,9 @@ class Column:
         inside = (values >= low) & (values <= high) & ((values % 1 == 0) | (not whole))
         return bool(len(values) and inside.all())
 
-    @property
+    @cached_property
     def holds_dates(self) -> bool:
-        is_date = [bool(_DATE.match(cell)) for cell in self.sample]
+        is_date = [_is_date(cell) for cell in self.sample]
         return 2 * sum(is_date) > len(is_date) or self.holds(15000101, 21001231, whole=True)
 
     @property
@@ -247,7 +258,11 @@ def _settle_date_parts(columns: list[Column]) -> None:
                     break
     for before, column in pairwise(columns):
         previous, word = before.meaning.quantity, _bare(column)
-        if previous in ("month", "year") and word == "dd" and column.holds(1, 31, whole=True):
+        if (
+            previous in ("month", "year")
+            and word in ("dd", "dy", "da")
+            and column.holds(1, 31, whole=True)
+        ):
             _become(column, "day")
         elif previous in ("day", "day_of_year") and word == "h" and column.holds(0, 24, whole=True):
             _become(column, "hour")
@@ -396,6 +411,10 @@ def _settle_loose_names(columns: list[Column]) -> None:
     for column in free:
         if column.meaning.key in ("phi", "φ") and keys & {"lambda", "λ"}:
             column.meaning = replace(column.meaning, quantity="latitude")  # as geodesists write it
+        elif column.meaning.quantity == "day" and column.holds_dates:
+            _become(column, "year", plain=False)
+        elif column.meaning.key == "jd" and column.holds(1, 366):
+            _become(column, "day_of_year")
         elif column.meaning.key == "t" and column.meaning.quantity == "year":
             has_date = any(
                 c.is_usable and c.meaning.quantity == "year" for c in columns if c is not column

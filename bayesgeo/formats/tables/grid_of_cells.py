@@ -3,13 +3,16 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from bayesgeo.formats.tables.headers import only_qualifies
 from bayesgeo.formats.tables.layout import (
     COMMENT_MARKS,
+    Block,
     Cells,
     Row,
     Score,
@@ -24,21 +27,51 @@ __all__ = ["Cells", "from_rows", "from_text"]
 
 _DELIMITERS = (",", ";", "\t", "|")
 _GAPS, _BLANKS = "  ", " "
-_BLOCK = 2**20  # characters
+_FIRST_PIECE, _PIECE = 2**14, 2**19  # characters
 
 
-def _lines(document: Document, first: int) -> Iterator[str]:
-    """The lines from this number on, without a second copy of the whole text."""
+def _pieces(document: Document, first: int) -> Iterator[tuple[int, str]]:
+    """The text from this line on, in pieces of whole lines, each with its first line's number.
 
-    def every() -> Iterator[str]:
-        text, start = document.text, 0
-        while start < len(text):
-            end = text.find("\n", start + _BLOCK)
-            end = len(text) if end < 0 else end
-            yield from text[start:end].split("\n")
-            start = end + 1
+    The first piece is small, since it may hold the rest of the header.
+    """
+    text, start, size = document.text, 0, _FIRST_PIECE
+    for _ in range(first - 1):
+        start = text.find("\n", start) + 1 or len(text)
+    while start < len(text):
+        end = text.find("\n", start + size) + 1 or len(text)
+        while text.count('"', start, end) % 2 and end < min(len(text), start + size + 10_000):
+            end = text.find("\n", end) + 1 or len(text)
+        yield first, text[start:end].removesuffix("\n")
+        first, start, size = first + text.count("\n", start, end), end, _PIECE
 
-    return islice(every(), first - 1, None)
+
+def _block(piece: str, first: int, delimiter: str, width: int) -> Block | None:
+    """A piece split at once, if each of its lines has this many cells and nothing unusual."""
+    count = piece.count("\n") + 1
+    if len(piece) < 2 * _FIRST_PIECE or ('"' in piece and f'{delimiter} "' in piece):
+        return None
+    if delimiter == _BLANKS:
+        if any(mark in piece for mark in ('"', "(", "[", *COMMENT_MARKS)):
+            return None
+        lines = pc.split_pattern(pa.array([piece], pa.large_string()), "\n").flatten()
+        words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+        if not pc.all(pc.equal(pc.list_value_length(words), width)).as_py():
+            return None
+        columns = [pc.list_element(words, place) for place in range(width)]
+        return Block(first + np.arange(count), columns)
+    names = [str(place) for place in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(piece.encode()),
+            arrow_csv.ReadOptions(use_threads=False, block_size=8 * _PIECE, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    return Block(first + np.arange(count), columns) if len(table) == count else None
 
 
 def _spaced(line: str) -> list[str]:
@@ -92,11 +125,12 @@ def _as_remark(line: str, count: int, delimiter: str) -> list[str]:
 
 def _aligned(
     document: Document, header: str, first: int, count: int, delimiter: str
-) -> Iterable[Row]:
+) -> Iterable[Row | Block]:
     """Rows split at blanks or, if some have gaps, at the gutters that run down the whole table."""
 
-    def numbered() -> Iterator[tuple[int, str]]:
-        return ((n, line) for n, line in enumerate(_lines(document, first), first) if line.strip())
+    def numbered(pieces: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+        for start, piece in pieces:
+            yield from (row for row in enumerate(piece.split("\n"), start) if row[1].strip())
 
     def fits(words: list[str]) -> bool:
         return len(words) in (1, count) and not words[0].startswith(COMMENT_MARKS)
@@ -105,9 +139,19 @@ def _aligned(
         words = _spaced(line)
         return words if fits(words) else _as_remark(line, count, delimiter)
 
-    if all(fits(_spaced(line)) or _is_text(line, count) for _, line in numbered()):
-        return ((number, at_blanks(line)) for number, line in numbered())
-    lines = {n: line.expandtabs() for n, line in numbered() if not _is_text(line, count)}
+    found: list[Row | Block] = []
+    for start, piece in _pieces(document, first):
+        if block := _block(piece, start, _BLANKS, count):
+            found.append(block)
+            continue
+        own = list(numbered([(start, piece)]))
+        if not all(fits(_spaced(line)) or _is_text(line, count) for _, line in own):
+            break
+        found += [(number, at_blanks(line)) for number, line in own]
+    else:
+        return found
+    every = list(numbered(_pieces(document, first)))
+    lines = {n: line.expandtabs() for n, line in every if not _is_text(line, count)}
     split = _by_gutters([header.expandtabs(), *lines.values()], count)
     if split is None:
         split = [[]]
@@ -121,11 +165,11 @@ def _aligned(
                     number,
                 )
     rows = dict(zip(lines, split[1:], strict=True))
-    return ((number, rows.get(number) or at_blanks(line)) for number, line in numbered())
+    return ((number, rows.get(number) or at_blanks(line)) for number, line in every)
 
 
-def _delimited(document: Document, delimiter: str, first: int) -> Iterator[Row]:
-    lines = (line + "\n" for line in _lines(document, first))
+def _rows(document: Document, piece: str, first: int, delimiter: str) -> Iterator[Row]:
+    lines = (line + "\n" for line in piece.split("\n"))
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
     try:
         for cells in reader:
@@ -140,6 +184,12 @@ def _delimited(document: Document, delimiter: str, first: int) -> Iterator[Row]:
             number = following
     except csv.Error as error:
         raise document.error(f"the row cannot be split ({error}).", number) from None
+
+
+def _delimited(document: Document, delimiter: str, first: int, width: int) -> Iterator[Row | Block]:
+    for start, piece in _pieces(document, first):
+        block = _block(piece, start, delimiter, width)
+        yield from [block] if block else _rows(document, piece, start, delimiter)
 
 
 def _head(document: Document, delimiter: str) -> list[list[str]]:
@@ -186,15 +236,17 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
     if delimiter not in _DELIMITERS or (records and not any(delimiter in r for r in records)):
         rows = _aligned(document, header, place + 2, len(titles), delimiter)
         return from_rows(document, titles, rows)
-    if place and document.head[place - 1].count('"') % 2:  # a title runs over several lines
+    # A quoted title may run over several lines.
+    while place and "".join(document.head[:place]).count('"') % 2 and '"' in header:
         place -= 1
-    while place and header.count('"') % 2 and "\n".join(document.head[:place]).count('"') % 2:
-        place -= 1
-    delimited = _delimited(document, delimiter, place + 1)
-    if document.head[place].count('"') % 2:
-        titles = next(delimited)[1]
+    end = place + 1
+    while end < len(document.head) and "".join(document.head[place:end]).count('"') % 2:
+        end += 1
+    if place + 1 < end < place + 50:
+        titles = next(_rows(document, "\n".join(document.head[place:end]), place + 1, delimiter))[1]
     else:
-        delimited = _delimited(document, delimiter, place + 2)
+        end = place + 1
+    delimited = _delimited(document, delimiter, end + 1, len(titles))
     over = document.head[place - 1] if place else ""
     same_kind = over.startswith(COMMENT_MARKS) == header.startswith(COMMENT_MARKS)
     above = _split(over, delimiter) if same_kind else []
@@ -239,4 +291,4 @@ def from_text(document: Document, score: Score, by_position: bool = False) -> Ce
     titles = [""] * len(_split(document.head[place], delimiter))
     if delimiter == _BLANKS:
         return from_rows(document, titles, _aligned(document, "", place + 1, len(titles), _BLANKS))
-    return from_rows(document, titles, _delimited(document, delimiter, place + 1))
+    return from_rows(document, titles, _delimited(document, delimiter, place + 1, len(titles)))

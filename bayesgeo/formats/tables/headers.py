@@ -73,7 +73,8 @@ _ALL_DESCRIBING = set().union(*known.DESCRIBING_WORDS.values())
 _QUALIFIERS = {
     *_UNIT_WORDS, *known.ERROR_WORDS, *known.RATE_WORDS, *known.ANOMALY_WORDS, *known.ERAS,
     *known.HEMISPHERE_WORDS, *known.DIRECTIONS, *known.SIGN_WORDS, *known.YEAR_WORDS,
-    *known.SECONDS, *known.PLAIN_WORDS, *known.GEOCENTRIC_WORDS, "tenths", "twosigma", "dms", "dm",
+    *known.SECONDS, *known.PLAIN_WORDS, *known.GEOCENTRIC_WORDS, "tenths", "twosigma",
+    *known.SEXAGESIMAL_WORDS,
 }  # fmt: skip
 _WORDS = {
     word
@@ -84,6 +85,9 @@ _WORDS = {
 _DATE_PIECE = r"(?:(?:19|20)yy|yyyy|aaaa|jjjj|yy|aa|jj|tt|ddd?|mmm?|[dmy](?=/)|(?<=/)[dmy])"
 _DATE = re.compile(rf"(?<![^\W_]){_DATE_PIECE}(?:[-/._ ]?{_DATE_PIECE}){{1,2}}(?![a-su-z])", re.I)
 _CLOCK = re.compile(r"(?:(?<![a-z])|t)(hh[:.]?mm(?:[:.]?ss)?)(?:\.s+)?z?(?![a-z])", re.I)
+_SINCE = re.compile(
+    r"(days|hours|minutes|seconds) since (\d{4}-\d\d-\d\d)(?:[ T]00:00(?::00)?)?", re.I
+)
 _PACKED = {
     "dd.mmss": r"d{1,3}[.,]mmss+|deg\.minsec",
     "dd.mm": r"d{1,3}[.,]mm+|(?:deg|degrees|grad|gg)\.(?:min|minutes|mm)",
@@ -127,7 +131,7 @@ def _pieces(token: str) -> list[str]:
         head, tail = word[:cut], word[cut:]
         if head in known.ERROR_WORDS and head != "se" and tail in _NAMES:
             return [head, tail]
-        is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail == "m") and len(head) > 2
+        is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail in "dm") and len(head) > 2
         is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs")
         if head in _NAMES and (is_unit or is_qualifier):
             return [head, tail]
@@ -149,6 +153,8 @@ def _split(title: str) -> tuple[tuple[str, ...], str]:
     text = title.translate({ord("º"): "°", ord("˚"): "°", ord("’"): "'", ord("”"): '"'})
     text = unicodedata.normalize("NFKC", text).replace("′", "'").replace("−", "-").strip()
     pattern = ""
+    if since := _SINCE.search(text):
+        pattern, text = f"{since[1].lower()} since {since[2]}", text.replace(since[0], " time ")
     if clock := _CLOCK.search(text):
         pattern, text = clock[1].lower(), text.replace(clock[0], " time ")
     date = _DATE.search(text)
@@ -228,7 +234,7 @@ def _with_eras(meaning: Meaning, eras: set[str]) -> Meaning:
 
 
 def _is_direction(word: str, quantity: str) -> bool:
-    axis = known.AXES.get(quantity, ())
+    axis: tuple[str, ...] = known.AXES.get(quantity, ())
     if quantity == "I":  # a dip is also called north or south
         axis = (*axis, "north", "south")
     return bool(axis) and (word in known.SIGN_WORDS or known.DIRECTIONS.get(word) in axis)
@@ -272,7 +278,7 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
             meaning = replace(meaning, hemisphere=True)
         elif word in known.GEOCENTRIC_WORDS:
             meaning = replace(meaning, geocentric=True)
-        elif word in ("dms", "dm") and meaning.is_angle:
+        elif word in known.SEXAGESIMAL_WORDS and meaning.is_angle:
             units += ["deg", "min"]
         elif word == "tenths" and quantity in (*ELEMENTS, *ANGULAR):
             scale = 0.1
@@ -295,19 +301,30 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     return meaning
 
 
+def _dangles(word: str, quantity: str) -> bool:
+    """At a title's end, a joining word is something else: "Height (in)", "Time (d)"."""
+    is_other = word in units_of(quantity) or word in known.YEAR_WORDS or word.upper() == quantity
+    return word in known.IDLE_WORDS and not is_other
+
+
 def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | None:
     meaning = qualified(replace(name, pattern=pattern), rest)
     quantity, key = meaning.quantity, meaning.key
     # These letters have another meaning first, and this one only with a unit or a word to say so.
-    if (quantity, key) in (("height", "h"), ("height", "z"), ("F", "t")) and not meaning.factor:
+    if (quantity, key) == ("F", "t") and not meaning.factor:
+        return None
+    is_letter = quantity == "height" and key in ("h", "z")
+    if is_letter and not meaning.factor and not set(rest) & known.HEIGHT_WORDS:
         return None
     is_borrowed = quantity in ("easting", "northing") and len(_NAMES[key]) > 1
-    if is_borrowed and not meaning.factor and not set(rest) & {"utm", "grid", "map", "coord"}:
+    if is_borrowed and not meaning.factor and not set(rest) & known.MAP_WORDS:
         return None
     if key in known.REVERSED_NAMES and not meaning.sign:
         meaning = replace(meaning, sign=-1, sign_is_stated=True)
     if key in known.SPHERICAL_NAMES or key == "gclat":
         meaning = replace(meaning, geocentric=True)
+    if " since " in pattern and quantity == "year":
+        meaning = replace(meaning, era=pattern, pattern="")
     if key in known.NAMES_IN_METRES and not meaning.factor:
         meaning = replace(meaning, factor=1e-3)
     return meaning
@@ -324,14 +341,16 @@ def parse(title: str) -> Meaning:
     ('ground',)
     """
     words, pattern = _split(title[:300])
-    for name in COVARIANCES:
-        if words == words_of(name):
-            return Meaning(name, name)
+    for covariance in COVARIANCES:
+        if words == words_of(covariance):
+            return Meaning(covariance, covariance)
     candidates = []
     for start in range(len(words) if len(words) <= _LONGEST_TITLE else 0):
         for end in range(start + 1, min(start + _LONGEST_PHRASE, len(words)) + 1):
             for name in _NAMES.get(" ".join(words[start:end]), ()):
                 if meaning := _candidate(name, words[:start] + words[end:], pattern):
+                    if end < len(words) and _dangles(words[-1], name.quantity):
+                        meaning = replace(meaning, strange=(*meaning.strange, words[-1]))
                     is_vague = name.key in known.LOOSE_NAMES or name.quantity == "site"
                     order = (len(meaning.strange), start - end, is_vague, start, name.rank)
                     candidates.append((order, meaning))

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
-from typing import Any
+from itertools import chain, groupby, islice
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,10 @@ from bayesgeo.errors import listing
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import (
     LOOKS_NUMERIC,
+    arrow,
     as_text,
+    has_digit,
+    is_filled,
     is_missing,
     matching,
     shown,
@@ -29,7 +32,7 @@ Row = tuple[int, list[str]]
 Score = Callable[[list[str]], int]
 
 COMMENT_MARKS = ("#", "%", "//", "!")
-_BATCH = 200  # rows; more would outlive the garbage collector's first round, which is slow
+_BATCH = 2000  # rows
 _SUMMARY_WORDS = {phrase.split()[0] for phrase in known.SUMMARIES | known.POSSIBLE_SUMMARIES}
 
 
@@ -47,6 +50,14 @@ class Cells:
     own_titles: list[str] = field(default_factory=list)
 
 
+@dataclass
+class Block:
+    """Many rows that are as wide as the header, already split into Arrow's columns."""
+
+    lines: Array
+    columns: list[Any]
+
+
 def is_numeric(cell: str) -> bool:
     return bool(re.match(LOOKS_NUMERIC, cell.strip()))
 
@@ -59,6 +70,11 @@ def _uncommented(cells: list[str]) -> list[str]:
     return [cells[0].lstrip("#%/! "), *cells[1:]] if cells else cells
 
 
+def _starts_as_unit(cell: str) -> bool:
+    first = cell.split()[0]
+    return first[0] in "([" or first in (*known.NANOTESLA, *known.KILOMETRES, "deg", "min")
+
+
 def _continues_header(cells: list[str], titles: list[str]) -> bool:
     """Whether this row holds units, or the lower halves of the titles."""
     filled = [cell for cell in cells if cell.lower() not in known.MISSING]
@@ -68,7 +84,9 @@ def _continues_header(cells: list[str], titles: list[str]) -> bool:
         return False
     if len(filled) == 1 and cells[0] and len(titles) > 2:
         return False
-    understood = [only_qualifies(cell) or interpret(cell) or cell[0] in "([" for cell in filled]
+    understood = [
+        only_qualifies(cell) or interpret(cell) or _starts_as_unit(cell) for cell in filled
+    ]
     return 2 * sum(map(bool, understood)) >= len(filled)
 
 
@@ -81,9 +99,7 @@ def _under(upper: list[str], lower: list[str]) -> list[str]:
         is_unit = only_qualifies(below) and not (interpret(below) and not interpret(heading))
         if not below or below == heading:
             titles.append(heading)
-        elif not heading or (
-            parse(below).quantity and not is_unit and _says_nothing_of(heading, below)
-        ):
+        elif not heading or (interpret(below) and not is_unit and _says_nothing_of(heading, below)):
             titles.append(below)
         elif interpret(below) and not is_unit:
             titles.append(f"{heading} {below}")
@@ -119,30 +135,31 @@ def _is_heading_row(above: list[str], titles: list[str]) -> bool:
     )
     named = [title for title in titles if title]
     is_short = all(len(cell.split()) <= 5 for cell in filled)
-    return fills_a_gap or len(set(named)) < len(named) or (qualifies and is_short)
+    is_a_form = all(above[: len(filled)])  # Instrument, G-857
+    return fills_a_gap or len(set(named)) < len(named) or (qualifies and is_short and not is_a_form)
 
 
 def _header(
-    titles: list[str], above: list[str], rows: Iterator[Row]
-) -> tuple[list[str], list[list[str]], Iterator[Row]]:
+    titles: list[str], above: list[str], rows: Iterator[Row | Block]
+) -> tuple[list[str], list[list[str]], Iterator[Row | Block]]:
     """The whole titles, the rows that they were made of, and the rows below those."""
-    width, parts, passed = len(titles), [titles], []
+    width, parts = len(titles), [titles]
+    passed: list[Row | Block] = []
     above = _padded(above, width)
     if _is_heading_row(above, titles):
         parts.append(above[:width])
         titles = _under(above[:width], titles)
-    for number, raw in rows:
+    for row in rows:
+        if isinstance(row, Block):
+            passed.append(row)
+            break
+        raw = row[1]
         cells = _uncommented(_padded(raw, width))
-        if any(cells[width:]) and not any(map(is_numeric, cells)) and all(cells[width:]):
-            # The last heading of a row that was split at blanks or typed short has no empty cells.
-            wider = _padded(titles, len(cells))
-            if _continues_header(cells, wider) and not raw[0].startswith(COMMENT_MARKS):
-                titles, width = wider, len(cells)
         if cells[:width] not in parts and _continues_header(cells, titles):
             parts.append(cells[:width])
             titles = _under(titles, cells[:width])
         elif any(cells) and not _is_rule(cells):
-            passed.append((number, raw))
+            passed.append(row)
             if not raw[0].startswith(COMMENT_MARKS) or len(passed) > 100:
                 break
     return titles, parts, chain(passed, rows)
@@ -165,41 +182,56 @@ class _Body:
         return [column.iloc[place] for column in self.columns]
 
 
-def _gather(document: Document, rows: Iterator[Row], width: int) -> _Body:
-    numbers: list[int] = []
-    batches = []
-    while batch := list(islice(rows, _BATCH)):
-        numbers += [number for number, _ in batch]
-        batches.append(pa.array([cells for _, cells in batch], pa.large_list(pa.large_string())))
-        if len(numbers) > limits.MAX_POINTS:
-            raise document.error(f"it has over {limits.MAX_POINTS:,} rows. Split it.")
-    if not batches:
+def _from_lists(rows: list[Row], width: int) -> tuple[Block, Array, Array]:
+    """Rows of any length as columns; their lengths; and which have text past the last column."""
+    padded = (cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in rows)
+    columns = [pa.array(column, pa.large_string()) for column in zip(*padded, strict=True)]
+    lengths = np.array([len(cells) for _, cells in rows])
+    spilled = np.array([bool("".join(cells[width:]).strip()) for _, cells in rows])
+    return Block(np.array([number for number, _ in rows]), columns), lengths, spilled
+
+
+def _gather(document: Document, rows: Iterator[Row | Block], width: int) -> _Body:
+    parts, count = [], 0
+    for is_block, group in groupby(rows, key=lambda item: isinstance(item, Block)):
+        while batch := list(islice(group, 1 if is_block else _BATCH)):
+            if isinstance(block := batch[0], Block):
+                size = len(block.lines)
+                parts.append((block, np.full(size, width), np.zeros(size, dtype=bool)))
+            else:
+                parts.append(_from_lists(cast(list[Row], batch), width))
+            if (count := count + len(parts[-1][1])) > limits.MAX_POINTS:
+                raise document.error(f"it has over {limits.MAX_POINTS:,} rows. Split it.")
+    if not parts:
         raise document.error("there is a header but no row below it.")
-    joined = pa.concat_arrays(batches)
-    batches.clear()
-    starts, lengths = joined.offsets.to_numpy()[:-1], np.diff(joined.offsets.to_numpy())
+    blocks, lengths, spilled = zip(*parts, strict=True)
     columns = []
-    for place in range(width):
-        cells = joined.values.take(pa.array(starts + place, mask=lengths <= place))
-        columns.append(
-            as_text(pd.arrays.ArrowStringArray(pc.utf8_trim_whitespace(cells.fill_null(""))))
-        )
-    spilled = np.zeros(len(lengths), dtype=bool)
-    if (lengths > width).any():
-        extra = pc.list_slice(joined, width)
-        is_filled = pc.not_equal(pc.utf8_trim_whitespace(extra.flatten()), "")
-        spilled[pc.list_parent_indices(extra).filter(is_filled).to_numpy()] = True
-    return _Body(columns, np.array(numbers), lengths, spilled)
+    for _ in range(width):
+        joined = pa.concat_arrays([block.columns.pop(0) for block in blocks])
+        columns.append(as_text(pc.utf8_trim_whitespace(joined)))
+    lines = np.concatenate([block.lines for block in blocks])
+    return _Body(columns, lines, np.concatenate(lengths), np.concatenate(spilled))
+
+
+def _rules(body: _Body) -> Array:
+    """Rows of dashes and the like."""
+    first, second = (arrow(column) for column in (body.columns * 2)[:2])
+    marks = ("--", "==", "__", ":-", "+-")
+    starts = [pc.starts_with(cells, mark) for cells in (first, second) for mark in marks]
+    ruled = np.any(starts, axis=0)
+    for place in np.flatnonzero(ruled):
+        ruled[place] = not "".join(body.row(int(place))).strip("-=_:+ ")
+    return ruled
 
 
 def _comments(body: _Body) -> Array:
     """Rows that were commented out. A site may still be called #7, and a cell may be #N/A."""
     first = body.columns[0]
-    marked = first.str.startswith(COMMENT_MARKS).to_numpy(dtype=bool)
+    marked = np.any([pc.starts_with(arrow(first), mark) for mark in COMMENT_MARKS], axis=0)
     if not marked.any():
         return marked
     whole = body.lengths == np.median(body.lengths)
-    if marked[first.ne("").to_numpy(dtype=bool)].all():
+    if marked[is_filled(first)].all():
         return marked & ~whole
     names_sites = matching(first[~marked], LOOKS_NUMERIC).mean() < 0.5
     numbered = matching(first, r"# ?\d+[A-Za-z]?$") & names_sites
@@ -241,16 +273,18 @@ def _summaries(body: _Body, data: Array) -> Array:
     found = np.zeros(len(data), dtype=bool)
     for column in body.columns[:2]:
         labels = {}
-        for cell in column[~matching(column, LOOKS_NUMERIC)].unique()[-2000:]:
+        for cell in pc.unique(arrow(column).filter(~has_digit(column)))[-2000:].to_pylist():
             words = re.findall(r"\w+", known.fold(cell))
             if words and words[0] in _SUMMARY_WORDS:
                 labels[cell] = " ".join(words) in known.SUMMARIES
+        if not labels and is_filled(column).all():
+            break
         found |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
         doubtful = column.isin(list(labels)).to_numpy(dtype=bool) & ~found
         plain = data & ~found & ~doubtful
         for place in np.flatnonzero(doubtful & data)[-10:]:
             found[place] = not plain[place:].any() and _sums_up(body, place, plain)
-        if column.ne("").all():
+        if is_filled(column).all():
             break
     if (rows := np.flatnonzero(data & ~found)).size > 1:
         first = body.columns[0]
@@ -267,15 +301,18 @@ def _prose(body: _Body, data: Array, filled: Array) -> Array:
     sample = rows[:: 1 + len(rows) // 200]
     numeric = []
     for column in body.columns:
-        given = column.iloc[sample][~is_missing(column.iloc[sample])]
-        if len(given) and matching(given, LOOKS_NUMERIC).mean() >= 0.5:
+        cells = arrow(column).take(sample).to_pylist()
+        given = [cell for cell in cells if cell.lower() not in known.MISSING]
+        if given and 2 * sum(map(is_numeric, given)) >= len(given):
             numeric.append(column)
-    figures, words = np.zeros((2, len(data)), dtype=int)
+    # Only the last rows, and those without the first number, need a closer look.
+    suspects = ~has_digit(numeric[0]) if numeric else np.ones(len(data), dtype=bool)
+    suspects[-200:] = True
+    figures, words = np.where(suspects, 0, len(numeric)), np.zeros(len(data), dtype=int)
     for column in numeric:
-        is_figure = matching(column, "(?s).*[0-9０-９]")
-        figures += is_figure
-        others = column[~is_figure]
-        words[others.index] += ~is_missing(others)
+        cells = column[suspects]
+        figures[suspects] += has_digit(cells)
+        words[suspects] += ~has_digit(cells) & ~is_missing(cells)
     wordy = data & ((words > 0) | (body.spilled & (figures == 0)))
     sound = np.flatnonzero(data & ~lone & ~(wordy & (2 * figures < len(numeric))))
     below = np.arange(len(data)) > (sound[-1] if len(sound) else len(data))
@@ -306,7 +343,7 @@ def _refuse_second_table(
 def from_rows(
     document: Document,
     titles: list[str],
-    rows: Iterable[Row],
+    rows: Iterable[Row | Block],
     unit: str = "line",
     above: Sequence[str] = (),
 ) -> Cells:
@@ -315,9 +352,8 @@ def from_rows(
     titles, header, rows = _header(own, list(above), iter(rows))
     width = len(titles)
     body = _gather(document, rows, width)
-    filled = np.sum([column.ne("").to_numpy(dtype=bool) for column in body.columns], axis=0)
-    ruled = np.all([matching(column, r"(?:[-=_:+]{2,})?$") for column in body.columns[:3]], axis=0)
-    ruled &= np.all([matching(column[ruled], r"\D*$").all() for column in body.columns[3:]])
+    filled = np.sum([is_filled(column) for column in body.columns], axis=0)
+    ruled = _rules(body)
     data = ((filled > 0) & ~ruled) | body.spilled
     comments = _comments(body) & data
     summaries = _summaries(body, data & ~comments)

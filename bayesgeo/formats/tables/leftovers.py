@@ -15,6 +15,7 @@ from bayesgeo.formats.tables.values import Values
 
 # What a column looks like, and the meanings that would use it.
 Suspicion = tuple[str, list[str]]
+_OF_PLACE = {*known.KILOMETRES, *known.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
 
 
 def _is_open(column: Column) -> bool:
@@ -39,22 +40,26 @@ def _names(column: Column, *quantities: str) -> bool:
 def _hemisphere(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
     words = set(words_of(column.title))
     is_titled = bool(words & known.HEMISPHERE_WORDS - {"dir", "direction"})
-    if not (column.letters or (is_titled and not column.is_numeric)):
+    is_titled |= (
+        bool(words) and words <= {"south", "west", "s", "w", "is"} and not column.is_numeric
+    )
+    ways = {known.DIRECTIONS.get(letter, "west") for letter in column.letters}
+    if not (is_titled or ways & {"south", "west"}):
         return None
     place = values.columns.index(column)
     beside = {c.meaning.name for c in values.columns[max(place - 1, 0) : place + 2] if c.use}
-    reverses = is_titled or any(
-        known.DIRECTIONS.get(letter, "west") in ("south", "west") for letter in column.letters
-    )
     owners = []
     for name in fitting_angles(column.letters):
-        is_unsigned = all(c.holds(0, 360) for c in values.named(name) if not c.meaning.hemisphere)
-        is_lettered = any(c.meaning.hemisphere for c in values.named(name))
-        is_likely = name in beside or name != "I" or words & {"i", "inc"}
-        if name in have and is_unsigned and reverses and is_likely and not is_lettered:
+        own = [c for c in values.named(name) if c.use]
+        is_unsigned = all(not c.meaning.hemisphere and c.holds(0, 360) for c in own)
+        if own and is_unsigned and (name != "I" or name in beside):
             owners.append(name)
+    if not owners:
+        return None
+    if not column.letters:
+        return "the sign of an angle, which belongs in the angle's own cells", []
     owners.sort(key=lambda name: name not in beside)
-    return ("hemisphere letters", [f"{name} hemisphere" for name in owners]) if owners else None
+    return "hemisphere letters", [f"{name} hemisphere" for name in owners]
 
 
 def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
@@ -65,15 +70,16 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
     if not before.holds(-360, 360, whole=True) or column.is_usable or before.meaning.error:
         return None
     is_vague = column.handle != column.title or re.match(
-        r"(?i)unnamed|col|var|m.?$|.*min", column.title
+        rf"(?i)unnamed|col|var|m.?$|.*min|{re.escape(before.meaning.key or 'min')}", column.title
     )
+    is_between = any(c.use and c.meaning.is_angle for c in values.columns[place + 1 : place + 2])
     # Whole degrees of latitude and of longitude, each followed by a number under 60.
     pairs = [
         angle.holds(-360, 360, whole=True) and following.holds(0, 60) and not following.use
         for angle, following in pairwise(values.columns)
         if angle.use and angle.meaning.is_angle
     ]
-    if not (is_vague or sum(pairs) > 1 or column.meaning.quantity == before.meaning.quantity):
+    if not (is_vague or is_between or sum(pairs) > 1):
         return None
     part = "sec" if before.meaning.factor == 1 / 60 else "min"
     return f"a part of {before.meaning.name}", [f"{before.meaning.name} ({part})"]
@@ -82,10 +88,16 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
 def _date_part(values: Values, column: Column) -> Suspicion | None:
     """What would complete a date that has only its year."""
     used = [c for c in values.columns if c.use and c.meaning.quantity in TIMES]
+    if [c.meaning.quantity for c in used].count("month") and len(used) == 2:
+        month = next(c for c in used if c.meaning.quantity == "month")
+        is_beside = abs(values.columns.index(column) - values.columns.index(month)) == 1
+        return ("the day", ["day"]) if is_beside and column.holds(1, 31, whole=True) else None
     if len(used) != 1 or used[0].holds_dates or not used[0].holds(0, 1e6, whole=True):
         return None
     if column.holds_eras:
         return "the era of the years, which belongs next to them", []
+    if _names(column, "day", "day_of_year") and column.holds(1, 366):
+        return f"the day of the year, {_strangeness(column)}", ["day of year"]
     place = values.columns.index(used[0])
     for step in (1, -1):  # year, month, day; or day, month, year
         if 0 <= place + 2 * step < len(values.columns):
@@ -113,6 +125,9 @@ def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion 
     if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
         return None
     words = words_of(column.title)
+    if values.options.points_only and words in (("z",), ("h",)) and column.size < 9000:
+        has_vectors = {"X", "Y"} <= {other.meaning.name for other in values.columns}
+        return None if has_vectors else ("the height", ["height (m)", "height (km)"])
     units = [word for word in words[1:] if word in known.KILOMETRES]
     meanings = [f"height ({unit_word('height', known.KILOMETRES[u])})" for u in units[:1]]
     meanings = meanings or ["height (m)", "height (km)"]
@@ -120,6 +135,8 @@ def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion 
         return "a depth", [meaning.replace(")", ", down)") for meaning in meanings]
     if _names(column, "height"):
         return f"the height, {_strangeness(column)}", meanings
+    if set(words) & {"topo", "topography", "dem", "level", "nivel", "niveau"}:
+        return "the height", meanings
     if _names(column, "radius"):
         return f"the radius, {_strangeness(column)}", ["radius (km)", "radius (m)"]
     is_free = column.meaning.quantity in ("", "site", "height") and not column.meaning.error
@@ -130,7 +147,8 @@ def _position(values: Values, column: Column, have: Collection[str]) -> Suspicio
     name = column.meaning.quantity
     lacking = "latitude" if name == "colatitude" else name
     if _names(column, "latitude", "colatitude", "longitude") and lacking not in have:
-        return f"the {name}, {_strangeness(column)}", [f"{name} (deg)"]
+        meanings = [f"{name} (deg, {way} positive)" for way in known.AXES.get(name, ())] or [name]
+        return f"the {name}, {_strangeness(column)}", meanings
     return None
 
 
@@ -140,9 +158,10 @@ def has_whole_vector(have: Collection[str], suffix: str = "") -> bool:
 
 def _with_units(name: str, column: Column) -> list[str]:
     quantity, factor = name[0], column.meaning.factor
-    if factor and column.meaning.quantity == quantity and (unit := unit_word(quantity, factor)):
-        return [f"{name} ({unit})"]
-    return [f"{name} ({unit})" for unit in (("deg", "min") if quantity in ANGLES else ("nT", "uT"))]
+    units = ["deg", "min"] if quantity in ANGLES else ["nT", "uT"]
+    if factor and column.meaning.quantity == quantity and (own := unit_word(quantity, factor)):
+        units = [own, *(unit for unit in units if unit != own)]
+    return [f"{name} ({unit})" for unit in units]
 
 
 def _element(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
@@ -151,7 +170,7 @@ def _element(values: Values, column: Column, have: Collection[str]) -> Suspicion
         return None
     if has_whole_vector(have) or has_whole_vector(have, "_rate"):
         return None
-    if set(meaning.strange) & set(units_of("height")) and meaning.quantity not in ANGLES:
+    if set(meaning.strange) <= set(units_of("height")) and meaning.quantity not in ANGLES:
         return None
     return f"{meaning.name}, {_strangeness(column)}", _with_units(meaning.name, column)
 
@@ -164,7 +183,7 @@ def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion |
         return None
     if short := re.fullmatch(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*", column.title):
         owners = [name for name in lacking if name == short[1][0]]
-    elif not meaning.error or set(words_of(column.title)) & set(known.KILOMETRES):
+    elif not meaning.error or set(words_of(column.title)) & _OF_PLACE:
         return None
     elif meaning.quantity in ELEMENTS:
         owners = [name for name in lacking if f"{name}_sd" == meaning.name]

@@ -5,6 +5,7 @@ A slip is named only if undoing it makes the data match, so anomalies and synthe
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations, permutations
 
 import numpy as np
@@ -54,6 +55,13 @@ class Slip:
                 )
         return table.drop(columns=list(self.renamed)).assign(**changed)
 
+    def described(self, origins: dict[str, Origin]) -> str:
+        """The cause. One that names a unit or direction holds only for a title that states none."""
+        for name, by in self.scaled.items():
+            if name in origins and (origins[name].sign if by < 0 else origins[name].factor) != 1:
+                return f"{name} has another {'sign' if by < 0 else 'unit'} than its title says"
+        return self.cause
+
     def remedy(self, origins: dict[str, Origin]) -> str:
         """The flags that undo it, if there are any."""
         if not all(name in origins for name in (*self.scaled, *self.renamed)):
@@ -69,24 +77,24 @@ class Slip:
         return "Correct the file." if None in flags else f"Give {' '.join(map(str, flags))}."
 
 
-def _are(names: tuple[str, ...] | list[str]) -> str:
+def _are(names: tuple[str, ...]) -> str:
     return f"{names[0]} is" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} are"
 
 
-def unit_slips(names: list[str], units: dict[str, float]) -> Iterator[Slip]:
-    """For all of these columns together, then for each alone."""
-    groups = [names, *([name] for name in names)] if len(names) > 1 else [names] * len(names)
-    for group in groups:
+def _unit_slips(names: list[str], far: list[str], units: dict[str, float]) -> Iterator[Slip]:
+    """For all of these columns, for those that are far from IGRF, and for each alone."""
+    groups = [names, [name for name in names if name in far], *([name] for name in names)]
+    for group in dict.fromkeys(tuple(group) for group in groups if group):
         for unit, factor in units.items():
             yield Slip(f"{_are(group)} in {unit}", dict.fromkeys(group, factor))
 
 
-def _slips(table: pd.DataFrame) -> Iterator[Slip]:
-    """The likelier ones first."""
-    elements = [name for name in ELEMENTS if name in table]
+def _slips(table: pd.DataFrame, found: pd.DataFrame) -> Iterator[Slip]:
+    """The likelier ones first. ``found`` holds the table's misfits."""
+    elements, far = list(found.columns), list(found.columns[found.median() > _MATCH])
     sizes = [name for name in elements if name not in ANGLES]
-    yield from unit_slips(sizes, FIELD_UNITS)
-    yield from unit_slips([name for name in elements if name in ANGLES], ANGLE_UNITS)
+    yield from _unit_slips(sizes, far, FIELD_UNITS)
+    yield from _unit_slips([name for name in elements if name in ANGLES], far, ANGLE_UNITS)
     for group in ("ZI", "YD", "XZ", "X", "Y", "Z", "D", "I"):
         if set(group) <= set(elements):
             ways = [f"{name} counts {_COUNTS_BACKWARD[name]}" for name in group]
@@ -144,10 +152,13 @@ class Comparison:
         """How many sites lie too far apart to share one anomaly."""
         return len((5 * self.table[["latitude", "longitude"]]).round().drop_duplicates())
 
+    @cached_property
+    def _present_field(self) -> Array:
+        return self.field if self.is_dated else reference(self.table)
+
     def after(self, slip: Slip) -> pd.DataFrame:
         table = slip.undone(self.table)
-        is_same = self.is_dated and not slip.moves_points
-        return misfits(table, self.field if is_same else reference(table))
+        return misfits(table, reference(table) if slip.moves_points else self._present_field)
 
 
 def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
@@ -161,6 +172,10 @@ def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
         floor = 0.03
     if not (was > floor and left.median() < min(_MATCH, was / 4) and left.quantile(0.8) < was / 2):
         return False
+    if not slip.moves_points:  # a small component is matched by anything that is small
+        zeros = misfits(changed * 0, comparison.field).max(axis=1)
+        if not left.median() < zeros.median() / 2:
+            return False
     # A few values would match after some slip or other by chance, so more evidence is needed.
     if comparison.places >= 5:
         return True
@@ -177,7 +192,7 @@ def slip_of_table(comparison: Comparison) -> Slip | None:
     best, least = None, np.inf
     if comparison.misfits.median().max() <= 0.004:
         return None
-    for slip in _slips(comparison.table):
+    for slip in _slips(comparison.table, comparison.misfits):
         after = comparison.after(slip)
         # A later slip is the less likely one, and must do clearly better.
         if (
@@ -192,9 +207,10 @@ def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | N
     """A slip that would bring some of these rows within the tolerance, and which ones."""
     rows = rows.dropna(axis=1, how="all")
     field = reference(rows)
-    for slip in _slips(rows):
-        if len(slip.renamed) == 1 and not slip.moves_points:
-            continue
+    for slip in _slips(rows, misfits(rows, field)):
+        shrinks_a_small_one = any(0 < slip.scaled.get(name, 1) < 1 for name in "YD")
+        if shrinks_a_small_one or (len(slip.renamed) == 1 and not slip.moves_points):
+            continue  # these would match too often by chance
         undone = slip.undone(rows)
         left = misfits(undone, reference(undone) if slip.moves_points else field).max(axis=1)
         if (fits := (left < tolerance).to_numpy()).any():

@@ -60,8 +60,9 @@ def _read(values: Values, name: str, out: dict[str, Any]) -> None:
 
 def _read_place(values: Values, out: dict[str, Any]) -> None:
     document, has_axes = values.document, _has(values, "easting") and _has(values, "northing")
-    latitudes = preferred(values.named("latitude") + values.named("colatitude"))
-    kinds = {column.meaning.name for column in latitudes if not column.meaning.hemisphere}
+    latitudes = values.named("latitude") + values.named("colatitude")
+    latitudes = preferred([column for column in latitudes if not column.meaning.hemisphere])
+    kinds = {column.meaning.name for column in latitudes}
     if has_axes and values.options.crs is not None:
         out["latitude"], out["longitude"] = projected.positions(values)
     elif has_axes and not kinds and values.options.location is None:
@@ -165,12 +166,11 @@ def _account(values: Values) -> None:
 def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.DataFrame:
     options.take("columns", "decimal", "day_first")
     columns = identified(document, cells, options)
-    if options.points_only:
-        for column in columns:
-            is_measured = column.meaning.quantity in (*ELEMENTS, "alpha95", *COVARIANCES)
-            column.dismissed |= column.is_usable and is_measured and not column.meaning.error
     values = Values(document, options, columns, np.asarray(cells.lines), cells.unit)
-    values.find_decimal_mark([column for column in columns if column.is_usable])
+    needed = [column for column in columns if column.is_usable]
+    if options.points_only:
+        needed = [c for c in needed if c.meaning.quantity not in ELEMENTS or c.meaning.error]
+    values.find_decimal_mark(needed)
     out: dict[str, Any] = {}
     if sites := values.named("site"):
         out["site"] = _sites(sites)

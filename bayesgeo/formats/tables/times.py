@@ -22,12 +22,12 @@ _COUNTS = {
     "Excel": ("1899-12-30", _DAY),
     "Unix": ("1970-01-01", 1.0),
 }
+_STEPS = {"days": _DAY, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 # The year at which an age is 0, and the years in each step. 1 BC is the year 0.
 _AGES = {"BP": (1950, -1), "ka": (1950, -1000), "b2k": (2000, -1), "BC": (1, -1)}
-_AGES |= {"19yy": (1900, 1), "20yy": (2000, 1)}
 
 
-def _later(start: Array, seconds: Array) -> Array:
+def _later(start: Array | np.datetime64, seconds: Array) -> Array:
     """Decimal years, this long after these moments."""
     usable = np.abs(seconds) < 1e12
     steps = np.round(1e6 * np.where(usable, seconds, 0)).astype(np.int64).astype("timedelta64[us]")
@@ -40,7 +40,7 @@ def _text(column: Column) -> pd.Series:
     return typed.as_text([f"{value:.15g}" for value in column.cells])
 
 
-def _by_pattern(text: pd.Series, pattern: str, century: str) -> pd.Series:
+def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
     """Dates whose title lays them out, as in ddmmyyyy or yy/mm/dd, with the year put first."""
     pieces = re.findall(r"y+|m+|d+", pattern)
     order, width = [piece[0] for piece in pieces], sum(map(len, pieces))
@@ -59,7 +59,9 @@ def _by_pattern(text: pd.Series, pattern: str, century: str) -> pd.Series:
         elif pattern == "yyyy.mm":
             figures[1] = figures[1].ljust(2, "0")  # a spreadsheet drops the 0 of 2019.10
         parts = dict(zip(order, figures, strict=True))
-        year = parts["y"] if len(parts["y"]) > 2 else century + parts["y"]
+        year = parts["y"]
+        if century and len(year) <= 2:
+            year = str(typed.full_year(int(year), century))
         if len(year) < 4:
             return (
                 f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"  # refused, for its century
@@ -78,7 +80,7 @@ def _dates(values: Values, column: Column) -> Array:
         return np.array(column.cells)
     text = _text(column)
     stated = re.search("(19|20)yy", pattern + column.meaning.era)
-    century = stated[1] if stated else ""
+    century = known.CENTURIES.get(stated[0] if stated else column.meaning.era, 0)
     if "y" in pattern and day_first is None:
         text = _by_pattern(text, pattern, century)
         day_first = pattern.find("d") < pattern.find("m")
@@ -115,6 +117,8 @@ def _counted(values: Values, column: Column) -> Array:
             f"numbers, or give {flag('year (AD)', column.handle)}.",
             int((counts < 0).argmax()),
         )
+    if era in known.CENTURIES:
+        return np.where(counts < 100, typed.full_year(counts, known.CENTURIES[era]), counts)
     if era in _AGES:
         return _AGES[era][0] + _AGES[era][1] * counts
     if era == "MJD" and column.size < 12_000 and not column.chosen:
@@ -123,8 +127,13 @@ def _counted(values: Values, column: Column) -> Array:
             "these days would lie before 1892; they may count from 2000. Give "
             f"{either(['time (MJD2000)', 'time (MJD)'], column.handle)}.",
         )
-    start, step = _COUNTS[era]
-    return _later(np.datetime64(start, "us"), step * counts)
+    step, _, start = era.partition(" since ")
+    start, seconds = _COUNTS.get(era) or (start, _STEPS[step])
+    try:
+        zero = np.datetime64(start, "us")
+    except ValueError:
+        raise values.error(column, f"{start} is no date. Correct the title.") from None
+    return _later(zero, seconds * counts)
 
 
 def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
@@ -136,7 +145,7 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
         problem, meanings = "an age needs its era", ["year (BP)", "year (AD)", "year (BC)"]
     elif (np.abs(given) < 100).all() and np.isfinite(column.rough).any():
         problem = "these could be years of two digits, years of the first century, or no dates"
-        meanings = ["year (20yy)", "year (19yy)", "year (AD)", "ignore"]
+        meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", "ignore"]
     elif given.max() > 3000 and np.median(given) > 2100:
         problem = f"{given.max():.10g} is no year; it may be an age, or a count of days or seconds"
         eras = ["Excel", "MJD"] if 15_000 < given.min() < 1e5 else ["BP", "MJD2000"]
@@ -148,8 +157,8 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
 
 
 def _years(values: Values, column: Column) -> Array:
-    era = column.meaning.era
-    if era not in ("", "AD") and not (era.endswith("yy") and column.holds_dates):
+    era, is_date = column.meaning.era, column.holds_dates or "d" in column.meaning.pattern
+    if era not in ("", "AD") and not (era in known.CENTURIES and is_date):
         return _counted(values, column)
     years = _without_marks(values, column, _dates(values, column))
     _check_bare_numbers(values, column, years)
@@ -195,7 +204,7 @@ def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
         )
     else:
         return years, False
-    following = start + np.timedelta64(1, np.datetime_data(start.dtype)[0])
+    following = (start.astype(np.int64) + 1).astype(start.dtype)
     length = (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
     if (is_bad := is_dated & (is_bad | ~((days >= 1) & (days < length + 1)))).any():
         raise values.error(
@@ -237,7 +246,9 @@ def _seconds(values: Values, clock: Column) -> Array:
     if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
         meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
         raise values.error(
-            clock, f"this is no time of day. Give {either(meanings, clock.handle)}.", bad.argmax()
+            clock,
+            f"this is no time of day. Give {either(meanings, clock.handle)}.",
+            int(bad.argmax()),
         )
     return seconds
 

@@ -25,7 +25,13 @@ _SIGNED = ("X", "Y", "Z", "easting", "northing")
 
 def is_missing_mark(values: Array, name: str) -> Array:
     """Fill values that cannot be real. Those that could be, such as Y = −999, are judged later."""
-    size = np.abs(values)
+    found, size = np.zeros(np.shape(values), dtype=bool), np.abs(values)
+    large = size > 888
+    found[large] = _is_mark(values[large], size[large], name)
+    return found
+
+
+def _is_mark(values: Array, size: Array, name: str) -> Array:
     whole = np.floor(size)
     marked = np.isin(whole, (88888, 99999, 888888, 999999, 9999999)) | (size >= 1e20)
     nines = np.isin(whole, (999, 9999)) | (size == 888.888)
@@ -79,7 +85,7 @@ class Values:
     def find_decimal_mark(self, columns: list[Column]) -> None:
         texts = [c for c in columns if c.is_text and c.meaning.quantity != "site"]
         texts = [column for column in texts if not column.holds_dates]
-        heads = {column: column.cells.iloc[:5000].tolist() for column in texts}
+        heads = {column: typed.arrow(column.cells)[:5000].to_pylist() for column in texts}
         mark, doubtful = typed.decimal_mark(cell for head in heads.values() for cell in head)
         # No angle runs into thousands.
         if mark is None and any("," in "".join(heads[c]) for c in texts if c.meaning.is_angle):
@@ -113,6 +119,9 @@ class Values:
         """What the letter O means, by the title's direction or else by the table's language."""
         if column.meaning.sign and not column.meaning.sign_is_stated:
             return column.meaning.sign
+        own = set(words_of(column.title))
+        if "o" in own and own & {"e", "l", "w"}:
+            return 1 if "w" in own else -1
         words = {word for other in self.columns for word in words_of(other.title)}
         return bool(words & known.GERMAN_WORDS) - bool(words & known.ROMANCE_WORDS)
 
@@ -202,7 +211,9 @@ class Values:
         angle.directed[rows] = True
         unsaid = ~angle.directed & (angle.values > 0)
         if unsaid.any() and (senses < 0).all() and "+" not in letters.letters:
-            raise self.error(letters, "the hemisphere is missing. Fill it in.", unsaid.argmax())
+            raise self.error(
+                letters, "the hemisphere is missing. Fill it in.", int(unsaid.argmax())
+            )
         letters.use = f"hemisphere of {quantity}"
 
     def _directed(self, column: Column, read: Angles) -> Array:
@@ -303,5 +314,6 @@ class Values:
         column.use = name if change == 1 else f"{name} (× {change:.6g})"
         if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
             column.use += f" ({meaning.pattern})"
+        has_letters = bool(read.directed.any())
         has_minutes = bool(parts or read.in_degrees.any() or meaning.pattern)
-        return values, Origin(column.handle, name, factor, sign, has_minutes, read.directed.any())
+        return values, Origin(column.handle, name, factor, sign, has_minutes, has_letters)

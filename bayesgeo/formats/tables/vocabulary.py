@@ -53,12 +53,13 @@ SECOND_NAMES = {
     "month": "mo|mes|mois|monat",
     "day": "dia|jour|tag|day of month",
     "day_of_year": "doy|day of year|day of the year|dayofyear|yday|year day|julian day|jday|"
-    "day number|dia del ano|dia do ano|dia juliano|jour julien|jour de l annee|tag des jahres",
+    "day number|day no|dia del ano|dia do ano|dia juliano|jour julien|jour de l annee|tag des jahres",
     "hour": "hour|hours|hr|hh|hora|heure|stunde|uhrzeit|time of day",
     "latitude": "latitud|breite|breitengrad|gclat",
     "colatitude": "colatitud|kobreite|poldistanz|theta|θ",
     "longitude": "longitud|lange|laenge|langengrad|laengengrad|elong|lambda|λ|phi|φ",
-    "height": "altitud|altura|elevacion|elevacao|cota|hauteur|hohe|hoehe|seehohe|ht|masl|msnm",
+    "height": "altitud|altura|elevacion|elevacao|cota|hauteur|hohe|hoehe|seehohe|ht|masl|msnm|msl|"
+    "amsl|asl",
     "radius": "radio|raio|rayon|radial distance|geocentric distance",
     "easting": "easting|eastings|rechtswert|ostwert|x|east|e|este|leste|est|ost",
     "northing": "northing|northings|hochwert|nordwert|y|north|n|norte|nord",
@@ -72,7 +73,7 @@ SECOND_NAMES = {
     "D": "declinacion|declinacao|declinaison|deklination|dekl|missweisung|magnetic variation|declin",
     "I": "inclinacion|inclinacao|inclinaison|inklination|inkl|dip angle|inclin",
     "F": "intensidad|intensidade|intensite|intensitat|totalintensitat|totalintensitaet|totalfeld|"
-    "gesamtintensitat|totale|btot|ftot|bf|b f|field strength|magnitude|palaeointensity|"
+    "gesamtintensitat|totale|btot|ftot|ftotal|bf|b f|field strength|magnitude|palaeointensity|"
     "paleointensity|archaeointensity|archeointensity|ba|b|mag|field",
     "alpha95": "a95|α95|alpha95|alpha 95|α 95|a 95|alfa95",
 }
@@ -110,7 +111,9 @@ RATE_WORDS = set(
 )
 ANOMALY_WORDS = set(_each("anomaly|anomalies|anom|anomalia|anomalie"))
 HEMISPHERE_WORDS = set(
-    _each("hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|sign|signo|sinal|signe")
+    _each(
+        "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
+    )
 )
 YEAR_WORDS = set(_each("yr|yrs|year|years|y|a|annum|ano|anos|an|ans|jahr|jahre"))
 GEOCENTRIC_WORDS = set(_each("geocentric|geocentrica|geocentrique|geozentrisch|geozentrische"))
@@ -140,6 +143,9 @@ _PLACE_WORDS = (
     "geografica|geodesica|geographique|geographische|decimales|decimais|decimaux|dec|etrs89|nad83|"
     "sirgas|sirgas2000|gda94|gda2020|itrf|coordenadas|coordenada|coordonnees|koordinaten|posicion"
 )
+HEIGHT_WORDS = set(_each("gps|gnss|ell|ellipsoid|ellipsoidal|ortho|orthometric|msl|asl|utm"))
+SEXAGESIMAL_WORDS = set(_each("dms|dm|ddm|gms"))
+MAP_WORDS = set(_each("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates"))
 DESCRIBING_WORDS = {
     "site": set(_each("no|nr|num|number|numero|nummer|survey|repeat|label|sample|#")),
     "time": set(
@@ -155,11 +161,11 @@ DESCRIBING_WORDS = {
             "geoid|snm|s n m|nn|nhn|u|uber|ngf|elipsoidal|ortometrica|sobre el nivel del mar|flight"
         )
     ),
-    "map": set(_each(f"{_PLACE_WORDS}|utm|grid|map|projected|point")),
+    "map": set(_each(_PLACE_WORDS)) | MAP_WORDS,
     "field": set(
         _each(
             f"{_ANY_WORDS}|magnetic|geomagnetic|mag|magn|field|component|components|comp|intensity|"
-            "strength|b|absolute|abs|angle|corrected|corr|raw|final|nec|elements|magnetica|"
+            "strength|b|absolute|abs|true|angle|corrected|corr|raw|final|nec|elements|magnetica|"
             "magnetico|magnetique|magnetische|campo|champ|feld|componente|composante|komponente|"
             "intensidad|intensidade|intensite|reading"
         )
@@ -168,8 +174,8 @@ DESCRIBING_WORDS = {
 
 # The first word for each size is the one that messages use.
 NANOTESLA = (
-    _all("nT|nanotesla|nanoteslas|gamma|gammas|γ|нтл", 1.0)
-    | _all("uT|μt|microt|microtesla|microteslas|mikrotesla|mut|мктл", 1e3)
+    _all("nT|nanotesla|nanoteslas|nano tesla|gamma|gammas|γ|нтл", 1.0)
+    | _all("uT|μt|microt|micro t|micro tesla|microtesla|microteslas|mikrotesla|mut|мктл", 1e3)
     | _all("pT|picotesla", 1e-3)
     | _all("mT|millitesla", 1e6)
     | _all("tesla|teslas|t", 1e9)
@@ -186,9 +192,15 @@ DEGREES = (
 KILOMETRES = (
     _all("m|metres|meters|metre|meter|metros|masl|mamsl|msnm|м", 1e-3)
     | _all("km|kilometres|kilometers|kilometer|kilometros|км", 1.0)
+    | _all("cm", 1e-5)
     | _all("ft|feet|foot|pies|pieds|fuss", 3.048e-4)
 )
 SECONDS = _all("h|hours|hr|hrs", 3600.0) | _all("min|minutes", 60.0) | _all("s|sec|seconds", 1.0)
+CENTURIES = {
+    "19yy": 1900,
+    "20yy": 2000,
+    "1950-2049": 1950,
+}  # the first year that two digits can mean
 # How a number counts time.
 ERAS = {
     word: era
@@ -205,6 +217,7 @@ ERAS = {
         "Excel": "excel|serial",
         "19yy": "19yy",
         "20yy": "20yy",
+        "1950-2049": "1950 2049",
     }.items()
     for word in _each(words)
 }
