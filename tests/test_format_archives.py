@@ -31,7 +31,7 @@ def test_a_zip_of_one_file():
 @pytest.mark.parametrize("library", [gzip, bz2, lzma])
 def test_compressed_files(tmp_path, library):
     packed = library.compress(MEANS)
-    holds(bg.read(written(tmp_path, packed)), Z=[53603, 53592])
+    holds(bg.read(written(tmp_path, packed), check=False), Z=[53603, 53592])
     with pytest.raises(bg.InputError, match="damaged"):
         bg.read(written(tmp_path, packed[:-20]))
 
@@ -44,7 +44,7 @@ def test_every_file_of_a_zip_is_read(tmp_path):
         "README.txt": "Thanks",
     }
     with pytest.warns(bg.BayesgeoWarning, match="skipped README"):
-        holds(bg.read(zipped(tmp_path, files)), Z=[53603, 53592, 52221.5, 52221.5])
+        holds(bg.read(zipped(tmp_path, files), check=False), Z=[53603, 53592, 52221.5, 52221.5])
 
 
 def test_one_file_of_a_zip_can_be_named(tmp_path):

@@ -75,6 +75,11 @@ def test_headers_that_cannot_be_obeyed(tmp_path, header, reason):
         bg.read_coefficients(written(tmp_path, f"{header}\n{ROWS}"))
 
 
+def test_remarks_may_be_in_any_encoding(tmp_path):
+    path = written(tmp_path, f"# Модель\n{ROWS}".encode("cp1251"))
+    assert bg.read_coefficients(path).values.tolist() == [10, 15, -25]
+
+
 def test_a_main_field_may_mention_its_rates(tmp_path):
     text = "# nT, and nT/yr for the secular variation\n1 0 -30000 0\n1 1 0 0\n"
     assert not bg.read_coefficients(written(tmp_path, text)).rates

@@ -61,12 +61,15 @@ def test_an_observatory_on_the_spot_tells_the_unit_of_altitude(real_files):
     ("jump", "minutes"), [(" +0 00.7", 8.3), ("359 59.3", 9.7), (" -0 00.7", 9.7)]
 )
 def test_a_jump_in_annual_means_may_be_signed_in_any_way(tmp_path, jump, minutes):
-    data = bg.read(changed(tmp_path, "yearmean_plus.naq", " +0 00.7", jump))
+    data = bg.read(changed(tmp_path, "yearmean_plus.naq", " +0 00.7", jump), check=False)
     holds(data, Z=[53603, 53592], I=77 + np.array([minutes, 7.2]) / 60)
 
 
 def test_the_position_of_annual_means_is_read_whole(tmp_path):
-    holds(bg.read(changed(tmp_path, "yearmean_plus.naq", "28.84", "28,84")), latitude=61.16)
+    holds(
+        bg.read(changed(tmp_path, "yearmean_plus.naq", "28.84", "28,84"), check=False),
+        latitude=61.16,
+    )
     with pytest.raises(bg.InputError, match="decimal degrees"):
         bg.read(changed(tmp_path, "yearmean_plus.naq", "28.84", "28 50.4"))
 

@@ -110,6 +110,12 @@ def test_magic_sites():
     holds(data, year=[1150], F=55000, F_sd=3000, D=12, I=58, I_sd=1.0001)
 
 
+def test_magic_rows_without_names_stand_alone(tmp_path):
+    data = bg.read(changed(tmp_path, "sites_magic.txt", "site\t", "name\t"))
+    holds(data, year=[1150], D=12)
+    assert "Columns ignored: name" in data.notes[0]
+
+
 def test_a_magic_contribution(tmp_path):
     data = bg.read(written(tmp_path, CONTRIBUTION))
     holds(data, year=[750, 750, -200], latitude=[45, 45, 46])

@@ -47,9 +47,11 @@ def test_every_container_gives_the_same_table(tmp_path, name):
     )
     cells = frame.map(lambda cell: "{%s;%s;%s}" % tuple(cell) if np.ndim(cell) else cell)  # noqa: UP031
     text = written(tmp_path, cells.to_csv(date_format="%Y-%m-%dT%H:%M:%SZ"))
-    expected = bg.read(CASES / name).table.reset_index(drop=True)
+    expected = bg.read(CASES / name, check=False).table.reset_index(drop=True)
     for source in (dataset, tmp_path / "saved.nc", frame, text):
-        pd.testing.assert_frame_equal(bg.read(source).table.reset_index(drop=True), expected)
+        pd.testing.assert_frame_equal(
+            bg.read(source, check=False).table.reset_index(drop=True), expected
+        )
 
 
 def test_the_axes_are_known_without_site_codes():

@@ -91,9 +91,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     # Leaving by an exception lets a half-written file be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+    if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
         # Unbuffered, as under PYTHONUNBUFFERED, Python would drop the rest of a short write.
-        sys.stdout = open(sys.stdout.fileno(), "w", 1, "utf-8", closefd=False)  # noqa: SIM115
+        sys.stdout = open(sys.__stdout__.fileno(), "w", 1, "utf-8", closefd=False)  # noqa: SIM115
     status = main()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

@@ -25,6 +25,10 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
         return datasets.igrf()
     document = Document.open(path)
     unread.refuse_by_name(document)
+    try:
+        document.text  # noqa: B018
+    except InputError:  # only its remarks can be in another alphabet, so any encoding will do
+        document.encoding = "latin-1"
     for reader in catalogue.MODEL_FORMATS:
         if reader.recognises(document):
             return reader.read(document)

@@ -84,7 +84,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     x, y, z = np.transpose(
         [_coordinates(document, n, f) for n, f in enumerate(features, 1)]
     ).astype(float)
-    rows = [f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features]
+    rows: list[dict] = [
+        f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
+    ]
     titles = list(dict.fromkeys(title for row in rows for title in row))
     columns = [_column([row.get(title) for row in rows]) for title in titles]
     crs = options.crs or _stated_crs(content)

@@ -17,6 +17,7 @@ TITLE = "IAGA-2002"
 _ABSOLUTE_TYPES = ("d", "q", "p", "a")  # definitive, quasi-definitive, provisional, adjusted
 _WEAKEST_FIELD_NT = 10_000.0  # some element of the Earth's field is above this everywhere
 _BEYOND_DRIFT_DEGREES = 3.0
+_DECBAS = r"decbas\W*?(?=[-+]?\d)"
 _USE_ABSOLUTE = "Use the observatory's definitive or quasi-definitive file."
 
 
@@ -75,7 +76,7 @@ def _with_baseline(
     document: Document, header: _Header, declination: pd.Series, kind: str
 ) -> pd.Series:
     """DECBAS, in tenths of a minute, is D's baseline. Some files state it although D includes it."""
-    baseline = geodesy.wrap(np.array(header.number("decbas", r"[\s(].*") / 600))
+    baseline = geodesy.wrap(np.array(header.number(_DECBAS, r"[\s(].*") / 600))
     typical = geodesy.wrap(declination.median())
     from_zero, from_baseline = abs(typical), abs(geodesy.wrap(typical - baseline))
     margin = _BEYOND_DRIFT_DEGREES if kind.startswith(_ABSOLUTE_TYPES) else 0.0

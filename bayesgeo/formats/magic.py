@@ -19,6 +19,11 @@ _AGE_UNITS = {
     "years ad (+/-)": (0, 1), "years cal ad (+/-)": (0, 1), "years bp": (1950, -1),
     "years cal bp": (1950, -1), "ka": (1950, -1e3), "ma": (1950, -1e6), "ga": (1950, -1e9),
 }  # fmt: skip
+_USED = (
+    "site", "location", "lat", "lon", "elevation", "age", "age_low", "age_high", "age_unit",
+    "dir_dec", "dir_inc", "dir_alpha95", "dir_tilt_correction", "dir_comp_name", "int_abs",
+    "int_abs_sigma", "result_quality", "result_type",
+)  # fmt: skip
 _GEOGRAPHIC, _TILT_CORRECTED = 0, 100
 _STRONGEST_TESLA = 1e-3
 
@@ -109,6 +114,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         )
     site, location = _words(cells, "site"), _words(cells, "location")
     site = site.where(location.groupby(site).transform("nunique") == 1, location + " " + site)
+    group = site.where(site != "", "line " + cells.index.astype(str))
     table = frame(
         cells.index,
         year=_years(document, cells),
@@ -117,7 +123,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         height_km=_numbers(document, cells, "elevation") / 1000,
     )
     # A site's place and age are often on one of its rows alone.
-    by_site = table.groupby(site.where(site != ""))
+    by_site = table.groupby(group)
     table = table.fillna(by_site.transform("first").where(by_site.transform("nunique") == 1))
     declination, inclination, alpha95, tesla, tesla_sd = (
         _numbers(document, cells, title)
@@ -129,12 +135,14 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             cells.index[strong][0],
         )
     given = ~(np.isnan(declination) & np.isnan(inclination)) & ~bad.to_numpy()
-    unused = _unused_directions(document, cells, site, given)
+    unused = _unused_directions(document, cells, group, given)
     spread = SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
     document.notes.append(
         "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
         "before the present count from 1950, as calendar years. Errors of age are not used."
     )
+    if ignored := [title for title in cells if title not in _USED and cells[title].ne("").any()]:
+        document.notes.append(f"Columns ignored: {listing(ignored, 30)}.")
     return table.assign(
         site=site.where(site != "", None),
         D=np.where(unused, np.nan, declination),
