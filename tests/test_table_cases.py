@@ -15,7 +15,11 @@ from tests.table_forms import outcomes, read_with, survey
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FOLDER = Path(__file__).parent / "cases/tables"
 OTHERS = FOLDER / "others"
-CASES = list(pd.read_csv(FOLDER / "cases.csv").itertuples())
+CASES = [
+    # Following a remedy takes several reads.
+    pytest.param(case, id=case.file, marks=[pytest.mark.validation] if case.may_refuse else [])
+    for case in pd.read_csv(FOLDER / "cases.csv").itertuples()
+]
 # Its dates differ from the expected ones, so it is right only to refuse it.
 ONLY_REFUSED = "Dec_is_December.csv"
 
@@ -31,7 +35,7 @@ def matches(table, expected):
     return same.all() and table["site"].tolist() == expected["site"].tolist()
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.file)
+@pytest.mark.parametrize("case", CASES)
 def test_it_is_read_rightly_or_a_remedy_reads_it(case):
     path, words = FOLDER / case.file, shlex.split(case.command)
     expected = pd.read_csv(
@@ -209,3 +213,22 @@ def test_a_long_table_keeps_its_values_and_line_numbers(tmp_path, separator):
     table = bg.read(tmp_path / "t.csv", check=False).table
     np.testing.assert_array_equal(table[["latitude", "longitude", "Z"]], values)
     assert table.index.tolist() == [n for n in range(2, 60_003) if n != 50_001]
+
+
+def test_a_trailing_minus_is_not_dropped():
+    with pytest.raises(bg.InputError, match=r"'22\.8-' is no latitude"):
+        bg.read_points(pd.DataFrame({"lat": ["22.8-"], "lon": [10]}))
+
+
+def test_signs_lost_in_half_a_table_are_named():
+    table = survey("pacific")[["year", "latitude", "longitude", "D", "I", "F"]]
+    with pytest.raises(bg.InputError, match=r"row 1, 3: .*longitude counts westward"):
+        bg.read(table.assign(longitude=table["longitude"].abs()))
+
+
+def test_each_sheet_that_a_message_offers_can_be_read(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        for name in ("Bob's", "europe"):
+            survey()[["site", "latitude", "longitude", "F"]].to_excel(book, sheet_name=name)
+    (table,) = outcomes(tmp_path / "t.xlsx")
+    assert table["F"].tolist() == survey()["F"].tolist()

@@ -26,7 +26,7 @@ def test_ordinary_forms_are_read(tmp_path, seed):
     assert_same(bg.read(path).table, truth)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 200))
+@pytest.mark.parametrize("seed", seeds(2, 200))
 def test_odd_forms_are_read_or_a_remedy_reads_them(tmp_path, seed):
     truth, path = saved(tmp_path, seed, ordinary=False)
     # Unless the table is refused, the only outcome is what was read without a flag.

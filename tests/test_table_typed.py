@@ -7,7 +7,10 @@ import pytest
 import bayesgeo as bg
 from tests.table_forms import outcomes, read_with, remedies
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+pytestmark = [
+    pytest.mark.validation,
+    pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning"),
+]
 
 TRUTH = {
     "site": ["Rio", "Brasília"],
@@ -112,7 +115,7 @@ READ = {
 # The elements, the text, and words of the cause. One of the remedies leads to the true table.
 REFUSED = {
     "two columns of letters": ("D I F", changed("lat,lon", "lat,a,lon,b", "-22.825,-43.05", "22.825,S,43.05,W", "-15.95,-47.875", "15.95,S,47.875,W"), "hemisphere letters"),
-    "no signs": ("D I F", changed("-22.825,-43.05", "22.825,43.05", "-15.95,-47.875", "15.95,47.875"), "southward and the longitude westward"),
+    "no signs": ("D I F", changed("-22.825,-43.05", "22.825,43.05", "-15.95,-47.875", "15.95,47.875"), "latitude and longitude are of the wrong sign"),
     "swapped": ("D I F", changed("lat,lon", "lon,lat"), "swapped"),
     "D and I swapped": ("D I F", changed("D,I", "I,D"), "D and I are swapped"),
     "X and Y swapped": ("X Y Z", with_values("X,Y,Z", "-6992,16174,15032", "-7734,19184,11169"), "east, north, up"),
@@ -176,7 +179,6 @@ def test_it_reads(saved, name):
     assert is_true(data.table, elements), data.notes
 
 
-@pytest.mark.validation
 @pytest.mark.parametrize("name", REFUSED)
 def test_it_is_refused_and_a_remedy_works(saved, name):
     elements, text, cause = REFUSED[name]
@@ -185,7 +187,6 @@ def test_it_is_refused_and_a_remedy_works(saved, name):
     assert any(is_true(table, elements) for table in outcomes(saved(text), depth=2))
 
 
-@pytest.mark.validation
 @pytest.mark.parametrize("name", REFUSED)
 def test_every_remedy_gets_past_its_refusal(saved, name):
     """Even one that does not suit this table is understood, and settles the question asked."""

@@ -1,11 +1,14 @@
 """The table that pymaginverse takes: t is the year, h the height in m, and dD, dI, dF are errors."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
+from bayesgeo.formats.tables import table as users_table
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
@@ -25,6 +28,8 @@ def recognises(document: Document) -> bool:
     has_errors = any(f"d{element}" in titles for element in titles & set(ELEMENTS))
     if not (set(_PLACE) <= titles and (has_errors or "geoc" in titles)):
         return False
+    if any(re.search(r"\d[-/:]\d", line) for line in document.head[1:2]):
+        return False  # its t is a year, never a date
     # With other columns it is a user's own table, unless it has the whole of this layout.
     is_whole = {"D", "I", "F", "dD", "dI", "dF"} <= titles and bool(titles & {"rad", "geoc", "h"})
     return is_whole or titles <= {*_COLUMNS, *_OTHERS, *_UNUSED}
@@ -57,12 +62,16 @@ def _rescale(document: Document, table: pd.DataFrame) -> None:
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
+    if options.columns:
+        return users_table.read(document, options)
     cells = from_text(document, lambda titles: len(set(_COLUMNS) & set(titles)))
     found = {
         title: numeric(document, cells.lines, words)
         for title, words in zip(cells.titles, cells.columns, strict=True)
         if title in _COLUMNS or title in _OTHERS
     }
+    if any(np.mean(found[title] < 0) > 0.1 for title in _ERRORS if title in found):
+        return users_table.read(document, options)  # differences, then, and no errors
     columns = {ours: found[title] for title, ours in _COLUMNS.items() if title in found}
     table = frame(cells.lines, **columns, **_levels(document, found))
     _rescale(document, table)

@@ -8,7 +8,7 @@ from bayesgeo.field.data import RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
-from bayesgeo.formats.tables.remedies import either, flag, origins
+from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.tables.slips import (
     ANGLE_UNITS,
     FIELD_UNITS,
@@ -302,7 +302,9 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
     is_ancient = "year" in table and table["year"].median() < _MODERN
     if is_ancient and comparison is not None and comparison.places < 5:
         comparison = None  # a few young lavas are too rough to judge the rest by
-    if comparison is not None and (slip := slip_of_table(comparison)):
+    # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
+    is_searched = comparison is not None and (origins(document) or comparison.typical > 0.03)
+    if comparison is not None and is_searched and (slip := slip_of_table(comparison)):
         raise _refuse(
             document,
             table,
@@ -334,7 +336,7 @@ def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
         return
     worst = np.fmax.reduce(misfits(table, reference(table)).to_numpy(), axis=1)
     typical = float(np.median(worst))
-    if typical > 0.05 and (worst < 0.015).sum() >= max(2, len(worst) / 4):
+    if min((worst < 0.015).sum(), (worst > 0.05).sum()) >= max(2, len(worst) / 4):
         typical = float(np.median(worst[worst < 0.015]))  # a slip may run through half a table
     if typical > 0.05 or not (far := worst > max(0.05, 12 * typical)).any():
         return

@@ -87,6 +87,8 @@ def _angle(cell: str, mark: str, quantity: str, o: int) -> tuple[float, bool, fl
     letter = before or after
     if minutes > 60 or seconds > 60 or (parts[0] and degrees % 1) or (parts[1] and minutes % 1):
         raise ValueError(cell)
+    if text.endswith(("-", ":")):  # it may be a minus sign
+        raise ValueError(cell)
     if (before and after) or (unit is None and not letter):
         raise ValueError(cell)
     way = sense(letter, quantity, o) if letter else np.nan

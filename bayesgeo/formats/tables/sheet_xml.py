@@ -74,6 +74,10 @@ def without_far_cells(document: Document, archive: ZipFile) -> bytes:
     for name in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name, re.I):
             xml = archive.read(name)
+            if failed := xml.count(b' t="e"'):  # calamine gives these as empty cells
+                document.alert(
+                    f"{failed:,} cells hold errors such as #DIV/0!, and are taken as empty."
+                )
             if len(trimmed := _trimmed(document, xml)) < len(xml):
                 changed[name] = trimmed
     if not changed:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS
-from bayesgeo.formats.tables.misfits import UNDATED, misfits, reference
+from bayesgeo.formats.tables.misfits import UNDATED, misfit, misfits, reference
 from bayesgeo.formats.tables.remedies import Origin, flag
 from bayesgeo.maths import Array
 
@@ -27,6 +27,8 @@ _COUNTS_BACKWARD = {
     "Z": "upward",
     "I": "upward",
 }
+_NOISE = 0.004  # of F: the crust's field at a usual site
+_BOTH_AND_D = ("latitude", "longitude", "D")
 _MATCH = 0.04  # of F: above the crust's field nearly everywhere
 
 
@@ -106,13 +108,11 @@ def _slips(table: pd.DataFrame, found: pd.DataFrame) -> Iterator[Slip]:
     yield Slip("the latitude is a colatitude", renamed={"latitude": "colatitude"})
     yield Slip("the latitude has the wrong sign", {"latitude": -1})
     yield Slip("the longitude counts westward", {"longitude": -1})
-    both = {"latitude": -1.0, "longitude": -1.0}
-    yield Slip("the latitude counts southward and the longitude westward", both)
-    if "D" in table:
-        yield Slip("the longitude and D count westward", {"longitude": -1, "D": -1})
-        yield Slip(
-            "the latitude counts southward, and the longitude and D westward", both | {"D": -1}
-        )
+    for names in (("latitude", "longitude"), ("longitude", "D"), ("latitude", "I"), _BOTH_AND_D):
+        if set(names) <= set(table.columns):
+            yield Slip(f"{_are(names)} of the wrong sign", dict.fromkeys(names, -1.0))
+    if {"D", "I"} <= set(elements):
+        yield Slip("the angles have lost their signs", dict.fromkeys((*_BOTH_AND_D, "I"), -1.0))
     if "year" in table and table["year"].max() - table["year"].min() > 50:
         yield Slip("the dates are days since 2000", renamed={"year": "time (MJD2000)"})
     for a, b in (*combinations(sizes, 2), ("D", "I")):
@@ -156,9 +156,35 @@ class Comparison:
     def _present_field(self) -> Array:
         return self.field if self.is_dated else reference(self.table)
 
+    def may_gain_by(self, slip: Slip) -> bool:
+        """A quick test that rules out most slips in single columns."""
+        if slip.moves_points:
+            return True
+        for name in (*slip.scaled, *slip.renamed):
+            values = slip.scaled.get(name, 1.0) * self._values[name]
+            left = misfit(slip.renamed.get(name, name), values, self._present_field)
+            if not np.nanmedian(left) < _MATCH:
+                return False
+        return max(self._typicals[name] for name in (*slip.scaled, *slip.renamed)) > _NOISE
+
+    @cached_property
+    def _values(self) -> dict[str, Array]:
+        return {name: self.table[name].to_numpy() for name in self.misfits}
+
+    @cached_property
+    def _typicals(self) -> dict[str, float]:
+        return self.misfits.median().to_dict()
+
     def after(self, slip: Slip) -> pd.DataFrame:
         table = slip.undone(self.table)
         return misfits(table, reference(table) if slip.moves_points else self._present_field)
+
+
+def _floor(comparison: Comparison) -> float:
+    """The misfit that the crust, or an unknown date, could cause."""
+    if not comparison.is_dated or comparison.table["year"].median() < 1900:
+        return 0.03
+    return _NOISE if comparison.places >= 3 else 0.012
 
 
 def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
@@ -167,9 +193,7 @@ def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
         before = before[[*slip.scaled, *slip.renamed]]
         changed = after[[*slip.scaled, *slip.renamed.values()]]
     was, left = before.max(axis=1).median(), changed.max(axis=1)
-    floor = 0.004 if comparison.places >= 3 else 0.012
-    if not comparison.is_dated or comparison.table["year"].median() < 1900:
-        floor = 0.03
+    floor = _floor(comparison)
     if not (was > floor and left.median() < min(_MATCH, was / 4) and left.quantile(0.8) < was / 2):
         return False
     if not slip.moves_points:  # a small component is matched by anything that is small
@@ -190,9 +214,9 @@ def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
 def slip_of_table(comparison: Comparison) -> Slip | None:
     """The slip that best explains why whole columns differ from IGRF."""
     best, least = None, np.inf
-    if comparison.misfits.median().max() <= 0.004:
+    if comparison.misfits.median().max() <= _floor(comparison):
         return None
-    for slip in _slips(comparison.table, comparison.misfits):
+    for slip in filter(comparison.may_gain_by, _slips(comparison.table, comparison.misfits)):
         after = comparison.after(slip)
         # A later slip is the less likely one, and must do clearly better.
         if (

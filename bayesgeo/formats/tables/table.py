@@ -5,6 +5,7 @@ The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles an
 the cells, and ``leftovers`` accounts for the rest.
 """
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ _CANONICAL = {"height": "height_km", "radius": "radius_km", "colatitude": "latit
 def _site_name(cell: str) -> str | None:
     """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
     is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS)
-    return typed.shown(cell[1:] if is_guarded else cell) or None
+    return unicodedata.normalize("NFC", typed.shown(cell[1:] if is_guarded else cell)) or None
 
 
 def _sites(rivals: list[Column]) -> Array:
@@ -174,6 +175,8 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     out: dict[str, Any] = {}
     if sites := values.named("site"):
         out["site"] = _sites(sites)
+        if 0 < (unnamed := pd.isna(out["site"]).sum()) < len(values.lines):
+            document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
     _read_place(values, out)
     if (years := times.years_of(values)) is not None:
         out["year"] = years
