@@ -8,10 +8,11 @@ MAX_DEGREE = 1800  # sectoral Legendre functions underflow a little above this
 MAX_FILE_BYTES = 4 * 2**30
 MAX_EXPANSION = 200  # of a compressed file; an observatory's series packs to about a tenth
 ALWAYS_UNPACKED_BYTES = 2**27
-MAX_DRAWS = 10_000_000
+MAX_DRAWS = 1_000_000
 MAX_CHAINS = 1000
 MAX_POINTS = 30_000_000
 MAX_MATRIX_GB = 8.0
+_MANY_SPLINES = 1000  # the work of building their prior grows as the cube
 
 
 def check_degree(degree: int, most: int = MAX_DEGREE, name: str = "degree") -> None:
@@ -46,7 +47,7 @@ def check_draws(draws: int, tune: int, chains: int, numbers_each: int) -> None:
     check_memory(chains * draws * numbers_each, f"{chains * draws:,} draws", "Ask for fewer")
 
 
-def check_splines(name: str, splines: int, functions: int) -> None:
+def check_splines(name: str, splines: int, functions: int, data: int) -> None:
     """Refuse a basis in time before its prior is built, which alone can take many minutes."""
     fewest_draws, copies = 400, 2  # two chains of 200, as working and as natural coefficients
     check_memory(
@@ -54,3 +55,8 @@ def check_splines(name: str, splines: int, functions: int) -> None:
         f"The draws of {name}, with {functions:,} functions on each of {splines:,} splines,",
         "Use fewer splines or a smaller basis",
     )
+    if splines > max(data, _MANY_SPLINES):
+        raise InputError(
+            f"{name} has {splines:,} splines for {data:,} data. Past {_MANY_SPLINES:,} splines, the "
+            "limit is one for each datum. Use fewer splines."
+        )

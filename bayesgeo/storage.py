@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import Data
-from bayesgeo.formats.output import replacing
+from bayesgeo.formats.output import check_room, replacing
 from bayesgeo.inference.trace import linearisation_point
 from bayesgeo.migration import from_format_1
 from bayesgeo.model import Model, lineariser_of
@@ -36,6 +36,8 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     # The file holds the model itself, whose checksum a later release may work out otherwise.
     tree.attrs.pop("model_checksum", None)
     with replacing(path) as partial:
+        # HDF5 crashes the process if the disk fills up under it.
+        check_room(partial, sum(node.to_dataset(inherit=False).nbytes for node in tree.subtree))
         tree.to_netcdf(partial, engine="h5netcdf")
 
 

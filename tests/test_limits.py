@@ -27,6 +27,7 @@ def folder(tmp_path):
     bg.datasets.igrf().truncate(1).to_shc(tmp_path / "core.shc")
     model = (tmp_path / "small.toml").read_text()
     (tmp_path / "named.toml").write_text(model.replace("igrf", "core.shc"))
+    (tmp_path / "fine.toml").write_text(model + "time={count=3000}")
     (tmp_path / "dotted.toml").write_text("mean" + ".a" * 2000 + " = 1")
     (tmp_path / "old.nc").write_text("stands for a fit")
     (tmp_path / "link").symlink_to("fit.csv")
@@ -74,6 +75,7 @@ def contents(folder):
         (f"{FIT} -o a.nc --tune 1000000000", "over the limit"),
         (f"{FIT} -o a.nc --chains 100000", "over the limit"),
         ("fit fit.csv --model spl5000.toml -o a.nc", "fewer splines"),
+        ("fit fit.csv --model fine.toml -o a.nc", "one for each datum"),
         ("fit fit.csv --model deg300spl.toml -o a.nc", "fewer splines"),
     ],
     ids=lambda text: text[:60],
@@ -154,6 +156,20 @@ def shell(folder, line, **environment):
 def test_limits_set_by_the_shell(folder, line, status, text):
     done = shell(folder, line, PYTHONUNBUFFERED="1", OPENBLAS_NUM_THREADS="1")
     assert done.returncode == status and text in done.stderr and "Traceback" not in done.stderr
+
+
+@on_linux
+@pytest.mark.validation
+def test_a_fit_that_runs_out_of_room_leaves_the_old_file(folder):
+    (folder / "fixed.toml").write_text(
+        (folder / "small.toml").read_text() + "rms=100\n[noise]\nsd=20"
+    )
+    line = "bayesgeo fit fit.csv --model fixed.toml -o a.nc"
+    assert shell(folder, line).returncode == 0
+    before = contents(folder)
+    done = shell(folder, f"ulimit -f 40; {line}")
+    assert done.returncode == 2 and "Cannot write a.nc" in done.stderr
+    assert contents(folder) == before
 
 
 @on_linux

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and tables that a spreadsheet cannot mistake for formulas."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ from bayesgeo.formats import long_csv
 from bayesgeo.formats.destinations import cannot_write, check_writable, is_stream, partial_beside
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OVERHEAD_BYTES = 2**19
 _LONG_TABLE_ROWS = 20_000
 
 
@@ -49,6 +51,17 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
             yield partial
     except OSError as error:
         raise cannot_write(target, error) from error
+
+
+def check_room(partial: Path, content_bytes: int) -> None:
+    """Raise the system's own error if a file with this much content would not fit."""
+    if hasattr(os, "posix_fallocate"):
+        with open(partial, "wb") as file:
+            try:
+                os.posix_fallocate(file.fileno(), 0, int(1.1 * content_bytes) + _OVERHEAD_BYTES)
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise  # any other means that this file system cannot tell
 
 
 def write_text(text: str, path: str | PathLike[str]) -> None:

@@ -79,7 +79,8 @@ class DampedTerm(BasisTerm):
         self.title += ", norm " + self._norm_text(norm)
         if time is not None:
             self.splines = spline_basis(time, self.name, context)
-            limits.check_splines(self.name, self.splines.count, len(mean_square))
+            data_count = len(context.observations.record)
+            limits.check_splines(self.name, self.splines.count, len(mean_square), data_count)
             self.parameters |= time_parameter(time, self.name, self.splines)
             self.title += describe(self.splines)
             if time.damping is not None and self.strength != "damping":
