@@ -230,7 +230,9 @@ def _refuse_initials(document: Document, columns: list[Column]) -> None:
     """Y and D are also elements, so Y, M, D is a date only if the user says so."""
     for trio in zip(columns, columns[1:], columns[2:], strict=False):
         parts = {_bare(column): column for column in trio}
-        if set(parts) == set("ymd") and parts["m"].holds(1, 12, whole=True):
+        if set(parts) != set("ymd"):
+            continue
+        if parts["m"].holds(1, 12, whole=True) and parts["d"].holds(1, 31, whole=True):
             year, month, day = (parts[letter].handle for letter in "ymd")
             raise document.error(
                 f"{year}, {month} and {day} could be a date, but Y and D are also elements of the "

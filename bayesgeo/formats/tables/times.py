@@ -143,7 +143,7 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
         return
     if column.meaning.key in known.NAMES_OF_AGES and np.isfinite(column.rough).any():
         problem, meanings = "an age needs its era", ["year (BP)", "year (AD)", "year (BC)"]
-    elif (np.abs(given) < 100).all() and np.isfinite(column.rough).any():
+    elif column.holds(-99.9 if column.meaning.key == "t" else 0, 99.999):
         problem = "these could be years of two digits, years of the first century, or no dates"
         meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", "ignore"]
     elif given.max() > 3000 and np.median(given) > 2100:
