@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.degrees import degree_range
 
 
 @o.with_scheduler
@@ -20,12 +21,19 @@ def read(load: Callable[[], Any], output: o.Output = None) -> None:
 def synth(
     load: Callable[[], Any],
     model: Annotated[str, typer.Argument(metavar="igrf|FILE", help="A coefficient file.")],
+    degrees: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="Only these degrees, ends included.")
+    ] = None,
     output: o.Output = None,
 ) -> None:
     """Evaluate a coefficient file: X, Y, Z, H, D, I, F and their rates."""
-    from bayesgeo.formats.reading import read_coefficients
+    from bayesgeo.formats.coefficient_files import read_coefficients
 
-    coefficients, points = read_coefficients(model), load()
+    coefficients = read_coefficients(model)
+    if degrees is not None:
+        low, high = degree_range(degrees)
+        coefficients = coefficients.truncate(high, min_degree=low)
+    points = load()
     o.emit_at_points(points, coefficients.evaluate(points), output)
 
 
@@ -49,7 +57,7 @@ def crust(
     degree: Annotated[int, typer.Option(help="The field's highest degree.")],
     core: Annotated[str, typer.Option(metavar="igrf|FILE", help="The inducing field.")] = "igrf",
     year: Annotated[
-        float | None, typer.Option(help="Its date; by default 2020, or the nearest it has.")
+        float | None, o.year_option("Its date; by default 2020, or the nearest it has.")
     ] = None,
     variable: Annotated[
         str | None, typer.Option(help="The grid's variable, if it has several.")
@@ -59,7 +67,7 @@ def crust(
     """The Gauss coefficients that the core field induces in a crust; .shc if the output ends so."""
     from bayesgeo.crust import induced_field, read_grid
     from bayesgeo.errors import warn
-    from bayesgeo.formats.reading import read_coefficients
+    from bayesgeo.formats.coefficient_files import read_coefficients
 
     field = read_coefficients(core)
     if field.breaks is None and year is not None and not abs(year - (field.epoch or year)) <= 1:

@@ -1,9 +1,8 @@
-"""Reading data, points and coefficients. A file's format is recognised by its content."""
+"""Reading data and points. A file's format is recognised by its content."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,53 +12,17 @@ import xarray as xr
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, MEASURED, Data
-from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import POINT_COLUMNS, Points
-from bayesgeo.formats import (
-    annual_means,
-    archaeomagnetic,
-    cof,
-    datasets,
-    geomagia,
-    iaga2002,
-    igrf_table,
-    observatory_cdf,
-    plain_coefficients,
-    plausibility,
-    shc,
-    survey_records,
-    swarm,
-    wdc_hourly,
-    yearmean,
-)
+from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import frames, spreadsheet, table
+from bayesgeo.formats.tables import frames, table
+from bayesgeo.formats.tables.escapes import printable
+from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
-from bayesgeo.maths import cluster
-
-# Binary formats come first, since the others look at the text. What none takes is a table.
-DATA_FORMATS: tuple[ModuleType, ...] = (
-    spreadsheet, frames, observatory_cdf, swarm, iaga2002, yearmean, wdc_hourly, annual_means,
-    survey_records, geomagia, archaeomagnetic,
-)  # fmt: skip
-MODEL_FORMATS: tuple[ModuleType, ...] = (cof, igrf_table, shc, plain_coefficients)
-_USERS_OWN = (table, spreadsheet, frames)
+from bayesgeo.maths import Array, cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
-
-
-def _is_model(document: Document) -> bool:
-    """Plain rows of numbers could be anything, so only formats with a header count."""
-    is_data = any(reader.recognises(document) for reader in DATA_FORMATS)
-    return not is_data and any(reader.recognises(document) for reader in MODEL_FORMATS[:-1])
-
-
-def holds_coefficients(path: Path) -> bool:
-    try:
-        return path.stat().st_size < 2**27 and _is_model(Document.open(path))
-    except (InputError, OSError):  # reading it as data will say what is wrong
-        return False
 
 
 def _parse(
@@ -68,6 +31,8 @@ def _parse(
     """The source, its canonical columns, and whether it is a user's own table."""
     if isinstance(source, pd.DataFrame | xr.Dataset):
         document = Document(type(source).__name__, b"")
+        if swarm.is_from_client(source, options):
+            return document, swarm.from_client(document, source, options), False
         convert: Any = (
             frames.from_frame if isinstance(source, pd.DataFrame) else frames.from_dataset
         )
@@ -77,11 +42,31 @@ def _parse(
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
         )
     document = Document.open(source, encoding)
-    reader = next((module for module in DATA_FORMATS if module.recognises(document)), table)
-    if reader is table and not options.points_only and _is_model(document):
+    reader = catalogue.data_reader(document)
+    if reader is table and not options.points_only and catalogue.is_model(document):
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
-    return document, reader.read(document, options), reader in _USERS_OWN
+    return document, reader.read(document, options), reader in catalogue.USERS_OWN
+
+
+def _how_to_name(document: Document, meaning: str) -> str:
+    """The flag that would give a skipped column this meaning, and the notes on all of them."""
+    skipped = list(document.parsed.get("unnamed", {}))
+    example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
+    return f"If a column holds it, name that by title or position: {example}. " + " ".join(
+        document.notes[1:]
+    )
+
+
+def _with_printable_sites(records: pd.DataFrame) -> pd.DataFrame:
+    if "site" not in records:
+        return records
+    names = [
+        name for name in records["site"].dropna().unique() if printable(str(name)) != str(name)
+    ]
+    return (
+        records.replace({"site": {name: printable(name) for name in names}}) if names else records
+    )
 
 
 def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -100,7 +85,12 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
                     if "site" in records
                     else ""
                 )
-                + ". Give --location LAT,LON,HEIGHT_KM, or name the columns with --column. "
+                + (
+                    ". Name"
+                    if options.points_only
+                    else ". Give --location LAT,LON,HEIGHT_KM, or name"
+                )
+                + " the columns by title or position, as in --column 'latitude=#2'. "
                 + " ".join(document.notes[1:])
             )
         document.notes.append(
@@ -109,10 +99,7 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
         return records.assign(**{name: known[name][sites].to_numpy() for name in names})
     for name in ("latitude", "longitude"):
         if name not in records:
-            raise document.error(
-                f"it has no {name}. Name its column with --column '{name}=TITLE'. "
-                + " ".join(document.notes[1:])
-            )
+            raise document.error(f"it has no {name}. {_how_to_name(document, name)}")
     unit = records.index.name
     if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
         message = (
@@ -143,14 +130,24 @@ def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
         raise document.error(str(error)) from None
 
 
-def read_one(
-    source: Source, options: ReadOptions, encoding: str | None, check: bool
-) -> tuple[Data, Document]:
+def _check_errors(document: Document, records: pd.DataFrame) -> None:
+    """A stated error of zero, in a table whose column could be skipped instead."""
+    for name in records.columns.intersection(ERRORS):
+        origin, is_used = origins(document).get(name), name.removesuffix("_sd") in records
+        if origin and is_used and (records[name] <= 0).all():
+            raise document.error(
+                f"{name} is zero or negative throughout. No measurement is exact: write the real "
+                f"errors, or give {flag('ignore', origin.handle)}."
+            )
+
+
+def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tuple[Data, Document]:
     document, records, users_own = _parse(source, options, encoding)
+    document.content = b""
+    vars(document).pop("text", None)  # a large file's text is not needed again
     if not len(records.columns.intersection(MEASURED)):
         raise document.error(
-            "no column holds a measurement. Name one as in --column 'D=TITLE'. "
-            + " ".join(document.notes[1:])
+            "no column holds a measurement: X, Y, Z, H, D, I or F. " + _how_to_name(document, "F")
         )
 
     def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
@@ -161,26 +158,37 @@ def read_one(
             document.notes.append(
                 f"Left out {empty.sum():,} of {len(records):,} records, which hold no value."
             )
-        return records[~empty]
+        return records[~empty] if empty.any() else records
 
     records = _place(document, measured(records, True), options)
     plausibility.check_ranges(document, records)
     _named(document, Points, records)
     if users_own:
         records = measured(plausibility.remove_doubtful_marks(document, records), True)
+    if options.check:
+        plausibility.check_columns(document, records)
     if "D" in records:
         records = records.assign(D=geodesy.wrap(records["D"]))
-    if check:
+    if options.check:
         records = measured(remove_contradictions(document, records), False)
-        plausibility.check_against_igrf(document, records, strict=users_own)
+        plausibility.check_rows(document, records, strict=users_own)
+    _check_errors(document, records)
     errors = {
         n: records[n].where(records.get(n[:-3], records[n] * np.nan).notna())
         for n in records
         if n in ERRORS
     }
-    document.content = b""
     document.parsed.clear()
-    return _named(document, Data, records.assign(**errors)), document
+    return _named(document, Data, _with_printable_sites(records.assign(**errors))), document
+
+
+def _repeats(records: pd.DataFrame) -> Array:
+    """Records that equal an earlier one. A sum of their numbers finds the few worth comparing."""
+    numbers = (records[name].to_numpy() for name in records if name != "site")
+    sums = sum(np.nan_to_num(values) * np.sqrt(place) for place, values in enumerate(numbers, 2))
+    again = pd.Series(sums).duplicated(keep=False).to_numpy(copy=True)
+    again[again] = records[again].duplicated().to_numpy()
+    return again
 
 
 def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
@@ -196,9 +204,9 @@ def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
         records = pd.concat([data.table for data, _ in parts], ignore_index=True)
         records.index = pd.RangeIndex(1, len(records) + 1, name="record")
     # Equal records in one file may be separate measurements; in two files they are the same one.
-    again = records.duplicated().to_numpy()
+    again = _repeats(records)
     if len(parts) > 1:
-        again = again & ~np.concatenate([data.table.duplicated().to_numpy() for data, _ in parts])
+        again = again & ~np.concatenate([_repeats(data.table) for data, _ in parts])
     if again.any():
         fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
         notes.append(
@@ -214,13 +222,14 @@ def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
 
 def read(
     *sources: Source,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[Any, str | None] | None = None,
     location: Sequence[float] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    crs: str | None = None,
     check: bool = True,
 ) -> Data:
     """Files of any supported format, DataFrames or Datasets, as one data set.
@@ -230,8 +239,8 @@ def read(
     Parameters
     ----------
     columns
-        From a table's title to its meaning, with any unit: ``{"Höhe": "height (m)"}``. None as the
-        meaning skips the column.
+        From a table's title, or its position such as ``"#4"``, to its meaning with any unit:
+        ``{"Höhe": "height (m)"}``. None as the meaning skips the column.
     location
         Geodetic latitude, longitude and height in km, for a file that has no coordinates.
     encoding, decimal, day_first, sheet
@@ -239,6 +248,8 @@ def read(
         first of February, and its sheet in a workbook.
     variable
         The vector to take from a CDF or VirES file, such as ``"B_CF"``.
+    crs
+        The coordinate system of a table's eastings and northings, such as ``"EPSG:32723"``.
     check
         Look for contradictions, and for mistakes of unit or position.
     """
@@ -246,10 +257,11 @@ def read(
         sources = tuple(sources[0])
     if not sources:
         raise InputError("Name at least one file to read.")
-    options = ReadOptions(columns, location, decimal, day_first, sheet, variable)
+    sources = archives.with_members(sources)
+    options = ReadOptions(columns, location, decimal, day_first, sheet, variable, crs, check)
 
     def read_part(source: Source) -> tuple[Data, Document, set[str]]:
-        return *read_one(source, options, encoding, check), options.taken
+        return *read_one(source, options, encoding), options.taken
 
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
         sources = tuple(Path(s).absolute() if isinstance(s, str | PathLike) else s for s in sources)
@@ -267,14 +279,15 @@ def read(
 def read_points(
     source: Source,
     *,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[Any, str | None] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
+    crs: str | None = None,
 ) -> Points:
     """The places and dates of a table, with any stated errors; the options are those of ``read``."""
-    options = ReadOptions(columns, None, decimal, day_first, sheet, points_only=True)
+    options = ReadOptions(columns, None, decimal, day_first, sheet, crs=crs, points_only=True)
     document, records, _ = _parse(source, options, encoding)
     options.check_all_taken()
     records = _place(document, records, options)
@@ -284,21 +297,8 @@ def read_points(
         for name in (*POINT_COLUMNS, *ERRORS)
         if name in records and records[name].notna().any()
     ]
-    points = _named(document, Points, records[kept])
+    points = _named(document, Points, _with_printable_sites(records[kept]))
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:
         warn(f"{document.name}: {text}")
     return points
-
-
-def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
-    """A ``.shc`` or WMM ``.COF`` file, the IGRF table, plain ``n m g h``, or ``"igrf"`` itself."""
-    if str(path).lower() == "igrf":
-        return datasets.igrf()
-    document = Document.open(path)
-    for reader in MODEL_FORMATS:
-        if reader.recognises(document):
-            return reader.read(document)
-    raise document.error(
-        "it is no coefficient file: not .shc, WMM .COF, the IGRF table, or rows of n m g h."
-    )

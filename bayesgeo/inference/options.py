@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.inference.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
@@ -112,6 +113,8 @@ def choose_options(
     coefficients = 1 + sum(term.count for term in likelihood.problem.field_bases)
     if draws and method in ("exact", "mle", "map") and not likelihood.problem.field_bases:
         warn(f"draws does nothing for {method!r} on kernels, which have no coefficients to draw.")
+    chains_run = int(chains or 2) if method in ("nuts", "gibbs") else 1
+    limits.check_draws(int(draws or 0), int(tune or 0), chains_run, coefficients)
     short = method == "gibbs" and not likelihood.is_cheap
     most_draws = 500 if short else 1000
     return Options(

@@ -1,0 +1,38 @@
+"""Reading Gauss coefficients. A file's format is recognised by its content."""
+
+from os import PathLike
+from pathlib import Path
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.formats import catalogue, datasets, unread
+from bayesgeo.formats.text import Document
+
+
+def holds_coefficients(path: Path) -> bool:
+    try:
+        return path.stat().st_size < 2**27 and catalogue.is_model(Document.open(path))
+    except (InputError, OSError):  # reading it as data will say what is wrong
+        return False
+
+
+def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
+    """A ``.shc`` or ``.COF`` file, the IGRF table, splines as in gufm1, ``n m g h``, or ``"igrf"``.
+
+    What its header says of rates, unit, reference radius and span is obeyed.
+    """
+    if str(path).lower() == "igrf":
+        return datasets.igrf()
+    document = Document.open(path)
+    unread.refuse_by_name(document)
+    try:
+        document.text  # noqa: B018
+    except InputError:  # only its remarks can be in another alphabet, so any encoding will do
+        document.encoding = "latin-1"
+    for reader in catalogue.MODEL_FORMATS:
+        if reader.recognises(document):
+            return reader.read(document)
+    raise document.error(
+        "it is no coefficient file: not .shc, .COF, the IGRF table, splines as in gufm1 and CALS, "
+        "or rows of n m g h."
+    )
