@@ -90,12 +90,19 @@ def test_a_stuck_sampler_stops_with_the_cause(monkeypatch):
         return -(off**2) / 2, -off / 1e-9 * point / np.linalg.norm(point)
 
     stuck = nuts.wrap(thin_ring, np.array([0.6, 0.8 + 1e-9]), np.zeros(2))
-    with pytest.raises(bg.InputError, match=r"The sampler is stuck: (its step|every path)"):
+    with pytest.raises(bg.InputError, match=r"The sampler is stuck: .*(its step|most steps)"):
         nuts.run_chains(stuck, Options(method="nuts", seed=0, draws=100_000))
 
 
 def test_a_sound_chain_is_not_called_stuck():
-    early = np.r_[np.full(6, 1e-8), np.full(20, 0.5)], np.r_[np.full(6, 127), np.full(20, 7)]
-    assert nuts.stuck_because(*early, 127) is None
-    assert nuts.stuck_because(np.full(40, 0.05), np.full(40, 127), 127) is None
-    assert "127" in nuts.stuck_because(np.full(40, 1e-4), np.full(40, 127), 127)
+    def reason(step, steps, variables, creeps=False):
+        points = np.random.default_rng(0).normal(size=(len(steps), variables))
+        points = points.cumsum(axis=0).cumsum(axis=0) if creeps else points
+        return nuts.stuck_because(nuts.History(np.full(len(steps), step), np.array(steps), points))
+
+    assert reason(0.5, [127] * 6 + [7] * 20, 3) is None
+    assert reason(0.05, [127] * 20, 300, creeps=True) is None
+    assert reason(0.05, [127] * 80, 300) is None
+    assert "hardly moves" in reason(0.05, [127] * 80, 300, creeps=True)
+    assert "every path" in reason(0.05, [127] * 12, 3)
+    assert "1e-09" in reason(1e-9, [1] * 12, 3)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,11 +17,11 @@ from bayesgeo.maths.threads import core_count, serial_blas, usable_cores
 
 # Hyperparameters need about four; the cap keeps an ill-posed model from running for hours.
 _MOST_DOUBLINGS = 7
-_MOST_EXPLICIT_DOUBLINGS = 10
 _WATCH_SECONDS, _PATIENCE = 6.0, 25.0
-_FEWEST_TREES = 5
-# In the sampler's own units a posterior is about 1 wide, and a sound path crosses it.
-_VANISHING_STEP, _SHORT_PATH = 1e-6, 0.3
+_VANISHING_STEP = 1e-6
+# Many variables need long paths while the sampler learns their scales; a few never do.
+_FEW_VARIABLES, _FEWEST_PATHS, _FEWEST_PATHS_IF_MANY = 20, 5, 40
+_RECENT_PATHS = 30
 _KEPT_STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -33,47 +33,67 @@ _KEPT_STATISTICS = {
 }
 
 
-def stuck_because(step_sizes: Array, steps: Array, most_steps: int) -> str | None:
+class History(NamedTuple):
+    """One chain's draws so far. ``points`` (draw, variable) is None if its paths have no low cap."""
+
+    step_sizes: Array
+    steps: Array
+    points: Array | None
+
+
+def stuck_because(history: History) -> str | None:
     """Why a chain with this history will get nowhere, if it will not."""
-    recent = slice(-max(_FEWEST_TREES, min(len(steps) // 2, 30)), None)
-    if len(steps) < _FEWEST_TREES:
+    count = len(history.steps)
+    if count < _FEWEST_PATHS:
         return None
-    step = np.median(step_sizes[recent])
-    if step < _VANISHING_STEP:
+    recent = slice(-max(_FEWEST_PATHS, min(count // 2, _RECENT_PATHS)), None)
+    if (step := np.median(history.step_sizes[recent])) < _VANISHING_STEP:
         return f"its step has shrunk to {step:.0e}"
-    if steps[recent].min() >= most_steps and step * most_steps < _SHORT_PATH:
-        return f"every path takes its most steps, {most_steps}, each of only {step:.0e}"
+    if history.points is None:
+        return None
+    most = 2**_MOST_DOUBLINGS - 1
+    points, capped = history.points[recent], history.steps[recent] >= most
+    if points.shape[1] <= _FEW_VARIABLES and capped.all():
+        return f"every path takes its most steps, {most}"
+    # The sampler rescales to what it has seen, so a crawling chain's step can look sound.
+    creep = np.mean(np.diff(points, axis=0) ** 2, axis=0) / np.maximum(points.var(axis=0), 1e-300)
+    if count >= _FEWEST_PATHS_IF_MANY and capped.mean() > 0.4 and np.median(creep) < 0.3:
+        return (
+            f"{capped.mean():.0%} of its paths take their most steps, {most}, and it hardly moves"
+        )
     return None
 
 
-def _histories(sampler: Any) -> list[tuple[Array, Array]]:
-    """Each chain's step sizes and numbers of steps so far."""
+def _histories(sampler: Any, with_points: bool) -> list[History]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of having more chains than draws
             tree = as_tree(sampler.inspect())
     except (ValueError, KeyError, IndexError):  # nothing has been drawn yet
         return []
-    groups = [
-        tree[name] for name in ("warmup_sample_stats", "sample_stats") if name in tree.children
-    ]
-    groups = [group for group in groups if "step_size" in group]
-    if not groups:
+
+    def joined(group: str, name: str) -> Array:
+        stages = [tree[stage] for stage in (f"warmup_{group}", group) if stage in tree.children]
+        parts = [stage[name].to_numpy() for stage in stages if name in stage]
+        return np.concatenate(parts, axis=1) if parts else np.empty((0, 0))
+
+    sizes, steps = joined("sample_stats", "step_size"), joined("sample_stats", "n_steps")
+    if not sizes.size:
         return []
-    sizes, steps = (
-        np.hstack([group[name] for group in groups]) for name in ("step_size", "n_steps")
-    )
-    return [(own[own > 0], count[own > 0]) for own, count in zip(sizes, steps, strict=True)]
+    points = joined("posterior", "point") if with_points else None
+    return [
+        History(sizes[k, drawn], steps[k, drawn], None if points is None else points[k, drawn])
+        for k, drawn in enumerate(sizes > 0)
+    ]
 
 
 def _watch(sampler: Any, options: Options) -> Any:
     """Wait for the trace. Meanwhile say how long it will take, and stop chains that are stuck."""
     estimate = Estimate("Sampling", options.progress and not is_watched())
-    most_steps = 2 ** (_MOST_DOUBLINGS if options.marginalize else _MOST_EXPLICIT_DOUBLINGS) - 1
     while True:
         try:
             return sampler.wait(timeout=max(_WATCH_SECONDS, estimate.elapsed / 10))
         except TimeoutError:
-            histories = _histories(sampler)
+            histories = _histories(sampler, with_points=options.marginalize)
         except RuntimeError as error:
             if "initialization" not in str(error):
                 raise
@@ -81,16 +101,16 @@ def _watch(sampler: Any, options: Options) -> Any:
                 "The sampler found no point to start from: about the mode there is no density, or "
                 "no slope. Use the method 'gibbs', or see where 'map' tends."
             ) from None
-        done = sum(len(steps) for _, steps in histories)
+        done = sum(len(history.steps) for history in histories)
         share = max(done, 1) / (options.chains * (options.tune + options.draws))
         estimate.update(share)
         if estimate.elapsed < _PATIENCE or estimate.remaining(share) < _PATIENCE:
             continue
-        for reason in filter(None, (stuck_because(*own, most_steps) for own in histories)):
+        for reason in filter(None, map(stuck_because, histories)):
             raise InputError(
                 f"The sampler is stuck: {reason}. The posterior is far narrower in one direction "
                 "than in others, or has a wall. Usually the model cannot fit the data to their "
-                "errors: infer the noise, or add a remainder. The method 'map' shows where it tends."
+                "errors: infer the noise, or add a remainder. The method 'gibbs' may still get through."
             )
 
 
