@@ -15,11 +15,14 @@ from bayesgeo.maths import Array
 from bayesgeo.results.verdict.check import FAILED, PASSED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.parameters import Settings
 
 NAME = "patterns"
 _CELL_SIZES = (2, 8, 32, 128, 512)
 _CHANCE = 0.01  # for all the tests together
-_MOST_INFLATION = 1.5
+# Either lets 90% intervals hold 80%. A pattern inflates the error of the fitted part alone, which
+# is at most a third of the variance once a remainder is counted beside it.
+_MOST_INFLATION, _MOST_INFLATION_OF_SCATTER = 1.5, 3.0
 _REMEDIES = {
     "space": (
         "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
@@ -89,7 +92,13 @@ def _every_inflation(problem: Problem, residuals: Residuals) -> Iterator[_Inflat
         yield from _inflations("nearby residuals", "time", residuals.noise, both, kind)
 
 
-def patterns(problem: Problem, residuals: Residuals) -> Check:
+def _most_inflation(problem: Problem, settings: Settings) -> float:
+    share = np.mean(problem.scatter_variances(settings) / problem.noise_variances(settings))
+    return _MOST_INFLATION + float(share) * (_MOST_INFLATION_OF_SCATTER - _MOST_INFLATION)
+
+
+def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check:
+    most = _most_inflation(problem, typical)
     found = list(_every_inflation(problem, residuals))
     if not found:
         return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
@@ -97,7 +106,7 @@ def patterns(problem: Problem, residuals: Residuals) -> Check:
     beyond = [
         each
         for each, chance in zip(found, chances, strict=True)
-        if chance < _CHANCE / len(found) and each.factor > _MOST_INFLATION
+        if chance < _CHANCE / len(found) and each.factor > most
     ]
     worst = max(beyond, key=lambda each: each.factor) if beyond else found[chances.argmin()]
     figure = (

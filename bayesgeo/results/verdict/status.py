@@ -77,7 +77,9 @@ class _Checks:
             _tried(intervals.NAME, lambda: intervals.intervals(self.left_out, kinds, is_at_floor)),
             _tried(skill.NAME, lambda: skill.skill(problem, self.left_out, kinds)),
             _tried(sizes.NAME, lambda: sizes.sizes(posterior, self.residuals, shifts)),
-            _tried(patterns.NAME, lambda: patterns.patterns(problem, self.residuals)),
+            _tried(
+                patterns.NAME, lambda: patterns.patterns(problem, self.residuals, posterior.typical)
+            ),
         ]
 
 

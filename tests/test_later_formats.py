@@ -1,20 +1,22 @@
-"""Files of format 2 open, and say what they did when they were written. Never rewrite them."""
+"""Files of formats 2 and 3 open, and say what they did when they were written. Never rewrite them."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDER = plain.TESTS / "format_2"
-PREDICTED = pd.read_csv(FOLDER / "predicted.csv")
+FOLDERS = [plain.TESTS / "format_2", plain.TESTS / "format_3"]
+FITS = [path for folder in FOLDERS for path in sorted(folder.glob("*.nc"))]
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
 def test_a_fit_file(path):
-    fit, expected = bg.load(path), PREDICTED[PREDICTED["fit"] == path.stem]
+    predicted = pd.read_csv(path.parent / "predicted.csv")
+    fit, expected = bg.load(path), predicted[predicted["fit"] == path.stem]
     points = bg.Points(expected[["year", "latitude", "longitude", "height_km"]])
     found = fit.predict(points)
     for column in ("X", "Y", "Z", "X_sd", "Y_sd", "Z_sd"):
@@ -24,3 +26,9 @@ def test_a_fit_file(path):
     np.testing.assert_allclose(fit.loo()["elpd"].sum(), expected["elpd"])
     np.testing.assert_allclose(fit.log_evidence()[0], expected["evidence"])
     assert {"prior", "posterior_predictive"} <= set(fit.idata.children)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDERS[1].glob("*.toml")), ids=lambda path: path.stem)
+def test_a_model_file_of_version_2(path):
+    data = bg.datasets.observatories().select(cap=(50, 12, 18))
+    assert load_model(str(path), data).sources[0].remainder is True
