@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field.elements import LINEAR, SUFFIXES
 from bayesgeo.field.points import as_dataset, as_points, take_points
 from bayesgeo.field.probes import Probes
@@ -31,6 +31,11 @@ def _term(fit: Fit) -> DampedTerm:
     (term, *others) = (term for term in problem_of(fit).terms if not term.part_of)
     if others or not term.is_damped:
         raise InputError("The classical results need a fit whose only source is damped by a norm.")
+    if len(problem_of(fit).terms) > 1:
+        warn(
+            f"The classical results know nothing of the remainder of {term.name}, so they differ from "
+            "this fit's posterior. To compare them, fit without remainder."
+        )
     return cast(DampedTerm, term)
 
 

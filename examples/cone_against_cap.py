@@ -64,6 +64,6 @@ print(table.round(3).to_string(index=False))
 figure, axes = plt.subplots(1, 3, figsize=(12, 4), sharex=True, layout="constrained")
 for ax, name in zip(axes, fits, strict=False):
     bg.plots.error_by_height(
-        fits[name], ax, truth=truth, heights_km=np.linspace(0, 400, 21)
+        fits[name], ax, truth=truth, heights_km=np.linspace(0, 400, 9)
     ).set_title(name)
 figure.savefig(OUTPUT / "cone_against_cap.png", dpi=90)

@@ -118,13 +118,17 @@ def places(problem, rng):
 
 
 def buried_dipoles(sites, rng):
-    """Forty, among the sites and at depths that these can resolve."""
+    """Forty at depths that the sites can resolve; and, one time in two, many more that they cannot."""
     up = sites.positions / np.linalg.norm(sites.positions, axis=1)[:, None]
     extent = max(plain.A * np.linalg.norm(up - up.mean(axis=0), axis=1).max(), 50)
-    under = up[rng.integers(len(up), size=40)] + 0.2 * extent / plain.A * rng.normal(size=(40, 3))
     depth = extent * rng.uniform(0.08, 0.3, 40)
-    where = bg.points(*geodesy.angles(under), height_km=-depth)
-    return Dipoles(where, 1e9 * depth[:, None] ** 3 * rng.normal(size=(40, 3)))
+    if rng.uniform() < 0.5:
+        depth = np.append(depth, extent * rng.uniform(0.02, 0.04, 1000))
+    aside = 0.2 * extent / plain.A * rng.normal(size=(len(depth), 3))
+    where = bg.points(
+        *geodesy.angles(up[rng.integers(len(up), size=len(depth))] + aside), height_km=-depth
+    )
+    return Dipoles(where, 1e9 * depth[:, None] ** 3 * rng.normal(size=(len(depth), 3)))
 
 
 def true_values(problem, points, parts, names):
@@ -185,7 +189,11 @@ def model_for(problem, data):
     sources = {
         "a kernel": bg.InternalKernel("a"),
         "harmonics": bg.SphericalHarmonics(
-            "a", norm_radius=3485, time="auto", remainder=bool(problem.seed % 2)
+            "a",
+            degree=(13, 13, 6)[problem.seed % 3],
+            norm_radius=3485,
+            time="auto",
+            remainder=bool(problem.seed % 2),
         ),
         "cap without remainder": bg.CapHarmonics("a", k_max=6, time="auto"),
     }

@@ -21,6 +21,7 @@ IGRF = bg.datasets.igrf()
         (PLAIN, bg.Noise(5, factor=10), "factor = 10 does nothing"),
         (STATED, bg.Noise(by_element=True), "by_element does nothing"),
         (STATED, bg.Noise(by_height=True), "by_height does nothing"),
+        (bg.Data(PLAIN.table.assign(height_km=0)), bg.Noise(by_height=True), "lie in one layer"),
     ],
 )
 def test_noise_arguments_without_effect(data, noise, message):

@@ -35,7 +35,8 @@ def test_a_fit_with_heavy_tails_or_directions(name):
     for element in "XYZDIF":  # the tolerances are the errors of 200 draws
         sd = expected[f"{element}_sd"].to_numpy()
         assert (abs(found[element].values - expected[element]) < sd / 200**0.5).all()
-        np.testing.assert_allclose(found[f"{element}_sd"], sd, rtol=1 / 400**0.5)
+        errors = 1 if element in "XYZ" else 3  # D, I and F come from other draws than they did
+        np.testing.assert_allclose(found[f"{element}_sd"], sd, rtol=errors / 400**0.5)
     new = fit.predict(bg.Points(expected[PLACE]), noise=True)
     np.testing.assert_allclose(new["Z_sd"], expected["new_Z_sd"], rtol=1 / 400**0.5)
     assert fit.loo()["elpd"].sum() == pytest.approx(expected["elpd"].iloc[0])

@@ -69,7 +69,7 @@ def contents(folder):
         (f"{FIT} -o {'a' * 300}", "too long"),
         (f"fit fit.csv --model {'a' * 300}.toml -o a.nc", "too long"),
         pytest.param(f"{FIT} -o /dev/full", "No space", marks=on_linux),
-        ("fit fit.csv --model deep.toml -o a.nc", "nest too deeply"),
+        ("fit fit.csv --model deep.toml -o a.nc", "error: deep.toml"),
         ("fit fit.csv --model dotted.toml -o a.nc", "dotted.toml"),
         (f"{FIT} -o a.nc --draws 1000000000", "over the limit"),
         (f"{FIT} -o a.nc --tune 1000000000", "over the limit"),

@@ -7,6 +7,7 @@ from scipy import stats
 import bayesgeo as bg
 from bayesgeo.field.probes import Probes
 from bayesgeo.inference.diagnostics import r_hat_and_ess
+from bayesgeo.inference.transfer import Transfers
 from bayesgeo.sources.scatter import STEP
 from tests import plain
 from tests.plain import around
@@ -126,6 +127,8 @@ def test_an_unsplit_remainder_widens_the_field_and_is_not_counted_twice():
     added = sd_of(with_it, ground) ** 2 - sd_of(without, ground) ** 2
     np.testing.assert_allclose(added, np.tile([16, 16, 32], 6), rtol=1e-6)
     np.testing.assert_allclose(*(sd_of(fit, ground, noise=True) for fit in (with_it, without)))
+    aloft = bg.points(47, 2, height_km=30)  # where no offset stands for it
+    assert (sd_of(with_it, aloft, noise=True) > sd_of(with_it, aloft)).all()
 
 
 def test_student_t_scales_leave_the_remainder_alone():
@@ -184,3 +187,12 @@ def test_the_potential_of_an_unsplit_remainder_is_that_of_its_kernel():
         np.testing.assert_allclose(
             unsplit.variances(problem.fixed, probes), kernel.variances(values, probes), rtol=0.25
         )
+
+
+def test_a_refit_may_leave_out_all_the_data_of_one_noise():
+    table = noisy(plain.in_cap(8, (47, 2, 9))).table
+    table.loc[1:, "X"] = np.nan
+    source = bg.CapHarmonics("a", **CAP, remainder=bg.Remainder(depth=100, correlated=True))
+    problem = plain.problem(bg.Model(bg.Data(table), [source], noise=bg.Noise(by_element=True)))
+    reduced = problem.without(problem.observations.record == 0)
+    assert [slot.name for slot in Transfers(reduced, None).levels.values()] == ["sd_Y", "sd_Z"]

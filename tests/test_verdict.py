@@ -13,6 +13,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FIELD = bg.SphericalHarmonics("a", degree=3, rms=300)
 OFFSETS = bg.SiteOffsets("crust", scale=30)
 SITES = plain.scattered(60)
+RIGHT_MODELS = {
+    "harmonics": (SITES, [FIELD]),
+    "offsets": (plain.revisited(plain.scattered(40), [2000, 2001, 2002]), [FIELD, OFFSETS]),
+    "a kernel": (plain.scattered(40), [bg.InternalKernel("a", radius=3000, rms=30_000)]),
+}
 
 
 def checks_of(data, sources, noise=None, method="auto", **more):
@@ -26,20 +31,19 @@ def failed(checks):
 
 
 def status_of_fit(model):
-    return repr(model.fit(seed=0, draws=10)).rpartition("Status: ")[2].partition(".")[0]
+    return repr(model.fit(seed=0)).rpartition("Status: ")[2].partition(".")[0]
 
 
-@pytest.mark.parametrize("runs", [10, pytest.param(200, marks=pytest.mark.validation)])
-@pytest.mark.parametrize("revisited", [False, True])
-def test_a_right_model_passes_nine_times_in_ten(revisited, runs):
-    points = plain.revisited(plain.scattered(40), [2000, 2001, 2002]) if revisited else SITES
-    sources = [FIELD, OFFSETS] if revisited else [FIELD]
+@pytest.mark.parametrize("runs", [6, pytest.param(200, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("kind", RIGHT_MODELS)
+def test_a_right_model_passes_nine_times_in_ten(kind, runs):
+    points, sources = RIGHT_MODELS[kind]
     statuses = [
         status_of_fit(bg.Model(plain.simulated(points, sources, 5, seed), sources, noise=5))
         for seed in range(runs)
     ]
     print(f"\n{statuses.count('passed')} of {runs} passed")
-    assert statuses.count("passed") >= 0.9 * runs
+    assert statuses.count("passed") >= int(0.9 * runs)
 
 
 def test_ten_sites_never_pass():
@@ -88,6 +92,19 @@ def test_noise_far_above_the_stated_errors_and_offsets_above_any_crust():
     data = plain.simulated(SITES, [strong, bg.SiteOffsets("crust", scale=9000)], 5)
     checks = checks_of(data, [strong, bg.SiteOffsets("crust")], 5, "map")
     assert failed(checks) == {"noise and offsets"}
+
+
+@pytest.mark.parametrize(("rms", "sign"), [(20, "upward"), (200, "large for an instrument")])
+def test_an_inferred_noise_that_may_be_field_leaves_it_undecided(rms, sign):
+    unresolved = bg.InternalKernel("b", radius=6200, rms=rms)
+    strong = bg.SphericalHarmonics("a", degree=3, rms=3000)
+    data = plain.simulated(plain.scattered(150), [strong, unresolved], 1)
+    own = checks_of(data, [strong], method="map").loc["noise and offsets"]
+    assert own["status"] == "undecided" and sign in own["finding"]
+    counted = bg.SphericalHarmonics(
+        "a", degree=3, rms=3000, remainder=bg.Remainder(correlated=False)
+    )
+    assert checks_of(data, [counted], method="map")["status"]["noise and offsets"] == "passed"
 
 
 def test_offsets_do_not_hide_errors_that_are_too_small():

@@ -21,6 +21,7 @@ from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
+from bayesgeo.sources.noise import layers_of
 from bayesgeo.sources.offsets import SiteOffsets
 from bayesgeo.specification import check_keys, decode_model
 
@@ -82,7 +83,10 @@ def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] 
         "spherical-harmonics",
     ):
         source = {"min_degree": degrees[0], "degree": degrees[1]} | source
-        source.pop("remainder", None)
+        if source.pop("remainder", None):
+            log.info(
+                f"The data hold these degrees alone, so {source.get('name')} has no remainder."
+            )
     for key in ("mean", "classes"):
         if isinstance(source.get(key), str):
             source[key] = read_grid(folder / source[key], labels=key == "classes")
@@ -100,9 +104,12 @@ def _take_version(tables: dict[str, Any]) -> int:
 
 
 def _drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
-    """A preset infers an sd only where no error is stated, which may be nowhere."""
-    if "sd" not in noise and not np.isnan(Observations(data).stated).any():
+    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere."""
+    observations = Observations(data)
+    unstated = observations.record[np.isnan(observations.stated)]
+    if not len(unstated):
         noise.pop("by_element", None)
+    if len(np.unique(layers_of(data.positions)[unstated])) < 2:
         noise.pop("by_height", None)
 
 

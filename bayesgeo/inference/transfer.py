@@ -45,7 +45,10 @@ class Transfers:
             if slot.term in self.owners and slot.name in ("rms", "scale")
         ]
         levels = [problem.free.get(f"noise.{name}") for name in problem.noise.levels]
-        self.levels = {number: slot for number, slot in enumerate(levels) if slot is not None}
+        # A refit may have left out all the data of a level.
+        self.levels = {
+            k: slot for k, slot in enumerate(levels) if slot and k in problem.noise.level
+        }
         self.probes = {}
         for number in (-1, *self.levels):  # −1 stands for all the data
             rows = np.flatnonzero((problem.noise.level == number) | (number < 0))

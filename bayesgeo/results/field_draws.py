@@ -9,6 +9,7 @@ from bayesgeo import limits
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.results.elements import takes_tangents
 from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Expansion, FieldReading, GaussReading, Reading
@@ -53,17 +54,18 @@ def scatter_of(problem: Problem, terms: Sequence[Term]) -> list[Scatter]:
 
 
 def _scatter_variances(
-    posterior: Posterior, terms: Sequence[Term], probes: Probes, with_unsplit: bool = True
+    posterior: Posterior, terms: Sequence[Term], probes: Probes, is_measured: bool = False
 ) -> Array | None:
     """Of the remainders of these terms that are no terms themselves, as (probe, component)."""
     scatter = scatter_of(posterior.problem, terms)
-    unsplit = [own for own in posterior.problem.unsplit if with_unsplit and own.basis in terms]
+    unsplit = [own for own in posterior.problem.unsplit if own.basis in terms]
     if not scatter and not unsplit:
         return None
-    columns = []
+    columns, counted = [], {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
     for settings in posterior.thinned(_REMAINDER_COMPONENTS):
         parts = [own.variances(settings[own.name], probes) for own in scatter]
-        columns.append(np.sum(parts + [own.variances(settings, probes) for own in unsplit], axis=0))
+        parts += [own.variances(settings, probes) * counted[own] for own in unsplit]
+        columns.append(np.sum(parts, axis=0))
     return np.transpose(columns)
 
 
@@ -117,18 +119,20 @@ class PointSampler:
         rows = posterior.spread_rows(_REMAINDER_COMPONENTS if has_remainder else COMPONENTS)
         self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
         self._read: Callable[[Probes], Sampled]
-        if terms and len(self._bases) == len(terms):
+        # Tangents need each point's covariance, which one Gaussian gives better than its draws do.
+        is_direct = posterior.single and takes_tangents(posterior)
+        if terms and len(self._bases) == len(terms) and not is_direct:
             self._read, self.count = self._from_stored, posterior.chains * posterior.length
             self.hyperparameters = posterior.scalar_draws()
             return
         rows = np.repeat(rows, self._each)
         self.count, self.hyperparameters = len(rows), posterior.scalar_draws(rows)
-        self._harmonics = _harmonics_for(posterior, terms, positions)
+        self._harmonics = None if self._bases else _harmonics_for(posterior, terms, positions)
         self._read = self._from_harmonics if self._harmonics else self._directly
 
     def read(self, probes: Probes) -> Sampled:
         found = self._read(probes)
-        variances = _scatter_variances(self.posterior, self.terms, probes, not self._is_measured)
+        variances = _scatter_variances(self.posterior, self.terms, probes, self._is_measured)
         if variances is None:
             return found
         group, rng = (

@@ -265,6 +265,8 @@ def summarise(
     rows = np.flatnonzero(np.all([request.inside for request in requests], axis=0))
     if not names or not len(rows):
         raise InputError("These fits share no element, or no point where they all hold.")
+    if noise and any(name.startswith("V") for name in names):
+        warn("The potential V is never measured, so it is given without noise.")
     predictors = [_Predictor(request, noise) for request in requests]
     out = np.full((len(names), 4, len(points)), np.nan)
 

@@ -105,6 +105,11 @@ class NoiseTerm:
                     f"noise: {name} does nothing, since every datum states its error and no sd is "
                     "inferred. Give sd a prior to add one, or factor=0 to replace those errors."
                 )
+        if noise.by_height and len({level.layer for level in self.levels.values()}) == 1:
+            warn(
+                "noise: by_height does nothing, since the data that need an sd lie in one layer: the "
+                "ground, the air above 3 km, or orbit above 150 km."
+            )
 
     def _add_levels(
         self, noise: Noise, context: Context, derivative: int, stem: str, setting: Setting

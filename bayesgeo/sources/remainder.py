@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.points import Points, take_points
+from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
@@ -30,7 +30,6 @@ _MOST_CORRELATED = 1000
 # A deep one also stands for what the basis represents badly, as a cap does the change with height.
 _TYPICAL_DEPTH, _LEAST_DEPTH, _MOST_DEPTH = 1 / 2, 1 / 30, 5.0
 _OVERLAPPING_DEPTH = 2.0
-_SAMPLED_SITES = 8
 _HIGH = 20.0  # km; data above this say nothing of where the ground is
 _SERIES_DEGREES, _SERIES_RATIO = 250, 0.85  # that ratio to this power is below rounding error
 
@@ -52,7 +51,8 @@ class Remainder:
         20 km up. By default near half of the basis' finest scale.
     correlated
         Use its whole covariance, whose cost is the cube of the number of data; or only its
-        variance in each datum. By default the first, for up to 1,000 data that lie
+        variance in each datum, for which site offsets or an inferred noise stand unless ``rms`` or
+        ``depth`` is given. By default the first, for up to 1,000 data that lie
         closer together than the basis' finest scale, or at heights further apart.
     """
 
@@ -205,11 +205,10 @@ def _is_resolved(basis: Term, context: Context) -> bool:
 def _beside_rivals(
     kernel: ShallowKernel, basis: Term, context: Context, rivals: Rivals
 ) -> Remainders:
-    points, heights = context.points, geodesy.heights(context.points.positions)
-    rows = np.flatnonzero(heights <= heights.min() + _HIGH)
-    lowest = Probes.vectors(take_points(points, rows[:: -(-len(rows) // _SAMPLED_SITES)]))
+    heights = geodesy.heights(context.points.positions)
+    lowest = np.median(context.radii[heights <= heights.min() + _HIGH])
     radius = kernel.ground - _TYPICAL_DEPTH * kernel.scale
-    unsplit = Unsplit(basis, rivals.offsets, rivals.noise_levels, lowest, radius)
+    unsplit = Unsplit(basis, rivals.offsets, rivals.noise_levels, radius, float(lowest - radius))
     rival = "the noise" if rivals.offsets is None else "the site offsets"
     basis.title += f"; its remainder is fitted with {rival}, and counted in predictions"
     below = np.inf if rivals.offsets is None or rivals.noise_levels else rivals.offsets.max_height

@@ -6,15 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
+from bayesgeo.solvers.problem import Problem
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
 _DOUBTFUL_RATIO, _MOST_RATIO = 3.0, 5.0  # of the inferred noise to the stated errors
 _MOST_SHIFT = 3.0  # in sd of the prior
 _LARGEST_OFFSETS = (2000.0, 20.0)  # nT, nT/yr: ten times those of a typical crust, and more
+_LARGEST_NOISE = (50.0, 15.0)  # nT, nT/yr: five times that of a usual measurement
+# A potential field has twice the variance upward that it has along a horizontal axis; noise has not.
+_UPWARD_RATIO, _UPWARD_SCORE = 1.3, 2.0
 _MISSING_SOURCE = (
     "They probably hold a part of the field that the sources miss: add it, or a remainder."
 )
@@ -52,6 +57,51 @@ def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
             yield Check(NAME, FAILED, value, finding, f"{_MISSING_SOURCE} Or widen that prior.")
 
 
+def _upward_ratio(problem: Problem, errors: Array, rows: Array) -> tuple[float, float]:
+    """Of the variance of these errors (draw, datum) upward to that sideways; and its normal score."""
+    probes = problem.linear.probes
+    up = probes.components.up[probes.point]
+    upright = np.abs(np.sum(probes.direction * up, axis=1)) > 0.5**0.5
+    steep, flat = (errors[:, rows & own] for own in (upright, ~upright))
+    if not steep.size or not flat.size:
+        return 1.0, 0.0
+    # Clipping keeps a blunder from deciding it.
+    largest = 5 * np.median(np.abs(errors[:, rows]))
+    ratio = np.mean(np.minimum(np.abs(steep), largest) ** 2) / np.mean(
+        np.minimum(np.abs(flat), largest) ** 2
+    )
+    return float(ratio), float(np.log(ratio) / np.sqrt(2 / steep.shape[1] + 2 / flat.shape[1]))
+
+
+def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[Check]:
+    """With no stated error to object, an inferred noise takes in whatever field is not resolved."""
+    problem, noise = posterior.problem, posterior.problem.noise
+    remedy = (
+        "The field's error bars leave that out. State the errors, or give a basis remainder=True."
+    )
+    for number, (name, level) in enumerate(noise.levels.items()):
+        rows = (noise.level == number) & ~noise.has_stated
+        if f"noise.{name}" not in problem.free or not rows.any():
+            continue
+        value, parameter = posterior.typical["noise"][name], noise.parameters[name]
+        is_default = not noise.always_added[level.derivative]
+        if is_default and value > _LARGEST_NOISE[problem.observations.base + level.derivative]:
+            finding = (
+                f"noise.{name} is {value:,.0f} {parameter.unit}, which is large for an instrument: it "
+                "may be field that the sources do not resolve."
+            )
+            yield Check(NAME, UNDECIDED, value, finding, remedy)
+    is_inferred = np.array([*(f"noise.{name}" in problem.free for name in noise.levels), False])
+    rows = is_inferred[noise.level] & ~noise.has_stated
+    ratio, score = _upward_ratio(problem, residuals.measurement, rows)
+    if ratio > _UPWARD_RATIO and score > _UPWARD_SCORE:
+        finding = (
+            f"The inferred noise has {ratio:.2g} times the variance upward that it has sideways, as a "
+            "field has that the sources do not resolve."
+        )
+        yield Check(NAME, UNDECIDED, ratio, finding, remedy)
+
+
 def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Check:
     """``shifts`` is each hyperparameter's distance from its prior's middle, in that prior's sd."""
     problem, ratio = posterior.problem, _ratio_to_stated(posterior, residuals)
@@ -67,6 +117,9 @@ def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Chec
         finding = f"The inferred errors are {ratio:.3g} times those that the data state."
         remedy = f"{_MISSING_SOURCE} If the stated errors are wrong, leave them out of the table."
         return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
+    is_counted = any(own.offsets is None for own in problem.unsplit)
+    for undecided in () if is_counted else _noise_like_a_field(posterior, residuals):
+        return undecided
     if np.isnan(ratio):
         finding = "The data state no errors. Nothing inferred is at odds with its prior."
         return Check(NAME, PASSED, misfit, finding)

@@ -20,7 +20,8 @@ from bayesgeo.sources.noise import LAYERS, layers_of
 
 SCOPE = (
     "These checks predict left-out data from the rest. Maps far from the data, at other heights or "
-    "dates, or of elements that were not measured, rest on the prior, and are not tested."
+    "dates, or of elements that were not measured, rest on the prior, and are not tested. Predictions "
+    "of the field leave out any site offsets."
 )
 _HEADLINES = {
     PASSED: "The error bars are calibrated where there are data, and every check passes.",
@@ -69,12 +70,8 @@ class _Checks:
     def run(self) -> list[Check]:
         posterior, problem, kinds = self.posterior, self.problem, self.kinds
         shifts = prior_influence(posterior).set_index("parameter")["shift"]
-        noise = posterior.typical["noise"]
-        is_at_floor = any(
-            noise[n] < 2 * problem.noise.parameters[n].lower for n in problem.noise.levels
-        )
         return [
-            _tried(intervals.NAME, lambda: intervals.intervals(self.left_out, kinds, is_at_floor)),
+            _tried(intervals.NAME, lambda: intervals.intervals(posterior, self.left_out, kinds)),
             _tried(skill.NAME, lambda: skill.skill(problem, self.left_out, kinds)),
             _tried(sizes.NAME, lambda: sizes.sizes(posterior, self.residuals, shifts)),
             _tried(
