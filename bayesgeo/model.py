@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.field.data import Data
+from bayesgeo.field.data import Data, refuse_anomalies_of_f
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Observations
 from bayesgeo.inference.linearisation import Lineariser, first_guess
@@ -62,6 +62,7 @@ class Model:
             raise InputError(
                 f"The data are a {type(data).__name__}. Pass them through bayesgeo.read."
             )
+        refuse_anomalies_of_f(data)
         self.data, self.mean = data, mean
         self.sources = (sources,) if isinstance(sources, Source) else tuple(sources)
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):

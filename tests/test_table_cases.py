@@ -106,14 +106,6 @@ def test_eastings_and_northings_need_their_system(cli):
         bg.read(OTHERS / "year_bp.csv", crs="EPSG:32723")
 
 
-def test_a_total_field_anomaly_is_refused_and_its_remedy_works():
-    with pytest.raises(bg.InputError, match=r"anomalies.*Add the main field"):
-        bg.read(OTHERS / "anomaly.csv")
-    main = bg.datasets.igrf().evaluate(bg.read_points(OTHERS / "anomaly.csv"))["F"].to_numpy()
-    table = pd.read_csv(OTHERS / "anomaly.csv")
-    holds(bg.read(table.assign(F=main + table["total_field_anomaly_nt"])), F=[main[0] - 70])
-
-
 def test_columns_are_named_by_position(cli):
     assert [table["F"].iloc[0] for table in outcomes(OTHERS / "same_title.csv")] == [48800, 48801]
     with pytest.raises(bg.InputError, match="by position"):

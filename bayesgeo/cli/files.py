@@ -12,9 +12,9 @@ from bayesgeo.cli.degrees import degree_range
 
 @o.with_scheduler
 @o.with_flags_of(o.load_data)
-def read(load: Callable[[], Any], output: o.Output = None) -> None:
+def read(load: Callable[..., Any], output: o.Output = None) -> None:
     """Print any supported data file as the canonical table."""
-    o.emit(load().table, output)
+    o.emit(load(_to_fit=False).table, output)
 
 
 @o.with_flags_of(o.load_points)

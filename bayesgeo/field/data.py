@@ -17,9 +17,11 @@ from bayesgeo.maths import Array
 
 RATES = tuple(f"{element}_rate" for element in ELEMENTS)
 MEASURED = (*ELEMENTS, *RATES)
-ERRORS = tuple(f"{name}_sd" for name in MEASURED)
+F_ANOMALY = "F_anomaly"  # F less the main field's F
+READABLE = (*MEASURED, F_ANOMALY)
+ERRORS = tuple(f"{name}_sd" for name in READABLE)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
-COLUMNS = (*POINT_COLUMNS, *MEASURED, *ERRORS, *COVARIANCES, "span_years")
+COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years")
 _MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
 
 
@@ -49,7 +51,7 @@ class Data(Points):
         numeric = {name: float for name in kept if name != "site"}
         super().__init__(table[kept].astype(numeric))
         self.notes = tuple(notes)
-        if not any(name in self.table for name in MEASURED):
+        if not any(name in self.table for name in READABLE):
             raise InputError(
                 "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
                 "X_rate and so on."
@@ -69,7 +71,7 @@ class Data(Points):
             raise InputError(f"span_years is negative in {name_rows(self, bad)}.")
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{self.table[n].count():,} {n}" for n in MEASURED if n in self.table)
+        counts = ", ".join(f"{self.table[n].count():,} {n}" for n in READABLE if n in self.table)
         when = ""
         if "year" in self.table:
             first, last = self.table["year"].min(), self.table["year"].max()
@@ -147,7 +149,7 @@ class Data(Points):
             of_rates = [n for n in table.columns if "_rate" in n or n == "span_years"]
             others = [n for n in table.columns if n not in POINT_COLUMNS and n not in of_rates]
             table = table.drop(columns=of_rates if quantity == "field" else others)
-            kept &= table[table.columns.intersection(MEASURED)].notna().any(axis=1).to_numpy()
+            kept &= table[table.columns.intersection(READABLE)].notna().any(axis=1).to_numpy()
         if not kept.any():
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
@@ -159,6 +161,7 @@ class Data(Points):
         Each value is paired with the next one that is at least ``min_span`` years later, across
         any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
         """
+        refuse_anomalies_of_f(self, "turned into rates")
         table, note = series.rates(self, sites_of(self).number, min_span, max_span)
         return Data(table, notes=(*self.notes, note))
 
@@ -166,6 +169,16 @@ class Data(Points):
         """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
         table, note = series.means(self, sites_of(self).number, period)
         return Data(table, notes=(*self.notes, note))
+
+
+def refuse_anomalies_of_f(data: Data, use: str = "fitted") -> None:
+    if F_ANOMALY in data.table:
+        raise InputError(
+            f"The data hold {F_ANOMALY}, and anomalies of F cannot be {use} yet. Add the main "
+            "field's F, which `bayesgeo synth igrf FILE` gives at these points, and title the sum "
+            "F and any error F_sd. Or, to use only the other columns, skip the anomaly's with "
+            "--column 'ignore=TITLE'."
+        )
 
 
 def is_main_field(data: Data) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field.data import RATES
+from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
@@ -23,6 +23,7 @@ from bayesgeo.maths import Array
 _INTENSITIES = list("XYZHF")
 _OVERRIDE = " If the data are right as they are, give --no-check (check=False)."
 _MODERN = 1880  # before this, IGRF gives only the field's rough size
+_LARGE_ANOMALY_NT = 5000
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
 
 
@@ -52,6 +53,8 @@ def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
         slips.append(Slip("it is a colatitude", renamed={name: "colatitude"}))
     if name in ("height_km", "radius_km") and values.abs().max() > 6000:
         slips.append(Slip("it is in metres", {name: 1e-3}))
+    if name == "F" and values.abs().median() < _LARGE_ANOMALY_NT:
+        slips.append(Slip("it is an anomaly", renamed={name: F_ANOMALY}))
     if name in ANGLES and values.abs().median() > 90:
         for unit, factor in ANGLE_UNITS.items():
             if factor * values.abs().max() <= (90 if name == "I" else 360):
@@ -88,9 +91,13 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
             )
 
 
+def _expected(name: str, table: pd.DataFrame) -> Array:
+    return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, reference(table))
+
+
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
     """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
-    for name in table.columns.intersection(_INTENSITIES):
+    for name in table.columns.intersection([*_INTENSITIES, F_ANOMALY]):
         values = table[name].to_numpy()
         marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
         if name in "HF" and np.nanmax(values, initial=0) > 1000:
@@ -100,9 +107,9 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
         rows = np.flatnonzero(~marked & ~np.isnan(values))
         others = table.iloc[rows[:: 1 + len(rows) // 400]]
         # The rest lie about the main field or, if they are anomalies, about zero.
-        spread, centre = 0.0, element_of(name, reference(table[marked]))
+        spread, centre = 0.0, _expected(name, table[marked])
         if len(others):
-            spread = (others[name] - element_of(name, reference(others))).abs().median()
+            spread = (others[name] - _expected(name, others)).abs().median()
             if others[name].abs().median() < spread:
                 spread, centre = others[name].abs().median(), 0 * centre
         far = marked.copy()
@@ -147,6 +154,8 @@ def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
         advice.append(
             f"If it is a height, give {flag('height_m', known[next(iter(sizes))].handle)}."
         )
+    if list(sizes) == ["F"] and size < _LARGE_ANOMALY_NT:
+        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, known['F'].handle)}.")
     kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
     skipped = " ".join(flag("ignore", known[name].handle) for name in sizes)
     return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
@@ -178,6 +187,18 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
         raise document.error(
             f"{found}, which cannot be the field: IGRF's size there is {expected} nT."
             f"{_other_meanings(document, wrong)}{_OVERRIDE}"
+        )
+
+
+def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
+    """Refuse anomalies that still hold the main field. The table is a sample."""
+    if F_ANOMALY not in table or (origin := origins(document).get(F_ANOMALY)) is None:
+        return
+    rows = table[table[F_ANOMALY].notna()]
+    if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), reference(rows))) < 0.1:
+        raise document.error(
+            f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
+            f"there. Give {origin.reread(name='F')}.{_OVERRIDE}"
         )
 
 
@@ -278,6 +299,8 @@ def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison |
         document.notes.append(
             f"Taken for rates a year: {', '.join(table.columns.intersection(RATES))}."
         )
+    if F_ANOMALY in table:
+        document.notes.append(f"{F_ANOMALY} is taken for anomalies: F less the main field's F.")
     if comparison is None or comparison.typical <= 0.05:
         return
     sizes = comparison.table[comparison.table.columns.intersection(_INTENSITIES)].abs().max(axis=1)
@@ -316,6 +339,7 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
         _check_sizes(document, sample)
     if comparison is not None and not is_ancient:
         _check_odd_column(document, comparison)
+    _check_anomaly(document, sample)
     _check_ancient_dips(document, sample)
     _check_rates(document, sample)
     _check_unnamed(document, table)

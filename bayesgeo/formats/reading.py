@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import ERRORS, MEASURED, Data
+from bayesgeo.field.data import ERRORS, READABLE, Data
 from bayesgeo.field.points import POINT_COLUMNS, Points
 from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
 from bayesgeo.formats.contradictions import remove_contradictions
@@ -49,11 +49,11 @@ def _parse(
     return document, reader.read(document, options), reader in catalogue.USERS_OWN
 
 
-def _how_to_name(document: Document, meaning: str) -> str:
+def _how_to_name(document: Document, meaning: str, proviso: str = "") -> str:
     """The flag that would give a skipped column this meaning, and the notes on all of them."""
     skipped = list(document.parsed.get("unnamed", {}))
     example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
-    return f"If a column holds it, name that by title or position: {example}. " + " ".join(
+    return f"If a column holds it, name that by title or position: {example}{proviso}. " + " ".join(
         document.notes[1:]
     )
 
@@ -145,13 +145,14 @@ def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tupl
     document, records, users_own = _parse(source, options, encoding)
     document.content = b""
     vars(document).pop("text", None)  # a large file's text is not needed again
-    if not len(records.columns.intersection(MEASURED)):
+    if not len(records.columns.intersection(READABLE)):
         raise document.error(
-            "no column holds a measurement: X, Y, Z, H, D, I or F. " + _how_to_name(document, "F")
+            "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly. "
+            + _how_to_name(document, "F", ", with its own element in place of F")
         )
 
     def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
-        empty = records[records.columns.intersection(MEASURED)].isna().all(axis=1).to_numpy()
+        empty = records[records.columns.intersection(READABLE)].isna().all(axis=1).to_numpy()
         if empty.all():
             raise document.error(f"all of its {len(records):,} records hold only missing values.")
         if empty.any() and counted:

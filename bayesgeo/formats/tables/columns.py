@@ -346,7 +346,9 @@ def _settle_errors(columns: list[Column]) -> None:
     if len(pairs) == 1 and len(names) > 1:
         return
     for before, column in pairs:
-        element = Meaning(before.meaning.quantity, rate=before.meaning.rate)
+        element = Meaning(
+            before.meaning.quantity, rate=before.meaning.rate, anomaly=before.meaning.anomaly
+        )
         column.meaning = qualified(element, words_of(column.title))
 
 

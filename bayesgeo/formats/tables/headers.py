@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from bayesgeo.field.data import COVARIANCES
+from bayesgeo.field.data import COVARIANCES, F_ANOMALY
 from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.tables import vocabulary as known
 
@@ -41,7 +41,8 @@ class Meaning:
 
     @property
     def name(self) -> str:
-        return self.quantity + "_rate" * self.rate + "_sd" * self.error
+        stem = F_ANOMALY if self.anomaly and self.quantity == "F" else self.quantity
+        return stem + "_rate" * self.rate + "_sd" * self.error
 
     @property
     def is_angle(self) -> bool:

@@ -175,6 +175,16 @@ def _element(values: Values, column: Column, have: Collection[str]) -> Suspicion
     return f"{meaning.name}, {_strangeness(column)}", _with_units(meaning.name, column)
 
 
+def _anomaly(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+    """One whose title names no element, in a table that has no other strength of the field."""
+    is_titled = bool(set(words_of(column.title)) & known.ANOMALY_WORDS)
+    is_titled |= bool(re.match(r"(?i)(δ|delta)[ _]?[ft]\b|tfa\b", column.title))
+    has_strength = any(name[0] in "XYZHF" for name in have)
+    if not is_titled or has_strength or column.meaning.error or not column.is_numeric:
+        return None
+    return "an anomaly of the field", ["F_anomaly (nT)", "Z anomaly (nT)"]
+
+
 def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
     meaning = column.meaning
     lacking = [e for e in have if e.partition("_")[0] in ELEMENTS and f"{e}_sd" not in have]
@@ -182,7 +192,7 @@ def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion |
     if not column.is_numeric or ((column.rough < 0) & (column.rough > -99)).any():
         return None
     if short := re.fullmatch(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*", column.title):
-        owners = [name for name in lacking if name == short[1][0]]
+        owners = [name for name in lacking if name in (short[1][0], f"{short[1]}_anomaly")]
     elif not meaning.error or set(words_of(column.title)) & _OF_PLACE:
         return None
     elif meaning.quantity in ELEMENTS:
@@ -201,7 +211,7 @@ def refuse_needed(values: Values, have: Collection[str]) -> None:
     """``have`` names what was read: latitude, year, height, X, X_sd and so on."""
     tests = [_hemisphere, _minutes, _position, _date, _height]
     if not values.options.points_only:
-        tests += [_element, _error]
+        tests += [_anomaly, _element, _error]
     found = {}
     for column in filter(_is_open, values.columns):
         if suspicion := next(filter(None, (test(values, column, have) for test in tests)), None):

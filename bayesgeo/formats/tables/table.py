@@ -6,14 +6,15 @@ the cells, and ``leftovers`` accounts for the rest.
 """
 
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
-from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED
-from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READABLE
+from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.output import FORMULA_STARTS
 from bayesgeo.formats.tables import cells as typed, leftovers, projected, times
@@ -89,27 +90,57 @@ def _read_place(values: Values, out: dict[str, Any]) -> None:
 
 
 def _dismiss_anomalies(values: Values) -> None:
-    """Anomalies give way to the field itself. Those of X, Y and Z can be read as they are."""
+    """Those of X, Y and Z are read as they are, but give way to the field itself."""
     elements = [c for c in values.columns if c.is_usable and c.meaning.quantity in ELEMENTS]
-    anomalies = [c for c in values.columns if c.meaning.anomaly and not c.dismissed]
-    linear = [c for c in anomalies if c in elements and c.meaning.quantity in "XYZ"]
-    whole = [c for c in elements if c not in anomalies and not c.meaning.error]
+    anomalies = [c for c in elements if c.meaning.anomaly and c.meaning.quantity != "F"]
+    readable = [c for c in elements if c not in anomalies or c.meaning.quantity in LINEAR]
+    has_whole = any(not (c.meaning.anomaly or c.meaning.error) for c in elements)
     for column in anomalies:
-        if not (whole or linear) and not column.meaning.error:
+        if all(c.meaning.error for c in readable) and not column.meaning.error:
+            name = column.meaning.quantity
             raise values.error(
                 column,
-                "it holds anomalies of the field's strength or direction, which bayesgeo cannot "
-                "fit: F is the whole field. Add the main field, which `bayesgeo synth igrf` gives "
-                "at these points, and title the sum F.",
+                f"anomalies of {name} cannot be used. Add the main field's {name}, which "
+                f"`bayesgeo synth igrf` gives at these points, and title the sum {name}.",
             )
-        column.dismissed = column not in linear or (bool(whole) and not column.chosen)
+        column.dismissed = column not in readable or (has_whole and not column.chosen)
+
+
+def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
+    """Whether each of its rows also holds F, or a whole vector."""
+    rows = typed.is_filled(column.cells) if column.is_text else ~np.isnan(column.cells)
+    covered = ~rows
+    for names in ("F", *WHOLE_VECTORS):
+        if set(names) <= set(out):
+            covered |= np.all([~np.isnan(out[name]) for name in names], axis=0)
+    if column.is_text and not covered.all():
+        covered |= typed.is_missing(column.cells)
+    return bool(covered.all())
+
+
+def _read_anomaly_of_f(values: Values, out: dict[str, Any]) -> None:
+    """Beside the field that it was made from, it would count each measurement twice."""
+    rivals, errors = values.named(F_ANOMALY), values.named(f"{F_ANOMALY}_sd")
+    if all(not c.chosen and _repeats_the_field(c, out) for c in rivals):
+        for column in (*rivals, *errors):
+            column.dismissed = True
+        if rivals:
+            values.document.notes.append(
+                f"{listing([c.label for c in rivals])} is left out, since its rows hold the field "
+                f"itself; to keep it, give {flag(F_ANOMALY, rivals[0].handle)}."
+            )
+        return
+    _read(values, F_ANOMALY, out)
+    if "F" not in out and not errors:  # an anomaly has the error of the F that it was made from
+        for column in values.named("F_sd"):
+            column.meaning = replace(column.meaning, anomaly=True)
 
 
 def _read_shared_error(values: Values, column: Column, out: dict[str, Any]) -> None:
     """A column that the user gave as the sd of every element that its unit suits."""
     stated, names = words_of(column.meaning.key), []
-    for name in [name for name in MEASURED if name in out and f"{name}_sd" not in out]:
-        element = Meaning(name[0], rate=name.endswith("_rate"))
+    for name in [name for name in READABLE if name in out and f"{name}_sd" not in out]:
+        element = Meaning(name[0], rate=name.endswith("_rate"), anomaly=name == F_ANOMALY)
         column.meaning = qualified(element, stated)
         if column.meaning.is_understood:
             _read(values, f"{name}_sd", out)
@@ -129,7 +160,11 @@ def _read_alpha95(values: Values, out: dict[str, Any]) -> None:
 
 def _read_measurements(values: Values, out: dict[str, Any]) -> None:
     _dismiss_anomalies(values)
-    for name in (*MEASURED, *ERRORS, *COVARIANCES, "span_years"):
+    for name in MEASURED:
+        if _has(values, name):
+            _read(values, name, out)
+    _read_anomaly_of_f(values, out)
+    for name in (*ERRORS, *COVARIANCES, "span_years"):
         if _has(values, name):
             _read(values, name, out)
     for column in values.columns:

@@ -20,7 +20,7 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 _PLACES = ("latitude", "colatitude", "longitude")
-_SIGNED = ("X", "Y", "Z", "easting", "northing")
+_SIGNED = ("X", "Y", "Z", "F_anomaly", "easting", "northing")
 
 
 def is_missing_mark(values: Array, name: str) -> Array:
@@ -41,7 +41,7 @@ def _is_mark(values: Array, size: Array, name: str) -> Array:
         return marked & (values < 0)
     if name in _SIGNED or name.endswith("_cov"):
         return marked
-    if name in ("radius", "H", "F", "X_sd", "Y_sd", "Z_sd", "H_sd", "F_sd"):
+    if name in ("radius", "H", "F", "X_sd", "Y_sd", "Z_sd", "H_sd", "F_sd", "F_anomaly_sd"):
         return marked | (nines & (values < 0))
     return marked | (nines & ((size - whole > 0.85) | (size == whole)))
 

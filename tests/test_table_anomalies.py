@@ -1,0 +1,82 @@
+"""Anomalies of F are read into a column of their own, which no model takes."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgeo as bg
+from tests.table_forms import outcomes
+
+FILE = Path(__file__).parent / "cases/tables/others/anomaly.csv"
+PLACES = pd.DataFrame({"lat": [48.165, 48.2], "lon": 11.277, "year": 2020.5})
+
+
+def test_they_are_read_and_not_fitted_until_the_main_field_is_added():
+    data = bg.read(FILE)
+    assert data.table["F_anomaly"].tolist() == [-70, -35, 0, 35, 70, 105]
+    assert "taken for anomalies" in data.notes[0] and "6 F_anomaly" in repr(data)
+    assert data.select(quantity="field").means().table["F_anomaly"].sum() == 105
+    with pytest.raises(bg.InputError, match="anomalies of F cannot be fitted yet"):
+        bg.Model(data, [bg.SphericalHarmonics("a", degree=1)])
+    with pytest.raises(bg.InputError, match="turned into rates"):
+        data.rates()
+    main = bg.datasets.igrf().evaluate(bg.read_points(FILE))["F"].to_numpy()
+    table = pd.read_csv(FILE)
+    whole = bg.read(table.assign(F=main + table["total_field_anomaly_nt"]))
+    assert "F_anomaly" not in whole.table and "is left out" in whole.notes[0]
+    assert (
+        bg.Model(whole, [bg.SphericalHarmonics("a", degree=1)]).data.table["F"].iloc[0]
+        == main[0] - 70
+    )
+
+
+def test_the_command_prints_them_and_does_not_fit_them(cli, tmp_path):
+    shutil.copy(FILE, tmp_path / "t.csv")
+    status, output, _ = cli("read", "t.csv")
+    assert status == 0 and output.splitlines()[0].endswith(",F_anomaly")
+    status, _, messages = cli("fit", "t.csv", "--model", "cap", "-o", "a.nc")
+    assert status == 2 and "cannot be fitted yet" in messages
+
+
+@pytest.mark.parametrize("error", ["F_anomaly_sd", "F_sd", "±"])
+def test_their_errors_and_units(error):
+    table = bg.read(PLACES.assign(**{"TMI anomaly (uT)": [-0.5, 0.25], error: 0.125})).table
+    assert table[["F_anomaly", "F_anomaly_sd"]].to_numpy().tolist() == [[-500, 125], [250, 125]]
+
+
+def test_rows_without_the_field_keep_their_anomaly():
+    table = PLACES.assign(F=[48352, np.nan], F_anomaly=[np.nan, 12])
+    with pytest.raises(bg.InputError, match="cannot be fitted"):
+        bg.Model(bg.read(table), [bg.SphericalHarmonics("a", degree=1)])
+    assert (
+        len(
+            bg.Model(
+                bg.read(table, columns={"F_anomaly": None}), [bg.SphericalHarmonics("a", degree=1)]
+            ).data
+        )
+        == 1
+    )
+
+
+def test_a_mark_for_a_missing_value_is_no_anomaly():
+    assert bg.read(PLACES.assign(F_anomaly=[12, -9999])).table["F_anomaly"].tolist() == [12]
+
+
+@pytest.mark.parametrize(
+    ("title", "value", "meaning"),
+    [
+        ("F", -40, "F_anomaly"),
+        pytest.param("F", 5, "F_anomaly", marks=pytest.mark.validation),
+        ("Mag anomaly (nT)", -40, "F_anomaly"),
+        pytest.param("ΔF (nT)", -40, "F_anomaly", marks=pytest.mark.validation),
+        ("F_anomaly", 48352, "F"),
+    ],
+)
+def test_a_remedy_tells_them_from_the_field(tmp_path, title, value, meaning):
+    PLACES.assign(**{title: value}).to_csv(tmp_path / "t.csv", index=False)
+    with pytest.raises(bg.InputError):
+        bg.read(tmp_path / "t.csv")
+    assert any(set(table.get(meaning, [])) == {value} for table in outcomes(tmp_path / "t.csv"))
