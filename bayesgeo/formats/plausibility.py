@@ -220,7 +220,8 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
         return
     rows = table[table["year"].between(-25_000, _MODERN) & (table["latitude"].abs() > 25)]
     agrees = (rows["I"] * np.sign(rows["latitude"])).dropna()
-    if len(agrees) > 1 and (agrees < -20).mean() > 0.9:
+    dipole = np.degrees(np.arctan(2 * np.tan(np.radians(rows["latitude"].abs()))))
+    if len(agrees) > 1 and (agrees < -20).mean() > 0.9 and (agrees + dipole).abs().median() < 20:
         slips = [
             Slip("the latitude has the wrong sign", {"latitude": -1}),
             Slip("I counts upward", {"I": -1}),
@@ -310,9 +311,9 @@ def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison |
             "If they are rates, title them like X_rate."
         )
     else:
-        document.alert(
-            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and no known slip "
-            "explains it. They are taken for a synthetic field or a strong anomaly."
+        document.notes.append(
+            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and are taken for "
+            "a synthetic field or a strong anomaly."
         )
 
 
@@ -327,7 +328,13 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
         comparison = None  # a few young lavas are too rough to judge the rest by
     # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
     is_searched = comparison is not None and (origins(document) or comparison.typical > 0.03)
-    if comparison is not None and is_searched and (slip := slip_of_table(comparison)):
+    slip, is_sure = slip_of_table(comparison) if comparison and is_searched else (None, False)
+    if slip and comparison and not is_sure and comparison.typical > 0.05:
+        document.alert(
+            "The data are read as they are, but would match IGRF, perhaps by chance, if "
+            f"{slip.described(origins(document))}. Is that so? {slip.remedy(origins(document))}"
+        )
+    if slip and is_sure:
         raise _refuse(
             document,
             table,

@@ -322,9 +322,11 @@ def _settle_hemispheres(columns: list[Column]) -> None:
         beside = [name for name in beside if name in owners]
         if len(set(beside)) == 2 and "+" in column.letters:
             beside = beside[1:]  # a sign stands before its number
+        # Away from its angle, a direction may be that of a line or of the wind.
+        is_plain = "+" not in column.letters and not words & {"dir", "direction"}
         if says_so and beside:
             _become(column, beside[0], hemisphere=True)
-        elif says_so and "+" not in column.letters and set(owners) - {"I"} == {fitting[0]}:
+        elif says_so and is_plain and set(owners) - {"I"} == {fitting[0]}:
             _become(column, fitting[0], hemisphere=True)
         elif column.meaning.quantity != "site":
             column.meaning = Meaning(strange=tuple(words))
@@ -390,6 +392,8 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
     quantities = {other.meaning.quantity for other in columns if other.is_usable}
     if own.key in ("n", "e", "c", "u") and own.quantity in ELEMENTS:
         return own.factor is not None or ({"n", "e"} <= keys and len(keys & {"c", "u", "z"}) > 0)
+    if own.key in ("horizontal", "vertical") and own.error and own.factor is None:
+        return not {"accuracy", "precision"} & set(words_of(column.title))  # as a GPS gives them
     if own.key in ("b t", "bt", "bp", "b p"):
         return bool(keys & {"br", "b r"})
     if own.key in ("b", "mag", "field", "magnitude", "ba"):

@@ -235,7 +235,7 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
     # A header in a comment may be ruled with bars or commas, over numbers that have only blanks.
     if delimiter not in _DELIMITERS or (records and not any(delimiter in r for r in records)):
         rows = _aligned(document, header, place + 2, len(titles), delimiter)
-        return from_rows(document, titles, rows)
+        return from_rows(document, titles, rows, captions=document.head[:place])
     # A quoted title may run over several lines.
     while place and "".join(document.head[:place]).count('"') % 2 and '"' in header:
         place -= 1
@@ -250,7 +250,7 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
     over = document.head[place - 1] if place else ""
     same_kind = over.startswith(COMMENT_MARKS) == header.startswith(COMMENT_MARKS)
     above = _split(over, delimiter) if same_kind else []
-    return from_rows(document, titles, delimited, above=above)
+    return from_rows(document, titles, delimited, above=above, captions=document.head[:place])
 
 
 def from_text(document: Document, score: Score, by_position: bool = False) -> Cells:

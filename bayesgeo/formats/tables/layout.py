@@ -48,6 +48,7 @@ class Cells:
     lines: Any
     unit: str = "line"
     own_titles: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # captions, comments and footnotes
 
 
 @dataclass
@@ -346,8 +347,9 @@ def from_rows(
     rows: Iterable[Row | Block],
     unit: str = "line",
     above: Sequence[str] = (),
+    captions: Sequence[str] = (),
 ) -> Cells:
-    """The table of these rows. ``above`` is the row just over the titles."""
+    """The table of these rows. ``above`` is the row just over the titles; ``captions``, all of those."""
     own = _padded(titles, 0)
     titles, header, rows = _header(own, list(above), iter(rows))
     width = len(titles)
@@ -383,7 +385,11 @@ def from_rows(
             f"{listing(body.lines[short])})."
         )
     columns = body.columns if data.all() else [as_text(column[data]) for column in body.columns]
-    return Cells(titles, columns, body.lines[data], unit, _padded(own, width))
+    remarks = [" ".join(body.row(row)) for row in np.flatnonzero(comments | prose & ~repeats)[:50]]
+    if len(header) > 1 and _padded(list(above), width)[:width] in header:
+        captions = captions[:-1]  # the last is part of the titles
+    own = _padded(own, width)
+    return Cells(titles, columns, body.lines[data], unit, own, [*captions, *remarks])
 
 
 def find_header(rows: Sequence[list[str]], score: Score) -> tuple[bool, int, int]:

@@ -116,6 +116,11 @@ def _date(values: Values, column: Column, have: Collection[str]) -> Suspicion | 
     if _names(column, "year"):
         meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
         return f"the date, {_strangeness(column)}", meanings
+    words = words_of(column.title)
+    eras = [known.ERAS[word] for word in words if word in known.ERAS]
+    is_era = all(w in known.ERAS or w in known.YEAR_WORDS or w == "cal" for w in words)
+    if eras and is_era and column.is_numeric:
+        return "the date", [f"year ({eras[0]})"]
     if column.holds_dates or (column.holds(1850, 2050) and not column.meaning.quantity):
         return "the date", ["date"]
     return None
@@ -125,6 +130,9 @@ def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion 
     if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
         return None
     words = words_of(column.title)
+    is_measured_from = bool(set(words) & {"above", "below"}) or _names(column, "height")
+    if set(words) & known.NOT_HEIGHT_WORDS and not is_measured_from:
+        return None
     if values.options.points_only and words in (("z",), ("h",)) and column.size < 9000:
         has_vectors = {"X", "Y"} <= {other.meaning.name for other in values.columns}
         return None if has_vectors else ("the height", ["height (m)", "height (km)"])

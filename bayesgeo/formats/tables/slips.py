@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.formats.tables.misfits import UNDATED, misfit, misfits, reference
 from bayesgeo.formats.tables.remedies import Origin, flag
 from bayesgeo.maths import Array
@@ -29,6 +29,7 @@ _COUNTS_BACKWARD = {
 }
 _NOISE = 0.004  # of F: the crust's field at a usual site
 _BOTH_AND_D = ("latitude", "longitude", "D")
+_CLOSE = 0.02  # of F: another field seldom comes this near by chance
 _MATCH = 0.04  # of F: above the crust's field nearly everywhere
 
 
@@ -187,22 +188,40 @@ def _floor(comparison: Comparison) -> float:
     return _NOISE if comparison.places >= 3 else 0.012
 
 
-def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
+def _before_and_after(
+    slip: Slip, comparison: Comparison, after: pd.DataFrame
+) -> tuple[float, pd.Series]:
+    """The typical misfit of what the slip touches, and each row's once it is undone."""
     before, changed = comparison.misfits, after
     if not slip.moves_points:
         before = before[[*slip.scaled, *slip.renamed]]
         changed = after[[*slip.scaled, *slip.renamed.values()]]
-    was, left = before.max(axis=1).median(), changed.max(axis=1)
+    return before.max(axis=1).median(), changed.max(axis=1)
+
+
+def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
+    was, left = _before_and_after(slip, comparison, after)
     floor = _floor(comparison)
     if not (was > floor and left.median() < min(_MATCH, was / 4) and left.quantile(0.8) < was / 2):
         return False
-    if not slip.moves_points:  # a small component is matched by anything that is small
-        zeros = misfits(changed * 0, comparison.field).max(axis=1)
-        if not left.median() < zeros.median() / 2:
-            return False
-    # A few values would match after some slip or other by chance, so more evidence is needed.
+    # A small component is matched by anything that is small.
+    if slip.moves_points:
+        sizes = comparison.table[list(after)].abs().max(axis=1).to_numpy()
+        share = np.median(sizes / element_of("F", comparison.field))
+        return bool(set(after) & set(ANGLES) or share > 0.1)
+    changed = after[[*slip.scaled, *slip.renamed.values()]]
+    zeros = misfits(changed * 0, comparison.field).max(axis=1).median()
+    if after.median().max() < _MATCH:
+        return bool(left.median() < zeros / 2)
+    return list(changed) != ["Y"] and bool(left.median() < zeros / 4)
+
+
+def _is_beyond_chance(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
+    """A few values, or one element in one region, match after some slip or other by chance."""
+    was, left = _before_and_after(slip, comparison, after)
     if comparison.places >= 5:
-        return True
+        is_rough = slip.moves_points and len(after.columns) == 1 and comparison.is_dated
+        return not is_rough or left.quantile(0.8) < _CLOSE
     if len(after.columns) > 1:
         is_of_size = any(abs(factor) >= 100 for factor in slip.scaled.values())
         return after.median().max() < _MATCH or (is_of_size and left.quantile(0.8) < 0.01)
@@ -211,20 +230,22 @@ def _explains(slip: Slip, comparison: Comparison, after: pd.DataFrame) -> bool:
     return was > 0.05 and (len(left) > 4 or (left.median() < 0.01 and not slip.moves_points))
 
 
-def slip_of_table(comparison: Comparison) -> Slip | None:
-    """The slip that best explains why whole columns differ from IGRF."""
-    best, least = None, np.inf
+def slip_of_table(comparison: Comparison) -> tuple[Slip | None, bool]:
+    """The slip that best explains why whole columns differ from IGRF, and whether it is sure."""
+    best: dict[bool, Slip] = {}
+    least = {True: np.inf, False: np.inf}
     if comparison.misfits.median().max() <= _floor(comparison):
-        return None
+        return None, False
+    tolerance = _MATCH if comparison.places >= 5 else _CLOSE
     for slip in filter(comparison.may_gain_by, _slips(comparison.table, comparison.misfits)):
         after = comparison.after(slip)
+        if not _explains(slip, comparison, after):
+            continue
+        is_sure, left = bool(_is_beyond_chance(slip, comparison, after)), after.median()
         # A later slip is the less likely one, and must do clearly better.
-        if (
-            _explains(slip, comparison, after)
-            and (left := after.median().sum()) < 0.7 * least - 0.001
-        ):
-            best, least = slip, left
-    return best
+        if (is_sure or left.max() < tolerance) and left.sum() < 0.7 * least[is_sure] - 0.001:
+            best[is_sure], least[is_sure] = slip, left.sum()
+    return best.get(True, best.get(False)), True in best
 
 
 def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | None:

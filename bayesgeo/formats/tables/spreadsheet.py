@@ -88,7 +88,9 @@ def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
     has_titles = header >= 0 and sum(map(is_numeric, rows[header])) < 2
     titles = rows[header] if has_titles else [""] * len(rows[0])
     body = enumerate(rows[header + 1 :], header + 2)
-    return from_rows(document, titles, body, "row", rows[header - 1] if header > 0 else ())
+    over = rows[: max(header, 0)]
+    captions = [" ".join(row) for row in over]
+    return from_rows(document, titles, body, "row", over[-1] if over else (), captions)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles and records,
 ``headers`` parses a title, ``columns`` settles what each column is, ``values`` and ``times`` read
-the cells, and ``leftovers`` accounts for the rest.
+the cells, and ``leftovers`` and ``remarks`` account for the rest.
 """
 
 import unicodedata
@@ -17,7 +17,7 @@ from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READAB
 from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.output import FORMULA_STARTS
-from bayesgeo.formats.tables import cells as typed, leftovers, projected, times
+from bayesgeo.formats.tables import cells as typed, leftovers, projected, remarks, times
 from bayesgeo.formats.tables.columns import Column, identified, preferred, scorer
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.headers import Meaning, qualified, words_of
@@ -222,6 +222,7 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     else:
         _read_measurements(values, out)
     _check_frame(values, out)
+    remarks.refuse_unheeded(values, cells.remarks)
     leftovers.refuse_needed(values, [name.removesuffix("_km") for name in out])
     document.parsed["unnamed"] = leftovers.unnamed_numbers(values)
     _account(values)

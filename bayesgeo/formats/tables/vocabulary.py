@@ -144,6 +144,13 @@ _PLACE_WORDS = (
     "sirgas|sirgas2000|gda94|gda2020|itrf|coordenadas|coordenada|coordonnees|koordinaten|posicion"
 )
 HEIGHT_WORDS = set(_each("gps|gnss|ell|ellipsoid|ellipsoidal|ortho|orthometric|msl|asl|utm"))
+# A length, a depth or a level with one of these words is not where the sensor was.
+NOT_HEIGHT_WORDS = set(
+    _each(
+        "water|bottom|seafloor|seabed|bathymetry|bathymetric|agua|eau|wasser|core|sediment|"
+        "length|width|thickness|chainage|layback|cable|separation|noise|signal|battery|confidence"
+    )
+)
 SEXAGESIMAL_WORDS = set(_each("dms|dm|ddm|gms"))
 MAP_WORDS = set(_each("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates"))
 DESCRIBING_WORDS = {

@@ -1,0 +1,66 @@
+"""Captions and footnotes that give a column another unit, sign or era than its title does."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.columns import Column
+from bayesgeo.formats.tables.headers import Meaning, interpret, qualified, words_of
+from bayesgeo.formats.tables.remedies import either
+from bayesgeo.formats.tables.values import Values
+
+_REACH = 7  # words after a quantity's name that may still speak of it
+
+
+def _named(word: str) -> str | None:
+    """The quantity of which this word is the name, or its plural."""
+    if word in known.DIRECTIONS or word in known.ERAS or word in known.LOOSE_NAMES:
+        return None
+    meaning = interpret(word) or (interpret(word.removesuffix("s")) if len(word) > 3 else None)
+    return meaning.quantity if meaning else None
+
+
+def _statements(remark: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each quantity that a remark names, with the words up to the next."""
+    for sentence in re.split(r"[.;] ", remark[:1000]):
+        words = words_of(sentence)
+        names = [(place, name) for place, word in enumerate(words) if (name := _named(word))]
+        ends = [*(place for place, _ in names[1:]), len(words)]
+        for (place, name), end in zip(names, ends, strict=False):
+            yield name, words[place + 1 : end][:_REACH]
+
+
+def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
+    """The remark's meaning and the title's, if the title leaves open what the remark says."""
+    meaning, quantity = column.meaning, column.meaning.quantity
+    if quantity == "year":
+        eras = [known.ERAS[word] for word in said if word in ("bp", "bc", "bce", "ka")]
+        is_open = not (meaning.era or column.holds_dates or column.holds_clock)
+        return [f"year ({eras[0]})", "year (AD)"] if eras and is_open else []
+    if quantity == "height" and not set(words_of(column.title)) & set(known.KILOMETRES):
+        units = [word for word in said if word in known.KILOMETRES]
+        if len(units) == 1 and known.KILOMETRES[units[0]] != meaning.factor and "from" not in said:
+            return [f"height ({units[0]})", "height (m)"] if meaning.factor else []
+    if quantity not in known.AXES or meaning.sign or not set(said) & set(known.SIGN_WORDS):
+        return []
+    signed = tuple(word for word in said if word in known.DIRECTIONS or word in known.SIGN_WORDS)
+    if qualified(Meaning(quantity), signed).sign >= 0:
+        return []
+    return [f"{meaning.name} ({way} positive)" for way in known.AXES[quantity][::-1]]
+
+
+def refuse_unheeded(values: Values, remarks: Sequence[str]) -> None:
+    """Free text is too loose to obey, and too plain to pass over."""
+    lettered = {c.meaning.quantity for c in values.columns if c.use and c.meaning.hemisphere}
+    columns = [c for c in values.columns if c.use and not (c.chosen or c.meaning.error)]
+    columns = [c for c in columns if c.meaning.quantity not in lettered]
+    for remark in remarks:
+        for quantity, said in _statements(remark):
+            for column in columns:
+                is_bare = column.meaning.quantity == quantity and column.holds(-1e9, 1e9)
+                if is_bare and (readings := _readings(column, said)):
+                    raise values.error(
+                        column,
+                        f"the remark {remark.strip()[:100]!r} says what its title does not. Give "
+                        f"{either(readings, column.handle)}.",
+                    )
