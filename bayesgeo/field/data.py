@@ -12,7 +12,14 @@ import pandas as pd
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy, series
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.field.points import POINT_COLUMNS, Points, check_region, column_of, name_rows
+from bayesgeo.field.points import (
+    POINT_COLUMNS,
+    Points,
+    check_region,
+    column_of,
+    columns_among,
+    name_rows,
+)
 from bayesgeo.maths import Array
 
 RATES = tuple(f"{element}_rate" for element in ELEMENTS)
@@ -56,7 +63,7 @@ class Data(Points):
                 "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
                 "X_rate and so on."
             )
-        for name in self.table.columns.intersection(list(numeric)):
+        for name in columns_among(self.table, numeric):
             values = column_of(self, name)
             if np.isinf(values).any():
                 raise InputError(f"{name} is infinite in {name_rows(self, np.isinf(values))}.")
@@ -149,7 +156,7 @@ class Data(Points):
             of_rates = [n for n in table.columns if "_rate" in n or n == "span_years"]
             others = [n for n in table.columns if n not in POINT_COLUMNS and n not in of_rates]
             table = table.drop(columns=of_rates if quantity == "field" else others)
-            kept &= table[table.columns.intersection(READABLE)].notna().any(axis=1).to_numpy()
+            kept &= table[columns_among(table, READABLE)].notna().any(axis=1).to_numpy()
         if not kept.any():
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
@@ -183,8 +190,8 @@ def refuse_anomalies_of_f(data: Data, use: str = "fitted") -> None:
 
 def is_main_field(data: Data) -> bool:
     """Whether these are values of the whole field, not rates or anomalies."""
-    sizes = data.table[data.table.columns.intersection(list("XYZHF"))].abs().max(axis=1)
-    return bool(len(data.table.columns.intersection(["D", "I"])) or sizes.median() > _MAIN_FIELD)
+    sizes = data.table[columns_among(data.table, list("XYZHF"))].abs().max(axis=1)
+    return bool(len(columns_among(data.table, ["D", "I"])) or sizes.median() > _MAIN_FIELD)
 
 
 def sites_of(data: Data) -> Sites:

@@ -1,6 +1,6 @@
 """Places and times at which the field is measured or wanted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +76,11 @@ class Points:
         return geodesy.positions(
             self.frames, column_of(self, "height_km"), column_of(self, "radius_km")
         )
+
+
+def columns_among(table: pd.DataFrame, names: Container[str]) -> list[str]:
+    """In the table's order. On a small table, ``Index.intersection`` costs more than the work."""
+    return [name for name in table.columns.tolist() if name in names]
 
 
 def column_of(points: Points, name: str) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
+from bayesgeo.field.points import columns_among
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -58,9 +59,8 @@ def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
 
 def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFrame:
     """Empty an element that the rest of its record outvotes; a record with no majority, whole."""
-    if len(table.columns.intersection(ELEMENTS)) < 3 or set(
-        table.columns.intersection(ELEMENTS)
-    ) in map(set, ("XYZ", "DIF")):
+    have = set(columns_among(table, ELEMENTS))
+    if len(have) < 3 or have in (set("XYZ"), set("DIF")):
         return table
     blank = np.full(len(table), np.nan)
     values = {

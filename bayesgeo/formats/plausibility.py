@@ -6,6 +6,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
+from bayesgeo.field.points import columns_among
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
 from bayesgeo.formats.tables.remedies import flag, origins
@@ -97,7 +98,7 @@ def _expected(name: str, table: pd.DataFrame) -> Array:
 
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
     """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
-    for name in table.columns.intersection([*_INTENSITIES, F_ANOMALY]):
+    for name in columns_among(table, [*_INTENSITIES, F_ANOMALY]):
         values = table[name].to_numpy()
         marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
         if name in "HF" and np.nanmax(values, initial=0) > 1000:
@@ -125,7 +126,7 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
 
 
 def _modern(table: pd.DataFrame) -> pd.DataFrame:
-    kept = table[table.columns.intersection(ELEMENTS)].notna().any(axis=1)
+    kept = table[columns_among(table, ELEMENTS)].notna().any(axis=1)
     if "year" in table:
         kept &= ~(table["year"] < _MODERN)
     return table if kept.all() else table[kept]
@@ -174,7 +175,7 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
         for element, left in misfits(table, field).quantile(0.8).items()
     )
     wrong = {}
-    for name in table.columns.intersection(_INTENSITIES):
+    for name in columns_among(table, _INTENSITIES):
         size = table[name].abs().median()
         share = (table[name].abs() / f).median()
         is_huge = size > _STRONGEST_NT and share > 5
@@ -233,7 +234,7 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
 
 def _check_rates(document: Document, table: pd.DataFrame) -> None:
     """Refuse rates that match IGRF's only in another unit, or with the other sign."""
-    if "year" not in table or not len(names := table.columns.intersection(RATES)):
+    if "year" not in table or not (names := columns_among(table, RATES)):
         return
     table = table[table["year"].between(1900, 2030)]
     fields = [reference(table), reference(table, derivative=1)]
@@ -296,15 +297,13 @@ def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison |
         document.notes.append(
             f"{old:,} records are older than {_MODERN}, and are taken for the ancient field."
         )
-    if len(table.columns.intersection(RATES)):
-        document.notes.append(
-            f"Taken for rates a year: {', '.join(table.columns.intersection(RATES))}."
-        )
+    if columns_among(table, RATES):
+        document.notes.append(f"Taken for rates a year: {', '.join(columns_among(table, RATES))}.")
     if F_ANOMALY in table:
         document.notes.append(f"{F_ANOMALY} is taken for anomalies: F less the main field's F.")
     if comparison is None or comparison.typical <= 0.05:
         return
-    sizes = comparison.table[comparison.table.columns.intersection(_INTENSITIES)].abs().max(axis=1)
+    sizes = comparison.table[columns_among(comparison.table, _INTENSITIES)].abs().max(axis=1)
     if (sizes / element_of("F", comparison.field)).median() < 0.1:
         document.notes.append(
             "The values are far smaller than the main field, and are taken for anomalies. "
@@ -342,7 +341,7 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
             f"the data differ from IGRF, but match it if {slip.described(origins(document))}. "
             f"{slip.remedy(origins(document))}{_OVERRIDE}",
         )
-    if len(sample.columns.intersection(ELEMENTS)):
+    if columns_among(sample, ELEMENTS):
         _check_sizes(document, sample)
     if comparison is not None and not is_ancient:
         _check_odd_column(document, comparison)

@@ -12,7 +12,7 @@ import xarray as xr
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, READABLE, Data
-from bayesgeo.field.points import POINT_COLUMNS, Points
+from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
@@ -110,7 +110,7 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
             raise document.error(f"{message}. Fill them in, or remove them.")
         document.alert(f"{message}, and are left out.")
         records = records[~lost]
-    level = records[records.columns.intersection(["height_km", "radius_km"])]
+    level = records[columns_among(records, ["height_km", "radius_km"])]
     if (flat := level.isna().all(axis=1).to_numpy()).any():
         if "radius_km" in level and "height_km" not in level:
             raise document.error(
@@ -132,7 +132,7 @@ def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
 
 def _check_errors(document: Document, records: pd.DataFrame) -> None:
     """A stated error of zero, in a table whose column could be skipped instead."""
-    for name in records.columns.intersection(ERRORS):
+    for name in columns_among(records, ERRORS):
         origin, is_used = origins(document).get(name), name.removesuffix("_sd") in records
         if origin and is_used and (records[name] <= 0).all():
             raise document.error(
@@ -145,14 +145,14 @@ def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tupl
     document, records, users_own = _parse(source, options, encoding)
     document.content = b""
     vars(document).pop("text", None)  # a large file's text is not needed again
-    if not len(records.columns.intersection(READABLE)):
+    if not columns_among(records, READABLE):
         raise document.error(
             "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly. "
             + _how_to_name(document, "F", ", with its own element in place of F")
         )
 
     def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
-        empty = records[records.columns.intersection(READABLE)].isna().all(axis=1).to_numpy()
+        empty = records[columns_among(records, READABLE)].isna().all(axis=1).to_numpy()
         if empty.all():
             raise document.error(f"all of its {len(records):,} records hold only missing values.")
         if empty.any() and counted:
@@ -292,7 +292,7 @@ def read_points(
     document, records, _ = _parse(source, options, encoding)
     options.check_all_taken()
     records = _place(document, records, options)
-    plausibility.check_ranges(document, records[records.columns.intersection(POINT_COLUMNS)])
+    plausibility.check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
     kept = [
         name
         for name in (*POINT_COLUMNS, *ERRORS)

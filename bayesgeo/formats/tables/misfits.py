@@ -6,7 +6,7 @@ import pandas as pd
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.field.gauss import cartesian_field
-from bayesgeo.field.points import Points
+from bayesgeo.field.points import Points, columns_among
 from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 
@@ -21,7 +21,7 @@ def reference(table: pd.DataFrame, undated: float = UNDATED, derivative: int = 0
     if "height_km" in table:
         is_placed &= ~(table["height_km"] < -6000)
     places = table[
-        table.columns.intersection(["year", "latitude", "longitude", "height_km", "radius_km"])
+        columns_among(table, ["year", "latitude", "longitude", "height_km", "radius_km"])
     ]
     rows, igrf = np.flatnonzero(is_placed), datasets.igrf()
     field = np.full((3, len(table)), np.nan)

@@ -144,11 +144,11 @@ class Comparison:
         best = min(fields, key=lambda own: misfits(table, own).max(axis=1).median())
         return cls(table, best, misfits(table, best), is_dated)
 
-    @property
+    @cached_property
     def typical(self) -> float:
         return float(self.misfits.max(axis=1).median())
 
-    @property
+    @cached_property
     def places(self) -> int:
         """How many sites lie too far apart to share one anomaly."""
         return len((5 * self.table[["latitude", "longitude"]]).round().drop_duplicates())
