@@ -39,6 +39,7 @@ def test_a_new_baseline_is_a_new_site():
 
 
 @pytest.mark.parametrize("name", ["vires_vobs.cdf", "vires_vobs_sv.cdf", "vires_aux_obsh.cdf"])
+@pytest.mark.validation
 def test_every_container_gives_the_same_table(tmp_path, name):
     dataset = as_dataset(name)
     dataset.to_netcdf(tmp_path / "saved.nc", engine="h5netcdf")

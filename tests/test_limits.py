@@ -18,6 +18,7 @@ from bayesgeo import limits
 from bayesgeo.formats import output
 
 FIT = "fit fit.csv --model small.toml"
+slow = pytest.mark.validation
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and setpriv")
 
 
@@ -72,11 +73,11 @@ def contents(folder):
         ("fit fit.csv --model deep.toml -o a.nc", "nest too deeply"),
         ("fit fit.csv --model dotted.toml -o a.nc", "dotted.toml"),
         (f"{FIT} -o a.nc --draws 1000000000", "over the limit"),
-        (f"{FIT} -o a.nc --tune 1000000000", "over the limit"),
-        (f"{FIT} -o a.nc --chains 100000", "over the limit"),
+        pytest.param(f"{FIT} -o a.nc --tune 1000000000", "over the limit", marks=slow),
+        pytest.param(f"{FIT} -o a.nc --chains 100000", "over the limit", marks=slow),
         ("fit fit.csv --model spl5000.toml -o a.nc", "fewer splines"),
-        ("fit fit.csv --model fine.toml -o a.nc", "one for each datum"),
-        ("fit fit.csv --model deg300spl.toml -o a.nc", "fewer splines"),
+        pytest.param("fit fit.csv --model fine.toml -o a.nc", "one for each datum", marks=slow),
+        pytest.param("fit fit.csv --model deg300spl.toml -o a.nc", "fewer splines", marks=slow),
     ],
     ids=lambda text: text[:60],
 )

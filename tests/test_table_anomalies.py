@@ -69,12 +69,13 @@ def test_a_mark_for_a_missing_value_is_no_anomaly():
     ("title", "value", "meaning"),
     [
         ("F", -40, "F_anomaly"),
-        pytest.param("F", 5, "F_anomaly", marks=pytest.mark.validation),
+        ("F", 5, "F_anomaly"),
         ("Mag anomaly (nT)", -40, "F_anomaly"),
-        pytest.param("ΔF (nT)", -40, "F_anomaly", marks=pytest.mark.validation),
+        ("ΔF (nT)", -40, "F_anomaly"),
         ("F_anomaly", 48352, "F"),
     ],
 )
+@pytest.mark.validation
 def test_a_remedy_tells_them_from_the_field(tmp_path, title, value, meaning):
     PLACES.assign(**{title: value}).to_csv(tmp_path / "t.csv", index=False)
     with pytest.raises(bg.InputError):

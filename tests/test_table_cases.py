@@ -16,8 +16,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FOLDER = Path(__file__).parent / "cases/tables"
 OTHERS = FOLDER / "others"
 CASES = [
-    # Following a remedy takes several reads.
-    pytest.param(case, id=case.file, marks=[pytest.mark.validation] if case.may_refuse else [])
+    # Every fourth always runs, unless it follows a remedy, which takes several reads.
+    pytest.param(
+        case,
+        id=case.file,
+        marks=[pytest.mark.validation] if case.may_refuse or case.Index % 4 else [],
+    )
     for case in pd.read_csv(FOLDER / "cases.csv").itertuples()
 ]
 # Its dates differ from the expected ones, so it is right only to refuse it.
@@ -197,6 +201,7 @@ def test_odd_rows_are_told_from_sites_with_odd_names(tmp_path):
 
 
 @pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.validation
 def test_a_long_table_keeps_its_values_and_line_numbers(tmp_path, separator):
     values = np.random.default_rng(0).uniform(-80, 80, (60_000, 3)).round(3)
     lines = ["lat lon Z", *(" ".join(map(str, row)) for row in values.tolist())]

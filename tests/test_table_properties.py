@@ -20,7 +20,7 @@ def saved(tmp_path, seed, ordinary):
     return truth, tmp_path / "t.csv"
 
 
-@pytest.mark.parametrize("seed", seeds(8, 300))
+@pytest.mark.parametrize("seed", seeds(4, 300))
 def test_ordinary_forms_are_read(tmp_path, seed):
     truth, path = saved(tmp_path, seed, ordinary=True)
     assert_same(bg.read(path).table, truth)

@@ -42,11 +42,13 @@ def assert_clean(data, read):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.validation
 def test_each_form_reads_as_the_clean_one(read, form):
     assert_clean(read(FORMS[form]), read)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.validation
 def test_encodings(read, encoding):
     assert_clean(read(CLEAN.replace("\n", "\r\n"), encoding), read)
 
@@ -125,6 +127,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("cause", MISTAKES)
+@pytest.mark.validation
 def test_implausible_data_get_their_likely_cause(survey, cause):
     wrong = MISTAKES[cause](survey)
     with pytest.raises(bg.InputError, match=f"row .*{cause}"):
@@ -134,6 +137,7 @@ def test_implausible_data_get_their_likely_cause(survey, cause):
         bg.read(pd.concat([survey[:4], wrong[4:5], survey[5:]]))
 
 
+@pytest.mark.validation
 def test_data_that_are_not_the_main_field_pass(survey):
     rng = np.random.default_rng(1)
     for size in (30, 30_000):
@@ -168,6 +172,7 @@ def test_minus_999_is_missing_only_where_it_is_far_from_the_field(survey):
     np.testing.assert_array_equal(bg.read(table).table.loc[3, ["X", "Y"]], [np.nan, -999])
 
 
+@pytest.mark.validation
 def test_limits_refuse_before_allocating(read, monkeypatch):
     many = bg.Data(bg.grid(0.5).table.assign(Z=1.0))
     with pytest.raises(bg.InputError, match="GB of memory"):
