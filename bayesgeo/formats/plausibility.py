@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field.data import RATES
+from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
+from bayesgeo.field.points import columns_among
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
 from bayesgeo.formats.tables.remedies import flag, origins
@@ -23,6 +24,7 @@ from bayesgeo.maths import Array
 _INTENSITIES = list("XYZHF")
 _OVERRIDE = " If the data are right as they are, give --no-check (check=False)."
 _MODERN = 1880  # before this, IGRF gives only the field's rough size
+_LARGE_ANOMALY_NT = 5000
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
 
 
@@ -52,6 +54,8 @@ def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
         slips.append(Slip("it is a colatitude", renamed={name: "colatitude"}))
     if name in ("height_km", "radius_km") and values.abs().max() > 6000:
         slips.append(Slip("it is in metres", {name: 1e-3}))
+    if name == "F" and values.abs().median() < _LARGE_ANOMALY_NT:
+        slips.append(Slip("it is an anomaly", renamed={name: F_ANOMALY}))
     if name in ANGLES and values.abs().median() > 90:
         for unit, factor in ANGLE_UNITS.items():
             if factor * values.abs().max() <= (90 if name == "I" else 360):
@@ -88,9 +92,13 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
             )
 
 
+def _expected(name: str, table: pd.DataFrame) -> Array:
+    return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, reference(table))
+
+
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
     """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
-    for name in table.columns.intersection(_INTENSITIES):
+    for name in columns_among(table, [*_INTENSITIES, F_ANOMALY]):
         values = table[name].to_numpy()
         marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
         if name in "HF" and np.nanmax(values, initial=0) > 1000:
@@ -100,9 +108,9 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
         rows = np.flatnonzero(~marked & ~np.isnan(values))
         others = table.iloc[rows[:: 1 + len(rows) // 400]]
         # The rest lie about the main field or, if they are anomalies, about zero.
-        spread, centre = 0.0, element_of(name, reference(table[marked]))
+        spread, centre = 0.0, _expected(name, table[marked])
         if len(others):
-            spread = (others[name] - element_of(name, reference(others))).abs().median()
+            spread = (others[name] - _expected(name, others)).abs().median()
             if others[name].abs().median() < spread:
                 spread, centre = others[name].abs().median(), 0 * centre
         far = marked.copy()
@@ -118,7 +126,7 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
 
 
 def _modern(table: pd.DataFrame) -> pd.DataFrame:
-    kept = table[table.columns.intersection(ELEMENTS)].notna().any(axis=1)
+    kept = table[columns_among(table, ELEMENTS)].notna().any(axis=1)
     if "year" in table:
         kept &= ~(table["year"] < _MODERN)
     return table if kept.all() else table[kept]
@@ -147,6 +155,8 @@ def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
         advice.append(
             f"If it is a height, give {flag('height_m', known[next(iter(sizes))].handle)}."
         )
+    if list(sizes) == ["F"] and size < _LARGE_ANOMALY_NT:
+        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, known['F'].handle)}.")
     kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
     skipped = " ".join(flag("ignore", known[name].handle) for name in sizes)
     return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
@@ -165,7 +175,7 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
         for element, left in misfits(table, field).quantile(0.8).items()
     )
     wrong = {}
-    for name in table.columns.intersection(_INTENSITIES):
+    for name in columns_among(table, _INTENSITIES):
         size = table[name].abs().median()
         share = (table[name].abs() / f).median()
         is_huge = size > _STRONGEST_NT and share > 5
@@ -178,6 +188,18 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
         raise document.error(
             f"{found}, which cannot be the field: IGRF's size there is {expected} nT."
             f"{_other_meanings(document, wrong)}{_OVERRIDE}"
+        )
+
+
+def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
+    """Refuse anomalies that still hold the main field. The table is a sample."""
+    if F_ANOMALY not in table or (origin := origins(document).get(F_ANOMALY)) is None:
+        return
+    rows = table[table[F_ANOMALY].notna()]
+    if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), reference(rows))) < 0.1:
+        raise document.error(
+            f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
+            f"there. Give {origin.reread(name='F')}.{_OVERRIDE}"
         )
 
 
@@ -199,7 +221,8 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
         return
     rows = table[table["year"].between(-25_000, _MODERN) & (table["latitude"].abs() > 25)]
     agrees = (rows["I"] * np.sign(rows["latitude"])).dropna()
-    if len(agrees) > 1 and (agrees < -20).mean() > 0.9:
+    dipole = np.degrees(np.arctan(2 * np.tan(np.radians(rows["latitude"].abs()))))
+    if len(agrees) > 1 and (agrees < -20).mean() > 0.9 and (agrees + dipole).abs().median() < 20:
         slips = [
             Slip("the latitude has the wrong sign", {"latitude": -1}),
             Slip("I counts upward", {"I": -1}),
@@ -211,7 +234,7 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
 
 def _check_rates(document: Document, table: pd.DataFrame) -> None:
     """Refuse rates that match IGRF's only in another unit, or with the other sign."""
-    if "year" not in table or not len(names := table.columns.intersection(RATES)):
+    if "year" not in table or not (names := columns_among(table, RATES)):
         return
     table = table[table["year"].between(1900, 2030)]
     fields = [reference(table), reference(table, derivative=1)]
@@ -274,22 +297,22 @@ def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison |
         document.notes.append(
             f"{old:,} records are older than {_MODERN}, and are taken for the ancient field."
         )
-    if len(table.columns.intersection(RATES)):
-        document.notes.append(
-            f"Taken for rates a year: {', '.join(table.columns.intersection(RATES))}."
-        )
+    if columns_among(table, RATES):
+        document.notes.append(f"Taken for rates a year: {', '.join(columns_among(table, RATES))}.")
+    if F_ANOMALY in table:
+        document.notes.append(f"{F_ANOMALY} is taken for anomalies: F less the main field's F.")
     if comparison is None or comparison.typical <= 0.05:
         return
-    sizes = comparison.table[comparison.table.columns.intersection(_INTENSITIES)].abs().max(axis=1)
+    sizes = comparison.table[columns_among(comparison.table, _INTENSITIES)].abs().max(axis=1)
     if (sizes / element_of("F", comparison.field)).median() < 0.1:
         document.notes.append(
             "The values are far smaller than the main field, and are taken for anomalies. "
             "If they are rates, title them like X_rate."
         )
     else:
-        document.alert(
-            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and no known slip "
-            "explains it. They are taken for a synthetic field or a strong anomaly."
+        document.notes.append(
+            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and are taken for "
+            "a synthetic field or a strong anomaly."
         )
 
 
@@ -304,7 +327,13 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
         comparison = None  # a few young lavas are too rough to judge the rest by
     # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
     is_searched = comparison is not None and (origins(document) or comparison.typical > 0.03)
-    if comparison is not None and is_searched and (slip := slip_of_table(comparison)):
+    slip, is_sure = slip_of_table(comparison) if comparison and is_searched else (None, False)
+    if slip and comparison and not is_sure and comparison.typical > 0.05:
+        document.alert(
+            "The data are read as they are, but would match IGRF, perhaps by chance, if "
+            f"{slip.described(origins(document))}. Is that so? {slip.remedy(origins(document))}"
+        )
+    if slip and is_sure:
         raise _refuse(
             document,
             table,
@@ -312,10 +341,11 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
             f"the data differ from IGRF, but match it if {slip.described(origins(document))}. "
             f"{slip.remedy(origins(document))}{_OVERRIDE}",
         )
-    if len(sample.columns.intersection(ELEMENTS)):
+    if columns_among(sample, ELEMENTS):
         _check_sizes(document, sample)
     if comparison is not None and not is_ancient:
         _check_odd_column(document, comparison)
+    _check_anomaly(document, sample)
     _check_ancient_dips(document, sample)
     _check_rates(document, sample)
     _check_unnamed(document, table)
