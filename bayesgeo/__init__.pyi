@@ -21,6 +21,6 @@ from .sources.noise import Noise as Noise
 from .sources.offsets import SiteOffsets as SiteOffsets
 from .sources.parameters import Prior as Prior
 from .sources.remainder import Remainder as Remainder
-from .sources.time import Splines as Splines
+from .sources.time import Process as Process, Splines as Splines
 
 __version__: str

@@ -11,6 +11,7 @@ import xarray as xr
 import bayesgeo
 from bayesgeo import storage
 from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field.dates import as_years
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
 from bayesgeo.inference import fitting
@@ -22,7 +23,9 @@ from bayesgeo.model import Model, lineariser_of
 from bayesgeo.results import coefficients, cross_validation, prediction, separation
 from bayesgeo.results.calibration import Calibration, calibrate
 from bayesgeo.results.completion import check_older_fit, complete, record_checks, recorded_checks
+from bayesgeo.results.core_surface import core_surface
 from bayesgeo.results.evidence import evidence_of
+from bayesgeo.results.hindcast import hindcast
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.summary import summary_table, summary_text
@@ -158,21 +161,77 @@ class Fit:
         return separation.separate(self._posterior)
 
     def coefficients(
-        self, source: str, *, degree: int | None = None, year: float | None = None
+        self,
+        source: str,
+        *,
+        degree: int | None = None,
+        year: float | Sequence[float] | None = None,
+        rate: bool = False,
     ) -> GaussCoefficients:
         """A global source's Gauss coefficients, with their full covariance.
 
-        ``degree`` is 13 for a kernel, unless given. A source on splines gives its mean at all
-        dates or, for one ``year``, the mean and covariance then.
+        Parameters
+        ----------
+        degree
+            The highest; 13 for a kernel, unless given.
+        year
+            For a source that varies. One date gives the mean and the covariance then. Several give
+            the mean, in straight lines between them. Without any, it is the mean through the data.
+        rate
+            Give the rate of change, in nT/yr.
         """
-        return coefficients.gauss_coefficients(self._posterior, source, degree, year)
+        return coefficients.gauss_coefficients(self._posterior, source, degree, year, rate)
 
-    def basis_coefficients(self, source: str, *, year: float | None = None) -> pd.DataFrame:
+    def ensemble(
+        self,
+        source: str,
+        count: int = 100,
+        *,
+        degree: int | None = None,
+        year: float | Sequence[float] | None = None,
+        rate: bool = False,
+        seed: int | None = None,
+    ) -> list[GaussCoefficients]:
+        """Posterior draws of a global source; the arguments are those of ``coefficients``.
+
+        Each is one history, exact at the dates in ``year`` and straight between them. By default
+        those are about half a year apart, through the data.
+        """
+        return coefficients.ensemble(self._posterior, source, count, degree, year, rate, seed)
+
+    def core_surface(
+        self,
+        source: str | None = None,
+        *,
+        year: float | None = None,
+        degree: int = 13,
+        step: float = 2.0,
+    ) -> xr.Dataset:
+        """``Br`` (nT, outward), ``Br_rate`` (nT/yr) and their ``_sd`` on a grid at 3485 km.
+
+        They are those of degrees 1 to ``degree`` alone; the higher ones are as strong there, and
+        unknown. The model's ``mean`` is included.
+
+        Parameters
+        ----------
+        source
+            By default the first that is global and internal.
+        year
+            For a source that varies; by default the middle of the data.
+        step
+            Of the grid, in degrees.
+        """
+        return core_surface(self._posterior, source, year, degree, step)
+
+    def basis_coefficients(
+        self, source: str, *, year: float | None = None, rate: bool = False
+    ) -> pd.DataFrame:
         """The ``mean`` and ``sd`` of a basis' own coefficients, after the columns that name them.
 
-        For a source on splines they are those at ``year``, by default the middle of the data.
+        For a source that varies they, or their rates, are those at ``year``: by default the middle
+        of the data.
         """
-        return coefficients.basis_table(self._posterior, source, year)
+        return coefficients.basis_table(self._posterior, source, year, rate)
 
     def spectrum(
         self,
@@ -205,6 +264,24 @@ class Fit:
             (datum less prediction), its ``pit``, and ``z``, that as a normal score.
         """
         return cross_validation.cross_validate(self._posterior, by, refit)
+
+    def hindcast(self, year: float, *, refit: bool = True) -> xr.Dataset:
+        """Predict the data from ``year`` on, from those that lie wholly before it.
+
+        Parameters
+        ----------
+        refit
+            Find the mode of the hyperparameters again, from the earlier data alone. If False they
+            keep this fit's values, which is quicker, and has seen the future.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along ``datum``, for the later data: the ``error`` (datum less prediction) and its ``sd``
+            in the datum's unit, and ``z``, the error as a normal score. The attribute ``held`` is
+            the share of them in their 90% intervals.
+        """
+        return hindcast(self._posterior, float(as_years(year)), refit)
 
     def log_evidence(self) -> tuple[float, float]:
         """The log of the data's probability under the model, and its Monte Carlo error.

@@ -73,12 +73,20 @@ def check_keys(table: Any, allowed: list[str], where: str) -> None:
 
 
 def build(cls: Any, table: Any, where: str) -> Any:
-    """A dataclass from its table. A field's ``table`` metadata names the class of a nested one."""
+    """A dataclass from its table. A field's ``table`` metadata names the class of a nested one.
+
+    A nested table with a ``type`` is of the class that the field's ``typed`` names.
+    """
     fields = {field.name: field for field in dataclasses.fields(cls)}
     check_keys(table, list(fields), where)
     arguments = {}
     for name, field in fields.items():
         nested, value = field.metadata.get("table"), table.get(name)
+        typed = field.metadata.get("typed")
+        if typed and isinstance(value, Mapping) and "type" in value:
+            if value["type"] != typed.kind:
+                raise unknown(f"type of {where}.{name},", value["type"], [typed.kind])
+            nested, value = typed, {key: item for key, item in value.items() if key != "type"}
         if name in table:
             is_nested = nested and isinstance(value, Mapping)
             arguments[name] = (

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import BayesgeoWarning, InputError
-from bayesgeo.field.data import Data
+from bayesgeo.field.data import Data, datasets_of, with_datasets
 from bayesgeo.first_defaults import pin_first_defaults
 from bayesgeo.formats.output import check_room, replacing
 from bayesgeo.inference.trace import linearisation_point
@@ -28,9 +29,12 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     columns = {str(name): column.to_numpy() for name, column in data.table.items()}
     if "site" in columns:
         columns["site"] = data.table["site"].fillna("").to_numpy(dtype=object)
+    names: Any = []
+    if (datasets := datasets_of(data)) is not None:
+        columns["dataset"], names = pd.factorize(datasets)
     tree["bayesgeo_data"] = xr.Dataset(
         {name: ("table_row", values) for name, values in columns.items()},
-        attrs={"notes": json.dumps(data.notes)},
+        attrs={"notes": json.dumps(data.notes), "datasets": json.dumps(list(names))},
     )
     text = json.dumps(encode_model(model)).encode()
     tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
@@ -72,7 +76,10 @@ def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
         table = pd.DataFrame({name: column.to_numpy() for name, column in stored.items()})
         if "site" in table:
             table["site"] = table["site"].where(table["site"] != "")
-        data = Data(table, notes=json.loads(stored.attrs["notes"]))
+        datasets = None
+        if "dataset" in table:
+            datasets = np.array(json.loads(stored.attrs["datasets"]))[table.pop("dataset")]
+        data = with_datasets(Data(table, notes=json.loads(stored.attrs["notes"])), datasets)
         if data.checksum != tree.attrs["data_checksum"]:
             raise ValueError("the data do not match their checksum")
         tables = json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes())

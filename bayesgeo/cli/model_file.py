@@ -21,14 +21,18 @@ from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
-from bayesgeo.sources.noise import layers_of
+from bayesgeo.sources.noise import LAYERS, dataset_labels, layers_of
 from bayesgeo.sources.offsets import SiteOffsets
+from bayesgeo.sources.time import spans_time
 from bayesgeo.specification import check_keys, decode_model
 
 _TOO_DEEP = "its lists or tables nest too deeply. `bayesgeo model global` prints a sound file."
 _CONDITIONS = {
     "ground": "there are no field values on the ground",
     "revisited": "fewer than three sites have repeated field values",
+    "orbit": "there are no field values in orbit",
+    "in_time": "the data are of one epoch",
+    "between_heights": "no data lie at its heights",
 }
 
 
@@ -49,20 +53,42 @@ def _tables(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _is_needed(source: Any, data: Data) -> bool:
-    """Apply, and remove, a source's ``only_if``."""
-    condition = source.pop("only_if", None) if isinstance(source, dict) else None
-    if condition is None:
-        return True
-    if condition not in _CONDITIONS:
-        raise unknown("condition", condition, _CONDITIONS)
-    rows = geodesy.heights(data.positions) <= source.get("max_height_km", SiteOffsets.max_height_km)
-    rows &= data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
+def _is_met(condition: str, source: dict[str, Any], data: Data) -> bool:
+    if condition == "in_time":
+        return spans_time(Observations(data))
+    heights = geodesy.heights(data.positions)
+    if condition == "between_heights":
+        low, high = source.get("min_height_km", -np.inf), source.get("max_height_km", np.inf)
+        return bool(((heights > low) & (heights <= high)).any())
+    has_values = (
+        data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
+    )
+    if condition == "orbit":
+        return bool((has_values & (layers_of(data.positions) == LAYERS.index("orbit"))).any())
+    rows = has_values & (heights <= source.get("max_height_km", SiteOffsets.max_height_km))
     visits = np.bincount(sites_of(data).number[rows])
-    met = rows.any() if condition == "ground" else np.sum(visits > 1) >= 3
-    if not met:
-        log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition]}.")
-    return bool(met)
+    return bool(rows.any() if condition == "ground" else np.sum(visits > 1) >= 3)
+
+
+def _is_needed(source: Any, data: Data) -> bool:
+    """Apply, and remove, a source's ``only_if``: one condition, or a list of them."""
+    given = source.pop("only_if", []) if isinstance(source, dict) else []
+    for condition in given if isinstance(given, list) else [given]:
+        if condition not in _CONDITIONS:
+            raise unknown("condition", condition, _CONDITIONS)
+        if not _is_met(condition, source, data):
+            log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition]}.")
+            return False
+    return True
+
+
+def _with_keys_in_time(table: Any, data: Data) -> Any:
+    """Apply, and remove, a table's ``in_time``: keys that hold only if the data span time."""
+    if not isinstance(table, dict) or "in_time" not in table:
+        return table
+    if not isinstance(more := table.pop("in_time"), dict):
+        raise InputError(f'in_time must be a table, such as {{ time = "process" }}, not {more!r}.')
+    return table | more if spans_time(Observations(data)) else table
 
 
 def _reference_field(data: Data) -> GaussCoefficients | None:
@@ -104,13 +130,19 @@ def _take_version(tables: dict[str, Any]) -> int:
 
 
 def _drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
-    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere."""
+    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere.
+
+    Likewise, it infers factors only where one is.
+    """
     observations = Observations(data)
     unstated = observations.record[np.isnan(observations.stated)]
     if not len(unstated):
         noise.pop("by_element", None)
     if len(np.unique(layers_of(data.positions)[unstated])) < 2:
         noise.pop("by_height", None)
+    datasets = len(set(dataset_labels(observations)[~np.isnan(observations.stated)]))
+    if datasets < 2 and noise.pop("by_dataset", None) and not datasets:
+        del noise["factor"]
 
 
 def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
@@ -124,10 +156,12 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
         version = _take_version(tables)
         if isinstance(tables.get("source"), list):
             tables["source"] = [
-                _with_files(source, path.parent, data, degrees)
+                _with_files(_with_keys_in_time(source, data), path.parent, data, degrees)
                 for source in tables["source"]
                 if _is_needed(source, data)
             ]
+        if "noise" in tables:
+            tables["noise"] = _with_keys_in_time(tables["noise"], data)
         mean = tables.get("mean")
         if str(mean).lower() == "auto":
             tables["mean"] = _reference_field(data)

@@ -58,6 +58,7 @@ class Data(Points):
         numeric = {name: float for name in kept if name != "site"}
         super().__init__(table[kept].astype(numeric))
         self.notes = tuple(notes)
+        self._datasets: Array | None = None
         if not any(name in self.table for name in READABLE):
             raise InputError(
                 "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
@@ -160,7 +161,12 @@ class Data(Points):
         if not kept.any():
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
-        return Data(table[kept], notes=self.notes if kept.all() else (*self.notes, note))
+        return self._made_from(kept, table[kept], () if kept.all() else (note,))
+
+    def _made_from(self, records: Array, table: pd.DataFrame, notes: Sequence[str]) -> "Data":
+        """Data whose rows stem from these records."""
+        made = Data(table, notes=(*self.notes, *notes))
+        return with_datasets(made, None if self._datasets is None else self._datasets[records])
 
     def rates(self, *, min_span: float = 0.9, max_span: float | None = None) -> "Data":
         """Differences along each site's series, per year, dated at their middle.
@@ -169,13 +175,13 @@ class Data(Points):
         any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
         """
         refuse_anomalies_of_f(self, "turned into rates")
-        table, note = series.rates(self, sites_of(self).number, min_span, max_span)
-        return Data(table, notes=(*self.notes, note))
+        table, records, note = series.rates(self, sites_of(self).number, min_span, max_span)
+        return self._made_from(records, table, [note])
 
     def means(self, period: str = "year") -> "Data":
         """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
-        table, note = series.means(self, sites_of(self).number, period)
-        return Data(table, notes=(*self.notes, note))
+        table, records, note = series.means(self, sites_of(self).number, period)
+        return self._made_from(records, table, [note])
 
 
 def refuse_anomalies_of_f(data: Data, use: str = "fitted") -> None:
@@ -192,6 +198,16 @@ def is_main_field(data: Data) -> bool:
     """Whether these are values of the whole field, not rates or anomalies."""
     sizes = data.table[columns_among(data.table, list("XYZHF"))].abs().max(axis=1)
     return bool(len(columns_among(data.table, ["D", "I"])) or sizes.median() > _MAIN_FIELD)
+
+
+def datasets_of(data: Data) -> Array | None:
+    """The name of the source that each record was read from, if there were several."""
+    return data._datasets
+
+
+def with_datasets(data: Data, names: Array | None) -> Data:
+    data._datasets = None if names is None else np.asarray(names, dtype=object)
+    return data
 
 
 def sites_of(data: Data) -> Sites:

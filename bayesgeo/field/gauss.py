@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.interpolate import make_interp_spline
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
@@ -28,6 +29,7 @@ from bayesgeo.maths.synthesis import synthesise
 from bayesgeo.maths.threads import for_each_chunk
 
 _MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
+_STEP_YEARS = 1e-3
 _DEEPEST_KM = -12.0  # below every mine, borehole and sea floor
 
 
@@ -192,6 +194,18 @@ class GaussCoefficients:
 
         write_shc(self, path)
 
+    def to_wmm(self, path: str | PathLike[str]) -> None:
+        """Write a set that is one straight line over five years, as the WMM's ``.COF`` file."""
+        from bayesgeo.formats.forecast_files import write_wmm
+
+        write_wmm(self, path)
+
+    def to_igrf(self, path: str | PathLike[str]) -> None:
+        """Write such a set as IGRF's table: the first epoch, and the rate."""
+        from bayesgeo.formats.forecast_files import write_igrf
+
+        write_igrf(self, path)
+
     def evaluate(self, points: Any, *, rates: bool = True) -> xr.Dataset:
         """X, Y, Z, H, D, I, F and their rates, in the frame of the points.
 
@@ -250,6 +264,17 @@ class GaussCoefficients:
 
 def splines_of(model: GaussCoefficients) -> SplineBasis | None:
     return None if model.breaks is None else SplineBasis(model.breaks, model.order)
+
+
+def without_kinks(model: GaussCoefficients) -> GaussCoefficients:
+    """Straight pieces, as IGRF has, as the smoothest curve through their ends; others as they are."""
+    if model.order != 2 or len(model.breaks) < 3:
+        return model
+    # A step between two epochs is a very short piece, through which a curve would swing wildly.
+    kept = np.append(np.diff(model.breaks) > _STEP_YEARS, True)
+    curve = make_interp_spline(model.breaks[kept], model.values[kept], bc_type="natural")
+    name = f"{model.name}, smoothed between its epochs"
+    return replace(model, values=curve.c, breaks=model.breaks[kept], order=4, name=name)
 
 
 def covers(model: GaussCoefficients, year: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import COVARIANCES, MEASURED, Data, sites_of
+from bayesgeo.field.data import COVARIANCES, MEASURED, Data, datasets_of, sites_of, with_datasets
 from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_gradient, element_of
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.field.probes import Probes
@@ -153,7 +153,21 @@ class Observations:
         """The same records with other values; redundant elements are dropped."""
         columns = np.full((len(MEASURED), len(self.data)), np.nan)
         columns[self.kind, self.record] = values
-        return Data(self.data.table.assign(**dict(zip(MEASURED, columns, strict=True))))
+        table = self.data.table.assign(**dict(zip(MEASURED, columns, strict=True)))
+        return with_datasets(Data(table), datasets_of(self.data))
+
+    def probes(self, direction: Array) -> Probes:
+        """The data's places and dates, read along these directions."""
+        used, point = np.unique(self.record, return_inverse=True)
+        return Probes(
+            positions=self.data.positions[used],
+            point=point,
+            direction=direction,
+            year=self.data.year[self.record],
+            order=self.order - self.base,
+            span=self.span,
+            site=self.site.astype(np.int32),
+        )
 
     def linearise(self, field: Array | None) -> Linearised:
         """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
@@ -180,17 +194,7 @@ class Observations:
         direction = np.zeros((len(self), 3))
         for axis in range(3):
             direction += local[:, axis, None] * self.data.frames[self.record, axis]
-        used, point = np.unique(self.record, return_inverse=True)
-        probes = Probes(
-            positions=self.data.positions[used],
-            point=point,
-            direction=direction,
-            year=self.data.year[self.record],
-            order=self.order - self.base,
-            span=self.span,
-            site=self.site.astype(np.int32),
-        )
-        linear = Linearised(probes, values, self.stated * scale, scale)
+        linear = Linearised(self.probes(direction), values, self.stated * scale, scale)
         return self._decorrelate(linear) if self.correlated else linear
 
     @property

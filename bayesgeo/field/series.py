@@ -1,4 +1,7 @@
-"""Turning a site's series into rates, or into means."""
+"""Turning a site's series into rates, or into means.
+
+Each gives the new table, the first record that each of its rows stems from, and a note.
+"""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +23,7 @@ def _check_dated(points: Points) -> None:
 
 def rates(
     points: Points, site: Array, min_span: float, max_span: float | None
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, Array, str]:
     """Each element's change to its next value at the same site, at least ``min_span`` later."""
     _check_dated(points)
     if not min_span > 0:
@@ -65,10 +68,10 @@ def rates(
     )
     note += f" Skipped {len(moved):,} pairs between which the site moved over 1 km." * bool(moved)
     note += f" Skipped {len(long):,} pairs over {max_span} years apart." * bool(long)
-    return made, note
+    return made, a, note
 
 
-def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, str]:
+def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, Array, str]:
     """The mean of each column at each site, in each calendar period."""
     if period not in PERIODS:
         raise unknown("period", period, PERIODS)
@@ -107,7 +110,11 @@ def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, str]:
         )
         made["span_years"] = 2 * room.to_numpy()
     counts = np.bincount(group)
-    return made, (
-        f"Made {len(made):,} means by {period} from {len(table):,} records, with {counts.min():,} to "
-        f"{counts.max():,} in each. Stated errors are averaged, not reduced."
+    return (
+        made,
+        first,
+        (
+            f"Made {len(made):,} means by {period} from {len(table):,} records, with {counts.min():,} to "
+            f"{counts.max():,} in each. Stated errors are averaged, not reduced."
+        ),
     )

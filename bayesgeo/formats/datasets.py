@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import Data
+from bayesgeo.field.data import Data, with_datasets
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import Points
 from bayesgeo.formats import shc
 from bayesgeo.formats.text import Document
 
 _FOLDER = Path(__file__).parent / "bundled"
+_MISSIONS = ("oersted", "champ", "cryosat2", "swarm")
+_SAME_EPOCH = 0.02  # years; missions date the same year's mean a little differently
 
 
 @cache
@@ -23,8 +25,7 @@ def bundled_table(name: str) -> pd.DataFrame:
     return pd.read_csv(_FOLDER / f"{name}.csv.gz", keep_default_na=False, na_values=[""])
 
 
-def _nearest(name: str, year: float | None) -> pd.DataFrame:
-    table = bundled_table(name)
+def _nearest(table: pd.DataFrame, year: float | None) -> pd.DataFrame:
     if year is None:
         return table
     gap = np.abs(table["year"] - year)
@@ -33,7 +34,12 @@ def _nearest(name: str, year: float | None) -> pd.DataFrame:
             f"The bundled data cover {table['year'].min():.2f} to {table['year'].max():.2f}, "
             f"not {year:g}. Choose a year in that span."
         )
-    return table[table["year"] == table["year"][gap.idxmin()]].reset_index(drop=True)
+    is_nearest = np.abs(table["year"] - table["year"][gap.idxmin()]) < _SAME_EPOCH
+    return table[is_nearest].reset_index(drop=True)
+
+
+def _ground(table: pd.DataFrame) -> Data:
+    return with_datasets(Data(table), np.full(len(table), "ground"))
 
 
 def observatories(year: float | None = 2001.16, *, max_offset: float | None = None) -> Data:
@@ -51,20 +57,45 @@ def observatories(year: float | None = 2001.16, *, max_offset: float | None = No
     >>> observatories()
     129 records at 129 sites, 2001.16: 129 X, 129 Y, 129 Z
     """
-    table = _nearest("observatories", year)
+    table = _nearest(bundled_table("observatories"), year)
     if max_offset is not None:
         table = table[table["offset"] < max_offset].reset_index(drop=True)
-    return Data(table.drop(columns="offset"))
+    return _ground(table.drop(columns="offset"))
 
 
 def observatory_rates(year: float | None = None) -> Data:
     """Annual differences of observatory means, 1998 to 2023, with external fields removed."""
-    return Data(_nearest("observatory_rates", year))
+    return _ground(_nearest(bundled_table("observatory_rates"), year))
 
 
-def virtual_observatories(year: float | None = None, *, rates: bool = False) -> Data:
-    """Swarm's annual core field, or its annual differences, at 300 points 490 km up, 2014-2023."""
-    return Data(_nearest("virtual_observatory_rates" if rates else "virtual_observatories", year))
+def virtual_observatories(
+    year: float | None = None, *, rates: bool = False, mission: str = "swarm"
+) -> Data:
+    """A satellite's annual core field, or its annual differences, at 300 points in orbit.
+
+    Parameters
+    ----------
+    year
+        Take those dated nearest to this; None takes them all.
+    mission
+        ``"oersted"`` (1999-2005), ``"champ"`` (2000-2010), ``"cryosat2"`` (2010-2018), ``"swarm"``
+        (2014-2023), or ``"all"``.
+
+    Examples
+    --------
+    >>> virtual_observatories(2005.5, mission="champ")
+    300 records at 300 sites, 2005.50: 300 X, 300 Y, 300 Z
+    """
+    if mission not in (*_MISSIONS, "all"):
+        raise unknown("mission", mission, [*_MISSIONS, "all"])
+    stem = "virtual_observatory_rates" if rates else "virtual_observatories"
+    tables = {
+        name: bundled_table(stem if name == "swarm" else f"{stem}_{name}")
+        for name in (_MISSIONS if mission == "all" else [mission])
+    }
+    table = pd.concat([own.assign(mission=name) for name, own in tables.items()], ignore_index=True)
+    table = _nearest(table, year)
+    return with_datasets(Data(table.drop(columns="mission")), table["mission"].to_numpy())
 
 
 @cache

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import ERRORS, READABLE, Data
+from bayesgeo.field.data import ERRORS, READABLE, Data, datasets_of, with_datasets
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
 from bayesgeo.formats.contradictions import remove_contradictions
@@ -192,6 +192,18 @@ def _repeats(records: pd.DataFrame) -> Array:
     return again
 
 
+def _dataset_names(parts: Sequence[tuple[Data, Document]]) -> Array | None:
+    """Each record's: the name that it has already, or its file's."""
+    if len(parts) == 1:
+        return datasets_of(parts[0][0])
+    stems, names = [document.name.partition(".")[0] for _, document in parts], []
+    for number, ((data, _), stem) in enumerate(zip(parts, stems, strict=True), 1):
+        own = stem if stems.count(stem) == 1 else f"{stem} {number}"
+        known = datasets_of(data)
+        names.append(np.full(len(data), own, dtype=object) if known is None else known)
+    return np.concatenate(names)
+
+
 def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
     notes = [
         f"{document.name}: {' '.join(document.notes)}" for _, document in parts if document.notes
@@ -213,16 +225,18 @@ def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
         notes.append(
             f"{again.sum():,} records repeat an earlier one exactly{' and' * (len(parts) == 1)} {fate}."
         )
-    records = records if len(parts) == 1 else records[~again]
+    names = _dataset_names(parts)
+    if len(parts) > 1 and names is not None:
+        records, names = records[~again], names[~again]
     if "height_km" in records and "radius_km" in records:
         notes.append(
             "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
         )
-    return Data(records, notes=notes)
+    return with_datasets(Data(records, notes=notes), names)
 
 
 def read(
-    *sources: Source,
+    *sources: Source | Data,
     columns: Mapping[Any, str | None] | None = None,
     location: Sequence[float] | None = None,
     encoding: str | None = None,
@@ -233,7 +247,7 @@ def read(
     crs: str | None = None,
     check: bool = True,
 ) -> Data:
-    """Files of any supported format, DataFrames or Datasets, as one data set.
+    """Files of any supported format, DataFrames, Datasets or other ``Data``, as one table.
 
     What was used, converted and left out is in the result's ``notes``.
 
@@ -261,7 +275,11 @@ def read(
     sources = archives.with_members(sources)
     options = ReadOptions(columns, location, decimal, day_first, sheet, variable, crs, check)
 
-    def read_part(source: Source) -> tuple[Data, Document, set[str]]:
+    def read_part(source: Source | Data) -> tuple[Data, Document, set[str]]:
+        if isinstance(source, Data):
+            document = Document("data", b"")
+            document.notes += source.notes
+            return source, document, set()
         return *read_one(source, options, encoding), options.taken
 
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder

@@ -107,6 +107,11 @@ def add_explicit(problem: Problem, model: Any) -> None:
             f"The remainder of {name} has no finite set of coefficients. Remove it, or keep "
             "marginalize=True."
         )
+    for term in (term for term in problem.terms if term.process_order):
+        raise InputError(
+            f"{term.name} is a Process, which has no finite set of coefficients. Put it on Splines, "
+            "or keep marginalize=True."
+        )
     for kernel in problem.kernels:
         raise InputError(
             f"{kernel.name} is a kernel, which has no finite set of coefficients. Give it a degree, "

@@ -75,7 +75,7 @@ class _Chain:
         self.reaches, self.tried, self.accepted = np.ones(2), np.zeros(2), np.zeros(2)
         self.sweeps = self.singular = 0
         self.kept: list[Kept] = []
-        self.mean_sums = {term: np.zeros(term.count) for term in self.problem.field_bases}
+        self.mean_sums = {term: np.zeros(term.count) for term in self.problem.stored_bases}
         self.summed = 0
         conditional = density.likelihood.condition(self._theta(self.u)[0])
         if conditional is None:
@@ -308,5 +308,5 @@ class Sampler:
     def coefficient_means(self) -> dict[BasisTerm, Array]:
         """The average of the conditional means, which has less error than that of the draws."""
         count = sum(chain.summed for chain in self.chains)
-        terms = self.density.problem.field_bases
+        terms = self.density.problem.stored_bases
         return {t: np.sum([chain.mean_sums[t] for chain in self.chains], 0) / count for t in terms}

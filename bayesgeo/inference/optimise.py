@@ -11,10 +11,13 @@ from bayesgeo.inference.progress import say_expected, tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
+from bayesgeo.sources.parameters import Settings
 
 _USUAL_STEPS = 60
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
+_NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
+_SCALE_SD = 0.55  # of a log Student-t scale, given numbers that the data fix
 
 
 class Mode(NamedTuple):
@@ -34,35 +37,95 @@ def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[floa
     return density.given_likelihood(u, value, slope, with_prior)
 
 
+def _scaling(density: Density, shear: Shear, u: Array) -> Array | None:
+    """Columns along which the scalars of a costly model have a curvature near 1; None if unknown."""
+    problem, likelihood = density.problem, density.likelihood
+    if likelihood.is_cheap or not density.scalars or not problem.has_process:
+        return None
+    if (conditional := likelihood.condition(density.theta(u))) is None:
+        return None
+    step, sheared = 1e-3 * np.minimum(density.priors.width, 1.0), shear.forward(u)
+
+    def moved(change: Array) -> Settings:
+        return problem.settings(density.theta(shear.backward(sheared + change)))
+
+    halves = np.eye(density.scalars, density.size) * step[:, None] / 2
+    information = conditional.information([(moved(half), moved(-half)) for half in halves])
+    if information is None or not np.isfinite(information).all():
+        return None
+    of_priors = density.priors.width**-2.0
+    for tails in density.tails:  # their scalars are felt by every scale's prior
+        for name, share in ((tails.nu_name, 0.5), (f"{tails.owner}.{tails.inflation.scale}", 6.0)):
+            of_priors += share * len(tails) * (np.array(density.priors.names) == name)
+    values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
+    return vectors / np.sqrt(np.maximum(values, of_priors.min()))
+
+
+class _Climb:
+    """The highest point so far, in sheared coordinates, and the ways to get higher."""
+
+    def __init__(self, density: Density, start: Array, with_prior: bool) -> None:
+        self.density, self.with_prior, self.shear = density, with_prior, Shear(density)
+        self.height, self.best, self.slope = -np.inf, self.shear.forward(start), 0 * start
+        # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
+        scales = density.size - density.scalars
+        self.axes, self.scale_unit = np.eye(density.scalars) * (1 + scales / 10) ** -0.5, 1.0
+        self._visit(self.best)
+
+    def _visit(self, point: Array) -> tuple[float, Array]:
+        value, gradient = objective(self.density, self.shear.backward(point), self.with_prior)
+        gradient = self.shear.gradient(gradient)
+        if value > self.height:
+            self.height, self.best, self.slope = value, point, gradient
+        return value, gradient
+
+    def _along(self, axes: Array, vector: Array) -> Array:
+        return np.append(axes @ vector[: len(axes)], self.scale_unit * vector[len(axes) :])
+
+    def by_newton(self) -> None:
+        """Steps by the likelihood's curvature, while that is known and they gain much."""
+        for _ in range(_NEWTON_STEPS):
+            axes = _scaling(self.density, self.shear, self.shear.backward(self.best))
+            if axes is None:
+                return
+            self.axes, self.scale_unit, before, start = axes, _SCALE_SD, self.height, self.best
+            step = self._along(axes, self._along(axes.T, self.slope))
+            step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            for share in (1.0, 0.3):
+                if self._visit(start + share * step)[0] > before:
+                    break
+            if self.height - before < _NEWTON_GAIN:
+                return
+
+    def by_bfgs(self, precision: float) -> None:
+        start, height, slope = self.best, self.height, self.slope
+
+        def downhill(steps: Array) -> tuple[float, Array]:
+            point = start + self._along(self.axes, steps)
+            value, gradient = self._visit(point) if steps.any() else (height, slope)
+            if value == -np.inf:  # a finite wall, which the line search can back away from
+                apart = point - self.best
+                value, gradient = self.height - 10 * (1 + float(apart @ apart)), -20 * apart
+            return -value, -self._along(self.axes.T, gradient)
+
+        tolerance = precision / 100 / max(1.0, abs(height))
+        options = {"maxcor": 30, "maxiter": 300, "ftol": tolerance, "gtol": 1e-3}
+        minimize(downhill, 0 * start, jac=True, method="L-BFGS-B", options=options)
+
+
 def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     """The nearest maximum."""
-    shear, scales = Shear(density), density.size - density.scalars
-    # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
-    unit = np.ones(len(start))
-    unit[: density.scalars] = (1 + scales / 10) ** -0.5
-    height, best = -np.inf, shear.forward(start) / unit
-
-    def downhill(point: Array) -> tuple[float, Array]:
-        nonlocal height, best
-        value, gradient = objective(density, shear.backward(point * unit), with_prior)
-        if value > height:
-            height, best = value, point.copy()
-        if value == -np.inf:  # a finite wall, which the line search can back away from
-            apart = (point - best) * unit
-            return -height + 10 * (1 + float(apart @ apart)), 20 * apart * unit
-        return -value, -shear.gradient(gradient) * unit
-
-    downhill(best)
+    state = _Climb(density, start, with_prior)
     # Such a change in log density is far below any posterior's width, however many the data.
-    precision = 0.2 if scales else 0.01
-    for _ in range(8 if height > -np.inf else 0):
-        before = height
-        tolerance = precision / 100 / max(1.0, abs(before))
-        options = {"maxcor": 30, "maxiter": 300, "ftol": tolerance, "gtol": 1e-3}
-        minimize(downhill, best, jac=True, method="L-BFGS-B", options=options)
-        if height - before < precision:
+    precision = 0.2 if density.size > density.scalars else 0.01
+    if state.height > -np.inf:
+        state.by_newton()
+    for _ in range(8 if state.height > -np.inf else 0):
+        before = state.height
+        state.by_bfgs(precision)
+        if state.height - before < precision:
             break
-    return Mode(height, shear.backward(best * unit))
+    return Mode(state.height, state.shear.backward(state.best))
 
 
 def _say_expected_time(density: Density, start: Array) -> None:

@@ -14,6 +14,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12
 _SLOW_FOR_NUTS = 1e8  # operations; it takes ten times as many likelihoods as importance sampling
+_TOO_SLOW_TO_SAMPLE = 1e10
 _STORED_COEFFICIENTS = 2 * 10**7
 
 
@@ -47,6 +48,8 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
     problem = likelihood.problem
     if not problem.free:
         return "exact", "every hyperparameter is fixed"
+    if problem.has_process and likelihood.plan.operations > _TOO_SLOW_TO_SAMPLE:
+        return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     few = len(problem.scalars) <= _FEW_PARAMETERS
     if problem.latents and (few or not likelihood.is_cheap):
         return "gibbs", "the model has Student-t tails"
@@ -110,9 +113,12 @@ def choose_options(
     _check_count("chains", chains, 1)
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
-    coefficients = 1 + sum(term.count for term in likelihood.problem.field_bases)
-    if draws and method in ("exact", "mle", "map") and not likelihood.problem.field_bases:
-        warn(f"draws does nothing for {method!r} on kernels, which have no coefficients to draw.")
+    coefficients = 1 + sum(term.count for term in likelihood.problem.stored_bases)
+    if draws and method in ("exact", "mle", "map") and not likelihood.problem.stored_bases:
+        warn(
+            f"draws does nothing for {method!r} on kernels or a process, which have no finite set of "
+            "coefficients to draw."
+        )
     chains_run = int(chains or 2) if method in ("nuts", "gibbs") else 1
     limits.check_draws(int(draws or 0), int(tune or 0), chains_run, coefficients)
     short = method == "gibbs" and not likelihood.is_cheap

@@ -40,7 +40,7 @@ def _draw_coefficients(outcome: Outcome, options: Options) -> None:
         outcome.values = {n: np.repeat(v, options.draws, axis=1) for n, v in outcome.values.items()}
     problem, solver = outcome.likelihood.problem, outcome.likelihood.solver
     theta = np.concatenate(outcome.theta)
-    stretches, terms = _runs(theta), problem.field_bases
+    stretches, terms = _runs(theta), problem.stored_bases
     draws = {term: np.empty((len(theta), term.count)) for term in terms}
 
     def draw(rows: slice) -> list[Array]:
@@ -176,7 +176,7 @@ def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataT
     problem, is_point = outcome.likelihood.problem, outcome.shape == (1, 1)
     if outcome.likelihood.condition(np.concatenate(outcome.theta)[-1]) is None:
         raise PrecisionError
-    if problem.field_bases and not outcome.coefficients:
+    if problem.stored_bases and not outcome.coefficients:
         _draw_coefficients(outcome, options)
     posterior, constant = _hyperparameters(outcome, is_point)
     groups = _prior_groups(outcome, posterior, is_point)
@@ -191,7 +191,7 @@ def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataT
     for name, value in problem.fixed_at.items():
         if np.ndim(value):
             constant[name] = _scale_array(problem, name, value).assign_attrs(held="true")
-    for term in problem.field_bases:
+    for term in problem.stored_bases:
         name, draws = f"{term.name}.coefficients", outcome.coefficients[term.name]
         # ArviZ cannot summarise a variable that has further labels, such as n and m.
         posterior[name] = coefficient_array(term, draws, *SAMPLE).reset_coords(drop=True)

@@ -1,9 +1,13 @@
 """Symmetric matrices stored by a ``Sparsity``, with their factors and inverses."""
 
 import numpy as np
+from scipy import sparse
 
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.sparsity import Blocks, Sparsity, Tile
+from bayesgeo.maths.threads import chunks
+
+_LARGE = 2**18  # numbers
 
 
 class BlockMatrix:
@@ -62,6 +66,16 @@ class BlockMatrix:
             lower[self.sparsity.rows_of(panel.below), panel.columns] = below
         return lapack.symmetric(lower)
 
+    def add_to(self, numbers: Array, scale: float) -> None:
+        for piece in chunks(len(numbers), 2**15):  # a whole temporary would double the time
+            numbers[piece] += scale * self.numbers[piece]
+
+    def compact(self) -> "BlockMatrix | SparseMatrix":
+        """The same matrix in less memory, if it is large and mostly zeros."""
+        count = len(self.numbers)
+        is_sparse = count > _LARGE and np.count_nonzero(self.numbers) < count / 4
+        return SparseMatrix(self) if is_sparse else self
+
     def quadratic_form(self, vector: Array) -> float:
         lower = 0.0
         for number, panel in enumerate(self.sparsity.panels):
@@ -74,6 +88,42 @@ class BlockMatrix:
         """The trace of the product."""
         lower = np.vdot(self.numbers, inverse.numbers)
         return float(2 * lower - self.diagonal() @ inverse.diagonal())
+
+
+class SparseMatrix:
+    """The entries of a ``BlockMatrix`` that are not zero, for the sums that it takes part in."""
+
+    def __init__(self, matrix: BlockMatrix) -> None:
+        rows, columns, places = [], [], []
+        for panel, square, below in zip(
+            matrix.sparsity.panels, matrix.squares, matrix.below, strict=True
+        ):
+            column, row = np.nonzero(square.T)
+            places.append(panel.place + column * panel.width + row)
+            rows.append(panel.columns.start + row)
+            columns.append(panel.columns.start + column)
+            row, column = np.nonzero(below)
+            places.append(panel.place + (panel.width + row) * panel.width + column)
+            rows.append(matrix.sparsity.rows_of(panel.below)[row])
+            columns.append(panel.columns.start + column)
+        self._places, self._diagonal = np.concatenate(places), matrix.diagonal()
+        where = tuple(np.concatenate(part, dtype=np.int32) for part in (rows, columns))
+        self._lower = sparse.coo_array(
+            (matrix.numbers[self._places], where), (len(self._diagonal),) * 2
+        )
+
+    def dense(self) -> Array:
+        return lapack.symmetric(self._lower.toarray())
+
+    def add_to(self, numbers: Array, scale: float) -> None:
+        numbers[self._places] += scale * self._lower.data
+
+    def quadratic_form(self, vector: Array) -> float:
+        return float(2 * vector @ (self._lower @ vector) - self._diagonal @ vector**2)
+
+    def trace_with(self, inverse: BlockMatrix) -> float:
+        lower = self._lower.data @ inverse.numbers[self._places]
+        return float(2 * lower - self._diagonal @ inverse.diagonal())
 
 
 class BlockCholesky:

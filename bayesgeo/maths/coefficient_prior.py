@@ -16,23 +16,27 @@ class Structure:
     """A precision of ``count`` blocks of ``size``, each linked to the next ``width`` − 1.
 
     One block is a constant field; a band is a field in time; unlinked blocks are sites.
-    ``diagonal`` says that every block, and every link, is a diagonal matrix.
+    ``diagonal`` says that every block, and every link, is a diagonal matrix. Where blocks come in
+    sets of ``stride``, those of a set are linked no further than its first one is.
     """
 
     count: int
     width: int
     size: int
     diagonal: bool
+    stride: int = 1
 
     @property
     def unlinked(self) -> bool:
         return self.width == 1 and self.count > 1
 
-    def entries(self) -> tuple[Array, Array]:
-        """The rows and columns that can hold a number: (block, link, size) or (…, size, size).
+    def links(self) -> Array:
+        """Which of each block's ``width`` links exist; the first is to itself."""
+        block, step = np.arange(self.count)[:, None], np.arange(self.width)
+        return (block + step < self.count) & (block % self.stride + step < self.width)
 
-        Links that run off the end have rows past the last.
-        """
+    def entries(self) -> tuple[Array, Array]:
+        """The rows and columns of every link: (block, link, size) or (…, size, size)."""
         column = self.size * np.arange(self.count)[:, None, None] + np.arange(self.size)
         row = column + self.size * np.arange(self.width)[:, None]
         if not self.diagonal:
@@ -56,6 +60,7 @@ class CoefficientPrior(ABC):
     """Coefficients c ~ N(0, P⁻¹), whose precision P depends on some positive numbers q."""
 
     structure: Structure
+    is_stiff = False  # P would lose its digits to rounding, so only its inverse is of use
 
     @abstractmethod
     def entries(self, q: Array) -> Array:
@@ -85,7 +90,7 @@ class CoefficientPrior(ABC):
     def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
         """The log-likelihood's derivative by log q: that of log p(c), averaged over the posterior.
 
-        ``covariance`` is the posterior's at the structure's entries, and zero past the end.
+        ``covariance`` is the posterior's at the structure's entries, and zero where there is no link.
         """
 
     @abstractmethod

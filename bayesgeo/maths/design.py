@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import lazy
+
+_GROUP_NUMBERS = 5000
 
 
 class Spans(NamedTuple):
@@ -98,37 +101,80 @@ class Design:
             return self.space
         return (self.block_weights()[:, :, None] * self.space[:, None]).reshape(-1, self.columns)
 
-    @property
-    def _is_narrow(self) -> bool:
-        """Whether a row is so short that copying its blocks beats a product for each group."""
-        return self.weights.shape[1] == 1 and self.space.shape[1] <= 3 < self.count
+    @lazy
+    def _on_blocks(self) -> sparse.csr_array | None:
+        """The weights, if groups hold so few numbers that a product for each would be slow."""
+        if self.space.size > _GROUP_NUMBERS * len(np.unique(self.first)):
+            return None
+        row, step = np.nonzero(self.weights)
+        where = row, self.first[row] + step
+        return sparse.csr_array((self.weights[row, step], where), (len(self), self.count))
+
+    def _dot_by_groups(self, parts: Array) -> Array:
+        out = np.zeros((len(self), len(parts)))
+        for rows, (blocks,) in self._groups:
+            own = parts[:, blocks.start : blocks.stop]
+            out[rows] = self.piece(rows, len(blocks)) @ own.reshape(len(own), -1).T
+        return out
+
+    def _dot_one(self, parts: Array) -> Array:
+        """One vector needs no wide pieces."""
+        if self._on_blocks is not None:
+            return np.einsum("ij,ij->i", self.space, self._on_blocks @ parts)
+        out = np.zeros(len(self))
+        for rows, (blocks,) in self._groups:
+            read = self.space[rows] @ parts[blocks.start : blocks.stop].T
+            out[rows] = np.sum(read * self.weights[rows, : len(blocks)], axis=1)
+        return out
 
     def dot(self, coefficients: Array) -> Array:
         """A c for a vector; for one vector a row, a column of results for each."""
         if self.count == 1:
             return self.space @ coefficients.T
-        size = self.space.shape[1]
-        parts = coefficients.reshape(-1, self.count, size)
-        out = np.zeros((len(self), len(parts)))
-        if self._is_narrow:
-            out = np.einsum("ni,cni->nc", self.weights * self.space, parts[:, self.first])
-        for rows, (blocks,) in () if self._is_narrow else self._groups:
-            own = parts[:, blocks.start : blocks.stop]
-            if len(parts) == 1:  # one vector needs no wide pieces
-                read = self.space[rows] @ own[0].T
-                out[rows, 0] = np.sum(read * self.weights[rows, : len(blocks)], axis=1)
-            else:
-                out[rows] = self.piece(rows, len(blocks)) @ own.reshape(len(own), -1).T
+        parts = coefficients.reshape(-1, self.count, self.space.shape[1])
+        out = self._dot_one(parts[0]) if len(parts) == 1 else self._dot_by_groups(parts)
         return out.reshape(len(self), *coefficients.shape[:-1])
 
     def transposed_dot(self, vector: Array) -> Array:
         if self.count == 1:
             return vector @ self.space
+        if self._on_blocks is not None:
+            return (self._on_blocks.T @ (vector[:, None] * self.space)).ravel()
         out = np.zeros((self.count, self.space.shape[1]))
-        if self._is_narrow:
-            np.add.at(out, self.first, vector[:, None] * self.weights * self.space)
-            return out.ravel()
         for rows, (blocks,) in self._groups:
             weighted = vector[rows] * self.weights[rows, : len(blocks)].T
             out[blocks.start : blocks.stop] += weighted @ self.space[rows]
         return out.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class UnevenDesign(Design):
+    """Row i has the weights ``by_function[sample[i]]``, which differ from function to function.
+
+    ``weights`` only marks the blocks that a row reads.
+    """
+
+    by_function: Array
+    sample: Array
+
+    def take(self, rows: Array | slice) -> "UnevenDesign":
+        own = self.space[rows], self.weights[rows], self.first[rows]
+        return UnevenDesign(*own, self.count, self.by_function, self.sample[rows])
+
+    def piece(self, rows: Array | slice, reach: int) -> Array:
+        space = self.space[rows]
+        return (self.by_function[self.sample[rows], :reach] * space[:, None]).reshape(
+            len(space), -1
+        )
+
+    def dense(self) -> Array:
+        out, size = np.zeros((len(self), self.columns)), self.space.shape[1]
+        for rows, (blocks,) in self._groups:
+            out[rows, size * blocks.start : size * blocks.stop] = self.piece(rows, len(blocks))
+        return out
+
+    def _dot_one(self, parts: Array) -> Array:
+        return self._dot_by_groups(parts[None])[:, 0]
+
+    def transposed_dot(self, vector: Array) -> Array:
+        return vector @ self.dense()

@@ -1,8 +1,9 @@
 """Where the Cholesky factor of a matrix of blocks is not zero, and how it is stored.
 
-Blocks are numbered in the order of their elimination. Each is stored as a panel: its square on the
-diagonal, and the blocks below it. The last blocks, which are all linked, share one panel. So a
-dense matrix is one panel, and a band with a border costs time linear in its length.
+Blocks are numbered in the order of their elimination. They are stored in panels: a square on the
+diagonal, and the blocks below it. Neighbours share a panel where that saves time, as the last
+blocks do, which are all linked. So a dense matrix is one panel, and a band with a border costs time
+linear in its length.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,11 +18,24 @@ from bayesgeo.maths.threads import lazy
 
 Blocks = tuple[int, ...]
 
+# What a panel costs beside its arithmetic, in operations: in Python, and for each number it updates.
+_PANEL_COST, _UPDATE_COST = 2e6, 100.0
+
+
+def _operations(width: int, height: int) -> float:
+    """Of a panel's factor and of its inverse within the pattern."""
+    return float(width**3 + 3 * width * height * (width + height))
+
+
+def _cost(width: int, height: int) -> float:
+    return _operations(width, height) + _PANEL_COST + _UPDATE_COST * height**2
+
 
 @dataclass(frozen=True)
 class Panel:
     """Its square starts at ``place`` in the storage. The rows of the blocks ``below`` follow it."""
 
+    blocks: range
     columns: slice
     below: Blocks
     first_row: dict[int, int]  # of each block below
@@ -69,14 +83,24 @@ class Sparsity:
             self.tail -= 1
         self.panels: list[Panel] = []
         self.stored = 0
-        for block in range(self.tail):
-            self._add_panel(self._span(block, block), tuple(sorted(below[block])))
-        self._add_panel(self._span(self.tail, len(sizes) - 1), ())
+        heights, first = [sum(sizes[block] for block in linked) for linked in below], 0
+        for block in range(1, self.tail + 1):
+            width, size = self.starts[block] - self.starts[first], sizes[block]
+            apart = _cost(width, heights[block - 1]) + _cost(size, heights[block])
+            # Only a linked block is sure to have all that lies below the panel below it too.
+            can_join = block < self.tail and block in below[block - 1]
+            if not (can_join and _cost(width + size, heights[block]) <= apart):
+                self._add_panel(range(first, block), tuple(sorted(below[block - 1])))
+                first = block
+        self._add_panel(range(self.tail, len(sizes)), ())
+        self._panel_of = [k for k, panel in enumerate(self.panels) for _ in panel.blocks]
         self._tiles: dict[tuple[Blocks, Blocks], list[Tile]] = {}
 
-    def _add_panel(self, columns: slice, below: Blocks) -> None:
+    def _add_panel(self, blocks: range, below: Blocks) -> None:
+        columns = self._span(blocks[0], blocks[-1])
         rows = [0, *accumulate(self.starts[block + 1] - self.starts[block] for block in below)]
-        panel = Panel(columns, below, dict(zip(below, rows, strict=False)), rows[-1], self.stored)
+        first_row = dict(zip(below, rows, strict=False))
+        panel = Panel(blocks, columns, below, first_row, rows[-1], self.stored)
         self.panels.append(panel)
         self.stored += panel.width * (panel.width + panel.height)
 
@@ -89,10 +113,7 @@ class Sparsity:
 
     @property
     def operations(self) -> float:
-        """Of the factor and of its inverse within this pattern."""
-        return float(
-            sum(p.width**3 + 3 * p.width * p.height * (p.width + p.height) for p in self.panels)
-        )
+        return sum(_operations(panel.width, panel.height) for panel in self.panels)
 
     def runs(self, blocks: Blocks) -> list[Run]:
         found: list[Run] = []
@@ -130,17 +151,15 @@ class Sparsity:
         if (rows, columns) not in self._tiles:
             row_runs, found = self.runs(rows), []
             for run in self.runs(columns):
-                for first in range(run.first, min(run.last + 1, self.tail)):
-                    found += self._column_tiles(row_runs, run, first, first)
-                if run.last >= self.tail:
-                    found += self._column_tiles(row_runs, run, max(run.first, self.tail), run.last)
+                for number in range(self._panel_of[run.first], self._panel_of[run.last] + 1):
+                    found += self._column_tiles(row_runs, run, number)
             self._tiles[rows, columns] = found
         return self._tiles[rows, columns]
 
-    def _column_tiles(self, row_runs: list[Run], run: Run, first: int, last: int) -> list[Tile]:
-        """The tiles under the blocks ``first`` to ``last`` of a run, which lie in one panel."""
-        number = min(first, self.tail)
+    def _column_tiles(self, row_runs: list[Run], run: Run, number: int) -> list[Tile]:
+        """The tiles under those blocks of a run that lie in one panel."""
         panel = self.panels[number]
+        first, last = max(run.first, panel.blocks[0]), min(run.last, panel.blocks[-1])
         columns = self._span(first, last, self.starts[run.first] - run.offset)
         across = self._span(first, last, panel.columns.start)
         found = []
@@ -149,17 +168,16 @@ class Sparsity:
             if row_run.first <= first <= row_run.last:
                 rows = self._span(first, last, origin)
                 found.append(Tile(rows, columns, number, True, (across, across), True))
-            top, bottom = max(row_run.first, last + 1), row_run.last
-            if top > bottom:
-                continue
-            in_square = number == self.tail
-            if in_square:
-                down = self._span(top, bottom, panel.columns.start)
-            else:
+            top, bottom = max(row_run.first, last + 1), min(row_run.last, panel.blocks[-1])
+            if top <= bottom:
+                down, rows = (self._span(top, bottom, at) for at in (panel.columns.start, origin))
+                found.append(Tile(rows, columns, number, True, (down, across), False))
+            top, bottom = max(row_run.first, panel.blocks.stop), row_run.last
+            if top <= bottom:
                 first_rows = [panel.first_row[block] for block in range(top, bottom + 1)]
                 down = self._span(top, bottom, self.starts[top] - first_rows[0])
-            rows = self._span(top, bottom, origin)
-            found.append(Tile(rows, columns, number, in_square, (down, across), False))
+                rows = self._span(top, bottom, origin)
+                found.append(Tile(rows, columns, number, False, (down, across), False))
         return found
 
     def holds(self, rows: Blocks, columns: Blocks) -> bool:
@@ -175,7 +193,7 @@ class Sparsity:
         rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
         starts = np.array(self.starts)
         row_block = np.searchsorted(starts, rows, "right") - 1
-        number = np.minimum(np.searchsorted(starts, columns, "right") - 1, self.tail)
+        number = np.array(self._panel_of)[np.searchsorted(starts, columns, "right") - 1]
         start, width, place = np.array([(p.columns.start, p.width, p.place) for p in self.panels]).T
         start, width, place = start[number], width[number], place[number]
         found = place + (columns - start) * width + rows - start

@@ -1,20 +1,30 @@
 """A source's posterior as Gauss coefficients, and its spectra."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError
+from bayesgeo.field.dates import as_years
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.maths import Array, harmonics
+from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.results.dated import dated_draws, dated_mean
 from bayesgeo.results.posterior import COMPONENTS, Posterior
 from bayesgeo.results.prediction import field_terms
 from bayesgeo.solvers.reading import CoefficientReading, GaussReading
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term
 
 KERNEL_DEGREE = 13
+_PIECES_A_YEAR, _MOST_PIECES = 4, 400
+_MOST_MEMBERS = 100_000
+
+Years = float | Sequence[float] | Array
 
 
 def one_term(posterior: Posterior, source: str) -> Term:
@@ -28,12 +38,24 @@ def check_year(term: Term, year: float | None) -> None:
     splines = term.splines
     if year is None:
         return
-    if splines is None:
+    if not term.varies:
         raise InputError(f"{term.name} is constant in time. Leave out the year.")
-    if not splines.breaks[0] <= year <= splines.breaks[-1]:
+    if not np.isfinite(year):
+        raise InputError(f"The year must be a number, not {year}.")
+    if splines is not None and not splines.breaks[0] <= year <= splines.breaks[-1]:
         raise InputError(
-            f"{term.name} covers {splines.breaks[0]:g} to {splines.breaks[-1]:g}, not {year:g}."
+            f"{term.name} covers {splines.breaks[0]:g} to {splines.breaks[-1]:g}, not {year:g}. "
+            "Only a Process reaches past the data."
         )
+
+
+def _order_for(posterior: Posterior, term: Term, rate: bool) -> int:
+    """A fit to rates gives rates in any case."""
+    if not rate or posterior.problem.observations.base:
+        return 0
+    if not term.varies:
+        raise InputError(f"{term.name} is constant in time, so it has no rate.")
+    return 1
 
 
 def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
@@ -46,51 +68,140 @@ def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
     return matrix
 
 
-def basis_moments(posterior: Posterior, term: BasisTerm, year: float | None) -> tuple[Array, Array]:
-    """The mean and covariance of natural coefficients at one date."""
-    time = np.ones(1) if term.splines is None else term.splines.matrix(np.array([year]))[0]
-    mean, draws = posterior.stored(term)
+def basis_moments(
+    posterior: Posterior, term: BasisTerm, year: float | None, order: int = 0
+) -> tuple[Array, Array]:
+    """The mean and covariance of natural coefficients, or of a derivative of them, at one date."""
+    times = Times.at(np.nan if year is None else year, order)
+    mean = dated_mean(posterior, term, times)[0]
     if posterior.explicit:
-        return time @ mean, np.atleast_2d(np.cov((time @ draws).T))
-    reading = CoefficientReading(posterior.problem, term, year)
+        draws = posterior.stored(term)[1]
+        then = term.at_times({}, draws.reshape(len(draws), -1), times, None)[:, 0]
+        return mean, np.atleast_2d(np.cov(then.T))
+    reading = CoefficientReading(posterior.problem, [term], year, [order])
     covariance = np.atleast_2d(posterior.moments(reading, COMPONENTS // 2)[1])
     if term.transform is not None:
         covariance = term.transform @ covariance @ term.transform.T
-    return time @ mean, covariance
+    return mean, covariance
 
 
 def _moments(
-    posterior: Posterior, term: Term, degree: int | None, year: float | None, full: bool
+    posterior: Posterior,
+    term: Term,
+    degree: int | None,
+    year: float | None,
+    full: bool,
+    order: int = 0,
 ) -> tuple[Array, Array]:
     if (basis := posterior.problem.basis_of(term)) is not None:
         matrix = _gauss_matrix(basis, degree)
-        mean, covariance = basis_moments(posterior, basis, year)
+        mean, covariance = basis_moments(posterior, basis, year, order)
         spread = matrix @ covariance
         return matrix @ mean, spread @ matrix.T if full else np.sum(spread * matrix, axis=1)
+    return posterior.moments(_gauss_reading(posterior, term, degree, full))
+
+
+def _gauss_reading(
+    posterior: Posterior, term: Term, degree: int | None, full: bool
+) -> GaussReading:
     if not term.has_spectrum:
         raise InputError(f"{term.name} has no Gauss coefficients. Use predict() or draw().")
     degree = KERNEL_DEGREE if degree is None else degree
     limits.check_degree(degree)
-    return posterior.moments(GaussReading(posterior.problem, ((term, degree),), full))
+    return GaussReading(posterior.problem, ((term, degree),), full)
+
+
+def _as_set(
+    posterior: Posterior, term: Term, values: Array, derivative: int = 0, **timing: Any
+) -> GaussCoefficients:
+    rates = bool(posterior.problem.observations.base + derivative)
+    return GaussCoefficients(values, external=term.external, rates=rates, name=term.name, **timing)
+
+
+def _dates(term: Term, year: Years) -> Array:
+    """Several rising dates, at which the term can be given."""
+    years = np.atleast_1d(as_years(year))
+    if years.ndim != 1 or not len(years) or (np.diff(years) <= 0).any():
+        raise InputError(f"The years must rise, as in [2025, 2030], and {year!r} do not.")
+    for each in years:
+        check_year(term, each)
+    return years
+
+
+def _at_all_dates(posterior: Posterior, basis: BasisTerm, degree: int | None) -> GaussCoefficients:
+    """The mean on splines: a source's own, or ones that follow a process through the data."""
+    matrix, splines = _gauss_matrix(basis, degree), basis.splines
+    if splines is not None and basis in posterior.problem.stored_bases:
+        values = posterior.stored(basis)[0] @ matrix.T
+        return _as_set(posterior, basis, values, breaks=splines.breaks, order=splines.order)
+    if splines is None:
+        first, last = posterior.problem.observations.years
+        first, last = np.floor(first), max(np.ceil(last), np.floor(first) + 1)
+        pieces = int(min(_PIECES_A_YEAR * (last - first), _MOST_PIECES))
+        splines = SplineBasis(np.linspace(first, last, pieces + 1), 2 * basis.process_order)
+    # At the means of their knots, splines can be interpolated stably.
+    years = np.convolve(splines.knots[1:-1], np.ones(splines.order - 1), "valid") / (
+        splines.order - 1
+    )
+    years = np.clip(years, *splines.breaks[[0, -1]])
+    means = dated_mean(posterior, basis, Times.at(years)) @ matrix.T
+    values = np.linalg.solve(splines.matrix(years), means)
+    return _as_set(posterior, basis, values, breaks=splines.breaks, order=splines.order)
 
 
 def gauss_coefficients(
-    posterior: Posterior, source: str, degree: int | None, year: float | None
+    posterior: Posterior, source: str, degree: int | None, year: Years | None, rate: bool = False
 ) -> GaussCoefficients:
-    term, rates = one_term(posterior, source), bool(posterior.problem.observations.base)
-    check_year(term, year)
-    basis = posterior.problem.basis_of(term)
-    if basis is not None and term.splines is not None and year is None:
-        values = posterior.stored(basis)[0] @ _gauss_matrix(basis, degree).T
-        return GaussCoefficients(
-            values, term.splines.breaks, term.splines.order,
-            external=term.external, rates=rates, name=source,
-        )  # fmt: skip
-    mean, covariance = _moments(posterior, term, degree, year, full=True)
-    return GaussCoefficients(
-        mean, epoch=posterior.middle_year if year is None else year, covariance=covariance,
-        external=term.external, rates=rates, name=source,
-    )  # fmt: skip
+    """``Fit.coefficients``."""
+    term = one_term(posterior, source)
+    basis, derivative = posterior.problem.basis_of(term), _order_for(posterior, term, rate)
+    years = np.empty(0) if year is None else _dates(term, year)
+    if basis is not None and term.varies and year is None:
+        if derivative:
+            raise InputError(f"Give the year for which you want the rate of {source}.")
+        return _at_all_dates(posterior, basis, degree)
+    if basis is not None and len(years) > 1:
+        values = dated_mean(posterior, basis, Times.at(years, derivative))
+        values = values @ _gauss_matrix(basis, degree).T
+        return _as_set(posterior, term, values, derivative, breaks=years, order=2)
+    epoch = float(years[0]) if len(years) else None
+    mean, covariance = _moments(posterior, term, degree, epoch, True, derivative)
+    epoch = posterior.middle_year if epoch is None else epoch
+    return _as_set(posterior, term, mean, derivative, epoch=epoch, covariance=covariance)
+
+
+def ensemble(
+    posterior: Posterior,
+    source: str,
+    count: int,
+    degree: int | None,
+    year: Years | None,
+    rate: bool,
+    seed: int | None,
+) -> list[GaussCoefficients]:
+    """``Fit.ensemble``."""
+    term, seed = one_term(posterior, source), posterior.seed if seed is None else seed
+    limits.check_degree(count, _MOST_MEMBERS, "number of draws")
+    derivative, (first, last) = (
+        _order_for(posterior, term, rate),
+        posterior.problem.observations.years,
+    )
+    if year is None and term.varies:
+        first, last = (first, last) if term.splines is None else term.splines.breaks[[0, -1]]
+        year = np.unique(np.linspace(first, last, int(min(2 * (last - first), _MOST_PIECES)) + 1))
+    years = np.array([np.nan]) if year is None else _dates(term, year)
+    if (basis := posterior.problem.basis_of(term)) is None:
+        reading = _gauss_reading(posterior, term, degree, full=True)
+        drawn = posterior.reading_draws(reading, count, seed)[:, None]
+    else:
+        matrix = _gauss_matrix(basis, degree)
+        drawn = (
+            dated_draws(posterior, [basis], Times.at(years, derivative), count, seed)[0] @ matrix.T
+        )
+    if len(years) > 1:
+        return [_as_set(posterior, term, each, derivative, breaks=years, order=2) for each in drawn]
+    epoch = posterior.middle_year if year is None else float(years[0])
+    return [_as_set(posterior, term, each[0], derivative, epoch=epoch) for each in drawn]
 
 
 def _prior_squares(posterior: Posterior, term: Term, degree: int, year: float | None) -> Array:
@@ -101,6 +212,10 @@ def _prior_squares(posterior: Posterior, term: Term, degree: int, year: float | 
     matrix = _gauss_matrix(basis, degree)
     known = 0.0 if basis.centre is None else (matrix @ basis.centre) ** 2
     rows = matrix if basis.transform is None else matrix @ basis.transform
+    if basis.process_order:
+        reading = CoefficientReading(posterior.problem, [basis], year)
+        covariances = (reading.own({term.name: values})[0] for values in draws[::10])
+        return np.array([np.sum(rows @ each * rows, axis=1) for each in covariances])
     if basis.splines is not None:
         rows = np.kron(basis.splines.matrix(np.array([year])), rows)
     solved = (basis.precision.solve(basis.weights(values), rows) for values in draws[::10])
@@ -126,11 +241,11 @@ def spectra(
     )
 
 
-def basis_table(posterior: Posterior, source: str, year: float | None) -> pd.DataFrame:
+def basis_table(posterior: Posterior, source: str, year: float | None, rate: bool) -> pd.DataFrame:
     term = posterior.problem.basis_of(one_term(posterior, source))
     if term is None:
         raise InputError(f"{source} is a kernel, which has no basis. Use coefficients().")
     check_year(term, year)
     year = posterior.middle_year if year is None else year
-    mean, covariance = basis_moments(posterior, term, year)
+    mean, covariance = basis_moments(posterior, term, year, _order_for(posterior, term, rate))
     return term.labels.assign(mean=mean, sd=np.sqrt(np.maximum(np.diag(covariance), 0)))

@@ -6,21 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesgeo import limits
+from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.process.samples import distinct_rows
 from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.elements import takes_tangents
 from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.reading import Expansion, FieldReading, GaussReading, Reading
+from bayesgeo.solvers.reading import CoefficientReading, Expansion, FieldReading, GaussReading
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
 _FEW_POINTS = 300
-_REMAINDER_COMPONENTS = 40  # where a remainder alone makes a model dense
+_FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
 
 
 @dataclass
@@ -62,7 +66,7 @@ def _scatter_variances(
     if not scatter and not unsplit:
         return None
     columns, counted = [], {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
-    for settings in posterior.thinned(_REMAINDER_COMPONENTS):
+    for settings in posterior.thinned(_FEWER_COMPONENTS):
         parts = [own.variances(settings[own.name], probes) for own in scatter]
         parts += [own.variances(settings, probes) * counted[own] for own in unsplit]
         columns.append(np.sum(parts, axis=0))
@@ -99,7 +103,7 @@ def draws_cheaply(posterior: Posterior, source: str | None, radius: float) -> bo
 
 
 class PointSampler:
-    """Reads the sum of some terms at any of these positions.
+    """Reads the sum of some terms, and its derivatives below ``orders``, at any of these points.
 
     ``hyperparameters`` holds the scalars that go with each draw. For a new measurement, whose noise
     and offset will be added, what those hold of a remainder is left out.
@@ -109,26 +113,41 @@ class PointSampler:
         self,
         posterior: Posterior,
         terms: Sequence[Term],
-        positions: Array,
+        points: Points,
+        orders: int,
         is_measured: bool = False,
     ) -> None:
         self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
         self._bases = [term for term in self.problem.bases if term in terms]
         self._is_measured = is_measured
         has_remainder = any(term.part_of for term in self.problem.terms)
-        rows = posterior.spread_rows(_REMAINDER_COMPONENTS if has_remainder else COMPONENTS)
+        is_costly = has_remainder or self.problem.has_process
+        rows = posterior.spread_rows(_FEWER_COMPONENTS if is_costly else COMPONENTS)
         self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
         self._read: Callable[[Probes], Sampled]
         # Tangents need each point's covariance, which one Gaussian gives better than its draws do.
         is_direct = posterior.single and takes_tangents(posterior)
-        if terms and len(self._bases) == len(terms) and not is_direct:
+        if terms and set(terms) <= set(self.problem.stored_bases) and not is_direct:
             self._read, self.count = self._from_stored, posterior.chains * posterior.length
             self.hyperparameters = posterior.scalar_draws()
             return
         rows = np.repeat(rows, self._each)
         self.count, self.hyperparameters = len(rows), posterior.scalar_draws(rows)
-        self._harmonics = None if self._bases else _harmonics_for(posterior, terms, positions)
-        self._read = self._from_harmonics if self._harmonics else self._directly
+        self._coefficients = self._coefficients_for(points, orders)
+        self._read = self._from_coefficients if self._coefficients else self._directly
+
+    def _coefficients_for(
+        self, points: Points, orders: int
+    ) -> GaussReading | CoefficientReading | None:
+        """Coefficients that give the field at all these points, if they are the quicker way."""
+        if not self._bases:
+            return _harmonics_for(self.posterior, self.terms, points.positions)
+        if not self.problem.has_process or len(self._bases) < len(self.terms):
+            return None
+        varies = any(term.varies for term in self._bases)
+        if len(points) <= _FEW_POINTS or (varies and np.ptp(points.year)):
+            return None
+        return CoefficientReading(self.problem, self._bases, points.year[0], range(orders))
 
     def read(self, probes: Probes) -> Sampled:
         found = self._read(probes)
@@ -158,9 +177,9 @@ class PointSampler:
         return _matched(mean, variance, draws)
 
     @lazy
-    def _gauss_draws(self) -> tuple[Array, Array, Array]:
+    def _coefficient_draws(self) -> tuple[Array, Array, Array]:
         """The coefficients' mean, their draws, and the root of a single Gaussian's covariance."""
-        reading, single = self._harmonics, self.posterior.single
+        reading, single = self._coefficients, self.posterior.single
         assert reading is not None
 
         def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
@@ -172,12 +191,13 @@ class PointSampler:
         means, draws, roots = zip(*self.posterior.each(work, self._components), strict=True)
         return np.mean(means, axis=0), np.hstack(draws), roots[0]
 
-    def _from_harmonics(self, probes: Probes) -> Sampled:
-        assert self._harmonics is not None
-        (mean, draws, root), design = self._gauss_draws, self._harmonics.design(probes)
+    def _from_coefficients(self, probes: Probes) -> Sampled:
+        assert self._coefficients is not None
+        (mean, draws, root), design = self._coefficient_draws, self._coefficients.design(probes)
         read = design @ draws
         variance = np.sum((design @ root) ** 2, 1) if self.posterior.single else read.var(axis=1)
-        return _matched(design @ mean, variance, read)
+        known = sum(term.prior_mean(probes) for term in self.terms)
+        return _matched(design @ mean + known, variance, read)
 
     def _directly(self, probes: Probes) -> Sampled:
         if not self.terms:
@@ -202,30 +222,6 @@ class PointSampler:
         return _matched(*moments.result(), np.hstack(draws))
 
 
-def _mixture_draws(
-    posterior: Posterior,
-    count: int,
-    seed: int,
-    draw: Callable[[Conditional, int, np.random.Generator], Array],
-) -> Array:
-    """``count`` rows, from components that the seed picks, evenly spread from a random start."""
-    rng, total = np.random.default_rng([seed, 5]), len(posterior.theta)
-    used = 1 if posterior.single else min(count, COMPONENTS, total)
-    rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
-    each = -(-count // used)
-    parts = posterior.each(lambda c, own: draw(c, each, own), posterior.settings_of(rows), seed)
-    drawn = np.stack(list(parts), axis=1)
-    return drawn.reshape(used * each, -1)[:count]
-
-
-def _reading_draws(posterior: Posterior, reading: Reading, count: int, seed: int) -> Array:
-    def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
-        mean, (covariance,) = conditional.moments(reading)
-        return mean + rng.standard_normal((each, len(mean))) @ lapack.covariance_root(covariance).T
-
-    return _mixture_draws(posterior, count, seed, draw)
-
-
 def _natural_draws(
     posterior: Posterior, terms: Sequence[Term], count: int, seed: int
 ) -> list[Array]:
@@ -240,7 +236,7 @@ def _natural_draws(
         return np.hstack([drawn[term] for term in bases])
 
     ends = np.cumsum([term.count for term in bases])[:-1]
-    parts = np.split(_mixture_draws(posterior, count, seed, draw), ends, axis=1)
+    parts = np.split(posterior.mixture_draws(count, seed, draw), ends, axis=1)
     return [term.natural(part) for term, part in zip(bases, parts, strict=True)]
 
 
@@ -260,6 +256,21 @@ def joint_draws(
     return drawn
 
 
+def _draws_in_time(
+    posterior: Posterior, bases: Sequence[BasisTerm], probes: Probes, count: int, seed: int
+) -> Array:
+    first, time = distinct_rows(*Times.of(probes))
+    times = Times(*(column[first] for column in Times.of(probes)))
+    out = np.zeros((len(probes), count))
+    for term, drawn in zip(bases, dated_draws(posterior, bases, times, count, seed), strict=True):
+        for rows in chunks(len(probes), 2**22 // len(term.labels)):
+            design = term.natural_design(probes.take(rows))
+            for k in np.unique(time[rows]):
+                own = np.flatnonzero(time[rows] == k)
+                out[rows.start + own] += design[own] @ drawn[:, k].T
+    return out
+
+
 def _term_draws(
     posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int
 ) -> Array:
@@ -268,17 +279,17 @@ def _term_draws(
         return out
     if all(term.has_basis for term in terms):
         bases = [term for term in problem.bases if term in terms]
+        if any(term.process_order for term in bases):
+            return _draws_in_time(posterior, bases, probes, count, seed)
         for term, natural in zip(bases, _natural_draws(posterior, terms, count, seed), strict=True):
             for rows in chunks(len(probes), 2**22 // natural[0].size):
                 out[rows] += term.evaluate(probes.take(rows), natural)
         return out
     if harmonics := _harmonics_for(posterior, terms, probes.positions):
-        drawn = _reading_draws(posterior, harmonics, count, seed)
+        drawn = posterior.reading_draws(harmonics, count, seed)
         for rows in chunks(len(probes), 2**22 // harmonics.group):
             out[rows] = harmonics.design(probes.take(rows)) @ drawn.T
         return out
     limits.check_memory(8 * len(probes) ** 2, "Joint draws of a kernel", "Use fewer points")
-    drawn = _reading_draws(
-        posterior, FieldReading(problem, terms, probes, len(probes)), count, seed
-    )
+    drawn = posterior.reading_draws(FieldReading(problem, terms, probes, len(probes)), count, seed)
     return (drawn + sum(term.prior_mean(probes) for term in terms)).T

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesgeo.field import geodesy
 from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
@@ -152,6 +152,28 @@ class Posterior:
                 return work(solver.condition(chosen[k]), np.random.default_rng([seed, k, 1]))
 
         return threaded_map(run, range(len(chosen)))
+
+    def mixture_draws(
+        self, count: int, seed: int, draw: Callable[[Conditional, int, np.random.Generator], Array]
+    ) -> Array:
+        """``count`` rows, from components that the seed picks, evenly spread from a random start."""
+        rng, total = np.random.default_rng([seed, 5]), len(self.theta)
+        used = 1 if self.single else min(count, COMPONENTS, total)
+        rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
+        each = -(-count // used)
+        parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)
+        drawn = np.stack(list(parts), axis=1)
+        return drawn.reshape(used * each, -1)[:count]
+
+    def reading_draws(self, reading: Reading, count: int, seed: int) -> Array:
+        """Draws of a reading that is one group."""
+
+        def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
+            mean, (covariance,) = conditional.moments(reading)
+            root = lapack.covariance_root(covariance)
+            return mean + rng.standard_normal((each, len(mean))) @ root.T
+
+        return self.mixture_draws(count, seed, draw)
 
     @cached_property
     def only(self) -> Conditional:

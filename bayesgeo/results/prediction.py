@@ -34,6 +34,7 @@ from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
+_DEEP = 4000.0  # km from the centre
 _ONE_SD = 0.6826894921370859
 
 
@@ -73,7 +74,7 @@ class Request:
     ) -> "Request":
         problem = posterior.problem
         terms, with_mean = field_terms(problem, source)
-        varies = any(term.splines for term in terms)
+        varies = any(term.varies for term in terms)
         first, last = problem.observations.years
         if not varies:
             points = with_year(points, problem.observations.middle_year)
@@ -152,7 +153,11 @@ def _inside(
     inside = ~np.any([np.zeros(len(points), dtype=bool), *(mask for mask, _ in refusals)], axis=0)
     reasons = listing([f"{mask.sum():,} {reason}" for mask, reason in refusals])
     if not inside.any():
-        raise InputError(f"No point lies where the model holds: {reasons}.")
+        is_deep = np.linalg.norm(points.positions, axis=1).max() < _DEEP
+        advice = (
+            " For the core's surface, use `bayesgeo core`, or core_surface()." if is_deep else ""
+        )
+        raise InputError(f"No point lies where the model holds: {reasons}.{advice}")
     if refusals:
         warn(f"{np.sum(~inside):,} of {len(points):,} points are left empty: {reasons}.")
     for mask, reason in (doubt for term in terms for doubt in term.doubts(points)):
@@ -182,9 +187,8 @@ class _Predictor:
     def __init__(self, request: Request, noise: bool) -> None:
         posterior, problem = request.posterior, request.posterior.problem
         self.request = request
-        sampler = PointSampler(
-            posterior, request.terms, request.points.positions[request.inside], noise
-        )
+        inside = take_points(request.points, request.inside)
+        sampler = PointSampler(posterior, request.terms, inside, request.orders, noise)
         self.read = sampler.read
         self.new = (
             NewMeasurement(posterior, sampler.hyperparameters, sampler.count) if noise else None
@@ -195,7 +199,7 @@ class _Predictor:
             *(max(t.structure.size, len(t.labels)) for t in problem.field_bases),
         ]
         if problem.kernels:
-            sizes += [len(problem), *(term.count for term in problem.field_bases)]
+            sizes += [len(problem), *(t.count for t in problem.field_bases if not t.process_order)]
         self.chunk = 2**21 // (max(sizes) * request.orders)
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:

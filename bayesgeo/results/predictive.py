@@ -5,6 +5,7 @@ import xarray as xr
 
 from bayesgeo.inference.trace import SAMPLE, datum_coords
 from bayesgeo.maths import Array
+from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tails import tails_of
@@ -29,8 +30,11 @@ def replicas(posterior: Posterior) -> xr.Dataset:
     each = count if posterior.is_point else 1
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:
-        noise, settings = conditional.draw(each, rng, with_noise=True).noise, conditional.settings
-        assert noise is not None
+        # A process has very many coefficients, which are drawn along with the noise.
+        batches = chunks(each, 2**24 // (1 + sum(term.count for term in problem.bases)))
+        drawn = (conditional.draw(b.stop - b.start, rng, with_noise=True) for b in batches)
+        noise = np.concatenate([own.noise for own in drawn if own.noise is not None])
+        settings = conditional.settings
         variances = problem.noise_variances(settings)
         for tails in noise_tails:  # a new measurement has a scale of its own
             scales = [tails.draw_prior(settings, rng) for _ in range(each)]

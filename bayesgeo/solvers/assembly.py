@@ -7,7 +7,13 @@ import numpy as np
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.data import Data
-from bayesgeo.field.gauss import GaussCoefficients, covers, span_text, warn_outside_validity
+from bayesgeo.field.gauss import (
+    GaussCoefficients,
+    covers,
+    span_text,
+    warn_outside_validity,
+    without_kinks,
+)
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
@@ -49,10 +55,10 @@ def _check_terms(problem: Problem) -> None:
         parameter.check(name)
     if sum(term.at_sites for term in problem.terms) > 1:
         raise InputError("A model takes one SiteOffsets: two could not be told apart.")
-    if problem.observations.mixed and not any(term.splines for term in problem.terms):
+    if problem.observations.mixed and not any(term.varies for term in problem.terms):
         raise InputError(
             "The data hold both values and rates, but no source varies in time. Select one "
-            "kind (quantity='field' or 'rates'), or put a basis on Splines."
+            "kind (quantity='field' or 'rates'), or give a basis a Process or Splines."
         )
 
 
@@ -65,10 +71,15 @@ def assemble(
 ) -> Problem:
     context = Context(observations, has_mean=mean is not None)
     _check_mean(mean, context)
-    terms = [bind(source, context) for source in sources]
     noise_term = NoiseTerm(noise, context)
+    context = replace(context, noise_sd=noise_term.typical_sd)
+    terms = [bind(source, context) for source in sources]
     offsets = next((term for term in terms if term.at_sites), None)
-    rivals = Rivals(offsets, noise_term.lowest_inferred())
+    constant = [term for term in terms if term.has_basis and not (term.varies or term.external)]
+    degree = max((term.top_degree for term in constant), default=0)
+    rivals = Rivals(offsets, noise_term.lowest_inferred(), degree)
+    if mean is not None and any(term.process_order == 2 for term in terms):
+        mean = without_kinks(mean)
     remainders = [
         bind_remainder(*pair, context, rivals) for pair in zip(sources, terms, strict=True)
     ]

@@ -18,6 +18,7 @@ from bayesgeo.solvers.solver import Solver
 
 _MOST_DIAGONALISED = 3000
 _MOST_ORTHOGONAL = 4000  # coefficients; one likelihood then takes some ten seconds
+_WORTH_THREADS = 1e10  # operations
 _SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
 
 
@@ -57,6 +58,15 @@ def _in_data_space(problem: Problem) -> Plan:
     )
 
 
+def _block_of(layout: Layout, operations: float) -> int:
+    *band, last = layout.sparsity.panels
+    if not layout.is_banded:
+        return last.width
+    if operations > _WORTH_THREADS:
+        return max(panel.width + panel.height for panel in band)
+    return band[0].width
+
+
 def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> Plan:
     sparsity = layout.sparsity
     reach = sum(part.size * part.term.structure.width for part in layout.parts.values())
@@ -69,7 +79,7 @@ def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> 
         name=name,
         operations=operations + 300.0 * sparsity.stored,
         numbers=max(sparsity.stored, reweighted * layout.row_size),
-        block=sparsity.panels[0].width if layout.is_banded else sparsity.panels[-1].width,
+        block=_block_of(layout, operations),
     )
 
 
@@ -92,7 +102,7 @@ def stable_plan(problem: Problem) -> Plan | None:
 def plans(problem: Problem) -> list[Plan]:
     """Every solver that can take all of this problem's terms."""
     found = [_in_data_space(problem)]
-    if problem.kernels:
+    if problem.kernels or any(term.precision.is_stiff for term in problem.bases):
         return found
     layout = Layout(problem.bases, problem.linear.probes)
     groups = summed_groups(problem, layout)

@@ -4,15 +4,17 @@ Data whose variances keep their ratios are summed once. The others (those with a
 scale, or a stated error plus an inferred one) are reweighted at each evaluation.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix, SparseMatrix
 from bayesgeo.maths.rounding import EPSILON, determinant_error
 from bayesgeo.maths.threads import lazy
 from bayesgeo.solvers.coefficient_space import CoefficientPosterior, DataDesign, summable_groups
+from bayesgeo.solvers.information import covariance_changes
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import (
@@ -29,7 +31,8 @@ from bayesgeo.sources.parameters import Settings
 
 def summed_groups(problem: Problem, layout: Layout) -> Array:
     """Scatter makes many groups. Small ones would take more memory as sums than as rows."""
-    fewest = layout.sparsity.stored / layout.row_size / 4 if problem.scatter else 0
+    has_scatter = any(own.factor.any() for own in problem.scatter_at_data)
+    fewest = layout.sparsity.stored / layout.row_size / 4 if has_scatter else 0
     return summable_groups(problem, fewest)
 
 
@@ -40,12 +43,18 @@ class SummedGroup:
     first: int
     count: int
     log_weights: float
-    sums: NormalEquations
-    gram: BlockMatrix
+    gram: BlockMatrix | SparseMatrix
+    right: Array
+    square: float
 
     def misfit(self, step: Array) -> float:
         """The weighted sum of squares that this step from the pilot leaves."""
-        return float(self.sums.square - 2 * step @ self.sums.right + self.gram.quadratic_form(step))
+        return float(self.square - 2 * step @ self.right + self.gram.quadratic_form(step))
+
+    def add_to(self, sums: NormalEquations, weight: float) -> None:
+        self.gram.add_to(sums.gram, weight)
+        sums.right += weight * self.right
+        sums.square += weight * self.square
 
 
 class CoefficientSolver(Solver):
@@ -65,10 +74,11 @@ class CoefficientSolver(Solver):
             part = rows if len(own) == len(groups) else rows.take(own)
             part = replace(part, weights=part.weights * variances[own[0]])
             sums = sum_rows(layout, part, self.pilot)
-            gram = BlockMatrix(layout.sparsity, sums.gram)
-            self.groups.append(
-                SummedGroup(own[0], len(own), np.log(part.weights).sum(), sums, gram)
+            gram, logs = (
+                BlockMatrix(layout.sparsity, sums.gram).compact(),
+                np.log(part.weights).sum(),
             )
+            self.groups.append(SummedGroup(own[0], len(own), logs, gram, sums.right, sums.square))
         others = np.flatnonzero(groups < 0)
         self.noise_rows = np.append([group.first for group in self.groups], others).astype(int)
         self.reweighted = Prepared(layout, rows.take(others), self.pilot) if len(others) else None
@@ -91,7 +101,7 @@ class CoefficientConditional(CoefficientPosterior):
 
         sums = NormalEquations.zeros(self.layout)
         for group, weight in zip(groups, self.group_weights, strict=True):
-            sums.add(group.sums, weight)
+            group.add_to(sums, weight)
         if solver.reweighted is not None:
             solver.reweighted.add_to(sums, self.row_weights)
         matrix = BlockMatrix(self.layout.sparsity, sums.gram)
@@ -165,6 +175,17 @@ class CoefficientConditional(CoefficientPosterior):
             rows = self.solver.noise_rows
             problem.add_noise_gradient(gradient, self.settings, rows, self._noise_slopes())
         return gradient
+
+    def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
+        if (design := self.design.whole) is None:
+            return None
+        rows = covariance_changes(self.problem, self, self.design, changes)
+        weights = 1 / self.problem.noise_variances(self.settings)
+        fitted = self.factor.solve(np.array([design.transposed_dot(weights * row) for row in rows]))
+        left = rows - design.dot(fitted).T
+        # Both parts are squares, so nothing cancels.
+        of_prior = fitted @ np.transpose([self._prior_dot(each) for each in fitted])
+        return (left * weights @ left.T + of_prior) / 2
 
     def steps(self, count: int, rng: np.random.Generator) -> Array:
         return self.factor.backward(rng.standard_normal((count, self.layout.size)))

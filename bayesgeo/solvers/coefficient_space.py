@@ -39,22 +39,22 @@ class DataDesign:
         self.probes, self.layout, self._given = problem.linear.probes, layout, whole
 
     @lazy
-    def _whole(self) -> JointDesign | None:
+    def whole(self) -> JointDesign | None:
         if self._given is not None or len(self.probes) * self.layout.row_size > _KEPT_DESIGN:
             return self._given
         return JointDesign.at(self.layout, self.probes)
 
     def take(self, rows: Array) -> JointDesign:
         """Any of its rows, in any order."""
-        if self._whole is not None:
-            return self._whole.take(rows)
+        if self.whole is not None:
+            return self.whole.take(rows)
         ordered, back = np.unique(rows, return_inverse=True)
         return JointDesign.at(self.layout, self.probes.take(ordered)).take(back)
 
     def dot(self, vectors: Array) -> Array:
         """A c, for a vector or for each row."""
-        if self._whole is not None:
-            return self._whole.dot(vectors).T
+        if self.whole is not None:
+            return self.whole.dot(vectors).T
         every = np.arange(len(self.probes))
         parts = chunks(len(every), self.layout.chunk_rows)
         return np.concatenate([self.take(every[rows]).dot(vectors) for rows in parts]).T
@@ -96,11 +96,12 @@ class CoefficientPosterior(Conditional):
         return [in_parts(rows) for rows in stacks]
 
     def mean(self, reading: Reading) -> Array:
-        return JointDesign.of(self.layout, reading.designs()).dot(self.solution)
+        return JointDesign.of(self.layout, reading.designs(self.settings)).dot(self.solution)
 
     def moments(self, reading: Reading) -> tuple[Array, Array]:
-        design = JointDesign.of(self.layout, reading.designs())
-        return design.dot(self.solution), self.covariances(design, reading.group)
+        design = JointDesign.of(self.layout, reading.designs(self.settings))
+        covariances = self.covariances(design, reading.group) + reading.unexplained(self.settings)
+        return design.dot(self.solution), covariances
 
     def coefficient_means(self) -> dict[BasisTerm, Array]:
         return self.layout.split(self.solution)

@@ -23,7 +23,8 @@ _NEGLIGIBLE = 1e-4  # in the log-likelihood
 class DenseSolver(Solver):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.pairing = problem, Pairing(problem.linear.probes)
-        self.reading_rows = 2**22 // max([len(problem), *(term.count for term in problem.bases)])
+        widths = [term.count for term in problem.bases if not term.process_order]
+        self.reading_rows = 2**22 // max([len(problem), *widths])
 
     def condition(
         self, settings: Settings, previous: Conditional | None = None

@@ -30,7 +30,7 @@ class DiagonalSolver(CoefficientSolver):
         self.prior_rounding = EPSILON * np.diagonal(prior) @ np.sum(vectors**2, axis=1)
         self.pilot_rounding = EPSILON * np.diagonal(prior) @ self.pilot**2
         self.eigenvalues = np.maximum(eigenvalues, 0.0)
-        self.right = vectors.T @ self.group.sums.right
+        self.right = vectors.T @ self.group.right
         self.start = vectors.T @ (prior @ self.pilot)
 
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
@@ -43,10 +43,10 @@ class DiagonalSolver(CoefficientSolver):
         seen = scale * self.eigenvalues
         step = (scale * self.right - damping * self.start) / (seen + damping)
         rounding = EPSILON * seen.max() * (np.sum(1 / (seen + damping)) + step @ step)
-        rounding += EPSILON * scale * group.sums.square + damping * self.pilot_rounding
+        rounding += EPSILON * scale * group.square + damping * self.pilot_rounding
         if not rounding <= _MOST_ROUNDING:
             return super().evaluate(settings, with_gradient)
-        misfit = scale * (group.sums.square - step @ (2 * self.right - self.eigenvalues * step))
+        misfit = scale * (group.square - step @ (2 * self.right - self.eigenvalues * step))
         roughness = damping * np.sum((self.start + step) ** 2)
         log_determinant = np.log1p(seen / damping).sum() - group.log_weights
         value = -(misfit + roughness + log_determinant + group.count * (LOG_TWO_PI - np.log(scale)))

@@ -73,8 +73,9 @@ def _links(parts: Sequence[Part], probes: Probes) -> set[tuple[int, int]]:
     starts = np.cumsum([0, *(part.count for part in parts)]).tolist()
     links: set[tuple[int, int]] = set()
     for start, part in zip(starts, parts, strict=False):
-        for step in range(1, part.term.structure.width):
-            links |= {(start + j, start + j + step) for j in range(part.count - step)}
+        if part.term.structure.width > 1:
+            linked = np.argwhere(part.term.structure.links()).tolist()
+            links |= {(start + j, start + j + step) for j, step in linked}
     if starts[-1] == 1:
         return links
     spans = [part.spans(probes) for part in parts]
@@ -142,7 +143,7 @@ class Layout:
         found = {}
         for term, part in self.parts.items():
             rows, columns = term.structure.entries()
-            real = rows < term.count
+            real = np.broadcast_to(term.structure.links().T, rows.T.shape).T
             places = self.sparsity.places(part.index[rows[real]], part.index[columns[real]])
             found[term] = real, places
         return found

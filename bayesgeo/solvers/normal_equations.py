@@ -40,11 +40,10 @@ class NormalEquations:
     def zeros(cls, layout: Layout) -> "NormalEquations":
         return cls(np.zeros(layout.sparsity.stored), np.zeros(layout.size), 0.0)
 
-    def add(self, other: "NormalEquations", scale: float = 1.0) -> None:
-        for piece in chunks(len(self.gram), 2**15):  # a whole temporary would double the time
-            self.gram[piece] += scale * other.gram[piece]
-        self.right += scale * other.right
-        self.square += scale * other.square
+    def add(self, other: "NormalEquations") -> None:
+        self.gram += other.gram
+        self.right += other.right
+        self.square += other.square
 
 
 class Prepared:

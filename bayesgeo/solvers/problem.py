@@ -95,6 +95,15 @@ class Problem:
         return [term for term in self.bases if not term.at_sites]
 
     @property
+    def has_process(self) -> bool:
+        return any(term.process_order for term in self.terms)
+
+    @property
+    def stored_bases(self) -> list[BasisTerm]:
+        """Those whose draws a fit keeps. A process has no finite set, and the rest go with it."""
+        return [] if self.has_process else self.field_bases
+
+    @property
     def inferred_scatter(self) -> list[Scatter]:
         """The scatter that has hyperparameters of its own."""
         return [scatter for scatter in self.scatter if scatter.parameters]
@@ -147,7 +156,9 @@ class Problem:
         stated = np.where(self.noise.has_stated, self.linear.stated, 1.0) ** 2
         stated[stated == 0] = 1.0
         return [
-            ScatterAtData(own, probes, stated, felt | bool(own.parameters)) for own in self.scatter
+            ScatterAtData(own, probes, stated, felt | bool(own.parameters))
+            for own in self.scatter
+            if own.is_felt
         ]
 
     def measurement_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:

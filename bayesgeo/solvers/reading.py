@@ -10,9 +10,8 @@ from bayesgeo import limits
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, harmonics, lapack
 from bayesgeo.maths.design import Design
-from bayesgeo.maths.threads import lazy
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.basis import BasisTerm, CoefficientProbes
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.term import Term, covariance_of
@@ -35,8 +34,12 @@ class Reading(ABC):
         """The prior covariance within each group, as (group, row, row)."""
 
     @abstractmethod
-    def designs(self) -> dict[BasisTerm, Design]:
+    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
         """What the rows read of each term's coefficients. Asked only if every term has a basis."""
+
+    def unexplained(self, settings: Settings) -> Array | float:
+        """The covariance within each group that is left once the coefficients are known."""
+        return 0.0
 
 
 class FieldReading(Reading):
@@ -59,29 +62,46 @@ class FieldReading(Reading):
             blocks += term.block_covariances(settings[term.name], self.probes, self.group)
         return blocks
 
-    def designs(self) -> dict[BasisTerm, Design]:
-        return {term: term.design_of(self._to_data) for term in cast(list[BasisTerm], self.terms)}
+    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
+        bases = cast(list[BasisTerm], self.terms)
+        return {term: term.reading_design(settings[term.name], self._to_data) for term in bases}
+
+    def unexplained(self, settings: Settings) -> Array | float:
+        bases = cast(list[BasisTerm], self.terms)
+        return sum(t.unexplained(settings[t.name], self._to_data, self.group) for t in bases)
 
 
-class CoefficientReading(Reading):
-    """A basis' working coefficients at one date, jointly."""
+class CoefficientReading(FieldReading):
+    """The working coefficients of some bases at one date, jointly: each derivative of each basis."""
 
-    def __init__(self, problem: Problem, term: BasisTerm, year: float | None) -> None:
-        self.problem, self.term, self.design = problem, term, term.at_year(year)
-        self.group = len(self.design)
+    def __init__(
+        self,
+        problem: Problem,
+        bases: Sequence[BasisTerm],
+        year: float | None,
+        orders: Sequence[int] = (0,),
+    ) -> None:
+        self._parts = [(term, k) for term in bases for k in orders if term.varies or not k]
+        sizes = [term.structure.size for term, _ in self._parts]
+        count = sum(sizes)
+        mixtures = {term.name: np.zeros((count, term.structure.size)) for term in bases}
+        for (term, _), end, size in zip(self._parts, np.cumsum(sizes), sizes, strict=True):
+            mixtures[term.name][end - size : end] = np.eye(size)
+        probes = CoefficientProbes(
+            positions=np.zeros((1, 3)),
+            point=np.zeros(count, dtype=int),
+            direction=np.zeros((count, 3)),
+            year=np.full(count, np.nan if year is None else year),
+            order=np.repeat([order for _, order in self._parts], sizes),
+            span=np.zeros(count),
+            mixtures=mixtures,
+        )
+        super().__init__(problem, bases, probes, count)
 
-    @lazy
-    def _at_data(self) -> Design:
-        return self.term.design(self.problem.linear.probes)
-
-    def with_data(self, settings: Settings) -> Array:
-        return self.term.cross_covariance(settings[self.term.name], self.design, self._at_data)
-
-    def own(self, settings: Settings) -> Array:
-        return self.term.design_covariances(settings[self.term.name], self.design, self.group)
-
-    def designs(self) -> dict[BasisTerm, Design]:
-        return {self.term: self.design}
+    def design(self, probes: Probes) -> Array:
+        """What probes of that date read of these coefficients."""
+        spaces = {term: term.working_design(probes) for term in cast(list[BasisTerm], self.terms)}
+        return np.hstack([spaces[term] * (probes.order == k)[:, None] for term, k in self._parts])
 
 
 class GaussReading(Reading):
@@ -110,5 +130,5 @@ class GaussReading(Reading):
     def own(self, settings: Settings) -> Array:
         return self._variances(settings).reshape(-1, self.group, 1) * np.eye(self.group)
 
-    def designs(self) -> dict[BasisTerm, Design]:
+    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
         raise NotImplementedError("a kernel has no basis")

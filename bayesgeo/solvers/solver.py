@@ -55,6 +55,10 @@ class Conditional(ABC):
     def gradient(self) -> Settings:
         """The derivative of ``log_likelihood`` by each free hyperparameter."""
 
+    def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
+        """The log-likelihood's curvature over these small changes, roughly; None if that is costly."""
+        return None
+
     @abstractmethod
     def alpha(self) -> Array:
         """K⁻¹ y, which is each datum's expected noise over the noise's variance."""

@@ -1,6 +1,6 @@
 """What every source is: a specification, which becomes a term once it has met the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -10,9 +10,10 @@ from scipy.spatial import KDTree
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import is_main_field
-from bayesgeo.field.elements import unit_of
+from bayesgeo.field.elements import ANGLES, ELEMENTS, unit_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points
+from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Prior, within_a_decade
 from bayesgeo.sources.scatter import Scatter
@@ -20,6 +21,8 @@ from bayesgeo.sources.term import Term
 from bayesgeo.sources.unsplit import Unsplit
 
 _MOST_PLACES = 5000
+_NEAREST_AXIS = np.array([0, 1, 2, 0, 1, 0, 2])  # for X, Y, Z, H, D, I, F
+_NT_PER_DEGREE = 400.0
 
 # Orders of magnitude at the Earth's surface, for the field (nT) and for its rate (nT/yr).
 _TYPICAL_RMS = {
@@ -40,6 +43,7 @@ class Context:
 
     observations: Observations
     has_mean: bool
+    noise_sd: Callable[[Array], Array] | None = None  # roughly, from the stated errors in nT
 
     @property
     def points(self) -> Points:
@@ -48,6 +52,22 @@ class Context:
     @property
     def unit(self) -> str:
         return unit_of("X", self.observations.base)
+
+    @cached_property
+    def probes(self) -> Probes:
+        """The data before they are linearised: H, D, I and F read the direction nearest to theirs."""
+        observations = self.observations
+        axis = _NEAREST_AXIS[observations.element]
+        return observations.probes(self.points.frames[observations.record, axis])
+
+    @cached_property
+    def rough_noise(self) -> Array:
+        """About what each datum's sd will be, in nT."""
+        assert self.noise_sd is not None
+        is_angle = np.isin(self.observations.element, [ELEMENTS.index(name) for name in ANGLES])
+        stated = self.observations.stated * np.where(is_angle, _NT_PER_DEGREE, 1.0)
+        found = self.noise_sd(stated)
+        return np.where(found > 0, found, _TYPICAL_RMS["noise"][self.observations.base])
 
     @cached_property
     def radii(self) -> Array:
@@ -85,6 +105,7 @@ class Rivals(NamedTuple):
 
     offsets: Term | None
     noise_levels: list[str]  # those of the lowest data
+    constant_degree: int  # the highest of any constant, internal, global basis
 
 
 class Remainders(NamedTuple):

@@ -1,7 +1,8 @@
 """Terms given by a basis and a prior on its coefficients."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,30 @@ from bayesgeo.maths.threads import chunks
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Values
 from bayesgeo.sources.term import Term
+
+
+class Times(NamedTuple):
+    """When some rows read the field, and which derivative, as in ``Probes``."""
+
+    year: Array
+    order: Array
+    span: Array
+
+    @classmethod
+    def of(cls, probes: Probes) -> "Times":
+        return cls(probes.year, probes.order, probes.span)
+
+    @classmethod
+    def at(cls, years: Any, order: int = 0) -> "Times":
+        years = np.atleast_1d(np.asarray(years, dtype=float))
+        return cls(years, np.full(len(years), order), np.zeros(len(years)))
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientProbes(Probes):
+    """Rows that stand nowhere: they read these mixtures of each basis' working functions."""
+
+    mixtures: Mapping[str, Array] = field(default_factory=dict)
 
 
 class BasisTerm(Term):
@@ -34,6 +59,8 @@ class BasisTerm(Term):
         natural ones, ``centre + transform @ c``.
     strength
         The parameter that scales the whole precision, if there is one.
+    working_degrees
+        The degree of each working function, for a basis that can be a process in time.
 
     With Student-t tails (``tail_parameters``), each inflation divides the weight of one block.
     """
@@ -45,6 +72,7 @@ class BasisTerm(Term):
     transform: Array | None = None
     centre: Array | None = None
     strength = ""
+    working_degrees: Array
 
     def natural_design(self, probes: Probes) -> Array:
         """What each probe reads of each spatial function, leaving time aside."""
@@ -69,6 +97,14 @@ class BasisTerm(Term):
         """The matrix from natural to Gauss coefficients, if this is a global field."""
         return None
 
+    def diagonal_precision(self) -> Array:
+        """For a basis that can be a process: what each q adds to each function's precision."""
+        raise NotImplementedError
+
+    def reaches(self, probes: Probes) -> Array:
+        """Which probes lie where the term is present."""
+        return np.ones(len(probes), dtype=bool)
+
     @property
     def structure(self) -> Structure:
         return self.precision.structure
@@ -80,8 +116,14 @@ class BasisTerm(Term):
 
     def design(self, probes: Probes) -> Design:
         """What each probe reads of the working coefficients."""
+        return self._in_time(self.working_design(probes), probes)
+
+    def working_design(self, probes: Probes) -> Array:
+        """The same, leaving time aside."""
+        if isinstance(probes, CoefficientProbes):
+            return probes.mixtures[self.name].copy()
         space = self.natural_design(probes)
-        return self._in_time(space if self.transform is None else space @ self.transform, probes)
+        return space if self.transform is None else space @ self.transform
 
     def spans(self, probes: Probes) -> Spans:
         """The blocks that ``design`` may read, found without building it."""
@@ -97,14 +139,6 @@ class BasisTerm(Term):
             return np.full(self.structure.count, np.inf)
         return self.splines.knots[self.splines.order :]
 
-    def at_year(self, year: float | None) -> Design:
-        """The design that reads each working coefficient of space at one date."""
-        size = self.structure.size
-        if self.splines is None:
-            return Design.plain(np.eye(size))
-        first, weights = self.splines.weights(np.full(size, year), np.zeros(size), np.zeros(size))
-        return Design(np.eye(size), weights, first, self.splines.count)
-
     def _in_time(self, space: Array, probes: Probes) -> Design:
         if self.splines is None:
             space[probes.order > 0] = 0.0
@@ -112,9 +146,22 @@ class BasisTerm(Term):
         first, weights = self.splines.weights(probes.year, probes.order, probes.span)
         return Design(space, weights, first, self.splines.count)
 
+    def at_times(
+        self, values: Values, working: Array, times: Times, rng: np.random.Generator | None
+    ) -> Array:
+        """Each row of coefficients at these times, as (row, time, function).
+
+        What the coefficients leave open is drawn, or without ``rng`` set to its mean.
+        """
+        if self.splines is None:
+            return working[:, None] * (times.order == 0)[:, None]
+        first, weights = self.splines.weights(*times)
+        time = Design(weights[:, :0], weights, first, self.splines.count).block_weights()
+        return time @ working.reshape(len(working), self.splines.count, -1)
+
     def natural(self, working: Array) -> Array:
         """Natural coefficients, of shape (…, block, function)."""
-        parts = working.reshape(*working.shape[:-1], self.structure.count, self.structure.size)
+        parts = working.reshape(*working.shape[:-1], -1, self.structure.size)
         parts = parts if self.transform is None else parts @ self.transform.T
         return parts if self.centre is None else parts + self.centre
 
@@ -139,6 +186,14 @@ class BasisTerm(Term):
 
     def design_of(self, pairing: Pairing) -> Design:
         return pairing.prepared((self, "a"), lambda: self.design(pairing.a))
+
+    def reading_design(self, values: Values, pairing: Pairing) -> Design:
+        """What the rows ``a`` are expected to read, given the coefficients."""
+        return self.design_of(pairing)
+
+    def unexplained(self, values: Values, pairing: Pairing, group: int) -> Array | float:
+        """The covariance that the coefficients leave, within each ``group`` of those rows."""
+        return 0.0
 
     def _data_covariance(self, pairing: Pairing) -> DataCovariance:
         return pairing.prepared(

@@ -14,8 +14,10 @@ from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.cap_functions import cap_harmonics
 from bayesgeo.maths.norms import CAP_NORMS, cap_norm
 from bayesgeo.sources.base import Context
+from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.damped import RELATIVE_RIDGE, DampedSource, DampedTerm, Norm
 from bayesgeo.sources.parameters import Parameter
+from bayesgeo.sources.process import in_time
 from bayesgeo.sources.region import RegionalBasis, choose_cap
 
 _PARITIES = ("both", "even", "odd")
@@ -49,7 +51,7 @@ class CapHarmonics(DampedSource):
     ridge
         Added to the norm's diagonal, as the paper does. 10⁻¹⁰ of that diagonal is always added.
     time
-        ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+        A ``Process``; ``Splines``; or ``"auto"``, for default splines if the data span over two years.
     remainder
         True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
@@ -66,8 +68,8 @@ class CapHarmonics(DampedSource):
 
     kind: ClassVar[str] = "cap-harmonics"
 
-    def _bind(self, context: Context) -> "CapTerm":
-        return CapTerm(self, context)
+    def _bind(self, context: Context) -> BasisTerm:
+        return in_time(CapTerm(self, context), self.time, context)
 
 
 class CapTerm(RegionalBasis, DampedTerm):

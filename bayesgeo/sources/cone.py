@@ -17,6 +17,7 @@ from bayesgeo.sources.damped import DampedSource, DampedTerm
 from bayesgeo.sources.expansion import KernelPrior
 from bayesgeo.sources.kernel import ExternalKernel, InternalKernel, kernel_term
 from bayesgeo.sources.parameters import Setting, Values
+from bayesgeo.sources.process import in_time
 from bayesgeo.sources.region import RegionalBasis, choose_cap
 from bayesgeo.sources.term import Term
 from bayesgeo.sources.time import chosen_splines
@@ -43,7 +44,7 @@ class ConeHarmonics(DampedSource):
     spectrum, radius, external
         As for ``InternalKernel`` and ``ExternalKernel``.
     time
-        ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+        A ``Process``; ``Splines``; or ``"auto"``, for default splines if the data span over two years.
     remainder
         True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
@@ -65,12 +66,12 @@ class ConeHarmonics(DampedSource):
 
     def _bind(self, context: Context) -> Term:
         if self.spectrum is not None:
-            return _SpectralCone(self, context)
+            return in_time(_SpectralCone(self, context), self.time, context)
         if self.radius is not None or self.external:
             raise InputError(
                 f"{self.name}: radius and external belong to a spectrum. Give one, or remove them."
             )
-        return _EnergyCone(self, context)
+        return in_time(_EnergyCone(self, context), self.time, context)
 
 
 class _ConeBasis(RegionalBasis):

@@ -17,7 +17,8 @@ from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Parameter, Setting, Values, one_of
 from bayesgeo.sources.remainder import TruncatedSource
 from bayesgeo.sources.time import (
-    Splines,
+    Time,
+    chosen_process,
     chosen_splines,
     describe,
     spline_basis,
@@ -27,6 +28,7 @@ from bayesgeo.sources.time import (
 
 # Added to a full norm matrix, times its own diagonal. Rounding in the matrix is 10⁶ times smaller.
 RELATIVE_RIDGE = 1e-10
+_DEGREE_STEP = 2.0
 
 Norm = str | Mapping[str, Setting]
 
@@ -36,7 +38,7 @@ class DampedSource(TruncatedSource):
     _: KW_ONLY
     rms: Setting = None
     damping: Setting = None
-    time: Splines | str | None = time_field()
+    time: Time = time_field()
 
 
 def _is_zero(setting: Any) -> bool:
@@ -104,6 +106,33 @@ class DampedTerm(BasisTerm):
             )
         space, self.mean_square = self._whiten(mean_square)
         self.precision = Precision(space, self.temporal, self.splines, self.derivative)
+        if chosen_process(source.time):
+            self._sort_by_degree(mean_square)
+
+    def _sort_by_degree(self, mean_square: Array) -> None:
+        """Turn whitened functions so that each has one scale. That leaves the prior as it is."""
+        self.working_degrees = degrees = self.labels["n"].to_numpy(dtype=float)
+        if self.transform is None:
+            return
+        if not self.precision.diagonal:
+            raise InputError(
+                f"{self.name}: a Process cannot go with inferred weights in a regional norm. Give "
+                "the weights as numbers, or use Splines."
+            )
+        # A cone's functions of its side have no degree of their own.
+        degrees = np.maximum(np.nan_to_num(degrees, nan=np.nanmedian(degrees)), 1.0)
+        steep = degrees[:, None] * self.transform
+        roughness, turn = eigh(steep.T @ mean_square @ steep)
+        self.transform = self.transform @ turn
+        self.mean_square = np.sum(self.transform * (mean_square @ self.transform), axis=0)
+        squares = np.abs(roughness) / np.maximum(self.mean_square, 1e-300)
+        logs = np.log(np.clip(np.sqrt(squares), degrees.min(), degrees.max()))
+        # A regional function's degree is only rough, and fewer timescales are quicker.
+        bands = np.round((logs - logs.min()) / np.log(_DEGREE_STEP))
+        self.working_degrees = np.exp(logs.min()) * _DEGREE_STEP**bands
+
+    def diagonal_precision(self) -> Array:
+        return self.precision.space
 
     @staticmethod
     def _norm_text(norm: Norm) -> str:

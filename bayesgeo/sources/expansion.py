@@ -44,7 +44,7 @@ class KernelPrior(BasisTerm):
         self.strength = (
             "" if len(kernel.kernels) > 1 else "rms" if "rms" in self.parameters else "alpha"
         )
-        space = (self.degrees[:, None] == degrees).astype(float)
+        space, self.working_degrees = (self.degrees[:, None] == degrees).astype(float), degrees
         if time is None:
             self.precision = Precision(space)
             return
@@ -59,6 +59,9 @@ class KernelPrior(BasisTerm):
         self.precision = Precision(
             np.vstack([space, space]), temporal, self.splines, self.derivative
         )
+
+    def diagonal_precision(self) -> Array:
+        return self.precision.space
 
     def _variances(self, values: Values) -> tuple[list[Array], Array]:
         """Each kernel's variances for α = 1, and the source's."""

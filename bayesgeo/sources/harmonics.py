@@ -15,6 +15,7 @@ from bayesgeo.sources.base import Context
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.damped import DampedSource, DampedTerm, Norm
 from bayesgeo.sources.parameters import Parameter
+from bayesgeo.sources.process import in_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class SphericalHarmonics(DampedSource):
     external
         Sources above the data.
     time
-        ``Splines``, or ``"auto"`` for default splines if the data span over two years.
+        A ``Process``; ``Splines``; or ``"auto"``, for default splines if the data span over two years.
     remainder
         True, or a ``Remainder``, to count the small scales that the basis leaves out.
     """
@@ -50,8 +51,8 @@ class SphericalHarmonics(DampedSource):
 
     kind: ClassVar[str] = "spherical-harmonics"
 
-    def _bind(self, context: Context) -> "HarmonicTerm":
-        return HarmonicTerm(self, context)
+    def _bind(self, context: Context) -> BasisTerm:
+        return in_time(HarmonicTerm(self, context), self.time, context)
 
 
 def gauss_labels(degree: int, min_degree: int = 1) -> pd.DataFrame:
@@ -70,6 +71,7 @@ class GaussBasis(BasisTerm):
         limits.check_degree(min_degree, degree, f"min_degree of {name}")
         self.top_degree, self.skipped = degree, min_degree**2 - 1
         self.labels, self.finest_degree = gauss_labels(degree, min_degree), degree
+        self.usual_degree = degree  # of the coefficients, if none is asked for
 
     def natural_design(self, probes: Probes) -> Array:
         direction = None if probes.potential else probes.direction
@@ -78,7 +80,7 @@ class GaussBasis(BasisTerm):
         return design[:, self.skipped :]
 
     def gauss_count(self, degree: int | None) -> int:
-        degree = self.top_degree if degree is None else degree
+        degree = self.usual_degree if degree is None else degree
         limits.check_degree(degree)
         if degree > self.top_degree:
             raise InputError(f"{self.name} goes to degree {self.top_degree}, not {degree}.")

@@ -12,14 +12,17 @@ from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.maths.kernels import SPECTRA, Kernel
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
 from bayesgeo.sources.expansion import ExpandedKernel
+from bayesgeo.sources.external import ExternalHarmonics
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.parameters import Parameter, Setting, one_of
+from bayesgeo.sources.process import in_time
 from bayesgeo.sources.radius import external_radius, internal_radius
 from bayesgeo.sources.remainder import HigherDegrees
 from bayesgeo.sources.term import Term
-from bayesgeo.sources.time import Splines, chosen_splines, time_field
+from bayesgeo.sources.time import Splines, Time, chosen_process, chosen_splines, time_field
 
 _DEGREE_IN_TIME = (13, 2)  # internal, external
+_DEGREE_OF_A_PROCESS = 14  # satellites see the core's 6 nT in this degree
 _TOLERANCE = (0.1, 0.01)  # nT, nT/yr
 
 
@@ -56,20 +59,29 @@ class _KernelSource(Source):
     rms_radius: float = REFERENCE_RADIUS
     degree: int | None = None
     tolerance: float | None = None
-    time: Splines | str | None = time_field()
+    time: Time = time_field()
     remainder: bool = False
 
     _external: ClassVar[bool]
 
     def _bind(self, context: Context) -> Term:
-        time = chosen_splines(self.name, self.time, context)
-        is_cut = time is not None or self.degree is not None
+        time, process = chosen_splines(self.name, self.time, context), chosen_process(self.time)
+        is_cut = bool(time or process) or self.degree is not None
         term = kernel_term(self, context, is_cut)
         if not is_cut:
             return term
         if self.tolerance is not None:
             raise InputError(f"{self.name}: degree or time already cuts it off. Remove tolerance.")
-        degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
+        usual = degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
+        if process and self.degree is None and not self._external:
+            degree = _DEGREE_OF_A_PROCESS
+        expanded = self._expanded(term, degree, time, context)
+        expanded.usual_degree = usual
+        return in_time(expanded, self.time, context)
+
+    def _expanded(
+        self, term: KernelTerm, degree: int, time: Splines | None, context: Context
+    ) -> ExpandedKernel:
         return ExpandedKernel(term, degree, time, context)
 
     def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
@@ -81,7 +93,10 @@ class _KernelSource(Source):
             raise InputError(f"{self.name} has no degree or time to cut it off. Remove remainder.")
         if not (self.remainder and term.has_basis):
             return Remainders()
-        return Remainders(scatter=[HigherDegrees(kernel_term(self, context, is_cut=True), term)])
+        higher = HigherDegrees(kernel_term(self, context, is_cut=True), term)
+        if term.process_order and not term.external and rivals.constant_degree > term.top_degree:
+            higher.leave_to_rival()
+        return Remainders(scatter=[higher])
 
 
 def kernel_term(source: _KernelSource, context: Context, is_cut: bool) -> KernelTerm:
@@ -145,8 +160,9 @@ class InternalKernel(_KernelSource):
         Where the data far outnumber what the kernels can resolve, each is cut off at the degree
         that leaves out less than this rms at any datum: 0.1 nT or 0.01 nT/yr. With 0 none is.
     time
-        ``Splines``, or ``"auto"`` for default splines if the data span over two years. The kernel
-        is then cut off at ``degree``: by default 13, or 2 for an external one.
+        A ``Process``; ``Splines``; or ``"auto"``, for default splines if the data span over two
+        years. The kernel is then cut off at ``degree``: by default 13 on splines, 14 as a process
+        (whose coefficients are still given to 13), and 2 for an external one.
     remainder
         Count the degrees above such a cut as error, in the likelihood and in predictions.
     """
@@ -163,7 +179,39 @@ class ExternalKernel(_KernelSource):
 
     Here ``"energy"`` is 1/l and ``"white"`` is 1/(l(2l+1)). By default the radius is uniform from
     1 km above the highest datum to ten Earth radii, and rms is within a decade of 30 nT.
+
+    With a ``degree`` or a ``time``, it takes three more arguments.
+
+    Parameters
+    ----------
+    induced
+        The internal dipole that it induces in the Earth, over its own: about 0.27 for changes over
+        days, and 0.2 over months. Other degrees follow as for a perfectly conducting sphere.
+    min_height_km, max_height_km
+        It is present only above the first, and up to the second. Use them where the external field
+        has been removed from some of the data, as from most virtual observatories.
     """
+
+    _: KW_ONLY
+    induced: float = 0.0
+    min_height_km: float | None = None
+    max_height_km: float | None = None
 
     kind: ClassVar[str] = "external-kernel"
     _external: ClassVar[bool] = True
+
+    def _bind(self, context: Context) -> Term:
+        term = super()._bind(context)
+        is_plain = not self.induced and self.min_height_km is None and self.max_height_km is None
+        if not (term.has_basis or is_plain):
+            raise InputError(
+                f"{self.name}: induced, min_height_km and max_height_km need a kernel that is cut "
+                "off. Give it a degree."
+            )
+        return term
+
+    def _expanded(
+        self, term: KernelTerm, degree: int, time: Splines | None, context: Context
+    ) -> ExpandedKernel:
+        heights = self.min_height_km, self.max_height_km
+        return ExternalHarmonics(term, degree, time, context, self.induced, heights)

@@ -1,15 +1,20 @@
 """Independent errors of the measurements."""
 
+import re
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from itertools import product
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
+from bayesgeo.field.data import datasets_of
 from bayesgeo.field.elements import ELEMENTS, unit_of
+from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.base import Context
 from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
@@ -17,11 +22,27 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 Rows = Array | slice
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
+_MOST_DATASETS = 12  # more files than this are probably the days or the stations of one set
 LAYERS = ("ground", "air", "orbit")
 
 
 def layers_of(positions: Array) -> Array:
     return np.searchsorted([3.0, 150.0], geodesy.heights(positions))
+
+
+def dataset_labels(observations: Observations) -> Array:
+    """The name of each datum's data set."""
+    names = datasets_of(observations.data)
+    if names is None or len(pd.unique(names)) > _MOST_DATASETS:
+        names = np.array(LAYERS, dtype=object)[layers_of(observations.data.positions)]
+    is_rate = observations.order > observations.base
+    return names[observations.record] + np.array(["", " rates"], dtype=object)[1 * is_rate]
+
+
+def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:
+    """Over the parameters that are least ``apart`` (point, parameter), as (point, draw)."""
+    nearest = apart == apart.min(axis=1, keepdims=True)
+    return np.sqrt(nearest @ np.square(draws) / nearest.sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +63,9 @@ class Noise:
     by_element, by_height
         Give X, Y, Z, … each their own ``sd``; or the ground (below 3 km), the air, and orbit
         (above 150 km); or both.
+    by_dataset
+        Give each data set its own ``factor``. A data set is the values, or the rates, of one of the
+        sources that ``read`` combined. With one source, or over 12, it is those of one layer.
     """
 
     sd: Setting = None
@@ -51,6 +75,7 @@ class Noise:
     nu: Setting = None
     by_element: bool = False
     by_height: bool = False
+    by_dataset: bool = False
 
 
 class _Level(NamedTuple):
@@ -61,8 +86,18 @@ class _Level(NamedTuple):
     layer: int
 
 
+class _Dataset(NamedTuple):
+    """What the data that share one factor are, and where."""
+
+    derivative: int
+    layer: int
+
+
 class NoiseTerm:
-    """``level`` gives each datum's place in ``levels``, the sd parameters by name, or −1."""
+    """``level`` gives each datum's place in ``levels``, the sd parameters by name, or −1.
+
+    ``dataset`` gives its place in ``factors`` likewise.
+    """
 
     name = "noise"
 
@@ -78,7 +113,8 @@ class NoiseTerm:
         self.has_stated = ~np.isnan(observations.stated) & (not unused)
         if not self.has_stated.any() and not factor.fixed:
             raise InputError("noise: factor scales X_sd and the like, and the data have none.")
-        self.parameters = {"factor": factor} if self.has_stated.any() else {}
+        self._add_factors(observations, noise.by_dataset)
+        self.parameters = dict.fromkeys(self.factors, factor)
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: dict[str, _Level] = {}
         self.always_added = (noise.sd is not None, noise.rate_sd is not None)
@@ -93,7 +129,31 @@ class NoiseTerm:
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
 
+    def _add_factors(self, observations: Observations, by_dataset: bool) -> None:
+        self.dataset = np.where(self.has_stated, 0, -1)
+        self.factors: dict[str, _Dataset | None] = {"factor": None} if self.has_stated.any() else {}
+        if not (by_dataset and self.factors):
+            return
+        number, names = pd.factorize(dataset_labels(observations)[self.has_stated])
+        order = (observations.order - observations.base)[self.has_stated]
+        layer = layers_of(observations.data.positions)[observations.record[self.has_stated]]
+        if len(names) == 1:
+            return
+        self.dataset[self.has_stated], self.factors = number, {}
+        for k, label in enumerate(names):
+            name = "factor_" + re.sub(r"\W+", "_", label).strip("_")
+            while name in self.factors:
+                name += "_"
+            first = np.argmax(number == k)
+            self.factors[name] = _Dataset(int(order[first]), int(layer[first]))
+
     def _warn_of_unused(self, noise: Noise) -> None:
+        is_shared = len(self.factors) < 2 or isinstance(noise.factor, Real)
+        if noise.by_dataset and is_shared:
+            warn(
+                "noise: by_dataset does nothing. It needs a Prior for factor, and two or more data "
+                "sets that state their errors."
+            )
         if not self.has_stated.any() and noise.factor not in (0, 1):
             warn(
                 f"noise: factor = {noise.factor:g} does nothing. It scales X_sd and the like, and the "
@@ -148,6 +208,7 @@ class NoiseTerm:
         """The same noise, on some of the data."""
         part = copy(self)
         part.has_stated, part.level = self.has_stated[rows], self.level[rows]
+        part.dataset = self.dataset[rows]
         if "inflation" in self.parameters:
             inflation = Parameter(Inflation("datum", rows, 1))
             part.parameters = self.parameters | {"inflation": inflation}
@@ -157,8 +218,16 @@ class NoiseTerm:
         self, values: Values, stated: Array, rows: Rows, stack: Any = np.array
     ) -> tuple[Array, Array]:
         own = np.where(self.has_stated[rows], stated[rows], 0.0)
-        levels = stack([np.float64(1) * values[name] for name in self.levels] + [np.float64(0)])
-        return (values.get("factor", 0.0) * own) ** 2, levels[self.level[rows]] ** 2
+        factors, levels = (
+            stack([np.float64(1) * values[name] for name in names] + [np.float64(0)])
+            for names in (self.factors, self.levels)
+        )
+        return (factors[self.dataset[rows]] * own) ** 2, levels[self.level[rows]] ** 2
+
+    def typical_sd(self, stated: Array) -> Array:
+        """At the middle of the priors; NaN where that is not known."""
+        values = {name: self.parameters[name].typical() for name in (*self.factors, *self.levels)}
+        return np.sqrt(self.variances(values, stated))
 
     def variances(
         self, values: Values, stated: Array, rows: Rows = slice(None), stack: Any = np.array
@@ -171,7 +240,8 @@ class NoiseTerm:
         own, added = self._parts(values, stated, rows)
         share = 2 * by_log_variance / (own + added)
         sums = np.bincount(self.level[rows] + 1, share * added, len(self.levels) + 1)[1:]
-        totals = {**dict(zip(self.levels, sums, strict=True)), "factor": share @ own}
+        by_set = np.bincount(self.dataset[rows] + 1, share * own, len(self.factors) + 1)[1:]
+        totals = dict(zip([*self.levels, *self.factors], [*sums, *by_set], strict=True))
         gradient = {
             name: total / values[name] for name, total in totals.items() if values.get(name)
         }
@@ -195,16 +265,20 @@ class NoiseTerm:
                 layers_of(positions)[:, None] * self.by_height
                 - [key.layer for key in names.values()]
             )
-            nearest = apart == apart.min(axis=1, keepdims=True)
-            level = np.sqrt(
-                nearest
-                @ np.square([values[name] for name in names])
-                / nearest.sum(axis=1, keepdims=True)
-            )
-        factor = values.get("factor", 0.0)
+            level = _rms_of_nearest(apart, [values[name] for name in names])
+        factor = self._factor_of_new(values, order, positions)
         if names and not self.always_added[order]:
             return np.where(np.isnan(own) | (factor == 0), level, factor * own)
         return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
+
+    def _factor_of_new(self, values: Values, order: int, positions: Array) -> Array | float:
+        """That of the data sets of this kind in the nearest layer; their rms if there are several."""
+        sets = {name: own for name, own in self.factors.items() if own is not None}
+        if not sets:
+            return values.get("factor", 0.0)
+        sets = {name: own for name, own in sets.items() if own.derivative == order} or sets
+        apart = np.abs(layers_of(positions)[:, None] - [own.layer for own in sets.values()])
+        return _rms_of_nearest(apart, [values[name] for name in sets])
 
     def proportional_groups(self, free: set[str], fixed: Values) -> Array:
         """Number the data so that variances keep their ratios in a group; −1 where they cannot."""
@@ -212,6 +286,7 @@ class NoiseTerm:
             return np.full(len(self.level), -1)
         level_free = np.array([*(name in free for name in self.levels), False])[self.level]
         level_zero = np.array([*(fixed.get(name) == 0 for name in self.levels), True])[self.level]
-        own_free = self.has_stated & ("factor" in free)
-        groups = np.where(level_free, self.level + 2, own_free.astype(int))
+        own_free = np.array([*(name in free for name in self.factors), False])[self.dataset]
+        after_factors = max(len(self.factors), 1) + 1
+        groups = np.where(level_free, self.level + after_factors, own_free * (self.dataset + 1))
         return np.where((level_free & self.has_stated) | (own_free & ~level_zero), -1, groups)

@@ -147,6 +147,14 @@ class Parameter:
         first, last = np.clip(ends, low, high)
         return float(first), float(last)
 
+    def typical(self) -> float:
+        """The middle of what is plausible; NaN if that is not known."""
+        low, high = self.plausible()
+        if not isinstance(self.setting, Real | Prior) or not np.isfinite(high):
+            return np.nan
+        is_scale = getattr(self.setting, "distribution", "") == "LogNormal"
+        return float(np.sqrt(low * high) if is_scale else (low + high) / 2)
+
     def allows(self, value: Any) -> bool:
         if isinstance(value, np.ndarray):
             return bool(((value > self.lower) & (value < self.upper)).all())

@@ -16,6 +16,7 @@ from bayesgeo.field.probes import Probes
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
+from bayesgeo.maths.process.samples import DIFFERENCE_YEARS
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.pairing import Pairing
@@ -158,7 +159,7 @@ class HigherDegrees(Scatter):
     """A cut-off kernel's own degrees above the cut. It has that kernel's hyperparameters."""
 
     def __init__(self, kernel: KernelTerm, cut: Term) -> None:
-        self.kernel, self.degree, self.splines = kernel, cut.top_degree, cut.splines
+        self.kernel, self.degree, self.cut = kernel, cut.top_degree, cut
         self.name = self.part_of = kernel.name
         self.parameters = {}
         self.title = f"its degrees above {self.degree} count as error, independent between data"
@@ -174,14 +175,21 @@ class HigherDegrees(Scatter):
             )
         )
 
+    def leave_to_rival(self) -> None:
+        """Another source holds these degrees in the fit, so only predictions count them."""
+        self.is_felt, self.title = False, f"its degrees above {self.degree} count in predictions"
+
     def log_decay(self, radii: Array) -> Array:
         return (2 * self.degree + 6) * np.log(radii)
 
     def _rate_over_value(self, values: Values) -> float:
         """The ratio of their variances: 1/T² for the first degree left out, if the knots allow."""
-        if self.splines is None:
+        if order := self.cut.process_order:
+            timescale = float(self.cut.timescale_of(values, self.degree + 1))
+            return timescale**-2 if order == 2 else -2 * np.expm1(-DIFFERENCE_YEARS / timescale)
+        if self.cut.splines is None:
             return 0.0
-        shortest = np.diff(self.splines.breaks).min() / np.pi
+        shortest = np.diff(self.cut.splines.breaks).min() / np.pi
         return 1 / (values["timescale"] ** 2 / (self.degree + 1) + shortest**2)
 
     def variances(self, values: Values, probes: Probes) -> Array:

@@ -23,6 +23,7 @@ class Scatter(ABC):
     part_of: str
     title: str
     parameters: dict[str, Parameter]
+    is_felt = True  # by the likelihood, and not only by predictions
 
     @abstractmethod
     def variances(self, values: Values, probes: Probes) -> Array:
@@ -76,7 +77,7 @@ class ScatterAtData:
         by_level = np.bincount(self.level[rows], by_variance * self.factor[rows], len(self._levels))
         gradient = {}
         for name in names:
-            step = _RELATIVE_STEP * values[name]
+            step = _RELATIVE_STEP * (1.0 if name == "slope" else values[name])
             if name == "radius":  # what counts is its distance from the data
                 apart = np.abs(np.linalg.norm(self._levels.positions, axis=1) - values[name])
                 step = _RELATIVE_STEP * min(apart.min(), values[name])

@@ -37,8 +37,8 @@ class Term:
         It exists only at the sites of measurements. Predictions leave it out, except as ``at_new_site``.
     is_damped, has_susceptibility
         It offers the classical results (``DampedTerm``), or maps of the crust (``CrustTerm``).
-    splines
-        How it varies in time; None if it is constant.
+    splines, process_order
+        How it varies in time: on these splines, or as a process of this order. Neither if it is constant.
     external
         Its sources lie above the data.
     top_degree
@@ -60,12 +60,17 @@ class Term:
     is_damped = False
     has_susceptibility = False
     splines: SplineBasis | None = None
+    process_order = 0
     external = False
     top_degree = 0
     finest_degree = 0.0
     part_of = ""
     cap: tuple[float, float, float] | None = None
     radii: tuple[float, float] | None = None
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.splines or self.process_order)
 
     # The prior.
 
@@ -142,6 +147,19 @@ class Term:
     ) -> int | None:
         """The lowest degree, if any up to ``most``, that leaves an rms below ``error`` unseen."""
         return None
+
+    # For a term that has a `process_order`.
+
+    def timescale_of(self, values: Values, degree: Array | float) -> Array:
+        """In years, by the law that holds above the dipole."""
+        raise NotImplementedError
+
+    def knot_error(self, values: Values, probes: Probes, noise: Array) -> float:
+        """The variance that its knots leave out of these data, over the posterior's; roughly.
+
+        ``noise`` is each datum's variance.
+        """
+        return 0.0
 
     # For a term that is `at_sites`.
 

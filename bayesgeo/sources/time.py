@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
+from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import name_rows
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.sources.base import Context
@@ -50,6 +51,45 @@ class Splines:
     timescale: Setting = None
     damping: Setting = None
     norm: str | Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Process:
+    r"""Each coefficient is a stationary process in time, with the timescale τ of its degree.
+
+    .. math:: \mathrm{Cov}(g(t), g(t + Δ)) = σ² (1 + |Δ|/τ) \exp(−|Δ|/τ)
+
+    σ² is the source's own prior, which so holds at every date. The field can be predicted before,
+    within and after the data. Each hyperparameter is a number, a ``Prior`` or a PyMC variable.
+
+    Parameters
+    ----------
+    order
+        2, as above; or 1, for σ² exp(−|Δ|/τ), which suits external fields. Order 1 has no rate at
+        an instant, and order 2 no acceleration: the change over the year about a date stands for it.
+    timescale
+        τ of the lowest degree, in years. By default inferred, and expected near 514 for the main
+        field, 1 for an external field, and 30 for any other.
+    slope
+        τ falls as the degree to this power. By default inferred, and expected near 1.06 for the
+        main field and 0 for any other; for an external field it is 0.
+    dipole_timescale
+        τ of degree 1, if that is to stand apart. It does for the main field, unless ``timescale``
+        is given, and is expected near 935 years.
+    """
+
+    order: int = 2
+    timescale: Setting = None
+    slope: Setting = None
+    dipole_timescale: Setting = None
+
+    kind: ClassVar[str] = "process"
+
+    def __post_init__(self) -> None:
+        limits.check_degree(self.order, 2, "order of a process")
+
+
+Time = Splines | Process | str | None
 
 
 def spline_basis(time: Splines, name: str, context: Context) -> SplineBasis:
@@ -96,20 +136,33 @@ def time_parameter(time: Splines, name: str, basis: SplineBasis) -> dict[str, Pa
 
 
 def time_field() -> Any:
-    """The ``time`` argument of a source: None, ``Splines``, or "auto"."""
-    return field(default=None, metadata={"table": Splines})
+    """The ``time`` argument of a source: None, ``Splines``, a ``Process``, "auto" or "process"."""
+    return field(default=None, metadata={"table": Splines, "typed": Process})
 
 
-def chosen_splines(name: str, time: "Splines | str | None", context: Context) -> Splines | None:
-    """The setting "auto" means splines if the data span over two years, or hold both values and rates."""
-    if time is None or isinstance(time, Splines):
+def chosen_process(time: object) -> Process | None:
+    if isinstance(time, str) and time == Process.kind:
+        return Process()
+    return time if isinstance(time, Process) else None
+
+
+def spans_time(observations: Observations) -> bool:
+    """Whether the data span over two years, or hold both values and rates."""
+    dated = observations.data.year[~np.isnan(observations.data.year)]
+    return bool(len(dated) and np.ptp(dated) > _SNAPSHOT_YEARS) or observations.mixed
+
+
+def chosen_splines(name: str, time: Time, context: Context) -> Splines | None:
+    """The setting "auto" means splines if the data span time."""
+    if time is None or chosen_process(time):
+        return None
+    if isinstance(time, Splines):
         return time
     if time != "auto":
-        raise InputError(f"{name}.time must be Splines or 'auto', not {time!r}.")
-    observations = context.observations
-    dated = context.points.year[~np.isnan(context.points.year)]
-    varies = len(dated) and np.ptp(dated) > _SNAPSHOT_YEARS
-    return Splines() if varies or observations.mixed else None
+        raise InputError(
+            f"{name}.time must be Splines, a Process, 'auto' or 'process', not {time!r}."
+        )
+    return Splines() if spans_time(context.observations) else None
 
 
 def describe(basis: SplineBasis | None) -> str:

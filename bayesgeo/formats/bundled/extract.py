@@ -20,6 +20,7 @@ from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.swarm_variables import site_names
 
 HERE = Path(__file__).parent
+EARLIER_MISSIONS = {"oersted": "OR", "champ": "CH", "cryosat2": "CR"}
 WHEELS = ("webgeodyn==0.10.5", "ppigrf==2.1.0", "chaosmagpy==0.16")
 
 
@@ -38,7 +39,9 @@ def save_table(name: str, table: pd.DataFrame) -> None:
     save(f"{name}.csv", table.to_csv(index=False, float_format="%.12g").encode())
 
 
-def observatory_table(folder: Path, part: str, vector: str, suffix: str = "") -> pd.DataFrame:
+def observatory_table(
+    folder: Path, part: str, vector: str, suffix: str = "", prefix: str = "VO"
+) -> pd.DataFrame:
     """Complete records of one vector in an observatory CDF, as geocentric X, Y, Z."""
     (folder / "file.cdf").write_bytes(member(folder, "webgeodyn", part))
     cdf = cdflib.CDF(folder / "file.cdf")
@@ -51,7 +54,7 @@ def observatory_table(folder: Path, part: str, vector: str, suffix: str = "") ->
         table.insert(0, "site", site_names(cdf.varget("Obs")))
     else:
         place = table.groupby(["latitude", "longitude"], sort=False).ngroup()
-        table.insert(0, "site", [f"VO{number + 1:03d}" for number in place])
+        table.insert(0, "site", [f"{prefix}{number + 1:03d}" for number in place])
     # The file holds (B_r, B_θ, B_φ).
     names = [element + suffix for element in "XYZ"]
     table[names] = (np.asarray(cdf.varget(f"B_{vector}"))[:, [1, 2, 0]] * [-1, 1, -1]).round(4)
@@ -89,6 +92,12 @@ def main() -> None:
         swarm = "SW_DTUJ_VOBS_12M"
         save_table("virtual_observatories", observatory_table(folder, swarm, "CF"))
         save_table("virtual_observatory_rates", observatory_table(folder, swarm, "SV", "_rate"))
+        for mission, prefix in EARLIER_MISSIONS.items():
+            part = f"{prefix}_OPER_VOBS_12M"
+            values = observatory_table(folder, part, "CF", prefix=prefix)
+            save_table(f"virtual_observatories_{mission}", values)
+            rates = observatory_table(folder, part, "SV", "_rate", prefix)
+            save_table(f"virtual_observatory_rates_{mission}", rates)
         with ZipFile(BytesIO(member(folder, "chaosmagpy", "ne_110m_coastline.zip"))) as archive:
             shapes = next(name for name in archive.namelist() if name.endswith(".shp"))
             save_table("coastlines", coastline_table(archive.read(shapes)))

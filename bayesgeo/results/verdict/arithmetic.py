@@ -30,7 +30,7 @@ class _Misfits(NamedTuple):
 def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> Array:
     """What ``predict`` would give at these data, with their offsets."""
     problem, probes = posterior.problem, posterior.problem.linear.probes.take(rows)
-    stored = problem.field_bases if posterior.single and not problem.kernels else []
+    stored = problem.stored_bases if posterior.single and not problem.kernels else []
     found = np.zeros(len(rows))
     for term in stored:
         found += term.evaluate(probes, posterior.stored(term)[0][None])[:, 0]

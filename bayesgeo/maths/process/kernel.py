@@ -1,0 +1,89 @@
+"""The space-time kernel: a sum, over the kinds of function, of space times time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.coefficient_prior import DataCovariance
+from bayesgeo.maths.compiling import compiled
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.process.samples import Samples
+
+LOG_STEP = 1e-4  # of a timescale; central differences are then good to 10⁻⁸
+_KEPT_NUMBERS = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """Row i reads ``space[i]`` of the functions, each through sample ``sample[i]`` in time."""
+
+    space: Array
+    samples: Samples
+    sample: Array
+
+
+@compiled
+def _add_products(
+    out: Array, space: Array, time: Array, rows: Array, columns: Array, upper: bool
+) -> None:
+    for i in range(len(rows)):
+        own = time[rows[i]]
+        for j in range(i if upper else 0, len(columns)):
+            out[i, j] += space[i, j] * own[columns[j]]
+
+
+@compiled
+def _sum_by_sample(slope: Array, space: Array, sample: Array, count: int) -> Array:
+    """Half of Σ slope × space over each pair of samples, from the upper triangles."""
+    out = np.zeros((count, count))
+    for i in range(len(sample)):
+        own = out[sample[i]]
+        own[sample[i]] += slope[i, i] * space[i, i] / 2
+        for j in range(i + 1, len(sample)):
+            own[sample[j]] += slope[i, j] * space[i, j]
+    return out
+
+
+def cross_covariance(a: Sighting, b: Sighting, kind: Array, q: Array) -> Array:
+    """``kind`` is each function's; q holds each kind's precision, then each kind's timescale."""
+    out = np.zeros((len(a.space), len(b.space)))
+    for k, (precision, timescale) in enumerate(q.reshape(2, -1).T):
+        space = a.space[:, kind == k] @ b.space[:, kind == k].T
+        time = a.samples.covariance(b.samples, timescale) / precision
+        _add_products(out, space, time, a.sample, b.sample, False)
+    return out
+
+
+class KernelAtData(DataCovariance):
+    def __init__(self, seen: Sighting, kind: Array) -> None:
+        self.seen, self.kind, self.kinds = seen, kind, int(kind.max()) + 1
+        is_small = self.kinds * len(seen.space) ** 2 <= _KEPT_NUMBERS
+        self._kept = list(self._products()) if is_small else None
+
+    def _products(self) -> Iterator[Array]:
+        for k in range(self.kinds):
+            part = self.seen.space[:, self.kind == k]
+            yield part @ part.T
+
+    def _in_time(self, timescale: float) -> Array:
+        return self.seen.samples.covariance(self.seen.samples, timescale)
+
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        out, sample = np.zeros(total.shape), self.seen.sample
+        spaces = self._kept or self._products()
+        for space, (precision, timescale) in zip(spaces, q.reshape(2, -1).T, strict=True):
+            _add_products(out, space, self._in_time(timescale) / precision, sample, sample, True)
+        total.add(out)
+
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        gradient, spaces = np.empty((2, self.kinds)), self._kept or self._products()
+        for k, space in enumerate(spaces):
+            by_time = _sum_by_sample(slope.matrix, space, self.seen.sample, len(self.seen.samples))
+            above, below = (
+                np.vdot(by_time, self._in_time(q[self.kinds + k] * np.exp(step))) / q[k]
+                for step in (LOG_STEP, -LOG_STEP)
+            )
+            gradient[:, k] = -(above + below) / 2, (above - below) / (2 * LOG_STEP)
+        return gradient.ravel()

@@ -1,0 +1,61 @@
+"""The radial field at the surface of the core."""
+
+import numpy as np
+import xarray as xr
+
+from bayesgeo import limits
+from bayesgeo.errors import InputError
+from bayesgeo.field.elements import SUFFIXES, unit_of
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.points import Points, as_dataset, grid
+from bayesgeo.maths import Array, harmonics
+from bayesgeo.maths.threads import chunks
+from bayesgeo.results.coefficients import gauss_coefficients, one_term
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.sources.term import Term
+
+CORE_RADIUS = 3485.0
+
+
+def core_source(posterior: Posterior, source: str | None) -> Term:
+    """By default the first source that is global and internal."""
+    internal = [term for term in posterior.problem.fields if term.top_degree and not term.external]
+    term = next(iter(internal), None) if source is None else one_term(posterior, source)
+    if term is None or term not in internal:
+        raise InputError(
+            "Only a global, internal source can be continued to the core. Fit the preset 'global'."
+        )
+    return term
+
+
+def _radial_field(own: GaussCoefficients, known: Array, nodes: Points) -> tuple[Array, Array]:
+    mean, variance = np.empty((2, len(nodes)))
+    for rows in chunks(len(nodes), 2**22 // len(own.values)):
+        positions = nodes.positions[rows]
+        design = harmonics.design_matrix(positions, positions / CORE_RADIUS, own.degree, False)
+        mean[rows] = design @ (own.values + known)
+        variance[rows] = np.sum(design @ own.covariance * design, axis=1)
+    return mean, np.sqrt(np.maximum(variance, 0))
+
+
+def core_surface(
+    posterior: Posterior, source: str | None, year: float | None, degree: int, step: float
+) -> xr.Dataset:
+    """``Fit.core_surface``."""
+    term, problem = core_source(posterior, source), posterior.problem
+    limits.check_degree(degree)
+    if term.varies and year is None:
+        year = posterior.middle_year
+    date = posterior.middle_year if year is None else year
+    nodes, base = grid(step, radius_km=CORE_RADIUS, year=date), problem.observations.base
+    variables: dict[str, tuple[Array, str]] = {}
+    for order in range(base, 2 if term.varies else base + 1):
+        own = gauss_coefficients(posterior, term.name, degree, year, rate=order > base)
+        known = np.zeros(len(own.values))
+        if (model := problem.mean) is not None:
+            values = model.at(date or 0.0, rate=order > model.rates).values[: len(known)]
+            known[: len(values)] = values
+        name, unit = f"Br{SUFFIXES[order]}", unit_of("Z", order)
+        mean, sd = _radial_field(own, known, nodes)
+        variables |= {name: (mean, unit), f"{name}_sd": (sd, unit)}
+    return as_dataset(nodes, variables).assign_attrs(degree=degree, source=term.name)

@@ -1,0 +1,211 @@
+"""A process in time, against its dense kernel."""
+
+from functools import cache
+
+import mpmath
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.fit import problem_of
+from bayesgeo.maths.process import markov
+from bayesgeo.maths.process.knots import Knots
+from bayesgeo.solvers.choice import plans, stable_plan
+from tests import plain, process_reference as reference
+from tests.families import FAMILIES, places
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+DEGREE, TIMESCALE, SLOPE, NOISE, DAMPING = 2, 12.0, 0.8, 2.0, 1e-4
+DEGREES = np.arange(1, DEGREE + 1)
+# The norm B² at the reference radius is Σ (n + 1) g².
+SPECTRUM = 1 / (DAMPING * (DEGREES + 1)), TIMESCALE * DEGREES**-SLOPE
+
+
+def source(order=2, **more):
+    time = bg.Process(order=order, timescale=TIMESCALE, slope=SLOPE)
+    return bg.SphericalHarmonics("it", degree=DEGREE, **{"damping": DAMPING, "time": time} | more)
+
+
+def records(points, span, values):
+    table, values = (
+        points.table.assign(span_years=np.where(span > 0, span, np.nan)),
+        values.reshape(-1, 3),
+    )
+    for name, column in zip("XYZ", values.T, strict=True):
+        table[name], table[f"{name}_rate"] = (
+            np.where(r, column, np.nan) for r in (span == 0, span > 0)
+        )
+    return bg.Data(table)
+
+
+@cache
+def fitted(order, kind):
+    """Values and differences: few at any dates, or many on a few dates, or many at any dates."""
+    rng, count = np.random.default_rng(order), 40 if kind == "few" else 520
+    years = (
+        rng.choice([2000.0, 2001, 2002, 2006, 2007], count)
+        if kind == "epochs"
+        else rng.uniform(2000, 2007, count)
+    )
+    span = rng.choice([0, 0, 2.0], count)
+    points = plain.scattered(count, year=years)
+    exact = reference.Posterior(reference.Rows(points, DEGREE, span), NOISE, order, *SPECTRUM)
+    model = bg.Model(records(points, span, exact.values), [source(order)], noise=NOISE)
+    return model.fit(seed=0), exact
+
+
+CASES = [(order, kind) for order in (1, 2) for kind in ("few", "epochs")]
+DATES = np.array([1900, 1997.5, 2001, 2003.37, 2004.1, 2009, 2012.5])
+
+
+@pytest.mark.parametrize("gap", [1e-6, 0.3, 40.0])
+def test_a_step_keeps_its_digits(gap):
+    with mpmath.workdps(60):
+        timescale = mpmath.mpf(7)
+        drift = mpmath.matrix([[0, 1], [-(timescale**-2), -2 / timescale]])
+        carry, stationary = mpmath.expm(drift * gap), mpmath.diag([1, timescale**-2])
+        expected = [carry, stationary - carry * stationary * carry.T]
+    for found, exact in zip(markov.step(2, np.array(gap), np.array(7.0)), expected, strict=True):
+        np.testing.assert_allclose(found, np.array(exact.tolist(), dtype=float), rtol=1e-13)
+
+
+@pytest.mark.parametrize(("order", "kind"), CASES)
+def test_the_likelihood_and_the_field_at_any_date(order, kind):
+    fit, exact = fitted(order, kind)
+    assert ("banded" in repr(fit.model)) or kind == "few" or "normal" in repr(fit.model)
+    # The reference's design is good to 10⁻¹¹, and its rates to its step over τ.
+    assert fit.model.log_likelihood() == pytest.approx(exact.log_likelihood, abs=1e-5)
+    points = plain.scattered(len(DATES), 5, year=DATES)
+    found = fit.predict(points)
+    for suffix, span in (("", 0), ("_rate", reference.STEP if order == 2 else 1.0)):
+        mean, covariance = exact.moments(reference.Rows(points, DEGREE, span))
+        sd = np.sqrt(np.diag(covariance))
+        assert np.abs((plain.stacked(found, suffix) - mean) / sd).max() < 1e-3
+        np.testing.assert_allclose(plain.stacked(found, f"{suffix}_sd"), sd, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("order", "kind"), CASES)
+@pytest.mark.parametrize("year", [1995.0, 2004.3, 2010.0])
+def test_coefficients_and_a_map(order, kind, year):
+    fit, exact = fitted(order, kind)
+    for rate, span in ((False, 0), (True, reference.STEP if order == 2 else 1.0)):
+        found = fit.coefficients("it", year=year, rate=rate)
+        mean, covariance = exact.moments(reference.Rows.of_coefficients(8, [year], span))
+        sd = np.sqrt(np.diag(covariance))
+        assert found.rates == rate
+        assert np.abs((found.values - mean) / sd).max() < 1e-3
+        assert np.abs((found.covariance - covariance) / np.outer(sd, sd)).max() < 1e-3
+    many = plain.scattered(400, 1, year=year)
+    some = bg.Points(many.table[:5])
+    for suffix in ("", "_sd", "_rate", "_rate_sd"):
+        quick, direct = (plain.stacked(fit.predict(where), suffix)[:15] for where in (many, some))
+        np.testing.assert_allclose(quick, direct, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("order", "kind"), CASES)
+def test_draws_are_joint_over_dates(order, kind):
+    (fit, exact), count = fitted(order, kind), 4000
+    members = fit.ensemble("it", count, year=DATES, seed=1)
+    points = plain.revisited(plain.scattered(2, 3), DATES)
+    drawn = fit.draw(points, count, elements=list("XYZ"), seed=2)
+    for draws, rows in (
+        (
+            np.array([each.values.ravel() for each in members]),
+            reference.Rows.of_coefficients(8, DATES),
+        ),
+        (plain.stacked(drawn).reshape(count, -1), reference.Rows(points, DEGREE)),
+    ):
+        mean, covariance = exact.moments(rows)
+        normals = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
+        assert np.abs(normals.mean(axis=1)).max() < 4.5 / count**0.5
+        assert np.abs(np.cov(normals) - np.eye(len(mean))).max() < 4.5 * (2 / count) ** 0.5
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_knots_for_many_dates_cost_a_small_part_of_the_error_bar(order):
+    fit, exact = fitted(order, "any")
+    problem, (term,) = problem_of(fit), problem_of(fit).terms
+    assert (
+        len(term.precision.knots) < 0.6 * len(np.unique(problem.linear.probes.year)) or order == 1
+    )
+    stated = term.knot_error(
+        problem.fixed["it"], problem.linear.probes, np.full(len(problem), NOISE**2)
+    )
+    assert stated < 0.1
+    points = plain.scattered(60, 5, year=np.linspace(1998, 2010, 60))
+    mean, covariance = exact.moments(reference.Rows(points, DEGREE))
+    found, sd = fit.predict(points), np.sqrt(np.diag(covariance))
+    # The stated share of the variance bounds the mean square error of the mean, and that of the sd.
+    assert np.mean(((plain.stacked(found) - mean) / sd) ** 2) < max(3 * stated, 1e-6)
+    assert np.mean((plain.stacked(found, "_sd") / sd - 1) ** 2) < max(stated, 1e-6)
+
+
+def test_with_rates_alone_the_field_is_the_process_and_the_strength_is_the_rates():
+    rng = np.random.default_rng(0)
+    points, span = plain.scattered(30, year=rng.uniform(2000, 2009, 30)), np.full(30, 1.5)
+    prior = 2, SPECTRUM[0] * SPECTRUM[1] ** 2, SPECTRUM[1]
+    exact = reference.Posterior(reference.Rows(points, DEGREE, span), NOISE, *prior)
+    fit = bg.Model(records(points, span, exact.values), [source()], noise=NOISE).fit(seed=0)
+    assert fit.model.log_likelihood() == pytest.approx(exact.log_likelihood, abs=1e-5)
+    mean, covariance = exact.moments(reference.Rows.of_coefficients(8, [2011.0], reference.STEP))
+    found = fit.coefficients("it", year=2011)
+    np.testing.assert_allclose(found.values, mean, atol=1e-3 * covariance.max() ** 0.5)
+    np.testing.assert_allclose(np.diag(found.covariance), np.diag(covariance), rtol=1e-3)
+
+
+@pytest.mark.parametrize("names", ["XYZ", ["X_rate", "Z_rate"]])
+@pytest.mark.parametrize("order", [1, 2])
+def test_every_solver_has_the_same_likelihood_and_gradient(order, names):
+    points = plain.revisited(plain.scattered(9), [2000.0, 2000.4, 2001, 2003, 2004, 2008])
+    time = bg.Process(order=order, timescale=plain.around(9), dipole_timescale=plain.around(30))
+    sources = [
+        bg.InternalKernel("core", degree=3, radius=plain.around(3400, 0.05), time=time),
+        bg.ExternalKernel("ring", radius=2e4, degree=1, time=bg.Process(order=1), induced=0.3),
+        bg.SiteOffsets("crust"),
+    ]
+    data = plain.blank(points, names, span_years=np.nan if names == "XYZ" else 1.0)
+    data = bg.Data(
+        data.table.assign(**{n: np.random.default_rng(0).normal(0, 9, 54) for n in names})
+    )
+    problem = plain.problem(bg.Model(data, sources, noise=bg.Noise()))
+    theta = np.array(
+        [3300 if "radius" in name else 0.7 if "slope" in name else 6.0 for name in problem.free]
+    )
+    solvers = [plan.build() for plan in (*plans(problem), stable_plan(problem))]
+    assert len(solvers) == 3
+    numeric = plain.gradient(
+        lambda at: solvers[0].evaluate(problem.settings(at), False).value, theta, theta / 300
+    )
+    first = solvers[0].evaluate(problem.settings(theta), False).value
+    for solver in solvers:
+        value, gradient, _ = solver.evaluate(problem.settings(theta), True)
+        assert value == pytest.approx(first, abs=1e-6)
+        found = [gradient[slot.term][slot.name] for slot in problem.free.values()]
+        np.testing.assert_allclose(found * theta, numeric * theta, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", ["SphericalHarmonics", "CapHarmonics", "ConeHarmonics"])
+def test_at_one_date_the_prior_is_the_sources_own(family):
+    make, rms = FAMILIES[family]
+    points = places(family, 12, year=2005.0)
+    data, time = plain.simulated(points, [make("it", rms=rms)], 1), bg.Process(timescale=9, slope=1)
+    constant, varying = (
+        bg.Model(data, [make("it", rms=rms, time=own)], noise=1) for own in (None, time)
+    )
+    assert varying.log_likelihood() == pytest.approx(constant.log_likelihood(), abs=1e-6)
+
+
+def test_cost_is_linear_in_the_span():
+    def operations(years):
+        points = plain.revisited(plain.scattered(60), 2000.0 + np.arange(years))
+        core = bg.InternalKernel("core", radius=3485, degree=6, time=bg.Process())
+        model = bg.Model(plain.blank(points), [core, bg.SiteOffsets("crust")], noise=1)
+        return plain.likelihood(model).plan.operations
+
+    assert 9 < operations(200) / operations(20) < 11
+
+
+def test_knots_are_at_the_busiest_dates_and_at_both_ends_of_a_gap():
+    dates = np.array([0, 0.3, 1.0, 1.2, 1.6, 2.0, 9.0, 9.001, 20, 20.5])
+    counts = np.array([1, 1, 1, 9, 1, 1, 1, 5, 1, 1])
+    assert Knots.thinned(2, dates, counts, 0.75).dates.tolist() == [0, 1.2, 2.0, 9.001, 20, 20.5]
