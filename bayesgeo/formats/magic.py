@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.plausibility import EARLIEST_YEAR
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
@@ -104,6 +105,14 @@ def _unused_directions(
     return unused
 
 
+def _repeated(group: pd.Series, years: pd.Series, given: Array, *values: Array) -> Array:
+    """PmagPy gives a site's result again on the row of its pole or dipole moment."""
+    results = pd.DataFrame(dict(enumerate([group.to_numpy(), years.to_numpy(), *values])))
+    again = np.zeros(len(group), dtype=bool)
+    again[given] = results[given].duplicated().to_numpy()
+    return again
+
+
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     cells = _sites_table(document)
     if (
@@ -136,6 +145,19 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         )
     given = ~(np.isnan(declination) & np.isnan(inclination)) & ~bad.to_numpy()
     unused = _unused_directions(document, cells, group, given)
+    again = _repeated(group, table["year"], given & ~unused, declination, inclination)
+    tesla_again = _repeated(group, table["year"], ~np.isnan(tesla) & ~bad.to_numpy(), tesla)
+    if (repeats := again | tesla_again).any():
+        document.notes.append(
+            f"Left out {again.sum() + tesla_again.sum()} results that repeat an earlier one of their "
+            f"site (line {listing(cells.index[repeats])})."
+        )
+    unused, tesla = unused | again, np.where(tesla_again, np.nan, tesla)
+    if (old := table["year"] < EARLIEST_YEAR).any():
+        document.alert(
+            f"{old.sum()} rows are over {-EARLIEST_YEAR / 1e6:g} million years old, and are left "
+            f"out (line {listing(cells.index[old])})."
+        )
     spread = SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
     document.notes.append(
         "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
@@ -151,4 +173,4 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         D_sd=spread / np.cos(np.radians(inclination)),
         I_sd=spread,
         F_sd=1e9 * np.where(tesla_sd > 0, tesla_sd, np.nan),
-    )[~bad]
+    )[~(bad | old)]

@@ -21,6 +21,7 @@ from bayesgeo.formats.tables.slips import (
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
+EARLIEST_YEAR = -1e7
 _INTENSITIES = list("XYZHF")
 _OVERRIDE = " If the data are right as they are, give --no-check (check=False)."
 _MODERN = 1880  # before this, IGRF gives only the field's rough size
@@ -71,7 +72,7 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
         "longitude": (-360, 360, degrees),
         "radius_km": (1000, 1e6, "Write the distance from the Earth's centre, not a height."),
         "height_km": (-6000, 1e5, "Write it in km."),
-        "year": (-1e7, 3000, "Write decimal years or dates."),
+        "year": (EARLIEST_YEAR, 3000, "Write decimal years or dates."),
         "I": (-90, 90, degrees),
         "D": (-360, 360, degrees),
         "H": (0, np.inf, "It is a size in nT, not an anomaly."),
@@ -137,6 +138,10 @@ def _check_heights(document: Document, table: pd.DataFrame) -> None:
     if (bad := (heights < -12) | (heights > 50_000)).any():
         remedy = Slip("", {"height_km": 1e-3}).remedy(origins(document))
         message = f"a height of {heights[bad][0]:g} km is probably in metres. {remedy}{_OVERRIDE}"
+        if (origin := origins(document).get("height_km")) and origin.factor != 1:
+            message = (
+                f"a height of {heights[bad][0]:g} km is no place to measure. Correct it.{_OVERRIDE}"
+            )
         raise _refuse(document, table, bad, message)
 
 
@@ -257,7 +262,8 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
 def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
     """The meaning under which these numbers are an element that the table lacks."""
     field = reference(table.loc[values.index])
-    readings = dict.fromkeys(ELEMENTS, 1.0) | {"F (uT)": 1e3, "D (west positive)": -1.0}
+    readings = dict.fromkeys(ELEMENTS, 1.0) | {"F (uT)": 1e3}
+    readings |= {"D (west positive)": -1.0, "Z (up positive)": -1.0}
     left = {
         meaning: np.quantile(misfit(meaning[0], factor * values.to_numpy(), field), 0.8)
         for meaning, factor in readings.items()
