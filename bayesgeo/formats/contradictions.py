@@ -15,6 +15,7 @@ from bayesgeo.maths import Array
 
 # Separate instruments on separate pillars differ by tens of nT.
 _TOLERANCE_NT = 60.0
+_ROWS_AT_ONCE = 50_000
 
 
 def _rounding(values: Array) -> float:
@@ -42,6 +43,24 @@ def _agreement(
             misfit = np.radians(geodesy.wrap(misfit)) * (h if element == "D" else f)
         misfits.append(np.abs(misfit))
     return np.array(misfits) <= allowance(f)
+
+
+def _majority(values: dict[str, Array], errors: dict[str, Array]) -> tuple[Array, Array]:
+    """The most elements of each record that one vector explains, and the records that give one."""
+
+    def allowance(f: Array) -> Array:
+        parts = (np.radians(errors[e]) * f if e in ANGLES else errors[e] for e in ELEMENTS)
+        return sum(parts, np.full(len(f), _TOLERANCE_NT))
+
+    present = ~np.isnan(list(values.values()))
+    best, checked = np.zeros(present.shape, dtype=bool), np.zeros(present.shape[1], dtype=bool)
+    for whole in WHOLE_VECTORS:
+        if (complete := present[[ELEMENTS.index(e) for e in whole]].all(axis=0)).any():
+            checked |= complete
+            for sign in (1.0, -1.0) if whole in ("HDF", "XYF") else (1.0,):
+                agrees = _agreement(values, allowance, vector_from(whole, values, sign))
+                best = np.where(agrees.sum(axis=0) > best.sum(axis=0), agrees, best)
+    return best, checked
 
 
 def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
@@ -76,21 +95,11 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
     values["D"][~given[[0, 1, 4]].any(axis=0)] = 0.0
     present = ~np.isnan(list(values.values()))
 
-    def allowance(f: Array) -> Array:
-        return (
-            np.sum(
-                [np.radians(errors[e]) * f if e in ANGLES else errors[e] for e in ELEMENTS], axis=0
-            )
-            + _TOLERANCE_NT
-        )
-
     best, checked = np.zeros(present.shape, dtype=bool), np.zeros(len(table), dtype=bool)
-    for whole in WHOLE_VECTORS:
-        if (complete := present[[ELEMENTS.index(e) for e in whole]].all(axis=0)).any():
-            checked |= complete
-            for sign in (1.0, -1.0) if whole in ("HDF", "XYF") else (1.0,):
-                agrees = _agreement(values, allowance, vector_from(whole, values, sign))
-                best = np.where(agrees.sum(axis=0) > best.sum(axis=0), agrees, best)
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        own = ({e: by_element[e][part] for e in ELEMENTS} for by_element in (values, errors))
+        best[:, part], checked[part] = _majority(*own)
     redundant = checked & (present.sum(axis=0) > 3)
     wrong = given & ~(best & (best.sum(axis=0) > 3)) & redundant
     bad, lost = wrong.any(axis=0), (wrong == given).all(axis=0) & redundant
