@@ -19,6 +19,8 @@ from bayesgeo.maths import Array
 # The decimal point of a cell that a workbook stores as a number. Text beside it may use either mark.
 STORED_POINT = "\u2396"
 LOOKS_NUMERIC = r"^['(<>~]?[NSEWnsew]?\s?[-+–—−－]?\s?[.,]?[0-9０-９]"
+# The ranges of yyyymmdd, yyyymmddhhmm and yyyymmddhhmmss as numbers.
+PACKED_DATES = ((15000101, 21001231), (19e10, 21e10), (19e12, 21e12))
 
 _EMPTY, _MISSING = pa.scalar("", pa.large_string()), pa.array(MISSING, pa.large_string())
 _ONLY_POINT = re.compile(
@@ -211,7 +213,7 @@ def _day_comes_first(dates: pd.Series) -> bool:
 
 def _year_first(text: pd.Series, day_first: bool | None, century: int) -> pd.Series:
     """Dates such as 4/3/2019 or 2019.3.4, rewritten as 2019-3-4."""
-    text = text.str.replace(r"^(\d{4})[./](\d{1,2})[./](\d{1,2})", r"\1-\2-\3", regex=True)
+    text = text.str.replace(r"^(\d{4})[./ _](\d{1,2})[./ _](\d{1,2})", r"\1-\2-\3", regex=True)
     dates = text[matching(text, _YEAR_LAST)]
     if not len(dates):
         return text
@@ -242,7 +244,8 @@ def _year_first(text: pd.Series, day_first: bool | None, century: int) -> pd.Ser
 
 def _with_era(cell: str, mark: str) -> float | None:
     """A year such as 500 BC or AD 1200."""
-    match = re.fullmatch(r"([a-z. ]*?) ?(\d[\d.,]*) ?(?:cal |yr |years )*([a-z. ]*)", fold(cell))
+    text = fold(cell).replace("j.-c", "jc")
+    match = re.fullmatch(r"([a-z. ]*?) ?(\d[\d.,]*) ?(?:cal |yr |years )*([a-z. ]*)", text)
     if match is None:
         return None
     era = ERAS.get(" ".join(re.sub(r"\.", "", match[1] + match[3]).split()))
@@ -325,6 +328,12 @@ def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Ar
     if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():  # 20190304
         digits = text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True)
         rest = pd.concat([rest, digits]).sort_index()
+    for low, high in PACKED_DATES[1:]:
+        if (packed := (values > low) & (values < high) & (values % 1 == 0)).any():
+            digits = text[packed].str.replace(r"\D.*", "", regex=True).str.pad(14, "right", "0")
+            stamp = r"\1-\2-\3T\4:\5:\6"
+            digits = digits.str.replace(r"^(\d{4})" + 5 * r"(\d\d)", stamp, regex=True)
+            rest = pd.concat([rest, digits]).sort_index()
     if rest.empty:
         return values
     dates = _year_first(rest, day_first, century)
@@ -339,7 +348,10 @@ def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Ar
         if not century and re.fullmatch(r"\d\d?[- ]?[^\W\d]+\.?[- ]?\d\d", cell):
             message = f"{cell!r} does not give its century. Write the year in full"
             raise CellError(error.row, message, "date (1950-2049)", "date (19yy)") from None
+        is_packed = re.fullmatch(r"[0-3]\d[0-3]\d[12]\d{3}", cell)
         raise CellError(
-            error.row, f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15"
+            error.row,
+            f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15",
+            *(("date (ddmmyyyy)", "date (mmddyyyy)") if is_packed else ()),
         ) from None
     return values

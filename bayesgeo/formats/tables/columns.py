@@ -19,7 +19,7 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import cells as typed, vocabulary as known
 from bayesgeo.formats.tables.headers import Meaning, interpret, parse, qualified, words_of
 from bayesgeo.formats.tables.layout import Cells, Score, is_numeric
-from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -27,12 +27,12 @@ SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 _SAMPLE = 300
 _EASTINGS, _NORTHINGS = (known.SECOND_NAMES[axis].split("|") for axis in ("easting", "northing"))
 _LETTERS = {*known.DIRECTIONS, "o", "l", "+"} - {"up", "down"}
-_DATE = re.compile(r"\d{1,4} ?([-/.年]) ?\d\d? ?(\1|月) ?\d")
+_DATE = re.compile(r"\d{1,4} ?([-/.年]) ?\d\d? ?(\1|月) ?\d|\d{4}[ _]\d\d?[ _]\d\d?\b")
 _MINUTES = ("min", "mins", "minute", "minutes", "minutos", "minuten", "mn", "mi", "mm", "m", "'")
 _SECONDS = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
 
 
-def _is_date(cell: str) -> bool:
+def is_date(cell: str) -> bool:
     if _DATE.match(cell):
         return True
     has_month = any(word in known.MONTHS for word in re.findall("[a-z]+", known.fold(cell)))
@@ -115,8 +115,9 @@ class Column:
 
     @cached_property
     def holds_dates(self) -> bool:
-        is_date = [_is_date(cell) for cell in self.sample]
-        return 2 * sum(is_date) > len(is_date) or self.holds(15000101, 21001231, whole=True)
+        dated = [is_date(cell) for cell in self.sample]
+        is_packed = any(self.holds(low, high, whole=True) for low, high in typed.PACKED_DATES)
+        return 2 * sum(dated) > len(dated) or is_packed
 
     @property
     def holds_clock(self) -> bool:
@@ -126,6 +127,8 @@ class Column:
     def letters(self) -> set[str]:
         """Its hemisphere letters, if it holds nothing else."""
         found = {known.fold(cell).rstrip(".") for cell in self.sample}
+        if self.is_text and found and found <= _LETTERS:  # a rare S may lie between the samples
+            found |= {known.fold(cell).rstrip(".") for cell in self.cells.unique()} & _LETTERS
         if self.is_text and found <= {"+"} and self.cells.eq("-").any():
             found = {"+", "-"}
         return found if found <= {*_LETTERS, "-"} else set()
@@ -227,10 +230,10 @@ def _bare(column: Column) -> str:
 
 
 def _refuse_initials(document: Document, columns: list[Column]) -> None:
-    """Y and D are also elements, so Y, M, D is a date only if the user says so."""
+    """Y and D are also elements. Where company and cells leave both open, the user must say."""
     for trio in zip(columns, columns[1:], columns[2:], strict=False):
         parts = {_bare(column): column for column in trio}
-        if set(parts) != set("ymd"):
+        if set(parts) != set("ymd") or parts["y"].meaning.quantity != "Y":
             continue
         if parts["m"].holds(1, 12, whole=True) and parts["d"].holds(1, 31, whole=True):
             year, month, day = (parts[letter].handle for letter in "ymd")
@@ -239,6 +242,56 @@ def _refuse_initials(document: Document, columns: list[Column]) -> None:
                 f"field. If it is a date, give {flag('year', year)} {flag('month', month)} "
                 f"{flag('day', day)}; if not, {flag('ignore', month)}."
             )
+    quantities = {c.meaning.quantity for c in columns if c.is_usable}
+    if "X" in quantities or any(_is_dated(column) for column in columns):
+        return
+    for column in columns:
+        if _bare(column) == "y" and column.meaning.quantity == "Y" and column.holds(1800, 2050):
+            raise document.error(
+                f"{column.label} could be the year or the east component. Give "
+                f"{either(['year', 'Y (nT)'], column.handle)}."
+            )
+
+
+def _is_dated(column: Column) -> bool:
+    is_time = column.is_usable and column.meaning.quantity == "year" and bool(column.sample)
+    return is_time and not (column.holds_clock or column.holds(0, 31))
+
+
+def _is_month(column: Column) -> bool:
+    if column.meaning.quantity == "month" and column.is_usable:
+        return True
+    return _bare(column) in ("m", "mm", "mth") and column.holds(1, 12, whole=True)
+
+
+def _could_be_elements(year: Column, columns: list[Column]) -> bool:
+    """Whether the Y and D of Y, M, D are the only columns that could hold those elements."""
+    named = [column.meaning.name for column in columns if column.is_usable]
+    return _bare(year) == "y" and named.count("Y") == named.count("D") == 1
+
+
+def _settle_initials(columns: list[Column]) -> None:
+    """In a table that has no other date, Y or J beside a month or a day's number is the year."""
+    if any(_is_dated(column) for column in columns):
+        return
+    for place, year in enumerate(columns):
+        if _bare(year) not in ("y", "j") or not year.holds(1500, 2100, whole=True):
+            continue
+        for step in (1, -1):
+            beside = columns[place::step][1:3]
+            months = [column for column in beside if _is_month(column)]
+            days = [c for c in beside if c not in months and c.holds(1, 31, whole=True)]
+            if {_bare(column) for column in beside} == {"m", "d"} and _could_be_elements(
+                year, columns
+            ):
+                continue
+            is_first = bool(beside) and beside[0].meaning.quantity == "day_of_year"
+            if is_first or (months and (days or months[0] is beside[0])):
+                _become(year, "year")
+                for day in days:
+                    if months and _bare(day) in ("d", "t"):
+                        _become(day, "day")
+                return
 
 
 def _settle_date_parts(columns: list[Column]) -> None:
@@ -250,7 +303,7 @@ def _settle_date_parts(columns: list[Column]) -> None:
             for c in beside
             if (_bare(c) == "a" or c.meaning.quantity == "year") and c.holds(0, 2100, True)
         ]
-        if _bare(column) in ("m", "mm") and years and column.holds(1, 12, whole=True):
+        if _bare(column) in ("m", "mm", "mth") and years and column.holds(1, 12, whole=True):
             _become(column, "month")
             if _bare(years[0]) == "a":
                 _become(years[0], "year")
@@ -396,6 +449,11 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
         return not {"accuracy", "precision"} & set(words_of(column.title))  # as a GPS gives them
     if own.key in ("b t", "bt", "bp", "b p"):
         return bool(keys & {"br", "b r"})
+    if own.key == "mag" and own.factor is None:  # as surveys title their only measurement
+        is_alone = not any(
+            c.is_usable and c.meaning.name in tuple("XYZHF") for c in columns if c is not column
+        )
+        return is_alone and 15_000 < column.size < 100_000
     if own.key in ("b", "mag", "field", "magnitude", "ba"):
         return own.factor is not None and 10_000 < column.size * own.factor < 150_000
     if own.key in ("theta", "θ", "lambda", "λ"):
@@ -412,6 +470,12 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
 
 
 def _settle_loose_names(columns: list[Column]) -> None:
+    for column in columns:
+        own = column.meaning
+        if own.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
+            column.meaning = replace(own, strange=(), plain=False)  # without a clock, no zone
+        elif _bare(column) == "d" and column.size > 360 and {"n", "e"} <= set(map(_bare, columns)):
+            _become(column, "Z", key="z")  # north, east, down
     free = [column for column in columns if column.is_usable and not column.chosen]
     for column in [column for column in free if not _is_borne_out(column, columns)]:
         column.meaning = Meaning(strange=words_of(column.title))
@@ -436,6 +500,7 @@ def _settle_loose_names(columns: list[Column]) -> None:
 def identified(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
     """Every column, with the meaning that the table as a whole gives it."""
     columns = _listed(document, cells, options)
+    _settle_initials(columns)
     _refuse_initials(document, columns)
     _settle_date_parts(columns)
     _settle_angle_parts(columns)

@@ -105,6 +105,8 @@ _REWRITTEN = (
     (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),
     (r"\+/?-", " ± "),
     (r"\+ve\b", " + "),
+    (r"-ve\b", " negative "),
+    (r"epsg[: _]?4326", " wgs84 "),
     (r"(?<![a-z])(?:[a-z]\.-?){1,3}[a-z]\b\.?", lambda match: re.sub(r"[-.]", "", match[0])),
     (r"(?<![a-z])([dl])'(?=[a-z]{2})", r"\1 "),
     (r"(?<![a-z])n\.?°", " no "),
@@ -133,7 +135,7 @@ def _pieces(token: str) -> list[str]:
         if head in known.ERROR_WORDS and head != "se" and tail in _NAMES:
             return [head, tail]
         is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail in "dm") and len(head) > 2
-        is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs")
+        is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
         if head in _NAMES and (is_unit or is_qualifier):
             return [head, tail]
     parts = re.findall(r"[nuμm]T(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+", token)

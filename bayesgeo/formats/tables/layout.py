@@ -49,6 +49,7 @@ class Cells:
     unit: str = "line"
     own_titles: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # captions, comments and footnotes
+    headings: dict[int, str] = field(default_factory=dict)  # rows of one cell among the records
 
 
 @dataclass
@@ -210,6 +211,7 @@ def _gather(document: Document, rows: Iterator[Row | Block], width: int) -> _Bod
     for _ in range(width):
         joined = pa.concat_arrays([block.columns.pop(0) for block in blocks])
         columns.append(as_text(pc.utf8_trim_whitespace(joined)))
+        pa.default_memory_pool().release_unused()  # or Arrow would hold on to every piece
     lines = np.concatenate([block.lines for block in blocks])
     return _Body(columns, lines, np.concatenate(lengths), np.concatenate(spilled))
 
@@ -389,7 +391,9 @@ def from_rows(
     if len(header) > 1 and _padded(list(above), width)[:width] in header:
         captions = captions[:-1]  # the last is part of the titles
     own = _padded(own, width)
-    return Cells(titles, columns, body.lines[data], unit, own, [*captions, *remarks])
+    lone = np.flatnonzero((prose & (filled == 1))[: np.flatnonzero(data)[-1]])[:50]
+    headings = {int(body.lines[row]): shown("".join(body.row(row))) for row in lone}
+    return Cells(titles, columns, body.lines[data], unit, own, [*captions, *remarks], headings)
 
 
 def find_header(rows: Sequence[list[str]], score: Score) -> tuple[bool, int, int]:

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import pandas as pd
 
+from bayesgeo.errors import listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
 from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import is_missing
 from bayesgeo.formats.tables.columns import Column, fitting_angles
 from bayesgeo.formats.tables.headers import TIMES, units_of, words_of
 from bayesgeo.formats.tables.remedies import either, flag, unit_word
@@ -16,6 +18,7 @@ from bayesgeo.formats.tables.values import Values
 # What a column looks like, and the meanings that would use it.
 Suspicion = tuple[str, list[str]]
 _OF_PLACE = {*known.KILOMETRES, *known.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
+_SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")
 
 
 def _is_open(column: Column) -> bool:
@@ -69,6 +72,8 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
         return None
     if not before.holds(-360, 360, whole=True) or column.is_usable or before.meaning.error:
         return None
+    if _names(column, "year"):
+        return None
     is_vague = column.handle != column.title or re.match(
         rf"(?i)unnamed|col|var|m.?$|.*min|{re.escape(before.meaning.key or 'min')}", column.title
     )
@@ -115,6 +120,7 @@ def _date(values: Values, column: Column, have: Collection[str]) -> Suspicion | 
         return "a part of the date, but no column holds the year", []
     if _names(column, "year"):
         meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
+        meanings.sort(key=lambda meaning: f"({column.meaning.era})" not in meaning)
         return f"the date, {_strangeness(column)}", meanings
     words = words_of(column.title)
     eras = [known.ERAS[word] for word in words if word in known.ERAS]
@@ -126,11 +132,24 @@ def _date(values: Values, column: Column, have: Collection[str]) -> Suspicion | 
     return None
 
 
+def _is_stratigraphic(values: Values, words: Collection[str]) -> bool:
+    """Whether a depth is that of a sample in its core or trench, and so no sensor's height."""
+    years = [c for c in values.columns if c.use and c.meaning.quantity == "year"]
+    is_ancient = any(
+        c.meaning.era in ("BP", "ka", "BC", "b2k")
+        or (c.meaning.era in ("", "AD") and (c.rough < 1800).any() and not c.holds(0, 60))
+        for c in years
+        if c.use.startswith("year")
+    )
+    return is_ancient or "cm" in words
+
+
 def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
     if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
         return None
     words = words_of(column.title)
-    is_measured_from = bool(set(words) & {"above", "below"}) or _names(column, "height")
+    is_named = _names(column, "height") and len(column.meaning.key) > 1
+    is_measured_from = bool(set(words) & {"above", "below"}) or is_named
     if set(words) & known.NOT_HEIGHT_WORDS and not is_measured_from:
         return None
     if values.options.points_only and words in (("z",), ("h",)) and column.size < 9000:
@@ -139,16 +158,41 @@ def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion 
     units = [word for word in words[1:] if word in known.KILOMETRES]
     meanings = [f"height ({unit_word('height', known.KILOMETRES[u])})" for u in units[:1]]
     meanings = meanings or ["height (m)", "height (km)"]
-    if set(words) & {"depth", "profundidad", "profundidade", "profondeur", "tiefe"}:
+    if set(words) & known.DEPTH_WORDS:
+        if _is_stratigraphic(values, words):
+            return None
         return "a depth", [meaning.replace(")", ", down)") for meaning in meanings]
     if _names(column, "height"):
         return f"the height, {_strangeness(column)}", meanings
-    if set(words) & {"topo", "topography", "dem", "level", "nivel", "niveau"}:
+    is_run_together = any(re.search("^(altit|elev)|alt$|elev$", word) for word in words)  # GPSALT
+    if set(words) & known.VAGUE_HEIGHT_WORDS or (is_run_together and not column.meaning.error):
         return "the height", meanings
     if _names(column, "radius"):
         return f"the radius, {_strangeness(column)}", ["radius (km)", "radius (m)"]
     is_free = column.meaning.quantity in ("", "site", "height") and not column.meaning.error
     return ("the height", meanings) if units and is_free else None
+
+
+def _refuse_units(values: Values, column: Column) -> None:
+    """A column of units that says otherwise than the title of the height that it speaks of."""
+    heights = [c for c in values.named("height") if c.use and not c.chosen]
+    if not (heights and column.is_text and known.fold(column.sample[0]) in known.KILOMETRES):
+        return
+    height, words = heights[0], set(words_of(column.title))
+    is_beside = values.columns.index(column) == values.columns.index(height) + 1
+    if not (is_beside or column.meaning.quantity == "height" or words <= known.UNIT_TITLES):
+        return
+    said = {known.fold(cell) for cell in column.cells[~is_missing(column.cells)].unique()}
+    sizes = {known.KILOMETRES.get(word) for word in said}
+    if None in sizes or sizes == {height.meaning.factor}:
+        return
+    use = f"Give {flag(f'height ({min(said)})', height.handle)}"
+    raise values.error(
+        height,
+        f"{column.label} gives its unit as {listing(sorted(said))}. "
+        f"{use if len(sizes) == 1 else 'Write every height in one unit'}; or, if that is not its "
+        f"unit, give {flag('ignore', column.handle)}.",
+    )
 
 
 def _position(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
@@ -193,13 +237,23 @@ def _anomaly(values: Values, column: Column, have: Collection[str]) -> Suspicion
     return "an anomaly of the field", ["F_anomaly (nT)", "Z anomaly (nT)"]
 
 
+def _is_closing_difference(values: Values, have: Collection[str]) -> bool:
+    """At an observatory, a lone dF is the scalar instrument's F against the vector's."""
+    shorts = [column for column in values.columns if _SHORT_ERROR.fullmatch(column.title)]
+    return len(shorts) == 1 and has_whole_vector(set(have) - {"F"})
+
+
 def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
     meaning = column.meaning
     lacking = [e for e in have if e.partition("_")[0] in ELEMENTS and f"{e}_sd" not in have]
     lacking = [name for name in lacking if not name.endswith(("_sd", "_cov"))]
-    if not column.is_numeric or ((column.rough < 0) & (column.rough > -99)).any():
+    negative = column.rough[column.rough < 0]
+    # One large negative number, repeated, may mark the missing errors.
+    if not column.is_numeric or (negative > -99).any() or len(set(negative)) > 1:
         return None
-    if short := re.fullmatch(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*", column.title):
+    if short := _SHORT_ERROR.fullmatch(column.title):
+        if short[1] == "F" and column.title[0] in "dδΔ" and _is_closing_difference(values, have):
+            return None
         owners = [name for name in lacking if name in (short[1][0], f"{short[1]}_anomaly")]
     elif not meaning.error or set(words_of(column.title)) & _OF_PLACE:
         return None
@@ -222,6 +276,7 @@ def refuse_needed(values: Values, have: Collection[str]) -> None:
         tests += [_anomaly, _element, _error]
     found = {}
     for column in filter(_is_open, values.columns):
+        _refuse_units(values, column)
         if suspicion := next(filter(None, (test(values, column, have) for test in tests)), None):
             found[column] = suspicion
     if not found:

@@ -1,10 +1,14 @@
 """Latitudes and longitudes from a map's eastings and northings."""
 
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.errors import InputError, listing
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.headers import words_of
 from bayesgeo.formats.tables.remedies import flag
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
@@ -50,12 +54,37 @@ def _axis(values: Values, name: str, system: Any) -> tuple[Array, str]:
     return coordinates, origin.handle
 
 
+def _check_zones(values: Values, system: Any) -> None:
+    """The same eastings recur in every zone, so a wrong one puts points a whole zone away."""
+    for column in values.columns if system.utm_zone else ():
+        words = set(words_of(column.title))
+        is_titled = words & known.ZONE_WORDS and words <= {*known.ZONE_WORDS, *known.MAP_WORDS}
+        if column.dismissed or column.chosen or not is_titled:
+            continue
+        cells = [str(cell) for cell in pd.unique(column.cells)]
+        zones = {
+            int(m[1]) for cell in cells if (m := re.fullmatch(r"(\d\d?)(\.0| ?[A-Za-z])?", cell))
+        }
+        if zones - {int(system.utm_zone[:-1])}:
+            remedy = (
+                "Give that zone's code to --crs"
+                if len(zones) == 1
+                else "Read each zone from a file of its own"
+            )
+            raise values.error(
+                column,
+                f"it names zone {listing(sorted(zones))}, but the system is {system.name}. {remedy}; "
+                f"or, if these are no UTM zones, give {flag('ignore', column.handle)}.",
+            )
+
+
 def positions(values: Values) -> tuple[Array, Array]:
     """Latitude and longitude on WGS84."""
     import pyproj
 
     values.options.take("crs")
     system = _system(values.options.crs)
+    _check_zones(values, system)
     (x, x_handle), (y, y_handle) = (_axis(values, name, system) for name in ("easting", "northing"))
     try:
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)

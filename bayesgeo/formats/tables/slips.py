@@ -107,6 +107,8 @@ def _slips(table: pd.DataFrame, found: pd.DataFrame) -> Iterator[Slip]:
     swap = {"latitude": "longitude", "longitude": "latitude"}
     yield Slip("latitude and longitude are swapped", renamed=swap)
     yield Slip("the latitude is a colatitude", renamed={"latitude": "colatitude"})
+    if table["latitude"].abs().max() <= np.pi / 2 and table["longitude"].abs().max() <= 2 * np.pi:
+        yield Slip("the position is in radians", dict.fromkeys(swap, ANGLE_UNITS["radians"]))
     yield Slip("the latitude has the wrong sign", {"latitude": -1})
     yield Slip("the longitude counts westward", {"longitude": -1})
     for names in (("latitude", "longitude"), ("longitude", "D"), ("latitude", "I"), _BOTH_AND_D):

@@ -5,12 +5,14 @@ The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles an
 the cells, and ``leftovers`` and ``remarks`` account for the rest.
 """
 
+import re
 import unicodedata
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesgeo.errors import listing
 from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READABLE
@@ -18,7 +20,7 @@ from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.output import FORMULA_STARTS
 from bayesgeo.formats.tables import cells as typed, leftovers, projected, remarks, times
-from bayesgeo.formats.tables.columns import Column, identified, preferred, scorer
+from bayesgeo.formats.tables.columns import Column, identified, is_date, preferred, scorer
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.headers import Meaning, qualified, words_of
 from bayesgeo.formats.tables.layout import Cells
@@ -58,6 +60,32 @@ def _read(values: Values, name: str, out: dict[str, Any]) -> None:
     numbers, origin = values.quantity(name, element)
     out[_CANONICAL.get(name, name)] = 90 - numbers if name == "colatitude" else numbers
     known[_CANONICAL.get(name, name)] = origin
+
+
+def _refuse_radians(values: Values) -> None:
+    """Programs that write theta and phi often mean radians, which would all lie by the pole."""
+    pair = [c for name in ("colatitude", "longitude") for c in values.named(name)]
+    if len(pair) != 2 or any(c.meaning.factor or c.chosen for c in pair):
+        return
+    theta, phi = pair
+    if theta.meaning.key in ("theta", "θ") and theta.holds(0, 3.142) and phi.holds(-6.284, 6.284):
+        radians, degrees = (
+            " ".join(flag(f"{c.meaning.name} ({unit})", c.handle) for c in pair)
+            for unit in ("rad", "deg")
+        )
+        raise values.document.error(
+            f"{theta.label} and {phi.label} could be in radians. Give {radians}, or {degrees}."
+        )
+
+
+def _refuse_dated_headings(values: Values, headings: dict[int, str]) -> None:
+    """Dates that each stand over a group of rows, in a table that has no others."""
+    for line, text in headings.items():
+        if re.fullmatch(r"(18|19|20)\d\d", text) or is_date(text):
+            raise values.document.error(
+                f"{text!r} looks like the date of the rows below it, which have none. Put the dates "
+                f"in a column, or remove {values.unit} {line}."
+            )
 
 
 def _read_place(values: Values, out: dict[str, Any]) -> None:
@@ -212,15 +240,19 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
         out["site"] = _sites(sites)
         if 0 < (unnamed := pd.isna(out["site"]).sum()) < len(values.lines):
             document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
+    _refuse_radians(values)
     _read_place(values, out)
     if (years := times.years_of(values)) is not None:
         out["year"] = years
+    else:
+        _refuse_dated_headings(values, cells.headings)
     if options.points_only:
         for name in ERRORS:
             if len(preferred(values.named(name))) == 1:
                 _read(values, name, out)
     else:
         _read_measurements(values, out)
+    pa.default_memory_pool().release_unused()
     _check_frame(values, out)
     remarks.refuse_unheeded(values, cells.remarks)
     leftovers.refuse_needed(values, [name.removesuffix("_km") for name in out])

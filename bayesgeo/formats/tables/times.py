@@ -127,6 +127,8 @@ def _counted(values: Values, column: Column) -> Array:
             "these days would lie before 1892; they may count from 2000. Give "
             f"{either(['time (MJD2000)', 'time (MJD)'], column.handle)}.",
         )
+    if era == "Unix" and column.size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
+        counts /= 1000.0 ** np.ceil(np.log10(column.size / 1e11) / 3)
     step, _, start = era.partition(" since ")
     start, seconds = _COUNTS.get(era) or (start, _STEPS[step])
     try:
@@ -134,6 +136,18 @@ def _counted(values: Values, column: Column) -> Array:
     except ValueError:
         raise values.error(column, f"{start} is no date. Correct the title.") from None
     return _later(zero, seconds * counts)
+
+
+def _packings(given: Array) -> list[str]:
+    """The layouts in which these numbers could be dates with their digits run together."""
+    first, middle, last = given // 10_000, given // 100 % 100, given % 100
+    is_short = (given < 1e6) & (middle >= 1) & (middle <= 12) & (given.max() > 1e4)
+    fits = {
+        "yyyyddd": (given > 18e5) & (given < 21e5) & (given % 1000 >= 1) & (given % 1000 <= 366),
+        "yymmdd, 1950-2049": is_short & (last >= 1) & (last <= 31),
+        "ddmmyy, 1950-2049": is_short & (first >= 1) & (first <= 31),
+    }
+    return [f"date ({name})" for name, fit in fits.items() if (fit & (given % 1 == 0)).all()]
 
 
 def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
@@ -150,7 +164,7 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
         problem = f"{given.max():.10g} is no year; it may be an age, or a count of days or seconds"
         eras = ["Excel", "MJD"] if 15_000 < given.min() < 1e5 else ["BP", "MJD2000"]
         eras = ["Unix"] if given.min() > 1e8 else ["JD"] if given.min() > 1e6 else eras
-        meanings = [*(f"time ({era})" for era in eras), "ignore"]
+        meanings = [*_packings(given), *(f"time ({era})" for era in eras), "ignore"]
     else:
         return
     raise values.error(column, f"{problem}. Give {either(meanings, column.handle)}.")

@@ -36,7 +36,7 @@ def _is_mark(values: Array, size: Array, name: str) -> Array:
     marked = np.isin(whole, (88888, 99999, 888888, 999999, 9999999)) | (size >= 1e20)
     nines = np.isin(whole, (999, 9999)) | (size == 888.888)
     if name == "height":
-        return ((marked | nines) & (values < 0)) | (values == 99999)
+        return ((marked | nines) & (values < 0)) | np.isin(values, (99999, -32768, -32767))
     if name in ("easting", "northing"):
         return marked & (values < 0)
     if name in _SIGNED or name.endswith("_cov"):

@@ -48,7 +48,7 @@ SECOND_NAMES = {
     "site": "observatorio|observatoire|observatorium|codigo|nombre|nome|nom|localidad|localidade|"
     "localite|standort|ort|lieu|lugar|local|location|place|sta|point|punto|ponto|punkt",
     "year": "t|years|yyyy|yy|dec yr|decyr|fecha|data|datum|ano|anio|annee|an|jahr|epoca|epoque|"
-    "epoche|dezimaljahr|messdatum|zeit|tiempo|tempo|temps|utc|ut|gmt|age|edad|idade|alter|aaaa|jjjj|"
+    "epoche|dezimaljahr|messdatum|beobachtungsdatum|zeit|tiempo|tempo|temps|utc|ut|gmt|age|edad|idade|alter|aaaa|jjjj|"
     "mjd|mjd2000|jd|julian date|modified julian date|modified julian day|unix|posix",
     "month": "mo|mes|mois|monat",
     "day": "dia|jour|tag|day of month",
@@ -73,7 +73,7 @@ SECOND_NAMES = {
     "D": "declinacion|declinacao|declinaison|deklination|dekl|missweisung|magnetic variation|declin",
     "I": "inclinacion|inclinacao|inclinaison|inklination|inkl|dip angle|inclin",
     "F": "intensidad|intensidade|intensite|intensitat|totalintensitat|totalintensitaet|totalfeld|"
-    "gesamtintensitat|totale|btot|ftot|ftotal|bf|b f|field strength|magnitude|palaeointensity|"
+    "gesamtintensitat|flussdichte|totale|btot|ftot|ftotal|bf|b f|field strength|magnitude|palaeointensity|"
     "paleointensity|archaeointensity|archeointensity|ba|b|mag|field",
     "alpha95": "a95|α95|alpha95|alpha 95|α 95|a 95|alfa95",
 }
@@ -148,9 +148,19 @@ HEIGHT_WORDS = set(_each("gps|gnss|ell|ellipsoid|ellipsoidal|ortho|orthometric|m
 NOT_HEIGHT_WORDS = set(
     _each(
         "water|bottom|seafloor|seabed|bathymetry|bathymetric|agua|eau|wasser|core|sediment|"
-        "length|width|thickness|chainage|layback|cable|separation|noise|signal|battery|confidence"
+        "length|width|thickness|chainage|layback|cable|separation|noise|signal|battery|confidence|"
+        "speed|velocity|geoid|undulation|profile|salt|basalt|cobalt|asphalt"
     )
 )
+# Words that suggest a height, but do not say from where or in what unit.
+VAGUE_HEIGHT_WORDS = set(
+    _each(
+        "topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
+    )
+)
+UNIT_TITLES = set(_each("unit|units|uom|unidad|unidade|unite|einheit"))
+ZONE_WORDS = set(_each("zone|zona|fuso|huso|fuseau|utmzone"))
+DEPTH_WORDS = set(_each("depth|profundidad|profundidade|profondeur|tiefe"))
 SEXAGESIMAL_WORDS = set(_each("dms|dm|ddm|gms"))
 MAP_WORDS = set(_each("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates"))
 DESCRIBING_WORDS = {
@@ -232,10 +242,10 @@ ERAS = {
 DIRECTIONS = {
     word: direction
     for direction, words in {
-        "north": "n|north|northward|northwards|norte|nord|nordliche",
-        "south": "s|south|southward|southwards|sur|sul|sud|sued|sudliche",
-        "east": "e|east|eastward|eastwards|easterly|este|leste|est|ost|ostliche",
-        "west": "w|west|westward|westwards|westerly|oeste|ouest|westliche",
+        "north": "n|north|northward|northwards|norte|nord|nordliche|nordl",
+        "south": "s|south|southward|southwards|sur|sul|sud|sued|sudliche|sudl",
+        "east": "e|east|eastward|eastwards|easterly|este|leste|est|ost|ostliche|ostl",
+        "west": "w|west|westward|westwards|westerly|oeste|ouest|westliche|westl",
         "up": "up|upward|upwards",
         "down": "down|downward|downwards",
     }.items()
