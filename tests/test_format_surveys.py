@@ -66,6 +66,18 @@ def test_geosoft_rows_must_be_whole(tmp_path):
         bg.read(changed(tmp_path, "lines.xyz", " 23343.0", ""))
 
 
+def test_geosoft_exports_joined_end_to_end(tmp_path):
+    first = "/ lon lat TMI\nLine 1\n-45 -20 23323\n"
+    holds(bg.read(written(tmp_path, 2 * first)), latitude=[-20, -20])
+    with pytest.raises(bg.InputError, match="line 4: other titles"):
+        bg.read(written(tmp_path, first + "/ lat lon TMI\nLine 2\n-20 -45 23323\n"))
+
+
+def test_geosoft_remarks_are_heeded(tmp_path):
+    with pytest.raises(bg.InputError, match="the remark"):
+        bg.read(written(tmp_path, "/ Elevations in feet\n/ lon lat elev TMI\n-45 -20 900 23323\n"))
+
+
 def collection(folder, geometry, properties=None, **members):
     feature = {"type": "Feature", "geometry": geometry, "properties": {"year": 2010, "F": 23323.1}}
     feature["properties"] |= properties or {}
@@ -114,6 +126,21 @@ def test_magic_rows_without_names_stand_alone(tmp_path):
     data = bg.read(changed(tmp_path, "sites_magic.txt", "site\t", "name\t"))
     holds(data, year=[1150], D=12)
     assert "Columns ignored: name" in data.notes[0]
+
+
+def test_a_magic_result_counts_once_and_rocks_too_old_are_left_out(tmp_path):
+    rows = [
+        "site|lat|lon|age|age_unit|dir_dec|dir_inc|int_abs|vgp_lat",
+        "A|45|10|1.2|Ma|10|50|4e-5|",
+        "A|45|10|1.2|Ma|10|50||73",
+        "A|45|10|1.2|Ma|||4e-5|",
+        "B|46|10|1.2|Ma|10|50||",
+        "C|47|10|14|Ma|20|60||",
+    ]
+    with pytest.warns(bg.BayesgeoWarning, match="10 million years"):
+        data = bg.read(written(tmp_path, "\n".join(["tab|sites", *rows]).replace("|", "\t")))
+    holds(data, latitude=[45, 46], D=10, F=[40000, np.nan])
+    assert "2 results that repeat" in data.notes[0]
 
 
 def test_a_magic_contribution(tmp_path):

@@ -142,7 +142,7 @@ REFUSED = {
     "a spreadsheet's days": ("D I F", with_dates("date", "43528", "43667"), "is no year"),
     "no century": ("D I F", with_dates("date", "04/03/19", "21/07/19"), "century"),
     "unknown months": ("D I F", with_dates("year,mnth,dd.", "2019,3,4", "2019,7,21"), "looks like the month"),
-    "initials": ("D I F", with_dates("Y,M,D", "2019,3,4", "2019,7,21"), "also elements"),
+    "initials": ("D I F", with_dates("Y,M,D", "19,3,4", "19,7,21"), "also elements"),
     "an unknown clock": ("D I F", with_dates("date,time", "2019-03-04,0", "2019-07-21,0"), "no unit"),
     "one error for all": ("X Y Z X_sd Y_sd Z_sd", with_values("X,Y,Z,sigma", "16174,-6992,-15032,5", "19184,-7734,-11169,5"), "an error"),
     "dD and dF": ("D F D_sd F_sd", with_values("D,dD,F,dF", "-22.8,0.1,23184,5", "-21.55,0.1,23441,5"), "error of D"),

@@ -6,12 +6,16 @@ X, Y and Z are the position, never the field.
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesgeo.formats import third_coordinate
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import numeric, word_columns
 from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import Cells
 from bayesgeo.formats.text import Document
 
@@ -20,6 +24,7 @@ _LINE_HEADER = re.compile(r"\s*(line|tie|base|trend|test|special|random)\s+[\w.:
 _DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.I)
 _MAP_AXES = {"X": "Easting", "Y": "Northing"}
 _HIGHEST_FLIGHT_M = 15_000
+_ROWS_AT_ONCE = 20_000
 
 
 def _is_remark(line: str) -> bool:
@@ -44,29 +49,59 @@ def recognises(document: Document) -> bool:
     return _is_remark(lines[0]) or (len(rows) > 1 and bool(re.match(r"\s*[-+.\d*]", rows[1])))
 
 
+def _split(
+    document: Document, rows: list[tuple[int, str]], width: int, separator: str | None
+) -> list[pd.Series]:
+    """The columns, packed a batch at a time, since surveys run to millions of rows."""
+    parts: list[list[pa.Array]] = [[] for _ in range(width)]
+    for start in range(0, max(len(rows), 1), _ROWS_AT_ONCE):
+        _, columns = word_columns(document, rows[start : start + _ROWS_AT_ONCE], width, separator)
+        for own, words in zip(parts, columns, strict=True):
+            own.append(pc.utf8_trim(pa.array(words, pa.large_string()), " \t*"))
+    return [as_text(pa.concat_arrays(own)) for own in parts]
+
+
 def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
     """The table, and for each row the date of the last //Date above it."""
     remarks, rows, dates, date = [], [], [], ""
-    for number, line in document.numbered_lines():
+    later: dict[tuple[str, ...], int] = {}
+    for row in document.numbered_lines():
+        line = row[1]
         if not _is_remark(line):
             if not _LINE_HEADER.match(line):
-                rows.append((number, line))
+                rows.append(row)
                 dates.append(date)
         elif stated := _DATE.match(line):
             date = stated[1]
-        elif not rows and re.search(r"[^\W\d_]", line) and not line.lstrip().startswith("//"):
-            remarks.append(_words(line))
+        elif re.search(r"[^\W\d_]", line) and not line.lstrip().startswith("//"):
+            if rows:
+                later.setdefault(tuple(_words(line)), row[0])
+            else:
+                remarks.append(_words(line))
     width = len(_words(rows[0][1])) if rows else 0
     separator = "," if rows and _words(rows[0][1]) != rows[0][1].split() else None
-    lines, columns = word_columns(document, rows, width, separator)
+    columns = _split(document, rows, width, separator)
     candidates = [words for words in reversed(remarks) if len(words) == width]
     if not candidates:
         raise document.error(
             f"no remark above the data titles its {width} columns. Add one, as in '/ X Y Date TMI'."
         )
-    titles = max(candidates, key=table.scorer(options))
-    filled = [[word.strip().strip("*") for word in column] for column in columns]
-    return Cells(titles, filled, lines, "line"), dates
+    score = table.scorer(options)
+    titles = max(candidates, key=score)
+    for words, number in later.items():  # exports that were joined end to end
+        if (
+            len(words) == width
+            and list(words) != titles
+            and 2 * score(list(words)) > max(2, score(titles))
+        ):
+            raise document.error(
+                "other titles start here. Put each table in a file of its own; several files can be "
+                "read together.",
+                number,
+            )
+    lines = np.array([number for number, _ in rows])
+    prose = [" ".join(words) for words in remarks if words is not titles]
+    return Cells(titles, columns, lines, "line", remarks=prose), dates
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
@@ -84,7 +119,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         titles.append("Date")
         columns.append(dates)
     records = table.from_cells(
-        document, Cells(titles, columns, found.lines, "line"), replace(options, columns=own)
+        document, replace(found, titles=titles, columns=columns), replace(options, columns=own)
     )
     if third is None:
         return records
