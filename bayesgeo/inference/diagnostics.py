@@ -40,9 +40,13 @@ def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
         if np.ptp(row) > 1e-9:  # equal weights have no tail
             try:
                 with np.errstate(all="ignore"):
-                    ratios[k], shape[k] = array_stats.psislw(-row)  # it negates what it is given
-            except ValueError:  # too few distinct draws to fit a tail
+                    smoothed, shape[k] = array_stats.psislw(-row)  # it negates what it is given
+            except ValueError:
+                smoothed = np.nan
+            if np.isnan(smoothed).any():  # too few distinct draws to fit a tail
                 shape[k] = np.inf if np.ptp(row) > 2 else 0.0
+            else:
+                ratios[k] = smoothed
     ratios -= np.logaddexp.reduce(ratios, axis=1, keepdims=True)
     return ratios.reshape(log_ratios.shape), shape.reshape(log_ratios.shape[:-1])
 

@@ -11,6 +11,7 @@ from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.noise import LAYERS, layers_of
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -18,6 +19,7 @@ _DOUBTFUL_RATIO, _MOST_RATIO = 3.0, 5.0  # of the inferred noise to the stated e
 _MOST_SHIFT = 3.0  # in sd of the prior
 _LARGEST_OFFSETS = (2000.0, 20.0)  # nT, nT/yr: ten times those of a typical crust, and more
 _LARGEST_NOISE = (50.0, 15.0)  # nT, nT/yr: five times that of a usual measurement
+_LARGEST_NOISE_IN_ORBIT = 15.0  # nT; likewise
 # A potential field has twice the variance upward that it has along a horizontal axis; noise has not.
 _UPWARD_RATIO, _UPWARD_SCORE = 1.3, 2.0
 _MISSING_SOURCE = (
@@ -79,13 +81,17 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
     remedy = (
         "The field's error bars leave that out. State the errors, or give a basis remainder=True."
     )
+    layer = layers_of(problem.observations.data.positions)[problem.observations.record]
     for number, (name, level) in enumerate(noise.levels.items()):
         rows = (noise.level == number) & ~noise.has_stated
         if f"noise.{name}" not in problem.free or not rows.any():
             continue
         value, parameter = posterior.typical["noise"][name], noise.parameters[name]
         is_default = not noise.always_added[level.derivative]
-        if is_default and value > _LARGEST_NOISE[problem.observations.base + level.derivative]:
+        largest = _LARGEST_NOISE[problem.observations.base + level.derivative]
+        if (layer[rows] == LAYERS.index("orbit")).all():
+            largest = min(largest, _LARGEST_NOISE_IN_ORBIT)
+        if is_default and value > largest:
             finding = (
                 f"noise.{name} is {value:,.0f} {parameter.unit}, which is large for an instrument: it "
                 "may be field that the sources do not resolve."
