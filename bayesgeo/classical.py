@@ -29,6 +29,10 @@ __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "ste
 
 def _term(fit: Fit) -> DampedTerm:
     (term, *others) = (term for term in problem_of(fit).terms if not term.part_of)
+    if term.process_order:
+        raise InputError(
+            f"{term.name} is a process in time, which has no classical damping. Give it Splines."
+        )
     if others or not term.is_damped:
         raise InputError("The classical results need a fit whose only source is damped by a norm.")
     if len(problem_of(fit).terms) > 1:

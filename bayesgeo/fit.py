@@ -318,10 +318,14 @@ class Fit:
         storage.write(self.model, self.idata, path)
 
     def report(
-        self, path: str | PathLike[str], *, json_path: str | PathLike[str] | None = None
+        self,
+        path: str | PathLike[str],
+        *,
+        json_path: str | PathLike[str] | None = None,
+        hindcast: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page and, if asked, its numbers as JSON."""
-        bayesgeo.write_report({"fit": self}, path, json_path=json_path)
+        """Write one self-contained HTML page; the arguments are those of ``write_report``."""
+        bayesgeo.write_report({"fit": self}, path, json_path=json_path, hindcast=hindcast)
 
 
 def posterior_of(fit: Fit) -> Posterior:

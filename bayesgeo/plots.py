@@ -1,9 +1,11 @@
 """The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them."""
 
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals
+from bayesgeo.report.core import core_map
 from bayesgeo.report.crust import resolved_degrees, susceptibility
 from bayesgeo.report.damping import trade_off
 from bayesgeo.report.heights import error_by_height
+from bayesgeo.report.hindcast import hindcast_errors
 from bayesgeo.report.hyperparameters import chains, prior_posterior
 from bayesgeo.report.maps import field_map, stations
 from bayesgeo.report.residuals import residuals
@@ -14,9 +16,11 @@ __all__ = [
     "chains",
     "coefficient_curves",
     "comparison",
+    "core_map",
     "coverage",
     "error_by_height",
     "field_map",
+    "hindcast_errors",
     "pit",
     "prior_posterior",
     "residuals",

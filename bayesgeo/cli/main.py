@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo import __version__
-from bayesgeo.cli import files, fitting, results
+from bayesgeo.cli import coefficients, files, fitting, results
 from bayesgeo.cli.guard import guarded
 from bayesgeo.cli.options import say, warned
 from bayesgeo.errors import BayesgeoWarning, InputError
@@ -26,7 +26,8 @@ app = typer.Typer(
 app.command()(fitting.demo)  # its output is a folder, whose files it checks itself
 for _command in (
     files.read, fitting.fit, files.model, results.summary, results.predict,
-    results.coefficients, results.compare, results.report, files.synth, files.crust,
+    coefficients.coefficients, coefficients.core, results.compare, results.report, files.synth,
+    files.crust,
 ):  # fmt: skip
     app.command()(guarded(_command))
 

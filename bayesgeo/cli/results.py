@@ -18,7 +18,7 @@ Refit = Annotated[
 ]
 
 
-def _load_with_status(file: Path) -> "Fit":
+def load_with_status(file: Path) -> "Fit":
     """Whoever takes numbers from a fit that failed its checks is told so again."""
     from bayesgeo.fit import load, posterior_of
     from bayesgeo.results.completion import recorded_checks
@@ -46,7 +46,7 @@ def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
 def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
     """Print the hyperparameters, with R-hat and effective sample size."""
 
-    loaded = _load_with_status(fit)
+    loaded = load_with_status(fit)
     o.emit(loaded.summary(interval=interval), output)
     for text in loaded.warnings:
         warn(text)
@@ -67,41 +67,13 @@ def predict(
     """Print the field, with sd and interval, at points or on a grid."""
     from bayesgeo.fit import posterior_of
 
-    loaded = _load_with_status(fit)
+    loaded = load_with_status(fit)
     where = load_points(_box=posterior_of(loaded).region)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
         where, source=source or None, elements=names, noise=noise, interval=interval
     )
     o.emit_at_points(where, values, output)
-
-
-def coefficients(
-    fit: o.FitFile,
-    source: Annotated[str, typer.Option(help="The source's name.")],
-    degree: Annotated[int | None, typer.Option(help="Highest degree; 13 for a kernel.")] = None,
-    year: Annotated[float | None, o.year_option("The date, for a source on splines.")] = None,
-    output: o.Output = None,
-) -> None:
-    """Print a source's coefficients; an output ending in .shc gets that format."""
-    from bayesgeo.fit import posterior_of
-    from bayesgeo.results.coefficients import one_term
-
-    loaded = _load_with_status(fit)
-    if output is not None and output.suffix.lower() == ".shc":
-        loaded.coefficients(source, degree=degree, year=year).to_shc(output)
-        return
-    term = one_term(posterior_of(loaded), source)
-    if year is None and term.splines is not None:
-        year = posterior_of(loaded).middle_year
-        o.say(f"These are the coefficients at {year:g}; choose another date with --year.")
-    if term.top_degree:
-        o.emit(loaded.coefficients(source, degree=degree, year=year).to_frame(), output)
-        return
-    table = loaded.basis_coefficients(source, year=year)
-    first = [name for name in ("n", "m", "mean", "sd") if name in table]
-    table = table[first + [name for name in table if name not in first]]
-    o.emit(table if degree is None else table[table["n"] <= degree], output)
 
 
 @o.with_scheduler
@@ -133,9 +105,12 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="Also write its numbers here.")
     ] = None,
     refit: Refit = 3,
+    hindcast: Annotated[
+        float | None, o.year_option("Refit to the data before this, and predict the rest.")
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page for one fit, or several to the same data."""
     from bayesgeo.report.page import write_report
 
-    write_report(_by_stem(fits), output, json_path=json, refit=refit)
+    write_report(_by_stem(fits), output, json_path=json, refit=refit, hindcast=hindcast)
     o.say(f"Wrote {output}.")

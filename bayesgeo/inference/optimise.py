@@ -17,6 +17,7 @@ _USUAL_STEPS = 60
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
+_NEAR_THE_MODE = 0.2
 _SCALE_SD = 0.55  # of a log Student-t scale, given numbers that the data fix
 
 
@@ -70,6 +71,7 @@ class _Climb:
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
         scales = density.size - density.scalars
         self.axes, self.scale_unit = np.eye(density.scalars) * (1 + scales / 10) ** -0.5, 1.0
+        self.is_scaled = False
         self._visit(self.best)
 
     def _visit(self, point: Array) -> tuple[float, Array]:
@@ -89,6 +91,7 @@ class _Climb:
             if axes is None:
                 return
             self.axes, self.scale_unit, before, start = axes, _SCALE_SD, self.height, self.best
+            self.is_scaled = True
             step = self._along(axes, self._along(axes.T, self.slope))
             step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
             for share in (1.0, 0.3):
@@ -110,6 +113,8 @@ class _Climb:
 
         tolerance = precision / 100 / max(1.0, abs(height))
         options = {"maxcor": 30, "maxiter": 300, "ftol": tolerance, "gtol": 1e-3}
+        if self.is_scaled:  # slopes are then in posterior sd, and finer steps would chase rounding
+            options |= {"gtol": _NEAR_THE_MODE, "maxls": 4}
         minimize(downhill, 0 * start, jac=True, method="L-BFGS-B", options=options)
 
 

@@ -106,7 +106,7 @@ def field_map(
     element = element or ("D", "Z" + SUFFIXES[1])[problem_of(fit).observations.base]
     ax, box = base_map(fit, ax, region)
     if year is None:  # a chart is wanted for the present; a global model is best in its middle
-        is_chart = any(term.cap and term.splines for term in problem_of(fit).bases)
+        is_chart = any(term.cap and term.varies for term in problem_of(fit).bases)
         year = float(fit.model.data.year.max()) if is_chart else posterior_of(fit).middle_year
     is_costly = any(term.part_of for term in problem_of(fit).terms)
     step = np.sqrt((box[1] - box[0]) * (box[3] - box[2]) / (2500 if is_costly else 7200))

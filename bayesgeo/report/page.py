@@ -13,7 +13,7 @@ from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.fit import Fit
 from bayesgeo.formats.destinations import check_outputs
 from bayesgeo.formats.output import write_text
-from bayesgeo.report import sections, verdict
+from bayesgeo.report import in_time, sections, verdict
 from bayesgeo.results.verdict.status import SCOPE
 
 
@@ -23,16 +23,20 @@ def write_report(
     *,
     json_path: str | PathLike[str] | None = None,
     refit: int = 3,
+    hindcast: float | None = None,
 ) -> None:
     """Write one self-contained page for fits to the same data, given by name.
 
     Its numbers are also in the page, as JSON with the id ``numbers``, and in ``json_path``.
-    ``refit`` is as for ``compare``.
+    ``refit`` is as for ``compare``. ``hindcast`` is the date from which the future is left out; by
+    default, for a process, five years or a quarter of the span before the end.
     """
     check_fits(fits)
     check_outputs(path, json_path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesgeoWarning)  # the page itself says these things
+        # First, since a date that will not do should stop the page at once.
+        hindcasts = {name: in_time.hindcast(fit, hindcast) for name, fit in fits.items()}
         table = compare(fits, refit=refit) if len(fits) > 1 else None
         numbers = verdict.numbers(fits, table)
         opening = {
@@ -41,7 +45,7 @@ def write_report(
             "scope": SCOPE,
         }
         chapters = [
-            {"name": name, "sections": [s for make in sections.ALL if (s := make(fit)).blocks]}
+            {"name": name, "sections": sections.of_fit(fit, hindcasts[name])}
             for name, fit in fits.items()
         ]
     template = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgeo.field.data import is_main_field, sites_of
+from bayesgeo.field.data import is_main_field
 from bayesgeo.field.gauss import GaussCoefficients, covers
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats import datasets
@@ -17,16 +17,19 @@ from bayesgeo.report.checks import (
     pit,
     standardised_residuals,
 )
+from bayesgeo.report.core import core_panels
 from bayesgeo.report.crust import crust_terms, resolved_degrees, susceptibility
 from bayesgeo.report.heights import error_by_height, height_range
 from bayesgeo.report.hyperparameters import chains, prior_posterior
+from bayesgeo.report.in_time import time_series
 from bayesgeo.report.layout import Section
 from bayesgeo.report.maps import field_map, mapped_source, stations
 from bayesgeo.report.residuals import residuals, separated
-from bayesgeo.report.series import coefficient_curves, site_series, splined_terms
+from bayesgeo.report.series import varying_terms
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
 from bayesgeo.results.calibration import findings
+from bayesgeo.results.coefficients import KERNEL_DEGREE
 from bayesgeo.results.field_draws import draws_cheaply
 
 
@@ -59,7 +62,7 @@ def maps(fit: Fit) -> Section:
         elements += (
             []
             if problem_of(fit).observations.base
-            else ["F", "D_rate" if splined_terms(fit) else "Z"]
+            else ["F", "D_rate" if varying_terms(fit) else "Z"]
         )
     if not problem_of(fit).observations.base and not is_main_field(fit.model.data):
         elements = ["X", "Y", "Z"] if regional else ["Z"]
@@ -129,25 +132,6 @@ def _in_igrf(fit: Fit) -> bool:
     return year is not None and bool(covers(datasets.igrf(), np.array([year]))[0])
 
 
-def time_series(fit: Fit) -> Section:
-    section, observations = Section("Time series"), problem_of(fit).observations
-    if not (terms := splined_terms(fit)):
-        return section
-    curves = [partial(coefficient_curves, fit, source=term.name) for term in terms]
-    section.figure(curves, "The first zonal coefficients, with 90% intervals.", height=3)
-    names, panels = sites_of(fit.model.data).names, []
-    for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
-        for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
-            panels.append(partial(site_series, fit, site=names[site], element=element))
-    section.figure(
-        panels,
-        "The sites with the most data, less their offsets, and the model's 90% interval.",
-        3,
-        2.3,
-    )
-    return section
-
-
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
     is_main = (
@@ -167,6 +151,20 @@ def spectra(fit: Fit) -> Section:
             "Where the variance meets the prior, the data say nothing."
             + " Crosses near the first source's variance mean that its error bars are right."
             * (reference is not None),
+        )
+    return section
+
+
+def core_surface(fit: Fit) -> Section:
+    section = Section("The core's surface")
+    if global_terms(fit) and _reference(fit) is not None and (term := global_terms(fit)[0]).varies:
+        degree = min(term.top_degree, KERNEL_DEGREE)
+        section.figure(
+            core_panels(fit.core_surface(term.name, degree=degree)),
+            f"The outward field of degrees 1 to {degree} at 3485 km, beside its sd. Higher degrees "
+            "are as strong there, and unknown. Believe a patch only where it is well above the sd.",
+            2,
+            2.3,
         )
     return section
 
@@ -266,4 +264,7 @@ def repeating(fit: Fit) -> Section:
     return section
 
 
-ALL = (data, model, maps, heights, crust, spectra, time_series, diagnostics, calibration, repeating)
+def of_fit(fit: Fit, hindcast: Section) -> list[Section]:
+    of_the_field = (data, model, maps, heights, crust, spectra, core_surface, time_series)
+    found = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
+    return [section for section in (*found, hindcast, repeating(fit)) if section.blocks]

@@ -1,55 +1,95 @@
 """Figures against time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.special import ndtri
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import covers
 from bayesgeo.field.points import Points
 from bayesgeo.fit import Fit, posterior_of, problem_of
+from bayesgeo.maths import Array
 from bayesgeo.report.residuals import separated, site_sources
-from bayesgeo.report.style import BLUE, COLOURS, axes, plain
+from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients import one_term
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.results.dated import dated_draws
+from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term
 
+_LONGEST_FORECAST = 5.0
+_DATES, _DRAWS = 200, 100
 
-def splined_terms(fit: Fit) -> list[BasisTerm]:
-    return [term for term in problem_of(fit).bases if term.splines is not None]
+
+def varying_terms(fit: Fit) -> list[BasisTerm]:
+    return [term for term in problem_of(fit).bases if term.varies]
 
 
-def _years(fit: Fit, term: Term | None) -> np.ndarray:
-    splines = None if term is None else term.splines
-    if splines is None:
-        raise InputError("This figure needs a source on splines.")
-    years = np.linspace(splines.breaks[0], splines.breaks[-1], 200)
+def years_ahead(fit: Fit) -> float:
+    """How far past the data the report looks."""
+    return min(_LONGEST_FORECAST, float(np.ptp(problem_of(fit).observations.years)) / 4)
+
+
+def _years(fit: Fit, terms: Sequence[Term]) -> Array:
+    """The dates at which all of these can be given."""
+    if not any(term.varies for term in terms):
+        raise InputError(
+            "This figure needs a source that varies in time, on splines or as a process."
+        )
+    first, last = problem_of(fit).observations.years
+    last += years_ahead(fit)
+    if breaks := [term.splines.breaks for term in terms if term.splines is not None]:
+        first, last = max(own[0] for own in breaks), min(own[-1] for own in breaks)
+    years = np.linspace(first, last, _DATES)
     return years if fit.model.mean is None else years[covers(fit.model.mean, years)]
+
+
+def _mark_forecast(fit: Fit, ax: Axes, terms: Sequence[Term]) -> None:
+    if any(term.process_order for term in terms):
+        ax.axvline(problem_of(fit).observations.years[1], color=GREY, linestyle=":", linewidth=1)
+
+
+def _curves(fit: Fit, term: BasisTerm, years: Array, shown: Array) -> tuple[Array, Array, Array]:
+    """The mean and both ends of the 90% interval, as (date, coefficient)."""
+    posterior = posterior_of(fit)
+    if term.splines is not None and term in posterior.problem.stored_bases:
+        (mean, draws), time = posterior.stored(term), term.splines.matrix(years)
+        low, high = np.quantile(time @ draws[:, :, shown], [0.05, 0.95], axis=0)
+        return time @ mean[:, shown], low, high
+    (draws,) = dated_draws(posterior, [term], Times.at(years), _DRAWS, posterior.seed)
+    mean, half = draws[..., shown].mean(axis=0), ndtri(0.95) * draws[..., shown].std(axis=0)
+    return mean, mean - half, mean + half
 
 
 def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:
     """The first coefficients of order 0 against time, with their 90% intervals."""
-    term = next(iter(splined_terms(fit)), None)
+    term = next(iter(varying_terms(fit)), None)
     if source is not None:
         term = problem_of(fit).basis_of(one_term(posterior_of(fit), source))
-    ax, years = axes(ax), _years(fit, term)
-    assert term is not None and term.splines is not None
-    mean, draws = posterior_of(fit).stored(term)
-    time, labels = term.splines.matrix(years), term.labels
-    shown = np.arange(len(labels))
+    ax, years = axes(ax), _years(fit, [] if term is None else [term])
+    assert term is not None
+    labels, shown = term.labels, np.arange(len(term.labels))
     if {"n", "m"} <= set(labels):
         shown = np.flatnonzero((labels["m"] == 0) & (labels["n"] > 0))
-    for colour, k in zip(COLOURS[:3], shown, strict=False):
-        low, high = np.quantile(draws[:, :, k] @ time.T, [0.05, 0.95], axis=0)
-        ax.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
-        ax.plot(years, time @ mean[:, k], color=colour, label=labels.index[k])
-    ax.set(xlabel="year", ylabel=f"coefficients of {plain(term.name)} ({term.unit})")
+    mean, low, high = _curves(fit, term, years, shown[:3])
+    # A main field's coefficients lie so far apart that their changes would not show.
+    is_change = np.ptp(mean) > 20 * np.ptp(np.vstack([low, high]), axis=0).max()
+    level = mean.mean(axis=0) * is_change
+    for k, (colour, name) in enumerate(zip(COLOURS, labels.index[shown[:3]], strict=False)):
+        band = low[:, k] - level[k], high[:, k] - level[k]
+        ax.fill_between(years, *band, color=colour, alpha=0.2, linewidth=0)
+        label = f"{name}, from {level[k]:.5g}" if is_change else name
+        ax.plot(years, mean[:, k] - level[k], color=colour, label=label)
+    _mark_forecast(fit, ax, [term])
+    ax.set(xlabel="year", ylabel=f"{plain(term.name)} ({term.unit})")
     ax.legend(fontsize="small", frameon=False)
     return ax
 
 
 def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) -> Axes:
     """A site's data, less its fitted offset, with the model and its 90% interval."""
-    ax, years = axes(ax), _years(fit, next(iter(splined_terms(fit)), None))
+    ax, years = axes(ax), _years(fit, varying_terms(fit))
     records, problem = fit.model.data.select(sites=[site]), problem_of(fit)
     place = Points(records.table.iloc[[-1] * len(years)].assign(year=years))
     model = fit.predict(place, elements=element)
@@ -62,6 +102,7 @@ def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) ->
     )
     ax.plot(years, model[element], color=BLUE)
     ax.plot(parts["year"][rows], measured, ".", color="black", markersize=4)
+    _mark_forecast(fit, ax, varying_terms(fit))
     ax.set(xlabel="year", ylabel=f"{element} ({model[element].attrs['units']})")
     ax.set_title(plain(site), fontsize="medium")
     return ax

@@ -40,7 +40,7 @@ def spectra(
         levels.append(power["prior"].where(power["prior"] > 0))
     if reference is not None:
         year, degree = posterior_of(fit).middle_year, min(reference.degree, terms[0].top_degree)
-        varies = terms[0].splines is not None
+        varies = terms[0].varies
         own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
         known = reference.at(year or 0.0, rate=own.rates).truncate(degree)
         error = GaussCoefficients(own.values - known.values)

@@ -1,0 +1,146 @@
+"""Commands that give a fit's coefficients, and its field at the core."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.cli.results import load_with_status
+from bayesgeo.errors import InputError, unknown, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesgeo.fit import Fit
+
+_LAYOUTS = ("igrf", "wmm")
+_WMM_DEGREE = 12  # programs that read WMM's file often take no more
+_MOST_DATES = 10_000
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def _dates(year: float | None, years: str | None) -> Any:
+    if years is None:
+        return year
+    if year is not None:
+        raise InputError("Give --year or --years, not both.")
+    first, last, step = [*(o.numbers(years, "--years", 3, 2) or []), 1.0][:3]
+    if not (step > 0 and 0 < (last - first) / step < _MOST_DATES):
+        raise InputError(
+            f"--years takes FIRST:LAST:STEP, rising in under {_MOST_DATES:,} steps, not {years!r}."
+        )
+    return np.append(np.arange(first, last - step / 1e6, step), last)
+
+
+def _write_forecast(
+    fit: "Fit", source: str, degree: int | None, year: float | None, layout: str, output: Path
+) -> None:
+    from bayesgeo.formats.forecast_files import FORECAST_YEARS
+
+    if year is None:
+        raise InputError("A forecast needs its epoch. Give it with --year.")
+    if degree is None and layout == "wmm":
+        degree = min(_WMM_DEGREE, fit.coefficients(source, year=[year, year + 1]).degree)
+    forecast = fit.coefficients(source, degree=degree, year=[year, year + FORECAST_YEARS])
+    if fit.model.mean is not None:
+        warn(f"This is {source} alone. Add the model's mean, {fit.model.mean.name}, for the field.")
+    (forecast.to_wmm if layout == "wmm" else forecast.to_igrf)(output)
+
+
+def _write_ensemble(fit: "Fit", file: Path, output: Path, count: int, **wanted: Any) -> None:
+    from bayesgeo.formats.destinations import check_input, reserving
+    from bayesgeo.formats.output import replacing
+
+    members, digits = fit.ensemble(count=count, **wanted), max(3, len(str(count)))
+    paths = [output.with_stem(f"{output.stem}_{k:0{digits}d}") for k in range(1, count + 1)]
+    with ExitStack() as written:  # all of them or none
+        for member, path in zip(members, paths, strict=True):
+            with reserving(path):
+                check_input(file)
+            member.to_shc(written.enter_context(replacing(path)))
+    o.say(f"Wrote {paths[0]} to {paths[-1].name}.")
+
+
+def _table(
+    fit: "Fit", source: str, degree: int | None, year: float | None, rate: bool
+) -> "pd.DataFrame":
+    from bayesgeo.fit import posterior_of
+    from bayesgeo.results.coefficients import one_term
+
+    term = one_term(posterior_of(fit), source)
+    if year is None and term.varies:
+        year = posterior_of(fit).middle_year
+        o.say(f"These are the coefficients at {year:g}; choose another date with --year.")
+    if term.top_degree:
+        return fit.coefficients(source, degree=degree, year=year, rate=rate).to_frame()
+    table = fit.basis_coefficients(source, year=year, rate=rate)
+    first = [name for name in ("n", "m", "mean", "sd") if name in table]
+    table = table[first + [name for name in table if name not in first]]
+    return table if degree is None else table[table["n"] <= degree]
+
+
+def coefficients(
+    fit: o.FitFile,
+    source: Annotated[str, typer.Option(help="The source's name.")],
+    degree: Annotated[int | None, typer.Option(help="Highest degree; 13 for a kernel.")] = None,
+    year: Annotated[float | None, o.year_option("The date, for a source that varies.")] = None,
+    output: o.Output = None,
+    rate: Annotated[bool, typer.Option("--rate", help="Give rates of change, in nT/yr.")] = False,
+    years: Annotated[
+        str | None, typer.Option(metavar="FIRST:LAST:STEP", help="The dates of a .shc file.")
+    ] = None,
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="igrf|wmm", help="Write --year and the next five years' mean rate."),
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Write so many posterior draws, as numbered .shc files.")
+    ] = None,
+    seed: o.Seed = None,
+) -> None:
+    """Print a source's coefficients. An output ending in .shc gets that format, and .cof WMM's."""
+    suffix, dates = "" if output is None else output.suffix.lower(), _dates(year, years)
+    layout = "wmm" if layout is None and suffix == ".cof" else layout
+    if layout not in (None, *_LAYOUTS):
+        raise unknown("layout", layout, _LAYOUTS)
+    if layout and (output is None or suffix == ".shc" or rate or years or draws is not None):
+        raise InputError(
+            "A forecast takes --year and a file such as -o forecast.txt; no --rate, --years or --draws."
+        )
+    if (years or draws is not None) and suffix != ".shc":
+        raise InputError("--years and --draws write the .shc format. Give -o NAME.shc.")
+    if seed is not None and draws is None:
+        raise InputError("--seed does nothing without --draws. Give both, or neither.")
+    loaded = load_with_status(fit)
+    wanted: dict[str, Any] = {"source": source, "degree": degree, "year": dates, "rate": rate}
+    if output is not None and layout:
+        _write_forecast(loaded, source, degree, year, layout, output)
+    elif output is not None and draws is not None:
+        _write_ensemble(loaded, fit, output, draws, seed=seed, **wanted)
+    elif output is not None and suffix == ".shc":
+        loaded.coefficients(**wanted).to_shc(output)
+    else:
+        o.emit(_table(loaded, **wanted), output)
+
+
+def core(
+    fit: o.FitFile,
+    source: Annotated[
+        str | None, typer.Option(help="By default the first that is global and internal.")
+    ] = None,
+    year: Annotated[float | None, o.year_option("By default the middle of the data.")] = None,
+    degree: Annotated[int, typer.Option(help="The highest degree.")] = 13,
+    grid: Annotated[float, typer.Option(metavar="STEP", help="The grid's step in degrees.")] = 2.0,
+    output: o.Output = None,
+) -> None:
+    """Print Br and its rate at the core's surface, with sd. To .png, .pdf or .svg, draw maps."""
+    field = load_with_status(fit).core_surface(source, year=year, degree=degree, step=grid)
+    if output is not None and output.suffix.lower() in _PICTURES:
+        from bayesgeo.report.core import write_core_maps
+
+        write_core_maps(field, output)
+    else:
+        o.emit(field.to_dataframe().reset_index().assign(degree=field.attrs["degree"]), output)
