@@ -100,6 +100,7 @@ assert not {{"pymc", "pytensor", "arviz", "matplotlib"}} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
+@pytest.mark.validation
 def test_a_second_run_compiles_nothing():
     script = """
 import bayesgeo as bg

@@ -76,6 +76,7 @@ def test_files_are_read_on_workers(cluster, cli):
 
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.validation
 def test_sweeps_and_refits_fan_out(cluster):
     from bayesgeo.results.cross_validation import refit
 

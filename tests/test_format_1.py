@@ -38,7 +38,8 @@ def test_a_fit_with_heavy_tails_or_directions(name):
         errors = 1 if element in "XYZ" else 3  # D, I and F come from other draws than they did
         np.testing.assert_allclose(found[f"{element}_sd"], sd, rtol=errors / 400**0.5)
     new = fit.predict(bg.Points(expected[PLACE]), noise=True)
-    np.testing.assert_allclose(new["Z_sd"], expected["new_Z_sd"], rtol=1 / 400**0.5)
+    # The stored sd is a quantile of 200 Student-t draws, whose own error is about 1/√200.
+    np.testing.assert_allclose(new["Z_sd"], expected["new_Z_sd"], rtol=2 / 200**0.5)
     assert fit.loo()["elpd"].sum() == pytest.approx(expected["elpd"].iloc[0])
 
 

@@ -55,6 +55,7 @@ def test_each_public_name_is_documented(name):
     assert f"`{name}`" in (DOCS / "api.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.validation
 def test_the_api_reference_builds(tmp_path):
     subprocess.run(
         [sys.executable, DOCS / "reference.py", tmp_path], check=True, capture_output=True

@@ -53,6 +53,7 @@ def test_the_iteration_finds_the_nonlinear_least_squares_solution(source, polari
     assert len(json.loads(fit.idata.attrs["linearisation"])) > 1 and not fit.warnings
 
 
+@pytest.mark.validation
 def test_the_exact_likelihood_agrees_where_the_errors_are_small():
     model = bg.Model(measured(TRUTH), [SOURCE])
     linear, exact = (

@@ -35,6 +35,7 @@ def test_pymc_samples_and_predicts(data):
     assert drawn == pytest.approx(expected["mean"], abs=4 * expected["sd"] / 75**0.5)
 
 
+@pytest.mark.validation
 def test_a_users_own_variables_and_nutpies_compiled_backend(data):
     with pm.Model() as model:
         depth = pm.Uniform("depth", 2000.0, 4500.0)

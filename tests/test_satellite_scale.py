@@ -57,6 +57,7 @@ def test_the_degree_is_the_lowest_that_meets_the_bound(data, tolerance):
     assert power[degree:].sum() <= tolerance**2 < power[degree - 1 :].sum()
 
 
+@pytest.mark.validation
 def test_the_radius_is_still_sampled_and_the_fit_saves(data, tmp_path):
     fit = bg.Model(data, [CORE, RING], noise=NOISE).fit("importance", seed=1, draws=200)
     radius = fit.summary().set_index("parameter").loc["core.radius"]

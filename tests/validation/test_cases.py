@@ -46,9 +46,14 @@ def test_a_default_kernel_reaches_the_sources_of_a_small_survey():
     too_deep = bg.InternalKernel("crust", radius=bg.Prior("Uniform", lower=1221.5, upper=6370.2))
     assert "patterns" in failed(bg.Model(data, [too_deep], mean=igrf).fit("map", seed=1))
     fit = bg.Model(data, [bg.InternalKernel("crust")], mean=igrf).fit("map", seed=1)
-    failed(fit)
-    anomaly = data.table["F"] - igrf.evaluate(data)["F"].to_numpy()
-    assert np.median(abs(fit.loo()["error"])) < 0.1 * np.median(abs(anomaly))
+    assert not failed(fit)
+    shallow = bg.Prior("Uniform", lower=6365, upper=6375)
+    by_hand = bg.InternalKernel("crust", radius=shallow, rms_radius=6375.7)
+    placed, points = bg.Model(data, [by_hand], mean=igrf).fit("map", seed=1), data.table.copy()
+    points = bg.Points(points.assign(height_km=points["height_km"] + 1))
+    found, expected = (each.predict(points, elements="F") for each in (fit, placed))
+    # Two priors that both allow the sources' depth differ by less than the error bar.
+    assert np.mean(((found["F"] - expected["F"]) / expected["F_sd"]) ** 2) < 1
 
 
 def test_the_preset_global_fails_on_archaeomagnetic_data(real_files):
