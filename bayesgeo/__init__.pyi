@@ -21,6 +21,7 @@ from .sources.noise import Noise as Noise
 from .sources.offsets import SiteOffsets as SiteOffsets
 from .sources.parameters import Prior as Prior
 from .sources.remainder import Remainder as Remainder
+from .sources.shared_errors import SharedErrors as SharedErrors
 from .sources.time import Process as Process, Splines as Splines
 
 __version__: str

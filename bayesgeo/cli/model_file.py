@@ -32,6 +32,7 @@ _CONDITIONS = {
     "revisited": "fewer than three sites have repeated field values",
     "orbit": "there are no field values in orbit",
     "in_time": "the data are of one epoch",
+    "in_series": "fewer than three sites have field values in five or more years",
     "between_heights": "no data lie at its heights",
 }
 
@@ -66,6 +67,10 @@ def _is_met(condition: str, source: dict[str, Any], data: Data) -> bool:
     if condition == "orbit":
         return bool((has_values & (layers_of(data.positions) == LAYERS.index("orbit"))).any())
     rows = has_values & (heights <= source.get("max_height_km", SiteOffsets.max_height_km))
+    if condition == "in_series":
+        dated = rows & ~np.isnan(data.year)
+        site_years = np.unique(np.c_[sites_of(data).number, np.floor(data.year)][dated], axis=0)
+        return bool(np.sum(np.bincount(site_years[:, 0].astype(int)) >= 5) >= 3)
     visits = np.bincount(sites_of(data).number[rows])
     return bool(rows.any() if condition == "ground" else np.sum(visits > 1) >= 3)
 
@@ -83,12 +88,13 @@ def _is_needed(source: Any, data: Data) -> bool:
 
 
 def _with_keys_in_time(table: Any, data: Data) -> Any:
-    """Apply, and remove, a table's ``in_time``: keys that hold only if the data span time."""
-    if not isinstance(table, dict) or "in_time" not in table:
-        return table
-    if not isinstance(more := table.pop("in_time"), dict):
-        raise InputError(f'in_time must be a table, such as {{ time = "process" }}, not {more!r}.')
-    return table | more if spans_time(Observations(data)) else table
+    """Apply, and remove, a table's ``in_time`` and ``in_series``: keys that hold on that condition."""
+    for condition in ("in_time", "in_series") if isinstance(table, dict) else ():
+        if not isinstance(more := table.pop(condition, {}), dict):
+            raise InputError(f"{condition} must be a table of keys in braces, not {more!r}.")
+        if more and _is_met(condition, table, data):
+            table = table | more
+    return table
 
 
 def _reference_field(data: Data) -> GaussCoefficients | None:

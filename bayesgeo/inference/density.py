@@ -162,12 +162,15 @@ class Shear:
         priors = density.priors
         self._links = []
         for tails in density.tails:
-            if (name := f"{tails.owner}.{tails.inflation.scale}") in priors.names:
+            every = np.arange(density.size)[density.scales[tails.name]]
+            for scale, own in tails.inflation.scales.items():
+                if (name := f"{tails.owner}.{scale}") not in priors.names:
+                    continue
                 place = priors.names.index(name)
                 step = 1e-3 * (np.arange(len(priors)) == place)
                 ratio = priors.at(priors.centre + step)[0] / priors.at(priors.centre - step)[0]
                 power = np.log(ratio[place]) / 1e-3  # of the variance, in this coordinate
-                self._links.append((density.scales[tails.name], place, power, priors.centre[place]))
+                self._links.append((every[own], place, power, priors.centre[place]))
 
     def _moved(self, given: Array, sign: float) -> Array:
         out = np.array(given)

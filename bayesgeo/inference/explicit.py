@@ -83,7 +83,7 @@ def _elements(problem: Problem, field: Any) -> tuple[Any, Array]:
 def _read(term: BasisTerm, probes: Probes, working: Any) -> Any:
     design = term.design(probes)
     space = np.ascontiguousarray(design.space)
-    if term.structure.unlinked:
+    if term.structure.is_local:
         return (space * design.weights * working[design.first]).sum(axis=1)
     return (pt.dot(space, working.T) * design.block_weights()).sum(axis=1)
 

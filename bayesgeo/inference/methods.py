@@ -34,9 +34,12 @@ def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
         return Outcome(density.likelihood, values)
     names = [name for tails in density.tails for name in (tails.name, tails.nu_name)]
     fixed = {name: values.pop(name)[0, 0] for name in names if name in values}
+    for tails in density.tails:
+        nu = tails.nu(problem.settings(density.theta(mode)))
+        fixed[tails.name] = fixed[tails.name] * tails.widening(nu)
     note = (
-        "Student-t tails are approximated: ν and each scale are held at their variational "
-        "estimates, so intervals leave out that uncertainty, and left-out data look better "
+        "Student-t tails are approximated: ν and each scale are held at one "
+        "estimate, so intervals are rough, and left-out data look better "
         "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
     )
     return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=[note])

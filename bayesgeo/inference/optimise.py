@@ -4,6 +4,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize
 
 from bayesgeo.inference.density import Density, Shear
@@ -18,7 +19,9 @@ _USUAL_STEPS = 60
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
 _NEAR_THE_MODE = 0.2
-_SCALE_SD = 0.55  # of a log Student-t scale, given numbers that the data fix
+# A posterior's draws lie 0.5 below its mode for each Student-t scale; a climb may stop this far below.
+_GAIN_PER_SCALE = 0.005
+_OF_NU = 0.3  # the curvature by log ν that one scale gives, near ν = 2
 
 
 class Mode(NamedTuple):
@@ -38,84 +41,116 @@ def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[floa
     return density.given_likelihood(u, value, slope, with_prior)
 
 
-def _scaling(density: Density, shear: Shear, u: Array) -> Array | None:
+def _scalar_axes(density: Density, u: Array) -> Array | None:
     """Columns along which the scalars of a costly model have a curvature near 1; None if unknown."""
     problem, likelihood = density.problem, density.likelihood
     if likelihood.is_cheap or not density.scalars or not problem.has_process:
         return None
     if (conditional := likelihood.condition(density.theta(u))) is None:
         return None
-    step, sheared = 1e-3 * np.minimum(density.priors.width, 1.0), shear.forward(u)
+    step = 1e-3 * np.minimum(density.priors.width, 1.0)
 
     def moved(change: Array) -> Settings:
-        return problem.settings(density.theta(shear.backward(sheared + change)))
+        return problem.settings(density.theta(u + change))
 
     halves = np.eye(density.scalars, density.size) * step[:, None] / 2
     information = conditional.information([(moved(half), moved(-half)) for half in halves])
     if information is None or not np.isfinite(information).all():
         return None
     of_priors = density.priors.width**-2.0
-    for tails in density.tails:  # their scalars are felt by every scale's prior
-        for name, share in ((tails.nu_name, 0.5), (f"{tails.owner}.{tails.inflation.scale}", 6.0)):
-            of_priors += share * len(tails) * (np.array(density.priors.names) == name)
+    for tails in density.tails:  # ν is felt by every scale's prior
+        of_priors += _OF_NU * len(tails) * (np.array(density.priors.names) == tails.nu_name)
     values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
     return vectors / np.sqrt(np.maximum(values, of_priors.min()))
 
 
+def _axes(density: Density, u: Array) -> sparse.csr_array | None:
+    """The same for all of u, with more columns than rows.
+
+    A scalar that Student-t scales multiply can move with their variances, which only the data feel;
+    or against the scales, which only their prior feels. Each way has its own curvature.
+    """
+    if (of_scalars := _scalar_axes(density, u)) is None:
+        return None
+    settings, shear = density.problem.settings(density.theta(u)), Shear(density)
+    blocks, against = [of_scalars], []
+    for tails in density.tails:
+        nu, own = tails.nu(settings), density.scales[tails.name]
+        curvature = nu / 2 * np.maximum(np.exp(-u[own]), 0.5) + tails.inflation.shared / 4
+        blocks.append(sparse.diags_array(curvature**-0.5))
+        for move in shear.backward(np.eye(density.scalars, density.size)) - shear.backward(0 * u):
+            if (of_prior := nu / 2 * move[own] ** 2 @ np.exp(-u[own])) > 0:
+                against.append(move / np.sqrt(of_prior))
+    columns = np.reshape(against, (-1, density.size)).T
+    return sparse.hstack([sparse.block_diag(blocks), sparse.csr_array(columns)], format="csr")
+
+
 class _Climb:
-    """The highest point so far, in sheared coordinates, and the ways to get higher."""
+    """The highest point so far, and the ways to get higher. Steps are taken along ``axes``."""
 
     def __init__(self, density: Density, start: Array, with_prior: bool) -> None:
         self.density, self.with_prior, self.shear = density, with_prior, Shear(density)
-        self.height, self.best, self.slope = -np.inf, self.shear.forward(start), 0 * start
+        self.height, self.best, self.slope = -np.inf, start, 0 * start
+        self.axes: sparse.csr_array | None = None
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
-        scales = density.size - density.scalars
-        self.axes, self.scale_unit = np.eye(density.scalars) * (1 + scales / 10) ** -0.5, 1.0
-        self.is_scaled = False
-        self._visit(self.best)
+        self._units, scales = np.ones(density.size), density.size - density.scalars
+        self._units[: density.scalars] = (1 + scales / 10) ** -0.5
+        self._visit(start)
 
     def _visit(self, point: Array) -> tuple[float, Array]:
-        value, gradient = objective(self.density, self.shear.backward(point), self.with_prior)
-        gradient = self.shear.gradient(gradient)
+        value, gradient = objective(self.density, point, self.with_prior)
         if value > self.height:
             self.height, self.best, self.slope = value, point, gradient
         return value, gradient
 
-    def _along(self, axes: Array, vector: Array) -> Array:
-        return np.append(axes @ vector[: len(axes)], self.scale_unit * vector[len(axes) :])
+    def _moved(self, start: Array, steps: Array) -> Array:
+        if self.axes is None:
+            return self.shear.backward(self.shear.forward(start) + self._units * steps)
+        return start + self.axes @ steps
+
+    def _by_steps(self, gradient: Array) -> Array:
+        if self.axes is None:
+            return self._units * self.shear.gradient(gradient)
+        return self.axes.T @ gradient
 
     def by_newton(self) -> None:
         """Steps by the likelihood's curvature, while that is known and they gain much."""
         for _ in range(_NEWTON_STEPS):
-            axes = _scaling(self.density, self.shear, self.shear.backward(self.best))
-            if axes is None:
+            if (axes := _axes(self.density, self.best)) is None:
                 return
-            self.axes, self.scale_unit, before, start = axes, _SCALE_SD, self.height, self.best
-            self.is_scaled = True
-            step = self._along(axes, self._along(axes.T, self.slope))
-            step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            self.axes, before, start = axes, self.height, self.best
+            step = np.clip(axes @ self._by_steps(self.slope), -_LONGEST_STEP, _LONGEST_STEP)
             for share in (1.0, 0.3):
                 if self._visit(start + share * step)[0] > before:
                     break
-            if self.height - before < _NEWTON_GAIN:
+            if self.height - before < _NEWTON_GAIN + _GAIN_PER_SCALE * self.density.size:
                 return
 
     def by_bfgs(self, precision: float) -> None:
         start, height, slope = self.best, self.height, self.slope
+        heights = [height]
 
         def downhill(steps: Array) -> tuple[float, Array]:
-            point = start + self._along(self.axes, steps)
+            point = self._moved(start, steps)
             value, gradient = self._visit(point) if steps.any() else (height, slope)
             if value == -np.inf:  # a finite wall, which the line search can back away from
                 apart = point - self.best
                 value, gradient = self.height - 10 * (1 + float(apart @ apart)), -20 * apart
-            return -value, -self._along(self.axes.T, gradient)
+            return -value, -self._by_steps(gradient)
+
+        def stop_if_level(_: Array) -> None:
+            heights.append(self.height)
+            if self.axes is not None and len(heights) > 3 and np.ptp(heights[-4:]) < precision:
+                raise StopIteration
 
         tolerance = precision / 100 / max(1.0, abs(height))
         options = {"maxcor": 30, "maxiter": 300, "ftol": tolerance, "gtol": 1e-3}
-        if self.is_scaled:  # slopes are then in posterior sd, and finer steps would chase rounding
+        if self.axes is not None:  # slopes are then in posterior sd; finer ones are rounding
             options |= {"gtol": _NEAR_THE_MODE, "maxls": 4}
-        minimize(downhill, 0 * start, jac=True, method="L-BFGS-B", options=options)
+        first = np.zeros(len(self._by_steps(slope)))
+        minimize(
+            downhill, first, jac=True, method="L-BFGS-B", options=options, callback=stop_if_level
+        )
 
 
 def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
@@ -125,12 +160,15 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     precision = 0.2 if density.size > density.scalars else 0.01
     if state.height > -np.inf:
         state.by_newton()
+    if state.axes is not None:  # the model is costly, and one run will do
+        state.by_bfgs(precision + _GAIN_PER_SCALE * (density.size - density.scalars))
+        return Mode(state.height, state.best)
     for _ in range(8 if state.height > -np.inf else 0):
         before = state.height
         state.by_bfgs(precision)
         if state.height - before < precision:
             break
-    return Mode(state.height, state.shear.backward(state.best))
+    return Mode(state.height, state.best)
 
 
 def _say_expected_time(density: Density, start: Array) -> None:

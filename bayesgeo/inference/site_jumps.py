@@ -43,8 +43,8 @@ class SiteJumps:
 
     @classmethod
     def of(cls, problem: Problem) -> "SiteJumps | None":
-        """None unless the model has Student-t noise and offsets."""
-        terms = [term for term in problem.bases if term.at_sites]
+        """None unless the model has Student-t noise, and offsets that are constant."""
+        terms = [term for term in problem.bases if term.is_offset and term.structure.width == 1]
         if not terms or "noise.inflation" not in problem.free:
             return None
         jumps = cls(problem, terms[0])

@@ -130,7 +130,7 @@ class BlockCholesky:
     """The factor L of a matrix, which it overwrites."""
 
     def __init__(self, matrix: BlockMatrix) -> None:
-        self.sparsity = matrix.sparsity
+        self.sparsity, self._matrix = matrix.sparsity, matrix
         self._panels = list(
             zip(
                 self.sparsity.panels,
@@ -165,9 +165,12 @@ class BlockCholesky:
     def solve(self, rows: Array) -> Array:
         return self.backward(self.forward(rows))
 
-    def inverse(self) -> BlockMatrix:
-        """The part of the inverse that the pattern holds, by Takahashi's recurrence."""
-        out = BlockMatrix(self.sparsity)
+    def inverse(self, overwrite: bool = False) -> BlockMatrix:
+        """The part of the inverse that the pattern holds, by Takahashi's recurrence.
+
+        With ``overwrite`` it takes the factor's memory, and the factor is of no more use.
+        """
+        out = self._matrix if overwrite else BlockMatrix(self.sparsity)
         for number in reversed(range(len(self._panels))):
             panel, square, below, _ = self._panels[number]
             own = lapack.symmetric(lapack.inverse_from_factor(square.copy(order="F")))

@@ -11,11 +11,12 @@ from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Structure:
     """A precision of ``count`` blocks of ``size``, each linked to the next ``width`` − 1.
 
-    One block is a constant field; a band is a field in time; unlinked blocks are sites.
+    One block is a constant field; a band is a field in time; unlinked blocks are sites, and
+    so are short chains, in which each block that ``follows`` is linked to the one before.
     ``diagonal`` says that every block, and every link, is a diagonal matrix. Where blocks come in
     sets of ``stride``, those of a set are linked no further than its first one is.
     """
@@ -25,13 +26,17 @@ class Structure:
     size: int
     diagonal: bool
     stride: int = 1
+    follows: Array | None = None
 
     @property
-    def unlinked(self) -> bool:
-        return self.width == 1 and self.count > 1
+    def is_local(self) -> bool:
+        """Whether these are many small blocks, of which each datum reads one."""
+        return (self.width == 1 and self.count > 1) or self.follows is not None
 
     def links(self) -> Array:
         """Which of each block's ``width`` links exist; the first is to itself."""
+        if self.follows is not None:
+            return np.c_[np.ones(self.count, dtype=bool), np.append(self.follows[1:], False)]
         block, step = np.arange(self.count)[:, None], np.arange(self.width)
         return (block + step < self.count) & (block % self.stride + step < self.width)
 
@@ -61,6 +66,10 @@ class CoefficientPrior(ABC):
 
     structure: Structure
     is_stiff = False  # P would lose its digits to rounding, so only its inverse is of use
+
+    def steps(self, rows: Array) -> Array:
+        """The parts of c that each q scales, for a prior that can have Student-t tails."""
+        return rows
 
     @abstractmethod
     def entries(self, q: Array) -> Array:

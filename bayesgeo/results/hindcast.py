@@ -16,7 +16,6 @@ from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.solvers.tails import tails_of
 from bayesgeo.sources.parameters import Settings
 
 _NOISE_SCALES = 64
@@ -93,12 +92,13 @@ def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
         likelihood = Likelihood(earlier)
         with likelihood.threads(), explaining_singularity():
             settings = _refitted(likelihood, settings, posterior.seed)
-    for tails in tails_of(earlier):  # a site that is new has a scale like any other's
-        if tails.owner != "noise":
-            is_new = ~np.isin(
-                np.arange(len(tails)), tails.design.first[tails.design.spans.reach > 0]
+    for term in earlier.bases:
+        if "inflation" in term.parameters:  # a new site, or a new year, has a scale like any other
+            block, reach = term.spans(earlier.linear.probes)
+            is_seen = np.isin(np.arange(term.structure.count), block[reach > 0])
+            settings[term.name]["inflation"] = np.where(
+                is_seen, settings[term.name]["inflation"], 1
             )
-            settings[tails.owner]["inflation"] = np.where(is_new, 1.0, tails.scales(settings))
     fixed = {name: settings[slot.term][slot.name] for name, slot in earlier.free.items()}
     likelihood = Likelihood(replace(earlier, fixed_at=fixed))
     with likelihood.threads():

@@ -53,7 +53,7 @@ def _check_terms(problem: Problem) -> None:
         raise InputError(f"{twice[0]} is the name of a remainder. Give that source another.")
     for name, parameter in problem.parameters.items():
         parameter.check(name)
-    if sum(term.at_sites for term in problem.terms) > 1:
+    if sum(term.is_offset for term in problem.terms) > 1:
         raise InputError("A model takes one SiteOffsets: two could not be told apart.")
     if problem.observations.mixed and not any(term.varies for term in problem.terms):
         raise InputError(
@@ -74,7 +74,7 @@ def assemble(
     noise_term = NoiseTerm(noise, context)
     context = replace(context, noise_sd=noise_term.typical_sd)
     terms = [bind(source, context) for source in sources]
-    offsets = next((term for term in terms if term.at_sites), None)
+    offsets = next((term for term in terms if term.is_offset), None)
     constant = [term for term in terms if term.has_basis and not (term.varies or term.external)]
     degree = max((term.top_degree for term in constant), default=0)
     rivals = Rivals(offsets, noise_term.lowest_inferred(), degree)

@@ -25,7 +25,7 @@ from bayesgeo.solvers.normal_equations import (
     sum_rows,
 )
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Solver
+from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings
 
 
@@ -90,9 +90,17 @@ class CoefficientSolver(Solver):
     ) -> "CoefficientConditional":
         return CoefficientConditional(self, settings)
 
+    def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
+        conditional = CoefficientConditional(self, settings, keeps_factor=False)
+        gradient = conditional.gradient() if with_gradient else {}
+        return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)
+
 
 class CoefficientConditional(CoefficientPosterior):
-    def __init__(self, solver: CoefficientSolver, settings: Settings) -> None:
+    def __init__(
+        self, solver: CoefficientSolver, settings: Settings, keeps_factor: bool = True
+    ) -> None:
+        self._keeps_factor = keeps_factor
         self.solver, self.problem, self.settings = solver, solver.problem, settings
         self.layout, self.design, groups = solver.layout, solver.design, solver.groups
         self.priors = {term: term.weights(settings[term.name]) for term in self.problem.bases}
@@ -140,7 +148,7 @@ class CoefficientConditional(CoefficientPosterior):
 
     @lazy
     def _covariance(self) -> BlockMatrix:
-        return self.factor.inverse()
+        return self.factor.inverse(overwrite=not self._keeps_factor)
 
     def covariances(self, design: JointDesign, group: int) -> Array:
         # The factor loses fewer digits, but along a band the inverse is far cheaper.

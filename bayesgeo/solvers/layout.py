@@ -23,7 +23,7 @@ _MERGED_SIZE = 48  # smaller blocks would spend their time in Python
 
 
 class Part:
-    """One term's share of the layout. Small unlinked blocks are merged, those of like dates together."""
+    """One term's share of the layout. Small local blocks are merged, those of like dates together."""
 
     numbers: Array  # each merged block's place in the order of elimination
     starts: Array  # and where it starts in the vector
@@ -32,7 +32,7 @@ class Part:
         self.term, structure, years = term, term.structure, term.block_years()
         self.merged = 1
         self._slot = np.arange(structure.count)
-        if structure.unlinked:
+        if structure.is_local:
             self.merged = min(structure.count, max(1, _MERGED_SIZE // structure.size))
             self._slot = np.argsort(np.argsort(years, kind="stable"))
         self.count, self.size = -(-structure.count // self.merged), self.merged * structure.size
@@ -43,9 +43,14 @@ class Part:
         first, reach = self.term.spans(probes)
         return Spans(self._slot[first] // self.merged, reach)
 
+    def prior_links(self) -> Array:
+        """The pairs of merged blocks that the prior ties together."""
+        block, step = np.nonzero(self.term.structure.links())
+        return self._slot[np.c_[block, block + step]] // self.merged
+
     def merge(self, design: Design) -> Design:
         """The term's design, on the merged blocks."""
-        if not self.term.structure.unlinked:
+        if not self.term.structure.is_local:
             return design
         block, within = np.divmod(self._slot[design.first], self.merged)
         space = np.zeros((len(design), self.merged, design.space.shape[1]))
@@ -74,8 +79,7 @@ def _links(parts: Sequence[Part], probes: Probes) -> set[tuple[int, int]]:
     links: set[tuple[int, int]] = set()
     for start, part in zip(starts, parts, strict=False):
         if part.term.structure.width > 1:
-            linked = np.argwhere(part.term.structure.links()).tolist()
-            links |= {(start + j, start + j + step) for j, step in linked}
+            links |= {(start + j, start + k) for j, k in part.prior_links().tolist()}
     if starts[-1] == 1:
         return links
     spans = [part.spans(probes) for part in parts]
@@ -95,7 +99,7 @@ class Layout:
         counts = [part.count for part in parts]
         sizes = np.repeat([part.size for part in parts], counts)
         years = np.concatenate([part.years for part in parts])
-        unlinked = np.repeat([term.structure.unlinked for term in terms], counts)
+        is_local = np.repeat([term.structure.is_local for term in terms], counts)
 
         def arranged(order: Array) -> tuple[Sparsity, Array]:
             number = np.argsort(order).tolist()
@@ -103,8 +107,8 @@ class Layout:
             return Sparsity(sizes[order].tolist(), linked), np.array(number)
 
         orders = [np.argsort(years, kind="stable")]
-        if unlinked.any():
-            orders.append(np.lexsort((years, ~unlinked)))
+        if is_local.any():
+            orders.append(np.lexsort((years, ~is_local)))
         self.sparsity, numbers = min(map(arranged, orders), key=lambda pair: pair[0].operations)
         for part, own in zip(parts, np.split(numbers, np.cumsum(counts)[:-1]), strict=True):
             part.numbers, part.starts = own, np.array(self.sparsity.starts)[own]

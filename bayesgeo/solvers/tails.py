@@ -71,6 +71,13 @@ class Tails(ABC):
         ratio = gammaln(shape) - shape * np.log(shape) + shape
         return len(self) * ratio, len(self) * (digamma(shape) - np.log(shape)) / 2
 
+    def widening(self, nu: float) -> float:
+        """Variational scales claim more information than a Student-t has, by this factor.
+
+        They give a number a precision of 1 on average, and Fisher's information is less.
+        """
+        return (nu + self.inflation.shared + 2) / (nu + self.inflation.shared)
+
     def log_marginal(self, squares: Array, settings: Settings) -> float:
         """The log density of the numbers with their scales integrated out: a Student-t."""
         nu, shared, variances = self.nu(settings), self.inflation.shared, self.variances(settings)
@@ -102,11 +109,12 @@ class _BlockTails(Tails):
         return 1 / self.term.weights(self._unscaled(settings))
 
     def squares(self, draws: Draws) -> Array:
-        return np.sum(draws.coefficients[self.term].reshape(len(self), -1) ** 2, axis=1)
+        steps = self.term.precision.steps(draws.coefficients[self.term])
+        return np.sum(steps.reshape(len(self), -1) ** 2, axis=1)
 
     @cached_property
     def design(self) -> Design:
-        return self.term.design(self.problem.linear.probes)
+        return self.term.lasting_design(self.problem.linear.probes)
 
 
 def tails_of(problem: Problem) -> list[Tails]:

@@ -118,6 +118,10 @@ class BasisTerm(Term):
         """What each probe reads of the working coefficients."""
         return self._in_time(self.working_design(probes), probes)
 
+    def lasting_design(self, probes: Probes) -> Design:
+        """The same, leaving any drift aside."""
+        return self.design(probes)
+
     def working_design(self, probes: Probes) -> Array:
         """The same, leaving time aside."""
         if isinstance(probes, CoefficientProbes):

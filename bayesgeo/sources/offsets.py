@@ -1,29 +1,32 @@
 """A constant offset at each site: the crust under the instrument."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.maths.coefficient_prior import IndependentBlocks
 from bayesgeo.maths.design import Design, Spans
+from bayesgeo.maths.walks import Walks
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
 
 # A statistically isotropic potential field holds half of its power in the vertical.
 _SHARES = np.sqrt([0.25, 0.25, 0.5])
+_SAME_PLACE_KM = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class SiteOffsets(Source):
-    """An independent, constant vector at each site, with half of its variance in Z.
+    """An independent vector at each site, constant unless it has a ``drift``, with half of its variance in Z.
 
     Parameters
     ----------
@@ -35,23 +38,28 @@ class SiteOffsets(Source):
         site. None means Gaussian.
     max_height_km
         Records higher than this, such as a satellite's, have no offset.
+    drift
+        The rms length of an offset's change from one calendar year to the next, in nT: a random
+        walk. With ``nu`` each step has a scale of its own, so that a baseline can also jump. A site
+        that starts where a series ended, within 1 km, takes over its offset, plus a new one.
     """
 
     _: KW_ONLY
     scale: Setting = None
     nu: Setting = None
     max_height_km: float = 20.0
+    drift: Setting = None
 
     kind: ClassVar[str] = "site-offsets"
 
     def _bind(self, context: Context) -> "OffsetTerm":
-        return OffsetTerm(self, context)
+        return OffsetTerm(self, context) if self.drift is None else DriftingTerm(self, context)
 
 
 class OffsetTerm(BasisTerm):
     """A block of three coefficients for each site: its X, Y and Z, scaled to equal variance."""
 
-    at_sites = True
+    at_sites = is_offset = True
     labels = pd.DataFrame({"axis": [0, 1, 2]}, index=["X", "Y", "Z"])
 
     def __init__(self, source: SiteOffsets, context: Context) -> None:
@@ -77,12 +85,16 @@ class OffsetTerm(BasisTerm):
         self.precision = IndependentBlocks(len(sites), 3)
         scale = context.default_rms("offset") if source.scale is None else source.scale
         self.parameters = {"scale": Parameter(scale, context.unit)}
-        self.parameters |= tail_parameters(source.nu, Inflation("site", names[sites], 3, "scale"))
+        scaled = {"scale": np.ones(len(sites), dtype=bool)}
+        self.parameters |= tail_parameters(source.nu, Inflation("site", names[sites], 3, scaled))
 
     def _applies(self, positions: Array) -> Array:
         return geodesy.heights(positions) <= self.max_height
 
     def spans(self, probes: Probes) -> Spans:
+        return self._sites_read(probes)
+
+    def _sites_read(self, probes: Probes) -> Spans:
         block = (
             np.full(len(probes), -1) if probes.site is None else self._block_of_site[probes.site]
         )
@@ -94,7 +106,8 @@ class OffsetTerm(BasisTerm):
 
     def design(self, probes: Probes) -> Design:
         block, reads = self.spans(probes)
-        space = np.einsum("nij,nj->ni", self._frames[block], probes.direction) * _SHARES
+        frames = self._frames[self._sites_read(probes).first]
+        space = np.einsum("nij,nj->ni", frames, probes.direction) * _SHARES
         return Design(space * reads[:, None], 1.0 * reads[:, None], block, self.structure.count)
 
     def weights(self, values: Values) -> Array:
@@ -112,3 +125,93 @@ class OffsetTerm(BasisTerm):
     def at_new_site(self, values: Values, positions: Array, standard: Array) -> Array:
         offsets = _SHARES[:, None] * values["scale"] * standard
         return offsets[:, None] * self._applies(positions)[:, None]
+
+
+def _succession(positions: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
+    """The sites in an order that puts each after the one that it continues; and which do continue."""
+    successor, continues = np.full(len(starts), -1), np.zeros(len(starts), dtype=bool)
+    is_series, near = np.floor(ends) > np.floor(starts), KDTree(positions)
+    for site in np.argsort(starts, kind="stable"):
+        ended = [
+            other
+            for other in near.query_ball_point(positions[site], _SAME_PLACE_KM)
+            if ends[other] < starts[site] and successor[other] < 0
+            if is_series[other] or continues[other] or is_series[site]
+        ]
+        if ended:
+            successor[max(ended, key=ends.__getitem__)], continues[site] = site, True
+    order = []
+    for site in np.flatnonzero(~continues):
+        while site >= 0:
+            order.append(site)
+            site = successor[site]
+    return np.array(order), continues
+
+
+class DriftingTerm(OffsetTerm):
+    """A block for each site in each calendar year in which it has values."""
+
+    precision: Walks
+
+    def __init__(self, source: SiteOffsets, context: Context) -> None:
+        super().__init__(source, context)
+        probes, self._first_year = context.probes, np.floor(context.years[0])
+        site, reads = self._sites_read(probes)
+        site, dates = site[reads > 0], probes.year[reads > 0]
+        if np.isnan(dates).any() or np.isnan(self._first_year):
+            raise InputError(f"{self.name} drifts, so every record needs a year.")
+        self._years = np.floor(context.years[1]) - self._first_year + 1
+        visits = pd.DataFrame({"date": dates, "point": probes.point[reads > 0]}).groupby(site)
+        order, continues = _succession(
+            probes.positions[visits["point"].first()],
+            visits["date"].min().to_numpy(),
+            visits["date"].max().to_numpy(),
+        )
+        self._rank = np.argsort(order)
+        self._keys, first, block = np.unique(
+            self._key(site, dates), return_index=True, return_inverse=True
+        )
+        self._is_step = np.append(False, np.diff(site[first]) == 0)
+        if not self._is_step.any():
+            warn(
+                f"{self.name}: drift does nothing, since no site has values in two calendar years."
+            )
+        self._gaps = np.diff(self._keys, prepend=0) * self._is_step
+        self.precision = Walks(self._is_step | continues[site[first]], 3)
+        self._last_visits = np.full(len(first), -np.inf)
+        np.maximum.at(self._last_visits, block, dates)
+        names, years = context.observations.site_names[reads > 0][first], np.floor(dates[first])
+        labels = np.array([f"{name} {year:.0f}" for name, year in zip(names, years, strict=True)])
+        scaled = {"scale": ~self._is_step, "drift": self._is_step}
+        own = {"scale": self.parameters["scale"], "drift": Parameter(source.drift, self.unit)}
+        self.parameters = own | tail_parameters(
+            source.nu, Inflation("site_year", labels, 3, scaled)
+        )
+        self.title += ", drifting from year to year"
+        if continues.any():
+            self.title += f"; {continues.sum()} sites continue another's, with a new baseline"
+
+    def _key(self, site: Array, dates: Array) -> Array:
+        return self._rank[site] * self._years + np.floor(dates) - self._first_year
+
+    def spans(self, probes: Probes) -> Spans:
+        site, reads = self._sites_read(probes)
+        block = np.searchsorted(self._keys, self._key(site, probes.year))
+        return Spans(block * reads, reads)
+
+    def lasting_design(self, probes: Probes) -> Design:
+        design = self.design(probes)
+        return replace(design, first=self.precision.first[design.first])
+
+    def weights(self, values: Values) -> Array:
+        variances = (
+            values["scale"] ** 2 * (1.0 * ~self._is_step) + values["drift"] ** 2 * self._gaps
+        )
+        return 1 / (variances * values.get("inflation", 1.0))
+
+    def gradient(self, values: Values, by_log_weight: Array) -> Values:
+        return {
+            "scale": -2 * by_log_weight[~self._is_step].sum() / values["scale"],
+            "drift": -2 * by_log_weight[self._is_step].sum() / values["drift"],
+            "inflation": -by_log_weight / values.get("inflation", 1.0),
+        }

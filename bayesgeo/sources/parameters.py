@@ -1,7 +1,7 @@
 """Hyperparameters: what a user may say about one, and what a source makes of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -89,13 +89,13 @@ class Inflation:
     """Factors on a variance, InverseGamma(ν/2, ν/2), that turn a Gaussian into a Student-t.
 
     There is one for each of ``labels``, along ``dim``, and each is shared by ``shared`` numbers.
-    ``scale`` names the parameter whose square they multiply, if there is just one.
+    ``scales`` marks, for a parameter, those that multiply its square alone.
     """
 
     dim: str
     labels: Sequence[Any] | np.ndarray
     shared: int
-    scale: str | None = None
+    scales: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

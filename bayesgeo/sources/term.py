@@ -33,8 +33,9 @@ class Term:
         It is a ``BasisTerm``: it has finitely many coefficients, so every solver takes it.
     has_spectrum
         It is no basis, but its Gauss coefficients are independent: see ``gauss_variances``.
-    at_sites
-        It exists only at the sites of measurements. Predictions leave it out, except as ``at_new_site``.
+    at_sites, is_offset
+        It exists only at the sites of measurements, and predictions leave it out, except as
+        ``at_new_site``. An offset is such a term that gives each site a vector of its own.
     is_damped, has_susceptibility
         It offers the classical results (``DampedTerm``), or maps of the crust (``CrustTerm``).
     splines, process_order
@@ -57,6 +58,7 @@ class Term:
     has_basis = False
     has_spectrum = False
     at_sites = False
+    is_offset = False
     is_damped = False
     has_susceptibility = False
     splines: SplineBasis | None = None

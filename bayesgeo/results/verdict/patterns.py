@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 from bayesgeo.maths import Array
-from bayesgeo.results.verdict.check import FAILED, PASSED, Check
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
@@ -23,12 +23,16 @@ _CHANCE = 0.01  # for all the tests together
 # Either lets 90% intervals hold 80%. A pattern inflates the error of the fitted part alone, which
 # is at most a third of the variance once a remainder is counted beside it.
 _MOST_INFLATION, _MOST_INFLATION_OF_SCATTER = 1.5, 3.0
+_FAILING_INFLATION = 2.0  # 90% intervals may then hold only 75%
 _REMEDIES = {
     "space": (
         "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
         "Remainder(correlated=True)."
     ),
-    "time": "Let the sources vary in time, or on closer knots; give revisited sites SiteOffsets.",
+    "time": (
+        "Let the sources vary in time, or on closer knots. Give revisited sites SiteOffsets, with a "
+        "drift for long series, and satellites SharedErrors."
+    ),
 }
 
 
@@ -115,5 +119,6 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
     )
     if beyond:
         finding = f"There is a pattern in {worst.where}: {figure}."
-        return Check(NAME, FAILED, worst.factor, finding, _REMEDIES[worst.where])
+        status = FAILED if worst.factor > _FAILING_INFLATION else UNDECIDED
+        return Check(NAME, status, worst.factor, finding, _REMEDIES[worst.where])
     return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")

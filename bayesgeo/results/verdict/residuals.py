@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.design import Design
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
 
@@ -27,11 +28,18 @@ class Residuals(NamedTuple):
     measurement: Array
 
 
+def _of_first_sites(design: Design, site: Array) -> Array:
+    """The rows that read an offset. One that a later site takes over counts once."""
+    rows = np.flatnonzero(design.spans.reach > 0)
+    _, first, block = np.unique(design.first[rows], return_index=True, return_inverse=True)
+    return rows[site[rows] == site[rows[first]][block]]
+
+
 def draw_residuals(posterior: Posterior) -> Residuals:
     problem = posterior.problem
     count = int(np.clip(_MOST_NUMBERS // len(problem), 1, _DRAWS))
     components = posterior.thinned(min(count, _COMPONENTS))
-    designs = {t: t.design(problem.linear.probes) for t in problem.bases if t.at_sites}
+    designs = {t: t.lasting_design(problem.linear.probes) for t in problem.bases if t.is_offset}
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Residuals:
         settings = conditional.settings
@@ -39,7 +47,7 @@ def draw_residuals(posterior: Posterior) -> Residuals:
         assert draws.noise is not None
         offsets = np.full(draws.noise.shape, np.nan)
         for term, design in designs.items():
-            rows = design.spans.reach > 0
+            rows = _of_first_sites(design, problem.observations.site)
             variances = (
                 np.sum(design.space**2, axis=1) / term.weights(settings[term.name])[design.first]
             )

@@ -1,0 +1,82 @@
+"""The prior of independent random walks, laid end to end."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayesgeo.maths import Array
+from bayesgeo.maths.coefficient_prior import DataCovariance, IndependentBlocks, Structure
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.design import Design
+
+
+class Walks(IndependentBlocks):
+    """A block that ``follows`` is the last one plus a step; any other is a step from zero.
+
+    q holds the precision of each step.
+    """
+
+    def __init__(self, follows: Array, size: int) -> None:
+        count, block = len(follows), np.arange(len(follows))
+        self.structure = Structure(count, 2, size, diagonal=True, follows=follows)
+        self.follows, self.first = follows, np.maximum.accumulate(block * ~follows)
+        lengths = block - self.first + 1
+        earlier = np.concatenate([block[start : end + 1] for end, start in enumerate(self.first)])
+        self.sums = sparse.csr_array((np.ones(len(earlier)), (np.repeat(block, lengths), earlier)))
+        self._differences = sparse.diags_array(
+            [np.ones(count), -1.0 * follows[1:]], offsets=[0, -1], format="csr"
+        )
+
+    def _by_block(self, matrix: Any, rows: Array) -> Array:
+        blocks = rows.reshape(-1, self.structure.count, self.structure.size).swapaxes(0, 1)
+        found = matrix @ blocks.reshape(len(blocks), -1)
+        return found.reshape(blocks.shape).swapaxes(0, 1).reshape(rows.shape)
+
+    def steps(self, rows: Array) -> Array:
+        return self._by_block(self._differences, rows)
+
+    def entries(self, q: Array) -> Array:
+        of_next = np.append((q * self.follows)[1:], 0.0)
+        return np.repeat(np.c_[q + of_next, -of_next][..., None], self.structure.size, axis=2)
+
+    def dot(self, q: Array, vector: Array) -> Array:
+        return self._by_block(self._differences.T, super().dot(q, self.steps(vector)))
+
+    def solve(self, q: Array, rows: Array) -> Array:
+        return self._by_block(self.sums, super().solve(q, self._by_block(self.sums.T, rows)))
+
+    def draw(self, q: Array, normals: Array) -> Array:
+        return self._by_block(self.sums, super().draw(q, normals))
+
+    def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        steps = super().symbolic_draw(pt, q, normals)
+        total = pt.cumsum(steps, axis=0)
+        return total - (total - steps)[self.first]
+
+    def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
+        own, with_next = covariance[:, 0], covariance[:, 1]
+        of_steps = own + np.roll(own - 2 * with_next, 1, axis=0) * self.follows[:, None]
+        return super().gradient(q, self.steps(mean), of_steps)
+
+    def data_covariance(self, design: Design) -> DataCovariance:
+        return _SharedSteps(self, design)
+
+
+class _SharedSteps(DataCovariance):
+    """Two data on one walk share its steps up to the earlier of their blocks."""
+
+    def __init__(self, walks: Walks, design: Design) -> None:
+        self.sums, walk, seen = walks.sums, walks.first[design.first], design.space * design.weights
+        self.rows, self.columns = np.nonzero(np.triu(walk[:, None] == walk) & seen.any(axis=1))
+        self.places = self.rows * len(walk) + self.columns
+        self.block = np.minimum(design.first[self.rows], design.first[self.columns])
+        self.overlap = np.sum(seen[self.rows] * seen[self.columns], axis=1)
+        self.half_trace = self.overlap * np.where(self.rows == self.columns, 0.5, 1.0)
+
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        total.add_entries(self.places, self.overlap * (self.sums @ (1 / q))[self.block])
+
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        by_pair = slope.entries(self.rows, self.columns) * self.half_trace
+        return -(self.sums.T @ np.bincount(self.block, by_pair, len(q))) / q
