@@ -32,6 +32,7 @@ FAMILIES = {
     "InducedCrust": (partial(bg.InducedCrust, degree=4, core=CORE, slope=1), 3),
     "CrustClasses": (partial(bg.CrustClasses, degree=4, core=CORE, classes=CLASSES), 3),
     "SiteOffsets": (offsets, 50),
+    "SharedErrors": (partial(bg.SharedErrors, degree=1), 50),
 }
 
 

@@ -67,13 +67,21 @@ def test_a_term_that_no_solver_can_take_is_refused():
         bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])
 
 
-@pytest.mark.parametrize("family", [*TABLE, *CONTRIBUTED])
-def test_a_row(family, tmp_path):
-    in_time, *others = TABLE.get(family, ["no"] + ["yes"] * 5)
-    assert others == ["yes"] * 5
+def rows():
+    """Every source on splines or constant; as a process, one in the quick tests and all in the long."""
+    yield from ((family, bg.Splines(count=4, timescale=3)) for family in (*TABLE, *CONTRIBUTED))
+    for family in (family for family, cells in TABLE.items() if cells[1] == "yes"):
+        marks = () if family == "InternalKernel" else pytest.mark.validation
+        yield pytest.param(family, bg.Process(timescale=6, slope=1), marks=marks)
+
+
+@pytest.mark.parametrize(("family", "time"), list(rows()), ids=lambda value: str(value)[:7])
+def test_a_row(family, time, tmp_path):
+    in_time, *others = TABLE.get(family, ["no"] * 2 + ["yes"] * 5)
+    assert others == [in_time] + ["yes"] * 5
     make, rms = (FAMILIES | CONTRIBUTED)[family]
     points = plain.revisited(places(family, 8), [2001.0, 2004.0, 2007.0])
-    more = {"time": bg.Splines(count=4, timescale=3)} if in_time == "yes" else {}
+    more = {"time": time} if in_time == "yes" else {}
     more |= {"degree": 3} if "Kernel" in family else {}
     source = make("it", rms=rms, **more)
     table = bg.Model(plain.blank(points), [source], noise=1, mean=CORE).simulate(seed=0).table

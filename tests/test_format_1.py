@@ -47,10 +47,10 @@ def test_no_file_goes_unread():
     assert {path.stem for path in FITS} == {*PREDICTED["fit"], *ELEMENTS["fit"]}
 
 
-def test_every_source_has_one():
-    assert {source.kind for path in FITS for source in bg.load(path).model.sources} == set(
-        own_sources()
-    )
+def test_every_source_has_one_in_some_format():
+    paths = [*FITS, *(FOLDER.parent / "format_3").glob("*.nc")]
+    kinds = {source.kind for path in paths for source in bg.load(path).model.sources}
+    assert kinds == set(own_sources())
 
 
 @pytest.mark.parametrize("name", ["four-sources", "global", "cap", "cone", "crust"])

@@ -90,6 +90,14 @@ CASES = {
         [bg.CapHarmonics("a", **CAP, remainder=bg.Remainder(correlated=True))],
         None,
     ),
+    "drifting offsets and shared errors": (
+        [
+            bg.SphericalHarmonics("a", degree=2, time=TIME),
+            bg.SiteOffsets("crust", nu=3, drift=around(3)),
+            bg.SharedErrors("errors", degree=1),
+        ],
+        None,
+    ),
     "kernel and basis": (
         [bg.CapHarmonics("a", **CAP, time=TIME), bg.InternalKernel("b", rms=around(20))],
         None,
@@ -143,7 +151,7 @@ def readings(problem):
     new = Probes.vectors(plain.in_cap(4, (40, 20, 20), 1, year=[2001, 2002.2, 2005, 2009]), 2)
     found = [FieldReading(problem, [term], problem.linear.probes) for term in problem.terms]
     found += [FieldReading(problem, problem.fields, new, group) for group in (1, 6, len(new))]
-    return found + [CoefficientReading(problem, term, 2004.0) for term in problem.field_bases]
+    return found + [CoefficientReading(problem, [term], 2004.0) for term in problem.field_bases]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -177,7 +185,9 @@ def test_solvers_agree(case):
             np.testing.assert_allclose(got, wanted, atol=1e-7 * abs(wanted).max())
 
 
-@pytest.mark.parametrize("case", ["splines", "heavy tails", "kernel and basis"])
+@pytest.mark.parametrize(
+    "case", ["splines", "heavy tails", "kernel and basis", "drifting offsets and shared errors"]
+)
 def test_draws_have_the_posteriors_covariance(case):
     problem, theta = build(case)
     settings, probes = problem.settings(theta), problem.linear.probes

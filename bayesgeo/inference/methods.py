@@ -42,6 +42,7 @@ def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
         "estimate, so intervals are rough, and left-out data look better "
         "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
     )
+    density.likelihood.release()  # with the scales held, the fit has a solver of its own
     return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=[note])
 
 

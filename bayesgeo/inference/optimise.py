@@ -4,24 +4,24 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import minimize
 
+from bayesgeo.inference.curvature import Axes, axes_at
 from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.progress import say_expected, tracked
+from bayesgeo.inference.settling import with_settled_offsets
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
-from bayesgeo.sources.parameters import Settings
 
-_USUAL_STEPS = 60
+_USUAL_STEPS, _STEPS_OF_A_PROCESS = 60, 25
+_SLOWER_THAN_COMPILING = 1e11  # operations
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
 _NEAR_THE_MODE = 0.2
 # A posterior's draws lie 0.5 below its mode for each Student-t scale; a climb may stop this far below.
 _GAIN_PER_SCALE = 0.005
-_OF_NU = 0.3  # the curvature by log ν that one scale gives, near ν = 2
 
 
 class Mode(NamedTuple):
@@ -41,57 +41,13 @@ def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[floa
     return density.given_likelihood(u, value, slope, with_prior)
 
 
-def _scalar_axes(density: Density, u: Array) -> Array | None:
-    """Columns along which the scalars of a costly model have a curvature near 1; None if unknown."""
-    problem, likelihood = density.problem, density.likelihood
-    if likelihood.is_cheap or not density.scalars or not problem.has_process:
-        return None
-    if (conditional := likelihood.condition(density.theta(u))) is None:
-        return None
-    step = 1e-3 * np.minimum(density.priors.width, 1.0)
-
-    def moved(change: Array) -> Settings:
-        return problem.settings(density.theta(u + change))
-
-    halves = np.eye(density.scalars, density.size) * step[:, None] / 2
-    information = conditional.information([(moved(half), moved(-half)) for half in halves])
-    if information is None or not np.isfinite(information).all():
-        return None
-    of_priors = density.priors.width**-2.0
-    for tails in density.tails:  # ν is felt by every scale's prior
-        of_priors += _OF_NU * len(tails) * (np.array(density.priors.names) == tails.nu_name)
-    values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
-    return vectors / np.sqrt(np.maximum(values, of_priors.min()))
-
-
-def _axes(density: Density, u: Array) -> sparse.csr_array | None:
-    """The same for all of u, with more columns than rows.
-
-    A scalar that Student-t scales multiply can move with their variances, which only the data feel;
-    or against the scales, which only their prior feels. Each way has its own curvature.
-    """
-    if (of_scalars := _scalar_axes(density, u)) is None:
-        return None
-    settings, shear = density.problem.settings(density.theta(u)), Shear(density)
-    blocks, against = [of_scalars], []
-    for tails in density.tails:
-        nu, own = tails.nu(settings), density.scales[tails.name]
-        curvature = nu / 2 * np.maximum(np.exp(-u[own]), 0.5) + tails.inflation.shared / 4
-        blocks.append(sparse.diags_array(curvature**-0.5))
-        for move in shear.backward(np.eye(density.scalars, density.size)) - shear.backward(0 * u):
-            if (of_prior := nu / 2 * move[own] ** 2 @ np.exp(-u[own])) > 0:
-                against.append(move / np.sqrt(of_prior))
-    columns = np.reshape(against, (-1, density.size)).T
-    return sparse.hstack([sparse.block_diag(blocks), sparse.csr_array(columns)], format="csr")
-
-
 class _Climb:
     """The highest point so far, and the ways to get higher. Steps are taken along ``axes``."""
 
     def __init__(self, density: Density, start: Array, with_prior: bool) -> None:
         self.density, self.with_prior, self.shear = density, with_prior, Shear(density)
         self.height, self.best, self.slope = -np.inf, start, 0 * start
-        self.axes: sparse.csr_array | None = None
+        self.axes: Axes | None = None
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
         self._units, scales = np.ones(density.size), density.size - density.scalars
         self._units[: density.scalars] = (1 + scales / 10) ** -0.5
@@ -106,25 +62,29 @@ class _Climb:
     def _moved(self, start: Array, steps: Array) -> Array:
         if self.axes is None:
             return self.shear.backward(self.shear.forward(start) + self._units * steps)
-        return start + self.axes @ steps
+        return start + self.axes.move(steps)
 
     def _by_steps(self, gradient: Array) -> Array:
         if self.axes is None:
             return self._units * self.shear.gradient(gradient)
-        return self.axes.T @ gradient
+        return self.axes.slopes(gradient)
 
     def by_newton(self) -> None:
         """Steps by the likelihood's curvature, while that is known and they gain much."""
         for _ in range(_NEWTON_STEPS):
-            if (axes := _axes(self.density, self.best)) is None:
+            if (axes := axes_at(self.density, self.best)) is None:
                 return
             self.axes, before, start = axes, self.height, self.best
-            step = np.clip(axes @ self._by_steps(self.slope), -_LONGEST_STEP, _LONGEST_STEP)
+            step = np.clip(axes.move(axes.slopes(self.slope)), -_LONGEST_STEP, _LONGEST_STEP)
             for share in (1.0, 0.3):
                 if self._visit(start + share * step)[0] > before:
                     break
             if self.height - before < _NEWTON_GAIN + _GAIN_PER_SCALE * self.density.size:
                 return
+
+    def by_settling(self) -> None:
+        if (moved := with_settled_offsets(self.density, self.best)) is not None:
+            self._visit(moved)
 
     def by_bfgs(self, precision: float) -> None:
         start, height, slope = self.best, self.height, self.slope
@@ -161,7 +121,9 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     if state.height > -np.inf:
         state.by_newton()
     if state.axes is not None:  # the model is costly, and one run will do
+        state.by_settling()
         state.by_bfgs(precision + _GAIN_PER_SCALE * (density.size - density.scalars))
+        state.by_settling()
         return Mode(state.height, state.best)
     for _ in range(8 if state.height > -np.inf else 0):
         before = state.height
@@ -173,10 +135,16 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
 
 def _say_expected_time(density: Density, start: Array) -> None:
     """A costly model climbs once, so there is no rate of finished climbs to go by."""
-    density.log_density(start)  # this may compile
+    if density.likelihood.plan.operations < _SLOWER_THAN_COMPILING:
+        density.log_density(start)  # this may compile
     began = time.monotonic()
-    density(start)
-    say_expected("Optimising", _USUAL_STEPS * (time.monotonic() - began))
+    if density.problem.has_process:
+        density.log_density(start)
+        steps = 3 * _STEPS_OF_A_PROCESS  # a gradient costs two more
+    else:
+        density(start)
+        steps = _USUAL_STEPS
+    say_expected("Optimising", steps * (time.monotonic() - began))
 
 
 def maximise(

@@ -73,7 +73,7 @@ class BlockMatrix:
     def compact(self) -> "BlockMatrix | SparseMatrix":
         """The same matrix in less memory, if it is large and mostly zeros."""
         count = len(self.numbers)
-        is_sparse = count > _LARGE and np.count_nonzero(self.numbers) < count / 4
+        is_sparse = count > _LARGE and np.count_nonzero(self.numbers) < count / 3
         return SparseMatrix(self) if is_sparse else self
 
     def quadratic_form(self, vector: Array) -> float:
@@ -106,7 +106,8 @@ class SparseMatrix:
             places.append(panel.place + (panel.width + row) * panel.width + column)
             rows.append(matrix.sparsity.rows_of(panel.below)[row])
             columns.append(panel.columns.start + column)
-        self._places, self._diagonal = np.concatenate(places), matrix.diagonal()
+        kind = np.int32 if len(matrix.numbers) < 2**31 else np.int64
+        self._places, self._diagonal = np.concatenate(places, dtype=kind), matrix.diagonal()
         where = tuple(np.concatenate(part, dtype=np.int32) for part in (rows, columns))
         self._lower = sparse.coo_array(
             (matrix.numbers[self._places], where), (len(self._diagonal),) * 2

@@ -66,6 +66,10 @@ class LeaveOut:
         self.tails = tails_of(self.problem)
         self.loadings = [own_scales.own_loadings(tails, groups) for tails in self.tails]
         self.proposals: list[list[LogInverseGamma]] = []
+        self._only_blocks: list[Array] = []
+        if self.tails and posterior.single and stacks is None:  # its one Gaussian is used twice
+            with posterior.likelihood.threads():
+                (self._only_blocks,) = posterior.each(lambda c, _: c.inverse_blocks(self.stacks))
         if self.tails:
             pilots = draws[:: -(-len(draws) // _PILOT_DRAWS)]
             with posterior.likelihood.threads():
@@ -78,9 +82,8 @@ class LeaveOut:
 
     def _predicted(self, conditional: Conditional) -> Iterator[_Stack]:
         alpha, copies = conditional.alpha(), self.samples if self.tails else 1
-        for stack, inverses in zip(
-            self.stacks, conditional.inverse_blocks(self.stacks), strict=True
-        ):
+        blocks = self._only_blocks or conditional.inverse_blocks(self.stacks)
+        for stack, inverses in zip(self.stacks, blocks, strict=True):
             size = stack.shape[1]
             for part in chunks(len(stack), 2**21 // (copies * max(size**2, 64))):
                 rows, covariance = stack[part], np.linalg.inv(inverses[part])

@@ -28,6 +28,10 @@ from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings
 
+_MOST_INFORMED = (
+    300_000  # data; with more, reading them all costs more than the steps that it saves
+)
+
 
 def summed_groups(problem: Problem, layout: Layout) -> Array:
     """Scatter makes many groups. Small ones would take more memory as sums than as rows."""
@@ -79,6 +83,7 @@ class CoefficientSolver(Solver):
                 np.log(part.weights).sum(),
             )
             self.groups.append(SummedGroup(own[0], len(own), logs, gram, sums.right, sums.square))
+            del sums  # before the next group's take as much memory again
         others = np.flatnonzero(groups < 0)
         self.noise_rows = np.append([group.first for group in self.groups], others).astype(int)
         self.reweighted = Prepared(layout, rows.take(others), self.pilot) if len(others) else None
@@ -151,8 +156,9 @@ class CoefficientConditional(CoefficientPosterior):
         return self.factor.inverse(overwrite=not self._keeps_factor)
 
     def covariances(self, design: JointDesign, group: int) -> Array:
-        # The factor loses fewer digits, but along a band the inverse is far cheaper.
-        crossings = design.held_crossings(group) if self.layout.is_banded else None
+        # The factor loses fewer digits, but for many groups along a band the inverse is far cheaper.
+        is_many = self.layout.is_banded and group < len(design)
+        crossings = design.held_crossings(group) if is_many else None
         if crossings is None:
             return design.solved_covariances(self.factor, group)
         return design.covariances(self._covariance, crossings, group)
@@ -185,12 +191,15 @@ class CoefficientConditional(CoefficientPosterior):
         return gradient
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
-        if (design := self.design.whole) is None:
+        if len(self.problem) > _MOST_INFORMED:
             return None
         rows = covariance_changes(self.problem, self, self.design, changes)
         weights = 1 / self.problem.noise_variances(self.settings)
-        fitted = self.factor.solve(np.array([design.transposed_dot(weights * row) for row in rows]))
-        left = rows - design.dot(fitted).T
+        pulls = np.zeros((len(rows), self.layout.size))
+        for own, part in self.design.parts():
+            pulls += [part.transposed_dot(weights[own] * row[own]) for row in rows]
+        fitted = self.factor.solve(pulls)
+        left = rows - self.design.dot(fitted)
         # Both parts are squares, so nothing cancels.
         of_prior = fitted @ np.transpose([self._prior_dot(each) for each in fitted])
         return (left * weights @ left.T + of_prior) / 2

@@ -1,7 +1,7 @@
 """What follows from a posterior of the coefficients, whichever solver found it."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional, Draws
 from bayesgeo.sources.basis import BasisTerm
 
-_KEPT_DESIGN = 2**26  # numbers
+_KEPT_DESIGN = 2**26  # numbers, with those of the normal equations
 
 
 def summable_groups(problem: Problem, fewest: float) -> Array:
@@ -40,7 +40,8 @@ class DataDesign:
 
     @lazy
     def whole(self) -> JointDesign | None:
-        if self._given is not None or len(self.probes) * self.layout.row_size > _KEPT_DESIGN:
+        numbers = len(self.probes) * self.layout.row_size + self.layout.sparsity.stored
+        if self._given is not None or numbers > _KEPT_DESIGN:
             return self._given
         return JointDesign.at(self.layout, self.probes)
 
@@ -51,13 +52,17 @@ class DataDesign:
         ordered, back = np.unique(rows, return_inverse=True)
         return JointDesign.at(self.layout, self.probes.take(ordered)).take(back)
 
+    def parts(self) -> Iterator[tuple[slice, JointDesign]]:
+        """All of it, some rows at a time."""
+        if self.whole is not None:
+            yield slice(None), self.whole
+            return
+        for rows in chunks(len(self.probes), self.layout.chunk_rows):
+            yield rows, JointDesign.at(self.layout, self.probes.take(rows))
+
     def dot(self, vectors: Array) -> Array:
         """A c, for a vector or for each row."""
-        if self.whole is not None:
-            return self.whole.dot(vectors).T
-        every = np.arange(len(self.probes))
-        parts = chunks(len(every), self.layout.chunk_rows)
-        return np.concatenate([self.take(every[rows]).dot(vectors) for rows in parts]).T
+        return np.concatenate([part.dot(vectors) for _, part in self.parts()]).T
 
 
 class CoefficientPosterior(Conditional):

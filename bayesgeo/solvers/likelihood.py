@@ -56,6 +56,10 @@ class Likelihood:
         with explaining_singularity():
             return GuardedSolver(self.plan.build())
 
+    def release(self) -> None:
+        """Free the solver's memory. It is built again if it is needed."""
+        vars(self).pop("solver", None)
+
     def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
         """The value and its gradient; −∞ where there is none."""
         problem, gradient = self.problem, np.zeros(len(theta))

@@ -14,6 +14,7 @@ from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 
 _TASK_ROWS = 60_000  # a few megabytes, which is as much as Dask likes a task to carry
+_LARGE_MATRIX = 2**24  # numbers; one for each chunk would take more time and memory than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +73,13 @@ def _total(parts: Iterator[NormalEquations]) -> NormalEquations:
 
 
 def _sum_here(layout: Layout, pilot: Array, rows: Rows) -> NormalEquations:
-    return _total(
-        threaded_map(
-            lambda chunk: sum_chunk(layout, rows.take(chunk), pilot),
-            chunks(len(rows.values), layout.chunk_rows),
-        )
-    )
+    parts = chunks(len(rows.values), layout.chunk_rows)
+    if layout.sparsity.stored < _LARGE_MATRIX:
+        return _total(threaded_map(lambda part: sum_chunk(layout, rows.take(part), pilot), parts))
+    total = NormalEquations.zeros(layout)
+    for own in map(rows.take, parts):
+        Prepared(layout, own, pilot).add_to(total, own.weights)
+    return total
 
 
 def sum_rows(layout: Layout, rows: Rows, pilot: Array) -> NormalEquations:

@@ -104,6 +104,25 @@ class CoefficientReading(FieldReading):
         return np.hstack([spaces[term] * (probes.order == k)[:, None] for term, k in self._parts])
 
 
+class BlockReading(Reading):
+    """Some blocks of one basis' coefficients, jointly; for the solvers in coefficient space."""
+
+    def __init__(self, term: BasisTerm, blocks: Array) -> None:
+        size = term.structure.size
+        self.group, space = len(blocks) * size, np.tile(np.eye(size), (len(blocks), 1))
+        first = np.repeat(blocks, size)
+        self._designs = {term: Design(space, np.ones((len(space), 1)), first, term.structure.count)}
+
+    def with_data(self, settings: Settings) -> Array:
+        raise NotImplementedError("blocks are read in coefficient space")
+
+    def own(self, settings: Settings) -> Array:
+        raise NotImplementedError("blocks are read in coefficient space")
+
+    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
+        return self._designs
+
+
 class GaussReading(Reading):
     """The Gauss coefficients of kernels, end to end: jointly, or each alone."""
 

@@ -22,6 +22,7 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 # A statistically isotropic potential field holds half of its power in the vertical.
 _SHARES = np.sqrt([0.25, 0.25, 0.5])
 _SAME_PLACE_KM = 1.0
+_NEW_BASELINE = 1 / 4  # of an offset: far above any noise, though most of the crust is the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,8 @@ class SiteOffsets(Source):
     drift
         The rms length of an offset's change from one calendar year to the next, in nT: a random
         walk. With ``nu`` each step has a scale of its own, so that a baseline can also jump. A site
-        that starts where a series ended, within 1 km, takes over its offset, plus a new one.
+        that starts where a series ended, within 1 km, takes over its offset, plus a new one
+        of a quarter of ``scale``.
     """
 
     _: KW_ONLY
@@ -177,6 +179,7 @@ class DriftingTerm(OffsetTerm):
                 f"{self.name}: drift does nothing, since no site has values in two calendar years."
             )
         self._gaps = np.diff(self._keys, prepend=0) * self._is_step
+        self._shares = np.where(continues[site[first]], _NEW_BASELINE**2, 1.0) * ~self._is_step
         self.precision = Walks(self._is_step | continues[site[first]], 3)
         self._last_visits = np.full(len(first), -np.inf)
         np.maximum.at(self._last_visits, block, dates)
@@ -204,9 +207,7 @@ class DriftingTerm(OffsetTerm):
         return replace(design, first=self.precision.first[design.first])
 
     def weights(self, values: Values) -> Array:
-        variances = (
-            values["scale"] ** 2 * (1.0 * ~self._is_step) + values["drift"] ** 2 * self._gaps
-        )
+        variances = values["scale"] ** 2 * self._shares + values["drift"] ** 2 * self._gaps
         return 1 / (variances * values.get("inflation", 1.0))
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:

@@ -7,7 +7,7 @@ import numpy as np
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict.check import FAILED, PASSED, Check
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.solvers.guarded import MOST_ROUNDING, PRECISION_REMEDY
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
@@ -16,6 +16,7 @@ NAME = "arithmetic"
 _MOST_ROWS = 20_000
 _COMPONENTS = 5
 _NEAR_THE_LIMIT = MOST_ROUNDING / 3  # past the limit the likelihood is refused, as if by a wall
+_DOUBTFUL_KNOTS, _MOST_KNOTS = 0.5, 1.0  # 90% intervals may then hold only 82%, and 75%
 
 
 class _Misfits(NamedTuple):
@@ -57,6 +58,25 @@ def _disagree(found: _Misfits, count: int) -> bool:
     return not abs(found.predicted - found.solved) <= 0.02 * found.solved + 1 / count
 
 
+def _coarse_knots(posterior: Posterior) -> Check | None:
+    """Knots are chosen at the middle of the priors, and the data may want a far rougher process."""
+    problem, typical = posterior.problem, posterior.typical
+    for term in (term for term in problem.bases if term.process_order):
+        noise = problem.noise_variances(typical)
+        error = term.knot_error(typical[term.name], problem.linear.probes, noise)
+        if error > _DOUBTFUL_KNOTS:
+            finding = (
+                f"{term.name} changes too fast for the dates at which it is solved: what they leave "
+                f"out may add {error:.0%} to the posterior's variance."
+            )
+            remedy = (
+                "Centre the priors of its timescale, its strength and the noise on the values found, "
+                "and fit again. Or reduce the data to monthly or annual means."
+            )
+            return Check(NAME, FAILED if error > _MOST_KNOTS else UNDECIDED, error, finding, remedy)
+    return None
+
+
 def arithmetic(posterior: Posterior) -> Check:
     components = posterior.thinned(_COMPONENTS if len(posterior.problem) <= _MOST_ROWS else 1)
     every = list(posterior.each(lambda each, _: _misfits(posterior, each), components))
@@ -77,4 +97,4 @@ def arithmetic(posterior: Posterior) -> Check:
             "kept from the hyperparameters that the data want."
         )
         return Check(NAME, FAILED, rounding, finding, f"Probably {PRECISION_REMEDY}")
-    return Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")
+    return _coarse_knots(posterior) or Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")

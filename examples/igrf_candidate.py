@@ -1,0 +1,55 @@
+"""A candidate for IGRF 2025-2030, from the bundled data, which end in 2023."""
+
+from pathlib import Path
+
+import numpy as np
+
+import bayesgeo as bg
+
+OUTPUT = Path(__file__).parent / "output"
+OUTPUT.mkdir(exist_ok=True)
+
+data = bg.read(bg.datasets.observatory_rates(), bg.datasets.virtual_observatories(mission="all"))
+sources = [
+    bg.InternalKernel(
+        "core",
+        spectrum="white",
+        radius=bg.Prior("Normal", mu=3485, sigma=150),
+        dipole_rms="auto",
+        time=bg.Process(),
+        remainder=True,
+    ),
+    bg.ExternalKernel(
+        "ring_current", radius=25_000, time=bg.Process(order=1), induced=0.2, max_height_km=150
+    ),
+    bg.InternalKernel(
+        "static",
+        spectrum="white",
+        radius=6340,
+        rms=bg.Prior("LogNormal", mu=2.3, sigma=2.3),
+        degree=16,
+    ),
+    bg.SharedErrors("mission_errors", min_height_km=150),
+]
+noise = bg.Noise(factor=bg.Prior("LogNormal", mu=0, sigma=0.7), by_dataset=True)
+fit = bg.Model(data, sources, noise=noise).fit(seed=1)
+print(fit)
+
+candidate = fit.coefficients("core", year=[2025, 2030])
+candidate.to_igrf(OUTPUT / "candidate.txt")
+candidate.truncate(12).to_wmm(OUTPUT / "candidate.COF")
+for number, member in enumerate(fit.ensemble("core", 10, year=[2025, 2030], seed=1), 1):
+    member.to_shc(OUTPUT / f"candidate_{number:02d}.shc")
+
+
+def rms(coefficients: np.ndarray) -> float:
+    return float(bg.GaussCoefficients(coefficients).spectrum().sum()) ** 0.5
+
+
+for year in (2025, 2030):
+    ours = fit.coefficients("core", year=year)
+    apart = rms(ours.values - bg.datasets.igrf().at(year).values)
+    print(f"{year}: ± {rms(np.sqrt(np.diag(ours.covariance))):.0f} nT; {apart:.0f} nT from IGRF-14")
+
+map_of_rate = bg.plots.core_map(fit.core_surface(year=2020, degree=10), show="Br_rate")
+map_of_rate.figure.savefig(OUTPUT / "core_surface.png", dpi=130)

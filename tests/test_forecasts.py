@@ -1,0 +1,161 @@
+"""What a fit of a process gives: files, the core's surface, hindcasts, and a smooth annual change."""
+
+import json
+from dataclasses import replace
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+from bayesgeo.field.gauss import without_kinks
+from tests import plain, process_reference as reference
+from tests.test_process import DEGREE, NOISE, SPECTRUM, fitted, records, source
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+
+
+@pytest.fixture
+def fit(cli):
+    found = fitted(2, "few")[0]
+    found.save("fit.nc")
+    return found
+
+
+@pytest.mark.parametrize(("flags", "file"), [([], "a.COF"), (["--layout", "igrf"], "a.txt")])
+def test_a_forecast_reads_back(fit, cli, flags, file):
+    assert not cli("coefficients", "fit.nc", "--source", "it", "--year", 2010, "-o", file, *flags)[
+        0
+    ]
+    written = bg.read_coefficients(file)
+    for year in (2010, 2015):  # the files have four decimals, of the rate too
+        expected = fit.coefficients("it", year=year).values
+        np.testing.assert_allclose(written.at(year).values, expected, atol=6 * 5e-5)
+
+
+def test_rates_and_an_ensemble_on_the_command_line(fit, cli, tmp_path):
+    command = ["coefficients", "fit.nc", "--source", "it"]
+    table = pd.read_csv(StringIO(cli(*command, "--year", 2020, "--rate")[1]))
+    np.testing.assert_allclose(table["mean"], fit.coefficients("it", year=2020, rate=True).values)
+    assert not cli(*command, "--years", "2005:2010:2", "--draws", 3, "--seed", 1, "-o", "e.shc")[0]
+    members = fit.ensemble("it", 3, year=[2005, 2007, 2009, 2010], seed=1)
+    for path, member in zip(sorted(tmp_path.glob("e*.shc")), members, strict=True):
+        np.testing.assert_allclose(bg.read_coefficients(path).values, member.values, atol=1e-3)
+    (tmp_path / "e_002.shc").unlink()
+    (tmp_path / "e_002.shc").symlink_to("fit.nc")
+    before = (tmp_path / "e_001.shc").read_bytes()
+    assert "overwrite the input" in cli(*command, "--draws", 3, "-o", "e.shc")[2]
+    assert (tmp_path / "e_001.shc").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--layout wmm -o a.txt", "needs its epoch"),
+        ("--layout cof --year 2010 -o a.txt", "layout"),
+        ("--year 2010 --rate -o a.cof", "no --rate"),
+        ("--draws 3", "-o NAME.shc"),
+        ("--years 2010:2005 -o a.shc", "rising"),
+        ("--seed 1", "does nothing"),
+    ],
+)
+def test_flags_that_do_not_go_together(fit, cli, flags, said):
+    status, _, message = cli("coefficients", "fit.nc", "--source", "it", *flags.split())
+    assert status == 2 and said in message
+
+
+def test_the_field_at_the_core(fit, cli, tmp_path):
+    table = pd.read_csv(StringIO(cli("core", "fit.nc", "--year", 2011, "--grid", 50)[1]))
+    table = table[table["latitude"].abs() < 90]
+    points = bg.points(table["latitude"], table["longitude"], radius_km=3485, year=2011.0)
+    for name, span in (("Br", 0), ("Br_rate", reference.STEP)):
+        mean, covariance = fitted(2, "few")[1].moments(reference.Rows(points, DEGREE, span))
+        sd = np.sqrt(np.diag(covariance))[2::3]
+        assert np.abs((table[name] + mean[2::3]) / sd).max() < 1e-3
+        np.testing.assert_allclose(table[f"{name}_sd"], sd, rtol=1e-3)
+    assert not cli("core", "fit.nc", "--grid", 10, "-o", "core.png")[0]
+    assert (tmp_path / "core.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_a_hindcast_is_the_prediction_from_the_data_wholly_before_it():
+    rng = np.random.default_rng(0)
+    years, span = rng.uniform(2000, 2008, 40), rng.choice([0, 2.0], 40)
+    points = plain.scattered(40, year=years)
+    values = reference.Posterior(reference.Rows(points, DEGREE, span), NOISE, 2, *SPECTRUM).values
+    found = bg.Model(records(points, span, values), [source()], noise=NOISE).fit().hindcast(2005)
+    early = years + span / 2 < 2005
+    past, future = (
+        reference.Rows(bg.Points(points.table[rows]), DEGREE, span[rows])
+        for rows in (early, ~early)
+    )
+    known = reference.Posterior(past, NOISE, 2, *SPECTRUM, values=values[np.repeat(early, 3)])
+    mean, covariance = known.moments(future)
+    z = (values[np.repeat(~early, 3)] - mean) / np.sqrt(np.diag(covariance) + NOISE**2)
+    np.testing.assert_allclose(found["z"], z, atol=1e-5)
+    assert found.attrs["held"] == np.mean(np.abs(z) < 1.6449)
+
+
+def test_a_refitted_hindcast_knows_nothing_of_the_future():
+    points = plain.revisited(plain.scattered(10), 2000.5 + np.arange(6))
+    data = plain.simulated(points, [source()], NOISE)
+    other = data.table.assign(Z=data.table["Z"] + 40 * (data.table["year"] > 2004))
+    predicted = []
+    for each in (data, bg.Data(other)):
+        model = bg.Model(each, [source(damping=plain.around(1e-4))], noise=plain.around(NOISE))
+        found = model.fit("map", seed=0).hindcast(2004)
+        measured = each.table[each.table["year"] > 2004][list("XYZ")].to_numpy().ravel()
+        predicted.append([measured - found["error"], found["sd"]])
+    np.testing.assert_allclose(*predicted, atol=NOISE / 50)
+
+
+def test_the_induced_field_cancels_the_radial_one_on_its_conductor():
+    points = plain.revisited(plain.scattered(10), [2000.5, 2003.0])
+    ring = bg.ExternalKernel("ring", radius=2e4, rms=20, degree=2, induced=0.3)
+    ring = replace(ring, time=bg.Process(order=1, timescale=1))
+    fit = bg.Model(plain.simulated(points, [ring], 1), [ring], noise=1).fit()
+    conductor = plain.A * 0.6 ** (1 / 3) + 1e-6
+    found = fit.predict(bg.points([0, 30, -60], 20, radius_km=conductor, year=2001.0))
+    assert np.abs(found["Z"]).max() < 1e-6 * np.abs(found["X"]).max()
+
+
+def test_the_annual_change_over_igrf_does_not_jump():
+    igrf = bg.datasets.igrf()
+    np.testing.assert_allclose(without_kinks(igrf).at(2015).values, igrf.at(2015).values, atol=1e-6)
+    points = plain.revisited(plain.in_cap(8, (-15, -48, 8)), [2011.0, 2017.0, 2023.0])
+    field = igrf.evaluate(points)
+    data = bg.Data(points.table.assign(**{name: field[name] for name in "XYZ"}))
+    cap = bg.CapHarmonics("a", k_max=2, rms=30, time=bg.Process(timescale=20, slope=0))
+    fit = bg.Model(data, [cap], mean=igrf, noise=5).fit()
+    brasilia = bg.points(-15.8, -47.9, year=[2019.999, 2020.001])
+    ours, theirs = fit.predict(brasilia, elements="D_rate"), igrf.evaluate(brasilia)
+    assert abs(np.ptp(theirs["D_rate"].values)) > 0.02
+    assert np.ptp(ours["D_rate"].values) < ours["D_rate_sd"].min() / 10
+
+
+def test_knots_that_the_data_prove_too_coarse_are_reported():
+    points = plain.scattered(700, year=np.random.default_rng(0).uniform(2000, 2010, 700))
+    rough = bg.SphericalHarmonics("a", degree=1, rms=30, time=bg.Process(order=1, timescale=0.05))
+    data = plain.simulated(points, [rough], 1)
+    time = bg.Process(order=1, timescale=plain.around(1e7, 10))
+    fit = bg.Model(data, [replace(rough, time=time)], noise=1).fit("map", seed=0, progress=False)
+    (own,) = (c for c in json.loads(fit.idata.attrs["checks"]) if c["check"] == "arithmetic")
+    assert own["status"] == "failed" and "too fast" in own["finding"]
+
+
+def test_the_presets_take_a_process_only_where_the_data_span_time():
+    ground = bg.datasets.observatories(None).select(cap=(50, 12, 9), years=(2005, 2011))
+    for preset in ("global", "cap"):
+        assert "a process of order 2" in repr(load_model(preset, ground))
+        assert "process" not in repr(load_model(preset, ground.select(years=(2005, 2006))))
+    assert "drifting" in repr(load_model("global", ground))
+    assert "splines" in repr(load_model(str(plain.TESTS / "format_1/cap.toml"), ground))
+
+
+def test_earlier_missions_leave_the_default_as_it_was():
+    every, swarm = (bg.datasets.virtual_observatories(mission=m) for m in ("all", "swarm"))
+    assert swarm.checksum == bg.datasets.virtual_observatories().checksum
+    assert every.year.min() < 2000 and len(every) > 3 * len(swarm)
+    errors = every.table["Z"] - bg.datasets.igrf().evaluate(every)["Z"].to_numpy()
+    assert errors.abs().median() < 15

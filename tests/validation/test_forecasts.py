@@ -1,0 +1,107 @@
+"""The presets through time, against IGRF, CHAOS and later visits."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+from bayesgeo.cli.presets import PRESETS
+from bayesgeo.field.geodesy import wrap
+
+pytestmark = [
+    pytest.mark.validation,
+    pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning"),
+]
+YEARS = (1998, 2001, 2004, 2007, 2010, 2013, 2016, 2019, 2022)
+
+
+def score(fit, truth, year, rate=False):
+    """The rms error over the sphere of degrees 1 to 13, that claimed, and the share held."""
+    ours = fit.coefficients("core", year=year, rate=rate)
+    error = ours.values - truth.at(year, rate=rate).truncate(13).values
+    sd = np.sqrt(np.diag(ours.covariance))
+    found, claimed = (float(bg.GaussCoefficients(e).spectrum().sum()) ** 0.5 for e in (error, sd))
+    held = np.mean(np.abs(error) < 1.645 * sd)
+    print(f"\n{year}{' rate' * rate}: {found:.1f}, claimed {claimed:.1f}, {held:.1%} held", end="")
+    return found, claimed, held
+
+
+def before(cut):
+    """Each datum is made of up to a year on either side of its date."""
+    rates = bg.datasets.observatory_rates().select(years=(0, cut - 1 + 0.005))
+    orbit = bg.datasets.virtual_observatories(mission="all").select(years=(0, cut - 0.5 + 0.005))
+    return bg.read(rates, orbit)
+
+
+def test_five_year_forecasts():
+    scores = [
+        score(load_model("global", before(cut)).fit(seed=1), bg.datasets.igrf(), cut + 5)
+        for cut in (2010, 2015, 2020)
+    ]
+    found, claimed, held = np.mean(scores, axis=0)
+    print(f"\nmean: {found:.1f}, claimed {claimed:.1f}, {held:.1%} held")
+    assert found < 100.7
+    assert 0.85 <= held <= 0.95
+    assert 1 / 1.5 <= claimed / found <= 1.5
+
+
+@pytest.fixture(scope="module")
+def chaos(real_files):
+    return bg.read_coefficients(real_files / "models/CHAOS-8.1_core.shc")
+
+
+ALL_DATA = """
+import resource, bayesgeo as bg
+from bayesgeo.cli.model_file import load_model
+data = bg.read(bg.datasets.observatories(None), bg.datasets.virtual_observatories(mission="all"))
+load_model("global", data).fit(seed=1).save("fit.nc")
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+
+
+def test_all_bundled_data_against_chaos(chaos, tmp_path):
+    start = time.perf_counter()
+    peak = float(subprocess.check_output([sys.executable, "-c", ALL_DATA], cwd=tmp_path))
+    print(f"\n{time.perf_counter() - start:.0f} s and {peak:.2f} GB")
+    fit = bg.load(tmp_path / "fit.nc")
+    print(fit)
+    values, rates = (np.array([score(fit, chaos, y, r) for y in YEARS]) for r in (False, True))
+    with_satellites = np.array(YEARS) > 1999
+    assert values[with_satellites, 0].max() <= 8
+    assert rates[with_satellites, 0].max() <= 5
+    assert values[:, 2].min() >= 0.85
+
+
+@pytest.mark.parametrize("rate", [False, True], ids=["values", "rates"])
+def test_ground_data_alone_against_chaos(chaos, rate):
+    data = bg.datasets.observatory_rates() if rate else bg.datasets.observatories(None)
+    fit = load_model("global", data).fit(seed=1)
+    print(f"\n{fit}")
+    scores = [score(fit, chaos, year, each) for each in {rate, True} for year in YEARS]
+    assert np.min(scores, axis=0)[2] >= 0.85
+
+
+def test_brazil_after_2009(real_files, tmp_path):
+    data = bg.read(real_files / "ground/brazil_repeat_stations.csv")
+    path = real_files / "models/IGRF11.shc"
+    preset = PRESETS["cap"].read_text("utf-8").replace('mean = "auto"', f"mean = '{path}'")
+    (tmp_path / "cap.toml").write_text(preset, "utf-8")
+    fit = load_model(str(tmp_path / "cap.toml"), data.select(years=(1900, 2009))).fit(seed=1)
+    later = data.select(years=(2009.0001, 2015))
+    ours, igrf = fit.predict(later, noise=True), bg.read_coefficients(path).evaluate(later)
+    inside = []
+    for element in "XYZ":
+        measured, low, high = later.table[element], ours[f"{element}_lo"], ours[f"{element}_hi"]
+        known = measured.notna() & low.notnull().values
+        inside += list(measured.between(low.values, high.values)[known])
+    errors = np.array([wrap(later.table["D"].to_numpy() - f["D"].values) for f in (ours, igrf)])
+    errors = np.abs(errors[:, ~np.isnan(errors).any(axis=0)])
+    print(f"\n{fit}\n{np.mean(inside):.1%} of {len(inside)} values held")
+    print(
+        f"D, ours then IGRF-11's: rms {np.mean(errors**2, 1) ** 0.5}, median {np.median(errors, 1)}"
+    )
+    assert 0.85 <= np.mean(inside) <= 0.95
