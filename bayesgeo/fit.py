@@ -204,7 +204,7 @@ class Fit:
         source: str | None = None,
         *,
         year: float | None = None,
-        degree: int = 13,
+        degree: int | None = None,
         step: float = 2.0,
     ) -> xr.Dataset:
         """``Br`` (nT, outward), ``Br_rate`` (nT/yr) and their ``_sd`` on a grid at 3485 km.
@@ -218,6 +218,8 @@ class Fit:
             By default the first that is global and internal.
         year
             For a source that varies; by default the middle of the data.
+        degree
+            By default 13, or the source's own if that is lower.
         step
             Of the grid, in degrees.
         """

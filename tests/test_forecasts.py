@@ -67,7 +67,7 @@ def test_flags_that_do_not_go_together(fit, cli, flags, said):
 
 
 def test_the_field_at_the_core(fit, cli, tmp_path):
-    table = pd.read_csv(StringIO(cli("core", "fit.nc", "--year", 2011, "--grid", 50)[1]))
+    table = pd.read_csv(StringIO(cli("core", "fit.nc", "--year", 2011, "--grid", 30)[1]))
     table = table[table["latitude"].abs() < 90]
     points = bg.points(table["latitude"], table["longitude"], radius_km=3485, year=2011.0)
     for name, span in (("Br", 0), ("Br_rate", reference.STEP)):

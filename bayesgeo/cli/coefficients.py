@@ -132,7 +132,7 @@ def core(
         str | None, typer.Option(help="By default the first that is global and internal.")
     ] = None,
     year: Annotated[float | None, o.year_option("By default the middle of the data.")] = None,
-    degree: Annotated[int, typer.Option(help="The highest degree.")] = 13,
+    degree: Annotated[int | None, typer.Option(help="The highest degree. Default 13.")] = None,
     grid: Annotated[float, typer.Option(metavar="STEP", help="The grid's step in degrees.")] = 2.0,
     output: o.Output = None,
 ) -> None:

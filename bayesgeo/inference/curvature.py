@@ -8,7 +8,8 @@ from bayesgeo.inference.density import Density, Shear
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
 
-_OF_NU = 0.5  # the curvature by log ν that one Student-t scale gives, at most
+_OF_NU = 1.0  # for each Student-t scale: twice the curvature by log ν, since the scales move too
+_LONGEST_STEP = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Axes:
         return np.append(gradient @ self.columns, self.units * self._apart(gradient.copy()))
 
 
-def _scalar_columns(density: Density, u: Array) -> Array | None:
+def _scalar_columns(density: Density, u: Array, slope: Array) -> Array | None:
     problem = density.problem
     if (conditional := density.likelihood.condition(density.theta(u))) is None:
         return None
@@ -54,15 +55,19 @@ def _scalar_columns(density: Density, u: Array) -> Array | None:
     for tails in density.tails:
         of_priors += _OF_NU * len(tails) * (np.array(density.priors.names) == tails.nu_name)
     values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
-    columns = vectors / np.sqrt(np.maximum(values, of_priors.min()))
+    values, along, damping = np.maximum(values, of_priors.min()), slope @ vectors, 0.0
+    # Levenberg's damping shortens a step along the valleys, and still goes down to their floors.
+    while np.abs(vectors @ (along / (values + damping))).max() > _LONGEST_STEP:
+        damping = 1.5 * damping + 0.1
+    columns = vectors / np.sqrt(values + damping)
     return np.eye(density.size, density.scalars) @ columns
 
 
-def axes_at(density: Density, u: Array) -> Axes | None:
+def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
     """None if the model is cheap enough to climb without them, or its solver cannot give them."""
     if density.likelihood.is_cheap or not density.scalars or not density.problem.has_process:
         return None
-    if (of_scalars := _scalar_columns(density, u)) is None:
+    if (of_scalars := _scalar_columns(density, u, slope[: density.scalars])) is None:
         return None
     settings, shear = density.problem.settings(density.theta(u)), Shear(density)
     columns, units, families = [of_scalars], np.zeros(density.size), []

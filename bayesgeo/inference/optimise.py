@@ -72,7 +72,7 @@ class _Climb:
     def by_newton(self) -> None:
         """Steps by the likelihood's curvature, while that is known and they gain much."""
         for _ in range(_NEWTON_STEPS):
-            if (axes := axes_at(self.density, self.best)) is None:
+            if (axes := axes_at(self.density, self.best, self.slope)) is None:
                 return
             self.axes, before, start = axes, self.height, self.best
             step = np.clip(axes.move(axes.slopes(self.slope)), -_LONGEST_STEP, _LONGEST_STEP)

@@ -152,14 +152,14 @@ class BlockCholesky:
         out = np.array(rows, dtype=float)
         for panel, square, below, later in self._panels:
             out[..., panel.columns] = lapack.solve_rows(square, out[..., panel.columns])
-            out[..., later] -= out[..., panel.columns] @ below.T
+            out[..., later] -= lapack.product(out[..., panel.columns], below)
         return out
 
     def backward(self, rows: Array) -> Array:
         """L⁻ᵀ v for a vector, or for each row."""
         out = np.array(rows, dtype=float)
         for panel, square, below, later in reversed(self._panels):
-            reduced = out[..., panel.columns] - out[..., later] @ below
+            reduced = out[..., panel.columns] - lapack.product(out[..., later], below.T)
             out[..., panel.columns] = lapack.solve_rows(square, reduced, transposed=True)
         return out
 
@@ -177,9 +177,9 @@ class BlockCholesky:
             own = lapack.symmetric(lapack.inverse_from_factor(square.copy(order="F")))
             if panel.below:
                 gain = lapack.solve_rows(square, below, transposed=True)
-                column = -(out.window(panel.below, panel.below) @ gain)
+                column = -lapack.product(out.window(panel.below, panel.below), gain.T)
                 out.below[number][:] = column
-                own = own - gain.T @ column
+                lapack.add_product(own, gain.T, column.T, -1.0)
                 own = (own + own.T) / 2
             out.squares[number][:] = own.T
         return out

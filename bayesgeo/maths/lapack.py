@@ -14,6 +14,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.compiling import cached_jit
 
 _LEAF = 32
+_THREADED = 10_000  # numbers; BLAS takes a smaller product on one thread
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -185,6 +186,17 @@ def add_product(out: Array, a: Array, b: Array, scale: float = 1.0) -> None:
     ints = np.array([*out.shape, a.shape[1], stride_a, stride_b, stride], dtype=np.int32)
     addresses = out.ctypes.data, a.ctypes.data, b.ctypes.data
     _multiply(*addresses, turn_a, turn_b, _LETTERS, np.array([scale, 1.0]), ints)
+
+
+def product(a: Array, b: Array) -> Array:
+    """``a @ b.T``. NumPy has a BLAS of its own, whose waiting threads would hold up this one's."""
+    if b.size < _THREADED:
+        return a @ b.T
+    rows = a.reshape(-1, a.shape[-1])
+    out = np.zeros((len(rows), len(b)))
+    if len(rows):
+        add_product(out, rows, b)
+    return out.reshape(*a.shape[:-1], len(b))
 
 
 def add_square(out: Array, a: Array, scale: float = 1.0) -> None:

@@ -29,7 +29,6 @@ from bayesgeo.report.series import varying_terms
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
 from bayesgeo.results.calibration import findings
-from bayesgeo.results.coefficients import KERNEL_DEGREE
 from bayesgeo.results.field_draws import draws_cheaply
 
 
@@ -158,9 +157,10 @@ def spectra(fit: Fit) -> Section:
 def core_surface(fit: Fit) -> Section:
     section = Section("The core's surface")
     if global_terms(fit) and _reference(fit) is not None and (term := global_terms(fit)[0]).varies:
-        degree = min(term.top_degree, KERNEL_DEGREE)
+        field = fit.core_surface(term.name)
+        degree = field.attrs["degree"]
         section.figure(
-            core_panels(fit.core_surface(term.name, degree=degree)),
+            core_panels(field),
             f"The outward field of degrees 1 to {degree} at 3485 km, beside its sd. Higher degrees "
             "are as strong there, and unknown. Believe a patch only where it is well above the sd.",
             2,

@@ -10,7 +10,7 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import Points, as_dataset, grid
 from bayesgeo.maths import Array, harmonics
 from bayesgeo.maths.threads import chunks
-from bayesgeo.results.coefficients import gauss_coefficients, one_term
+from bayesgeo.results.coefficients import KERNEL_DEGREE, gauss_coefficients, one_term
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.sources.term import Term
 
@@ -39,10 +39,11 @@ def _radial_field(own: GaussCoefficients, known: Array, nodes: Points) -> tuple[
 
 
 def core_surface(
-    posterior: Posterior, source: str | None, year: float | None, degree: int, step: float
+    posterior: Posterior, source: str | None, year: float | None, degree: int | None, step: float
 ) -> xr.Dataset:
     """``Fit.core_surface``."""
     term, problem = core_source(posterior, source), posterior.problem
+    degree = min(KERNEL_DEGREE, term.top_degree) if degree is None else degree
     limits.check_degree(degree)
     if term.varies and year is None:
         year = posterior.middle_year
