@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 SUITES = (
-    "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "satellite", "effective_samples",
-    "release",
+    "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "process", "satellite",
+    "effective_samples", "release",
 )  # fmt: skip
 
 failed = False

@@ -29,6 +29,13 @@ sources = [
         rms=bg.Prior("LogNormal", mu=2.3, sigma=2.3),
         degree=16,
     ),
+    bg.InternalKernel(
+        "ionosphere",
+        spectrum="white",
+        radius=6340,
+        rms=bg.Prior("LogNormal", mu=1.1, sigma=0.7),
+        degree=9,
+    ),
     bg.SharedErrors("mission_errors", min_height_km=150),
 ]
 noise = bg.Noise(factor=bg.Prior("LogNormal", mu=0, sigma=0.7), by_dataset=True)
