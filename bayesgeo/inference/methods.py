@@ -23,6 +23,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 
 _STORED_SCALES = 10**6
 _GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
+_RESCUE, _MARGIN = 3, 1.2  # so many times as long, where the fit would otherwise all but fail
 _MOST_THINNING = 8
 
 
@@ -86,10 +87,12 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
     sampler.sample(options.draws, stride)
     total = options.chains * options.draws
     wanted = min(1.25 * MIN_ESS, total / 2)
-    affordable = min(
-        _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations), _MOST_THINNING
-    )
-    while options.extend and 2 * sampler.thin <= affordable and sampler.least_ess < wanted:
+    budget = _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations)
+    while options.extend and sampler.least_ess < wanted:
+        is_unusable = sampler.least_ess < min(_MARGIN * USABLE_ESS, wanted)
+        affordable = min(budget * (_RESCUE if is_unusable else 1), _MOST_THINNING)
+        if 2 * sampler.thin > affordable:
+            break
         at_best = sampler.least_ess * affordable / sampler.thin
         if at_best < min(USABLE_ESS, wanted) and not density.likelihood.is_tiny:
             break  # it would not be of use even then, and the fit will say so

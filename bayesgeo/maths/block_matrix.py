@@ -107,7 +107,8 @@ class SparseMatrix:
             rows.append(matrix.sparsity.rows_of(panel.below)[row])
             columns.append(panel.columns.start + column)
         kind = np.int32 if len(matrix.numbers) < 2**31 else np.int64
-        self._places, self._diagonal = np.concatenate(places, dtype=kind), matrix.diagonal()
+        self._places: Array = np.concatenate(places, dtype=kind)
+        self._diagonal = matrix.diagonal()
         where = tuple(np.concatenate(part, dtype=np.int32) for part in (rows, columns))
         self._lower = sparse.coo_array(
             (matrix.numbers[self._places], where), (len(self._diagonal),) * 2

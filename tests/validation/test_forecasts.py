@@ -94,7 +94,7 @@ def test_brazil_after_2009(real_files, tmp_path):
     later = data.select(years=(2009.0001, 2015))
     ours, igrf = fit.predict(later, noise=True), bg.read_coefficients(path).evaluate(later)
     inside = []
-    for element in "XYZ":
+    for element in "XYZHDIF":
         measured, low, high = later.table[element], ours[f"{element}_lo"], ours[f"{element}_hi"]
         known = measured.notna() & low.notnull().values
         inside += list(measured.between(low.values, high.values)[known])

@@ -83,8 +83,7 @@ def test_surveys_at_held_out_sites(real_files, name, cap, folds):
     assert 0.85 <= np.mean(inside) <= 0.95
 
 
-def test_the_cone_is_calibrated_where_nothing_was_measured():
+def test_the_cap_and_the_cone_are_calibrated_at_every_height():
     table = runpy.run_path(str(Path(__file__).parents[2] / "examples/cone_against_cap.py"))["table"]
-    assert (
-        0.85 <= table.set_index(["height_km", "model"])["held"][100, "cone, spectral prior"] <= 0.95
-    )
+    assert table["held"][table["model"] != "cone, energy prior"].between(0.85, 0.95).all()
+    assert table["held"].min() >= 0.85
