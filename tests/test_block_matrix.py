@@ -9,7 +9,10 @@ from bayesgeo.maths.sparsity import Sparsity
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_any_pattern_equals_the_dense_matrix(seed):
+def test_any_pattern_equals_the_dense_matrix(seed, monkeypatch):
+    monkeypatch.setattr("bayesgeo.maths.sparsity._PANEL_COST", (0, 300, 2e6)[seed % 3])
+    monkeypatch.setattr("bayesgeo.maths.sparsity._UPDATE_COST", (0, 1, 100)[seed % 3])
+    monkeypatch.setattr("bayesgeo.maths.lapack._THREADED", (1, 10_000)[seed % 4 // 2])
     rng = np.random.default_rng(seed)
     count = rng.integers(2, 14)
     sizes = rng.integers(1, 6, count).tolist()
@@ -49,8 +52,8 @@ def test_any_pattern_equals_the_dense_matrix(seed):
 
 def test_a_band_with_a_border_is_stored_as_one():
     links = [(j, j + 1) for j in range(99)] + [(j, 100) for j in range(100)]
-    sparsity = Sparsity([1] * 101, links)
-    assert sparsity.stored == 3 * 98 + 3**2
+    sparsity = Sparsity([300] * 101, links)  # small blocks would share their panels
+    assert sparsity.stored == 300**2 * (3 * 98 + 3**2)
     assert sparsity.holds((5,), (6, 100)) and not sparsity.holds((5,), (6, 7))
 
 

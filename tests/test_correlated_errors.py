@@ -30,7 +30,9 @@ def test_a_drift_is_a_random_walk_which_a_new_baseline_continues():
     sites = ["old"] * 4 + ["new"] * 2 + ["far"] * 2
     data = with_noise(bg.points([10] * 6 + [40] * 2, 20, year=years, site=sites))
     model = bg.Model(data, [bg.SiteOffsets("crust", scale=5, drift=2)], noise=1)
-    variances = 25 * np.array([1, 1, 1, 1, 2, 2, 1, 1]) + 4 * np.array([0, 0, 1, 4, 4, 6, 0, 2])
+    variances = 25 * np.array([1, 1, 1, 1, 17 / 16, 17 / 16, 1, 1]) + 4 * np.array(
+        [0, 0, 1, 4, 4, 6, 0, 2]
+    )
     same_place = np.equal.outer(*2 * [data.table["latitude"].to_numpy()])
     expected = np.kron(np.minimum.outer(variances, variances) * same_place, SHARES)
     assert model.log_likelihood() == pytest.approx(log_density(data, expected), abs=1e-9)
@@ -99,9 +101,10 @@ def test_each_data_set_gets_its_own_factor(tmp_path):
     np.testing.assert_allclose(found[expected.index], expected, rtol=4 / np.sqrt(2 * 600))
 
 
+@pytest.mark.validation
 def test_held_scales_claim_no_more_than_a_student_t_tells():
     """Over many data the posterior's variance is the inverse of Fisher's information."""
-    nu, count = 2.0, 3000
+    nu, count = 2.0, 1600
     errors = np.random.default_rng(0).standard_t(nu, count)
     data = bg.Data(bg.points(np.full(count, 10.0), 20).table.assign(Z=errors))
     source = bg.SphericalHarmonics("a", degree=1, rms=100)

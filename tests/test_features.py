@@ -75,7 +75,11 @@ def rows():
         yield pytest.param(family, bg.Process(timescale=6, slope=1), marks=marks)
 
 
-@pytest.mark.parametrize(("family", "time"), list(rows()), ids=lambda value: str(value)[:7])
+@pytest.mark.parametrize(
+    ("family", "time"),
+    list(rows()),
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
+)
 def test_a_row(family, time, tmp_path):
     in_time, *others = TABLE.get(family, ["no"] * 2 + ["yes"] * 5)
     assert others == [in_time] + ["yes"] * 5

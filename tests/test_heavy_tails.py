@@ -132,6 +132,7 @@ def test_threads_give_the_results_of_one(monkeypatch):
         assert fits[0].idata[group].equals(fits[1].idata[group])
 
 
+@pytest.mark.validation
 def test_a_bound_of_nu_may_be_inferred():
     values = np.random.default_rng(0).standard_t(2, 60)
     data = bg.Data(plain.scattered(60).table.assign(Z=values))

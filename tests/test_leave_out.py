@@ -162,6 +162,7 @@ def test_the_evidence_of_student_t_noise_has_a_closed_form():
         assert np.isnan(model.fit("map", seed=0).log_evidence()).all()
 
 
+@pytest.mark.validation
 def test_weights_and_refits_equal_brute_force_over_the_hyperparameters(free):
     import arviz_stats
 

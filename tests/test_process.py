@@ -119,11 +119,12 @@ def test_draws_are_joint_over_dates(order, kind):
         assert np.abs(np.cov(normals) - np.eye(len(mean))).max() < 4.5 * (2 / count) ** 0.5
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [pytest.param(1, marks=pytest.mark.validation), 2])
 def test_knots_for_many_dates_cost_a_small_part_of_the_error_bar(order):
     fit, exact = fitted(order, "any")
     problem, (term,) = problem_of(fit), problem_of(fit).terms
-    assert len(term.precision.knots) < len(np.unique(problem.linear.probes.year))
+    read = np.unique([dates for dates, _ in exact.rows.ends()])
+    assert len(term.precision.knots) < len(read)
     stated = term.knot_error(
         problem.fixed["it"], problem.linear.probes, np.full(len(problem), NOISE**2)
     )

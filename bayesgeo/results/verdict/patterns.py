@@ -23,7 +23,8 @@ _CHANCE = 0.01  # for all the tests together
 # Either lets 90% intervals hold 80%. A pattern inflates the error of the fitted part alone, which
 # is at most a third of the variance once a remainder is counted beside it.
 _MOST_INFLATION, _MOST_INFLATION_OF_SCATTER = 1.5, 3.0
-_FAILING_INFLATION = 2.0  # 90% intervals may then hold only 75%
+# Below both of these a pattern is slight: only very many data show it, and 90% intervals hold over 75%.
+_SLIGHT_INFLATION, _SLIGHT_CORRELATION = 2.0, 0.1
 _REMEDIES = {
     "space": (
         "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
@@ -42,6 +43,11 @@ class _Inflation(NamedTuple):
     size: int
     factor: float
     cells: int
+
+    @property
+    def is_slight(self) -> bool:
+        correlation = (self.factor - 1) / (self.size - 1)
+        return self.factor < _SLIGHT_INFLATION and correlation < _SLIGHT_CORRELATION
 
 
 def halved_cells(places: Array, start: Array) -> dict[int, Array]:
@@ -119,6 +125,6 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
     )
     if beyond:
         finding = f"There is a pattern in {worst.where}: {figure}."
-        status = FAILED if worst.factor > _FAILING_INFLATION else UNDECIDED
+        status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
         return Check(NAME, status, worst.factor, finding, _REMEDIES[worst.where])
     return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")
