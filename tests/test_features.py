@@ -67,6 +67,10 @@ def test_a_term_that_no_solver_can_take_is_refused():
         bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])
 
 
+def label(value):
+    return value if isinstance(value, str) else type(value).__name__
+
+
 def rows():
     """Every source on splines or constant; as a process, one in the quick tests and all in the long."""
     yield from ((family, bg.Splines(count=4, timescale=3)) for family in (*TABLE, *CONTRIBUTED))
@@ -78,7 +82,7 @@ def rows():
 @pytest.mark.parametrize(
     ("family", "time"),
     list(rows()),
-    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
+    ids=label,
 )
 def test_a_row(family, time, tmp_path):
     in_time, *others = TABLE.get(family, ["no"] * 2 + ["yes"] * 5)
