@@ -11,11 +11,10 @@ import xarray as xr
 import bayesgeo
 from bayesgeo import storage
 from bayesgeo.errors import InputError, listing, warn
-from bayesgeo.field.dates import as_years
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
 from bayesgeo.inference import fitting
-from bayesgeo.inference.options import Options
+from bayesgeo.inference.options import Options, check_seed
 from bayesgeo.inference.progress import log
 from bayesgeo.inference.trace import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
@@ -154,6 +153,7 @@ class Fit:
     ) -> xr.Dataset:
         """Whole fields drawn from the posterior, along ``draw``; the arguments are ``predict``'s."""
         request = prediction.Request.check(self._posterior, as_points(points), source, elements)
+        check_seed(seed)
         return prediction.draw(request, count, seed)
 
     def separation(self) -> xr.Dataset:
@@ -197,6 +197,7 @@ class Fit:
         Each is one history, exact at the dates in ``year`` and straight between them. By default
         those are about half a year apart, through the data.
         """
+        check_seed(seed)
         return coefficients.ensemble(self._posterior, source, count, degree, year, rate, seed)
 
     def core_surface(
@@ -270,6 +271,8 @@ class Fit:
     def hindcast(self, year: float, *, refit: bool = True) -> xr.Dataset:
         """Predict the data from ``year`` on, from those that lie wholly before it.
 
+        The model's ``mean`` is kept. If it is IGRF it has seen the future, and a warning says so.
+
         Parameters
         ----------
         refit
@@ -283,7 +286,7 @@ class Fit:
             in the datum's unit, and ``z``, the error as a normal score. The attribute ``held`` is
             the share of them in their 90% intervals.
         """
-        return hindcast(self._posterior, float(as_years(year)), refit)
+        return hindcast(self._posterior, year, refit)
 
     def log_evidence(self) -> tuple[float, float]:
         """The log of the data's probability under the model, and its Monte Carlo error.

@@ -128,6 +128,8 @@ def test_the_annual_change_over_igrf_does_not_jump():
     data = bg.Data(points.table.assign(**{name: field[name] for name in "XYZ"}))
     cap = bg.CapHarmonics("a", k_max=2, rms=30, time=bg.Process(timescale=20, slope=0))
     fit = bg.Model(data, [cap], mean=igrf, noise=5).fit()
+    with pytest.warns(bg.BayesgeoWarning, match="A real forecast would be worse"):
+        fit.hindcast(2018)
     brasilia = bg.points(-15.8, -47.9, year=[2019.999, 2020.001])
     ours, theirs = fit.predict(brasilia, elements="D_rate"), igrf.evaluate(brasilia)
     assert abs(np.ptp(theirs["D_rate"].values)) > 0.02
@@ -159,3 +161,28 @@ def test_earlier_missions_leave_the_default_as_it_was():
     assert every.year.min() < 2000 and len(every) > 3 * len(swarm)
     errors = every.table["Z"] - bg.datasets.igrf().evaluate(every)["Z"].to_numpy()
     assert errors.abs().median() < 15
+
+
+def test_the_ring_current_has_no_ceiling_unless_data_lie_above_it():
+    ground = bg.datasets.observatories(None).select(cap=(50, 12, 9), years=(2005, 2008))
+    orbit = bg.datasets.virtual_observatories(2006.5, mission="champ")
+    for data, ceiling in ((ground, None), (bg.read(ground, orbit), 150)):
+        sources = {each.name: each for each in load_model("global", data).sources}
+        assert sources["ring_current"].max_height_km == ceiling
+    ring = bg.ExternalKernel("ring", radius=2e4, rms=20, degree=1, max_height_km=150)
+    fit = bg.Model(plain.blank(plain.scattered(5)), [ring], noise=1).fit()
+    with pytest.warns(bg.BayesgeoWarning, match="outside the heights of ring"):
+        fit.predict(bg.points(0, 0, height_km=151))
+
+
+def test_the_printed_preset_takes_a_series_without_stated_errors(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(cli("model", "global")[1])
+    data = plain.blank(plain.revisited(plain.scattered(5), 2000.5 + np.arange(5)))
+    assert repr(load_model("mine.toml", data)) == repr(load_model("global", data))
+
+
+def test_bad_seeds_and_dates(fit):
+    with pytest.raises(bg.InputError, match="seed"):
+        fit.ensemble("it", seed=-1)
+    with pytest.raises(bg.InputError, match="one date"):
+        fit.hindcast([2003, 2004])

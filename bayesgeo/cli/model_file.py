@@ -20,6 +20,7 @@ from bayesgeo.formats.coefficient_files import read_coefficients
 from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.text import Document
 from bayesgeo.inference.progress import log
+from bayesgeo.maths import Array
 from bayesgeo.model import Model
 from bayesgeo.sources.noise import LAYERS, dataset_labels, layers_of
 from bayesgeo.sources.offsets import SiteOffsets
@@ -54,13 +55,18 @@ def _tables(path: Path) -> dict[str, Any]:
         ) from None
 
 
+def _between_heights(source: dict[str, Any], data: Data) -> Array:
+    low, high = source.get("min_height_km", -np.inf), source.get("max_height_km", np.inf)
+    heights = geodesy.heights(data.positions)
+    return (heights > low) & (heights <= high)
+
+
 def _is_met(condition: str, source: dict[str, Any], data: Data) -> bool:
     if condition == "in_time":
         return spans_time(Observations(data))
     heights = geodesy.heights(data.positions)
     if condition == "between_heights":
-        low, high = source.get("min_height_km", -np.inf), source.get("max_height_km", np.inf)
-        return bool(((heights > low) & (heights <= high)).any())
+        return bool(_between_heights(source, data).any())
     has_values = (
         data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
     )
@@ -84,6 +90,10 @@ def _is_needed(source: Any, data: Data) -> bool:
         if not _is_met(condition, source, data):
             log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition]}.")
             return False
+        if condition == "between_heights" and _between_heights(source, data).all():
+            # The limits part one kind of data from another, and here there is only one.
+            source.pop("min_height_km", None)
+            source.pop("max_height_km", None)
     return True
 
 
@@ -136,19 +146,25 @@ def _take_version(tables: dict[str, Any]) -> int:
 
 
 def _drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
-    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere.
-
-    Likewise, it infers factors only where one is.
-    """
+    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere."""
     observations = Observations(data)
     unstated = observations.record[np.isnan(observations.stated)]
     if not len(unstated):
         noise.pop("by_element", None)
     if len(np.unique(layers_of(data.positions)[unstated])) < 2:
         noise.pop("by_height", None)
-    datasets = len(set(dataset_labels(observations)[~np.isnan(observations.stated)]))
-    if datasets < 2 and noise.pop("by_dataset", None) and not datasets:
-        del noise["factor"]
+
+
+def _drop_unused_factors(noise: Any, data: Data) -> None:
+    """A file that asks for a factor on each data set's errors suits any number of sets that state them."""
+    if not (isinstance(noise, dict) and noise.get("by_dataset") is True):
+        return
+    observations = Observations(data)
+    count = len(set(dataset_labels(observations)[~np.isnan(observations.stated)]))
+    if count < 2:
+        del noise["by_dataset"]
+    if not count and noise.pop("factor", None) is not None:
+        log.info("Left out the noise's factor: the data state no errors.")
 
 
 def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
@@ -180,6 +196,7 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
                 f"{path.name} has no line `version = 2` at its top, so {listing(pinned)} keeps the "
                 "default prior of version 1. That of version 2 suits anomalies and small surveys."
             )
+        _drop_unused_factors(tables.get("noise"), data)
         if name in PRESETS:
             _drop_unused_levels(tables.get("noise", {}), data)
         return decode_model(tables, data)

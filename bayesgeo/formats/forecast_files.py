@@ -24,7 +24,11 @@ class _Coefficient(NamedTuple):
 
 def _epoch(model: GaussCoefficients) -> float:
     is_line = model.order == 2 and len(model.breaks) == 2
-    if model.external or model.rates:
+    if model.rates:
+        raise InputError(
+            f"These layouts hold the field too, and {model.name} has only rates. Use .shc."
+        )
+    if model.external:
         raise InputError(
             f"These layouts hold an internal field, which {model.name} is not. Use .shc."
         )

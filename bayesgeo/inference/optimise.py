@@ -19,6 +19,7 @@ _SLOWER_THAN_COMPILING = 1e11  # operations
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
+_JUMP_STEPS, _JUMP_GROWTH = 3, 3.0
 _NEAR_THE_MODE = 0.2
 # A posterior's draws lie 0.5 below its mode for each Student-t scale; a climb may stop this far below.
 _GAIN_PER_SCALE = 0.005
@@ -68,6 +69,19 @@ class _Climb:
         if self.axes is None:
             return self._units * self.shear.gradient(gradient)
         return self.axes.slopes(gradient)
+
+    def by_finding_jumps(self) -> None:
+        """EM steps for a drift's scales alone, before the other parameters can bend to a jump."""
+        density = self.density
+        drifts = [tails for tails in density.tails if "drift" in tails.inflation.scales]
+        for tails in drifts * _JUMP_STEPS:
+            own, point = density.scales[tails.name], self.best.copy()
+            nu = tails.nu(density.problem.settings(density.theta(point)))
+            growth = 1 + 2 * self.slope[own] / (nu + tails.inflation.shared)
+            if growth.max() < _JUMP_GROWTH:
+                return
+            point[own] += np.log(np.maximum(growth, 1.0))
+            self._visit(point)
 
     def by_newton(self) -> None:
         """Steps by the likelihood's curvature, while that is known and they gain much."""
@@ -119,6 +133,7 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     # Such a change in log density is far below any posterior's width, however many the data.
     precision = 0.2 if density.size > density.scalars else 0.01
     if state.height > -np.inf:
+        state.by_finding_jumps()
         state.by_newton()
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()

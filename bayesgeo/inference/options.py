@@ -50,6 +50,8 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
         return "exact", "every hyperparameter is fixed"
     if problem.has_process and likelihood.plan.operations > _TOO_SLOW_TO_SAMPLE:
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
+    if sum(bool(term.process_order) for term in problem.terms) > 1 and not likelihood.is_cheap:
+        return "map", "chains over several processes would take many minutes to converge"
     few = len(problem.scalars) <= _FEW_PARAMETERS
     if problem.latents and (few or not likelihood.is_cheap):
         return "gibbs", "the model has Student-t tails"
@@ -77,6 +79,10 @@ def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
     if asked != "exact" and not problem.free and (marginalize or asked != "nuts"):
         raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {asked!r}.")
     return "gibbs" if asked == "importance" and problem.latents else asked
+
+
+def check_seed(seed: Any) -> None:
+    _check_count("seed", seed, 0)
 
 
 def _check_count(name: str, value: Any, least: int) -> None:
@@ -107,7 +113,7 @@ def choose_options(
     unused = [name for name in given if method != "gibbs" or name not in ("tune", "chains")]
     if unused and method != "nuts":
         raise InputError(f"{listing(unused)} can be set for 'nuts' only, not for {asked!r}.")
-    _check_count("seed", seed, 0)
+    check_seed(seed)
     _check_count("draws", draws, 10)
     _check_count("tune", tune, 1)
     _check_count("chains", chains, 1)

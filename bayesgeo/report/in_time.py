@@ -10,6 +10,7 @@ from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
 from bayesgeo.report.series import coefficient_curves, site_series, varying_terms, years_ahead
+from bayesgeo.results.hindcast import hindsight
 
 
 def time_series(fit: Fit) -> Section:
@@ -51,6 +52,8 @@ def hindcast(fit: Fit, year: float | None) -> Section:
         f"before. {found.attrs['held']:.0%} of them fall in their 90% intervals. The errors of a "
         "forecast go together, so one hindcast is a rough test."
     )
+    if caveat := hindsight(posterior.problem, found.attrs["cut"]):
+        section.text(caveat)
     if posterior.problem.free and not found.attrs["refitted"]:
         section.text(
             "The hyperparameters are this fit's, which have seen the future. To refit them, give "

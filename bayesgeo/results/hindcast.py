@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
+from bayesgeo.field.dates import as_years
 from bayesgeo.inference.trace import datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
@@ -18,6 +19,7 @@ from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parameters import Settings
 
+_FORECAST_YEARS = 5.0  # how far a reference model reaches past its data
 _NOISE_SCALES = 64
 _SMALLEST_TAIL = 1e-300
 
@@ -33,6 +35,17 @@ def _later(problem: Problem, year: float) -> Array:
             "Choose a date with data on both sides."
         )
     return later
+
+
+def hindsight(problem: Problem, year: float) -> str:
+    """A caveat if the mean may hold what came after this date."""
+    mean = problem.mean
+    if mean is None or mean.breaks is None or mean.breaks[-1] <= year + _FORECAST_YEARS + 1:
+        return ""
+    return (
+        f"The mean ({mean.name}) reaches {mean.breaks[-1]:g}, so it was probably made from data after "
+        f"{year:g}. A real forecast would be worse. For a fair test, take a mean that was issued then."
+    )
 
 
 def _earlier_settings(posterior: Posterior, later: Array) -> Settings:
@@ -82,8 +95,12 @@ def _noise_variances(whole: Problem, settings: Settings, rows: Array) -> Array:
 
 def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
     """``Fit.hindcast``."""
-    whole = posterior.problem
+    if np.ndim(year):
+        raise InputError(f"A hindcast starts at one date, not at {year!r}. Ask for each in turn.")
+    whole, year = posterior.problem, float(as_years(year))
     later = _later(whole, year)
+    if caveat := hindsight(whole, year):
+        warn(caveat)
     rows, earlier = np.flatnonzero(later), whole.without(later)
     settings = _earlier_settings(posterior, later)
     if refit and earlier.free:

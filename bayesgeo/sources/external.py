@@ -46,7 +46,9 @@ class ExternalHarmonics(ExpandedKernel):
             self.title += f", above {low:g} km"
         if high is not None:
             self.title += f", up to {high:g} km"
-        if not self._is_present(context.points.positions).any():
+        at_data = self._is_present(context.points.positions)
+        self._has_data_elsewhere = ~at_data.all()
+        if not at_data.any():
             raise InputError(
                 f"{self.name}: no record lies between min_height_km and max_height_km. Remove this "
                 "source, or move those."
@@ -72,6 +74,11 @@ class ExternalHarmonics(ExpandedKernel):
                 positions, direction, self.top_degree, False
             )
         return design * self.reaches(probes)[:, None]
+
+    def doubts(self, points: Points) -> list[tuple[Array, str]]:
+        reason = f"lie outside the heights of {self.name}, which is taken as zero there"
+        absent = ~self._is_present(points.positions) & ~self._has_data_elsewhere
+        return [(absent, reason), *super().doubts(points)]
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
         below = np.linalg.norm(points.positions, axis=1) <= self.conductor

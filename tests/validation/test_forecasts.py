@@ -11,6 +11,7 @@ import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.cli.presets import PRESETS
 from bayesgeo.field.geodesy import wrap
+from tests import plain
 
 pytestmark = [
     pytest.mark.validation,
@@ -85,12 +86,27 @@ def test_ground_data_alone_against_chaos(chaos, rate):
     assert np.min(scores, axis=0)[2] >= 0.85
 
 
-def test_brazil_after_2009(real_files, tmp_path):
+def brazil(real_files, tmp_path, last):
     data = bg.read(real_files / "ground/brazil_repeat_stations.csv")
     path = real_files / "models/IGRF11.shc"
     preset = PRESETS["cap"].read_text("utf-8").replace('mean = "auto"', f"mean = '{path}'")
     (tmp_path / "cap.toml").write_text(preset, "utf-8")
-    fit = load_model(str(tmp_path / "cap.toml"), data.select(years=(1900, 2009))).fit(seed=1)
+    return data, path, load_model(str(tmp_path / "cap.toml"), data.select(years=(1900, last)))
+
+
+def test_brazils_hindcasts(real_files, tmp_path):
+    """These use each station's own offset. The earlier one has enough visits to bound the share."""
+    fit = brazil(real_files, tmp_path, 2015)[2].fit("map", seed=1)
+    recent, longer = fit.hindcast(2009), fit.hindcast(1995)
+    for each in (recent, longer):
+        print(f"\n{each.attrs['cut']}: {each.attrs['held']:.1%} of {each.sizes['datum']} held")
+    assert recent.attrs["held"] >= 0.85
+    assert 0.85 <= longer.attrs["held"] <= 0.95
+
+
+def test_brazil_after_2009(real_files, tmp_path):
+    data, path, model = brazil(real_files, tmp_path, 2009)
+    fit = model.fit(seed=1)
     later = data.select(years=(2009.0001, 2015))
     ours, igrf = fit.predict(later, noise=True), bg.read_coefficients(path).evaluate(later)
     inside = []
@@ -104,4 +120,22 @@ def test_brazil_after_2009(real_files, tmp_path):
     print(
         f"D, ours then IGRF-11's: rms {np.mean(errors**2, 1) ** 0.5}, median {np.median(errors, 1)}"
     )
-    assert 0.85 <= np.mean(inside) <= 0.95
+    # There are six visits. Right intervals hold all of so few too often for an upper bound.
+    assert np.mean(inside) >= 0.85
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_preset_finds_large_jumps_that_nobody_named(seed):
+    points = plain.revisited(plain.scattered(40, seed), 2005.5 + np.arange(7))
+    truth, rng = bg.datasets.igrf().evaluate(points), np.random.default_rng(seed)
+    table = points.table.copy()
+    for element in "XYZ":
+        errors = np.tile(rng.normal(0, 100, 40), 7) + rng.normal(0, 2, len(table))
+        table[element], table[f"{element}_sd"] = truth[element].values + errors, 2.0
+    jumped = table["site"].isin(["s1", "s2"])
+    table.loc[jumped & (table["year"] > 2008), "Z"] += 300
+    fit = load_model("global", bg.Data(table)).fit(seed=1)
+    then = bg.Points(points.table[jumped][:2].assign(year=2008.0))
+    found = fit.predict(then, elements="Z_rate")
+    error = found["Z_rate"] - bg.datasets.igrf().evaluate(then)["Z_rate"]
+    assert (np.abs(error) < 4 * found["Z_rate_sd"]).all()

@@ -31,7 +31,8 @@ def _of_chains(posterior: Posterior) -> Check:
     r_hats, sizes = np.transpose([r_hat_and_ess(draws) for draws in chains])
     scores = f"R-hat is up to {r_hats.max():.3f}, with at least {sizes.min():.0f} effective draws"
     if not (r_hats.max() <= USABLE_R_HAT and sizes.min() >= USABLE_ESS):
-        remedy = "Take more draws, or the method 'gibbs'; failing that, narrow the priors."
+        other = "map" if posterior.method == "gibbs" else "gibbs"
+        remedy = f"Take more draws, or the method {other!r}; failing that, narrow the priors."
         return Check(
             NAME, FAILED, r_hats.max(), f"The chains have not converged: {scores}.", remedy
         )
