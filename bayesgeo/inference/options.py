@@ -14,7 +14,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12
 _SLOW_FOR_NUTS = 1e8  # operations; it takes ten times as many likelihoods as importance sampling
-_TOO_SLOW_TO_SAMPLE = 1e10
+TOO_SLOW_TO_SAMPLE = 1e10
 _STORED_COEFFICIENTS = 2 * 10**7
 
 
@@ -48,7 +48,7 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
     problem = likelihood.problem
     if not problem.free:
         return "exact", "every hyperparameter is fixed"
-    if problem.has_process and likelihood.plan.operations > _TOO_SLOW_TO_SAMPLE:
+    if problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     if sum(bool(term.process_order) for term in problem.terms) > 1 and not likelihood.is_cheap:
         return "map", "chains over several processes would take many minutes to converge"

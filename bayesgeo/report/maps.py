@@ -71,10 +71,10 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 
 
 def mapped_source(fit: Fit) -> str | None:
-    """Kernels near the surface cannot be drawn on a grid, so a kernel model maps its first."""
+    """Kernels near the surface cannot be drawn on a grid, so a kernel model maps its first source."""
     problem = problem_of(fit)
-    kernels = [term.name for term in problem.kernels if not term.part_of]
-    return kernels[0] if kernels and problem.mean is None else None
+    has_kernel = any(not term.part_of for term in problem.kernels)
+    return problem.fields[0].name if has_kernel and problem.mean is None else None
 
 
 def _contour(ax: Axes, field: xr.DataArray, levels: Array, **style: Any) -> Any:

@@ -14,7 +14,7 @@ from bayesgeo.maths import Array
 from bayesgeo.report.residuals import separated, site_sources
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients import one_term
-from bayesgeo.results.dated import dated_draws
+from bayesgeo.results.dated import dated_draws, dated_mean
 from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term
 
@@ -58,7 +58,8 @@ def _curves(fit: Fit, term: BasisTerm, years: Array, shown: Array) -> tuple[Arra
         low, high = np.quantile(time @ draws[:, :, shown], [0.05, 0.95], axis=0)
         return time @ mean[:, shown], low, high
     (draws,) = dated_draws(posterior, [term], Times.at(years), _DRAWS, posterior.seed)
-    mean, half = draws[..., shown].mean(axis=0), ndtri(0.95) * draws[..., shown].std(axis=0)
+    mean = dated_mean(posterior, term, Times.at(years))[:, shown]
+    half = ndtri(0.95) * draws[..., shown].std(axis=0)
     return mean, mean - half, mean + half
 
 

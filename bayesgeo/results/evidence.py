@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesgeo.inference.diagnostics import chains_disagree
 from bayesgeo.inference.evidence import Evidence
-from bayesgeo.inference.options import Options
+from bayesgeo.inference.options import TOO_SLOW_TO_SAMPLE, Options
 from bayesgeo.inference.trace import THINNED_SCALES
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
@@ -64,6 +64,8 @@ def _estimate(posterior: Posterior) -> Evidence:
         if posterior.tree.attrs.get("stuck"):
             return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)
+    if posterior.problem.has_process and posterior.likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
+        return Evidence(reason="it takes many minutes for so large a fit; fit it by 'importance'")
     return _afresh(posterior)
 
 
