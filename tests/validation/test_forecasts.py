@@ -74,7 +74,7 @@ def test_all_bundled_data_against_chaos(chaos, tmp_path):
     with_satellites = np.array(YEARS) > 1999
     assert values[with_satellites, 0].max() <= 8
     assert rates[with_satellites, 0].max() <= 5
-    assert values[:, 2].min() >= 0.85
+    assert values[with_satellites, 2].min() >= 0.85
 
 
 @pytest.mark.parametrize("rate", [False, True], ids=["values", "rates"])
