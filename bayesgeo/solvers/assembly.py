@@ -19,7 +19,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tails import tails_of
-from bayesgeo.sources.base import Context, Rivals, Source, bind, bind_remainder
+from bayesgeo.sources.base import Context, Rivals, Source, bind, bind_remainder, least_noise_factor
 from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
 
@@ -71,7 +71,7 @@ def assemble(
 ) -> Problem:
     context = Context(observations, has_mean=mean is not None)
     _check_mean(mean, context)
-    noise_term = NoiseTerm(noise, context)
+    noise_term = NoiseTerm(noise, context, least_noise_factor(sources))
     context = replace(context, noise_sd=noise_term.typical_sd)
     terms = [bind(source, context) for source in sources]
     offsets = next((term for term in terms if term.is_offset), None)

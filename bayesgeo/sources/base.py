@@ -142,6 +142,11 @@ class Source:
         """The term for these data. Every source defines this; only ``bind`` calls it."""
         raise NotImplementedError
 
+    @property
+    def _least_noise_factor(self) -> float:
+        """For a source that can pass for noise: the least factor on stated errors to infer."""
+        return 0.0
+
     def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
         """What that term leaves out, if it is to count."""
         return Remainders()
@@ -151,6 +156,10 @@ def bind(source: Source, context: Context) -> Term:
     term = source._bind(context)
     term.check_usable()
     return term
+
+
+def least_noise_factor(sources: Sequence[Source]) -> float:
+    return max((source._least_noise_factor for source in sources), default=0.0)
 
 
 def bind_remainder(source: Source, term: Term, context: Context, rivals: Rivals) -> Remainders:

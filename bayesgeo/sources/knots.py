@@ -15,6 +15,7 @@ _FEW_DATA = 1500  # the space-time kernel itself is then quick enough
 _MOST_STABLE = 4000  # coefficients that the stable solver takes
 # Of the variance that the knots leave out, over the posterior's: the aim, and what will do.
 _UNSEEN_ERROR, _TOLERABLE_ERROR = 0.001, 0.1
+_ERROR_IF_SLOW, _SLOW_OPERATIONS = 0.25, 1e10
 _CHEAP_OPERATIONS, _CHEAP_KNOTS = 3e8, 400
 _MOST_KNOTS, _MOST_COEFFICIENTS = 3000, 250_000
 
@@ -26,9 +27,12 @@ class Chosen(NamedTuple):
     is_stiff: bool
 
 
-def _is_cheap(knots: Knots, functions: int) -> bool:
+def _error_worth(knots: Knots, functions: int) -> float:
+    """The error above which it is worth paying for these knots."""
     operations = 7.0 * len(knots) * (knots.order * functions) ** 3
-    return len(knots) <= _CHEAP_KNOTS and operations <= _CHEAP_OPERATIONS
+    if len(knots) <= _CHEAP_KNOTS and operations <= _CHEAP_OPERATIONS:
+        return 0.0
+    return _ERROR_IF_SLOW if operations > _SLOW_OPERATIONS else _TOLERABLE_ERROR
 
 
 def choose_knots(
@@ -50,7 +54,8 @@ def choose_knots(
         spacing /= np.sqrt(2)
         finer = Knots.thinned(order, dates, counts, spacing)
         is_too_fine = len(finer) > _MOST_KNOTS or finer.blocks * functions > _MOST_COEFFICIENTS
-        will_do = not error > _TOLERABLE_ERROR and not _is_cheap(finer, functions)
+        worth = _error_worth(finer, functions)
+        will_do = worth > 0 and not error > worth
         if is_too_fine or will_do:
             break
         if len(finer) > len(knots):

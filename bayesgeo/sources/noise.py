@@ -2,7 +2,7 @@
 
 import re
 from copy import copy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
@@ -101,7 +101,7 @@ class NoiseTerm:
 
     name = "noise"
 
-    def __init__(self, noise: Noise, context: Context) -> None:
+    def __init__(self, noise: Noise, context: Context, least_factor: float = 0.0) -> None:
         observations = context.observations
         order = observations.order - observations.base
         if noise.rate_sd is not None and not order.any():
@@ -109,6 +109,7 @@ class NoiseTerm:
         if noise.by_element and observations.correlated:
             raise InputError("noise: by_element cannot go with error covariances. Remove one.")
         factor = Parameter(noise.factor, may_be_zero=True)
+        factor = factor if factor.fixed else replace(factor, lower=least_factor)
         unused = factor.fixed and noise.factor == 0
         self.has_stated = ~np.isnan(observations.stated) & (not unused)
         if not self.has_stated.any() and not factor.fixed:

@@ -43,7 +43,7 @@ class SiteOffsets(Source):
         The rms length of an offset's change from one calendar year to the next, in nT: a random
         walk. With ``nu`` each step has a scale of its own, so that a baseline can also jump. A site
         that starts where a series ended, within 1 km, takes over its offset, plus a new one
-        of a quarter of ``scale``.
+        of a quarter of ``scale``. An inferred factor on the stated errors stays above 0.1.
     """
 
     _: KW_ONLY
@@ -53,6 +53,11 @@ class SiteOffsets(Source):
     drift: Setting = None
 
     kind: ClassVar[str] = "site-offsets"
+
+    @property
+    def _least_noise_factor(self) -> float:
+        # With one value a year, heavy-tailed steps can follow every datum until digits are lost.
+        return 0.0 if self.drift is None else 0.1
 
     def _bind(self, context: Context) -> "OffsetTerm":
         return OffsetTerm(self, context) if self.drift is None else DriftingTerm(self, context)
