@@ -16,7 +16,7 @@ _MOST_STABLE = 4000  # coefficients that the stable solver takes
 # Of the variance that the knots leave out, over the posterior's: the aim, and what will do.
 _UNSEEN_ERROR, _TOLERABLE_ERROR = 0.001, 0.1
 _ERROR_IF_SLOW, _SLOW_OPERATIONS = 0.25, 1e10
-_CHEAP_OPERATIONS, _CHEAP_KNOTS = 3e8, 400
+_CHEAP_OPERATIONS, _CHEAP_KNOTS = 1.2e9, 400
 _MOST_KNOTS, _MOST_COEFFICIENTS = 3000, 250_000
 
 

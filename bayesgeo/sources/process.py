@@ -113,6 +113,11 @@ class ProcessTerm(BasisTerm):
         counts = np.bincount(place, np.append(counts, np.ones(len(middles))))
         typical = {name: parameter.typical() for name, parameter in self.parameters.items()}
 
+        # A prior that is wider than a factor of e leaves room for a far rougher process.
+        shortest = self.parameters["timescale"].plausible()[0]
+        if shortest > 0:
+            typical["timescale"] *= min(1.0, np.e * (shortest / typical["timescale"]) ** (1 / 3))
+
         def error_of(knots: Knots) -> float:
             if np.isnan(list(typical.values())).any():
                 return np.nan
