@@ -62,6 +62,7 @@ def test_normal_equations_on_workers(cluster, monkeypatch, kill):
     np.testing.assert_allclose(found[1], expected[1], atol=1e-9)
 
 
+@pytest.mark.validation
 def test_files_are_read_on_workers(cluster, cli):
     for year in (2001, 2011):
         bg.datasets.observatories(year).table.to_csv(f"{year}.csv", index=False)

@@ -140,7 +140,7 @@ def test_knots_that_the_data_prove_too_coarse_are_reported():
     points = plain.scattered(700, year=np.random.default_rng(0).uniform(2000, 2010, 700))
     rough = bg.SphericalHarmonics("a", degree=1, rms=30, time=bg.Process(order=1, timescale=0.05))
     data = plain.simulated(points, [rough], 1)
-    time = bg.Process(order=1, timescale=plain.around(1e7, 10))
+    time = bg.Process(order=1, timescale=plain.around(1e6, 1))
     fit = bg.Model(data, [replace(rough, time=time)], noise=1).fit("map", seed=0, progress=False)
     (own,) = (c for c in json.loads(fit.idata.attrs["checks"]) if c["check"] == "arithmetic")
     assert own["status"] == "failed" and "too fast" in own["finding"]

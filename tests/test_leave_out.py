@@ -149,6 +149,7 @@ def test_the_evidence_equals_quadrature(free, method):
     assert value == pytest.approx(by_quadrature(free), abs=4 * error)
 
 
+@pytest.mark.validation
 def test_the_evidence_of_student_t_noise_has_a_closed_form():
     data = bg.Data(plain.scattered(20).table.assign(Z=np.random.default_rng(0).standard_t(3, 20)))
     model = bg.Model(

@@ -65,6 +65,7 @@ def test_a_trace_predicts_compares_and_saves(model, own, sampler, tmp_path):
     assert abs(table["log_bayes_factor"]).max() < 4 * np.hypot(*table["log_evidence_se"])
 
 
+@pytest.mark.validation
 def test_a_larger_model_of_the_users_own(data, own, tmp_path):
     with pm.Model(name="mine", coords={"site": ["a", "b"]}) as larger:
         log_rms = pm.Normal("log_rms", np.log(300), 0.5)
