@@ -30,6 +30,7 @@ def against_refits(case, visits, seed=0, sweeps=1000, **how):
     return fit, refits.elpd(sites, values, case, sweeps)
 
 
+@pytest.mark.validation
 def test_left_out_densities_equal_real_refits():
     fit, expected = against_refits(OFFSETS, 1, sweeps=400, draws=400)
     assert fit.method == "gibbs" and "ran the method 'gibbs'" in " ".join(fit.warnings)
@@ -54,6 +55,7 @@ def located():
 
 
 @pytest.mark.parametrize("method", ["gibbs", pytest.param("nuts", marks=pytest.mark.validation)])
+@pytest.mark.validation
 def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
     model, joint, axes = located
     fit = model.fit(method, seed=0, draws=400)

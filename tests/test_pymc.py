@@ -67,6 +67,7 @@ def test_the_likelihood_takes_other_values_than_the_data(data):
     )
 
 
+@pytest.mark.validation
 def test_the_kernel_serves_as_a_pymc_gp_covariance(data):
     with pm.Model() as model:
         radius = pm.Uniform("radius", 2000.0, 4000.0)
