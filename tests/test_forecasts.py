@@ -186,3 +186,19 @@ def test_bad_seeds_and_dates(fit):
         fit.ensemble("it", seed=-1)
     with pytest.raises(bg.InputError, match="one date"):
         fit.hindcast([2003, 2004])
+
+
+def test_compare_ranks_a_process_above_splines_too_stiff_for_it(fit):
+    splines = bg.Splines(count=4, start=1998, end=2009, timescale=1000)
+    stiff = bg.Model(fit.model.data, [source(time=splines)], noise=NOISE).fit(seed=0)
+    table = bg.compare({"splines": stiff, "process": fit}, refit=0)
+    assert list(table["model"]) == ["process", "splines"]
+    assert table["log_bayes_factor"][1] < 0
+
+
+def test_the_report_leaves_out_the_future_from_the_date_given(fit, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayesgeo.report.sections.of_fit", lambda _, hindcast: [hindcast])
+    assert not cli("report", "fit.nc", "--hindcast", 2004, "-o", "a.html")[0]
+    found, page = fit.hindcast(2004), (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert f"{found.sizes['datum']} data from 2004 on" in page
+    assert f"{found.attrs['held']:.0%} of them" in page
