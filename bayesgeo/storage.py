@@ -13,7 +13,15 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import BayesgeoWarning, InputError
-from bayesgeo.field.data import Data, datasets_of, with_datasets
+from bayesgeo.field.data import (
+    TEXT_COLUMNS,
+    Data,
+    datasets_of,
+    origins_of,
+    with_datasets,
+    with_origins,
+)
+from bayesgeo.field.points import columns_among
 from bayesgeo.first_defaults import pin_first_defaults
 from bayesgeo.formats.output import check_room, replacing
 from bayesgeo.inference.trace import linearisation_point
@@ -21,20 +29,28 @@ from bayesgeo.migration import from_format_1
 from bayesgeo.model import Model, lineariser_of
 from bayesgeo.specification import decode_model, encode_model
 
-FORMAT = 3
+FORMAT = 4
 
 
 def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     data, tree = model.data, draws.copy()
     columns = {str(name): column.to_numpy() for name, column in data.table.items()}
-    if "site" in columns:
-        columns["site"] = data.table["site"].fillna("").to_numpy(dtype=object)
+    for name in columns_among(data.table, TEXT_COLUMNS):
+        columns[name] = data.table[name].fillna("").astype(str).to_numpy(dtype=object)
+    files: Any = []
+    if (origins := origins_of(data)) is not None:
+        columns["file"], files = pd.factorize(origins["file"])
+        columns["line"] = origins["line"].to_numpy(dtype=np.int64)
     names: Any = []
     if (datasets := datasets_of(data)) is not None:
         columns["dataset"], names = pd.factorize(datasets)
     tree["bayesgeo_data"] = xr.Dataset(
         {name: ("table_row", values) for name, values in columns.items()},
-        attrs={"notes": json.dumps(data.notes), "datasets": json.dumps(list(names))},
+        attrs={
+            "notes": json.dumps(data.notes),
+            "datasets": json.dumps(list(names)),
+            "files": json.dumps(list(files)),
+        },
     )
     text = json.dumps(encode_model(model)).encode()
     tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
@@ -67,19 +83,26 @@ def _open(path: Path) -> xr.DataTree:
         return opened.load()
 
 
+def _data_from(stored: xr.Dataset) -> Data:
+    table = pd.DataFrame({name: column.to_numpy() for name, column in stored.items()})
+    for name in columns_among(table, TEXT_COLUMNS):
+        table[name] = table[name].where(table[name] != "")
+    datasets = origins = None
+    if "dataset" in table:
+        datasets = np.array(json.loads(stored.attrs["datasets"]))[table.pop("dataset")]
+    if "file" in table:
+        files = pd.Categorical.from_codes(table.pop("file"), json.loads(stored.attrs["files"]))
+        origins = pd.DataFrame({"file": files, "line": table.pop("line")})
+    data = Data(table, notes=json.loads(stored.attrs["notes"]))
+    return with_origins(with_datasets(data, datasets), origins)
+
+
 @contextmanager
 def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
     """The model and the draws. What fails in the block is put down to a damaged file."""
     try:
         tree = _open(Path(path))
-        stored = tree["bayesgeo_data"].to_dataset()
-        table = pd.DataFrame({name: column.to_numpy() for name, column in stored.items()})
-        if "site" in table:
-            table["site"] = table["site"].where(table["site"] != "")
-        datasets = None
-        if "dataset" in table:
-            datasets = np.array(json.loads(stored.attrs["datasets"]))[table.pop("dataset")]
-        data = with_datasets(Data(table, notes=json.loads(stored.attrs["notes"])), datasets)
+        data = _data_from(tree["bayesgeo_data"].to_dataset())
         if data.checksum != tree.attrs["data_checksum"]:
             raise ValueError("the data do not match their checksum")
         tables = json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes())

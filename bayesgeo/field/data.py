@@ -28,7 +28,9 @@ F_ANOMALY = "F_anomaly"  # F less the main field's F
 READABLE = (*MEASURED, F_ANOMALY)
 ERRORS = tuple(f"{name}_sd" for name in READABLE)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
-COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years")
+OF_THE_RECORD = ("year_sd", "record_id")
+COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years", *OF_THE_RECORD)
+TEXT_COLUMNS = ("site", "record_id")
 _MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
 
 
@@ -55,10 +57,11 @@ class Data(Points):
             if name not in COLUMNS:
                 raise unknown("column", name, COLUMNS)
         kept = [name for name in COLUMNS if name in table and table[name].notna().any()]
-        numeric = {name: float for name in kept if name != "site"}
+        numeric = {name: float for name in kept if name not in TEXT_COLUMNS}
         super().__init__(table[kept].astype(numeric))
         self.notes = tuple(notes)
         self._datasets: Array | None = None
+        self._origins: pd.DataFrame | None = None
         if not any(name in self.table for name in READABLE):
             raise InputError(
                 "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
@@ -75,8 +78,9 @@ class Data(Points):
                         f"{name} is zero or negative in {name_rows(self, bad)}. No measurement "
                         "is exact: give its real error, or leave the cell empty if it is unknown."
                     )
-        if (bad := column_of(self, "span_years") < 0).any():
-            raise InputError(f"span_years is negative in {name_rows(self, bad)}.")
+        for name in ("span_years", "year_sd"):
+            if (bad := column_of(self, name) < 0).any():
+                raise InputError(f"{name} is negative in {name_rows(self, bad)}.")
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{self.table[n].count():,} {n}" for n in READABLE if n in self.table)
@@ -104,7 +108,7 @@ class Data(Points):
         digest = hashlib.sha256()
         for name in self.table.columns:
             digest.update(name.encode())
-            if name == "site":
+            if name in TEXT_COLUMNS:
                 digest.update("\0".join(self.table[name].fillna("").astype(str)).encode())
             else:
                 values = column_of(self, name)
@@ -155,7 +159,8 @@ class Data(Points):
             if quantity not in ("field", "rates"):
                 raise unknown("quantity", quantity, ("field", "rates"))
             of_rates = [n for n in table.columns if "_rate" in n or n == "span_years"]
-            others = [n for n in table.columns if n not in POINT_COLUMNS and n not in of_rates]
+            shared = (*POINT_COLUMNS, *OF_THE_RECORD, *of_rates)
+            others = [name for name in table.columns if name not in shared]
             table = table.drop(columns=of_rates if quantity == "field" else others)
             kept &= table[columns_among(table, READABLE)].notna().any(axis=1).to_numpy()
         if not kept.any():
@@ -166,6 +171,7 @@ class Data(Points):
     def _made_from(self, records: Array, table: pd.DataFrame, notes: Sequence[str]) -> "Data":
         """Data whose rows stem from these records."""
         made = Data(table, notes=(*self.notes, *notes))
+        with_origins(made, None if self._origins is None else self._origins.iloc[records])
         return with_datasets(made, None if self._datasets is None else self._datasets[records])
 
     def rates(self, *, min_span: float = 0.9, max_span: float | None = None) -> "Data":
@@ -207,6 +213,16 @@ def datasets_of(data: Data) -> Array | None:
 
 def with_datasets(data: Data, names: Array | None) -> Data:
     data._datasets = None if names is None else np.asarray(names, dtype=object)
+    return data
+
+
+def origins_of(data: Data) -> pd.DataFrame | None:
+    """Each record's ``file``, and its ``line`` (or row) there; None if they were read from none."""
+    return data._origins
+
+
+def with_origins(data: Data, origins: pd.DataFrame | None) -> Data:
+    data._origins = None if origins is None else origins.reset_index(drop=True)
     return data
 
 
