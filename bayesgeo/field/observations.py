@@ -149,6 +149,11 @@ class Observations:
     def span(self) -> Array:
         return np.nan_to_num(column_of(self.data, "span_years"))[self.record] * self.order
 
+    @property
+    def year_sd(self) -> Array:
+        """The error of each datum's age; zero where none is stated."""
+        return np.nan_to_num(column_of(self.data, "year_sd"))[self.record]
+
     def with_values(self, values: Array) -> Data:
         """The same records with other values; redundant elements are dropped."""
         columns = np.full((len(MEASURED), len(self.data)), np.nan)

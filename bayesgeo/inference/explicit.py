@@ -49,6 +49,28 @@ def _weights(problem: Problem, term: BasisTerm, values: Values, theta: Any) -> A
     return pt.specify_shape(PositiveFunction(forward, pullback)(theta), (size,))
 
 
+def _age_variances(problem: Problem, theta: Any) -> Any:
+    """What errors of age add to each datum's variance, as an expression."""
+    if (ages := problem.age_noise) is None or not problem.free:
+        return problem.age_variances(problem.fixed)
+
+    # The Op is for positive numbers, so it carries 1 nT² more.
+    def forward(point: Array) -> Array:
+        if not problem.allows(point):
+            return np.full(len(problem), np.nan)
+        return 1 + ages.variances(problem.settings(point))
+
+    def pullback(point: Array, by_log: Array) -> Array:
+        out = np.zeros(len(point))
+        if problem.allows(point):
+            found = ages.gradient(problem.settings(point), slice(None), by_log / forward(point))
+            for slot in problem.free.values():
+                out[slot.index] = found.get(slot.term, {}).get(slot.name, 0.0)
+        return out
+
+    return pt.specify_shape(PositiveFunction(forward, pullback)(theta), (len(problem),)) - 1
+
+
 def _add_coefficients(term: BasisTerm, weights: Any, model: Any) -> Any:
     """Standard normals, scaled to working coefficients (block, function)."""
     structure = term.structure
@@ -134,6 +156,7 @@ def add_explicit(problem: Problem, model: Any) -> None:
         if len(probes) > len(problem):
             field, observed = _elements(problem, field)
         variances = noise.variances(settings["noise"], stated, stack=pt.stack)
+        variances += _age_variances(problem, as_theta(variables))
         pm.Normal("B", field, pt.sqrt(variances), observed=observed, dims="datum")
 
 

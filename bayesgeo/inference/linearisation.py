@@ -72,7 +72,8 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     cartesian = np.einsum("pij,pi->pj", observations.data.frames[record], field[record])
     left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
     left *= observations.order[rows] == 0
-    sd = np.sqrt(problem.noise.variances(settings["noise"], linear.stated))[rows]
+    measurement = problem.noise.variances(settings["noise"], linear.stated)
+    sd = np.sqrt(measurement + problem.age_variances(settings))[rows]
     return float(np.sqrt(np.mean((moved / size * (moved + left) / sd) ** 2)))
 
 

@@ -82,6 +82,22 @@ class Precision(CoefficientPrior):
         spread = inverses * norm * inverses if self.diagonal else inverses @ norm @ inverses
         return float(total / self.duration), -self._traces(q, spread) / total
 
+    def row_variances(self, q: Array, space: Array, squares: Array) -> Array:
+        """Of rows that read ``space``, with these mean squares (row, mode) of each mode in time."""
+        inverses = self._inverses(q)
+        if self.diagonal:
+            return np.sum(squares * (space**2 @ inverses.T), axis=1)
+        by_mode = [np.sum(space @ inverse * space, axis=1) for inverse in inverses]
+        return np.sum(squares * np.transpose(by_mode), axis=1)
+
+    def row_gradient(self, q: Array, space: Array, squares: Array, by_variance: Array) -> Array:
+        """From a derivative by those variances."""
+        inverses, weights = self._inverses(q), squares.T * by_variance
+        if self.diagonal:
+            return -self._traces(q, weights @ space**2 * inverses**2)
+        norms = np.array([space.T * own @ space for own in weights])
+        return -self._traces(q, inverses @ norms @ inverses)
+
     @cached_property
     def _time_bands(self) -> Array:
         """Entry (j + k, j) of each kind's T, as (kind, j, k)."""

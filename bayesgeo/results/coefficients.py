@@ -215,7 +215,7 @@ def _prior_squares(posterior: Posterior, term: Term, degree: int, year: float | 
     if basis.process_order:
         reading = CoefficientReading(posterior.problem, [basis], year)
         covariances = (reading.own({term.name: values})[0] for values in draws[::10])
-        return np.array([np.sum(rows @ each * rows, axis=1) for each in covariances])
+        return np.array([known + np.sum(rows @ each * rows, axis=1) for each in covariances])
     if basis.splines is not None:
         rows = np.kron(basis.splines.matrix(np.array([year])), rows)
     solved = (basis.precision.solve(basis.weights(values), rows) for values in draws[::10])

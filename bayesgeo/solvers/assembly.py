@@ -94,6 +94,9 @@ def assemble(
         unsplit=tuple(unsplit for own in remainders for unsplit in own.unsplit),
     )
     _check_terms(problem)
+    if observations.year_sd.any() and not any(term.varies for term in terms):
+        used = "is used for the mean's changes alone" if problem.varies else "is not used"
+        warn(f"No source varies in time, so year_sd {used}. Give a source a Process, or Splines.")
     return replace(problem, terms=expand_outnumbered(terms, context))
 
 
@@ -110,6 +113,8 @@ def describe(likelihood: Likelihood) -> str:
     for owner, parameters in problem.owners.items():
         lines.append(f"{owner}: {titles[owner]}")
         lines += [f"    {name} {parameter}" for name, parameter in parameters.items()]
+    if problem.varies and (count := np.count_nonzero(problem.observations.year_sd)):
+        lines.append(f"ages: the errors of {count:,} data count as noise, through the field's rate")
     lines.append(f"solver: {likelihood.plan.name}, for {len(problem):,} data")
     return "\n".join(lines)
 

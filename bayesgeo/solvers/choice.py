@@ -108,7 +108,7 @@ def plans(problem: Problem) -> list[Plan]:
     groups = summed_groups(problem, layout)
     found.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
     term, *others = problem.bases
-    one_noise_scale = groups.min() == groups.max() >= 0 and not problem.scatter
+    one_noise_scale = groups.min() == groups.max() >= 0 and not problem.has_scatter
     only_strength = problem.free_in(term.name) <= {term.strength}
     small = term.count <= _MOST_DIAGONALISED
     if (

@@ -29,6 +29,8 @@ def summable_groups(problem: Problem, fewest: float) -> Array:
         keys += [part for own in problem.scatter_at_data for part in (own.level, own.step)]
         numbers = pd.DataFrame(np.transpose(keys)).groupby(list(range(len(keys)))).ngroup()
         groups = np.where((groups < 0) | mixed, -1, numbers)
+    if problem.age_noise is not None:
+        groups = np.where(problem.age_noise.is_uncertain, -1, groups)
     return np.where(np.bincount(groups + 1)[groups + 1] > fewest, groups, -1)
 
 

@@ -13,9 +13,10 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Linearised, Observations
 from bayesgeo.field.probes import Probes, read_model
 from bayesgeo.maths import Array
+from bayesgeo.solvers.age_noise import AgeNoise
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.noise import NoiseTerm, Rows
-from bayesgeo.sources.parameters import Parameter, Settings
+from bayesgeo.sources.parameters import Parameter, Settings, Values
 from bayesgeo.sources.scatter import Scatter, ScatterAtData
 from bayesgeo.sources.term import Term
 from bayesgeo.sources.unsplit import Unsplit
@@ -143,6 +144,7 @@ class Problem:
         return float(np.log(self.linear.scale).sum())
 
     # What is independent from datum to datum: the errors of measurement, and any scatter.
+    # Errors of age count as scatter.
 
     @cached_property
     def scatter_at_data(self) -> list[ScatterAtData]:
@@ -161,11 +163,32 @@ class Problem:
             if own.is_felt
         ]
 
+    @property
+    def varies(self) -> bool:
+        has_moving_mean = self.mean is not None and self.mean.breaks is not None
+        return has_moving_mean or any(term.varies for term in self.terms)
+
+    @cached_property
+    def age_noise(self) -> AgeNoise | None:
+        observations = self.observations
+        year_sd = observations.year_sd if self.kept is None else observations.year_sd[self.kept]
+        if not (self.varies and year_sd.any()):
+            return None
+        return AgeNoise(self.terms, self.mean, self.linear.probes, year_sd, observations.base)
+
+    @property
+    def has_scatter(self) -> bool:
+        return bool(self.scatter or self.age_noise)
+
     def measurement_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
         return self.noise.variances(settings["noise"], self.linear.stated, rows)
 
+    def age_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array | float:
+        return 0.0 if self.age_noise is None else self.age_noise.variances(settings, rows)
+
     def scatter_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array | float:
-        return sum(own.variances(settings[own.name], rows) for own in self.scatter_at_data)
+        of_remainders = sum(own.variances(settings[own.name], rows) for own in self.scatter_at_data)
+        return of_remainders + self.age_variances(settings, rows)
 
     def noise_variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
         """Both together, which is what the solvers call noise."""
@@ -178,19 +201,30 @@ class Problem:
 
     @cached_property
     def noise_is_free(self) -> bool:
-        return any(self.free_in(name) for name in ("noise", *(s.name for s in self.scatter)))
+        owners = ["noise", *(scatter.name for scatter in self.scatter)]
+        owners += self.age_noise.of_terms if self.age_noise else []
+        return any(self.free_in(name) for name in owners)
 
     def add_noise_gradient(
         self, gradient: Settings, settings: Settings, rows: Rows, by_log_variance: Array
     ) -> None:
         """Add what follows from the derivative by the log of these ``noise_variances``."""
-        if self.scatter:
+
+        def add(owner: str, found: Values) -> None:
+            before = gradient.get(owner, {})
+            gradient[owner] = before | {n: v + before.get(n, 0.0) for n, v in found.items()}
+
+        if self.has_scatter:
             by_variance = by_log_variance / self.noise_variances(settings, rows)
             by_log_variance = by_variance * self.measurement_variances(settings, rows)
         for own in self.scatter_at_data:
-            found = own.gradient(settings[own.name], self.free_in(own.name), rows, by_variance)
-            before = gradient.get(own.name, {})
-            gradient[own.name] = before | {n: v + before.get(n, 0.0) for n, v in found.items()}
+            add(
+                own.name,
+                own.gradient(settings[own.name], self.free_in(own.name), rows, by_variance),
+            )
+        if self.age_noise is not None:
+            for owner, found in self.age_noise.gradient(settings, rows, by_variance).items():
+                add(owner, found)
         gradient["noise"] = self.noise.gradient(
             settings["noise"], self.linear.stated, rows, by_log_variance
         )
@@ -199,7 +233,7 @@ class Problem:
         self, settings: Settings, noise: Array, rng: np.random.Generator
     ) -> Array:
         """A draw of the share that the measurements have in this noise."""
-        if not self.scatter:
+        if not self.has_scatter:
             return noise
         scatter = self.scatter_variances(settings)
         share = 1 - scatter / self.noise_variances(settings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.coefficient_prior import CoefficientPrior, DataCovariance, Structure
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design, Spans
+from bayesgeo.maths.precision import Precision
+from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.maths.threads import chunks
+from bayesgeo.sources.ages import AgeError, shifted_years
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Values
 from bayesgeo.sources.term import Term
@@ -240,9 +243,37 @@ class BasisTerm(Term):
             out[:, rows] = self.design(probes.take(rows)).dot(coefficients).T
         return out
 
+    def age_error(self, probes: Probes, year_sd: Array) -> AgeError:
+        return _AgeErrorOnSplines(self, probes, year_sd)
+
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
         if self.splines is None:
             return []
         first, last = self.splines.breaks[[0, -1]]
         inside = (points.year >= first) & (points.year <= last)
         return [(~inside, f"outside the time span of {self.name} ({first:g} to {last:g})")]
+
+
+class _AgeErrorOnSplines(AgeError):
+    def __init__(self, term: BasisTerm, probes: Probes, year_sd: Array) -> None:
+        splines = cast(SplineBasis, term.splines)
+        self.term, self.precision = term, cast(Precision, term.precision)
+        self.space, modes = term.working_design(probes), self.precision.modes
+
+        def modes_at(year: Array) -> Array:
+            first, weights = splines.weights(year, probes.order, probes.span)
+            return Design(self.space, weights, first, splines.count).block_weights() @ modes
+
+        stated, shifts = (
+            modes_at(probes.year),
+            shifted_years(probes, year_sd, *splines.breaks[[0, -1]]),
+        )
+        self.squares = np.sum([w * (modes_at(year) - stated) ** 2 for w, year in shifts], axis=0)
+
+    def variances(self, values: Values) -> Array:
+        return self.precision.row_variances(self.term.weights(values), self.space, self.squares)
+
+    def gradient(self, values: Values, by_variance: Array) -> Values:
+        weights = self.term.weights(values)
+        by_log_weight = self.precision.row_gradient(weights, self.space, self.squares, by_variance)
+        return self.term.gradient(values, by_log_weight)

@@ -82,7 +82,7 @@ class _KernelSource(Source):
     def _expanded(
         self, term: KernelTerm, degree: int, time: Splines | None, context: Context
     ) -> ExpandedKernel:
-        return ExpandedKernel(term, degree, time, context)
+        raise NotImplementedError
 
     def _bind_remainder(self, term: Term, context: Context, rivals: Rivals) -> Remainders:
         if not isinstance(self.remainder, bool):
@@ -165,15 +165,39 @@ class InternalKernel(_KernelSource):
         (whose coefficients are still given to 13), and 2 for an external one.
     remainder
         Count the degrees above such a cut as error, in the likelihood and in predictions.
+    axial_dipole
+        The prior mean of g(1,0) in nT, for a kernel that is cut off: about −32,000 over millennia.
     """
+
+    _: KW_ONLY
+    axial_dipole: float = 0.0
 
     kind: ClassVar[str] = "internal-kernel"
     _external: ClassVar[bool] = False
 
+    def _bind(self, context: Context) -> Term:
+        Parameter(self.axial_dipole, "nT", -np.inf).check_number(f"{self.name}.axial_dipole")
+        term = super()._bind(context)
+        if self.axial_dipole and (context.observations.base or not term.has_basis):
+            raise InputError(
+                f"{self.name}: axial_dipole needs field values, and a kernel that is cut off by a "
+                "degree or a time. Otherwise give the model a mean."
+            )
+        return term
+
+    def _expanded(
+        self, term: KernelTerm, degree: int, time: Splines | None, context: Context
+    ) -> ExpandedKernel:
+        expanded = ExpandedKernel(term, degree, time, context)
+        if self.axial_dipole:
+            expanded.centre = self.axial_dipole * np.eye(len(expanded.labels))[0]
+            expanded.title += f", about an axial dipole of {self.axial_dipole:,.0f} nT"
+        return expanded
+
 
 @dataclass(frozen=True, eq=False)
 class ExternalKernel(_KernelSource):
-    r"""A field from above the data. The arguments are those of ``InternalKernel``.
+    r"""A field from above the data. The arguments are ``InternalKernel``'s, but for the last.
 
     .. math:: K(x, y) = α² R² Σ_l λ_l² (|x||y| / R²)^l P_l(\hat x · \hat y)
 

@@ -1,7 +1,7 @@
 """A basis whose coefficients are each a stationary process in time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.maths.covariance import CovarianceSum
 from bayesgeo.maths.design import Design, Spans, UnevenDesign
-from bayesgeo.maths.process.kernel import KernelAtData, Sighting, cross_covariance
+from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, Sighting, cross_covariance
 from bayesgeo.maths.process.knots import Knots
 from bayesgeo.maths.process.prior import ProcessPrior
 from bayesgeo.maths.process.samples import Samples, distinct_rows
+from bayesgeo.sources.ages import AgeError, age_steps
 from bayesgeo.sources.base import Context
 from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.knots import choose_knots
@@ -258,6 +259,18 @@ class ProcessTerm(BasisTerm):
         samples, sample = self._samples(times)
         return self.precision.at_samples(self.weights(values), working, samples, rng)[:, sample]
 
+    def age_error(self, probes: Probes, year_sd: Array) -> AgeError:
+        # A process is stationary, so the dates themselves do not matter.
+        first, case = distinct_rows(year_sd, probes.order, probes.span)
+        order, span = probes.order[first] + self.base, probes.span[first]
+        stated = Samples.of(self.process_order, np.zeros(len(first)), order, span)
+        changes = [
+            (share, Samples.of(self.process_order, step, order, span).less(stated))
+            for share, step in age_steps(year_sd[first])
+        ]
+        power = self.working_design(probes) ** 2 @ self._members
+        return _AgeErrorOfProcess(self, power, changes, case)
+
     # The rest is the shape's.
 
     def natural_design(self, probes: Probes) -> Array:
@@ -277,3 +290,27 @@ class ProcessTerm(BasisTerm):
 
     def caveats(self, points: Points, typical: Values) -> list[str]:
         return self.shape.caveats(points, typical)
+
+
+@dataclass(frozen=True, eq=False)
+class _AgeErrorOfProcess(AgeError):
+    """``power`` is (probe, kind of function). ``case`` gives each probe's row in the ``changes``."""
+
+    term: ProcessTerm
+    power: Array
+    changes: list[tuple[float, Samples]]
+    case: Array
+
+    def _by_kind(self, values: Values, stretch: float = 1.0) -> Array:
+        precision, timescales = self.term.weights(values).reshape(2, -1)
+        parts = [w * own.paired_covariance(own, timescales * stretch) for w, own in self.changes]
+        return self.power * (np.maximum(np.sum(parts, axis=0), 0) / precision)[self.case]
+
+    def variances(self, values: Values) -> Array:
+        return self._by_kind(values).sum(axis=1)
+
+    def gradient(self, values: Values, by_variance: Array) -> Values:
+        slower, faster = (self._by_kind(values, np.exp(step)) for step in (LOG_STEP, -LOG_STEP))
+        by_precision = -by_variance @ (slower + faster) / 2
+        by_timescale = by_variance @ (slower - faster) / (2 * LOG_STEP)
+        return self.term.gradient(values, np.append(by_precision, by_timescale))

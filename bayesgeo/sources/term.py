@@ -11,6 +11,7 @@ from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.maths.threads import chunks
+from bayesgeo.sources.ages import AgeError
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Values
 
@@ -149,6 +150,12 @@ class Term:
     ) -> int | None:
         """The lowest degree, if any up to ``most``, that leaves an rms below ``error`` unseen."""
         return None
+
+    # For a term that `varies`.
+
+    def age_error(self, probes: Probes, year_sd: Array) -> AgeError:
+        """What it adds to the variance of probes whose dates have these errors."""
+        raise NotImplementedError
 
     # For a term that has a `process_order`.
 
