@@ -15,8 +15,10 @@ from .report.sweeps import sweep as sweep
 from .sources.cap import CapHarmonics as CapHarmonics
 from .sources.cone import ConeHarmonics as ConeHarmonics
 from .sources.crust import CrustClasses as CrustClasses, InducedCrust as InducedCrust
+from .sources.draped import DrapedLayer as DrapedLayer
 from .sources.harmonics import SphericalHarmonics as SphericalHarmonics
 from .sources.kernel import ExternalKernel as ExternalKernel, InternalKernel as InternalKernel
+from .sources.local import LocalKernel as LocalKernel
 from .sources.noise import Noise as Noise
 from .sources.offsets import SiteOffsets as SiteOffsets
 from .sources.parameters import Prior as Prior

@@ -134,13 +134,18 @@ class Fit:
         elements
             Among X, Y, Z, H, D, I, F and the potential V, with ``_rate`` or ``_acceleration`` for
             time derivatives. By default the seven elements, and their rates if they vary.
+            ``F_anomaly`` is the field along the main field's direction, without that main field; it
+            comes first if it was measured. The F of an anomalous source is its vector's length.
         noise
             Add offsets and noise: what a new measurement at a new site would read.
         interval
             The probability between ``_lo`` and ``_hi``.
         """
         request = prediction.Request.check(self._posterior, as_points(points), source, elements)
-        return prediction.summarise([request], interval, noise)
+        found = prediction.summarise([request], interval, noise)
+        if elements is not None or source is not None:
+            prediction.point_to_the_anomaly(request, found)
+        return found
 
     def draw(
         self,

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.field.data import Data, refuse_anomalies_of_f
+from bayesgeo.field.anomalies import MainField, is_main_model
+from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Observations
+from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.linearisation import Lineariser, first_guess
 from bayesgeo.inference.options import choose_options
 from bayesgeo.solvers.assembly import assemble, describe, simulate
@@ -19,6 +21,13 @@ from bayesgeo.sources.parameters import Setting
 
 if TYPE_CHECKING:
     from bayesgeo.fit import Fit
+
+
+def _main_field(data: Data, mean: Any) -> MainField:
+    """What anomalies of F are counted from: the mean if it is a main field, and otherwise IGRF."""
+    if isinstance(mean, GaussCoefficients) and is_main_model(mean):
+        return MainField(mean, includes=True)
+    return MainField(igrf(), includes=is_main_field(data))
 
 
 class Model:
@@ -34,7 +43,8 @@ class Model:
         A ``Noise``. A number or ``Prior`` is one sd for all the data, in place of their stated
         errors. By default stated errors are used, and an sd is inferred where there is none.
     mean
-        A known model, such as ``datasets.igrf()``, that the sources add to.
+        A known model, such as ``datasets.igrf()``, that the sources add to. ``F_anomaly`` is counted
+        from it if it is a main field, and otherwise from IGRF.
 
     Examples
     --------
@@ -62,7 +72,6 @@ class Model:
             raise InputError(
                 f"The data are a {type(data).__name__}. Pass them through bayesgeo.read."
             )
-        refuse_anomalies_of_f(data)
         self.data, self.mean = data, mean
         self.sources = (sources,) if isinstance(sources, Source) else tuple(sources)
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):
@@ -70,7 +79,7 @@ class Model:
         names = [source.name for source in self.sources]
         if twice := sorted({name for name in names if names.count(name) > 1}):
             raise InputError(f"Two sources are named {listing(twice)}. Give each its own name.")
-        observations = Observations(data)
+        observations = Observations(data, _main_field(data, mean))
         if not isinstance(noise, Noise):
             rate_sd = noise if observations.mixed else None
             noise = Noise() if noise is None else Noise(noise, rate_sd=rate_sd, factor=0.0)

@@ -14,7 +14,7 @@ from bayesgeo.cli.degrees import degree_range
 @o.with_flags_of(o.load_data)
 def read(load: Callable[..., Any], output: o.Output = None) -> None:
     """Print any supported data file as the canonical table."""
-    o.emit(load(_to_fit=False).table, output)
+    o.emit(load().table, output)
 
 
 @o.with_flags_of(o.load_points)
@@ -38,7 +38,9 @@ def synth(
 
 
 def model(
-    preset: Annotated[str, typer.Argument(help="four-sources, global, cap, cone or crust.")],
+    preset: Annotated[
+        str, typer.Argument(help="global, cap, cone, crust, archaeo, anomaly, four-sources.")
+    ],
     output: o.Output = None,
 ) -> None:
     """Print a preset as a commented TOML file to edit."""

@@ -10,8 +10,9 @@ import numpy as np
 from bayesgeo.cli.presets import PRESETS
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field import geodesy
+from bayesgeo.field.anomalies import as_anomalies, is_main_model
 from bayesgeo.field.data import Data, is_main_field, sites_of
-from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.elements import OBSERVABLE
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.observations import Observations
 from bayesgeo.first_defaults import pin_first_defaults
@@ -68,7 +69,7 @@ def _is_met(condition: str, source: dict[str, Any], data: Data) -> bool:
     if condition == "between_heights":
         return bool(_between_heights(source, data).any())
     has_values = (
-        data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=1).to_numpy()
+        data.table[data.table.columns.intersection(OBSERVABLE)].notna().any(axis=1).to_numpy()
     )
     if condition == "orbit":
         return bool((has_values & (layers_of(data.positions) == LAYERS.index("orbit"))).any())
@@ -138,6 +139,23 @@ def _with_files(source: Any, folder: Path, data: Data, degrees: tuple[int, int] 
     return source
 
 
+def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
+    """Apply, and remove, the key ``anomalies``."""
+    wanted, mean = tables.pop("anomalies", False), tables.get("mean")
+    if not isinstance(wanted, bool):
+        raise InputError(f"anomalies must be true or false, not {wanted!r}.")
+    if not (wanted and "F" in data.table):
+        return data
+    if not (isinstance(mean, GaussCoefficients) and is_main_model(mean)):
+        raise InputError(
+            'anomalies = true takes a main field away from F, so it needs one: mean = "igrf". If '
+            "these values are anomalies already, title them F_anomaly."
+        )
+    if (turned := as_anomalies(data, mean)) is not data:
+        log.info(turned.notes[-1])
+    return turned
+
+
 def _take_version(tables: dict[str, Any]) -> int:
     version = tables.pop("version", 1)
     if version not in (1, 2):
@@ -149,7 +167,7 @@ def _drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
     """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere."""
     observations = Observations(data)
     unstated = observations.record[np.isnan(observations.stated)]
-    if not len(unstated):
+    if not len(unstated) and "sd" not in noise:
         noise.pop("by_element", None)
     if len(np.unique(layers_of(data.positions)[unstated])) < 2:
         noise.pop("by_height", None)
@@ -174,7 +192,7 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
         raise unknown("preset", name, PRESETS)
     tables = _tables(path)
     try:
-        check_keys(tables, ["version", "source", "noise", "mean"], "the model")
+        check_keys(tables, ["version", "source", "noise", "mean", "anomalies"], "the model")
         version = _take_version(tables)
         if isinstance(tables.get("source"), list):
             tables["source"] = [
@@ -191,6 +209,7 @@ def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) ->
             tables["mean"] = read_coefficients(
                 mean if mean.lower() == "igrf" else path.parent / mean
             )
+        data = _with_anomalies(tables, data)
         if version < 2 and (pinned := pin_first_defaults(tables, data)):
             log.info(
                 f"{path.name} has no line `version = 2` at its top, so {listing(pinned)} keeps the "

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.data import refuse_anomalies_of_f
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.points import with_year
 from bayesgeo.formats.tables.escapes import printable
@@ -152,7 +151,6 @@ def load_data(
     sheet: Sheet = None,
     crs: Crs = None,
     check: Annotated[bool, typer.Option(help="Look for mistakes of unit and position.")] = True,
-    _to_fit: bool = True,
 ) -> "Data":
     from bayesgeo.formats.reading import read
 
@@ -176,8 +174,6 @@ def load_data(
     for note in data.notes:
         if note not in warned:
             say(note)
-    if _to_fit:  # a preset looks at the data before there is a model to refuse them
-        refuse_anomalies_of_f(data)
     return data
 
 

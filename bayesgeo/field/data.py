@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy, series
-from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
 from bayesgeo.field.points import (
     POINT_COLUMNS,
     Points,
@@ -24,7 +24,6 @@ from bayesgeo.maths import Array
 
 RATES = tuple(f"{element}_rate" for element in ELEMENTS)
 MEASURED = (*ELEMENTS, *RATES)
-F_ANOMALY = "F_anomaly"  # F less the main field's F
 READABLE = (*MEASURED, F_ANOMALY)
 ERRORS = tuple(f"{name}_sd" for name in READABLE)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
@@ -64,8 +63,8 @@ class Data(Points):
         self._origins: pd.DataFrame | None = None
         if not any(name in self.table for name in READABLE):
             raise InputError(
-                "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, or "
-                "X_rate and so on."
+                "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, "
+                "F_anomaly, or X_rate and so on."
             )
         for name in columns_among(self.table, numeric):
             values = column_of(self, name)
@@ -166,13 +165,7 @@ class Data(Points):
         if not kept.any():
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
-        return self._made_from(kept, table[kept], () if kept.all() else (note,))
-
-    def _made_from(self, records: Array, table: pd.DataFrame, notes: Sequence[str]) -> "Data":
-        """Data whose rows stem from these records."""
-        made = Data(table, notes=(*self.notes, *notes))
-        with_origins(made, None if self._origins is None else self._origins.iloc[records])
-        return with_datasets(made, None if self._datasets is None else self._datasets[records])
+        return made_from(self, kept, table[kept], () if kept.all() else (note,))
 
     def rates(self, *, min_span: float = 0.9, max_span: float | None = None) -> "Data":
         """Differences along each site's series, per year, dated at their middle.
@@ -180,24 +173,29 @@ class Data(Points):
         Each value is paired with the next one that is at least ``min_span`` years later, across
         any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
         """
-        refuse_anomalies_of_f(self, "turned into rates")
+        if F_ANOMALY in self.table:
+            raise InputError(
+                f"{F_ANOMALY} cannot be turned into rates. Give absolute F; or, to use only the "
+                "other columns, skip it with --column 'ignore=TITLE'."
+            )
         table, records, note = series.rates(self, sites_of(self).number, min_span, max_span)
-        return self._made_from(records, table, [note])
+        return made_from(self, records, table, [note])
 
     def means(self, period: str = "year") -> "Data":
         """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
         table, records, note = series.means(self, sites_of(self).number, period)
-        return self._made_from(records, table, [note])
+        return made_from(self, records, table, [note])
 
 
-def refuse_anomalies_of_f(data: Data, use: str = "fitted") -> None:
-    if F_ANOMALY in data.table:
-        raise InputError(
-            f"The data hold {F_ANOMALY}, and anomalies of F cannot be {use} yet. Add the main "
-            "field's F, which `bayesgeo synth igrf FILE` gives at these points, and title the sum "
-            "F and any error F_sd. Or, to use only the other columns, skip the anomaly's with "
-            "--column 'ignore=TITLE'."
-        )
+def made_from(data: Data, records: Array, table: pd.DataFrame, notes: Sequence[str]) -> Data:
+    """Data whose rows stem from these records."""
+    made, origins, datasets = (
+        Data(table, notes=(*data.notes, *notes)),
+        data._origins,
+        data._datasets,
+    )
+    with_origins(made, None if origins is None else origins.iloc[records])
+    return with_datasets(made, None if datasets is None else datasets[records])
 
 
 def is_main_field(data: Data) -> bool:

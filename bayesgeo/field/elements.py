@@ -7,6 +7,8 @@ import numpy as np
 from bayesgeo.maths import Array
 
 ELEMENTS = ("X", "Y", "Z", "H", "D", "I", "F")
+F_ANOMALY = "F_anomaly"  # the field along the main field's direction, less that field's own F
+OBSERVABLE = (*ELEMENTS, F_ANOMALY)
 LINEAR = ("X", "Y", "Z")
 ANGLES = ("D", "I")
 # Sets of elements that fix the vector (the last two, up to the sign of Z), best first.
@@ -20,6 +22,8 @@ def split_name(name: str) -> tuple[str, int]:
     >>> split_name("D_rate")
     ('D', 1)
     """
+    if name == F_ANOMALY:
+        return name, 0
     element, underscore, rest = name.partition("_")
     return element, SUFFIXES.index(underscore + rest)
 

@@ -9,13 +9,33 @@ from scipy import sparse
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import COVARIANCES, MEASURED, Data, datasets_of, sites_of, with_datasets
-from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_gradient, element_of
+from bayesgeo.field.anomalies import MainField
+from bayesgeo.field.data import (
+    COVARIANCES,
+    MEASURED,
+    READABLE,
+    Data,
+    datasets_of,
+    sites_of,
+    with_datasets,
+)
+from bayesgeo.field.elements import (
+    ELEMENTS,
+    F_ANOMALY,
+    LINEAR,
+    OBSERVABLE,
+    WHOLE_VECTORS,
+    element_gradient,
+    element_of,
+    split_name,
+)
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 
 _ANY_FIELD = np.array([3.0, 1.0, 5.0])
+_ELEMENT_OF_KIND = np.array([OBSERVABLE.index(split_name(name)[0]) for name in READABLE], np.int8)
+_ORDER_OF_KIND = np.array([split_name(name)[1] for name in READABLE], np.int8)
 
 
 @cache
@@ -79,23 +99,29 @@ class Observations:
     """One datum for each independent element of each record, in the order of the records.
 
     ``base`` is 1 if there are only rates, which the sources then describe directly, else 0.
+    ``kind`` is each datum's place in ``READABLE``. Anomalies of F are counted from ``main_field``.
     """
 
-    def __init__(self, data: Data) -> None:
-        self.data = data
-        names = [name for name in MEASURED if name in data.table]
-        kind = np.array([MEASURED.index(name) for name in names])
+    def __init__(self, data: Data, main_field: MainField | None = None) -> None:
+        self.data, self.main_field = data, main_field
+        names = [name for name in READABLE if name in data.table]
+        kind = np.array([READABLE.index(name) for name in names])
         values = data.table[names].to_numpy()
         errors = np.column_stack([column_of(data, f"{name}_sd") for name in names])
         used = ~np.isnan(values)
         present = int(used.sum())
-        for order in np.unique(kind // 7):
-            columns = np.flatnonzero(kind // 7 == order)
-            bits = 1 << kind[columns] % 7
+        of_vector = np.isin(names, MEASURED)
+        for order in np.unique(_ORDER_OF_KIND[kind[of_vector]]):
+            columns = np.flatnonzero(of_vector & (_ORDER_OF_KIND[kind] == order))
+            element = _ELEMENT_OF_KIND[kind[columns]].astype(int)
+            bits = 1 << element
             code = used[:, columns] @ bits + 128 * ((used & (errors > 0))[:, columns] @ bits)
             codes, which = np.unique(code, return_inverse=True)
             choices = np.array([_independent(int(c) % 128, int(c) // 128) for c in codes])
-            used[:, columns] = choices[:, kind[columns] % 7][which]
+            used[:, columns] = choices[:, element][which]
+        if F_ANOMALY in names:  # it repeats the record's F, or its whole vector
+            values_used = used[:, of_vector & (_ORDER_OF_KIND[kind] == 0)].sum(axis=1)
+            used[:, -1] &= (values_used < len(LINEAR)) & np.isnan(column_of(data, "F"))
         self.record, column = np.nonzero(used)
         self.kind = kind[column].astype(np.int8)
         self.values, self.stated = values[used], errors[used]
@@ -109,17 +135,21 @@ class Observations:
 
     @property
     def order(self) -> Array:
-        return self.kind // 7
+        return _ORDER_OF_KIND[self.kind]
 
     @property
     def element(self) -> Array:
-        """Each datum's place in ``ELEMENTS``."""
-        return self.kind % len(ELEMENTS)
+        """Each datum's place in ``OBSERVABLE``."""
+        return _ELEMENT_OF_KIND[self.kind]
+
+    @property
+    def is_anomaly(self) -> Array:
+        return self.kind == READABLE.index(F_ANOMALY)
 
     @property
     def is_nonlinear(self) -> Array:
         """Which data are H, D, I or F, or their rates."""
-        return self.element >= len(LINEAR)
+        return (self.element >= len(LINEAR)) & ~self.is_anomaly
 
     @cached_property
     def years(self) -> tuple[float, float]:
@@ -139,7 +169,7 @@ class Observations:
     @property
     def names(self) -> Array:
         """The column that each datum came from."""
-        return np.array(MEASURED, dtype=object)[self.kind]
+        return np.array(READABLE, dtype=object)[self.kind]
 
     @property
     def site(self) -> Array:
@@ -156,10 +186,17 @@ class Observations:
 
     def with_values(self, values: Array) -> Data:
         """The same records with other values; redundant elements are dropped."""
-        columns = np.full((len(MEASURED), len(self.data)), np.nan)
+        columns = np.full((len(READABLE), len(self.data)), np.nan)
         columns[self.kind, self.record] = values
-        table = self.data.table.assign(**dict(zip(MEASURED, columns, strict=True)))
+        if self.is_anomaly.any():
+            columns[READABLE.index(F_ANOMALY)] -= self._main_at_records[1]
+        table = self.data.table.assign(**dict(zip(READABLE, columns, strict=True)))
         return with_datasets(Data(table), datasets_of(self.data))
+
+    @cached_property
+    def _main_at_records(self) -> tuple[Array, Array]:
+        assert self.main_field is not None
+        return self.main_field.at(self.data)
 
     def probes(self, direction: Array) -> Probes:
         """The data's places and dates, read along these directions."""
@@ -177,9 +214,9 @@ class Observations:
     def linearise(self, field: Array | None) -> Linearised:
         """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
         element = self.element
-        local = np.eye(7, 3)[element]
+        local = np.eye(len(OBSERVABLE), 3)[element]
         values, scale = self.values.copy(), np.ones(len(self))
-        for k in range(len(LINEAR), 7) if self.nonlinear else ():
+        for k in range(len(LINEAR), len(ELEMENTS)) if self.nonlinear else ():
             assert field is not None
             rows = np.flatnonzero(element == k)
             about = field[self.record[rows]].T
@@ -199,6 +236,9 @@ class Observations:
         direction = np.zeros((len(self), 3))
         for axis in range(3):
             direction += local[:, axis, None] * self.data.frames[self.record, axis]
+        if (rows := self.is_anomaly).any():
+            along, included = (part[self.record[rows]] for part in self._main_at_records)
+            direction[rows], values[rows] = along, values[rows] + included
         linear = Linearised(self.probes(direction), values, self.stated * scale, scale)
         return self._decorrelate(linear) if self.correlated else linear
 

@@ -39,6 +39,12 @@ class Probes:
         return cls(points.positions, point, direction, points.year[point], order, 0.0 * point)
 
     @classmethod
+    def along(cls, points: Points, direction: Array) -> "Probes":
+        """The field along one Cartesian direction at each point."""
+        point = np.arange(len(points))
+        return cls(points.positions, point, direction, points.year, 0 * point, 0.0 * point)
+
+    @classmethod
     def potentials(cls, points: Points, orders: int = 1) -> "Probes":
         vectors = cls.vectors(points, orders)
         return replace(vectors.take(slice(None, None, 3)), potential=True)

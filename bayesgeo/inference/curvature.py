@@ -10,6 +10,7 @@ from bayesgeo.sources.parameters import Settings
 
 _OF_NU = 1.0  # for each Student-t scale: twice the curvature by log ν, since the scales move too
 _LONGEST_STEP = 0.8
+_LEAST_OF_A_PATCH = 0.3  # of its prior's curvature at 1, which fades for a strong patch
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +39,50 @@ class Axes:
         return np.append(gradient @ self.columns, self.units * self._apart(gradient.copy()))
 
 
-def _scalar_columns(density: Density, u: Array, slope: Array) -> Array | None:
-    problem = density.problem
+def _joint_coordinates(density: Density, u: Array) -> tuple[Array, Array]:
+    """The places in u of the scalars and of any patches, and their priors' curvature."""
+    problem, priors = density.problem, density.priors
+    places, of_priors = [np.arange(density.scalars)], [priors.width**-2.0]
+    for tails in density.tails:
+        of_priors[0] += _OF_NU * len(tails) * (np.array(priors.names) == tails.nu_name)
+    for name in problem.patches:
+        places.append(np.arange(density.size)[density.scales[name]])
+        nu = problem.fixed[problem.free[name].term]["nu"]
+        of_priors.append(nu / 2 * np.maximum(np.exp(-u[places[-1]]), _LEAST_OF_A_PATCH))
+    return np.concatenate(places), np.concatenate(of_priors)
+
+
+def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
+    problem, (places, of_priors) = density.problem, _joint_coordinates(density, u)
     if (conditional := density.likelihood.condition(density.theta(u))) is None:
         return None
-    step = 1e-3 * np.minimum(density.priors.width, 1.0)
+    step, units = np.full(len(places), 1e-3), np.zeros((len(places), density.size))
+    step[: density.scalars] *= np.minimum(density.priors.width, 1.0)
+    units[np.arange(len(places)), places] = 1
 
     def moved(change: Array) -> Settings:
         return problem.settings(density.theta(u + change))
 
-    halves = np.eye(density.scalars, density.size) * step[:, None] / 2
+    halves = units * step[:, None] / 2
     information = conditional.information([(moved(half), moved(-half)) for half in halves])
     if information is None or not np.isfinite(information).all():
         return None
-    of_priors = density.priors.width**-2.0
-    for tails in density.tails:
-        of_priors += _OF_NU * len(tails) * (np.array(density.priors.names) == tails.nu_name)
     values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
-    values, along, damping = np.maximum(values, of_priors.min()), slope @ vectors, 0.0
+    values, along, damping = np.maximum(values, of_priors.min()), slope[places] @ vectors, 0.0
     # Levenberg's damping shortens a step along the valleys, and still goes down to their floors.
-    while np.abs(vectors @ (along / (values + damping))).max() > _LONGEST_STEP:
+    of_scalars = vectors[: density.scalars]
+    while np.abs(of_scalars @ (along / (values + damping))).max() > _LONGEST_STEP:
         damping = 1.5 * damping + 0.1
-    columns = vectors / np.sqrt(values + damping)
-    return np.eye(density.size, density.scalars) @ columns
+    return units.T @ (vectors / np.sqrt(values + damping))
 
 
 def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
     """None if the model is cheap enough to climb without them, or its solver cannot give them."""
-    if density.likelihood.is_cheap or not density.scalars or not density.problem.has_process:
+    problem = density.problem
+    is_worth_it = problem.is_local or (problem.has_process and not density.likelihood.is_cheap)
+    if not (is_worth_it and density.scalars):
         return None
-    if (of_scalars := _scalar_columns(density, u, slope[: density.scalars])) is None:
+    if (of_scalars := _joint_columns(density, u, slope)) is None:
         return None
     settings, shear = density.problem.settings(density.theta(u)), Shear(density)
     columns, units, families = [of_scalars], np.zeros(density.size), []

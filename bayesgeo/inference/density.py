@@ -86,7 +86,8 @@ def _compile(likelihood: Likelihood) -> _Compiled:
                 f"{name} depends on a variable of your own PyMC model, so sample that model with "
                 "pm.sample, and give its trace to Fit. To use fit(), give a number or a Prior."
             )
-    key = _signature(problem, [*problem.free, *(tails.nu_name for tails in tails_of(problem))])
+    of_tails = [f"{problem.free[name].term}.nu" for name in problem.latents]
+    key = _signature(problem, [*problem.free, *of_tails])
     if key not in _compiled:
         if len(_compiled) > _MOST_KEPT:
             _compiled.clear()

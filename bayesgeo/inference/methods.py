@@ -25,6 +25,15 @@ _STORED_SCALES = 10**6
 _GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
 _RESCUE, _MARGIN = 3, 1.2  # so many times as long, where the fit would otherwise all but fail
 _MOST_THINNING = 8
+_HELD_TAILS = (
+    "Student-t tails are approximated: ν and each scale are held at one estimate, so intervals are "
+    "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
+    "sample them exactly."
+)
+_HELD_PATCHES = (
+    "Where the sources are strong is held at one estimate from all the data, so left-out data look "
+    "somewhat better predicted than they are. A body that no reading comes near is not in the error bars."
+)
 
 
 def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
@@ -38,13 +47,11 @@ def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
     for tails in density.tails:
         nu = tails.nu(problem.settings(density.theta(mode)))
         fixed[tails.name] = fixed[tails.name] * tails.widening(nu)
-    note = (
-        "Student-t tails are approximated: ν and each scale are held at one "
-        "estimate, so intervals are rough, and left-out data look better "
-        "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
-    )
+    fixed |= {name: values.pop(name)[0, 0] for name in problem.patches}
+    notes = [_HELD_TAILS] if density.tails else []
+    notes += [_HELD_PATCHES] if problem.patches else []
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
-    return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=[note])
+    return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=notes)
 
 
 def _by_nuts(density: Density, mode: Array, options: Options) -> Outcome:
@@ -164,7 +171,8 @@ def run_marginal(likelihood: Likelihood, options: Options, first: Array | None =
     )
     samplers = {"nuts": _by_nuts, "importance": _by_importance, "gibbs": _by_gibbs}
     outcome = samplers.get(options.method, _point_estimate)(density, mode.u, options)
-    if options.asked == "auto" and options.method != "gibbs" and _has_failed(outcome):
+    can_change = options.asked == "auto" and options.method != "gibbs" and not is_point
+    if can_change and _has_failed(outcome):
         log.info(f"That has not converged, so the method is gibbs instead of {options.method}.")
         outcome = _by_gibbs(density, mode.u, options)
         outcome.method = "gibbs"

@@ -48,6 +48,10 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
     problem = likelihood.problem
     if not problem.free:
         return "exact", "every hyperparameter is fixed"
+    if problem.patches:
+        return "map", "a source has a strength for each of many patches"
+    if problem.is_local and not likelihood.is_cheap:
+        return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     if problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     if sum(bool(term.process_order) for term in problem.terms) > 1 and not likelihood.is_cheap:
@@ -78,6 +82,11 @@ def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
         )
     if asked != "exact" and not problem.free and (marginalize or asked != "nuts"):
         raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {asked!r}.")
+    if problem.patches and asked in ("gibbs", "importance"):
+        raise InputError(
+            f"The method {asked!r} cannot draw {listing(problem.patches)}, the strengths of many "
+            "patches. Use 'map' or, on a few hundred data, 'nuts'. Or remove that source's nu."
+        )
     return "gibbs" if asked == "importance" and problem.latents else asked
 
 

@@ -4,6 +4,8 @@ Isotropic kernels meet in a table of four numbers for each pair of points, so th
 the components is paid for once. Everything else is added as entries.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayesgeo.maths import Array, lapack
@@ -19,6 +21,7 @@ class CovarianceSum:
         self._tabled: tuple[Pairs, Array] | None = None
         self._matrices: list[Array] = []
         self._entries: list[tuple[Array | slice, Array]] = []
+        self._adders: list[Callable[[Array], None]] = []
 
     def table(self, pairs: Pairs) -> Array:
         """The table that isotropic kernels add to."""
@@ -34,6 +37,10 @@ class CovarianceSum:
         """Add at distinct places in the flattened matrix."""
         self._entries.append((places, values))
 
+    def add_in_place(self, add: Callable[[Array], None]) -> None:
+        """For large matrices: a function that adds to the sum where it lies."""
+        self._adders.append(add)
+
     def matrix(self) -> Array:
         matrices = list(self._matrices)
         if self._tabled is not None:
@@ -45,6 +52,8 @@ class CovarianceSum:
             out += matrix
         for places, values in self._entries:
             out.reshape(-1)[places] += values
+        for add in self._adders:
+            add(out)
         return out
 
 
@@ -52,22 +61,28 @@ class CovarianceSlope:
     """S = ααᵀ − K⁻¹. A change dK of the covariance changes the log-likelihood by ½ Σ S dK."""
 
     def __init__(self, alpha: Array, upper_inverse: Array) -> None:
-        self._alpha, self._inverse = alpha, upper_inverse
+        self.alpha, self.upper_inverse = alpha, upper_inverse
         self._by_table: Array | None = None
 
     def by_table(self, pairs: Pairs) -> Array:
         """The log-likelihood's derivative by the isotropic kernels' table."""
         if self._by_table is None:
-            self._by_table = pairs.table_gradient(self._alpha, self._inverse)
+            self._by_table = pairs.table_gradient(self.alpha, self.upper_inverse)
         return self._by_table
 
     @lazy
     def matrix(self) -> Array:
-        return np.outer(self._alpha, self._alpha) - lapack.symmetric(self._inverse.T)
+        return np.outer(self.alpha, self.alpha) - lapack.symmetric(self.upper_inverse.T)
+
+    def times(self, columns: Array) -> Array:
+        """S times a matrix, without making S."""
+        out = np.outer(self.alpha, np.einsum("i,ij->j", self.alpha, columns))
+        lapack.add_symmetric_product(out, self.upper_inverse, columns, -1.0)
+        return out
 
     def entries(self, rows: Array, columns: Array) -> Array:
         """S on or above its diagonal."""
-        return self._alpha[rows] * self._alpha[columns] - self._inverse[rows, columns]
+        return self.alpha[rows] * self.alpha[columns] - self.upper_inverse[rows, columns]
 
     def diagonal(self) -> Array:
-        return self._alpha**2 - np.diagonal(self._inverse)
+        return self.alpha**2 - np.diagonal(self.upper_inverse)

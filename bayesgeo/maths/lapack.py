@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
+from scipy.linalg import blas
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.compiling import cached_jit
@@ -207,6 +208,11 @@ def add_square(out: Array, a: Array, scale: float = 1.0) -> None:
     a, turn, stride_a = _operand(a)
     ints = np.array([*a.shape, stride_a, stride], dtype=np.int32)
     _multiply_self(out.ctypes.data, a.ctypes.data, turn, _LETTERS, np.array([scale, 1.0]), ints)
+
+
+def add_symmetric_product(out: Array, upper: Array, columns: Array, scale: float) -> None:
+    """``out += scale * S @ columns``, from S's upper triangle. All are in C's order."""
+    blas.dsymm(scale, upper.T, columns.T, 1.0, out.T, side=1, lower=1, overwrite_c=True)
 
 
 def _scratch(matrix: Array) -> Array:

@@ -7,7 +7,7 @@ free, their draws are huge, and the true F of such a draw lies far above the F t
 import numpy as np
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import element_derivative, split_name
+from bayesgeo.field.elements import F_ANOMALY, LINEAR, element_derivative, split_name
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 
@@ -17,21 +17,29 @@ _STEP = 1e-4  # of a draw's distance from the mean; central differences are then
 def takes_tangents(posterior: Posterior) -> bool:
     """Whether some record gives H, D, I or F without the whole vector, and was linearised."""
     observations = posterior.problem.observations
+    if observations.is_anomaly.any():
+        return observations.main_field is not None and observations.main_field.includes
     if posterior.explicit or observations.base or not observations.nonlinear:
         return False
     values = np.bincount(observations.record, observations.order == 0)
     return bool((values[observations.record[observations.is_nonlinear]] < 3).any())
 
 
+def is_linear(name: str) -> bool:
+    return split_name(name)[0] in (*LINEAR, "V", F_ANOMALY)
+
+
 def exact_element(name: str, fields: list[Array]) -> Array:
     """``fields`` holds (component, point, draw) for each time derivative."""
     element, order = split_name(name)
-    return fields[order][0] if element == "V" else element_derivative(element, order, fields)
+    if element in ("V", F_ANOMALY):
+        return fields[order][0]
+    return element_derivative(element, order, fields)
 
 
 def tangent_element(name: str, fields: list[Array], means: list[Array]) -> Array:
     """The same to first order about the means, which have one draw."""
-    if name[0] in "XYZV":
+    if is_linear(name):
         return exact_element(name, fields)
     steps = [_STEP * (field - mean) for field, mean in zip(fields, means, strict=True)]
     ahead, behind = (

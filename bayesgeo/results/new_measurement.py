@@ -1,13 +1,23 @@
 """The offset and the noise that a new measurement at a new site would add to the field."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import ELEMENTS, element_derivative, element_gradient, split_name
+from bayesgeo.field.elements import (
+    F_ANOMALY,
+    OBSERVABLE,
+    element_derivative,
+    element_gradient,
+    split_name,
+)
 from bayesgeo.field.points import Points, column_of
+from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.solvers.age_noise import AgeNoise
 from bayesgeo.sources.parameters import Settings, Values
 
 
@@ -26,6 +36,7 @@ class NewMeasurement:
 
     def __init__(self, posterior: Posterior, hyperparameters: Settings, count: int) -> None:
         self.problem, self.hyperparameters = posterior.problem, hyperparameters
+        self.typical = posterior.typical
         self.heavy = any("nu" in values for values in hyperparameters.values())
         rng = np.random.default_rng([posterior.seed, 2])
         self.noise = _standard(hyperparameters["noise"], (count,), rng)
@@ -34,33 +45,61 @@ class NewMeasurement:
             for term in self.problem.terms
             if term.at_sites
         }
+        self.of_age = _standard({}, (count,), rng)
 
     def _typical_error(self, element: str, order: int) -> float:
         """The median stated error of such data, in nT."""
         observations = self.problem.observations
         known = self.problem.noise.has_stated & (observations.order == order)
-        same = known & (observations.element == ELEMENTS.index(element))
+        same = known & (observations.element == OBSERVABLE.index(element))
         stated = self.problem.linear.as_given.stated[same if same.any() else known]
         return float(np.median(stated)) if len(stated) else 0.0
 
-    def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
-        """What is added to each draw (point, draw) of one element."""
-        problem, (element, order) = self.problem, split_name(name)
-        base, shifted = problem.observations.base, list(fields)
-        if element == "V" or order not in problem.observations.order:
-            return np.zeros_like(clean)
+    def offsets(self, points: Points) -> Array:
+        """X, Y, Z of a new site's offset, as (component, point, draw)."""
+        total = np.zeros((3, len(points), len(self.noise)))
         for term, standard in self.at_sites.items():
-            values = self.hyperparameters[term.name]
-            shifted[base] = shifted[base] + term.at_new_site(values, points.positions, standard)
-        per_nt = np.linalg.norm(element_gradient(element, fields[0].mean(axis=2)), axis=0)[:, None]
-        own = column_of(points, f"{name}_sd")[:, None] / per_nt
-        sd = problem.noise.of_new(
+            total += term.at_new_site(self.hyperparameters[term.name], points.positions, standard)
+        return total
+
+    def sd(self, name: str, points: Points, per_nt: Array) -> Array:
+        """Of the noise, or its Student-t scale, in the element's unit: (point, draw)."""
+        (element, order), problem = split_name(name), self.problem
+        in_nt = problem.noise.of_new(
             self.hyperparameters["noise"],
             element,
-            order - base,
+            order - problem.observations.base,
             points.positions,
-            own,
+            column_of(points, f"{name}_sd")[:, None] / per_nt[:, None],
             self._typical_error(element, order),
         )
-        added = element_derivative(element, order, shifted) - clean + per_nt * sd * self.noise
+        return per_nt[:, None] * in_nt
+
+    def _age_sd(self, points: Points, gradient: Array, order: int) -> Array:
+        """What the points' own errors of age add to an element with this gradient."""
+        problem, year_sd = self.problem, np.nan_to_num(column_of(points, "year_sd"))
+        if not (problem.varies and year_sd.any()):
+            return np.zeros(len(points))
+        base = problem.observations.base
+        probes = Probes.along(points, np.einsum("ip,pij->pj", gradient, points.frames))
+        probes = replace(probes, order=probes.order + order - base)
+        ages = AgeNoise(problem.terms, problem.mean, probes, year_sd, base)
+        return np.sqrt(ages.variances(self.typical))
+
+    def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
+        """What is added to each draw (point, draw) of one element."""
+        observations, (element, order) = self.problem.observations, split_name(name)
+        if element == "V" or order not in observations.order:
+            return np.zeros_like(clean)
+        if element == F_ANOMALY:
+            assert observations.main_field is not None
+            gradient = np.einsum("pij,pj->ip", points.frames, observations.main_field.at(points)[0])
+            added = np.einsum("ip,ipd->pd", gradient, self.offsets(points))
+        else:
+            gradient, shifted = element_gradient(element, fields[0].mean(axis=2)), list(fields)
+            if self.at_sites:
+                shifted[observations.base] = fields[observations.base] + self.offsets(points)
+            added = element_derivative(element, order, shifted) - clean
+        added = added + self.sd(name, points, np.linalg.norm(gradient, axis=0)) * self.noise
+        added += np.outer(self._age_sd(points, gradient, order), self.of_age)
         return geodesy.wrap(added) if name == "D" else added

@@ -11,8 +11,10 @@ from scipy.special import ndtri
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field import geodesy
+from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.elements import (
     ELEMENTS,
+    F_ANOMALY,
     LINEAR,
     SUFFIXES,
     split_name,
@@ -25,7 +27,7 @@ from bayesgeo.formats import datasets
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
-from bayesgeo.results.elements import exact_element, takes_tangents, tangent_element
+from bayesgeo.results.elements import exact_element, is_linear, takes_tangents, tangent_element
 from bayesgeo.results.field_draws import PointSampler, joint_draws, scatter_of
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
@@ -34,6 +36,8 @@ from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
+_VECTOR = "vector"
+_ANOMALOUS_SHARE = 0.1  # of the main field
 _DEEP = 4000.0  # km from the centre
 _ONE_SD = 0.6826894921370859
 
@@ -86,7 +90,7 @@ class Request:
         elif np.isnan(points.year).any():
             raise InputError("The model varies in time, so every point needs a year.")
         mean = problem.mean if with_mean else None
-        names = _element_names(problem.observations.base, varies, points, elements)
+        names = _element_names(problem, varies, points, elements)
         return cls(posterior, points, terms, mean, names, _inside(posterior, points, terms, mean))
 
     @property
@@ -100,18 +104,35 @@ class Request:
     @cached_property
     def by_tangents(self) -> bool:
         """Only the whole field was linearised: a single source's elements are its own."""
+        return self.is_whole and takes_tangents(self.posterior)
+
+    @property
+    def is_whole(self) -> bool:
         problem = self.posterior.problem
-        is_whole = len(self.terms) == len(problem.fields) and self.mean is problem.mean
-        return is_whole and takes_tangents(self.posterior)
+        return len(self.terms) == len(problem.fields) and self.mean is problem.mean
 
-    def probe_kinds(self, points: Points) -> dict[bool, Probes]:
-        """The probes needed, by whether they read the potential."""
-        kinds = {name.startswith("V") for name in self.names}
-        return {k: (Probes.potentials if k else Probes.vectors)(points, self.orders) for k in kinds}
+    @cached_property
+    def main_field(self) -> MainField:
+        """For ``F_anomaly``. It is taken away only from a sum that holds it."""
+        main = self.posterior.problem.observations.main_field
+        assert main is not None
+        return main if self.is_whole or self.mean is main.coefficients else main.left_out()
 
-    def fields(self, points: Points, values: Array, potential: bool) -> list[Array]:
+    def probes(self, points: Points, kind: str) -> Probes:
+        if kind == F_ANOMALY:
+            return Probes.along(points, self.main_field.at(points)[0])
+        return (Probes.potentials if kind == "V" else Probes.vectors)(points, self.orders)
+
+    def known(self, points: Points, probes: Probes, kind: str) -> Array:
+        """What is added to the sources' field."""
+        known = read_model(self.mean, probes, self.base)
+        return known - self.main_field.at(points)[1] if kind == F_ANOMALY else known
+
+    def fields(self, points: Points, values: Array, kind: str) -> list[Array]:
         """Read values as one array (component, point, draw) for each derivative, from the 0th."""
-        shaped = values.reshape(len(points), self.orders, 1 if potential else 3, -1)
+        if kind == F_ANOMALY:
+            return [values.reshape(1, len(points), -1)]
+        shaped = values.reshape(len(points), self.orders, 1 if kind == "V" else 3, -1)
         fields = list(shaped.transpose(1, 2, 0, 3))
         if not self.base:
             return fields
@@ -122,15 +143,25 @@ class Request:
         return [main, *fields]
 
 
+def _kind_of(name: str) -> str:
+    """What is read to give an element. The anomaly is far better known than X, Y and Z are."""
+    return name if name == F_ANOMALY else "V" if name.startswith("V") else _VECTOR
+
+
 def _element_names(
-    base: int, varies: bool, points: Points, elements: str | Sequence[str] | None
+    problem: Problem, varies: bool, points: Points, elements: str | Sequence[str] | None
 ) -> list[str]:
+    observations, base = problem.observations, problem.observations.base
     # Rates of H, D, I and F need a main field, which a fit to rates takes from IGRF.
     usable = LINEAR if base and not covers(datasets.igrf(), points.year).all() else ELEMENTS
     suffixes = SUFFIXES[base : None if varies else base + 1]
     if elements is None:
-        return [element + suffix for suffix in suffixes[: 2 - base] for element in usable]
+        first = [F_ANOMALY] if observations.is_anomaly.any() else []
+        if first and observations.main_field and not observations.main_field.includes:
+            usable = LINEAR  # an anomaly's own direction and length would only mislead
+        return first + [element + suffix for suffix in suffixes[: 2 - base] for element in usable]
     choices = [element + suffix for suffix in suffixes for element in (*usable, "V")]
+    choices += [] if base else [F_ANOMALY]
     names = [elements] if isinstance(elements, str) else list(dict.fromkeys(elements))
     for name in names or [""]:
         if name not in choices:
@@ -160,8 +191,9 @@ def _inside(
         raise InputError(f"No point lies where the model holds: {reasons}.{advice}")
     if refusals:
         warn(f"{np.sum(~inside):,} of {len(points):,} points are left empty: {reasons}.")
-    for mask, reason in (doubt for term in terms for doubt in term.doubts(points)):
-        if count := np.sum(mask & inside):
+    doubts = [(np.sum(mask & inside), why) for term in terms for mask, why in term.doubts(points)]
+    for count, reason in dict.fromkeys(doubts):
+        if count:
             warn(f"{count:,} points {reason}.")
     return inside
 
@@ -204,19 +236,19 @@ class _Predictor:
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
-        request, fields, joint = self.request, {}, {}
-        for potential, probes in request.probe_kinds(points).items():
-            sampled = self.read(probes)
-            known = read_model(request.mean, probes, request.base)[:, None]
-            fields[potential] = request.fields(points, sampled.stretched + known, potential)
-            if request.by_tangents:
-                joint[potential] = request.fields(points, sampled.draws + known, potential)
+        request, fields, joint = self.request, {}, []
+        for kind in dict.fromkeys(map(_kind_of, names)):
+            probes = request.probes(points, kind)
+            sampled, known = self.read(probes), request.known(points, probes, kind)[:, None]
+            fields[kind] = request.fields(points, sampled.stretched + known, kind)
+            if request.by_tangents and kind == _VECTOR:
+                joint = request.fields(points, sampled.draws + known, kind)
         for name in names:
-            own = fields[name.startswith("V")]
+            own = fields[_kind_of(name)]
             clean = exact = exact_element(name, own)
-            if request.by_tangents and name[0] in "HDIF":
-                means = [field.mean(axis=2, keepdims=True) for field in joint[False]]
-                clean = tangent_element(name, joint[False], means)
+            if request.by_tangents and not is_linear(name):
+                means = [field.mean(axis=2, keepdims=True) for field in joint]
+                clean = tangent_element(name, joint, means)
             mean = _mean(name, clean, np.full(clean.shape[1], 1 / clean.shape[1]))
             draws = _about(name, clean, mean)
             variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
@@ -279,7 +311,7 @@ def summarise(
         for block, name, *parts in zip(out, names, *each, strict=True):
             mean, variance, draws = _mixture(name, parts, shares)
             sd = np.sqrt(variance)
-            if len(parts) == 1 and predictors[0].is_gaussian and name[0] in "XYZV":
+            if len(parts) == 1 and predictors[0].is_gaussian and is_linear(name):
                 low, high = ndtri((1 - mass) / 2) * sd, ndtri((1 + mass) / 2) * sd
             else:
                 low, high = _interval(draws, mass)
@@ -296,12 +328,17 @@ def summarise(
     return as_dataset(points, variables).assign_attrs(interval=mass)
 
 
-def _mean_fields(request: Request, points: Points, potential: bool) -> list[Array]:
+def _mean_fields(request: Request, points: Points) -> list[Array]:
     predictor, parts = _Predictor(request, noise=False), []
     for rows in chunks(len(points), predictor.chunk):
-        probes = request.probe_kinds(take_points(points, np.arange(len(points))[rows]))[potential]
+        probes = request.probes(take_points(points, np.arange(len(points))[rows]), _VECTOR)
         parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.base))
-    return request.fields(points, np.concatenate(parts), potential)
+    return request.fields(points, np.concatenate(parts), _VECTOR)
+
+
+def _anomaly_of(request: Request, points: Points, vectors: Array) -> Array:
+    direction, included = request.main_field.at(points)
+    return np.einsum("pij,pj,ipd->pd", points.frames, direction, vectors) - included[:, None]
 
 
 def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
@@ -309,19 +346,36 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     limits.check_degree(count, 10**6, "number of draws")
     limits.check_memory(12.0 * count * len(request.points), "These draws", "Ask for fewer")
     points = take_points(request.points, request.inside)
-    kinds = request.probe_kinds(points)
-    if len(kinds) > 1:
+    kinds = set(map(_kind_of, request.names))
+    if "V" in kinds and len(kinds) > 1:
         raise InputError("Draw the potential V on its own, apart from the field's elements.")
-    ((potential, probes),) = kinds.items()
+    kind = _VECTOR if _VECTOR in kinds else kinds.pop()
+    probes = request.probes(points, kind)
     values = joint_draws(request.posterior, request.terms, probes, count, seed)
-    values += read_model(request.mean, probes, request.base)[:, None]
-    fields, variables = request.fields(points, values, potential), {}
-    means = _mean_fields(request, points, potential) if request.by_tangents else None
+    values += request.known(points, probes, kind)[:, None]
+    fields, variables = request.fields(points, values, kind), {}
+    means = _mean_fields(request, points) if request.by_tangents and kind == _VECTOR else None
     for name in request.names:
-        found = (
-            exact_element(name, fields) if means is None else tangent_element(name, fields, means)
-        )
+        if _kind_of(name) != kind:
+            found = _anomaly_of(request, points, fields[0])
+        elif means is None:
+            found = exact_element(name, fields)
+        else:
+            found = tangent_element(name, fields, means)
         filled = np.full((count, len(request.points)), np.nan)
         filled[:, request.inside] = found.T
         variables[name] = (filled, unit_of(*split_name(name)))
     return as_dataset(request.points, variables, "draw")
+
+
+def point_to_the_anomaly(request: Request, found: xr.Dataset) -> None:
+    """Users take the F of an anomalous field for the anomaly of F."""
+    if "F" not in found or F_ANOMALY in found or request.base:
+        return
+    main = request.main_field.coefficients
+    whole = MainField(main, includes=True).at(request.points)[1]
+    if np.nanmedian(found["F"].to_numpy().reshape(-1, len(whole)) / whole) < _ANOMALOUS_SHARE:
+        warn(
+            "F here is the length of an anomalous vector, which is never negative. For the anomaly "
+            f"that a total-field survey measures, ask for the element {F_ANOMALY}."
+        )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field.anomalies import UNDATED_YEAR
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import (
     GaussCoefficients,
@@ -18,7 +19,7 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.tails import tails_of
+from bayesgeo.solvers.tails import draw_scales
 from bayesgeo.sources.base import Context, Rivals, Source, bind, bind_remainder, least_noise_factor
 from bayesgeo.sources.expansion import expand_outnumbered
 from bayesgeo.sources.noise import Noise, NoiseTerm
@@ -94,6 +95,11 @@ def assemble(
         unsplit=tuple(unsplit for own in remainders for unsplit in own.unsplit),
     )
     _check_terms(problem)
+    if observations.is_anomaly.any() and np.isnan(context.years[0]):
+        warn(
+            f"Undated anomalies are taken along the main field of {UNDATED_YEAR:.0f}. Its direction "
+            "turns by up to 0.2° a year: for an older survey, add a column 'year'."
+        )
     if observations.year_sd.any() and not any(term.varies for term in terms):
         used = "is used for the mean's changes alone" if problem.varies else "is not used"
         warn(f"No source varies in time, so year_sd {used}. Give a source a Process, or Splines.")
@@ -125,7 +131,7 @@ def simulate(problem: Problem, rng: np.random.Generator) -> Data:
         raise InputError(f"To simulate, fix {listing(problem.scalars)} to a number.")
     if observations.nonlinear or observations.correlated:
         raise InputError("Only X, Y, Z and their rates, with independent errors, can be simulated.")
-    by_name = {tails.name: tails for tails in tails_of(problem)}
-    scales = [by_name[name].draw_prior(problem.fixed, rng) for name in problem.latents]
+    slots = [problem.free[name] for name in problem.latents]
+    scales = [draw_scales(problem.fixed[s.term]["nu"], s.parameter.size, rng) for s in slots]
     settings = problem.settings(np.concatenate([np.empty(0), *scales]))
     return observations.with_values(problem.simulate(settings, rng))

@@ -14,7 +14,7 @@ from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parameters import Settings, same_values
 from bayesgeo.sources.term import covariance_of
 
 _NEGLIGIBLE = 1e-4  # in the log-likelihood
@@ -25,10 +25,16 @@ class DenseSolver(Solver):
         self.problem, self.pairing = problem, Pairing(problem.linear.probes)
         widths = [term.count for term in problem.bases if not term.process_order]
         self.reading_rows = 2**22 // max([len(problem), *widths])
+        self._latest: DenseConditional | None = None
 
     def condition(
         self, settings: Settings, previous: Conditional | None = None
     ) -> "DenseConditional":
+        latest = self._latest
+        if latest is not None and all(
+            same_values(settings[n], latest.settings[n]) for n in settings
+        ):
+            return latest
         if previous is None:
             return DenseConditional(self, settings)
         field = previous.reusable
@@ -37,8 +43,11 @@ class DenseSolver(Solver):
         return DenseConditional(self, settings, field)
 
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
+        self._latest = None
         conditional, gradient = self.condition(settings), {}
-        if with_gradient:  # nothing else will need the factor, so invert it where it lies
+        if with_gradient and self.problem.is_local:  # Newton's method asks for its curvature next
+            self._latest, gradient = conditional, conditional.gradient()
+        elif with_gradient:  # nothing else will need the factor, so invert it where it lies
             gradient = conditional.gradient_from(lapack.inverse_from_factor(conditional.factor).T)
         return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)
 
@@ -50,7 +59,9 @@ class _FieldCovariance:
         self.solver, self.settings = solver, settings
 
     def holds_for(self, settings: Settings) -> bool:
-        return all(settings[t.name] == self.settings[t.name] for t in self.solver.problem.fields)
+        return all(
+            same_values(settings[t.name], self.settings[t.name]) for t in self.solver.problem.fields
+        )
 
     @lazy
     def upper(self) -> Array:
@@ -123,6 +134,20 @@ class DenseConditional(Conditional):
             by_log_variance = self.noise * slope.diagonal() / 2
             problem.add_noise_gradient(gradient, settings, slice(None), by_log_variance)
         return gradient
+
+    def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
+        problem = self.problem
+        if not problem.is_local:
+            return None
+        of_noise = [problem.noise_variances(a) - problem.noise_variances(b) for a, b in changes]
+        rows = np.array(of_noise) * self._alpha
+        for term in problem.terms:
+            pairs = [(above[term.name], below[term.name]) for above, below in changes]
+            if own := [k for k, pair in enumerate(pairs) if not same_values(*pair)]:
+                moved = [pairs[k] for k in own]
+                rows[own] += term.covariance_changes(moved, self.pairing, self._alpha)
+        whitened = lapack.solve_rows(self.factor, rows)
+        return lapack.product(whitened, whitened) / 2
 
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
         pairs = ((rows[:, :, None], rows[:, None]) for rows in stacks)

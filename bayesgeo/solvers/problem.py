@@ -100,9 +100,13 @@ class Problem:
         return any(term.process_order for term in self.terms)
 
     @property
+    def is_local(self) -> bool:
+        return any(term.is_local for term in self.terms)
+
+    @property
     def stored_bases(self) -> list[BasisTerm]:
-        """Those whose draws a fit keeps. A process has no finite set, and the rest go with it."""
-        return [] if self.has_process else self.field_bases
+        """Those whose draws a fit keeps. Those beside a process or a local source are of no use alone."""
+        return [] if self.has_process or self.is_local else self.field_bases
 
     @property
     def inferred_scatter(self) -> list[Scatter]:
@@ -297,6 +301,12 @@ class Problem:
     @property
     def latents(self) -> list[str]:
         return [name for name, slot in self.free.items() if slot.parameter.latent]
+
+    @property
+    def patches(self) -> list[str]:
+        """The latents that belong to a kernel. It has no coefficients to draw them from."""
+        owners = [term.name for term in self.kernels]
+        return [name for name in self.latents if self.free[name].term in owners]
 
     def free_in(self, owner: str) -> set[str]:
         return {slot.name for slot in self.free.values() if slot.term == owner}

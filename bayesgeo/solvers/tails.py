@@ -15,6 +15,10 @@ from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Inflation, Settings
 
 
+def draw_scales(nu: float, count: int, rng: np.random.Generator) -> Array:
+    return nu / 2 / rng.gamma(nu / 2, size=count)
+
+
 class Tails(ABC):
     """The scales of one term, or of the noise. Each is shared by ``inflation.shared`` numbers."""
 
@@ -48,8 +52,7 @@ class Tails(ABC):
         """What each datum reads of those numbers; its block is its scale."""
 
     def draw_prior(self, settings: Settings, rng: np.random.Generator) -> Array:
-        half = self.nu(settings) / 2
-        return half / rng.gamma(half, size=len(self))
+        return draw_scales(self.nu(settings), len(self), rng)
 
     def draw_given(self, squares: Array, settings: Settings, rng: np.random.Generator) -> Array:
         """The scales' posterior given the numbers, which is conjugate."""

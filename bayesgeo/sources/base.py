@@ -21,7 +21,7 @@ from bayesgeo.sources.term import Term
 from bayesgeo.sources.unsplit import Unsplit
 
 _MOST_PLACES = 5000
-_NEAREST_AXIS = np.array([0, 1, 2, 0, 1, 0, 2])  # for X, Y, Z, H, D, I, F
+_NEAREST_AXIS = np.array([0, 1, 2, 0, 1, 0, 2, 2])  # for X, Y, Z, H, D, I, F, F_anomaly
 _NT_PER_DEGREE = 400.0
 
 # Orders of magnitude at the Earth's surface, for the field (nT) and for its rate (nT/yr).
@@ -94,7 +94,7 @@ class Context:
         return self.has_mean or not (observations.base or is_main_field(observations.data))
 
     def default_rms(self, kind: str, order: int = 0) -> Prior:
-        """The default prior of an "internal", "external", "offset", "noise" or "remainder" strength."""
+        """The default prior of an "internal" strength, or of another kind in the table above."""
         if kind == "internal":
             kind = "anomaly" if self.is_of_anomalies else "main"
         return within_a_decade(_TYPICAL_RMS[kind][self.observations.base + order])

@@ -220,6 +220,10 @@ class BasisTerm(Term):
         by_log_weight = self._data_covariance(pairing).gradient(self.weights(values), slope)
         return self.gradient(values, by_log_weight)
 
+    def covariance_times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
+        design = self.design_of(pairing)
+        return design.dot(self.precision.solve(self.weights(values), design.transposed_dot(vector)))
+
     def covariance_operations(self) -> float:
         return self.precision.covariance_operations()
 

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import datasets_of
-from bayesgeo.field.elements import ELEMENTS, unit_of
+from bayesgeo.field.elements import OBSERVABLE, unit_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.base import Context
@@ -185,7 +185,7 @@ class NoiseTerm:
             rows = needs & (element == own_element) & (layer == own_layer)
             if not rows.any():
                 continue
-            letter = ELEMENTS[own_element] if noise.by_element else None
+            letter = OBSERVABLE[own_element] if noise.by_element else None
             name = stem if letter is None else f"{stem}_{letter}"
             if np.ptp(layer):
                 name += f"_{LAYERS[own_layer]}"

@@ -18,6 +18,10 @@ Settings = dict[str, Values]
 COMPONENT_ARGUMENTS = ("dist", "comp_dists")
 
 
+def same_values(a: Values, b: Values) -> bool:
+    return all(np.array_equal(a[name], b[name]) for name in a)
+
+
 class Prior:
     """Any continuous PyMC distribution, by its name and arguments.
 

@@ -1,6 +1,7 @@
 """The one interface between a source and the solvers, prediction, leaving out and the report."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Term:
     at_sites, is_offset
         It exists only at the sites of measurements, and predictions leave it out, except as
         ``at_new_site``. An offset is such a term that gives each site a vector of its own.
+    is_local
+        It lies under one survey, whose outline is then the region of maps.
     is_damped, has_susceptibility
         It offers the classical results (``DampedTerm``), or maps of the crust (``CrustTerm``).
     splines, process_order
@@ -60,6 +63,7 @@ class Term:
     has_spectrum = False
     at_sites = False
     is_offset = False
+    is_local = False
     is_damped = False
     has_susceptibility = False
     splines: SplineBasis | None = None
@@ -106,6 +110,17 @@ class Term:
             )
             gradient[name] = np.vdot(slope.matrix, lapack.symmetric((above - below).T)) / (4 * step)
         return gradient
+
+    def covariance_times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
+        """The covariance of a symmetric pairing, times a vector."""
+        return lapack.symmetric(covariance_of([self], {self.name: values}, pairing).T) @ vector
+
+    def covariance_changes(
+        self, changes: Sequence[tuple[Values, Values]], pairing: Pairing, vector: Array
+    ) -> Array:
+        """For each pair of values, that product for the first less that for the second."""
+        times = partial(self.covariance_times, pairing=pairing, vector=vector)
+        return np.array([times(above) - times(below) for above, below in changes])
 
     def covariance_operations(self) -> float:
         """Roughly what one entry of the covariance costs, with its gradient."""

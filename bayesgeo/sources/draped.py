@@ -1,0 +1,200 @@
+"""A layer of point sources that follows the ground under a survey, and is stronger in places."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from bayesgeo import limits
+from bayesgeo.field import geodesy
+from bayesgeo.field.points import Points
+from bayesgeo.field.probes import Probes
+from bayesgeo.maths import Array, lapack, poles
+from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.sources.base import Context, Source
+from bayesgeo.sources.pairing import Pairing
+from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
+from bayesgeo.sources.survey import METRES, LocalTerm, Survey
+
+# In steps of the grid: how far it reaches past the survey, and how far apart its patches lie.
+_MARGIN, _PATCH = 3, 4
+_LEAST_DEPTH = 0.6  # steps; any nearer, and the field would show the grid
+_MOST_POLES = 20_000
+_LOG_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
+
+
+@dataclass(frozen=True, eq=False)
+class DrapedLayer(Source):
+    """Independent magnetic poles on a grid that follows the survey's heights, at one depth below them.
+
+    Its field is a potential field, so it can be continued to any height above the poles.
+
+    Parameters
+    ----------
+    depth
+        In metres below the nearest readings; or a word, as for ``LocalKernel``. It is kept above 0.6
+        steps of the grid.
+    rms
+        Of the field's length at the readings, in nT; with ``nu``, that of a quiet place. By default
+        within a decade of 200 nT.
+    nu
+        A number lets the strength vary with place: each patch of 4 × 4 poles has a Student-t scale,
+        with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
+    count
+        The most poles. The grid is never finer than the readings are.
+    """
+
+    _: KW_ONLY
+    depth: Setting = "shallow"
+    rms: Setting = None
+    nu: float | None = None
+    count: int = 2500
+
+    kind: ClassVar[str] = "draped-layer"
+
+    def _bind(self, context: Context) -> "DrapedTerm":
+        limits.check_degree(self.count, _MOST_POLES, f"count of {self.name}")
+        if self.nu is not None:
+            Parameter(self.nu).check_number(f"{self.name}.nu")
+        return DrapedTerm(self, context)
+
+
+def _grid(survey: Survey, count: int) -> tuple[float, Array]:
+    """The finest step that has at most so many nodes, and their places in steps."""
+    spans = np.ptp(survey.places, axis=0)
+    step = max(survey.spacing, np.sqrt(spans.prod() / count) / 4, spans.max() / count)
+    while True:
+        low, high = np.floor(survey.places.min(axis=0) / step), survey.places.max(axis=0) / step
+        north, east = (np.arange(a - _MARGIN, b + _MARGIN) for a, b in zip(low, high, strict=True))
+        nodes = np.stack(np.meshgrid(north, east), axis=-1).reshape(-1, 2)
+        nodes = nodes[survey.beyond(step * nodes) <= _MARGIN * step]
+        if len(nodes) <= count or step > survey.width:
+            return step, nodes
+        step *= max(1.02, (len(nodes) / count) ** 0.4)
+
+
+def _ground(survey: Survey, plan: Array, step: float) -> Array:
+    """The height of the lowest reading that is near each place."""
+    tree = KDTree(survey.places)
+    near = tree.query_ball_point(plan, tree.query(plan)[0] + step)
+    return np.array([survey.heights[rows].min() for rows in near])
+
+
+def _blends(nodes: Array) -> sparse.csr_array:
+    """Each pole's share of each patch, which falls off in a straight line to the next patch."""
+    corner, rest = np.divmod(nodes, _PATCH)
+    offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    shares = np.prod(1 - np.abs(rest[:, None] / _PATCH - offsets), axis=2)
+    pole, own = np.nonzero(shares)
+    patch = np.unique(corner[pole] + offsets[own], axis=0, return_inverse=True)[1].ravel()
+    return sparse.csr_array((shares[pole, own], (pole, patch)))
+
+
+class DrapedTerm(LocalTerm):
+    def __init__(self, source: DrapedLayer, context: Context) -> None:
+        self.name, survey = source.name, Survey(context.points, source.name)
+        self.survey, (self.step, nodes) = survey, _grid(survey, source.count)
+        self.plan, self.blends = self.step * nodes, _blends(nodes)
+        self.ground = _ground(survey, self.plan, self.step)
+        self._surface = survey.at(self.plan, self.ground)
+        self._down = survey.at(self.plan, self.ground - 1) - self._surface
+        self.title = (
+            f"draped layer of {len(nodes):,} poles, {METRES * self.step:,.3g} m apart, with its "
+            "depth below the nearest readings"
+        ).replace("e+0", "e")
+        rms = context.default_rms("anomaly") if source.rms is None else source.rms
+        why = ", for its poles to blend (raise count for less)"
+        self.parameters = {
+            "depth": survey.depth(source.depth, _LEAST_DEPTH * self.step, why),
+            "rms": Parameter(rms, context.unit),
+        }
+        patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), _PATCH**2)
+        self.parameters |= tail_parameters(source.nu, patches)
+
+    def _design(self, depth: float, probes: Probes) -> Array:
+        """Scaled so that an endless, level layer of unit poles has a field of unit rms."""
+        where = (self._surface + depth / METRES * self._down).T.copy()
+        places, scale = probes.positions[probes.point], self.step * depth / METRES / np.sqrt(np.pi)
+        scales = scale * (probes.order == 0)[:, None]
+        if probes.potential:
+            return scales * poles.potential_design(places, where)
+        return poles.field_design(places, scales * probes.direction, where)
+
+    def _variances(self, values: Values) -> Array:
+        scales = values.get("inflation", np.ones(self.blends.shape[1]))
+        return values["rms"] ** 2 * (self.blends @ scales)
+
+    def _root(self, values: Values, probes: Probes) -> Array:
+        design = self._design(values["depth"], probes)
+        design *= np.sqrt(self._variances(values))
+        return design
+
+    def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
+        a = self._root(values, pairing.a)
+        if pairing.symmetric:
+            total.add_in_place(lambda out: lapack.add_square(out.T, a))
+        else:
+            total.add_in_place(
+                lambda out: lapack.add_product(out, a, self._root(values, pairing.b))
+            )
+
+    def block_covariances(self, values: Values, probes: Probes, group: int) -> Array:
+        root = self._root(values, probes).reshape(-1, group, len(self.plan))
+        return root @ root.mT
+
+    def prior_draws(
+        self, values: Values, probes: Probes, count: int, rng: np.random.Generator
+    ) -> Array:
+        return rng.standard_normal((count, len(self.plan))) @ self._root(values, probes).T
+
+    def covariance_gradient(
+        self, values: Values, pairing: Pairing, slope: CovarianceSlope
+    ) -> Values:
+        depth, variances = values["depth"], self._variances(values)
+        pulled = slope.times(self._design(depth, pairing.a))
+        deeper, shallower = (
+            np.einsum("ij,ij->j", pulled, self._design(depth * np.exp(step), pairing.a))
+            for step in (_LOG_STEP, -_LOG_STEP)
+        )
+        by_variance = (deeper + shallower) / 4
+        return {
+            "rms": 2 * by_variance @ variances / values["rms"],
+            "depth": (deeper - shallower) @ variances / (2 * _LOG_STEP * depth),
+            "inflation": values["rms"] ** 2 * (by_variance @ self.blends),
+        }
+
+    def covariance_times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
+        design = self._design(values["depth"], pairing.a)
+        return np.einsum(
+            "ij,j->i", design, self._variances(values) * np.einsum("i,ij->j", vector, design)
+        )
+
+    def covariance_changes(
+        self, changes: Sequence[tuple[Values, Values]], pairing: Pairing, vector: Array
+    ) -> Array:
+        # There is a change for every patch, and those share one design.
+        out, depths = (
+            np.empty((len(changes), len(vector))),
+            [(a["depth"], b["depth"]) for a, b in changes],
+        )
+        for pair in set(depths):
+            rows = [k for k, own in enumerate(depths) if own == pair]
+            if pair[0] != pair[1]:
+                out[rows] = super().covariance_changes([changes[k] for k in rows], pairing, vector)
+                continue
+            design = self._design(pair[0], pairing.a)
+            apart = [self._variances(changes[k][0]) - self._variances(changes[k][1]) for k in rows]
+            out[rows] = lapack.product(apart * np.einsum("i,ij->j", vector, design), design)
+        return out
+
+    def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
+        apart, nearest = KDTree(self.plan).query(self.survey.plan(points.positions))
+        level = self.ground - self.shallowest(draws) + self.step / 2
+        is_below = (geodesy.heights(points.positions) < level[nearest]) & (
+            apart < _MARGIN * self.step
+        )
+        heights = f"{level.min():.3f} to {level.max():.3f} km"
+        return [(is_below, f"among or below the sources of {self.name}, at heights of {heights}")]
