@@ -68,7 +68,21 @@ def rates(
     )
     note += f" Skipped {len(moved):,} pairs between which the site moved over 1 km." * bool(moved)
     note += f" Skipped {len(long):,} pairs over {max_span} years apart." * bool(long)
+    if (column_of(points, "year_sd") > 0).any():
+        note += " The errors of age (year_sd) are not carried over: the rates take dates as exact."
     return made, a, note
+
+
+def _split_where_moving(points: Points, group: Array) -> tuple[Array, int]:
+    """A survey line has no one place for a mean, so such groups are divided by position."""
+    first = np.unique(group, return_index=True)[1]
+    away = np.linalg.norm(points.positions - points.positions[first[group]], axis=1)
+    moving = np.unique(group[away > _SAME_PLACE_KM])
+    if not len(moving):
+        return group, 0
+    places = pd.DataFrame(points.positions.round(3) * np.isin(group, moving)[:, None])
+    divided = places.assign(group=group).groupby(["group", 0, 1, 2], sort=False).ngroup()
+    return divided.to_numpy(), len(moving)
 
 
 def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, Array, str]:
@@ -88,10 +102,11 @@ def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, Array
         .ngroup()
         .to_numpy()
     )
+    group, moving = _split_where_moving(points, group)
     first = np.unique(group, return_index=True)[1]
     made, numbers = (
         table.iloc[first].copy(),
-        table.drop(columns=table.columns.intersection(POINT_COLUMNS)),
+        table.drop(columns=table.columns.intersection([*POINT_COLUMNS, "record_id"])),
     )
     if "D" in numbers:  # unwrap about one value of the group
         anchor = numbers["D"].groupby(group).transform("first")
@@ -110,11 +125,15 @@ def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, Array
         )
         made["span_years"] = 2 * room.to_numpy()
     counts = np.bincount(group)
-    return (
-        made,
-        first,
-        (
-            f"Made {len(made):,} means by {period} from {len(table):,} records, with {counts.min():,} to "
-            f"{counts.max():,} in each. Stated errors are averaged, not reduced."
-        ),
+    note = (
+        f"Made {len(made):,} means by {period} from {len(table):,} records, with {counts.min():,} to "
+        f"{counts.max():,} in each. Stated errors are averaged, not reduced."
     )
+    if "year_sd" in made:
+        note += " So is year_sd, which leaves out the spread of the dates within a mean."
+    if moving:
+        note += f" In {moving:,} cases a site moved over 1 km, and each position has its own mean."
+    if "record_id" in made:
+        made["record_id"] = made["record_id"].where(counts == 1)
+        note += " Only a mean of one record keeps its record_id."
+    return made, first, note
