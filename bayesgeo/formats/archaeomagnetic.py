@@ -1,4 +1,4 @@
-"""The table that pymaginverse takes: t is the year, h the height in m, and dD, dI, dF are errors."""
+"""The table that pymaginverse takes: t is the year, h the height in m, and dt, dD, dI, dF errors."""
 
 import re
 
@@ -9,7 +9,9 @@ from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables import table as users_table
+from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -18,8 +20,8 @@ TITLE = "archaeomagnetic table"
 _PLACE = {"t": "year", "lat": "latitude", "lon": "longitude"}
 _ERRORS = {f"d{element}": f"{element}_sd" for element in ELEMENTS}
 _COLUMNS = _PLACE | {element: element for element in ELEMENTS} | _ERRORS
-_OTHERS = {"h", "rad", "geoc", "alpha95"}
-_UNUSED = {"", "dt", "colat", "UID", "FID"}
+_OTHERS = {"h", "rad", "geoc", "alpha95", "dt"}
+_UNUSED = {"", "colat", "FID"}
 _SPHERE_KM = 6371.2  # a geocentric h is counted from this radius
 
 
@@ -32,7 +34,7 @@ def recognises(document: Document) -> bool:
         return False  # its t is a year, never a date
     # With other columns it is a user's own table, unless it has the whole of this layout.
     is_whole = {"D", "I", "F", "dD", "dI", "dF"} <= titles and bool(titles & {"rad", "geoc", "h"})
-    return is_whole or titles <= {*_COLUMNS, *_OTHERS, *_UNUSED}
+    return is_whole or titles <= {*_COLUMNS, *_OTHERS, *_UNUSED, "UID"}
 
 
 def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
@@ -82,8 +84,11 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         document.notes.append(
             "Without dI, the sd of I is α95 / 2.448; that of D is this over cos I."
         )
-    if "dt" in cells.titles:
-        document.notes.append("Errors of age (dt) are not used.")
-    if ignored := [title for title in cells.titles if title and title not in (*found, "dt")]:
+    if "dt" in found:
+        table["year_sd"] = np.where(found["dt"] >= 0, found["dt"], np.nan)
+        document.notes.append("dt is the age's sd, in years.")
+    if "UID" in cells.titles:
+        table["record_id"] = names_in(as_text(cells.columns[cells.titles.index("UID")]))
+    if ignored := [title for title in cells.titles if title and title not in (*found, "UID")]:
         document.notes.append(f"Columns ignored: {', '.join(ignored)}.")
     return table

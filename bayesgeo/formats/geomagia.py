@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
+from bayesgeo.formats import site_names
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without
+from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import from_text
+from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -16,6 +19,9 @@ from bayesgeo.maths import Array
 TITLE = "GEOMAGIA50"
 _AGE, _LATITUDE = re.compile(r"Age\[yr\.(AD|BP)\]"), re.compile(r"(Site)?Lat\[deg\.\]")
 _MARKS = (-999, 999, 999.9, -999.99, 9999, -9999)
+_AGE_MARKS = (-1, -999, -9999, 9999)
+_NO_NAME = ("-999", "-1")
+_TWO_SD = 6  # as a SigmaAgeID
 
 
 def recognises(document: Document) -> bool:
@@ -24,6 +30,22 @@ def recognises(document: Document) -> bool:
 
 def _score(titles: list[str]) -> int:
     return sum(bool(_AGE.fullmatch(t.strip()) or _LATITUDE.fullmatch(t.strip())) for t in titles)
+
+
+def _age_sd(document: Document, below: Array, above: Array, kind: Array) -> Array:
+    """One sd from the errors towards the past and the present, either of which may be missing."""
+    below, above = np.abs(below), np.abs(above)
+    size = (np.fmin(below, above) + np.fmax(below, above)) / 2
+    if np.isnan(size).all():
+        return size
+    is_halved = (kind == _TWO_SD) & ~np.isnan(size)
+    document.notes.append(
+        f"year_sd is the mean of Sigma-ve and Sigma+ve, which differ in "
+        f"{np.sum(np.abs(below - above) > 0):,} records; the age is not moved. It is halved in "
+        f"{is_halved.sum():,} records whose SigmaAgeID is {_TWO_SD} (two sd); every other error of "
+        "age, also an estimated one, is taken as one sd."
+    )
+    return np.where(is_halved, size / 2, size)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
@@ -41,6 +63,13 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     def error(title: str, otherwise: Array | float = np.nan) -> Array:
         stated = column(title, marks=(*_MARKS, 0))
         return np.where(np.isnan(stated), otherwise, stated)
+
+    def names(title: str) -> pd.Series:
+        if title not in cells.titles:
+            return pd.Series(None, cells.lines, dtype=object)
+        used.append(title)
+        given = pd.Series(names_in(as_text(cells.columns[cells.titles.index(title)])), cells.lines)
+        return given.astype(object).mask(given.isin(_NO_NAME))
 
     if "Age[yr.AD]" in cells.titles:
         year = column("Age[yr.AD]", marks=(-9999,))
@@ -65,7 +94,17 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         document.notes.append("F is converted from µT.")
     if "Alpha95[deg.]" in used:
         document.notes.append("The sd of I is α95 / 2.448, and that of D is this over cos I.")
-    document.notes.append("Errors of age are not used.")
+    below, above = (column(f"Sigma{side}ve[yr.]", marks=_AGE_MARKS) for side in "-+")
+    table["year_sd"] = _age_sd(document, below, above, column("SigmaAgeID"))
+    table["record_id"] = names("UID")
+    site = names("SiteName")
+    table["site"] = site.where(site.notna(), names("LocationName"))
+    table["site"], document.has_local_names = site_names.one_place_each(table), True
+    if table["site"].notna().any():
+        document.notes.append(
+            "A site is named by SiteName, or else LocationName, with its position added where one "
+            "name stands at several."
+        )
     if ignored := [title for title in cells.titles if title and title not in used]:
         document.notes.append(f"Columns ignored: {listing(ignored, 60)}.")
     return table

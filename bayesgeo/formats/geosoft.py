@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from bayesgeo.formats import third_coordinate
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import numeric, word_columns
-from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables import survey_lines, table
 from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import Cells
 from bayesgeo.formats.text import Document
@@ -61,15 +61,19 @@ def _split(
     return [as_text(pa.concat_arrays(own)) for own in parts]
 
 
-def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
-    """The table, and for each row the date of the last //Date above it."""
+def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], list[str]]:
+    """The table, and for each row the last //Date and the last line's header above it."""
     remarks, rows, dates, date = [], [], [], ""
+    headers, header = [], ""
     later: dict[tuple[str, ...], int] = {}
     for row in document.numbered_lines():
         line = row[1]
         if not _is_remark(line):
-            if not _LINE_HEADER.match(line):
+            if _LINE_HEADER.match(line):
+                header = " ".join(line.split())
+            else:
                 rows.append(row)
+                headers.append(header)
                 dates.append(date)
         elif stated := _DATE.match(line):
             date = stated[1]
@@ -101,11 +105,11 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str]]:
             )
     lines = np.array([number for number, _ in rows])
     prose = [" ".join(words) for words in remarks if words is not titles]
-    return Cells(titles, columns, lines, "line", remarks=prose), dates
+    return Cells(titles, columns, lines, "line", remarks=prose), dates, headers
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    found, dates = _cells(document, options)
+    found, dates, headers = _cells(document, options)
     named = {str(title).upper() for title in options.columns or {}}
     titles, columns, own = list(found.titles), list(found.columns), dict(options.columns or {})
     third = None
@@ -118,6 +122,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if any(dates) and not any("date" in title.lower() for title in titles):
         titles.append("Date")
         columns.append(dates)
+    if any(headers) and not any(map(survey_lines.titles_a_line, titles)):
+        titles.append("Line")
+        columns.append(headers)
     records = table.from_cells(
         document, replace(found, titles=titles, columns=columns), replace(options, columns=own)
     )

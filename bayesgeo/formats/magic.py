@@ -22,7 +22,7 @@ _AGE_UNITS = {
 }  # fmt: skip
 _USED = (
     "site", "location", "lat", "lon", "elevation", "age", "age_low", "age_high", "age_unit",
-    "dir_dec", "dir_inc", "dir_alpha95", "dir_tilt_correction", "dir_comp_name", "int_abs",
+    "age_sigma", "dir_dec", "dir_inc", "dir_alpha95", "dir_tilt_correction", "dir_comp_name", "int_abs",
     "int_abs_sigma", "result_quality", "result_type",
 )  # fmt: skip
 _GEOGRAPHIC, _TILT_CORRECTED = 0, 100
@@ -83,6 +83,22 @@ def _years(document: Document, cells: pd.DataFrame) -> Array:
     return years
 
 
+def _age_sd(document: Document, cells: pd.DataFrame) -> Array:
+    """In years. Every age within a range is taken as equally likely."""
+    sigma, low, high = (_numbers(document, cells, t) for t in ("age_sigma", "age_low", "age_high"))
+    of_range = np.abs(high - low) / np.sqrt(12)
+    is_stated = (sigma > 0) | ((sigma == 0) & np.isnan(of_range))
+    lengths = {unit: abs(length) for unit, (_, length) in _AGE_UNITS.items()}
+    length = _words(cells, "age_unit").str.lower().map(lengths).to_numpy(dtype=float)
+    sd = length * np.where(is_stated, sigma, of_range)
+    if (given := ~np.isnan(sd)).any():
+        document.notes.append(
+            f"year_sd is age_sigma in {np.sum(given & is_stated):,} rows, and the range from age_low "
+            f"to age_high over √12 in {np.sum(given & ~is_stated):,}."
+        )
+    return sd
+
+
 def _unused_directions(
     document: Document, cells: pd.DataFrame, site: pd.Series, given: Array
 ) -> Array:
@@ -134,6 +150,10 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     # A site's place and age are often on one of its rows alone.
     by_site = table.groupby(group)
     table = table.fillna(by_site.transform("first").where(by_site.transform("nunique") == 1))
+    year_sd = pd.Series(_age_sd(document, cells), cells.index)
+    by_age = year_sd.groupby([group, table["year"]], dropna=False)
+    shared = by_age.transform("first").where(by_age.transform("nunique") == 1)
+    table["year_sd"] = year_sd.fillna(shared).where(table["year"].notna())
     declination, inclination, alpha95, tesla, tesla_sd = (
         _numbers(document, cells, title)
         for title in ("dir_dec", "dir_inc", "dir_alpha95", "int_abs", "int_abs_sigma")
@@ -161,7 +181,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     spread = SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
     document.notes.append(
         "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
-        "before the present count from 1950, as calendar years. Errors of age are not used."
+        "before the present count from 1950, as calendar years."
     )
     if ignored := [title for title in cells if title not in _USED and cells[title].ne("").any()]:
         document.notes.append(f"Columns ignored: {listing(ignored, 30)}.")

@@ -20,6 +20,7 @@ class ReadOptions:
     crs: str | None = None
     check: bool = True
     points_only: bool = False
+    has_several_sources: bool = False
     taken: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:

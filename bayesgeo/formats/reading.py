@@ -11,16 +11,17 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import ERRORS, READABLE, Data, datasets_of, with_datasets
+from bayesgeo.field.data import ERRORS, READABLE, TEXT_COLUMNS, Data, with_origins
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
+from bayesgeo.formats.combining import combine, origins_in
 from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.escapes import printable
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
-from bayesgeo.maths import Array, cluster
+from bayesgeo.maths import cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
 
@@ -58,15 +59,17 @@ def _how_to_name(document: Document, meaning: str, proviso: str = "") -> str:
     )
 
 
-def _with_printable_sites(records: pd.DataFrame) -> pd.DataFrame:
-    if "site" not in records:
-        return records
-    names = [
-        name for name in records["site"].dropna().unique() if printable(str(name)) != str(name)
-    ]
-    return (
-        records.replace({"site": {name: printable(name) for name in names}}) if names else records
-    )
+def _with_printable_names(records: pd.DataFrame) -> pd.DataFrame:
+    for column in columns_among(records, TEXT_COLUMNS):
+        joined = "".join(map(str, records[column].dropna().unique().tolist()))
+        if printable(joined) != joined:
+            records = records.assign(**{column: records[column].map(printable, na_action="ignore")})
+    return records
+
+
+def _note_ages_without_error(document: Document, records: pd.DataFrame) -> None:
+    if "year_sd" in records and (count := records["year_sd"].isna().sum()):
+        document.notes.append(f"{count:,} of {len(records):,} records have no error of age.")
 
 
 def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -179,60 +182,11 @@ def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tupl
         for n in records
         if n in ERRORS
     }
+    _note_ages_without_error(document, records)
     document.parsed.clear()
-    return _named(document, Data, _with_printable_sites(records.assign(**errors))), document
-
-
-def _repeats(records: pd.DataFrame) -> Array:
-    """Records that equal an earlier one. A sum of their numbers finds the few worth comparing."""
-    numbers = (records[name].to_numpy() for name in records if name != "site")
-    sums = sum(np.nan_to_num(values) * np.sqrt(place) for place, values in enumerate(numbers, 2))
-    again = pd.Series(sums).duplicated(keep=False).to_numpy(copy=True)
-    again[again] = records[again].duplicated().to_numpy()
-    return again
-
-
-def _dataset_names(parts: Sequence[tuple[Data, Document]]) -> Array | None:
-    """Each record's: the name that it has already, or its file's."""
-    if len(parts) == 1:
-        return datasets_of(parts[0][0])
-    stems, names = [document.name.partition(".")[0] for _, document in parts], []
-    for number, ((data, _), stem) in enumerate(zip(parts, stems, strict=True), 1):
-        own = stem if stems.count(stem) == 1 else f"{stem} {number}"
-        known = datasets_of(data)
-        names.append(np.full(len(data), own, dtype=object) if known is None else known)
-    return np.concatenate(names)
-
-
-def _combine(parts: Sequence[tuple[Data, Document]]) -> Data:
-    notes = [
-        f"{document.name}: {' '.join(document.notes)}" for _, document in parts if document.notes
-    ]
-    for _, document in parts:
-        for text in document.alerts:
-            notes.append(f"{document.name}: {text}")
-            warn(notes[-1])
-    records = parts[0][0].table
-    if len(parts) > 1:
-        records = pd.concat([data.table for data, _ in parts], ignore_index=True)
-        records.index = pd.RangeIndex(1, len(records) + 1, name="record")
-    # Equal records in one file may be separate measurements; in two files they are the same one.
-    again = _repeats(records)
-    if len(parts) > 1:
-        again = again & ~np.concatenate([_repeats(data.table) for data, _ in parts])
-    if again.any():
-        fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
-        notes.append(
-            f"{again.sum():,} records repeat an earlier one exactly{' and' * (len(parts) == 1)} {fate}."
-        )
-    names = _dataset_names(parts)
-    if len(parts) > 1 and names is not None:
-        records, names = records[~again], names[~again]
-    if "height_km" in records and "radius_km" in records:
-        notes.append(
-            "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
-        )
-    return with_datasets(Data(records, notes=notes), names)
+    data = _named(document, Data, _with_printable_names(records.assign(**errors)))
+    lines = records.index.to_numpy() + (1 - document.first_row)
+    return with_origins(data, origins_in(printable(document.name), lines)), document
 
 
 def read(
@@ -274,6 +228,7 @@ def read(
         raise InputError("Name at least one file to read.")
     sources = archives.with_members(sources)
     options = ReadOptions(columns, location, decimal, day_first, sheet, variable, crs, check)
+    options.has_several_sources = len(sources) > 1
 
     def read_part(source: Source | Data) -> tuple[Data, Document, set[str]]:
         if isinstance(source, Data):
@@ -292,7 +247,7 @@ def read(
         parts.append((data, document))
         options.take(*taken)
     options.check_all_taken()
-    return _combine(parts)
+    return combine(parts)
 
 
 def read_points(
@@ -316,7 +271,7 @@ def read_points(
         for name in (*POINT_COLUMNS, *ERRORS)
         if name in records and records[name].notna().any()
     ]
-    points = _named(document, Points, _with_printable_sites(records[kept]))
+    points = _named(document, Points, _with_printable_names(records[kept]))
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:
         warn(f"{document.name}: {text}")

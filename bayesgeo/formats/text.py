@@ -40,6 +40,8 @@ class Document:
     alerts: list[str] = field(default_factory=list)
     parsed: dict[str, Any] = field(default_factory=dict)
     path: Path | None = None
+    first_row: int = 1  # messages count a DataFrame's rows from 0, as pandas does
+    has_local_names: bool = False  # a site's name holds only within its own study
 
     @classmethod
     def open(cls, path: str | PathLike[str], encoding: str | None = None) -> "Document":

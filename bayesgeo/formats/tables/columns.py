@@ -13,11 +13,20 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.field.data import COLUMNS
+from bayesgeo.field.data import COLUMNS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import cells as typed, vocabulary as known
-from bayesgeo.formats.tables.headers import Meaning, interpret, parse, qualified, words_of
+from bayesgeo.formats.tables.headers import (
+    AGE_ERROR,
+    TWO_SIGMA,
+    Meaning,
+    interpret,
+    parse,
+    qualified,
+    words_of,
+    years_in_unit,
+)
 from bayesgeo.formats.tables.layout import Cells, Score, is_numeric
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.text import Document
@@ -174,6 +183,12 @@ def _columns_called(document: Document, name: object, cells: Cells) -> list[int]
     raise unknown(f"column of {document.name},", name, choices)
 
 
+def _stated_age_error(meaning: Meaning, given: str, title: str) -> Meaning:
+    """The "year" of year_sd is its name here, and leaves the unit to the title."""
+    unit = years_in_unit(words_of(given.replace(AGE_ERROR, ""))) or years_in_unit(words_of(title))
+    return replace(meaning, factor=unit, sigmas=2 if TWO_SIGMA.search(title) else meaning.sigmas)
+
+
 def _stated(given: str, title: str) -> Meaning:
     """The user's meaning for a column, with any unit, sign or era that only its title gives."""
     meaning = parse(given)
@@ -182,6 +197,8 @@ def _stated(given: str, title: str) -> Meaning:
     if not meaning.is_understood:
         choices = [*COLUMNS, "height_m", "colatitude", "easting", "northing", "ignore"]
         raise unknown("meaning for a column,", given, choices)
+    if meaning.quantity == AGE_ERROR:
+        return _stated_age_error(meaning, given, title)
     bracketed = words_of(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))
     trailing = tuple(word for word in words_of(title)[1:] if len(word) > 1)
     own = qualified(Meaning(meaning.quantity), bracketed or trailing)
@@ -381,7 +398,7 @@ def _settle_hemispheres(columns: list[Column]) -> None:
             _become(column, beside[0], hemisphere=True)
         elif says_so and is_plain and set(owners) - {"I"} == {fitting[0]}:
             _become(column, fitting[0], hemisphere=True)
-        elif column.meaning.quantity != "site":
+        elif column.meaning.quantity not in TEXT_COLUMNS:
             column.meaning = Meaning(strange=tuple(words))
 
 

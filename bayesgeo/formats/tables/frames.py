@@ -79,18 +79,26 @@ def _title(label: object) -> str:
     return " ".join(level for level in levels if not level.startswith("Unnamed: ")).strip()
 
 
+def _holds_record_ids(title: str, options: ReadOptions) -> bool:
+    meaning = interpret(str((options.columns or {}).get(title, title)))
+    return meaning is not None and meaning.quantity == "record_id"
+
+
 def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis(frame.index.name or "time")
     if any(interpret(str(name)) and name not in frame for name in frame.index.names if name):
         frame = frame.reset_index()
     columns: list = []
-    for _, column in frame.items():
-        if pd.api.types.is_datetime64_any_dtype(column):
+    for label, column in frame.items():
+        if pd.api.types.is_integer_dtype(column) and _holds_record_ids(_title(label), options):
+            columns.append(column.astype("string").fillna(""))  # a float would round long ones
+        elif pd.api.types.is_datetime64_any_dtype(column):
             columns.append(decimal_years(pd.to_datetime(column, utc=True).dt.tz_convert(None)))
         elif pd.api.types.is_numeric_dtype(column):
             columns.append(column.to_numpy(dtype=float, na_value=np.nan))
         else:
             columns.append([_text(cell) for cell in column])
+    document.first_row = 0
     cells = Cells([_title(title) for title in frame.columns], columns, np.arange(len(frame)), "row")
     return table.from_cells(document, cells, options)

@@ -13,6 +13,10 @@ from bayesgeo.formats.tables import vocabulary as known
 
 ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
 TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+AGE_ERROR = "year_sd"
+TWO_SIGMA = re.compile(
+    r"(?<![\d.])(?:(?:2|two)[-_ ]?(?:sigmas?|σ|s[de]?|std|standard)(?![a-z])|95(?:\.\d+)? ?%)", re.I
+)
 _LONGEST_PHRASE = 5
 _LONGEST_TITLE = 24  # words; more is a sentence
 
@@ -41,6 +45,8 @@ class Meaning:
 
     @property
     def name(self) -> str:
+        if self.quantity == AGE_ERROR:
+            return AGE_ERROR
         stem = F_ANOMALY if self.anomaly and self.quantity == "F" else self.quantity
         return stem + "_rate" * self.rate + "_sd" * self.error
 
@@ -333,6 +339,28 @@ def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | 
     return meaning
 
 
+def years_in_unit(words: tuple[str, ...]) -> float | None:
+    return max((known.YEARS[word] for word in words if word in known.YEARS), default=None)
+
+
+def _as_age_error(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
+    """The error of a time is that of an age, unless it is a clock's, a rate's or a model's."""
+    is_of_clock = meaning.factor or meaning.era not in ("", "AD", "BC", "BP", "ka", "b2k")
+    is_of_age = bool(set(words) & known.NAMES_OF_AGES)
+    is_foreign = set(words) & (known.FOREIGN_WORDS - {"lo", "hi"})
+    if is_of_clock or is_foreign or (not is_of_age and (meaning.strange or "/" in words)):
+        return meaning
+    return Meaning(
+        AGE_ERROR,
+        meaning.key,
+        factor=years_in_unit(words),
+        error=True,
+        sigmas=meaning.sigmas,
+        plain=meaning.sigmas == 1,
+        strange=(*meaning.strange, *(word for word in words if word in ("lo", "hi"))),
+    )
+
+
 @lru_cache(maxsize=4096)
 def parse(title: str) -> Meaning:
     """The reading of a title that leaves the fewest of its words strange.
@@ -358,7 +386,8 @@ def parse(title: str) -> Meaning:
                     order = (len(meaning.strange), start - end, is_vague, start, name.rank)
                     candidates.append((order, meaning))
     if candidates:
-        return min(candidates, key=lambda pair: pair[0])[1]
+        best = min(candidates, key=lambda pair: pair[0])[1]
+        return _as_age_error(best, words) if best.quantity == "year" and best.error else best
     phrases = list(_phrases(words, _QUALIFIERS))
     return Meaning(
         pattern=pattern,

@@ -1,12 +1,12 @@
 """Tables as people save them, from titled columns to the canonical ones.
 
 The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles and records,
-``headers`` parses a title, ``columns`` settles what each column is, ``values`` and ``times`` read
-the cells, and ``leftovers`` and ``remarks`` account for the rest.
+``headers`` parses a title, ``columns`` settles what each column is, ``values``, ``times``,
+``age_errors``, ``names`` and ``survey_lines`` read the cells, and ``leftovers`` and ``remarks``
+account for the rest.
 """
 
 import re
-import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -15,15 +15,24 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesgeo.errors import listing
-from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READABLE
-from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS
+from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READABLE, TEXT_COLUMNS
+from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_of
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.output import FORMULA_STARTS
-from bayesgeo.formats.tables import cells as typed, leftovers, projected, remarks, times
+from bayesgeo.formats.tables import (
+    age_errors,
+    cells as typed,
+    leftovers,
+    projected,
+    remarks,
+    survey_lines,
+    times,
+)
 from bayesgeo.formats.tables.columns import Column, identified, is_date, preferred, scorer
 from bayesgeo.formats.tables.grid_of_cells import from_text
-from bayesgeo.formats.tables.headers import Meaning, qualified, words_of
+from bayesgeo.formats.tables.headers import AGE_ERROR, Meaning, qualified, words_of
 from bayesgeo.formats.tables.layout import Cells
+from bayesgeo.formats.tables.misfits import reference
+from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.formats.text import Document
@@ -31,23 +40,16 @@ from bayesgeo.maths import Array
 
 TITLE = "table"
 SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
+_WEAKEST_FIELD_NT = 10_000.0  # a smaller vector is an anomaly
 _CANONICAL = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 
 
-def _site_name(cell: str) -> str | None:
-    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS)
-    return unicodedata.normalize("NFC", typed.shown(cell[1:] if is_guarded else cell)) or None
-
-
-def _sites(rivals: list[Column]) -> Array:
+def _names(rivals: list[Column]) -> Array:
     chosen = [column for column in rivals if column.chosen]
     filled = [column for column in rivals if column.sample]
     column = min(chosen or filled or rivals, key=lambda rival: rival.meaning.rank)
-    column.use = "site"
-    codes, distinct = pd.factorize(column.cells)
-    names = [_site_name(name) if column.is_text else f"{name:.15g}" for name in distinct]
-    return np.array([*names, None], dtype=object)[codes]
+    column.use = column.meaning.name
+    return names_in(column.cells)
 
 
 def _has(values: Values, name: str) -> bool:
@@ -135,21 +137,45 @@ def _dismiss_anomalies(values: Values) -> None:
 
 
 def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
-    """Whether each of its rows also holds F, or a whole vector."""
+    """Whether each of its rows also holds F, or a whole vector that is no anomaly."""
     rows = typed.is_filled(column.cells) if column.is_text else ~np.isnan(column.cells)
     covered = ~rows
     for names in ("F", *WHOLE_VECTORS):
         if set(names) <= set(out):
-            covered |= np.all([~np.isnan(out[name]) for name in names], axis=0)
+            given = np.array([out[name] for name in names])
+            is_anomaly = names == "XYZ" and np.linalg.norm(given, axis=0) < _WEAKEST_FIELD_NT
+            covered |= ~(np.isnan(given).any(axis=0) | is_anomaly)
     if column.is_text and not covered.all():
         covered |= typed.is_missing(column.cells)
     return bool(covered.all())
 
 
+def _f_lacks_the_anomaly(column: Column, out: dict[str, Any]) -> bool:
+    """Whether F follows IGRF far too closely to hold these anomalies, as a main field's F does."""
+    if not {"F", "latitude", "longitude"} <= set(out) or "radius_km" in out:
+        return False
+    names = [name for name in ("F", "year", "latitude", "longitude", "height_km") if name in out]
+    rows = pd.DataFrame({"height_km": 0.0} | {n: out[n][column.sampled_rows] for n in names})
+    rows = rows.assign(anomaly=column.rough * (column.meaning.factor or 1.0)).dropna()
+    if len(rows) < 3:
+        return False
+    left = rows["F"] - element_of("F", reference(rows))
+    as_it_is, less_anomaly = (
+        (part - part.median()).abs().median() for part in (left, left - rows["anomaly"])
+    )
+    return bool(as_it_is < 0.2 * less_anomaly)
+
+
 def _read_anomaly_of_f(values: Values, out: dict[str, Any]) -> None:
     """Beside the field that it was made from, it would count each measurement twice."""
     rivals, errors = values.named(F_ANOMALY), values.named(f"{F_ANOMALY}_sd")
-    if all(not c.chosen and _repeats_the_field(c, out) for c in rivals):
+    is_repeat = all(not c.chosen and _repeats_the_field(c, out) for c in rivals)
+    if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], out):
+        values.document.alert(
+            f"F does not vary with {rivals[0].label}, so both are read. If F is a model's main "
+            f"field and no measurement, give {flag('ignore', origins(values.document)['F'].handle)}."
+        )
+    elif is_repeat:
         for column in (*rivals, *errors):
             column.dismissed = True
         if rivals:
@@ -230,22 +256,29 @@ def _account(values: Values) -> None:
 def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.DataFrame:
     options.take("columns", "decimal", "day_first")
     columns = identified(document, cells, options)
+    age_errors.split_from_dates(columns)
     values = Values(document, options, columns, np.asarray(cells.lines), cells.unit)
     needed = [column for column in columns if column.is_usable]
     if options.points_only:
         needed = [c for c in needed if c.meaning.quantity not in ELEMENTS or c.meaning.error]
+        needed = [column for column in needed if column.meaning.quantity != AGE_ERROR]
     values.find_decimal_mark(needed)
     out: dict[str, Any] = {}
-    if sites := values.named("site"):
-        out["site"] = _sites(sites)
-        if 0 < (unnamed := pd.isna(out["site"]).sum()) < len(values.lines):
-            document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
+    for name in ("site",) if options.points_only else TEXT_COLUMNS:
+        if rivals := values.named(name):
+            out[name] = _names(rivals)
     _refuse_radians(values)
     _read_place(values, out)
+    if not options.points_only:
+        survey_lines.read(values, out)
+    if "site" in out and 0 < (unnamed := pd.isna(out["site"]).sum()) < len(values.lines):
+        document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
     if (years := times.years_of(values)) is not None:
         out["year"] = years
     else:
         _refuse_dated_headings(values, cells.headings)
+    if (year_sd := age_errors.read(values, years, cells.remarks)) is not None:
+        out["year_sd"] = year_sd
     if options.points_only:
         for name in ERRORS:
             if len(preferred(values.named(name))) == 1:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import InputError, listing
+from bayesgeo.field.data import TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import angles, cells as typed, vocabulary as known
@@ -83,7 +84,7 @@ class Values:
         return [c for c in self.columns if c.is_usable and c.meaning.name == name]
 
     def find_decimal_mark(self, columns: list[Column]) -> None:
-        texts = [c for c in columns if c.is_text and c.meaning.quantity != "site"]
+        texts = [c for c in columns if c.is_text and c.meaning.quantity not in TEXT_COLUMNS]
         texts = [column for column in texts if not column.holds_dates]
         heads = {column: typed.arrow(column.cells)[:5000].to_pylist() for column in texts}
         mark, doubtful = typed.decimal_mark(cell for head in heads.values() for cell in head)

@@ -35,6 +35,7 @@ NAMES = {
     "height": "height|alt|altitude|elev|elevation|hgt|ellipsoidal height|h|z",
     "radius": "radius|rad|r",
     "span_years": "span",
+    "record_id": "record id|uid",
     "X": "x|bx|b x|north|b n|bn|b north|north component|x north|north x",
     "Y": "y|by|b y|east|b e|b east|east component|y east|east y",
     "Z": "z|bz|b z|down|vertical|b c|b down|vertical component|vertical intensity|z down|down z",
@@ -163,7 +164,17 @@ ZONE_WORDS = set(_each("zone|zona|fuso|huso|fuseau|utmzone"))
 DEPTH_WORDS = set(_each("depth|profundidad|profundidade|profondeur|tiefe"))
 SEXAGESIMAL_WORDS = set(_each("dms|dm|ddm|gms"))
 MAP_WORDS = set(_each("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates"))
+LINE_WORDS = set(
+    _each(
+        "line|flightline|trackline|lineno|lineid|linenum|linenumber|linename|profile|track|traverse|"
+        "transect|linie|fluglinie|messlinie|profil|linha|linea|perfil|ligne"
+    )
+)
+BESIDE_LINE_WORDS = set(
+    _each("flight|flt|survey|no|nr|num|number|numero|nummer|id|name|code|de|da|voo|vuelo|vol")
+)
 DESCRIBING_WORDS = {
+    "record_id": {"geomagia"},
     "site": set(_each("no|nr|num|number|numero|nummer|survey|repeat|label|sample|#")),
     "time": set(
         _each(
@@ -213,6 +224,9 @@ KILOMETRES = (
     | _all("ft|feet|foot|pies|pieds|fuss", 3.048e-4)
 )
 SECONDS = _all("h|hours|hr|hrs", 3600.0) | _all("min|minutes", 60.0) | _all("s|sec|seconds", 1.0)
+YEARS = _all("yr|yrs|year|years|y|a|bp|ano|anos|ans|annee|annees|jahr|jahre", 1.0) | _all(
+    "ka|kyr|kyrs|ky", 1e3
+)
 CENTURIES = {
     "19yy": 1900,
     "20yy": 2000,

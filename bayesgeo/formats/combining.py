@@ -1,0 +1,109 @@
+"""Several sources as one ``Data``, whose records remember where they came from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from bayesgeo.errors import warn
+from bayesgeo.field.data import (
+    TEXT_COLUMNS,
+    Data,
+    datasets_of,
+    origins_of,
+    with_datasets,
+    with_origins,
+)
+from bayesgeo.formats import site_names
+from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
+
+Part = tuple[Data, Document]
+
+
+def origins_in(file: str, lines: Array) -> pd.DataFrame:
+    files = pd.Categorical.from_codes(np.zeros(len(lines), dtype=np.int8), pd.Index([file]))
+    return pd.DataFrame({"file": files, "line": np.asarray(lines, dtype=np.int64)})
+
+
+def _origins(parts: Sequence[Part]) -> pd.DataFrame | None:
+    """Beside files, data that were read from none are known by their record's number."""
+    known = [origins_of(data) for data, _ in parts]
+    if len(parts) == 1 or all(own is None for own in known):
+        return known[0]
+    tables = [
+        origins_in("Data", np.arange(1, len(data) + 1)) if own is None else own
+        for own, (data, _) in zip(known, parts, strict=True)
+    ]
+    files = [own["file"].cat.rename_categories(str) for own in tables]
+    lines = np.concatenate([own["line"] for own in tables])
+    return pd.DataFrame({"file": union_categoricals(files), "line": lines})
+
+
+def _repeats(records: pd.DataFrame) -> Array:
+    """Records that equal an earlier one. A sum of their numbers finds the few worth comparing."""
+    numbers = (records[name].to_numpy() for name in records if name not in TEXT_COLUMNS)
+    sums = sum(np.nan_to_num(values) * np.sqrt(place) for place, values in enumerate(numbers, 2))
+    again = pd.Series(sums).duplicated(keep=False).to_numpy(copy=True)
+    compared = [name for name in records if name != "record_id"]  # each file numbers its own
+    suspects = records.loc[again, compared]
+    if "site" in suspects:  # the position is added only in a file where the name recurs
+        suspects = suspects.assign(site=site_names.without_positions(suspects["site"]))
+    again[again] = suspects.duplicated().to_numpy()
+    return again
+
+
+def _with_sites_apart(records: pd.DataFrame, parts: Sequence[Part]) -> pd.DataFrame:
+    """A study's name for a site may stand for another place in another file."""
+    local = [d.table["site"] for d, own in parts if own.has_local_names and "site" in d.table]
+    if not local:
+        return records
+    bare = site_names.without_positions(records["site"])
+    is_local = bare.isin(site_names.without_positions(pd.concat(local)).dropna())
+    apart = site_names.one_place_each(records.assign(site=bare.where(is_local)))
+    return records.assign(site=apart.where(is_local, records["site"]))
+
+
+def _dataset_names(parts: Sequence[Part]) -> Array | None:
+    """Each record's: the name that it has already, or its file's."""
+    if len(parts) == 1:
+        return datasets_of(parts[0][0])
+    stems, names = [document.name.partition(".")[0] for _, document in parts], []
+    for number, ((data, _), stem) in enumerate(zip(parts, stems, strict=True), 1):
+        own = stem if stems.count(stem) == 1 else f"{stem} {number}"
+        known = datasets_of(data)
+        names.append(np.full(len(data), own, dtype=object) if known is None else known)
+    return np.concatenate(names)
+
+
+def combine(parts: Sequence[Part]) -> Data:
+    notes = [
+        f"{document.name}: {' '.join(document.notes)}" for _, document in parts if document.notes
+    ]
+    for _, document in parts:
+        for text in document.alerts:
+            notes.append(f"{document.name}: {text}")
+            warn(notes[-1])
+    records = parts[0][0].table
+    if len(parts) > 1:
+        records = pd.concat([data.table for data, _ in parts], ignore_index=True)
+        records.index = pd.RangeIndex(1, len(records) + 1, name="record")
+    # Equal records in one file may be separate measurements; in two files they are the same one.
+    again = _repeats(records)
+    if len(parts) > 1:
+        again = again & ~np.concatenate([_repeats(data.table) for data, _ in parts])
+    if again.any():
+        fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
+        notes.append(
+            f"{again.sum():,} records repeat an earlier one exactly{' and' * (len(parts) == 1)} {fate}."
+        )
+    names, origins = _dataset_names(parts), _origins(parts)
+    if len(parts) > 1 and names is not None:
+        records, names = _with_sites_apart(records[~again], parts), names[~again]
+        origins = None if origins is None else origins[~again]
+    if "height_km" in records and "radius_km" in records:
+        notes.append(
+            "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
+        )
+    return with_origins(with_datasets(Data(records, notes=notes), names), origins)

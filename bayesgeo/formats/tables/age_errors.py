@@ -1,0 +1,136 @@
+"""The error of each date, as one sd in years: from its own column, or from cells like 1250 ± 30."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesgeo.errors import InputError
+from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables.columns import Column, preferred
+from bayesgeo.formats.tables.headers import AGE_ERROR, TWO_SIGMA, Meaning, parse, words_of
+from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.values import Values
+from bayesgeo.maths import Array
+
+_PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"
+_WITH_ERROR = rf"^([^±]*?\d[^±]*?){_PLUS_MINUS}([\d.,]+)([^\d]*)$"
+_MARKS = (-1, -9, -99, -999, -9999, -99999, 9999, 99999)
+_ANCIENT = 1800
+_YEARS_IN_KA = 1000.0
+
+
+def _is_dating(column: Column) -> bool:
+    return column.is_usable and column.meaning.quantity == "year"
+
+
+def split_from_dates(columns: list[Column]) -> None:
+    """Give the errors in a column of cells like 1250 ± 30 a column of their own."""
+    for column in list(columns):
+        if column.dismissed or column.meaning.quantity not in ("year", AGE_ERROR):
+            continue
+        if not (column.is_text and any(re.match(_WITH_ERROR, cell) for cell in column.sample)):
+            continue
+        if column.holds_dates:  # the error of a calendar date would be in days
+            continue
+        meaning, sigmas = column.meaning, 2 if TWO_SIGMA.search(column.title) else 1
+        spread = Meaning(AGE_ERROR, "age", error=True, sigmas=sigmas)
+        is_stated = column.chosen and meaning.quantity == AGE_ERROR
+        if meaning.quantity == AGE_ERROR:  # the title covers both halves: Age ± 2σ (BP)
+            spread = meaning if is_stated else spread
+            meaning = parse(re.sub(rf"{_PLUS_MINUS}[^(\[)\]]*", " ", column.title))
+        if not (meaning.is_understood and meaning.quantity == "year"):
+            continue
+        has_error = typed.matching(column.cells, _WITH_ERROR)
+        dates, errors = (
+            column.cells.str.replace(_WITH_ERROR, part, regex=True) for part in (r"\1\3", r"\2")
+        )
+        errors = errors.where(has_error, "")
+        columns[columns.index(column)] = replace(column, cells=dates, meaning=meaning)
+        columns.append(Column(column.title, column.handle, errors, spread, chosen=is_stated))
+
+
+def _by_company(values: Values, dates: Column, is_ancient: bool) -> None:
+    """A bare ± belongs to the years on its left, and dt to an ancient t."""
+    following = values.columns[values.columns.index(dates) + 1 :][:1]
+    for column in values.columns:
+        is_beside = column in following and words_of(column.title) == ("±",)
+        is_dt = (column.title, dates.title) == ("dt", "t") and is_ancient
+        is_free = not (column.use or column.chosen or column.dismissed)
+        if is_free and (is_dt or (is_beside and not dates.holds_dates)):
+            column.meaning = Meaning(AGE_ERROR, "age", error=True, plain=False)
+
+
+def _is_of_age(column: Column, is_ancient: bool) -> bool:
+    """Beside modern dates, a "time error" is a clock's."""
+    is_named = column.meaning.factor or set(words_of(column.title)) & known.NAMES_OF_AGES
+    return bool(is_named or column.chosen or is_ancient or column.meaning.key == "age")
+
+
+def _refuse_doubts(values: Values, column: Column, remarks: Sequence[str]) -> None:
+    choices = either([f"{AGE_ERROR} (yr)", f"{AGE_ERROR} (yr, 2 sigma)"], column.handle)
+    if column.meaning.strange:
+        unknown = " ".join(column.meaning.strange)
+        raise values.error(column, f"{unknown!r} in its title is not known. Give {choices}.")
+    if column.chosen or column.meaning.sigmas == 2:
+        return
+    for remark in remarks:
+        if TWO_SIGMA.search(remark) and re.search(r"(?i)\b(ages?|dates?|dating|all)\b", remark):
+            raise values.error(
+                column,
+                f"the remark {remark.strip()[:100]!r} says what its title does not. Give {choices}.",
+            )
+
+
+def _unit(values: Values, column: Column, dates: Column) -> float:
+    """In years. An error without a unit has that of its ages."""
+    if column.meaning.factor or dates.meaning.era != "ka":
+        return column.meaning.factor or 1.0
+    if column.chosen:
+        choices = either([f"{AGE_ERROR} (ka)", f"{AGE_ERROR} (yr)"], column.handle)
+        raise values.error(column, f"it has no unit, and the ages are in ka. Give {choices}.")
+    return _YEARS_IN_KA
+
+
+def _read(values: Values, rivals: list[Column], dates: Column, remarks: Sequence[str]) -> Array:
+    if len(rivals) > 1:
+        raise values.twice(AGE_ERROR, rivals)
+    column = rivals[0]
+    _refuse_doubts(values, column, remarks)
+    if column.is_text:
+        column.cells = column.cells.str.replace(f"^{_PLUS_MINUS}", "", regex=True)
+    errors = values.numbers(column)
+    errors[np.isin(errors, _MARKS)] = np.nan
+    if (negative := errors < 0).any():
+        raise values.error(
+            column,
+            f"an error cannot be negative. Correct the cell, or give {flag('ignore', column.handle)}.",
+            int(negative.argmax()),
+        )
+    factor = _unit(values, column, dates) / column.meaning.sigmas
+    column.use = AGE_ERROR if factor == 1 else f"{AGE_ERROR} (× {factor:g})"
+    return factor * errors
+
+
+def read(values: Values, years: Array | None, remarks: Sequence[str]) -> Array | None:
+    """None if the table states none. A column in doubt is skipped, with a warning."""
+    dates = next((c for c in values.columns if _is_dating(c) and c.use.startswith("year")), None)
+    is_ancient = years is not None and bool((years < _ANCIENT).any())
+    if dates is not None:
+        _by_company(values, dates, is_ancient)
+    found = [c for c in values.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
+    for column in found:
+        column.dismissed = True
+    found = [column for column in found if column.sample and _is_of_age(column, is_ancient)]
+    if dates is None or not found or values.options.points_only:
+        return None
+    rivals = preferred([column for column in found if not column.meaning.strange] or found)
+    try:
+        return _read(values, rivals, dates, remarks)
+    except InputError as error:
+        if any(column.chosen or column.title == AGE_ERROR for column in rivals):
+            raise
+        cause = str(error).removeprefix(values.document.name).lstrip(",: ")
+        values.document.alert(f"The errors of age are left out: {cause}")
+        return None
