@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.field.data import origins_of
+from bayesgeo.formats.output import csv_text
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -49,6 +51,28 @@ def test_first_records(real_files, name):
     data, (count, expected) = bg.read(real_files / name), FIRST_RECORDS[name]
     assert len(data) == count
     assert data.table.iloc[0][list(expected)].to_dict() == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "year_sd", "record_id"),
+    [("geomagia_data.csv", 3, 50_000, "6873"), ("afm9k2_data.csv", 2, 200, "10459")],
+)
+def test_ancient_records_keep_their_details(real_files, tmp_path, name, line, year_sd, record_id):
+    data = bg.read(real_files / "ground" / name)
+    assert data.table.iloc[0][["year_sd", "record_id"]].tolist() == [year_sd, record_id]
+    assert origins_of(data).iloc[0].tolist() == [name, line]
+    if "site" in data.table:
+        assert data.table.groupby("site")[["latitude", "longitude"]].nunique().max().max() == 1
+    (tmp_path / name).write_text(text := csv_text(data.table), encoding="utf-8")
+    assert csv_text(bg.read(tmp_path / name).table) == text
+
+
+def test_the_flight_lines_of_osborne_are_its_sites(real_files):
+    path = real_files / "crust/osborne_quiet.csv"
+    data = bg.read(path)
+    lines = [row.partition(",")[0] for row in path.read_text(encoding="utf-8").splitlines()[1:]]
+    assert data.table["site"].tolist() == lines
+    assert len(data.notes) == 1 and "Columns ignored: held_out." in data.notes[0]
 
 
 def test_every_cdf_file_holds_the_main_field_and_its_rate(real_files):
