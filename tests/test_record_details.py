@@ -19,6 +19,7 @@ LAVAS = [
     "1100, 100, 100, 6, 52,1,Hekla,64.0,340.3,8\n",
     "1200, -1, -1, 2, 53,-999,Etna,37.7,15.0,9\n",
     "1669, 0, 0, -1, 44,-999,-999,37.6,15.1,10\n",
+    "-9000, 0, 0, -1, 45,-1,-999,37.5,15.1,11\n",
 ]
 
 
@@ -48,10 +49,10 @@ def origins(data):
 
 def test_geomagia_gives_errors_of_age_and_names_and_reads_back(file):
     data = bg.read(file(GEOMAGIA + "".join(LAVAS)))
-    np.testing.assert_array_equal(data.table["year_sd"], [30, 50, np.nan, 0])
-    assert data.table["record_id"].tolist() == ["007", "8", "9", "10"]
+    np.testing.assert_array_equal(data.table["year_sd"], [30, 50, np.nan, 0, np.nan])
+    assert data.table["record_id"].tolist() == ["007", "8", "9", "10", "11"]
     assert data.table["site"].tolist()[:3] == ["1 (37.7N 15E)", "1 (64N 19.7W)", "Etna"]
-    assert "differ in 1 records" in data.notes[0] and "1 of 4 records have no" in data.notes[0]
+    assert "differ in 1 records" in data.notes[0] and "2 of 5 records have no" in data.notes[0]
     assert bg.read(file(csv_text(data.table), "again.csv")).checksum == data.checksum
 
 
@@ -125,6 +126,12 @@ def test_a_clocks_error_is_no_ages_and_a_negative_one_is_refused(file):
     assert "year_sd" not in bg.read(survey(**{"time error": 2, "Time sd (s)": 1})).table
     with pytest.raises(bg.InputError, match=r"line 2.*cannot be negative"):
         bg.read(file(sherds("year;year_sd", "1250;-30")))
+
+
+def test_a_dataset_gives_the_unit_of_its_errors_of_age():
+    dataset = survey(year_sd=0.002).to_xarray()
+    dataset["year_sd"].attrs["units"] = "ka"
+    assert bg.read(dataset, check=False).table["year_sd"].iloc[0] == 2
 
 
 def test_names_of_records_stay_text(file):

@@ -21,6 +21,7 @@ _AGE, _LATITUDE = re.compile(r"Age\[yr\.(AD|BP)\]"), re.compile(r"(Site)?Lat\[de
 _MARKS = (-999, 999, 999.9, -999.99, 9999, -9999)
 _AGE_MARKS = (-1, -999, -9999, 9999)
 _NO_NAME = ("-999", "-1")
+_FIRST_CHRONICLES = -1000  # no earlier date is known to the year
 _TWO_SD = 6  # as a SigmaAgeID
 
 
@@ -32,10 +33,15 @@ def _score(titles: list[str]) -> int:
     return sum(bool(_AGE.fullmatch(t.strip()) or _LATITUDE.fullmatch(t.strip())) for t in titles)
 
 
-def _age_sd(document: Document, below: Array, above: Array, kind: Array) -> Array:
+def _age_sd(document: Document, year: Array, below: Array, above: Array, kind: Array) -> Array:
     """One sd from the errors towards the past and the present, either of which may be missing."""
     below, above = np.abs(below), np.abs(above)
     size = (np.fmin(below, above) + np.fmax(below, above)) / 2
+    if (unknown := (size == 0) & (year < _FIRST_CHRONICLES)).any():
+        size[unknown] = np.nan
+        document.notes.append(
+            f"An error of 0 is taken as missing in {unknown.sum():,} ages before {_FIRST_CHRONICLES}."
+        )
     if np.isnan(size).all():
         return size
     is_halved = (kind == _TWO_SD) & ~np.isnan(size)
@@ -95,7 +101,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if "Alpha95[deg.]" in used:
         document.notes.append("The sd of I is α95 / 2.448, and that of D is this over cos I.")
     below, above = (column(f"Sigma{side}ve[yr.]", marks=_AGE_MARKS) for side in "-+")
-    table["year_sd"] = _age_sd(document, below, above, column("SigmaAgeID"))
+    table["year_sd"] = _age_sd(document, year, below, above, column("SigmaAgeID"))
     table["record_id"] = names("UID")
     site = names("SiteName")
     table["site"] = site.where(site.notna(), names("LocationName"))

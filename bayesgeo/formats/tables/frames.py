@@ -11,7 +11,7 @@ from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells import STORED_POINT
-from bayesgeo.formats.tables.headers import interpret
+from bayesgeo.formats.tables.headers import AGE_ERROR, interpret
 from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.text import Document
 
@@ -61,7 +61,7 @@ def from_dataset(document: Document, dataset: xr.Dataset, options: ReadOptions) 
     titles = {}
     for name, variable in dataset.variables.items():
         unit, meaning = variable.attrs.get("units"), interpret(str(name))
-        if unit and meaning is not None and meaning.factor is None:
+        if unit and meaning is not None and (meaning.factor is None or meaning.name == AGE_ERROR):
             titles[name] = f"{name} ({unit})"
     frame = (dataset if dataset.dims else dataset.expand_dims("point")).to_dataframe()
     return from_frame(document, frame.reset_index().rename(columns=titles), options)
