@@ -14,6 +14,7 @@ from bayesgeo.maths import Array
 
 PERIODS = {"month": "datetime64[M]", "year": "datetime64[Y]", "all": None}
 _SAME_PLACE_KM = 1.0
+_ONE_TRAVERSE_YEARS = 0.1  # a station that moves over a longer time was only set up anew
 
 
 def _check_dated(points: Points) -> None:
@@ -77,7 +78,9 @@ def _split_where_moving(points: Points, group: Array) -> tuple[Array, int]:
     """A survey line has no one place for a mean, so such groups are divided by position."""
     first = np.unique(group, return_index=True)[1]
     away = np.linalg.norm(points.positions - points.positions[first[group]], axis=1)
-    moving = np.unique(group[away > _SAME_PLACE_KM])
+    years = pd.Series(points.year).groupby(group)
+    is_brief = (years.max() - years.min()).to_numpy() < _ONE_TRAVERSE_YEARS
+    moving = np.unique(group[(away > _SAME_PLACE_KM) & is_brief[group]])
     if not len(moving):
         return group, 0
     places = pd.DataFrame(points.positions.round(3) * np.isin(group, moving)[:, None])
@@ -132,7 +135,7 @@ def means(points: Points, site: Array, period: str) -> tuple[pd.DataFrame, Array
     if "year_sd" in made:
         note += " So is year_sd, which leaves out the spread of the dates within a mean."
     if moving:
-        note += f" In {moving:,} cases a site moved over 1 km, and each position has its own mean."
+        note += f" Along {moving:,} lines over 1 km long, each position has its own mean."
     if "record_id" in made:
         made["record_id"] = made["record_id"].where(counts == 1)
         note += " Only a mean of one record keeps its record_id."
