@@ -11,7 +11,7 @@ from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells import STORED_POINT
-from bayesgeo.formats.tables.headers import interpret
+from bayesgeo.formats.tables.headers import AGE_ERROR, interpret
 from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.text import Document
 
@@ -61,7 +61,7 @@ def from_dataset(document: Document, dataset: xr.Dataset, options: ReadOptions) 
     titles = {}
     for name, variable in dataset.variables.items():
         unit, meaning = variable.attrs.get("units"), interpret(str(name))
-        if unit and meaning is not None and meaning.factor is None:
+        if unit and meaning is not None and (meaning.factor is None or meaning.name == AGE_ERROR):
             titles[name] = f"{name} ({unit})"
     frame = (dataset if dataset.dims else dataset.expand_dims("point")).to_dataframe()
     return from_frame(document, frame.reset_index().rename(columns=titles), options)
@@ -79,18 +79,26 @@ def _title(label: object) -> str:
     return " ".join(level for level in levels if not level.startswith("Unnamed: ")).strip()
 
 
+def _holds_record_ids(title: str, options: ReadOptions) -> bool:
+    meaning = interpret(str((options.columns or {}).get(title, title)))
+    return meaning is not None and meaning.quantity == "record_id"
+
+
 def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis(frame.index.name or "time")
     if any(interpret(str(name)) and name not in frame for name in frame.index.names if name):
         frame = frame.reset_index()
     columns: list = []
-    for _, column in frame.items():
-        if pd.api.types.is_datetime64_any_dtype(column):
+    for label, column in frame.items():
+        if pd.api.types.is_integer_dtype(column) and _holds_record_ids(_title(label), options):
+            columns.append(column.astype("string").fillna(""))  # a float would round long ones
+        elif pd.api.types.is_datetime64_any_dtype(column):
             columns.append(decimal_years(pd.to_datetime(column, utc=True).dt.tz_convert(None)))
         elif pd.api.types.is_numeric_dtype(column):
             columns.append(column.to_numpy(dtype=float, na_value=np.nan))
         else:
             columns.append([_text(cell) for cell in column])
+    document.first_row = 0
     cells = Cells([_title(title) for title in frame.columns], columns, np.arange(len(frame)), "row")
     return table.from_cells(document, cells, options)
