@@ -9,6 +9,7 @@ from .field.surface import Quadrature as Quadrature, SurfaceHarmonics as Surface
 from .fit import Fit as Fit, load as load
 from .formats.coefficient_files import read_coefficients as read_coefficients
 from .formats.reading import read as read, read_points as read_points
+from .formats.writers.choice import write as write
 from .model import Model as Model
 from .report.page import write_report as write_report
 from .report.sweeps import sweep as sweep

@@ -1,0 +1,40 @@
+"""Grids as GeoTIFF, one band a variable."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bayesgeo.formats.output import replacing
+from bayesgeo.formats.writers.georeference import coordinate_system, pixels_of
+from bayesgeo.formats.writers.result import AXES, Result
+
+
+def write(result: Result, path: Path) -> None:
+    import rasterio
+
+    grid = result.arrays.sortby(list(AXES)).transpose(*AXES)
+    scalars = {str(name): value.item() for name, value in grid.coords.items() if not value.ndim}
+    profile = {
+        "driver": "GTiff",
+        "height": grid.sizes["latitude"],
+        "width": grid.sizes["longitude"],
+        "count": len(grid),
+        "dtype": "float64",
+        "nodata": np.nan,
+        "crs": coordinate_system(bool(result.is_geocentric.any())).to_wkt(),
+        "transform": rasterio.Affine.from_gdal(*pixels_of(grid).geotransform),
+        "interleave": "band",
+        "compress": "deflate",
+        "bigtiff": "if_safer",
+    }
+    with rasterio.MemoryFile() as memory:  # on a full disk GDAL may only log its failure
+        with memory.open(**profile) as raster:
+            raster.update_tags(**(result.facts() | scalars))
+            for band, (name, array) in enumerate(grid.items(), 1):
+                long_name, units = result.quantity(str(name))
+                raster.write(array.to_numpy()[::-1].astype(float), band)
+                raster.set_band_description(band, str(name))
+                raster.set_band_unit(band, units or "")
+                raster.update_tags(band, long_name=long_name)
+        with replacing(path) as partial:
+            partial.write_bytes(memory.getbuffer())

@@ -1,0 +1,93 @@
+"""A result as the writers see it: a table, and perhaps the labelled arrays that it came from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayesgeo
+from bayesgeo.errors import InputError, listing
+from bayesgeo.field.points import POINT_COLUMNS
+from bayesgeo.formats.writers.quantities import Quantity, quantity_of
+from bayesgeo.maths import Array
+
+AXES = ("latitude", "longitude")
+
+
+@dataclass(frozen=True)
+class Result:
+    """``arrays`` supplies what a table lacks: units, attributes and the shape of a grid."""
+
+    table: pd.DataFrame
+    arrays: xr.Dataset = field(default_factory=xr.Dataset)
+
+    @property
+    def has_positions(self) -> bool:
+        return all(axis in self.table for axis in AXES)
+
+    @property
+    def is_grid(self) -> bool:
+        shapes = {frozenset(array.dims) for array in self.arrays.values()}
+        return self.has_positions and shapes == {frozenset(AXES)}
+
+    @property
+    def is_geocentric(self) -> Array:
+        """For each row."""
+        if "radius_km" not in self.table:
+            return np.zeros(len(self.table), dtype=bool)
+        return self.table["radius_km"].notna().to_numpy()
+
+    def quantity(self, name: str) -> Quantity:
+        stated = self.arrays[name].attrs.get("units") if name in self.arrays.variables else None
+        return quantity_of(name, stated)
+
+    def facts(self) -> dict[str, Any]:
+        """What holds for the whole file: its frame, its maker, the interval's probability."""
+        own = {
+            str(name): value.item() if isinstance(value, np.generic) else value
+            for name, value in self.arrays.attrs.items()
+            if isinstance(value, str) or (np.isscalar(value) and np.isfinite(value))
+        }
+        return own | {"frame": self._frame(), "software": f"bayesgeo {bayesgeo.__version__}"}
+
+    def _frame(self) -> str:
+        if not self.is_geocentric.any():
+            return "Latitudes and components are geodetic (WGS 84)."
+        if self.is_geocentric.all():
+            return "Latitudes and components are geocentric."
+        return (
+            "Latitudes and components are geocentric where radius_km is given, and geodetic "
+            "(WGS 84) elsewhere."
+        )
+
+
+def table_of(arrays: xr.Dataset) -> pd.DataFrame:
+    """One row a point, with its place first; a grid runs west to east within each latitude."""
+    if not arrays.dims:
+        arrays = arrays.expand_dims("point")
+    order = sorted(arrays.dims, key=lambda name: (name == "longitude", name == "latitude"))
+    table = arrays.to_dataframe(order).reset_index()
+    if "point" not in arrays.coords:
+        table = table.drop(columns="point", errors="ignore")
+    places = [name for name in POINT_COLUMNS if name in table]
+    return table[places + [name for name in table if name not in places]]
+
+
+def named_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """For formats that find a column by its name."""
+    names = pd.Index(map(str, table.columns))
+    if names.has_duplicates:
+        twice = listing(names[names.duplicated()].unique())
+        raise InputError(f"Several columns are named {twice}. Give each its own name.")
+    return {str(name): column for name, column in table.items()}
+
+
+def plain_cells(column: pd.Series) -> list[Any]:
+    """Python's own numbers, truth values and text, with None for an empty cell."""
+    cells = (cell.item() if isinstance(cell, np.number | np.bool_) else cell for cell in column)
+    return [
+        None if is_empty else cell if isinstance(cell, float | int | str) else str(cell)
+        for cell, is_empty in zip(cells, column.isna().tolist(), strict=True)
+    ]
