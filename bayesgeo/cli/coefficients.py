@@ -8,8 +8,10 @@ import numpy as np
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.guard import writes
 from bayesgeo.cli.results import load_with_status
 from bayesgeo.errors import InputError, unknown, warn
+from bayesgeo.formats.writers import suffixes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,6 +84,7 @@ def _table(
     return table if degree is None else table[table["n"] <= degree]
 
 
+@writes(*suffixes.TABLE, suffixes.SHC, suffixes.COF)
 def coefficients(
     fit: o.FitFile,
     source: Annotated[str, typer.Option(help="The source's name.")],
@@ -106,7 +109,9 @@ def coefficients(
     layout = "wmm" if layout is None and suffix == ".cof" else layout
     if layout not in (None, *_LAYOUTS):
         raise unknown("layout", layout, _LAYOUTS)
-    if layout and (output is None or suffix == ".shc" or rate or years or draws is not None):
+    if layout and (
+        output is None or suffix in (".shc", ".xlsx") or rate or years or draws is not None
+    ):
         raise InputError(
             "A forecast takes --year and a file such as -o forecast.txt; no --rate, --years or --draws."
         )
@@ -126,6 +131,7 @@ def coefficients(
         o.emit(_table(loaded, **wanted), output)
 
 
+@writes(*suffixes.GRID, *suffixes.PICTURES)
 def core(
     fit: o.FitFile,
     source: Annotated[
@@ -143,4 +149,5 @@ def core(
 
         write_core_maps(field, output)
     else:
-        o.emit(field.to_dataframe().reset_index().assign(degree=field.attrs["degree"]), output)
+        table = field.to_dataframe().reset_index().assign(degree=field.attrs["degree"])
+        o.emit(table, output, field)

@@ -8,8 +8,11 @@ import typer
 
 from bayesgeo.cli import options as o
 from bayesgeo.cli.degrees import degree_range
+from bayesgeo.cli.guard import writes
+from bayesgeo.formats.writers import suffixes
 
 
+@writes(*suffixes.POINTS)
 @o.with_scheduler
 @o.with_flags_of(o.load_data)
 def read(load: Callable[..., Any], output: o.Output = None) -> None:
@@ -17,6 +20,7 @@ def read(load: Callable[..., Any], output: o.Output = None) -> None:
     o.emit(load(_to_fit=False).table, output)
 
 
+@writes(*suffixes.GRID)
 @o.with_flags_of(o.load_points)
 def synth(
     load: Callable[[], Any],
@@ -37,6 +41,7 @@ def synth(
     o.emit_at_points(points, coefficients.evaluate(points), output)
 
 
+@writes(suffixes.TOML)
 def model(
     preset: Annotated[str, typer.Argument(help="four-sources, global, cap, cone or crust.")],
     output: o.Output = None,
@@ -50,6 +55,7 @@ def model(
     o.emit_text(PRESETS[preset].read_text(encoding="utf-8"), output)
 
 
+@writes(*suffixes.TABLE, suffixes.SHC)
 def crust(
     grid: Annotated[
         Path, typer.Argument(metavar="GRID", help="Susceptibility in km: netCDF or CSV.")

@@ -7,7 +7,9 @@ import typer
 
 from bayesgeo.cli import options as o
 from bayesgeo.cli.degrees import degree_range
+from bayesgeo.cli.guard import writes
 from bayesgeo.errors import InputError
+from bayesgeo.formats.writers import suffixes
 
 Draws = Annotated[int | None, typer.Option(help="Draws in each chain. Default 1000.")]
 
@@ -64,6 +66,7 @@ def _coefficients_as_data(load: Any, degrees: str | None) -> tuple[Any, tuple[in
     return read_coefficients(files[0]).as_data(high, min_degree=low), (low, high)
 
 
+@writes(suffixes.FIT, report=suffixes.HTML)
 @o.with_scheduler
 @o.with_flags_of(o.load_data)
 def fit(

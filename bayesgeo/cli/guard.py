@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import tomllib
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -11,10 +12,29 @@ from typing import Any
 from bayesgeo.errors import InputError
 from bayesgeo.formats.archives import file_on_disk
 from bayesgeo.formats.destinations import cannot_write, check_input, reserving
+from bayesgeo.formats.writers.suffixes import GEOTIFF, Format, choose_format
+
+Command = Callable[..., None]
 
 # Every other path among a command's arguments is an input.
 _OUTPUT_ARGUMENTS = ("output", "report", "json")
 _FILES_OR_NAMES = ("model", "core")  # text, since they can also be "igrf" or a preset
+_KEYS_OF_FILES = ("mean", "core", "classes")  # in a model file
+_LARGEST_MODEL_BYTES = 2**20
+
+
+def _files_named_in(model: Path) -> list[Path]:
+    """So that an output over one of them is refused for that, and not for its suffix."""
+    try:
+        if not model.is_file() or model.stat().st_size > _LARGEST_MODEL_BYTES:
+            return []
+        top = tomllib.loads(model.read_text(encoding="utf-8"))
+        names = [
+            table.get(key) for table in (top, *top.get("source", [])) for key in _KEYS_OF_FILES
+        ]
+    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
+        return []  # the command itself says what is wrong with the file
+    return [model.parent / name for name in names if isinstance(name, str) and Path(name).suffix]
 
 
 def _inputs(arguments: dict[str, Any]) -> list[Path]:
@@ -26,6 +46,8 @@ def _inputs(arguments: dict[str, Any]) -> list[Path]:
     for name in _FILES_OR_NAMES:
         if (path := Path(arguments.get(name) or "")).suffix:
             paths.append(file_on_disk(path))
+        if path.suffix.lower() == ".toml":
+            paths += _files_named_in(path)
     return paths
 
 
@@ -47,10 +69,34 @@ def _check_standard_output(inputs: list[Path]) -> None:
             raise InputError(f"Standard output goes to the input {path}. Send it elsewhere.")
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
+def writes(*formats: Format, **other_outputs: Format) -> Callable[[Command], Command]:
+    """Declare the formats of ``-o``, and by their arguments' names those of other outputs.
+
+    A suffix that names any other format is refused before the command starts. So is GeoTIFF, if
+    the command has a ``--grid`` and none is given. This goes above a command's other decorators.
+    """
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            is_scattered = "grid" in arguments and arguments["grid"] is None
+            offered = [one for one in formats if not (is_scattered and one == GEOTIFF)]
+            if arguments["output"] is not None:
+                choose_format(arguments["output"], offered)
+            for name, only in other_outputs.items():
+                if arguments[name] is not None:
+                    choose_format(arguments[name], [only])
+            command(**arguments)
+
+        return run
+
+    return decorate
+
+
+def guarded(command: Command) -> Command:
     """Refuse outputs that cannot be written, or that are an input or each other.
 
-    Files that a name or a model file leads to are checked as they are opened.
+    Any other file that a name or a model file leads to is checked as it is opened.
     """
 
     @wraps(command)

@@ -37,7 +37,10 @@ def year_option(description: str) -> Any:
 
 
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
+    Path | None,
+    typer.Option(
+        "--output", "-o", help="Write here, not to standard output. The suffix sets the format."
+    ),
 ]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")]
 DataFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files.")]
@@ -271,14 +274,21 @@ def emit_text(text: str, output: Path | None) -> None:
         write_text(text, output)
 
 
-def emit(table: "pd.DataFrame", output: Path | None) -> None:
+def emit(table: "pd.DataFrame", output: Path | None, arrays: "xr.Dataset | None" = None) -> None:
+    """If the table was made from ``arrays``, they give the file its grid, units and attributes."""
     from bayesgeo.formats.output import csv_text
+    from bayesgeo.formats.writers.choice import write_result
+    from bayesgeo.formats.writers.result import Result
 
-    emit_text(csv_text(table), output)
+    if output is None:
+        sys.stdout.write(csv_text(table))
+    else:
+        write_result(Result(table) if arrays is None else Result(table, arrays), output)
 
 
 def emit_at_points(points: "Points", values: "xr.Dataset", output: Path | None) -> None:
     from bayesgeo.field.points import POINT_COLUMNS
 
     places = points.table[[name for name in POINT_COLUMNS if name in points.table]]
-    emit(places.assign(**{str(n): v.to_numpy().ravel() for n, v in values.items()}), output)
+    table = places.assign(**{str(n): v.to_numpy().ravel() for n, v in values.items()})
+    emit(table, output, values)

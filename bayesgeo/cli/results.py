@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.guard import writes
 from bayesgeo.errors import InputError, warn
+from bayesgeo.formats.writers import suffixes, xlsx
 
 if TYPE_CHECKING:
     from bayesgeo.fit import Fit
@@ -43,6 +45,7 @@ def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
     }
 
 
+@writes(*suffixes.TABLE)
 def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
     """Print the hyperparameters, with R-hat and effective sample size."""
 
@@ -52,6 +55,7 @@ def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None)
         warn(text)
 
 
+@writes(*suffixes.GRID)
 @o.with_flags_of(o.load_points)
 def predict(
     load_points: Callable[..., Any],
@@ -69,6 +73,7 @@ def predict(
 
     loaded = load_with_status(fit)
     where = load_points(_box=posterior_of(loaded).region)
+    xlsx.check_rows(len(where), output)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
         where, source=source or None, elements=names, noise=noise, interval=interval
@@ -76,6 +81,7 @@ def predict(
     o.emit_at_points(where, values, output)
 
 
+@writes(*suffixes.TABLE)
 @o.with_scheduler
 def compare(
     fits: FitFiles,
@@ -95,6 +101,7 @@ def compare(
         o.say(verdict(table))
 
 
+@writes(suffixes.HTML, json=suffixes.JSON)
 @o.with_scheduler
 def report(
     fits: FitFiles,
