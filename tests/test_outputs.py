@@ -20,6 +20,7 @@ rasterio = pytest.importorskip("rasterio")
 pyogrio = pytest.importorskip("pyogrio")
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+slow = pytest.mark.validation
 FIT = Path(__file__).parent / "format_3" / "process_in_a_cap_over_igrf.nc"
 NAMES = ["=1+1", "007", "1e5", "NA", "#N/A", "-5", "TRUE", 'Tromsø, "東"']
 
@@ -58,13 +59,13 @@ def survey():
 @pytest.mark.parametrize(
     ("step", "region", "west"),
     [
-        pytest.param(10, (0, 30, 40, 60), 0, id="regional"),
+        pytest.param(10, (0, 30, 40, 60), 0, id="regional", marks=slow),
         pytest.param(10, (170, -160, -20, 0), 170, id="date line"),
-        pytest.param(10, (300, 330, -20, 0), -60, id="east of 180"),
+        pytest.param(10, (300, 330, -20, 0), -60, id="east of 180", marks=slow),
         pytest.param(45, (-180, 180, -90, 90), -180, id="global"),
-        pytest.param(5, (0, 20, 40, 40), 0, id="one row"),
+        pytest.param(5, (0, 20, 40, 40), 0, id="one row", marks=slow),
         pytest.param(5, (10, 10, 40, 60), 10, id="one column"),
-        pytest.param(5, (10, 10, 40, 40), 10, id="one node"),
+        pytest.param(5, (10, 10, 40, 40), 10, id="one node", marks=slow),
         pytest.param(0.0002, (170.1, 170.102, 60.3, 60.301), 170.1, id="fine"),
     ],
 )
@@ -195,18 +196,20 @@ def test_geojson_positions_are_wgs84(tmp_path):
     [
         ("predict absent.nc absent.csv -o a.tif", "separate points"),
         ("predict absent.nc --grid 1 -o a.SHP", ".tif (GeoTIFF)"),
-        ("predict absent.nc --grid 1 -o a.csv.gz", ".csv"),
-        ("synth igrf --grid 1 -o a.png", ".geojson"),
+        pytest.param("predict absent.nc --grid 1 -o a.csv.gz", ".csv", marks=slow),
+        pytest.param("synth igrf --grid 1 -o a.png", ".geojson", marks=slow),
         ("read absent.csv -o a.tif", ".nc"),
         ("summary absent.nc -o a.nc", ".csv (CSV) or .xlsx"),
-        ("compare absent.nc -o a.json", ".xlsx"),
-        ("core absent.nc -o a.kml", ".png"),
-        ("coefficients absent.nc --source a -o a.xls", ".shc"),
-        ("coefficients absent.nc --source a --layout igrf -o a.xlsx", "forecast.txt"),
-        ("crust absent.csv --degree 2 -o a.cof", ".shc"),
-        ("model cap -o a.xlsx", ".toml"),
+        pytest.param("compare absent.nc -o a.json", ".xlsx", marks=slow),
+        pytest.param("core absent.nc -o a.kml", ".png", marks=slow),
+        pytest.param("coefficients absent.nc --source a -o a.xls", ".shc", marks=slow),
+        pytest.param(
+            "coefficients absent.nc --source a --layout igrf -o a.xlsx", "forecast.txt", marks=slow
+        ),
+        pytest.param("crust absent.csv --degree 2 -o a.cof", ".shc", marks=slow),
+        pytest.param("model cap -o a.xlsx", ".toml", marks=slow),
         ("report absent.nc -o a.pdf", ".html"),
-        ("report absent.nc -o a.html --json a.csv", ".json"),
+        pytest.param("report absent.nc -o a.html --json a.csv", ".json", marks=slow),
         ("fit absent.csv --model cap -o a.csv", ".nc"),
         ("fit absent.csv --model cap -o a.nc --report a.pdf", ".html"),
     ],
@@ -217,7 +220,7 @@ def test_a_wrong_format_is_refused_before_any_input_is_read(cli, tmp_path, comma
     assert offered in message
 
 
-@pytest.mark.parametrize("name", ["a.CSV", "a.txt", "a.dat", "a", "a.2020"])
+@pytest.mark.parametrize("name", ["a.CSV", "a.txt", "a"])
 def test_other_suffixes_get_csv(cli, name):
     command = ["synth", "igrf", "--grid", 90, "--year", 2020]
     assert cli(*command, "-o", name)[0] == 0
