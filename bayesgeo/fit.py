@@ -11,6 +11,7 @@ import xarray as xr
 import bayesgeo
 from bayesgeo import storage
 from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
 from bayesgeo.inference import fitting
@@ -19,7 +20,15 @@ from bayesgeo.inference.progress import log
 from bayesgeo.inference.trace import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.model import Model, lineariser_of
-from bayesgeo.results import coefficients, cross_validation, prediction, separation
+from bayesgeo.results import (
+    ages,
+    coefficients,
+    cross_validation,
+    curves,
+    dating,
+    prediction,
+    separation,
+)
 from bayesgeo.results.calibration import Calibration, calibrate
 from bayesgeo.results.completion import check_older_fit, complete, record_checks, recorded_checks
 from bayesgeo.results.core_surface import core_surface
@@ -253,6 +262,71 @@ class Fit:
         if not radius_km > 0:
             raise InputError(f"radius_km must be positive, not {radius_km}.")
         return coefficients.spectra(self._posterior, source, degree, year, radius_km)
+
+    def curve(
+        self,
+        latitude: float,
+        longitude: float,
+        *,
+        years: Sequence[float] | None = None,
+        within_km: float = 1000.0,
+        interval: float = 0.9,
+    ) -> xr.Dataset:
+        """D, I and F at one place at sea level, with the data around it moved there.
+
+        Parameters
+        ----------
+        years
+            The first and the last; by default those of the data.
+        within_km
+            How far data are moved. Each changes by what the fitted field differs between the two
+            places: an angle by the difference, and an intensity in the ratio.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along ``year``: what ``predict`` gives. Along ``datum``: the value ``moved``, its stated
+            ``moved_sd``, ``moved_year`` and ``moved_year_sd``, and its ``distance_km``.
+        """
+        return curves.curve(self._posterior, latitude, longitude, years, within_km, interval)
+
+    def dipole_moment(
+        self, *, years: Sequence[float] | None = None, interval: float = 0.9
+    ) -> xr.Dataset:
+        """``moment``, ``moment_sd``, ``moment_lo`` and ``moment_hi`` along ``year``, in ZAm².
+
+        That is 10²¹ A m²; today's is 77. ``years`` is as for ``curve``.
+        """
+        return curves.dipole_moment(self._posterior, years, interval)
+
+    def ages(self, *, interval: float = 0.9) -> pd.DataFrame:
+        """Each record's age, from its stated one and the field that all the other records show.
+
+        After the columns that name the record come ``stated_year`` and ``stated_sd``, then the
+        posterior's mean ``year``, ``year_sd``, ``year_lo`` and ``year_hi``.
+        """
+        return ages.record_ages(self._posterior, interval)
+
+    def date(
+        self, samples: Data, *, years: Sequence[float] | None = None, interval: float = 0.9
+    ) -> xr.Dataset:
+        """The age of new samples, each from all of its elements together.
+
+        Parameters
+        ----------
+        samples
+            A record for each: its place, and any of D, I and F with their errors. Read them with
+            ``check=False``. They must not be among the fit's own data.
+        years
+            The first and last that are possible, all alike beforehand. By default those of the data.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along ``sample`` and ``year``: the ``density`` (1/yr), and ``in_range``, the fewest years
+            that hold ``interval`` of it. ``matches`` is False for a sample that fits no date.
+        """
+        return dating.date_samples(self._posterior, samples, years, interval)
 
     def loo(self, by: Any = "site", *, refit: int = 0) -> xr.Dataset:
         """Predict each group of data from all the others. This also fills ``idata.log_likelihood``.

@@ -12,6 +12,8 @@ MAX_DRAWS = 1_000_000
 MAX_CHAINS = 1000
 MAX_POINTS = 30_000_000
 MAX_MATRIX_GB = 8.0
+SURVEY_MATRICES = 8  # of data by data, or by poles, that a local survey's fit holds at once
+QUICK_SURVEY = 5000  # data
 _MANY_SPLINES = 1000  # the work of building their prior grows as the cube
 
 

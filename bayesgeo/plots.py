@@ -3,6 +3,7 @@
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals
 from bayesgeo.report.core import core_map
 from bayesgeo.report.crust import resolved_degrees, susceptibility
+from bayesgeo.report.curves import age_density, curve
 from bayesgeo.report.damping import trade_off
 from bayesgeo.report.heights import error_by_height
 from bayesgeo.report.hindcast import hindcast_errors
@@ -13,11 +14,13 @@ from bayesgeo.report.series import coefficient_curves, site_series
 from bayesgeo.report.spectra import spectra
 
 __all__ = [
+    "age_density",
     "chains",
     "coefficient_curves",
     "comparison",
     "core_map",
     "coverage",
+    "curve",
     "error_by_height",
     "field_map",
     "hindcast_errors",

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _LAYOUTS = ("igrf", "wmm")
 _WMM_DEGREE = 12  # programs that read WMM's file often take no more
 _MOST_DATES = 10_000
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def _dates(year: float | None, years: str | None) -> Any:
@@ -144,7 +143,7 @@ def core(
 ) -> None:
     """Print Br and its rate at the core's surface, with sd. To .png, .pdf or .svg, draw maps."""
     field = load_with_status(fit).core_surface(source, year=year, degree=degree, step=grid)
-    if output is not None and output.suffix.lower() in _PICTURES:
+    if output is not None and suffixes.is_picture(output):
         from bayesgeo.report.core import write_core_maps
 
         write_core_maps(field, output)

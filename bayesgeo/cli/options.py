@@ -154,6 +154,10 @@ def load_data(
     sheet: Sheet = None,
     crs: Crs = None,
     check: Annotated[bool, typer.Option(help="Look for mistakes of unit and position.")] = True,
+    block: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="Reduce a survey to means in such blocks."),
+    ] = None,
 ) -> "Data":
     from bayesgeo.formats.reading import read
 
@@ -174,6 +178,7 @@ def load_data(
         years=span, quantity=None if rates is None else "rates" if rates else "field"
     )
     data = data if means is None else data.means(means)
+    data = data if block is None else data.block_means(block)
     for note in data.notes:
         if note not in warned:
             say(note)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.field import geodesy, series
+from bayesgeo.field import blocks, geodesy, series
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
 from bayesgeo.field.points import (
     POINT_COLUMNS,
@@ -184,6 +184,11 @@ class Data(Points):
     def means(self, period: str = "year") -> "Data":
         """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
         table, records, note = series.means(self, sites_of(self).number, period)
+        return made_from(self, records, table, [note])
+
+    def block_means(self, size_m: float) -> "Data":
+        """The means of a survey's readings, and of their places, in cubes with this side in metres."""
+        table, records, note = blocks.block_means(self, size_m)
         return made_from(self, records, table, [note])
 
 

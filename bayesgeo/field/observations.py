@@ -209,6 +209,7 @@ class Observations:
             order=self.order - self.base,
             span=self.span,
             site=self.site.astype(np.int32),
+            year_sd=self.year_sd if self.year_sd.any() else None,
         )
 
     def linearise(self, field: Array | None) -> Linearised:

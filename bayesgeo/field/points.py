@@ -177,6 +177,19 @@ def check_region(region: Sequence[float]) -> tuple[float, float, float, float]:
     return west, east + 360 * (east < west), south, north
 
 
+def box_around(points: Points, step: float | None = None) -> tuple[float, float, float, float]:
+    """West, east, south, north of points that lie together, widened to whole steps."""
+    latitude, middle = (
+        column_of(points, "latitude"),
+        geodesy.angles(points.positions.mean(axis=0))[1],
+    )
+    longitude = middle + geodesy.wrap(column_of(points, "longitude") - middle)
+    low, high = (np.array([end(longitude), end(latitude)]) for end in (np.min, np.max))
+    if step is not None and step > 0:
+        low, high = np.floor(low / step) * step, np.ceil(high / step) * step
+    return float(low[0]), float(high[0]), max(float(low[1]), -90), min(float(high[1]), 90)
+
+
 def grid(
     step: float = 1.0,
     *,

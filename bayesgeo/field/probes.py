@@ -18,7 +18,7 @@ class Probes:
     ``positions`` has a row for each point, everything else for each probe; ``point`` never falls.
     ``order`` counts time derivatives, from the quantity that the sources describe. A positive
     ``span`` averages over that many years around ``year``. ``site`` numbers the data's site at which
-    a probe stands; new points have none.
+    a probe stands; new points have none. ``year_sd`` is the error of a datum's date.
     """
 
     positions: Array
@@ -29,6 +29,7 @@ class Probes:
     span: Array
     potential: bool = False
     site: Array | None = None
+    year_sd: Array | None = None
 
     @classmethod
     def vectors(cls, points: Points, orders: int = 1) -> "Probes":
@@ -64,6 +65,7 @@ class Probes:
             span=self.span[rows],
             potential=self.potential,
             site=None if self.site is None else self.site[rows],
+            year_sd=None if self.year_sd is None else self.year_sd[rows],
         )
 
     @cached_property

@@ -268,7 +268,7 @@ def read_points(
     plausibility.check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
     kept = [
         name
-        for name in (*POINT_COLUMNS, *ERRORS)
+        for name in (*POINT_COLUMNS, *ERRORS, "year_sd")
         if name in records and records[name].notna().any()
     ]
     points = _named(document, Points, _with_printable_names(records[kept]))

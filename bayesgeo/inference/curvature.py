@@ -10,6 +10,7 @@ from bayesgeo.sources.parameters import Settings
 
 _OF_NU = 1.0  # for each Student-t scale: twice the curvature by log ν, since the scales move too
 _LONGEST_STEP = 0.8
+_STEP_OF_ONE = 1.5
 _LEAST_OF_A_PATCH = 0.3  # of its prior's curvature at 1, which fades for a strong patch
 
 
@@ -67,7 +68,10 @@ def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
     information = conditional.information([(moved(half), moved(-half)) for half in halves])
     if information is None or not np.isfinite(information).all():
         return None
-    values, vectors = np.linalg.eigh(information / np.outer(step, step) + np.diag(of_priors))
+    curvature = information / np.outer(step, step) + np.diag(of_priors)
+    if problem.is_local:  # each of so many coordinates is held back by its own slope
+        curvature += np.diag(np.abs(slope[places]) / _STEP_OF_ONE)
+    values, vectors = np.linalg.eigh(curvature)
     values, along, damping = np.maximum(values, of_priors.min()), slope[places] @ vectors, 0.0
     # Levenberg's damping shortens a step along the valleys, and still goes down to their floors.
     of_scalars = vectors[: density.scalars]

@@ -8,8 +8,9 @@ from scipy.optimize import minimize
 
 from bayesgeo.inference.curvature import Axes, axes_at
 from bayesgeo.inference.density import Density, Shear
-from bayesgeo.inference.progress import say_expected, tracked
+from bayesgeo.inference.progress import log, say_expected, tracked
 from bayesgeo.inference.settling import with_settled_offsets
+from bayesgeo.inference.tiles import TiledLikelihood, can_be_tiled
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
@@ -21,6 +22,9 @@ _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
 _JUMP_STEPS, _JUMP_GROWTH = 3, 3.0
 _NEAR_THE_MODE = 0.2
+# In log density. The draws of a survey's 200 parameters would lie 100 below the mode.
+_NEAR_ENOUGH = 10.0
+_STEPS_OF_A_SURVEY = 40
 # A posterior's draws lie 0.5 below its mode for each Student-t scale; a climb may stop this far below.
 _GAIN_PER_SCALE = 0.005
 
@@ -83,18 +87,19 @@ class _Climb:
             point[own] += np.log(np.maximum(growth, 1.0))
             self._visit(point)
 
-    def by_newton(self) -> None:
-        """Steps by the likelihood's curvature, while that is known and they gain much."""
-        for _ in range(_NEWTON_STEPS):
+    def by_newton(self) -> bool:
+        """Steps by the likelihood's curvature, while they gain much; whether they then met the mode."""
+        for _ in range(_STEPS_OF_A_SURVEY if self.density.problem.is_local else _NEWTON_STEPS):
             if (axes := axes_at(self.density, self.best, self.slope)) is None:
-                return
+                return False
             self.axes, before, start = axes, self.height, self.best
             step = np.clip(axes.move(axes.slopes(self.slope)), -_LONGEST_STEP, _LONGEST_STEP)
             for share in (1.0, 0.3):
                 if self._visit(start + share * step)[0] > before:
                     break
             if self.height - before < _NEWTON_GAIN + _GAIN_PER_SCALE * self.density.size:
-                return
+                return bool(np.sum(axes.slopes(self.slope) ** 2) < 2 * _NEAR_ENOUGH)
+        return False
 
     def by_settling(self) -> None:
         if (moved := with_settled_offsets(self.density, self.best)) is not None:
@@ -134,7 +139,8 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     precision = 0.2 if density.size > density.scalars else 0.01
     if state.height > -np.inf:
         state.by_finding_jumps()
-        state.by_newton()
+        if state.by_newton() and density.problem.is_local and not density.likelihood.is_cheap:
+            return Mode(state.height, state.best)
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()
         state.by_bfgs(precision + _GAIN_PER_SCALE * (density.size - density.scalars))
@@ -183,7 +189,14 @@ def maximise(
     points = [at(priors.centre) if first is None else first]
     points += [scattered() for _ in range(starts - 1 if len(priors) else 0)]
     _ = density.likelihood.solver  # built once, before the threads need it
-    if progress and not density.likelihood.is_cheap:
+    if can_be_tiled(density.problem):
+        log.info(
+            "Optimising on parts of the survey, then on all of it: minutes for 5,000 readings."
+        )
+        rough = _Climb(Density(TiledLikelihood(density.problem)), points[0], with_prior)
+        rough.by_newton()
+        points[0] = rough.best
+    elif progress and not density.likelihood.is_cheap:
         _say_expected_time(density, points[0])
     modes: list[Mode] = []
     for batch in (points[:_FIRST_STARTS], points[_FIRST_STARTS:]):

@@ -54,6 +54,8 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     if problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
+    if problem.has_process and problem.age_noise and not likelihood.is_cheap:
+        return "map", "sampling would take many minutes, and the priors say much"
     if sum(bool(term.process_order) for term in problem.terms) > 1 and not likelihood.is_cheap:
         return "map", "chains over several processes would take many minutes to converge"
     few = len(problem.scalars) <= _FEW_PARAMETERS

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.field import geodesy
+from bayesgeo.field.points import box_around
 from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import threaded_map
@@ -96,6 +97,8 @@ class Posterior:
 
     def region(self, step: float | None = None) -> tuple[float, float, float, float]:
         """West, east, south, north of where the model holds, widened to whole steps."""
+        if self.problem.is_local:
+            return box_around(self.problem.observations.data, step)
         caps = [term.cap for term in self.problem.terms if term.cap is not None]
         if not caps:
             return -180, 180, -90, 90

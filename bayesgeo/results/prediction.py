@@ -36,7 +36,7 @@ from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
-_VECTOR = "vector"
+VECTOR = "vector"
 _ANOMALOUS_SHARE = 0.1  # of the main field
 _DEEP = 4000.0  # km from the centre
 _ONE_SD = 0.6826894921370859
@@ -145,7 +145,7 @@ class Request:
 
 def _kind_of(name: str) -> str:
     """What is read to give an element. The anomaly is far better known than X, Y and Z are."""
-    return name if name == F_ANOMALY else "V" if name.startswith("V") else _VECTOR
+    return name if name == F_ANOMALY else "V" if name.startswith("V") else VECTOR
 
 
 def _element_names(
@@ -241,7 +241,7 @@ class _Predictor:
             probes = request.probes(points, kind)
             sampled, known = self.read(probes), request.known(points, probes, kind)[:, None]
             fields[kind] = request.fields(points, sampled.stretched + known, kind)
-            if request.by_tangents and kind == _VECTOR:
+            if request.by_tangents and kind == VECTOR:
                 joint = request.fields(points, sampled.draws + known, kind)
         for name in names:
             own = fields[_kind_of(name)]
@@ -328,12 +328,12 @@ def summarise(
     return as_dataset(points, variables).assign_attrs(interval=mass)
 
 
-def _mean_fields(request: Request, points: Points) -> list[Array]:
+def mean_vectors(request: Request, points: Points) -> list[Array]:
     predictor, parts = _Predictor(request, noise=False), []
     for rows in chunks(len(points), predictor.chunk):
-        probes = request.probes(take_points(points, np.arange(len(points))[rows]), _VECTOR)
+        probes = request.probes(take_points(points, np.arange(len(points))[rows]), VECTOR)
         parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.base))
-    return request.fields(points, np.concatenate(parts), _VECTOR)
+    return request.fields(points, np.concatenate(parts), VECTOR)
 
 
 def _anomaly_of(request: Request, points: Points, vectors: Array) -> Array:
@@ -349,12 +349,12 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     kinds = set(map(_kind_of, request.names))
     if "V" in kinds and len(kinds) > 1:
         raise InputError("Draw the potential V on its own, apart from the field's elements.")
-    kind = _VECTOR if _VECTOR in kinds else kinds.pop()
+    kind = VECTOR if VECTOR in kinds else kinds.pop()
     probes = request.probes(points, kind)
     values = joint_draws(request.posterior, request.terms, probes, count, seed)
     values += request.known(points, probes, kind)[:, None]
     fields, variables = request.fields(points, values, kind), {}
-    means = _mean_fields(request, points) if request.by_tangents and kind == _VECTOR else None
+    means = mean_vectors(request, points) if request.by_tangents and kind == VECTOR else None
     for name in request.names:
         if _kind_of(name) != kind:
             found = _anomaly_of(request, points, fields[0])

@@ -37,8 +37,8 @@ _TYPICAL_RMS = {
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What a source may know of the model that it joins. Of the measured values it
-    sees only whether they are the Earth's whole field.
+    """What a source may know of the model that it joins. Its prior must not rest on the
+    measured values, beyond whether they are the Earth's whole field.
     """
 
     observations: Observations

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from bayesgeo import limits
@@ -17,10 +16,9 @@ from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
-from bayesgeo.sources.survey import METRES, LocalTerm, Survey
+from bayesgeo.sources.pole_grid import MARGIN, PATCH, covering_grid, rough_grid
+from bayesgeo.sources.survey import METRES, LocalTerm
 
-# In steps of the grid: how far it reaches past the survey, and how far apart its patches lie.
-_MARGIN, _PATCH = 3, 4
 _LEAST_DEPTH = 0.6  # steps; any nearer, and the field would show the grid
 _MOST_POLES = 20_000
 _LOG_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
@@ -45,13 +43,16 @@ class DrapedLayer(Source):
         with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
     count
         The most poles. The grid is never finer than the readings are.
+    where_rough
+        Spend the poles on a fine grid under the roughest readings, not on one under the whole survey.
     """
 
     _: KW_ONLY
     depth: Setting = "shallow"
     rms: Setting = None
     nu: float | None = None
-    count: int = 2500
+    count: int = 1500
+    where_rough: bool = False
 
     kind: ClassVar[str] = "draped-layer"
 
@@ -62,56 +63,31 @@ class DrapedLayer(Source):
         return DrapedTerm(self, context)
 
 
-def _grid(survey: Survey, count: int) -> tuple[float, Array]:
-    """The finest step that has at most so many nodes, and their places in steps."""
-    spans = np.ptp(survey.places, axis=0)
-    step = max(survey.spacing, np.sqrt(spans.prod() / count) / 4, spans.max() / count)
-    while True:
-        low, high = np.floor(survey.places.min(axis=0) / step), survey.places.max(axis=0) / step
-        north, east = (np.arange(a - _MARGIN, b + _MARGIN) for a, b in zip(low, high, strict=True))
-        nodes = np.stack(np.meshgrid(north, east), axis=-1).reshape(-1, 2)
-        nodes = nodes[survey.beyond(step * nodes) <= _MARGIN * step]
-        if len(nodes) <= count or step > survey.width:
-            return step, nodes
-        step *= max(1.02, (len(nodes) / count) ** 0.4)
-
-
-def _ground(survey: Survey, plan: Array, step: float) -> Array:
-    """The height of the lowest reading that is near each place."""
-    tree = KDTree(survey.places)
-    near = tree.query_ball_point(plan, tree.query(plan)[0] + step)
-    return np.array([survey.heights[rows].min() for rows in near])
-
-
-def _blends(nodes: Array) -> sparse.csr_array:
-    """Each pole's share of each patch, which falls off in a straight line to the next patch."""
-    corner, rest = np.divmod(nodes, _PATCH)
-    offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    shares = np.prod(1 - np.abs(rest[:, None] / _PATCH - offsets), axis=2)
-    pole, own = np.nonzero(shares)
-    patch = np.unique(corner[pole] + offsets[own], axis=0, return_inverse=True)[1].ravel()
-    return sparse.csr_array((shares[pole, own], (pole, patch)))
-
-
 class DrapedTerm(LocalTerm):
     def __init__(self, source: DrapedLayer, context: Context) -> None:
-        self.name, survey = source.name, Survey(context.points, source.name)
-        self.survey, (self.step, nodes) = survey, _grid(survey, source.count)
-        self.plan, self.blends = self.step * nodes, _blends(nodes)
-        self.ground = _ground(survey, self.plan, self.step)
+        super().__init__(source.name, context)
+        survey = self.survey
+        if source.where_rough:
+            grid = rough_grid(survey, context.observations, source.count)
+        else:
+            grid = covering_grid(survey, source.count)
+        self.step, self.plan = grid.step, grid.plan
+        self.blends, self.ground = grid.blends(), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
         self.title = (
-            f"draped layer of {len(nodes):,} poles, {METRES * self.step:,.3g} m apart, with its "
+            f"draped layer of {len(self.plan):,} poles, {METRES * self.step:,.1f} m apart, with its "
             "depth below the nearest readings"
-        ).replace("e+0", "e")
+        )
+        if source.where_rough:
+            self.title += ", where those are roughest"
         rms = context.default_rms("anomaly") if source.rms is None else source.rms
         why = ", for its poles to blend (raise count for less)"
         self.parameters = {
             "depth": survey.depth(source.depth, _LEAST_DEPTH * self.step, why),
             "rms": Parameter(rms, context.unit),
         }
-        patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), _PATCH**2)
+        patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), PATCH**2)
         self.parameters |= tail_parameters(source.nu, patches)
 
     def _design(self, depth: float, probes: Probes) -> Array:
@@ -194,7 +170,7 @@ class DrapedTerm(LocalTerm):
         apart, nearest = KDTree(self.plan).query(self.survey.plan(points.positions))
         level = self.ground - self.shallowest(draws) + self.step / 2
         is_below = (geodesy.heights(points.positions) < level[nearest]) & (
-            apart < _MARGIN * self.step
+            apart < MARGIN * self.step
         )
         heights = f"{level.min():.3f} to {level.max():.3f} km"
         return [(is_below, f"among or below the sources of {self.name}, at heights of {heights}")]

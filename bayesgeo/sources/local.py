@@ -16,7 +16,7 @@ from bayesgeo.maths.local_kernel import Sights
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Setting, Values
-from bayesgeo.sources.survey import METRES, LocalTerm, Survey
+from bayesgeo.sources.survey import METRES, LocalTerm
 
 _LOG_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
 
@@ -48,7 +48,7 @@ class LocalKernel(Source):
 
 class LocalKernelTerm(LocalTerm):
     def __init__(self, source: LocalKernel, context: Context) -> None:
-        self.name, self.survey = source.name, Survey(context.points, source.name)
+        super().__init__(source.name, context)
         self.top = float(np.linalg.norm(self.survey.positions - self.survey.centre, axis=1).min())
         lowest = METRES * self.survey.heights.min()
         self.title = f"local kernel, with its depth below the lowest reading, at {lowest:,.0f} m"

@@ -197,6 +197,8 @@ class Parameter:
             return f"= your variable {self.setting}"
         low, high = self.prior_range
         kept = f", below {high:.6g}" if np.isfinite(high) else f", above {low:.6g}" if low else ""
+        if self.unit == "m":  # a depth, which is kept from the surface
+            kept = f", above {low:.6g}"
         if isinstance(self.setting, DepthPrior):
             kept = ""
         return f"~ {self.setting}{kept} {self.unit}".strip()

@@ -36,6 +36,9 @@ _OF_ANY_OTHER = {
 }
 _STEEPEST = 10.0
 _SAMPLED_DATA = 2000
+# Of the timescale's prior. Averaging over more would fill the band of the normal equations.
+_WIDEST_BLUR, _USUAL_TIMESCALE = 0.4, 500.0
+_AGE_STEP = 0.02  # errors of age within this share of each other add the same variance
 _SHARED = (
     "name", "labels", "unit", "transform", "centre", "external", "top_degree", "finest_degree",
     "cap", "radii",
@@ -105,7 +108,7 @@ class ProcessTerm(BasisTerm):
     def _prior_for(self, context: Context) -> ProcessPrior:
         probes, observations = context.probes, context.observations
         seen = np.flatnonzero(self.shape.reaches(probes))
-        samples, sample = self._samples(Times.of(probes.take(seen)))
+        samples, sample = self._samples_of(probes.take(seen))
         row, column = np.nonzero(samples.weights)
         dates, counts = samples.dates[row, column], np.bincount(sample)[row]
         # Rates of D, I and F are linearised about the field in the middle of their span.
@@ -124,8 +127,9 @@ class ProcessTerm(BasisTerm):
                 return np.nan
             return self._knot_error(knots, typical, probes, context.rough_noise**2)
 
+        reach = 0.0 if probes.year_sd is None else float(np.ptp(samples.dates, axis=1).max())
         knots, is_stiff = choose_knots(
-            self.process_order, dates, counts, len(probes), len(self.kind), error_of
+            self.process_order, dates, counts, len(probes), len(self.kind), error_of, reach
         )
         return ProcessPrior(knots, self.kind, is_stiff)
 
@@ -169,8 +173,23 @@ class ProcessTerm(BasisTerm):
         year, order, span = (column[first] for column in times)
         return Samples.of(self.process_order, year, order + self.base, span), sample
 
+    def _blur(self, probes: Probes) -> Array:
+        """The part of each error of age that a datum is averaged over. The rest is noise alone."""
+        if probes.year_sd is None:
+            return np.zeros(len(probes))
+        timescale = np.nan_to_num(self.parameters["timescale"].typical(), nan=_USUAL_TIMESCALE)
+        return np.minimum(probes.year_sd, _WIDEST_BLUR * timescale)
+
+    def _samples_of(self, probes: Probes) -> tuple[Samples, Array]:
+        if probes.year_sd is None:
+            return self._samples(Times.of(probes))
+        first, sample = distinct_rows(*Times.of(probes), blur := self._blur(probes))
+        year, order, span = (column[first] for column in Times.of(probes))
+        samples = Samples.of(self.process_order, year, order + self.base, span)
+        return samples.blurred(blur[first]), sample
+
     def _weights_on_knots(self, probes: Probes) -> Design:
-        samples, sample = self._samples(Times.of(probes))
+        samples, sample = self._samples_of(probes)
         first, weights = self.precision.knots.for_data(samples)
         weights = weights[sample] * self.shape.reaches(probes)[:, None]
         return Design(np.empty((len(probes), 0)), weights, first[sample], self.structure.count)
@@ -200,7 +219,7 @@ class ProcessTerm(BasisTerm):
     # What any probes read.
 
     def _exact_sighting(self, probes: Probes) -> Sighting:
-        return Sighting(self.working_design(probes), *self._samples(Times.of(probes)))
+        return Sighting(self.working_design(probes), *self._samples_of(probes))
 
     def _sighting(self, probes: Probes) -> Sighting:
         if probes.site is None:
@@ -261,9 +280,13 @@ class ProcessTerm(BasisTerm):
 
     def age_error(self, probes: Probes, year_sd: Array) -> AgeError:
         # A process is stationary, so the dates themselves do not matter.
-        first, case = distinct_rows(year_sd, probes.order, probes.span)
+        first, case = distinct_rows(
+            np.round(np.log(year_sd) / _AGE_STEP), probes.order, probes.span
+        )
         order, span = probes.order[first] + self.base, probes.span[first]
         stated = Samples.of(self.process_order, np.zeros(len(first)), order, span)
+        if probes.year_sd is not None:
+            stated = stated.blurred(self._blur(probes)[first])
         changes = [
             (share, Samples.of(self.process_order, step, order, span).less(stated))
             for share, step in age_steps(year_sd[first])
@@ -303,7 +326,7 @@ class _AgeErrorOfProcess(AgeError):
 
     def _by_kind(self, values: Values, stretch: float = 1.0) -> Array:
         precision, timescales = self.term.weights(values).reshape(2, -1)
-        parts = [w * own.paired_covariance(own, timescales * stretch) for w, own in self.changes]
+        parts = [w * own.variances(timescales * stretch) for w, own in self.changes]
         return self.power * (np.maximum(np.sum(parts, axis=0), 0) / precision)[self.case]
 
     def variances(self, values: Values) -> Array:

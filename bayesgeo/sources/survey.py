@@ -9,10 +9,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
+from bayesgeo.field.blocks import size_for
+from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
+from bayesgeo.sources.base import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
 from bayesgeo.sources.term import Term
 
@@ -20,6 +24,7 @@ WIDEST_KM = 1500.0
 METRES = 1000.0  # in a km
 DEPTHS = {"shallow": 0.0, "middle": 0.5, "deep": 1.0}  # of the way from spacing to width, in logs
 _CURVATURE_RADIUS = 6371.0
+_DEEPEST_KM = 3000.0
 _LEAST_SPACING_KM = 1e-4
 _HEADINGS = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 _OUTWARD = np.c_[np.cos(_HEADINGS), np.sin(_HEADINGS)]
@@ -84,14 +89,30 @@ class Survey:
             median = low * max(self.width / 5 / low, 1) ** DEPTHS[setting]
             setting = Prior("LogNormal", mu=round(float(np.log(METRES * median)), 2), sigma=1.0)
         lower = float(f"{METRES * least:.2g}")
-        return Parameter(setting, "m", lower, METRES * _CURVATURE_RADIUS / 2, why=why)
+        return Parameter(setting, "m", lower, METRES * _DEEPEST_KM, why=why)
+
+
+def _check_size(observations: Observations) -> None:
+    count = len(observations)
+    if count <= limits.QUICK_SURVEY:
+        return
+    size = size_for(observations.data, limits.QUICK_SURVEY * len(observations.data) // count)
+    limits.check_memory(
+        limits.SURVEY_MATRICES * count**2,
+        f"A survey of {count:,} data",
+        f"Take block means with --block {size:g} (in Python, data.block_means({size:g})), which "
+        f"leaves under {limits.QUICK_SURVEY:,}; select a part with --region",
+    )
 
 
 class LocalTerm(Term):
     """A source under a survey. Its ``depth`` is in metres."""
 
     is_local = True
-    survey: Survey
+
+    def __init__(self, name: str, context: Context) -> None:
+        self.name, self.survey = name, Survey(context.points, name)
+        _check_size(context.observations)
 
     def shallowest(self, draws: Sequence[Values]) -> float:
         return min(values["depth"] for values in draws) / METRES

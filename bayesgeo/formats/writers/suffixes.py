@@ -50,6 +50,10 @@ _PROMISING = frozenset(_NEVER_WRITTEN).union(
 )
 
 
+def is_picture(path: Path) -> bool:
+    return any(picture.is_named_by(path) for picture in PICTURES)
+
+
 def _refusal(path: Path, formats: Sequence[Format]) -> InputError:
     *others, last = (f"{offered.suffixes[0]} ({offered.name})" for offered in formats)
     choices = f"{', '.join(others)} or {last}" if others else last

@@ -14,6 +14,10 @@ from bayesgeo.maths.threads import lazy
 # A process has no derivative as high as its order. The change over this many years stands for it.
 DIFFERENCE_YEARS = 1.0
 _DATE_DIGITS = 8  # so that the end of one span is the start of the next
+# Even steps, in sd, with normal weights. Unlike Gauss' rule, they damp short periods too.
+_BLUR_SHARES = np.exp(-((0.85 * np.arange(-3, 4)) ** 2) / 2)
+_BLUR_SHARES /= _BLUR_SHARES.sum()
+_BLUR_STEPS = np.arange(-3, 4) / np.sqrt(_BLUR_SHARES @ np.arange(-3, 4) ** 2)
 
 
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:
@@ -59,6 +63,21 @@ class Samples:
             np.hstack([self.derivatives, other.derivatives]),
             np.hstack([self.weights, -other.weights]),
         )
+
+    def blurred(self, sd: Array) -> "Samples":
+        """Each one's mean over a normal error of its date."""
+        dates = self.dates[:, None] + np.outer(sd, _BLUR_STEPS)[..., None]
+        weights = self.weights[:, None] * _BLUR_SHARES[:, None]
+        derivatives = np.broadcast_to(self.derivatives[:, None], dates.shape)
+        parts = dates.round(_DATE_DIGITS), derivatives, weights
+        return Samples(self.order, *(part.reshape(len(self), -1) for part in parts))
+
+    def variances(self, timescales: Array) -> Array:
+        """``paired_covariance`` with themselves, in one step; for a few samples of many dates."""
+        lag = (self.dates[:, :, None] - self.dates[:, None])[..., None]
+        left, right = self.derivatives[:, :, None, None], self.derivatives[:, None, :, None]
+        found = markov.covariance(self.order, lag, left, right, timescales)
+        return np.einsum("sj,sk,sjkt->st", self.weights, self.weights, found)
 
     @lazy
     def _shared(self) -> tuple[Array, Array, sparse.csr_array | None]:

@@ -89,6 +89,9 @@ def _every_inflation(problem: Problem, residuals: Residuals) -> Iterator[_Inflat
     _, first, series = np.unique(
         problem.observations.site * (kind.max() + 1) + kind, return_index=True, return_inverse=True
     )
+    if problem.is_local:  # its sites may be lines, and its dates say nothing
+        yield from _inflations("residuals", "space", residuals.noise, positions, kind)
+        return
     # Each site counts once in space, however often it was visited.
     noise = _sums(residuals.noise, series)
     yield from _inflations("residuals", "space", noise, positions[first], kind[first])

@@ -1,0 +1,93 @@
+"""Commands for fits through time: curves at a place, the records' ages, and dating."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.cli.guard import writes
+from bayesgeo.cli.results import load_with_status
+from bayesgeo.errors import InputError
+from bayesgeo.formats.writers import suffixes
+
+Span = Annotated[
+    str | None, typer.Option(metavar="FIRST:LAST", help="The dates; by default those of the data.")
+]
+
+
+@writes(*suffixes.TABLE, *suffixes.PICTURES)
+def curve(
+    fit: o.FitFile,
+    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The place.")] = None,
+    dipole: Annotated[
+        bool, typer.Option("--dipole", help="Give the dipole moment instead.")
+    ] = False,
+    years: Span = None,
+    data: Annotated[
+        bool, typer.Option("--data", help="Print the data, moved to the place.")
+    ] = False,
+    within: Annotated[float, typer.Option(metavar="KM", help="How far data are moved.")] = 1000.0,
+    interval: o.Interval = 0.9,
+    output: o.Output = None,
+) -> None:
+    """Print D, I and F at a place through time. To .png, .pdf or .svg, draw them with the data."""
+    place, span = o.numbers(at, "--at", 2), o.numbers(years, "--years", 2)
+    if (place is None) != dipole or (dipole and data):
+        raise InputError("Give either a place, as in --at 48.9,2.3, or --dipole without --data.")
+    loaded = load_with_status(fit)
+    if place is None:
+        found = loaded.dipole_moment(years=span, interval=interval)
+    else:
+        found = loaded.curve(*place, years=span, within_km=within, interval=interval)
+    if output is not None and suffixes.is_picture(output):
+        from bayesgeo.report.curves import write_curves
+
+        write_curves(found, output)
+    elif data:
+        o.emit(found.drop_dims("year").reset_coords().to_dataframe(), output)
+    else:
+        o.emit(found.drop_dims("datum", errors="ignore").to_dataframe().reset_index(), output)
+
+
+@writes(*suffixes.TABLE)
+def ages(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
+    """Print each record's age, given the field that the other records show."""
+    o.emit(load_with_status(fit).ages(interval=interval), output)
+
+
+def _load_samples(
+    samples: Annotated[Path, typer.Argument(metavar="SAMPLES", help="Places, with D, I or F.")],
+    column: o.Column = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> Any:
+    # The checks compare undated records with today's field, which these are not.
+    return o.load_data(
+        [samples], column=column, encoding=encoding, decimal=decimal, sheet=sheet, check=False
+    )
+
+
+@writes(*suffixes.TABLE, *suffixes.PICTURES)
+@o.with_flags_of(_load_samples)
+def date(
+    load_samples: Callable[[], Any],
+    fit: o.FitFile,
+    years: Span = None,
+    density: Annotated[bool, typer.Option("--density", help="Print the whole density.")] = False,
+    interval: o.Interval = 0.9,
+    output: o.Output = None,
+) -> None:
+    """Print the ranges of each sample's age. To .png, .pdf or .svg, draw its density."""
+    from bayesgeo.results.dating import date_ranges
+
+    span, samples = o.numbers(years, "--years", 2), load_samples()
+    found = load_with_status(fit).date(samples, years=span, interval=interval)
+    if output is not None and suffixes.is_picture(output):
+        from bayesgeo.report.curves import write_dates
+
+        write_dates(found, output)
+    else:
+        o.emit(found.to_dataframe().reset_index() if density else date_ranges(found), output)
