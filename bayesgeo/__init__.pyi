@@ -1,4 +1,5 @@
 from . import classical as classical, crust as crust, datasets as datasets, gp as gp, plots as plots
+from .cli.model_file import load_model as load_model
 from .comparison import average as average, compare as compare
 from .errors import BayesgeoWarning as BayesgeoWarning, InputError as InputError
 from .field.cone import Cone as Cone

@@ -14,13 +14,11 @@ FILE = Path(__file__).parent / "cases/tables/others/anomaly.csv"
 PLACES = pd.DataFrame({"lat": [48.165, 48.2], "lon": 11.277, "year": 2020.5})
 
 
-def test_they_are_read_and_not_fitted_until_the_main_field_is_added():
+def test_they_are_read_and_give_way_to_the_whole_field():
     data = bg.read(FILE)
     assert data.table["F_anomaly"].tolist() == [-70, -35, 0, 35, 70, 105]
     assert "taken for anomalies" in data.notes[0] and "6 F_anomaly" in repr(data)
     assert data.select(quantity="field").means().table["F_anomaly"].sum() == 105
-    with pytest.raises(bg.InputError, match="anomalies of F cannot be fitted yet"):
-        bg.Model(data, [bg.SphericalHarmonics("a", degree=1)])
     with pytest.raises(bg.InputError, match="turned into rates"):
         data.rates()
     main = bg.datasets.igrf().evaluate(bg.read_points(FILE))["F"].to_numpy()
@@ -33,12 +31,10 @@ def test_they_are_read_and_not_fitted_until_the_main_field_is_added():
     )
 
 
-def test_the_command_prints_them_and_does_not_fit_them(cli, tmp_path):
+def test_the_command_prints_them(cli, tmp_path):
     shutil.copy(FILE, tmp_path / "t.csv")
     status, output, _ = cli("read", "t.csv")
     assert status == 0 and output.splitlines()[0].endswith(",F_anomaly")
-    status, _, messages = cli("fit", "t.csv", "--model", "cap", "-o", "a.nc")
-    assert status == 2 and "cannot be fitted yet" in messages
 
 
 @pytest.mark.parametrize("error", ["F_anomaly_sd", "F_sd", "±"])
@@ -49,16 +45,7 @@ def test_their_errors_and_units(error):
 
 def test_rows_without_the_field_keep_their_anomaly():
     table = PLACES.assign(F=[48352, np.nan], F_anomaly=[np.nan, 12])
-    with pytest.raises(bg.InputError, match="cannot be fitted"):
-        bg.Model(bg.read(table), [bg.SphericalHarmonics("a", degree=1)])
-    assert (
-        len(
-            bg.Model(
-                bg.read(table, columns={"F_anomaly": None}), [bg.SphericalHarmonics("a", degree=1)]
-            ).data
-        )
-        == 1
-    )
+    assert bg.read(table).table[["F", "F_anomaly"]].sum().tolist() == [48352, 12]
 
 
 def test_a_mark_for_a_missing_value_is_no_anomaly():

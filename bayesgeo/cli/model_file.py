@@ -185,8 +185,21 @@ def _drop_unused_factors(noise: Any, data: Data) -> None:
         log.info("Left out the noise's factor: the data state no errors.")
 
 
-def load_model(name: str, data: Data, degrees: tuple[int, int] | None = None) -> Model:
-    """The model that a preset or a file describes, for these data."""
+def load_model(
+    name: str | os.PathLike[str], data: Data, degrees: tuple[int, int] | None = None
+) -> Model:
+    """The model that a preset or a model file describes, fitted to what these data hold.
+
+    Parameters
+    ----------
+    name
+        A preset, such as ``"global"``, ``"cap"``, ``"archaeo"`` or ``"anomaly"``; or a TOML file.
+    degrees
+        The lowest and highest that the data hold, if they were made from Gauss coefficients.
+    """
+    if not isinstance(data, Data):
+        raise InputError(f"The data are a {type(data).__name__}. Pass them through bayesgeo.read.")
+    name = os.fspath(name)
     path = PRESETS.get(name, Path(name))
     if not os.path.exists(path) and not path.suffix:
         raise unknown("preset", name, PRESETS)

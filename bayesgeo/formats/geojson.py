@@ -89,6 +89,13 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     ]
     titles = list(dict.fromkeys(title for row in rows for title in row))
     columns = [_column([row.get(title) for row in rows]) for title in titles]
+    if "frame" in titles and "latitude" in titles:  # our own, whose geometry is always geodetic
+        is_geocentric = np.array([row.get("frame") == "geocentric" for row in rows])
+        y = (
+            np.where(is_geocentric, columns[titles.index("latitude")], y)
+            if is_geocentric.any()
+            else y
+        )
     crs = options.crs or _stated_crs(content)
     projected = crs is not None or (np.abs(x) > 360).any()
     meanings = ("easting", "northing") if projected else ("longitude", "latitude")

@@ -88,9 +88,10 @@ def _write_rows(panels: Sequence[Panel], title: str, path: Path) -> None:
 def write_curves(found: xr.Dataset, path: Path) -> None:
     title = f"The dipole moment, with its {found.attrs['interval']:.0%} interval"
     if "moved" in found:
+        place = place_name(float(found["latitude"]), float(found["longitude"]))
         title = (
-            f"{place_name(float(found['latitude']), float(found['longitude']))}: the mean, its "
-            f"{found.attrs['interval']:.0%} interval, and data moved from within {found.attrs['within_km']:g} km"
+            f"{place}: the mean, its {found.attrs['interval']:.0%} interval, and data moved from "
+            f"within {found.attrs['within_km']:g} km"
         )
     _write_rows(curve_panels(found), title, path)
 

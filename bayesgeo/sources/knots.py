@@ -17,7 +17,7 @@ _MOST_STABLE = 4000  # coefficients that the stable solver takes
 _UNSEEN_ERROR, _TOLERABLE_ERROR = 0.001, 0.1
 _ERROR_IF_SLOW, _SLOW_OPERATIONS = 0.25, 1e10
 # Those crowd into a few regions, where far more of them share a coefficient than the error allows for.
-_ERROR_OF_ANCIENT_DATA = 0.02
+_ERROR_OF_ANCIENT_DATA = 0.05
 _CHEAP_OPERATIONS, _CHEAP_KNOTS = 1.2e9, 400
 _MOST_KNOTS, _MOST_COEFFICIENTS = 3000, 250_000
 
