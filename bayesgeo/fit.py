@@ -10,6 +10,7 @@ import xarray as xr
 
 import bayesgeo
 from bayesgeo import storage
+from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
@@ -27,6 +28,7 @@ from bayesgeo.results import (
     curves,
     dating,
     prediction,
+    reduction,
     separation,
 )
 from bayesgeo.results.calibration import Calibration, calibrate
@@ -113,6 +115,13 @@ class Fit:
         status = headline(recorded_checks(self._posterior))
         return "\n".join([title, summary_text(self.summary()), *self.warnings, status])
 
+    def _repr_html_(self) -> str:
+        title, checks = (
+            f"Fit by {self.method} of {self.model.data!r}",
+            recorded_checks(self._posterior),
+        )
+        return html_block(title, headline(checks), *self.warnings, self.summary())
+
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
         """``parameter, mean, sd, lo, hi, r_hat, ess, unit`` for each hyperparameter.
 
@@ -128,6 +137,7 @@ class Fit:
         elements: Names = None,
         noise: bool = False,
         interval: float = 0.9,
+        offsets: bool = False,
     ) -> xr.Dataset:
         """The field at any points: ``X, X_sd, X_lo, X_hi, Y, …``, in the frame of the points.
 
@@ -149,8 +159,11 @@ class Fit:
             Add offsets and noise: what a new measurement at a new site would read.
         interval
             The probability between ``_lo`` and ``_hi``.
+        offsets
+            Add each point's own offset. It must be a site of the fit, by its name or its place.
         """
-        request = prediction.Request.check(self._posterior, as_points(points), source, elements)
+        where = as_points(points)
+        request = prediction.Request.check(self._posterior, where, source, elements, offsets)
         found = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:
             prediction.point_to_the_anomaly(request, found)
@@ -169,6 +182,33 @@ class Fit:
         request = prediction.Request.check(self._posterior, as_points(points), source, elements)
         check_seed(seed)
         return prediction.draw(request, count, seed)
+
+    def reduce(
+        self, year: float, *, elements: Names = None, noise: bool = False, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Each site on the ground at one epoch, with its own offset, from all of its visits.
+
+        Under Student-t noise a blunder in one visit weighs little. If the model has no offsets, each
+        measurement is carried to the epoch by the model's change.
+
+        Parameters
+        ----------
+        elements
+            By default X, Y, Z, H, D, I and F.
+        noise
+            Add the noise: what a new visit would read.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``site`` and its last position; ``X, X_sd, X_lo, X_hi, Y, …``; ``year``, ``last_visit``
+            and the number of ``visits``.
+        """
+        return reduction.reduce_sites(self._posterior, year, elements, noise, interval)
+
+    def offsets(self, *, interval: float = 0.9) -> pd.DataFrame:
+        """X, Y and Z of each site's offset at its last visit, in nT, laid out as by ``reduce``."""
+        return reduction.site_offsets(self._posterior, interval)
 
     def separation(self) -> xr.Dataset:
         """Each source's ``mean`` and ``sd`` in each datum. With the noise they sum to ``observed``."""

@@ -5,7 +5,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.field.anomalies import MainField, is_main_model
 from bayesgeo.field.data import Data, is_main_field
@@ -92,6 +94,15 @@ class Model:
 
     def __repr__(self) -> str:
         return describe(self._lineariser.first)
+
+    def _repr_html_(self) -> str:
+        first, *lines = repr(self).splitlines()
+        rows: list[tuple[str, str]] = []
+        for line in lines:
+            part, _, text = ("", "", line) if line.startswith(" ") else line.partition(": ")
+            rows.append((part, text.strip()))
+        table = pd.DataFrame(rows, columns=["part", "description and priors"])
+        return html_block(f"Model of {first.removeprefix('data: ')}", table)
 
     def log_likelihood(self, values: Mapping[str, Any] | None = None) -> float:
         """The log density of the data, with the sources integrated out.

@@ -67,6 +67,10 @@ def predict(
     ] = None,
     interval: o.Interval = 0.9,
     output: o.Output = None,
+    offsets: Annotated[
+        bool,
+        typer.Option("--offsets", help="The points are sites of the fit: add their own offsets."),
+    ] = False,
 ) -> None:
     """Print the field, with sd and interval, at points or on a grid."""
     from bayesgeo.fit import posterior_of
@@ -76,7 +80,12 @@ def predict(
     xlsx.check_rows(len(where), output)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
-        where, source=source or None, elements=names, noise=noise, interval=interval
+        where,
+        source=source or None,
+        elements=names,
+        noise=noise,
+        interval=interval,
+        offsets=offsets,
     )
     o.emit_at_points(where, values, output)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import blocks, geodesy, series
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
@@ -30,6 +31,7 @@ COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
 OF_THE_RECORD = ("year_sd", "record_id")
 COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years", *OF_THE_RECORD)
 TEXT_COLUMNS = ("site", "record_id")
+_SHOWN = 5
 _MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
 
 
@@ -88,6 +90,10 @@ class Data(Points):
             first, last = self.table["year"].min(), self.table["year"].max()
             when = f", {first:.2f}" + (f" to {last:.2f}" if last > first else "")
         return f"{len(self):,} records at {len(sites_of(self).names):,} sites{when}: {counts}"
+
+    def _repr_html_(self) -> str:
+        more = f"The first {_SHOWN} records; all are in .table." if len(self) > _SHOWN else ""
+        return html_block(repr(self), self.table.head(_SHOWN), more, *self.notes)
 
     @cached_property
     def _sites(self) -> Sites:

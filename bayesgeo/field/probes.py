@@ -18,7 +18,8 @@ class Probes:
     ``positions`` has a row for each point, everything else for each probe; ``point`` never falls.
     ``order`` counts time derivatives, from the quantity that the sources describe. A positive
     ``span`` averages over that many years around ``year``. ``site`` numbers the data's site at which
-    a probe stands; new points have none. ``year_sd`` is the error of a datum's date.
+    a probe stands; new points have none, unless they are ``revisits``.
+    ``year_sd`` is the error of a datum's date.
     """
 
     positions: Array
@@ -30,6 +31,7 @@ class Probes:
     potential: bool = False
     site: Array | None = None
     year_sd: Array | None = None
+    revisits: bool = False
 
     @classmethod
     def vectors(cls, points: Points, orders: int = 1) -> "Probes":
@@ -53,6 +55,10 @@ class Probes:
     def __len__(self) -> int:
         return len(self.point)
 
+    @property
+    def are_data(self) -> bool:
+        return self.site is not None and not self.revisits
+
     def take(self, rows: Array | slice) -> "Probes":
         """Some of the rows, which must stay in order."""
         used, point = np.unique(self.point[rows], return_inverse=True)
@@ -66,6 +72,7 @@ class Probes:
             potential=self.potential,
             site=None if self.site is None else self.site[rows],
             year_sd=None if self.year_sd is None else self.year_sd[rows],
+            revisits=self.revisits,
         )
 
     @cached_property

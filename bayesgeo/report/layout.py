@@ -7,10 +7,11 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from bayesgeo.display import readable
 
 Panel = Callable[[Axes], object]
 
@@ -36,12 +37,10 @@ class Section:
         self.blocks.append(Block("code", text))
 
     def table(self, table: pd.DataFrame, caption: str = "") -> None:
-        numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
-        rows = [
-            [(_cell(value), right) for value, right in zip(row, numeric, strict=True)]
-            for row in table.itertuples(index=False)
-        ]
-        header = list(zip(map(str, table.columns), numeric, strict=True))
+        text = readable(table)
+        numeric = [pd.api.types.is_numeric_dtype(table[name]) for name in text]
+        rows = [list(zip(row, numeric, strict=True)) for row in text.itertuples(index=False)]
+        header = list(zip(text.columns, numeric, strict=True))
         self.blocks.append(Block("table", {"header": header, "rows": rows}, caption))
 
     def figure(
@@ -55,11 +54,3 @@ class Section:
                 panel(figure.add_subplot(rows, columns, k + 1))
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
         self.blocks.append(Block("figure", base64.b64encode(image.getvalue()).decode(), caption))
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        if np.isnan(value):
-            return ""
-        return f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value:.4g}"
-    return "" if value is None else str(value)

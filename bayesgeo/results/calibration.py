@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
@@ -71,6 +72,10 @@ class Calibration:
 
     def __repr__(self) -> str:
         return "\n".join([headline(self.checks), *check_lines(self.checks), SCOPE, *findings(self)])
+
+    def _repr_html_(self) -> str:
+        checks = self.checks.drop(columns="figure", errors="ignore")
+        return html_block(headline(self.checks), checks, SCOPE, *findings(self))
 
 
 def findings(calibration: Calibration) -> list[str]:

@@ -63,11 +63,18 @@ def _scatter_variances(
     """Of the remainders of these terms that are no terms themselves, as (probe, component)."""
     scatter = scatter_of(posterior.problem, terms)
     unsplit = [own for own in posterior.problem.unsplit if own.basis in terms]
-    if not scatter and not unsplit:
+    offsets = [term for term in terms if term.at_sites]
+    if not (scatter or unsplit or offsets):
         return None
+    is_measured = is_measured or probes.revisits
     columns, counted = [], {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
+    # A site's offset holds a kernel's higher degrees too.
+    beside_offset = (probes.order > 0) | (not offsets)
     for settings in posterior.thinned(_FEWER_COMPONENTS):
-        parts = [own.variances(settings[own.name], probes) for own in scatter]
+        parts = [term.since_last_visit(settings[term.name], probes) for term in offsets]
+        for one in scatter:
+            is_counted = beside_offset | bool(one.parameters)
+            parts.append(one.variances(settings[one.name], probes) * is_counted)
         parts += [own.variances(settings, probes) * counted[own] for own in unsplit]
         columns.append(np.sum(parts, axis=0))
     return np.transpose(columns)
@@ -140,6 +147,8 @@ class PointSampler:
         self, points: Points, orders: int
     ) -> GaussReading | CoefficientReading | None:
         """Coefficients that give the field at all these points, if they are the quicker way."""
+        if any(term.at_sites for term in self.terms):
+            return None
         if not self._bases:
             return _harmonics_for(self.posterior, self.terms, points.positions)
         if not self.problem.has_process or len(self._bases) < len(self.terms):

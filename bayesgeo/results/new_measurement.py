@@ -1,5 +1,6 @@
 """The offset and the noise that a new measurement at a new site would add to the field."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.age_noise import AgeNoise
 from bayesgeo.sources.parameters import Settings, Values
+from bayesgeo.sources.term import Term
 
 
 def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -32,9 +34,15 @@ def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) 
 
 
 class NewMeasurement:
-    """``hyperparameters`` holds the scalars of each of ``count`` draws of the field."""
+    """``hyperparameters`` holds the scalars of each of ``count`` draws of the ``known`` terms."""
 
-    def __init__(self, posterior: Posterior, hyperparameters: Settings, count: int) -> None:
+    def __init__(
+        self,
+        posterior: Posterior,
+        hyperparameters: Settings,
+        count: int,
+        known: Sequence[Term] = (),
+    ) -> None:
         self.problem, self.hyperparameters = posterior.problem, hyperparameters
         self.typical = posterior.typical
         self.heavy = any("nu" in values for values in hyperparameters.values())
@@ -43,7 +51,7 @@ class NewMeasurement:
         self.at_sites = {
             term: _standard(hyperparameters[term.name], (3, count), rng)
             for term in self.problem.terms
-            if term.at_sites
+            if term.at_sites and term not in known
         }
         self.of_age = _standard({}, (count,), rng)
 

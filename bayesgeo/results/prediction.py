@@ -1,7 +1,7 @@
 """The magnetic elements at new points, with their uncertainty."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.results.elements import exact_element, is_linear, takes_tangents, tangent_element
 from bayesgeo.results.field_draws import PointSampler, joint_draws, scatter_of
+from bayesgeo.results.known_sites import check_known, offset_term, site_numbers
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.problem import Problem
@@ -75,9 +76,13 @@ class Request:
         points: Points,
         source: str | Sequence[str] | None,
         elements: str | Sequence[str] | None,
+        offsets: bool = False,
     ) -> "Request":
         problem = posterior.problem
         terms, with_mean = field_terms(problem, source)
+        if offsets:
+            terms.append(offset_term(problem))
+            check_known(problem, points)
         varies = any(term.varies for term in terms)
         first, last = problem.observations.years
         if not varies:
@@ -109,7 +114,7 @@ class Request:
     @property
     def is_whole(self) -> bool:
         problem = self.posterior.problem
-        return len(self.terms) == len(problem.fields) and self.mean is problem.mean
+        return set(self.terms) >= set(problem.fields) and self.mean is problem.mean
 
     @cached_property
     def main_field(self) -> MainField:
@@ -118,10 +123,21 @@ class Request:
         assert main is not None
         return main if self.is_whole or self.mean is main.coefficients else main.left_out()
 
+    @property
+    def has_offsets(self) -> bool:
+        return any(term.is_offset for term in self.terms)
+
     def probes(self, points: Points, kind: str) -> Probes:
         if kind == F_ANOMALY:
-            return Probes.along(points, self.main_field.at(points)[0])
-        return (Probes.potentials if kind == "V" else Probes.vectors)(points, self.orders)
+            probes = Probes.along(points, self.main_field.at(points)[0])
+        else:
+            probes = (Probes.potentials if kind == "V" else Probes.vectors)(points, self.orders)
+        if not self.has_offsets:
+            return probes
+        if kind == "V":
+            raise InputError("A site's offset has no potential. Ask for V without offsets.")
+        site = site_numbers(self.posterior.problem, points)[probes.point]
+        return replace(probes, site=site, revisits=True)
 
     def known(self, points: Points, probes: Probes, kind: str) -> Array:
         """What is added to the sources' field."""
@@ -222,9 +238,11 @@ class _Predictor:
         inside = take_points(request.points, request.inside)
         sampler = PointSampler(posterior, request.terms, inside, request.orders, noise)
         self.read = sampler.read
-        self.new = (
-            NewMeasurement(posterior, sampler.hyperparameters, sampler.count) if noise else None
-        )
+        self.new = None
+        if noise:
+            self.new = NewMeasurement(
+                posterior, sampler.hyperparameters, sampler.count, request.terms
+            )
         self.is_gaussian = posterior.single and not (self.new and self.new.heavy)
         sizes = [
             sampler.count,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesgeo.display import readable
 from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.trace import SAMPLE
 from bayesgeo.results.posterior import Posterior
@@ -34,4 +35,4 @@ def summary_table(posterior: Posterior, interval: float) -> pd.DataFrame:
 
 
 def summary_text(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, na_rep="", float_format="{:.5g}".format)
+    return readable(table).to_string(index=False) if len(table) else "No hyperparameter varies."

@@ -204,8 +204,16 @@ class DriftingTerm(OffsetTerm):
 
     def spans(self, probes: Probes) -> Spans:
         site, reads = self._sites_read(probes)
-        block = np.searchsorted(self._keys, self._key(site, probes.year))
-        return Spans(block * reads, reads)
+        year = np.clip(probes.year, self._first_year, self._first_year + self._years - 1)
+        # A revisit reads the site's latest year up to then, or else its first.
+        block = np.searchsorted(self._keys, self._key(site, year), "right") - 1
+        first = np.searchsorted(self._keys, self._rank[site] * self._years)
+        return Spans(np.maximum(block, first) * reads, reads)
+
+    def since_last_visit(self, values: Values, probes: Probes) -> Array:
+        design = self.design(probes)
+        years = np.floor(probes.year) - self._first_year - self._keys[design.first] % self._years
+        return values["drift"] ** 2 * np.abs(years) * np.sum(design.space**2, axis=1)
 
     def lasting_design(self, probes: Probes) -> Design:
         design = self.design(probes)

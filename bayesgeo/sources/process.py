@@ -222,7 +222,7 @@ class ProcessTerm(BasisTerm):
         return Sighting(self.working_design(probes), *self._samples_of(probes))
 
     def _sighting(self, probes: Probes) -> Sighting:
-        if probes.site is None:
+        if not probes.are_data:
             return self._exact_sighting(probes)
         return self.precision.sighting(self.design(probes))
 
@@ -259,7 +259,7 @@ class ProcessTerm(BasisTerm):
         return self._in_groups(values, self._sighting(probes), group, given_knots=False)
 
     def reading_design(self, values: Values, pairing: Pairing) -> Design:
-        if pairing.a.site is not None:
+        if pairing.a.are_data:
             return self.design_of(pairing)
         seen, timescales = self._sighting_of(pairing), self.weights(values).reshape(2, -1)[1]
         first, weights = self.precision.knots.exact(seen.samples, timescales)
@@ -268,7 +268,7 @@ class ProcessTerm(BasisTerm):
         return UnevenDesign(seen.space, marks, *blocks, weights[..., self.kind], seen.sample)
 
     def unexplained(self, values: Values, pairing: Pairing, group: int) -> Array | float:
-        if pairing.a.site is not None:
+        if pairing.a.are_data:
             return 0.0
         return self._in_groups(values, self._sighting_of(pairing), group, given_knots=True)
 

@@ -197,6 +197,10 @@ class Term:
         """
         raise NotImplementedError
 
+    def since_last_visit(self, values: Values, probes: Probes) -> Array:
+        """The variance by which what revisits read may have drifted from the nearest data."""
+        return np.zeros(len(probes))
+
     # What the user is told.
 
     def derived(self, values: Values) -> dict[str, tuple[float, str]]:

@@ -1,0 +1,36 @@
+"""Commands that give a table of a fit's sites."""
+
+from typing import Annotated
+
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.cli.guard import writes
+from bayesgeo.cli.results import load_with_status
+from bayesgeo.formats.writers import suffixes
+
+
+@writes(*suffixes.POINTS)
+def reduce(
+    fit: o.FitFile,
+    year: Annotated[float, o.year_option("The epoch.")],
+    elements: Annotated[
+        str | None, typer.Option(metavar="D,I,F", help="Only these elements.")
+    ] = None,
+    noise: Annotated[
+        bool, typer.Option("--noise", help="Give what a new visit would read.")
+    ] = False,
+    interval: o.Interval = 0.9,
+    output: o.Output = None,
+) -> None:
+    """Print each measured site at an epoch, with its own offset."""
+    names = None if elements is None else [name.strip() for name in elements.split(",")]
+    o.emit(
+        load_with_status(fit).reduce(year, elements=names, noise=noise, interval=interval), output
+    )
+
+
+@writes(*suffixes.POINTS)
+def offsets(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
+    """Print each site's offset: what the crust under it adds to the smooth field."""
+    o.emit(load_with_status(fit).offsets(interval=interval), output)

@@ -1,0 +1,88 @@
+"""Tables as people read them: no empty column, and no more digits than the error allows."""
+
+from collections.abc import Iterable
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+_OWN_ERROR = {"mean": "sd", "lo": "sd", "hi": "sd", "covered": "se", "elpd": "elpd_se"}
+_OWN_ERROR |= {"elpd_diff": "diff_se", "log_evidence": "log_evidence_se"}
+_OWN_ERROR |= {"log_bayes_factor": "log_evidence_se"}
+_DECIMALS = {"r_hat": 3, "ess": 0, "latitude": 4, "longitude": 4, "height_km": 3, "radius_km": 3}
+_DECIMALS |= dict.fromkeys(("year", "z", "rms", "largest", "shift", "spread", "correlation"), 2)
+_DECIMALS |= dict.fromkeys(("mean_moves", "evidence_moves", "covered", "weight", "level"), 2)
+_USUAL_DIGITS = 3
+
+
+def _fixed(value: float, decimals: int) -> str:
+    rounded = round(value, decimals) + 0.0  # which turns −0 into 0
+    if decimals > 6 or abs(rounded) >= 1e9:
+        digits = decimals + int(np.floor(np.log10(abs(rounded)))) if rounded else 0
+        return f"{rounded:.{max(digits, 0)}e}"
+    return f"{rounded:{',' if abs(rounded) >= 10_000 else ''}.{max(decimals, 0)}f}"
+
+
+def number_text(value: float, error: float = np.nan) -> str:
+    """To the second digit of its error; without one, to three digits.
+
+    >>> number_text(3485.678, 141.2), number_text(-0.012345, 0.0021), number_text(16233.4)
+    ('3490', '-0.0123', '16,200')
+    """
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else f"{value}"
+    if 0 < error < np.inf:
+        return _fixed(value, 1 - int(np.floor(np.log10(error))))
+    if value == round(value) and abs(value) < 1e9:
+        return _fixed(value, 0)
+    return _fixed(value, _USUAL_DIGITS - 1 - int(np.floor(np.log10(abs(value)))))
+
+
+def _errors(table: pd.DataFrame, name: str) -> Iterable[float] | None:
+    stem = name.removesuffix("_lo").removesuffix("_hi")
+    if name.endswith(("sd", "se")):
+        return table[name]
+    found = next((own for own in (_OWN_ERROR.get(name), f"{stem}_sd") if own in table), None)
+    return None if found is None else table[found]
+
+
+def _column_text(table: pd.DataFrame, name: str) -> list[str]:
+    column = table[name]
+    if pd.api.types.is_bool_dtype(column):
+        return ["yes" if value else "no" for value in column]
+    if not pd.api.types.is_float_dtype(column):
+        return ["" if pd.isna(value) else str(value) for value in column]
+    if (errors := _errors(table, name)) is not None:
+        return [number_text(value, error) for value, error in zip(column, errors, strict=True)]
+    decimals = 2 if name == "mean" and "rms" in table else _DECIMALS.get(name)
+    if decimals is None:
+        return [number_text(value) for value in column]
+    return [_fixed(v, decimals) if np.isfinite(v) else number_text(v) for v in column]
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The same table as text."""
+    columns = {name: _column_text(table, name) for name in map(str, table)}
+    return pd.DataFrame({name: cells for name, cells in columns.items() if any(cells)})
+
+
+def html_table(table: pd.DataFrame) -> str:
+    text = readable(table)
+    sides = {n: "right" if pd.api.types.is_numeric_dtype(table[n]) else "left" for n in text}
+
+    def row(tag: str, cells: Iterable[str]) -> str:
+        pairs = zip(sides.values(), map(escape, cells), strict=True)
+        inner = "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs)
+        return f"<tr>{inner}</tr>"
+
+    body = "".join(row("td", cells) for cells in text.itertuples(index=False))
+    return f"<table><thead>{row('th', text.columns)}</thead><tbody>{body}</tbody></table>"
+
+
+def html_block(title: str, *parts: str | pd.DataFrame) -> str:
+    """For a notebook: a title, then paragraphs and tables. Users' text stays text."""
+    pieces = [f"<p><strong>{escape(title)}</strong></p>"]
+    for part in (part for part in parts if len(part)):
+        pieces.append(f"<p>{escape(part)}</p>" if isinstance(part, str) else html_table(part))
+    # These classes keep a notebook from setting text between dollar signs as maths.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'
