@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesgeo import limits
+from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
@@ -15,13 +16,23 @@ from bayesgeo.maths import Array, lapack, poles
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
+from bayesgeo.sources.parameters import (
+    Inflation,
+    Parameter,
+    Prior,
+    Setting,
+    Values,
+    tail_parameters,
+)
 from bayesgeo.sources.pole_grid import MARGIN, PATCH, covering_grid, rough_grid
 from bayesgeo.sources.survey import METRES, LocalTerm
 
 _LEAST_DEPTH = 0.6  # steps; any nearer, and the field would show the grid
-_MOST_POLES = 20_000
-_LOG_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
+_BREADTH = (
+    0.5  # steps: the sd of a spread pole across its strike, below which it would jump between nodes
+)
+_MOST_POLES = 10_000
+_STEP = 1e-4  # of a length, or in radians; central differences are then good to 10⁻⁷
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +52,10 @@ class DrapedLayer(Source):
     nu
         A number lets the strength vary with place: each patch of 4 × 4 poles has a Student-t scale,
         with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
+    length, strike
+        Bodies run on from line to line: each pole is spread along the ``strike``, in degrees east of
+        north, with ``length`` as its sd in metres. That lowers the rms. ``length="auto"`` is a prior
+        near one step of the grid. The strike is expected across the lines, give or take 45°.
     count
         The most poles. The grid is never finer than the readings are.
     where_rough
@@ -51,6 +66,8 @@ class DrapedLayer(Source):
     depth: Setting = "shallow"
     rms: Setting = None
     nu: float | None = None
+    length: Setting = None
+    strike: Setting = None
     count: int = 1500
     where_rough: bool = False
 
@@ -60,6 +77,8 @@ class DrapedLayer(Source):
         limits.check_degree(self.count, _MOST_POLES, f"count of {self.name}")
         if self.nu is not None:
             Parameter(self.nu).check_number(f"{self.name}.nu")
+        if self.strike is not None and self.length is None:
+            raise InputError(f"{self.name}: a strike needs a length. Give length='auto'.")
         return DrapedTerm(self, context)
 
 
@@ -71,7 +90,7 @@ class DrapedTerm(LocalTerm):
             grid = rough_grid(survey, context.observations, source.count)
         else:
             grid = covering_grid(survey, source.count)
-        self.step, self.plan = grid.step, grid.plan
+        self.grid, self.step, self.plan = grid, grid.step, grid.plan
         self.blends, self.ground = grid.blends(), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
@@ -87,8 +106,25 @@ class DrapedTerm(LocalTerm):
             "depth": survey.depth(source.depth, _LEAST_DEPTH * self.step, why),
             "rms": Parameter(rms, context.unit),
         }
+        if source.length is not None:
+            self.parameters |= self._of_spreading(source)
         patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), PATCH**2)
         self.parameters |= tail_parameters(source.nu, patches)
+
+    def _of_spreading(self, source: DrapedLayer) -> dict[str, Parameter]:
+        length, strike = source.length, source.strike
+        if isinstance(length, str) and length == "auto":
+            length = Prior("LogNormal", mu=round(float(np.log(METRES * self.step)), 2), sigma=0.7)
+        if strike is None:
+            strike = Prior("Normal", mu=round(self.survey.across_lines), sigma=45)
+        return {"length": Parameter(length, "m"), "strike": Parameter(strike, "degree", -np.inf)}
+
+    def _spread(self, values: Values) -> Array | None:
+        """The share of each pole (row) that lies at each node."""
+        if "length" not in values:
+            return None
+        along = np.hypot(values["length"] / METRES / self.step, _BREADTH)
+        return self.grid.spreading(along, _BREADTH, values["strike"])
 
     def _design(self, depth: float, probes: Probes) -> Array:
         """Scaled so that an endless, level layer of unit poles has a field of unit rms."""
@@ -103,8 +139,12 @@ class DrapedTerm(LocalTerm):
         scales = values.get("inflation", np.ones(self.blends.shape[1]))
         return values["rms"] ** 2 * (self.blends @ scales)
 
+    def _of_poles(self, values: Values, probes: Probes) -> Array:
+        design, spread = self._design(values["depth"], probes), self._spread(values)
+        return design if spread is None else lapack.product(design, spread)
+
     def _root(self, values: Values, probes: Probes) -> Array:
-        design = self._design(values["depth"], probes)
+        design = self._of_poles(values, probes)
         design *= np.sqrt(self._variances(values))
         return design
 
@@ -129,41 +169,59 @@ class DrapedTerm(LocalTerm):
     def covariance_gradient(
         self, values: Values, pairing: Pairing, slope: CovarianceSlope
     ) -> Values:
-        depth, variances = values["depth"], self._variances(values)
-        pulled = slope.times(self._design(depth, pairing.a))
-        deeper, shallower = (
-            np.einsum("ij,ij->j", pulled, self._design(depth * np.exp(step), pairing.a))
-            for step in (_LOG_STEP, -_LOG_STEP)
-        )
-        by_variance = (deeper + shallower) / 4
-        return {
+        depth, variances, spread = values["depth"], self._variances(values), self._spread(values)
+        of_poles = self._of_poles(values, pairing.a)
+        pulled = slope.times(of_poles)
+        by_variance = np.einsum("ij,ij->j", pulled, of_poles) / 2
+        gradient = {
             "rms": 2 * by_variance @ variances / values["rms"],
-            "depth": (deeper - shallower) @ variances / (2 * _LOG_STEP * depth),
             "inflation": values["rms"] ** 2 * (by_variance @ self.blends),
         }
+        pulled *= variances
+        if spread is not None:
+            by_spread = lapack.product(pulled.T, self._design(depth, pairing.a).T)
+            for name, step in (("length", _STEP * values["length"]), ("strike", np.degrees(_STEP))):
+                above, below = (
+                    self._spread(values | {name: values[name] + s}) for s in (step, -step)
+                )
+                gradient[name] = np.einsum("ij,ij", by_spread, np.subtract(above, below)) / (
+                    2 * step
+                )
+            pulled = lapack.product(pulled, spread.T)
+        deeper, shallower = (
+            np.einsum("ij,ij", pulled, self._design(depth * (1 + step), pairing.a))
+            for step in (_STEP, -_STEP)
+        )
+        return gradient | {"depth": (deeper - shallower) / (2 * _STEP * depth)}
+
+    def _times(self, values: Values, variances: Array, probes: Probes, vector: Array) -> Array:
+        """For each row of the poles' variances, the covariance times a vector."""
+        design, spread = self._design(values["depth"], probes), self._spread(values)
+        seen = np.einsum("i,ij->j", vector, design)
+        if spread is None:
+            return lapack.product(variances * seen, design)
+        return lapack.product(
+            lapack.product(variances * lapack.product(seen, spread), spread.T), design
+        )
 
     def covariance_times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
-        design = self._design(values["depth"], pairing.a)
-        return np.einsum(
-            "ij,j->i", design, self._variances(values) * np.einsum("i,ij->j", vector, design)
-        )
+        return self._times(values, self._variances(values), pairing.a, vector)
 
     def covariance_changes(
         self, changes: Sequence[tuple[Values, Values]], pairing: Pairing, vector: Array
     ) -> Array:
-        # There is a change for every patch, and those share one design.
-        out, depths = (
-            np.empty((len(changes), len(vector))),
-            [(a["depth"], b["depth"]) for a, b in changes],
-        )
-        for pair in set(depths):
-            rows = [k for k, own in enumerate(depths) if own == pair]
-            if pair[0] != pair[1]:
-                out[rows] = super().covariance_changes([changes[k] for k in rows], pairing, vector)
-                continue
-            design = self._design(pair[0], pairing.a)
+        # There is a change of strength for every patch, and those share one design.
+        shapes = [
+            [(v["depth"], v.get("length"), v.get("strike")) for v in pair] for pair in changes
+        ]
+        is_plain = np.array([above == below for above, below in shapes])
+        out = np.empty((len(changes), len(vector)))
+        for shape in {shapes[k][0] for k in np.flatnonzero(is_plain)}:
+            rows = [k for k in np.flatnonzero(is_plain) if shapes[k][0] == shape]
             apart = [self._variances(changes[k][0]) - self._variances(changes[k][1]) for k in rows]
-            out[rows] = lapack.product(apart * np.einsum("i,ij->j", vector, design), design)
+            out[rows] = self._times(changes[rows[0]][0], np.array(apart), pairing.a, vector)
+        for k in np.flatnonzero(~is_plain):
+            out[k] = super().covariance_changes([changes[k]], pairing, vector)[0]
         return out
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:

@@ -61,6 +61,15 @@ class Survey:
         return max(float(np.median(nearest)), _LEAST_SPACING_KM)
 
     @cached_property
+    def across_lines(self) -> float:
+        """The bearing, from −90° to 90°, at right angles to that in which the readings lie closest."""
+        if len(self.places) < 2:
+            return 0.0
+        apart = self.places[KDTree(self.places).query(self.places, 2)[1][:, 1]] - self.places
+        doubled = np.exp(2j * np.arctan2(apart[:, 1], apart[:, 0]))
+        return float(np.angle(-doubled.mean(), deg=True) / 2)
+
+    @cached_property
     def centre(self) -> Array:
         """Of a sphere that follows the ellipsoid here. The Earth's own would tilt by up to 0.2°."""
         return self.origin + _CURVATURE_RADIUS * self.axes[2]
