@@ -1,0 +1,1 @@
+"""The pieces that charts and the report's maps are drawn with."""

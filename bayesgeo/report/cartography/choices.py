@@ -1,0 +1,87 @@
+"""What a fit's maps show unless the user says: the region, height, source, elements and dates."""
+
+import numpy as np
+
+from bayesgeo.field import geodesy
+from bayesgeo.field.data import READABLE, is_main_field
+from bayesgeo.field.elements import WHOLE_VECTORS
+from bayesgeo.fit import Fit, problem_of
+from bayesgeo.report.cartography.region import Region
+from bayesgeo.report.style import remembered
+
+LOWEST_ORBIT_KM = 20.0  # anything higher is drawn as a satellite
+_WIDEST_SURVEY_KM = 500.0
+_LONG_SPAN = 300.0  # years; over this, one date cannot stand for the model
+_MOST_ELEMENTS = 3
+
+
+def region_of(fit: Fit) -> Region:
+    """The model's smallest cap, or else the data's footprint."""
+    if caps := [term.cap for term in problem_of(fit).terms if term.cap is not None]:
+        return Region.of_cap(min(caps, key=lambda cap: cap[2]))
+    return remembered(fit, "footprint", lambda: Region.of_footprint(fit.model.data.positions))
+
+
+def height_of(fit: Fit) -> float:
+    """In km: 0, but a survey's own height, since its sources may lie above the ellipsoid."""
+    data, region = fit.model.data, region_of(fit)
+    heights = geodesy.heights(data.positions)
+    heights = heights[heights < LOWEST_ORBIT_KM]
+    are_anomalies = not problem_of(fit).observations.base and not is_main_field(data)
+    is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
+    return round(float(np.median(heights)), 3) + 0.0 if is_survey and len(heights) else 0.0
+
+
+def source_of(fit: Fit) -> str | None:
+    """Shallow kernels are too fine for a map of the world, which then shows the main source alone."""
+    problem = problem_of(fit)
+    has_kernel = any(not term.part_of and not term.at_sites for term in problem.kernels)
+    if not has_kernel or problem.mean is not None or not region_of(fit).is_world:
+        return None
+    internal = {term.name for term in problem.fields if not term.external and not term.part_of}
+    return next((source.name for source in fit.model.sources if source.name in internal), None)
+
+
+def elements_of(fit: Fit) -> list[str]:
+    """Those that were measured. Whole vectors of the main field are shown as D, I and F."""
+    data, of_rates = fit.model.data, problem_of(fit).observations.base
+    measured = [n for n in READABLE if n in data.table and n.endswith("_rate") == bool(of_rates)]
+    is_whole = any(set(whole) <= set(measured) for whole in WHOLE_VECTORS)
+    if is_whole and is_main_field(data):
+        return ["D", "I", "F"]
+    return sorted(measured, key=lambda name: -data.table[name].count())[:_MOST_ELEMENTS]
+
+
+def varies(fit: Fit, source: str | None = None) -> bool:
+    return any(term.varies for term in problem_of(fit).fields if source in (None, term.name))
+
+
+def _roundest(first: float, last: float, near: float) -> float:
+    """The roundest year between these, and of those the nearest to ``near``."""
+    for step in (1000, 500, 100, 50, 10, 5, 1, 0.5, 0.1, 0.01):
+        low, high = np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9)
+        if low <= high:
+            return round(float(np.clip(np.round(near / step), low, high) * step), 2) + 0.0
+    return near
+
+
+def epoch_of(fit: Fit) -> float | None:
+    """A round date. A regional chart is wanted for the present; a global model is best mid-way."""
+    first, last = problem_of(fit).observations.years
+    if np.isnan(first):
+        return None
+    span, middle = last - first, (first + last) / 2
+    if not varies(fit):
+        return _roundest(first, last, middle)
+    if region_of(fit).is_world or span > _LONG_SPAN:
+        return _roundest(middle - span / 5, middle + span / 5, middle)
+    return _roundest(last - min(span / 3, 5), last, last)
+
+
+def other_epochs(fit: Fit) -> list[float]:
+    """An early and a late date, for a model that varies over centuries."""
+    first, last = problem_of(fit).observations.years
+    if not varies(fit) or not last - first > _LONG_SPAN:
+        return []
+    near, far = (last - first) / 40, (last - first) / 6
+    return [_roundest(first + near, first + far, first), _roundest(last - far, last - near, last)]

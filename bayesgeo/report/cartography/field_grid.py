@@ -1,0 +1,163 @@
+"""A fit's field over a region: predicted once on a coarse grid, and smooth between its nodes."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesgeo.errors import BayesgeoWarning
+from bayesgeo.field.elements import LINEAR
+from bayesgeo.field.points import Points, points, take_points
+from bayesgeo.field.probes import Probes
+from bayesgeo.fit import Fit, posterior_of
+from bayesgeo.maths import Array
+from bayesgeo.report.cartography.lattice import Lattice
+from bayesgeo.report.cartography.notation import suffix_of
+from bayesgeo.report.cartography.region import Region
+from bayesgeo.results.field_draws import scatter_of
+from bayesgeo.results.prediction import Request
+
+UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
+_PRIOR_NODES = 300
+_PRIOR_DRAWS = 5
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Whose field, when, and how high."""
+
+    fit: Fit
+    source: str | None
+    year: float | None
+    height_km: float
+
+    def at(self, longitude: Array, latitude: Array) -> Points:
+        longitude = (longitude + 180) % 360 - 180
+        latitude = np.clip(latitude, -90, 90)  # a projection's rounding may pass a pole
+        return points(latitude, longitude, height_km=self.height_km, year=self.year)
+
+    def request(self, longitude: Array, latitude: Array, names: Sequence[str] | None) -> Request:
+        with collected_caveats():
+            where = self.at(longitude, latitude)
+            return Request.check(posterior_of(self.fit), where, self.source, names)
+
+
+@contextmanager
+def collected_caveats() -> Iterator[list[str]]:
+    """Warnings about points, reworded for a map. Points left empty are no news: it shows them."""
+    caveats: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesgeoWarning)
+        yield caveats
+    for each in caught:
+        if not issubclass(each.category, BayesgeoWarning):
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif "points are left empty" not in (text := str(each.message)):
+            caveats.append(re.sub(r"^[\d,]+ points", "Places on this map", text))
+
+
+class FieldGrid:
+    """Some elements, all from one prediction at about ``count`` nodes.
+
+    Attributes
+    ----------
+    caveats
+        What the prediction warned of.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        region: Region,
+        names: Sequence[str],
+        count: int,
+        noise: bool = False,
+    ) -> None:
+        self.subject, self.lattice, self.noise = subject, Lattice(region, count), noise
+        self._request = subject.request(*self.lattice.nodes, names)
+        self._has_main_field = not self._request.base
+        # The first element decides whether the data are judged by the field or by its rate.
+        self._vector = [component + suffix_of(names[0]) for component in LINEAR]
+        needs_h = self._has_main_field and {"D", "D_rate", "D_acceleration"} & set(names)
+        self.names = list(dict.fromkeys([*names, *self._vector, *(LINEAR if needs_h else ())]))
+        with collected_caveats() as self.caveats:
+            self.values = subject.fit.predict(
+                self._request.points, source=subject.source, elements=self.names, noise=noise
+            )
+
+    def unit(self, name: str) -> str:
+        return str(self.values[name].attrs["units"])
+
+    def _nodes(self, name: str) -> Array:
+        return self.values[name].to_numpy()
+
+    def mean(
+        self, name: str, longitude: Array, latitude: Array, nodes: Array | None = None
+    ) -> Array:
+        """The mean there; or, given its values at the ``nodes``, one draw."""
+        nodes, smooth = self._nodes(name) if nodes is None else nodes, self.lattice.interpolate
+        if name not in ("D", "D_rate") or not self._has_main_field:
+            return smooth(nodes, longitude, latitude)
+        # D and its rate are singular at a dip pole. Times H, or H², they are smooth.
+        x, y = self._nodes("X"), self._nodes("Y")
+        if name == "D":
+            h, angle = np.hypot(x, y), np.radians(nodes)
+            east, north = (
+                smooth(h * part(angle), longitude, latitude) for part in (np.sin, np.cos)
+            )
+            return np.degrees(np.arctan2(east, north))
+        h = self.horizontal(longitude, latitude)
+        return smooth(nodes * (x * x + y * y), longitude, latitude) / np.maximum(h * h, 1e-12)
+
+    def horizontal(self, longitude: Array, latitude: Array) -> Array:
+        return np.hypot(self.mean("X", longitude, latitude), self.mean("Y", longitude, latitude))
+
+    def _positive(self, nodes: Array, longitude: Array, latitude: Array) -> Array:
+        logs = np.log(np.maximum(nodes, 1e-12))
+        found = self.lattice.interpolate(logs, longitude, latitude)
+        return np.exp(np.clip(found, np.nanmin(logs), np.nanmax(logs)))
+
+    def sd(self, name: str, longitude: Array, latitude: Array) -> Array:
+        return self._positive(self._nodes(f"{name}_sd"), longitude, latitude)
+
+    def half_width(self, name: str, longitude: Array, latitude: Array) -> Array:
+        """Of the 90% interval."""
+        width = self._nodes(f"{name}_hi") - self._nodes(f"{name}_lo")
+        return self._positive(width / 2, longitude, latitude)
+
+    def holds(self, longitude: Array, latitude: Array) -> Array:
+        """Where the model gives a value."""
+        found = np.isfinite(longitude + latitude)
+        if not self._request.inside.all():
+            found[found] = self.subject.request(longitude[found], latitude[found], None).inside
+        return found
+
+    @cached_property
+    def _share_of_prior(self) -> Array:
+        """At the nodes: the field vector's sd over the prior's."""
+        request, posterior = self._request, self._request.posterior
+        if not request.terms:
+            return np.zeros(len(request.points))
+        # The prior varies slowly, and can cost more than the prediction.
+        chosen = self.lattice.spread_among(request.inside, _PRIOR_NODES)
+        orders = replace(request, names=self._vector).orders
+        probes = Probes.vectors(take_points(request.points, chosen), orders)
+        probes = probes.take(probes.order == orders - 1)
+        parts = [*request.terms, *scatter_of(posterior.problem, request.terms)]
+        unsplit = [own for own in posterior.problem.unsplit if own.basis in request.terms]
+        variances = [
+            sum(part.variances(settings[part.name], probes) for part in parts)
+            + sum(own.variances(settings, probes) for own in unsplit)
+            for settings in posterior.thinned(_PRIOR_DRAWS)
+        ]
+        prior = np.mean(variances, axis=0).reshape(-1, 3).sum(axis=1) + 1e-30
+        prior = np.exp(self.lattice.from_some(np.log(prior), chosen))
+        return np.sqrt(sum(self._nodes(f"{name}_sd") ** 2 for name in self._vector) / prior)
+
+    def share_of_prior(self, longitude: Array, latitude: Array) -> Array:
+        assert not self.noise, "the prior has no noise to compare with"
+        return self.lattice.interpolate(self._share_of_prior, longitude, latitude)

@@ -1,0 +1,122 @@
+"""How maps write angles, dates, heights and elements."""
+
+import numpy as np
+
+from bayesgeo.field.elements import SUFFIXES
+
+_NAMES = {
+    "X": "north component",
+    "Y": "east component",
+    "Z": "vertical component",
+    "H": "horizontal intensity",
+    "D": "declination",
+    "I": "inclination",
+    "F": "total intensity",
+    "V": "potential",
+    "F_anomaly": "total-field anomaly",
+}
+_FIRST_INSTRUMENTAL_YEAR = 1800
+
+
+def suffix_of(name: str) -> str:
+    """What marks an element as a time derivative, if anything."""
+    return next((suffix for suffix in SUFFIXES[1:] if name.endswith(suffix)), "")
+
+
+def element_text(name: str) -> str:
+    """An element in words.
+
+    >>> element_text("D_rate"), element_text("F_anomaly")
+    ('Annual change of declination', 'Total-field anomaly')
+    """
+    suffix = suffix_of(name)
+    element = name.removesuffix(suffix)
+    lead = ("", "annual change of ", "acceleration of ")[SUFFIXES.index(suffix)]
+    text = lead + _NAMES.get(element, element)
+    return text[0].upper() + text[1:]
+
+
+def number_text(value: float) -> str:
+    return f"{value + 0.0:,.10g}".replace("-", "−")
+
+
+def rounded(value: float) -> float:
+    """To two figures, which is all that an error has."""
+    return float(f"{value:.2g}")
+
+
+def angle_text(degrees: float, sides: str = "", seconds: bool = False) -> str:
+    """In degrees and minutes. ``sides`` are the letters for positive and negative.
+
+    >>> angle_text(-21.5, "EW"), angle_text(0.1, "EW"), angle_text(-180, "EW"), angle_text(-2.0)
+    ('21°30′W', '0°06′E', '180°', '−2°')
+    """
+    whole, minutes = divmod(round(abs(float(degrees)) * 60, 4), 60)
+    text = f"{whole:.0f}°"
+    if seconds and (rest := round(minutes % 1 * 60, 2)):
+        text += f"{int(minutes):02d}′{'0' * (rest < 10)}{rest:g}″"
+    elif minutes:
+        text += f"{'0' * (minutes < 10)}{minutes:g}′"
+    return _sided(text, degrees, sides) if text not in ("0°", "180°") else text
+
+
+def _sided(text: str, value: float, sides: str) -> str:
+    if sides and value:
+        return text + sides[int(value < 0)]
+    return "−" + text if value < 0 else text
+
+
+def level_text(value: float, name: str, unit: str) -> str:
+    """A contour's label. Rates of angles are in minutes."""
+    sides = "EW" if name.removesuffix(suffix_of(name)) == "D" else ""
+    if unit == "degree":
+        return angle_text(value, sides)
+    if unit.startswith("degree"):
+        # A thin space keeps the small mark for minutes from being lost against the letter.
+        gap = "\u2009" if sides and value else ""
+        return _sided(f"{number_text(round(abs(value) * 60, 8))}′{gap}", value, sides)
+    return number_text(value)
+
+
+def amount_text(value: float, unit: str) -> str:
+    """A step or an error, with its unit.
+
+    >>> amount_text(0.5, "degree"), amount_text(0.05, "degree/yr"), amount_text(2000, "nT")
+    ('30′', '3′/yr', '2,000 nT')
+    """
+    if not unit.startswith("degree"):
+        return f"{number_text(value)} {unit}"
+    text = angle_text(value) if value >= 1 else f"{number_text(round(value * 60, 8))}′"
+    return text + unit.removeprefix("degree")
+
+
+def error_text(value: float, unit: str) -> str:
+    if not unit.startswith("degree"):
+        return amount_text(rounded(value), unit)
+    return amount_text(rounded(value) if value >= 1 else rounded(value * 60) / 60, unit)
+
+
+def epoch_text(year: float) -> str:
+    """Early years are counted as the data count them, with a year 0.
+
+    >>> epoch_text(2025), epoch_text(2019.75), epoch_text(-500)
+    ('2025.0', '2019.75', '−500 CE')
+    """
+    if year < _FIRST_INSTRUMENTAL_YEAR:
+        return f"{round(year, 2) + 0.0:g} CE".replace("-", "−")
+    return str(round(float(year), 3))
+
+
+def length_text(km: float) -> str:
+    return f"{number_text(round(km * 1000, 1))} m" if abs(km) < 1 else f"{number_text(km)} km"
+
+
+def round_step(least: float, is_angle: bool = False) -> float:
+    """The smallest round number that is at least this. An angle's is round in minutes too."""
+    if is_angle and 1 / 60 < least <= 90:
+        minutes = np.array([2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 2700, 5400])
+        return float(minutes[minutes >= least * 60 - 1e-9][0] / 60)
+    if is_angle and least <= 1 / 60:
+        return round_step(least * 60) / 60
+    steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+    return float(steps[steps >= least * (1 - 1e-9)][0])

@@ -1,0 +1,154 @@
+"""A field in colour, its error in colour, and the veils over what is not known."""
+
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from scipy.ndimage import gaussian_filter
+
+from bayesgeo.maths import Array
+from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas
+from bayesgeo.report.cartography.contours import levels_between
+from bayesgeo.report.cartography.frame import Mesh
+from bayesgeo.report.cartography.notation import amount_text, level_text, number_text, round_step
+
+# None is too dark for black lines, and all keep their order under colour blindness.
+_BLUES, _REDS = ["#8dbde3", "#c6dff0"], ["#fbd9c2", "#f0a58e"]
+_SIGNED = LinearSegmentedColormap.from_list("signed", [*_BLUES, "#fbfbf8", *_REDS])
+_CIRCULAR = LinearSegmentedColormap.from_list(
+    "circular",
+    list(
+        zip(
+            np.array([-180, -70, -20, 0, 20, 70, 180]) / 360 + 0.5,
+            ["#c3aed6", *_BLUES, "#fbfbf8", *_REDS, "#c3aed6"],
+            strict=True,
+        )
+    ),
+    N=1024,
+)
+_RISING = LinearSegmentedColormap.from_list("rising", ["#fffde8", "#fce6ad", "#f8c28c", "#ec9a88"])
+_ERROR = LinearSegmentedColormap.from_list("error", ["#ffffe5", "#bfe3d0", "#62b5d0", "#3b74b8"])
+
+NO_MODEL = {"facecolor": "#e6e6e6", "edgecolor": "#8c8c8c", "linewidth": 0.4}
+NO_DATA = {
+    "facecolor": (1, 1, 1, 0.35),
+    "edgecolor": (0.3, 0.3, 0.3, 0.55),
+    "hatch": "///",
+    "linewidth": 0,
+}
+NO_COMPASS = {"facecolor": (0.25, 0.25, 0.25, 0.3), "edgecolor": "#333333", "linewidth": 0.5}
+
+
+def paint(canvas: Canvas, mesh: Mesh, values: Array, **colours: Any) -> Any:
+    half_x, half_y = (mesh.x[1] - mesh.x[0]) / 2, (mesh.y[1] - mesh.y[0]) / 2
+    extent = mesh.x[0] - half_x, mesh.x[-1] + half_x, mesh.y[0] - half_y, mesh.y[-1] + half_y
+    image = Axes.imshow(  # not cartopy's own, which would project it again
+        canvas.ax,
+        values,
+        extent=extent,
+        origin="lower",
+        aspect=canvas.frame.aspect,
+        interpolation="bilinear",
+        interpolation_stage="rgba",
+        zorder=COLOUR,
+        **colours,
+    )
+    canvas.ax.set(xlim=canvas.frame.bounds[:2], ylim=canvas.frame.bounds[2:])
+    return canvas.clip(image)
+
+
+def colour_bar(canvas: Canvas, image: Any, label: str, shown: Array | None = None) -> Any:
+    """At the map's right. It is pointed where the values ``shown`` run past it."""
+    ax, norm, extend = canvas.ax, image.norm, "neither"
+    if shown is not None:
+        below, above = np.nanmin(shown) < norm.vmin, np.nanmax(shown) > norm.vmax
+        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    gap = (4.2 * canvas.font_size if canvas.frame.shape == "disc" else 6) / canvas.width_points
+    place = ax.inset_axes((1 + gap, 0.05, 7 / canvas.width_points, 0.9))
+    bar = ax.figure.colorbar(image, cax=place, extend=extend)
+    bar.set_label(label, fontsize=canvas.font_size)
+    bar.ax.tick_params(labelsize=canvas.font_size, length=2, pad=1.5)
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    bar.outline.set_linewidth(0.5)
+    return bar
+
+
+def _unit_text(unit: str) -> str:
+    return (
+        ""
+        if unit == "degree"
+        else unit.replace("degree/yr", "a year").replace("a year²", "per year²")
+    )
+
+
+def shade_field(
+    canvas: Canvas, mesh: Mesh, values: Array, holds: Array, name: str, unit: str
+) -> None:
+    """White is zero wherever the sign changes."""
+    shown = values[holds]
+    low, high = (
+        np.quantile(shown, [0.02, 0.98]) if name.startswith("D_") else (shown.min(), shown.max())
+    )
+    if name == "D" and high - low > 180:
+        colours, low, high = _CIRCULAR, -180, 180
+    elif low < 0 < high or name == "D" or name.endswith("_rate"):
+        ends = np.linspace(low, high, 256) / (2 * max(-low, high) or 1) + 0.5
+        colours = LinearSegmentedColormap.from_list("part", _SIGNED(ends))
+    else:
+        colours = _RISING
+    high = max(high, low + 1e-9 * (1 + abs(low)))
+    image = paint(canvas, mesh, values, cmap=colours, norm=Normalize(low, high))
+    bar = colour_bar(canvas, image, _unit_text(unit), shown)
+    ticks = levels_between(low, high, round_step((high - low) / 7, unit.startswith("degree")))
+    ticks = np.arange(-180, 181, 60) if colours is _CIRCULAR else ticks
+    bar.set_ticks(ticks, labels=[level_text(tick, name, unit) for tick in ticks])
+
+
+def _error_ticks(low: float, high: float, is_angle: bool) -> Array:
+    """Round values, a roughly equal factor apart."""
+    ticks = np.unique([round_step(each, is_angle) for each in np.geomspace(low, high, 40)])
+    ticks = ticks[ticks <= high]
+    return ticks[:: -(-len(ticks) // 7)]
+
+
+def shade_error(
+    canvas: Canvas, mesh: Mesh, values: Array, holds: Array, unit: str, label: str = ""
+) -> Array:
+    """Returns the values that are marked on the colour bar."""
+    shown, is_angle = values[holds], unit.startswith("degree")
+    low, high = shown.min(), np.quantile(shown, 0.99)
+    high = max(high, 1.02 * low, 1e-9)  # or an even error would show its rounding as a pattern
+    if high > 6 * low > 0:
+        norm, ticks = LogNorm(low, high), _error_ticks(low, high, is_angle)
+    else:
+        norm = Normalize(low, high)
+        ticks = levels_between(low, high, round_step((high - low) / 6, is_angle))
+    image = paint(canvas, mesh, values, cmap=_ERROR, norm=norm)
+    bar = colour_bar(canvas, image, f"{label} {_unit_text(unit)}".strip(), shown)
+    texts = [amount_text(tick, "degree") if is_angle else number_text(tick) for tick in ticks]
+    bar.set_ticks(ticks, labels=texts)
+    return ticks
+
+
+def shade_other(canvas: Canvas, mesh: Mesh, values: Array, label: str, **colours: Any) -> None:
+    """Any other quantity, in the colours given."""
+    bar = colour_bar(canvas, paint(canvas, mesh, values, **colours), label)
+    bar.ax.yaxis.set_major_locator(MaxNLocator(5))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: number_text(round(tick, 12))))
+
+
+def veil(canvas: Canvas, mesh: Mesh, where: Array, style: dict[str, Any]) -> bool:
+    """Cover part of the map. Returns whether there was any."""
+    if not where.any():
+        return False
+    softened = gaussian_filter(where.astype(float), 1.2, mode="nearest")  # takes off the stairs
+    generator = contour_generator(mesh.x, mesh.y, softened, fill_type="ChunkCombinedCode")
+    (vertices,), (codes,) = generator.filled(0.45, 2.0)  # type: ignore[misc]
+    if vertices is not None:
+        canvas.add(PathPatch(Path(vertices, codes), zorder=VEIL, **style))
+    return vertices is not None
