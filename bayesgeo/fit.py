@@ -332,6 +332,50 @@ class Fit:
         """Write one self-contained HTML page; the arguments are those of ``write_report``."""
         bayesgeo.write_report({"fit": self}, path, json_path=json_path, hindcast=hindcast)
 
+    def chart(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        element: str | None = None,
+        year: float | str | None = None,
+        step: float | None = None,
+        region: Sequence[float] | None = None,
+        height_km: float | None = None,
+        source: str | None = None,
+        noise: bool = False,
+        title: str | None = None,
+    ) -> Any:
+        """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
+
+        Parameters
+        ----------
+        path
+            A ``.pdf``, ``.svg`` or ``.png``; or ``.geojson``, for the contours alone.
+        element, year
+            Any that ``predict`` takes; by default a measured element, at a round date.
+        step
+            Between contours, in the element's unit: 0.5 gives an isogonic every 30′.
+        region
+            West, east, south, north, in degrees; by default the model's cap, or where the data are.
+        height_km
+            By default 0, or a survey's own height.
+        source
+            Only this source.
+        noise
+            Show the error of a measurement at a new site, not that of the smooth field.
+        title
+            A heading of your own, above the element and the epoch.
+
+        Returns
+        -------
+        matplotlib.figure.Figure or None
+            The figure, if there is no ``path``.
+        """
+        return bayesgeo.plots.chart(
+            self, path, element=element, year=year, step=step, region=region,
+            height_km=height_km, source=source, noise=noise, title=title,
+        )  # fmt: skip
+
 
 def posterior_of(fit: Fit) -> Posterior:
     return fit._posterior

@@ -1,5 +1,6 @@
 """The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them."""
 
+from bayesgeo.report.charts.chart import chart
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals
 from bayesgeo.report.core import core_map
 from bayesgeo.report.crust import resolved_degrees, susceptibility
@@ -14,6 +15,7 @@ from bayesgeo.report.spectra import spectra
 
 __all__ = [
     "chains",
+    "chart",
     "coefficient_curves",
     "comparison",
     "core_map",

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo import __version__
-from bayesgeo.cli import coefficients, files, fitting, results
+from bayesgeo.cli import chart, coefficients, files, fitting, results
 from bayesgeo.cli.guard import guarded
 from bayesgeo.cli.options import say, warned
 from bayesgeo.errors import BayesgeoWarning, InputError
@@ -27,7 +27,7 @@ app.command()(fitting.demo)  # its output is a folder, whose files it checks its
 for _command in (
     files.read, fitting.fit, files.model, results.summary, results.predict,
     coefficients.coefficients, coefficients.core, results.compare, results.report, files.synth,
-    files.crust,
+    files.crust, chart.chart,
 ):  # fmt: skip
     app.command()(guarded(_command))
 

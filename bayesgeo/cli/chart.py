@@ -1,0 +1,60 @@
+"""The command that draws a chart."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesgeo.cli import options as o
+from bayesgeo.cli.results import load_with_status
+
+
+def chart(
+    fit: o.FitFile,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .pdf, .svg or .png; or .geojson for the contours.",
+        ),
+    ],
+    element: Annotated[
+        str | None, typer.Option(metavar="D|F|Z_rate|...", help="By default one that was measured.")
+    ] = None,
+    year: Annotated[
+        float | None, o.year_option("The epoch; by default a round date among the data.")
+    ] = None,
+    step: Annotated[
+        float | None, typer.Option(help="Between contours, in the element's unit: 0.5 is 30' of D.")
+    ] = None,
+    region: o.Region = None,
+    height: Annotated[
+        float | None, typer.Option(help="Geodetic, in km; by default 0, or a survey's own.")
+    ] = None,
+    source: Annotated[str | None, typer.Option(help="Only this source.")] = None,
+    noise: Annotated[
+        bool, typer.Option("--noise", help="Show the error of a compass at a new site.")
+    ] = False,
+    title: Annotated[str | None, typer.Option(help="A heading of your own.")] = None,
+) -> None:
+    """Draw one element at one epoch, with its annual change and uncertainty, on a page to print."""
+    from bayesgeo.report.cartography.contours import check_step
+    from bayesgeo.report.charts.chart import chart_suffix
+
+    chart_suffix(output)
+    check_step(step)
+    box = o.numbers(region, "--region", 4)
+    load_with_status(fit).chart(
+        output,
+        element=element,
+        year=year,
+        step=step,
+        region=box,
+        height_km=height,
+        source=source,
+        noise=noise,
+        title=title,
+    )
+    o.say(f"Wrote {output}.")

@@ -1,0 +1,1 @@
+"""Charts: one element at one epoch, as a page to print or as contours for a GIS."""

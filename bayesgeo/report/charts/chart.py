@@ -1,0 +1,88 @@
+"""Making a chart, and writing it."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayesgeo.errors import InputError, warn
+from bayesgeo.field.dates import as_years
+from bayesgeo.fit import Fit
+from bayesgeo.formats.destinations import check_writable
+from bayesgeo.formats.output import replacing, write_text
+from bayesgeo.report.cartography import choices
+from bayesgeo.report.cartography.contours import check_step
+from bayesgeo.report.cartography.field_grid import Subject
+from bayesgeo.report.cartography.frame import Frame, frame_for
+from bayesgeo.report.cartography.region import Region
+from bayesgeo.report.charts.content import Content
+from bayesgeo.report.charts.geojson import contours_text
+from bayesgeo.report.charts.sheet import Sheet
+
+_SUFFIXES = (".pdf", ".svg", ".png", ".geojson")
+# Printers and journals refuse matplotlib's usual Type 3 fonts.
+_SETTINGS = {"pdf.fonttype": 42, "hatch.linewidth": 0.4, "svg.hashsalt": "bayesgeo"}
+_UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
+
+
+def chart_suffix(path: str | PathLike[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+        raise InputError(
+            f"A chart is written as .pdf, .svg or .png, or its contours as .geojson; "
+            f"not as {Path(path).name}."
+        )
+    return suffix
+
+
+def _subject(
+    fit: Fit, source: str | None, year: float | str | None, height_km: float | None
+) -> Subject:
+    date = choices.epoch_of(fit) if year is None else float(as_years(year))
+    height = choices.height_of(fit) if height_km is None else float(height_km)
+    if not np.isfinite([date or 0.0, height]).all():
+        raise InputError(f"A chart's year and height must be numbers, not {date} and {height}.")
+    return Subject(fit, source, date, height)
+
+
+def chart(
+    fit: Fit,
+    path: str | PathLike[str] | None = None,
+    *,
+    element: str | None = None,
+    year: float | str | None = None,
+    step: float | None = None,
+    region: Sequence[float] | None = None,
+    height_km: float | None = None,
+    source: str | None = None,
+    noise: bool = False,
+    title: str | None = None,
+) -> Figure | None:
+    """A whole page, so it takes no axes; the arguments are those of ``Fit.chart``."""
+    suffix = None if path is None else chart_suffix(check_writable(path))
+    check_step(step)
+    area = choices.region_of(fit) if region is None else Region.given(region)
+    is_page = suffix != ".geojson"
+    content = Content(
+        _subject(fit, source, year, height_km),
+        frame_for(area) if is_page else Frame(area),
+        choices.elements_of(fit)[0] if element is None else element,
+        step,
+        noise=noise,
+        rate=is_page,
+    )
+    for text in content.caveats:
+        warn(text)
+    if path is not None and not is_page:
+        write_text(contours_text(content, title), path)
+        return None
+    # A user's own style must not resize the page, or run their text through TeX.
+    with matplotlib.style.context(["default", _SETTINGS]):
+        figure = Sheet(content, title).figure
+        if path is None or suffix is None:
+            return figure
+        with replacing(path) as partial:
+            figure.savefig(partial, format=suffix[1:], dpi=300, metadata=_UNDATED[suffix])
+    return None

@@ -1,0 +1,234 @@
+"""A chart as one A4 page."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bayesgeo.report.cartography import base_map, shading
+from bayesgeo.report.cartography.canvas import INK, Canvas, joined
+from bayesgeo.report.cartography.contours import levels_of, usual_step
+from bayesgeo.report.cartography.field_grid import UNINFORMED
+from bayesgeo.report.cartography.graticule import draw_graticule
+from bayesgeo.report.cartography.isolines import AGONIC, Pen, draw_isolines, heavy_step
+from bayesgeo.report.cartography.labels import Labeller
+from bayesgeo.report.cartography.notation import amount_text, level_text
+from bayesgeo.report.charts import wording
+from bayesgeo.report.charts.content import Content
+from bayesgeo.report.style import plain
+from bayesgeo.results.verdict.check import FAILED
+
+_BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a compass is useless
+_MAIN_FIELD_NT = 15_000.0
+_CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5), label_suffix="/yr")
+_LETTER = 0.54  # the mean width of running text, in font sizes
+_LEADING = 1.3
+
+
+class Box(NamedTuple):
+    """In inches, from the page's top left."""
+
+    left: float
+    top: float
+    width: float
+    height: float
+
+
+class Layout(NamedTuple):
+    page: tuple[float, float]
+    field: Box
+    error: Box
+    legend: Box
+    block: Box
+
+
+_UPRIGHT = Layout(
+    page=(8.27, 11.69),
+    field=Box(1.05, 1.35, 6.15, 6.2),
+    error=Box(0.95, 8.45, 2.45, 2.55),
+    legend=Box(4.3, 8.0, 3.4, 1.15),
+    block=Box(4.3, 9.2, 3.4, 2.0),
+)
+_SIDEWAYS = Layout(
+    page=(11.69, 8.27),
+    field=Box(1.05, 1.25, 9.5, 4.45),
+    error=Box(0.9, 6.4, 2.9, 1.35),
+    legend=Box(4.55, 6.05, 2.9, 1.8),
+    block=Box(7.55, 6.05, 3.7, 1.8),
+)
+
+
+class Sheet:
+    def __init__(self, content: Content, title: str | None) -> None:
+        self.content = content
+        self.layout = _SIDEWAYS if content.frame.proportion < 0.68 else _UPRIGHT
+        self.figure = Figure(self.layout.page, facecolor="white", layout="none")
+        self._keys: list[Any] = []
+        self._head(title)
+        land_detail = self._field_panel()
+        self._error_panel()
+        self._legend()
+        self._title_block(wording.title_block(content, land_detail))
+
+    def _write(self, left: float, top: float, text: str, size: float, **style: Any) -> None:
+        width, height = self.layout.page
+        style = {"va": "top", "color": INK, "linespacing": _LEADING} | style
+        self.figure.text(left / width, 1 - top / height, plain(text), fontsize=size, **style)
+
+    def _canvas(self, box: Box, font_size: float) -> Canvas:
+        (width, height), frame = self.layout.page, self.content.frame
+        place = box.left / width, 1 - (box.top + box.height) / height
+        ax = self.figure.add_axes(
+            (*place, box.width / width, box.height / height), projection=frame.projection
+        )
+        return Canvas(ax, frame, font_size)
+
+    def _head(self, title: str | None) -> None:
+        middle, room = self.layout.page[0] / 2, (self.layout.page[0] - 1) * 72
+        heading, warning = wording.heading(self.content), wording.warning(self.content)
+        lines = [(title, 0.4, 15.0), (heading, 0.68, 10.0)] if title else [(heading, 0.5, 16.0)]
+        for text, top, size in lines:
+            text = textwrap.shorten(text, 160, placeholder="…")
+            size = min(size, room / (0.7 * len(text) + 1))
+            self._write(middle, top, text, size, ha="center", weight="bold" if top < 0.6 else None)
+        if warning:
+            colour = "#b3001b" if self.content.status == FAILED else "#8a5a00"
+            box = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.9, "pad": 3}
+            size = min(8.5, room / (0.62 * len(warning)))
+            self._write(
+                middle, 0.95, warning, size, ha="center", weight="bold", color=colour, bbox=box
+            )
+
+    def _field_panel(self) -> int | None:
+        content, field, box = self.content, self.content.field, self.layout.field
+        if content.frame.shape == "disc":  # its labels go all round
+            box = box._replace(top=box.top + 0.15, width=box.width - 0.4, height=box.height - 0.15)
+        canvas, name, unit = self._canvas(box, 7.5), content.name, content.unit
+        shading.shade_field(canvas, field.mesh, content.values, field.shown, name, unit)
+        land_detail = base_map.draw_land(canvas)
+        labeller = Labeller(canvas)
+        labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
+        draw_graticule(canvas)
+        labeller.avoid(base_map.draw_scale_bar(canvas))
+        for text in canvas.ax.texts:
+            labeller.avoid(np.array([text.xy]))
+        places = base_map.draw_places(canvas, content.subject.fit.model.data)
+        for marks in places:
+            if marks.get_marker() == "^":
+                labeller.avoid(marks.get_xydata())
+        self._isolines(labeller)
+        blackout = self._blackout()
+        if content.rate:
+            self._change(labeller, content.rate, blackout)
+        self._keys += places
+        if shading.veil(canvas, field.mesh, blackout, shading.NO_COMPASS):
+            label = f"a compass is useless: H is under {_BLACKOUT_NT:,.0f} nT"
+            self._keys.append(Patch(label=label, **shading.NO_COMPASS))
+        is_uninformed, model_ends = field.draw_veils(canvas)
+        if is_uninformed:
+            label = f"the data say little: the sd is over {UNINFORMED:.0%} of the prior's"
+            self._keys.append(Patch(label=label, **shading.NO_DATA))
+        if model_ends:
+            self._keys.append(Patch(label="the model does not hold", **shading.NO_MODEL))
+        return land_detail
+
+    def _isolines(self, labeller: Labeller) -> None:
+        content, pen = self.content, Pen()
+        name, unit, step = content.name, content.unit, content.step
+        values = content.field.held(content.values)
+        contours = draw_isolines(
+            labeller,
+            content.field.mesh,
+            values,
+            content.levels,
+            name=name,
+            unit=unit,
+            pen=pen,
+            step=step,
+        )
+        label = f"{'isogonics' if name == 'D' else 'contours'} every {amount_text(step, unit)}"
+        label += f", heavy every {amount_text(heavy_step(step, unit), unit)}"
+        self._keys.append(Line2D([], [], label=label, **pen.style()))
+        if name == "D" and any(contour.level == 0 for contour in contours):
+            self._keys.append(
+                Line2D([], [], label="agonic line: a compass points true north", **AGONIC)
+            )
+
+    def _blackout(self) -> np.ndarray:
+        content, field = self.content, self.content.field
+        if content.name != "D" or np.nanmax(np.abs(content.grid.values["Z"])) < _MAIN_FIELD_NT:
+            return np.zeros_like(field.holds)
+        return field.holds & (content.grid.horizontal(*field.places) < _BLACKOUT_NT)
+
+    def _change(self, labeller: Labeller, name: str, blackout: np.ndarray) -> None:
+        field, unit = self.content.field, self.content.grid.unit(name)
+        values = np.where(blackout, np.nan, field.held(field.mean(name)))
+        if np.isnan(shown := values[field.shown]).all():
+            return
+        step = usual_step(shown, unit, 14)
+        levels = levels_of(shown, name, step)
+        draw_isolines(
+            labeller, field.mesh, values, levels, name=name, unit=unit, pen=_CHANGE, step=step
+        )
+        label = f"annual change, every {amount_text(step, unit).replace('/yr', ' a year')}"
+        if len(levels) and (
+            np.nanmin(shown) < levels[0] - step or np.nanmax(shown) > levels[-1] + step
+        ):
+            label += ", from {} to {}".format(
+                *(level_text(end, name, unit) for end in levels[[0, -1]])
+            )
+        self._keys.append(Line2D([], [], label=label, **_CHANGE.style()))
+
+    def _error_panel(self) -> None:
+        content, field, box = self.content, self.content.field, self.layout.error
+        heading, meaning = wording.error_heading(content)
+        self._write(box.left - 0.4, self.layout.legend.top, heading, 8.5, weight="bold")
+        self._write(box.left - 0.4, self.layout.legend.top + 0.17, meaning, 7)
+        canvas = self._canvas(box, 6.0)
+        canvas.ax.set_anchor("NW")
+        shading.shade_error(canvas, field.mesh, content.sd, field.shown, content.unit)
+        base_map.draw_base(canvas, labelled=content.frame.shape != "disc")
+        base_map.draw_places(canvas, content.subject.fit.model.data, size=0.6, orbit=False)
+        field.draw_veils(canvas)
+
+    def _legend(self) -> None:
+        (width, height), box = self.layout.page, self.layout.legend
+        letters = int((box.width * 72 - 28) / (7 * _LETTER * 0.93))
+        self.figure.legend(
+            self._keys,
+            [textwrap.fill(key.get_label(), letters) for key in self._keys],
+            loc="upper left",
+            bbox_to_anchor=(box.left / width, 1 - box.top / height),
+            borderaxespad=0,
+            borderpad=0,
+            frameon=False,
+            fontsize=7,
+            handlelength=2.8,
+            handleheight=1.0,
+            labelspacing=0.3,
+        )
+
+    def _title_block(self, rows: list[tuple[str, str]]) -> None:
+        box, indent = self.layout.block, 0.55
+        for size in np.arange(7, 3, -0.25):  # the largest that fits
+            letters = int((box.width - indent) * 72 / (size * _LETTER))
+            wrapped = [
+                textwrap.wrap(text, letters, max_lines=6, placeholder="…") for _, text in rows
+            ]
+            line = size * 1.25 / 72
+            if (sum(map(len, wrapped)) + 0.2 * len(rows)) * line <= box.height - 0.06:
+                break
+        width, height = self.layout.page
+        ends = np.array([box.left, box.left + box.width]) / width
+        self.figure.add_artist(Line2D(ends, [1 - box.top / height] * 2, color=INK, linewidth=0.6))
+        top = box.top + 0.04
+        for (key, _), lines in zip(rows, wrapped, strict=True):
+            style = {"color": "#b3001b" if key == "Caution" else INK, "va": "baseline"}
+            self._write(box.left, top + line, key, size, weight="bold", **style)
+            for text in lines:
+                top += line
+                self._write(box.left + indent, top, text, size, **style)
+            top += 0.2 * line

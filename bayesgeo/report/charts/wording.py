@@ -1,0 +1,126 @@
+"""What a chart says in words."""
+
+import re
+
+import numpy as np
+
+import bayesgeo
+from bayesgeo.field.data import READABLE, sites_of
+from bayesgeo.fit import posterior_of, problem_of
+from bayesgeo.report.cartography.notation import (
+    angle_text,
+    element_text,
+    epoch_text,
+    error_text,
+    length_text,
+    suffix_of,
+)
+from bayesgeo.report.charts.content import Content
+from bayesgeo.results.prediction import field_terms
+from bayesgeo.results.verdict.check import PASSED
+from bayesgeo.sources.term import Term
+
+
+def heading(content: Content) -> str:
+    subject = content.subject
+    source = f" of {subject.source}" if subject.source else ""
+    epoch = "" if subject.year is None else f", {epoch_text(subject.year)}"
+    forecast = " (forecast)" if content.years_past_data > 0 else ""
+    return f"{element_text(content.name)}{source}{epoch}{forecast}"
+
+
+def warning(content: Content) -> str:
+    """Empty for a fit that passed its checks."""
+    return "" if content.status == PASSED else f"{content.verdict} The fit's report says why."
+
+
+def error_heading(content: Content) -> tuple[str, str]:
+    """Whose error the panel shows, and what that means."""
+    if not content.noise:
+        return (
+            "Uncertainty of the smooth field (1 sd)",
+            "A reading at a new site also has its local anomaly and noise.",
+        )
+    reader = "a compass" if content.name == "D" else "a measurement"
+    return (
+        f"Uncertainty of {reader} at a new site (1 sd)",
+        "The field's own, with the site offsets and noise of the model.",
+    )
+
+
+def _epoch(content: Content) -> str:
+    year, ahead = content.subject.year, content.years_past_data
+    if year is None:
+        return "that of the data, which are undated"
+    gap = f"{abs(ahead):.1f}" if abs(ahead) >= 0.1 else "under 0.1"
+    if ahead > 0:
+        return f"{epoch_text(year)}: a forecast, {gap} years past the last data"
+    return epoch_text(year) + (
+        f": extrapolated, {gap} years before the first data" if ahead else ""
+    )
+
+
+def _data(content: Content) -> str:
+    data = content.subject.fit.model.data
+    sites = len(sites_of(data).names)
+    text = f"{len(data):,} records of {', '.join(name for name in READABLE if name in data.table)}"
+    if sites < len(data):
+        text += f" at {sites:,} site{'s' * (sites > 1)}"
+    if np.isfinite(data.year).any():
+        ends = (epoch_text(round(float(end(data.year)), 1)) for end in (np.nanmin, np.nanmax))
+        text += ", " + " to ".join(dict.fromkeys(ends))
+    return text
+
+
+def _source(term: Term) -> str:
+    """Its kind and its reach. The rest of its settings are in the fit's report."""
+    facts = [re.split("[,;]", term.title)[0]]
+    if term.cap is not None:
+        latitude, longitude, half_angle = term.cap
+        north, east = np.round(60 * np.array([latitude, longitude])) / 60
+        facts.append(f"{half_angle:g}° round {angle_text(north, 'NS')} {angle_text(east, 'EW')}")
+    elif term.has_basis and term.top_degree:
+        facts.append(f"to degree {term.top_degree}")
+    if term.varies:
+        facts.append("a process in time" if term.process_order else "splines in time")
+    return f"{term.name} ({', '.join(facts)})"
+
+
+def _model(content: Content) -> str:
+    fit = content.subject.fit
+    terms, with_mean = field_terms(problem_of(fit), content.subject.source)
+    parts = [_source(term) for term in terms if not term.part_of]
+    if with_mean and fit.model.mean is not None:
+        parts.insert(0, fit.model.mean.name or "a known mean")
+    return " + ".join(parts)
+
+
+def _fit(content: Content) -> str:
+    fit = content.subject.fit
+    text = f"bayesgeo {bayesgeo.__version__}, method {fit.method}; checks: {content.status}"
+    if posterior_of(fit).is_point_estimate:
+        text += ". A point estimate: the sd leaves out the hyperparameters' uncertainty"
+    return text
+
+
+def title_block(content: Content, land_detail: int | None) -> list[tuple[str, str]]:
+    height = content.subject.height_km
+    level = f"{length_text(abs(height))} {'above' if height > 0 else 'below'}" if height else "on"
+    land = (
+        f"; coasts and borders from Natural Earth, 1:{land_detail} million" if land_detail else ""
+    )
+    rows = [
+        ("Epoch", _epoch(content)),
+        ("Height", f"{level} the WGS 84 ellipsoid"),
+        ("Data", _data(content)),
+        ("Model", _model(content)),
+        ("Fit", _fit(content)),
+        ("Map", f"{content.frame.name} projection{land}"),
+    ]
+    if content.rate:
+        sd = content.field.sd(content.rate)[content.field.shown]
+        typical = error_text(float(np.median(sd)), content.grid.unit(content.rate))
+        rows.insert(1, ("Change", f"at that epoch; its sd is typically {typical}"))
+    elif not suffix_of(content.name):
+        rows.insert(1, ("Change", "not modelled"))
+    return rows + [("Caution", text) for text in content.caveats]
