@@ -9,13 +9,35 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesgeo.errors import unknown
-from bayesgeo.formats.datasets import bundled_table
 from bayesgeo.formats.output import replacing
+from bayesgeo.report.cartography.base_map import draw_base
+from bayesgeo.report.cartography.canvas import Canvas
+from bayesgeo.report.cartography.frame import Frame, frame_for, frame_on
+from bayesgeo.report.cartography.gridded import on_mesh
+from bayesgeo.report.cartography.notation import epoch_text
+from bayesgeo.report.cartography.region import WORLD
+from bayesgeo.report.cartography.shading import shade_error, shade_other
 from bayesgeo.report.layout import Panel
 from bayesgeo.report.style import axes
 
-_TITLES = {"Br": "$B_r$", "Br_rate": "Rate of $B_r$"}
+_TITLES = {"Br": "Radial field", "Br_rate": "Rate of the radial field"}
 _PANEL_INCHES = 5.0, 2.6
+
+
+def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes) -> None:
+    canvas, (mesh, values) = Canvas(ax, frame), on_mesh(field[show] / 1000, frame)
+    unit, is_sd = field[show].attrs["units"].replace("nT", "µT"), show.endswith("_sd")
+    if is_sd:
+        shade_error(canvas, mesh, values, np.isfinite(values), unit)
+    else:
+        top = np.nanmax(np.abs(values))
+        shade_other(canvas, mesh, values, unit, cmap="RdBu_r", vmin=-top, vmax=top)
+    draw_base(canvas, labelled=frame.shape == "box")
+    title = _TITLES[show.removesuffix("_sd")] + (", its sd" if is_sd else "")
+    title += f", to degree {field.attrs['degree']}"
+    if "year" in field.coords and np.isfinite(year := float(field["year"])):
+        title += f", {epoch_text(round(year, 2))}"
+    canvas.title(title)
 
 
 def core_map(field: xr.Dataset, ax: Axes | None = None, *, show: str | None = None) -> Axes:
@@ -23,31 +45,14 @@ def core_map(field: xr.Dataset, ax: Axes | None = None, *, show: str | None = No
     show = show or str(next(iter(field)))
     if show not in field:
         raise unknown("variable", show, list(map(str, field)))
-    ax, values, is_sd = axes(ax, (8.0, 4.2)), field[show] / 1000, show.endswith("_sd")
-    top = float(np.abs(values).max())
-    scale = {"cmap": "viridis_r", "vmin": 0} if is_sd else {"cmap": "RdBu_r", "vmin": -top}
-    shading = ax.pcolormesh(
-        field["longitude"], field["latitude"], values, vmax=top, rasterized=True, **scale
-    )
-    bar = ax.figure.colorbar(shading, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
-    bar.set_label(field[show].attrs["units"].replace("nT", "µT"))
-    coast = bundled_table("coastlines")
-    ax.plot(coast["longitude"], coast["latitude"], color="black", linewidth=0.4)
-    title = _TITLES[show.removesuffix("_sd")] + (", its sd" if is_sd else "")
-    title += f", to degree {field.attrs['degree']}"
-    if "year" in field.coords and np.isfinite(year := float(field["year"])):
-        title += f", {year:.1f}"
-    ax.spines[:].set_visible(True)
-    ax.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal", title=title)
-    ax.set(xticks=np.arange(-180, 181, 60), yticks=np.arange(-90, 91, 45))
-    ax.xaxis.set_major_formatter("{x:g}°")
-    ax.yaxis.set_major_formatter("{x:g}°")
+    ax = axes(ax, (8.0, 4.2))
+    _draw(field, show, frame_on(ax, WORLD), ax)
     return ax
 
 
 def core_panels(field: xr.Dataset) -> list[Panel]:
     """In rows of two: a mean, then its sd."""
-    return [partial(core_map, field, show=str(name)) for name in field]
+    return [partial(_draw, field, str(name), frame_for(WORLD)) for name in field]
 
 
 def write_core_maps(field: xr.Dataset, path: Path) -> None:

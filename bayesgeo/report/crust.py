@@ -8,7 +8,13 @@ from matplotlib.axes import Axes
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.report.maps import base_map
+from bayesgeo.report.cartography.base_map import draw_base
+from bayesgeo.report.cartography.canvas import Canvas
+from bayesgeo.report.cartography.frame import Frame, frame_on
+from bayesgeo.report.cartography.gridded import on_mesh
+from bayesgeo.report.cartography.region import WORLD
+from bayesgeo.report.cartography.shading import shade_other
+from bayesgeo.report.maps import MAP_INCHES
 from bayesgeo.report.style import BLUE, axes, plain, remembered
 from bayesgeo.sources.crust import CrustTerm
 
@@ -37,6 +43,12 @@ def susceptibility(
     """A map of the susceptibility's "mean", its "sd", or the share of its variance "resolved"."""
     if show not in ("mean", "sd", "resolved"):
         raise unknown("quantity", show, ("mean", "sd", "resolved"))
+    name, ax = _term(fit, source).name, axes(ax, MAP_INCHES)
+    draw_susceptibility(fit, frame_on(ax, WORLD), ax, show=show, source=name)
+    return ax
+
+
+def draw_susceptibility(fit: Fit, frame: Frame, ax: Axes, *, show: str, source: str) -> None:
     term = _term(fit, source)
     mean, draws = posterior_of(fit).stored(term)
     grid = term.susceptibility(mean[0])
@@ -54,15 +66,11 @@ def susceptibility(
         )
         total = np.sum(prior / (2 * term.labels["n"] + 1)) if "n" in term.labels else prior[0]
         grid = grid.copy(data=np.sqrt(left) if show == "sd" else np.clip(1 - left / total, 0, 1))
-    ax, box = base_map(fit, ax, (-180, 180, -90, 90))
-    grid = grid.assign_coords(longitude=(grid["longitude"] + 180) % 360 - 180).sortby("longitude")
+    canvas, (mesh, values) = Canvas(ax, frame), on_mesh(grid, frame, is_smooth="n" in term.labels)
     limits = {"vmin": 0, "vmax": 1} if show == "resolved" else {}
-    shading = ax.pcolormesh(grid["longitude"], grid["latitude"], grid, cmap="cividis", **limits)
-    ax.figure.colorbar(
-        shading, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label="share" if limits else "km"
-    )
-    ax.set(title=f"Susceptibility of {plain(term.name)}: {show}", xlim=box[:2], ylim=box[2:])
-    return ax
+    shade_other(canvas, mesh, values, "share" if limits else "km", cmap="YlGnBu", **limits)
+    draw_base(canvas, labelled=frame.shape == "box")
+    canvas.title(f"Susceptibility of {plain(term.name)}: {show}")
 
 
 def resolved_degrees(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:

@@ -10,35 +10,20 @@ from bayesgeo.field.data import is_main_field
 from bayesgeo.field.gauss import GaussCoefficients, covers
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats import datasets
-from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.report.checks import (
     comparison as comparison_figure,
     coverage,
     pit,
     standardised_residuals,
 )
-from bayesgeo.report.core import core_panels
-from bayesgeo.report.crust import crust_terms, resolved_degrees, susceptibility
-from bayesgeo.report.heights import error_by_height, height_range
 from bayesgeo.report.hyperparameters import chains, prior_posterior
 from bayesgeo.report.in_time import time_series
 from bayesgeo.report.layout import Section
-from bayesgeo.report.maps import field_map, mapped_source, stations
+from bayesgeo.report.map_sections import core_surface, crust, data, heights, maps
 from bayesgeo.report.residuals import residuals, separated
-from bayesgeo.report.series import varying_terms
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
 from bayesgeo.results.calibration import findings
-from bayesgeo.results.field_draws import draws_cheaply
-
-
-def data(fit: Fit) -> Section:
-    section = Section("Data")
-    section.text(f"{fit.model.data!r}.")
-    if fit.model.data.notes:
-        section.code("\n".join(fit.model.data.notes))
-    section.figure([partial(stations, fit)], "Where the data were measured.")
-    return section
 
 
 def model(fit: Fit) -> Section:
@@ -49,80 +34,6 @@ def model(fit: Fit) -> Section:
     if names := problem_of(fit).scalars:
         panels = [partial(prior_posterior, fit, parameter=name) for name in names]
         section.figure(panels, "Posteriors (blue) over their priors (dashed).", 3, 1.9)
-    return section
-
-
-def maps(fit: Fit) -> Section:
-    section, source = Section("Maps"), mapped_source(fit)
-    elements = ["X_rate", "Y_rate", "Z_rate"] if problem_of(fit).observations.base else ["D", "I"]
-    regional = any(term.cap for term in problem_of(fit).terms)
-    if regional:
-        elements += ["D_rate"] if problem_of(fit).observations.base and _in_igrf(fit) else []
-        elements += (
-            []
-            if problem_of(fit).observations.base
-            else ["F", "D_rate" if varying_terms(fit) else "Z"]
-        )
-    if not problem_of(fit).observations.base and not is_main_field(fit.model.data):
-        elements = ["X", "Y", "Z"] if regional else ["Z"]
-    smooth = (
-        not regional
-        and elements != ["Z"]
-        and draws_cheaply(posterior_of(fit), source, REFERENCE_RADIUS - 15)
-    )
-    section.figure(
-        [partial(field_map, fit, element=e, source=source, draws=4 * smooth) for e in elements],
-        "Contours: the posterior mean"
-        + (", and four posterior draws as thin lines" if smooth else "")
-        + ". Shading: half the width of the 90% interval. Triangles: ground stations.",
-        *((2, 3.7) if regional else (1, 4.3)),
-    )
-    return section
-
-
-def heights(fit: Fit) -> Section:
-    section, span = Section("Heights"), height_range(fit)
-    if span is not None and span[1] > span[0]:
-        element = "Z_rate" if problem_of(fit).observations.base else "Z"
-        levels = np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.2, 0.5, 0.9]))
-        source = (
-            next(term.name for term in problem_of(fit).terms if term.radii)
-            if fit.model.mean
-            else None
-        )
-        panels = [
-            partial(field_map, fit, element=element, source=source, height_km=h) for h in levels
-        ]
-        section.figure(panels, "The field at several heights.", 2, 3.7)
-        section.figure(
-            [partial(error_by_height, fit)],
-            "The error against height, over the inner cap.",
-            height=3.4,
-        )
-    return section
-
-
-def crust(fit: Fit) -> Section:
-    section = Section("Susceptibility")
-    for term in crust_terms(fit):
-        panels = [
-            partial(susceptibility, fit, show=show, source=term.name)
-            for show in ("mean", "resolved")
-        ]
-        section.figure(
-            panels,
-            "The posterior mean, and the share of the prior's variance that the data remove.",
-        )
-        section.figure(
-            [partial(resolved_degrees, fit, source=term.name)],
-            "What is not resolved stays at the prior: a uniform crust, and some patterns along the "
-            "magnetic equator, have no field at all.",
-            height=3,
-        )
-        if "class" in term.labels:
-            section.table(
-                fit.basis_coefficients(term.name).assign(prior=term.centre), "Each class, in km."
-            )
     return section
 
 
@@ -150,21 +61,6 @@ def spectra(fit: Fit) -> Section:
             "Where the variance meets the prior, the data say nothing."
             + " Crosses near the first source's variance mean that its error bars are right."
             * (reference is not None),
-        )
-    return section
-
-
-def core_surface(fit: Fit) -> Section:
-    section = Section("The core's surface")
-    if global_terms(fit) and _reference(fit) is not None and (term := global_terms(fit)[0]).varies:
-        field = fit.core_surface(term.name)
-        degree = field.attrs["degree"]
-        section.figure(
-            core_panels(field),
-            f"The outward field of degrees 1 to {degree} at 3485 km, beside its sd. Higher degrees "
-            "are as strong there, and unknown. Believe a patch only where it is well above the sd.",
-            2,
-            2.3,
         )
     return section
 
