@@ -1,4 +1,7 @@
-"""The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them."""
+"""The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them.
+
+``chart`` alone is a whole page.
+"""
 
 from bayesgeo.report.charts.chart import chart
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals

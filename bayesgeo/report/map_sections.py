@@ -17,7 +17,7 @@ from bayesgeo.report.core import core_panels
 from bayesgeo.report.crust import crust_terms, draw_susceptibility, resolved_degrees
 from bayesgeo.report.heights import error_by_height, height_range
 from bayesgeo.report.layout import Panel, Section
-from bayesgeo.report.maps import draw_mean, draw_sd, draw_stations
+from bayesgeo.report.maps import caveats_of, draw_mean, draw_sd, draw_stations
 
 _NODES, _SURVEY_NODES, _MESH_NODES = 1200, 2500, 16_000
 _CORE_STEP = 4.0  # degrees: seven nodes to the shortest wave of degree 13
@@ -54,7 +54,7 @@ def _figure(section: Section, rows: Sequence[tuple[MappedField, str]], caption: 
         sentences.append("Hatched: the data add almost nothing there to what the model assumed.")
     if not all(field.holds.all() for field in fields):
         sentences.append("Grey: the model does not hold there.")
-    sentences += dict.fromkeys(text for field in fields for text in field.grid.caveats)
+    sentences += dict.fromkeys(text for row in rows for text in caveats_of(*row))
     section.figure(panels, " ".join(sentences), 2, _row_inches(fields[0].frame))
 
 
@@ -89,7 +89,7 @@ def maps(fit: Fit) -> Section:
         section,
         [(field, name) for name in shown],
         f"Left: the best estimate of the field, without the offsets of single sites. {_SD} The sd "
-        "should be least among the data (black marks) and grow away from them. Believe a feature "
+        "should be least among the data (marked, unless in orbit) and grow away from them. Believe a feature "
         "only if it is larger than twice the sd."
         + (" The last row is the secular variation: the change in one year." if rate else ""),
     )

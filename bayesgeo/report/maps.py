@@ -10,7 +10,7 @@ from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography import base_map, choices, shading
 from bayesgeo.report.cartography.canvas import CONTOURS, INK, Canvas, joined
-from bayesgeo.report.cartography.contours import chosen_step, levels_of, trace
+from bayesgeo.report.cartography.contours import chosen_step, levels_of
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject, collected_caveats
 from bayesgeo.report.cartography.frame import Frame, frame_on
 from bayesgeo.report.cartography.isolines import Pen, draw_isolines
@@ -34,7 +34,8 @@ def draw_stations(fit: Fit, frame: Frame, ax: Axes) -> None:
     base_map.draw_base(canvas)
     base_map.draw_scale_bar(canvas)
     places = base_map.draw_places(canvas, data, size=1.2)
-    ax.legend(handles=places, loc="lower right", fontsize="small").set_zorder(10)
+    if places:
+        ax.legend(handles=places, loc="lower right", fontsize="small").set_zorder(10)
     sites = len(sites_of(data).names)
     canvas.title(f"{len(data):,} records at {sites:,} site{'s' * (sites > 1)}")
 
@@ -53,16 +54,18 @@ def _title(subject: Subject, name: str) -> str:
     return f"{element_text(name)}{what}{when}{where}"
 
 
-def _draw_contours(canvas: Canvas, field: MappedField, name: str, values: np.ndarray) -> np.ndarray:
-    """Returns their levels."""
-    shown, unit = values[field.shown], field.grid.unit(name)
-    step = chosen_step(shown, name, unit, None, _LINES)
-    levels, pen = levels_of(shown, name, step), Pen(width=0.45, emphasis=1.6)
-    labeller = Labeller(canvas)
-    draw_isolines(
-        labeller, field.mesh, field.held(values), levels, name=name, unit=unit, pen=pen, step=step
-    )
-    return levels
+def _step(field: MappedField, name: str) -> float:
+    shown = np.where(field.shown, field.mean(name), np.nan)
+    return chosen_step(shown, name, field.grid.unit(name), None, _LINES)
+
+
+def caveats_of(field: MappedField, name: str) -> list[str]:
+    return field.grid.caveats(name, _step(field, name))
+
+
+def _draw_contours(canvas: Canvas, field: MappedField, name: str) -> None:
+    pen = Pen(width=0.45, emphasis=1.6)
+    draw_isolines(Labeller(canvas), field, name, field.mean(name), _step(field, name), pen)
 
 
 def draw_mean(field: MappedField, name: str, ax: Axes) -> None:
@@ -70,7 +73,7 @@ def draw_mean(field: MappedField, name: str, ax: Axes) -> None:
     canvas, values = Canvas(ax, field.frame, 6.5), field.mean(name)
     shading.shade_field(canvas, field.mesh, values, field.shown, name, field.grid.unit(name))
     base_map.draw_base(canvas, labelled=not field.frame.region.is_world)
-    _draw_contours(canvas, field, name, values)
+    _draw_contours(canvas, field, name)
     field.draw_veils(canvas)
     canvas.title(_title(field.grid.subject, name))
 
@@ -107,20 +110,21 @@ def field_map(
     ax = axes(ax, MAP_INCHES)
     frame = _frame(fit, ax, region)
     grid = FieldGrid(subject, frame.covered, [name], _NODES)
-    for text in grid.caveats:
-        warn(text)
     field, canvas = MappedField(grid, frame, _MESH_NODES), Canvas(ax, frame)
+    for text in caveats_of(field, name):
+        warn(text)
     width = grid.half_width(name, *field.places)
     shading.shade_error(canvas, field.mesh, width, field.shown, grid.unit(name), "± for 90%")
     base_map.draw_base(canvas)
     base_map.draw_places(canvas, fit.model.data, orbit=False)
-    levels = _draw_contours(canvas, field, name, field.mean(name))
+    _draw_contours(canvas, field, name)
     if draws:
+        levels = levels_of(field.mean(name)[field.shown], name, _step(field, name))
         with collected_caveats():
             drawn = fit.draw(subject.at(*grid.lattice.nodes), draws, source=source, elements=name)
         for nodes in drawn[name].to_numpy():
-            values = field.held(grid.mean(name, *field.places, nodes))
-            lines = [each.vertices for each in trace(field.mesh, values, levels, name == "D")]
+            values = grid.mean(name, *field.places, nodes)
+            lines = [each.vertices for each in field.contours(name, values, levels)]
             canvas.line(joined(lines), color=INK, linewidth=0.25, alpha=0.5, zorder=CONTOURS)
     field.draw_veils(canvas)
     unit = "" if grid.unit(name).startswith("degree") else f" ({grid.unit(name)})"

@@ -5,6 +5,7 @@ from matplotlib.lines import Line2D
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
+from bayesgeo.field.points import column_of
 from bayesgeo.formats.outlines import outlines
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.canvas import INK, LABELS, LAND, PLACES, Canvas
@@ -24,11 +25,16 @@ _STYLES = {
 }
 
 
+def _is_near(canvas: Canvas, longitude: Array, latitude: Array, margin: float) -> Array:
+    box = canvas.frame.covered
+    near = np.abs(latitude - box.centre[1]) <= box.height / 2 + margin
+    near[near] = np.abs(box.unwrapped(longitude[near]) - box.centre[0]) <= box.width / 2 + margin
+    return near
+
+
 def _nearby(canvas: Canvas, lines: Array) -> Array:
     """The vertices on the map and their neighbours, with one NaN for each run of the rest."""
-    box = canvas.frame.covered
-    near = np.abs(lines[:, 1] - box.centre[1]) <= box.height / 2 + 1
-    near[near] = np.abs(box.unwrapped(lines[near, 0]) - box.centre[0]) <= box.width / 2 + 1
+    near = _is_near(canvas, lines[:, 0], lines[:, 1], 1.0)
     near |= np.roll(near, 1) | np.roll(near, -1)
     return np.where(near[:, None], lines, np.nan)[near | np.roll(near, 1)]
 
@@ -69,8 +75,10 @@ def _distinct_places(positions: Array) -> Array:
 def draw_places(canvas: Canvas, data: Data, size: float = 1.0, orbit: bool = True) -> list[Line2D]:
     """Stations as triangles, and tracks as dots. Returns what was drawn, labelled for a legend."""
     is_high, drawn = geodesy.heights(data.positions) > LOWEST_ORBIT_KM, []
+    latitude = geodesy.geodetic_latitudes(data.positions)
+    on_map = _is_near(canvas, column_of(data, "longitude"), latitude, 1e-6)
     for rows, in_orbit in ((is_high & orbit, True), (~is_high, False)):
-        if not rows.any():
+        if not (rows := rows & on_map).any():
             continue
         places = _distinct_places(data.positions[rows])
         style = {"marker": "o", "markersize": 1.1 * size, "markeredgewidth": 0, "color": INK}
@@ -81,6 +89,8 @@ def draw_places(canvas: Canvas, data: Data, size: float = 1.0, orbit: bool = Tru
             or np.unique(sites_of(data).number[rows]).size < len(places) / 20
         ):
             style |= {"label": "measured here", "alpha": 0.7}
+            if len(places) < _FEW_PLACES:
+                style["markersize"] = 2.2 * size
         else:
             style |= {"marker": "^", "markersize": 4.5 * size, "label": "station"}
             style |= {"markeredgecolor": "white", "markeredgewidth": 0.4 * size}

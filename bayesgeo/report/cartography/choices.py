@@ -72,7 +72,7 @@ def epoch_of(fit: Fit) -> float | None:
         return None
     span, middle = last - first, (first + last) / 2
     if not varies(fit):
-        return _roundest(first, last, middle)
+        return _roundest(first - 0.05, last + 0.05, middle)
     if region_of(fit).is_world or span > _LONG_SPAN:
         return _roundest(middle - span / 5, middle + span / 5, middle)
     return _roundest(last - min(span / 3, 5), last, last)

@@ -19,9 +19,14 @@ class Contour(NamedTuple):
 
 
 def usual_step(values: Array, unit: str, count: int) -> float:
-    """A round step that gives up to this many lines over the bulk of the values."""
+    """A round step that gives up to this many lines over the bulk of a mesh's values.
+
+    A rough field crosses each level often, so it gets fewer.
+    """
     low, high = np.nanquantile(values, [0.02, 0.98])
-    least = max((high - low) / count, 1e-9 * abs(high), 1e-9)
+    changes = np.hypot(np.diff(values, axis=0)[:, 1:], np.diff(values, axis=1)[1:])
+    climb = np.median(np.append(changes[np.isfinite(changes)], 0)) * np.sqrt(values.size)
+    least = max(max(high - low, climb / 2) / count, 1e-9 * abs(high), 1e-9)
     return round_step(least, is_angle=unit.startswith("degree"))
 
 
@@ -68,19 +73,26 @@ def chosen_step(values: Array, name: str, unit: str, step: float | None, count: 
     return step
 
 
-def trace(mesh: Mesh, values: Array, levels: Array, is_circular: bool = False) -> list[Contour]:
-    """The lines at these levels, in the mesh's coordinates. Missing values have none."""
+def trace(
+    mesh: Mesh, values: Array, levels: Array, horizontal: Array | None = None
+) -> list[Contour]:
+    """The lines at these levels, in the mesh's coordinates. Missing values have none.
+
+    For D, give the ``horizontal`` intensity.
+    """
 
     def lines(surface: Array, level: float) -> list[Array]:
         generator = contour_generator(mesh.x, mesh.y, surface, line_type="Separate")
         return [np.asarray(line) for line in generator.lines(level)]
 
-    if not is_circular or np.nanmax(values) - np.nanmin(values) < 180:
+    if horizontal is None:
         return [Contour(float(level), line) for level in levels for line in lines(values, level)]
-    # sin(D − level) has no step at ±180°. It is also zero half a turn away, where the cosine is −1.
-    sine, cosine, found = np.sin(np.radians(values)), np.cos(np.radians(values)), []
+    # H sin(D − level) has no step at ±180°, and is smooth through a dip pole. It is also zero half a
+    # turn away, where the cosine is negative.
+    angle, found = np.radians(values), []
+    east, north = horizontal * np.sin(angle), horizontal * np.cos(angle)
     for level in levels:
-        s, c = np.sin(np.radians(level)), np.cos(np.radians(level))
-        surface = np.where(cosine * c + sine * s > 0, sine * c - cosine * s, np.nan)
+        sine, cosine = np.sin(np.radians(level)), np.cos(np.radians(level))
+        surface = np.where(north * cosine + east * sine > 0, east * cosine - north * sine, np.nan)
         found += [Contour(float(level), line) for line in lines(surface, 0.0)]
     return found

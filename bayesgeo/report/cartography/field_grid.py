@@ -10,20 +10,25 @@ from functools import cached_property
 import numpy as np
 
 from bayesgeo.errors import BayesgeoWarning
+from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR
 from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.notation import suffix_of
+from bayesgeo.report.cartography.notation import error_text, length_text, rounded, suffix_of
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.results.field_draws import scatter_of
 from bayesgeo.results.prediction import Request
+from bayesgeo.sources.scatter import Scatter
+from bayesgeo.sources.term import Term
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300
 _PRIOR_DRAWS = 5
+_SPOT_CHECKS = 150
+_ALIASED = 0.25  # the relative error of an interpolated sd
 
 
 @dataclass(frozen=True)
@@ -60,14 +65,13 @@ def collected_caveats() -> Iterator[list[str]]:
             caveats.append(re.sub(r"^[\d,]+ points", "Places on this map", text))
 
 
-class FieldGrid:
-    """Some elements, all from one prediction at about ``count`` nodes.
+def _high_quantile(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.quantile(known, 0.95)) if len(known) else 0.0
 
-    Attributes
-    ----------
-    caveats
-        What the prediction warned of.
-    """
+
+class FieldGrid:
+    """Some elements, from one prediction at about ``count`` nodes and at spots between them."""
 
     def __init__(
         self,
@@ -84,16 +88,21 @@ class FieldGrid:
         self._vector = [component + suffix_of(names[0]) for component in LINEAR]
         needs_h = self._has_main_field and {"D", "D_rate", "D_acceleration"} & set(names)
         self.names = list(dict.fromkeys([*names, *self._vector, *(LINEAR if needs_h else ())]))
-        with collected_caveats() as self.caveats:
-            self.values = subject.fit.predict(
-                self._request.points, source=subject.source, elements=self.names, noise=noise
+        self._spots = self.lattice.between_nodes(_SPOT_CHECKS)
+        where = subject.at(*np.hstack([self.lattice.nodes, self._spots]))
+        with collected_caveats() as self._warned:
+            self._values = subject.fit.predict(
+                where, source=subject.source, elements=self.names, noise=noise
             )
 
     def unit(self, name: str) -> str:
-        return str(self.values[name].attrs["units"])
+        return str(self._values[name].attrs["units"])
 
     def _nodes(self, name: str) -> Array:
-        return self.values[name].to_numpy()
+        return self._values[name].to_numpy()[:-_SPOT_CHECKS]
+
+    def _at_spots(self, name: str) -> Array:
+        return self._values[name].to_numpy()[-_SPOT_CHECKS:]
 
     def mean(
         self, name: str, longitude: Array, latitude: Array, nodes: Array | None = None
@@ -121,13 +130,46 @@ class FieldGrid:
         found = self.lattice.interpolate(logs, longitude, latitude)
         return np.exp(np.clip(found, np.nanmin(logs), np.nanmax(logs)))
 
+    def _is_sd_aliased(self, name: str) -> bool:
+        """An sd that dips at every flight line would beat with the grid, and show false stripes."""
+        drawn = self._positive(self._nodes(f"{name}_sd"), *self._spots)
+        return _high_quantile(np.abs(self._at_spots(f"{name}_sd") / drawn - 1)) > _ALIASED
+
+    def _error(self, name: str, nodes: Array, longitude: Array, latitude: Array) -> Array:
+        if self._is_sd_aliased(name):
+            nodes = self.lattice.upper_envelope(nodes)
+        return self._positive(nodes, longitude, latitude)
+
     def sd(self, name: str, longitude: Array, latitude: Array) -> Array:
-        return self._positive(self._nodes(f"{name}_sd"), longitude, latitude)
+        return self._error(name, self._nodes(f"{name}_sd"), longitude, latitude)
 
     def half_width(self, name: str, longitude: Array, latitude: Array) -> Array:
         """Of the 90% interval."""
         width = self._nodes(f"{name}_hi") - self._nodes(f"{name}_lo")
-        return self._positive(width / 2, longitude, latitude)
+        return self._error(name, width / 2, longitude, latitude)
+
+    def caveats(self, name: str, step: float) -> list[str]:
+        """What the prediction warned of, and whether the grid is too coarse for such contours."""
+        caveats, spacing = list(self._warned), length_text(rounded(self.lattice.spacing_km))
+        apart = self.mean(name, *self._spots) - self._at_spots(name)
+        apart = np.abs(geodesy.wrap(apart) if name == "D" else apart)
+        if _high_quantile(apart / np.maximum(step / 10, self._at_spots(f"{name}_sd") / 4)) > 1:
+            error = error_text(_high_quantile(apart), self.unit(name))
+            caveats.append(
+                f"{name} has detail finer than the map's grid of {spacing}: at one place in twenty "
+                f"it is drawn {error} or more off, which the sd leaves out. Chart a smaller region "
+                "to see it."
+            )
+        if self._is_sd_aliased(name):
+            caveats.append(
+                f"The sd of {name} varies within a cell, so the largest nearby is shown."
+            )
+        return caveats
+
+    @property
+    def strongest_nt(self) -> float:
+        """Of the field's components; 0 for a grid of rates."""
+        return max(np.nanmax(np.abs(self._nodes(n))) if n in self.names else 0.0 for n in LINEAR)
 
     def holds(self, longitude: Array, latitude: Array) -> Array:
         """Where the model gives a value."""
@@ -147,14 +189,17 @@ class FieldGrid:
         orders = replace(request, names=self._vector).orders
         probes = Probes.vectors(take_points(request.points, chosen), orders)
         probes = probes.take(probes.order == orders - 1)
-        parts = [*request.terms, *scatter_of(posterior.problem, request.terms)]
+        parts: list[Term | Scatter] = [
+            *request.terms,
+            *scatter_of(posterior.problem, request.terms),
+        ]
         unsplit = [own for own in posterior.problem.unsplit if own.basis in request.terms]
         variances = [
             sum(part.variances(settings[part.name], probes) for part in parts)
             + sum(own.variances(settings, probes) for own in unsplit)
             for settings in posterior.thinned(_PRIOR_DRAWS)
         ]
-        prior = np.mean(variances, axis=0).reshape(-1, 3).sum(axis=1) + 1e-30
+        prior = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1) + 1e-30
         prior = np.exp(self.lattice.from_some(np.log(prior), chosen))
         return np.sqrt(sum(self._nodes(f"{name}_sd") ** 2 for name in self._vector) / prior)
 

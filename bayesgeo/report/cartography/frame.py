@@ -124,7 +124,7 @@ class Projected(Frame):
             return self.bounds[1] * np.column_stack([np.cos(turn), np.sin(turn)])
         if not self.name and self.region.is_world:
             return np.array(self.projection.boundary.coords)
-        return Frame.outline.func(self)
+        return super().outline
 
     @cached_property
     def covered(self) -> Region:

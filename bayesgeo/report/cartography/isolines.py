@@ -8,9 +8,10 @@ import numpy as np
 from bayesgeo.field import geodesy
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.canvas import CONTOURS, INK, Canvas, joined
-from bayesgeo.report.cartography.contours import Contour, trace
+from bayesgeo.report.cartography.contours import Contour, levels_of
 from bayesgeo.report.cartography.frame import Mesh
 from bayesgeo.report.cartography.labels import Labeller
+from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.report.cartography.notation import level_text
 
 AGONIC = {"color": "#00704a", "linewidth": 1.9}
@@ -64,19 +65,16 @@ def _where_apart(line: Array, mesh: Mesh, crowded: Array) -> list[Array]:
 
 
 def draw_isolines(
-    labeller: Labeller,
-    mesh: Mesh,
-    values: Array,
-    levels: Array,
-    *,
-    name: str,
-    unit: str,
-    pen: Pen,
-    step: float,
+    labeller: Labeller, field: MappedField, name: str, values: Array, step: float, pen: Pen
 ) -> list[Contour]:
-    """Labelled lines. Some are heavy. They stop where they would merge, the thin ones first."""
-    canvas, is_circular = labeller.canvas, name == "D"
-    contours = trace(mesh, values, levels, is_circular)
+    """Labelled lines, some heavy. They stop where they would merge, the thin ones first."""
+    canvas, mesh, unit, is_circular = (
+        labeller.canvas,
+        field.mesh,
+        field.grid.unit(name),
+        name == "D",
+    )
+    contours = field.contours(name, values, levels_of(values[field.shown], name, step))
     heavy, closest = heavy_step(step, unit), _slopes(canvas, mesh, values, is_circular) * _CLOSEST
     crowded = [np.zeros(values.shape, dtype=bool), closest > heavy, closest > step]
 

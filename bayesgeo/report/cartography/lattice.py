@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, grey_closing
 
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.region import Region
 
 _FEWEST = 8
+_TROUGH_NODES = 7
 _RINGS = 4  # a spline's memory of a kink falls fourfold with each node
 
 
@@ -34,6 +35,17 @@ class Lattice:
         exists, found = np.isfinite(longitude + latitude), np.full(longitude.shape, np.nan)
         found[exists] = spline.ev(latitude[exists], self.region.unwrapped(longitude[exists]))
         return found
+
+    def between_nodes(self, count: int) -> tuple[Array, Array]:
+        """Longitudes and latitudes at random, but the same each time."""
+        region, (x, y) = self.region, np.random.default_rng(0).random((2, count))
+        return region.west + x * region.width, region.south + y * region.height
+
+    def upper_envelope(self, values: Array) -> Array:
+        """With narrow troughs filled, and slopes and peaks left where they are."""
+        known = np.nan_to_num(values, nan=np.nanmin(values)).reshape(self.shape)
+        closed = grey_closing(known, size=_TROUGH_NODES, mode="nearest").ravel()
+        return np.where(np.isnan(values), np.nan, closed)
 
     def spread_among(self, allowed: Array, count: int) -> Array:
         """The numbers of about this many of the allowed nodes, evenly spread."""

@@ -9,6 +9,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography import shading
 from bayesgeo.report.cartography.canvas import Canvas
+from bayesgeo.report.cartography.contours import Contour, trace
 from bayesgeo.report.cartography.field_grid import UNINFORMED, FieldGrid
 from bayesgeo.report.cartography.frame import Frame
 
@@ -21,6 +22,7 @@ class MappedField:
         self.places = self.mesh.longitude, self.mesh.latitude
         self.holds = grid.holds(*self.places)
         self.shown = self.holds
+        self._means: dict[str, Array] = {}
         if frame.shape != "box":
             nodes = np.stack(np.meshgrid(self.mesh.x, self.mesh.y), axis=-1).reshape(-1, 2)
             within = Path(frame.outline[::3]).contains_points(nodes)
@@ -29,7 +31,9 @@ class MappedField:
             raise InputError("The model holds nowhere in this region. Choose another.")
 
     def mean(self, name: str) -> Array:
-        return self.grid.mean(name, *self.places)
+        if name not in self._means:
+            self._means[name] = self.grid.mean(name, *self.places)
+        return self._means[name]
 
     def sd(self, name: str) -> Array:
         return self.grid.sd(name, *self.places)
@@ -37,6 +41,13 @@ class MappedField:
     def held(self, values: Array) -> Array:
         """NaN where the model does not hold."""
         return np.where(self.holds, values, np.nan)
+
+    @cached_property
+    def horizontal(self) -> Array:
+        return self.grid.horizontal(*self.places)
+
+    def contours(self, name: str, values: Array, levels: Array) -> list[Contour]:
+        return trace(self.mesh, self.held(values), levels, self.horizontal if name == "D" else None)
 
     @cached_property
     def uninformed(self) -> Array:

@@ -15,7 +15,13 @@ from bayesgeo.maths import Array
 from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas
 from bayesgeo.report.cartography.contours import levels_between
 from bayesgeo.report.cartography.frame import Mesh
-from bayesgeo.report.cartography.notation import amount_text, level_text, number_text, round_step
+from bayesgeo.report.cartography.notation import (
+    amount_text,
+    level_text,
+    number_text,
+    round_step,
+    suffix_of,
+)
 
 # None is too dark for black lines, and all keep their order under colour blindness.
 _BLUES, _REDS = ["#8dbde3", "#c6dff0"], ["#fbd9c2", "#f0a58e"]
@@ -37,8 +43,8 @@ _ERROR = LinearSegmentedColormap.from_list("error", ["#ffffe5", "#bfe3d0", "#62b
 NO_MODEL = {"facecolor": "#e6e6e6", "edgecolor": "#8c8c8c", "linewidth": 0.4}
 NO_DATA = {
     "facecolor": (1, 1, 1, 0.35),
-    "edgecolor": (0.3, 0.3, 0.3, 0.55),
-    "hatch": "///",
+    "edgecolor": (0.3, 0.3, 0.3, 0.4),
+    "hatch": "xxx",
     "linewidth": 0,
 }
 NO_COMPASS = {"facecolor": (0.25, 0.25, 0.25, 0.3), "edgecolor": "#333333", "linewidth": 0.5}
@@ -86,26 +92,37 @@ def _unit_text(unit: str) -> str:
     )
 
 
+def _field_colours(shown: Array, name: str) -> tuple[Any, float, float]:
+    """A colour map and its ends. White is zero wherever the sign changes."""
+    low, high = shown.min(), shown.max()
+    if name == "D" and high - low > 180:
+        return _CIRCULAR, -180, 180
+    inner, outer = np.quantile(shown, [0.01, 0.99])
+    if high - low > 1.5 * (outer - inner):  # a few peaks would take all the colours
+        low, high = inner, outer
+    high = max(high, low + 1e-9 * (1 + abs(low)))
+    if low < 0 < high:
+        ends = np.array([low, high]) / (2 * max(-low, high)) + 0.5
+    elif name == "D" or suffix_of(name) or high <= 0:
+        ends = np.array([0.0, 0.47] if high <= 0 else [0.53, 1.0])
+    else:
+        return _RISING, low, high
+    return (
+        LinearSegmentedColormap.from_list("part", _SIGNED(np.linspace(ends[0], ends[1], 256))),
+        low,
+        high,
+    )
+
+
 def shade_field(
     canvas: Canvas, mesh: Mesh, values: Array, holds: Array, name: str, unit: str
 ) -> None:
-    """White is zero wherever the sign changes."""
     shown = values[holds]
-    low, high = (
-        np.quantile(shown, [0.02, 0.98]) if name.startswith("D_") else (shown.min(), shown.max())
-    )
-    if name == "D" and high - low > 180:
-        colours, low, high = _CIRCULAR, -180, 180
-    elif low < 0 < high or name == "D" or name.endswith("_rate"):
-        ends = np.linspace(low, high, 256) / (2 * max(-low, high) or 1) + 0.5
-        colours = LinearSegmentedColormap.from_list("part", _SIGNED(ends))
-    else:
-        colours = _RISING
-    high = max(high, low + 1e-9 * (1 + abs(low)))
+    colours, low, high = _field_colours(shown, name)
     image = paint(canvas, mesh, values, cmap=colours, norm=Normalize(low, high))
     bar = colour_bar(canvas, image, _unit_text(unit), shown)
     ticks = levels_between(low, high, round_step((high - low) / 7, unit.startswith("degree")))
-    ticks = np.arange(-180, 181, 60) if colours is _CIRCULAR else ticks
+    ticks = np.linspace(-180, 180, 7) if colours is _CIRCULAR else ticks
     bar.set_ticks(ticks, labels=[level_text(tick, name, unit) for tick in ticks])
 
 
@@ -118,11 +135,10 @@ def _error_ticks(low: float, high: float, is_angle: bool) -> Array:
 
 def shade_error(
     canvas: Canvas, mesh: Mesh, values: Array, holds: Array, unit: str, label: str = ""
-) -> Array:
-    """Returns the values that are marked on the colour bar."""
+) -> None:
     shown, is_angle = values[holds], unit.startswith("degree")
     low, high = shown.min(), np.quantile(shown, 0.99)
-    high = max(high, 1.02 * low, 1e-9)  # or an even error would show its rounding as a pattern
+    high = max(high, 1.3 * low, 1e-9)  # or an even error would show a ripple as a pattern
     if high > 6 * low > 0:
         norm, ticks = LogNorm(low, high), _error_ticks(low, high, is_angle)
     else:
@@ -132,7 +148,6 @@ def shade_error(
     bar = colour_bar(canvas, image, f"{label} {_unit_text(unit)}".strip(), shown)
     texts = [amount_text(tick, "degree") if is_angle else number_text(tick) for tick in ticks]
     bar.set_ticks(ticks, labels=texts)
-    return ticks
 
 
 def shade_other(canvas: Canvas, mesh: Mesh, values: Array, label: str, **colours: Any) -> None:

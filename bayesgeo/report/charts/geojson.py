@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import RegularGridInterpolator
 
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.contours import trace
 from bayesgeo.report.charts.content import Content
 
 
@@ -14,7 +14,7 @@ def _split_at_antimeridian(line: Array) -> Iterator[Array]:
     """Pieces with longitudes from −180 to 180, each of which runs right up to the cut."""
     turn = np.floor((line[:, 0] + 180) / 360)
     start, piece = 0, np.empty((0, 2))
-    for k in np.flatnonzero(np.diff(turn)):
+    for k in np.flatnonzero(np.diff(turn)).tolist():
         (x0, y0), (x1, y1) = line[k : k + 2]
         cut = 360 * max(turn[k], turn[k + 1]) - 180
         meeting = np.array([[cut, y0 + (y1 - y0) * (cut - x0) / (x1 - x0)]])
@@ -23,39 +23,40 @@ def _split_at_antimeridian(line: Array) -> Iterator[Array]:
     yield np.vstack([piece, line[start:]]) - [360 * turn[-1], 0]
 
 
+def _pieces(line: Array) -> Iterator[Array]:
+    """To a centimetre, and without a vertex twice in a row."""
+    for piece in _split_at_antimeridian(line):
+        rounded = piece.round(7)
+        distinct = rounded[np.append(True, np.diff(rounded, axis=0).any(axis=1))]
+        if len(distinct) > 1:
+            yield distinct
+
+
 def contours_text(content: Content, title: str | None) -> str:
     """The content's frame must be plain longitude and latitude."""
-    subject, field, features = content.subject, content.field, []
+    subject, name = content.subject, content.name
     shared = {
-        "element": content.name,
+        "element": name,
         "unit": content.unit,
         "year": subject.year,
         "height_km": subject.height_km,
         "forecast": content.years_past_data > 0,
         "status": content.status,
     }
-    values = field.held(content.values)
-    for level, line in trace(field.mesh, values, content.levels, content.name == "D"):
-        for piece in _split_at_antimeridian(line):
-            piece = piece.round(7)
-            piece = piece[np.append(True, np.diff(piece, axis=0).any(axis=1))]
-            if len(piece) > 1:
-                features.append((level, piece))
-    sd = content.errors.sd(
-        content.name, *np.vstack([np.empty((0, 2)), *(f[1] for f in features)]).T
+    mesh = content.field.mesh
+    sd_at = RegularGridInterpolator(
+        (mesh.x, mesh.y), content.sd.T, bounds_error=False, fill_value=None
     )
-    ends = np.cumsum([len(piece) for _, piece in features], dtype=int)
+    features = []
+    for level, line in content.field.contours(name, content.values, content.levels):
+        properties = {"value": level, "largest_sd": float(f"{sd_at(line).max():.3g}"), **shared}
+        for piece in _pieces(line):
+            geometry = {"type": "LineString", "coordinates": piece.tolist()}
+            features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     collection = {
         "type": "FeatureCollection",
         **({"name": title} if title else {}),
         "description": " ".join([content.verdict, *content.caveats]),
-        "features": [
-            {
-                "type": "Feature",
-                "properties": {"value": level, "largest_sd": float(f"{own.max():.3g}"), **shared},
-                "geometry": {"type": "LineString", "coordinates": piece.tolist()},
-            }
-            for (level, piece), own in zip(features, np.split(sd, ends), strict=False)
-        ],
+        "features": features,
     }
     return json.dumps(collection, ensure_ascii=False, allow_nan=False, separators=(",", ":")) + "\n"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from bayesgeo.maths import Array
 from bayesgeo.report.cartography import base_map, shading
 from bayesgeo.report.cartography.canvas import INK, Canvas, joined
 from bayesgeo.report.cartography.contours import levels_of, usual_step
@@ -138,17 +139,7 @@ class Sheet:
     def _isolines(self, labeller: Labeller) -> None:
         content, pen = self.content, Pen()
         name, unit, step = content.name, content.unit, content.step
-        values = content.field.held(content.values)
-        contours = draw_isolines(
-            labeller,
-            content.field.mesh,
-            values,
-            content.levels,
-            name=name,
-            unit=unit,
-            pen=pen,
-            step=step,
-        )
+        contours = draw_isolines(labeller, content.field, name, content.values, step, pen)
         label = f"{'isogonics' if name == 'D' else 'contours'} every {amount_text(step, unit)}"
         label += f", heavy every {amount_text(heavy_step(step, unit), unit)}"
         self._keys.append(Line2D([], [], label=label, **pen.style()))
@@ -157,22 +148,20 @@ class Sheet:
                 Line2D([], [], label="agonic line: a compass points true north", **AGONIC)
             )
 
-    def _blackout(self) -> np.ndarray:
+    def _blackout(self) -> Array:
         content, field = self.content, self.content.field
-        if content.name != "D" or np.nanmax(np.abs(content.grid.values["Z"])) < _MAIN_FIELD_NT:
+        if content.name != "D" or content.grid.strongest_nt < _MAIN_FIELD_NT:
             return np.zeros_like(field.holds)
-        return field.holds & (content.grid.horizontal(*field.places) < _BLACKOUT_NT)
+        return field.holds & (field.horizontal < _BLACKOUT_NT)
 
-    def _change(self, labeller: Labeller, name: str, blackout: np.ndarray) -> None:
+    def _change(self, labeller: Labeller, name: str, blackout: Array) -> None:
         field, unit = self.content.field, self.content.grid.unit(name)
         values = np.where(blackout, np.nan, field.held(field.mean(name)))
-        if np.isnan(shown := values[field.shown]).all():
+        if np.isnan(shown := np.where(field.shown, values, np.nan)).all():
             return
         step = usual_step(shown, unit, 14)
         levels = levels_of(shown, name, step)
-        draw_isolines(
-            labeller, field.mesh, values, levels, name=name, unit=unit, pen=_CHANGE, step=step
-        )
+        draw_isolines(labeller, field, name, values, step, _CHANGE)
         label = f"annual change, every {amount_text(step, unit).replace('/yr', ' a year')}"
         if len(levels) and (
             np.nanmin(shown) < levels[0] - step or np.nanmax(shown) > levels[-1] + step

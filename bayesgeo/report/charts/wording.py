@@ -78,7 +78,7 @@ def _source(term: Term) -> str:
     if term.cap is not None:
         latitude, longitude, half_angle = term.cap
         north, east = np.round(60 * np.array([latitude, longitude])) / 60
-        facts.append(f"{half_angle:g}° round {angle_text(north, 'NS')} {angle_text(east, 'EW')}")
+        facts.append(f"{half_angle:g}° around {angle_text(north, 'NS')} {angle_text(east, 'EW')}")
     elif term.has_basis and term.top_degree:
         facts.append(f"to degree {term.top_degree}")
     if term.varies:
