@@ -71,7 +71,7 @@ class Labeller:
                 text,
                 line[middle] / canvas.scale,
                 # Lines that run nearly north all read upward.
-                rotation=(np.degrees(np.arctan2(dy, dx)) + 75) % 180 - 75,
+                rotation=(np.degrees(np.arctan2(dy, dx)) + 84) % 180 - 84,
                 rotation_mode="anchor",
                 va="center_baseline",
                 bbox={"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.55, "lw": 0},

@@ -41,12 +41,8 @@ _RISING = LinearSegmentedColormap.from_list("rising", ["#fffde8", "#fce6ad", "#f
 _ERROR = LinearSegmentedColormap.from_list("error", ["#ffffe5", "#bfe3d0", "#62b5d0", "#3b74b8"])
 
 NO_MODEL = {"facecolor": "#e6e6e6", "edgecolor": "#8c8c8c", "linewidth": 0.4}
-NO_DATA = {
-    "facecolor": (1, 1, 1, 0.35),
-    "edgecolor": (0.3, 0.3, 0.3, 0.4),
-    "hatch": "xxx",
-    "linewidth": 0,
-}
+# In an SVG, a translucent face would fade the hatching too.
+NO_DATA = {"facecolor": "none", "edgecolor": "#808080", "hatch": "xxx", "linewidth": 0}
 NO_COMPASS = {"facecolor": (0.25, 0.25, 0.25, 0.3), "edgecolor": "#333333", "linewidth": 0.5}
 
 

@@ -22,7 +22,7 @@ from bayesgeo.report.charts.content import Content
 from bayesgeo.report.style import plain
 from bayesgeo.results.verdict.check import FAILED
 
-_BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a compass is useless
+_BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a compass is unreliable
 _MAIN_FIELD_NT = 15_000.0
 _CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5), label_suffix="/yr")
 _LETTER = 0.54  # the mean width of running text, in font sizes
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
 
 _UPRIGHT = Layout(
     page=(8.27, 11.69),
-    field=Box(1.05, 1.35, 6.15, 6.2),
+    field=Box(1.05, 1.35, 6.05, 6.2),
     error=Box(0.95, 8.45, 2.45, 2.55),
     legend=Box(4.3, 8.0, 3.4, 1.15),
     block=Box(4.3, 9.2, 3.4, 2.0),
@@ -123,10 +123,11 @@ class Sheet:
         self._isolines(labeller)
         blackout = self._blackout()
         if content.rate:
+            labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
             self._change(labeller, content.rate, blackout)
         self._keys += places
         if shading.veil(canvas, field.mesh, blackout, shading.NO_COMPASS):
-            label = f"a compass is useless: H is under {_BLACKOUT_NT:,.0f} nT"
+            label = f"a compass is unreliable: H is under {_BLACKOUT_NT:,.0f} nT"
             self._keys.append(Patch(label=label, **shading.NO_COMPASS))
         is_uninformed, model_ends = field.draw_veils(canvas)
         if is_uninformed:
