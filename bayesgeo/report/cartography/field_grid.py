@@ -28,6 +28,7 @@ UNINFORMED = 0.9  # the share of the prior's sd above which the data have said n
 _PRIOR_NODES = 300
 _PRIOR_DRAWS = 5
 _SPOT_CHECKS = 150
+_DECIMALS = 8
 _ALIASED = 0.25  # the relative error of an interpolated sd
 
 
@@ -91,12 +92,15 @@ class FieldGrid:
         self._spots = self.lattice.between_nodes(_SPOT_CHECKS)
         where = subject.at(*np.hstack([self.lattice.nodes, self._spots]))
         with collected_caveats() as self._warned:
-            self._values = subject.fit.predict(
+            predicted = subject.fit.predict(
                 where, source=subject.source, elements=self.names, noise=noise
             )
+        # Or a field of zero, and the sd of a known one, would map their rounding.
+        self._values = predicted.round(_DECIMALS)
+        self._units = {name: str(predicted[name].attrs["units"]) for name in self.names}
 
     def unit(self, name: str) -> str:
-        return str(self._values[name].attrs["units"])
+        return self._units[name]
 
     def _nodes(self, name: str) -> Array:
         return self._values[name].to_numpy()[:-_SPOT_CHECKS]
@@ -133,7 +137,9 @@ class FieldGrid:
     def _is_sd_aliased(self, name: str) -> bool:
         """An sd that dips at every flight line would beat with the grid, and show false stripes."""
         drawn = self._positive(self._nodes(f"{name}_sd"), *self._spots)
-        return _high_quantile(np.abs(self._at_spots(f"{name}_sd") / drawn - 1)) > _ALIASED
+        return (
+            _high_quantile(np.abs(self._at_spots(f"{name}_sd") - drawn) / (drawn + 1e-6)) > _ALIASED
+        )
 
     def _error(self, name: str, nodes: Array, longitude: Array, latitude: Array) -> Array:
         if self._is_sd_aliased(name):

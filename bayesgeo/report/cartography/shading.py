@@ -96,7 +96,8 @@ def _field_colours(shown: Array, name: str) -> tuple[Any, float, float]:
     inner, outer = np.quantile(shown, [0.01, 0.99])
     if high - low > 1.5 * (outer - inner):  # a few peaks would take all the colours
         low, high = inner, outer
-    high = max(high, low + 1e-9 * (1 + abs(low)))
+    if high == low:
+        low, high = low - 1, high + 1
     if low < 0 < high:
         ends = np.array([low, high]) / (2 * max(-low, high)) + 0.5
     elif name == "D" or suffix_of(name) or high <= 0:
@@ -134,7 +135,9 @@ def shade_error(
 ) -> None:
     shown, is_angle = values[holds], unit.startswith("degree")
     low, high = shown.min(), np.quantile(shown, 0.99)
-    high = max(high, 1.3 * low, 1e-9)  # or an even error would show a ripple as a pattern
+    if high < 1e-9:  # a known field
+        low, high = 0.0, 1.0
+    high = max(high, 1.3 * low)  # or an even error would show a ripple as a pattern
     if high > 6 * low > 0:
         norm, ticks = LogNorm(low, high), _error_ticks(low, high, is_angle)
     else:

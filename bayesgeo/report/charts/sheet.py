@@ -106,7 +106,7 @@ class Sheet:
     def _field_panel(self) -> int | None:
         content, field, box = self.content, self.content.field, self.layout.field
         if content.frame.shape == "disc":  # its labels go all round
-            box = box._replace(top=box.top + 0.15, width=box.width - 0.4, height=box.height - 0.15)
+            box = Box(box.left, box.top + 0.15, box.width - 0.3, box.height - 0.15)
         canvas, name, unit = self._canvas(box, 7.5), content.name, content.unit
         shading.shade_field(canvas, field.mesh, content.values, field.shown, name, unit)
         land_detail = base_map.draw_land(canvas)

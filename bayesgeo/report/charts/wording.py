@@ -63,7 +63,8 @@ def _epoch(content: Content) -> str:
 def _data(content: Content) -> str:
     data = content.subject.fit.model.data
     sites = len(sites_of(data).names)
-    text = f"{len(data):,} records of {', '.join(name for name in READABLE if name in data.table)}"
+    elements = ", ".join(name for name in READABLE if name in data.table)
+    text = f"{len(data):,} record{'s' * (len(data) > 1)} of {elements}"
     if sites < len(data):
         text += f" at {sites:,} site{'s' * (sites > 1)}"
     if np.isfinite(data.year).any():
