@@ -131,6 +131,7 @@ def test_a_chart_says_what_it_is(fiji, coarse):
         assert part in text
 
 
+@pytest.mark.validation
 def test_a_survey_is_charted_at_its_own_place_and_height(survey, coarse):
     text = words(survey.chart(region=(19.98, 20.06, -0.02, 0.06)))
     for part in (
