@@ -1,5 +1,9 @@
-"""The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them."""
+"""The report's figures. Each draws on the matplotlib axes given, or on new ones, and returns them.
 
+``chart`` alone is a whole page.
+"""
+
+from bayesgeo.report.charts.chart import chart
 from bayesgeo.report.checks import comparison, coverage, pit, standardised_residuals
 from bayesgeo.report.core import core_map
 from bayesgeo.report.crust import resolved_degrees, susceptibility
@@ -16,6 +20,7 @@ from bayesgeo.report.spectra import spectra
 __all__ = [
     "age_density",
     "chains",
+    "chart",
     "coefficient_curves",
     "comparison",
     "core_map",

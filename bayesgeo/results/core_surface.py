@@ -53,7 +53,8 @@ def core_surface(
     for order in range(base, 2 if term.varies else base + 1):
         own = gauss_coefficients(posterior, term.name, degree, year, rate=order > base)
         known = np.zeros(len(own.values))
-        if (model := problem.mean) is not None:
+        model = problem.mean
+        if model is not None and (model.breaks is not None or order == model.rates):
             values = model.at(date or 0.0, rate=order > model.rates).values[: len(known)]
             known[: len(values)] = values
         name, unit = f"Br{SUFFIXES[order]}", unit_of("Z", order)
