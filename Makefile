@@ -35,10 +35,13 @@ $(PEERS)/harmonics:
 $(PEERS)/pymaginverse:
 	-python3.11 -m venv $@ && $@/bin/python -m pip install --quiet pymaginverse || rm -rf $@
 
+$(PEERS)/harmonica:
+	$(PYTHON) -m venv $@ && $@/bin/python -m pip install --quiet harmonica || (rm -rf $@; false)
+
 $(PEERS)/release:
 	mkdir -p $@ && git archive ae56a89 bayesgeo | tar -x -C $@ || (rm -rf $@; false)
 
-bench: $(VENV)/.installed $(PEERS)/release $(PEERS)/harmonics $(PEERS)/pymaginverse
+bench: $(VENV)/.installed $(PEERS)/release $(PEERS)/harmonics $(PEERS)/harmonica $(PEERS)/pymaginverse
 	$(BIN)/python -m benchmarks $(ONLY)
 
 wheel-check: $(VENV)/.installed

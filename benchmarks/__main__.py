@@ -5,7 +5,7 @@ import sys
 
 SUITES = (
     "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "process", "satellite",
-    "effective_samples", "release",
+    "effective_samples", "anomaly", "release",
 )  # fmt: skip
 
 failed = False

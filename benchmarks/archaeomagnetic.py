@@ -26,7 +26,7 @@ def main() -> None:
         )
         return
     data = bg.read(os.environ["ARCHAEOMAGNETIC"])
-    table = data.table
+    data = bg.Data(table := data.table.drop(columns="year_sd"))  # its rival takes ages as exact
     span = (
         10 * np.floor(table["year"].min() / 10),
         10 * np.ceil(table["year"].max() / 10 + 0.01),

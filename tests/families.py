@@ -31,12 +31,16 @@ FAMILIES = {
     "ConeHarmonics": (partial(bg.ConeHarmonics, **CONE), 50),
     "InducedCrust": (partial(bg.InducedCrust, degree=4, core=CORE, slope=1), 3),
     "CrustClasses": (partial(bg.CrustClasses, degree=4, core=CORE, classes=CLASSES), 3),
+    "LocalKernel": (partial(bg.LocalKernel, depth=300_000), 50),
+    "DrapedLayer": (partial(bg.DrapedLayer, depth=500_000, count=100), 50),
     "SiteOffsets": (offsets, 50),
     "SharedErrors": (partial(bg.SharedErrors, degree=1), 50),
 }
 
 
 def places(family, count, seed=0, **more):
+    if family in ("LocalKernel", "DrapedLayer"):
+        return plain.in_cap(count, (47, 2, 3), seed, (0, 3), **more)
     if family in ("CapHarmonics", "ConeHarmonics", "Sheet"):
         return plain.in_cap(count, (47, 2, 9.5), seed, (0, 300), **more)
     return plain.scattered(count, seed, **more)

@@ -18,7 +18,7 @@ from bayesgeo.cli.model_file import load_model
 from bayesgeo.field import geodesy
 from bayesgeo.field.dipoles import Dipoles
 from bayesgeo.field.elements import element_of
-from tests import plain
+from tests import plain, sweep_of_jobs
 
 GLOBAL_LAYOUTS = ("global", "orbit")
 CAPS = {"country": (47, 8, 5), "pole": (-90, 0, 8), "date line": (-17, 180, 4)}
@@ -39,6 +39,7 @@ SHARES = np.array([5, 1, 1, 6, 4, 4, 2, 2]) / 25
 CONSTANT = ("four-sources", "crust", "a kernel")
 HEAVY_NOISE = ("cap",)
 YEAR = 2012.3
+FIRST_JOB, PROBLEMS = 200, 230  # the last ones are those of sweep_of_jobs
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Problem:
 
 def choose(seed):
     """Two in three give a model the layouts and truths that it is meant for; the rest, any."""
+    if seed >= FIRST_JOB:
+        return Problem(**sweep_of_jobs.choose(seed))
     rng = np.random.default_rng([seed, 0])
 
     def pick(choices, shares=None):
@@ -143,6 +146,8 @@ def true_values(problem, points, parts, names):
 
 def build(problem, folder):
     """The data; the places near them, with their true values; and the rms of the signal."""
+    if problem.model in sweep_of_jobs.LAYOUTS:
+        return sweep_of_jobs.build(problem)
     rng, (core, crust) = np.random.default_rng([problem.seed, 1]), published(folder)
     at_sites, nearby = places(problem, rng)
     visits = 3 if problem.revisited else 1
@@ -204,6 +209,8 @@ def model_for(problem, data):
 
 def is_well_posed(problem, signal):
     """Decided from the problem alone, before it is fitted."""
+    if problem.model in sweep_of_jobs.LAYOUTS:
+        return sweep_of_jobs.is_well_posed(problem, signal)
     layouts, truths = MEANT_FOR[problem.model]
     return bool(
         problem.layout in layouts

@@ -90,7 +90,7 @@ def test_a_row(family, time, tmp_path):
     make, rms = (FAMILIES | CONTRIBUTED)[family]
     points = plain.revisited(places(family, 8), [2001.0, 2004.0, 2007.0])
     more = {"time": time} if in_time == "yes" else {}
-    more |= {"degree": 3} if "Kernel" in family else {}
+    more |= {"degree": 3} if family.endswith("ternalKernel") else {}
     source = make("it", rms=rms, **more)
     table = bg.Model(plain.blank(points), [source], noise=1, mean=CORE).simulate(seed=0).table
     x, y, z = (table[element] for element in "XYZ")

@@ -8,7 +8,7 @@ import pytest
 
 from tests import sweep
 
-PROBLEMS, REPEATS = 200, 6
+PROBLEMS, REPEATS = sweep.PROBLEMS, 6
 LEAST_HELD = 0.75
 
 

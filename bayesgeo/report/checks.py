@@ -7,9 +7,8 @@ from scipy.special import ndtri
 
 from bayesgeo.errors import unknown
 from bayesgeo.fit import Fit
+from bayesgeo.report.outliers import shown_rows
 from bayesgeo.report.style import BLUE, COLOURS, GREY, RED, axes, plain
-
-_MOST_POINTS = 5000
 
 
 def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -29,7 +28,7 @@ def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
         color=BLUE,
     )
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.set(xlabel="interval (%)", ylabel="held − due (points)")
+    ax.set(xlabel="interval (%)", ylabel="held, less due (% of the data)")
     return ax
 
 
@@ -38,7 +37,7 @@ def pit(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, values = axes(ax), fit.loo()["pit"].to_numpy()
     ax.hist(values, 10 if len(values) < 1000 else 20, range=(0, 1), density=True, color=BLUE)
     ax.axhline(1, color=GREY, linestyle="--")
-    ax.set(xlabel="LOO-PIT", ylabel="density")
+    ax.set(xlabel="place in its prediction (0 low, 1 high)", ylabel="density")
     return ax
 
 
@@ -47,7 +46,7 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
     if by not in ("site", "element", "time"):
         raise unknown("axis", by, ("site", "element", "time"))
     ax, result = axes(ax), fit.loo()
-    result = result.isel(datum=slice(None, None, -(-result.sizes["datum"] // _MOST_POINTS)))
+    result = result.isel(datum=shown_rows(result["z"].to_numpy()))
     z, x = result["z"].to_numpy(), result["year"].to_numpy()
     if by != "time":
         x, names = pd.factorize(result[by].to_numpy())
@@ -65,7 +64,7 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
         ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
     ax.set(
         xlabel={"site": "site number", "element": "", "time": "year"}[by],
-        ylabel="standardised residual",
+        ylabel="error (sd)",
     )
     return ax
 

@@ -1,32 +1,90 @@
 """The sections of the report for a fit that varies in time."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayesgeo.errors import InputError
+from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
+from bayesgeo.report.curves import curve_panels, place_name
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
 from bayesgeo.report.series import coefficient_curves, site_series, varying_terms, years_ahead
 from bayesgeo.results.hindcast import hindsight
+
+_MILLENNIAL = 500.0  # years; such data are samples from many places, not series at a few
+_PLACES, _NEAR_KM, _CANDIDATES = 2, 1000.0, 2000
+
+
+def _is_millennial(fit: Fit) -> bool:
+    observations = problem_of(fit).observations
+    return bool(np.ptp(observations.years) > _MILLENNIAL and not observations.base)
+
+
+def _busiest_places(fit: Fit) -> list[tuple[float, float]]:
+    """Those with the most records around them, and well apart."""
+    positions = fit.model.data.positions
+    positions, places = positions[:: -(-len(positions) // _CANDIDATES)], []
+    while len(places) < _PLACES and len(positions) >= (20 if places else 1):
+        counts = KDTree(positions).query_ball_point(positions, _NEAR_KM, return_length=True)
+        apart = np.linalg.norm(positions - positions[counts.argmax()], axis=1)
+        latitude, longitude = geodesy.angles(positions[apart < _NEAR_KM].mean(axis=0))
+        places.append((round(float(latitude), 1), round(float(longitude), 1)))
+        positions = positions[apart > 4 * _NEAR_KM]
+    return places
+
+
+def curves(fit: Fit) -> Section:
+    section = Section("Curves")
+    if not (varying_terms(fit) and _is_millennial(fit)):
+        return section
+    for place in _busiest_places(fit):
+        try:
+            found = fit.curve(*place, within_km=_NEAR_KM)
+        except InputError:  # the middle of the records may lie outside the model
+            continue
+        section.figure(
+            curve_panels(found),
+            f"The field at {place_name(*place)}, with its 90% interval. The points are the records "
+            f"within {_NEAR_KM:,.0f} km, moved there by the model. They scatter more than the band, "
+            "since they have errors of their own. Look for periods in which they all lie to one side.",
+            height=2.1,
+        )
+    with suppress(InputError):  # a regional model has no dipole
+        section.figure(
+            curve_panels(fit.dipole_moment()),
+            "The dipole moment, with its 90% interval; today's is 77 ZAm². Records from one region "
+            "cannot tell the dipole from the rest of the field, and the band is then wide.",
+            height=2.6,
+        )
+    return section
 
 
 def time_series(fit: Fit) -> Section:
     section, observations = Section("Time series"), problem_of(fit).observations
     if not (terms := varying_terms(fit)):
         return section
-    ahead = " Right of the dotted line it is a forecast." if problem_of(fit).has_process else ""
-    curves = [partial(coefficient_curves, fit, source=term.name) for term in terms]
-    caption = f"The first zonal coefficients, with 90% intervals.{ahead}"
-    section.figure(curves, caption, height=3 if len(terms) == 1 else 2.2)
+    has_forecast = problem_of(fit).has_process and not _is_millennial(fit)
+    ahead = " Right of the dotted line it is a forecast, whose band should widen." * has_forecast
+    section.figure(
+        [partial(coefficient_curves, fit, source=term.name) for term in terms],
+        "The first zonal coefficients, with 90% intervals. Believe a wiggle only if it is larger than "
+        f"the band is wide.{ahead}",
+        height=3 if len(terms) == 1 else 2.2,
+    )
+    if _is_millennial(fit):
+        return section
     names, panels = sites_of(fit.model.data).names, []
     for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
         for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
             panels.append(partial(site_series, fit, site=names[site], element=element))
     caption = (
-        f"The sites with the most data, less their offsets, and the model's 90% interval.{ahead}"
+        "The sites with the most data, less their offsets, and the model's 90% interval. The points "
+        f"should follow the line; a step is a change of baseline or of pillar.{ahead}"
     )
     section.figure(panels, caption, 3, 2.3)
     return section
@@ -37,7 +95,7 @@ def hindcast(fit: Fit, year: float | None) -> Section:
     section, posterior = Section("Leaving out the future"), posterior_of(fit)
     if year is not None:
         found = fit.hindcast(year, refit=not posterior.is_of_larger_model)
-    elif posterior.problem.has_process:
+    elif posterior.problem.has_process and not _is_millennial(fit):
         cut = round(posterior.problem.observations.years[1] - years_ahead(fit), 1)
         refit = posterior.likelihood.is_cheap and not posterior.is_of_larger_model
         try:
@@ -61,7 +119,8 @@ def hindcast(fit: Fit, year: float | None) -> Section:
         )
     section.figure(
         [partial(hindcast_errors, found), partial(hindcast_coverage, found)],
-        "Left: the errors should grow as the model claims. Right: it should stay near the dashed line.",
+        "Left: the errors of that forecast should grow as the model claims. Right: the share of them "
+        "within the 90% interval should stay near the dashed line.",
         2,
         2.7,
     )

@@ -13,7 +13,7 @@ from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.fit import Fit
 from bayesgeo.formats.destinations import check_outputs
 from bayesgeo.formats.output import write_text
-from bayesgeo.report import in_time, sections, verdict
+from bayesgeo.report import check_sections, in_time, sections, verdict
 from bayesgeo.results.verdict.status import SCOPE
 
 
@@ -50,7 +50,7 @@ def write_report(
         ]
     template = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
-    ranking = None if table is None else sections.comparison(table)
+    ranking = None if table is None else check_sections.comparison(table)
     write_text(page.render(chapters=chapters, numbers=numbers, ranking=ranking, **opening), path)
     if json_path is not None:
         write_text(

@@ -5,14 +5,24 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesgeo.field.points import column_of
-from bayesgeo.fit import Fit, problem_of
+from bayesgeo.fit import Fit, posterior_of, problem_of
+from bayesgeo.report.outliers import shown_rows
 from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes, remembered
+from bayesgeo.results.separation import separate
 
-_MOST_POINTS = 5000
+_SAMPLED = 1500
 
 
-def separated(fit: Fit) -> xr.Dataset:
-    return remembered(fit, "separation", fit.separation)
+def sampled_parts(fit: Fit) -> xr.Dataset:
+    """``Fit.separation``, for a sample of the data and for those that are fitted worst."""
+
+    def compute() -> xr.Dataset:
+        posterior = posterior_of(fit)
+        (alpha,) = posterior.each(lambda own, _: own.alpha(), posterior.thinned(1))
+        misfits = alpha * posterior.problem.noise_variances(posterior.thinned(1)[0])
+        return separate(posterior, shown_rows(misfits, _SAMPLED))
+
+    return remembered(fit, "separation", compute)
 
 
 def site_sources(fit: Fit) -> list[str]:
@@ -21,13 +31,12 @@ def site_sources(fit: Fit) -> list[str]:
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """The data less the fitted field, against latitude. Site offsets are left in."""
-    ax, parts = axes(ax), separated(fit)
+    ax, parts = axes(ax), sampled_parts(fit)
     left = parts["mean"].sel(source=["noise", *site_sources(fit)]).sum("source")
     latitude = column_of(fit.model.data, "latitude")[parts["record"]]
     for k, element in enumerate(dict.fromkeys(parts["element"].to_numpy())):
         rows = np.flatnonzero(parts["element"] == element)
-        rows = rows[:: -(-len(rows) // _MOST_POINTS)]
-        size, colour = 12 if len(rows) < 500 else 2, COLOURS[k % 7]
+        size, colour = 12 if len(rows) < 300 else 5, COLOURS[k % 7]
         ax.scatter(
             latitude[rows],
             left[rows],

@@ -11,10 +11,11 @@ from bayesgeo.field.gauss import covers
 from bayesgeo.field.points import Points
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.report.residuals import separated, site_sources
+from bayesgeo.report.residuals import site_sources
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients import one_term
 from bayesgeo.results.dated import dated_draws, dated_mean
+from bayesgeo.results.separation import separate
 from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term
 
@@ -94,15 +95,20 @@ def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) ->
     records, problem = fit.model.data.select(sites=[site]), problem_of(fit)
     place = Points(records.table.iloc[[-1] * len(years)].assign(year=years))
     model = fit.predict(place, elements=element)
-    parts = separated(fit)
-    rows = np.flatnonzero((parts["site"] == site) & (parts["element"] == element))
+    observations = problem.observations
+    rows = np.flatnonzero((observations.site_names == site) & (observations.names == element))
+    if not len(rows):
+        raise InputError(
+            f"The fit holds no {element} at {site}. Choose an element that was fitted."
+        )
+    parts = separate(posterior_of(fit), rows)
     offset = parts["mean"].sel(source=site_sources(fit)).sum("source").to_numpy()
-    measured = (problem.observations.values - offset / problem.linear.scale)[rows]
+    measured = observations.values[rows] - offset / problem.linear.scale[rows]
     ax.fill_between(
         years, model[f"{element}_lo"], model[f"{element}_hi"], color=BLUE, alpha=0.25, linewidth=0
     )
     ax.plot(years, model[element], color=BLUE)
-    ax.plot(parts["year"][rows], measured, ".", color="black", markersize=4)
+    ax.plot(parts["year"], measured, ".", color="black", markersize=4)
     _mark_forecast(fit, ax, varying_terms(fit))
     ax.set(xlabel="year", ylabel=f"{element} ({model[element].attrs['units']})")
     ax.set_title(plain(site), fontsize="medium")

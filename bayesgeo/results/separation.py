@@ -15,10 +15,12 @@ from bayesgeo.solvers.solver import Conditional
 _COMPONENTS = 50
 
 
-def separate(posterior: Posterior) -> xr.Dataset:
+def separate(posterior: Posterior, chosen: Array | None = None) -> xr.Dataset:
+    """For all the data, or for those ``chosen``, in rising order."""
     problem = posterior.problem
-    linear, base = problem.linear.as_given, problem.observations.base
-    parts = chunks(len(problem), posterior.likelihood.solver.reading_rows)
+    chosen = np.arange(len(problem)) if chosen is None else chosen
+    linear, base = problem.linear.as_given.take(chosen), problem.observations.base
+    parts = chunks(len(chosen), posterior.likelihood.solver.reading_rows)
     sums = [
         *([term] for term in problem.terms),
         problem.terms,
@@ -31,7 +33,7 @@ def separate(posterior: Posterior) -> xr.Dataset:
     kept = readings(parts[0]) if len(parts) == 1 else None
 
     def work(conditional: Conditional, _: np.random.Generator) -> tuple[Array, Array]:
-        means, variances = np.empty((2, len(sums), len(problem)))
+        means, variances = np.empty((2, len(sums), len(chosen)))
         for rows in parts:
             for k, reading in enumerate(kept or readings(rows)):
                 mean, blocks = conditional.moments(reading)
@@ -55,4 +57,5 @@ def separate(posterior: Posterior) -> xr.Dataset:
         "mean": (dims, mean, units),
         "sd": (dims, np.sqrt(np.maximum(variance, 0)), units),
     }
-    return xr.Dataset(variables, datum_coords(problem) | {"source": names})
+    coords = xr.Dataset(coords=datum_coords(problem)).isel(datum=chosen).coords
+    return xr.Dataset(variables, {**coords, "source": names})

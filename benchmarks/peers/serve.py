@@ -60,6 +60,13 @@ def pymaginverse_iterations(given: Mapping[str, Any]) -> Job:
     return run
 
 
+def harmonica_sources(given: Mapping[str, Any]) -> Job:
+    from harmonica import EquivalentSources
+
+    at, to = tuple(given["at"]), tuple(given["to"])
+    return lambda: EquivalentSources(parallel=False).fit(at, given["values"]).predict(to)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder, replies, sys.stdout = Path(sys.argv[2]), sys.stdout, sys.stderr

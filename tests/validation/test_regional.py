@@ -13,6 +13,7 @@ import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.field.geodesy import wrap
 from bayesgeo.fit import problem_of
+from tests.ancient import share_held
 from tests.test_european_rates import mean_rates
 
 pytestmark = [
@@ -87,3 +88,23 @@ def test_the_cap_and_the_cone_are_calibrated_at_every_height():
     table = runpy.run_path(str(Path(__file__).parents[2] / "examples/cone_against_cap.py"))["table"]
     assert table["held"][table["model"] != "cone, energy prior"].between(0.85, 0.95).all()
     assert table["held"].min() >= 0.85
+
+
+def test_reduced_stations_hold_their_last_visits(real_files):
+    table = bg.read(real_files / "ground/brazil_repeat_stations.csv").table
+    by_site = table.groupby("site")["year"]
+    is_last = (table["year"] == by_site.transform("max")) & (
+        table["year"] > by_site.transform("min")
+    )
+    fit, last = load_model("cap", bg.Data(table[~is_last])).fit(seed=1), table[is_last]
+    print(f"\n{fit}")
+    for noise in (False, True):
+        found = fit.predict(bg.Data(last), elements=list("XYZ"), offsets=True, noise=noise)
+        held = np.mean(list(share_held(found, {e: last[e].to_numpy() for e in "XYZ"}).values()))
+        errors = {
+            e: float(np.nanmedian(np.abs(found[e] - last[e].to_numpy())).round()) for e in "XYZ"
+        }
+        print(f"{len(last)} visits, noise={noise}: {held:.1%} held; median errors {errors}")
+    assert 0.85 <= held <= 0.95
+    reduced = fit.reduce(last["year"].iloc[0]).set_index("site").loc[last["site"].iloc[0]]
+    assert reduced["Z"] == pytest.approx(found["Z"][0], abs=reduced["Z_sd"])
