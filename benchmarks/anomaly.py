@@ -59,7 +59,7 @@ def main() -> None:
             theirs, own = by_harmonica(table, is_out)
             error = np.mean((theirs - measured) ** 2) ** 0.5
             print(
-                f"    Harmonica, on one thread: {error:.2f} nT in {own:.1f} s; {seconds / own:.0f}x its time"
+                f"    Harmonica, one thread: {error:.2f} nT in {own:.1f} s; {seconds / own:.0f}x its time"
             )
     site, began = Site(relief=0.02), time.perf_counter()
     bg.load_model("anomaly", site.data(site.lines(40, 125), 1.0)).fit(seed=1, progress=False)

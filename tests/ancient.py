@@ -17,7 +17,7 @@ class History:
 
     @classmethod
     def drawn(cls, first, last, seed, degree=10):
-        """With a Gaussian correlation in time, and about today's spectrum and secular variation."""
+        """With about today's spectrum, and a Gaussian correlation in time: no quick changes."""
         rng, years = np.random.default_rng(seed), np.arange(first - 1000, last + 1001, 15.0)
         columns = []
         for n in range(1, degree + 1):

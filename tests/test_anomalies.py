@@ -83,11 +83,10 @@ def test_a_layer_has_its_rms_and_follows_the_ground():
 
 
 def test_the_gradient_and_the_curvature_of_local_sources():
+    spread = {"length": plain.around(2000), "strike": plain.around(20)}
     sources = [
         bg.LocalKernel("kernel", depth=plain.around(900)),
-        bg.DrapedLayer(
-            "layer", depth=plain.around(3000), nu=3, count=90, length=plain.around(2000)
-        ),
+        bg.DrapedLayer("layer", depth=plain.around(3000), nu=3, count=90, **spread),
         bg.SiteOffsets("lines"),
     ]
     likelihood = plain.likelihood(bg.Model(SITE.data(LINES, 2), sources))

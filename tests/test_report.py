@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.report.outliers import outlying_records
+from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 TRAP = "=</script><b id=trap>$\\frac$"
@@ -120,3 +122,17 @@ def test_compare_on_the_command_line_keeps_names_as_text(cli, fits):
     status, output, _ = cli("compare", "=1+1.nc", "b.nc", "--by", "years:2", "--refit", "0")
     assert status == 0
     assert {line.split(",")[0] for line in output.splitlines()} == {"model", "'=1+1", "b"}
+
+
+def test_an_outlier_among_many_data_is_drawn_and_named_by_its_line(tmp_path):
+    source = bg.SphericalHarmonics("field", degree=2, rms=500)
+    table = plain.simulated(plain.scattered(5000, year=2000.0), [source], 2).table
+    table.assign(Z=table["Z"] + 20 * (table.index == 1233)).to_csv(tmp_path / "t.csv", index=False)
+    fit = bg.Model(bg.read(tmp_path / "t.csv"), [source], noise=2).fit(seed=0, draws=20)
+    worst = outlying_records(fit).iloc[0]
+    assert worst[["file", "line", "element"]].tolist() == ["t.csv", 1235, "Z"]
+    for figure, column in ((bg.plots.standardised_residuals, "z"), (bg.plots.residuals, "error")):
+        drawn = [dots.get_offsets()[:, 1].max() for dots in figure(fit).collections]
+        plt.close()
+        assert len(drawn) == 3
+        assert max(drawn) == pytest.approx(worst[column], rel=0.01)

@@ -47,7 +47,7 @@ def as_anomalies(data: Data, main: GaussCoefficients) -> Data:
     rows = ~np.isnan(column_of(data, "F")) & ~others
     if not rows.any():
         return data
-    moved = {
+    moved: dict[str, Array | float] = {
         F_ANOMALY: column_of(data, "F") - MainField(main, includes=True).at(data)[1],
         f"{F_ANOMALY}_sd": column_of(data, "F_sd"),
         "F": np.nan,

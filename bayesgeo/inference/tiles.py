@@ -41,7 +41,8 @@ class _Conditionals:
     parts: list[Conditional]
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array:
-        return np.sum(list(threaded_map(lambda c: c.information(changes), self.parts)), axis=0)
+        found = threaded_map(lambda part: part.information(changes), self.parts)
+        return np.sum([own for own in found if own is not None], axis=0)
 
 
 class TiledLikelihood(Likelihood):

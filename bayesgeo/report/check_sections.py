@@ -42,6 +42,7 @@ def diagnostics(fit: Fit) -> Section:
         height=3.4,
     )
     parts = sampled_parts(fit)
+    parts = parts.isel(datum=parts["is_fair"])
     rms = {name: np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd")}
     section.table(
         pd.DataFrame({"source": parts["source"], "share": rms["mean"], "uncertainty": rms["sd"]}),

@@ -28,7 +28,8 @@ def _is_millennial(fit: Fit) -> bool:
 def _busiest_places(fit: Fit) -> list[tuple[float, float]]:
     """Those with the most records around them, and well apart."""
     positions = fit.model.data.positions
-    positions, places = positions[:: -(-len(positions) // _CANDIDATES)], []
+    positions = positions[:: -(-len(positions) // _CANDIDATES)]
+    places: list[tuple[float, float]] = []
     while len(places) < _PLACES and len(positions) >= (20 if places else 1):
         counts = KDTree(positions).query_ball_point(positions, _NEAR_KM, return_length=True)
         apart = np.linalg.norm(positions - positions[counts.argmax()], axis=1)

@@ -8,15 +8,19 @@ from bayesgeo.field.data import origins_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.maths import Array
 
-_MOST_POINTS, _WORST = 5000, 200
+_MOST_POINTS, _SHARE_OF_LARGEST = 5000, 0.04
+_BLUNDER = 15.0  # times the median error of its kind
+
+
+def fair_sample(count: int, most: int) -> Array:
+    """At random, since even steps could land on one element alone."""
+    return np.random.default_rng(0).permutation(count)[:most]
 
 
 def shown_rows(sizes: Array, most: int = _MOST_POINTS) -> Array:
-    """The largest, and a sample of the rest. Even steps could land on one element alone."""
-    if len(sizes) <= most:
-        return np.arange(len(sizes))
-    sample = np.random.default_rng(0).choice(len(sizes), most, replace=False)
-    return np.union1d(sample, np.argsort(-np.abs(sizes))[: min(_WORST, most // 20)])
+    """The largest, and a fair sample of all."""
+    largest = np.argsort(-np.abs(sizes))[: int(_SHARE_OF_LARGEST * most)]
+    return np.union1d(fair_sample(len(sizes), most), largest)
 
 
 def outlying_records(fit: Fit) -> pd.DataFrame:
@@ -27,7 +31,9 @@ def outlying_records(fit: Fit) -> pd.DataFrame:
     # Under heavy tails a blunder's score stays modest, so its error is set beside the usual one too.
     errors = pd.Series(np.abs(left_out["error"].to_numpy() * problem_of(fit).linear.scale))
     times_usual = (errors / errors.groupby(observations.kind).transform("median")).to_numpy()
-    rows = np.flatnonzero((sizes > -ndtri(0.025 / len(z))) | ((times_usual > 15) & (sizes > 2)))
+    rows = np.flatnonzero(
+        (sizes > -ndtri(0.025 / len(z))) | ((times_usual > _BLUNDER) & (sizes > 2))
+    )
     rows = rows[np.argsort(-sizes[rows], kind="stable")]
     record, origins = observations.record[rows], origins_of(data)
     table = pd.DataFrame({"record": record + 1})

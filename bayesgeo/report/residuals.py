@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
-from bayesgeo.report.outliers import shown_rows
+from bayesgeo.report.outliers import fair_sample, shown_rows
 from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes, remembered
 from bayesgeo.results.separation import separate
 
@@ -20,7 +20,9 @@ def sampled_parts(fit: Fit) -> xr.Dataset:
         posterior = posterior_of(fit)
         (alpha,) = posterior.each(lambda own, _: own.alpha(), posterior.thinned(1))
         misfits = alpha * posterior.problem.noise_variances(posterior.thinned(1)[0])
-        return separate(posterior, shown_rows(misfits, _SAMPLED))
+        rows = shown_rows(misfits, _SAMPLED)
+        is_fair = np.isin(rows, fair_sample(len(misfits), _SAMPLED))
+        return separate(posterior, rows).assign_coords(is_fair=("datum", is_fair))
 
     return remembered(fit, "separation", compute)
 

@@ -66,6 +66,7 @@ class _Ages:
         self.problem, self.conditional, self.rng = problem, conditional, rng
         self.draws = conditional.draw(_DRAWS, rng, with_noise=True)
         settings, self.alpha = conditional.settings, conditional.alpha()
+        self.year_sd = problem.observations.year_sd
         self.noise = problem.noise_variances(settings)
         self.of_measurement = self.noise - problem.age_variances(settings)
 
@@ -73,7 +74,7 @@ class _Ages:
         """The field along each datum's dates, less what the fit has it read: (draw, …, step)."""
         ordered, back = np.unique(rows, return_inverse=True)
         probes = self.problem.linear.probes.take(ordered)
-        dates = probes.year[:, None] + np.outer(probes.year_sd, _STEPS)
+        dates = probes.year[:, None] + np.outer(self.year_sd[ordered], _STEPS)
         total = _change_of_mean(self.problem, probes, dates)
         for term in (term for term in self.problem.bases if term.varies):
             drawn = self.draws.coefficients[term]

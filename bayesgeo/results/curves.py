@@ -1,6 +1,7 @@
 """The field at one place through time, with the nearby data moved there; and the dipole moment."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -33,7 +34,7 @@ def dates_within(posterior: Posterior, years: Sequence[float] | None, count: int
         raise InputError(
             f"years is a first and a later last date, such as (-500, 1500), not {years}."
         )
-    return np.linspace(*ends, num=count)
+    return np.linspace(ends[0], ends[1], count)
 
 
 def _elements(posterior: Posterior, where: Points, element: Array) -> Array:
@@ -120,7 +121,8 @@ def dipole_moment(
     if not len(dates):
         raise InputError("The model holds at none of these dates. Leave out the years.")
     drawn = dated_draws(posterior, bases, Times.at(dates), _DRAWS, posterior.seed)
-    dipole = sum(own @ np.transpose(term.gauss(1)) for term, own in zip(bases, drawn, strict=True))
+    parts = [own @ cast(Array, term.gauss(1)).T for term, own in zip(bases, drawn, strict=True)]
+    dipole = np.sum(parts, axis=0)
     if problem.mean is not None and not problem.mean.external:
         dipole = dipole + np.array([problem.mean.at(year).values[:3] for year in dates])
     moment = _MOMENT_OF_ONE_NT * np.linalg.norm(dipole, axis=2)

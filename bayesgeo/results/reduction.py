@@ -104,12 +104,26 @@ def _stated_variance(posterior: Posterior, name: str, field: Array, records: Arr
     return np.bincount(record, parts * (problem.observations.order == 0), len(gradient))[records]
 
 
+def _over_visits(name: str, values: Array, variances: Array, site: Array) -> tuple[Array, Array]:
+    """Each site's median, and an sd that also holds the visits' disagreement."""
+    each = pd.DataFrame(
+        {"value": values, "variance": np.where(np.isnan(values), np.nan, variances)}
+    )
+    if name == "D":  # about one of the site's values, so that the median does not wrap
+        first = each["value"].groupby(site).transform("first")
+        each["value"] = first + geodesy.wrap((each["value"] - first).to_numpy())
+    by_site = each.groupby(site, sort=False)
+    median = by_site["value"].median().to_numpy()
+    sd = np.sqrt(by_site["variance"].mean() + by_site["value"].var().fillna(0)).to_numpy()
+    return geodesy.wrap(median) if name == "D" else median, sd
+
+
 def _carried_by_the_change(
     request: Request, visits: pd.DataFrame, interval: float
 ) -> dict[str, Array]:
-    """The classical way: each visit plus the model's change since then; the median of several."""
-    posterior, count, names = request.posterior, len(visits), request.names
-    if others := [name for name in names if name not in ELEMENTS]:
+    """The classical way: each visit, plus the model's change since then."""
+    posterior, count = request.posterior, len(visits)
+    if others := [name for name in request.names if name not in ELEMENTS]:
         raise InputError(
             f"Without site offsets only values are reduced. For {listing(others)}, use predict."
         )
@@ -117,26 +131,14 @@ def _carried_by_the_change(
     both = Points(pd.concat([places, places.assign(year=request.points.year[0])]))
     drawn = prediction.draw(Request.check(posterior, both, None, ELEMENTS), _DRAWS, None)
     field = np.array([drawn[name].mean("draw")[:count] for name in LINEAR])
-    measured, site, found = (
-        _whole_vectors(Points(visits), np.sign(field[2])),
-        visits["site"].to_numpy(),
-        {},
-    )
-    for name in names:
+    measured = _whole_vectors(Points(visits), np.sign(field[2]))
+    found: dict[str, Array] = {}
+    for name in request.names:
         change = drawn[name][:, count:].to_numpy() - drawn[name][:, :count].to_numpy()
         change = geodesy.wrap(change) if name == "D" else change
         stated = _stated_variance(posterior, name, field, visits["record"].to_numpy())
-        each = pd.DataFrame(
-            {"value": measured[name] + change.mean(axis=0), "variance": change.var(axis=0) + stated}
-        )
-        each = each.where(each["value"].notna(), axis=0)
-        if name == "D":  # about one of the site's values, so that the median does not wrap
-            first = each["value"].groupby(site).transform("first")
-            each["value"] = first + geodesy.wrap((each["value"] - first).to_numpy())
-        by_site = each.groupby(site, sort=False)
-        mean = by_site["value"].median().to_numpy()
-        mean = geodesy.wrap(mean) if name == "D" else mean
-        sd = np.sqrt(by_site["variance"].mean() + by_site["value"].var().fillna(0)).to_numpy()
+        carried, variances = measured[name] + change.mean(axis=0), change.var(axis=0) + stated
+        mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
         half = ndtri((1 + interval) / 2) * sd
         found |= {
             name: mean,

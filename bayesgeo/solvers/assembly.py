@@ -119,7 +119,7 @@ def describe(likelihood: Likelihood) -> str:
     for owner, parameters in problem.owners.items():
         lines.append(f"{owner}: {titles[owner]}")
         lines += [f"    {name} {parameter}" for name, parameter in parameters.items()]
-    if problem.varies and (count := np.count_nonzero(problem.observations.year_sd)):
+    if problem.varies and (count := int(np.sum(problem.observations.year_sd > 0))):
         lines.append(f"ages: the errors of {count:,} data count as noise, through the field's rate")
     lines.append(f"solver: {likelihood.plan.name}, for {len(problem):,} data")
     return "\n".join(lines)

@@ -1,8 +1,9 @@
 """A layer of point sources that follows the ground under a survey, and is stronger in places."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,7 +20,6 @@ from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import (
     Inflation,
     Parameter,
-    Prior,
     Setting,
     Values,
     tail_parameters,
@@ -50,12 +50,12 @@ class DrapedLayer(Source):
         Of the field's length at the readings, in nT; with ``nu``, that of a quiet place. By default
         within a decade of 200 nT.
     nu
-        A number lets the strength vary with place: each patch of 4 × 4 poles has a Student-t scale,
+        A number lets the strength vary with place: each patch of poles has a Student-t scale,
         with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
     length, strike
         Bodies run on from line to line: each pole is spread along the ``strike``, in degrees east of
-        north, with ``length`` as its sd in metres. That lowers the rms. ``length="auto"`` is a prior
-        near one step of the grid. The strike is expected across the lines, give or take 45°.
+        north, with ``length`` as its sd in metres. That lowers the rms. ``length="auto"`` is half
+        the spacing of the lines, and by default the strike lies across them.
     count
         The most poles. The grid is never finer than the readings are.
     where_rough
@@ -91,7 +91,7 @@ class DrapedTerm(LocalTerm):
         else:
             grid = covering_grid(survey, source.count)
         self.grid, self.step, self.plan = grid, grid.step, grid.plan
-        self.blends, self.ground = grid.blends(), grid.ground(survey)
+        self.blends, self.ground = grid.blends(survey), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
         self.title = (
@@ -106,25 +106,32 @@ class DrapedTerm(LocalTerm):
             "depth": survey.depth(source.depth, _LEAST_DEPTH * self.step, why),
             "rms": Parameter(rms, context.unit),
         }
+        self._latest_spread: tuple[tuple[float, ...], Array | None] = (), None
         if source.length is not None:
             self.parameters |= self._of_spreading(source)
         patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), PATCH**2)
         self.parameters |= tail_parameters(source.nu, patches)
 
     def _of_spreading(self, source: DrapedLayer) -> dict[str, Parameter]:
-        length, strike = source.length, source.strike
+        length = source.length
         if isinstance(length, str) and length == "auto":
-            length = Prior("LogNormal", mu=round(float(np.log(METRES * self.step)), 2), sigma=0.7)
-        if strike is None:
-            strike = Prior("Normal", mu=round(self.survey.across_lines), sigma=45)
-        return {"length": Parameter(length, "m"), "strike": Parameter(strike, "degree", -np.inf)}
+            length = float(f"{METRES * self.survey.line_spacing / 2:.2g}")
+        strike = self.survey.across_lines if source.strike is None else source.strike
+        return {
+            "length": Parameter(length, "m", may_be_zero=True),
+            "strike": Parameter(strike, "degree", -np.inf),
+        }
 
     def _spread(self, values: Values) -> Array | None:
         """The share of each pole (row) that lies at each node."""
-        if "length" not in values:
+        if not values.get("length"):
             return None
-        along = np.hypot(values["length"] / METRES / self.step, _BREADTH)
-        return self.grid.spreading(along, _BREADTH, values["strike"])
+        key, (latest_key, latest) = (values["length"], values["strike"]), self._latest_spread
+        if key != latest_key:
+            along = np.hypot(values["length"] / METRES / self.step, _BREADTH)
+            latest = self.grid.spreading(along, _BREADTH, values["strike"])
+            self._latest_spread = key, latest
+        return latest
 
     def _design(self, depth: float, probes: Probes) -> Array:
         """Scaled so that an endless, level layer of unit poles has a field of unit rms."""
@@ -178,15 +185,13 @@ class DrapedTerm(LocalTerm):
             "inflation": values["rms"] ** 2 * (by_variance @ self.blends),
         }
         pulled *= variances
-        if spread is not None:
+        if spread is not None and not all(self.parameters[n].fixed for n in ("length", "strike")):
             by_spread = lapack.product(pulled.T, self._design(depth, pairing.a).T)
             for name, step in (("length", _STEP * values["length"]), ("strike", np.degrees(_STEP))):
-                above, below = (
-                    self._spread(values | {name: values[name] + s}) for s in (step, -step)
-                )
-                gradient[name] = np.einsum("ij,ij", by_spread, np.subtract(above, below)) / (
-                    2 * step
-                )
+                moved = [self._spread(values | {name: values[name] + s}) for s in (step, -step)]
+                above, below = (np.einsum("ij,ij", by_spread, cast(Array, own)) for own in moved)
+                gradient[name] = (above - below) / (2 * step)
+        if spread is not None:
             pulled = lapack.product(pulled, spread.T)
         deeper, shallower = (
             np.einsum("ij,ij", pulled, self._design(depth * (1 + step), pairing.a))
@@ -211,17 +216,16 @@ class DrapedTerm(LocalTerm):
         self, changes: Sequence[tuple[Values, Values]], pairing: Pairing, vector: Array
     ) -> Array:
         # There is a change of strength for every patch, and those share one design.
-        shapes = [
-            [(v["depth"], v.get("length"), v.get("strike")) for v in pair] for pair in changes
-        ]
-        is_plain = np.array([above == below for above, below in shapes])
-        out = np.empty((len(changes), len(vector)))
-        for shape in {shapes[k][0] for k in np.flatnonzero(is_plain)}:
-            rows = [k for k in np.flatnonzero(is_plain) if shapes[k][0] == shape]
+        out, by_shape = np.empty((len(changes), len(vector))), defaultdict(list)
+        for k, pair in enumerate(changes):
+            above, below = ((own["depth"], own.get("length"), own.get("strike")) for own in pair)
+            if above == below:
+                by_shape[above].append(k)
+            else:
+                out[k] = super().covariance_changes([pair], pairing, vector)[0]
+        for rows in by_shape.values():
             apart = [self._variances(changes[k][0]) - self._variances(changes[k][1]) for k in rows]
             out[rows] = self._times(changes[rows[0]][0], np.array(apart), pairing.a, vector)
-        for k in np.flatnonzero(~is_plain):
-            out[k] = super().covariance_changes([changes[k]], pairing, vector)[0]
         return out
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:

@@ -73,7 +73,9 @@ def epoch_of(fit: Fit) -> float | None:
     span, middle = last - first, (first + last) / 2
     if not varies(fit):
         return _roundest(first - 0.05, last + 0.05, middle)
-    if region_of(fit).is_world or span > _LONG_SPAN:
+    if span > _LONG_SPAN:  # records crowd into the last part of such a span
+        return _roundest(*np.quantile(fit.model.data.year, [0.35, 0.65, 0.5]))
+    if region_of(fit).is_world:
         return _roundest(middle - span / 5, middle + span / 5, middle)
     return _roundest(last - min(span / 3, 5), last, last)
 

@@ -35,6 +35,14 @@ _REMEDIES = {
         "drift for long series, and satellites SharedErrors."
     ),
 }
+_OF_ANCIENT_DATA = (
+    "Records of one study or region probably share errors. Where records are dense, take the field's "
+    "error bars as up to {:.1f} times as wide; or average each study's records of one age, and fit again."
+)
+_OF_A_SURVEY = (
+    "The readings hold detail that the sources lack, or were smoothed along their lines. Give a draped "
+    "layer a larger count, or take block means."
+)
 
 
 class _Inflation(NamedTuple):
@@ -129,5 +137,10 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
     if beyond:
         finding = f"There is a pattern in {worst.where}: {figure}."
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
-        return Check(NAME, status, worst.factor, finding, _REMEDIES[worst.where])
+        remedy = _REMEDIES[worst.where]
+        if problem.age_noise is not None:
+            remedy = _OF_ANCIENT_DATA.format(worst.factor**0.5)
+        elif problem.is_local:
+            remedy = _OF_A_SURVEY
+        return Check(NAME, status, worst.factor, finding, remedy)
     return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")
