@@ -83,15 +83,14 @@ def test_a_layer_has_its_rms_and_follows_the_ground():
 
 
 def test_the_gradient_and_the_curvature_of_local_sources():
-    spread = {"length": plain.around(2000), "strike": plain.around(20)}
     sources = [
         bg.LocalKernel("kernel", depth=plain.around(900)),
-        bg.DrapedLayer("layer", depth=plain.around(3000), nu=3, count=90, **spread),
+        bg.DrapedLayer("layer", depth=plain.around(3000), nu=3, count=90),
         bg.SiteOffsets("lines"),
     ]
     likelihood = plain.likelihood(bg.Model(SITE.data(LINES, 2), sources))
     problem = likelihood.problem
-    theta = np.append([900, 40, 3000, 50, 2000, 20, 4, 2], np.linspace(0.5, 3, problem.size - 8))
+    theta = np.append([900, 40, 3000, 50, 4, 2], np.linspace(0.5, 3, problem.size - 6))
     numeric = plain.gradient(lambda at: likelihood(at, False)[0], theta, 1e-3 * theta)
     np.testing.assert_allclose(likelihood(theta)[1], numeric, rtol=1e-5, atol=1e-8)
 

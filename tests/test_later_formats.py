@@ -1,4 +1,4 @@
-"""Files of formats 2 and 3 open, and say what they did when they were written. Never rewrite them."""
+"""Files of formats 2 to 4 open, and say what they did when they were written. Never rewrite them."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,11 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
+from bayesgeo.field.data import origins_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDERS = [plain.TESTS / "format_2", plain.TESTS / "format_3"]
+FOLDERS = [plain.TESTS / f"format_{number}" for number in (2, 3, 4)]
 FITS = [path for folder in FOLDERS for path in sorted(folder.glob("*.nc"))]
 
 
@@ -32,3 +33,12 @@ def test_a_fit_file(path):
 def test_a_model_file_of_version_2(path):
     data = bg.datasets.observatories().select(cap=(50, 12, 18))
     assert load_model(str(path), data).sources[0].remainder is True
+
+
+@pytest.mark.parametrize("path", sorted(FOLDERS[2].glob("*.toml")), ids=lambda path: path.stem)
+def test_a_model_file_for_ages_or_anomalies(path):
+    name = {"anomaly": "anomaly_survey", "archaeo": "uncertain_ages"}[path.stem]
+    stored = bg.load(path.with_name(f"{name}.nc")).model
+    assert origins_of(stored.data)["line"][0] == 2
+    found = load_model(str(path), stored.data)
+    assert [source.name for source in found.sources] == [source.name for source in stored.sources]

@@ -163,7 +163,7 @@ def run_marginal(likelihood: Likelihood, options: Options, first: Array | None =
     starts = 16 if is_point else 4
     mode = optimise.maximise(
         density,
-        starts if likelihood.is_cheap else 1,
+        starts if likelihood.is_cheap and not likelihood.problem.patches else 1,
         np.random.default_rng(options.seed),
         first=first,
         with_prior=options.method != "mle",

@@ -139,7 +139,7 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     precision = 0.2 if density.size > density.scalars else 0.01
     if state.height > -np.inf:
         state.by_finding_jumps()
-        if state.by_newton() and density.problem.is_local and not density.likelihood.is_cheap:
+        if state.by_newton() and density.problem.patches:
             return Mode(state.height, state.best)
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()

@@ -51,6 +51,8 @@ def _afresh(posterior: Posterior) -> Evidence:
 def _estimate(posterior: Posterior) -> Evidence:
     if posterior.is_of_larger_model:
         return Evidence(reason="it depends on the rest of your own PyMC model")
+    if posterior.problem.fixed_at and posterior.problem.is_local:
+        return Evidence(reason="the strengths of its patches were held; compare by left-out lines")
     if posterior.problem.fixed_at:
         return Evidence(reason="its Student-t scales were held, not sampled; fit it by 'gibbs'")
     if not posterior.problem.free:
@@ -64,7 +66,8 @@ def _estimate(posterior: Posterior) -> Evidence:
         if posterior.tree.attrs.get("stuck"):
             return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)
-    if posterior.problem.has_process and posterior.likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
+    is_large = posterior.likelihood.plan.operations > TOO_SLOW_TO_SAMPLE
+    if is_large and (posterior.problem.has_process or posterior.problem.is_local):
         return Evidence(reason="it takes many minutes for so large a fit; fit it by 'importance'")
     return _afresh(posterior)
 

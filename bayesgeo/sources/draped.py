@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
@@ -28,11 +27,8 @@ from bayesgeo.sources.pole_grid import MARGIN, PATCH, covering_grid, rough_grid
 from bayesgeo.sources.survey import METRES, LocalTerm
 
 _LEAST_DEPTH = 0.6  # steps; any nearer, and the field would show the grid
-_BREADTH = (
-    0.5  # steps: the sd of a spread pole across its strike, below which it would jump between nodes
-)
 _MOST_POLES = 10_000
-_STEP = 1e-4  # of a length, or in radians; central differences are then good to 10⁻⁷
+_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +48,6 @@ class DrapedLayer(Source):
     nu
         A number lets the strength vary with place: each patch of poles has a Student-t scale,
         with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
-    length, strike
-        Bodies run on from line to line: each pole is spread along the ``strike``, in degrees east of
-        north, with ``length`` as its sd in metres. That lowers the rms. ``length="auto"`` is half
-        the spacing of the lines, and by default the strike lies across them.
     count
         The most poles. The grid is never finer than the readings are.
     where_rough
@@ -66,8 +58,6 @@ class DrapedLayer(Source):
     depth: Setting = "shallow"
     rms: Setting = None
     nu: float | None = None
-    length: Setting = None
-    strike: Setting = None
     count: int = 1500
     where_rough: bool = False
 
@@ -77,8 +67,6 @@ class DrapedLayer(Source):
         limits.check_degree(self.count, _MOST_POLES, f"count of {self.name}")
         if self.nu is not None:
             Parameter(self.nu).check_number(f"{self.name}.nu")
-        if self.strike is not None and self.length is None:
-            raise InputError(f"{self.name}: a strike needs a length. Give length='auto'.")
         return DrapedTerm(self, context)
 
 
@@ -90,7 +78,7 @@ class DrapedTerm(LocalTerm):
             grid = rough_grid(survey, context.observations, source.count)
         else:
             grid = covering_grid(survey, source.count)
-        self.grid, self.step, self.plan = grid, grid.step, grid.plan
+        self.step, self.plan = grid.step, grid.plan
         self.blends, self.ground = grid.blends(survey), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
@@ -106,32 +94,8 @@ class DrapedTerm(LocalTerm):
             "depth": survey.depth(source.depth, _LEAST_DEPTH * self.step, why),
             "rms": Parameter(rms, context.unit),
         }
-        self._latest_spread: tuple[tuple[float, ...], Array | None] = (), None
-        if source.length is not None:
-            self.parameters |= self._of_spreading(source)
         patches = Inflation(f"{self.name}.patch", np.arange(self.blends.shape[1]), PATCH**2)
         self.parameters |= tail_parameters(source.nu, patches)
-
-    def _of_spreading(self, source: DrapedLayer) -> dict[str, Parameter]:
-        length = source.length
-        if isinstance(length, str) and length == "auto":
-            length = float(f"{METRES * self.survey.line_spacing / 2:.2g}")
-        strike = self.survey.across_lines if source.strike is None else source.strike
-        return {
-            "length": Parameter(length, "m", may_be_zero=True),
-            "strike": Parameter(strike, "degree", -np.inf),
-        }
-
-    def _spread(self, values: Values) -> Array | None:
-        """The share of each pole (row) that lies at each node."""
-        if not values.get("length"):
-            return None
-        key, (latest_key, latest) = (values["length"], values["strike"]), self._latest_spread
-        if key != latest_key:
-            along = np.hypot(values["length"] / METRES / self.step, _BREADTH)
-            latest = self.grid.spreading(along, _BREADTH, values["strike"])
-            self._latest_spread = key, latest
-        return latest
 
     def _design(self, depth: float, probes: Probes) -> Array:
         """Scaled so that an endless, level layer of unit poles has a field of unit rms."""
@@ -146,12 +110,8 @@ class DrapedTerm(LocalTerm):
         scales = values.get("inflation", np.ones(self.blends.shape[1]))
         return values["rms"] ** 2 * (self.blends @ scales)
 
-    def _of_poles(self, values: Values, probes: Probes) -> Array:
-        design, spread = self._design(values["depth"], probes), self._spread(values)
-        return design if spread is None else lapack.product(design, spread)
-
     def _root(self, values: Values, probes: Probes) -> Array:
-        design = self._of_poles(values, probes)
+        design = self._design(values["depth"], probes)
         design *= np.sqrt(self._variances(values))
         return design
 
@@ -163,6 +123,9 @@ class DrapedTerm(LocalTerm):
             total.add_in_place(
                 lambda out: lapack.add_product(out, a, self._root(values, pairing.b))
             )
+
+    def covariance_operations(self) -> float:
+        return 3.0 * len(self.plan)
 
     def block_covariances(self, values: Values, probes: Probes, group: int) -> Array:
         root = self._root(values, probes).reshape(-1, group, len(self.plan))
@@ -176,56 +139,40 @@ class DrapedTerm(LocalTerm):
     def covariance_gradient(
         self, values: Values, pairing: Pairing, slope: CovarianceSlope
     ) -> Values:
-        depth, variances, spread = values["depth"], self._variances(values), self._spread(values)
-        of_poles = self._of_poles(values, pairing.a)
-        pulled = slope.times(of_poles)
-        by_variance = np.einsum("ij,ij->j", pulled, of_poles) / 2
-        gradient = {
-            "rms": 2 * by_variance @ variances / values["rms"],
-            "inflation": values["rms"] ** 2 * (by_variance @ self.blends),
-        }
-        pulled *= variances
-        if spread is not None and not all(self.parameters[n].fixed for n in ("length", "strike")):
-            by_spread = lapack.product(pulled.T, self._design(depth, pairing.a).T)
-            for name, step in (("length", _STEP * values["length"]), ("strike", np.degrees(_STEP))):
-                moved = [self._spread(values | {name: values[name] + s}) for s in (step, -step)]
-                above, below = (np.einsum("ij,ij", by_spread, cast(Array, own)) for own in moved)
-                gradient[name] = (above - below) / (2 * step)
-        if spread is not None:
-            pulled = lapack.product(pulled, spread.T)
+        depth, variances = values["depth"], self._variances(values)
+        pulled = slope.times(self._design(depth, pairing.a))
         deeper, shallower = (
-            np.einsum("ij,ij", pulled, self._design(depth * (1 + step), pairing.a))
+            np.einsum("ij,ij->j", pulled, self._design(depth * (1 + step), pairing.a))
             for step in (_STEP, -_STEP)
         )
-        return gradient | {"depth": (deeper - shallower) / (2 * _STEP * depth)}
+        by_variance = (deeper + shallower) / 4
+        return {
+            "rms": 2 * by_variance @ variances / values["rms"],
+            "depth": (deeper - shallower) @ variances / (2 * _STEP * depth),
+            "inflation": values["rms"] ** 2 * (by_variance @ self.blends),
+        }
 
-    def _times(self, values: Values, variances: Array, probes: Probes, vector: Array) -> Array:
+    def _times(self, depth: float, variances: Array, probes: Probes, vector: Array) -> Array:
         """For each row of the poles' variances, the covariance times a vector."""
-        design, spread = self._design(values["depth"], probes), self._spread(values)
-        seen = np.einsum("i,ij->j", vector, design)
-        if spread is None:
-            return lapack.product(variances * seen, design)
-        return lapack.product(
-            lapack.product(variances * lapack.product(seen, spread), spread.T), design
-        )
+        design = self._design(depth, probes)
+        return lapack.product(variances * np.einsum("i,ij->j", vector, design), design)
 
     def covariance_times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
-        return self._times(values, self._variances(values), pairing.a, vector)
+        return self._times(values["depth"], self._variances(values), pairing.a, vector)
 
     def covariance_changes(
         self, changes: Sequence[tuple[Values, Values]], pairing: Pairing, vector: Array
     ) -> Array:
         # There is a change of strength for every patch, and those share one design.
-        out, by_shape = np.empty((len(changes), len(vector))), defaultdict(list)
-        for k, pair in enumerate(changes):
-            above, below = ((own["depth"], own.get("length"), own.get("strike")) for own in pair)
-            if above == below:
-                by_shape[above].append(k)
+        out, by_depth = np.empty((len(changes), len(vector))), defaultdict(list)
+        for k, (above, below) in enumerate(changes):
+            if above["depth"] == below["depth"]:
+                by_depth[above["depth"]].append(k)
             else:
-                out[k] = super().covariance_changes([pair], pairing, vector)[0]
-        for rows in by_shape.values():
+                out[k] = super().covariance_changes([(above, below)], pairing, vector)[0]
+        for depth, rows in by_depth.items():
             apart = [self._variances(changes[k][0]) - self._variances(changes[k][1]) for k in rows]
-            out[rows] = self._times(changes[rows[0]][0], np.array(apart), pairing.a, vector)
+            out[rows] = self._times(depth, np.array(apart), pairing.a, vector)
         return out
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:

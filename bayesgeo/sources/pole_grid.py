@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
-from bayesgeo.maths.compiling import compiled
 from bayesgeo.sources.survey import Survey
 
 # In steps: how far the grid reaches past the survey, and how far apart its patches lie.
@@ -19,7 +18,6 @@ MARGIN, PATCH = 3, 4
 _FINE_STEP = 1.5  # times the readings' spacing
 _NEIGHBOURS = 6
 _LINES_TO_A_PATCH = 3
-_WIDEST_SPREAD = 8  # sd; the share beyond is rounding error
 _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(-1, 2)
 _IN_A_PATCH = np.stack(np.meshgrid(range(PATCH), range(PATCH)), axis=-1).reshape(-1, 2)
 
@@ -54,28 +52,6 @@ class PoleGrid(NamedTuple):
         pole, own = np.nonzero(shares)
         patch = np.unique(corner[pole] + offsets[own], axis=0, return_inverse=True)[1].ravel()
         return sparse.csr_array((shares[pole, own], (pole, patch)))
-
-    def spreading(self, along: float, across: float, strike: float) -> Array:
-        """The share of each pole (row) at each node, for a normal spread with these sd in steps."""
-        reach = int(min(_WIDEST_SPREAD * along, np.ptp(self.nodes))) + 1
-        north, east = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-        cos, sin = np.cos(np.radians(strike)), np.sin(np.radians(strike))
-        squares = ((north * cos + east * sin) / along) ** 2 + (
-            (east * cos - north * sin) / across
-        ) ** 2
-        return _shares(self.nodes.astype(np.int64), np.exp(-np.minimum(squares, 200) / 2), reach)
-
-
-@compiled
-def _shares(nodes: Array, stencil: Array, reach: int) -> Array:
-    out = np.zeros((len(nodes), len(nodes)))
-    for i in range(len(nodes)):
-        for j in range(len(nodes)):
-            north, east = nodes[j, 0] - nodes[i, 0], nodes[j, 1] - nodes[i, 1]
-            if max(abs(north), abs(east)) <= reach:
-                out[i, j] = stencil[north + reach, east + reach]
-        out[i] /= out[i].sum()
-    return out
 
 
 def covering_grid(survey: Survey, count: int) -> PoleGrid:
