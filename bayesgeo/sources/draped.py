@@ -46,7 +46,7 @@ class DrapedLayer(Source):
         Of the field's length at the readings, in nT; with ``nu``, that of a quiet place. By default
         within a decade of 200 nT.
     nu
-        A number lets the strength vary with place: each patch of poles has a Student-t scale,
+        A number lets the strength vary with place: each patch of 4 × 4 poles has a Student-t scale,
         with these degrees of freedom, which blends into its neighbours'. The lower, the more it varies.
     count
         The most poles. The grid is never finer than the readings are.
@@ -79,7 +79,7 @@ class DrapedTerm(LocalTerm):
         else:
             grid = covering_grid(survey, source.count)
         self.step, self.plan = grid.step, grid.plan
-        self.blends, self.ground = grid.blends(survey), grid.ground(survey)
+        self.blends, self.ground = grid.blends(), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
         self.title = (

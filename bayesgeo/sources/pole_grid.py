@@ -17,7 +17,6 @@ from bayesgeo.sources.survey import Survey
 MARGIN, PATCH = 3, 4
 _FINE_STEP = 1.5  # times the readings' spacing
 _NEIGHBOURS = 6
-_LINES_TO_A_PATCH = 3
 _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(-1, 2)
 _IN_A_PATCH = np.stack(np.meshgrid(range(PATCH), range(PATCH)), axis=-1).reshape(-1, 2)
 
@@ -38,15 +37,9 @@ class PoleGrid(NamedTuple):
         near = tree.query_ball_point(self.plan, tree.query(self.plan)[0] + self.step)
         return np.array([survey.heights[rows].min() for rows in near])
 
-    def blends(self, survey: Survey) -> sparse.csr_array:
-        """Each pole's share of each patch, which falls off in a straight line to the next patch.
-
-        A patch spans several lines. One that fitted between two could grow where no reading objects.
-        """
-        cos, sin = np.cos(np.radians(survey.across_lines)), np.sin(np.radians(survey.across_lines))
-        sizes = max(PATCH, np.round(_LINES_TO_A_PATCH * survey.line_spacing / self.step)), PATCH
-        places = (self.nodes @ np.array([[cos, -sin], [sin, cos]]) / sizes).round(9)
-        corner, rest = np.divmod(places, 1)
+    def blends(self) -> sparse.csr_array:
+        """Each pole's share of each patch, which falls off in a straight line to the next patch."""
+        corner, rest = np.divmod(self.nodes / PATCH, 1)
         offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         shares = np.prod(1 - np.abs(rest[:, None] - offsets), axis=2)
         pole, own = np.nonzero(shares)

@@ -26,7 +26,6 @@ DEPTHS = {"shallow": 0.0, "middle": 0.5, "deep": 1.0}  # of the way from spacing
 _CURVATURE_RADIUS = 6371.0
 _DEEPEST_KM = 3000.0
 _LEAST_SPACING_KM = 1e-4
-_SAMPLED_PLACES, _GOLDEN = 2000, (5**0.5 - 1) / 2
 _HEADINGS = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 _OUTWARD = np.c_[np.cos(_HEADINGS), np.sin(_HEADINGS)]
 
@@ -60,29 +59,6 @@ class Survey:
             return 1.0
         nearest = KDTree(distinct).query(distinct, 2)[0][:, 1]
         return max(float(np.median(nearest)), _LEAST_SPACING_KM)
-
-    @cached_property
-    def _heading(self) -> complex:
-        """The mean of twice the bearing to each nearest reading. Its length is 1 for parallel lines."""
-        if len(self.places) < 2:
-            return 0j
-        apart = self.places[KDTree(self.places).query(self.places, 2)[1][:, 1]] - self.places
-        return complex(np.exp(2j * np.arctan2(apart[:, 1], apart[:, 0])).mean())
-
-    @property
-    def across_lines(self) -> float:
-        """The bearing at right angles to the lines, in whole degrees from −90 to 90."""
-        return float(np.round(np.angle(-self._heading, deg=True) / 2))
-
-    @cached_property
-    def line_spacing(self) -> float:
-        """Near zero if the readings do not lie on parallel lines."""
-        low, high = self.places.min(axis=0), self.places.max(axis=0)
-        steps = np.arange(_SAMPLED_PLACES)
-        plan = low + (high - low) * np.c_[steps / _SAMPLED_PLACES, steps * _GOLDEN % 1]
-        gaps = KDTree(self.places).query(plan[self.beyond(plan) < 0])[0]
-        # Half of the ground lies within a quarter of the spacing from a line.
-        return 4 * float(np.median(gaps)) * abs(self._heading) if len(gaps) else 0.0
 
     @cached_property
     def centre(self) -> Array:
