@@ -164,6 +164,9 @@ class Fit:
         """
         where = as_points(points)
         request = prediction.Request.check(self._posterior, where, source, elements, offsets)
+        prediction.warn_of_strength(request)
+        if offsets and not self._posterior.problem.is_local:
+            reduction.warn_of_unsettled(self._posterior, where)
         found = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:
             prediction.point_to_the_anomaly(request, found)

@@ -128,8 +128,11 @@ def test_dating_uses_the_covariance_of_the_elements():
     data = bg.Data(table.assign(Z=table["Z"] + 48_000))
     fit = bg.Model(data, [dipole(axial_dipole=-32_000)], noise=bg.Noise(300)).fit(seed=0)
     where = bg.points(*PARIS, year=np.linspace(0, 1300, 600)[::10])
-    drawn = fit.draw(where, 2000, elements=["I", "F"], seed=1)
-    drawn = np.stack([drawn["I"], drawn["F"]], axis=-1)
+    vectors = fit.draw(where, 2000, elements=list("XYZ"), seed=1).to_dataarray().to_numpy()
+    mean = vectors.mean(axis=1, keepdims=True)
+    # To first order about the mean, as the fit takes H, D, I and F.
+    near = [(element_of(e, mean), element_of(e, mean + 1e-4 * (vectors - mean))) for e in "IF"]
+    drawn = np.stack([middle + 1e4 * (own - middle) for middle, own in near], axis=-1)
     values, errors = drawn[:, 20].mean(axis=0) + np.array([2.0, 0]), np.array([0.3, 200.0])
     sample = bg.points(*PARIS).table.assign(
         I=values[0], F=values[1], I_sd=errors[0], F_sd=errors[1]
@@ -187,3 +190,16 @@ def test_ages_name_their_records(regional, cli):
     assert cli("ages", "fit.nc", "-o", "ages.csv")[0] == 0
     found = pd.read_csv("ages.csv", dtype=str).iloc[3]
     assert found[["file", "line", "record_id"]].tolist() == ["kilns.csv", "5", "03"]
+
+
+def test_directions_alone_give_no_strength_and_one_locality_is_left_out_by_record(regional):
+    table = regional.model.data.table[:25].drop(columns=["F", "F_sd"])
+    data = bg.Data(table.assign(latitude=PARIS[0], longitude=PARIS[1]))
+    fit = bg.Model(data, regional.model.sources, noise=bg.Noise(500)).fit(seed=0)
+    assert fit.loo().sizes["group"] == 25
+    with pytest.warns(bg.BayesgeoWarning, match="Do not trust F"):
+        fit.predict(data, elements=["D", "F"])
+    assert "F" not in fit.curve(*PARIS)
+    for refused in (fit.dipole_moment, lambda: fit.date(bg.Data(regional.model.data.table[:1]))):
+        with pytest.raises(bg.InputError, match="Add intensities"):
+            refused()

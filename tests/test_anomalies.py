@@ -190,3 +190,22 @@ def test_block_means_keep_heights_apart_and_cross_the_date_line():
     found = bg.Data(table).block_means(500).table
     assert found["F_anomaly"].tolist() == [2, 10, 20]
     assert found["longitude"].iloc[0] == pytest.approx(-179.99998)
+
+
+def test_a_profile_and_block_means_say_what_they_cannot_give():
+    line = SITE.points(np.linspace(-0.5, 0.5, 40), np.linspace(-0.1, 0.1, 40))
+    fit = bg.Model(SITE.data(line, 1).block_means(400), [SOURCES["kernel"]], noise=1).fit()
+    assert ["profile" in fit.warnings[0], "smoothed over a block" in fit.warnings[1]] == [
+        True,
+        True,
+    ]
+    with pytest.warns(bg.BayesgeoWarning, match="rest on a narrow survey"):
+        fit.predict(line)
+
+
+def test_a_level_that_may_end_with_the_survey_widens_its_continuation():
+    level = bg.SphericalHarmonics("level", degree=1, external=True, rms=500)
+    fit = bg.Model(SITE.data(LINES, 1, level=400), [SOURCES["kernel"], level], noise=1).fit()
+    spread, high = fit.model.data.table["F_anomaly"].std(ddof=0), SITE.points(0, 0, up=0.1)
+    # Poisson's integral takes a fifth from outside a disc, at a tenth of its diameter above it.
+    assert fit.predict(high)["F_anomaly_sd"].item() > 0.19 * spread

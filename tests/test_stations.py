@@ -8,6 +8,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.display import readable
+from bayesgeo.report.outliers import outlying_records
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -66,7 +67,7 @@ def test_a_blunder_in_one_visit_is_outvoted_or_named(cli):
     mean, sd = by_hand(clean, 2008.0)
     assert abs(pd.read_csv("reduced.csv")["Z"][4] - mean[14]) < 3 * sd[14]
     assert cli("offsets", "fit.nc")[1].startswith("site,latitude,longitude,height_km,X,X_sd")
-    with pytest.warns(bg.BayesgeoWarning, match="A visit to .*s4.* lies over 5 sd"):
+    with pytest.warns(bg.BayesgeoWarning, match=r"The visits to .*s4.* disagree"):
         bg.Model(spoilt, sources, noise=NOISE).fit(seed=0).reduce(2008)
 
 
@@ -111,3 +112,20 @@ def test_a_notebook_shows_users_text_as_text():
         parser.feed(shown._repr_html_())
         assert "table" in tags and not tags & {"script", "b"}
         assert text in texts
+
+
+def test_of_two_visits_that_disagree_neither_is_trusted():
+    sources = [FIELD, bg.SiteOffsets("crust", scale=SCALE)]
+    table = plain.simulated(VISITS, sources, NOISE).table.drop([4, 13])
+    table.loc[31, "Z"] -= 150
+    fit = bg.Model(bg.Data(table), sources, noise=bg.Noise(NOISE, nu=3)).fit("map", seed=0)
+    with pytest.warns(bg.BayesgeoWarning, match="The visits to s4 disagree"):
+        found = fit.reduce(YEARS[-1]).set_index("site")
+    assert (
+        found["Z_lo"]["s4"]
+        < table["Z"][31]
+        < table["Z"][31] + 150
+        < found["Z_hi"]["s4"] + 2 * NOISE
+    )
+    assert found["Z_sd"].drop("s4").max() < 2 * NOISE
+    assert outlying_records(fit)[["site", "element"]].iloc[0].tolist() == ["s4", "Z"]

@@ -9,6 +9,10 @@ from bayesgeo.field.points import Points, column_of
 from bayesgeo.maths import Array
 
 _MOST_YEARS = 2.0
+SMOOTHED = (
+    "A fit to block means gives the field smoothed over a block. Its error bars leave that smoothing "
+    "out, and are too narrow for the true field until several blocks above the survey."
+)
 
 
 def block_numbers(points: Points, size_m: float) -> Array:
@@ -18,7 +22,8 @@ def block_numbers(points: Points, size_m: float) -> Array:
     heights = geodesy.heights(points.positions)
     # The usual height lies in the middle of a layer, so that a level survey is not cut in two.
     layer = np.round((heights - np.median(heights)) * 1000 / size_m)
-    cells = np.floor((points.positions - middle) @ axes[:2].T * 1000 / size_m)
+    plan = (points.positions - middle) @ axes[:2].T
+    cells = np.floor((plan - plan.min(axis=0)) * 1000 / size_m)
     keys = pd.DataFrame(np.c_[cells, layer, np.isnan(column_of(points, "height_km"))])
     return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
 
@@ -55,6 +60,6 @@ def block_means(points: Points, size_m: float) -> tuple[pd.DataFrame, Array, str
     made = made.assign(**{name: column.to_numpy() for name, column in averaged.items()})
     note = (
         f"Made {len(made):,} means in blocks of {size_m:g} m from {len(table):,} records. Each keeps "
-        "the site of its first, and stated errors are averaged. Detail finer than a block is lost."
+        f"the site of its first, and stated errors are averaged. {SMOOTHED}"
     )
     return made, first, note

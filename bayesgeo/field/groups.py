@@ -15,6 +15,8 @@ from bayesgeo.maths import Array
 
 WAYS = ("site", "record", "datum", "block:DEGREES", "years:LENGTH")
 
+_FEW_SITES = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -47,6 +49,11 @@ def _labels(observations: Observations, by: Any) -> tuple[str, Array]:
         if np.shape(by) != (len(data),) or pd.isna(np.asarray(by)).any():
             raise InputError(f"Groups are one of {', '.join(WAYS)}, or a label for each record.")
         return "group", np.asarray(by)[record]
+    if by == "site" and observations.year_sd.any() and len(sites_of(data).names) < _FEW_SITES:
+        # Ancient records of one locality are separate samples, and all that there is to leave out.
+        return by, np.array(
+            [f"{s} ({r + 1})" for s, r in zip(observations.site_names, record, strict=True)]
+        )
     way, _, size = by.partition(":")
     if by in ("site", "record", "datum"):
         ways = {

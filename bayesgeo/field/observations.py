@@ -20,6 +20,7 @@ from bayesgeo.field.data import (
     with_datasets,
 )
 from bayesgeo.field.elements import (
+    ANGLES,
     ELEMENTS,
     F_ANOMALY,
     LINEAR,
@@ -34,6 +35,7 @@ from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 
 _ANY_FIELD = np.array([3.0, 1.0, 5.0])
+_MOST_ANGLES = 0.95
 _ELEMENT_OF_KIND = np.array([OBSERVABLE.index(split_name(name)[0]) for name in READABLE], np.int8)
 _ORDER_OF_KIND = np.array([split_name(name)[1] for name in READABLE], np.int8)
 
@@ -150,6 +152,11 @@ class Observations:
     def is_nonlinear(self) -> Array:
         """Which data are H, D, I or F, or their rates."""
         return (self.element >= len(LINEAR)) & ~self.is_anomaly
+
+    @property
+    def lack_intensities(self) -> bool:
+        """Whether nearly all the data are angles, which say nothing of the field's strength."""
+        return bool(np.isin(self.names, ANGLES).mean() > _MOST_ANGLES)
 
     @cached_property
     def years(self) -> tuple[float, float]:

@@ -35,6 +35,11 @@ def _as_tree(outcome: Outcome, lineariser: Lineariser, options: Options) -> xr.D
         outcome.notes.append(
             "Rates of H, D, I and F are turned into vectors with IGRF's main field."
         )
+    if lineariser.problem.knows_no_strength:
+        outcome.notes.append(
+            "These data are nearly all directions, so the field's strength comes out too low. Trust "
+            "D and I alone, or add intensities."
+        )
     if settled.changes:
         outcome.facts["linearisation"] = json.dumps(settled.changes)
     outcome.problems = settled.problems + outcome.problems

@@ -166,7 +166,7 @@ def _attributes(outcome: Outcome, options: Options, description: str) -> dict[st
         "description": description,
         "data_checksum": data.checksum,
         "problems": json.dumps(problems),
-        "caveats": json.dumps(caveats + outcome.notes),
+        "caveats": json.dumps(list(dict.fromkeys(caveats + outcome.notes))),
         "options": json.dumps(options.recorded()),
         "versions": json.dumps({name: version(name) for name in _RECORDED_VERSIONS}),
     }

@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesgeo.field.data import origins_of
-from bayesgeo.fit import Fit, problem_of
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
+from bayesgeo.results.blunders import BLUNDER, misfits
 
 _MOST_POINTS, _SHARE_OF_LARGEST = 5000, 0.04
-_BLUNDER = 15.0  # times the median error of its kind
 
 
 def fair_sample(count: int, most: int) -> Array:
@@ -24,17 +24,19 @@ def shown_rows(sizes: Array, most: int = _MOST_POINTS) -> Array:
 
 
 def outlying_records(fit: Fit) -> pd.DataFrame:
-    """Worst first. Chance alone takes some datum this far out in one data set of twenty."""
-    left_out, observations, data = fit.loo(), problem_of(fit).observations, fit.model.data
-    z = left_out["z"].to_numpy()
-    sizes = np.abs(z)
-    # Under heavy tails a blunder's score stays modest, so its error is set beside the usual one too.
-    errors = pd.Series(np.abs(left_out["error"].to_numpy() * problem_of(fit).linear.scale))
-    times_usual = (errors / errors.groupby(observations.kind).transform("median")).to_numpy()
-    rows = np.flatnonzero(
-        (sizes > -ndtri(0.025 / len(z))) | ((times_usual > _BLUNDER) & (sizes > 2))
+    """Those far from what the other sites predict, or from their own site's other visits; worst first."""
+    left_out, problem, found = fit.loo(), problem_of(fit), misfits(posterior_of(fit))
+    observations, data = problem.observations, fit.model.data
+    z, error = left_out["z"].to_numpy(), left_out["error"].to_numpy()
+    # Chance alone takes some datum this far out in one data set of twenty.
+    is_far = np.abs(z) > -ndtri(0.025 / len(z))
+    is_blunder = np.abs(found.score) > BLUNDER
+    z = np.where(is_blunder, found.score, z)
+    error = np.where(
+        is_blunder, problem.linear.turned_back(found.size) / problem.linear.scale, error
     )
-    rows = rows[np.argsort(-sizes[rows], kind="stable")]
+    rows = np.flatnonzero(is_far | is_blunder)
+    rows = rows[np.argsort(-np.abs(z[rows]), kind="stable")]
     record, origins = observations.record[rows], origins_of(data)
     table = pd.DataFrame({"record": record + 1})
     if origins is not None:
@@ -46,6 +48,6 @@ def outlying_records(fit: Fit) -> pd.DataFrame:
         year=data.year[record],
         element=observations.names[rows],
         measured=[f"{value:.7g}" for value in observations.values[rows]],
-        error=left_out["error"].to_numpy()[rows],
+        error=error[rows],
         z=z[rows],
     )

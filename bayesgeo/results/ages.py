@@ -149,7 +149,7 @@ def record_ages(posterior: Posterior, interval: float) -> pd.DataFrame:
         )
     if problem.observations.order.any():
         raise InputError("Ages are inferred from field values, and these data hold rates.")
-    weights, year_sd = _densities(posterior), np.nan_to_num(column_of(data, "year_sd"))
+    weights, year_sd = _densities(posterior), column_of(data, "year_sd")
     mean = weights @ _STEPS
     table = data.table[columns_among(data.table, ["site", "record_id", "latitude", "longitude"])]
     table = table.reset_index(drop=True)
@@ -157,8 +157,8 @@ def record_ages(posterior: Posterior, interval: float) -> pd.DataFrame:
         table = pd.concat([origins.astype({"file": str}), table], axis=1)
     return table.assign(
         stated_year=data.year,
-        stated_sd=column_of(data, "year_sd"),
-        year=data.year + year_sd * mean,
+        stated_sd=year_sd,
+        year=data.year + np.nan_to_num(year_sd) * mean,
         year_sd=year_sd * np.sqrt(weights @ _STEPS**2 - mean**2),
         year_lo=data.year + year_sd * _quantile(weights, (1 - interval) / 2),
         year_hi=data.year + year_sd * _quantile(weights, (1 + interval) / 2),

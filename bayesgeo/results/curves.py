@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
@@ -15,7 +15,13 @@ from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.prediction import Request, check_interval, mean_vectors, summarise
+from bayesgeo.results.prediction import (
+    NO_STRENGTH,
+    Request,
+    check_interval,
+    mean_vectors,
+    summarise,
+)
 from bayesgeo.sources.basis import Times
 
 _DATES, _DRAWS = 400, 400
@@ -94,9 +100,16 @@ def curve(
     """``Fit.curve``."""
     if np.ndim(latitude) or np.ndim(longitude):
         raise InputError("A curve is for one place. For several, use predict().")
-    dates = dates_within(posterior, years, _DATES)
+    if not (abs(latitude) <= 90 and within_km >= 0):
+        raise InputError(
+            "A curve needs a latitude from −90° to 90°, and a distance of 0 km or more."
+        )
+    dates, names = dates_within(posterior, years, _DATES), list("DIF")
+    if posterior.problem.knows_no_strength:
+        warn(f"F is left out. {NO_STRENGTH}")
+        names.remove("F")
     place = points(latitude, longitude, year=dates)
-    found = summarise([Request.check(posterior, place, None, list("DIF"))], interval, noise=False)
+    found = summarise([Request.check(posterior, place, None, names)], interval, noise=False)
     found = found.swap_dims(point="year").drop_vars(["latitude", "longitude", "height_km"])
     found = found.merge(_moved_data(posterior, place, within_km, dates))
     return found.assign_coords(latitude=latitude, longitude=longitude).assign_attrs(
@@ -110,6 +123,8 @@ def dipole_moment(
     """``Fit.dipole_moment``."""
     check_interval(interval)
     problem, dates = posterior.problem, dates_within(posterior, years, _DATES)
+    if problem.knows_no_strength:
+        raise InputError(f"There is no dipole moment. {NO_STRENGTH}")
     internal = [term for term in problem.fields if not term.external and not term.part_of]
     bases = [term for term in problem.field_bases if term in internal and term.top_degree]
     if len(bases) < len(internal) or not bases:

@@ -12,7 +12,7 @@ from scipy.stats import chi2
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
-from bayesgeo.field.elements import ELEMENTS, element_gradient, element_of
+from bayesgeo.field.elements import ANGLES, ELEMENTS, element_gradient, element_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points, columns_among, take_points
 from bayesgeo.maths import Array
@@ -20,10 +20,11 @@ from bayesgeo.results.curves import dates_within
 from bayesgeo.results.field_draws import PointSampler
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.prediction import VECTOR, Request, check_interval
+from bayesgeo.results.prediction import NO_STRENGTH, VECTOR, Request, check_interval
 
 _DATES = 600
 _MISFIT_CHANCE = 0.001
+_VAGUE = 0.6  # of the range that a flat density has
 _AT_AN_END = 0.02  # of the span
 
 
@@ -126,6 +127,10 @@ def date_samples(
     """``Fit.date``."""
     check_interval(interval)
     observations, dates = _checked(samples), dates_within(posterior, years, _DATES)
+    if posterior.problem.knows_no_strength and not np.isin(observations.names, ANGLES).all():
+        raise InputError(
+            f"{NO_STRENGTH} Or date by D and I alone, with --column 'ignore=TITLE' for F."
+        )
     logs, chances = np.empty((len(samples), len(dates))), np.empty(len(samples))
     of_place = columns_among(samples.table, ["latitude", "longitude", "height_km", "radius_km"])
     place = np.unique(samples.positions, axis=0, return_inverse=True)[1].ravel()
@@ -143,6 +148,11 @@ def date_samples(
         warn(
             f"The field matches sample {listing(labels[strange])} at none of these dates, so its "
             "range is not to be trusted. Check its units and orientation, or widen the years."
+        )
+    if (vague := in_range.mean(axis=1) > _VAGUE * interval).any():
+        warn(
+            f"The range of sample {listing(labels[vague])} covers most of the years asked for. The fit "
+            "knows little of its elements at that place and those dates."
         )
     ends = int(_AT_AN_END * len(dates))
     peak = shares.argmax(axis=1)

@@ -14,6 +14,7 @@ from bayesgeo.maths.threads import chunks, lazy
 from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.elements import takes_tangents
 from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
+from bayesgeo.results.survey_edge import edge_variances
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import CoefficientReading, Expansion, FieldReading, GaussReading
 from bayesgeo.solvers.solver import Conditional
@@ -64,10 +65,12 @@ def _scatter_variances(
     scatter = scatter_of(posterior.problem, terms)
     unsplit = [own for own in posterior.problem.unsplit if own.basis in terms]
     offsets = [term for term in terms if term.at_sites]
-    if not (scatter or unsplit or offsets):
+    is_survey = posterior.problem.is_local and set(terms) >= set(posterior.problem.fields)
+    if not (scatter or unsplit or offsets or is_survey):
         return None
     is_measured = is_measured or probes.revisits
     columns, counted = [], {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
+    of_edge = edge_variances(posterior.problem, probes) if is_survey else np.zeros(len(probes))
     # A site's offset holds a kernel's higher degrees too.
     beside_offset = (probes.order > 0) | (not offsets)
     for settings in posterior.thinned(_FEWER_COMPONENTS):
@@ -76,7 +79,7 @@ def _scatter_variances(
             is_counted = beside_offset | bool(one.parameters)
             parts.append(one.variances(settings[one.name], probes) * is_counted)
         parts += [own.variances(settings, probes) * counted[own] for own in unsplit]
-        columns.append(np.sum(parts, axis=0))
+        columns.append(np.sum([of_edge, *parts], axis=0))
     return np.transpose(columns)
 
 

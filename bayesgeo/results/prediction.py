@@ -13,6 +13,7 @@ from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.elements import (
+    ANGLES,
     ELEMENTS,
     F_ANOMALY,
     LINEAR,
@@ -38,6 +39,11 @@ from bayesgeo.sources.term import Term
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
 VECTOR = "vector"
+NO_STRENGTH = (
+    "This fit has directions and few intensities or none, so its field comes out too weak, by up to "
+    "half. Add intensities."
+)
+_FAR_YEARS = 15.0
 _ANOMALOUS_SHARE = 0.1  # of the main field
 _DEEP = 4000.0  # km from the centre
 _ONE_SD = 0.6826894921370859
@@ -96,6 +102,8 @@ class Request:
             raise InputError("The model varies in time, so every point needs a year.")
         mean = problem.mean if with_mean else None
         names = _element_names(problem, varies, points, elements)
+        if varies and mean is not None and mean.breaks is not None:
+            _warn_far_from_the_dates(problem, points)
         return cls(posterior, points, terms, mean, names, _inside(posterior, points, terms, mean))
 
     @property
@@ -157,6 +165,21 @@ class Request:
             igrf, probes = datasets.igrf(), Probes.vectors(points)
             main = read_model(igrf, probes, 0).reshape(-1, 3).T[..., None]
         return [main, *fields]
+
+
+def _warn_far_from_the_dates(problem: Problem, points: Points) -> None:
+    first, last = problem.observations.years
+    if far := np.sum((points.year < first - _FAR_YEARS) | (points.year > last + _FAR_YEARS)):
+        warn(
+            f"{far:,} points are dated over {_FAR_YEARS:g} years from the data. Their error bars take "
+            "the mean to be as good then as it was at the data's dates, which nothing tests."
+        )
+
+
+def warn_of_strength(request: Request) -> None:
+    wanted = [name for name in request.names if split_name(name)[0] not in ANGLES]
+    if wanted and request.posterior.problem.knows_no_strength:
+        warn(f"Do not trust {listing(wanted)}. {NO_STRENGTH}")
 
 
 def _kind_of(name: str) -> str:
@@ -388,7 +411,7 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
 
 def point_to_the_anomaly(request: Request, found: xr.Dataset) -> None:
     """Users take the F of an anomalous field for the anomaly of F."""
-    if "F" not in found or F_ANOMALY in found or request.base:
+    if "F" not in found or request.base:
         return
     main = request.main_field.coefficients
     whole = MainField(main, includes=True).at(request.points)[1]

@@ -1,6 +1,7 @@
 """Each measured site at one epoch, and the sites' offsets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,15 +22,15 @@ from bayesgeo.field.elements import (
 )
 from bayesgeo.field.points import POINT_COLUMNS, Points, column_of, columns_among
 from bayesgeo.maths import Array
-from bayesgeo.results import cross_validation, prediction
-from bayesgeo.results.known_sites import offset_term
+from bayesgeo.results import prediction
+from bayesgeo.results.blunders import BLUNDER, misfits
+from bayesgeo.results.known_sites import offset_term, site_numbers
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prediction import Request
 from bayesgeo.solvers.problem import Problem
 
 _GROUND_KM = 20.0
 _DRAWS = 400
-_BLUNDER = 5.0  # sd
 
 
 def _visits(problem: Problem) -> pd.DataFrame:
@@ -91,17 +92,30 @@ def _whole_vectors(visits: Points, sign_of_z: Array) -> dict[str, Array]:
     return values
 
 
-def _stated_variance(posterior: Posterior, name: str, field: Array, records: Array) -> Array:
-    """Of an element that follows from each record's data; zero where those state no error."""
-    problem = posterior.problem
-    linear, record = problem.linear, problem.observations.record
-    gradient = np.zeros((len(problem.observations.data), 3))
+def _own_variance(posterior: Posterior, name: str, field: Array, records: Array) -> Array:
+    """Of an element that follows from each record's data: by their stated errors, or else the noise."""
+    problem, typical = posterior.problem, posterior.typical
+    linear, observations = problem.linear, problem.observations
+    typical["noise"].pop("inflation", None)
+    variances = np.where(
+        linear.stated > 0, linear.stated**2, problem.measurement_variances(typical)
+    )
+    gradient = np.zeros((len(observations.data), 3))
     gradient[records] = element_gradient(name, field).T
-    cartesian = np.einsum("pi,pij->pj", gradient, problem.observations.data.frames)[record]
-    parts = (
-        np.sum(cartesian * linear.probes.direction, axis=1) * np.nan_to_num(linear.stated)
-    ) ** 2
-    return np.bincount(record, parts * (problem.observations.order == 0), len(gradient))[records]
+    cartesian = np.einsum("pi,pij->pj", gradient, observations.data.frames)[observations.record]
+    parts = np.sum(cartesian * linear.probes.direction, axis=1) ** 2 * variances
+    return np.bincount(observations.record, parts * (observations.order == 0), len(gradient))[
+        records
+    ]
+
+
+def _vectors_then_and_now(request: Request, both: Points) -> Array:
+    """As (component, point, draw). Constant sources add no error to a change, so their mean will do."""
+    own = replace(request, points=both, names=list(LINEAR), inside=np.ones(len(both), dtype=bool))
+    if not any(term.varies for term in request.terms):
+        return prediction.mean_vectors(own, both)[0]
+    drawn = prediction.draw(Request.check(request.posterior, both, None, LINEAR), _DRAWS, None)
+    return np.array([drawn[name].T for name in LINEAR])
 
 
 def _over_visits(name: str, values: Array, variances: Array, site: Array) -> tuple[Array, Array]:
@@ -122,22 +136,22 @@ def _carried_by_the_change(
     request: Request, visits: pd.DataFrame, interval: float
 ) -> dict[str, Array]:
     """The classical way: each visit, plus the model's change since then."""
-    posterior, count = request.posterior, len(visits)
+    posterior = request.posterior
     if others := [name for name in request.names if name not in ELEMENTS]:
         raise InputError(
             f"Without site offsets only values are reduced. For {listing(others)}, use predict."
         )
     places = visits[columns_among(visits, POINT_COLUMNS)]
     both = Points(pd.concat([places, places.assign(year=request.points.year[0])]))
-    drawn = prediction.draw(Request.check(posterior, both, None, ELEMENTS), _DRAWS, None)
-    field = np.array([drawn[name].mean("draw")[:count] for name in LINEAR])
+    then, now = np.split(_vectors_then_and_now(request, both), 2, axis=1)
+    field = then.mean(axis=2)
     measured = _whole_vectors(Points(visits), np.sign(field[2]))
     found: dict[str, Array] = {}
     for name in request.names:
-        change = drawn[name][:, count:].to_numpy() - drawn[name][:, :count].to_numpy()
+        change = (element_of(name, now) - element_of(name, then)).T
         change = geodesy.wrap(change) if name == "D" else change
-        stated = _stated_variance(posterior, name, field, visits["record"].to_numpy())
-        carried, variances = measured[name] + change.mean(axis=0), change.var(axis=0) + stated
+        own = _own_variance(posterior, name, field, visits["record"].to_numpy())
+        carried, variances = measured[name] + change.mean(axis=0), change.var(axis=0) + own
         mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
         half = ndtri((1 + interval) / 2) * sd
         found |= {
@@ -149,18 +163,51 @@ def _carried_by_the_change(
     return found
 
 
-def _warn_of_blunders(posterior: Posterior) -> None:
-    """Under Gaussian noise a blunder goes into its site's offset."""
-    problem = posterior.problem
-    if "nu" in problem.noise.parameters or not cross_validation.is_affordable(posterior):
-        return
-    (errors,) = posterior.each(lambda c, _: c.alpha(), posterior.thinned(1))
-    scores = errors * np.sqrt(problem.noise_variances(posterior.thinned(1)[0]))
-    if len(sites := np.unique(problem.observations.site_names[np.abs(scores) > _BLUNDER])):
-        warn(
-            f"A visit to {listing(sites)} lies over {_BLUNDER:g} sd from the others, and Gaussian noise "
-            "lets it pull the reduced value. Give the noise Student-t tails (nu), as 'cap' does."
-        )
+def _unsettled(posterior: Posterior, visits: pd.DataFrame) -> pd.DataFrame:
+    """Cartesian misfits, by site, of visits that disagree where the fit cannot weigh both sides.
+
+    Gaussian noise lets a blunder pull its site. A point estimate picks one side, which only a
+    majority of the visits can justify.
+    """
+    problem, found = posterior.problem, misfits(posterior)
+    observations, has_tails = problem.observations, "nu" in problem.noise.parameters
+    rows = (np.abs(found.score) > BLUNDER) & np.isin(observations.record, visits["record"])
+    if has_tails and not posterior.is_point:
+        rows[:] = False
+    vectors = pd.DataFrame(found.size[rows, None] * problem.linear.probes.direction[rows])
+    vectors = vectors.groupby([observations.site_names[rows], observations.record[rows]]).sum()
+    by_site = vectors.groupby(level=0)
+    is_outvoted = 2 * by_site.size() < visits["site"].value_counts()[by_site.size().index]
+    largest = by_site.apply(lambda own: own.iloc[np.linalg.norm(own, axis=1).argmax()])
+    return largest[~(is_outvoted & has_tails)] if len(vectors) else vectors
+
+
+def _with_both_sides(request: Request, found: dict[str, Array], misfit: pd.DataFrame) -> None:
+    """Widen each element of such a site to take in the visit that the fit leaves aside."""
+    warn(
+        f"The visits to {listing(list(misfit.index))} disagree by over {BLUNDER:g} sd, and this fit cannot "
+        "tell which is right, so their intervals are widened. Correct the file; or fit with Student-t "
+        "noise (nu) and the method 'gibbs', as 'cap' does by default."
+    )
+    points = request.points
+    cartesian = misfit.reindex(points.table["site"], fill_value=0.0).to_numpy()
+    shift = np.einsum("pij,pj->ip", points.frames, cartesian)
+    field = prediction.mean_vectors(request, points)[0][..., 0]
+    for name in set(request.names) & set(ELEMENTS):
+        change = np.sum(element_gradient(name, field) * shift, axis=0)
+        found[f"{name}_sd"] = np.hypot(found[f"{name}_sd"], change)
+        found[f"{name}_lo"] = found[f"{name}_lo"] + np.minimum(change, 0)
+        found[f"{name}_hi"] = found[f"{name}_hi"] + np.maximum(change, 0)
+
+
+def warn_of_unsettled(posterior: Posterior, points: Points) -> None:
+    """For ``predict`` with offsets."""
+    names = sites_of(posterior.problem.observations.data).names[
+        site_numbers(posterior.problem, points)
+    ]
+    unsettled = _unsettled(posterior, _visits(posterior.problem)).index
+    if asked := [name for name in unsettled if name in names]:
+        warn(f"The visits to {listing(asked)} disagree, so do not trust their offsets. See reduce.")
 
 
 def reduce_sites(
@@ -186,12 +233,15 @@ def reduce_sites(
     )
     request = Request.check(posterior, Points(stations), None, elements or ELEMENTS, has_offsets)
     if has_offsets:
-        _warn_of_blunders(posterior)
-        return _table(stations, _columns(prediction.summarise([request], interval, noise)), visits)
+        found = _columns(prediction.summarise([request], interval, noise))
+        if len(misfit := _unsettled(posterior, visits)):
+            _with_both_sides(request, found, misfit)
+        return _table(stations, found, visits)
     if noise:
         raise InputError("Without site offsets, a new visit's noise is not known. Leave out noise.")
     warn(
         "This model has no site offsets, so each measurement is carried to the epoch by the model's "
-        "change. Its sd holds that change's error and any stated one, and a blunder in a lone visit stays."
+        "change. Its sd holds that change's error, and the stated one or else all that the fit calls "
+        "noise. A blunder in a lone visit stays."
     )
     return _table(stations, _carried_by_the_change(request, visits, interval), visits)

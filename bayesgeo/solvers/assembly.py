@@ -16,6 +16,7 @@ from bayesgeo.field.gauss import (
     without_kinks,
 )
 from bayesgeo.field.observations import Observations
+from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
@@ -99,6 +100,12 @@ def assemble(
         warn(
             f"Undated anomalies are taken along the main field of {UNDATED_YEAR:.0f}. Its direction "
             "turns by up to 0.2° a year: for an older survey, add a column 'year'."
+        )
+    unstated = np.isnan(column_of(observations.data, "year_sd"))
+    if problem.varies and observations.year_sd.any() and unstated.any():
+        warn(
+            f"{unstated.sum():,} records state no year_sd, and their dates are taken as exact "
+            f"({name_rows(observations.data, unstated)}). If they are not, give them an error."
         )
     if observations.year_sd.any() and not any(term.varies for term in terms):
         used = "is used for the mean's changes alone" if problem.varies else "is not used"

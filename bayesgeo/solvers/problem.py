@@ -99,6 +99,11 @@ class Problem:
     def has_process(self) -> bool:
         return any(term.process_order for term in self.terms)
 
+    @cached_property
+    def knows_no_strength(self) -> bool:
+        """Linearised directions are met most cheaply by a weak field, unless a mean holds it up."""
+        return self.mean is None and self.observations.lack_intensities
+
     @property
     def is_local(self) -> bool:
         return any(term.is_local for term in self.terms)

@@ -79,7 +79,7 @@ class DrapedTerm(LocalTerm):
         else:
             grid = covering_grid(survey, source.count)
         self.step, self.plan = grid.step, grid.plan
-        self.blends, self.ground = grid.blends(), grid.ground(survey)
+        self.blends, self.ground = grid.blends(survey), grid.ground(survey)
         self._surface = survey.at(self.plan, self.ground)
         self._down = survey.at(self.plan, self.ground - 1) - self._surface
         self.title = (

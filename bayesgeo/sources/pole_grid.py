@@ -37,9 +37,15 @@ class PoleGrid(NamedTuple):
         near = tree.query_ball_point(self.plan, tree.query(self.plan)[0] + self.step)
         return np.array([survey.heights[rows].min() for rows in near])
 
-    def blends(self) -> sparse.csr_array:
-        """Each pole's share of each patch, which falls off in a straight line to the next patch."""
-        corner, rest = np.divmod(self.nodes / PATCH, 1)
+    def blends(self, survey: Survey) -> sparse.csr_array:
+        """Each pole's share of each patch, which falls off in a straight line to the next patch.
+
+        One outside the survey goes with the nearest reading. A patch of its own could grow where no
+        reading objects.
+        """
+        nearest = survey.places[KDTree(survey.places).query(self.plan)[1]] / self.step
+        places = np.where(survey.beyond(self.plan)[:, None] > 0, nearest.round(3), self.nodes)
+        corner, rest = np.divmod(places / PATCH, 1)
         offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         shares = np.prod(1 - np.abs(rest[:, None] - offsets), axis=2)
         pole, own = np.nonzero(shares)
@@ -84,4 +90,5 @@ def rough_grid(survey: Survey, observations: Observations, count: int) -> PoleGr
     wanted = np.floor(plan[roughest_first] / (PATCH * step))[:, None] + _AROUND
     patches, first = np.unique(wanted.reshape(-1, 2), axis=0, return_index=True)
     patches = patches[np.argsort(first)[: max(1, count // PATCH**2)]]
-    return PoleGrid(step, (PATCH * patches[:, None] + _IN_A_PATCH).reshape(-1, 2))
+    nodes = (PATCH * patches[:, None] + _IN_A_PATCH).reshape(-1, 2)
+    return PoleGrid(step, nodes[survey.beyond(step * nodes) <= step])

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
-from bayesgeo.field.blocks import size_for
+from bayesgeo.field.blocks import SMOOTHED, size_for
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
@@ -24,9 +24,14 @@ WIDEST_KM = 1500.0
 METRES = 1000.0  # in a km
 DEPTHS = {"shallow": 0.0, "middle": 0.5, "deep": 1.0}  # of the way from spacing to width, in logs
 _CURVATURE_RADIUS = 6371.0
+_NARROWEST = 0.11  # of its width; the outline's 32 sides can make a straight line 0.1 broad
 _DEEPEST_KM = 3000.0
 _LEAST_SPACING_KM = 1e-4
 _HEADINGS = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+_OF_A_PROFILE = (
+    "Trust only the measured element, among the readings: other components, other heights and places "
+    "to the side depend on what it did not see"
+)
 _OUTWARD = np.c_[np.cos(_HEADINGS), np.sin(_HEADINGS)]
 
 
@@ -68,6 +73,15 @@ class Survey:
     @cached_property
     def _reach(self) -> Array:
         return (self.places @ _OUTWARD.T).max(axis=0)
+
+    @property
+    def breadth(self) -> float:
+        """Of its outline, where that is narrowest."""
+        return float(np.min(self._reach + np.roll(self._reach, len(_OUTWARD) // 2)))
+
+    @property
+    def is_profile(self) -> bool:
+        return self.breadth < _NARROWEST * self.width
 
     def beyond(self, plan: Array) -> Array:
         """How far these places lie outside the survey's outline; negative within it."""
@@ -118,10 +132,17 @@ class LocalTerm(Term):
         return min(values["depth"] for values in draws) / METRES
 
     def doubts(self, points: Points) -> list[tuple[Array, str]]:
-        beyond = self.survey.beyond(self.survey.plan(points.positions))
-        above = geodesy.heights(points.positions) - self.survey.heights.max()
+        survey = self.survey
+        if survey.is_profile:
+            return [(np.ones(len(points), dtype=bool), f"rest on a narrow survey. {_OF_A_PROFILE}")]
+        beyond = survey.beyond(survey.plan(points.positions))
+        above = geodesy.heights(points.positions) - survey.heights.max()
         reason = (
-            "lie farther from the survey than a quarter of its width. Sources that it did not see "
+            "lie farther from the survey than a quarter of its breadth. Sources that it did not see "
             "count there, and the error bars only guess at them"
         )
-        return [(np.maximum(beyond, above) > self.survey.width / 4, reason)]
+        return [(np.maximum(beyond, above) > survey.breadth / 4, reason)]
+
+    def caveats(self, points: Points, typical: Values) -> list[str]:
+        found = [f"This survey is a profile, or nearly. {_OF_A_PROFILE}."] * self.survey.is_profile
+        return found + [SMOOTHED] * any(SMOOTHED in note for note in points.notes)

@@ -121,6 +121,11 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
     widen = "Infer the noise, give it Student-t tails (nu), or add the source that is missing."
 
     def outcome(status: str, finding: str, remedy: str = "") -> Check:
+        if status == FAILED and posterior.problem.is_local:
+            remedy = (
+                "Remove any spikes, which the report lists by their lines in the file. If there are none, "
+                "the lines lie too far apart for the sources' depth."
+            )
         return Check(NAME, status, held.share, finding, remedy)
 
     if held.groups >= _FEWEST_TO_FAIL:

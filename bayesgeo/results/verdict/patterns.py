@@ -97,7 +97,8 @@ def _every_inflation(problem: Problem, residuals: Residuals) -> Iterator[_Inflat
     _, first, series = np.unique(
         problem.observations.site * (kind.max() + 1) + kind, return_index=True, return_inverse=True
     )
-    if problem.is_local:  # its sites may be lines, and its dates say nothing
+    # A survey's sites may be lines, and its dates say nothing.
+    if problem.is_local or problem.observations.is_anomaly.all():
         yield from _inflations("residuals", "space", residuals.noise, positions, kind)
         return
     # Each site counts once in space, however often it was visited.
@@ -142,5 +143,7 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
             remedy = _OF_ANCIENT_DATA.format(worst.factor**0.5)
         elif problem.is_local:
             remedy = _OF_A_SURVEY
+        elif problem.observations.is_anomaly.any():
+            remedy += " For a local survey, use the preset 'anomaly'."
         return Check(NAME, status, worst.factor, finding, remedy)
     return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")

@@ -1,0 +1,30 @@
+"""Data that lie far from the fitted field and their site's offset."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgeo.maths import Array
+from bayesgeo.results.posterior import Posterior
+
+BLUNDER = 5.0  # in sd of the noise, or in its Student-t scale
+_COMPONENTS = 10
+
+
+class Misfits(NamedTuple):
+    """For each of the solver's rows: what the fit leaves, in nT, and that over the usual noise."""
+
+    size: Array
+    score: Array
+
+
+def misfits(posterior: Posterior) -> Misfits:
+    problem, typical = posterior.problem, posterior.typical
+    with posterior.likelihood.threads():
+        each = posterior.each(
+            lambda own, _: own.alpha() * problem.noise_variances(own.settings),
+            posterior.thinned(_COMPONENTS),
+        )
+        size = np.mean(list(each), axis=0)
+    typical["noise"].pop("inflation", None)
+    return Misfits(size, size / np.sqrt(problem.noise_variances(typical)))
