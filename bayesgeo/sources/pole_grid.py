@@ -13,8 +13,9 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.survey import Survey
 
-# In steps: how far the grid reaches past the survey, and how far apart its patches lie.
-MARGIN, PATCH = 3, 4
+# In steps: how far the grid reaches past the survey, and how far apart its patches lie. Poles further
+# out would stand in for half-seen bodies, and spoil the continuation above the edge.
+MARGIN, PATCH = 1, 4
 _FINE_STEP = 1.5  # times the readings' spacing
 _NEIGHBOURS = 6
 _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(-1, 2)
@@ -91,4 +92,4 @@ def rough_grid(survey: Survey, observations: Observations, count: int) -> PoleGr
     patches, first = np.unique(wanted.reshape(-1, 2), axis=0, return_index=True)
     patches = patches[np.argsort(first)[: max(1, count // PATCH**2)]]
     nodes = (PATCH * patches[:, None] + _IN_A_PATCH).reshape(-1, 2)
-    return PoleGrid(step, nodes[survey.beyond(step * nodes) <= step])
+    return PoleGrid(step, nodes[survey.beyond(step * nodes) <= MARGIN * step])
