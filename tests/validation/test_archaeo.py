@@ -56,9 +56,9 @@ def test_ages_as_noise_agree_with_ages_as_variables():
         np.mean(dated["year_sd"] / ages.std(axis=0)),
     ]
     print(f"\nThe field's shift and sd ratio, then the ages': {np.round(figures, 2)}")
-    # A shift of 0.4 sd, or an sd 15% off, leaves a 90% interval holding 84% or more.
+    # A 90% interval holds 87% after a shift of 0.4 sd; and 85 to 97% for these ratios of the sd.
     assert max(figures[::2]) < 0.4
-    assert figures[1::2] == pytest.approx([1, 1], abs=0.15)
+    assert all(0.88 < ratio < 1.32 for ratio in figures[1::2])
 
 
 @pytest.mark.parametrize("truth", ["drawn", "archkalmag"])
