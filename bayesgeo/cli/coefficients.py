@@ -9,7 +9,7 @@ import typer
 
 from bayesgeo.cli import options as o
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.results import load_with_status
+from bayesgeo.cli.results import load_with_status, recorded_status
 from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.formats.writers import suffixes
 
@@ -142,11 +142,12 @@ def core(
     output: o.Output = None,
 ) -> None:
     """Print Br and its rate at the core's surface, with sd. To .png, .pdf or .svg, draw maps."""
-    field = load_with_status(fit).core_surface(source, year=year, degree=degree, step=grid)
+    loaded = load_with_status(fit)
+    field = loaded.core_surface(source, year=year, degree=degree, step=grid)
     if output is not None and suffixes.is_picture(output):
         from bayesgeo.report.core import write_core_maps
 
         write_core_maps(field, output)
     else:
         table = field.to_dataframe().reset_index().assign(degree=field.attrs["degree"])
-        o.emit(table, output, field)
+        o.emit(table, output, field.assign_attrs(status=recorded_status(loaded)))

@@ -63,7 +63,10 @@ Rates = Annotated[
 Grid = Annotated[
     float | None, typer.Option(metavar="STEP", help="A grid of this step in degrees, not POINTS.")
 ]
-Height = Annotated[float | None, typer.Option(help="The grid's geodetic height in km; default 0.")]
+Height = Annotated[
+    float | None,
+    typer.Option(help="The grid's geodetic height in km; default 0, or a survey's own."),
+]
 Radius = Annotated[float | None, typer.Option(help="The grid's geocentric radius in km.")]
 Year = Annotated[float | None, year_option("The decimal year or date, where none is given.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
@@ -230,6 +233,12 @@ def _as_command(
     return run
 
 
+def _eastward(west: float, east: float, south: float, north: float) -> list[float]:
+    """A box across the date line runs on past 180°, and never starts before −180°."""
+    turn = 360 if west < -180 else 0
+    return [west + turn, east + turn, south, north]
+
+
 def load_points(
     points: PointsFile = None,
     grid: Grid = None,
@@ -244,6 +253,7 @@ def load_points(
     sheet: Sheet = None,
     crs: Crs = None,
     _box: Callable[[float], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
+    _height: Callable[[], float | None] = lambda: None,
 ) -> "Points":
     from bayesgeo.field.points import grid as make_grid
     from bayesgeo.formats.reading import read_points
@@ -255,7 +265,9 @@ def load_points(
         assert grid is not None
         if any(value not in (None, {}) for value in table.values()):
             raise InputError("--column and the like describe a POINTS file, not a --grid.")
-        box = numbers(region, "--region", 4) or _box(grid)
+        box = numbers(region, "--region", 4) or _eastward(*_box(grid))
+        if height is None and radius is None:
+            height = _height()
         return make_grid(grid, region=box, height_km=height, radius_km=radius, year=year)
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")
@@ -275,7 +287,12 @@ def emit_text(text: str, output: Path | None) -> None:
         write_text(text, output)
 
 
-def emit(table: "pd.DataFrame", output: Path | None, arrays: "xr.Dataset | None" = None) -> None:
+def emit(
+    table: "pd.DataFrame",
+    output: Path | None,
+    arrays: "xr.Dataset | None" = None,
+    are_offsets: bool = False,
+) -> None:
     """If the table was made from ``arrays``, they give the file its grid, units and attributes."""
     from bayesgeo.formats.output import csv_text
     from bayesgeo.formats.writers.choice import write_result
@@ -284,7 +301,9 @@ def emit(table: "pd.DataFrame", output: Path | None, arrays: "xr.Dataset | None"
     if output is None:
         sys.stdout.write(csv_text(table))
     else:
-        write_result(Result(table) if arrays is None else Result(table, arrays), output)
+        write_result(
+            Result(table) if arrays is None else Result(table, arrays, are_offsets), output
+        )
 
 
 def emit_at_points(points: "Points", values: "xr.Dataset", output: Path | None) -> None:

@@ -21,16 +21,40 @@ Refit = Annotated[
 
 
 def load_with_status(file: Path) -> "Fit":
-    """Whoever takes numbers from a fit that failed its checks is told so again."""
+    """Whoever takes numbers from a fit that did not pass its checks is told so again."""
     from bayesgeo.fit import load, posterior_of
     from bayesgeo.results.completion import recorded_checks
-    from bayesgeo.results.verdict.check import FAILED
+    from bayesgeo.results.verdict.check import PASSED
     from bayesgeo.results.verdict.status import headline, status_of
 
     loaded = load(file)
-    if status_of(checks := recorded_checks(posterior_of(loaded))) == FAILED:
+    if status_of(checks := recorded_checks(posterior_of(loaded))) != PASSED:
         warn(f"{file.name}: {headline(checks)} Its report gives the reasons.")
     return loaded
+
+
+def recorded_status(fit: "Fit") -> str:
+    """For the metadata of a file, which travels without its fit."""
+    from bayesgeo.fit import posterior_of
+    from bayesgeo.results.completion import recorded_checks
+    from bayesgeo.results.verdict.status import status_of
+
+    return status_of(recorded_checks(posterior_of(fit)))
+
+
+def _grid_height(fit: "Fit") -> float | None:
+    """A local survey's own, since its sources may lie above the ellipsoid."""
+    from bayesgeo.fit import problem_of
+
+    if not problem_of(fit).is_local:
+        return None
+    from bayesgeo.report.cartography.choices import height_of
+
+    height = height_of(fit)
+    o.say(
+        f"The grid is at the survey's median height, {height:g} km; choose another with --height."
+    )
+    return height
 
 
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
@@ -76,7 +100,7 @@ def predict(
     from bayesgeo.fit import posterior_of
 
     loaded = load_with_status(fit)
-    where = load_points(_box=posterior_of(loaded).region)
+    where = load_points(_box=posterior_of(loaded).region, _height=lambda: _grid_height(loaded))
     xlsx.check_rows(len(where), output)
     names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
@@ -87,7 +111,7 @@ def predict(
         interval=interval,
         offsets=offsets,
     )
-    o.emit_at_points(where, values, output)
+    o.emit_at_points(where, values.assign_attrs(status=recorded_status(loaded)), output)
 
 
 @writes(*suffixes.TABLE)

@@ -1,13 +1,24 @@
 """Commands that give a table of a fit's sites."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bayesgeo.cli import options as o
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.results import load_with_status
+from bayesgeo.cli.results import load_with_status, recorded_status
 from bayesgeo.formats.writers import suffixes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesgeo.fit import Fit
+
+
+def _metadata(fit: "Fit", interval: float) -> "xr.Dataset":
+    import xarray as xr
+
+    return xr.Dataset(attrs={"interval": interval, "status": recorded_status(fit)})
 
 
 @writes(*suffixes.POINTS)
@@ -25,12 +36,13 @@ def reduce(
 ) -> None:
     """Print each measured site at an epoch, with its own offset."""
     names = None if elements is None else [name.strip() for name in elements.split(",")]
-    o.emit(
-        load_with_status(fit).reduce(year, elements=names, noise=noise, interval=interval), output
-    )
+    loaded = load_with_status(fit)
+    table = loaded.reduce(year, elements=names, noise=noise, interval=interval)
+    o.emit(table, output, _metadata(loaded, interval))
 
 
 @writes(*suffixes.POINTS)
 def offsets(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
     """Print each site's offset: what the crust under it adds to the smooth field."""
-    o.emit(load_with_status(fit).offsets(interval=interval), output)
+    loaded = load_with_status(fit)
+    o.emit(loaded.offsets(interval=interval), output, _metadata(loaded, interval), are_offsets=True)

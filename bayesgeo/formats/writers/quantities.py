@@ -40,6 +40,8 @@ _OTHER_COLUMNS = {
     "record_id": Quantity("name of the record"),
     "year": Quantity("epoch, as a decimal year", "year"),
     "year_sd": Quantity("standard deviation of the age", "year"),
+    "last_visit": Quantity("date of the last visit, as a decimal year", "year"),
+    "visits": Quantity("number of visits"),
     "span_years": Quantity("time that the record spans", "year"),
     "latitude": Quantity("latitude", "degrees_north"),
     "longitude": Quantity("longitude", "degrees_east"),

@@ -22,6 +22,7 @@ class Result:
 
     table: pd.DataFrame
     arrays: xr.Dataset = field(default_factory=xr.Dataset)
+    are_offsets: bool = False  # X, Y and Z are then each site's own, and not the field's
 
     @property
     def has_positions(self) -> bool:
@@ -41,10 +42,13 @@ class Result:
 
     def quantity(self, name: str) -> Quantity:
         stated = self.arrays[name].attrs.get("units") if name in self.arrays.variables else None
-        return quantity_of(name, stated)
+        long_name, units = quantity_of(name, stated)
+        if self.are_offsets:
+            long_name = long_name.replace("the magnetic field", "the site's offset")
+        return Quantity(long_name, units)
 
     def facts(self) -> dict[str, Any]:
-        """What holds for the whole file: its frame, its maker, the interval's probability."""
+        """What holds for the whole file: its frame, its maker, the interval, the verdict."""
         own = {
             str(name): value.item() if isinstance(value, np.generic) else value
             for name, value in self.arrays.attrs.items()
