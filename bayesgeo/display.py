@@ -1,5 +1,6 @@
 """Tables as people read them: no empty column, and no more digits than the error allows."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -12,7 +13,8 @@ _OWN_ERROR |= {"log_bayes_factor": "log_evidence_se"}
 _DECIMALS = {"r_hat": 3, "ess": 0, "latitude": 4, "longitude": 4, "height_km": 3, "radius_km": 3}
 _DECIMALS |= dict.fromkeys(("year", "z", "rms", "largest", "shift", "spread", "correlation"), 2)
 _DECIMALS |= dict.fromkeys(("mean_moves", "evidence_moves", "covered", "weight", "level"), 2)
-_USUAL_DIGITS = 3
+_USUAL_DIGITS, _RADIUS_DIGITS, _MEASURED_DIGITS = 3, 5, 7
+_MEASUREMENT = re.compile("[XYZHDIF](_anomaly|_rate|_acceleration)?")
 
 
 def _fixed(value: float, decimals: int) -> str:
@@ -23,8 +25,8 @@ def _fixed(value: float, decimals: int) -> str:
     return f"{rounded:{',' if abs(rounded) >= 10_000 else ''}.{max(decimals, 0)}f}"
 
 
-def number_text(value: float, error: float = np.nan) -> str:
-    """To the second digit of its error; without one, to three digits.
+def number_text(value: float, error: float = np.nan, digits: int = _USUAL_DIGITS) -> str:
+    """To the second digit of its error; without one, to so many digits.
 
     >>> number_text(3485.678, 141.2), number_text(-0.012345, 0.0021), number_text(16233.4)
     ('3490', '-0.0123', '16,200')
@@ -35,7 +37,7 @@ def number_text(value: float, error: float = np.nan) -> str:
         return _fixed(value, 1 - int(np.floor(np.log10(error))))
     if value == round(value) and abs(value) < 1e9:
         return _fixed(value, 0)
-    return _fixed(value, _USUAL_DIGITS - 1 - int(np.floor(np.log10(abs(value)))))
+    return _fixed(value, digits - 1 - int(np.floor(np.log10(abs(value)))))
 
 
 def _errors(table: pd.DataFrame, name: str) -> Iterable[float] | None:
@@ -46,14 +48,30 @@ def _errors(table: pd.DataFrame, name: str) -> Iterable[float] | None:
     return None if found is None else table[found]
 
 
+def _measurement_text(value: float, error: float) -> str:
+    """With no error to round it to, it keeps the digits that it was given with."""
+    if error > 0 or not np.isfinite(value):
+        return number_text(value, error)
+    return f"{value + 0.0:{',' if abs(value) >= 10_000 else ''}.{_MEASURED_DIGITS}g}"
+
+
+def _digits(table: pd.DataFrame) -> list[int]:
+    """For each row. What matters of a radius is its depth, which is in its last digits."""
+    names = table.get("parameter", [""] * len(table))
+    return [_RADIUS_DIGITS if str(name).endswith("radius") else _USUAL_DIGITS for name in names]
+
+
 def _column_text(table: pd.DataFrame, name: str) -> list[str]:
     column = table[name]
     if pd.api.types.is_bool_dtype(column):
         return ["yes" if value else "no" for value in column]
     if not pd.api.types.is_float_dtype(column):
         return ["" if pd.isna(value) else str(value) for value in column]
-    if (errors := _errors(table, name)) is not None:
-        return [number_text(value, error) for value, error in zip(column, errors, strict=True)]
+    errors, unknown = _errors(table, name), [np.nan] * len(table)
+    if _MEASUREMENT.fullmatch(name):
+        return list(map(_measurement_text, column, unknown if errors is None else errors))
+    if errors is not None:
+        return list(map(number_text, column, errors, _digits(table)))
     decimals = 2 if name == "mean" and "rms" in table else _DECIMALS.get(name)
     if decimals is None:
         return [number_text(value) for value in column]
