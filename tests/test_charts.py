@@ -275,7 +275,7 @@ def test_millennia_get_several_dates_and_a_core():
     assert choices.other_epochs(fit) == [-900, 1500]
     assert [block.kind for block in map_sections.maps(fit).blocks] == ["figure"] * 2
     assert [block.kind for block in map_sections.core_surface(fit).blocks] == ["figure"]
-    assert "Inclination of core, −500 CE" in words(fit.chart(element="I", year=-500, source="core"))
+    assert "Inclination of core, 501 BC" in words(fit.chart(element="I", year=-500, source="core"))
 
 
 @pytest.mark.validation

@@ -11,10 +11,27 @@ from bayesgeo.report import checks as figures
 from bayesgeo.report.hyperparameters import chains
 from bayesgeo.report.layout import Section
 from bayesgeo.report.outliers import outlying_records
-from bayesgeo.report.residuals import residuals, sampled_parts
+from bayesgeo.report.residuals import residuals, sampled_parts, site_sources
 from bayesgeo.results.calibration import findings
 
 _MOST_ROWS = 25
+
+
+def _residuals_caption(fit: Fit) -> str:
+    problem, sentences = problem_of(fit), ["The data less the fitted field."]
+    if site_sources(fit):
+        sentences.append(f"The offsets of {'lines' if problem.is_local else 'sites'} are left in.")
+    if {name[0] for name in problem.observations.names} & {"D", "I"}:
+        sentences.append("Angles are turned into nT.")
+    pattern = (
+        "stretches that lie to one side, in the order of the records"
+        if problem.is_local
+        else "a trend with latitude, or one element that lies to one side"
+    )
+    sentences.append(f"Look for {pattern}: the model then lacks something.")
+    if sampled_parts(fit).sizes["datum"] < len(problem):
+        sentences.append("A sample of the data is drawn, and the largest.")
+    return " ".join(sentences)
 
 
 def diagnostics(fit: Fit) -> Section:
@@ -34,14 +51,8 @@ def diagnostics(fit: Fit) -> Section:
             3,
             1.9,
         )
-    section.figure(
-        [partial(residuals, fit)],
-        "The data less the smooth field, so with any site offsets left in; angles are turned into nT. "
-        "Look for a trend with latitude, or one element that lies to one side: the model then lacks "
-        "something. Of many data, a sample and the largest are drawn.",
-        height=3.4,
-    )
     parts = sampled_parts(fit)
+    section.figure([partial(residuals, fit)], _residuals_caption(fit), height=3.4)
     parts = parts.isel(datum=parts["is_fair"])
     rms = {name: np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd")}
     section.table(
@@ -79,9 +90,12 @@ def _left_out(section: Section, fit: Fit) -> None:
     )
     if len(records := outlying_records(fit)):
         shown = f"The worst {_MOST_ROWS} of " if len(records) > _MOST_ROWS else ""
+        lead = f"{shown}{len(records):,} data that stand out: check them in their files."
+        if len(records) == 1:
+            lead = "One datum stands out: check it in its file."
         section.table(
             records[:_MOST_ROWS],
-            f"{shown}{len(records):,} data that stand out: check them in their files. The error is the "
+            f"{lead} The error is the "
             "datum less its prediction from the other sites, in the datum's unit, and z is that in sd. "
             "Where all of a site's visits err alike, the cause is the crust there and no blunder.",
         )
@@ -94,12 +108,16 @@ def calibration(fit: Fit) -> Section:
     if len(checks.coverage):
         _left_out(section, fit)
     if len(checks.parameters):
+        others = (
+            "A spread near 1 means that the data taught nothing. A prior twice as wide would move the "
+            "estimate by mean_moves (in its own sd), and the log evidence by evidence_moves."
+            if checks.parameters["spread"].notna().any()
+            else "A prior twice as wide would move the log evidence by evidence_moves."
+        )
         section.table(
             checks.parameters,
             "How much each prior matters. shift is how far the data moved the parameter, in sd of its "
-            "prior: beyond 2.5, reconsider that prior. A spread near 1 means that the data taught "
-            "nothing. The rest is what a prior twice as wide would do, to the estimate (in its own sd) "
-            "and to the log evidence.",
+            f"prior: beyond 2.5, reconsider that prior. {others}",
         )
     section.table(
         checks.sources,

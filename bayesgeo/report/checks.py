@@ -50,6 +50,8 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
     z, x = result["z"].to_numpy(), result["year"].to_numpy()
     if by != "time":
         x, names = pd.factorize(result[by].to_numpy())
+    if by == "site":
+        ax.locator_params(axis="x", integer=True)
     if by == "element":
         ax.set_xticks(range(len(names)), names)
         x = x + np.random.default_rng(0).uniform(-0.3, 0.3, len(x))

@@ -24,7 +24,7 @@ _TITLES = {"Br": "Radial field", "Br_rate": "Rate of the radial field"}
 _PANEL_INCHES = 5.0, 2.6
 
 
-def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes) -> None:
+def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes, first_year: float = np.inf) -> None:
     canvas, (mesh, values) = Canvas(ax, frame), on_mesh(field[show] / 1000, frame)
     unit, is_sd = field[show].attrs["units"].replace("nT", "µT"), show.endswith("_sd")
     if is_sd:
@@ -36,7 +36,7 @@ def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes) -> None:
     title = _TITLES[show.removesuffix("_sd")] + (", its sd" if is_sd else "")
     title += f", to degree {field.attrs['degree']}"
     if "year" in field.coords and np.isfinite(year := float(field["year"])):
-        title += f", {epoch_text(round(year, 2))}"
+        title += f", {epoch_text(round(year, 2), first_year)}"
     canvas.title(title)
 
 
@@ -50,9 +50,11 @@ def core_map(field: xr.Dataset, ax: Axes | None = None, *, show: str | None = No
     return ax
 
 
-def core_panels(field: xr.Dataset) -> list[Panel]:
-    """In rows of two: a mean, then its sd."""
-    return [partial(_draw, field, str(name), frame_for(WORLD)) for name in field]
+def core_panels(field: xr.Dataset, first_year: float = np.inf) -> list[Panel]:
+    """In rows of two: a mean, then its sd. ``first_year``, of the data, sets the style of dates."""
+    return [
+        partial(_draw, field, str(name), frame_for(WORLD), first_year=first_year) for name in field
+    ]
 
 
 def write_core_maps(field: xr.Dataset, path: Path) -> None:

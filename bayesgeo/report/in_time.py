@@ -71,12 +71,13 @@ def time_series(fit: Fit) -> Section:
         return section
     has_forecast = problem_of(fit).has_process and not _is_millennial(fit)
     ahead = " Right of the dotted line it is a forecast, whose band should widen." * has_forecast
-    section.figure(
-        [partial(coefficient_curves, fit, source=term.name) for term in terms],
-        "The first zonal coefficients, with 90% intervals. Believe a wiggle only if it is larger than "
-        f"the band is wide.{ahead}",
-        height=3 if len(terms) == 1 else 2.2,
-    )
+    if terms := [term for term in terms if term.top_degree]:  # a regional one means nothing alone
+        section.figure(
+            [partial(coefficient_curves, fit, source=term.name) for term in terms],
+            "The first zonal coefficients, with 90% intervals. Believe a wiggle only if it is larger "
+            f"than the band is wide.{ahead}",
+            height=3 if len(terms) == 1 else 2.2,
+        )
     if _is_millennial(fit):
         return section
     names, panels = sites_of(fit.model.data).names, []

@@ -20,6 +20,7 @@ from bayesgeo.report.layout import Panel, Section
 from bayesgeo.report.maps import caveats_of, draw_mean, draw_sd, draw_stations
 
 _NODES, _SURVEY_NODES, _MESH_NODES = 1200, 2500, 16_000
+_TALLEST_INCHES = 7.5  # of a figure that prints at full width, on one page with its caption
 _CORE_STEP = 4.0  # degrees: seven nodes to the shortest wave of degree 13
 _SD = (
     "Right: its standard deviation (sd); the true value should lie within two of these of the map, "
@@ -44,12 +45,22 @@ def _mapped(subject: Subject, names: Sequence[str]) -> MappedField:
     return MappedField(grid, frame, _MESH_NODES)
 
 
+def _figures(section: Section, rows: Sequence[tuple[MappedField, str]], caption: str) -> None:
+    """Two rows to a figure, or three if they are low."""
+    fit_in_one = len(rows) <= 3 and len(rows) * _row_inches(rows[0][0].frame) <= _TALLEST_INCHES
+    count = len(rows) if fit_in_one else 2
+    for start in range(0, len(rows), count):
+        _figure(section, rows[start : start + count], "As above." if start else caption)
+
+
 def _figure(section: Section, rows: Sequence[tuple[MappedField, str]], caption: str) -> None:
     """Each element beside its sd. The caption goes on to explain whatever else is on the maps."""
     panels: list[Panel] = [
         partial(draw, field, name) for field, name in rows for draw in (draw_mean, draw_sd)
     ]
     fields, sentences = [field for field, _ in rows], [caption]
+    if any(name.endswith("_rate") for _, name in rows):
+        sentences.append("The annual change is the secular variation.")
     if any(np.any(field.uninformed & field.shown) for field in fields):
         sentences.append("Hatched: the data add almost nothing there to what the model assumed.")
     if not all(field.holds.all() for field in fields):
@@ -79,23 +90,33 @@ def _rate_shown(fit: Fit, source: str | None, names: Sequence[str]) -> str | Non
     return f"{names[0]}_rate" if len(names[0]) == 1 else None
 
 
+def _sd_pattern(subject: Subject) -> str:
+    if subject.has_remainder:
+        return (
+            "It includes the scales that are too small for the model, so it need not dip at the data "
+            "(marked, unless in orbit)."
+        )
+    text = "It should be least among the data (marked, unless in orbit) and grow away from them."
+    if any(term.at_sites for term in problem_of(subject.fit).terms):
+        text += " Offsets of single sites or lines are in neither map."
+    return text
+
+
 def maps(fit: Fit) -> Section:
     section, source, names = Section("Maps"), choices.source_of(fit), choices.elements_of(fit)
     height, others = choices.height_of(fit), choices.other_epochs(fit)
     rate = None if others else _rate_shown(fit, source, names)
     shown = [*names, rate] if rate else names
     field = _mapped(Subject(fit, source, choices.epoch_of(fit), height), shown)
-    _figure(
+    _figures(
         section,
         [(field, name) for name in shown],
-        f"Left: the best estimate of the field, without the offsets of single sites. {_SD} The sd "
-        "should be least among the data (marked, unless in orbit) and grow away from them. Believe a feature "
-        "only if it is larger than twice the sd."
-        + (" The last row is the secular variation: the change in one year." if rate else ""),
+        f"Left: the best estimate of the field. {_SD} {_sd_pattern(field.grid.subject)} Believe a "
+        "feature only if it is larger than twice the sd.",
     )
     if others:
         name = "F" if "F" in names else names[0]
-        _figure(
+        _figures(
             section,
             [(_mapped(Subject(fit, source, year, height), [name]), name) for year in others],
             "The same, early and late in the data. Each map has its own colours. A change between "
@@ -112,7 +133,7 @@ def heights(fit: Fit) -> Section:
         levels = np.unique(np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.3, 0.9])))
         source = next(term.name for term in problem.terms if term.radii) if fit.model.mean else None
         subjects = [Subject(fit, source, choices.epoch_of(fit), float(km)) for km in levels]
-        _figure(
+        _figures(
             section,
             [(_mapped(subject, [name]), name) for subject in subjects],
             f"Left: the field at several heights. It should weaken and grow smoother upward. {_SD}",
@@ -165,7 +186,7 @@ def core_surface(fit: Fit) -> Section:
             section.text(f"There is no map of it. {reason}")
             return section
         section.figure(
-            core_panels(field),
+            core_panels(field, problem.observations.years[0]),
             f"Left: the outward field of degrees 1 to {field.attrs['degree']} at 3485 km from the "
             "centre, or its change in one year. Right: its standard deviation (sd). Higher degrees "
             "are as strong there, and unknown. Believe a patch only where it is well above the sd.",

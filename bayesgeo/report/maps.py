@@ -16,7 +16,7 @@ from bayesgeo.report.cartography.frame import Frame, frame_on
 from bayesgeo.report.cartography.isolines import Pen, draw_isolines
 from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.mapped_field import MappedField
-from bayesgeo.report.cartography.notation import element_text, epoch_text, length_text
+from bayesgeo.report.cartography.notation import element_text, length_text
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import axes, plain
 
@@ -49,7 +49,7 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 
 def _title(subject: Subject, name: str) -> str:
     what = f" of {plain(subject.source)}" if subject.source else ""
-    when = "" if subject.year is None else f", {epoch_text(subject.year)}"
+    when = "" if subject.year is None else f", {subject.date_text(subject.year)}"
     where = f", height {length_text(subject.height_km)}" if subject.height_km else ""
     return f"{element_text(name)}{what}{when}{where}"
 

@@ -32,15 +32,19 @@ def site_sources(fit: Fit) -> list[str]:
 
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The data less the fitted field, against latitude. Site offsets are left in."""
+    """The data less the fitted field, against latitude, or along a local survey. Site offsets are left in."""
     ax, parts = axes(ax), sampled_parts(fit)
     left = parts["mean"].sel(source=["noise", *site_sources(fit)]).sum("source")
-    latitude = column_of(fit.model.data, "latitude")[parts["record"]]
+    place, label = column_of(fit.model.data, "latitude"), "latitude (°)"
+    if problem_of(fit).is_local:
+        steps = np.linalg.norm(np.diff(fit.model.data.positions, axis=0), axis=1)
+        place, label = np.append(0, steps.cumsum()), "distance along the survey (km)"
+    place = place[parts["record"]]
     for k, element in enumerate(dict.fromkeys(parts["element"].to_numpy())):
         rows = np.flatnonzero(parts["element"] == element)
         size, colour = 12 if len(rows) < 300 else 5, COLOURS[k % 7]
         ax.scatter(
-            latitude[rows],
+            place[rows],
             left[rows],
             size,
             colour,
@@ -52,6 +56,6 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     if np.abs(left).max() > 20 * typical > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     ax.axhline(0, color=GREY, linewidth=0.5)
-    ax.set(xlabel="latitude (°)", ylabel=f"data − field ({parts['mean'].attrs['units']})")
+    ax.set(xlabel=label, ylabel=f"data − field ({parts['mean'].attrs['units']})")
     ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax

@@ -8,6 +8,7 @@ from bayesgeo.field.data import is_main_field
 from bayesgeo.field.gauss import GaussCoefficients, covers
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats import datasets
+from bayesgeo.report.cartography.choices import region_of
 from bayesgeo.report.check_sections import calibration, diagnostics
 from bayesgeo.report.hyperparameters import prior_posterior
 from bayesgeo.report.in_time import curves, time_series
@@ -15,6 +16,8 @@ from bayesgeo.report.layout import Section
 from bayesgeo.report.map_sections import core_surface, crust, data, heights, maps
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
+
+_SPECTRUM_KM = 1000.0  # a smaller region says nothing of any one degree
 
 
 def model(fit: Fit) -> Section:
@@ -33,13 +36,18 @@ def model(fit: Fit) -> Section:
             + (mixing if table["r_hat"].notna().any() else ""),
         )
     if names := problem_of(fit).scalars:
-        section.figure(
-            [partial(prior_posterior, fit, parameter=name) for name in names],
+        caption = (
             "What was assumed of each before the data (the prior, dashed), and what is known after "
             "them (the posterior, blue). Blue should lie within the dashed curve, and be narrower. If "
-            "the two are alike, the data say nothing of that parameter.",
-            3,
-            1.9,
+            "the two are alike, the data say nothing of that parameter."
+        )
+        if posterior_of(fit).single:
+            caption = (
+                "What was assumed of each before the data (the prior, dashed), and its best value "
+                "(the blue line), which should lie within the dashed curve."
+            )
+        section.figure(
+            [partial(prior_posterior, fit, parameter=name) for name in names], caption, 3, 1.9
         )
     return section
 
@@ -61,7 +69,8 @@ def _reference(fit: Fit) -> GaussCoefficients | None:
 
 def spectra(fit: Fit) -> Section:
     section = Section("Spectra")
-    if global_terms(fit) and not problem_of(fit).is_local:
+    is_small = problem_of(fit).is_local or max(region_of(fit).size_km) < _SPECTRUM_KM
+    if global_terms(fit) and not is_small:
         reference = _reference(fit)
         section.figure(
             [partial(spectra_figure, fit, reference=reference)],

@@ -31,13 +31,16 @@ def spectra(
     legend = [
         Line2D([], [], color=GREY, linestyle=line, label=name) for name, line in _LINES.items()
     ]
-    levels = []
+    levels, powers = [], []
     for k, term in enumerate(terms):
         power, colour = fit.spectrum(term.name, degree=term.top_degree), COLOURS[k % len(COLOURS)]
         for name, line in _LINES.items():
-            ax.semilogy(power["n"], power[name].where(power[name] > 0), line, color=colour)
-        legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
+            shown = power[name].where(power[name] > 0)
+            # A line needs two points, and a steep spectrum may show only its first.
+            ax.semilogy(power["n"], shown, line, color=colour, marker=".", markevery=[0])
+        powers.append((term, power, colour))
         levels.append(power["prior"].where(power["prior"] > 0))
+    marks = []
     if reference is not None:
         year, degree = posterior_of(fit).middle_year, min(reference.degree, terms[0].top_degree)
         varies = terms[0].varies
@@ -46,10 +49,17 @@ def spectra(
         error = GaussCoefficients(own.values - known.values)
         for model, marker, label in ((known, "o", known.name), (error, "x", "difference from it")):
             style = {"color": "black", "fillstyle": "none", "markersize": 5, "label": plain(label)}
-            legend += ax.semilogy(np.arange(1, degree + 1), model.spectrum(), marker, **style)
+            marks += ax.semilogy(np.arange(1, degree + 1), model.spectrum(), marker, **style)
     top = max(float(level.max()) for level in levels)
     ax.set_ylim(max(ax.get_ylim()[0], float(levels[0].min()) / 1e3, top / 1e12), top * 10)
+    highest = degree if reference is not None else 1
+    for term, power, colour in powers:
+        is_visible = np.any([power[name] > ax.get_ylim()[0] for name in _LINES], axis=0)
+        if is_visible.any():
+            highest = max(highest, int(np.asarray(power["n"])[is_visible].max()))
+            legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
+    ax.set_xlim(0.5, highest + 0.5)
     ax.set(xlabel="degree", ylabel=f"power at 6371.2 km ({power['prior'].attrs['units']})")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(handles=legend, fontsize="small", ncols=2, frameon=False)
+    ax.legend(handles=legend + marks, fontsize="small", ncols=2, frameon=False)
     return ax

@@ -61,7 +61,8 @@ def _roundest(first: float, last: float, near: float) -> float:
     for step in (1000, 500, 100, 50, 10, 5, 1, 0.5, 0.1, 0.01):
         low, high = np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9)
         if low <= high:
-            return round(float(np.clip(np.round(near / step), low, high) * step), 2) + 0.0
+            year = round(float(np.clip(np.round(near / step), low, high) * step), 2) + 0.0
+            return year + 1 if year <= min(0, last - 1) else year  # −499 is 500 BC
     return near
 
 

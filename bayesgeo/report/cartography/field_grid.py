@@ -14,19 +14,24 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR
 from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.field.probes import Probes
-from bayesgeo.fit import Fit, posterior_of
+from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.notation import error_text, length_text, rounded, suffix_of
+from bayesgeo.report.cartography.notation import (
+    epoch_text,
+    error_text,
+    length_text,
+    rounded,
+    suffix_of,
+)
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.results.field_draws import scatter_of
-from bayesgeo.results.prediction import Request
-from bayesgeo.sources.scatter import Scatter
-from bayesgeo.sources.term import Term
+from bayesgeo.results.prediction import Request, field_terms
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300
 _PRIOR_DRAWS = 5
+_REMAINDER_DRAWS = 40  # as many as a prediction takes, so that the remainder cancels exactly
 _SPOT_CHECKS = 150
 _DECIMALS = 8
 _ALIASED = 0.25  # the relative error of an interpolated sd
@@ -40,6 +45,18 @@ class Subject:
     source: str | None
     year: float | None
     height_km: float
+
+    def date_text(self, year: float) -> str:
+        """In one style for all the dates of this fit."""
+        return epoch_text(year, problem_of(self.fit).observations.years[0])
+
+    @property
+    def has_remainder(self) -> bool:
+        """Whether the sd also holds small scales that a basis leaves out."""
+        problem = problem_of(self.fit)
+        terms, _ = field_terms(problem, self.source)
+        is_unsplit = any(own.basis in terms for own in problem.unsplit)
+        return is_unsplit or bool(scatter_of(problem, terms)) or any(term.part_of for term in terms)
 
     def at(self, longitude: Array, latitude: Array) -> Points:
         longitude = (longitude + 180) % 360 - 180
@@ -184,30 +201,44 @@ class FieldGrid:
             found[found] = self.subject.request(longitude[found], latitude[found], None).inside
         return found
 
+    def _vector_probes(self, nodes: Array) -> Probes:
+        orders = replace(self._request, names=self._vector).orders
+        probes = Probes.vectors(take_points(self._request.points, nodes), orders)
+        return probes.take(probes.order == orders - 1)
+
+    def _remainder_variance(self) -> Array:
+        """At the nodes: the part of the field vector's variance that no data can lessen."""
+        request, problem = self._request, self._request.posterior.problem
+        scatter = scatter_of(problem, request.terms)
+        unsplit = [own for own in problem.unsplit if own.basis in request.terms]
+        found = np.zeros(len(request.points))
+        if scatter or unsplit:
+            probes = self._vector_probes(request.inside)
+            variances = [
+                sum(own.variances(settings[own.name], probes) for own in scatter)
+                + sum(own.variances(settings, probes) for own in unsplit)
+                for settings in request.posterior.thinned(_REMAINDER_DRAWS)
+            ]
+            found[request.inside] = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1)
+        return found
+
     @cached_property
     def _share_of_prior(self) -> Array:
-        """At the nodes: the field vector's sd over the prior's."""
+        """At the nodes: the field vector's sd over the prior's, both without that remainder."""
         request, posterior = self._request, self._request.posterior
         if not request.terms:
             return np.zeros(len(request.points))
         # The prior varies slowly, and can cost more than the prediction.
         chosen = self.lattice.spread_among(request.inside, _PRIOR_NODES)
-        orders = replace(request, names=self._vector).orders
-        probes = Probes.vectors(take_points(request.points, chosen), orders)
-        probes = probes.take(probes.order == orders - 1)
-        parts: list[Term | Scatter] = [
-            *request.terms,
-            *scatter_of(posterior.problem, request.terms),
-        ]
-        unsplit = [own for own in posterior.problem.unsplit if own.basis in request.terms]
+        probes = self._vector_probes(chosen)
         variances = [
-            sum(part.variances(settings[part.name], probes) for part in parts)
-            + sum(own.variances(settings, probes) for own in unsplit)
+            sum(term.variances(settings[term.name], probes) for term in request.terms)
             for settings in posterior.thinned(_PRIOR_DRAWS)
         ]
         prior = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1) + 1e-30
         prior = np.exp(self.lattice.from_some(np.log(prior), chosen))
-        return np.sqrt(sum(self._nodes(f"{name}_sd") ** 2 for name in self._vector) / prior)
+        predicted = sum(self._nodes(f"{name}_sd") ** 2 for name in self._vector)
+        return np.sqrt(np.maximum(predicted - self._remainder_variance(), 0) / prior)
 
     def share_of_prior(self, longitude: Array, latitude: Array) -> Array:
         assert not self.noise, "the prior has no noise to compare with"

@@ -34,13 +34,19 @@ class Pen:
 
 
 def heavy_step(step: float, unit: str) -> float:
-    """A round multiple of the step."""
+    """A round multiple of the step.
+
+    >>> heavy_step(1 / 6, "degree"), heavy_step(10, "degree"), heavy_step(10, "nT")
+    (1.0, 60, 50)
+    """
     is_angle = unit.startswith("degree")
     for factor in (5, 4, 6, 3, 2):
         heavy = factor * step
         in_units = heavy * 60 if is_angle and heavy < 1 - 1e-9 else heavy
         leading = round(in_units / 10 ** np.floor(np.log10(in_units) + 1e-9), 6)
-        if leading in ((1, 2, 3, 5, 6) if is_angle else (1, 2, 5)):
+        whole = 1 if heavy < 1 else 180  # heavy lines fall on each degree, and on the half turn
+        is_round_angle = leading in (1, 2, 3, 5, 6) and round(whole / heavy, 6).is_integer()
+        if is_round_angle if is_angle else leading in (1, 2, 5):
             return heavy
     return 5 * step
 

@@ -96,14 +96,16 @@ def error_text(value: float, unit: str) -> str:
     return amount_text(rounded(value) if value >= 1 else rounded(value * 60) / 60, unit)
 
 
-def epoch_text(year: float) -> str:
-    """Early years are counted as the data count them, with a year 0.
+def epoch_text(year: float, first_year: float = np.inf) -> str:
+    """A decimal year; but BC or AD for all the dates of a model whose ``first_year`` is early.
 
-    >>> epoch_text(2025), epoch_text(2019.75), epoch_text(-500)
-    ('2025.0', '2019.75', '−500 CE')
+    >>> epoch_text(2025), epoch_text(2019.75), epoch_text(0), epoch_text(1900, first_year=-500)
+    ('2025.0', '2019.75', '1 BC', 'AD 1900')
     """
-    if year < _FIRST_INSTRUMENTAL_YEAR:
-        return f"{round(year, 2) + 0.0:g} CE".replace("-", "−")
+    if year < 1:
+        return f"{1 - np.floor(year):.0f} BC"
+    if year < _FIRST_INSTRUMENTAL_YEAR or first_year < _FIRST_INSTRUMENTAL_YEAR:
+        return f"AD {round(year, 2):g}"
     return str(round(float(year), 3))
 
 

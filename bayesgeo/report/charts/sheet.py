@@ -1,6 +1,7 @@
 """A chart as one A4 page."""
 
 import textwrap
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from bayesgeo.results.verdict.check import FAILED
 
 _BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a compass is unreliable
 _MAIN_FIELD_NT = 15_000.0
-_CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5), label_suffix="/yr")
+_CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5))
 _LETTER = 0.54  # the mean width of running text, in font sizes
 _LEADING = 1.3
 
@@ -120,11 +121,16 @@ class Sheet:
         for marks in places:
             if marks.get_marker() == "^":
                 labeller.avoid(marks.get_xydata())
-        self._isolines(labeller)
         blackout = self._blackout()
-        if content.rate:
+        if content.rate and blackout.any():  # a fan of isogonics would take all the room for labels
+            self._change(labeller, content.rate, blackout)
+            self._isolines(labeller)
+        elif content.rate:
+            self._isolines(labeller)
             labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
             self._change(labeller, content.rate, blackout)
+        else:
+            self._isolines(labeller)
         self._keys += places
         if shading.veil(canvas, field.mesh, blackout, shading.NO_COMPASS):
             label = f"a compass is unreliable: H is under {_BLACKOUT_NT:,.0f} nT"
@@ -162,7 +168,8 @@ class Sheet:
             return
         step = usual_step(shown, unit, 14)
         levels = levels_of(shown, name, step)
-        draw_isolines(labeller, field, name, values, step, _CHANGE)
+        pen = replace(_CHANGE, label_suffix="/yr" if unit.startswith("degree") else f" {unit}")
+        draw_isolines(labeller, field, name, values, step, pen)
         label = f"annual change, every {amount_text(step, unit).replace('/yr', ' a year')}"
         if len(levels) and (
             np.nanmin(shown) < levels[0] - step or np.nanmax(shown) > levels[-1] + step

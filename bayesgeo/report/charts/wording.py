@@ -10,7 +10,6 @@ from bayesgeo.fit import posterior_of, problem_of
 from bayesgeo.report.cartography.notation import (
     angle_text,
     element_text,
-    epoch_text,
     error_text,
     length_text,
     suffix_of,
@@ -24,7 +23,7 @@ from bayesgeo.sources.term import Term
 def heading(content: Content) -> str:
     subject = content.subject
     source = f" of {subject.source}" if subject.source else ""
-    epoch = "" if subject.year is None else f", {epoch_text(subject.year)}"
+    epoch = "" if subject.year is None else f", {subject.date_text(subject.year)}"
     forecast = " (forecast)" if content.years_past_data > 0 else ""
     return f"{element_text(content.name)}{source}{epoch}{forecast}"
 
@@ -36,6 +35,11 @@ def warning(content: Content) -> str:
 
 def error_heading(content: Content) -> tuple[str, str]:
     """Whose error the panel shows, and what that means."""
+    if not content.noise and content.subject.has_remainder:
+        return (
+            "Uncertainty of the field (1 sd)",
+            "Includes scales too small for the model; a reading adds its own error.",
+        )
     if not content.noise:
         return (
             "Uncertainty of the smooth field (1 sd)",
@@ -52,12 +56,11 @@ def _epoch(content: Content) -> str:
     year, ahead = content.subject.year, content.years_past_data
     if year is None:
         return "that of the data, which are undated"
+    date = content.subject.date_text(year)
     gap = f"{abs(ahead):.1f}" if abs(ahead) >= 0.1 else "under 0.1"
     if ahead > 0:
-        return f"{epoch_text(year)}: a forecast, {gap} years past the last data"
-    return epoch_text(year) + (
-        f": extrapolated, {gap} years before the first data" if ahead else ""
-    )
+        return f"{date}: a forecast, {gap} years past the last data"
+    return date + (f": extrapolated, {gap} years before the first data" if ahead else "")
 
 
 def _data(content: Content) -> str:
@@ -68,7 +71,10 @@ def _data(content: Content) -> str:
     if sites < len(data):
         text += f" at {sites:,} site{'s' * (sites > 1)}"
     if np.isfinite(data.year).any():
-        ends = (epoch_text(round(float(end(data.year)), 1)) for end in (np.nanmin, np.nanmax))
+        ends = (
+            content.subject.date_text(round(float(end(data.year)), 1))
+            for end in (np.nanmin, np.nanmax)
+        )
         text += ", " + " to ".join(dict.fromkeys(ends))
     return text
 
