@@ -49,7 +49,11 @@ def _errors(table: pd.DataFrame, name: str) -> Iterable[float] | None:
 
 
 def _measurement_text(value: float, error: float) -> str:
-    """With no error to round it to, it keeps the digits that it was given with."""
+    """With no error to round it to, it keeps the digits that it was given with.
+
+    >>> _measurement_text(40912.3, np.nan), _measurement_text(40912.3, 25)
+    ('40,912.3', '40,912')
+    """
     if error > 0 or not np.isfinite(value):
         return number_text(value, error)
     return f"{value + 0.0:{',' if abs(value) >= 10_000 else ''}.{_MEASURED_DIGITS}g}"

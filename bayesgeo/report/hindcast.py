@@ -22,6 +22,13 @@ def _by_date(hindcast: xr.Dataset, element: str | None = None) -> pd.DataFrame:
     )
 
 
+def _span_dates(hindcast: xr.Dataset, ax: Axes) -> None:
+    """Both ends are set, since matplotlib widens the axis of a lone date by a century."""
+    cut, last = hindcast.attrs["cut"], float(hindcast["year"].max())
+    ax.set_xlim(cut, last + ((last - cut) / 20 or 1))
+    ax.ticklabel_format(axis="x", useOffset=False)
+
+
 def hindcast_errors(
     hindcast: xr.Dataset, ax: Axes | None = None, *, element: str | None = None
 ) -> Axes:
@@ -35,8 +42,7 @@ def hindcast_errors(
     ax.plot(table["year"], ndtri(0.75) * table["sd"], "s--", color=ORANGE, label="claimed")
     unit = ("°" if element[0] in "DI" else "nT") + ("/yr" if element.endswith("_rate") else "")
     ax.set(xlabel="year", ylabel=f"median error of {element} ({unit})", ylim=(0, None))
-    ax.set_xlim(left=hindcast.attrs["cut"])
-    ax.ticklabel_format(axis="x", useOffset=False)
+    _span_dates(hindcast, ax)
     ax.legend(fontsize="small", frameon=False)
     return ax
 
@@ -47,7 +53,6 @@ def hindcast_coverage(hindcast: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(table["year"], table["held"], "o-", color=BLUE)
     ax.set(xlabel="year", ylabel="in their 90% intervals")
     ax.set(ylim=(np.minimum(0.5, table["held"].min() - 0.05), 1.02))
-    ax.set_xlim(left=hindcast.attrs["cut"])
-    ax.ticklabel_format(axis="x", useOffset=False)
+    _span_dates(hindcast, ax)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return ax

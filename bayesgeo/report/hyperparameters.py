@@ -43,8 +43,12 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes
         shown = (values >= min(ends)) & (values <= max(ends))
         density = np.gradient(cumulative[shown], scale(values[shown]))
         ax.plot(values[shown], density, color=GREY, linestyle="--", label="prior")
-    ax.margins(y=0.15)  # or a flat prior would lie along the top edge
-    ax.set(xscale="log" if logarithmic else "linear", xlabel=label, yticks=[], ylim=(0, None))
+    ax.set(
+        xscale="log" if logarithmic else "linear",
+        xlabel=label,
+        yticks=[],
+        ylim=(0, 1.08 * ax.get_ylim()[1]),
+    )
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.spines["left"].set_visible(False)
     return ax

@@ -57,5 +57,6 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     ax.axhline(0, color=GREY, linewidth=0.5)
     ax.set(xlabel=label, ylabel=f"data − field ({parts['mean'].attrs['units']})")
-    ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    # Without its frame, the legend's marks would pass for outliers.
+    ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

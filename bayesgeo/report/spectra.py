@@ -52,13 +52,13 @@ def spectra(
             marks += ax.semilogy(np.arange(1, degree + 1), model.spectrum(), marker, **style)
     top = max(float(level.max()) for level in levels)
     ax.set_ylim(max(ax.get_ylim()[0], float(levels[0].min()) / 1e3, top / 1e12), top * 10)
-    highest = degree if reference is not None else 1
+    drawn = [] if reference is None else [1, degree]
     for term, power, colour in powers:
         is_visible = np.any([power[name] > ax.get_ylim()[0] for name in _LINES], axis=0)
         if is_visible.any():
-            highest = max(highest, int(np.asarray(power["n"])[is_visible].max()))
+            drawn += list(np.asarray(power["n"])[is_visible])
             legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
-    ax.set_xlim(0.5, highest + 0.5)
+    ax.set_xlim(min(drawn, default=1) - 0.5, max(drawn, default=1) + 0.5)
     ax.set(xlabel="degree", ylabel=f"power at 6371.2 km ({power['prior'].attrs['units']})")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(handles=legend + marks, fontsize="small", ncols=2, frameon=False)
