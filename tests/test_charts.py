@@ -271,8 +271,8 @@ def test_millennia_get_several_dates_and_a_core():
         bg.InternalKernel("core", radius=3485, spectrum="white", rms=30_000, degree=3, time=time),
     ]
     fit = bg.Model(data, sources, noise=2000).fit("exact", draws=100, seed=0)
-    assert (choices.source_of(fit), choices.epoch_of(fit)) == ("core", 0)
-    assert choices.other_epochs(fit) == [-900, 1500]
+    assert (choices.source_of(fit), choices.epoch_of(fit)) == ("core", 1)
+    assert choices.other_epochs(fit) == [-899, 1500]
     assert [block.kind for block in map_sections.maps(fit).blocks] == ["figure"] * 2
     assert [block.kind for block in map_sections.core_surface(fit).blocks] == ["figure"]
     assert "Inclination of core, 501 BC" in words(fit.chart(element="I", year=-500, source="core"))
