@@ -153,8 +153,9 @@ def test_the_anomaly_is_far_better_known_than_the_components():
 
 
 def test_the_preset_turns_absolute_f_into_anomalies_and_leaves_out_lines(cli):
-    points = SITE.lines(8, 20)
-    table = SITE.data(points, 0.5, ["F"]).table.rename(columns={"site": "flight_line"})
+    hills = Site(relief=0.1)
+    points = hills.lines(8, 20)
+    table = hills.data(points, 0.5, ["F"]).table.rename(columns={"site": "flight_line"})
     table.to_csv("survey.csv", index=False)
     status, _, said = cli("fit", "survey.csv", "--model", "anomaly", "-o", "fit.nc", "--seed", 1)
     assert status == 0
@@ -209,3 +210,18 @@ def test_a_level_that_may_end_with_the_survey_widens_its_continuation():
     spread, high = fit.model.data.table["F_anomaly"].std(ddof=0), SITE.points(0, 0, up=0.1)
     # Poisson's integral takes a fifth from outside a disc, at a tenth of its diameter above it.
     assert fit.predict(high)["F_anomaly_sd"].item() > 0.19 * spread
+
+
+def test_the_preset_adds_layers_for_hills_and_for_a_spike():
+    def layers(site, spike=0.0):
+        table = site.data(site.lines(10, 60), 1).table
+        data = bg.Data(table.assign(F_anomaly=table["F_anomaly"] + spike * (table.index == 270)))
+        return [
+            own.name for own in bg.load_model("anomaly", data).sources if own.kind == "draped-layer"
+        ]
+
+    assert [layers(Site()), layers(Site(relief=0.1)), layers(Site(), 5000)] == [
+        [],
+        ["surface"],
+        ["bodies"],
+    ]

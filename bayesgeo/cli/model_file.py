@@ -25,6 +25,8 @@ from bayesgeo.maths import Array
 from bayesgeo.model import Model
 from bayesgeo.sources.noise import LAYERS, dataset_labels, layers_of
 from bayesgeo.sources.offsets import SiteOffsets
+from bayesgeo.sources.pole_grid import is_spiky, is_uneven
+from bayesgeo.sources.survey import Survey
 from bayesgeo.sources.time import spans_time
 from bayesgeo.specification import check_keys, decode_model
 
@@ -36,6 +38,8 @@ _CONDITIONS = {
     "in_time": "the data are of one epoch",
     "in_series": "fewer than three sites have field values in five or more years",
     "between_heights": "no data lie at its heights",
+    "uneven": "the survey's heights differ by less than its readings' spacing",
+    "spiky": "no few readings are far rougher than all the rest",
 }
 
 
@@ -65,6 +69,9 @@ def _between_heights(source: dict[str, Any], data: Data) -> Array:
 def _is_met(condition: str, source: dict[str, Any], data: Data) -> bool:
     if condition == "in_time":
         return spans_time(Observations(data))
+    if condition in ("uneven", "spiky"):
+        survey = Survey(data, source.get("name", "this source"))
+        return is_uneven(survey) if condition == "uneven" else is_spiky(survey, Observations(data))
     heights = geodesy.heights(data.positions)
     if condition == "between_heights":
         return bool(_between_heights(source, data).any())

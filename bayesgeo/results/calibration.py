@@ -86,7 +86,7 @@ def findings(calibration: Calibration) -> list[str]:
         if len(names):
             found.append(sentence.format(listing(list(names), 8)))
 
-    tell(calibration.outliers["site"], "These sites stand out from the model: {}.")
+    tell(calibration.outliers["site"], "The data stand out from the model at {}.")
     untouched = (named["spread"] > 0.8) & (named["shift"].abs() < 0.35)
     tell(
         named.index[untouched],
@@ -102,8 +102,8 @@ def findings(calibration: Calibration) -> list[str]:
     )
     tell(
         calibration.sources["source"][calibration.sources["spread"] > _PRIOR_ONLY_SPREAD],
-        "The posterior of the source {} is only the prior: the data bound its size but "
-        "do not show its pattern.",
+        "For {}, the posterior is only the prior: the data bound the size but do not show the "
+        "pattern.",
     )
     for row in calibration.confounded[
         calibration.confounded["correlation"] < _CONFOUNDED

@@ -25,7 +25,7 @@ from bayesgeo.sources.term import Term
 _DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
 _FEW_POINTS = 300
-_FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
+FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
 
 
 @dataclass
@@ -73,7 +73,7 @@ def _scatter_variances(
     of_edge = edge_variances(posterior.problem, probes) if is_survey else np.zeros(len(probes))
     # A site's offset holds a kernel's higher degrees too.
     beside_offset = (probes.order > 0) | (not offsets)
-    for settings in posterior.thinned(_FEWER_COMPONENTS):
+    for settings in posterior.thinned(FEWER_COMPONENTS):
         parts = [term.since_last_visit(settings[term.name], probes) for term in offsets]
         for one in scatter:
             is_counted = beside_offset | bool(one.parameters)
@@ -132,7 +132,7 @@ class PointSampler:
         self._is_measured = is_measured
         has_remainder = any(term.part_of for term in self.problem.terms)
         is_costly = has_remainder or self.problem.has_process
-        rows = posterior.spread_rows(_FEWER_COMPONENTS if is_costly else COMPONENTS)
+        rows = posterior.spread_rows(FEWER_COMPONENTS if is_costly else COMPONENTS)
         self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
         self._read: Callable[[Probes], Sampled]
         # Tangents need each point's covariance, which one Gaussian gives better than its draws do.

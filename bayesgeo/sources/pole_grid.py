@@ -18,6 +18,7 @@ from bayesgeo.sources.survey import Survey
 MARGIN, PATCH = 1, 4
 _FINE_STEP = 1.5  # times the readings' spacing
 _NEIGHBOURS = 6
+_SPIKY_SHARE = 2 / 3
 _AROUND = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(-1, 2)
 _IN_A_PATCH = np.stack(np.meshgrid(range(PATCH), range(PATCH)), axis=-1).reshape(-1, 2)
 
@@ -68,7 +69,7 @@ def covering_grid(survey: Survey, count: int) -> PoleGrid:
         step *= max(1.02, (len(nodes) / count) ** 0.4)
 
 
-def _roughness(plan: Array, values: Array) -> Array:
+def _from_a_plane(plan: Array, values: Array) -> Array:
     """The rms by which each reading and its nearest neighbours depart from a plane."""
     near = KDTree(plan).query(plan, range(1, min(_NEIGHBOURS, len(plan)) + 1))[1]
     design = np.dstack([np.ones(near.shape), plan[near] - plan[:, None]])
@@ -76,15 +77,31 @@ def _roughness(plan: Array, values: Array) -> Array:
     return np.sqrt(np.mean((values[near] - fitted[..., 0]) ** 2, axis=1))
 
 
-def rough_grid(survey: Survey, observations: Observations, count: int) -> PoleGrid:
-    """One nearly as fine as the readings, in the patches around the roughest of them."""
-    plan, rough = (
-        survey.plan(observations.data.positions)[observations.record],
-        np.zeros(len(observations)),
-    )
+def is_uneven(survey: Survey) -> bool:
+    """Whether a level sheet would lie much deeper under some readings than under others."""
+    return bool(np.ptp(np.quantile(survey.heights, [0.05, 0.95])) > survey.spacing)
+
+
+def is_spiky(survey: Survey, observations: Observations) -> bool:
+    """Whether a hundredth of the readings would set the strength of a sheet that is alike everywhere."""
+    power = np.sort(_roughness(survey, observations) ** 2)[::-1]
+    return bool(power[: len(power) // 100].sum() > _SPIKY_SHARE * power.sum())
+
+
+def _roughness(survey: Survey, observations: Observations) -> Array:
+    """Of each datum, among those of its kind."""
+    plan = survey.plan(observations.data.positions)[observations.record]
+    rough = np.zeros(len(observations))
     for kind in np.unique(observations.kind):
         rows = observations.kind == kind
-        rough[rows] = _roughness(plan[rows], observations.values[rows])
+        rough[rows] = _from_a_plane(plan[rows], observations.values[rows])
+    return rough
+
+
+def rough_grid(survey: Survey, observations: Observations, count: int) -> PoleGrid:
+    """One nearly as fine as the readings, in the patches around the roughest of them."""
+    plan = survey.plan(observations.data.positions)[observations.record]
+    rough = _roughness(survey, observations)
     step = _FINE_STEP * survey.spacing
     # Rounded, so that the order is the same on every machine.
     roughest_first = np.argsort(-rough.round(4), kind="stable")

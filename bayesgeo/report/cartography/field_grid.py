@@ -25,13 +25,12 @@ from bayesgeo.report.cartography.notation import (
     suffix_of,
 )
 from bayesgeo.report.cartography.region import Region
-from bayesgeo.results.field_draws import scatter_of
+from bayesgeo.results.field_draws import FEWER_COMPONENTS, scatter_of
 from bayesgeo.results.prediction import Request, field_terms
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300
 _PRIOR_DRAWS = 5
-_REMAINDER_DRAWS = 40  # as many as a prediction takes, so that the remainder cancels exactly
 _SPOT_CHECKS = 150
 _DECIMALS = 8
 _ALIASED = 0.25  # the relative error of an interpolated sd
@@ -217,7 +216,7 @@ class FieldGrid:
             variances = [
                 sum(own.variances(settings[own.name], probes) for own in scatter)
                 + sum(own.variances(settings, probes) for own in unsplit)
-                for settings in request.posterior.thinned(_REMAINDER_DRAWS)
+                for settings in request.posterior.thinned(FEWER_COMPONENTS)
             ]
             found[request.inside] = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1)
         return found
