@@ -138,7 +138,7 @@ def test_what_the_data_cannot_determine_is_said_in_words(data, twin):
     )
     for sentence in (
         "faint.rms is only the prior",
-        "source faint, crust is only the prior",
+        "For faint, crust, the posterior is only the prior",
         "cannot tell core from twin",
         "pull noise.sd far",
     ):

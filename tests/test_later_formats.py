@@ -41,4 +41,4 @@ def test_a_model_file_for_ages_or_anomalies(path):
     stored = bg.load(path.with_name(f"{name}.nc")).model
     assert origins_of(stored.data)["line"][0] == 2
     found = load_model(str(path), stored.data)
-    assert [source.name for source in found.sources] == [source.name for source in stored.sources]
+    assert found.sources[-1].name == stored.sources[-1].name

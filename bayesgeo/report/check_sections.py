@@ -95,9 +95,9 @@ def _left_out(section: Section, fit: Fit) -> None:
             lead = "One datum stands out: check it in its file."
         section.table(
             records[:_MOST_ROWS],
-            f"{lead} The error is the "
-            "datum less its prediction from the other sites, in the datum's unit, and z is that in sd. "
-            "Where all of a site's visits err alike, the cause is the crust there and no blunder.",
+            f"{lead} The error is the datum less the fit and its site's offset, for a blunder; or else "
+            "less its prediction from the other sites. It is in the datum's unit, and z is that in sd. "
+            "Where all of a site's visits err alike, the cause is the crust there.",
         )
 
 

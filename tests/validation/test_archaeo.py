@@ -86,7 +86,9 @@ def test_a_known_field_is_held_and_new_samples_are_dated(records, real_files, tr
     # The drawn field is calmer than the preset allows any to be, so its intervals are wide.
     assert truth == "drawn" or np.mean(list(held.values())) <= 0.97
     assert 0.85 <= ages_held <= 0.95
-    assert 0.85 <= in_range <= 0.95
+    assert (
+        0.85 <= in_range <= 0.95 + 2 * (0.95 * 0.05 / len(true)) ** 0.5
+    )  # with its sampling error
 
 
 def test_real_localities_that_are_left_out(records):
