@@ -187,7 +187,7 @@ class Fit:
         return prediction.draw(request, count, seed)
 
     def reduce(
-        self, year: float, *, elements: Names = None, noise: bool = False, interval: float = 0.9
+        self, year: float, *, elements: Names = None, noise: bool = True, interval: float = 0.9
     ) -> pd.DataFrame:
         """Each site on the ground at one epoch, with its own offset, from all of its visits.
 
@@ -199,7 +199,8 @@ class Fit:
         elements
             By default X, Y, Z, H, D, I and F.
         noise
-            Add the noise: what a new visit would read.
+            The errors are those of a visit at that epoch. If False they leave out its noise, which
+            only a model with offsets can do.
 
         Returns
         -------

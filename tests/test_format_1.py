@@ -1,7 +1,9 @@
 """Files of format 1 open, and predict what they did when they were written. Never rewrite them."""
 
+import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,8 +50,12 @@ def test_no_file_goes_unread():
 
 
 def test_every_source_has_one_in_some_format():
-    paths = [*FITS, *(FOLDER.parent / "format_3").glob("*.nc")]
-    kinds = {source.kind for path in paths for source in bg.load(path).model.sources}
+    paths = [*FITS, *FOLDER.parent.glob("format_[34]/*.nc")]
+    kinds = set()
+    for path in paths:
+        with h5py.File(path) as file:
+            model = json.loads(file["bayesgeo_model/json"][:].tobytes())
+        kinds |= {source["type"] for source in model["source"]}
     assert kinds == set(own_sources())
 
 

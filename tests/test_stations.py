@@ -41,7 +41,7 @@ def test_a_reduced_site_is_the_field_and_its_own_offset(year, drift):
     sources = [FIELD, bg.SiteOffsets("crust", scale=SCALE, drift=drift)]
     data = plain.simulated(VISITS, sources, NOISE)
     fit = bg.Model(data, sources, noise=NOISE).fit(seed=0)
-    found, (mean, sd) = fit.reduce(year), by_hand(data, year, drift or 0.0)
+    found, (mean, sd) = fit.reduce(year, noise=False), by_hand(data, year, drift or 0.0)
     assert list(found)[:6] == ["site", "latitude", "longitude", "height_km", "X", "X_sd"]
     np.testing.assert_allclose(plain.stacked(found), mean, atol=1e-4)
     np.testing.assert_allclose(plain.stacked(found, "_sd"), sd, rtol=1e-5)
@@ -52,7 +52,7 @@ def test_a_reduced_site_is_the_field_and_its_own_offset(year, drift):
         np.testing.assert_allclose(
             plain.stacked(fit.offsets()), mean - plain.stacked(smooth), atol=1e-4
         )
-    new = fit.reduce(year, elements="Z", noise=True)["Z_sd"]
+    new = fit.reduce(year, elements="Z")["Z_sd"]
     np.testing.assert_allclose(new, np.hypot(sd[2::3], NOISE), rtol=1e-5)
     with pytest.raises(bg.InputError, match="no offset is known"):
         fit.predict(bg.points(1, 2, year=year, site="elsewhere"), offsets=True)
@@ -120,7 +120,7 @@ def test_of_two_visits_that_disagree_neither_is_trusted():
     table.loc[31, "Z"] -= 150
     fit = bg.Model(bg.Data(table), sources, noise=bg.Noise(NOISE, nu=3)).fit("map", seed=0)
     with pytest.warns(bg.BayesgeoWarning, match="The visits to s4 disagree"):
-        found = fit.reduce(YEARS[-1]).set_index("site")
+        found = fit.reduce(YEARS[-1], noise=False).set_index("site")
     assert (
         found["Z_lo"]["s4"]
         < table["Z"][31]

@@ -29,8 +29,8 @@ def reduce(
         str | None, typer.Option(metavar="D,I,F", help="Only these elements.")
     ] = None,
     noise: Annotated[
-        bool, typer.Option("--noise", help="Give what a new visit would read.")
-    ] = False,
+        bool, typer.Option(help="Errors of a visit at that epoch; or of the site's field alone.")
+    ] = True,
     interval: o.Interval = 0.9,
     output: o.Output = None,
 ) -> None:

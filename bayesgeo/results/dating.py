@@ -14,7 +14,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_gradient, element_of
 from bayesgeo.field.observations import Observations
-from bayesgeo.field.points import Points, columns_among, take_points
+from bayesgeo.field.points import Points, column_of, columns_among, take_points
 from bayesgeo.maths import Array
 from bayesgeo.results.curves import dates_within
 from bayesgeo.results.field_draws import PointSampler
@@ -81,6 +81,11 @@ class _Place:
             np.mean(self.new.sd(name, repeated, np.linalg.norm(gradient, axis=0)) ** 2, axis=1)
             for name, gradient in zip(names, gradients, strict=True)
         ]
+        if (
+            not self.new.problem.noise.factors
+        ):  # the fit had no use for stated errors, but these count
+            own = np.nan_to_num([column_of(sample, f"{name}_sd") for name in names])
+            noise = list(noise + own**2)
         of_noise = np.eye(len(names))[..., None] * noise
         best = _square_and_determinant(of_field + of_noise, error)[0].min()
 

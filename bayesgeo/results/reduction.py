@@ -237,8 +237,6 @@ def reduce_sites(
         if len(misfit := _unsettled(posterior, visits)):
             _with_both_sides(request, found, misfit)
         return _table(stations, found, visits)
-    if noise:
-        raise InputError("Without site offsets, a new visit's noise is not known. Leave out noise.")
     warn(
         "This model has no site offsets, so each measurement is carried to the epoch by the model's "
         "change. Its sd holds that change's error, and the stated one or else all that the fit calls "

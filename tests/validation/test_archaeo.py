@@ -117,5 +117,5 @@ def test_all_the_records_beside_archkalmag(records, real_files):
             print(
                 f"{place} {name}: {np.sqrt(np.mean(apart**2)):.1f} rms apart, or {in_sd:.2f} of our sd"
             )
-            # If both models had independent errors of our size, that would be √2.
-            assert in_sd < 2**0.5
+            # It has other records, and errors of its own, so this only rules out a gross fault.
+            assert in_sd < 2
