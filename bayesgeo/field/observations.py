@@ -156,7 +156,8 @@ class Observations:
     @property
     def lack_intensities(self) -> bool:
         """Whether nearly all the data are angles, which say nothing of the field's strength."""
-        return bool(np.isin(self.names, ANGLES).mean() > _MOST_ANGLES)
+        angles = [READABLE.index(name) for name in ANGLES]
+        return bool(np.isin(self.kind, angles).mean() > _MOST_ANGLES)
 
     @cached_property
     def years(self) -> tuple[float, float]:
