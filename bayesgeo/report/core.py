@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bayesgeo.errors import unknown
-from bayesgeo.formats.output import replacing
 from bayesgeo.report.cartography.base_map import draw_base
 from bayesgeo.report.cartography.canvas import Canvas
 from bayesgeo.report.cartography.frame import Frame, frame_for, frame_on
@@ -17,7 +15,7 @@ from bayesgeo.report.cartography.gridded import on_mesh
 from bayesgeo.report.cartography.notation import epoch_text
 from bayesgeo.report.cartography.region import WORLD
 from bayesgeo.report.cartography.shading import shade_error, shade_other
-from bayesgeo.report.layout import Panel
+from bayesgeo.report.layout import Panel, write_panels
 from bayesgeo.report.style import axes
 
 _TITLES = {"Br": "Radial field", "Br_rate": "Rate of the radial field"}
@@ -59,10 +57,5 @@ def core_panels(field: xr.Dataset, first_year: float = np.inf) -> list[Panel]:
 
 def write_core_maps(field: xr.Dataset, path: Path) -> None:
     panels, (width, height) = core_panels(field), _PANEL_INCHES
-    rows = len(panels) // 2
-    figure = Figure((2 * width, rows * height + 0.3), layout="constrained")
-    figure.suptitle("The radial field at the surface of the core")
-    for k, panel in enumerate(panels):
-        panel(figure.add_subplot(rows, 2, k + 1))
-    with replacing(path) as partial_file:
-        figure.savefig(partial_file, format=path.suffix[1:].lower(), dpi=150)
+    inches = 2 * width, len(panels) // 2 * height + 0.3
+    write_panels(panels, 2, inches, "The radial field at the surface of the core", path)

@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
-from bayesgeo.formats.output import replacing
-from bayesgeo.report.layout import Panel
+from bayesgeo.report.layout import Panel, write_panels
 from bayesgeo.report.style import BLUE, GREY, axes, plain
 
 _LABELS = {"D": "D (°)", "I": "I (°)", "F": "F (µT)", "moment": "dipole moment (ZAm²)"}
@@ -77,12 +75,7 @@ def age_density(dated: xr.Dataset, ax: Axes | None = None, *, sample: int = 0) -
 
 
 def _write_rows(panels: Sequence[Panel], title: str, path: Path) -> None:
-    figure = Figure((8, 2.5 * len(panels) + 0.4), layout="constrained")
-    figure.suptitle(title)
-    for k, panel in enumerate(panels):
-        panel(figure.add_subplot(len(panels), 1, k + 1))
-    with replacing(path) as partial_file:
-        figure.savefig(partial_file, format=path.suffix[1:].lower(), dpi=150)
+    write_panels(panels, 1, (8, 2.5 * len(panels) + 0.4), title, path)
 
 
 def write_curves(found: xr.Dataset, path: Path) -> None:

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesgeo.display import readable
+from bayesgeo.formats.output import replacing
 
 Panel = Callable[[Axes], object]
 
@@ -54,3 +56,15 @@ class Section:
                 panel(figure.add_subplot(rows, columns, k + 1))
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
         self.blocks.append(Block("figure", base64.b64encode(image.getvalue()).decode(), caption))
+
+
+def write_panels(
+    panels: Sequence[Panel], columns: int, inches: tuple[float, float], title: str, path: Path
+) -> None:
+    """A picture on its own, in the format that the suffix names."""
+    figure = Figure(inches, layout="constrained")
+    figure.suptitle(title)
+    for k, panel in enumerate(panels):
+        panel(figure.add_subplot(len(panels) // columns, columns, k + 1))
+    with replacing(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
