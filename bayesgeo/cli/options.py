@@ -107,6 +107,10 @@ def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
     return values
 
 
+def names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
 def table_options(
     column: list[str] | None,
     encoding: str | None,

@@ -102,11 +102,10 @@ def predict(
     loaded = load_with_status(fit)
     where = load_points(_box=posterior_of(loaded).region, _height=lambda: _grid_height(loaded))
     xlsx.check_rows(len(where), output)
-    names = None if elements is None else [name.strip() for name in elements.split(",")]
     values = loaded.predict(
         where,
         source=source or None,
-        elements=names,
+        elements=o.names(elements),
         noise=noise,
         interval=interval,
         offsets=offsets,

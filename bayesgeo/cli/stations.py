@@ -35,9 +35,8 @@ def reduce(
     output: o.Output = None,
 ) -> None:
     """Print each measured site at an epoch, with its own offset."""
-    names = None if elements is None else [name.strip() for name in elements.split(",")]
     loaded = load_with_status(fit)
-    table = loaded.reduce(year, elements=names, noise=noise, interval=interval)
+    table = loaded.reduce(year, elements=o.names(elements), noise=noise, interval=interval)
     o.emit(table, output, _metadata(loaded, interval))
 
 

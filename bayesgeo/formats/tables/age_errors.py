@@ -57,8 +57,7 @@ def _by_company(values: Values, dates: Column, is_ancient: bool) -> None:
     for column in values.columns:
         is_beside = column in following and words_of(column.title) == ("±",)
         is_dt = (column.title, dates.title) == ("dt", "t") and is_ancient
-        is_free = not (column.use or column.chosen or column.dismissed)
-        if is_free and (is_dt or (is_beside and not dates.holds_dates)):
+        if column.is_free and (is_dt or (is_beside and not dates.holds_dates)):
             column.meaning = Meaning(AGE_ERROR, "age", error=True, plain=False)
 
 

@@ -72,6 +72,10 @@ class Column:
     def is_usable(self) -> bool:
         return self.meaning.is_understood and not self.dismissed
 
+    @property
+    def is_free(self) -> bool:
+        return not (self.use or self.chosen or self.dismissed)
+
     @cached_property
     def sampled_rows(self) -> Array:
         """Rows that hold something, spread over the table."""

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.formats.tables import vocabulary as known
-from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.headers import words_of
 from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag
@@ -33,16 +32,12 @@ def _records_move(line: Array, out: dict[str, Any]) -> bool:
     return bool(2 * by_line.size()[moves].sum() > len(line))
 
 
-def _is_free(column: Column) -> bool:
-    return bool(column.sample) and not (column.use or column.chosen or column.dismissed)
-
-
 def read(values: Values, out: dict[str, Any]) -> None:
     """Give ``out`` a site, if it has none and a column names lines."""
     has_sites = "site" in out and not pd.isna(out["site"]).all()
     if has_sites or not {"latitude", "longitude"} <= set(out):
         return
-    for column in [c for c in values.columns if titles_a_line(c.title) and _is_free(c)]:
+    for column in [c for c in values.columns if titles_a_line(c.title) and c.is_free and c.sample]:
         names = names_in(column.cells)
         line, distinct = pd.factorize(names)
         if _counts_rows(names) or not _records_move(line, out):
