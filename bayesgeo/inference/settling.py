@@ -42,7 +42,7 @@ def with_settled_offsets(density: Density, u: Array) -> Array | None:
         if (conditional := density.likelihood.condition(density.theta(u))) is None:
             return None
         settings, moved = conditional.settings, u.copy()
-        mean, (covariance,) = conditional.moments(BlockReading(term, blocks))
+        mean, (covariance,) = conditional.moments(BlockReading(density.problem, term, blocks))
         own = tails.variances(settings)[blocks], tails.scales(settings)[blocks]
         scales = _fixed_point(mean, covariance, *own, tails.nu(settings))
         moved[density.scales[tails.name].start + blocks] = np.log(np.abs(scales))

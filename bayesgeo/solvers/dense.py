@@ -45,7 +45,7 @@ class DenseSolver(Solver):
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
         self._latest = None
         conditional, gradient = self.condition(settings), {}
-        if with_gradient and self.problem.is_local:  # Newton's method asks for its curvature next
+        if with_gradient and self.problem.is_climbed_by_newton:  # which asks for the curvature next
             self._latest, gradient = conditional, conditional.gradient()
         elif with_gradient:  # nothing else will need the factor, so invert it where it lies
             gradient = conditional.gradient_from(lapack.inverse_from_factor(conditional.factor).T)
@@ -137,8 +137,6 @@ class DenseConditional(Conditional):
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
         problem = self.problem
-        if not problem.is_local:
-            return None
         of_noise = [problem.noise_variances(a) - problem.noise_variances(b) for a, b in changes]
         rows = np.array(of_noise) * self._alpha
         for term in problem.terms:

@@ -109,6 +109,11 @@ class Problem:
         return any(term.is_local for term in self.terms)
 
     @property
+    def is_climbed_by_newton(self) -> bool:
+        """Whether the likelihood's curvature costs little beside its gradient."""
+        return self.is_local or self.has_process
+
+    @property
     def stored_bases(self) -> list[BasisTerm]:
         """Those whose draws a fit keeps. Those beside a process or a local source are of no use alone."""
         return [] if self.has_process or self.is_local else self.field_bases

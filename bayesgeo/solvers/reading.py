@@ -105,22 +105,23 @@ class CoefficientReading(FieldReading):
 
 
 class BlockReading(Reading):
-    """Some blocks of one basis' coefficients, jointly; for the solvers in coefficient space."""
+    """Some blocks of one basis' coefficients, jointly."""
 
-    def __init__(self, term: BasisTerm, blocks: Array) -> None:
+    def __init__(self, problem: Problem, term: BasisTerm, blocks: Array) -> None:
         size = term.structure.size
-        self.group, space = len(blocks) * size, np.tile(np.eye(size), (len(blocks), 1))
-        first = np.repeat(blocks, size)
-        self._designs = {term: Design(space, np.ones((len(space), 1)), first, term.structure.count)}
+        self.problem, self.term, self.group = problem, term, len(blocks) * size
+        space, first = np.tile(np.eye(size), (len(blocks), 1)), np.repeat(blocks, size)
+        self._design = Design(space, np.ones((len(space), 1)), first, term.structure.count)
 
     def with_data(self, settings: Settings) -> Array:
-        raise NotImplementedError("blocks are read in coefficient space")
+        of_data = self.term.design(self.problem.linear.probes)
+        return self.term.cross_covariance(settings[self.term.name], self._design, of_data)
 
     def own(self, settings: Settings) -> Array:
-        raise NotImplementedError("blocks are read in coefficient space")
+        return self.term.design_covariances(settings[self.term.name], self._design, self.group)
 
     def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
-        return self._designs
+        return {self.term: self._design}
 
 
 class GaussReading(Reading):

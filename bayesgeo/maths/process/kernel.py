@@ -29,20 +29,22 @@ def _add_products(
     out: Array, space: Array, time: Array, rows: Array, columns: Array, upper: bool
 ) -> None:
     for i in range(len(rows)):
+        first = i if upper else 0
+        target, source, sample = out[i, first:], space[i, first:], columns[first:]
         own = time[rows[i]]
-        for j in range(i if upper else 0, len(columns)):
-            out[i, j] += space[i, j] * own[columns[j]]
+        for j in range(len(target)):
+            target[j] += source[j] * own[np.uint64(sample[j])]  # unsigned, so it cannot wrap
 
 
 @compiled
-def _sum_by_sample(slope: Array, space: Array, sample: Array, count: int) -> Array:
-    """Half of Σ slope × space over each pair of samples, from the upper triangles."""
+def _sum_by_sample(alpha: Array, inverse: Array, space: Array, sample: Array, count: int) -> Array:
+    """Half of Σ (ααᵀ − K⁻¹) × space over each pair of samples, from the upper triangles."""
     out = np.zeros((count, count))
     for i in range(len(sample)):
         own = out[sample[i]]
-        own[sample[i]] += slope[i, i] * space[i, i] / 2
+        own[sample[i]] += (alpha[i] ** 2 - inverse[i, i]) * space[i, i] / 2
         for j in range(i + 1, len(sample)):
-            own[sample[j]] += slope[i, j] * space[i, j]
+            own[sample[j]] += (alpha[i] * alpha[j] - inverse[i, j]) * space[i, j]
     return out
 
 
@@ -71,16 +73,20 @@ class KernelAtData(DataCovariance):
         return self.seen.samples.covariance(self.seen.samples, timescale)
 
     def add_to(self, total: CovarianceSum, q: Array) -> None:
-        out, sample = np.zeros(total.shape), self.seen.sample
-        spaces = self._kept or self._products()
-        for space, (precision, timescale) in zip(spaces, q.reshape(2, -1).T, strict=True):
-            _add_products(out, space, self._in_time(timescale) / precision, sample, sample, True)
-        total.add(out)
+        def add(out: Array) -> None:
+            sample, spaces = self.seen.sample, self._kept or self._products()
+            for space, (precision, timescale) in zip(spaces, q.reshape(2, -1).T, strict=True):
+                time = self._in_time(timescale)
+                time /= precision
+                _add_products(out, space, time, sample, sample, True)
+
+        total.add_in_place(add)
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
         gradient, spaces = np.empty((2, self.kinds)), self._kept or self._products()
+        sample, count = self.seen.sample, len(self.seen.samples)
         for k, space in enumerate(spaces):
-            by_time = _sum_by_sample(slope.matrix, space, self.seen.sample, len(self.seen.samples))
+            by_time = _sum_by_sample(slope.alpha, slope.upper_inverse, space, sample, count)
             above, below = (
                 np.vdot(by_time, self._in_time(q[self.kinds + k] * np.exp(step))) / q[k]
                 for step in (LOG_STEP, -LOG_STEP)

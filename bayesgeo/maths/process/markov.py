@@ -12,8 +12,10 @@ import numpy as np
 from scipy.special import gammainc
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.compiling import compiled
 
 _FORGOTTEN = 300.0  # timescales, which stands for an infinite gap
+_WIDEST_TABLE = 600.0  # timescales; over more, exp(t/τ) comes near to overflow
 
 
 class Step(NamedTuple):
@@ -42,6 +44,39 @@ def covariance(order: int, lag: Array, left: Array, right: Array, timescale: Arr
         of_two_rates = (1 - apart) / timescale**2
         shape = np.where(left != right, of_one_rate, np.where(left, of_two_rates, shape))
     return shape * np.exp(-apart)
+
+
+@compiled
+def _table(order: int, a: Array, left: Array, b: Array, right: Array, timescale: float) -> Array:
+    # exp(−|a − b|) is the lesser of two products, which spares an exponential for each pair.
+    rising, falling = np.exp(b), np.exp(-b)
+    out = np.empty((len(a), len(b)))
+    for i in range(len(a)):
+        own_rising, own_falling = np.exp(a[i]), np.exp(-a[i])
+        for j in range(len(b)):
+            out[i, j] = min(own_rising * falling[j], own_falling * rising[j])
+        if order == 1:
+            continue
+        for j in range(len(b)):
+            lag = a[i] - b[j]
+            if left[i]:
+                out[i, j] *= ((1 - abs(lag)) / timescale if right[j] else -lag) / timescale
+            else:
+                out[i, j] *= lag / timescale if right[j] else 1 + abs(lag)
+    return out
+
+
+def covariance_table(
+    order: int, dates: Array, left: Array, other_dates: Array, right: Array, timescale: float
+) -> Array:
+    """``covariance`` of each of ``dates`` with each of the others."""
+    both = np.append(dates, other_dates)
+    if not (len(both) and np.ptp(both) < _WIDEST_TABLE * timescale):
+        lag = dates[:, None] - other_dates
+        return covariance(order, lag, left[:, None], right, np.asarray(timescale))
+    middle = (both.min() + both.max()) / 2
+    a, b = (dates - middle) / timescale, (other_dates - middle) / timescale
+    return _table(order, a, left > 0, b, right > 0, float(timescale))
 
 
 def _matrices(rows: list[list[Array]]) -> Array:

@@ -93,8 +93,7 @@ class Samples:
     def covariance(self, other: "Samples", timescale: float) -> Array:
         """Of each sample with each of the others."""
         (dates, left, own), (other_dates, right, theirs) = self._shared, other._shared
-        lag = dates[:, None] - other_dates
-        found = markov.covariance(self.order, lag, left[:, None], right, np.asarray(timescale))
+        found = markov.covariance_table(self.order, dates, left, other_dates, right, timescale)
         found = found if theirs is None else (theirs @ found.T).T
         return np.ascontiguousarray(found if own is None else own @ found)
 
