@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from bayesgeo.errors import InputError
 from bayesgeo.inference.compat import pt
 from bayesgeo.inference.numpy_function import numpy_function
-from bayesgeo.inference.priors import draw_variables
+from bayesgeo.inference.priors import draw_independent, draw_variables
 from bayesgeo.maths import Array
 
 _DRAWS = 500
@@ -97,7 +97,10 @@ class Hyperpriors:
     @cached_property
     def draws(self) -> dict[str, Array]:
         try:
-            drawn = draw_variables(self.variables, _NESTED_DRAWS if self._nested else _DRAWS)
+            if self._nested:
+                drawn = draw_variables(self.variables, _NESTED_DRAWS)
+            else:
+                drawn = draw_independent(self.variables, _DRAWS)
         except ValueError as error:
             raise InputError(
                 f"The priors cannot be drawn from ({error}). Check their arguments, and give one "

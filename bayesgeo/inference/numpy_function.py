@@ -41,6 +41,8 @@ def _expression(node: Any, given: list[str]) -> str | None:
         return given[0]
     if kind in ("Alloc", "All") and not (node.outputs[0].ndim or node.inputs[0].ndim):
         return given[0]
+    if kind == "All" and is_scalar:
+        return f"{given[0]}.all()"
     if kind == "Neg":
         return f"-{given[0]}"
     if kind == "Switch":
@@ -57,6 +59,8 @@ def _expression(node: Any, given: list[str]) -> str | None:
         return f"{given[0]}[{given[1]}]"
     if kind == "MakeVector":
         return f"np.array([{', '.join(given)}])"
+    if kind == "Log1mexp" and is_scalar:  # log(1 − eˣ), by the form that keeps its digits
+        return "np.log(-np.expm1({0})) if {0} > -0.7 else np.log1p(-np.exp({0}))".format(*given)
     if kind == "Softplus":
         return f"np.logaddexp(0.0, {given[0]})"
     return None

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,19 @@ from bayesgeo.sources.parameters import (
 
 _LEAST_MASS = 0.001
 _MASS_DRAWS = 200_000
+_CONTINUOUS = pm.distributions.continuous
 
 
 def draw_variables(variables: Sequence[Any], count: int) -> list[Array]:
     """Draws from the priors. They are the same at each call, and compile nothing."""
     with pytensor.config.change_flags(cxx="", mode=INTERPRETED), np.errstate(all="ignore"):
         return pm.draw(list(variables), count, random_seed=0, mode=INTERPRETED)
+
+
+def draw_independent(variables: Sequence[Any], count: int) -> list[Array]:
+    """The same, far faster, for variables that depend on no other."""
+    resize = pm.distributions.shape_utils.change_dist_size
+    return draw_variables([resize(variable, count) for variable in variables], 1)
 
 
 def _family(name: str, prior: Prior) -> Any:
@@ -93,10 +101,7 @@ def _drawn_mass(name: str, prior: Prior, low: float, high: float) -> float:
         if nested_settings(prior):
             (drawn,) = draw_variables([distribution(name, prior)], 1000)
         else:
-            many = pm.distributions.shape_utils.change_dist_size(
-                distribution(name, prior), _MASS_DRAWS
-            )
-            (drawn,) = draw_variables([many], 1)
+            (drawn,) = draw_independent([distribution(name, prior)], _MASS_DRAWS)
     except NotImplementedError:  # it rests on an improper variable of the user's own
         return 1.0
     except ValueError as error:
@@ -130,50 +135,77 @@ def _add_depth_prior(name: str, lower: float, upper: float, depth: float, sigma:
     )
 
 
+class _Ranged:
+    """A parameter's prior, and the ways to keep it within the parameter's range."""
+
+    def __init__(self, name: str, parameter: Parameter) -> None:
+        self.name, self.parameter, self.prior = name, parameter, parameter.setting
+        self.low, self.high = np.array(parameter.prior_range, dtype=float)
+        self.upper = self.high if self.high < np.inf else None
+        self.family = _family(name, self.prior)
+        self.arguments = _arguments(name, self.prior, _add_upper_level)
+        self.dist = _checked(name, self.prior, self.arguments)
+        self.is_nested = bool(nested_settings(self.prior))
+
+    def check_mass(self, mass: float) -> float:
+        if not mass > _LEAST_MASS:
+            raise InputError(
+                f"{self.name} ~ {self.prior}, but it must be {self.parameter.range_text()}."
+            )
+        return mass
+
+    def drawn_mass(self) -> float:
+        return self.check_mass(_drawn_mass(self.name, self.prior, self.low, self.high))
+
+    def as_stated(self, **more: Any) -> Any:
+        return self.family(self.name, **self.arguments, **more)
+
+    def as_uniform(self) -> Any:
+        tensors = pt if self.is_nested else np
+        low = tensors.maximum(self.low, self.arguments.get("lower", 0.0))
+        high = tensors.minimum(self.high, self.arguments.get("upper", 1.0))
+        if not self.is_nested:
+            self.check_mass(float(low < high))
+        return pm.Uniform(self.name, low, high)
+
+    def truncated_by_pymc(self) -> Any:
+        """Raises NotImplementedError for a family that PyMC cannot truncate."""
+        below_ends = pt.exp(pm.logcdf(self.dist, np.array([self.low, min(self.high, 1e100)])))
+        if not self.is_nested:
+            mass = self.check_mass(np.diff(numpy_function([], [below_ends])()[0])[0])
+            if mass == 1 and issubclass(self.family, _CONTINUOUS.BoundedContinuous):
+                return self.as_stated()
+        return pm.Truncated(self.name, self.dist, self.low, self.upper)
+
+    def truncated_by_hand(self) -> Any:
+        mass = self.drawn_mass()
+        if self.is_nested and mass < 0.999:
+            raise InputError(
+                f"PyMC cannot truncate {self.prior} for {self.name}, which must be "
+                f"{self.parameter.range_text()}. Use a family that it can, such as Normal, or one "
+                "that stays in that range."
+            )
+        if mass < 1:
+            pm.Potential(f"{self.name}.truncation", pt.as_tensor(-np.log(mass)))
+        within = pm.distributions.transforms.Interval(self.low, self.upper)
+        return self.as_stated(default_transform=within)
+
+
 def add_prior(name: str, parameter: Parameter) -> Any:
     """Add a parameter's prior to the current PyMC model, truncated to its range if need be."""
     if isinstance(parameter.setting, DepthPrior):
         return _add_depth_prior(name, **parameter.setting.arguments)
-    prior, (low, high) = parameter.setting, np.array(parameter.prior_range, dtype=float)
-    family, arguments = _family(name, prior), _arguments(name, prior, _add_upper_level)
-    dist, is_nested = _checked(name, prior, arguments), bool(nested_settings(prior))
-    misplaced = InputError(f"{name} ~ {prior}, but it must be {parameter.range_text()}.")
-    kinds = pm.distributions.continuous
-    if issubclass(family, kinds.PositiveContinuous) and (low, high) == (0, np.inf):
-        return family(name, **arguments)
-    if is_nested and not _drawn_mass(name, prior, low, high) > _LEAST_MASS:
-        raise misplaced
-    if family is pm.Uniform:
-        tensors = pt if is_nested else np
-        low = tensors.maximum(low, arguments.get("lower", 0.0))
-        high = tensors.minimum(high, arguments.get("upper", 1.0))
-        if not is_nested and not low < high:
-            raise misplaced
-        return pm.Uniform(name, low, high)
-    upper = high if high < np.inf else None
-    try:
-        below_ends = pt.exp(pm.logcdf(dist, np.array([low, min(high, 1e100)])))
-        pm.Truncated.dist(dist, low, upper)
-    except NotImplementedError:  # PyMC cannot truncate it, so do that by hand
-        mass = _drawn_mass(name, prior, low, high)
-        if not mass > _LEAST_MASS:
-            raise misplaced from None
-        if is_nested and mass < 0.999:
-            raise InputError(
-                f"PyMC cannot truncate {prior} for {name}, which must be {parameter.range_text()}. "
-                "Use a family that it can, such as Normal, or one that stays in that range."
-            ) from None
-        if mass < 1:
-            pm.Potential(f"{name}.truncation", pt.as_tensor(-np.log(mass)))
-        within = pm.distributions.transforms.Interval(low, upper)
-        return family(name, **arguments, default_transform=within)
-    if not is_nested:
-        mass = np.diff(numpy_function([], [below_ends])()[0])[0]
-        if not mass > _LEAST_MASS:
-            raise misplaced
-        if issubclass(family, kinds.BoundedContinuous) and mass == 1:
-            return family(name, **arguments)
-    return pm.Truncated(name, dist, low, upper)
+    ranged = _Ranged(name, parameter)
+    is_positive = issubclass(ranged.family, _CONTINUOUS.PositiveContinuous)
+    if is_positive and (ranged.low, ranged.high) == (0, np.inf):
+        return ranged.as_stated()
+    if ranged.is_nested:
+        ranged.drawn_mass()
+    if ranged.family is pm.Uniform:
+        return ranged.as_uniform()
+    with suppress(NotImplementedError):
+        return ranged.truncated_by_pymc()
+    return ranged.truncated_by_hand()
 
 
 def foreign_draws(parameters: Mapping[str, Parameter], count: int) -> dict[str, Array]:
