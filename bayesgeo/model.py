@@ -172,7 +172,7 @@ class Model:
             In each chain. 1000 by default; 500 for ``gibbs`` on a costly model, and down to 200 for
             over 20,000 coefficients.
         tune, chains
-            For ``nuts`` and ``gibbs``: 300 (150 for ``gibbs`` on a costly model) and 2.
+            For ``nuts`` and ``gibbs``: 300 (80 for ``gibbs`` on a costly model) and 2.
         target_accept
             For ``nuts`` only: 0.8.
         marginalize

@@ -8,7 +8,7 @@ A sweep has four steps, each of which keeps the PyMC model's posterior:
 4. the scales given the field, which is conjugate.
 
 Step 1 leaves alone the scalars that step 3 moves well enough. Any others that the tails own have
-a move of their own, in every second sweep: in one move with the rest they would slow those down.
+a move of their own, in some sweeps: in one move with the rest they would slow those down.
 With a correlated remainder, or without tails, step 1 also passes variance between the parts of the model.
 """
 
@@ -21,11 +21,12 @@ from bayesgeo.inference.density import Density
 from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.optimise import laplace_covariance
+from bayesgeo.inference.options import Options
 from bayesgeo.inference.progress import Estimate, is_watched, tracked
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.inference.transfer import Transfers, wander
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import threaded_map
+from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tails import Tails, draw_for_tails
@@ -34,7 +35,7 @@ from bayesgeo.sources.basis import BasisTerm
 _WANTED_ACCEPTANCE = 0.3
 _FEW_DATA_SD = 0.2  # that of a log sd which some 25 heavy-tailed data set
 _WARM_UP_STAGES = 4
-_STAGES = 10  # how often the chains meet, to show progress
+_STAGES = 10  # how often the chains meet, to refit their proposals and to show progress
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,8 @@ class _Chain:
     def move_scalars(self, proposals: list[FittedProposal]) -> list[bool]:
         """Whether each move that was made was accepted."""
         self.sweeps += 1
-        due = proposals if self.sweeps % 2 else proposals[:1]
+        period = 2 if self.density.likelihood.is_cheap else 4
+        due = proposals if self.sweeps % period == 1 else proposals[:1]
         accepted = [
             self._metropolis(*one.move(self.u, reach, self.rng))
             for one, reach in zip(due, self.reaches, strict=False)
@@ -198,7 +200,7 @@ class _Chain:
         self.tune_walks()
         return np.array(visited)
 
-    def sample(self, count: int, thin: int, stride: int, proposals: list[FittedProposal]) -> None:
+    def sample(self, count: int, thin: int, stride: int, proposals: list[FittedProposal]) -> Array:
         """Keep ``count`` more draws, ``thin`` sweeps apart; every ``stride``th keeps its scales."""
         for sweep in range(count * thin):
             accepted = all(self.move_scalars(proposals)[:1])
@@ -206,6 +208,8 @@ class _Chain:
             if is_kept:
                 self._keep(accepted, coefficients, len(self.kept) % stride == 0)
             self.move_tails()
+        self.retune(1 / np.sqrt(1 + len(self.kept) * thin / count))
+        return np.array([draw.u for draw in self.kept[-count:]])
 
     def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
         value = self.conditional.log_likelihood + self.problem.log_jacobian
@@ -226,20 +230,31 @@ def _effective_sizes(draws: Array) -> Array:
     return np.nan_to_num(sizes, nan=1.0)
 
 
-class Sampler:
-    """Chains that start about the mode, and share their fitted proposals."""
+def _evenly_chosen(kept: list[Kept], count: int, stride: int) -> list[Kept]:
+    """In runs of ``stride``, each of which starts with a draw that has its scales."""
+    runs, wanted = chunks(len(kept), stride), -(-count // stride)
+    chosen = (runs[k * len(runs) // wanted] for k in range(wanted))
+    return [draw for run in chosen for draw in kept[run]][:count]
 
-    def __init__(
-        self, density: Density, mode: Array, chains: int, seed: int, progress: bool
-    ) -> None:
-        self.density, self.progress, self.thin = density, progress, 1
+
+class Sampler:
+    """Chains that start about the mode, and share their fitted proposals.
+
+    However long they run, each gives ``draws``, of which every ``stride``th has its scales.
+    """
+
+    def __init__(self, density: Density, mode: Array, options: Options, stride: int) -> None:
+        self.density, self.progress = density, options.progress
+        self.draws, self.stride, self.thin = options.draws, stride, 1
         self.chains = [
-            _Chain(density, mode, np.random.default_rng([seed, k, 3])) for k in range(chains)
+            _Chain(density, mode, np.random.default_rng([options.seed, k, 3]))
+            for k in range(options.chains)
         ]
         for chain in self.chains:
             chain.draw_field()
             chain.tune_walks()
-        self.proposals = self._first_proposals(mode)
+        self.proposals = self._at_mode = self._first_proposals(mode)
+        self._visited = np.empty((options.chains, 0, density.scalars))
 
     def _first_proposals(self, mode: Array) -> list[FittedProposal]:
         density = self.density
@@ -256,54 +271,68 @@ class Sampler:
         blocks = filter(np.any, (moved & ~owned, moved & owned))
         return [FittedProposal(mode[: density.scalars], covariance, block) for block in blocks]
 
-    def _refit_proposals(self, draws: Array) -> None:
+    def _refit_proposals(self, visited: list[Array]) -> None:
+        """To all that the chains have visited, so that each refit changes less than the last."""
+        self._visited = draws = np.concatenate([self._visited, visited], axis=1)
         if self.proposals and draws.shape[1] >= 8:
             pooled, effective = np.concatenate(draws), float(np.median(_effective_sizes(draws)))
-            self.proposals = [proposal.refitted(pooled, effective) for proposal in self.proposals]
+            self.proposals = [proposal.refitted(pooled, effective) for proposal in self._at_mode]
 
-    def warm_up(self, sweeps: int, to_follow: int) -> None:
-        each, visited = max(1, sweeps // _WARM_UP_STAGES), []
+    def warm_up(self, sweeps: int) -> None:
+        each = max(1, sweeps // _WARM_UP_STAGES)
         estimate = Estimate("Warming up and sampling", self.progress)
         for stage in tracked(
             range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress and is_watched()
         ):
-            stages = threaded_map(lambda chain: chain.warm_up(each, self.proposals), self.chains)
-            visited.append(np.array(list(stages)))
-            estimate.update(each * (stage + 1) / (sweeps + to_follow))
-            self._refit_proposals(np.concatenate(visited[min(stage, 1) :], axis=1))
+            visited = threaded_map(lambda chain: chain.warm_up(each, self.proposals), self.chains)
+            self._refit_proposals(list(visited))
+            estimate.update(each * (stage + 1) / (sweeps + self.draws))
+            if stage == 0:  # the chains were still on their way from the mode
+                self._visited = self._visited[:, :0]
 
-    def sample(self, draws: int, stride: int) -> None:
-        """Run until each chain has kept this many."""
-        missing = np.arange(draws - len(self.chains[0].kept))
-        for part in tracked(np.array_split(missing, _STAGES), _STAGES, "Sampling", self.progress):
+    @property
+    def length(self) -> float:
+        """The sweeps since the warm-up, over ``draws``."""
+        return self.thin * len(self.chains[0].kept) / self.draws
+
+    def run_to(self, length: float) -> None:
+        while length >= 2 * self.thin and self.length >= self.thin:
+            self._run_to(2 * self.thin)
+            for chain in self.chains:  # so that no chain holds over twice the draws that it gives
+                chain.kept = chain.kept[::2]
+            self.thin *= 2
+        self._run_to(length)
+
+    def _run_to(self, length: float) -> None:
+        missing = round((length - self.length) * self.draws / self.thin)
+        stages = chunks(missing, max(self.draws // _STAGES, 10))
+        for stage in tracked(stages, len(stages), "Sampling", self.progress):
             run = partial(
                 _Chain.sample,
-                count=len(part),
+                count=stage.stop - stage.start,
                 thin=self.thin,
-                stride=stride,
+                stride=self.stride,
                 proposals=self.proposals,
             )
-            list(threaded_map(run, self.chains))
+            self._refit_proposals(list(threaded_map(run, self.chains)))
+
+    @property
+    def kept(self) -> list[list[Kept]]:
+        """The draws of each chain."""
+        return [_evenly_chosen(chain.kept, self.draws, self.stride) for chain in self.chains]
 
     @property
     def u(self) -> Array:
         """The scalars' coordinates, as (chain, draw, variable)."""
-        return np.array([[draw.u for draw in chain.kept] for chain in self.chains])
+        return np.array([[draw.u for draw in chain] for chain in self.kept])
 
-    @property
-    def least_ess(self) -> float:
-        heights = np.array([[[draw.log_density] for draw in chain.kept] for chain in self.chains])
-        return float(_effective_sizes(self.u if self.density.scalars else heights).min())
-
-    def double(self, stride: int) -> None:
-        """Run as long again, and keep every other draw of the whole."""
-        draws = len(self.chains[0].kept)
-        self._refit_proposals(self.u)
-        for chain in self.chains:
-            chain.kept = chain.kept[::2]
-            chain.retune(3.0)
-        self.thin *= 2
-        self.sample(draws, stride)
+    def worst_r_hat_and_ess(self) -> tuple[float, float]:
+        heights = np.array([[[draw.log_density] for draw in chain] for chain in self.kept])
+        draws = self.u if self.density.scalars else heights
+        r_hats, sizes = np.transpose([r_hat_and_ess(own) for own in np.moveaxis(draws, -1, 0)])
+        return float(np.nan_to_num(r_hats, nan=np.inf).max()), float(
+            np.nan_to_num(sizes, nan=1).min()
+        )
 
     def coefficient_means(self) -> dict[BasisTerm, Array]:
         """The average of the conditional means, which has less error than that of the draws."""

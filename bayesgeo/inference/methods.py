@@ -9,6 +9,7 @@ from bayesgeo.inference import gibbs, importance, nuts, optimise
 from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.diagnostics import (
     MAX_PARETO_K,
+    MAX_R_HAT,
     MIN_ESS,
     USABLE_DIVERGENCES,
     USABLE_ESS,
@@ -23,8 +24,9 @@ from bayesgeo.solvers.likelihood import Likelihood
 
 _STORED_SCALES = 10**6
 _GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
-_RESCUE, _MARGIN = 3, 1.2  # so many times as long, where the fit would otherwise all but fail
-_MOST_THINNING = 8
+_RESCUE = 3  # so many times as long, where the fit would otherwise fail
+_MARGIN = 1.1  # on an effective sample size, which is itself an estimate
+_LONGEST = 8  # times the draws that were asked for
 _HELD_TAILS = (
     "Student-t tails are approximated: ν and each scale are held at one estimate, so intervals are "
     "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
@@ -87,24 +89,36 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
     return outcome
 
 
+def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
+    """How long the chains should be, in multiples of their draws; None if they are to stop."""
+    total, likelihood = options.chains * options.draws, sampler.density.likelihood
+    r_hat, effective = sampler.worst_r_hat_and_ess()
+    ample = min(_MARGIN * MIN_ESS, total / 2)
+    usable = min(_MARGIN * USABLE_ESS, ample)
+    if effective >= ample and r_hat <= (MAX_R_HAT if ample > MIN_ESS else USABLE_R_HAT):
+        return None
+    affordable = _GIBBS_OPERATIONS / (total * likelihood.plan.operations)
+    wanted = ample
+    if effective < usable or r_hat > USABLE_R_HAT:
+        wanted, affordable = usable, _RESCUE * affordable
+    affordable, needed = min(affordable, _LONGEST), sampler.length * wanted / effective
+    if likelihood.is_cheap and wanted == ample:
+        needed = 0.0  # whatever more they give is worth its small cost
+    is_in_reach = needed <= affordable or likelihood.is_tiny
+    length = min(sampler.length * np.clip(wanted / effective, 1.2, 2.0), affordable)
+    if not is_in_reach or length < 1.1 * sampler.length:
+        return None  # the fit will say how far it got
+    log.info(f"{effective:.0f} effective draws so far, with R-hat {r_hat:.3f}: running on.")
+    return length
+
+
 def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> gibbs.Sampler:
     log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} sweeps.")
-    sampler = gibbs.Sampler(density, mode, options.chains, options.seed, options.progress)
-    sampler.warm_up(options.tune, options.draws)
-    sampler.sample(options.draws, stride)
-    total = options.chains * options.draws
-    wanted = min(1.25 * MIN_ESS, total / 2)
-    budget = _GIBBS_OPERATIONS / (total * density.likelihood.plan.operations)
-    while options.extend and sampler.least_ess < wanted:
-        is_unusable = sampler.least_ess < min(_MARGIN * USABLE_ESS, wanted)
-        affordable = min(budget * (_RESCUE if is_unusable else 1), _MOST_THINNING)
-        if 2 * sampler.thin > affordable:
-            break
-        at_best = sampler.least_ess * affordable / sampler.thin
-        if at_best < min(USABLE_ESS, wanted) and not density.likelihood.is_tiny:
-            break  # it would not be of use even then, and the fit will say so
-        log.info(f"{sampler.least_ess:.0f} effective draws so far: running as long again.")
-        sampler.double(stride)
+    sampler = gibbs.Sampler(density, mode, options, stride)
+    sampler.warm_up(options.tune)
+    sampler.run_to(1.0)
+    while options.extend and (length := _next_length(sampler, options)):
+        sampler.run_to(length)
     return sampler
 
 
@@ -113,7 +127,7 @@ def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
     fewest = np.clip(40 * _STORED_SCALES // scales, 10, 200)
     stride = max(1, total // int(max(_STORED_SCALES // scales, fewest)))
     sampler = _run_gibbs(density, mode, options, stride)
-    kept = [chain.kept for chain in sampler.chains]
+    kept = sampler.kept
     outcome = Outcome(density.likelihood, {}, (options.chains, options.draws), stride)
     outcome.values = density.priors.values(sampler.u)
     every_scale = np.array([[draw.scales for draw in chain[::stride]] for chain in kept])
@@ -133,7 +147,7 @@ def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
         },
         {"chain": np.arange(options.chains), "draw": np.arange(options.draws)},
     )
-    outcome.facts["sweeps_per_draw"] = sampler.thin
+    outcome.facts["sweeps_per_draw"] = round(sampler.length, 2)
     if options.asked == "importance":
         outcome.notes.append(
             "Importance weights cannot carry Student-t scales, so this fit ran the method 'gibbs', "

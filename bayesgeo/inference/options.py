@@ -144,7 +144,7 @@ def choose_options(
         method=method,
         seed=secrets.randbelow(2**31) if seed is None else int(seed),
         draws=int(draws or min(most_draws, max(200, _STORED_COEFFICIENTS // coefficients))),
-        tune=int(tune or (150 if short else 300)),
+        tune=int(tune or (80 if short else 300)),
         chains=int(chains or 2),
         target_accept=float(target_accept or 0.8),
         marginalize=marginalize,
