@@ -70,14 +70,16 @@ def coefficient_array(term: BasisTerm, values: Array, *lead: str) -> xr.DataArra
     return xr.DataArray(values, coords, [*lead, spline, function], attrs={"units": term.unit})
 
 
-def datum_coords(problem: Problem) -> dict[str, Any]:
+def datum_coords(problem: Problem, rows: Array | None = None) -> dict[str, Any]:
+    """Of all the data, or of these."""
     observations = problem.observations
+    chosen = slice(None) if rows is None else rows
     return {
-        "datum": np.arange(len(observations)),
-        "record": ("datum", observations.record),
-        "element": ("datum", observations.names),
-        "site": ("datum", observations.site_names),
-        "year": ("datum", problem.linear.probes.year),
+        "datum": np.arange(len(observations))[chosen],
+        "record": ("datum", observations.record[chosen]),
+        "element": ("datum", observations.names[chosen]),
+        "site": ("datum", observations.site_names[chosen]),
+        "year": ("datum", problem.linear.probes.year[chosen]),
     }
 
 

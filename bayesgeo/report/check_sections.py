@@ -3,15 +3,15 @@
 import json
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
+from bayesgeo.field.elements import unit_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.report import checks as figures
 from bayesgeo.report.hyperparameters import chains
 from bayesgeo.report.layout import Section
 from bayesgeo.report.outliers import outlying_records
-from bayesgeo.report.residuals import residuals, sampled_parts, site_sources
+from bayesgeo.report.residuals import MOST_DRAWN, residuals, source_shares
 from bayesgeo.results.calibration import findings
 
 _MOST_ROWS = 25
@@ -19,7 +19,7 @@ _MOST_ROWS = 25
 
 def _residuals_caption(fit: Fit) -> str:
     problem, sentences = problem_of(fit), ["The data less the fitted field."]
-    if site_sources(fit):
+    if any(term.at_sites for term in problem.terms):
         sentences.append(f"The offsets of {'lines' if problem.is_local else 'sites'} are left in.")
     if {name[0] for name in problem.observations.names} & {"D", "I"}:
         sentences.append("Angles are turned into nT.")
@@ -29,7 +29,7 @@ def _residuals_caption(fit: Fit) -> str:
         else "a trend with latitude, or one element that lies to one side"
     )
     sentences.append(f"Look for {pattern}: the model then lacks something.")
-    if sampled_parts(fit).sizes["datum"] < len(problem):
+    if len(problem) > MOST_DRAWN:
         sentences.append("A sample of the data is drawn, and the largest.")
     return " ".join(sentences)
 
@@ -51,13 +51,11 @@ def diagnostics(fit: Fit) -> Section:
             3,
             1.9,
         )
-    parts = sampled_parts(fit)
     section.figure([partial(residuals, fit)], _residuals_caption(fit), height=3.4)
-    parts = parts.isel(datum=parts["is_fair"])
-    rms = {name: np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd")}
+    unit = unit_of("X", problem_of(fit).observations.base)
     section.table(
-        pd.DataFrame({"source": parts["source"], "share": rms["mean"], "uncertainty": rms["sd"]}),
-        f"What each source adds to a typical datum (rms, in {parts['mean'].attrs['units']}). A source "
+        source_shares(fit),
+        f"What each source adds to a typical datum (rms over a sample, in {unit}). A source "
         "whose uncertainty is as large as its share has not been told from the others.",
     )
     return section

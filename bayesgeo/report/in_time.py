@@ -13,7 +13,7 @@ from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.report.curves import curve_panels, place_name
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
-from bayesgeo.report.series import coefficient_curves, site_series, varying_terms, years_ahead
+from bayesgeo.report.series import coefficient_curves, series_panels, varying_terms, years_ahead
 from bayesgeo.results.hindcast import hindsight
 
 _MILLENNIAL = 500.0  # years; such data are samples from many places, not series at a few
@@ -80,15 +80,16 @@ def time_series(fit: Fit) -> Section:
         )
     if _is_millennial(fit):
         return section
-    names, panels = sites_of(fit.model.data).names, []
-    for site in np.argsort(-np.bincount(observations.site), kind="stable")[:3]:
-        for element in list(dict.fromkeys(observations.names[observations.site == site]))[:3]:
-            panels.append(partial(site_series, fit, site=names[site], element=element))
+    busiest = np.argsort(-np.bincount(observations.site), kind="stable")[:3]
+    elements = {
+        name: list(dict.fromkeys(observations.names[observations.site == site]))[:3]
+        for site, name in zip(busiest, sites_of(fit.model.data).names[busiest], strict=True)
+    }
     caption = (
         "The sites with the most data, less their offsets, and the model's 90% interval. The points "
         f"should follow the line; a step is a change of baseline or of pillar.{ahead}"
     )
-    section.figure(panels, caption, 3, 2.3)
+    section.figure(series_panels(fit, elements), caption, 3, 2.3)
     return section
 
 

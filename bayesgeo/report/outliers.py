@@ -7,7 +7,8 @@ from scipy.special import ndtri
 from bayesgeo.field.data import origins_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.results.blunders import BLUNDER, misfits
+from bayesgeo.report.style import remembered
+from bayesgeo.results.blunders import BLUNDER, Misfits, misfits
 
 _MOST_POINTS, _SHARE_OF_LARGEST = 5000, 0.04
 
@@ -23,14 +24,19 @@ def shown_rows(sizes: Array, most: int = _MOST_POINTS) -> Array:
     return np.union1d(fair_sample(len(sizes), most), largest)
 
 
+def misfits_of(fit: Fit) -> Misfits:
+    return remembered(fit, "misfits", lambda: misfits(posterior_of(fit)))
+
+
 def outlying_records(fit: Fit) -> pd.DataFrame:
     """Those far from what the other sites predict, or from their own site's other visits; worst first."""
-    left_out, problem, found = fit.loo(), problem_of(fit), misfits(posterior_of(fit))
+    left_out, problem, found = fit.loo(), problem_of(fit), misfits_of(fit)
     observations, data = problem.observations, fit.model.data
-    z, error = left_out["z"].to_numpy(), left_out["error"].to_numpy()
+    z, error = np.zeros((2, len(problem)))
+    z[left_out["datum"]], error[left_out["datum"]] = left_out["z"], left_out["error"]
     # Chance alone takes some datum this far out in one data set of twenty.
-    is_far = np.abs(z) > -ndtri(0.025 / len(z))
-    is_blunder = np.abs(found.score) > BLUNDER
+    is_far = np.abs(z) > -ndtri(0.025 / left_out.sizes["datum"])
+    is_blunder = np.abs(found.score) > max(BLUNDER, -ndtri(0.025 / len(problem)))
     z = np.where(is_blunder, found.score, z)
     error = np.where(
         is_blunder, problem.linear.turned_back(found.size) / problem.linear.scale, error

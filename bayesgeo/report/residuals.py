@@ -1,62 +1,57 @@
 """Figures of what the field leaves unexplained."""
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 from matplotlib.axes import Axes
 
+from bayesgeo.field.elements import unit_of
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
-from bayesgeo.report.outliers import fair_sample, shown_rows
-from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes, remembered
-from bayesgeo.results.separation import separate
+from bayesgeo.maths import Array
+from bayesgeo.report.outliers import fair_sample, misfits_of, shown_rows
+from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes
+from bayesgeo.results.separation import FEW_COMPONENTS, mean_of_terms, separate
 
-_SAMPLED = 1500
-
-
-def sampled_parts(fit: Fit) -> xr.Dataset:
-    """``Fit.separation``, for a sample of the data and for those that are fitted worst."""
-
-    def compute() -> xr.Dataset:
-        posterior = posterior_of(fit)
-        (alpha,) = posterior.each(lambda own, _: own.alpha(), posterior.thinned(1))
-        misfits = alpha * posterior.problem.noise_variances(posterior.thinned(1)[0])
-        rows = shown_rows(misfits, _SAMPLED)
-        is_fair = np.isin(rows, fair_sample(len(misfits), _SAMPLED))
-        return separate(posterior, rows).assign_coords(is_fair=("datum", is_fair))
-
-    return remembered(fit, "separation", compute)
+MOST_DRAWN = 1500
+_AVERAGED = 400  # data, which fix an rms to a few percent unless it has heavy tails
 
 
-def site_sources(fit: Fit) -> list[str]:
-    return [term.name for term in problem_of(fit).terms if term.at_sites]
+def source_shares(fit: Fit) -> pd.DataFrame:
+    """The rms of each source's mean, and of its sd, in a sample of the data."""
+    posterior = posterior_of(fit)
+    rows = np.sort(fair_sample(len(posterior.problem), _AVERAGED))
+    parts = separate(posterior, rows, FEW_COMPONENTS)
+    share, sd = (np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd"))
+    return pd.DataFrame({"source": parts["source"], "share": share, "uncertainty": sd})
+
+
+def offsets_at(fit: Fit, rows: Array) -> Array:
+    """What the sources that exist only at the sites add to these data, in nT."""
+    terms = [term for term in problem_of(fit).terms if term.at_sites]
+    return mean_of_terms(posterior_of(fit), terms, rows)
 
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """The data less the fitted field, against latitude, or along a local survey. Site offsets are left in."""
-    ax, parts = axes(ax), sampled_parts(fit)
-    left = parts["mean"].sel(source=["noise", *site_sources(fit)]).sum("source")
+    ax, problem = axes(ax), problem_of(fit)
+    misfits = problem.linear.turned_back(misfits_of(fit).size)
+    shown = shown_rows(misfits, MOST_DRAWN)
+    left = misfits[shown] + offsets_at(fit, shown)
     place, label = column_of(fit.model.data, "latitude"), "latitude (°)"
-    if problem_of(fit).is_local:
+    if problem.is_local:
         steps = np.linalg.norm(np.diff(fit.model.data.positions, axis=0), axis=1)
         place, label = np.append(0, steps.cumsum()), "distance along the survey (km)"
-    place = place[parts["record"]]
-    for k, element in enumerate(dict.fromkeys(parts["element"].to_numpy())):
-        rows = np.flatnonzero(parts["element"] == element)
-        size, colour = 12 if len(rows) < 300 else 5, COLOURS[k % 7]
-        ax.scatter(
-            place[rows],
-            left[rows],
-            size,
-            colour,
-            marker=MARKERS[k % 7],
-            label=element,
-            alpha=0.7,
-        )
+    place, names = place[problem.observations.record[shown]], problem.observations.names[shown]
+    for k, element in enumerate(dict.fromkeys(names)):
+        rows = np.flatnonzero(names == element)
+        style = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
+        size = 12 if len(rows) < 300 else 5
+        ax.scatter(place[rows], left[rows], size, label=element, alpha=0.7, **style)
     typical = float(np.median(np.abs(left)))
     if np.abs(left).max() > 20 * typical > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     ax.axhline(0, color=GREY, linewidth=0.5)
-    ax.set(xlabel=label, ylabel=f"data − field ({parts['mean'].attrs['units']})")
+    ax.set(xlabel=label, ylabel=f"data − field ({unit_of('X', problem.observations.base)})")
     # Without its frame, the legend's marks would pass for outliers.
     ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -1,8 +1,11 @@
 """Figures against time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
@@ -11,16 +14,17 @@ from bayesgeo.field.gauss import covers
 from bayesgeo.field.points import Points
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.report.residuals import site_sources
+from bayesgeo.maths.threads import chunks
+from bayesgeo.report.layout import Panel
+from bayesgeo.report.residuals import offsets_at
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients import one_term
 from bayesgeo.results.dated import dated_draws, dated_mean
-from bayesgeo.results.separation import separate
 from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term
 
 _LONGEST_FORECAST = 5.0
-_DATES, _DRAWS = 200, 100
+_DATES, _DRAWS = 120, 100
 
 
 def varying_terms(fit: Fit) -> list[BasisTerm]:
@@ -89,27 +93,50 @@ def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None =
     return ax
 
 
-def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) -> Axes:
-    """A site's data, less its fitted offset, with the model and its 90% interval."""
-    ax, years = axes(ax), _years(fit, varying_terms(fit))
-    records, problem = fit.model.data.select(sites=[site]), problem_of(fit)
-    place = Points(records.table.iloc[[-1] * len(years)].assign(year=years))
-    model = fit.predict(place, elements=element)
-    observations = problem.observations
-    rows = np.flatnonzero((observations.site_names == site) & (observations.names == element))
-    if not len(rows):
-        raise InputError(
-            f"The fit holds no {element} at {site}. Choose an element that was fitted."
-        )
-    parts = separate(posterior_of(fit), rows)
-    offset = parts["mean"].sel(source=site_sources(fit)).sum("source").to_numpy()
-    measured = observations.values[rows] - offset / problem.linear.scale[rows]
-    ax.fill_between(
-        years, model[f"{element}_lo"], model[f"{element}_hi"], color=BLUE, alpha=0.25, linewidth=0
-    )
+def _draw_series(
+    fit: Fit, model: xr.Dataset, measured: pd.DataFrame, element: str, ax: Axes
+) -> None:
+    years, low, high = model["year"], model[f"{element}_lo"], model[f"{element}_hi"]
+    ax = axes(ax)
+    ax.fill_between(years, low, high, color=BLUE, alpha=0.25, linewidth=0)
     ax.plot(years, model[element], color=BLUE)
-    ax.plot(parts["year"], measured, ".", color="black", markersize=4)
+    ax.plot(measured["year"], measured["value"], ".", color="black", markersize=4)
     _mark_forecast(fit, ax, varying_terms(fit))
     ax.set(xlabel="year", ylabel=f"{element} ({model[element].attrs['units']})")
-    ax.set_title(plain(site), fontsize="medium")
+    ax.set_title(plain(measured["site"].iloc[0]), fontsize="medium")
+
+
+def series_panels(fit: Fit, elements: Mapping[str, Sequence[str]]) -> list[Panel]:
+    """For these elements of each site. One prediction serves them all."""
+    problem, years = problem_of(fit), _years(fit, varying_terms(fit))
+    observations = problem.observations
+    last_visits = [fit.model.data.select(sites=[site]).table.iloc[-1:] for site in elements]
+    places = pd.concat(last_visits).iloc[np.repeat(range(len(elements)), len(years))]
+    names = list(dict.fromkeys(name for own in elements.values() for name in own))
+    model = fit.predict(Points(places.assign(year=np.tile(years, len(elements)))), elements=names)
+    rows = np.flatnonzero(np.isin(observations.site_names, list(elements)))
+    measured = pd.DataFrame(
+        {
+            "site": observations.site_names[rows],
+            "element": observations.names[rows],
+            "year": problem.linear.probes.year[rows],
+            "value": observations.values[rows] - offsets_at(fit, rows) / problem.linear.scale[rows],
+        }
+    )
+    panels: list[Panel] = []
+    for site, points in zip(elements, chunks(len(places), len(years)), strict=True):
+        for element in elements[site]:
+            own = measured[(measured["site"] == site) & (measured["element"] == element)]
+            if own.empty:
+                raise InputError(
+                    f"The fit holds no {element} at {site}. Choose an element that was fitted."
+                )
+            panels.append(partial(_draw_series, fit, model.isel(point=points), own, element))
+    return panels
+
+
+def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) -> Axes:
+    """A site's data, less its fitted offset, with the model and its 90% interval."""
+    (draw,) = series_panels(fit, {site: [element]})
+    draw(ax := axes(ax))
     return ax

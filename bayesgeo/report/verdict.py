@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results import comparison
-from bayesgeo.results.cross_validation import by_site, unreliable
+from bayesgeo.results.cross_validation import by_site, sample_note, unreliable
 from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
 
@@ -23,7 +23,12 @@ def ranking_sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> li
 
 def _notes(fit: Fit) -> list[str]:
     notes = fit.warnings
-    if len(fit.calibration().coverage) and (count := len(unreliable(by_site(posterior_of(fit))))):
+    if not len(fit.calibration().coverage):
+        return notes
+    left_out = by_site(posterior_of(fit))
+    if note := sample_note(left_out):
+        notes.append(note)
+    if count := len(unreliable(left_out)):
         notes.append(f"For {count} sites the left-out predictions are rough (k̂ above 0.7).")
     return notes
 

@@ -9,6 +9,7 @@ from bayesgeo.results.posterior import Posterior
 
 BLUNDER = 5.0  # in sd of the noise, or in its Student-t scale
 _COMPONENTS = 10
+_MANY_DATA = 100_000  # so many fix the hyperparameters, and one draw of them will do
 
 
 class Misfits(NamedTuple):
@@ -23,7 +24,7 @@ def misfits(posterior: Posterior) -> Misfits:
     with posterior.likelihood.threads():
         each = posterior.each(
             lambda own, _: own.alpha() * problem.noise_variances(own.settings),
-            posterior.thinned(_COMPONENTS),
+            posterior.thinned(_COMPONENTS if len(problem) < _MANY_DATA else 1),
         )
         size = np.mean(list(each), axis=0)
     typical["noise"].pop("inflation", None)

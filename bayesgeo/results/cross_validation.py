@@ -26,19 +26,24 @@ _OPERATIONS = 2e11  # what all the draws together may cost: some ten seconds
 _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
 _STORED = "bayesgeo_loo"
+# Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
+_MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
 
 
-def _cost_of_a_draw(likelihood: Likelihood) -> float:
+def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
+    """Of leaving out so many data."""
     problem = likelihood.problem
-    count, heavy = len(problem), len(tails_of(problem))
-    reach = min(count, sum(term.count for term in problem.bases)) if not problem.kernels else 0
+    heavy = len(tails_of(problem))
+    reach = (
+        min(len(problem), sum(term.count for term in problem.bases)) if not problem.kernels else 0
+    )
     widest = min(reach, 6 * max((term.structure.size for term in problem.bases), default=0))
     return likelihood.plan.operations + count * (2.0 * reach * widest + 2e4 + 4e5 * heavy)
 
 
 def is_affordable(posterior: Posterior) -> bool:
     draws = 1 if posterior.single else _FEWEST_DRAWS
-    return _cost_of_a_draw(posterior.likelihood) * draws < 12 * _OPERATIONS
+    return _cost_of_a_draw(posterior.likelihood, len(posterior.problem)) * draws < 12 * _OPERATIONS
 
 
 def _evaluate(
@@ -56,28 +61,39 @@ def _evaluate(
 def _average(
     work: LeaveOut, log_weights: Array, density: Array, error: Array, tails: Array
 ) -> dict[str, Array]:
-    own = log_weights[work.groups.number]
+    own = log_weights[work.member_of]
     below, above = logsumexp(tails + own, axis=-1)
     return {
         "elpd": logsumexp(density + log_weights, axis=1),
-        "error": np.sum(error * np.exp(own), axis=1) / work.problem.linear.scale,
+        "error": np.sum(error * np.exp(own), axis=1) / work.problem.linear.scale[work.rows],
         "pit": np.exp(np.minimum(below, 0)),
         "z": np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)),
     }
+
+
+def _chosen_groups(sizes: Array) -> Array:
+    """The same ones for every fit to these data, so that fits can be compared."""
+    if sizes.sum() <= _MOST_DATA:
+        return np.arange(len(sizes))
+    shuffled = np.random.default_rng(0).permutation(len(sizes))
+    count = np.searchsorted(np.cumsum(sizes[shuffled]), _SAMPLED_DATA) + 1
+    return np.sort(shuffled[: max(count, _FEWEST_SAMPLED_GROUPS)])
 
 
 def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
     """The results by importance weights. This fills the tree's log_likelihood too."""
     problem, groups = posterior.problem, group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
+    chosen = _chosen_groups(sizes)
+    sizes, labels = sizes[chosen], groups.labels[chosen]
     limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
-    cost = _cost_of_a_draw(posterior.likelihood) + 3 * np.sum(sizes**3)
-    wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), max(3e7 / len(problem), 10))
+    cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
+    wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), max(3e7 / sizes.sum(), 10))
     kept = slice(None, None, max(1, int(len(posterior.theta) / wanted)))
     rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, kept]
     rows = rows[:1, :1] if posterior.is_point else rows
     draws = posterior.settings_of(rows.ravel())
-    work = LeaveOut(posterior, groups, draws)
+    work = LeaveOut(posterior, groups, draws, chosen)
     density, error, tails = _evaluate(posterior, work, draws, progress)
     if not all(np.isfinite(part).all() for part in (density, error)) or np.isnan(tails).any():
         raise InputError(
@@ -89,17 +105,19 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
     variables |= {"elpd": ("group", found["elpd"]), "pareto_k": ("group", shape)}
     variables["refitted"] = ("group", np.zeros(len(shape), dtype=bool))
-    coords = {"label": ("group", groups.labels), "member_of": ("datum", groups.number)}
+    coords = {"label": ("group", labels), "member_of": ("datum", work.member_of)}
     posterior.tree["log_likelihood"] = xr.Dataset(
         {"B": ([*SAMPLE, groups.dim], density.T.reshape(*rows.shape, -1))},
         {
             "chain": posterior.tree["posterior"]["chain"].to_numpy()[: len(rows)],
             "draw": posterior.draw_labels[rows[0]],
-            groups.dim: groups.labels,
+            groups.dim: labels,
         },
     )
-    attrs = {"by": by if isinstance(by, str) else "group"}
-    return xr.Dataset(variables, datum_coords(problem) | coords, attrs)
+    attrs: dict[str, Any] = {"by": by if isinstance(by, str) else "group"}
+    if len(labels) < len(groups.labels):
+        attrs["sampled_from"] = len(groups.labels)
+    return xr.Dataset(variables, datum_coords(problem, work.rows) | coords, attrs)
 
 
 def by_site(posterior: Posterior, progress: bool = True) -> xr.Dataset:
@@ -156,32 +174,44 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
 
 def _refit_one(posterior: Posterior, groups: Groups, number: int) -> dict[str, Array] | str:
     """One group's results from a fit that never saw it, or why there is no such fit."""
-    rows = groups.number == number
     try:
-        draws = _refitted_draws(posterior, groups, rows)
+        draws = _refitted_draws(posterior, groups, groups.number == number)
     except InputError as reason:
         return str(reason)
-    work = LeaveOut(posterior, groups, draws, [np.flatnonzero(rows)[None]])
+    work = LeaveOut(posterior, groups, draws, np.array([number]), is_refit=True)
     density, error, tails = _evaluate(posterior, work, draws, False)
-    with np.errstate(all="ignore"):  # the other groups' entries are not filled
-        found = _average(work, np.full(density.shape, -np.log(len(draws))), density, error, tails)
-    return {name: values[number if name == "elpd" else rows] for name, values in found.items()}
+    return _average(work, np.full(density.shape, -np.log(len(draws))), density, error, tails)
 
 
 def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset:
     """Replace these groups' results by those of fits that never saw them."""
     result = result.copy(deep=True)
-    groups = Groups("group", result["member_of"].to_numpy(), result["label"].to_numpy())
-    log.info(f"Refitting without {listing(list(groups.labels[chosen]))}, one at a time.")
-    refits = cluster.spread(partial(_refit_one, posterior, groups), chosen)
+    labels, member_of = result["label"].to_numpy(), result["member_of"].to_numpy()
+    numbers = np.full(len(posterior.problem), len(labels))  # any data outside a sample go together
+    numbers[result["datum"]] = member_of
+    log.info(f"Refitting without {listing(list(labels[chosen]))}, one at a time.")
+    refits = cluster.spread(
+        partial(_refit_one, posterior, Groups("group", numbers, labels)), chosen
+    )
     for number, found in zip(chosen, refits, strict=True):
         if isinstance(found, str):
-            log.info(f"There is no fit without {groups.labels[number]}: {found}")
+            log.info(f"There is no fit without {labels[number]}: {found}")
             continue
-        result["elpd"][number], result["refitted"][number] = found["elpd"], True
+        result["elpd"][number], result["refitted"][number] = found["elpd"][0], True
         for name in ("error", "pit", "z"):
-            result[name][groups.number == number] = found[name]
+            result[name][member_of == number] = found[name]
     return result
+
+
+def sample_note(result: xr.Dataset) -> str:
+    """Empty if every group was left out."""
+    if "sampled_from" not in result.attrs:
+        return ""
+    return (
+        f"The data are so many that {result.sizes['group']:,} of their {result.attrs['sampled_from']:,} "
+        "groups were picked at random, and each predicted from all the other data. Sums of elpd are "
+        "over that sample."
+    )
 
 
 def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Dataset:
@@ -197,6 +227,8 @@ def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Datase
         result = refit(posterior, result, chosen)
         if whole_sites:
             posterior.tree[_STORED] = result
+    if note := sample_note(result):
+        warn(note)
     if len(bad := unreliable(result)):
         remedy = (
             "Only you can refit your own model." if posterior.is_of_larger_model else "Raise refit."

@@ -45,8 +45,9 @@ class _Stack:
 
 
 class LeaveOut:
-    """For these draws, and for all the groups or only the ``stacks`` of rows given.
+    """For these draws, and for the groups that are ``chosen``, in rising order.
 
+    Results follow those groups and their data, ``rows``; ``member_of`` gives each row's place among them.
     The fewer the draws that will be averaged, the more values of the scales each one takes.
     """
 
@@ -55,19 +56,23 @@ class LeaveOut:
         posterior: Posterior,
         groups: Groups,
         draws: Sequence[Settings],
-        stacks: list[Array] | None = None,
+        chosen: Array,
+        is_refit: bool = False,
     ) -> None:
-        self.problem, self.groups = posterior.problem, groups
-        self.stacks = groups.stacks if stacks is None else stacks
-        self.from_posterior = stacks is None and not posterior.is_point_estimate
+        self.problem, is_chosen = posterior.problem, np.isin(groups.number, chosen)
+        self.rows = np.flatnonzero(is_chosen)
+        self.member_of = np.searchsorted(chosen, groups.number[self.rows])
+        stacks = (stack[is_chosen[stack[:, 0]]] for stack in groups.stacks)
+        self.stacks = [stack for stack in stacks if len(stack)]
+        self.from_posterior = not (is_refit or posterior.is_point_estimate)
         self.nodes = max(8, 2 * (1024 // len(draws)))
         self.samples = max(_FEWEST_SAMPLES, 2 * (256 // len(draws)))
-        self.jacobian = np.bincount(groups.number, np.log(self.problem.linear.scale))
+        self.jacobian = np.bincount(self.member_of, np.log(self.problem.linear.scale[self.rows]))
         self.tails = tails_of(self.problem)
         self.loadings = [own_scales.own_loadings(tails, groups) for tails in self.tails]
         self.proposals: list[list[LogInverseGamma]] = []
         self._only_blocks: list[Array] = []
-        if self.tails and posterior.single and stacks is None:  # its one Gaussian is used twice
+        if self.tails and posterior.single and not is_refit:  # its one Gaussian is used twice
             with posterior.likelihood.threads():
                 (self._only_blocks,) = posterior.each(lambda c, _: c.inverse_blocks(self.stacks))
         if self.tails:
@@ -81,7 +86,8 @@ class LeaveOut:
                 )
 
     def _predicted(self, conditional: Conditional) -> Iterator[_Stack]:
-        alpha, copies = conditional.alpha(), self.samples if self.tails else 1
+        alpha = conditional.alpha(self.rows if len(self.rows) < len(self.problem) else None)
+        copies = self.samples if self.tails else 1
         blocks = self._only_blocks or conditional.inverse_blocks(self.stacks)
         for stack, inverses in zip(self.stacks, blocks, strict=True):
             size = stack.shape[1]
@@ -93,7 +99,8 @@ class LeaveOut:
                     else None
                     for tails, loadings in zip(self.tails, self.loadings, strict=True)
                 ]
-                yield _Stack(rows, (covariance @ alpha[rows][..., None])[..., 0], covariance, kinds)
+                error = covariance @ alpha[np.searchsorted(self.rows, rows), None]
+                yield _Stack(rows, error[..., 0], covariance, kinds)
 
     def _log_moments(self, conditional: Conditional, _: np.random.Generator) -> list[Array]:
         """For each kind of scale, (fit, moment, scale).
@@ -125,10 +132,8 @@ class LeaveOut:
         """Each datum's error, and the log probability of one as large on that side."""
         error, covariance = stack.error, stack.covariance
         if (back := self._turn_back(stack.rows)) is not None:
-            error, covariance = (
-                (back @ error[..., None])[..., 0],
-                back @ covariance @ back.swapaxes(1, 2),
-            )
+            error = (back @ error[..., None])[..., 0]
+            covariance = back @ covariance @ back.mT
         now = spread = np.einsum("gii->gi", covariance)[..., None]
         log_weights = np.zeros(1)
         for kind in filter(None, stack.kinds):
@@ -153,10 +158,11 @@ class LeaveOut:
 
     @np.errstate(invalid="ignore")  # the caller refuses what rounding has spoilt
     def __call__(self, conditional: Conditional, rng: np.random.Generator) -> LeftOut:
-        count = len(self.problem)
+        count = len(self.rows)
         out = LeftOut(self.jacobian.copy(), np.zeros(count), np.zeros((2, count)))
         for stack in self._predicted(conditional):
-            out.density[self.groups.number[stack.rows[:, 0]]] += own_scales.integrate(
+            places = np.searchsorted(self.rows, stack.rows)
+            out.density[self.member_of[places[:, 0]]] += own_scales.integrate(
                 stack.kinds,
                 self.proposals,
                 stack.covariance,
@@ -167,6 +173,6 @@ class LeaveOut:
             )
             error, smaller = self._smaller_tails(stack, rng)
             larger = np.log1p(-np.exp(smaller))
-            out.error[stack.rows] = error
-            out.tails[:, stack.rows] = np.where(error < 0, [smaller, larger], [larger, smaller])
+            out.error[places] = error
+            out.tails[:, places] = np.where(error < 0, [smaller, larger], [larger, smaller])
         return out

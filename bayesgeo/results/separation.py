@@ -1,5 +1,7 @@
 """What each source contributes to each datum."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -11,20 +13,33 @@ from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Moments, Posterior
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.term import Term
 
 _COMPONENTS = 50
+FEW_COMPONENTS = 20  # for a figure
 
 
-def separate(posterior: Posterior, chosen: Array | None = None) -> xr.Dataset:
+def mean_of_terms(posterior: Posterior, terms: Sequence[Term], rows: Array) -> Array:
+    """What these terms add to these data, in nT. It is far cheaper than their sd."""
+    if not terms:
+        return np.zeros(len(rows))
+    problem = posterior.problem
+    probes = problem.linear.as_given.probes.take(rows)
+    reading = FieldReading(problem, terms, probes)
+    means = posterior.each(lambda own, _: own.mean(reading), posterior.thinned(FEW_COMPONENTS))
+    return np.mean(list(means), axis=0) + sum(term.prior_mean(probes) for term in terms)
+
+
+def separate(
+    posterior: Posterior, chosen: Array | None = None, components: int = _COMPONENTS
+) -> xr.Dataset:
     """For all the data, or for those ``chosen``, in rising order."""
     problem = posterior.problem
     chosen = np.arange(len(problem)) if chosen is None else chosen
     linear, base = problem.linear.as_given.take(chosen), problem.observations.base
     parts = chunks(len(chosen), posterior.likelihood.solver.reading_rows)
-    sums = [
-        *([term] for term in problem.terms),
-        problem.terms,
-    ]  # the noise is what all of them leave
+    # The noise is what all of them leave, so it has the sd of their sum.
+    sums: list[Sequence[Term]] = [*([term] for term in problem.terms), problem.terms]
 
     def readings(rows: slice) -> list[FieldReading]:
         probes = linear.probes.take(rows)
@@ -41,7 +56,7 @@ def separate(posterior: Posterior, chosen: Array | None = None) -> xr.Dataset:
         return means, variances
 
     moments = Moments()
-    for part in posterior.each(work, posterior.thinned(_COMPONENTS)):
+    for part in posterior.each(work, posterior.thinned(components)):
         moments.add(*part)
     mean, variance = moments.result()
     mean[:-1] += [term.prior_mean(linear.probes) for term in problem.terms]
@@ -57,5 +72,4 @@ def separate(posterior: Posterior, chosen: Array | None = None) -> xr.Dataset:
         "mean": (dims, mean, units),
         "sd": (dims, np.sqrt(np.maximum(variance, 0)), units),
     }
-    coords = xr.Dataset(coords=datum_coords(problem)).isel(datum=chosen).coords
-    return xr.Dataset(variables, {**coords, "source": names})
+    return xr.Dataset(variables, datum_coords(problem, chosen) | {"source": names})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.maths.threads import chunks, lazy, threaded_map
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.problem import Problem
@@ -54,17 +54,21 @@ class DataDesign:
         ordered, back = np.unique(rows, return_inverse=True)
         return JointDesign.at(self.layout, self.probes.take(ordered)).take(back)
 
+    def _part(self, rows: slice) -> JointDesign:
+        return self.whole or JointDesign.at(self.layout, self.probes.take(rows))
+
+    @property
+    def _chunks(self) -> list[slice]:
+        return [slice(None)] if self.whole else chunks(len(self.probes), self.layout.chunk_rows)
+
     def parts(self) -> Iterator[tuple[slice, JointDesign]]:
         """All of it, some rows at a time."""
-        if self.whole is not None:
-            yield slice(None), self.whole
-            return
-        for rows in chunks(len(self.probes), self.layout.chunk_rows):
-            yield rows, JointDesign.at(self.layout, self.probes.take(rows))
+        return ((rows, self._part(rows)) for rows in self._chunks)
 
     def dot(self, vectors: Array) -> Array:
         """A c, for a vector or for each row."""
-        return np.concatenate([part.dot(vectors) for _, part in self.parts()]).T
+        parts = threaded_map(lambda rows: self._part(rows).dot(vectors), self._chunks)
+        return np.concatenate(list(parts)).T
 
 
 class CoefficientPosterior(Conditional):
@@ -83,16 +87,19 @@ class CoefficientPosterior(Conditional):
     def steps(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of N(0, Σ), one a row."""
 
-    @lazy
-    def _data_weights(self) -> Array:
-        return 1 / self.problem.noise_variances(self.settings)
-
-    def alpha(self) -> Array:
-        return self._data_weights * (self.problem.residual - self.design.dot(self.solution))
+    def alpha(self, rows: Array | None = None) -> Array:
+        design = self.design if rows is None else self.design.take(rows)
+        chosen = slice(None) if rows is None else rows
+        misfits = self.problem.residual[chosen] - design.dot(self.solution)
+        return misfits / self.problem.noise_variances(self.settings, chosen)
 
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
+        asked = np.concatenate([rows.ravel() for rows in stacks])
+        data_weights = np.empty(len(self.problem))
+        data_weights[asked] = 1 / self.problem.noise_variances(self.settings, asked)
+
         def blocks(rows: Array) -> Array:
-            weights = self._data_weights[rows][:, :, None]
+            weights = data_weights[rows][:, :, None]
             fitted = self.covariances(self.design.take(rows.ravel()), rows.shape[1])
             return weights * (np.eye(rows.shape[1]) - fitted * weights.swapaxes(1, 2))
 

@@ -109,8 +109,8 @@ class DenseConditional(Conditional):
             of_determinant = determinant_error(diagonal, partial(lapack.solve_rows, self.factor))
         return of_square + of_determinant
 
-    def alpha(self) -> Array:
-        return self._alpha
+    def alpha(self, rows: Array | None = None) -> Array:
+        return self._alpha if rows is None else self._alpha[rows]
 
     def _solve(self, rows: Array) -> Array:
         return lapack.solve_rows(self.factor, lapack.solve_rows(self.factor, rows), transposed=True)

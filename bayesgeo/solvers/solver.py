@@ -60,8 +60,8 @@ class Conditional(ABC):
         return None
 
     @abstractmethod
-    def alpha(self) -> Array:
-        """K⁻¹ y, which is each datum's expected noise over the noise's variance."""
+    def alpha(self, rows: Array | None = None) -> Array:
+        """K⁻¹ y, which is each datum's expected noise over the noise's variance; or some rows of it."""
 
     @abstractmethod
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:

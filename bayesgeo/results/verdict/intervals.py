@@ -60,7 +60,7 @@ def _error_correlations(posterior: Posterior, member: Array) -> Array | None:
 
     Each group is predicted from the others, so the errors of a smooth model go together.
     """
-    if len(member) > _MOST_CORRELATED:
+    if len(posterior.problem) > _MOST_CORRELATED:
         return None
     every = [np.arange(len(member))[None]]
     (inverse,) = posterior.each(
@@ -117,6 +117,8 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
     correlations = _error_correlations(posterior, member)
     held = _Held.of(z, member, _independent(correlations, np.ones(len(z), dtype=bool)))
     unit = "sites" if left_out.attrs["by"] == "site" else "groups"
+    if "sampled_from" in left_out.attrs:
+        unit += f" (a random sample of the {left_out.attrs['sampled_from']:,})"
     said = f"{held.share:.0%} (± {held.error:.0%}) of the left-out data fall in their 90% intervals"
     widen = "Infer the noise, give it Student-t tails (nu), or add the source that is missing."
 

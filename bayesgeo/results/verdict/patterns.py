@@ -19,6 +19,7 @@ from bayesgeo.sources.parameters import Settings
 
 NAME = "patterns"
 _CELL_SIZES = (2, 8, 32, 128, 512)
+_MOST_DATA, _SAMPLED_DATA, _RUN = 300_000, 150_000, 1500
 _CHANCE = 0.01  # for all the tests together
 # Either lets 90% intervals hold 80%. A pattern inflates the error of the fitted part alone, which
 # is at most a third of the variance once a remainder is counted beside it.
@@ -91,27 +92,36 @@ def _inflations(
         before = len(counts)
 
 
-def _every_inflation(problem: Problem, residuals: Residuals) -> Iterator[_Inflation]:
-    probes, kind = problem.linear.probes, problem.observations.kind.astype(int)
-    positions, year = probes.positions[probes.point], np.nan_to_num(probes.year)[:, None]
+def _examined_rows(count: int) -> Array:
+    """All the data; or, of very many, runs picked at random, in which neighbours stay together."""
+    if count <= _MOST_DATA:
+        return np.arange(count)
+    runs = np.random.default_rng(0).permutation(count // _RUN)[: _SAMPLED_DATA // _RUN]
+    return (_RUN * np.sort(runs)[:, None] + np.arange(_RUN)).ravel()
+
+
+def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Iterator[_Inflation]:
+    probes, observations = problem.linear.probes, problem.observations
+    noise, offsets = residuals.noise[:, rows], residuals.offsets[:, rows]
+    kind, positions = observations.kind[rows].astype(int), probes.positions[probes.point[rows]]
+    year = np.nan_to_num(probes.year[rows])[:, None]
     _, first, series = np.unique(
-        problem.observations.site * (kind.max() + 1) + kind, return_index=True, return_inverse=True
+        observations.site[rows] * (kind.max() + 1) + kind, return_index=True, return_inverse=True
     )
     # A survey's sites may be lines, and its dates say nothing.
-    if problem.is_local or problem.observations.is_anomaly.all():
-        yield from _inflations("residuals", "space", residuals.noise, positions, kind)
+    if problem.is_local or observations.is_anomaly.all():
+        yield from _inflations("residuals", "space", noise, positions, kind)
         return
     # Each site counts once in space, however often it was visited.
-    noise = _sums(residuals.noise, series)
-    yield from _inflations("residuals", "space", noise, positions[first], kind[first])
-    if len(own := first[~np.isnan(residuals.offsets[0, first])]):
-        offsets = residuals.offsets[:, own]
-        yield from _inflations("offsets", "space", offsets, positions[own], kind[own])
-    yield from _inflations("residuals at one site", "time", residuals.noise, year, series)
+    by_site = _sums(noise, series)
+    yield from _inflations("residuals", "space", by_site, positions[first], kind[first])
+    if len(own := first[~np.isnan(offsets[0, first])]):
+        yield from _inflations("offsets", "space", offsets[:, own], positions[own], kind[own])
+    yield from _inflations("residuals at one site", "time", noise, year, series)
     if span := np.ptp(year):
-        yield from _inflations("residuals", "time", residuals.noise, year, kind)
+        yield from _inflations("residuals", "time", noise, year, kind)
         both = np.hstack([positions, year * np.ptp(positions, axis=0).max() / span])
-        yield from _inflations("nearby residuals", "time", residuals.noise, both, kind)
+        yield from _inflations("nearby residuals", "time", noise, both, kind)
 
 
 def _most_inflation(problem: Problem, settings: Settings) -> float:
@@ -121,7 +131,8 @@ def _most_inflation(problem: Problem, settings: Settings) -> float:
 
 def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check:
     most = _most_inflation(problem, typical)
-    found = list(_every_inflation(problem, residuals))
+    rows = _examined_rows(len(problem))
+    found = list(_every_inflation(problem, residuals, rows))
     if not found:
         return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
     chances = np.array([chi2.sf(each.factor * each.cells, each.cells) for each in found])
@@ -135,6 +146,8 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
         f"averages of {worst.size} {worst.what} close in {worst.where} have {worst.factor:.3g} times "
         "the variance that the model gives them"
     )
+    if len(rows) < len(problem):
+        figure += f", in a sample of {len(rows):,} data"
     if beyond:
         finding = f"There is a pattern in {worst.where}: {figure}."
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED

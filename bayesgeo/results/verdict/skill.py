@@ -28,13 +28,13 @@ def _about_their_average(values: Array, kinds: Array) -> Array:
     return centred
 
 
-def _errors_of_the_mean(problem: Problem, kinds: Array) -> Array:
+def _errors_of_the_mean(problem: Problem, rows: Array) -> Array:
     """In the units of the data."""
-    observations, linear = problem.observations, problem.linear.as_given
+    observations, linear = problem.observations, problem.linear.as_given.take(rows)
     errors = (linear.values - problem.prior_mean(linear.probes)) / linear.scale
     if problem.mean is None:  # a field of zero has no direction
-        is_angle = np.isin(observations.names, ANGLES)
-        errors[is_angle] = geodesy.wrap(observations.values[is_angle])
+        is_angle = np.isin(observations.names[rows], ANGLES)
+        errors[is_angle] = geodesy.wrap(observations.values[rows[is_angle]])
     return errors
 
 
@@ -61,7 +61,7 @@ def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
     if member.max() == 0:
         finding = "All the data are left out together, so nothing is left to predict them from."
         return Check(NAME, UNDECIDED, np.nan, finding, "Add sites, or leave out records.")
-    plain = _errors_of_the_mean(problem, kinds)
+    plain = _errors_of_the_mean(problem, left_out["datum"].to_numpy())
     gain, error = _gain(errors, plain, kinds, member)
     rival = "no field at all" if problem.mean is None else "the mean alone"
     finding = f"{_in_words(gain, error)} those of {rival}."

@@ -30,14 +30,14 @@ _HEADLINES = {
 }
 
 
-def _kinds(problem: Problem) -> Array:
-    observations = problem.observations
-    layer = layers_of(observations.data.positions)[observations.record]
+def _kinds(problem: Problem, left_out: xr.Dataset) -> Array:
+    """Each left-out datum's element and, if the data have several, its layer."""
+    layer = layers_of(problem.observations.data.positions)
+    names = left_out["element"].to_numpy().astype(str)
     if not np.ptp(layer):
-        return observations.names.astype(str)
-    return (observations.names + np.array([f" ({name})" for name in LAYERS], object)[layer]).astype(
-        str
-    )
+        return names
+    suffixes = np.array([f" ({name})" for name in LAYERS])
+    return names + suffixes[layer[left_out["record"]]]
 
 
 def untested(name: str, reason: str) -> Check:
@@ -57,22 +57,27 @@ class _Checks:
 
     def __init__(self, posterior: Posterior, leave_out: Callable[[], xr.Dataset]) -> None:
         self.posterior, self.problem, self._leave_out = posterior, posterior.problem, leave_out
-        self.kinds = _kinds(self.problem)
 
     @lazy
     def left_out(self) -> xr.Dataset:
         return self._leave_out()
 
     @lazy
+    def kinds(self) -> Array:
+        return _kinds(self.problem, self.left_out)
+
+    @lazy
     def residuals(self) -> Residuals:
         return draw_residuals(self.posterior)
 
     def run(self) -> list[Check]:
-        posterior, problem, kinds = self.posterior, self.problem, self.kinds
+        posterior, problem = self.posterior, self.problem
         shifts = prior_influence(posterior).set_index("parameter")["shift"]
         return [
-            _tried(intervals.NAME, lambda: intervals.intervals(posterior, self.left_out, kinds)),
-            _tried(skill.NAME, lambda: skill.skill(problem, self.left_out, kinds)),
+            _tried(
+                intervals.NAME, lambda: intervals.intervals(posterior, self.left_out, self.kinds)
+            ),
+            _tried(skill.NAME, lambda: skill.skill(problem, self.left_out, self.kinds)),
             _tried(sizes.NAME, lambda: sizes.sizes(posterior, self.residuals, shifts)),
             _tried(
                 patterns.NAME, lambda: patterns.patterns(problem, self.residuals, posterior.typical)
