@@ -71,7 +71,8 @@ class Fit:
             raise InputError(
                 "Give a bayesgeo Model and one trace of its to_pymc(): Fit(model, trace)."
             )
-        given, lineariser = trace if idata is None else idata, lineariser_of(model)
+        given = trace if idata is None else idata
+        lineariser = lineariser_of(model)
         if isinstance(given, xr.DataTree) and "data_checksum" in given.attrs:
             if given.attrs.get("model_checksum") not in (None, model_checksum(model)):
                 raise InputError("These draws are of another model. Give the one that was fitted.")
@@ -116,10 +117,8 @@ class Fit:
         return "\n".join([title, summary_text(self.summary()), *self.warnings, status])
 
     def _repr_html_(self) -> str:
-        title, checks = (
-            f"Fit by {self.method} of {self.model.data!r}",
-            recorded_checks(self._posterior),
-        )
+        title = f"Fit by {self.method} of {self.model.data!r}"
+        checks = recorded_checks(self._posterior)
         return html_block(title, headline(checks), *self.warnings, self.summary())
 
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:

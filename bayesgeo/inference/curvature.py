@@ -54,10 +54,12 @@ def _joint_coordinates(density: Density, u: Array) -> tuple[Array, Array]:
 
 
 def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
-    problem, (places, of_priors) = density.problem, _joint_coordinates(density, u)
+    problem = density.problem
+    places, of_priors = _joint_coordinates(density, u)
     if (conditional := density.likelihood.condition(density.theta(u))) is None:
         return None
-    step, units = np.full(len(places), 1e-3), np.zeros((len(places), density.size))
+    step = np.full(len(places), 1e-3)
+    units = np.zeros((len(places), density.size))
     step[: density.scalars] *= np.minimum(density.priors.width, 1.0)
     units[np.arange(len(places)), places] = 1
 
@@ -72,7 +74,9 @@ def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
     if problem.is_local:  # each of so many coordinates is held back by its own slope
         curvature += np.diag(np.abs(slope[places]) / _STEP_OF_ONE)
     values, vectors = np.linalg.eigh(curvature)
-    values, along, damping = np.maximum(values, of_priors.min()), slope[places] @ vectors, 0.0
+    values = np.maximum(values, of_priors.min())
+    along = slope[places] @ vectors
+    damping = 0.0
     # Levenberg's damping shortens a step along the valleys, and still goes down to their floors.
     of_scalars = vectors[: density.scalars]
     while np.abs(of_scalars @ (along / (values + damping))).max() > _LONGEST_STEP:
@@ -88,7 +92,8 @@ def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
         return None
     if (of_scalars := _joint_columns(density, u, slope)) is None:
         return None
-    settings, shear = density.problem.settings(density.theta(u)), Shear(density)
+    settings = density.problem.settings(density.theta(u))
+    shear = Shear(density)
     columns, units, families = [of_scalars], np.zeros(density.size), []
     moves = shear.backward(np.eye(density.scalars, density.size)) - shear.backward(0 * u)
     for tails in density.tails:

@@ -44,7 +44,10 @@ class _Compiled:
             for variable in ancestors([of_data])
             if variable.owner and isinstance(variable.owner.op, MarginalLikelihood)
         }
-        theta, value, slope, weight = node.inputs[0], pt.dscalar(), pt.dvector(), pt.dscalar()
+        theta = node.inputs[0]
+        value = pt.dscalar()
+        slope = pt.dvector()
+        weight = pt.dscalar()
         tangent = value + (slope * (theta - disconnected_grad(theta))).sum()
         total = graph_replace(of_data, {node.outputs[0]: tangent}) + weight * of_priors
         self.theta = numpy_function(inputs, [theta])
@@ -101,7 +104,8 @@ class Density:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.problem = likelihood, likelihood.problem
         self._compiled = _compile(likelihood)
-        self.priors, self.scalars = self._compiled.priors, len(self._compiled.priors)
+        self.priors = self._compiled.priors
+        self.scalars = len(self._compiled.priors)
         self.tails = [tails for tails in tails_of(self.problem) if tails.name in self.problem.free]
         self.scales: dict[str, slice] = {}
         self.size = self.scalars

@@ -26,7 +26,8 @@ class Evidence:
 
     @classmethod
     def from_facts(cls, facts: Mapping[Any, Any]) -> "Evidence":
-        value, error = float(facts["log_evidence"]), float(facts["log_evidence_se"])
+        value = float(facts["log_evidence"])
+        error = float(facts["log_evidence_se"])
         return cls(value, error, str(facts["no_evidence"]))
 
     def facts(self) -> dict[str, Any]:

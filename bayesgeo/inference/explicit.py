@@ -139,7 +139,9 @@ def add_explicit(problem: Problem, model: Any) -> None:
             f"{kernel.name} is a kernel, which has no finite set of coefficients. Give it a degree, "
             "or keep marginalize=True."
         )
-    probes, noise, stated = _probes(problem), problem.noise, problem.linear.stated
+    probes = _probes(problem)
+    noise = problem.noise
+    stated = problem.linear.stated
     columns = sum(term.structure.size for term in problem.bases)
     limits.check_memory(4 * len(probes) * columns, "This model", "Use marginalize=True")
     with model:

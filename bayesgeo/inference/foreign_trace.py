@@ -121,7 +121,8 @@ class ForeignTrace:
         if (observed := self._observed.get(f"{self.prefix}B")) is None:
             return
         problem = likelihood.problem
-        linear, exact = problem.linear, problem.observations.values * problem.linear.scale
+        linear = problem.linear
+        exact = problem.observations.values * problem.linear.scale
         # A linearisation that is found again may end a hair away.
         slack = 1e-3 * np.abs(linear.values).max() if problem.observations.nonlinear else 1e-9
         forms = (linear.as_given.values, linear.values, exact)
@@ -140,7 +141,8 @@ class ForeignTrace:
         recorded = [self._statistics[name] for name in ("lp", "logp") if name in self._statistics]
         if not recorded or self.is_explicit or not values:
             return False
-        density, some = Density(likelihood), slice(None, None, max(1, self.shape[1] // 5))
+        density = Density(likelihood)
+        some = slice(None, None, max(1, self.shape[1] // 5))
         if not set(density.priors.names) <= set(values):
             return False
         u = density.coordinates({name: draws[0, some] for name, draws in values.items()})

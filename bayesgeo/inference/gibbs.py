@@ -58,7 +58,8 @@ def _not_of_nu(density: Density) -> Array:
 class _Chain:
     def __init__(self, density: Density, mode: Array, rng: np.random.Generator) -> None:
         self.density, self.problem, self.rng = density, density.problem, rng
-        self.u, self.scales = mode[: density.scalars].copy(), np.exp(mode[density.scalars :])
+        self.u = mode[: density.scalars].copy()
+        self.scales = np.exp(mode[density.scalars :])
         self.walks: dict[Tails, RandomWalk] = {}
         self.squares: dict[Tails, Array] = {}
         self.jumps = SiteJumps.of(self.problem)
@@ -73,7 +74,9 @@ class _Chain:
         self.transfers = None
         if (has_remainder or not density.tails) and _not_of_nu(density).any():
             self.transfers = Transfers(self.problem, density.priors)
-        self.reaches, self.tried, self.accepted = np.ones(2), np.zeros(2), np.zeros(2)
+        self.reaches = np.ones(2)
+        self.tried = np.zeros(2)
+        self.accepted = np.zeros(2)
         self.sweeps = self.singular = 0
         self.kept: list[Kept] = []
         self.mean_sums = {term: np.zeros(term.count) for term in self.problem.stored_bases}
@@ -124,7 +127,9 @@ class _Chain:
         log_ratio -= self._theta(self.u)[1] + self.conditional.log_likelihood
         if log_ratio < -self.rng.exponential():
             return False
-        self.u, self.scales, self.conditional = proposed, theta[len(self.density.in_theta) :], found
+        self.u = proposed
+        self.scales = theta[len(self.density.in_theta) :]
+        self.conditional = found
         return True
 
     def move_scalars(self, proposals: list[FittedProposal]) -> list[bool]:
@@ -185,7 +190,9 @@ class _Chain:
         if found is None:
             self.singular += 1
         else:
-            self.u, self.scales, self.conditional = u, theta[len(self.density.in_theta) :], found
+            self.u = u
+            self.scales = theta[len(self.density.in_theta) :]
+            self.conditional = found
 
     def warm_up(self, sweeps: int, proposals: list[FittedProposal]) -> Array:
         visited = []
@@ -213,13 +220,15 @@ class _Chain:
 
     def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
         value = self.conditional.log_likelihood + self.problem.log_jacobian
-        u, no_slope = np.append(self.u, np.log(self.scales)), np.zeros(self.problem.size)
+        u = np.append(self.u, np.log(self.scales))
+        no_slope = np.zeros(self.problem.size)
         log_density = self.density.given_likelihood(u, value, no_slope)[0]
         self.kept.append(
             Kept(self.u, self.scales if whole else None, log_density, accepted, coefficients)
         )
         if self.mean_sums:
-            means, self.summed = self.conditional.coefficient_means(), self.summed + 1
+            means = self.conditional.coefficient_means()
+            self.summed = self.summed + 1
             for term, total in self.mean_sums.items():
                 total += means[term]
 
@@ -265,7 +274,8 @@ class Sampler:
         owned = np.zeros(len(moved), dtype=bool)
         for walk in self.chains[0].walks.values():
             owned |= walk.moved
-            marginal, given_field = np.diag(covariance)[walk.moved], np.diag(walk.covariance)
+            marginal = np.diag(covariance)[walk.moved]
+            given_field = np.diag(walk.covariance)
             # What few data set can wander to where the field absorbs them, and is loose there.
             moved[walk.moved] &= (marginal > 2 * given_field) | (given_field > _FEW_DATA_SD**2)
         blocks = filter(np.any, (moved & ~owned, moved & owned))
@@ -275,7 +285,8 @@ class Sampler:
         """To all that the chains have visited, so that each refit changes less than the last."""
         self._visited = draws = np.concatenate([self._visited, visited], axis=1)
         if self.proposals and draws.shape[1] >= 8:
-            pooled, effective = np.concatenate(draws), float(np.median(_effective_sizes(draws)))
+            pooled = np.concatenate(draws)
+            effective = float(np.median(_effective_sizes(draws)))
             self.proposals = [proposal.refitted(pooled, effective) for proposal in self._at_mode]
 
     def warm_up(self, sweeps: int) -> None:

@@ -91,7 +91,8 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
 
 def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
     """How long the chains should be, in multiples of their draws; None if they are to stop."""
-    total, likelihood = options.chains * options.draws, sampler.density.likelihood
+    total = options.chains * options.draws
+    likelihood = sampler.density.likelihood
     r_hat, effective = sampler.worst_r_hat_and_ess()
     ample = min(_MARGIN * MIN_ESS, total / 2)
     usable = min(_MARGIN * USABLE_ESS, ample)
@@ -101,7 +102,8 @@ def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
     wanted = ample
     if effective < usable or r_hat > USABLE_R_HAT:
         wanted, affordable = usable, _RESCUE * affordable
-    affordable, needed = min(affordable, _LONGEST), sampler.length * wanted / effective
+    affordable = min(affordable, _LONGEST)
+    needed = sampler.length * wanted / effective
     if likelihood.is_cheap and wanted == ample:
         needed = 0.0  # whatever more they give is worth its small cost
     is_in_reach = needed <= affordable or likelihood.is_tiny
@@ -123,7 +125,8 @@ def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> 
 
 
 def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
-    scales, total = max(density.size - density.scalars, 1), options.chains * options.draws
+    scales = max(density.size - density.scalars, 1)
+    total = options.chains * options.draws
     fewest = np.clip(40 * _STORED_SCALES // scales, 10, 200)
     stride = max(1, total // int(max(_STORED_SCALES // scales, fewest)))
     sampler = _run_gibbs(density, mode, options, stride)
@@ -173,7 +176,8 @@ def _has_failed(outcome: Outcome) -> bool:
 
 def run_marginal(likelihood: Likelihood, options: Options, first: Array | None = None) -> Outcome:
     """``first`` is a point near the mode, if one is known."""
-    density, is_point = Density(likelihood), options.method in ("mle", "map")
+    density = Density(likelihood)
+    is_point = options.method in ("mle", "map")
     starts = 16 if is_point else 4
     mode = optimise.maximise(
         density,

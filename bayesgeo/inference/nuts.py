@@ -76,7 +76,8 @@ def _histories(sampler: Any, with_points: bool) -> list[History]:
         parts = [stage[name].to_numpy() for stage in stages if name in stage]
         return np.concatenate(parts, axis=1) if parts else np.empty((0, 0))
 
-    sizes, steps = joined("sample_stats", "step_size"), joined("sample_stats", "n_steps")
+    sizes = joined("sample_stats", "step_size")
+    steps = joined("sample_stats", "n_steps")
     if not sizes.size:
         return []
     points = joined("posterior", "point") if with_points else None

@@ -50,11 +50,14 @@ class _Climb:
     """The highest point so far, and the ways to get higher. Steps are taken along ``axes``."""
 
     def __init__(self, density: Density, start: Array, with_prior: bool) -> None:
-        self.density, self.with_prior, self.shear = density, with_prior, Shear(density)
+        self.density = density
+        self.with_prior = with_prior
+        self.shear = Shear(density)
         self.height, self.best, self.slope = -np.inf, start, 0 * start
         self.axes: Axes | None = None
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
-        self._units, scales = np.ones(density.size), density.size - density.scalars
+        self._units = np.ones(density.size)
+        scales = density.size - density.scalars
         self._units[: density.scalars] = (1 + scales / 10) ** -0.5
         self._visit(start)
 
@@ -114,7 +117,8 @@ class _Climb:
             value, gradient = self._visit(point) if steps.any() else (height, slope)
             if value == -np.inf:  # a finite wall, which the line search can back away from
                 apart = point - self.best
-                value, gradient = self.height - 10 * (1 + float(apart @ apart)), -20 * apart
+                value = self.height - 10 * (1 + float(apart @ apart))
+                gradient = -20 * apart
             return -value, -self._by_steps(gradient)
 
         def stop_if_level(_: Array) -> None:

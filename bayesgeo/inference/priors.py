@@ -225,7 +225,8 @@ def foreign_draws(parameters: Mapping[str, Parameter], count: int) -> dict[str, 
 
 def stand_in(name: str, parameter: Parameter) -> Prior:
     """A ``Prior`` that is roughly the one that a user's own variable implies."""
-    drawn, (low, high) = foreign_draws({name: parameter}, 200)[name], parameter.prior_range
+    drawn = foreign_draws({name: parameter}, 200)[name]
+    low, high = parameter.prior_range
     if len(drawn) < 10:
         if high < np.inf:
             return Prior("Uniform", lower=low, upper=high)

@@ -65,7 +65,8 @@ class SiteJumps:
         }
         variances = self.problem.measurement_variances(unscaled, self.rows)
         precision = self.term.weights(unscaled[self.term.name])[:, None]
-        noise_nu, site_nu = settings["noise"]["nu"], settings[self.term.name].get("nu")
+        noise_nu = settings["noise"]["nu"]
+        site_nu = settings[self.term.name].get("nu")
         offsets = draws.coefficients[self.term].reshape(self.sites, -1)
         left = draws.noise[0, self.rows] + np.sum(self.seen * offsets[self.site], axis=1)
 

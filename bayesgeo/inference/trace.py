@@ -45,8 +45,10 @@ def _draw_coefficients(outcome: Outcome, options: Options) -> None:
 
     def draw(rows: slice) -> list[Array]:
         conditional = solver.condition(problem.settings(theta[rows.start]))
-        rng, count = np.random.default_rng([options.seed, rows.start]), rows.stop - rows.start
-        drawn, means = conditional.draw(count, rng).coefficients, conditional.coefficient_means()
+        rng = np.random.default_rng([options.seed, rows.start])
+        count = rows.stop - rows.start
+        drawn = conditional.draw(count, rng).coefficients
+        means = conditional.coefficient_means()
         for term in terms:
             draws[term][rows] = drawn[term]
         return [count * means[term] for term in terms]
@@ -115,7 +117,8 @@ def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, 
 def _hyperparameters(outcome: Outcome, is_point: bool) -> tuple[xr.Dataset, xr.Dataset]:
     """Those that vary go to the posterior; the rest too, if it is a single point."""
     problem = outcome.likelihood.problem
-    posterior, constant = _scalar_draws(problem, outcome.values, outcome.shape), xr.Dataset()
+    posterior = _scalar_draws(problem, outcome.values, outcome.shape)
+    constant = xr.Dataset()
     for name, array in list(posterior.data_vars.items()):
         if name not in outcome.values and np.ptp(array.to_numpy()) == 0:
             attrs = array.attrs | {"held": str(name in problem.fixed_at).lower()}

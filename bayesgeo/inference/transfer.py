@@ -29,7 +29,8 @@ class Proposed(NamedTuple):
 def _log_stretch(priors: Hyperpriors, u: Array, places: Sequence[int]) -> float:
     """The log of how far the variances move with these coordinates: Σ log |d value² / du|."""
     step = 1e-5 * np.isin(np.arange(len(u)), places)
-    above, below = priors.at(u + step)[0][places], priors.at(u - step)[0][places]
+    above = priors.at(u + step)[0][places]
+    below = priors.at(u - step)[0][places]
     return float(np.log(np.abs(above**2 - below**2)).sum())
 
 

@@ -94,16 +94,16 @@ def _solve(
         _trsv(lower, lower + 2 + transposed, lower + 2, size, own, size, found, size + 4)
         return
     width = count if transposed or len(rows) < _LEAF or count > 500 else _LEAF // 2
-    left, plain, plus = letters.ctypes.data, letters.ctypes.data + 2, signs.ctypes.data
+    left = letters.ctypes.data
+    plain = letters.ctypes.data + 2
+    plus = signs.ctypes.data
     size = ints.ctypes.data
     columns, stride, rest = size + 4, size + 8, size + 12
     for start in range(0, count, width):
-        ints[0], ints[1], ints[2], ints[3] = (
-            min(width, count - start),
-            len(rows),
-            count,
-            count - start - width,
-        )
+        ints[0] = min(width, count - start)
+        ints[1] = len(rows)
+        ints[2] = count
+        ints[3] = count - start - width
         corner, part = own + 8 * start * (count + 1), found + 8 * start
         _trsm(
             left, left, plain + transposed, plain, size, columns, plus, corner, stride, part, stride
@@ -119,8 +119,14 @@ def _solve(
 def _multiply(
     out: int, a: int, b: int, turn_a: bool, turn_b: bool, letters: Array, scales: Array, ints: Array
 ) -> None:
-    plain, scale, rows = letters.ctypes.data + 2, scales.ctypes.data, ints.ctypes.data
-    columns, inner, stride_a, stride_b, stride = rows + 4, rows + 8, rows + 12, rows + 16, rows + 20
+    plain = letters.ctypes.data + 2
+    scale = scales.ctypes.data
+    rows = ints.ctypes.data
+    columns = rows + 4
+    inner = rows + 8
+    stride_a = rows + 12
+    stride_b = rows + 16
+    stride = rows + 20
     _gemm(
         plain + turn_a, plain + turn_b, rows, columns, inner, scale,
         a, stride_a, b, stride_b, scale + 8, out, stride,
@@ -150,7 +156,9 @@ def _pivoted(matrix: Array, pivots: Array, work: Array, letters: Array, ints: Ar
 @cached_jit(nogil=True)
 def _times_factor(factor: Array, rows: Array, letters: Array, signs: Array, ints: Array) -> None:
     ints[0], ints[1] = len(factor), len(rows)
-    left, plain, size = letters.ctypes.data, letters.ctypes.data + 2, ints.ctypes.data
+    left = letters.ctypes.data
+    plain = letters.ctypes.data + 2
+    size = ints.ctypes.data
     _trmm(
         left, left, plain, plain, size, size + 4, signs.ctypes.data,
         factor.ctypes.data, size, rows.ctypes.data, size,
@@ -183,7 +191,8 @@ def add_product(out: Array, a: Array, b: Array, scale: float = 1.0) -> None:
     stride = _column_stride(out)
     if not stride or out.shape != (len(a), len(b)) or a.shape[1] != b.shape[1]:
         raise ValueError("the shapes or strides do not match")
-    (a, turn_a, stride_a), (b, turn_b, stride_b) = _operand(a), _operand(b.T)
+    a, turn_a, stride_a = _operand(a)
+    b, turn_b, stride_b = _operand(b.T)
     ints = np.array([*out.shape, a.shape[1], stride_a, stride_b, stride], dtype=np.int32)
     addresses = out.ctypes.data, a.ctypes.data, b.ctypes.data
     _multiply(*addresses, turn_a, turn_b, _LETTERS, np.array([scale, 1.0]), ints)
@@ -258,13 +267,15 @@ class PivotedCholesky:
     """A root of a covariance that may be singular, and which it overwrites."""
 
     def __init__(self, covariance: Array) -> None:
-        self._factor, self._pivots = covariance, np.empty(len(covariance), dtype=np.int32)
+        self._factor = covariance
+        self._pivots = np.empty(len(covariance), dtype=np.int32)
         work = np.empty(2 * len(covariance) + 1)
         self._rank = _pivoted(covariance, self._pivots, work, _LETTERS, _scratch(covariance))
 
     def correlate(self, normals: Array) -> Array:
         """A draw with that covariance for each row."""
-        pivoted, out = np.array(normals, dtype=float, order="C"), np.empty(normals.shape)
+        pivoted = np.array(normals, dtype=float, order="C")
+        out = np.empty(normals.shape)
         pivoted[:, self._rank :] = 0.0  # past the rank the matrix holds no factor
         _times_factor(self._factor, pivoted, _LETTERS, _SIGNS, _scratch(self._factor))
         out[:, self._pivots - 1] = pivoted

@@ -51,7 +51,9 @@ def _expand(a: Components, b: Components, triangle: bool, table: Array, out: Arr
     for p in range(len(a.radius)):
         first = p if triangle else 0
         for q in range(first, len(b.radius)):
-            x, y, z = a.up[p, 0] - b.up[q, 0], a.up[p, 1] - b.up[q, 1], a.up[p, 2] - b.up[q, 2]
+            x = a.up[p, 0] - b.up[q, 0]
+            y = a.up[p, 1] - b.up[q, 1]
+            z = a.up[p, 2] - b.up[q, 2]
             radial, mixed = table[0, pair], table[1, pair]
             along, horizontal = table[2, pair], table[3, pair]
             pair += 1
@@ -92,7 +94,9 @@ def _collapse(a: Components, alpha: Array, inverse: Array, out: Array) -> None:
                 sy[j] += w * ey
                 sz[j] += w * ez
         for q in range(p, len(a.radius)):
-            x, y, z = a.up[p, 0] - a.up[q, 0], a.up[p, 1] - a.up[q, 1], a.up[p, 2] - a.up[q, 2]
+            x = a.up[p, 0] - a.up[q, 0]
+            y = a.up[p, 1] - a.up[q, 1]
+            z = a.up[p, 2] - a.up[q, 2]
             radial = mixed = along = horizontal = 0.0
             for j in range(a.start[q], a.start[q + 1]):
                 ex, ey, ez = a.horizontal[j, 0], a.horizontal[j, 1], a.horizontal[j, 2]
@@ -121,7 +125,9 @@ class Pairs:
     def coincident(cls, a: Components) -> "Pairs":
         """Each point with itself. Only its table has a meaning, not its matrix."""
         pairs = cls.__new__(cls)
-        pairs.a, pairs.product, pairs.gap = a, a.radius**2, np.zeros(len(a.radius))
+        pairs.a = a
+        pairs.product = a.radius**2
+        pairs.gap = np.zeros(len(a.radius))
         return pairs
 
     def new_table(self) -> Array:

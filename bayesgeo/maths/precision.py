@@ -34,7 +34,9 @@ class Precision(CoefficientPrior):
         splines: SplineBasis | None = None,
         derivative: int = 2,
     ) -> None:
-        self.space, self.diagonal, self.size = space, space.ndim == 2, space.shape[1]
+        self.space = space
+        self.diagonal = space.ndim == 2
+        self.size = space.shape[1]
         self.temporal = (
             np.zeros(len(space), dtype=int) if temporal is None else temporal.astype(int)
         )
@@ -44,7 +46,8 @@ class Precision(CoefficientPrior):
         roots = [np.ones((1, 1))] * 2
         if splines is not None:
             roots = [splines.gram_root(0), splines.gram_root(derivative)]
-        self.roots, self.grams = roots, np.array([root.T @ root for root in roots])
+        self.roots = roots
+        self.grams = np.array([root.T @ root for root in roots])
         upper = np.linalg.cholesky(self.grams[0]).T
         whiten = solve_triangular(upper, np.eye(self.count))
         _, singular, turn = np.linalg.svd(roots[1] @ whiten, full_matrices=False)
@@ -121,7 +124,8 @@ class Precision(CoefficientPrior):
         return parts[0] if len(parts) == 1 else parts[0] + parts[1]
 
     def dot(self, q: Array, vector: Array) -> Array:
-        parts, out = vector.reshape(self.count, self.size), np.zeros((self.count, self.size))
+        parts = vector.reshape(self.count, self.size)
+        out = np.zeros((self.count, self.size))
         for kind, own in self._kinds:
             space = self._in_space(q, own)
             # Through the root, what has no derivative has none to rounding, however large q is.
@@ -131,7 +135,8 @@ class Precision(CoefficientPrior):
 
     def norms(self, vector: Array, covariance: Array | None = None) -> Array:
         """cᵀ P_k c for each k; with a covariance, its expectation about that mean."""
-        parts, out = vector.reshape(self.count, self.size), np.empty(len(self.space))
+        parts = vector.reshape(self.count, self.size)
+        out = np.empty(len(self.space))
         for kind, own in self._kinds:
             seen = self.roots[kind] @ parts
             moment = np.sum(seen**2, axis=0) if self.diagonal else seen.T @ seen
@@ -161,7 +166,8 @@ class Precision(CoefficientPrior):
         return (self.modes @ self._by_mode(self._inverse_roots(q), parts)).reshape(normals.shape)
 
     def gradient_from_normals(self, q: Array, second_moment: Array) -> Array:
-        roots, by_mode = self._inverse_roots(q), second_moment.reshape((self.count, self.size) * 2)
+        roots = self._inverse_roots(q)
+        by_mode = second_moment.reshape((self.count, self.size) * 2)
         learnt = np.eye(self.size) - np.einsum("jajb->jab", by_mode)
         if self.diagonal:
             return self._traces(q, np.einsum("jaa->ja", learnt) * roots**2) / 2

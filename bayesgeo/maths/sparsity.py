@@ -83,7 +83,8 @@ class Sparsity:
             self.tail -= 1
         self.panels: list[Panel] = []
         self.stored = 0
-        heights, first = [sum(sizes[block] for block in linked) for linked in below], 0
+        heights = [sum(sizes[block] for block in linked) for linked in below]
+        first = 0
         for block in range(1, self.tail + 1):
             width, size = self.starts[block] - self.starts[first], sizes[block]
             apart = _cost(width, heights[block - 1]) + _cost(size, heights[block])
@@ -159,7 +160,8 @@ class Sparsity:
     def _column_tiles(self, row_runs: list[Run], run: Run, number: int) -> list[Tile]:
         """The tiles under those blocks of a run that lie in one panel."""
         panel = self.panels[number]
-        first, last = max(run.first, panel.blocks[0]), min(run.last, panel.blocks[-1])
+        first = max(run.first, panel.blocks[0])
+        last = min(run.last, panel.blocks[-1])
         columns = self._span(first, last, self.starts[run.first] - run.offset)
         across = self._span(first, last, panel.columns.start)
         found = []
@@ -168,7 +170,8 @@ class Sparsity:
             if row_run.first <= first <= row_run.last:
                 rows = self._span(first, last, origin)
                 found.append(Tile(rows, columns, number, True, (across, across), True))
-            top, bottom = max(row_run.first, last + 1), min(row_run.last, panel.blocks[-1])
+            top = max(row_run.first, last + 1)
+            bottom = min(row_run.last, panel.blocks[-1])
             if top <= bottom:
                 down, rows = (self._span(top, bottom, at) for at in (panel.columns.start, origin))
                 found.append(Tile(rows, columns, number, True, (down, across), False))

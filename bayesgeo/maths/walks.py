@@ -20,7 +20,8 @@ class Walks(IndependentBlocks):
     def __init__(self, follows: Array, size: int) -> None:
         count, block = len(follows), np.arange(len(follows))
         self.structure = Structure(count, 2, size, diagonal=True, follows=follows)
-        self.follows, self.first = follows, np.maximum.accumulate(block * ~follows)
+        self.follows = follows
+        self.first = np.maximum.accumulate(block * ~follows)
         lengths = block - self.first + 1
         earlier = np.concatenate([block[start : end + 1] for end, start in enumerate(self.first)])
         self.sums = sparse.csr_array((np.ones(len(earlier)), (np.repeat(block, lengths), earlier)))
@@ -67,7 +68,9 @@ class _SharedSteps(DataCovariance):
     """Two data on one walk share its steps up to the earlier of their blocks."""
 
     def __init__(self, walks: Walks, design: Design) -> None:
-        self.sums, walk, seen = walks.sums, walks.first[design.first], design.space * design.weights
+        self.sums = walks.sums
+        walk = walks.first[design.first]
+        seen = design.space * design.weights
         self.rows, self.columns = np.nonzero(np.triu(walk[:, None] == walk) & seen.any(axis=1))
         self.places = self.rows * len(walk) + self.columns
         self.block = np.minimum(design.first[self.rows], design.first[self.columns])

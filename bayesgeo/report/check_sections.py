@@ -18,7 +18,8 @@ _MOST_ROWS = 25
 
 
 def _residuals_caption(fit: Fit) -> str:
-    problem, sentences = problem_of(fit), ["The data less the fitted field."]
+    problem = problem_of(fit)
+    sentences = ["The data less the fitted field."]
     if any(term.at_sites for term in problem.terms):
         sentences.append(f"The offsets of {'lines' if problem.is_local else 'sites'} are left in.")
     if {name[0] for name in problem.observations.names} & {"D", "I"}:

@@ -14,7 +14,8 @@ from bayesgeo.report.style import BLUE, COLOURS, GREY, RED, axes, plain
 def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
     """The share of left-out data within each central interval, less the share that is due."""
     ax, table = axes(ax), fit.calibration().coverage
-    levels, widths = np.linspace(0, 1, 201), np.sort(2 * np.abs(fit.loo()["pit"].to_numpy() - 0.5))
+    levels = np.linspace(0, 1, 201)
+    widths = np.sort(2 * np.abs(fit.loo()["pit"].to_numpy() - 0.5))
     ax.plot(
         100 * levels,
         100 * (np.searchsorted(widths, levels, "right") / len(widths) - levels),
@@ -73,7 +74,8 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
 
 def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The table of ``compare``: each model's elpd and log evidence, relative to the best."""
-    ax, rows = axes(ax, (6.4, 1.5 + 0.4 * len(table))), -np.arange(len(table))
+    ax = axes(ax, (6.4, 1.5 + 0.4 * len(table)))
+    rows = -np.arange(len(table))
     ax.errorbar(
         table["elpd_diff"],
         rows + 0.12,

@@ -23,8 +23,10 @@ _PANEL_INCHES = 5.0, 2.6
 
 
 def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes, first_year: float = np.inf) -> None:
-    canvas, (mesh, values) = Canvas(ax, frame), on_mesh(field[show] / 1000, frame)
-    unit, is_sd = field[show].attrs["units"].replace("nT", "µT"), show.endswith("_sd")
+    canvas = Canvas(ax, frame)
+    mesh, values = on_mesh(field[show] / 1000, frame)
+    unit = field[show].attrs["units"].replace("nT", "µT")
+    is_sd = show.endswith("_sd")
     if is_sd:
         shade_error(canvas, mesh, values, np.isfinite(values), unit)
     else:

@@ -60,13 +60,12 @@ def draw_susceptibility(fit: Fit, frame: Frame, ax: Axes, *, show: str, source: 
                 axis=0,
             )
 
-        left, prior = (
-            remembered(fit, ("variance", term.name), variance),
-            _prior_variances(fit, term),
-        )
+        left = remembered(fit, ("variance", term.name), variance)
+        prior = _prior_variances(fit, term)
         total = np.sum(prior / (2 * term.labels["n"] + 1)) if "n" in term.labels else prior[0]
         grid = grid.copy(data=np.sqrt(left) if show == "sd" else np.clip(1 - left / total, 0, 1))
-    canvas, (mesh, values) = Canvas(ax, frame), on_mesh(grid, frame, is_smooth="n" in term.labels)
+    canvas = Canvas(ax, frame)
+    mesh, values = on_mesh(grid, frame, is_smooth="n" in term.labels)
     limits = {"vmin": 0, "vmax": 1} if show == "resolved" else {}
     shade_other(canvas, mesh, values, "share" if limits else "km", cmap="YlGnBu", **limits)
     draw_base(canvas, labelled=frame.shape == "box")

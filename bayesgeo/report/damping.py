@@ -16,10 +16,8 @@ def trade_off(fit: Fit, ax: Axes | None = None, *, parameter: str = "damping") -
         logs = np.log(values), np.log(curve[parameter])
         return [np.exp(np.interp(*logs, np.log(curve[name]))) for name in ("misfit", "norm")]
 
-    symbol, name = (
-        "λ" if parameter == "damping" else "τ",
-        f"{problem_of(fit).terms[0].name}.{parameter}",
-    )
+    symbol = "λ" if parameter == "damping" else "τ"
+    name = f"{problem_of(fit).terms[0].name}.{parameter}"
     draws = fit.idata["posterior" if name in fit.idata["posterior"] else "constant_data"][name]
     low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95])
     ax.plot(curve["misfit"], curve["norm"], color=GREY)

@@ -37,10 +37,8 @@ def error_by_height(
     heights_km: Array | None = None,
 ) -> Axes:
     """The rms posterior sd over the inner four fifths of the cap; with ``truth``, the rms error too."""
-    cap, span = (
-        next((term.cap for term in problem_of(fit).terms if term.cap), None),
-        height_range(fit),
-    )
+    cap = next((term.cap for term in problem_of(fit).terms if term.cap), None)
+    span = height_range(fit)
     if cap is None or (span is None and heights_km is None):
         raise InputError("This figure needs a cone, or a cap and heights_km.")
     heights = np.linspace(*span, num=25) if heights_km is None and span else np.asarray(heights_km)

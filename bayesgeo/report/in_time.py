@@ -66,7 +66,8 @@ def curves(fit: Fit) -> Section:
 
 
 def time_series(fit: Fit) -> Section:
-    section, observations = Section("Time series"), problem_of(fit).observations
+    section = Section("Time series")
+    observations = problem_of(fit).observations
     if not (terms := varying_terms(fit)):
         return section
     has_forecast = problem_of(fit).has_process and not _is_millennial(fit)
@@ -95,7 +96,8 @@ def time_series(fit: Fit) -> Section:
 
 def hindcast(fit: Fit, year: float | None) -> Section:
     """A date that the user gives is always refitted for; the default one only if that is quick."""
-    section, posterior = Section("Leaving out the future"), posterior_of(fit)
+    section = Section("Leaving out the future")
+    posterior = posterior_of(fit)
     if year is not None:
         found = fit.hindcast(year, refit=not posterior.is_of_larger_model)
     elif posterior.problem.has_process and not _is_millennial(fit):

@@ -103,7 +103,9 @@ def _sd_pattern(subject: Subject) -> str:
 
 
 def maps(fit: Fit) -> Section:
-    section, source, names = Section("Maps"), choices.source_of(fit), choices.elements_of(fit)
+    section = Section("Maps")
+    source = choices.source_of(fit)
+    names = choices.elements_of(fit)
     height, others = choices.height_of(fit), choices.other_epochs(fit)
     rate = None if others else _rate_shown(fit, source, names)
     shown = [*names, rate] if rate else names
@@ -127,7 +129,9 @@ def maps(fit: Fit) -> Section:
 
 
 def heights(fit: Fit) -> Section:
-    section, span, problem = Section("Heights"), height_range(fit), problem_of(fit)
+    section = Section("Heights")
+    span = height_range(fit)
+    problem = problem_of(fit)
     if span is not None and span[1] > span[0]:
         name = "Z_rate" if problem.observations.base else "Z"
         levels = np.unique(np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.3, 0.9])))

@@ -40,7 +40,8 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     place, label = column_of(fit.model.data, "latitude"), "latitude (°)"
     if problem.is_local:
         steps = np.linalg.norm(np.diff(fit.model.data.positions, axis=0), axis=1)
-        place, label = np.append(0, steps.cumsum()), "distance along the survey (km)"
+        place = np.append(0, steps.cumsum())
+        label = "distance along the survey (km)"
     place, names = place[problem.observations.record[shown]], problem.observations.names[shown]
     for k, element in enumerate(dict.fromkeys(names)):
         rows = np.flatnonzero(names == element)

@@ -45,7 +45,8 @@ def _years(fit: Fit, terms: Sequence[Term]) -> Array:
     first, last = problem_of(fit).observations.years
     last += years_ahead(fit)
     if breaks := [term.splines.breaks for term in terms if term.splines is not None]:
-        first, last = max(own[0] for own in breaks), min(own[-1] for own in breaks)
+        first = max(own[0] for own in breaks)
+        last = min(own[-1] for own in breaks)
     years = np.linspace(first, last, _DATES)
     return years if fit.model.mean is None else years[covers(fit.model.mean, years)]
 

@@ -33,7 +33,8 @@ def spectra(
     ]
     levels, powers = [], []
     for k, term in enumerate(terms):
-        power, colour = fit.spectrum(term.name, degree=term.top_degree), COLOURS[k % len(COLOURS)]
+        power = fit.spectrum(term.name, degree=term.top_degree)
+        colour = COLOURS[k % len(COLOURS)]
         for name, line in _LINES.items():
             shown = power[name].where(power[name] > 0)
             # A line needs two points, and a steep spectrum may show only its first.
@@ -42,7 +43,8 @@ def spectra(
         levels.append(power["prior"].where(power["prior"] > 0))
     marks = []
     if reference is not None:
-        year, degree = posterior_of(fit).middle_year, min(reference.degree, terms[0].top_degree)
+        year = posterior_of(fit).middle_year
+        degree = min(reference.degree, terms[0].top_degree)
         varies = terms[0].varies
         own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
         known = reference.at(year or 0.0, rate=own.rates).truncate(degree)

@@ -43,7 +43,8 @@ def _along_dates(
     history = term.at_times(conditional.settings[term.name], drawn, Times.at(grid), rng)
     read = history @ term.working_design(probes).T
     place = np.interp(dates, grid, np.arange(len(grid)))
-    below, rows = np.floor(place).astype(int), np.arange(len(probes))[:, None]
+    below = np.floor(place).astype(int)
+    rows = np.arange(len(probes))[:, None]
     above, share = np.minimum(below + 1, len(grid) - 1), place % 1
     return (1 - share) * read[:, below, rows] + share * read[:, above, rows]
 
@@ -120,10 +121,8 @@ def _densities(posterior: Posterior) -> Array:
         batches += [stack[part] for part in chunks(len(stack), _RECORDS_AT_A_TIME)]
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:
-        ages, logs = (
-            _Ages(problem, conditional, rng),
-            np.zeros((len(observations.data), len(_STEPS))),
-        )
+        ages = _Ages(problem, conditional, rng)
+        logs = np.zeros((len(observations.data), len(_STEPS)))
         for rows in batches:
             logs[observations.record[rows[:, 0]]] = ages.log_likelihoods(rows)
         logs -= _STEPS**2 / 2

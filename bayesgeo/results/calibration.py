@@ -140,7 +140,8 @@ def _residuals_by(name: str, keys: Array, z: Array) -> pd.DataFrame:
 
 def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     problem, components = posterior.problem, posterior.thinned(_COMPONENTS)
-    names, count = [term.name for term in problem.terms], _DRAWS // len(components)
+    names = [term.name for term in problem.terms]
+    count = _DRAWS // len(components)
     chosen = np.random.default_rng(0).choice(
         len(problem), min(len(problem), _MOST_ROWS), replace=False
     )
@@ -155,10 +156,8 @@ def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
         return np.array([before, conditional.term_errors(rows, count, rng)])
 
     prior, errors = np.concatenate(list(posterior.each(work, components)), axis=2)
-    prior_rms, products = (
-        np.sqrt(np.mean(prior**2, axis=(1, 2))),
-        np.einsum("adn,bdn->ab", errors, errors),
-    )
+    prior_rms = np.sqrt(np.mean(prior**2, axis=(1, 2)))
+    products = np.einsum("adn,bdn->ab", errors, errors)
     sd = np.sqrt(np.diag(products) / errors[0].size)
     sources = pd.DataFrame(
         {"source": names, "prior_rms": prior_rms, "spread": np.minimum(sd / prior_rms, 1)}

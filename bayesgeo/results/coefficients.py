@@ -154,7 +154,8 @@ def gauss_coefficients(
 ) -> GaussCoefficients:
     """``Fit.coefficients``."""
     term = one_term(posterior, source)
-    basis, derivative = posterior.problem.basis_of(term), _order_for(posterior, term, rate)
+    basis = posterior.problem.basis_of(term)
+    derivative = _order_for(posterior, term, rate)
     years = np.empty(0) if year is None else _dates(term, year)
     if basis is not None and term.varies and year is None:
         if derivative:
@@ -180,12 +181,11 @@ def ensemble(
     seed: int | None,
 ) -> list[GaussCoefficients]:
     """``Fit.ensemble``."""
-    term, seed = one_term(posterior, source), posterior.seed if seed is None else seed
+    term = one_term(posterior, source)
+    seed = posterior.seed if seed is None else seed
     limits.check_degree(count, _MOST_MEMBERS, "number of draws")
-    derivative, (first, last) = (
-        _order_for(posterior, term, rate),
-        posterior.problem.observations.years,
-    )
+    derivative = _order_for(posterior, term, rate)
+    first, last = posterior.problem.observations.years
     if year is None and term.varies:
         first, last = (first, last) if term.splines is None else term.splines.breaks[[0, -1]]
         year = np.unique(np.linspace(first, last, int(min(2 * (last - first), _MOST_PIECES)) + 1))

@@ -100,7 +100,8 @@ def rank(posteriors: Mapping[str, Posterior], by: Any, most_refits: int) -> pd.D
 
 
 def cautions(table: pd.DataFrame, posteriors: Mapping[str, Posterior]) -> list[str]:
-    found, top = [], table.loc[table["log_evidence"].fillna(-np.inf).idxmax()]
+    found = []
+    top = table.loc[table["log_evidence"].fillna(-np.inf).idxmax()]
     if table["point_estimate"].any():
         found.append(
             f"{listing(list(table['model'][table['point_estimate']]))}: a point estimate. Its "

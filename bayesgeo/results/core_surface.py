@@ -48,7 +48,8 @@ def core_surface(
     if term.varies and year is None:
         year = posterior.middle_year
     date = posterior.middle_year if year is None else year
-    nodes, base = grid(step, radius_km=CORE_RADIUS, year=date), problem.observations.base
+    nodes = grid(step, radius_km=CORE_RADIUS, year=date)
+    base = problem.observations.base
     variables: dict[str, tuple[Array, str]] = {}
     for order in range(base, 2 if term.varies else base + 1):
         own = gauss_coefficients(posterior, term.name, degree, year, rate=order > base)

@@ -82,7 +82,8 @@ def _chosen_groups(sizes: Array) -> Array:
 
 def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
     """The results by importance weights. This fills the tree's log_likelihood too."""
-    problem, groups = posterior.problem, group(posterior.problem.observations, by)
+    problem = posterior.problem
+    groups = group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
     chosen = _chosen_groups(sizes)
     sizes, labels = sizes[chosen], groups.labels[chosen]
@@ -166,7 +167,8 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
         own = np.zeros(len(tails), dtype=bool)
         own[tails.design.first[left_out & own_loadings(tails, groups).any(axis=1)]] = True
         for k, settings in enumerate(draws):
-            scales, refitted = tails.scales(guides[k % len(guides)]).copy(), tails.scales(settings)
+            scales = tails.scales(guides[k % len(guides)]).copy()
+            refitted = tails.scales(settings)
             scales[~own] = refitted[~own] if len(refitted) == len(tails) else refitted
             settings[tails.owner]["inflation"] = scales
     return draws
@@ -186,7 +188,8 @@ def _refit_one(posterior: Posterior, groups: Groups, number: int) -> dict[str, A
 def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset:
     """Replace these groups' results by those of fits that never saw them."""
     result = result.copy(deep=True)
-    labels, member_of = result["label"].to_numpy(), result["member_of"].to_numpy()
+    labels = result["label"].to_numpy()
+    member_of = result["member_of"].to_numpy()
     numbers = np.full(len(posterior.problem), len(labels))  # any data outside a sample go together
     numbers[result["datum"]] = member_of
     log.info(f"Refitting without {listing(list(labels[chosen]))}, one at a time.")

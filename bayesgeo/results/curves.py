@@ -122,7 +122,8 @@ def dipole_moment(
 ) -> xr.Dataset:
     """``Fit.dipole_moment``."""
     check_interval(interval)
-    problem, dates = posterior.problem, dates_within(posterior, years, _DATES)
+    problem = posterior.problem
+    dates = dates_within(posterior, years, _DATES)
     if problem.knows_no_strength:
         raise InputError(f"There is no dipole moment. {NO_STRENGTH}")
     internal = [term for term in problem.fields if not term.external and not term.part_of]

@@ -42,14 +42,10 @@ def _square_and_determinant(covariance: Array, error: Array) -> tuple[Array, Arr
     square = log_determinant = np.zeros(1)
     while len(error):
         variance, gain = covariance[0, 0], covariance[1:, 0] / covariance[0, 0]
-        square, log_determinant = (
-            square + error[0] ** 2 / variance,
-            log_determinant + np.log(variance),
-        )
-        error, covariance = (
-            error[1:] - gain * error[0],
-            covariance[1:, 1:] - gain[:, None] * covariance[0, 1:],
-        )
+        square = square + error[0] ** 2 / variance
+        log_determinant = log_determinant + np.log(variance)
+        error = error[1:] - gain * error[0]
+        covariance = covariance[1:, 1:] - gain[:, None] * covariance[0, 1:]
     return square, log_determinant
 
 
@@ -59,7 +55,8 @@ class _Place:
     def __init__(self, posterior: Posterior, place: pd.DataFrame, years: Array) -> None:
         points = Points(place.iloc[[0] * len(years)].assign(year=years))
         request = Request.check(posterior, points, None, ["X", "Y", "Z"])
-        self.inside, points = request.inside, take_points(points, request.inside)
+        self.inside = request.inside
+        points = take_points(points, request.inside)
         sampler = PointSampler(posterior, request.terms, points, 1, is_measured=True)
         self.new = NewMeasurement(posterior, sampler.hyperparameters, sampler.count)
         probes = request.probes(points, VECTOR)
@@ -131,12 +128,14 @@ def date_samples(
 ) -> xr.Dataset:
     """``Fit.date``."""
     check_interval(interval)
-    observations, dates = _checked(samples), dates_within(posterior, years, _DATES)
+    observations = _checked(samples)
+    dates = dates_within(posterior, years, _DATES)
     if posterior.problem.knows_no_strength and not np.isin(observations.names, ANGLES).all():
         raise InputError(
             f"{NO_STRENGTH} Or date by D and I alone, with --column 'ignore=TITLE' for F."
         )
-    logs, chances = np.empty((len(samples), len(dates))), np.empty(len(samples))
+    logs = np.empty((len(samples), len(dates)))
+    chances = np.empty(len(samples))
     of_place = columns_among(samples.table, ["latitude", "longitude", "height_km", "radius_km"])
     place = np.unique(samples.positions, axis=0, return_inverse=True)[1].ravel()
     for records in (np.flatnonzero(place == k) for k in range(place.max() + 1)):
@@ -147,7 +146,8 @@ def date_samples(
             logs[record], chances[record] = field.log_likelihood(
                 take_points(samples, [record]), *given
             )
-    shares, labels = np.exp(logs - logsumexp(logs, axis=1, keepdims=True)), _labels(samples)
+    shares = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
+    labels = _labels(samples)
     in_range = _highest(shares, interval)
     if (strange := chances < _MISFIT_CHANCE).any():
         warn(

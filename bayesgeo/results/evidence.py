@@ -17,7 +17,8 @@ def _by_bridge(posterior: Posterior, values: dict[str, Array], heights: Array) -
 
     if chains_disagree(values):
         return Evidence(reason="the chains disagree")
-    density, rng = Density(posterior.likelihood), np.random.default_rng([posterior.seed, 6])
+    density = Density(posterior.likelihood)
+    rng = np.random.default_rng([posterior.seed, 6])
     return by_bridge(density, density.coordinates(values), heights, rng)
 
 

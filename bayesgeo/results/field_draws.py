@@ -69,7 +69,8 @@ def _scatter_variances(
     if not (scatter or unsplit or offsets or is_survey):
         return None
     is_measured = is_measured or probes.revisits
-    columns, counted = [], {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
+    columns = []
+    counted = {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
     of_edge = edge_variances(posterior.problem, probes) if is_survey else np.zeros(len(probes))
     # A site's offset holds a kernel's higher degrees too.
     beside_offset = (probes.order > 0) | (not offsets)
@@ -133,16 +134,19 @@ class PointSampler:
         has_remainder = any(term.part_of for term in self.problem.terms)
         is_costly = has_remainder or self.problem.has_process
         rows = posterior.spread_rows(FEWER_COMPONENTS if is_costly else COMPONENTS)
-        self._components, self._each = posterior.settings_of(rows), _DRAWS // len(rows)
+        self._components = posterior.settings_of(rows)
+        self._each = _DRAWS // len(rows)
         self._read: Callable[[Probes], Sampled]
         # Tangents need each point's covariance, which one Gaussian gives better than its draws do.
         is_direct = posterior.single and takes_tangents(posterior)
         if terms and set(terms) <= set(self.problem.stored_bases) and not is_direct:
-            self._read, self.count = self._from_stored, posterior.chains * posterior.length
+            self._read = self._from_stored
+            self.count = posterior.chains * posterior.length
             self.hyperparameters = posterior.scalar_draws()
             return
         rows = np.repeat(rows, self._each)
-        self.count, self.hyperparameters = len(rows), posterior.scalar_draws(rows)
+        self.count = len(rows)
+        self.hyperparameters = posterior.scalar_draws(rows)
         self._coefficients = self._coefficients_for(points, orders)
         self._read = self._from_coefficients if self._coefficients else self._directly
 
@@ -166,10 +170,8 @@ class PointSampler:
         variances = _scatter_variances(self.posterior, self.terms, probes, self._is_measured)
         if variances is None:
             return found
-        group, rng = (
-            len(probes) // len(probes.positions),
-            np.random.default_rng(self.posterior.seed),
-        )
+        group = len(probes) // len(probes.positions)
+        rng = np.random.default_rng(self.posterior.seed)
         normals = np.tile(rng.standard_normal((group, self.count)), (len(probes.positions), 1))
         normals *= np.sqrt(variances)[:, np.arange(self.count) % variances.shape[1]]
         return _matched(found.mean, found.variance + variances.mean(axis=1), found.draws + normals)
@@ -205,7 +207,8 @@ class PointSampler:
 
     def _from_coefficients(self, probes: Probes) -> Sampled:
         assert self._coefficients is not None
-        (mean, draws, root), design = self._coefficient_draws, self._coefficients.design(probes)
+        mean, draws, root = self._coefficient_draws
+        design = self._coefficients.design(probes)
         read = design @ draws
         variance = np.sum((design @ root) ** 2, 1) if self.posterior.single else read.var(axis=1)
         known = sum(term.prior_mean(probes) for term in self.terms)

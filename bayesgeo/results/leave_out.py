@@ -59,7 +59,8 @@ class LeaveOut:
         chosen: Array,
         is_refit: bool = False,
     ) -> None:
-        self.problem, is_chosen = posterior.problem, np.isin(groups.number, chosen)
+        self.problem = posterior.problem
+        is_chosen = np.isin(groups.number, chosen)
         self.rows = np.flatnonzero(is_chosen)
         self.member_of = np.searchsorted(chosen, groups.number[self.rows])
         stacks = (stack[is_chosen[stack[:, 0]]] for stack in groups.stacks)
@@ -145,7 +146,8 @@ class LeaveOut:
                 )
             else:  # an element mixes the noise along three axes, each with its own scale
                 fresh, each = np.stack([kind.nodes(self.nodes, rng) for _ in range(3)], axis=1)
-                change, own = fresh[stack.rows % 3] - kind.current[..., None], each.sum(axis=0)
+                change = fresh[stack.rows % 3] - kind.current[..., None]
+                own = each.sum(axis=0)
                 spread = spread + back**2 @ (kind.loading**2 * change)
             log_weights = log_weights + own
         z = np.abs(error[..., None]) / np.sqrt(np.maximum(spread, 1e-12 * now))

@@ -85,7 +85,8 @@ class NewMeasurement:
 
     def _age_sd(self, points: Points, gradient: Array, order: int) -> Array:
         """What the points' own errors of age add to an element with this gradient."""
-        problem, year_sd = self.problem, np.nan_to_num(column_of(points, "year_sd"))
+        problem = self.problem
+        year_sd = np.nan_to_num(column_of(points, "year_sd"))
         if not (problem.varies and year_sd.any()):
             return np.zeros(len(points))
         base = problem.observations.base
@@ -96,7 +97,8 @@ class NewMeasurement:
 
     def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
         """What is added to each draw (point, draw) of one element."""
-        observations, (element, order) = self.problem.observations, split_name(name)
+        observations = self.problem.observations
+        element, order = split_name(name)
         if element == "V" or order not in observations.order:
             return np.zeros_like(clean)
         if element == F_ANOMALY:
@@ -104,7 +106,8 @@ class NewMeasurement:
             gradient = np.einsum("pij,pj->ip", points.frames, observations.main_field.at(points)[0])
             added = np.einsum("ip,ipd->pd", gradient, self.offsets(points))
         else:
-            gradient, shifted = element_gradient(element, fields[0].mean(axis=2)), list(fields)
+            gradient = element_gradient(element, fields[0].mean(axis=2))
+            shifted = list(fields)
             if self.at_sites:
                 shifted[observations.base] = fields[observations.base] + self.offsets(points)
             added = element_derivative(element, order, shifted) - clean

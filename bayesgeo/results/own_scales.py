@@ -80,16 +80,12 @@ class StackScales:
         alpha = (inverse @ error[..., None])[..., 0]
         if self.loading.shape[2] == 1:
             own = self.loading[group, row]
-            square, pull = (
-                (inverse[group, row, row, None] * own**2)[..., None],
-                alpha[group, row, None] * own,
-            )
+            square = (inverse[group, row, row, None] * own**2)[..., None]
+            pull = alpha[group, row, None] * own
         else:
             own = self.loading[group] * (self.leader[group] == row[:, None])[..., None]
-            square, pull = (
-                own.swapaxes(1, 2) @ inverse[group] @ own,
-                np.einsum("sn,sni->si", alpha[group], own),
-            )
+            square = own.swapaxes(1, 2) @ inverse[group] @ own
+            pull = np.einsum("sn,sni->si", alpha[group], own)
         log_w, prior = self.grid()
         weights = prior + _gain(square, pull, np.exp(log_w) - self.current[group, row, None])
         weights = np.exp(weights - logsumexp(weights, axis=1, keepdims=True))
@@ -155,17 +151,16 @@ def _resample(
     The proposal is an equal mixture of the ``fits``.
     """
     listed, prior = kind.listed, LogInverseGamma.student(kind.nu)
-    fits, current = [fit.take(kind.number[listed]) for fit in fits], kind.current[listed]
+    fits = [fit.take(kind.number[listed]) for fit in fits]
+    current = kind.current[listed]
     log_w = np.concatenate([fit.draw(rng, count // len(fits)) for fit in fits])
     from_prior = rng.uniform(size=log_w.shape) < _PRIOR_SHARE
     log_w[from_prior] = prior.draw(rng, int(from_prior.sum()))
     log_w = np.minimum(log_w, 50.0)
     if with_current:
         log_w[0] = np.log(current)
-    changes, over_prior = (
-        np.zeros((count, *listed.shape)),
-        np.zeros((len(fits), count, *listed.shape)),
-    )
+    changes = np.zeros((count, *listed.shape))
+    over_prior = np.zeros((len(fits), count, *listed.shape))
     changes[:, listed] = np.exp(log_w) - current
     for ratios, fit in zip(over_prior, fits, strict=True):
         fitted = np.log1p(-_PRIOR_SHARE) + fit.log_density(log_w) - prior.log_density(log_w)

@@ -63,7 +63,8 @@ class Posterior:
 
     def __init__(self, likelihood: Likelihood, tree: xr.DataTree) -> None:
         self.likelihood, self.problem, self.tree = likelihood, likelihood.problem, tree
-        self.method, self.seed = str(tree.attrs["method"]), int(tree.attrs["seed"])
+        self.method = str(tree.attrs["method"])
+        self.seed = int(tree.attrs["seed"])
         self.explicit = not json.loads(tree.attrs["options"]).get("marginalize", True)
         self.chains, self.length = (tree["posterior"].sizes[dim] for dim in SAMPLE)
         draws = tree["posterior"].to_dataset()
@@ -134,7 +135,8 @@ class Posterior:
             for owner, values in self.problem.fixed.items()
         }
         for name in self.problem.scalars:
-            slot, every = self.problem.free[name], self.tree["posterior"][name].to_numpy().ravel()
+            slot = self.problem.free[name]
+            every = self.tree["posterior"][name].to_numpy().ravel()
             found[slot.term][slot.name] = every if rows is None else self.theta[rows, slot.index]
         return found
 
@@ -193,7 +195,8 @@ class Posterior:
 
     def stored(self, term: BasisTerm) -> tuple[Array, Array]:
         """The mean and the draws of natural coefficients, as (…, spline, function)."""
-        name, shape = f"{term.name}.coefficients", (term.structure.count, len(term.labels))
+        name = f"{term.name}.coefficients"
+        shape = (term.structure.count, len(term.labels))
         mean = self.tree["constant_data"][f"{name}_mean"].to_numpy().reshape(shape)
         return mean, self.tree["posterior"][name].to_numpy().reshape(-1, *shape)
 

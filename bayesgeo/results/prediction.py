@@ -280,7 +280,8 @@ class _Predictor:
         request, fields, joint = self.request, {}, []
         for kind in dict.fromkeys(map(_kind_of, names)):
             probes = request.probes(points, kind)
-            sampled, known = self.read(probes), request.known(points, probes, kind)[:, None]
+            sampled = self.read(probes)
+            known = request.known(points, probes, kind)[:, None]
             fields[kind] = request.fields(points, sampled.stretched + known, kind)
             if request.by_tangents and kind == VECTOR:
                 joint = request.fields(points, sampled.draws + known, kind)

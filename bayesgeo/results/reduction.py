@@ -151,7 +151,8 @@ def _carried_by_the_change(
         change = (element_of(name, now) - element_of(name, then)).T
         change = geodesy.wrap(change) if name == "D" else change
         own = _own_variance(posterior, name, field, visits["record"].to_numpy())
-        carried, variances = measured[name] + change.mean(axis=0), change.var(axis=0) + own
+        carried = measured[name] + change.mean(axis=0)
+        variances = change.var(axis=0) + own
         mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
         half = ndtri((1 + interval) / 2) * sd
         found |= {
@@ -170,7 +171,8 @@ def _unsettled(posterior: Posterior, visits: pd.DataFrame) -> pd.DataFrame:
     majority of the visits can justify.
     """
     problem, found = posterior.problem, misfits(posterior)
-    observations, has_tails = problem.observations, "nu" in problem.noise.parameters
+    observations = problem.observations
+    has_tails = "nu" in problem.noise.parameters
     rows = (np.abs(found.score) > BLUNDER) & np.isin(observations.record, visits["record"])
     if has_tails and not posterior.is_point:
         rows[:] = False
@@ -227,10 +229,8 @@ def reduce_sites(
             "This fit is of rates alone, so it has no values to reduce. Fit the values."
         )
     visits = _visits(problem)
-    stations, has_offsets = (
-        _stations(visits).assign(year=year),
-        any(t.is_offset for t in problem.terms),
-    )
+    stations = _stations(visits).assign(year=year)
+    has_offsets = any(t.is_offset for t in problem.terms)
     request = Request.check(posterior, Points(stations), None, elements or ELEMENTS, has_offsets)
     if has_offsets:
         found = _columns(prediction.summarise([request], interval, noise))

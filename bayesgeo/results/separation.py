@@ -36,7 +36,8 @@ def separate(
     """For all the data, or for those ``chosen``, in rising order."""
     problem = posterior.problem
     chosen = np.arange(len(problem)) if chosen is None else chosen
-    linear, base = problem.linear.as_given.take(chosen), problem.observations.base
+    linear = problem.linear.as_given.take(chosen)
+    base = problem.observations.base
     parts = chunks(len(chosen), posterior.likelihood.solver.reading_rows)
     # The noise is what all of them leave, so it has the sd of their sum.
     sums: list[Sequence[Term]] = [*([term] for term in problem.terms), problem.terms]
@@ -64,7 +65,8 @@ def separate(
     mean[-1] = linear.values - known - mean[:-1].sum(axis=0)
     names = [*(term.name for term in problem.terms), "noise"]
     if problem.mean is not None:
-        mean, variance = np.vstack([known, mean]), np.vstack([0 * known, variance])
+        mean = np.vstack([known, mean])
+        variance = np.vstack([0 * known, variance])
         names.insert(0, "mean")
     units, dims = {"units": unit_of("X", base)}, ("source", "datum")
     variables = {

@@ -25,7 +25,8 @@ class AgeNoise:
         base: int,
     ) -> None:
         self.is_uncertain = year_sd > 0
-        probes, year_sd = probes.take(np.flatnonzero(year_sd > 0)), year_sd[year_sd > 0]
+        probes = probes.take(np.flatnonzero(year_sd > 0))
+        year_sd = year_sd[year_sd > 0]
         self.of_terms = {t.name: t.age_error(probes, year_sd) for t in terms if t.varies}
         self._of_mean = change_of_model(mean, probes, year_sd, base)
 

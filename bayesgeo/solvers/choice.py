@@ -70,7 +70,8 @@ def _block_of(layout: Layout, operations: float) -> int:
 def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> Plan:
     sparsity = layout.sparsity
     reach = sum(part.size * part.term.structure.width for part in layout.parts.values())
-    name, operations = "normal equations", sparsity.operations + 3.0 * reweighted * reach**2
+    name = "normal equations"
+    operations = sparsity.operations + 3.0 * reweighted * reach**2
     if layout.is_banded:
         operations *= _SMALL_BLOCKS
         name += ", block-banded" if len(layout.parts) == 1 else ", block-banded with a border"

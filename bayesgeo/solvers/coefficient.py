@@ -78,10 +78,8 @@ class CoefficientSolver(Solver):
             part = rows if len(own) == len(groups) else rows.take(own)
             part = replace(part, weights=part.weights * variances[own[0]])
             sums = sum_rows(layout, part, self.pilot)
-            gram, logs = (
-                BlockMatrix(layout.sparsity, sums.gram).compact(),
-                np.log(part.weights).sum(),
-            )
+            gram = BlockMatrix(layout.sparsity, sums.gram).compact()
+            logs = np.log(part.weights).sum()
             self.groups.append(SummedGroup(own[0], len(own), logs, gram, sums.right, sums.square))
             del sums  # before the next group's take as much memory again
         others = np.flatnonzero(groups < 0)
@@ -110,7 +108,8 @@ class CoefficientConditional(CoefficientPosterior):
         self.layout, self.design, groups = solver.layout, solver.design, solver.groups
         self.priors = {term: term.weights(settings[term.name]) for term in self.problem.bases}
         weights = 1 / self.problem.noise_variances(settings, solver.noise_rows)
-        self.group_weights, self.row_weights = weights[: len(groups)], weights[len(groups) :]
+        self.group_weights = weights[: len(groups)]
+        self.row_weights = weights[len(groups) :]
 
         sums = NormalEquations.zeros(self.layout)
         for group, weight in zip(groups, self.group_weights, strict=True):

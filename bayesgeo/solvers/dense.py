@@ -81,7 +81,8 @@ class DenseConditional(Conditional):
         self, solver: DenseSolver, settings: Settings, field: _FieldCovariance | None = None
     ) -> None:
         self.solver, self.problem, self.pairing = solver, solver.problem, solver.pairing
-        self.settings, self.noise = settings, self.problem.noise_variances(settings)
+        self.settings = settings
+        self.noise = self.problem.noise_variances(settings)
         total = self.pairing.new_sum()
         for term in self.problem.terms:
             if field is None or term.at_sites:

@@ -122,7 +122,8 @@ class JointDesign:
             rows = groups if isinstance(groups, slice) else members[groups].ravel()
             left = a.piece(rows)
             right = left if crossing.of_one_term else b.piece(rows)
-            spread, shape = left @ inverse.window(a.blocks, b.blocks), (-1, group, right.shape[1])
+            spread = left @ inverse.window(a.blocks, b.blocks)
+            shape = (-1, group, right.shape[1])
             found = spread.reshape(shape) @ right.reshape(shape).swapaxes(1, 2)
             out[groups] += found if crossing.of_one_term else found + found.swapaxes(1, 2)
         return out

@@ -35,7 +35,8 @@ class Part:
         if structure.is_local:
             self.merged = min(structure.count, max(1, _MERGED_SIZE // structure.size))
             self._slot = np.argsort(np.argsort(years, kind="stable"))
-        self.count, self.size = -(-structure.count // self.merged), self.merged * structure.size
+        self.count = -(-structure.count // self.merged)
+        self.size = self.merged * structure.size
         self.years = np.full(self.count, -np.inf)
         np.maximum.at(self.years, self._slot // self.merged, years)
 

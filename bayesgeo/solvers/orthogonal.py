@@ -31,14 +31,18 @@ class OrthogonalSolver(Solver):
     """
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
-        self.problem, self.layout, self.reading_rows = problem, layout, 2**22 // layout.size
-        self.design, groups = DataDesign(problem, layout), summable_groups(problem, layout.size + 1)
+        self.problem = problem
+        self.layout = layout
+        self.reading_rows = 2**22 // layout.size
+        self.design = DataDesign(problem, layout)
+        groups = summable_groups(problem, layout.size + 1)
         variances = problem.reference_variances
         members = [np.flatnonzero(groups == number) for number in np.unique(groups[groups >= 0])]
         others = np.flatnonzero(groups < 0)
         blocks, self.log_ratios = [], 0.0
         for own in members:
-            ratios, reduced = variances[own] / variances[own[0]], np.empty((0, layout.size + 1))
+            ratios = variances[own] / variances[own[0]]
+            reduced = np.empty((0, layout.size + 1))
             for part in chunks(len(own), max(self.reading_rows, 2 * layout.size)):
                 weighted = self._with_values(own[part]) / np.sqrt(ratios[part, None])
                 reduced = _triangle(np.vstack([reduced, weighted]))
@@ -78,8 +82,10 @@ class OrthogonalConditional(CoefficientPosterior):
             raise np.linalg.LinAlgError("the weighted design overflows")
         self.upper = whole[:-1, :-1]
         self.normals = solve_triangular(self.upper, whole[:-1, -1])
-        self.solution, self.errors = self.root @ self.normals, values - self.seen @ self.normals
-        self.misfit, square = float(self.errors @ self.errors), whole[-1, -1] ** 2
+        self.solution = self.root @ self.normals
+        self.errors = values - self.seen @ self.normals
+        self.misfit = float(self.errors @ self.errors)
+        square = whole[-1, -1] ** 2
 
         log_determinant = 2 * np.log(np.abs(np.diagonal(self.upper))).sum()
         log_determinant += solver.counts @ np.log(variances) + solver.log_ratios

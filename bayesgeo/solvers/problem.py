@@ -164,7 +164,8 @@ class Problem:
     def scatter_at_data(self) -> list[ScatterAtData]:
         if not self.scatter:
             return []
-        probes, offsets_below = self.linear.probes, max(term.max_height for term in self.terms)
+        probes = self.linear.probes
+        offsets_below = max(term.max_height for term in self.terms)
         # A site's offset already holds what a kernel's higher degrees add there.
         felt = (geodesy.heights(probes.positions) > offsets_below)[probes.point] | (
             probes.order > 0

@@ -49,7 +49,8 @@ class FieldReading(Reading):
         self, problem: Problem, terms: Sequence[Term], probes: Probes, group: int = 1
     ) -> None:
         self.terms, self.probes, self.group = terms, probes, group
-        self._to_data, self._among = Pairing(probes, problem.linear.probes), Pairing(probes)
+        self._to_data = Pairing(probes, problem.linear.probes)
+        self._among = Pairing(probes)
 
     def with_data(self, settings: Settings) -> Array:
         return covariance_of(self.terms, settings, self._to_data)
@@ -110,7 +111,8 @@ class BlockReading(Reading):
     def __init__(self, problem: Problem, term: BasisTerm, blocks: Array) -> None:
         size = term.structure.size
         self.problem, self.term, self.group = problem, term, len(blocks) * size
-        space, first = np.tile(np.eye(size), (len(blocks), 1)), np.repeat(blocks, size)
+        space = np.tile(np.eye(size), (len(blocks), 1))
+        first = np.repeat(blocks, size)
         self._design = Design(space, np.ones((len(space), 1)), first, term.structure.count)
 
     def with_data(self, settings: Settings) -> Array:

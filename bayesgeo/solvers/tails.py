@@ -83,7 +83,9 @@ class Tails(ABC):
 
     def log_marginal(self, squares: Array, settings: Settings) -> float:
         """The log density of the numbers with their scales integrated out: a Student-t."""
-        nu, shared, variances = self.nu(settings), self.inflation.shared, self.variances(settings)
+        nu = self.nu(settings)
+        shared = self.inflation.shared
+        variances = self.variances(settings)
         each = gammaln((nu + shared) / 2) - gammaln(nu / 2) - shared / 2 * np.log(nu * np.pi)
         spread = (nu + shared) * np.log1p(squares / (nu * variances)).sum()
         return float(len(self) * each - (shared * np.log(variances).sum() + spread) / 2)

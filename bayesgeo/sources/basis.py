@@ -268,10 +268,8 @@ class _AgeErrorOnSplines(AgeError):
             first, weights = splines.weights(year, probes.order, probes.span)
             return Design(self.space, weights, first, splines.count).block_weights() @ modes
 
-        stated, shifts = (
-            modes_at(probes.year),
-            shifted_years(probes, year_sd, *splines.breaks[[0, -1]]),
-        )
+        stated = modes_at(probes.year)
+        shifts = shifted_years(probes, year_sd, *splines.breaks[[0, -1]])
         self.squares = np.sum([w * (modes_at(year) - stated) ** 2 for w, year in shifts], axis=0)
 
     def variances(self, values: Values) -> Array:

@@ -131,7 +131,8 @@ class CrustTerm(GaussBasis):
         return Induction(inducing_values(core), source.degree), lowest
 
     def natural_design(self, probes: Probes) -> Array:
-        design, harmonics = np.empty((len(probes), self.operator.shape[1])), super().natural_design
+        design = np.empty((len(probes), self.operator.shape[1]))
+        harmonics = super().natural_design
         for rows in chunks(len(probes), 2**23 // len(self.operator)):
             design[rows] = harmonics(probes.take(rows)) @ self.operator
         return design
@@ -181,7 +182,8 @@ class _SpectrumTerm(CrustTerm):
 
 class _ClassTerm(CrustTerm):
     def __init__(self, source: CrustClasses, context: Context) -> None:
-        (induction, lowest), self.classes = self._induction(source, context), source.classes
+        induction, lowest = self._induction(source, context)
+        self.classes = source.classes
         names = list(self.classes.names)
         limits.check_degree(len(names), 2000, "number of classes")
         self.centre = class_values(names, source.values)
@@ -189,10 +191,8 @@ class _ClassTerm(CrustTerm):
             [induction.apply(each) for each in self.classes.harmonics(induction.reach)]
         )
         self.operator[: lowest**2 - 1] = 0.0
-        self.labels, self.precision = (
-            pd.DataFrame({"class": names}, names),
-            Precision(np.ones((1, len(names)))),
-        )
+        self.labels = pd.DataFrame({"class": names}, names)
+        self.precision = Precision(np.ones((1, len(names))))
         self.title += f"; {len(names)} classes"
 
     def weights(self, values: Values) -> Array:

@@ -95,7 +95,8 @@ class DampedTerm(BasisTerm):
             parts = spatial + (
                 spatial if time.norm is None else self._parts(time.norm, choices, matrix_of)
             )
-        self.weight_names, self.norms = [name for name, _ in parts], [matrix for _, matrix in parts]
+        self.weight_names = [name for name, _ in parts]
+        self.norms = [matrix for _, matrix in parts]
         self.temporal = np.arange(len(parts)) >= len(spatial)
         total = sum(matrix for _, matrix in spatial)
         if not (np.diagonal(total) if np.ndim(total) > 1 else np.asarray(total)).all():
@@ -198,7 +199,8 @@ class DampedTerm(BasisTerm):
         diagonal = np.ones((len(norms), len(mean_square)))
         if self.norms[-1] is not self.norms[0]:
             values, vectors = eigh(space[1])
-            diagonal[1], self.transform = np.maximum(values, 0), self.transform @ vectors
+            diagonal[1] = np.maximum(values, 0)
+            self.transform = self.transform @ vectors
         return diagonal, np.sum(self.transform * (mean_square @ self.transform), axis=0)
 
     def _weight_list(self, values: Values) -> list[Any]:

@@ -100,7 +100,8 @@ class DrapedTerm(LocalTerm):
     def _design(self, depth: float, probes: Probes) -> Array:
         """Scaled so that an endless, level layer of unit poles has a field of unit rms."""
         where = (self._surface + depth / METRES * self._down).T.copy()
-        places, scale = probes.positions[probes.point], self.step * depth / METRES / np.sqrt(np.pi)
+        places = probes.positions[probes.point]
+        scale = self.step * depth / METRES / np.sqrt(np.pi)
         scales = scale * (probes.order == 0)[:, None]
         if probes.potential:
             return scales * poles.potential_design(places, where)

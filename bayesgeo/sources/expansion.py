@@ -40,11 +40,13 @@ class KernelPrior(BasisTerm):
                 f"{kernel.name}: a monopole has no Gauss coefficient. Remove monopole."
             )
         self.kernel, self.name, self.unit = kernel, kernel.name, kernel.unit
-        self.parameters, self.degrees = dict(kernel.parameters), np.arange(1, degrees.max() + 1)
+        self.parameters = dict(kernel.parameters)
+        self.degrees = np.arange(1, degrees.max() + 1)
         self.strength = (
             "" if len(kernel.kernels) > 1 else "rms" if "rms" in self.parameters else "alpha"
         )
-        space, self.working_degrees = (self.degrees[:, None] == degrees).astype(float), degrees
+        space = (self.degrees[:, None] == degrees).astype(float)
+        self.working_degrees = degrees
         if time is None:
             self.precision = Precision(space)
             return
@@ -52,7 +54,8 @@ class KernelPrior(BasisTerm):
             raise InputError(
                 f"{self.name}: a kernel's splines take a timescale, not damping or norm."
             )
-        self.splines, self.derivative = spline_basis(time, self.name, context), time.derivative
+        self.splines = spline_basis(time, self.name, context)
+        self.derivative = time.derivative
         self.parameters |= time_parameter(time, self.name, self.splines)
         self.title += describe(self.splines)
         temporal = np.repeat([0, 1], len(space))
@@ -84,10 +87,8 @@ class KernelPrior(BasisTerm):
         return np.concatenate([weights, weights * ratio])
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
-        by_degree, (shapes, total) = (
-            by_log_weight.reshape(-1, len(self.degrees)),
-            self._variances(values),
-        )
+        by_degree = by_log_weight.reshape(-1, len(self.degrees))
+        shapes, total = self._variances(values)
         by_variance = -by_degree.sum(axis=0) / total
         powers = self.kernel.kernels[""].radius_powers(len(self.degrees)) / values["radius"]
         gradient = self.kernel.chain(

@@ -38,10 +38,8 @@ class ExternalHarmonics(ExpandedKernel):
         if induced:
             self.title += f", inducing {induced:g} of its dipole"
         low, high = heights
-        self.lowest, self.highest = (
-            -np.inf if low is None else low,
-            np.inf if high is None else high,
-        )
+        self.lowest = -np.inf if low is None else low
+        self.highest = np.inf if high is None else high
         if low is not None:
             self.title += f", above {low:g} km"
         if high is not None:

@@ -70,7 +70,8 @@ class GaussBasis(BasisTerm):
         limits.check_degree(degree, 300, f"degree of {name}")
         limits.check_degree(min_degree, degree, f"min_degree of {name}")
         self.top_degree, self.skipped = degree, min_degree**2 - 1
-        self.labels, self.finest_degree = gauss_labels(degree, min_degree), degree
+        self.labels = gauss_labels(degree, min_degree)
+        self.finest_degree = degree
         self.usual_degree = degree  # of the coefficients, if none is asked for
 
     def natural_design(self, probes: Probes) -> Array:

@@ -65,7 +65,8 @@ class _KernelSource(Source):
     _external: ClassVar[bool]
 
     def _bind(self, context: Context) -> Term:
-        time, process = chosen_splines(self.name, self.time, context), chosen_process(self.time)
+        time = chosen_splines(self.name, self.time, context)
+        process = chosen_process(self.time)
         is_cut = bool(time or process) or self.degree is not None
         term = kernel_term(self, context, is_cut)
         if not is_cut:

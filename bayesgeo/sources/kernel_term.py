@@ -67,7 +67,8 @@ class KernelTerm(Term):
         if not probes.potential:
             self._add_to_table(values, pairs, total.table(pairs))
             return
-        table, constant = self._potential_table(values, pairs), probes.order == 0
+        table = self._potential_table(values, pairs)
+        constant = probes.order == 0
         if not pairing.symmetric:  # the other rows are data, which never read the potential
             total.add(pairs.potential_matrix(table)[probes.point] * constant[:, None])
             return
@@ -80,7 +81,8 @@ class KernelTerm(Term):
             stacked = rows.reshape(len(point), group, -1)
             return stacked @ stacked.swapaxes(1, 2)
 
-        pairs, point = Pairs.coincident(probes.components), probes.point[::group]
+        pairs = Pairs.coincident(probes.components)
+        point = probes.point[::group]
         if probes.potential:
             variance = self._potential_table(values, pairs)[0, point, None, None]
             return variance * squares((probes.order == 0).astype(float))
@@ -121,7 +123,8 @@ class KernelTerm(Term):
         return {name: (value, self.unit) for name, value in stated.items() if name not in values}
 
     def outside(self, points: Points, draws: Sequence[Values]) -> list[tuple[Array, str]]:
-        radius, own = np.linalg.norm(points.positions, axis=1), [v["radius"] for v in draws]
+        radius = np.linalg.norm(points.positions, axis=1)
+        own = [v["radius"] for v in draws]
         if self.external:
             return [(radius >= min(own), f"above the radius of {self.name} ({min(own):.1f} km)")]
         return [(radius <= max(own), f"below the radius of {self.name} ({max(own):.1f} km)")]
@@ -168,7 +171,8 @@ class KernelTerm(Term):
 
     def caveats(self, points: Points, typical: Values) -> list[str]:
         """A sphere just under the ellipsoid is far nearer to polar stations than to others."""
-        heights, radii = geodesy.heights(points.positions), np.linalg.norm(points.positions, axis=1)
+        heights = geodesy.heights(points.positions)
+        radii = np.linalg.norm(points.positions, axis=1)
         ground = heights < 20
         if not ground.any() or np.ptp((radii - heights)[ground]) < _FLATTENING_FELT:
             return []

@@ -80,7 +80,8 @@ class OffsetTerm(BasisTerm):
                 f"{self.name}: no record lies below max_height_km = {self.max_height:g}, so there "
                 "is no site to offset. Remove this source, or raise max_height_km."
             )
-        records, names = observations.record[rows], sites_of(observations.data).names
+        records = observations.record[rows]
+        names = sites_of(observations.data).names
         sites, first, block = np.unique(
             observations.site[rows], return_index=True, return_inverse=True
         )
@@ -136,7 +137,8 @@ class OffsetTerm(BasisTerm):
 
 def _succession(positions: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
     """The sites in an order that puts each after the one that it continues; and which do continue."""
-    successor, continues = np.full(len(starts), -1), np.zeros(len(starts), dtype=bool)
+    successor = np.full(len(starts), -1)
+    continues = np.zeros(len(starts), dtype=bool)
     is_series, near = np.floor(ends) > np.floor(starts), KDTree(positions)
     for site in np.argsort(starts, kind="stable"):
         ended = [
@@ -188,7 +190,8 @@ class DriftingTerm(OffsetTerm):
         self.precision = Walks(self._is_step | continues[site[first]], 3)
         self._last_visits = np.full(len(first), -np.inf)
         np.maximum.at(self._last_visits, block, dates)
-        names, years = context.observations.site_names[reads > 0][first], np.floor(dates[first])
+        names = context.observations.site_names[reads > 0][first]
+        years = np.floor(dates[first])
         labels = np.array([f"{name} {year:.0f}" for name, year in zip(names, years, strict=True)])
         scaled = {"scale": ~self._is_step, "drift": self._is_step}
         own = {"scale": self.parameters["scale"], "drift": Parameter(source.drift, self.unit)}

@@ -60,7 +60,8 @@ def covering_grid(survey: Survey, count: int) -> PoleGrid:
     spans = np.ptp(survey.places, axis=0)
     step = max(survey.spacing, np.sqrt(spans.prod() / count) / 4, spans.max() / count)
     while True:
-        low, high = np.floor(survey.places.min(axis=0) / step), survey.places.max(axis=0) / step
+        low = np.floor(survey.places.min(axis=0) / step)
+        high = survey.places.max(axis=0) / step
         north, east = (np.arange(a - MARGIN, b + MARGIN) for a, b in zip(low, high, strict=True))
         nodes = np.stack(np.meshgrid(north, east), axis=-1).reshape(-1, 2)
         nodes = nodes[survey.beyond(step * nodes) <= MARGIN * step]

@@ -244,7 +244,8 @@ class ProcessTerm(BasisTerm):
         precision, timescales = self.weights(values).reshape(2, -1)
         sample, count = seen.sample.reshape(-1, group), len(seen.samples)
         pairs, pair = np.unique(count * sample[:, :, None] + sample[:, None], return_inverse=True)
-        a, b = seen.samples.take(pairs // count), seen.samples.take(pairs % count)
+        a = seen.samples.take(pairs // count)
+        b = seen.samples.take(pairs % count)
         if given_knots:
             in_time = self.precision.knots.unexplained(a, b, timescales)
         else:
@@ -261,7 +262,8 @@ class ProcessTerm(BasisTerm):
     def reading_design(self, values: Values, pairing: Pairing) -> Design:
         if pairing.a.are_data:
             return self.design_of(pairing)
-        seen, timescales = self._sighting_of(pairing), self.weights(values).reshape(2, -1)[1]
+        seen = self._sighting_of(pairing)
+        timescales = self.weights(values).reshape(2, -1)[1]
         first, weights = self.precision.knots.exact(seen.samples, timescales)
         marks = np.abs(weights).sum(axis=2)[seen.sample]
         blocks = first[seen.sample], self.structure.count

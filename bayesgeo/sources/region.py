@@ -72,10 +72,8 @@ class RegionalBasis(BasisTerm):
 
     def set_functions(self, functions: Sequence[Harmonic]) -> None:
         self.functions, self.edge = functions, float(np.radians(self.cap[2]))
-        self.axes, self.labels = (
-            geodesy.cap_axes(*self.cap[:2]),
-            pd.DataFrame(**cap_functions.labels(functions)),
-        )
+        self.axes = geodesy.cap_axes(*self.cap[:2])
+        self.labels = pd.DataFrame(**cap_functions.labels(functions))
         self.finest_degree = max(float(self.labels["n"][self.labels["m"] == 0].max()), 1.0)
 
     def cap_text(self) -> str:

@@ -103,7 +103,8 @@ def spline_basis(time: Splines, name: str, context: Context) -> SplineBasis:
     if time.order < 2 or not start < end:
         raise InputError(f"{name}: splines need an order of 2 or more, and start before end.")
     observations = context.observations
-    year, half = context.points.year[observations.record], observations.span / 2
+    year = context.points.year[observations.record]
+    half = observations.span / 2
     if len(out := observations.record[(year - half < start - 1e-9) | (year + half > end + 1e-9)]):
         raise InputError(
             f"The splines of {name} span {start:g} to {end:g}, but the data reach from "

@@ -83,7 +83,8 @@ class KernelAtData(DataCovariance):
         total.add_in_place(add)
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
-        gradient, spaces = np.empty((2, self.kinds)), self._kept or self._products()
+        gradient = np.empty((2, self.kinds))
+        spaces = self._kept or self._products()
         sample, count = self.seen.sample, len(self.seen.samples)
         for k, space in enumerate(spaces):
             by_time = _sum_by_sample(slope.alpha, slope.upper_inverse, space, sample, count)

@@ -94,7 +94,8 @@ class Knots:
         end = np.clip(np.round(share), 0, 1)
         beyond = past - end * gap
         if self.order == 1:
-            between, of_one = np.stack([1 - share, share], axis=-1), np.ones((*knot.shape, 1))
+            between = np.stack([1 - share, share], axis=-1)
+            of_one = np.ones((*knot.shape, 1))
         else:
             between = _hermite(share, gap, is_rate)
             of_one = np.stack([1.0 * ~is_rate, np.where(is_rate, 1.0, beyond)], axis=-1)

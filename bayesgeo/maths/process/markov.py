@@ -116,7 +116,8 @@ def lower_inverse(root: Array) -> Array:
 
 def bridge(order: int, before: Array, after: Array, timescale: Array) -> Bridge:
     """For neighbours so many years away. One that is infinitely far has no say."""
-    first, second = step(order, before, timescale), step(order, after, timescale)
+    first = step(order, before, timescale)
+    second = step(order, after, timescale)
     whole = step(order, before + after, timescale)
     whiten = lower_inverse(lower_root(whole.covariance))
     gain = first.covariance @ second.carry.mT @ whiten.mT @ whiten

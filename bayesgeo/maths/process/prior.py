@@ -140,7 +140,8 @@ class ProcessPrior(CoefficientPrior):
 
     def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
         whitening, slope = self._whitening(q), self._whitening_slope(q)
-        normals, counts = self._applied(whitening, mean), self.members.sum(axis=0)
+        normals = self._applied(whitening, mean)
+        counts = self.members.sum(axis=0)
         spread = whitening @ self._pair_covariances(covariance)
 
         def expected(other: Array) -> Array:

@@ -98,7 +98,9 @@ class FieldGrid:
         count: int,
         noise: bool = False,
     ) -> None:
-        self.subject, self.lattice, self.noise = subject, Lattice(region, count), noise
+        self.subject = subject
+        self.lattice = Lattice(region, count)
+        self.noise = noise
         self._request = subject.request(*self.lattice.nodes, names)
         self._has_main_field = not self._request.base
         # The first element decides whether the data are judged by the field or by its rate.
@@ -128,7 +130,8 @@ class FieldGrid:
         self, name: str, longitude: Array, latitude: Array, nodes: Array | None = None
     ) -> Array:
         """The mean there; or, given its values at the ``nodes``, one draw."""
-        nodes, smooth = self._nodes(name) if nodes is None else nodes, self.lattice.interpolate
+        nodes = self._nodes(name) if nodes is None else nodes
+        smooth = self.lattice.interpolate
         if name not in ("D", "D_rate") or not self._has_main_field:
             return smooth(nodes, longitude, latitude)
         # D and its rate are singular at a dip pole. Times H, or H², they are smooth.
@@ -172,7 +175,8 @@ class FieldGrid:
 
     def caveats(self, name: str, step: float) -> list[str]:
         """What the prediction warned of, and whether the grid is too coarse for such contours."""
-        caveats, spacing = list(self._warned), length_text(rounded(self.lattice.spacing_km))
+        caveats = list(self._warned)
+        spacing = length_text(rounded(self.lattice.spacing_km))
         apart = self.mean(name, *self._spots) - self._at_spots(name)
         apart = np.abs(geodesy.wrap(apart) if name == "D" else apart)
         if _high_quantile(apart / np.maximum(step / 10, self._at_spots(f"{name}_sd") / 4)) > 1:

@@ -30,7 +30,8 @@ class _Misfits(NamedTuple):
 
 def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> Array:
     """What ``predict`` would give at these data, with their offsets."""
-    problem, probes = posterior.problem, posterior.problem.linear.probes.take(rows)
+    problem = posterior.problem
+    probes = posterior.problem.linear.probes.take(rows)
     stored = problem.stored_bases if posterior.single and not problem.kernels else []
     found = np.zeros(len(rows))
     for term in stored:
@@ -87,7 +88,8 @@ def arithmetic(posterior: Posterior) -> Check:
         f"the rms misfit is {worst.predicted**0.5:.4g} times the noise from predictions, and "
         f"{max(worst.solved, 0) ** 0.5:.4g} by the solver"
     )
-    gap, rounding = abs(worst.predicted - worst.solved), max(found.rounding for found in every)
+    gap = abs(worst.predicted - worst.solved)
+    rounding = max(found.rounding for found in every)
     remedy = f"Fit again. If this stays, {PRECISION_REMEDY}"
     if _disagree(worst, len(posterior.problem)):
         return Check(NAME, FAILED, gap, f"Rounding has spoilt this fit: {routes}.", remedy)

@@ -103,7 +103,8 @@ def _examined_rows(count: int) -> Array:
 def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Iterator[_Inflation]:
     probes, observations = problem.linear.probes, problem.observations
     noise, offsets = residuals.noise[:, rows], residuals.offsets[:, rows]
-    kind, positions = observations.kind[rows].astype(int), probes.positions[probes.point[rows]]
+    kind = observations.kind[rows].astype(int)
+    positions = probes.positions[probes.point[rows]]
     year = np.nan_to_num(probes.year[rows])[:, None]
     _, first, series = np.unique(
         observations.site[rows] * (kind.max() + 1) + kind, return_index=True, return_inverse=True

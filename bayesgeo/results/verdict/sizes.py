@@ -110,7 +110,8 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
 
 def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Check:
     """``shifts`` is each hyperparameter's distance from its prior's middle, in that prior's sd."""
-    problem, ratio = posterior.problem, _ratio_to_stated(posterior, residuals)
+    problem = posterior.problem
+    ratio = _ratio_to_stated(posterior, residuals)
     misfit = float(np.sqrt(np.mean(residuals.noise**2)))
     if misfit > max(_MOST_MISFIT, 1 + 4 / np.sqrt(2 * len(problem))):
         finding = f"The data scatter about the fit {misfit:.3g} times as far as the noise allows."

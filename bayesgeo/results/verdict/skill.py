@@ -30,7 +30,8 @@ def _about_their_average(values: Array, kinds: Array) -> Array:
 
 def _errors_of_the_mean(problem: Problem, rows: Array) -> Array:
     """In the units of the data."""
-    observations, linear = problem.observations, problem.linear.as_given.take(rows)
+    observations = problem.observations
+    linear = problem.linear.as_given.take(rows)
     errors = (linear.values - problem.prior_mean(linear.probes)) / linear.scale
     if problem.mean is None:  # a field of zero has no direction
         is_angle = np.isin(observations.names[rows], ANGLES)
@@ -57,7 +58,8 @@ def _in_words(gain: float, error: float) -> str:
 
 
 def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
-    errors, member = left_out["error"].to_numpy(), left_out["member_of"].to_numpy()
+    errors = left_out["error"].to_numpy()
+    member = left_out["member_of"].to_numpy()
     if member.max() == 0:
         finding = "All the data are left out together, so nothing is left to predict them from."
         return Check(NAME, UNDECIDED, np.nan, finding, "Add sites, or leave out records.")
