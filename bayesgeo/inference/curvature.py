@@ -95,7 +95,7 @@ def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
     settings = density.problem.settings(density.theta(u))
     shear = Shear(density)
     columns, units, families = [of_scalars], np.zeros(density.size), []
-    moves = shear.backward(np.eye(density.scalars, density.size)) - shear.backward(0 * u)
+    moves = shear.backward(np.eye(density.scalars, density.size)) - shear.backward(np.zeros_like(u))
     for tails in density.tails:
         own = density.scales[tails.name]
         of_prior = np.zeros(density.size)

@@ -142,11 +142,9 @@ class Density:
         given = np.float64(value), slope, np.float64(with_prior)
         total, *parts = self._compiled.total(*self._inputs(u), *given)
         gradient = np.concatenate([parts[: self.scalars], *parts[self.scalars :]])
-        return (
-            (float(total), gradient)
-            if np.isfinite(total) and np.isfinite(gradient).all()
-            else nowhere
-        )
+        if not (np.isfinite(total) and np.isfinite(gradient).all()):
+            return nowhere
+        return float(total), gradient
 
     def __call__(self, u: Array) -> tuple[float, Array]:
         return self.given_likelihood(u, *self.likelihood(self.theta(u)))

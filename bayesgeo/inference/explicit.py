@@ -121,24 +121,25 @@ def _probes(problem: Problem) -> Probes:
     return replace(probes.take(np.repeat(np.arange(len(probes)), 3)), direction=axes)
 
 
+def _check_has_coefficients(problem: Problem) -> None:
+    remainders = [own.part_of for own in problem.scatter] + [own.part_of for own in problem.terms]
+    processes = [term.name for term in problem.terms if term.process_order]
+    if any(remainders):
+        what, remedy = f"The remainder of {next(filter(None, remainders))}", "Remove it"
+    elif processes:
+        what, remedy = f"{processes[0]} is a Process, which", "Put it on Splines"
+    elif problem.kernels:
+        what, remedy = f"{problem.kernels[0].name} is a kernel, which", "Give it a degree"
+    else:
+        return
+    raise InputError(
+        f"{what} has no finite set of coefficients. {remedy}, or keep marginalize=True."
+    )
+
+
 def add_explicit(problem: Problem, model: Any) -> None:
     """Add priors and coefficients, and the data "B" with their exact likelihood."""
-    remainders = [own.part_of for own in problem.scatter] + [own.part_of for own in problem.terms]
-    for name in filter(None, remainders):
-        raise InputError(
-            f"The remainder of {name} has no finite set of coefficients. Remove it, or keep "
-            "marginalize=True."
-        )
-    for term in (term for term in problem.terms if term.process_order):
-        raise InputError(
-            f"{term.name} is a Process, which has no finite set of coefficients. Put it on Splines, "
-            "or keep marginalize=True."
-        )
-    for kernel in problem.kernels:
-        raise InputError(
-            f"{kernel.name} is a kernel, which has no finite set of coefficients. Give it a degree, "
-            "or keep marginalize=True."
-        )
+    _check_has_coefficients(problem)
     probes = _probes(problem)
     noise = problem.noise
     stated = problem.linear.stated

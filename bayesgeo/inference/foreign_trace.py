@@ -184,7 +184,8 @@ class ForeignTrace:
         outcome = Outcome(likelihood, self._values(), self.shape)
         if self.shape != (1, 1):
             outcome.statistics = self._statistics
-        for term in self.problem.stored_bases if self.is_explicit else ():
+        sampled_bases = self.problem.stored_bases if self.is_explicit else []
+        for term in sampled_bases:
             if (draws := self.variables.get(f"{term.name}.coefficients")) is None:
                 raise InputError(
                     f"The trace lacks {term.name}.coefficients. Keep all its variables."

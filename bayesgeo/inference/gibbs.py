@@ -14,6 +14,7 @@ With a correlated remainder, or without tails, step 1 also passes variance betwe
 
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -110,18 +111,15 @@ class _Chain:
     def _metropolis(self, proposed: Array, log_ratio: float, carried: Tails | None = None) -> bool:
         """The scales of ``carried`` keep their quantiles, so that their prior cancels."""
         theta, log_prior = self._theta(proposed)
-        if carried is not None and np.isfinite(log_prior):
+        if not np.isfinite(log_prior):
+            return False
+        if carried is not None:
             with np.errstate(all="ignore"):
                 scales = carried.at_same_quantiles(
                     self.conditional.settings, self.problem.settings(theta)
                 )
             theta[self.problem.free[carried.name].index] = scales
-        found = (
-            self.density.likelihood.condition(theta, self.conditional)
-            if np.isfinite(log_prior)
-            else None
-        )
-        if found is None:
+        if (found := self.density.likelihood.condition(theta, self.conditional)) is None:
             return False
         log_ratio += log_prior + found.log_likelihood
         log_ratio -= self._theta(self.u)[1] + self.conditional.log_likelihood
@@ -145,11 +143,15 @@ class _Chain:
         self.accepted[: len(due)] += accepted
         if self.transfers is not None:
             self._follow_ridges(self.transfers)
-        for tails in self.swamped if self.sweeps % 2 == 0 else ():
-            priors = self.density.priors
+        if self.sweeps % 2 == 0:
+            self._move_swamped_nu()
+        return accepted
+
+    def _move_swamped_nu(self) -> None:
+        priors = self.density.priors
+        for tails in self.swamped:
             is_nu = np.array(priors.names) == tails.nu_name
             self._metropolis(*wander(self.u, is_nu, 2 * priors.width, self.rng), carried=tails)
-        return accepted
 
     def _follow_ridges(self, transfers: Transfers) -> None:
         density, movable = self.density, _not_of_nu(self.density)
@@ -211,7 +213,8 @@ class _Chain:
         """Keep ``count`` more draws, ``thin`` sweeps apart; every ``stride``th keeps its scales."""
         for sweep in range(count * thin):
             accepted = all(self.move_scalars(proposals)[:1])
-            coefficients = self.draw_field(is_kept := sweep % thin == thin - 1)
+            is_kept = sweep % thin == thin - 1
+            coefficients = self.draw_field(is_kept)
             if is_kept:
                 self._keep(accepted, coefficients, len(self.kept) % stride == 0)
             self.move_tails()
@@ -241,7 +244,7 @@ def _effective_sizes(draws: Array) -> Array:
 
 def _evenly_chosen(kept: list[Kept], count: int, stride: int) -> list[Kept]:
     """In runs of ``stride``, each of which starts with a draw that has its scales."""
-    runs, wanted = chunks(len(kept), stride), -(-count // stride)
+    runs, wanted = chunks(len(kept), stride), ceil(count / stride)
     chosen = (runs[k * len(runs) // wanted] for k in range(wanted))
     return [draw for run in chosen for draw in kept[run]][:count]
 

@@ -21,6 +21,7 @@ _SLOWER_THAN_COMPILING = 1e11  # operations
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
 _JUMP_STEPS, _JUMP_GROWTH = 3, 3.0
+_MOST_RESTARTS = 8
 _NEAR_THE_MODE = 0.2
 # In log density. The draws of a survey's 200 parameters would lie 100 below the mode.
 _NEAR_ENOUGH = 10.0
@@ -38,7 +39,9 @@ def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[floa
     """The density, with what makes its maximum over the Student-t scales stand for their integral."""
     problem, theta = density.problem, density.theta(u)
     value, slope = density.likelihood(theta)
-    for tails in density.tails if value > -np.inf else ():
+    if value == -np.inf:
+        return value, np.zeros(len(u))
+    for tails in density.tails:
         gain, by_nu = tails.integral_over_peak(tails.nu(problem.settings(theta)))
         value += gain
         if tails.nu_name in problem.free:
@@ -53,7 +56,7 @@ class _Climb:
         self.density = density
         self.with_prior = with_prior
         self.shear = Shear(density)
-        self.height, self.best, self.slope = -np.inf, start, 0 * start
+        self.height, self.best, self.slope = -np.inf, start, np.zeros_like(start)
         self.axes: Axes | None = None
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
         self._units = np.ones(density.size)
@@ -141,16 +144,17 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     state = _Climb(density, start, with_prior)
     # Such a change in log density is far below any posterior's width, however many the data.
     precision = 0.2 if density.size > density.scalars else 0.01
-    if state.height > -np.inf:
-        state.by_finding_jumps()
-        if state.by_newton() and density.problem.patches:
-            return Mode(state.height, state.best)
+    if state.height == -np.inf:
+        return Mode(state.height, state.best)
+    state.by_finding_jumps()
+    if state.by_newton() and density.problem.patches:
+        return Mode(state.height, state.best)
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()
         state.by_bfgs(precision + _GAIN_PER_SCALE * (density.size - density.scalars))
         state.by_settling()
         return Mode(state.height, state.best)
-    for _ in range(8 if state.height > -np.inf else 0):
+    for _ in range(_MOST_RESTARTS):
         before = state.height
         state.by_bfgs(precision)
         if state.height - before < precision:
@@ -191,7 +195,8 @@ def maximise(
         return at(priors.centre + np.minimum(priors.width, 3.0) * rng.standard_normal(len(priors)))
 
     points = [at(priors.centre) if first is None else first]
-    points += [scattered() for _ in range(starts - 1 if len(priors) else 0)]
+    if len(priors):
+        points += [scattered() for _ in range(starts - 1)]
     _ = density.likelihood.solver  # built once, before the threads need it
     if can_be_tiled(density.problem):
         log.info(

@@ -50,9 +50,8 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
         return "exact", "every hyperparameter is fixed"
     if problem.patches:
         return "map", "a source has a strength for each of many patches"
-    if problem.is_local and not likelihood.is_cheap:
-        return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
-    if problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE:
+    is_large_survey = problem.is_local and not likelihood.is_cheap
+    if is_large_survey or (problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE):
         return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
     if problem.has_process and problem.age_noise and not likelihood.is_cheap:
         return "map", "sampling would take many minutes, and the priors say much"

@@ -32,19 +32,18 @@ def _fixed_point(
 
 def with_settled_offsets(density: Density, u: Array) -> Array | None:
     """u with better scales for the sites' first offsets; None if it has none, or too many."""
-    for term in (term for term in density.problem.bases if term.is_offset):
-        tails = next((tails for tails in density.tails if tails.owner == term.name), None)
-        if tails is None:
-            return None
-        blocks = np.unique(tails.design.first)
-        if len(blocks) * term.structure.size > _MOST_NUMBERS:
-            return None
-        if (conditional := density.likelihood.condition(density.theta(u))) is None:
-            return None
-        settings, moved = conditional.settings, u.copy()
-        mean, (covariance,) = conditional.moments(BlockReading(density.problem, term, blocks))
-        own = tails.variances(settings)[blocks], tails.scales(settings)[blocks]
-        scales = _fixed_point(mean, covariance, *own, tails.nu(settings))
-        moved[density.scales[tails.name].start + blocks] = np.log(np.abs(scales))
-        return moved
-    return None
+    term = next((term for term in density.problem.bases if term.is_offset), None)
+    tails = next((own for own in density.tails if term and own.owner == term.name), None)
+    if term is None or tails is None:
+        return None
+    blocks = np.unique(tails.design.first)
+    if len(blocks) * term.structure.size > _MOST_NUMBERS:
+        return None
+    if (conditional := density.likelihood.condition(density.theta(u))) is None:
+        return None
+    settings, moved = conditional.settings, u.copy()
+    mean, (covariance,) = conditional.moments(BlockReading(density.problem, term, blocks))
+    unscaled, scales = tails.variances(settings)[blocks], tails.scales(settings)[blocks]
+    scales = _fixed_point(mean, covariance, unscaled, scales, tails.nu(settings))
+    moved[density.scales[tails.name].start + blocks] = np.log(np.abs(scales))
+    return moved

@@ -14,7 +14,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Draws
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parameters import Settings, unscaled
 
 _ATTEMPTS = 8
 
@@ -60,11 +60,9 @@ class SiteJumps:
 
     def __call__(self, draws: Draws, settings: Settings, rng: np.random.Generator) -> Jumped:
         assert draws.noise is not None
-        unscaled = {
-            o: {n: v for n, v in own.items() if n != "inflation"} for o, own in settings.items()
-        }
-        variances = self.problem.measurement_variances(unscaled, self.rows)
-        precision = self.term.weights(unscaled[self.term.name])[:, None]
+        gaussian = {owner: unscaled(values) for owner, values in settings.items()}
+        variances = self.problem.measurement_variances(gaussian, self.rows)
+        precision = self.term.weights(gaussian[self.term.name])[:, None]
         noise_nu = settings["noise"]["nu"]
         site_nu = settings[self.term.name].get("nu")
         offsets = draws.coefficients[self.term].reshape(self.sites, -1)

@@ -20,6 +20,7 @@ from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.term import Term
 
 SAMPLE = ("chain", "draw")
 THINNED_SCALES = "bayesgeo_scales"
@@ -85,6 +86,18 @@ def datum_coords(problem: Problem, rows: Array | None = None) -> dict[str, Any]:
     }
 
 
+def _derived(term: Term, names: list[str], table: Array) -> dict[str, tuple[Array, str]]:
+    """The other ways to state each row of a term's parameters, with their units."""
+    stretches = _runs(table)
+    with np.errstate(all="ignore"):
+        found = [term.derived(dict(zip(names, table[own.start], strict=True))) for own in stretches]
+    lengths = [rows.stop - rows.start for rows in stretches]
+    return {
+        name: (np.repeat([each[name][0] for each in found], lengths), unit)
+        for name, (_, unit) in found[0].items()
+    }
+
+
 def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, int]) -> xr.Dataset:
     """Each scalar parameter, fixed ones too, each followed by the other ways to state it."""
     found = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
@@ -96,16 +109,9 @@ def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, 
             fixed = problem.fixed[owner]
             column[:] = fixed[name] if name in fixed else values[f"{owner}.{name}"].ravel()
         columns = dict(zip(units, table.T, strict=True))
-        stretches = _runs(table) if owner in terms else []
-        with np.errstate(all="ignore"):
-            derived = [
-                terms[owner].derived(dict(zip(units, table[rows.start], strict=True)))
-                for rows in stretches
-            ]
-        for name, (_, unit) in derived[0].items() if derived else ():
-            lengths = [rows.stop - rows.start for rows in stretches]
-            columns[name] = np.repeat([each[name][0] for each in derived], lengths)
-            units[name] = unit
+        if owner in terms:
+            for name, (column, unit) in _derived(terms[owner], list(units), table).items():
+                columns[name], units[name] = column, unit
         for name, column in columns.items():
             found[f"{owner}.{name}"] = SAMPLE, column.reshape(shape), {"units": units[name]}
     for name, draws in values.items():  # those that priors nest

@@ -12,10 +12,12 @@ from scipy.special import expit, logit
 
 from bayesgeo.inference.hyperpriors import Hyperpriors
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import even_steps
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parameters import Settings, unscaled
 
 _SAMPLED_DATA = 12
+_ALL_DATA = -1  # in place of the number of a noise level
 _STEP_SIZES = (0.5, 8.0)  # in the log odds of the share: round the corner, and from arm to arm
 
 
@@ -50,22 +52,22 @@ class Transfers:
         self.levels = {
             k: slot for k, slot in enumerate(levels) if slot and k in problem.noise.level
         }
-        self.probes = {}
-        for number in (-1, *self.levels):  # −1 stands for all the data
-            rows = np.flatnonzero((problem.noise.level == number) | (number < 0))
-            self.probes[number] = problem.linear.probes.take(
-                rows[:: -(-len(rows) // _SAMPLED_DATA)]
-            )
+        groups = {number: np.flatnonzero(problem.noise.level == number) for number in self.levels}
+        self.probes = {
+            number: problem.linear.probes.take(rows[even_steps(len(rows), _SAMPLED_DATA)])
+            for number, rows in (groups | {_ALL_DATA: np.arange(len(problem))}).items()
+        }
         count = len(self.strengths)
         self.pairs: list[tuple[int, int | None]] = [(a, b) for a in range(count) for b in range(a)]
-        self.pairs += [(a, None) for a in range(count)] * bool(self.levels) * 2
+        if (
+            self.levels
+        ):  # None stands for the noise, which is tried twice as often as another source
+            self.pairs += 2 * [(a, None) for a in range(count)]
 
-    def _unit_variance(self, which: int, settings: Settings, level: int = -1) -> float:
+    def _unit_variance(self, which: int, settings: Settings, level: int = _ALL_DATA) -> float:
         """At the data, for a strength of 1. It depends on nothing that the move changes."""
         slot = self.strengths[which]
-        values = {n: v for n, v in settings[slot.term].items() if n != "inflation"} | {
-            slot.name: 1.0
-        }
+        values = unscaled(settings[slot.term]) | {slot.name: 1.0}
         return float(self.owners[slot.term].variances(values, self.probes[level]).mean())
 
     def propose(self, u: Array, settings: Settings, rng: np.random.Generator) -> Proposed | None:

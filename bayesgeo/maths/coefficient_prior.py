@@ -150,26 +150,29 @@ class IndependentBlocks(CoefficientPrior):
         return (1 - np.diagonal(second_moment)).reshape(len(q), -1).sum(axis=1) / 2
 
     def data_covariance(self, design: Design) -> DataCovariance:
-        return _SharedBlocks(design)
+        return SharedBlocks(design, design.first)
 
     def covariance_operations(self) -> float:
         return 0.0
 
 
-class _SharedBlocks(DataCovariance):
-    """Only data that read the same block covary."""
+class SharedBlocks(DataCovariance):
+    """Only data of one ``family`` covary, through the earlier of their blocks."""
 
-    def __init__(self, design: Design) -> None:
-        block, seen = design.first, design.space * design.weights
-        self.rows, self.columns = np.nonzero(np.triu(block[:, None] == block) & seen.any(axis=1))
-        self.places = self.rows * len(block) + self.columns
-        self.block = block[self.rows]
+    def __init__(self, design: Design, family: Array) -> None:
+        seen = design.space * design.weights
+        self.rows, self.columns = np.nonzero(np.triu(family[:, None] == family) & seen.any(axis=1))
+        self.places = self.rows * len(family) + self.columns
+        self.block = np.minimum(design.first[self.rows], design.first[self.columns])
         self.overlap = np.sum(seen[self.rows] * seen[self.columns], axis=1)
         self.half_trace = self.overlap * np.where(self.rows == self.columns, 0.5, 1.0)
+
+    def by_block_variance(self, slope: CovarianceSlope, count: int) -> Array:
+        by_pair = slope.entries(self.rows, self.columns) * self.half_trace
+        return np.bincount(self.block, by_pair, count)
 
     def add_to(self, total: CovarianceSum, q: Array) -> None:
         total.add_entries(self.places, self.overlap / q[self.block])
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
-        by_pair = slope.entries(self.rows, self.columns) * self.half_trace
-        return -np.bincount(self.block, by_pair, len(q)) / q
+        return -self.by_block_variance(slope, len(q)) / q

@@ -6,7 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.coefficient_prior import DataCovariance, IndependentBlocks, Structure
+from bayesgeo.maths.coefficient_prior import (
+    DataCovariance,
+    IndependentBlocks,
+    SharedBlocks,
+    Structure,
+)
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design
 
@@ -26,7 +31,7 @@ class Walks(IndependentBlocks):
         earlier = np.concatenate([block[start : end + 1] for end, start in enumerate(self.first)])
         self.sums = sparse.csr_array((np.ones(len(earlier)), (np.repeat(block, lengths), earlier)))
         self._differences = sparse.diags_array(
-            [np.ones(count), -1.0 * follows[1:]], offsets=[0, -1], format="csr"
+            [np.ones(count), -follows[1:].astype(float)], offsets=[0, -1], format="csr"
         )
 
     def _by_block(self, matrix: Any, rows: Array) -> Array:
@@ -64,22 +69,15 @@ class Walks(IndependentBlocks):
         return _SharedSteps(self, design)
 
 
-class _SharedSteps(DataCovariance):
+class _SharedSteps(SharedBlocks):
     """Two data on one walk share its steps up to the earlier of their blocks."""
 
     def __init__(self, walks: Walks, design: Design) -> None:
+        super().__init__(design, walks.first[design.first])
         self.sums = walks.sums
-        walk = walks.first[design.first]
-        seen = design.space * design.weights
-        self.rows, self.columns = np.nonzero(np.triu(walk[:, None] == walk) & seen.any(axis=1))
-        self.places = self.rows * len(walk) + self.columns
-        self.block = np.minimum(design.first[self.rows], design.first[self.columns])
-        self.overlap = np.sum(seen[self.rows] * seen[self.columns], axis=1)
-        self.half_trace = self.overlap * np.where(self.rows == self.columns, 0.5, 1.0)
 
     def add_to(self, total: CovarianceSum, q: Array) -> None:
         total.add_entries(self.places, self.overlap * (self.sums @ (1 / q))[self.block])
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
-        by_pair = slope.entries(self.rows, self.columns) * self.half_trace
-        return -(self.sums.T @ np.bincount(self.block, by_pair, len(q))) / q
+        return -(self.sums.T @ self.by_block_variance(slope, len(q))) / q

@@ -49,8 +49,8 @@ def diagnostics(fit: Fit) -> Section:
             "Each colour is one run of the sampler (a chain), wandering among the values that the data "
             "allow. The colours should overlap like grass, with no trend. If they stay apart, the "
             "sampler has not finished, and more draws are needed.",
-            3,
-            1.9,
+            columns=3,
+            height=1.9,
         )
     section.figure([partial(residuals, fit)], _residuals_caption(fit), height=3.4)
     unit = unit_of("X", problem_of(fit).observations.base)
@@ -70,17 +70,17 @@ def _left_out(section: Section, fit: Fit) -> None:
         "an interval than should. The bars should cross zero; below it, the error bars are too narrow. "
         "Right: where the data fall within their predictions. Flat is right, a U means error bars "
         "that are too narrow, a hump too wide, and a slope a bias.",
-        2,
-        2.7,
+        columns=2,
+        height=2.7,
     )
-    ways = ["site", "element"] + ["time"] * (len(checks.by_time) > 1)
+    ways = ["site", "element", "time"] if len(checks.by_time) > 1 else ["site", "element"]
     section.figure(
         [partial(figures.standardised_residuals, fit, by=way) for way in ways],
         "The errors of those predictions, in units of their sd, with a colour for each element. Nine "
         "in ten should lie between the dashed lines. Look for lone points far out, and for a site, an "
         "element or a period that lies to one side.",
-        len(ways),
-        2.7,
+        columns=len(ways),
+        height=2.7,
     )
     section.table(
         checks.by_element,

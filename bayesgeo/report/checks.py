@@ -58,8 +58,11 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
         x = x + np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
     for k, element in enumerate(dict.fromkeys(result["element"].to_numpy())):
         rows = result["element"].to_numpy() == element
-        ax.scatter(x[rows], z[rows], 8 if len(z) < 1000 else 2, COLOURS[k % 7], alpha=0.7)
-    for site in fit.calibration().outliers["site"][:5] if by == "site" else ():
+        ax.scatter(
+            x[rows], z[rows], 8 if len(z) < 1000 else 2, COLOURS[k % len(COLOURS)], alpha=0.7
+        )
+    named = fit.calibration().outliers["site"][:5] if by == "site" else []
+    for site in named:
         if len(rows := np.flatnonzero(result["site"] == site)):
             worst = rows[np.abs(z[rows]).argmax()]
             ax.annotate(plain(site), (x[worst], z[worst]), fontsize="x-small", color=RED)
@@ -96,7 +99,7 @@ def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_yticks(
         rows,
         [
-            plain(name) + " (point)" * point
+            f"{plain(name)} (point)" if point else plain(name)
             for name, point in zip(table["model"], table["point_estimate"], strict=True)
         ],
     )

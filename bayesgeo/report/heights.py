@@ -68,7 +68,7 @@ def error_by_height(
             )
     measured = np.unique(geodesy.heights(fit.model.data.positions).round())
     ax.plot(
-        0 * measured,
+        np.zeros_like(measured),
         measured,
         "<",
         color=GREY,

@@ -10,6 +10,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
+from bayesgeo.maths.thinning import even_steps
 from bayesgeo.report.curves import curve_panels, place_name
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
@@ -28,7 +29,7 @@ def _is_millennial(fit: Fit) -> bool:
 def _busiest_places(fit: Fit) -> list[tuple[float, float]]:
     """Those with the most records around them, and well apart."""
     positions = fit.model.data.positions
-    positions = positions[:: -(-len(positions) // _CANDIDATES)]
+    positions = positions[even_steps(len(positions), _CANDIDATES)]
     places: list[tuple[float, float]] = []
     while len(places) < _PLACES and len(positions) >= (20 if places else 1):
         counts = KDTree(positions).query_ball_point(positions, _NEAR_KM, return_length=True)
@@ -70,8 +71,9 @@ def time_series(fit: Fit) -> Section:
     observations = problem_of(fit).observations
     if not (terms := varying_terms(fit)):
         return section
-    has_forecast = problem_of(fit).has_process and not _is_millennial(fit)
-    ahead = " Right of the dotted line it is a forecast, whose band should widen." * has_forecast
+    ahead = ""
+    if problem_of(fit).has_process and not _is_millennial(fit):
+        ahead = " Right of the dotted line it is a forecast, whose band should widen."
     if terms := [term for term in terms if term.top_degree]:  # a regional one means nothing alone
         section.figure(
             [partial(coefficient_curves, fit, source=term.name) for term in terms],
@@ -90,7 +92,7 @@ def time_series(fit: Fit) -> Section:
         "The sites with the most data, less their offsets, and the model's 90% interval. The points "
         f"should follow the line; a step is a change of baseline or of pillar.{ahead}"
     )
-    section.figure(series_panels(fit, elements), caption, 3, 2.3)
+    section.figure(series_panels(fit, elements), caption, columns=3, height=2.3)
     return section
 
 
@@ -126,7 +128,7 @@ def hindcast(fit: Fit, year: float | None) -> Section:
         [partial(hindcast_errors, found), partial(hindcast_coverage, found)],
         "Left: the errors of that forecast should grow as the model claims. Right: the share of them "
         "within the 90% interval should stay near the dashed line.",
-        2,
-        2.7,
+        columns=2,
+        height=2.7,
     )
     return section

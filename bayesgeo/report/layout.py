@@ -4,6 +4,7 @@ import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +47,10 @@ class Section:
         self.blocks.append(Block("table", {"header": header, "rows": rows}, caption))
 
     def figure(
-        self, panels: Sequence[Panel], caption: str, columns: int = 1, height: float = 4.2
+        self, panels: Sequence[Panel], caption: str, *, columns: int = 1, height: float = 4.2
     ) -> None:
         """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
-        rows, image = -(-len(panels) // columns), BytesIO()
+        rows, image = ceil(len(panels) / columns), BytesIO()
         with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
             figure = Figure((9, rows * height), layout="constrained")
             for k, panel in enumerate(panels):

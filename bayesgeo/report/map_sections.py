@@ -66,7 +66,7 @@ def _figure(section: Section, rows: Sequence[tuple[MappedField, str]], caption: 
     if not all(field.holds.all() for field in fields):
         sentences.append("Grey: the model does not hold there.")
     sentences += dict.fromkeys(text for row in rows for text in caveats_of(*row))
-    section.figure(panels, " ".join(sentences), 2, _row_inches(fields[0].frame))
+    section.figure(panels, " ".join(sentences), columns=2, height=_row_inches(fields[0].frame))
 
 
 def data(fit: Fit) -> Section:
@@ -162,8 +162,8 @@ def crust(fit: Fit) -> Section:
             ],
             "Left: the best estimate of the susceptibility, summed over depth. Right: how much of it "
             "the data decide, from 0 (the map only repeats what was assumed) to 1 (all of it).",
-            2,
-            _row_inches(frame),
+            columns=2,
+            height=_row_inches(frame),
         )
         section.figure(
             [partial(resolved_degrees, fit, source=term.name)],
@@ -194,7 +194,7 @@ def core_surface(fit: Fit) -> Section:
             f"Left: the outward field of degrees 1 to {field.attrs['degree']} at 3485 km from the "
             "centre, or its change in one year. Right: its standard deviation (sd). Higher degrees "
             "are as strong there, and unknown. Believe a patch only where it is well above the sd.",
-            2,
-            _row_inches(frame_for(WORLD)),
+            columns=2,
+            height=_row_inches(frame_for(WORLD)),
         )
     return section

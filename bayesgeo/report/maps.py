@@ -37,7 +37,7 @@ def draw_stations(fit: Fit, frame: Frame, ax: Axes) -> None:
     if places:
         ax.legend(handles=places, loc="lower right", fontsize="small").set_zorder(10)
     sites = len(sites_of(data).names)
-    canvas.title(f"{len(data):,} records at {sites:,} site{'s' * (sites > 1)}")
+    canvas.title(f"{len(data):,} records at {sites:,} {'sites' if sites > 1 else 'site'}")
 
 
 def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None = None) -> Axes:

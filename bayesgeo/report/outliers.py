@@ -7,15 +7,11 @@ from scipy.special import ndtri
 from bayesgeo.field.data import origins_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.report.style import remembered
 from bayesgeo.results.blunders import BLUNDER, Misfits, misfits
 
 _MOST_POINTS, _SHARE_OF_LARGEST = 5000, 0.04
-
-
-def fair_sample(count: int, most: int) -> Array:
-    """At random, since even steps could land on one element alone."""
-    return np.random.default_rng(0).permutation(count)[:most]
 
 
 def shown_rows(sizes: Array, most: int = _MOST_POINTS) -> Array:

@@ -8,7 +8,8 @@ from bayesgeo.field.elements import unit_of
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.report.outliers import fair_sample, misfits_of, shown_rows
+from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.report.outliers import misfits_of, shown_rows
 from bayesgeo.report.style import COLOURS, GREY, MARKERS, axes
 from bayesgeo.results.separation import FEW_COMPONENTS, mean_of_terms, separate
 
@@ -19,7 +20,7 @@ _AVERAGED = 400  # data, which fix an rms to a few percent unless it has heavy t
 def source_shares(fit: Fit) -> pd.DataFrame:
     """The rms of each source's mean, and of its sd, in a sample of the data."""
     posterior = posterior_of(fit)
-    rows = np.sort(fair_sample(len(posterior.problem), _AVERAGED))
+    rows = fair_sample(len(posterior.problem), _AVERAGED)
     parts = separate(posterior, rows, FEW_COMPONENTS)
     share, sd = (np.sqrt((parts[name] ** 2).mean("datum")) for name in ("mean", "sd"))
     return pd.DataFrame({"source": parts["source"], "share": share, "uncertainty": sd})

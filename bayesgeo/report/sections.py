@@ -46,9 +46,8 @@ def model(fit: Fit) -> Section:
                 "What was assumed of each before the data (the prior, dashed), and its best value "
                 "(the blue line), which should lie within the dashed curve."
             )
-        section.figure(
-            [partial(prior_posterior, fit, parameter=name) for name in names], caption, 3, 1.9
-        )
+        panels = [partial(prior_posterior, fit, parameter=name) for name in names]
+        section.figure(panels, caption, columns=3, height=1.9)
     return section
 
 
@@ -72,14 +71,14 @@ def spectra(fit: Fit) -> Section:
     is_small = problem_of(fit).is_local or max(region_of(fit).size_km) < _SPECTRUM_KM
     if global_terms(fit) and not is_small:
         reference = _reference(fit)
-        section.figure(
-            [partial(spectra_figure, fit, reference=reference)],
+        caption = (
             "The power in each degree: of the fitted field (mean), of its error (variance), and as "
             "assumed (prior). A degree is resolved where the mean lies above the variance. Where the "
             "variance meets the prior, the data say nothing."
-            + " The crosses are the difference from IGRF: near the variance, the error bars are right."
-            * (reference is not None),
         )
+        if reference is not None:
+            caption += " The crosses are the difference from IGRF: near the variance, the error bars are right."
+        section.figure([partial(spectra_figure, fit, reference=reference)], caption)
     return section
 
 

@@ -1,7 +1,7 @@
 """Fitting a model for each value of one choice."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -23,16 +23,26 @@ class Sweep(NamedTuple):
     fits: dict[str, Fit]
 
 
+def _label(choice: str, value: Any) -> str:
+    if choice != "sources":
+        return f"{choice.partition('.')[2]} = {value}"
+    return value if isinstance(value, str) else " + ".join(value)
+
+
+def _with_sources(model: Model, names: str | Sequence[str]) -> Model:
+    sources = {source.name: source for source in model.sources}
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in sources:
+            raise unknown("source", name, sources)
+    return Model(model.data, [sources[name] for name in names], noise=model.noise, mean=model.mean)
+
+
 def _variant(model: Model, choice: str, value: Any) -> Model:
-    parts: dict[str, Any] = {source.name: source for source in model.sources} | {
-        "noise": model.noise
-    }
     if choice == "sources":
-        for name in [value] if isinstance(value, str) else value:
-            if name not in parts or name == "noise":
-                raise unknown("source", name, list(parts)[:-1])
-        kept = [value] if isinstance(value, str) else value
-        return Model(model.data, [parts[name] for name in kept], noise=model.noise, mean=model.mean)
+        return _with_sources(model, value)
+    parts: dict[str, Any] = {source.name: source for source in model.sources}
+    parts["noise"] = model.noise
     choices = [
         f"{name}.{field.name}"
         for name, part in parts.items()
@@ -74,15 +84,7 @@ def sweep(
         The table of ``compare``, its plot, and the fits by label.
     """
     if not isinstance(values, Mapping):
-        argument = choice.partition(".")[2]
-        values = {
-            f"{argument} = {value}"
-            if argument
-            else value
-            if isinstance(value, str)
-            else " + ".join(value): value
-            for value in values
-        }
+        values = {_label(choice, value): value for value in values}
     if not values:
         raise InputError("Give at least one value to sweep over.")
     models = {str(label): _variant(model, choice, value) for label, value in values.items()}

@@ -115,9 +115,8 @@ def _densities(posterior: Posterior) -> Array:
     for stack in group(observations, "record").stacks:
         stack = stack[year_sd[stack[:, 0]] > 0]
         # Records of like date and error share a short stretch of the field's history.
-        stack = stack[
-            np.lexsort((year[stack[:, 0]], np.ceil(np.log10(year_sd[stack[:, 0]]) / 1.25)))
-        ]
+        size_of_error = np.ceil(np.log10(year_sd[stack[:, 0]]) / 1.25)
+        stack = stack[np.lexsort((year[stack[:, 0]], size_of_error))]
         batches += [stack[part] for part in chunks(len(stack), _RECORDS_AT_A_TIME)]
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:

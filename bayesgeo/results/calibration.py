@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.verdict.check import error_of_mean
@@ -105,9 +106,8 @@ def findings(calibration: Calibration) -> list[str]:
         "For {}, the posterior is only the prior: the data bound the size but do not show the "
         "pattern.",
     )
-    for row in calibration.confounded[
-        calibration.confounded["correlation"] < _CONFOUNDED
-    ].itertuples():
+    pairs = calibration.confounded
+    for row in pairs[pairs["correlation"] < _CONFOUNDED].itertuples():
         found.append(
             f"The data cannot tell {row.first} from {row.second} (correlation "
             f"{row.correlation:.2f})."
@@ -142,10 +142,7 @@ def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     problem, components = posterior.problem, posterior.thinned(_COMPONENTS)
     names = [term.name for term in problem.terms]
     count = _DRAWS // len(components)
-    chosen = np.random.default_rng(0).choice(
-        len(problem), min(len(problem), _MOST_ROWS), replace=False
-    )
-    rows = np.sort(chosen)
+    rows = fair_sample(len(problem), _MOST_ROWS)
     probes = problem.linear.probes.take(rows)
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError
@@ -140,9 +141,7 @@ def _at_all_dates(posterior: Posterior, basis: BasisTerm, degree: int | None) ->
         pieces = int(min(_PIECES_A_YEAR * (last - first), _MOST_PIECES))
         splines = SplineBasis(np.linspace(first, last, pieces + 1), 2 * basis.process_order)
     # At the means of their knots, splines can be interpolated stably.
-    years = np.convolve(splines.knots[1:-1], np.ones(splines.order - 1), "valid") / (
-        splines.order - 1
-    )
+    years = sliding_window_view(splines.knots[1:-1], splines.order - 1).mean(axis=1)
     years = np.clip(years, *splines.breaks[[0, -1]])
     means = dated_mean(posterior, basis, Times.at(years)) @ matrix.T
     values = np.linalg.solve(splines.matrix(years), means)

@@ -48,7 +48,10 @@ def _check_comparable(posteriors: Mapping[str, Posterior]) -> None:
 
 
 def stacking_weights(densities: Array) -> Array:
-    """The weights (model) that give the best mixture of log densities (model, group), by EM."""
+    """The weights (model) that give the best mixture of log densities (model, group), by EM.
+
+    ArviZ stacks only within its own ``compare``, which cannot take our refitted groups.
+    """
     likelihood = np.exp(densities - densities.max(axis=0))
     weights = np.full(len(densities), 1 / len(densities))
     for _ in range(20_000):

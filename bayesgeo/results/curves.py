@@ -47,12 +47,10 @@ def _elements(posterior: Posterior, where: Points, element: Array) -> Array:
     """For each point, the one that ``element`` numbers, of the mean field."""
     request = Request.check(posterior, where, None, "X")
     vectors = np.full((3, len(where)), np.nan)
-    vectors[:, request.inside] = mean_vectors(request, take_points(where, request.inside))[0][
-        ..., 0
-    ]
-    return np.array([element_of(name, vectors) for name in ELEMENTS])[
-        element, np.arange(len(where))
-    ]
+    (means, *_) = mean_vectors(request, take_points(where, request.inside))
+    vectors[:, request.inside] = means[..., 0]
+    every = np.array([element_of(name, vectors) for name in ELEMENTS])
+    return every[element, np.arange(len(where))]
 
 
 def _moved_data(posterior: Posterior, place: Points, within_km: float, dates: Array) -> xr.Dataset:
@@ -84,9 +82,8 @@ def _moved_data(posterior: Posterior, place: Points, within_km: float, dates: Ar
         "distance_km": distance[record],
     }
     coords = {"record": record, "element": names, "site": observations.site_names[rows]}
-    return xr.Dataset(
-        *({name: ("datum", v) for name, v in own.items()} for own in (columns, coords))
-    )
+    variables = {name: ("datum", values) for name, values in (columns | coords).items()}
+    return xr.Dataset(variables).set_coords(list(coords))
 
 
 def curve(

@@ -38,11 +38,10 @@ def dated_draws(
 ) -> list[Array]:
     """Natural coefficients of each basis, as (draw, time, function)."""
     if posterior.explicit:
-        total = posterior.chains * posterior.length
-        chosen = np.random.default_rng(seed).choice(total, count, replace=count > total)
-        stored = [posterior.stored(term)[1][chosen].reshape(count, -1) for term in bases]
+        stored = posterior.sampled_coefficients(bases, count, seed)
         return [
-            term.at_times({}, own, times, None) for term, own in zip(bases, stored, strict=True)
+            term.at_times({}, own.reshape(count, -1), times, None)
+            for term, own in zip(bases, stored, strict=True)
         ]
     sizes = [term.structure.size for term in bases]
     each_draw = len(times.year) * sum(sizes)

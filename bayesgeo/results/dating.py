@@ -78,9 +78,7 @@ class _Place:
             np.mean(self.new.sd(name, repeated, np.linalg.norm(gradient, axis=0)) ** 2, axis=1)
             for name, gradient in zip(names, gradients, strict=True)
         ]
-        if (
-            not self.new.problem.noise.factors
-        ):  # the fit had no use for stated errors, but these count
+        if not self.new.problem.noise.factors:  # the fit used no stated errors, but these count
             own = np.nan_to_num([column_of(sample, f"{name}_sd") for name in names])
             noise = list(noise + own**2)
         of_noise = np.eye(len(names))[..., None] * noise

@@ -58,7 +58,7 @@ def scatter_of(problem: Problem, terms: Sequence[Term]) -> list[Scatter]:
     return [own for own in problem.scatter if any(own.part_of == term.name for term in terms)]
 
 
-def _scatter_variances(
+def unresolved_variances(
     posterior: Posterior, terms: Sequence[Term], probes: Probes, is_measured: bool = False
 ) -> Array | None:
     """Of the remainders of these terms that are no terms themselves, as (probe, component)."""
@@ -167,7 +167,7 @@ class PointSampler:
 
     def read(self, probes: Probes) -> Sampled:
         found = self._read(probes)
-        variances = _scatter_variances(self.posterior, self.terms, probes, self._is_measured)
+        variances = unresolved_variances(self.posterior, self.terms, probes, self._is_measured)
         if variances is None:
             return found
         group = len(probes) // len(probes.positions)
@@ -242,9 +242,7 @@ def _natural_draws(
 ) -> list[Array]:
     bases = [term for term in posterior.problem.bases if term in terms]
     if posterior.explicit:
-        total = posterior.chains * posterior.length
-        chosen = np.random.default_rng(seed).choice(total, count, replace=count > total)
-        return [posterior.stored(term)[1][chosen] for term in bases]
+        return posterior.sampled_coefficients(bases, count, seed)
 
     def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
         drawn = conditional.draw(each, rng).coefficients
@@ -261,7 +259,7 @@ def joint_draws(
     """Draws that are joint over all the probes, one column for each."""
     seed = posterior.seed if seed is None else seed
     drawn = _term_draws(posterior, terms, probes, count, seed)
-    if (variances := _scatter_variances(posterior, terms, probes)) is not None:
+    if (variances := unresolved_variances(posterior, terms, probes)) is not None:
         rng, sd = np.random.default_rng([seed, 7]), np.sqrt(variances)
         # One place has the same small scales at every date.
         place = np.unique(probes.positions, axis=0, return_inverse=True)[1].ravel()

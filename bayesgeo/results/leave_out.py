@@ -13,6 +13,7 @@ from scipy.special import log_ndtr
 from bayesgeo.field.groups import Groups
 from bayesgeo.maths import Array
 from bayesgeo.maths.log_inverse_gamma import LogInverseGamma
+from bayesgeo.maths.thinning import even_steps
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results import own_scales
 from bayesgeo.results.own_scales import StackScales
@@ -77,7 +78,7 @@ class LeaveOut:
             with posterior.likelihood.threads():
                 (self._only_blocks,) = posterior.each(lambda c, _: c.inverse_blocks(self.stacks))
         if self.tails:
-            pilots = draws[:: -(-len(draws) // _PILOT_DRAWS)]
+            pilots = draws[even_steps(len(draws), _PILOT_DRAWS)]
             with posterior.likelihood.threads():
                 found = list(posterior.each(self._log_moments, pilots))
             for parts in zip(*found, strict=True):

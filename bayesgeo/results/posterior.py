@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from math import ceil
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -165,7 +166,7 @@ class Posterior:
         rng, total = np.random.default_rng([seed, 5]), len(self.theta)
         used = 1 if self.single else min(count, COMPONENTS, total)
         rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
-        each = -(-count // used)
+        each = ceil(count / used)
         parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)
         drawn = np.stack(list(parts), axis=1)
         return drawn.reshape(used * each, -1)[:count]
@@ -199,6 +200,14 @@ class Posterior:
         shape = (term.structure.count, len(term.labels))
         mean = self.tree["constant_data"][f"{name}_mean"].to_numpy().reshape(shape)
         return mean, self.tree["posterior"][name].to_numpy().reshape(-1, *shape)
+
+    def sampled_coefficients(
+        self, terms: Sequence[BasisTerm], count: int, seed: int
+    ) -> list[Array]:
+        """Some of the stored draws: the same ones for each term."""
+        total = self.chains * self.length
+        chosen = np.random.default_rng(seed).choice(total, count, replace=count > total)
+        return [self.stored(term)[1][chosen] for term in terms]
 
     @cached_property
     def prior_curves(self) -> dict[str, "Curve"]:

@@ -1,5 +1,7 @@
 """Replicas of the data: the fitted field and offsets, with new noise."""
 
+from math import ceil
+
 import numpy as np
 import xarray as xr
 
@@ -26,7 +28,7 @@ def replicas(posterior: Posterior) -> xr.Dataset:
             count, max(_FEWEST_DRAWS, int(_OPERATIONS / posterior.likelihood.plan.operations))
         )
     rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)
-    rows = rows[:1, :1] if posterior.is_point else rows[:, :: -(-rows.size // count)]
+    rows = rows[:1, :1] if posterior.is_point else rows[:, :: ceil(rows.size / count)]
     each = count if posterior.is_point else 1
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:

@@ -15,6 +15,7 @@ from bayesgeo.field.dates import as_years
 from bayesgeo.field.elements import (
     ELEMENTS,
     LINEAR,
+    SUFFIXES,
     WHOLE_VECTORS,
     element_gradient,
     element_of,
@@ -74,7 +75,7 @@ def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
     problem = posterior.problem
     term, visits = offset_term(problem), _visits(problem)
     stations = _stations(visits)
-    names = [element + "_rate" * problem.observations.base for element in LINEAR]
+    names = [element + SUFFIXES[problem.observations.base] for element in LINEAR]
     request = Request(
         posterior, Points(stations), [term], None, names, np.ones(len(stations), bool)
     )

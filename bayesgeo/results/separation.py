@@ -66,7 +66,7 @@ def separate(
     names = [*(term.name for term in problem.terms), "noise"]
     if problem.mean is not None:
         mean = np.vstack([known, mean])
-        variance = np.vstack([0 * known, variance])
+        variance = np.vstack([np.zeros_like(known), variance])
         names.insert(0, "mean")
     units, dims = {"units": unit_of("X", base)}, ("source", "datum")
     variables = {

@@ -112,13 +112,8 @@ def plans(problem: Problem) -> list[Plan]:
     one_noise_scale = groups.min() == groups.max() >= 0 and not problem.has_scatter
     only_strength = problem.free_in(term.name) <= {term.strength}
     small = term.count <= _MOST_DIAGONALISED
-    if (
-        problem.free
-        and one_noise_scale
-        and only_strength
-        and small
-        and not (others or term.at_sites)
-    ):
+    is_alone = not (others or term.at_sites)
+    if problem.free and one_noise_scale and only_strength and small and is_alone:
         found.append(
             Plan(
                 make=partial(DiagonalSolver, problem, layout),

@@ -28,9 +28,8 @@ from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings
 
-_MOST_INFORMED = (
-    300_000  # data; with more, reading them all costs more than the steps that it saves
-)
+# With more data, reading them all for the curvature costs more than the steps that it saves.
+_MOST_INFORMED = 300_000
 
 
 def summed_groups(problem: Problem, layout: Layout) -> Array:

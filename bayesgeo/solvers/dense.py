@@ -45,7 +45,8 @@ class DenseSolver(Solver):
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
         self._latest = None
         conditional, gradient = self.condition(settings), {}
-        if with_gradient and self.problem.is_climbed_by_newton:  # which asks for the curvature next
+        if with_gradient and (self.problem.is_local or self.problem.has_process):
+            # Newton's method asks for their curvature next.
             self._latest, gradient = conditional, conditional.gradient()
         elif with_gradient:  # nothing else will need the factor, so invert it where it lies
             gradient = conditional.gradient_from(lapack.inverse_from_factor(conditional.factor).T)

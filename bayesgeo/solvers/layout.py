@@ -7,6 +7,7 @@ sites and a short span it is cheaper to eliminate the sites first, so that order
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
+from math import ceil
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Part:
         if structure.is_local:
             self.merged = min(structure.count, max(1, _MERGED_SIZE // structure.size))
             self._slot = np.argsort(np.argsort(years, kind="stable"))
-        self.count = -(-structure.count // self.merged)
+        self.count = ceil(structure.count / self.merged)
         self.size = self.merged * structure.size
         self.years = np.full(self.count, -np.inf)
         np.maximum.at(self.years, self._slot // self.merged, years)
@@ -56,9 +57,8 @@ class Part:
         block, within = np.divmod(self._slot[design.first], self.merged)
         space = np.zeros((len(design), self.merged, design.space.shape[1]))
         space[np.arange(len(design)), within] = design.space * design.weights
-        return Design(
-            space.reshape(len(design), -1), 1.0 * (design.weights != 0), block, self.count
-        )
+        is_read = (design.weights != 0).astype(float)
+        return Design(space.reshape(len(design), -1), is_read, block, self.count)
 
     def blocks(self, own: range) -> Blocks:
         return tuple(self.numbers[own.start : own.stop].tolist())

@@ -69,8 +69,9 @@ class Likelihood:
             value, parts, _ = self.solver.evaluate(problem.settings(theta), with_gradient)
         except PrecisionError:
             return -np.inf, gradient
-        for slot in problem.free.values() if with_gradient else ():
-            gradient[slot.index] = parts[slot.term].get(slot.name, 0.0)
+        if with_gradient:
+            for slot in problem.free.values():
+                gradient[slot.index] = parts[slot.term].get(slot.name, 0.0)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return -np.inf, np.zeros(len(theta))
         return value + problem.log_jacobian, gradient

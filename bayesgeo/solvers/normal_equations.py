@@ -9,6 +9,7 @@ import numpy as np
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, cluster
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
@@ -95,9 +96,8 @@ def pilot_solution(layout: Layout, rows: Rows) -> Array:
 
     Summing about it keeps yᵀWy, which can reach 10¹⁵, from drowning the misfit in rounding.
     """
-    count = len(rows.values)
-    chosen = np.random.default_rng(0).choice(count, min(count, 6 * layout.size), replace=False)
-    some = sum_rows(layout, rows.take(np.sort(chosen)), np.zeros(layout.size))
+    chosen = fair_sample(len(rows.values), 6 * layout.size)
+    some = sum_rows(layout, rows.take(chosen), np.zeros(layout.size))
     diagonal = some.gram[layout.diagonal]
     # The ridge keeps the pilot small in directions that the rows hardly see, and at the sites.
     floor = max(np.median(diagonal), 1e-8 * diagonal.max(), 1e-100)

@@ -109,11 +109,6 @@ class Problem:
         return any(term.is_local for term in self.terms)
 
     @property
-    def is_climbed_by_newton(self) -> bool:
-        """Whether the likelihood's curvature costs little beside its gradient."""
-        return self.is_local or self.has_process
-
-    @property
     def stored_bases(self) -> list[BasisTerm]:
         """Those whose draws a fit keeps. Those beside a process or a local source are of no use alone."""
         return [] if self.has_process or self.is_local else self.field_bases
@@ -167,9 +162,8 @@ class Problem:
         probes = self.linear.probes
         offsets_below = max(term.max_height for term in self.terms)
         # A site's offset already holds what a kernel's higher degrees add there.
-        felt = (geodesy.heights(probes.positions) > offsets_below)[probes.point] | (
-            probes.order > 0
-        )
+        is_aloft = (geodesy.heights(probes.positions) > offsets_below)[probes.point]
+        felt = is_aloft | (probes.order > 0)
         stated = np.where(self.noise.has_stated, self.linear.stated, 1.0) ** 2
         stated[stated == 0] = 1.0
         return [

@@ -12,7 +12,7 @@ from bayesgeo.maths.design import Design
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Draws
 from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.parameters import Inflation, Settings
+from bayesgeo.sources.parameters import Inflation, Settings, unscaled
 
 
 def draw_scales(nu: float, count: int, rng: np.random.Generator) -> Array:
@@ -34,9 +34,6 @@ class Tails(ABC):
 
     def scales(self, settings: Settings) -> Array:
         return settings[self.owner]["inflation"]
-
-    def _unscaled(self, settings: Settings) -> dict[str, float]:
-        return {name: value for name, value in settings[self.owner].items() if name != "inflation"}
 
     @abstractmethod
     def variances(self, settings: Settings) -> Array:
@@ -93,7 +90,7 @@ class Tails(ABC):
 
 class _NoiseTails(Tails):
     def variances(self, settings: Settings) -> Array:
-        return self.problem.measurement_variances({self.owner: self._unscaled(settings)})
+        return self.problem.measurement_variances({self.owner: unscaled(settings[self.owner])})
 
     def squares(self, draws: Draws) -> Array:
         assert draws.noise is not None
@@ -111,7 +108,7 @@ class _BlockTails(Tails):
         self.term = term
 
     def variances(self, settings: Settings) -> Array:
-        return 1 / self.term.weights(self._unscaled(settings))
+        return 1 / self.term.weights(unscaled(settings[self.owner]))
 
     def squares(self, draws: Draws) -> Array:
         steps = self.term.precision.steps(draws.coefficients[self.term])

@@ -96,7 +96,7 @@ class CrustClasses(_CrustSource):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.classes, xr.DataArray) or not isinstance(self.classes, ClassMap):
+        if not isinstance(self.classes, ClassMap):
             object.__setattr__(self, "classes", ClassMap.from_grid(self.classes))
 
     def _bind(self, context: Context) -> "_ClassTerm":

@@ -45,6 +45,12 @@ def _is_zero(setting: Any) -> bool:
     return isinstance(setting, Real) and setting == 0
 
 
+def _least_ratio(norm: Array, other: Array) -> float:
+    """Of their diagonals, among the functions that the first one damps."""
+    ratios = np.diag(norm) / np.diag(other)
+    return ratios[np.diag(norm) > 0].min()
+
+
 def _improper(name: str, why: str) -> InputError:
     return InputError(
         f"The prior of {name} is improper: {why}, so there is no evidence and no prior to draw "
@@ -186,16 +192,11 @@ class DampedTerm(BasisTerm):
         )
         norms = [matrix + RELATIVE_RIDGE * np.diag(np.diag(matrix)) for matrix in self.norms]
         spatial = [matrix for matrix, timed in zip(norms, self.temporal, strict=True) if not timed]
-        common = sum(
-            m / np.min(np.diag(m)[np.diag(m) > 0] / np.diag(spatial[0])[np.diag(m) > 0])
-            for m in spatial
-        )
+        common = sum(matrix / _least_ratio(matrix, spatial[0]) for matrix in spatial)
         self.transform = solve_triangular(np.linalg.cholesky(common).T, np.eye(len(mean_square)))
         space = np.array([self.transform.T @ matrix @ self.transform for matrix in norms])
         if any(self.weight_names):
-            return (
-                space + space.swapaxes(1, 2)
-            ) / 2, self.transform.T @ mean_square @ self.transform
+            return (space + space.mT) / 2, self.transform.T @ mean_square @ self.transform
         diagonal = np.ones((len(norms), len(mean_square)))
         if self.norms[-1] is not self.norms[0]:
             values, vectors = eigh(space[1])
@@ -244,7 +245,7 @@ class DampedTerm(BasisTerm):
         in_time = by_shape[self.temporal].sum()
         by_log = {
             "rms": -2 * total,
-            "damping": total - in_time * ("time_damping" in values),
+            "damping": total - in_time if "time_damping" in values else total,
             "timescale": 2 * self.derivative * in_time,
             "time_damping": in_time,
         }

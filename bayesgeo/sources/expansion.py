@@ -42,9 +42,8 @@ class KernelPrior(BasisTerm):
         self.kernel, self.name, self.unit = kernel, kernel.name, kernel.unit
         self.parameters = dict(kernel.parameters)
         self.degrees = np.arange(1, degrees.max() + 1)
-        self.strength = (
-            "" if len(kernel.kernels) > 1 else "rms" if "rms" in self.parameters else "alpha"
-        )
+        if len(kernel.kernels) == 1:  # beside a dipole of its own, no one parameter scales it all
+            self.strength = "rms" if "rms" in self.parameters else "alpha"
         space = (self.degrees[:, None] == degrees).astype(float)
         self.working_degrees = degrees
         if time is None:

@@ -21,7 +21,7 @@ from bayesgeo.sources.remainder import HigherDegrees
 from bayesgeo.sources.term import Term
 from bayesgeo.sources.time import Splines, Time, chosen_process, chosen_splines, time_field
 
-_DEGREE_IN_TIME = (13, 2)  # internal, external
+_INTERNAL_DEGREE_IN_TIME, _EXTERNAL_DEGREE_IN_TIME = 13, 2
 _DEGREE_OF_A_PROCESS = 14  # satellites see the core's 6 nT in this degree
 _TOLERANCE = (0.1, 0.01)  # nT, nT/yr
 
@@ -73,7 +73,8 @@ class _KernelSource(Source):
             return term
         if self.tolerance is not None:
             raise InputError(f"{self.name}: degree or time already cuts it off. Remove tolerance.")
-        usual = degree = _DEGREE_IN_TIME[self._external] if self.degree is None else self.degree
+        default = _EXTERNAL_DEGREE_IN_TIME if self._external else _INTERNAL_DEGREE_IN_TIME
+        usual = degree = default if self.degree is None else self.degree
         if process and self.degree is None and not self._external:
             degree = _DEGREE_OF_A_PROCESS
         expanded = self._expanded(term, degree, time, context)
@@ -104,21 +105,20 @@ def kernel_term(source: _KernelSource, context: Context, is_cut: bool) -> Kernel
     """The whole kernel, even if it is to be cut off."""
     Parameter(source.rms_radius, "km").check_number(f"{source.name}.rms_radius")
     default = context.default_rms("external" if source._external else "internal")
-    strength = one_of(source.name, default, rms=source.rms, alpha=source.alpha)
+    strength, strength_setting = one_of(source.name, default, rms=source.rms, alpha=source.alpha)
     is_auto = isinstance(source.dipole_rms, str) and source.dipole_rms == "auto"
     dipole_rms = default if is_auto else source.dipole_rms
-    dipole = one_of(source.name, None, dipole_rms=dipole_rms, dipole_alpha=source.dipole_alpha)
+    dipole, dipole_setting = one_of(
+        source.name, None, dipole_rms=dipole_rms, dipole_alpha=source.dipole_alpha
+    )
     if source._external:
         radius, rms_radius = external_radius(source.radius, source.rms_radius, context)
     else:
         radius, rms_radius = internal_radius(source.radius, source.rms_radius, context, is_cut)
-    parameters = {
-        "radius": radius,
-        strength[0]: Parameter(strength[1], context.unit),
-    }
+    parameters = {"radius": radius, strength: Parameter(strength_setting, context.unit)}
     kernels = {"": checked_kernel(source.spectrum, source._external, source.monopole)}
-    if dipole[1] is not None:
-        parameters[dipole[0]] = Parameter(dipole[1], context.unit)
+    if dipole_setting is not None:
+        parameters[dipole] = Parameter(dipole_setting, context.unit)
         kernels["dipole_"] = Kernel("dipole", source._external)
     tolerance = (
         _TOLERANCE[context.observations.base] if source.tolerance is None else source.tolerance

@@ -165,8 +165,10 @@ class KernelTerm(Term):
         values = {}
         for name, parameter in self.parameters.items():
             low, high = parameter.plausible()
-            middle = float(np.sqrt(low * high)) if low else high
-            values[name] = middle if name != "radius" else low if self.external else high
+            if name == "radius":
+                values[name] = low if self.external else high
+            else:
+                values[name] = float(np.sqrt(low * high)) if low else high
         return values if all(0 < value < np.inf for value in values.values()) else None
 
     def caveats(self, points: Points, typical: Values) -> list[str]:

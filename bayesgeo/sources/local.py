@@ -71,16 +71,15 @@ class LocalKernelTerm(LocalTerm):
         return Sights.of(from_centre, direction, self._radius(values))
 
     def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
-        a, b, scale = (
-            *(self._sights(values, p) for p in (pairing.a, pairing.b)),
-            self._scale(values),
-        )
+        a, b = self._sights(values, pairing.a), self._sights(values, pairing.b)
+        scale = self._scale(values)
         if not pairing.a.potential:
             total.add_in_place(partial(local_kernel.add_covariance, a, b, pairing.symmetric, scale))
             return
         found = local_kernel.with_potential(a, b, pairing.symmetric)
         found *= np.outer(pairing.a.order == 0, pairing.b.order == 0)
-        total.add(found * scale * self._radius(values) ** (1 + pairing.symmetric))
+        potentials = 2 if pairing.symmetric else 1  # each brings a factor of the radius
+        total.add(found * scale * self._radius(values) ** potentials)
 
     def block_covariances(self, values: Values, probes: Probes, group: int) -> Array:
         if probes.potential:

@@ -36,7 +36,7 @@ def dataset_labels(observations: Observations) -> Array:
     if names is None or len(pd.unique(names)) > _MOST_DATASETS:
         names = np.array(LAYERS, dtype=object)[layers_of(observations.data.positions)]
     is_rate = observations.order > observations.base
-    return names[observations.record] + np.array(["", " rates"], dtype=object)[1 * is_rate]
+    return names[observations.record] + np.where(is_rate, " rates", "").astype(object)
 
 
 def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:

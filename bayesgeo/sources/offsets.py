@@ -116,7 +116,9 @@ class OffsetTerm(BasisTerm):
         block, reads = self.spans(probes)
         frames = self._frames[self._sites_read(probes).first]
         space = np.einsum("nij,nj->ni", frames, probes.direction) * _SHARES
-        return Design(space * reads[:, None], 1.0 * reads[:, None], block, self.structure.count)
+        return Design(
+            space * reads[:, None], reads[:, None].astype(float), block, self.structure.count
+        )
 
     def weights(self, values: Values) -> Array:
         return np.ones(self.structure.count) / (values["scale"] ** 2 * values.get("inflation", 1.0))
@@ -135,8 +137,14 @@ class OffsetTerm(BasisTerm):
         return offsets[:, None] * self._applies(positions)[:, None]
 
 
-def _succession(positions: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
-    """The sites in an order that puts each after the one that it continues; and which do continue."""
+def _succession(sites: Array, dates: Array, positions: Array) -> tuple[Array, Array]:
+    """The sites in an order that puts each after the one that it continues; and which do continue.
+
+    The arguments have an entry for each datum.
+    """
+    visits = pd.Series(dates).groupby(sites)
+    starts, ends = visits.min().to_numpy(), visits.max().to_numpy()
+    positions = positions[np.unique(sites, return_index=True)[1]]
     successor = np.full(len(starts), -1)
     continues = np.zeros(len(starts), dtype=bool)
     is_series, near = np.floor(ends) > np.floor(starts), KDTree(positions)
@@ -164,43 +172,50 @@ class DriftingTerm(OffsetTerm):
 
     def __init__(self, source: SiteOffsets, context: Context) -> None:
         super().__init__(source, context)
-        probes, self._first_year = context.probes, np.floor(context.years[0])
+        probes = context.probes
         site, reads = self._sites_read(probes)
-        site, dates = site[reads > 0], probes.year[reads > 0]
+        rows = np.flatnonzero(reads)
+        site, dates = site[rows], probes.year[rows]
+        self._first_year, last_year = np.floor(context.years)
         if np.isnan(dates).any() or np.isnan(self._first_year):
             raise InputError(f"{self.name} drifts, so every record needs a year.")
-        self._years = np.floor(context.years[1]) - self._first_year + 1
-        visits = pd.DataFrame({"date": dates, "point": probes.point[reads > 0]}).groupby(site)
-        order, continues = _succession(
-            probes.positions[visits["point"].first()],
-            visits["date"].min().to_numpy(),
-            visits["date"].max().to_numpy(),
-        )
+        self._years = last_year - self._first_year + 1
+        order, continues = _succession(site, dates, probes.positions[probes.point[rows]])
         self._rank = np.argsort(order)
+        first = self._make_blocks(site, dates, continues)
+        names = context.observations.site_names[rows[first]]
+        self._add_drift(source, names, np.floor(dates[first]))
+        self.title += ", drifting from year to year"
+        if continues.any():
+            self.title += f"; {continues.sum()} sites continue another's, with a new baseline"
+
+    def _make_blocks(self, site: Array, dates: Array, continues: Array) -> Array:
+        """Returns the first of these data in each block."""
         self._keys, first, block = np.unique(
             self._key(site, dates), return_index=True, return_inverse=True
         )
         self._is_step = np.append(False, np.diff(site[first]) == 0)
+        takes_over = continues[site[first]]
+        # A block's variance is these multiples of drift² and of scale².
+        self._gaps = np.diff(self._keys, prepend=0) * self._is_step
+        self._shares = np.where(takes_over, _NEW_BASELINE**2, 1.0) * ~self._is_step
+        self.precision = Walks(self._is_step | takes_over, 3)
+        self._last_visits = np.full(len(first), -np.inf)
+        np.maximum.at(self._last_visits, block, dates)
+        return first
+
+    def _add_drift(self, source: SiteOffsets, sites: Array, years: Array) -> None:
         if not self._is_step.any():
             warn(
                 f"{self.name}: drift does nothing, since no site has values in two calendar years."
             )
-        self._gaps = np.diff(self._keys, prepend=0) * self._is_step
-        self._shares = np.where(continues[site[first]], _NEW_BASELINE**2, 1.0) * ~self._is_step
-        self.precision = Walks(self._is_step | continues[site[first]], 3)
-        self._last_visits = np.full(len(first), -np.inf)
-        np.maximum.at(self._last_visits, block, dates)
-        names = context.observations.site_names[reads > 0][first]
-        years = np.floor(dates[first])
-        labels = np.array([f"{name} {year:.0f}" for name, year in zip(names, years, strict=True)])
+        labels = np.array([f"{name} {year:.0f}" for name, year in zip(sites, years, strict=True)])
         scaled = {"scale": ~self._is_step, "drift": self._is_step}
-        own = {"scale": self.parameters["scale"], "drift": Parameter(source.drift, self.unit)}
-        self.parameters = own | tail_parameters(
-            source.nu, Inflation("site_year", labels, 3, scaled)
-        )
-        self.title += ", drifting from year to year"
-        if continues.any():
-            self.title += f"; {continues.sum()} sites continue another's, with a new baseline"
+        self.parameters = {
+            "scale": self.parameters["scale"],
+            "drift": Parameter(source.drift, self.unit),
+            **tail_parameters(source.nu, Inflation("site_year", labels, 3, scaled)),
+        }
 
     def _key(self, site: Array, dates: Array) -> Array:
         return self._rank[site] * self._years + np.floor(dates) - self._first_year

@@ -22,6 +22,11 @@ def same_values(a: Values, b: Values) -> bool:
     return all(np.array_equal(a[name], b[name]) for name in a)
 
 
+def unscaled(values: Values) -> Values:
+    """Without any Student-t scales, which is as if each were 1."""
+    return {name: value for name, value in values.items() if name != "inflation"}
+
+
 class Prior:
     """Any continuous PyMC distribution, by its name and arguments.
 
@@ -74,8 +79,10 @@ def is_variable(setting: Setting) -> bool:
 
 def nested_settings(setting: Setting) -> list[Setting]:
     """The priors and variables that a prior's arguments hold, at any depth."""
+    if not isinstance(setting, Prior):
+        return []
     found = []
-    for key, given in setting.arguments.items() if isinstance(setting, Prior) else ():
+    for key, given in setting.arguments.items():
         for item in given if isinstance(given, list | tuple) else [given]:
             if is_variable(item) or (isinstance(item, Prior) and key not in COMPONENT_ARGUMENTS):
                 found.append(item)
@@ -133,7 +140,8 @@ class Parameter:
 
     @property
     def prior_range(self) -> tuple[float, float]:
-        return self.lower + self.margin * (self.lower > 0), self.upper - self.margin
+        low = self.lower + self.margin if self.lower > 0 else self.lower
+        return low, self.upper - self.margin
 
     def plausible(self) -> tuple[float, float]:
         """The ends of the prior, or three sd either way; the whole range if that is not known."""
@@ -195,13 +203,15 @@ class Parameter:
             return f"= {self.setting:.6g} {self.unit}".strip()
         if not isinstance(self.setting, Prior):
             return f"= your variable {self.setting}"
+        return f"~ {self.setting}{self._truncation_text()} {self.unit}".strip()
+
+    def _truncation_text(self) -> str:
         low, high = self.prior_range
-        kept = f", below {high:.6g}" if np.isfinite(high) else f", above {low:.6g}" if low else ""
-        if self.unit == "m":  # a depth, which is kept from the surface
-            kept = f", above {low:.6g}"
         if isinstance(self.setting, DepthPrior):
-            kept = ""
-        return f"~ {self.setting}{kept} {self.unit}".strip()
+            return ""
+        if np.isfinite(high) and self.unit != "m":  # a depth is kept from the surface
+            return f", below {high:.6g}"
+        return f", above {low:.6g}" if low or self.unit == "m" else ""
 
 
 def one_of(owner: str, default: Setting, **given: Setting) -> tuple[str, Setting]:

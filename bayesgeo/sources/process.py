@@ -98,7 +98,7 @@ class ProcessTerm(BasisTerm):
         first, self.kind = distinct_rows(shape.working_degrees, space.T)
         self._space, self._degrees = space[:, first], shape.working_degrees[first]
         self._is_dipole = (self._degrees == 1) & ("dipole_timescale" in self.parameters)
-        self._members = 1.0 * (self.kind[:, None] == np.arange(len(first)))
+        self._members = np.eye(len(first))[self.kind]
         self.precision = self._prior_for(context)
         self.title = (
             f"{shape.title}; a process of order {process.order} in time, whose timescale is that "
@@ -150,11 +150,14 @@ class ProcessTerm(BasisTerm):
         precision = self.shape.weights(self._of_shape(values)) @ self._space
         timescales = self.timescale_of(values, self._degrees)
         timescales = np.where(self._is_dipole, values.get("dipole_timescale", 0.0), timescales)
-        return np.append(precision / timescales ** (2 * self._states_the_rate), timescales)
+        if self._states_the_rate:
+            precision = precision / timescales**2
+        return np.append(precision, timescales)
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         by_precision, by_timescale = by_log_weight.reshape(2, -1)
-        by_timescale = by_timescale - 2 * self._states_the_rate * by_precision
+        if self._states_the_rate:
+            by_timescale = by_timescale - 2 * by_precision
         own = self._of_shape(values)
         shares = self.shape.weights(own)[:, None] * self._space
         gradient = self.shape.gradient(own, shares @ (by_precision / shares.sum(axis=0)))

@@ -194,7 +194,7 @@ class HigherDegrees(Scatter):
 
     def variances(self, values: Values, probes: Probes) -> Array:
         own = {"radius": values["radius"], "alpha": self.kernel.scaled(values)[0][1] ** 0.5}
-        timeless = replace(probes, order=0 * probes.order)
+        timeless = replace(probes, order=np.zeros_like(probes.order))
         ratios = (values["radius"] / np.linalg.norm(probes.positions, axis=1)) ** 2
         if np.max(1 / ratios if self.kernel.external else ratios) < _SERIES_RATIO:
             found = self._high.variances(own, timeless)

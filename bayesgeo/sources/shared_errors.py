@@ -105,7 +105,7 @@ class SharedErrorTerm(BasisTerm):
         along = np.einsum("nij,nj->ni", sphere.frames[probes.point], probes.direction)
         along *= reads[:, None] / np.sqrt(3 * (self.degree + 1))
         space = (along[:, :, None] * shapes[probes.point, None]).reshape(len(probes), -1)
-        return Design(space, 1.0 * reads[:, None], block, self.structure.count)
+        return Design(space, reads[:, None].astype(float), block, self.structure.count)
 
     def weights(self, values: Values) -> Array:
         return np.ones(self.structure.count) / values["rms"] ** 2

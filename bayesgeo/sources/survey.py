@@ -144,5 +144,9 @@ class LocalTerm(Term):
         return [(np.maximum(beyond, above) > survey.breadth / 4, reason)]
 
     def caveats(self, points: Points, typical: Values) -> list[str]:
-        found = [f"This survey is a profile, or nearly. {_OF_A_PROFILE}."] * self.survey.is_profile
-        return found + [SMOOTHED] * any(SMOOTHED in note for note in points.notes)
+        found = []
+        if self.survey.is_profile:
+            found.append(f"This survey is a profile, or nearly. {_OF_A_PROFILE}.")
+        if any(SMOOTHED in note for note in points.notes):
+            found.append(SMOOTHED)
+        return found

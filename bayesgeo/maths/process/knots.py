@@ -98,7 +98,9 @@ class Knots:
             of_one = np.ones((*knot.shape, 1))
         else:
             between = _hermite(share, gap, is_rate)
-            of_one = np.stack([1.0 * ~is_rate, np.where(is_rate, 1.0, beyond)], axis=-1)
+            of_one = np.stack(
+                [np.where(is_rate, 0.0, 1.0), np.where(is_rate, 1.0, beyond)], axis=-1
+            )
         at_end = np.concatenate([of_one * (1 - end[..., None]), of_one * end[..., None]], axis=-1)
         is_near = (np.abs(beyond) <= self.near) | (share < 0) | (share > 1)
         weights = np.where(is_near[..., None], at_end, between) * samples.weights[..., None]

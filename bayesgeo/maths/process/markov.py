@@ -104,14 +104,14 @@ def lower_root(covariance: Array) -> Array:
         return first[..., None, None]
     below = covariance[..., 1, 0] / np.where(first > 0, first, np.inf)
     second = np.sqrt(np.maximum(covariance[..., 1, 1] - below**2, 0))
-    return _matrices([[first, 0 * first], [below, second]])
+    return _matrices([[first, np.zeros_like(first)], [below, second]])
 
 
 def lower_inverse(root: Array) -> Array:
     if root.shape[-1] == 1:
         return 1 / root
     first, below, second = root[..., 0, 0], root[..., 1, 0], root[..., 1, 1]
-    return _matrices([[1 / first, 0 * first], [-below / (first * second), 1 / second]])
+    return _matrices([[1 / first, np.zeros_like(first)], [-below / (first * second), 1 / second]])
 
 
 def bridge(order: int, before: Array, after: Array, timescale: Array) -> Bridge:

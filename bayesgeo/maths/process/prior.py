@@ -57,7 +57,7 @@ class ProcessPrior(CoefficientPrior):
 
     def __init__(self, knots: Knots, kind: Array, is_stiff: bool = False) -> None:
         self.knots, self.kind, self.order, self.is_stiff = knots, kind, knots.order, is_stiff
-        self.members = 1.0 * (kind[:, None] == np.arange(kind.max() + 1))
+        self.members = np.eye(kind.max() + 1)[kind]
         self.structure = Structure(knots.blocks, 2 * self.order, len(kind), True, self.order)
         self._gaps = np.diff(knots.dates, prepend=-np.inf)[:, None]
 

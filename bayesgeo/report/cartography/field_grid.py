@@ -25,7 +25,7 @@ from bayesgeo.report.cartography.notation import (
     suffix_of,
 )
 from bayesgeo.report.cartography.region import Region
-from bayesgeo.results.field_draws import FEWER_COMPONENTS, scatter_of
+from bayesgeo.results.field_draws import scatter_of, unresolved_variances
 from bayesgeo.results.prediction import Request, field_terms
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
@@ -211,18 +211,12 @@ class FieldGrid:
 
     def _remainder_variance(self) -> Array:
         """At the nodes: the part of the field vector's variance that no data can lessen."""
-        request, problem = self._request, self._request.posterior.problem
-        scatter = scatter_of(problem, request.terms)
-        unsplit = [own for own in problem.unsplit if own.basis in request.terms]
-        found = np.zeros(len(request.points))
-        if scatter or unsplit:
-            probes = self._vector_probes(request.inside)
-            variances = [
-                sum(own.variances(settings[own.name], probes) for own in scatter)
-                + sum(own.variances(settings, probes) for own in unsplit)
-                for settings in request.posterior.thinned(FEWER_COMPONENTS)
-            ]
-            found[request.inside] = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1)
+        request, found = self._request, np.zeros(len(self._request.points))
+        probes = self._vector_probes(request.inside)
+        if (
+            variances := unresolved_variances(request.posterior, request.terms, probes)
+        ) is not None:
+            found[request.inside] = variances.mean(axis=1).reshape(-1, 3).sum(axis=1)
         return found
 
     @cached_property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
@@ -44,7 +45,7 @@ def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> A
 
 def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
     problem, count = posterior.problem, len(posterior.problem)
-    rows = np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_ROWS), replace=False))
+    rows = fair_sample(count, _MOST_ROWS)
     parts = chunks(len(rows), posterior.likelihood.solver.reading_rows)
     predicted = np.concatenate([_predicted(posterior, conditional, rows[part]) for part in parts])
     squares = (problem.residual[rows] - predicted) ** 2

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
@@ -96,8 +97,8 @@ def _examined_rows(count: int) -> Array:
     """All the data; or, of very many, runs picked at random, in which neighbours stay together."""
     if count <= _MOST_DATA:
         return np.arange(count)
-    runs = np.random.default_rng(0).permutation(count // _RUN)[: _SAMPLED_DATA // _RUN]
-    return (_RUN * np.sort(runs)[:, None] + np.arange(_RUN)).ravel()
+    runs = fair_sample(count // _RUN, _SAMPLED_DATA // _RUN)
+    return (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
 
 
 def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Iterator[_Inflation]:

@@ -117,7 +117,7 @@ def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Chec
         finding = f"The data scatter about the fit {misfit:.3g} times as far as the noise allows."
         remedy = "Infer the noise or a factor on it, give it tails (nu), or add the missing source."
         return Check(NAME, FAILED, misfit, finding, remedy)
-    for failed in _against_priors(posterior, shifts):
+    if failed := next(_against_priors(posterior, shifts), None):
         return failed
     is_inferred = problem.free_in("noise") or "inflation" in problem.noise.parameters
     if is_inferred and ratio > _DOUBTFUL_RATIO:
@@ -125,7 +125,7 @@ def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Chec
         remedy = f"{_MISSING_SOURCE} If the stated errors are wrong, leave them out of the table."
         return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
     is_counted = any(own.offsets is None for own in problem.unsplit)
-    for undecided in () if is_counted else _noise_like_a_field(posterior, residuals):
+    if not is_counted and (undecided := next(_noise_like_a_field(posterior, residuals), None)):
         return undecided
     if np.isnan(ratio):
         finding = "The data state no errors. Nothing inferred is at odds with its prior."
