@@ -18,7 +18,7 @@ from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.inference.trace import coefficient_array
 from bayesgeo.maths import Array
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.results.prediction import Request
+from bayesgeo.results.request import Request
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows

@@ -38,6 +38,7 @@ from bayesgeo.results.evidence import evidence_of
 from bayesgeo.results.hindcast import hindcast
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
+from bayesgeo.results.request import Request, point_to_the_anomaly, warn_of_strength
 from bayesgeo.results.summary import summary_table, summary_text
 from bayesgeo.results.verdict.check import FAILED
 from bayesgeo.results.verdict.status import headline, status_of
@@ -162,13 +163,13 @@ class Fit:
             Add each point's own offset. It must be a site of the fit, by its name or its place.
         """
         where = as_points(points)
-        request = prediction.Request.check(self._posterior, where, source, elements, offsets)
-        prediction.warn_of_strength(request)
+        request = Request.check(self._posterior, where, source, elements, offsets)
+        warn_of_strength(request)
         if offsets and not self._posterior.problem.is_local:
             reduction.warn_of_unsettled(self._posterior, where)
         found = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:
-            prediction.point_to_the_anomaly(request, found)
+            point_to_the_anomaly(request, found)
         return found
 
     def draw(
@@ -181,8 +182,9 @@ class Fit:
         seed: int | None = None,
     ) -> xr.Dataset:
         """Whole fields drawn from the posterior, along ``draw``; the arguments are ``predict``'s."""
-        request = prediction.Request.check(self._posterior, as_points(points), source, elements)
+        request = Request.check(self._posterior, as_points(points), source, elements)
         check_seed(seed)
+        warn_of_strength(request)
         return prediction.draw(request, count, seed)
 
     def reduce(

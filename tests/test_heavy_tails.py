@@ -81,6 +81,7 @@ def test_a_fitted_proposal_keeps_any_target(reach):
         np.ones(2), np.array([[2.0, 1.0], [1.0, 3.0]]), np.array([True, False])
     )
     rng, u = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(4000, 2))
+    proposal = proposal.refitted(3 * rng.gamma(1.0, size=(500, 2)) - 3, 500)  # a wrong, strong skew
     for row in u:
         for _ in range(3):
             proposed, ratio = proposal.move(row, reach, rng)

@@ -88,7 +88,7 @@ def fit(
     ] = None,
     draws: Draws = None,
     tune: Annotated[
-        int | None, typer.Option(help="Warm-up draws of nuts or gibbs. Default 300.")
+        int | None, typer.Option(help="Warm-up draws: 300 for nuts, 160 or 80 for gibbs.")
     ] = None,
     chains: Annotated[int | None, typer.Option(help="Chains of nuts or gibbs. Default 2.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="For nuts. Default 0.8.")] = None,

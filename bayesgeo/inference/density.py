@@ -51,9 +51,9 @@ class _Compiled:
         tangent = value + (slope * (theta - disconnected_grad(theta))).sum()
         total = graph_replace(of_data, {node.outputs[0]: tangent}) + weight * of_priors
         self.theta = numpy_function(inputs, [theta])
-        self.total = numpy_function(
-            [*inputs, value, slope, weight], [total, *pytensor.grad(total, inputs)]
-        )
+        given = [*inputs, value, slope, weight]
+        self.total = numpy_function(given, [total])
+        self.with_gradient = numpy_function(given, [total, *pytensor.grad(total, inputs)])
 
 
 _compiled: dict[bytes, _Compiled] = {}
@@ -140,7 +140,7 @@ class Density:
         if value == -np.inf:
             return nowhere
         given = np.float64(value), slope, np.float64(with_prior)
-        total, *parts = self._compiled.total(*self._inputs(u), *given)
+        total, *parts = self._compiled.with_gradient(*self._inputs(u), *given)
         gradient = np.concatenate([parts[: self.scalars], *parts[self.scalars :]])
         if not (np.isfinite(total) and np.isfinite(gradient).all()):
             return nowhere
@@ -151,7 +151,12 @@ class Density:
 
     def log_density(self, u: Array) -> float:
         """The same without the gradient, at a third of the cost."""
-        return self.given_likelihood(u, *self.likelihood(self.theta(u), with_gradient=False))[0]
+        return self.value_given(u, self.likelihood(self.theta(u), with_gradient=False)[0])
+
+    def value_given(self, u: Array, log_likelihood: float) -> float:
+        given = np.float64(log_likelihood), np.zeros(self.problem.size), np.float64(1)
+        (total,) = self._compiled.total(*self._inputs(u), *given)
+        return float(total) if np.isfinite(total) else -np.inf
 
 
 class Shear:

@@ -223,9 +223,7 @@ class _Chain:
 
     def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
         value = self.conditional.log_likelihood + self.problem.log_jacobian
-        u = np.append(self.u, np.log(self.scales))
-        no_slope = np.zeros(self.problem.size)
-        log_density = self.density.given_likelihood(u, value, no_slope)[0]
+        log_density = self.density.value_given(np.append(self.u, np.log(self.scales)), value)
         self.kept.append(
             Kept(self.u, self.scales if whole else None, log_density, accepted, coefficients)
         )

@@ -139,11 +139,15 @@ def choose_options(
     limits.check_draws(int(draws or 0), int(tune or 0), chains_run, coefficients)
     short = method == "gibbs" and not likelihood.is_cheap
     most_draws = 500 if short else 1000
+    # Gibbs chains go on adapting as they sample, so their warm-up is short.
+    warm_up = 300
+    if method == "gibbs":
+        warm_up = 80 if short else 160
     return Options(
         method=method,
         seed=secrets.randbelow(2**31) if seed is None else int(seed),
         draws=int(draws or min(most_draws, max(200, _STORED_COEFFICIENTS // coefficients))),
-        tune=int(tune or (80 if short else 300)),
+        tune=int(tune or warm_up),
         chains=int(chains or 2),
         target_accept=float(target_accept or 0.8),
         marginalize=marginalize,

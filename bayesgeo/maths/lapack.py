@@ -3,6 +3,7 @@
 Every matrix here is a Fortran-ordered float64 array of which the lower triangle counts.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.compiling import cached_jit
 
 _LEAF = 32
+_QUICK_TO_TRY = 1000
 _THREADED = 10_000  # numbers; BLAS takes a smaller product on one thread
 
 
@@ -264,9 +266,15 @@ def symmetric(lower: Array) -> Array:
 
 
 class PivotedCholesky:
-    """A root of a covariance that may be singular, and which it overwrites."""
+    """A root of a covariance that may be singular, and which it may overwrite."""
 
     def __init__(self, covariance: Array) -> None:
+        self._rank = len(covariance)
+        if len(covariance) <= _QUICK_TO_TRY:  # without pivots it takes under half the time
+            with suppress(np.linalg.LinAlgError):
+                self._factor = cholesky(covariance.copy(order="F"))
+                self._pivots = np.arange(1, len(covariance) + 1)
+                return
         self._factor = covariance
         self._pivots = np.empty(len(covariance), dtype=np.int32)
         work = np.empty(2 * len(covariance) + 1)

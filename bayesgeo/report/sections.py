@@ -77,7 +77,9 @@ def spectra(fit: Fit) -> Section:
             "variance meets the prior, the data say nothing."
         )
         if reference is not None:
-            caption += " The crosses are the difference from IGRF: near the variance, the error bars are right."
+            caption += (
+                " The crosses are the difference from IGRF: near the variance, the error bars hold."
+            )
         section.figure([partial(spectra_figure, fit, reference=reference)], caption)
     return section
 

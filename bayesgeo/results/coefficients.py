@@ -16,7 +16,7 @@ from bayesgeo.maths import Array, harmonics
 from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.results.dated import dated_draws, dated_mean
 from bayesgeo.results.posterior import COMPONENTS, Posterior
-from bayesgeo.results.prediction import field_terms
+from bayesgeo.results.request import field_terms
 from bayesgeo.solvers.reading import CoefficientReading, GaussReading
 from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.term import Term

@@ -16,12 +16,11 @@ from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prediction import (
-    NO_STRENGTH,
-    Request,
     check_interval,
     mean_vectors,
     summarise,
 )
+from bayesgeo.results.request import NO_STRENGTH, Request
 from bayesgeo.sources.basis import Times
 
 _DATES, _DRAWS = 400, 400

@@ -20,7 +20,8 @@ from bayesgeo.results.curves import dates_within
 from bayesgeo.results.field_draws import PointSampler
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.prediction import NO_STRENGTH, VECTOR, Request, check_interval
+from bayesgeo.results.prediction import check_interval
+from bayesgeo.results.request import NO_STRENGTH, VECTOR, Request
 
 _DATES = 600
 _MISFIT_CHANCE = 0.001

@@ -1,243 +1,34 @@
 """The magnetic elements at new points, with their uncertainty."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError, listing, unknown, warn
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.elements import (
-    ANGLES,
-    ELEMENTS,
-    F_ANOMALY,
-    LINEAR,
-    SUFFIXES,
     split_name,
     unit_of,
 )
-from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
-from bayesgeo.field.points import Points, as_dataset, take_points, with_year
-from bayesgeo.field.probes import Probes, read_model
-from bayesgeo.formats import datasets
+from bayesgeo.field.points import Points, as_dataset, take_points
+from bayesgeo.field.probes import read_model
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
-from bayesgeo.results.elements import exact_element, is_linear, takes_tangents, tangent_element
-from bayesgeo.results.field_draws import PointSampler, joint_draws, scatter_of
-from bayesgeo.results.known_sites import check_known, offset_term, site_numbers
+from bayesgeo.results.elements import exact_element, is_linear, tangent_element
+from bayesgeo.results.field_draws import PointSampler, joint_draws
 from bayesgeo.results.new_measurement import NewMeasurement
-from bayesgeo.results.posterior import Posterior
-from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.scatter import Scatter
-from bayesgeo.sources.term import Term
+from bayesgeo.results.request import VECTOR, Request, kind_of
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
-VECTOR = "vector"
-NO_STRENGTH = (
-    "This fit has directions and few intensities or none, so its field comes out too weak, by up to "
-    "half. Add intensities."
-)
-_FAR_YEARS = 15.0
-_ANOMALOUS_SHARE = 0.1  # of the main field
-_DEEP = 4000.0  # km from the centre
 _ONE_SD = 0.6826894921370859
 
 
-def field_terms(problem: Problem, source: str | Sequence[str] | None) -> tuple[list[Term], bool]:
-    """The terms that a user means, and whether the mean model is among them."""
-    terms = {term.name: term for term in problem.terms}
-    choices = [term.name for term in problem.fields if not term.part_of]
-    if problem.mean is not None:
-        choices.append("mean")
-    names = choices if source is None else [source] if isinstance(source, str) else list(source)
-    for name in names:
-        if name in terms and terms[name].at_sites:
-            raise InputError(f"{name} exists only at the sites. See the fit's separation().")
-        if name not in choices:
-            raise unknown("source", name, choices)
-    return [term for term in problem.terms if (term.part_of or term.name) in names], "mean" in names
-
-
-@dataclass
-class Request:
-    """Elements of some sources at some points, of which those ``inside`` can be answered."""
-
-    posterior: Posterior
-    points: Points
-    terms: list[Term]
-    mean: GaussCoefficients | None
-    names: list[str]
-    inside: Array
-
-    @classmethod
-    def check(
-        cls,
-        posterior: Posterior,
-        points: Points,
-        source: str | Sequence[str] | None,
-        elements: str | Sequence[str] | None,
-        offsets: bool = False,
-    ) -> "Request":
-        problem = posterior.problem
-        terms, with_mean = field_terms(problem, source)
-        if offsets:
-            terms.append(offset_term(problem))
-            check_known(problem, points)
-        varies = any(term.varies for term in terms)
-        first, last = problem.observations.years
-        if not varies:
-            points = with_year(points, problem.observations.middle_year)
-            if far := np.sum((points.year < first - 1) | (points.year > last + 1)):
-                warn(
-                    f"{far:,} points are dated over a year from the data ({first:.2f} to {last:.2f}). "
-                    "These sources are constant in time, and their errors leave out any change."
-                )
-        elif np.isnan(points.year).any():
-            raise InputError("The model varies in time, so every point needs a year.")
-        mean = problem.mean if with_mean else None
-        names = _element_names(problem, varies, points, elements)
-        if varies and mean is not None and mean.breaks is not None:
-            _warn_far_from_the_dates(problem, points)
-        return cls(posterior, points, terms, mean, names, _inside(posterior, points, terms, mean))
-
-    @property
-    def base(self) -> int:
-        return self.posterior.problem.observations.base
-
-    @property
-    def orders(self) -> int:
-        return max(split_name(name)[1] for name in self.names) - self.base + 1
-
-    @cached_property
-    def by_tangents(self) -> bool:
-        """Only the whole field was linearised: a single source's elements are its own."""
-        return self.is_whole and takes_tangents(self.posterior)
-
-    @property
-    def is_whole(self) -> bool:
-        problem = self.posterior.problem
-        return set(self.terms) >= set(problem.fields) and self.mean is problem.mean
-
-    @cached_property
-    def main_field(self) -> MainField:
-        """For ``F_anomaly``. It is taken away only from a sum that holds it."""
-        main = self.posterior.problem.observations.main_field
-        assert main is not None
-        return main if self.is_whole or self.mean is main.coefficients else main.left_out()
-
-    @property
-    def has_offsets(self) -> bool:
-        return any(term.is_offset for term in self.terms)
-
-    def probes(self, points: Points, kind: str) -> Probes:
-        if kind == F_ANOMALY:
-            probes = Probes.along(points, self.main_field.at(points)[0])
-        else:
-            probes = (Probes.potentials if kind == "V" else Probes.vectors)(points, self.orders)
-        if not self.has_offsets:
-            return probes
-        if kind == "V":
-            raise InputError("A site's offset has no potential. Ask for V without offsets.")
-        site = site_numbers(self.posterior.problem, points)[probes.point]
-        return replace(probes, site=site, revisits=True)
-
-    def known(self, points: Points, probes: Probes, kind: str) -> Array:
-        """What is added to the sources' field."""
-        known = read_model(self.mean, probes, self.base)
-        return known - self.main_field.at(points)[1] if kind == F_ANOMALY else known
-
-    def fields(self, points: Points, values: Array, kind: str) -> list[Array]:
-        """Read values as one array (component, point, draw) for each derivative, from the 0th."""
-        if kind == F_ANOMALY:
-            return [values.reshape(1, len(points), -1)]
-        shaped = values.reshape(len(points), self.orders, 1 if kind == "V" else 3, -1)
-        fields = list(shaped.transpose(1, 2, 0, 3))
-        if not self.base:
-            return fields
-        main = np.full((3, len(points), 1), np.nan)
-        if any(name[0] in "HDIF" for name in self.names):
-            igrf, probes = datasets.igrf(), Probes.vectors(points)
-            main = read_model(igrf, probes, 0).reshape(-1, 3).T[..., None]
-        return [main, *fields]
-
-
-def _warn_far_from_the_dates(problem: Problem, points: Points) -> None:
-    first, last = problem.observations.years
-    if far := np.sum((points.year < first - _FAR_YEARS) | (points.year > last + _FAR_YEARS)):
-        warn(
-            f"{far:,} points are dated over {_FAR_YEARS:g} years from the data. Their error bars take "
-            "the mean to be as good then as it was at the data's dates, which nothing tests."
-        )
-
-
-def warn_of_strength(request: Request) -> None:
-    wanted = [name for name in request.names if split_name(name)[0] not in ANGLES]
-    if wanted and request.posterior.problem.knows_no_strength:
-        warn(f"Do not trust {listing(wanted)}. {NO_STRENGTH}")
-
-
-def _kind_of(name: str) -> str:
-    """What is read to give an element. The anomaly is far better known than X, Y and Z are."""
-    return name if name == F_ANOMALY else "V" if name.startswith("V") else VECTOR
-
-
-def _element_names(
-    problem: Problem, varies: bool, points: Points, elements: str | Sequence[str] | None
-) -> list[str]:
-    observations, base = problem.observations, problem.observations.base
-    # Rates of H, D, I and F need a main field, which a fit to rates takes from IGRF.
-    usable = LINEAR if base and not covers(datasets.igrf(), points.year).all() else ELEMENTS
-    suffixes = SUFFIXES[base : None if varies else base + 1]
-    if elements is None:
-        first = [F_ANOMALY] if observations.is_anomaly.any() else []
-        if first and observations.main_field and not observations.main_field.includes:
-            usable = LINEAR  # an anomaly's own direction and length would only mislead
-        return first + [element + suffix for suffix in suffixes[: 2 - base] for element in usable]
-    choices = [element + suffix for suffix in suffixes for element in (*usable, "V")]
-    choices += [] if base else [F_ANOMALY]
-    names = [elements] if isinstance(elements, str) else list(dict.fromkeys(elements))
-    for name in names or [""]:
-        if name not in choices:
-            raise unknown("element for this fit,", name, choices)
-    return names
-
-
-def _inside(
-    posterior: Posterior, points: Points, terms: list[Term], mean: GaussCoefficients | None
-) -> Array:
-    parts: list[Term | Scatter] = [*terms, *scatter_of(posterior.problem, terms)]
-    refusals = [
-        refusal
-        for term in parts
-        for refusal in term.outside(points, [each[term.name] for each in posterior.components])
-    ]
-    if mean is not None and mean.breaks is not None:
-        refusals.append((~covers(mean, points.year), f"outside the dates that {span_text(mean)}"))
-    refusals = [(mask, reason) for mask, reason in refusals if mask.any()]
-    inside = ~np.any([np.zeros(len(points), dtype=bool), *(mask for mask, _ in refusals)], axis=0)
-    reasons = listing([f"{mask.sum():,} {reason}" for mask, reason in refusals])
-    if not inside.any():
-        is_deep = np.linalg.norm(points.positions, axis=1).max() < _DEEP
-        advice = (
-            " For the core's surface, use `bayesgeo core`, or core_surface()." if is_deep else ""
-        )
-        raise InputError(f"No point lies where the model holds: {reasons}.{advice}")
-    if refusals:
-        warn(f"{np.sum(~inside):,} of {len(points):,} points are left empty: {reasons}.")
-    doubts = [(np.sum(mask & inside), why) for term in terms for mask, why in term.doubts(points)]
-    for count, reason in dict.fromkeys(doubts):
-        if count:
-            warn(f"{count:,} points {reason}.")
-    return inside
-
-
 def _interval(draws: Array, mass: float) -> tuple[Array, Array]:
+    """Weibull's quantiles of each row. One sort is several times quicker than ``np.quantile``."""
     ordered, count = np.sort(draws, axis=1), draws.shape[1]
     place = np.clip((1 - mass) / 2 * (count + 1) - 1, 0, count - 2)
     low, share = int(place), place % 1
@@ -278,7 +69,7 @@ class _Predictor:
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
         request, fields, joint = self.request, {}, []
-        for kind in dict.fromkeys(map(_kind_of, names)):
+        for kind in dict.fromkeys(map(kind_of, names)):
             probes = request.probes(points, kind)
             sampled = self.read(probes)
             known = request.known(points, probes, kind)[:, None]
@@ -286,7 +77,7 @@ class _Predictor:
             if request.by_tangents and kind == VECTOR:
                 joint = request.fields(points, sampled.draws + known, kind)
         for name in names:
-            own = fields[_kind_of(name)]
+            own = fields[kind_of(name)]
             clean = exact = exact_element(name, own)
             if request.by_tangents and not is_linear(name):
                 means = [field.mean(axis=2, keepdims=True) for field in joint]
@@ -388,7 +179,7 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     limits.check_degree(count, 10**6, "number of draws")
     limits.check_memory(12.0 * count * len(request.points), "These draws", "Ask for fewer")
     points = take_points(request.points, request.inside)
-    kinds = set(map(_kind_of, request.names))
+    kinds = set(map(kind_of, request.names))
     if "V" in kinds and len(kinds) > 1:
         raise InputError("Draw the potential V on its own, apart from the field's elements.")
     kind = VECTOR if VECTOR in kinds else kinds.pop()
@@ -398,7 +189,7 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     fields, variables = request.fields(points, values, kind), {}
     means = mean_vectors(request, points) if request.by_tangents and kind == VECTOR else None
     for name in request.names:
-        if _kind_of(name) != kind:
+        if kind_of(name) != kind:
             found = _anomaly_of(request, points, fields[0])
         elif means is None:
             found = exact_element(name, fields)
@@ -408,16 +199,3 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
         filled[:, request.inside] = found.T
         variables[name] = (filled, unit_of(*split_name(name)))
     return as_dataset(request.points, variables, "draw")
-
-
-def point_to_the_anomaly(request: Request, found: xr.Dataset) -> None:
-    """Users take the F of an anomalous field for the anomaly of F."""
-    if "F" not in found or request.base:
-        return
-    main = request.main_field.coefficients
-    whole = MainField(main, includes=True).at(request.points)[1]
-    if np.nanmedian(found["F"].to_numpy().reshape(-1, len(whole)) / whole) < _ANOMALOUS_SHARE:
-        warn(
-            "F here is the length of an anomalous vector, which is never negative. For the anomaly "
-            f"that a total-field survey measures, ask for the element {F_ANOMALY}."
-        )

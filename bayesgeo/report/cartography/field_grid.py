@@ -26,7 +26,7 @@ from bayesgeo.report.cartography.notation import (
 )
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.results.field_draws import scatter_of, unresolved_variances
-from bayesgeo.results.prediction import Request, field_terms
+from bayesgeo.results.request import Request, field_terms
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300

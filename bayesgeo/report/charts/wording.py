@@ -15,7 +15,7 @@ from bayesgeo.report.cartography.notation import (
     suffix_of,
 )
 from bayesgeo.report.charts.content import Content
-from bayesgeo.results.prediction import field_terms
+from bayesgeo.results.request import field_terms
 from bayesgeo.results.verdict.check import PASSED
 from bayesgeo.sources.term import Term
 
