@@ -105,6 +105,7 @@ class Fit:
 
     @property
     def seed(self) -> int:
+        """The seed of the fit's random numbers, with which it can be repeated."""
         return self._posterior.seed
 
     @property
@@ -123,9 +124,20 @@ class Fit:
         return html_block(title, headline(checks), *self.warnings, self.summary())
 
     def summary(self, *, interval: float = 0.9) -> pd.DataFrame:
-        """``parameter, mean, sd, lo, hi, r_hat, ess, unit`` for each hyperparameter.
+        """The hyperparameters: the sizes, depths and timescales of the sources and the noise.
 
         A sampled fit lists those that vary. A point estimate lists them all, and has no sd.
+
+        Parameters
+        ----------
+        interval
+            The probability between ``lo`` and ``hi``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter``; its ``mean``, ``sd``, ``lo`` and ``hi``, in its ``unit``; and the
+            sampler's ``r_hat`` and effective sample size, ``ess``.
         """
         return summary_table(self._posterior, interval)
 
@@ -139,7 +151,7 @@ class Fit:
         interval: float = 0.9,
         offsets: bool = False,
     ) -> xr.Dataset:
-        """The field at any points: ``X, X_sd, X_lo, X_hi, Y, …``, in the frame of the points.
+        """The field at any points, with its uncertainty.
 
         Points where a source does not hold are left empty, with a warning that counts them.
 
@@ -161,6 +173,12 @@ class Fit:
             The probability between ``_lo`` and ``_hi``.
         offsets
             Add each point's own offset. It must be a site of the fit, by its name or its place.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``X, X_sd, X_lo, X_hi, Y, …``, in the shape and the frame of the points. They are in nT,
+            or in degrees for D and I; rates are per year, and V is in nT km.
         """
         where = as_points(points)
         request = Request.check(self._posterior, where, source, elements, offsets)
@@ -181,7 +199,22 @@ class Fit:
         elements: Names = None,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """Whole fields drawn from the posterior, along ``draw``; the arguments are ``predict``'s."""
+        """Whole fields drawn from the posterior: each is joint over all the points.
+
+        Parameters
+        ----------
+        points, source, elements
+            As for ``predict``.
+        count
+            How many fields.
+        seed
+            By default the fit's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each element along ``draw`` and the points, in the units of ``predict``.
+        """
         request = Request.check(self._posterior, as_points(points), source, elements)
         check_seed(seed)
         warn_of_strength(request)
@@ -197,26 +230,49 @@ class Fit:
 
         Parameters
         ----------
+        year
+            The epoch, as a decimal year or a date.
         elements
             By default X, Y, Z, H, D, I and F.
         noise
             The errors are those of a visit at that epoch. If False they leave out its noise, which
             only a model with offsets can do.
+        interval
+            The probability within each interval.
 
         Returns
         -------
         pandas.DataFrame
-            ``site`` and its last position; ``X, X_sd, X_lo, X_hi, Y, …``; ``year``, ``last_visit``
-            and the number of ``visits``.
+            ``site`` and its last position; ``X, X_sd, X_lo, X_hi, Y, …``, in nT or degrees;
+            ``year``, ``last_visit`` and the number of ``visits``.
         """
         return reduction.reduce_sites(self._posterior, year, elements, noise, interval)
 
     def offsets(self, *, interval: float = 0.9) -> pd.DataFrame:
-        """X, Y and Z of each site's offset at its last visit, in nT, laid out as by ``reduce``."""
+        """Each site's offset at its last visit.
+
+        Parameters
+        ----------
+        interval
+            The probability within each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``site`` and its position; ``X, X_sd, X_lo, X_hi`` and the same of Y and Z, in nT;
+            ``last_visit`` and the number of ``visits``.
+        """
         return reduction.site_offsets(self._posterior, interval)
 
     def separation(self) -> xr.Dataset:
-        """Each source's ``mean`` and ``sd`` in each datum. With the noise they sum to ``observed``."""
+        """What each source adds to each datum.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean`` and ``sd`` along ``source`` and ``datum``. With the noise, the means sum to
+            ``observed``. All are in nT or nT/yr, those of D and I too.
+        """
         return separation.separate(self._posterior)
 
     def coefficients(
@@ -231,6 +287,8 @@ class Fit:
 
         Parameters
         ----------
+        source
+            The name of a global source.
         degree
             The highest; 13 for a kernel, unless given.
         year
@@ -238,6 +296,11 @@ class Fit:
             the mean, in straight lines between them. Without any, it is the mean through the data.
         rate
             Give the rate of change, in nT/yr.
+
+        Returns
+        -------
+        GaussCoefficients
+            In nT or nT/yr, at 6371.2 km.
         """
         return coefficients.gauss_coefficients(self._posterior, source, degree, year, rate)
 
@@ -251,10 +314,24 @@ class Fit:
         rate: bool = False,
         seed: int | None = None,
     ) -> list[GaussCoefficients]:
-        """Posterior draws of a global source; the arguments are those of ``coefficients``.
+        """Posterior draws of a global source.
 
         Each is one history, exact at the dates in ``year`` and straight between them. By default
         those are about half a year apart, through the data.
+
+        Parameters
+        ----------
+        source, degree, year, rate
+            As for ``coefficients``.
+        count
+            How many draws.
+        seed
+            By default the fit's own.
+
+        Returns
+        -------
+        list of GaussCoefficients
+            In nT or nT/yr, at 6371.2 km.
         """
         check_seed(seed)
         return coefficients.ensemble(self._posterior, source, count, degree, year, rate, seed)
@@ -267,9 +344,9 @@ class Fit:
         degree: int | None = None,
         step: float = 2.0,
     ) -> xr.Dataset:
-        """``Br`` (nT, outward), ``Br_rate`` (nT/yr) and their ``_sd`` on a grid at 3485 km.
+        """The radial field at the surface of the core, 3485 km from the centre.
 
-        They are those of degrees 1 to ``degree`` alone; the higher ones are as strong there, and
+        It is that of degrees 1 to ``degree`` alone; the higher ones are as strong there, and
         unknown. The model's ``mean`` is included.
 
         Parameters
@@ -282,16 +359,33 @@ class Fit:
             By default 13, or the source's own if that is lower.
         step
             Of the grid, in degrees.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``Br`` (nT, outward), ``Br_rate`` (nT/yr) and their ``_sd``, on a grid.
         """
         return core_surface(self._posterior, source, year, degree, step)
 
     def basis_coefficients(
         self, source: str, *, year: float | None = None, rate: bool = False
     ) -> pd.DataFrame:
-        """The ``mean`` and ``sd`` of a basis' own coefficients, after the columns that name them.
+        """The coefficients of a basis' own functions, such as cap harmonics or classes of crust.
 
-        For a source that varies they, or their rates, are those at ``year``: by default the middle
-        of the data.
+        Parameters
+        ----------
+        source
+            The name of a source that has a basis.
+        year
+            For a source that varies; by default the middle of the data.
+        rate
+            Give their rates of change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns that name each function, then its ``mean`` and ``sd``: in nT or nT/yr, or in
+            km for a susceptibility.
         """
         return coefficients.basis_table(self._posterior, source, year, rate)
 
@@ -303,7 +397,25 @@ class Fit:
         year: float | None = None,
         radius_km: float = REFERENCE_RADIUS,
     ) -> xr.Dataset:
-        """Lowes spectra of a global source's ``prior``, posterior ``mean`` and ``variance``."""
+        """A global source's Lowes spectra: the mean square of B in each degree.
+
+        Parameters
+        ----------
+        source
+            The name of a global source.
+        degree
+            The highest; 13 for a kernel, unless given.
+        year
+            For a source that varies; by default the middle of the data.
+        radius_km
+            Of the sphere on which the power is taken.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along the degree ``n``, in nT² or (nT/yr)²: that of the ``prior``, of the posterior's
+            ``mean``, and of its error, ``variance``.
+        """
         if not radius_km > 0:
             raise InputError(f"radius_km must be positive, not {radius_km}.")
         return coefficients.spectra(self._posterior, source, degree, year, radius_km)
@@ -321,11 +433,15 @@ class Fit:
 
         Parameters
         ----------
+        latitude, longitude
+            Of the place, in degrees.
         years
             The first and the last; by default those of the data.
         within_km
             How far data are moved. Each changes by what the fitted field differs between the two
             places: an angle by the difference, and an intensity in the ratio.
+        interval
+            The probability within each interval.
 
         Returns
         -------
@@ -338,17 +454,36 @@ class Fit:
     def dipole_moment(
         self, *, years: Sequence[float] | None = None, interval: float = 0.9
     ) -> xr.Dataset:
-        """``moment``, ``moment_sd``, ``moment_lo`` and ``moment_hi`` along ``year``, in ZAm².
+        """The strength of the dipole through time.
 
-        That is 10²¹ A m²; today's is 77. ``years`` is as for ``curve``.
+        Parameters
+        ----------
+        years
+            The first and the last, in decimal years; by default those of the data.
+        interval
+            The probability within each interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``moment``, ``moment_sd``, ``moment_lo`` and ``moment_hi`` along ``year``, in ZAm². That
+            is 10²¹ A m²; today's is 77.
         """
         return curves.dipole_moment(self._posterior, years, interval)
 
     def ages(self, *, interval: float = 0.9) -> pd.DataFrame:
         """Each record's age, from its stated one and the field that all the other records show.
 
-        After the columns that name the record come ``stated_year`` and ``stated_sd``, then the
-        posterior's mean ``year``, ``year_sd``, ``year_lo`` and ``year_hi``.
+        Parameters
+        ----------
+        interval
+            The probability within each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns that name the record; ``stated_year`` and ``stated_sd``; then the
+            posterior's mean ``year``, ``year_sd``, ``year_lo`` and ``year_hi``. All are in years.
         """
         return ages.record_ages(self._posterior, interval)
 
@@ -364,6 +499,8 @@ class Fit:
             ``check=False``. They must not be among the fit's own data.
         years
             The first and last that are possible, all alike beforehand. By default those of the data.
+        interval
+            The probability within each sample's range.
 
         Returns
         -------
@@ -375,6 +512,8 @@ class Fit:
 
     def loo(self, by: Any = "site", *, refit: int = 0) -> xr.Dataset:
         """Predict each group of data from all the others. This also fills ``idata.log_likelihood``.
+
+        Of over 200,000 data, a random sample of the groups is predicted, and a warning says so.
 
         Parameters
         ----------
@@ -399,6 +538,8 @@ class Fit:
 
         Parameters
         ----------
+        year
+            Where the future starts, as a decimal year or a date.
         refit
             Find the mode of the hyperparameters again, from the earlier data alone. If False they
             keep this fit's values, which is quicker, and has seen the future.
@@ -430,7 +571,18 @@ class Fit:
         return evidence.value, evidence.error
 
     def calibration(self, by: Any = "site") -> Calibration:
-        """Whether the fit is to be trusted (``.status``), and why; ``by`` is as for ``loo``."""
+        """Whether the fit is to be trusted, and why.
+
+        Parameters
+        ----------
+        by
+            What is left out in turn, as for ``loo``.
+
+        Returns
+        -------
+        Calibration
+            Its ``status`` is the verdict. Print it for the reasons.
+        """
         posterior = self._posterior
         if not (isinstance(by, str) and by == "site"):
             left_out = self.loo(by)
@@ -443,7 +595,13 @@ class Fit:
         return self._calibrations[refits]
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file with the draws, the data and the model, whole or not at all."""
+        """Write one netCDF file with the draws, the data and the model, whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The file, usually ending in ``.nc``. ``load`` opens it.
+        """
         storage.write(self.model, self.idata, path)
 
     def report(
@@ -453,7 +611,13 @@ class Fit:
         json_path: str | PathLike[str] | None = None,
         hindcast: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page; the arguments are those of ``write_report``."""
+        """Write one self-contained HTML page, with the verdict, maps and checks.
+
+        Parameters
+        ----------
+        path, json_path, hindcast
+            As for ``write_report``.
+        """
         bayesgeo.write_report({"fit": self}, path, json_path=json_path, hindcast=hindcast)
 
     def chart(
@@ -516,7 +680,18 @@ def fit_model(model: Model, options: Options) -> Fit:
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """Open a file that ``Fit.save`` wrote. Nothing in it is executed."""
+    """Open a file that ``Fit.save`` wrote. Nothing in it is executed.
+
+    Parameters
+    ----------
+    path
+        The file, from this release or an earlier one.
+
+    Returns
+    -------
+    Fit
+        With its model and its data.
+    """
     with storage.reading(path) as (model, tree):
         fit = Fit(model, tree)
         check_older_fit(posterior_of(fit))

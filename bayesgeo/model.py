@@ -107,8 +107,17 @@ class Model:
     def log_likelihood(self, values: Mapping[str, Any] | None = None) -> float:
         """The log density of the data, with the sources integrated out.
 
-        ``values`` gives each free hyperparameter by its name, as in ``{"core.radius": 3000}``.
         H, D, I and F are linearised about the same field as in ``fit``, which is found once.
+
+        Parameters
+        ----------
+        values
+            Each free hyperparameter by its name, in its own unit, as in ``{"core.radius": 3000}``.
+
+        Returns
+        -------
+        float
+            Of the data in their own units: nT, degrees and their rates.
         """
         problem, values = self._lineariser.problem, values or {}
         for name in set(values) - set(problem.free):
@@ -132,6 +141,11 @@ class Model:
             H, D, I and F have their exact likelihood.
         into
             Add to this PyMC model, whose variables may then be the sources' hyperparameters.
+
+        Returns
+        -------
+        pymc.Model
+            A new one, or ``into``.
         """
         from bayesgeo.inference.compat import pm
         from bayesgeo.inference.explicit import add_explicit
@@ -170,15 +184,21 @@ class Model:
             The same seed gives the same fit. Without one, a new seed is drawn and recorded.
         draws
             In each chain. 1000 by default; 500 for ``gibbs`` on a costly model, and down to 200 for
-            over 20,000 coefficients.
+            over 20,000 coefficients. ``gibbs`` may run longer, and keeps this many.
         tune, chains
-            For ``nuts`` and ``gibbs``: 300 (80 for ``gibbs`` on a costly model) and 2.
+            For ``nuts`` and ``gibbs``. By default 2 chains, after a warm-up of 300 draws for
+            ``nuts``, and 160 for ``gibbs`` (80 on a costly model).
         target_accept
             For ``nuts`` only: 0.8.
         marginalize
             If False, ``nuts`` samples the coefficients too; see ``to_pymc``.
         progress
             Show progress bars on a terminal.
+
+        Returns
+        -------
+        Fit
+            With its verdict, unless that would take long.
         """
         from bayesgeo.fit import fit_model
 
@@ -196,7 +216,18 @@ class Model:
         return fit_model(self, options)
 
     def simulate(self, *, seed: int | None = None) -> Data:
-        """These records with values drawn from the model; its hyperparameters must be fixed."""
+        """These records with values drawn from the model; its hyperparameters must be fixed.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same values.
+
+        Returns
+        -------
+        Data
+            With the noise, and any offsets and mean.
+        """
         return simulate(self._lineariser.problem, np.random.default_rng(seed))
 
 

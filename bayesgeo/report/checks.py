@@ -12,7 +12,20 @@ from bayesgeo.report.style import BLUE, COLOURS, GREY, RED, axes, plain
 
 
 def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The share of left-out data within each central interval, less the share that is due."""
+    """The share of left-out data within each central interval, less the share that is due.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, table = axes(ax), fit.calibration().coverage
     levels = np.linspace(0, 1, 201)
     widths = np.sort(2 * np.abs(fit.loo()["pit"].to_numpy() - 0.5))
@@ -34,7 +47,20 @@ def coverage(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def pit(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Where left-out data fall in their predictive distributions (LOO-PIT). It should be flat."""
+    """Where left-out data fall in their predictive distributions (LOO-PIT). It should be flat.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, values = axes(ax), fit.loo()["pit"].to_numpy()
     ax.hist(values, 10 if len(values) < 1000 else 20, range=(0, 1), density=True, color=BLUE)
     ax.axhline(1, color=GREY, linestyle="--")
@@ -43,7 +69,22 @@ def pit(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site") -> Axes:
-    """Left-out residuals as normal scores, by "site", "element" or "time"."""
+    """The errors of left-out data, in units of their sd.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+    by
+        Along ``"site"``, ``"element"`` or ``"time"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     if by not in ("site", "element", "time"):
         raise unknown("axis", by, ("site", "element", "time"))
     ax, result = axes(ax), fit.loo()
@@ -76,7 +117,20 @@ def standardised_residuals(fit: Fit, ax: Axes | None = None, *, by: str = "site"
 
 
 def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The table of ``compare``: each model's elpd and log evidence, relative to the best."""
+    """Each model's elpd and log evidence, less those of the best.
+
+    Parameters
+    ----------
+    table
+        From ``compare``.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax = axes(ax, (6.4, 1.5 + 0.4 * len(table)))
     rows = -np.arange(len(table))
     ax.errorbar(

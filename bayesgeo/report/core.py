@@ -41,7 +41,22 @@ def _draw(field: xr.Dataset, show: str, frame: Frame, ax: Axes, first_year: floa
 
 
 def core_map(field: xr.Dataset, ax: Axes | None = None, *, show: str | None = None) -> Axes:
-    """One variable of ``Fit.core_surface``, in µT or µT/yr; by default its first."""
+    """A map of the radial field at the core's surface, in µT or µT/yr.
+
+    Parameters
+    ----------
+    field
+        From ``Fit.core_surface``.
+    ax
+        The axes to draw on; by default new ones.
+    show
+        One of its variables; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     show = show or str(next(iter(field)))
     if show not in field:
         raise unknown("variable", show, list(map(str, field)))

@@ -41,7 +41,24 @@ def _prior_variances(fit: Fit, term: CrustTerm) -> Array:
 def susceptibility(
     fit: Fit, ax: Axes | None = None, *, show: str = "mean", source: str | None = None
 ) -> Axes:
-    """A map of the susceptibility's "mean", its "sd", or the share of its variance "resolved"."""
+    """A map of the susceptibility, summed over depth.
+
+    Parameters
+    ----------
+    fit
+        A fit with an induced crust.
+    ax
+        The axes to draw on; by default new ones.
+    show
+        Its ``"mean"`` or its ``"sd"``, in km; or the share of its variance that is ``"resolved"``.
+    source
+        Which crust; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     if show not in ("mean", "sd", "resolved"):
         raise unknown("quantity", show, ("mean", "sd", "resolved"))
     name, ax = _term(fit, source).name, axes(ax, MAP_INCHES)
@@ -74,7 +91,22 @@ def draw_susceptibility(fit: Fit, frame: Frame, ax: Axes, *, show: str, source: 
 
 
 def resolved_degrees(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:
-    """The share of the prior's variance that the data remove: by degree, or by class."""
+    """The share of the prior's variance that the data remove: by degree, or by class.
+
+    Parameters
+    ----------
+    fit
+        A fit with an induced crust.
+    ax
+        The axes to draw on; by default new ones.
+    source
+        Which crust; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, term = axes(ax), _term(fit, source)
     share = 1 - posterior_of(fit).stored(term)[1][:, 0].var(axis=0) / _prior_variances(fit, term)
     means = (

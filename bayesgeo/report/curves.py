@@ -32,7 +32,23 @@ def _label_years(ax: Axes, years: xr.DataArray) -> None:
 
 
 def curve(found: xr.Dataset, ax: Axes | None = None, *, show: str | None = None) -> Axes:
-    """D, I or F of ``Fit.curve``, with the data moved to the place; or ``Fit.dipole_moment``."""
+    """One element through time, with the data moved to its place; or the dipole moment.
+
+    Parameters
+    ----------
+    found
+        From ``Fit.curve`` or ``Fit.dipole_moment``.
+    ax
+        The axes to draw on; by default new ones.
+    show
+        ``"D"`` or ``"I"``, in degrees; ``"F"``, in µT; or ``"moment"``. By default the first there
+        is.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     choices = [name for name in _LABELS if name in found]
     show = show or choices[0]
     if show not in choices:
@@ -58,7 +74,22 @@ def curve_panels(found: xr.Dataset) -> list[Panel]:
 
 
 def age_density(dated: xr.Dataset, ax: Axes | None = None, *, sample: int = 0) -> Axes:
-    """The density of one sample of ``Fit.date``, by its position there, with its range shaded."""
+    """The probability of each age of one sample, with its range shaded.
+
+    Parameters
+    ----------
+    dated
+        From ``Fit.date``.
+    ax
+        The axes to draw on; by default new ones.
+    sample
+        Its position there, from 0.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, own = axes(ax, (8.0, 2.6)), dated.isel(sample=sample)
     per_century = 100 * own["density"]
     ax.fill_between(

@@ -9,7 +9,22 @@ from bayesgeo.report.style import BLUE, GREY, RED, axes
 
 
 def trade_off(fit: Fit, ax: Axes | None = None, *, parameter: str = "damping") -> Axes:
-    """Norm against misfit as the damping varies, with the knee and the damping's posterior."""
+    """Norm against misfit as the damping varies, with the knee and the damping's posterior.
+
+    Parameters
+    ----------
+    fit
+        A fit of one damped source.
+    ax
+        The axes to draw on; by default new ones.
+    parameter
+        ``"damping"`` (λ) or ``"time_damping"`` (τ).
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, curve = axes(ax), classical.trade_off(fit, parameter)
 
     def at(values: np.ndarray | float) -> list[np.ndarray]:

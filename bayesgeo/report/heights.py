@@ -36,7 +36,24 @@ def error_by_height(
     truth: GaussCoefficients | None = None,
     heights_km: Array | None = None,
 ) -> Axes:
-    """The rms posterior sd over the inner four fifths of the cap; with ``truth``, the rms error too."""
+    """The rms of the posterior's sd against height, over the inner four fifths of the cap.
+
+    Parameters
+    ----------
+    fit
+        A fit of a cone, or of a cap.
+    ax
+        The axes to draw on; by default new ones.
+    truth
+        A known field, whose rms difference from the fit is drawn too.
+    heights_km
+        By default the cone's range. A cap needs them.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     cap = next((term.cap for term in problem_of(fit).terms if term.cap), None)
     span = height_range(fit)
     if cap is None or (span is None and heights_km is None):

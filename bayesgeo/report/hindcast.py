@@ -32,9 +32,21 @@ def _span_dates(hindcast: xr.Dataset, ax: Axes) -> None:
 def hindcast_errors(
     hindcast: xr.Dataset, ax: Axes | None = None, *, element: str | None = None
 ) -> Axes:
-    """The median error of ``Fit.hindcast`` against time, beside the one that it claims.
+    """The median error of a forecast against time, beside the one that it claims.
 
-    ``element`` is by default the one with the most data.
+    Parameters
+    ----------
+    hindcast
+        From ``Fit.hindcast``.
+    ax
+        The axes to draw on; by default new ones.
+    element
+        By default the one with the most data.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
     """
     element = element or str(pd.Series(hindcast["element"]).mode()[0])
     ax, table = axes(ax), _by_date(hindcast, element)

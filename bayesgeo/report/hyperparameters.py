@@ -20,7 +20,22 @@ def _draws(fit: Fit, parameter: str) -> tuple[Array, str]:
 
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes:
-    """A hyperparameter's posterior (bars, or a line for a point estimate) over its prior."""
+    """A hyperparameter's posterior (bars, or a line for a point estimate) over its prior.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+    parameter
+        Its name in the summary, such as ``"core.radius"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, (draws, label) = axes(ax), _draws(fit, parameter)
     values, cumulative = posterior_of(fit).prior_curves.get(parameter, (None, None))
     ends = [draws.min(), draws.max()]
@@ -55,7 +70,22 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes
 
 
 def chains(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes:
-    """A hyperparameter's draws in order, one line for each chain."""
+    """A hyperparameter's draws in order, one line for each chain.
+
+    Parameters
+    ----------
+    fit
+        A sampled fit.
+    ax
+        The axes to draw on; by default new ones.
+    parameter
+        Its name in the summary, such as ``"core.radius"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, (draws, label) = axes(ax), _draws(fit, parameter)
     for k, chain in enumerate(draws):
         ax.plot(chain, color=COLOURS[k % len(COLOURS)], linewidth=0.4, alpha=0.8)

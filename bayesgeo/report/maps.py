@@ -41,7 +41,22 @@ def draw_stations(fit: Fit, frame: Frame, ax: Axes) -> None:
 
 
 def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None = None) -> Axes:
-    """Where the data are. Plain axes are in longitude and latitude; cartopy's keep their own."""
+    """Where the data are. Plain axes are in longitude and latitude; cartopy's keep their own.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+    region
+        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax = axes(ax, MAP_INCHES)
     draw_stations(fit, _frame(fit, ax, region), ax)
     return ax
@@ -101,9 +116,31 @@ def field_map(
 ) -> Axes:
     """An element's mean as contours, over the half-width of its 90% interval.
 
-    ``element`` is D by default, or Z_rate for a fit to rates. ``draws`` adds the contours of that
-    many posterior fields as thin lines. Plain axes are in longitude and latitude; cartopy's keep
-    their own projection.
+    Plain axes are in longitude and latitude; cartopy's keep their own projection.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+    element
+        Any that ``predict`` takes. By default D, or Z_rate for a fit to rates.
+    source
+        Only this source.
+    year
+        A decimal year; by default a round date within the data.
+    height_km
+        Above the ellipsoid.
+    region
+        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+    draws
+        Add the contours of this many posterior fields, as thin lines.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
     """
     name = element or ("Z_rate" if problem_of(fit).observations.base else "D")
     subject = Subject(fit, source, choices.epoch_of(fit) if year is None else year, height_km)

@@ -25,11 +25,23 @@ def write_report(
     refit: int = 3,
     hindcast: float | None = None,
 ) -> None:
-    """Write one self-contained page for fits to the same data, given by name.
+    """Write one self-contained page for fits to the same data.
 
-    Its numbers are also in the page, as JSON with the id ``numbers``, and in ``json_path``.
-    ``refit`` is as for ``compare``. ``hindcast`` is the date from which the future is left out; by
-    default, for a process, five years or a quarter of the span before the end.
+    Its numbers are also in the page, as JSON with the id ``numbers``.
+
+    Parameters
+    ----------
+    fits
+        The fits, by name. Two or more are also compared.
+    path
+        The HTML file.
+    json_path
+        Also write the numbers to this file.
+    refit
+        As for ``compare``.
+    hindcast
+        The decimal year from which the future is left out. By default, for a process, five years or
+        a quarter of the span before the end.
     """
     check_fits(fits)
     check_outputs(path, json_path)

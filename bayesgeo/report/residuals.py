@@ -33,7 +33,22 @@ def offsets_at(fit: Fit, rows: Array) -> Array:
 
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The data less the fitted field, against latitude, or along a local survey. Site offsets are left in."""
+    """The data less the fitted field, in nT or nT/yr, against latitude or along a survey.
+
+    Site offsets are left in. Of many data, a sample is drawn, and the largest.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     ax, problem = axes(ax), problem_of(fit)
     misfits = problem.linear.turned_back(misfits_of(fit).size)
     shown = shown_rows(misfits, MOST_DRAWN)

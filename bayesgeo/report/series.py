@@ -70,7 +70,22 @@ def _curves(fit: Fit, term: BasisTerm, years: Array, shown: Array) -> tuple[Arra
 
 
 def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None = None) -> Axes:
-    """The first coefficients of order 0 against time, with their 90% intervals."""
+    """The first coefficients of order 0 against time, with their 90% intervals.
+
+    Parameters
+    ----------
+    fit
+        A fit that varies in time.
+    ax
+        The axes to draw on; by default new ones.
+    source
+        By default the first that varies.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     term = next(iter(varying_terms(fit)), None)
     if source is not None:
         term = problem_of(fit).basis_of(one_term(posterior_of(fit), source))
@@ -137,7 +152,24 @@ def series_panels(fit: Fit, elements: Mapping[str, Sequence[str]]) -> list[Panel
 
 
 def site_series(fit: Fit, ax: Axes | None = None, *, site: str, element: str) -> Axes:
-    """A site's data, less its fitted offset, with the model and its 90% interval."""
+    """A site's data, less its fitted offset, with the model and its 90% interval.
+
+    Parameters
+    ----------
+    fit
+        A fit that varies in time.
+    ax
+        The axes to draw on; by default new ones.
+    site
+        Its name in the data.
+    element
+        One that was measured there.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+    """
     (draw,) = series_panels(fit, {site: [element]})
     draw(ax := axes(ax))
     return ax

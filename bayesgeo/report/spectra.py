@@ -21,9 +21,21 @@ def global_terms(fit: Fit) -> list[Term]:
 def spectra(
     fit: Fit, ax: Axes | None = None, *, reference: GaussCoefficients | None = None
 ) -> Axes:
-    """Each global source's spectra at the reference radius: posterior mean, variance, and prior.
+    """Each global source's spectra at 6371.2 km: posterior mean, variance, and prior.
 
-    With a ``reference`` model, its spectrum and that of the first source's difference from it.
+    Parameters
+    ----------
+    fit
+        A fit with a global source.
+    ax
+        The axes to draw on; by default new ones.
+    reference
+        A known model. Its spectrum is added, and that of the first source's difference from it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
     """
     ax, terms = axes(ax, (7.0, 4.5)), global_terms(fit)
     if not terms:

@@ -72,11 +72,19 @@ def sweep(
 
     Parameters
     ----------
+    model
+        The model that each value changes.
     choice
         An argument of a source or of the noise, such as ``"regional.k_max"``; or ``"sources"``,
         whose values list the sources to keep.
     values
         The values, or a mapping from labels to them.
+    method, seed
+        As for ``Model.fit``.
+    by, refit
+        As for ``compare``.
+    ax
+        The axes of the plot; by default new ones.
 
     Returns
     -------

@@ -33,8 +33,6 @@ class Calibration:
 
     Attributes
     ----------
-    status
-        ``"passed"``, ``"undecided"`` or ``"failed"``: the worst among the checks.
     checks
         A row for each ``check``, with its ``status``, ``figure``, ``finding`` and ``remedy``.
     coverage
@@ -65,6 +63,7 @@ class Calibration:
 
     @property
     def status(self) -> str:
+        """``"passed"``, ``"undecided"`` or ``"failed"``: the worst among the checks."""
         return status_of(self.checks)
 
     def to_dict(self) -> dict[str, list[dict[str, Any]]]:

@@ -32,6 +32,8 @@ class CapHarmonics(DampedSource):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     centre, half_angle
         Geocentric latitude and longitude, and the half-angle, in degrees. By default the smallest
         cap that holds the data, widened by a quarter.

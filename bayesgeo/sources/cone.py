@@ -33,6 +33,8 @@ class ConeHarmonics(DampedSource):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     centre, half_angle
         As for ``CapHarmonics``.
     bottom, top

@@ -43,6 +43,8 @@ class InducedCrust(_CrustSource):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     degree, min_degree
         The degrees of the field. The susceptibility goes as far past ``degree`` as the core field
         has degrees. ``min_degree`` is 1 or, beside a mean and if ``degree`` allows, 14.
@@ -76,16 +78,20 @@ class InducedCrust(_CrustSource):
 
 @dataclass(frozen=True, eq=False)
 class CrustClasses(_CrustSource):
-    """One susceptibility (km) for each class of a map. The other arguments are ``InducedCrust``'s.
+    """One susceptibility (km) for each class of a map, magnetised by the core field.
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     classes
         A global grid of names or numbers.
     values
         Each class's prior mean. By default from ``crust.CRUST_TYPES``.
     rms
         How far the values may be from those, in km.
+    degree, min_degree, core, remainder
+        As for ``InducedCrust``.
     """
 
     _: KW_ONLY

@@ -39,6 +39,8 @@ class DrapedLayer(Source):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     depth
         In metres below the nearest readings; or a word, as for ``LocalKernel``. It is kept above 0.6
         steps of the grid.

@@ -24,6 +24,8 @@ class SphericalHarmonics(DampedSource):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     degree, min_degree
         The range of degrees.
     norm

@@ -198,17 +198,26 @@ class InternalKernel(_KernelSource):
 
 @dataclass(frozen=True, eq=False)
 class ExternalKernel(_KernelSource):
-    r"""A field from above the data. The arguments are ``InternalKernel``'s, but for the last.
+    r"""A field from above the data, whose Gauss coefficients are uncorrelated at ``radius``.
 
     .. math:: K(x, y) = α² R² Σ_l λ_l² (|x||y| / R²)^l P_l(\hat x · \hat y)
 
-    Here ``"energy"`` is 1/l and ``"white"`` is 1/(l(2l+1)). By default the radius is uniform from
-    1 km above the highest datum to ten Earth radii, and rms is within a decade of 30 nT.
-
-    With a ``degree`` or a ``time``, it takes three more arguments.
+    ``induced``, ``min_height_km`` and ``max_height_km`` need a ``degree`` or a ``time``.
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
+    radius
+        R, in km. By default uniform from 1 km above the highest datum to ten Earth radii.
+    rms, alpha
+        The strength, as for ``InternalKernel``, in nT. By default rms is within a decade of 30 nT.
+    spectrum
+        As for ``InternalKernel``, but ``"energy"`` is 1/l and ``"white"`` is 1/(l(2l+1)).
+    monopole, dipole_rms, dipole_alpha, rms_radius
+        As for ``InternalKernel``.
+    degree, tolerance, time, remainder
+        As for ``InternalKernel``. In time, the default degree is 2.
     induced
         The internal dipole that it induces in the Earth, over its own: about 0.27 for changes over
         days, and 0.2 over months. Other degrees follow as for a perfectly conducting sphere.

@@ -29,6 +29,8 @@ class LocalKernel(Source):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     depth
         In metres below the lowest reading. ``"shallow"``, ``"middle"`` and ``"deep"`` are priors that
         suit the survey: near twice the readings' spacing, near a fifth of its width, and in between.

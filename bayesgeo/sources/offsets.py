@@ -31,6 +31,8 @@ class SiteOffsets(Source):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     scale
         The rms length of an offset, in nT; with ``nu``, the Student-t scale. By default within a
         decade of 200 nT, or of 1 nT/yr for rates.

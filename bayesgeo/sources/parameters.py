@@ -30,9 +30,18 @@ def unscaled(values: Values) -> Values:
 class Prior:
     """Any continuous PyMC distribution, by its name and arguments.
 
-    A prior that reaches past a parameter's physical range is truncated to that range. An
-    argument may be a ``Prior`` too, which is then inferred, under a name such as ``core.rms.mu``.
+    A prior that reaches past a parameter's physical range is truncated to that range.
 
+    Parameters
+    ----------
+    distribution
+        Its name in PyMC, such as ``"LogNormal"``.
+    arguments
+        PyMC's own, in the unit of the parameter; for ``LogNormal``, in the natural log of that. One
+        may be a ``Prior`` too, which is then inferred, under a name such as ``core.rms.mu``.
+
+    Examples
+    --------
     >>> Prior("Uniform", lower=2000, upper=3500)
     Uniform(lower=2000, upper=3500)
     """

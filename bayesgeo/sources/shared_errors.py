@@ -31,6 +31,8 @@ class SharedErrors(Source):
 
     Parameters
     ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
     rms
         Their rms length, in nT or, for data that are all rates, nT/yr. By default near 1.
     degree
