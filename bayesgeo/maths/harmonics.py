@@ -39,10 +39,16 @@ def index_of(n: Array, m: Array) -> Array:
     return n * n - 1 + np.where(m > 0, 2 * m - 1, -2 * m)
 
 
+def sums_by_degree(values: Array) -> Array:
+    """Over the orders of each degree, along the last axis."""
+    n = np.arange(1, degree_of(values.shape[-1]) + 1)
+    return np.add.reduceat(values, n * n - 1, axis=-1)
+
+
 def power_by_degree(squares: Array, radius: float, external: bool) -> Array:
     """The Lowes spectrum, the mean of B² in each degree, from squared coefficients."""
     n = np.arange(1, degree_of(squares.shape[-1]) + 1)
-    sums = np.add.reduceat(squares, n * n - 1, axis=-1)
+    sums = sums_by_degree(squares)
     if external:
         return n * (radius / REFERENCE_RADIUS) ** (2 * n - 2) * sums
     return (n + 1) * (REFERENCE_RADIUS / radius) ** (2 * n + 4) * sums
@@ -59,20 +65,22 @@ def recurrence(degree: int) -> Array:
 
 @compiled
 def block_angles(positions: Array, external: bool) -> tuple[Array, ...]:
-    """Angles of a block of points, the radial step, and the radial factor of degree 0."""
+    """cos θ, sin θ, cos φ, sin φ, r, the radial step between degrees, and the factor of degree 0."""
     rows = np.empty((7, len(positions)))
     for i in range(len(positions)):
         x, y, z = positions[i, 0], positions[i, 1], positions[i, 2]
-        axial, radius = np.sqrt(x * x + y * y), np.sqrt(x * x + y * y + z * z)
-        inverse, across = 1 / radius, 1 / axial if axial > 0 else 0.0
+        axial = np.sqrt(x * x + y * y)
+        radius = np.sqrt(x * x + y * y + z * z)
+        inverse = 1 / radius
+        across = 1 / axial if axial > 0 else 0.0
         step = radius / REFERENCE_RADIUS if external else REFERENCE_RADIUS * inverse
-        rows[0, i], rows[1, i] = z * inverse, axial * inverse
-        rows[2, i], rows[3, i] = x * across if axial > 0 else 1.0, y * across
-        rows[4, i], rows[5, i], rows[6, i] = (
-            radius,
-            step,
-            REFERENCE_RADIUS * inverse * (1.0 if external else step),
-        )
+        rows[0, i] = z * inverse
+        rows[1, i] = axial * inverse
+        rows[2, i] = x * across if axial > 0 else 1.0  # on the axis, φ is taken as 0
+        rows[3, i] = y * across
+        rows[4, i] = radius
+        rows[5, i] = step
+        rows[6, i] = REFERENCE_RADIUS * inverse * (1.0 if external else step)
     return rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]
 
 
@@ -102,9 +110,11 @@ def _design(
     use_wide_vectors()
     angles = block_angles(positions, external)
     cos, sin, cos_phi, sin_phi, radius, step, sectoral = angles
-    count, degree = len(cos), len(table) - 1
+    count = len(cos)
+    degree = len(table) - 1
     outward = direction[:, 0] * cos_phi + direction[:, 1] * sin_phi
-    up, north = outward * sin + direction[:, 2] * cos, direction[:, 2] * sin - outward * cos
+    up = outward * sin + direction[:, 2] * cos
+    north = direction[:, 2] * sin - outward * cos
     east = direction[:, 1] * cos_phi - direction[:, 0] * sin_phi
     if potential:
         up = radius
@@ -113,23 +123,32 @@ def _design(
     for m in range(degree + 1):
         if m:
             _next_order(m, angles, sectoral, turn)
-        q, last = sectoral.copy(), np.zeros(count)
+        q = sectoral.copy()  # P_n^m, over sin θ if m > 0, times the radial factor
+        last = np.zeros(count)
         for n in range(m, degree + 1):
             a, b, root = table[m, n]
-            lift = 1.0 if potential else -float(n) if external else n + 1.0
+            if potential:
+                radial = 1.0
+            elif external:
+                radial = -float(n)
+            else:
+                radial = n + 1.0
             zonal = out[n * n - 1][start:]
             if m:
                 g, h = out[n * n + 2 * m - 2][start:], out[n * n + 2 * m - 1][start:]
                 for i in range(count):
                     slope = n * cos[i] * q[i] - root * step[i] * last[i]
-                    even, odd = lift * up[i] * sin[i] * q[i] + north[i] * slope, m * east[i] * q[i]
+                    even = radial * up[i] * sin[i] * q[i] + north[i] * slope
+                    odd = m * east[i] * q[i]
                     g[i] = even * turn[0, i] + odd * turn[1, i]
                     h[i] = even * turn[1, i] - odd * turn[0, i]
-            for i in range(count if m == 0 and n else 0):
-                zonal[i] = lift * up[i] * q[i]
-            tilt = np.sqrt(n * (n + 1) / 2)  # the zonal slope is a multiple of P_n^1
-            for i in range(count if m == 1 else 0):
-                zonal[i] -= tilt * north[i] * sin[i] * q[i]
+            if m == 0 and n > 0:
+                for i in range(count):
+                    zonal[i] = radial * up[i] * q[i]
+            if m == 1:
+                tilt = np.sqrt(n * (n + 1) / 2)  # the zonal slope is a multiple of P_n^1
+                for i in range(count):
+                    zonal[i] -= tilt * north[i] * sin[i] * q[i]
             for i in range(count):
                 q[i], last[i] = step[i] * (a * cos[i] * q[i] - b * step[i] * last[i]), q[i]
 

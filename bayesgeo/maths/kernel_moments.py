@@ -26,6 +26,8 @@ SMALL_RATIO = 0.01
 # Above this h, quadrature over the Legendre kernel is shorter than the white spectrum's series.
 _LARGE_RATIO = 0.85
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+# The series' rows after the moments: hˡ P_l, the one before, its two derivatives by μ, h and μ.
+_P, _P_BEFORE, _DP, _DDP, _H, _MU, _ROWS = range(9, 16)
 
 
 @register_jitable(inline="always")
@@ -87,7 +89,9 @@ def series_length(h: float) -> int:
 
 @compiled
 def _step(variances: Array, degree: int, shift: float) -> tuple[float, ...]:
-    n, w = degree + shift, variances[degree - 1] if degree <= len(variances) else 0.0
+    """One degree's weights λ² nᵏ, the two factors of the recurrence, and the next degree."""
+    n = degree + shift
+    w = variances[degree - 1] if degree <= len(variances) else 0.0
     ahead = degree + 1.0
     return w, w * n, w * n * n, w * n * n * n, (degree + ahead) / ahead, degree / ahead, ahead
 
@@ -95,9 +99,9 @@ def _step(variances: Array, degree: int, shift: float) -> tuple[float, ...]:
 @register_jitable(inline="always")
 def _add_degree(rows: Array, i: int, step: tuple[float, ...]) -> None:
     w0, w1, w2, w3, a, b, ahead = step
-    p, before = rows[9 * BLOCK + i], rows[10 * BLOCK + i]
-    dp, ddp = rows[11 * BLOCK + i], rows[12 * BLOCK + i]
-    h, mu = rows[13 * BLOCK + i], rows[14 * BLOCK + i]
+    p, before = rows[_P * BLOCK + i], rows[_P_BEFORE * BLOCK + i]
+    dp, ddp = rows[_DP * BLOCK + i], rows[_DDP * BLOCK + i]
+    h, mu = rows[_H * BLOCK + i], rows[_MU * BLOCK + i]
     rows[M00 * BLOCK + i] += w0 * p
     rows[M10 * BLOCK + i] += w1 * p
     rows[M20 * BLOCK + i] += w2 * p
@@ -107,16 +111,16 @@ def _add_degree(rows: Array, i: int, step: tuple[float, ...]) -> None:
     rows[M21 * BLOCK + i] += w2 * dp
     rows[M02 * BLOCK + i] += w0 * ddp
     rows[M12 * BLOCK + i] += w1 * ddp
-    rows[9 * BLOCK + i], rows[10 * BLOCK + i] = a * (h * mu) * p - b * (h * h) * before, p
-    rows[11 * BLOCK + i] = h * mu * dp + ahead * h * p
-    rows[12 * BLOCK + i] = h * mu * ddp + (ahead + 1) * h * dp
+    rows[_P * BLOCK + i] = a * (h * mu) * p - b * (h * h) * before
+    rows[_P_BEFORE * BLOCK + i] = p
+    rows[_DP * BLOCK + i] = h * mu * dp + ahead * h * p
+    rows[_DDP * BLOCK + i] = h * mu * ddp + (ahead + 1) * h * dp
 
 
 @compiled
 def _series(h: Array, gap: Array, shift: float, variances: Array, out: Array) -> None:
     # Rows of fixed length in one buffer, and four degrees a pass, let this run from registers.
-    # They hold the moments, then hˡ P_l, the one before, its two derivatives by μ, h and μ.
-    rows = np.empty(15 * BLOCK)
+    rows = np.empty(_ROWS * BLOCK)
     for start in range(0, len(h), BLOCK):
         count = min(BLOCK, len(h) - start)
         for i in range(count):
@@ -124,7 +128,7 @@ def _series(h: Array, gap: Array, shift: float, variances: Array, out: Array) ->
             for row in range(9):
                 rows[row * BLOCK + i] = 0.0
             for row, value in enumerate((ratio * mu, 1.0, ratio, 0.0, ratio, mu)):
-                rows[(9 + row) * BLOCK + i] = value
+                rows[(_P + row) * BLOCK + i] = value
         for low in range(1, len(variances) + 1, 4):
             steps = (
                 _step(variances, low, shift), _step(variances, low + 1, shift),
@@ -158,7 +162,8 @@ def _white(h: Array, gap: Array, shift: float, out: Array) -> None:
     # Panels halve towards t = 1, where the Legendre kernel nears its singularity.
     term = np.empty_like(out)
     out[:] = 0.0
-    low, nearest = 0.0, (1 - h.max()) / 2
+    nearest = (1 - h.max()) / 2
+    low = 0.0
     while low < 1.0:
         high = 1.0 if 1 - low < nearest else (1 + low) / 2
         for k in range(len(_NODES)):

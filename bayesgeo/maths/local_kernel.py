@@ -29,12 +29,14 @@ class Sights(NamedTuple):
     @classmethod
     def of(cls, from_centre: Array, direction: Array, radius: float) -> "Sights":
         place = from_centre / radius
-        outward, lift = np.sum(place * direction, axis=1), np.sum(place**2, axis=1) - 1
+        outward = np.sum(place * direction, axis=1)
+        lift = np.sum(place**2, axis=1) - 1
         return cls(place.T.copy(), direction.T.copy(), outward, lift)
 
 
 @register_jitable(inline="always")
 def _fill_row(a: Sights, i: int, b: Sights, first: int, row: Array) -> None:
+    """The covariance of row ``i`` of ``a`` with the rows of ``b`` from ``first`` on."""
     x, y, z = a.place[0, i], a.place[1, i], a.place[2, i]
     ex, ey, ez = a.direction[0, i], a.direction[1, i], a.direction[2, i]
     outward, lift = a.outward[i], a.lift[i]
@@ -52,6 +54,7 @@ def _fill_row(a: Sights, i: int, b: Sights, first: int, row: Array) -> None:
 
 @_summing
 def add_covariance(a: Sights, b: Sights, is_upper: bool, scale: float, out: Array) -> None:
+    """Add ``scale`` times the covariance to ``out``, or to its upper triangle alone."""
     scratch = np.empty(len(b.lift))
     for i in range(len(a.lift)):
         first = i if is_upper else 0
@@ -64,11 +67,13 @@ def add_covariance(a: Sights, b: Sights, is_upper: bool, scale: float, out: Arra
 @_summing
 def times(a: Sights, vector: Array) -> Array:
     """The covariance among these rows, times a vector."""
-    out, scratch = np.zeros(len(vector)), np.empty(len(vector))
+    out = np.zeros(len(vector))
+    scratch = np.empty(len(vector))
     for i in range(len(vector)):
-        row, others, target, total = scratch[i:], vector[i:], out[i:], 0.0
+        row, others, target = scratch[i:], vector[i:], out[i:]
+        total = 0.0
         _fill_row(a, i, a, i, row)
-        row[0] /= 2
+        row[0] /= 2  # the diagonal is counted from both sides
         for j in range(len(row)):
             total += row[j] * others[j]
             target[j] += row[j] * vector[i]
@@ -79,7 +84,8 @@ def times(a: Sights, vector: Array) -> Array:
 @_summing
 def contract(a: Sights, alpha: Array, upper_inverse: Array) -> float:
     """Half the sum of that covariance times ααᵀ − K⁻¹."""
-    total, scratch = 0.0, np.empty(len(alpha))
+    total = 0.0
+    scratch = np.empty(len(alpha))
     for i in range(len(alpha)):
         row, others, inverse = scratch[i:], alpha[i:], upper_inverse[i, i:]
         _fill_row(a, i, a, i, row)
@@ -92,17 +98,21 @@ def contract(a: Sights, alpha: Array, upper_inverse: Array) -> float:
 def at_one_place(sights: Sights, group: int) -> Array:
     """The covariance within each ``group`` rows in turn, which share their place."""
     direction = sights.direction.T.reshape(-1, group, 3)
-    outward, lift = sights.outward.reshape(-1, group, 1), sights.lift[::group, None, None]
+    outward = sights.outward.reshape(-1, group, 1)
+    lift = sights.lift[::group, None, None]
     return (outward @ outward.mT + direction @ direction.mT) / lift**3
 
 
 def mean_square(lift: float) -> float:
-    """Of the field's length."""
+    """The mean of B² at a place with this ``lift``."""
     return (4 + lift) / lift**3
 
 
 def with_potential(a: Sights, b: Sights, both: bool) -> Array:
-    """The covariance of the potential over R, at ``a``, with the rows of ``b`` or with itself."""
+    """The covariance of the potential over R, at ``a``, with the field components of ``b``.
+
+    With ``both``, it is with the potential at ``b``.
+    """
     apart = a.place[:, :, None] - b.place[:, None]
     inverse = 1 / (np.outer(a.lift, b.lift) + np.sum(apart**2, axis=0))
     if both:

@@ -9,9 +9,12 @@ from bayesgeo.maths.compiling import compiled
 @compiled
 def field_design(places: Array, directions: Array, poles: Array) -> Array:
     """What each row reads of each pole; ``poles`` is (axis, pole)."""
-    out, (xs, ys, zs) = np.empty((len(places), poles.shape[1])), poles
+    out = np.empty((len(places), poles.shape[1]))
+    xs, ys, zs = poles
     for i in range(len(places)):
-        (x, y, z), (ex, ey, ez), row = places[i], directions[i], out[i]
+        x, y, z = places[i]
+        ex, ey, ez = directions[i]
+        row = out[i]
         for j in range(len(row)):
             dx, dy, dz = x - xs[j], y - ys[j], z - zs[j]
             square = dx * dx + dy * dy + dz * dz
@@ -20,4 +23,5 @@ def field_design(places: Array, directions: Array, poles: Array) -> Array:
 
 
 def potential_design(places: Array, poles: Array) -> Array:
+    """The potential at each place of each pole."""
     return 1 / np.linalg.norm(places[:, :, None] - poles, axis=1)

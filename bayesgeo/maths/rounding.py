@@ -12,15 +12,15 @@ import numpy as np
 from bayesgeo.maths import Array
 
 EPSILON = float(np.finfo(float).eps)
-_PROBES = 3
+_TRIALS = 3
 
 
 @lru_cache(maxsize=8)
 def _normals(size: int) -> Array:
-    return np.random.default_rng(0).standard_normal((_PROBES, size))
+    return np.random.default_rng(0).standard_normal((_TRIALS, size))
 
 
 def determinant_error(diagonal: Array, forward: Callable[[Array], Array]) -> float:
     """That bound, by Hutchinson's estimate. ``forward`` applies L⁻¹ to each row."""
     solved = forward(_normals(len(diagonal)) * np.sqrt(diagonal))
-    return EPSILON * float(np.sum(solved**2)) / _PROBES
+    return EPSILON * float(np.sum(solved**2)) / _TRIALS

@@ -11,7 +11,8 @@ from bayesgeo.maths.compiling import compiled, use_wide_vectors
 from bayesgeo.maths.harmonics import block_angles, degree_of, recurrence
 from bayesgeo.maths.threads import for_each_chunk
 
-_BLOCK, _STRIDE = 64, 4
+_BLOCK = 64  # points
+_STRIDE = 4  # degrees
 # A block of points works in the rows of one array, so that the compiler sees that none overlap.
 # Rows 0 to 5 are one order's sums: of g and h, times 1, n and √(n² − m²).
 _NOW, _THEN, _COS, _SIN, _COS_PHI, _SIN_PHI, _RADIUS, _STEP, _SECTORAL = range(6, 15)
@@ -30,18 +31,19 @@ def _pack(coefficients: Array, table: Array) -> Array:
         for n in range(m, degree + 1):
             a, b, root = table[m, n]
             place = n * n - 1 + max(2 * m - 1, 0)
-            g, h = coefficients[place] if n else 0.0, coefficients[place + 1] if m else 0.0
+            g = coefficients[place] if n else 0.0
+            h = coefficients[place + 1] if m else 0.0
             packed[m, n - m] = a, b, g, h, g * n, h * n, g * root, h * root
-    for n in range(
-        1, degree + 1
-    ):  # order 0 has no h: its place holds the factor of P_n^1 in the slope
+    # Order 0 has no h, so that place holds the factor of P_n^1 in the slope.
+    for n in range(1, degree + 1):
         packed[0, n - 1, 3] = np.sqrt(n * (n + 1) / 2) * coefficients[n * n - 1]
     return packed
 
 
 @njit(inline="always", fastmath={"contract"})
 def _add_degree(state: Any, term: Any, step_cos: float, step_squared: float) -> Any:
-    (g0, h0, g1, h1, g2, h2, now, then), (a, b, g, h, gn, hn, gr, hr) = state, term
+    g0, h0, g1, h1, g2, h2, now, then = state
+    a, b, g, h, gn, hn, gr, hr = term
     return (
         g0 + g * now, h0 + h * now, g1 + gn * now, h1 + hn * now, g2 + gr * then, h2 + hr * then,
         a * step_cos * now - b * step_squared * then, now,
@@ -51,7 +53,8 @@ def _add_degree(state: Any, term: Any, step_cos: float, step_squared: float) -> 
 @compiled
 def _synthesise(positions: Array, packed: Array, external: bool, out: Array) -> None:
     use_wide_vectors()
-    w, degree = np.zeros((_ROWS, _BLOCK)), len(packed) - 1
+    w = np.zeros((_ROWS, _BLOCK))
+    degree = len(packed) - 1
     for start in range(0, len(positions), _BLOCK):
         w[:] = 0.0
         for k, angle in enumerate(block_angles(positions[start : start + _BLOCK], external)):
@@ -64,19 +67,16 @@ def _synthesise(positions: Array, packed: Array, external: bool, out: Array) -> 
             for i in range(_BLOCK):
                 now, step = w[_NOW, i], w[_STEP, i]
                 w[_NORTH, i] -= tilt * now
-                w[_NOW, i], w[_THEN, i] = (
-                    step * (a * w[_COS, i] * now - b * step * w[_THEN, i]),
-                    now,
-                )
+                w[_NOW, i] = step * (a * w[_COS, i] * now - b * step * w[_THEN, i])
+                w[_THEN, i] = now
         for i in range(_BLOCK):
             w[_NOW, i], w[_THEN, i], w[_COS_M, i] = w[_SECTORAL, i], 0.0, 1.0
         for m in range(degree + 1):
             for k in range(0, degree + 1 - m, _STRIDE):  # the sums stay in registers for a stride
-                first, second = to_fixed_tuple(packed[m, k], 8), to_fixed_tuple(packed[m, k + 1], 8)
-                third, last = (
-                    to_fixed_tuple(packed[m, k + 2], 8),
-                    to_fixed_tuple(packed[m, k + 3], 8),
-                )
+                first = to_fixed_tuple(packed[m, k], 8)
+                second = to_fixed_tuple(packed[m, k + 1], 8)
+                third = to_fixed_tuple(packed[m, k + 2], 8)
+                last = to_fixed_tuple(packed[m, k + 3], 8)
                 for i in range(_BLOCK):
                     x, y = w[_STEP, i] * w[_COS, i], w[_STEP, i] ** 2
                     state = w[0, i], w[1, i], w[2, i], w[3, i], w[4, i], w[5, i], w[6, i], w[7, i]
@@ -85,15 +85,17 @@ def _synthesise(positions: Array, packed: Array, external: bool, out: Array) -> 
                     w[0, i], w[1, i], w[2, i], w[3, i], w[4, i], w[5, i], w[6, i], w[7, i] = state
             factor = np.sqrt((2 * m + 1) / (2 * m + 2)) if m else 1.0
             for i in range(_BLOCK):  # add this order, and step to the next
-                c, s, step, lift = w[_COS_M, i], w[_SIN_M, i], w[_STEP, i], w[_SIN, i] if m else 1.0
-                plain, raised = c * w[0, i] + s * w[1, i], c * w[2, i] + s * w[3, i]
-                w[_UP, i] += lift * (-raised if external else raised + plain)
-                w[_NORTH, i] += min(m, 1) * (
-                    w[_COS, i] * raised - step * (c * w[4, i] + s * w[5, i])
-                )
+                c, s = w[_COS_M, i], w[_SIN_M, i]
+                step = w[_STEP, i]
+                sine = w[_SIN, i] if m else 1.0  # past order 0, the sums are over P / sin θ
+                plain = c * w[0, i] + s * w[1, i]
+                raised = c * w[2, i] + s * w[3, i]
+                slope = w[_COS, i] * raised - step * (c * w[4, i] + s * w[5, i])
+                w[_UP, i] += sine * (-raised if external else raised + plain)
+                w[_NORTH, i] += min(m, 1) * slope  # the zonal slope was added above
                 w[_EAST, i] += m * (s * w[0, i] - c * w[1, i])
-                w[_POTENTIAL, i] += lift * plain
-                w[_NOW, i] = w[_SECTORAL, i] = w[_SECTORAL, i] * step * factor * lift
+                w[_POTENTIAL, i] += sine * plain
+                w[_NOW, i] = w[_SECTORAL, i] = w[_SECTORAL, i] * step * factor * sine
                 w[_COS_M, i] = c * w[_COS_PHI, i] - s * w[_SIN_PHI, i]
                 w[_SIN_M, i] = s * w[_COS_PHI, i] + c * w[_SIN_PHI, i]
                 w[0, i] = w[1, i] = w[2, i] = w[3, i] = w[4, i] = w[5, i] = w[_THEN, i] = 0.0
@@ -110,10 +112,8 @@ def synthesise(positions: Array, coefficients: Array, external: bool = False) ->
     """Columns B_x, B_y, B_z (nT, Earth-fixed) and the potential (nT km) at each position."""
     positions = np.ascontiguousarray(positions, dtype=float)
     coefficients = np.ascontiguousarray(coefficients, dtype=float)
-    out, packed = (
-        np.empty((len(positions), 4)),
-        _pack(coefficients, recurrence(degree_of(len(coefficients)))),
-    )
+    packed = _pack(coefficients, recurrence(degree_of(len(coefficients))))
+    out = np.empty((len(positions), 4))
     for_each_chunk(
         lambda rows: _synthesise(positions[rows], packed, external, out[rows]),
         len(positions),
