@@ -1,6 +1,6 @@
 """Harmonic functions R(r) P(θ) cos mφ and sin mφ about any pole, and their fields."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,6 +12,10 @@ from bayesgeo.maths.legendre import Angular, Colatitudes, cap_degrees
 from bayesgeo.maths.threads import for_each_chunk
 
 _CHUNK = 8192
+
+
+# P, dP/dθ and m P / sin θ at some colatitudes.
+AngularPart = Callable[[Colatitudes], tuple[Array, Array, Array]]
 
 
 class Radial(Protocol):
@@ -40,11 +44,12 @@ class Harmonic:
     family: str
     index: int
     degree: float
-    plus: tuple[Any, Radial] | None = None  # a second product of the same order, added on
+    plus: tuple[AngularPart, Radial] | None = None  # a second product of the same order, added on
 
     @property
-    def parts(self) -> list[tuple[Any, Radial]]:
-        return [(self.angular, self.radial), *([self.plus] if self.plus else [])]
+    def parts(self) -> list[tuple[AngularPart, Radial]]:
+        first = (self.angular, self.radial)
+        return [first] if self.plus is None else [first, self.plus]
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -54,16 +59,17 @@ class Harmonic:
 
 def cap_harmonics(edge: float, k_max: int, parity: str, external: bool) -> list[Harmonic]:
     """Haines' functions, by order and then by k. ``parity`` is that of k − m, or "both"."""
-    return [
-        Harmonic(
-            Angular.legendre(n, m), Power(n if external else -n - 1),
-            "external" if external else "internal", m + j, n,
-        )
-        for m in range(k_max + 1)
-        for j, n in enumerate(cap_degrees(edge, m, k_max))
-        # The external function of degree 0 is a constant, which has no field.
-        if parity in ("both", ("even", "odd")[j % 2]) and (n or not external)
-    ]  # fmt: skip
+    functions = []
+    for m in range(k_max + 1):
+        for k, n in enumerate(cap_degrees(edge, m, k_max), start=m):
+            own_parity = "odd" if (k - m) % 2 else "even"
+            is_constant = external and n == 0  # which has no field
+            if parity not in ("both", own_parity) or is_constant:
+                continue
+            radial = Power(n if external else -n - 1)
+            family = "external" if external else "internal"
+            functions.append(Harmonic(Angular.legendre(n, m), radial, family, index=k, degree=n))
+    return functions
 
 
 @compiled
@@ -75,7 +81,9 @@ def _fill(
     along: Array,
     out: Array,
 ) -> None:
-    (p, slope, turning), (over_radius, rising) = parts, radial
+    """The rows of ``out`` are the function with cos mφ and, if there is one, with sin mφ."""
+    p, slope, turning = parts
+    over_radius, rising = radial
     for i in range(len(point)):
         k = point[i]
         even = -(along[0, i] * rising[k] * p[k] + along[1, i] * over_radius[k] * slope[k])
@@ -93,32 +101,44 @@ def _design_rows(
     direction: Array | None,
     out: Array,
 ) -> None:
-    axial, radius = np.hypot(local[:, 0], local[:, 1]), np.linalg.norm(local, axis=1)
-    theta = np.arctan2(axial, local[:, 2])
-    order = np.argsort(theta)
-    point = np.argsort(order)[point]
-    at, phi = Colatitudes(theta[order], edge), np.arctan2(local[order, 1], local[order, 0])
-    log_radius, along = np.log(radius[order] / REFERENCE_RADIUS), np.zeros((3, len(point)))
+    """Fill ``out`` (coefficients by rows) from positions and directions in the cap's own frame."""
+    theta = np.arctan2(np.hypot(local[:, 0], local[:, 1]), local[:, 2])
+    by_theta = np.argsort(theta)  # the Legendre functions are carried outward from the pole
+    local = local[by_theta]
+    point = np.argsort(by_theta)[point]
+    at = Colatitudes(theta[by_theta], edge)
+    phi = np.arctan2(local[:, 1], local[:, 0])
+    radius = np.linalg.norm(local, axis=1)
+    log_radius = np.log(radius / REFERENCE_RADIUS)
+    along = np.zeros((3, len(point)))  # each row's direction, by r, θ and φ
     if direction is None:
-        along[0] = -radius[order][point]
+        along[0] = -radius[point]
     else:
-        (x, y, z), cos, sin = direction.T, np.cos(phi)[point], np.sin(phi)[point]
+        x, y, z = direction.T
+        cos, sin = np.cos(phi)[point], np.sin(phi)[point]
         outward = x * cos + y * sin
         along[0] = outward * at.sin[point] + z * at.cos[point]
-        along[1], along[2] = outward * at.cos[point] - z * at.sin[point], y * cos - x * sin
+        along[1] = outward * at.cos[point] - z * at.sin[point]
+        along[2] = y * cos - x * sin
     turns = {
         m: np.stack([np.cos(m * phi), np.sin(m * phi)])
         for m in {f.angular.order for f in functions}
     }
-    row = 0
+
+    def fill(angular: AngularPart, radial: Radial, m: int, target: Array) -> Array:
+        over_radius, rising = radial(log_radius)
+        profile = (over_radius, over_radius if direction is None else rising)
+        _fill(angular(at), profile, turns[m], point, along, target)
+        return target
+
+    first = 0
     for function in functions:
-        own = out[row : (row := row + len(function.orders))]
-        for k, (angular, radial) in enumerate(function.parts):
-            (over_radius, rising), target = radial(log_radius), np.empty_like(own) if k else own
-            profile = (over_radius, over_radius if direction is None else rising)
-            _fill(angular(at), profile, turns[function.angular.order], point, along, target)
-            if k:
-                own += target
+        m = function.angular.order
+        own = out[first : first + len(function.orders)]
+        fill(function.angular, function.radial, m, own)
+        if function.plus is not None:
+            own += fill(*function.plus, m, np.empty_like(own))
+        first += len(own)
 
 
 def labels(functions: Sequence[Harmonic]) -> dict[str, Any]:

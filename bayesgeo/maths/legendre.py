@@ -11,6 +11,7 @@ and each step's series also evaluates the points that fall within it.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -56,8 +57,13 @@ def _march(
 
     Returns, for the last point, the zeros passed, and F and F′ with their power of two apart.
     """
-    a, excess = np.empty(_MOST_TERMS), eigenvalue - m * (m + 1.0)
-    z, f, slope, power, zeros, done = 0.0, 1.0, -excess / (m + 1), 0, 0, 0
+    a = np.empty(_MOST_TERMS)
+    excess = eigenvalue - m * (m + 1.0)
+    z = 0.0
+    f, slope = 1.0, -excess / (m + 1)
+    power = 0  # of two, kept apart so that f cannot overflow
+    zeros = 0
+    done = 0
     fineness = 1.0 if len(zs) < 500 else 0.25  # shorter steps make shorter series for each point
     while done < len(zs):
         if z == 0:
@@ -72,7 +78,8 @@ def _march(
         while end < len(zs) and zs[end] <= ahead:
             end += 1
         if end > done:
-            t, value, rate = (zs[done:end] - z) / step, values[done:end], slopes[done:end]
+            t = (zs[done:end] - z) / step
+            value, rate = values[done:end], slopes[done:end]
             scale = np.exp(log_scale + (power - halvings) * np.log(2.0))
             value[:], rate[:] = 0.0, 0.0
             for k in range(terms - 1, 0, -1):
@@ -82,37 +89,52 @@ def _march(
                     rate[i] = rate[i] * t[i] + lowered
             for i in range(len(t)):
                 value[i] += scale * a[0]
-        before, f, slope = f, 0.0, 0.0
+        before = f
+        f, slope = 0.0, 0.0
         for k in range(terms - 1, -1, -1):
             f += a[k]
             slope += k * a[k] / step
-        zeros += (before > 0) != (f > 0)
+        if (before > 0) != (f > 0):
+            zeros += 1
         shift = int(np.floor(np.log2(abs(f) + abs(slope) * step)))
-        f, slope, power = f * 2.0**-shift, slope * 2.0**-shift, power + shift
-        z, done = ahead, end
+        f, slope = f * 2.0**-shift, slope * 2.0**-shift
+        power += shift
+        z = ahead
+        done = end
     return zeros, power, f, slope
 
 
-def _at_edge(eigenvalue: float, m: int, edge: float) -> tuple[int, int, float, float]:
-    """Zeros inside the edge, a power of two, and P and dP/dθ there over sinᵐ(edge) and it."""
+class _AtEdge(NamedTuple):
+    """P and dP/dθ at a cap's edge, both over 2^power sinᵐθ; and the zeros of P inside it."""
+
+    value: float
+    slope: float
+    power: int
+    zeros: int
+
+
+def _at_edge(eigenvalue: float, m: int, edge: float) -> _AtEdge:
     z = np.array([np.sin(edge / 2) ** 2])
     zeros, power, f, slope = _march(float(eigenvalue), m, z, -np.inf, 0, np.empty(1), np.empty(1))
-    return zeros, power, f, m * f / np.tan(edge) + slope * np.sin(edge) / 2
+    return _AtEdge(f, m * f / np.tan(edge) + slope * np.sin(edge) / 2, power, zeros)
 
 
 class Colatitudes:
     """Rising angles, in radians, within a cap whose edge is at ``edge``."""
 
     def __init__(self, theta: Array, edge: float) -> None:
-        self.z, self.sin, self.cos = np.sin(theta / 2) ** 2, np.sin(theta), np.cos(theta)
+        self.z = np.sin(theta / 2) ** 2
+        self.sin, self.cos = np.sin(theta), np.cos(theta)
         self.widest = float(np.sin(min(edge, np.pi / 2)))
-        self._power: tuple[int, Array] = (1, np.ones(len(theta)) / self.widest)
+        self._last_m = 1
+        self._last_power = np.ones(len(theta)) / self.widest
 
     def lowered_power(self, m: int) -> Array:
         """sinᵐ⁻¹θ over the largest sinᵐθ in the cap."""
-        if self._power[0] != m:
-            self._power = (m, (self.sin / self.widest) ** (m - 1) / self.widest)
-        return self._power[1]
+        if m != self._last_m:  # callers take the functions order by order
+            self._last_m = m
+            self._last_power = (self.sin / self.widest) ** (m - 1) / self.widest
+        return self._last_power
 
 
 @dataclass(frozen=True)
@@ -134,12 +156,14 @@ class Angular:
     @classmethod
     def one_at(cls, eigenvalue: float, m: int, edge: float) -> "Angular":
         """Scaled to 1 at the edge: for Λ ≤ 0 that is its largest value, so nothing overflows."""
-        _, power, value, _ = _at_edge(eigenvalue, m, edge)
-        return cls(eigenvalue, m, float(-np.log(value) - m * np.log(np.sin(edge))), power)
+        unscaled = _at_edge(eigenvalue, m, edge)
+        log_scale = float(-np.log(unscaled.value) - m * np.log(np.sin(edge)))
+        return cls(eigenvalue, m, log_scale, halvings=unscaled.power)
 
     def __call__(self, at: Colatitudes) -> tuple[Array, Array, Array]:
         """P, dP/dθ and m P / sin θ."""
-        m, (f, slope) = self.order, np.empty((2, len(at.z)))
+        m = self.order
+        f, slope = np.empty((2, len(at.z)))
         log_scale = self.log_scale + m * np.log(at.widest)
         _march(float(self.eigenvalue), m, at.z, log_scale, self.halvings, f, slope)
         if not m:
@@ -168,12 +192,13 @@ def cap_degrees(edge: float, m: int, k_max: int) -> tuple[float, ...]:
     """
 
     def past(n: float, quarters: int) -> float:
-        zeros, _, value, slope = _at_edge(n * (n + 1), m, edge)
-        sign = -1.0 if zeros % 2 else 1.0
-        phase = np.arctan2(abs(value), sign * slope / (n + 0.5))
-        return float(phase + (zeros - quarters / 2) * np.pi)
+        at = _at_edge(n * (n + 1), m, edge)
+        sign = -1.0 if at.zeros % 2 else 1.0
+        phase = np.arctan2(abs(at.value), sign * at.slope / (n + 0.5))
+        return float(phase + (at.zeros - quarters / 2) * np.pi)
 
-    degrees, low = [0.0] * (m == 0), max(m - 1.0, 0.0)
+    degrees = [0.0] if m == 0 else []
+    low = max(m - 1.0, 0.0)
     for quarters in range(len(degrees) + 1, k_max - m + 2):
         high = (degrees[-1] if degrees else low) + 2.0 / edge
         while past(high, quarters) < 0:
