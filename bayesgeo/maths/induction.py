@@ -16,45 +16,57 @@ from bayesgeo.maths.transform import Rings
 
 
 class Induction:
-    """The linear map from susceptibility (km, from degree 0) to Gauss coefficients up to ``degree``."""
+    """The linear map from susceptibility (km, from degree 0) to Gauss coefficients up to ``degree``.
+
+    Attributes
+    ----------
+    reach
+        The highest degree of susceptibility that those coefficients see.
+    own, fields
+        The degree of each coefficient of the susceptibility, and of the field, from degree 0.
+    """
 
     def __init__(self, core: Array, degree: int) -> None:
         core = np.append(0.0, core)
-        self.degree, self.reach = degree, degree + transform.degree_of(core)
-        self.rings = Rings.by_rule(
-            "gauss-legendre", self.reach + 1, next_fast_len(2 * self.reach + 1, real=True)
-        )
+        self.degree = degree
+        self.reach = degree + transform.degree_of(core)
+        meridians = next_fast_len(2 * self.reach + 1, real=True)
+        self._rings = Rings.by_rule("gauss-legendre", self.reach + 1, meridians)
         n = transform.degrees(transform.degree_of(core))
-        self.radial, self.potential, self.curved = (
-            self.rings.synthesise(core * f) for f in (n + 1, 1, n * (n + 1))
-        )
-        self.own, self.fields = transform.degrees(self.reach), transform.degrees(degree)
+        self._b_r = self._rings.synthesise(core * (n + 1))
+        self._y = self._rings.synthesise(core)
+        self._l_y = self._rings.synthesise(core * (n * (n + 1)))
+        self.own = transform.degrees(self.reach)
+        self.fields = transform.degrees(degree)
 
     def apply(self, susceptibility: Array) -> Array:
-        rings, nu, values = self.rings, self.fields, transform.resized(susceptibility, self.reach)
-        plain, curved = (
-            rings.synthesise(values),
-            rings.synthesise(values * self.own * (self.own + 1)),
-        )
-        total = nu * rings.analyse(plain * self.radial, self.degree)
-        total -= nu * (nu + 1) / 2 * rings.analyse(plain * self.potential, self.degree)
-        total += rings.analyse(curved * self.potential - plain * self.curved, self.degree) / 2
+        rings = self._rings
+        n, nu = self.own, self.fields
+        values = transform.resized(susceptibility, self.reach)
+        chi = rings.synthesise(values)
+        l_chi = rings.synthesise(values * n * (n + 1))
+        total = nu * rings.analyse(chi * self._b_r, self.degree)
+        total -= nu * (nu + 1) / 2 * rings.analyse(chi * self._y, self.degree)
+        total += rings.analyse(l_chi * self._y - chi * self._l_y, self.degree) / 2
         return (total / (REFERENCE_RADIUS * (2 * nu + 1)))[1:]
 
     def adjoint(self, gauss: Array) -> Array:
         # Analysis is the transpose of synthesis times (2n + 1)/4π, which cancels the 2ν + 1 above.
-        rings, nu, n, values = self.rings, self.fields, self.own, np.append(0.0, gauss)
-        plain = rings.synthesise(values) / 2
-        grid = self.radial * rings.synthesise(nu * values) - self.curved * plain
-        grid -= self.potential * rings.synthesise(nu * (nu + 1) / 2 * values)
-        total = rings.analyse(grid, self.reach) + n * (n + 1) * rings.analyse(
-            self.potential * plain, self.reach
-        )
+        rings = self._rings
+        n, nu = self.own, self.fields
+        values = np.append(0.0, gauss)
+        half = rings.synthesise(values) / 2
+        grid = self._b_r * rings.synthesise(nu * values) - self._l_y * half
+        grid -= self._y * rings.synthesise(nu * (nu + 1) / 2 * values)
+        total = rings.analyse(grid, self.reach)
+        total += n * (n + 1) * rings.analyse(self._y * half, self.reach)
         return total / (REFERENCE_RADIUS * (2 * n + 1))
 
     def matrix(self, min_degree: int = 1) -> Array:
         """The map itself, with zero rows below ``min_degree``."""
         out = np.zeros((len(self.fields) - 1, len(self.own)))
         for row in range(min_degree**2 - 1, len(out)):
-            out[row] = self.adjoint(np.arange(len(out)) == row)
+            unit = np.zeros(len(out))
+            unit[row] = 1.0
+            out[row] = self.adjoint(unit)
         return out

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -24,13 +25,16 @@ class SplineBasis:
     def count(self) -> int:
         return len(self.breaks) + self.order - 2
 
-    def interval(self, year: Array, side: str = "right") -> Array:
-        """The piece that holds each year, which is also the first spline alive in it."""
-        found = np.searchsorted(self.breaks, year, side="left" if side == "left" else "right")
+    def interval(self, year: Array, side: Literal["left", "right"] = "right") -> Array:
+        """The piece that holds each year, which is also the first spline that is not zero there.
+
+        A break point belongs to the piece on that ``side`` of it.
+        """
+        found = np.searchsorted(self.breaks, year, side=side)
         return np.clip(found - 1, 0, len(self.breaks) - 2)
 
     def local(self, year: Array, derivative: int = 0, piece: Array | None = None) -> Array:
-        """The ``order`` splines alive at each year, or their derivatives.
+        """The ``order`` splines that are not zero at each year, or their derivatives.
 
         At a break point a derivative that steps is that of the piece which starts there.
         """
@@ -50,19 +54,19 @@ class SplineBasis:
         """
         start, end = year - span / 2, year + span / 2
         first = self.interval(start)
-        last = np.where(span > 0, np.maximum(self.interval(end, "left"), first), first)
+        last = np.where(span > 0, np.maximum(self.interval(end, side="left"), first), first)
         out = np.zeros((len(year), self.order + int((last - first).max(initial=0))))
         nodes, node_weights = np.polynomial.legendre.leggauss(self.order // 2 + 1)
-        for nu in np.unique(derivative):
-            rows = np.flatnonzero((derivative == nu) & (span <= 0))
-            out[rows, : self.order] = self.local(year[rows], int(nu))
-            for step in range(out.shape[1] - self.order + 1):
-                rows = np.flatnonzero((derivative == nu) & (span > 0) & (first + step <= last))
+        for each in np.unique(derivative).tolist():
+            rows = np.flatnonzero((derivative == each) & (span <= 0))
+            out[rows, : self.order] = self.local(year[rows], int(each))
+            for step in range(out.shape[1] - self.order + 1):  # the pieces that a span covers
+                rows = np.flatnonzero((derivative == each) & (span > 0) & (first + step <= last))
                 piece = first[rows] + step
                 low = np.maximum(start[rows], self.breaks[piece])
                 half = (np.minimum(end[rows], self.breaks[piece + 1]) - low) / 2
                 for node, weight in zip(nodes, node_weights, strict=True):
-                    values = self.local(low + half * (node + 1), int(nu), piece)
+                    values = self.local(low + half * (node + 1), int(each), piece)
                     share = weight * half / span[rows]
                     out[rows, step : step + self.order] += share[:, None] * values
         return first, out

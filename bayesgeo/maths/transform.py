@@ -22,10 +22,12 @@ def degree_of(values: Array) -> int:
 
 
 def degrees(degree: int) -> Array:
+    """n of each coefficient."""
     return np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
 
 
 def resized(values: Array, degree: int) -> Array:
+    """Cut off at this degree, or filled up to it with zeros."""
     count = (degree + 1) ** 2
     return np.pad(values[:count], (0, max(0, count - len(values))))
 
@@ -39,7 +41,8 @@ def _convert(values: Array, alm: Array, to_real: bool) -> None:
         for n in range(low, degree + 1):
             for m in range(low, min(low + 8, n + 1)):
                 scale = scales[n] * (np.sqrt(2.0) * (1 - 2 * (m % 2)) if m else 1.0)
-                own, theirs = n * n + max(2 * m - 1, 0), m * (2 * degree + 1 - m) // 2 + n
+                own = n * n + max(2 * m - 1, 0)
+                theirs = m * (2 * degree + 1 - m) // 2 + n
                 if not to_real:
                     alm[theirs] = complex(values[own], -values[own + 1] if m else 0.0) / scale
                     continue
@@ -51,19 +54,20 @@ def _convert(values: Array, alm: Array, to_real: bool) -> None:
 def _to_complex(values: Array) -> Array:
     degree = degree_of(values)
     alm = np.empty((degree + 1) * (degree + 2) // 2, dtype=complex)
-    _convert(np.array(values, dtype=float), alm, False)
+    _convert(np.array(values, dtype=float), alm, to_real=False)
     return alm
 
 
 def _to_real(alm: Array, degree: int) -> Array:
     values = np.empty((degree + 1) ** 2)
-    _convert(values, alm, True)
+    _convert(values, alm, to_real=True)
     return values
 
 
 def rotate(values: Array, latitude: float, longitude: float, inverse: bool = False) -> Array:
     """Coefficients about a new pole, with φ = 0 running south from it; or back again."""
-    tilt, turn, degree = np.radians(90 - latitude), np.radians(longitude), degree_of(values)
+    degree = degree_of(values)
+    tilt, turn = np.radians(90 - latitude), np.radians(longitude)
     angles = (0.0, tilt, turn) if inverse else (-turn, -tilt, 0.0)
     return _to_real(ducc0.sht.rotate_alm(_to_complex(values), degree, *angles), degree)
 
@@ -83,15 +87,14 @@ class Rings:
     @classmethod
     def by_rule(cls, rule: str, rings: int, meridians: int) -> "Rings":
         """Duka's (1993) three rules."""
-        counts = np.full(rings, meridians)
         if rule == "gauss-legendre":
+            counts = np.full(rings, meridians)
             return cls(ducc0.misc.GL_thetas(rings), counts, ducc0.misc.GL_weights(rings, meridians))
         theta = np.pi * np.arange(1, rings) / rings  # the poles have no weight
-        counts = (
-            counts[1:]
-            if rule == "trapezoid"
-            else np.maximum(meridians * np.sin(theta) + 1e-9, 1).astype(int)
-        )
+        if rule == "trapezoid":
+            counts = np.full(len(theta), meridians)
+        else:
+            counts = np.maximum(meridians * np.sin(theta) + 1e-9, 1).astype(int)
         return cls(theta, counts, np.sin(theta) * 2 * np.pi**2 / rings / counts)
 
     @property
@@ -101,24 +104,24 @@ class Rings:
     def _geometry(self, degree: int) -> dict[str, Any]:
         counts = self.counts.astype(np.uint64)
         return {
-            "theta": self.theta, "nphi": counts, "ringstart": np.cumsum(counts) - counts, "spin": 0,
-            "phi0": np.full(len(counts), self.start), "lmax": degree,
+            "theta": self.theta,
+            "nphi": counts,
+            "ringstart": np.cumsum(counts) - counts,
+            "phi0": np.full(len(counts), self.start),
+            "spin": 0,
+            "lmax": degree,
             "nthreads": core_count() if degree > 100 else 1,
-        }  # fmt: skip
+        }
 
     def analyse(self, values: Array, degree: int) -> Array:
         flat = np.ascontiguousarray(values, dtype=float).reshape(1, -1)
-        return _to_real(
-            ducc0.sht.adjoint_synthesis(
-                map=flat, ringfactor=self.weights, **self._geometry(degree)
-            )[0],
-            degree,
-        )
+        geometry = self._geometry(degree)
+        (alm,) = ducc0.sht.adjoint_synthesis(map=flat, ringfactor=self.weights, **geometry)
+        return _to_real(alm, degree)
 
     def synthesise(self, values: Array) -> Array:
-        return ducc0.sht.synthesis(
-            alm=_to_complex(values)[None], **self._geometry(degree_of(values))
-        )[0]
+        geometry = self._geometry(degree_of(values))
+        return ducc0.sht.synthesis(alm=_to_complex(values)[None], **geometry)[0]
 
 
 def analyse_equiangular(values: Array, degree: int, with_poles: bool, start: float) -> Array:
