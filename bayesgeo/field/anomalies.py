@@ -7,17 +7,18 @@ import numpy as np
 from bayesgeo.field.data import Data, made_from
 from bayesgeo.field.elements import F_ANOMALY, OBSERVABLE
 from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
-from bayesgeo.field.points import Points, column_of, columns_among
+from bayesgeo.field.points import Points, column_of, has_any
 from bayesgeo.maths import Array
 
-UNDATED_YEAR = 2010.0
-_LEAST_DIPOLE = 5000.0  # nT
+UNDATED_YEAR = 2010.0  # the main field's date, for records that have none
+_LEAST_MAIN_DIPOLE_NT = 5000.0
 
 
 def is_main_model(model: GaussCoefficients | None) -> bool:
+    """Whether this is a model of the main field, from which anomalies can be counted."""
     if model is None or model.rates or model.external:
         return False
-    return bool(np.abs(model.values[..., :3]).max() > _LEAST_DIPOLE)
+    return bool(np.abs(model.values[..., :3]).max() > _LEAST_MAIN_DIPOLE_NT)
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,13 @@ class MainField:
 
     def at(self, points: Points) -> tuple[Array, Array]:
         """Its Cartesian direction; and what it adds to the model's field along that."""
-        model, year = self.coefficients, np.nan_to_num(points.year, nan=UNDATED_YEAR)
+        model = self.coefficients
+        year = np.nan_to_num(points.year, nan=UNDATED_YEAR)
         if model.breaks is not None:
             year = np.clip(year, model.breaks[0], model.breaks[-1])
         field = cartesian_field(model, points.positions, year)[:, :3]
         length = np.linalg.norm(field, axis=1)
-        return field / length[:, None], length * self.includes
+        return field / length[:, None], length if self.includes else np.zeros_like(length)
 
     def left_out(self) -> "MainField":
         return replace(self, includes=False)
@@ -43,12 +45,12 @@ class MainField:
 def as_anomalies(data: Data, main: GaussCoefficients) -> Data:
     """With ``F_anomaly`` in place of F, in the records that give no other element."""
     table = data.table
-    others = table[columns_among(table, set(OBSERVABLE) - {"F"})].notna().any(axis=1).to_numpy()
-    rows = ~np.isnan(column_of(data, "F")) & ~others
+    rows = has_any(table, {"F"}) & ~has_any(table, set(OBSERVABLE) - {"F"})
     if not rows.any():
         return data
+    _, main_intensity = MainField(main, includes=True).at(data)
     moved: dict[str, Array | float] = {
-        F_ANOMALY: column_of(data, "F") - MainField(main, includes=True).at(data)[1],
+        F_ANOMALY: column_of(data, "F") - main_intensity,
         f"{F_ANOMALY}_sd": column_of(data, "F_sd"),
         "F": np.nan,
         "F_sd": np.nan,

@@ -19,7 +19,8 @@ def decimal_years(times: Any) -> Array:
     """
     moments = np.asarray(times, dtype="datetime64[us]")
     year = moments.astype("datetime64[Y]")
-    start, end = year.astype(moments.dtype), (year + np.timedelta64(1, "Y")).astype(moments.dtype)
+    start = year.astype(moments.dtype)
+    end = (year + np.timedelta64(1, "Y")).astype(moments.dtype)
     return 1970 + year.astype(np.int64) + (moments - start) / (end - start)
 
 
@@ -39,7 +40,8 @@ def _as_year(moment: Any) -> float:
         moment = moment.strip()
         if not re.match(r"\d{4}-\d|\d{8}", moment):
             return float(moment)
-        moment = pd.Timestamp(moment) if len(moment) == 7 else datetime.fromisoformat(moment)
+        is_month = len(moment) == len("2020-07")
+        moment = pd.Timestamp(moment) if is_month else datetime.fromisoformat(moment)
     if isinstance(moment, datetime) and moment.tzinfo is not None:
         moment = moment.astimezone(UTC).replace(tzinfo=None)
     if isinstance(moment, date | np.datetime64):

@@ -13,24 +13,28 @@ LINEAR = ("X", "Y", "Z")
 ANGLES = ("D", "I")
 # Sets of elements that fix the vector (the last two, up to the sign of Z), best first.
 WHOLE_VECTORS = ("XYZ", "DIF", "HDZ", "HDI", "HDF", "XYF")
-SUFFIXES = ("", "_rate", "_acceleration")
+SUFFIXES = ("", "_rate", "_acceleration")  # of each time derivative
 
 
 def split_name(name: str) -> tuple[str, int]:
-    """An element and the order of its time derivative.
+    """An element, and which time derivative of it the name stands for.
 
-    >>> split_name("D_rate")
-    ('D', 1)
+    >>> split_name("D_rate"), split_name("F_anomaly")
+    (('D', 1), ('F_anomaly', 0))
     """
-    if name == F_ANOMALY:
-        return name, 0
-    element, underscore, rest = name.partition("_")
-    return element, SUFFIXES.index(underscore + rest)
+    for derivative in (1, 2):
+        if name.endswith(SUFFIXES[derivative]):
+            return name.removesuffix(SUFFIXES[derivative]), derivative
+    return name, 0
 
 
-def unit_of(element: str, order: int = 0) -> str:
-    unit = "degree" if element in ANGLES else "nT km" if element == "V" else "nT"
-    return unit + ("", "/yr", "/yr²")[order]
+def unit_of(element: str, derivative: int = 0) -> str:
+    per_time = ("", "/yr", "/yr²")[derivative]
+    if element in ANGLES:
+        return "degree" + per_time
+    if element == "V":
+        return "nT km" + per_time
+    return "nT" + per_time
 
 
 def element_of(element: str, field: Array) -> Array:
@@ -50,10 +54,16 @@ def vector_from(whole: str, values: Mapping[str, Array], sign: Array | float = 1
     """X, Y, Z from one of ``WHOLE_VECTORS``; ``sign`` is that of Z where it is left open."""
     d, i, f = np.radians(values["D"]), np.radians(values["I"]), values["F"]
     h = f * np.cos(i) if whole == "DIF" else values["H"]
-    x, y = (values["X"], values["Y"]) if "X" in whole else (h * np.cos(d), h * np.sin(d))
+    if "X" in whole:
+        x, y = values["X"], values["Y"]
+    else:
+        x, y = h * np.cos(d), h * np.sin(d)
     if "Z" in whole:
-        return np.stack([x, y, values["Z"]])
-    z = h * np.tan(i) if "I" in whole else sign * np.sqrt(np.maximum(f * f - x * x - y * y, 0))
+        z = values["Z"]
+    elif "I" in whole:
+        z = h * np.tan(i)
+    else:
+        z = sign * np.sqrt(np.maximum(f * f - x * x - y * y, 0))
     return np.stack([x, y, z])
 
 
@@ -75,15 +85,16 @@ def element_gradient(element: str, field: Array) -> Array:
         return np.degrees(np.stack([-x * z / h, -y * z / h, h]) / (h * h + z * z))
 
 
-def element_derivative(element: str, order: int, fields: list[Array]) -> Array:
+def element_derivative(element: str, derivative: int, fields: list[Array]) -> Array:
     """An element or one of its first two time derivatives, from those of the vector."""
-    if element in LINEAR or order == 0:
-        return element_of(element, fields[order])
-    linear = np.sum(element_gradient(element, fields[0]) * fields[order], axis=0)
-    if order == 1:
+    if element in LINEAR or derivative == 0:
+        return element_of(element, fields[derivative])
+    linear = np.sum(element_gradient(element, fields[0]) * fields[derivative], axis=0)
+    if derivative == 1:
         return linear
     # The curvature of the element along the rate, from the polar form of (X, Y) and of (H, Z).
-    (x, y, z), (dx, dy, dz) = fields[:2]
+    x, y, z = fields[0]
+    dx, dy, dz = fields[1]
     with np.errstate(invalid="ignore", divide="ignore"):
         h, f = element_of("H", fields[0]), element_of("F", fields[0])
         dh, dd = (x * dx + y * dy) / h, (x * dy - y * dx) / h**2

@@ -11,6 +11,7 @@ _ECCENTRICITY_SQUARED = 1 - (POLAR_RADIUS / EQUATORIAL_RADIUS) ** 2
 
 
 def unit_vectors(latitude: Array | float, longitude: Array | float) -> Array:
+    """Cartesian directions, along a new last axis, of angles in degrees."""
     lat, lon = np.radians(latitude), np.radians(longitude)
     cos = np.cos(lat)
     return np.stack([cos * np.cos(lon), cos * np.sin(lon), np.sin(lat)], axis=-1)
@@ -40,7 +41,8 @@ def local_frames(latitude: Array | float, longitude: Array | float) -> Array:
     frames = np.empty((3, 3, *shape))
     lat, lon = (np.broadcast_to(angle, shape).ravel() for angle in (latitude, longitude))
     for rows in chunks(len(lat), 2**13):  # small enough for the temporaries to stay in cache
-        (sin, cos), (sin_lon, cos_lon) = _sine_and_cosine(lat[rows]), _sine_and_cosine(lon[rows])
+        sin, cos = _sine_and_cosine(lat[rows])
+        sin_lon, cos_lon = _sine_and_cosine(lon[rows])
         north, east, down = frames.reshape(3, 3, -1)[..., rows]
         north[0], north[1], north[2] = -sin * cos_lon, -sin * sin_lon, cos
         east[0], east[1], east[2] = -sin_lon, cos_lon, 0.0
@@ -58,7 +60,8 @@ def geodetic_positions(up: Array, height: Array) -> Array:
 
 def positions(frames: Array, height: Array, radius: Array) -> Array:
     """Cartesian positions from local frames, by the height where there is one, else by the radius."""
-    up, geodetic = -frames[:, 2], np.isfinite(height)
+    up = -frames[:, 2]
+    geodetic = np.isfinite(height)
     if geodetic.all():
         return geodetic_positions(up, height)
     found = radius[:, None] * up
@@ -91,14 +94,21 @@ def cap_box(
     if abs(latitude) + half_angle < 90:
         reach = np.degrees(np.arcsin(np.sin(np.radians(half_angle)) / np.cos(np.radians(latitude))))
         west, east = wrap(np.array(longitude)) + np.array([-reach, reach])
-    box = np.array([west, east, latitude - half_angle, latitude + half_angle])
+    return widened_box(west, east, latitude - half_angle, latitude + half_angle, step)
+
+
+def widened_box(
+    west: float, east: float, south: float, north: float, step: float | None
+) -> tuple[float, float, float, float]:
+    """The box moved out to multiples of any ``step``, but not past a pole."""
     if step is not None and step > 0:
-        outward = np.array([-1, 1, -1, 1])
-        box = outward * np.ceil(outward * box / step) * step
-    return float(box[0]), float(box[1]), max(float(box[2]), -90.0), min(float(box[3]), 90.0)
+        west, south = np.floor(np.array([west, south]) / step) * step
+        east, north = np.ceil(np.array([east, north]) / step) * step
+    return float(west), float(east), max(float(south), -90.0), min(float(north), 90.0)
 
 
 def geodetic_latitudes(positions: Array) -> Array:
+    """In degrees, of Cartesian positions in km."""
     axial, z = np.hypot(positions[:, 0], positions[:, 1]), positions[:, 2]
     latitude = np.arctan2(z, axial)
     for _ in range(6):  # each pass gains two digits

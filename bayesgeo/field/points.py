@@ -20,14 +20,28 @@ POINT_COLUMNS = ("site", "year", "latitude", "longitude", "height_km", "radius_k
 class Points:
     """A table of points. Make one with ``points``, ``grid`` or ``read_points``.
 
-    A row with ``height_km`` is geodetic (WGS84), in position and in components; a row with
-    ``radius_km`` is geocentric.
+    Parameters
+    ----------
+    table
+        One point a row: ``latitude`` and ``longitude`` in degrees, either ``height_km`` or
+        ``radius_km``, and optionally ``site`` and ``year``. A row with a height is geodetic
+        (WGS84), in position and in components; a row with a radius is geocentric.
+    shape
+        The numbers of latitudes and of longitudes, if the rows are those of a ``grid``.
+
+    Attributes
+    ----------
+    table
+        As given. Treat it as read-only.
+    notes
+        How the file was read, if the points came from one.
     """
 
     notes: tuple[str, ...] = ()
 
     def __init__(self, table: pd.DataFrame, *, shape: tuple[int, int] | None = None) -> None:
-        self.table, self._shape = table, shape
+        self.table = table
+        self._shape = shape
         self._check_positions()
 
     def __len__(self) -> int:
@@ -83,7 +97,13 @@ def columns_among(table: pd.DataFrame, names: Container[str]) -> list[str]:
     return [name for name in table.columns.tolist() if name in names]
 
 
+def has_any(table: pd.DataFrame, names: Container[str]) -> Array:
+    """Which rows have a value in any of these columns."""
+    return table[columns_among(table, names)].notna().any(axis=1).to_numpy()
+
+
 def column_of(points: Points, name: str) -> Array:
+    """A column's numbers; all NaN if the table lacks it."""
     if name not in points.table:
         return np.full(len(points), np.nan)
     return points.table[name].to_numpy(dtype=float)
@@ -111,15 +131,20 @@ def with_year(points: Points, year: float | None) -> Points:
 def as_dataset(
     points: Points, variables: Mapping[str, tuple[Array, str]], *lead: str
 ) -> xr.Dataset:
-    """Label values, given with their units, whose last axis runs over these points."""
+    """Label values, given with their units, whose last axis runs over these points.
+
+    ``lead`` names any axes before that one.
+    """
     columns = {
         name: points.table[name].to_numpy() for name in POINT_COLUMNS if name in points.table
     }
     if points._shape is None:
-        dims, shape = ["point"], [len(points)]
+        dims = ["point"]
+        shape = [len(points)]
         coords: dict[str, Any] = {name: ("point", values) for name, values in columns.items()}
     else:
-        dims, shape = ["latitude", "longitude"], list(points._shape)
+        dims = ["latitude", "longitude"]
+        shape = list(points._shape)
         coords = {name: values[0] for name, values in columns.items()}
         coords["latitude"] = columns["latitude"][:: shape[1]]
         coords["longitude"] = columns["longitude"][: shape[1]]
@@ -156,10 +181,26 @@ def points(
     year: Any = None,
     site: Any = None,
 ) -> Points:
-    """Scattered points; the arguments broadcast. The default is the ellipsoid's surface.
+    """Scattered points. The arguments broadcast against each other.
 
-    ``year`` takes decimal years, or dates such as ``"2020-07-02"``.
+    Parameters
+    ----------
+    latitude, longitude
+        In degrees: geodetic with a height, geocentric with a radius.
+    height_km, radius_km
+        Above the WGS84 ellipsoid, or from the Earth's centre. By default the height is 0.
+    year
+        Decimal years, or dates such as ``"2020-07-02"``.
+    site
+        Names for the points.
 
+    Returns
+    -------
+    Points
+        One row for each element of the broadcast arguments.
+
+    Examples
+    --------
     >>> points([52.07, 55.32], [12.68, -3.2], year=2020.0)
     <2 points>
     """
@@ -174,20 +215,19 @@ def check_region(region: Sequence[float]) -> tuple[float, float, float, float]:
             f"A region is west, east, south, north in degrees, with south ≤ north; got {region}."
         )
     west, east, south, north = map(float, region)
-    return west, east + 360 * (east < west), south, north
+    if east < west:
+        east += 360
+    return west, east, south, north
 
 
 def box_around(points: Points, step: float | None = None) -> tuple[float, float, float, float]:
     """West, east, south, north of points that lie together, widened to whole steps."""
-    latitude, middle = (
-        column_of(points, "latitude"),
-        geodesy.angles(points.positions.mean(axis=0))[1],
-    )
+    _, middle = geodesy.angles(points.positions.mean(axis=0))
     longitude = middle + geodesy.wrap(column_of(points, "longitude") - middle)
-    low, high = (np.array([end(longitude), end(latitude)]) for end in (np.min, np.max))
-    if step is not None and step > 0:
-        low, high = np.floor(low / step) * step, np.ceil(high / step) * step
-    return float(low[0]), float(high[0]), max(float(low[1]), -90), min(float(high[1]), 90)
+    latitude = column_of(points, "latitude")
+    return geodesy.widened_box(
+        longitude.min(), longitude.max(), latitude.min(), latitude.max(), step
+    )
 
 
 def grid(
@@ -198,24 +238,49 @@ def grid(
     radius_km: float | None = None,
     year: Any = None,
 ) -> Points:
-    """A grid with ``step`` degrees between nodes, over west, east, south, north, edges included.
+    """A regular grid of latitude and longitude, at one level and one date.
 
+    Parameters
+    ----------
+    step
+        Degrees between nodes.
+    region
+        West, east, south, north, in degrees. Nodes start at the south-west corner, and reach the
+        far edges if the step fits. An east below west runs across the date line.
+    height_km, radius_km
+        Above the WGS84 ellipsoid, or from the Earth's centre. By default the height is 0.
+    year
+        A decimal year, or a date such as ``"2020-07-02"``.
+
+    Returns
+    -------
+    Points
+        Results at these have the dimensions ``latitude`` and ``longitude``.
+
+    Examples
+    --------
     >>> grid(10, region=(0, 20, 40, 50))
     <6 points>
     """
     west, east, south, north = check_region(region)
     if not step > 0:
         raise InputError(f"The grid step must be a positive number of degrees, not {step}.")
-    shape = int((north - south) / step + 1e-9) + 1, int((east - west) / step + 1e-9) + 1
-    if shape[0] * shape[1] > limits.MAX_POINTS:
+    shared = {"height_km": height_km, "radius_km": radius_km, "year": year}
+    for name, value in shared.items():
+        if np.size(value) != 1:  # type: ignore[arg-type]
+            raise InputError(f"A grid has one {name}. For several, use bayesgeo.points.")
+    rows = int((north - south) / step + 1e-9) + 1
+    columns = int((east - west) / step + 1e-9) + 1
+    if rows * columns > limits.MAX_POINTS:
         raise InputError(
-            f"A step of {step:g}° gives {shape[0] * shape[1]:,} points, over the limit of "
+            f"A step of {step:g}° gives {rows * columns:,} points, over the limit of "
             f"{limits.MAX_POINTS:,}. Use a larger step or a smaller region."
         )
-    latitude = np.minimum(south + step * np.arange(shape[0]), north).round(10)[:, None]
-    longitude = (west - 360 * (east > 360) + step * np.arange(shape[1])).round(10)
-    place = {"height_km": height_km, "radius_km": radius_km}
-    return Points(_table(year=year, latitude=latitude, longitude=longitude, **place), shape=shape)
+    if east > 360:
+        west -= 360
+    latitude = np.minimum(south + step * np.arange(rows), north).round(10)[:, None]
+    longitude = (west + step * np.arange(columns)).round(10)
+    return Points(_table(latitude=latitude, longitude=longitude, **shared), shape=(rows, columns))
 
 
 def as_points(given: Any) -> Points:
