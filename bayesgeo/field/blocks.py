@@ -1,10 +1,13 @@
 """Reducing a dense survey to the means of its readings in small cubes."""
 
+from bisect import bisect_left
+
 import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
+from bayesgeo.field.averaging import column_means, first_records, group_numbers
 from bayesgeo.field.points import Points, column_of
 from bayesgeo.maths import Array
 
@@ -24,40 +27,36 @@ def block_numbers(points: Points, size_m: float) -> Array:
     layer = np.round((heights - np.median(heights)) * 1000 / size_m)
     plan = (points.positions - middle) @ axes[:2].T
     cells = np.floor((plan - plan.min(axis=0)) * 1000 / size_m)
-    keys = pd.DataFrame(np.c_[cells, layer, np.isnan(column_of(points, "height_km"))])
-    return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    is_geocentric = np.isnan(column_of(points, "height_km"))
+    return group_numbers(*cells.T, layer, is_geocentric)
 
 
 def size_for(points: Points, records: int) -> float:
     """The smallest round size, in metres, that leaves at most so many."""
     sizes = np.outer(10.0 ** np.arange(-1, 7), [1, 1.5, 2, 3, 4, 5, 7]).ravel()
-    low, high = 0, len(sizes) - 1
-    while low < high:
-        middle = (low + high) // 2
-        is_enough = block_numbers(points, sizes[middle]).max() < records
-        low, high = (low, middle) if is_enough else (middle + 1, high)
-    return float(f"{sizes[low]:.2g}")
+
+    def is_enough(size: float) -> bool:
+        return bool(block_numbers(points, size).max() < records)
+
+    first = bisect_left(sizes.tolist(), True, hi=len(sizes) - 1, key=is_enough)
+    return float(f"{sizes[first]:.2g}")
 
 
 def block_means(points: Points, size_m: float) -> tuple[pd.DataFrame, Array, str]:
     """The new table, the first record that each of its rows stems from, and a note."""
     if not 0 < size_m < np.inf:
         raise InputError(f"A block's size is a positive number of metres, not {size_m}.")
-    if np.ptp(np.nan_to_num(points.year, nan=np.nanmax([0, *points.year[:1]]))) > _MOST_YEARS:
+    undated = np.isnan(points.year)
+    if not undated.all() and (undated.any() or np.ptp(points.year) > _MOST_YEARS):
         raise InputError(
             "Block means are for one survey, and these records span over two years, or are not all "
             "dated. Select one survey's years, or use --means."
         )
-    table, block = points.table, block_numbers(points, size_m)
-    first = np.unique(block, return_index=True)[1]
-    numbers = table.select_dtypes("number").reset_index(drop=True)
-    angles = numbers.columns.intersection(["longitude", "D"])
-    anchors = numbers[angles].groupby(block).transform("first")
-    numbers[angles] = anchors + geodesy.wrap((numbers[angles] - anchors).to_numpy())
-    averaged = numbers.groupby(block).mean()
-    averaged[angles] = geodesy.wrap(averaged[angles].to_numpy())
+    table = points.table
+    block = block_numbers(points, size_m)
+    first = first_records(block)
     made = table.iloc[first].drop(columns="record_id", errors="ignore")
-    made = made.assign(**{name: column.to_numpy() for name, column in averaged.items()})
+    made = made.assign(**column_means(table.select_dtypes("number"), block))
     note = (
         f"Made {len(made):,} means in blocks of {size_m:g} m from {len(table):,} records. Each keeps "
         f"the site of its first, and stated errors are averaged. {SMOOTHED}"

@@ -12,13 +12,15 @@ import pandas as pd
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import blocks, geodesy, series
-from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
+from bayesgeo.field.averaging import group_numbers
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
 from bayesgeo.field.points import (
     POINT_COLUMNS,
     Points,
     check_region,
     column_of,
     columns_among,
+    has_any,
     name_rows,
 )
 from bayesgeo.maths import Array
@@ -31,8 +33,8 @@ COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
 OF_THE_RECORD = ("year_sd", "record_id")
 COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years", *OF_THE_RECORD)
 TEXT_COLUMNS = ("site", "record_id")
-_SHOWN = 5
-_MAIN_FIELD = 5000.0  # nT: more than a typical anomaly, less than the main field in low orbit
+_RECORDS_SHOWN = 5
+_LEAST_MAIN_FIELD_NT = 5000.0  # more than a typical anomaly, less than the main field in low orbit
 
 
 class Sites(NamedTuple):
@@ -45,10 +47,18 @@ class Sites(NamedTuple):
 class Data(Points):
     """Measurements of the field. Make them with ``read``, or take them from ``datasets``.
 
+    Parameters
+    ----------
+    table
+        One record a row, in the canonical columns: a place as for ``Points``, and any of X, Y, Z,
+        H, F in nT and D, I in degrees, with ``_rate`` for each year and ``_sd`` for errors.
+    notes
+        Sentences to keep with the data.
+
     Attributes
     ----------
     table
-        The canonical table, one record a row. Treat it as read-only.
+        The canonical table, without its empty columns. Treat it as read-only.
     notes
         What was done to the input on the way here: columns used, rows left out, and why.
     """
@@ -63,12 +73,15 @@ class Data(Points):
         self.notes = tuple(notes)
         self._datasets: Array | None = None
         self._origins: pd.DataFrame | None = None
+        self._check_values()
+
+    def _check_values(self) -> None:
         if not any(name in self.table for name in READABLE):
             raise InputError(
                 "The table holds no measurement. Name its columns X, Y, Z, H, D, I, F, "
                 "F_anomaly, or X_rate and so on."
             )
-        for name in columns_among(self.table, numeric):
+        for name in columns_among(self.table, set(COLUMNS) - set(TEXT_COLUMNS)):
             values = column_of(self, name)
             if np.isinf(values).any():
                 raise InputError(f"{name} is infinite in {name_rows(self, np.isinf(values))}.")
@@ -92,8 +105,10 @@ class Data(Points):
         return f"{len(self):,} records at {len(sites_of(self).names):,} sites{when}: {counts}"
 
     def _repr_html_(self) -> str:
-        more = f"The first {_SHOWN} records; all are in .table." if len(self) > _SHOWN else ""
-        return html_block(repr(self), self.table.head(_SHOWN), more, *self.notes)
+        more = ""
+        if len(self) > _RECORDS_SHOWN:
+            more = f"The first {_RECORDS_SHOWN} records; all are in .table."
+        return html_block(repr(self), self.table.head(_RECORDS_SHOWN), more, *self.notes)
 
     @cached_property
     def _sites(self) -> Sites:
@@ -101,8 +116,7 @@ class Data(Points):
         number, labels = pd.factorize(names)
         labels = np.asarray(labels, dtype=object).astype(str).astype(object)
         if (unnamed := number < 0).any():
-            places = pd.DataFrame(self.positions[unnamed].round(3))
-            place = places.groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+            place = group_numbers(*self.positions[unnamed].round(3).T)  # to the metre
             number[unnamed] = len(labels) + place
             labels = np.append(labels, [f"#{k + 1}" for k in range(place.max() + 1)])
         return Sites(number, labels)
@@ -138,13 +152,19 @@ class Data(Points):
         region
             West, east, south, north, in degrees.
         cap
-            Geocentric latitude and longitude of a centre, and the half-angle around it.
+            Geocentric latitude and longitude of a centre, and the half-angle around it, in degrees.
         sites
             Site names.
         quantity
             ``"field"`` or ``"rates"``: drop the other kind of measurement.
+
+        Returns
+        -------
+        Data
+            Those records, in their order. A selection that holds none is refused.
         """
-        table, kept = self.table, np.ones(len(self), dtype=bool)
+        table = self.table
+        kept = np.ones(len(self), dtype=bool)
         if years is not None:
             kept &= (self.year >= years[0]) & (self.year <= years[1])
         if region is not None:
@@ -157,17 +177,13 @@ class Data(Points):
         if sites is not None:
             number, names = self._sites
             wanted = [sites] if isinstance(sites, str) else list(sites)
-            for name in set(wanted) - set(names):
-                raise unknown("site", name, names[:500])
+            known = set(names)
+            if missing := [name for name in wanted if name not in known]:
+                raise unknown("site", missing[0], names[:500])
             kept &= np.isin(names, wanted)[number]
         if quantity is not None:
-            if quantity not in ("field", "rates"):
-                raise unknown("quantity", quantity, ("field", "rates"))
-            of_rates = [n for n in table.columns if "_rate" in n or n == "span_years"]
-            shared = (*POINT_COLUMNS, *OF_THE_RECORD, *of_rates)
-            others = [name for name in table.columns if name not in shared]
-            table = table.drop(columns=of_rates if quantity == "field" else others)
-            kept &= table[columns_among(table, READABLE)].notna().any(axis=1).to_numpy()
+            table = _with_only(quantity, table)
+            kept &= has_any(table, READABLE)
         if not kept.any():
             raise InputError(f"The selection holds no record. The data are {self!r}.")
         note = f"Selected {kept.sum():,} of {len(self):,} records."
@@ -176,8 +192,18 @@ class Data(Points):
     def rates(self, *, min_span: float = 0.9, max_span: float | None = None) -> "Data":
         """Differences along each site's series, per year, dated at their middle.
 
-        Each value is paired with the next one that is at least ``min_span`` years later, across
-        any gap up to ``max_span``. The column ``span_years`` makes models read the difference.
+        Parameters
+        ----------
+        min_span
+            Each value is paired with the next one that is at least this many years later.
+        max_span
+            Pairs that lie further apart, in years, are skipped. By default none is.
+
+        Returns
+        -------
+        Data
+            ``X_rate`` and so on, in nT/yr or degrees a year, with errors where both values have
+            them. The column ``span_years`` makes models read the difference, not the slope.
         """
         if F_ANOMALY in self.table:
             raise InputError(
@@ -188,35 +214,69 @@ class Data(Points):
         return made_from(self, records, table, [note])
 
     def means(self, period: str = "year") -> "Data":
-        """Each site's means by calendar ``"month"``, by ``"year"``, or over ``"all"`` its records."""
+        """Each site's mean in each period.
+
+        Parameters
+        ----------
+        period
+            The calendar ``"month"`` or ``"year"``, or ``"all"`` of the site's records.
+
+        Returns
+        -------
+        Data
+            One record for each site and period, at its mean date. Stated errors are averaged,
+            not reduced.
+        """
         table, records, note = series.means(self, sites_of(self).number, period)
         return made_from(self, records, table, [note])
 
     def block_means(self, size_m: float) -> "Data":
-        """The means of a survey's readings, and of their places, in cubes with this side in metres."""
+        """The means of one survey's readings, and of their places, in cubes.
+
+        Parameters
+        ----------
+        size_m
+            The side of a cube, in metres.
+
+        Returns
+        -------
+        Data
+            One record for each cube that holds any. Stated errors are averaged, not reduced.
+        """
         table, records, note = blocks.block_means(self, size_m)
         return made_from(self, records, table, [note])
 
 
+def _with_only(quantity: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the columns of the "field" alone, or of its "rates"."""
+    of_rates = [name for name in table.columns if "_rate" in name or name == "span_years"]
+    if quantity == "field":
+        return table.drop(columns=of_rates)
+    if quantity == "rates":
+        return table[columns_among(table, (*POINT_COLUMNS, *OF_THE_RECORD, *of_rates))]
+    raise unknown("quantity", quantity, ("field", "rates"))
+
+
 def made_from(data: Data, records: Array, table: pd.DataFrame, notes: Sequence[str]) -> Data:
-    """Data whose rows stem from these records."""
-    made, origins, datasets = (
-        Data(table, notes=(*data.notes, *notes)),
-        data._origins,
-        data._datasets,
-    )
-    with_origins(made, None if origins is None else origins.iloc[records])
-    return with_datasets(made, None if datasets is None else datasets[records])
+    """Data whose rows stem from these records, and keep their files, lines and data sets."""
+    made = Data(table, notes=(*data.notes, *notes))
+    if data._origins is not None:
+        made = with_origins(made, data._origins.iloc[records])
+    if data._datasets is not None:
+        made = with_datasets(made, data._datasets[records])
+    return made
 
 
 def is_main_field(data: Data) -> bool:
     """Whether these are values of the whole field, not rates or anomalies."""
+    if columns_among(data.table, ANGLES):
+        return True
     sizes = data.table[columns_among(data.table, list("XYZHF"))].abs().max(axis=1)
-    return bool(len(columns_among(data.table, ["D", "I"])) or sizes.median() > _MAIN_FIELD)
+    return bool(sizes.median() > _LEAST_MAIN_FIELD_NT)
 
 
 def datasets_of(data: Data) -> Array | None:
-    """The name of the source that each record was read from, if there were several."""
+    """The name of the data set that each record was read from, if there were several."""
     return data._datasets
 
 
