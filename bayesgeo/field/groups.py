@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
-from bayesgeo.field.data import sites_of
+from bayesgeo.field.averaging import first_records
+from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 
@@ -29,54 +30,59 @@ class Groups:
     @cached_property
     def stacks(self) -> list[Array]:
         """The groups' rows, stacked by size."""
-        order, sizes = np.argsort(self.number, kind="stable"), np.bincount(self.number)
+        rows = np.argsort(self.number, kind="stable")
+        sizes = np.bincount(self.number)
         starts = np.cumsum(sizes) - sizes
-        return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
+        return [rows[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
 
 
 def _size(text: str, by: str) -> float:
     try:
-        if float(text) > 0:
+        if 0 < float(text) < np.inf:
             return float(text)
     except ValueError:
         pass
     raise InputError(f"{by!r} needs a positive size, as in 'block:10' or 'years:5'.")
 
 
+def _block_of_each_site(data: Data, step: float) -> Array:
+    """Bands of latitude, cut into cells of about equal area. A site stays whole in its first cell."""
+    latitude, longitude = geodesy.angles(data.positions[first_records(sites_of(data).number)])
+    south = np.floor(np.minimum(latitude, 89.999) / step) * step
+    width = 360 / np.maximum(1, np.round(360 * np.cos(np.radians(south + step / 2)) / step))
+    west = longitude % 360 // width * width
+    # Cells are told apart by their names, so those of small ones need more digits.
+    decimals = 0 if step >= 1 else 1 - int(np.floor(np.log10(step)))
+    names = [f"{y:.12g}°N {x:.{decimals}f}°E" for y, x in zip(south, west, strict=True)]
+    return np.array(names, dtype=object)
+
+
 def _labels(observations: Observations, by: Any) -> tuple[str, Array]:
+    """What the groups are, and the label of each datum's."""
     data, record = observations.data, observations.record
     if not isinstance(by, str):
         if np.shape(by) != (len(data),) or pd.isna(np.asarray(by)).any():
             raise InputError(f"Groups are one of {', '.join(WAYS)}, or a label for each record.")
         return "group", np.asarray(by)[record]
-    if by == "site" and observations.year_sd.any() and len(sites_of(data).names) < _FEW_SITES:
-        # Ancient records of one locality are separate samples, and all that there is to leave out.
-        return by, np.array(
-            [f"{s} ({r + 1})" for s, r in zip(observations.site_names, record, strict=True)]
-        )
+    if by == "site":
+        names = observations.site_names
+        if observations.year_sd.any() and len(sites_of(data).names) < _FEW_SITES:
+            # Ancient records of one locality are separate samples, and all there is to leave out.
+            names = np.array([f"{name} ({k + 1})" for name, k in zip(names, record, strict=True)])
+        return by, names
+    if by == "record":
+        return by, record
+    if by == "datum":
+        return by, np.arange(len(record))
     way, _, size = by.partition(":")
-    if by in ("site", "record", "datum"):
-        ways = {
-            "site": sites_of(data).names[observations.site],
-            "record": record,
-            "datum": np.arange(len(record)),
-        }
-        return by, ways[by]
     if way == "years":
         if np.isnan(data.year).any():
             raise InputError("To leave out spans of years, every record needs a year.")
-        return "years", (np.floor(data.year / _size(size, by)) * _size(size, by))[record]
-    if way != "block":
-        raise unknown("grouping", by, WAYS)
-    # Bands of latitude, cut into cells of about equal area. A site stays whole in its first cell.
-    step, first = _size(size, by), np.unique(sites_of(data).number, return_index=True)[1]
-    latitude, longitude = geodesy.angles(data.positions[first])
-    south = np.floor(np.minimum(latitude, 89.999) / step) * step
-    width = 360 / np.maximum(1, np.round(360 * np.cos(np.radians(south + step / 2)) / step))
-    names = [
-        f"{s:g}°N {w:.0f}°E" for s, w in zip(south, longitude % 360 // width * width, strict=True)
-    ]
-    return "block", np.array(names, dtype=object)[observations.site]
+        length = _size(size, by)
+        return way, np.floor(data.year[record] / length) * length
+    if way == "block":
+        return way, _block_of_each_site(data, _size(size, by))[observations.site]
+    raise unknown("grouping", by, WAYS)
 
 
 def group(observations: Observations, by: Any) -> Groups:
