@@ -1,18 +1,15 @@
 """From a table of records to a vector of independent data."""
 
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from itertools import permutations
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.data import (
     COVARIANCES,
-    MEASURED,
+    RATES,
     READABLE,
     Data,
     datasets_of,
@@ -25,109 +22,66 @@ from bayesgeo.field.elements import (
     F_ANOMALY,
     LINEAR,
     OBSERVABLE,
-    WHOLE_VECTORS,
     element_gradient,
     element_of,
     split_name,
 )
+from bayesgeo.field.linearised import Linearised, decorrelated
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.field.probes import Probes
+from bayesgeo.field.redundancy import independent_cells
 from bayesgeo.maths import Array
 
-_ANY_FIELD = np.array([3.0, 1.0, 5.0])
-_MOST_ANGLES = 0.95
+_MOST_ANGLES = 0.95  # as a share of the data
 _ELEMENT_OF_KIND = np.array([OBSERVABLE.index(split_name(name)[0]) for name in READABLE], np.int8)
-_ORDER_OF_KIND = np.array([split_name(name)[1] for name in READABLE], np.int8)
+_DERIVATIVE_OF_KIND = np.array([split_name(name)[1] for name in READABLE], np.int8)
 
 
-@cache
-def _independent(present: int, with_error: int) -> tuple[bool, ...]:
-    """Which elements of a record to keep, from bit masks, so that none is counted twice."""
-    for mask in (with_error, present):
-        given = {element for k, element in enumerate(ELEMENTS) if mask >> k & 1}
-        for whole in WHOLE_VECTORS:
-            if set(whole) <= given:
-                return tuple(element in whole for element in ELEMENTS)
-    kept: list[str] = []
-    for element in sorted("XYZDIFH", key=lambda e: not with_error >> ELEMENTS.index(e) & 1):
-        gradients = [element_gradient(e, _ANY_FIELD) for e in (*kept, element)]
-        if element in given and np.linalg.matrix_rank(gradients, tol=1e-9) > len(kept):
-            kept.append(element)
-    return tuple(element in kept for element in ELEMENTS)
-
-
-def _nearest_order(axes: Array) -> Array:
-    """The order of each record's axes (record, element, axis) that is nearest to its elements'."""
-    size = axes.shape[1]
-    orders = np.array(list(permutations(range(size))))
-    return orders[np.sum(axes[:, np.arange(size), orders] ** 2, axis=2).argmax(axis=1)]
-
-
-@dataclass(frozen=True, eq=False)
-class Linearised:
-    """The data as linear measurements of the sources, in nT (or nT/yr).
-
-    ``scale`` is nT for one unit of each datum as it was given: 1, or nT per degree. Records that
-    state a covariance are turned to the principal axes of their errors, by the orthogonal matrix
-    ``turn``; each axis takes the row of the element nearest to it. Users see ``as_given``.
-    """
-
-    probes: Probes
-    values: Array
-    stated: Array
-    scale: Array
-    turn: sparse.csr_array | None = None
-    unturned: "Linearised | None" = None
-
-    @property
-    def as_given(self) -> "Linearised":
-        """The same data, with each row the element that it is named for."""
-        return self if self.unturned is None else self.unturned
-
-    def turned(self, given: Array) -> Array:
-        """Values of the elements, along the last axis, as the solvers' rows."""
-        return given if self.turn is None else given @ self.turn.T
-
-    def turned_back(self, rows: Array) -> Array:
-        return rows if self.turn is None else rows @ self.turn
-
-    def take(self, rows: Array) -> "Linearised":
-        return Linearised(
-            self.probes.take(rows), self.values[rows], self.stated[rows], self.scale[rows]
-        )
+def _cells_used(data: Data, names: list[str], given: Array, has_error: Array) -> Array:
+    """Which cells (record, name) say something that the record's other cells do not."""
+    used = given.copy()
+    for of_one_vector in (ELEMENTS, RATES):
+        if columns := [k for k, name in enumerate(names) if name in of_one_vector]:
+            elements = [split_name(names[k])[0] for k in columns]
+            used[:, columns] = independent_cells(elements, given[:, columns], has_error[:, columns])
+    if F_ANOMALY in names:  # it repeats the record's F, or its whole vector
+        is_whole = used[:, np.isin(names, ELEMENTS)].sum(axis=1) == len(LINEAR)
+        used[:, names.index(F_ANOMALY)] &= ~is_whole & np.isnan(column_of(data, "F"))
+    return used
 
 
 class Observations:
     """One datum for each independent element of each record, in the order of the records.
 
-    ``base`` is 1 if there are only rates, which the sources then describe directly, else 0.
-    ``kind`` is each datum's place in ``READABLE``. Anomalies of F are counted from ``main_field``.
+    Attributes
+    ----------
+    record, kind
+        Each datum's row in the data's table, and its place in ``READABLE``.
+    values, stated
+        Each datum, and its stated sd or NaN, in the table's units.
+    redundant
+        How many of the table's values were left out, since others repeat them.
+    base
+        The time derivative that the sources describe: 1 if there are only rates, else 0.
+    mixed
+        Whether there are both values and rates.
+    main_field
+        What anomalies of F are counted from.
     """
 
     def __init__(self, data: Data, main_field: MainField | None = None) -> None:
-        self.data, self.main_field = data, main_field
+        self.data = data
+        self.main_field = main_field
         names = [name for name in READABLE if name in data.table]
         kind = np.array([READABLE.index(name) for name in names])
         values = data.table[names].to_numpy()
         errors = np.column_stack([column_of(data, f"{name}_sd") for name in names])
-        used = ~np.isnan(values)
-        present = int(used.sum())
-        of_vector = np.isin(names, MEASURED)
-        for order in np.unique(_ORDER_OF_KIND[kind[of_vector]]):
-            columns = np.flatnonzero(of_vector & (_ORDER_OF_KIND[kind] == order))
-            element = _ELEMENT_OF_KIND[kind[columns]].astype(int)
-            bits = 1 << element
-            code = used[:, columns] @ bits + 128 * ((used & (errors > 0))[:, columns] @ bits)
-            codes, which = np.unique(code, return_inverse=True)
-            choices = np.array([_independent(int(c) % 128, int(c) // 128) for c in codes])
-            used[:, columns] = choices[:, element][which]
-        if F_ANOMALY in names:  # it repeats the record's F, or its whole vector
-            values_used = used[:, of_vector & (_ORDER_OF_KIND[kind] == 0)].sum(axis=1)
-            used[:, -1] &= (values_used < len(LINEAR)) & np.isnan(column_of(data, "F"))
+        given = ~np.isnan(values)
+        used = _cells_used(data, names, given, errors > 0)
         self.record, column = np.nonzero(used)
         self.kind = kind[column].astype(np.int8)
         self.values, self.stated = values[used], errors[used]
-        self.redundant = present - len(self.record)
+        self.redundant = int(given.sum()) - len(self.record)
         self.base = int(self.order.min())
         self.mixed = bool(self.order.max() > self.base)
         self.nonlinear = bool(self.is_nonlinear.any())
@@ -137,7 +91,8 @@ class Observations:
 
     @property
     def order(self) -> Array:
-        return _ORDER_OF_KIND[self.kind]
+        """Which time derivative each datum is: 0 for a value, 1 for a rate."""
+        return _DERIVATIVE_OF_KIND[self.kind]
 
     @property
     def element(self) -> Array:
@@ -162,7 +117,8 @@ class Observations:
     @cached_property
     def years(self) -> tuple[float, float]:
         """The first and last date that any datum sees; NaN if one is undated."""
-        year, half = self.data.year[self.record], self.span / 2
+        year = self.data.year[self.record]
+        half = self.span / 2
         return float(np.min(year - half)), float(np.max(year + half))
 
     @property
@@ -185,7 +141,9 @@ class Observations:
 
     @property
     def span(self) -> Array:
-        return np.nan_to_num(column_of(self.data, "span_years"))[self.record] * self.order
+        """The years over which each rate is a difference; zero for every other datum."""
+        stated = np.nan_to_num(column_of(self.data, "span_years"))[self.record]
+        return np.where(self.order > 0, stated, 0.0)
 
     @property
     def year_sd(self) -> Array:
@@ -197,7 +155,8 @@ class Observations:
         columns = np.full((len(READABLE), len(self.data)), np.nan)
         columns[self.kind, self.record] = values
         if self.is_anomaly.any():
-            columns[READABLE.index(F_ANOMALY)] -= self._main_at_records[1]
+            _, included = self._main_at_records
+            columns[READABLE.index(F_ANOMALY)] -= included
         table = self.data.table.assign(**dict(zip(READABLE, columns, strict=True)))
         return with_datasets(Data(table), datasets_of(self.data))
 
@@ -223,21 +182,25 @@ class Observations:
     def linearise(self, field: Array | None) -> Linearised:
         """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
         element = self.element
-        local = np.eye(len(OBSERVABLE), 3)[element]
-        values, scale = self.values.copy(), np.ones(len(self))
-        for k in range(len(LINEAR), len(ELEMENTS)) if self.nonlinear else ():
+        # Each datum's direction in X, Y, Z. Those of the other elements start as zero.
+        local = np.eye(len(OBSERVABLE), len(LINEAR))[element]
+        values = self.values.copy()
+        scale = np.ones(len(self))
+        for k in np.unique(element[self.is_nonlinear]):
             assert field is not None
             rows = np.flatnonzero(element == k)
-            about = field[self.record[rows]].T
-            gradient = element_gradient(ELEMENTS[k], about)
+            vector = field[self.record[rows]].T
+            gradient = element_gradient(ELEMENTS[k], vector)
             scale[rows] = 1 / np.linalg.norm(gradient, axis=0)
             local[rows] = (gradient * scale[rows]).T
-            misfit = values[rows] - element_of(ELEMENTS[k], about)
-            misfit = geodesy.wrap(misfit) if ELEMENTS[k] == "D" else misfit
-            tangent = misfit + np.sum(gradient * about, axis=0)
-            values[rows] = scale[rows] * np.where(self.order[rows], values[rows], tangent)
+            misfit = values[rows] - element_of(ELEMENTS[k], vector)
+            if ELEMENTS[k] == "D":
+                misfit = geodesy.wrap(misfit)
+            tangent = misfit + np.sum(gradient * vector, axis=0)
+            is_rate = self.order[rows] > 0  # which is linear in the vector's rate as it stands
+            values[rows] = scale[rows] * np.where(is_rate, values[rows], tangent)
         if not np.isfinite(local).all():
-            bad = np.isin(np.arange(len(self.data)), self.record[~np.isfinite(local).all(axis=1)])
+            bad = np.unique(self.record[~np.isfinite(local).all(axis=1)])
             raise InputError(
                 f"The field is vertical at {name_rows(self.data, bad)}, so H, D and I have no "
                 "slope there. Give X, Y, Z for those records, or leave them out."
@@ -247,53 +210,13 @@ class Observations:
             direction += local[:, axis, None] * self.data.frames[self.record, axis]
         if (rows := self.is_anomaly).any():
             along, included = (part[self.record[rows]] for part in self._main_at_records)
-            direction[rows], values[rows] = along, values[rows] + included
+            direction[rows] = along
+            values[rows] += included
         linear = Linearised(self.probes(direction), values, self.stated * scale, scale)
-        return self._decorrelate(linear) if self.correlated else linear
+        if not self.correlated:
+            return linear
+        return decorrelated(linear, self.data, self.record, self.kind, is_value=self.order == 0)
 
     @property
     def correlated(self) -> bool:
         return any(name in self.data.table for name in COVARIANCES)
-
-    def _decorrelate(self, linear: Linearised) -> Linearised:
-        """Turn each record that states a covariance to the principal axes of its error."""
-        rows = np.full((len(self.data), 3), -1)
-        values = np.flatnonzero(self.order == 0)
-        record = self.record[values]
-        rows[record, np.arange(len(values)) - np.searchsorted(record, record)] = values
-        covariance = np.zeros((len(self.data), 3, 3))
-        for name in self.data.table.columns.intersection(COVARIANCES):
-            stated = np.nan_to_num(column_of(self.data, name))
-            a, b = (
-                (self.kind[rows] == ELEMENTS.index(e)) * (rows >= 0) * linear.scale[rows]
-                for e in name[:2]
-            )
-            term = stated[:, None, None] * a[:, :, None] * b[:, None, :]
-            covariance += term + term.swapaxes(1, 2)
-        direction, turned, sd = (
-            part.copy() for part in (linear.probes.direction, linear.values, linear.stated)
-        )
-        turn = sparse.eye_array(len(self), format="lil")
-        for size in (2, 3):
-            chosen = covariance.any(axis=(1, 2)) & ((rows >= 0).sum(axis=1) == size)
-            own = rows[chosen, :size]
-            block = covariance[chosen, :size, :size] + sd[own][:, None] ** 2 * np.eye(size)
-            variances, axes = np.linalg.eigh(np.nan_to_num(block))
-            if (bad := ~(variances[:, 0] > 0) | np.isnan(sd[own]).any(axis=1)).any():
-                chosen[chosen] = bad
-                raise InputError(
-                    f"The error covariance is incomplete or not positive definite in "
-                    f"{name_rows(self.data, chosen)}. Give every sd, and covariances smaller "
-                    "than the product of their two sd."
-                )
-            order = _nearest_order(axes)
-            variances = np.take_along_axis(variances, order, axis=1)
-            axes = np.take_along_axis(axes, order[:, None], axis=2)
-            # Fix each axis' sign, so that the turned data are the same on every machine.
-            axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
-            direction[own] = np.einsum("rik,rix->rkx", axes, direction[own])
-            turned[own], sd[own] = np.einsum("rik,ri->rk", axes, turned[own]), np.sqrt(variances)
-            if len(own):
-                turn[np.tile(own, size).ravel(), np.repeat(own, size)] = axes.ravel()
-        probes = replace(linear.probes, direction=direction)
-        return Linearised(probes, turned, sd, linear.scale, turn.tocsr(), linear)

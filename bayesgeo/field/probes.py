@@ -34,22 +34,34 @@ class Probes:
     revisits: bool = False
 
     @classmethod
-    def vectors(cls, points: Points, orders: int = 1) -> "Probes":
-        """X, Y, Z at each point, followed there by their time derivatives."""
-        point = np.repeat(np.arange(len(points)), 3 * orders)
-        direction = np.tile(points.frames, (1, orders, 1)).reshape(-1, 3)
-        order = np.tile(np.repeat(np.arange(orders), 3), len(points))
-        return cls(points.positions, point, direction, points.year[point], order, 0.0 * point)
+    def vectors(cls, points: Points, derivatives: int = 1) -> "Probes":
+        """X, Y, Z at each point, for so many time derivatives in turn, from the zeroth."""
+        point = np.repeat(np.arange(len(points)), 3 * derivatives)
+        return cls(
+            positions=points.positions,
+            point=point,
+            direction=np.tile(points.frames, (1, derivatives, 1)).reshape(-1, 3),
+            year=points.year[point],
+            order=np.tile(np.repeat(np.arange(derivatives), 3), len(points)),
+            span=np.zeros(len(point)),
+        )
 
     @classmethod
     def along(cls, points: Points, direction: Array) -> "Probes":
         """The field along one Cartesian direction at each point."""
-        point = np.arange(len(points))
-        return cls(points.positions, point, direction, points.year, 0 * point, 0.0 * point)
+        return cls(
+            positions=points.positions,
+            point=np.arange(len(points)),
+            direction=direction,
+            year=points.year,
+            order=np.zeros(len(points), dtype=int),
+            span=np.zeros(len(points)),
+        )
 
     @classmethod
-    def potentials(cls, points: Points, orders: int = 1) -> "Probes":
-        vectors = cls.vectors(points, orders)
+    def potentials(cls, points: Points, derivatives: int = 1) -> "Probes":
+        """The same for the potential, which needs one row where a vector needs three."""
+        vectors = cls.vectors(points, derivatives)
         return replace(vectors.take(slice(None, None, 3)), potential=True)
 
     def __len__(self) -> int:
@@ -89,18 +101,20 @@ def read_model(model: GaussCoefficients | None, probes: Probes, base: int) -> Ar
         return out
 
     def read(rows: Array, shift: float, derivative: int) -> Array:
+        """``shift`` is from each probe's date, as a share of its span."""
         part = probes.take(rows)
         year = np.empty(len(part.positions))
         year[part.point] = part.year + shift * part.span
         field = cartesian_field(model, part.positions, year, derivative)[part.point]
         return field[:, 3] if probes.potential else np.sum(field[:, :3] * part.direction, axis=1)
 
+    model_derivative = 1 if model.rates else 0  # the derivative that the model's own values are
     for order in np.unique(probes.order):
-        derivative = int(order) + base - model.rates
-        averaged = (probes.span > 0) & (derivative > 0)
-        if (rows := (probes.order == order) & ~averaged).any():
+        derivative = int(order) + base - model_derivative
+        is_difference = (probes.span > 0) & (derivative > 0)
+        if (rows := (probes.order == order) & ~is_difference).any():
             out[rows] = read(rows, 0.0, derivative)
-        if (rows := (probes.order == order) & averaged).any():
+        if (rows := (probes.order == order) & is_difference).any():
             change = read(rows, 0.5, derivative - 1) - read(rows, -0.5, derivative - 1)
             out[rows] = change / probes.span[rows]
     return out
