@@ -4,6 +4,8 @@ from chaosmagpy import coordinate_utils, model_utils
 
 import bayesgeo as bg
 from bayesgeo.field import dates, elements
+from bayesgeo.field.groups import group
+from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import take_points
 from bayesgeo.maths import harmonics
 from bayesgeo.maths.synthesis import synthesise
@@ -119,3 +121,64 @@ def test_a_grid_may_cross_the_date_line():
     assert field["longitude"].values.tolist() == [170, 175, 180, 185, 190]
     alone = bg.datasets.igrf().evaluate(bg.points(5, -175, year=2020))
     assert field["D"].sel(latitude=5, longitude=185) == pytest.approx(alone["D"].item())
+
+
+@pytest.mark.parametrize("name", ["year", "height_km", "radius_km"])
+def test_a_grid_has_one_date_and_one_level(name):
+    # One for each of its three meridians would broadcast, and be labelled with the first alone.
+    with pytest.raises(bg.InputError, match=f"A grid has one {name}"):
+        bg.grid(10, region=(0, 20, 40, 50), **{name: [2000, 2010, 2020]})
+
+
+def test_a_set_of_rates_gives_the_rates_of_the_vector():
+    igrf, points = bg.datasets.igrf(), plain.scattered(5, year=2012.3)
+    rates = igrf.at(2012.3, rate=True).evaluate(points)
+    assert {name: rates[name].units for name in rates} == {f"{e}_rate": "nT/yr" for e in "XYZ"}
+    change = igrf.at(2012.8).values - igrf.at(2011.8).values
+    expected = plain.field_design(points, 13) @ change
+    np.testing.assert_allclose(plain.stacked(rates, "_rate"), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("given", "with_error", "kept"),
+    [
+        ("XYZHDIF", "", "XYZ"),
+        ("XYZHDIF", "DIF", "DIF"),
+        ("XYZF", "F", "XYZ"),
+        ("XYHD", "", "XY"),
+        ("XYHD", "HD", "HD"),
+        ("ZHIF", "F", "ZF"),
+        ("DI", "", "DI"),
+    ],
+)
+@pytest.mark.parametrize("suffix", ["", "_rate"])
+def test_no_measurement_is_counted_twice(given, with_error, kept, suffix):
+    table = plain.scattered(2).table
+    table = table.assign(**{e + suffix: [10.0, np.nan] for e in given})
+    table = table.assign(**{f"{e}{suffix}_sd": [1.0, np.nan] for e in with_error})
+    table.loc[1, "Z" + suffix] = 10.0
+    observations = Observations(bg.Data(table))
+    assert observations.names.tolist() == [e + suffix for e in kept + "Z"]
+    assert observations.redundant == len(given) - len(kept)
+
+
+@pytest.mark.parametrize("degrees", [5, 1, 0.1, 1e-3, 1e-5])
+def test_blocks_of_any_size_are_told_apart(degrees):
+    steps = 1.5 * degrees * np.arange(4)
+    points = bg.points(10 + steps[:, None], 20 + steps, radius_km=plain.A)
+    assert len(group(Observations(plain.blank(points)), f"block:{degrees}").labels) == 16
+
+
+@pytest.mark.parametrize("years", [[2020, np.nan], [np.nan, 2020], [2020, 2023]])
+def test_block_means_are_of_one_survey_in_any_order(years):
+    data = plain.blank(bg.points(50, [10, 10.00001], year=years))
+    with pytest.raises(bg.InputError, match="for one survey"):
+        data.block_means(100)
+
+
+def test_means_of_angles_on_both_sides_of_180():
+    points = bg.points(0, [179.9999, -179.9997, 179.9998], year=2020, site="a")
+    data = bg.Data(points.table.assign(D=[np.nan, 179, -177], F=[1, 2, 6]))
+    for made in (data.means(), data.block_means(1000)):
+        assert made.table[["D", "F"]].to_numpy().tolist() == [[-179, 3]]
+    assert abs(data.block_means(1000).table["longitude"].item()) == pytest.approx(180, abs=1e-9)

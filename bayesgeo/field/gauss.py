@@ -1,5 +1,6 @@
 """Sets of Gauss coefficients, at one epoch or on splines in time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -13,9 +14,8 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
-from bayesgeo.field.elements import ELEMENTS, SUFFIXES, element_derivative, unit_of
+from bayesgeo.field.elements import ELEMENTS, LINEAR, SUFFIXES, element_derivative, unit_of
 from bayesgeo.field.points import (
-    POINT_COLUMNS,
     Points,
     as_dataset,
     as_points,
@@ -28,8 +28,8 @@ from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.maths.synthesis import synthesise
 from bayesgeo.maths.threads import for_each_chunk
 
-_MAIN_FIELD = 10_000.0  # nT; a model with such a coefficient changes by tens of nT a year
-_STEP_YEARS = 1e-3
+_MAIN_COEFFICIENT_NT = 10_000.0  # a model with a larger one changes by tens of nT a year
+_STEP_YEARS = 1e-3  # a piece as short as this stands for a step
 _DEEPEST_KM = -12.0  # below every mine, borehole and sea floor
 
 
@@ -44,13 +44,15 @@ class GaussCoefficients:
     breaks, order
         Break points (decimal years) and order of the splines; order 2 is piecewise linear.
     epoch
-        The date of a set without splines. Such a set has no rate and is used at any date.
+        The decimal year of a set without splines. Such a set has no rate and is used at any date.
     covariance
-        Of ``values``, for a posterior at one epoch.
+        Of ``values``, in nT², for a posterior at one epoch.
     external
         Whether the sources lie outside the points (the coefficients are then q and s).
     rates
         Whether the values are those of the secular variation, in nT/yr.
+    name
+        What messages and written files call it.
     valid_years
         The first and last date for which its authors vouch. Use at other dates gives a warning.
 
@@ -93,17 +95,32 @@ class GaussCoefficients:
 
     @property
     def degree(self) -> int:
+        """The highest degree."""
         return harmonics.degree_of(self.values.shape[-1])
 
     def at(self, year: float, *, rate: bool = False) -> "GaussCoefficients":
-        """The set at one date, or its rate. At a break point the rate is the later piece's."""
+        """The set at one date.
+
+        Parameters
+        ----------
+        year
+            A decimal year within the splines' span. A set without splines is not moved to it.
+        rate
+            Give the rate of change, in nT/yr. At a break point it is the later piece's.
+
+        Returns
+        -------
+        GaussCoefficients
+            A set without splines.
+        """
         if rate and self.rates:
             raise InputError(f"{self.name} holds rates already. Leave out rate=True.")
         if (splines := splines_of(self)) is None:
             return self._snapshot_at(year, rate)
         if not covers(self, np.array([year]))[0]:
             raise InputError(f"{span_text(self)}, not {year:g}. Choose a date in that span.")
-        values = splines.matrix(np.array([float(year)]), int(rate))[0] @ self.values
+        derivative = 1 if rate else 0
+        values = splines.matrix(np.array([float(year)]), derivative)[0] @ self.values
         return replace(
             self, values=values, breaks=None, order=1, epoch=float(year), rates=rate or self.rates
         )
@@ -117,42 +134,91 @@ class GaussCoefficients:
                 f"{self.name} is a snapshot of {self.epoch:g}, which has no rate. Take the rate from "
                 "the set that varies in time: for a fit, coefficients(source) without a year."
             )
-        if abs(year - self.epoch) > 1 and np.abs(self.values).max() > _MAIN_FIELD:
+        if abs(year - self.epoch) > 1 and _is_main_snapshot(self):
             warn(f"{self.name} is a snapshot of {self.epoch:g}, and is not moved to {year:g}.")
         return self
 
     def truncate(self, degree: int, *, min_degree: int = 1) -> "GaussCoefficients":
-        """Keep degrees ``min_degree`` to ``degree``; the lower ones become zero."""
+        """Keep a band of degrees.
+
+        Parameters
+        ----------
+        degree
+            The highest to keep.
+        min_degree
+            The lowest; those below it become zero.
+
+        Returns
+        -------
+        GaussCoefficients
+            With its splines or covariance, if it has any.
+        """
         limits.check_degree(degree, self.degree)
         limits.check_degree(min_degree, degree, "lowest degree")
-        kept = harmonics.degrees_and_orders(degree)[0] >= min_degree
-        count, covariance = len(kept), self.covariance
+        n, _ = harmonics.degrees_and_orders(degree)
+        kept = n >= min_degree
+        count = len(kept)
+        covariance = self.covariance
         if covariance is not None:
             covariance = covariance[:count, :count] * np.outer(kept, kept)
         return replace(self, values=self.values[..., :count] * kept, covariance=covariance)
 
     def spectrum(self, radius_km: float = REFERENCE_RADIUS) -> xr.DataArray:
-        """The Lowes spectrum: the mean of B² in each degree over a sphere."""
+        """The Lowes spectrum of a set at one epoch; for a posterior, that of its mean.
+
+        Parameters
+        ----------
+        radius_km
+            The sphere on which it is taken.
+
+        Returns
+        -------
+        xarray.DataArray
+            The mean of B² in each degree ``n``, in nT² or (nT/yr)².
+        """
         power = harmonics.power_by_degree(snapshot(self) ** 2, radius_km, self.external)
         units = {"units": "(nT/yr)²" if self.rates else "nT²"}
         return xr.DataArray(power, {"n": np.arange(1, self.degree + 1)}, name="power", attrs=units)
 
     def correlation(self, other: "GaussCoefficients") -> xr.DataArray:
-        """The correlation with another field, in each degree that both have."""
-        n = np.arange(1, min(self.degree, other.degree) + 1)
-        a, b = (
-            snapshot(model)[: harmonics.coefficient_count(int(n[-1]))] for model in (self, other)
-        )
-        both, own, theirs = (
-            np.add.reduceat(product, n * n - 1) for product in (a * b, a * a, b * b)
-        )
+        """The correlation with another field, degree by degree.
+
+        Parameters
+        ----------
+        other
+            Like this set, of one epoch.
+
+        Returns
+        -------
+        xarray.DataArray
+            From −1 to 1, in each degree ``n`` that both have; NaN where either is zero.
+        """
+        degree = min(self.degree, other.degree)
+        n = np.arange(1, degree + 1)
+        count = harmonics.coefficient_count(degree)
+        a, b = snapshot(self)[:count], snapshot(other)[:count]
+        shared = harmonics.sums_by_degree(a * b)
+        sizes = np.sqrt(harmonics.sums_by_degree(a * a) * harmonics.sums_by_degree(b * b))
         with np.errstate(invalid="ignore"):
-            return xr.DataArray(both / np.sqrt(own * theirs), {"n": n}, name="correlation")
+            return xr.DataArray(shared / sizes, {"n": n}, name="correlation")
 
     def rotate(
         self, latitude: float, longitude: float, *, inverse: bool = False
     ) -> "GaussCoefficients":
-        """The same field about a new pole, with longitude 0 running south from it; or back again."""
+        """The same field about a new pole, with longitude 0 running south from that pole.
+
+        Parameters
+        ----------
+        latitude, longitude
+            The new pole, in geocentric degrees.
+        inverse
+            Turn a set that is about that pole back to the Earth's own frame.
+
+        Returns
+        -------
+        GaussCoefficients
+            With its splines or covariance, if it has any.
+        """
         from bayesgeo.maths import transform
 
         def turned(values: Array) -> Array:
@@ -166,22 +232,31 @@ class GaussCoefficients:
         )
 
     def as_data(self, degree: int, *, min_degree: int = 1) -> Data:
-        """These degrees as data: their Z at 6371.2 km, at as many even points as they have coefficients.
+        """A band of degrees, at one epoch, as data to fit with sources of the same degrees.
 
-        So nothing is counted twice. Fit it with sources of the same degrees.
+        Parameters
+        ----------
+        degree, min_degree
+            The highest and the lowest of the band.
+
+        Returns
+        -------
+        Data
+            The band's Z (or its rate) at 6371.2 km, at evenly spread points. There are as many
+            points as coefficients, so that nothing is counted twice.
         """
-        snapshot(self)
+        snapshot(self)  # refuses a set on splines
         band = self.truncate(degree, min_degree=min_degree)
         latitude, longitude = geodesy.angles(geodesy.spiral((degree + 1) ** 2 - min_degree**2))
         where = make_points(latitude, longitude, radius_km=REFERENCE_RADIUS, year=self.epoch)
-        name = "Z" + SUFFIXES[self.rates]
+        name = "Z_rate" if self.rates else "Z"
         note = (
             f"Degrees {min_degree} to {degree} of {self.name}, as {name} at {len(where):,} points."
         )
         return Data(where.table.assign(**{name: band.evaluate(where)[name]}), notes=[note])
 
     def to_frame(self) -> pd.DataFrame:
-        """Columns ``n, m`` and ``value``, or ``mean, sd`` for a posterior; negative m is h."""
+        """A table of ``n, m`` and ``value`` in nT, or ``mean, sd`` for a posterior; negative m is h."""
         n, m = harmonics.degrees_and_orders(self.degree)
         if self.covariance is None:
             return pd.DataFrame({"n": n, "m": m, "value": snapshot(self)})
@@ -189,77 +264,133 @@ class GaussCoefficients:
         return pd.DataFrame({"n": n, "m": m, "mean": snapshot(self), "sd": sd})
 
     def to_shc(self, path: str | PathLike[str]) -> None:
-        """Write the set (a posterior's mean) as a ``.shc`` file."""
+        """Write the set, or a posterior's mean, as a ``.shc`` file.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         from bayesgeo.formats.shc import write_shc
 
         write_shc(self, path)
 
     def to_wmm(self, path: str | PathLike[str]) -> None:
-        """Write a set that is one straight line over five years, as the WMM's ``.COF`` file."""
+        """Write a set that is one straight line over five years, as the WMM's ``.COF`` file.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         from bayesgeo.formats.forecast_files import write_wmm
 
         write_wmm(self, path)
 
     def to_igrf(self, path: str | PathLike[str]) -> None:
-        """Write such a set as IGRF's table: the first epoch, and the rate."""
+        """Write a set that is one straight line over five years, as IGRF's table: epoch and rate.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         from bayesgeo.formats.forecast_files import write_igrf
 
         write_igrf(self, path)
 
     def evaluate(self, points: Any, *, rates: bool = True) -> xr.Dataset:
-        """X, Y, Z, H, D, I, F and their rates, in the frame of the points.
+        """The field at any points.
 
         Points dated outside the model's span are left empty, with a warning that counts them.
         So are the rates of a snapshot of the main field, which are unknown.
+
+        Parameters
+        ----------
+        points
+            From ``points``, ``grid`` or ``read_points``. A set on splines needs their years.
+        rates
+            Also give each element's rate of change, as ``X_rate`` and so on.
+
+        Returns
+        -------
+        xarray.Dataset
+            X, Y, Z, H, F in nT and D, I in degrees, in the frame of the points, and their rates
+            for each year. A set of rates gives ``X_rate``, ``Y_rate`` and ``Z_rate`` alone.
         """
         points = as_points(points)
-        if self.breaks is not None and np.isnan(points.year).any():
-            raise InputError(
-                f"{self.name} varies in time, so every point needs a year; "
-                f"{name_rows(points, np.isnan(points.year))} has none. Add it, or give --year."
-            )
-        inside = covers(self, points.year)
-        if not inside.any():
-            raise InputError(f"{span_text(self)}, and no point is dated within that span.")
-        if not inside.all():
-            warn(f"{span_text(self)}: {np.sum(~inside)} of {len(points)} points are left empty.")
-        warn_outside_validity(self, points.year[inside])
+        inside = _checked_dates(self, points)
         _warn_if_deep(points)
-        is_main_field = self.epoch is not None and np.abs(self.values).max() > _MAIN_FIELD
-        if is_main_field and (far := np.sum(np.abs(points.year - (self.epoch or 0)) > 1)):
-            warn(
-                f"{self.name} is a snapshot of {self.epoch:g}; {far} points are over a year from it."
-            )
-        orders = range(2 if rates and not self.rates else 1)
-        wanted = [(e, order) for order in orders for e in ELEMENTS[: 3 if self.rates else None]]
-        out = np.empty((len(wanted), len(points)))
-        columns = [column_of(points, name) for name in POINT_COLUMNS[1:]]
+        if self.rates:
+            (values,) = _elements_at(self, points, inside, LINEAR, derivatives=1)
+            named = {
+                f"{e}_rate": (row, unit_of(e, 1)) for e, row in zip(LINEAR, values, strict=True)
+            }
+            return as_dataset(points, named)
+        found = _elements_at(self, points, inside, ELEMENTS, derivatives=2 if rates else 1)
+        if _is_main_snapshot(self):  # its rate is unknown, not zero
+            found[1:] = np.nan
+        named = {
+            element + SUFFIXES[derivative]: (row, unit_of(element, derivative))
+            for derivative, values in enumerate(found)
+            for element, row in zip(ELEMENTS, values, strict=True)
+        }
+        return as_dataset(points, named)
 
-        def fill(part: slice) -> None:  # a part's temporaries stay in cache
-            rows = part if inside[part].all() else part.start + np.flatnonzero(inside[part])
-            year, latitude, longitude, height, radius = (column[rows] for column in columns)
-            if not len(year):
-                return
-            frames = geodesy.local_frames(latitude, longitude)
-            positions = geodesy.positions(frames, height, radius)
-            cartesian = (
-                cartesian_field(self, positions, year, order)[:, :3].T.copy() for order in orders
-            )
-            fields = [np.einsum("pij,jp->ip", frames, field) for field in cartesian]
-            for values, (element, order) in zip(out, wanted, strict=True):
-                values[rows] = element_derivative(element, order, fields)
 
-        for_each_chunk(fill, len(points), 2**14)
-        out[:, np.flatnonzero(~inside)] = np.nan
-        if is_main_field:  # a snapshot of it has an unknown rate, not a rate of zero
-            out[[order > 0 for _, order in wanted]] = np.nan
-        return as_dataset(
-            points,
-            {
-                e + SUFFIXES[order + self.rates]: (values, unit_of(e, order + self.rates))
-                for values, (e, order) in zip(out, wanted, strict=True)
-            },
+def _is_main_snapshot(model: GaussCoefficients) -> bool:
+    return model.epoch is not None and bool(np.abs(model.values).max() > _MAIN_COEFFICIENT_NT)
+
+
+def _checked_dates(model: GaussCoefficients, points: Points) -> Array:
+    """Which points the model covers. It warns of those that it does not, or covers badly."""
+    year = points.year
+    if model.breaks is not None and np.isnan(year).any():
+        raise InputError(
+            f"{model.name} varies in time, so every point needs a year; "
+            f"{name_rows(points, np.isnan(year))} has none. Add it, or give --year."
         )
+    inside = covers(model, year)
+    if not inside.any():
+        raise InputError(f"{span_text(model)}, and no point is dated within that span.")
+    if not inside.all():
+        warn(f"{span_text(model)}: {np.sum(~inside)} of {len(points)} points are left empty.")
+    warn_outside_validity(model, year[inside])
+    epoch = model.epoch
+    if epoch is not None and _is_main_snapshot(model) and (far := np.sum(np.abs(year - epoch) > 1)):
+        warn(f"{model.name} is a snapshot of {epoch:g}; {far} points are over a year from it.")
+    return inside
+
+
+def _elements_at(
+    model: GaussCoefficients,
+    points: Points,
+    inside: Array,
+    elements: Sequence[str],
+    derivatives: int,
+) -> Array:
+    """As (time derivative, element, point), with NaN at the points that are not ``inside``."""
+    out = np.empty((derivatives, len(elements), len(points)))
+    names = ("year", "latitude", "longitude", "height_km", "radius_km")
+    columns = [column_of(points, name) for name in names]
+
+    def fill(part: slice) -> None:  # a part's temporaries stay in cache
+        rows = part if inside[part].all() else part.start + np.flatnonzero(inside[part])
+        year, latitude, longitude, height, radius = (column[rows] for column in columns)
+        if not len(year):
+            return
+        frames = geodesy.local_frames(latitude, longitude)
+        positions = geodesy.positions(frames, height, radius)
+        fields = []
+        for derivative in range(derivatives):
+            cartesian = cartesian_field(model, positions, year, derivative)[:, :3].T.copy()
+            fields.append(np.einsum("pij,jp->ip", frames, cartesian))
+            for k, element in enumerate(elements):
+                out[derivative, k, rows] = element_derivative(element, derivative, fields)
+
+    for_each_chunk(fill, len(points), 2**14)
+    out[..., np.flatnonzero(~inside)] = np.nan
+    return out
 
 
 def splines_of(model: GaussCoefficients) -> SplineBasis | None:
@@ -311,6 +442,7 @@ def span_text(model: GaussCoefficients) -> str:
 
 
 def snapshot(model: GaussCoefficients) -> Array:
+    """The values of a set at one epoch. One on splines is refused."""
     if model.breaks is not None:
         raise InputError(f"{span_text(model)}. Choose one date first, with .at(year).")
     return model.values
@@ -321,18 +453,19 @@ def cartesian_field(
 ) -> Array:
     """Columns B_x, B_y, B_z and V, or a time derivative of them."""
     splines = splines_of(model)
-    if splines is None or derivative >= model.order:
-        if derivative:
-            return np.zeros((len(positions), 4))
+    if splines is None and derivative == 0:
         return synthesise(positions, model.values, model.external)
+    if splines is None or derivative >= splines.order:
+        return np.zeros((len(positions), 4))
     if (year == year[0]).all():
         values = splines.matrix(year[:1], derivative)[0] @ model.values
         return synthesise(positions, values, model.external)
     out = np.zeros((len(positions), 4))
-    piece, weights = splines.interval(year), splines.local(year, derivative)
+    piece = splines.interval(year)
+    weights = splines.local(year, derivative)
     for first in np.unique(piece):
         rows = np.flatnonzero(piece == first)
-        for step in range(model.order):
+        for step in range(splines.order):
             part = synthesise(positions[rows], model.values[first + step], model.external)
             out[rows] += weights[rows, step, None] * part
     return out
