@@ -12,9 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo import limits
+from bayesgeo.field.susceptibility import ClassMap
 from bayesgeo.formats import output
 
 FIT = "fit fit.csv --model small.toml"
@@ -115,6 +117,18 @@ def test_a_refusal_for_size_takes_little_memory(tmp_path, monkeypatch, kind):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**25
+
+
+def test_a_class_map_is_refused_before_it_is_refined(monkeypatch):
+    centres = {"latitude": np.arange(-75, 90, 30), "longitude": np.arange(15, 360, 30)}
+    classes = ClassMap.from_grid(xr.DataArray(np.ones((6, 12)), centres))
+    monkeypatch.setenv("BAYESGEO_MAX_MATRIX_GB", "0.01")
+    tracemalloc.start()
+    with pytest.raises(bg.InputError, match="This class map"):
+        classes.harmonics(400)  # which would need a grid of 23 MB
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22
 
 
 def test_a_file_that_expands_beyond_reason_is_refused_early(tmp_path):

@@ -1,4 +1,4 @@
-"""Scalars on the sphere: their harmonics, and the grids that they come on."""
+"""Scalars on the sphere: their harmonics, and the rules of quadrature that give them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,26 +7,33 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError, unknown, warn
+from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.gauss import GaussCoefficients, snapshot
+from bayesgeo.field.global_grid import GlobalGrid, check_carried, warn_of_aliasing
 from bayesgeo.field.points import Points, points
 from bayesgeo.maths import REFERENCE_RADIUS, Array, transform
 from bayesgeo.maths.transform import RULES, Rings
 
-_AXES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon", "long", "x")}
-
 
 def _radial_factors(degree: int, radius: float, external: bool) -> Array:
     """B_r for each unit Gauss coefficient."""
-    n, ratio = np.arange(1.0, degree + 1), radius / REFERENCE_RADIUS
+    n = np.arange(1.0, degree + 1)
+    ratio = radius / REFERENCE_RADIUS
     factors = -n * ratio ** (n - 1) if external else (n + 1) * ratio ** (-n - 2)
     return np.repeat(factors, 2 * np.arange(1, degree + 1) + 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurfaceHarmonics:
-    """A scalar on the sphere. ``values`` are its mean, then g₁⁰, g₁¹, h₁¹, … as for Gauss coefficients.
+    """A scalar on the sphere, as Schmidt semi-normalised harmonics.
 
+    Parameters
+    ----------
+    values
+        Its mean, then g₁⁰, g₁¹, h₁¹, … as for Gauss coefficients, in the scalar's own unit.
+
+    Examples
+    --------
     >>> SurfaceHarmonics([2, 1, 0, 0]).to_grid(90).values[:, 0].round(9).tolist()
     [1.0, 2.0, 3.0]
     """
@@ -35,11 +42,8 @@ class SurfaceHarmonics:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
-        if (
-            self.values.ndim != 1
-            or not len(self.values)
-            or len(self.values) != (self.degree + 1) ** 2
-        ):
+        is_list = self.values.ndim == 1 and len(self.values) > 0
+        if not is_list or len(self.values) != (self.degree + 1) ** 2:
             raise InputError("Surface harmonics fill whole degrees from 0: 1, 4, 9, … values.")
 
     def __repr__(self) -> str:
@@ -47,13 +51,25 @@ class SurfaceHarmonics:
 
     @property
     def degree(self) -> int:
+        """The highest degree."""
         return transform.degree_of(self.values)
 
     @classmethod
     def from_grid(cls, grid: xr.DataArray, degree: int | None = None) -> "SurfaceHarmonics":
-        """Analyse a global grid of nodes, cell centres or Gauss latitudes, in any order.
+        """Analyse a global grid. Warns if its finest scales are strong, and so may be aliased.
 
-        By default to the highest degree that it carries. Warns if its finest scales are strong.
+        Parameters
+        ----------
+        grid
+            On ``latitude`` and ``longitude`` in degrees, in any order: evenly spaced nodes or cell
+            centres, or Gauss latitudes.
+        degree
+            The highest to keep; by default the highest that the grid carries.
+
+        Returns
+        -------
+        SurfaceHarmonics
+            In the grid's unit.
         """
         whole = GlobalGrid(grid)
         if degree is not None:
@@ -64,124 +80,70 @@ class SurfaceHarmonics:
     def from_gauss(
         cls, model: GaussCoefficients, radius_km: float = REFERENCE_RADIUS
     ) -> "SurfaceHarmonics":
-        """B_r of a field on a sphere."""
-        return cls(
-            np.append(
-                0.0, snapshot(model) * _radial_factors(model.degree, radius_km, model.external)
-            )
-        )
+        """The radial component, B_r, of a field on a sphere.
+
+        Parameters
+        ----------
+        model
+            Gauss coefficients at one epoch.
+        radius_km
+            The sphere's radius.
+
+        Returns
+        -------
+        SurfaceHarmonics
+            In nT, positive outward, with a mean of zero.
+        """
+        radial = snapshot(model) * _radial_factors(model.degree, radius_km, model.external)
+        return cls(np.append(0.0, radial))
 
     def to_gauss(self, radius_km: float = REFERENCE_RADIUS) -> GaussCoefficients:
-        """The internal field whose B_r on that sphere this is. Its mean, a monopole, is left out."""
-        return GaussCoefficients(self.values[1:] / _radial_factors(self.degree, radius_km, False))
+        """The internal field whose B_r, in nT, this is. Its mean, a monopole, is left out.
+
+        Parameters
+        ----------
+        radius_km
+            The sphere on which it is given.
+
+        Returns
+        -------
+        GaussCoefficients
+            At the reference radius, without an epoch.
+        """
+        factors = _radial_factors(self.degree, radius_km, external=False)
+        return GaussCoefficients(self.values[1:] / factors)
 
     def to_grid(self, step: float = 1.0) -> xr.DataArray:
-        """The values on nodes about ``step`` degrees apart, from −90° to 90° and 0° up to 360°."""
+        """The values on a regular grid.
+
+        Parameters
+        ----------
+        step
+            Degrees between nodes; it is rounded so as to divide 180.
+
+        Returns
+        -------
+        xarray.DataArray
+            On ``latitude`` from −90° to 90°, and ``longitude`` from 0° up to 360°.
+        """
         if not 180 >= step > (180 * 360 / limits.MAX_POINTS) ** 0.5:
             raise InputError(f"A step of {step:g}° is out of range. Use 0.05° to 180°.")
         count = round(180 / step)
-        latitude, longitude = np.linspace(-90, 90, count + 1), np.arange(2 * count) * 180 / count
-        rings = Rings(np.radians(90 - latitude), np.full(count + 1, 2 * count), np.zeros(count + 1))
+        latitude = np.linspace(-90, 90, count + 1)
+        longitude = np.arange(2 * count) * 180 / count
+        rings = Rings(
+            theta=np.radians(90 - latitude),
+            counts=np.full(count + 1, 2 * count),
+            weights=np.zeros(count + 1),  # only analysis needs them
+        )
         values = rings.synthesise(self.values).reshape(count + 1, -1)
         return xr.DataArray(values, {"latitude": latitude, "longitude": longitude})
-
-
-def check_carried(degree: int, highest: int) -> None:
-    limits.check_degree(degree, 10**6)
-    if degree > highest:
-        raise InputError(
-            f"This grid carries degrees up to {highest}, not {degree}. Use a finer grid, or "
-            "a lower degree."
-        )
-
-
-def warn_of_aliasing(values: Array, degree: int) -> None:
-    """A spectrum that is still strong where the grid ends probably goes on, and folds back."""
-    n = np.arange(transform.degree_of(values) + 1)
-    power = (np.add.reduceat(values * values, n * n) / (2 * n + 1))[1:]
-    finest, wanted = power[-max(1, len(power) // 10) :].mean(), np.median(power[:degree])
-    if finest > max(0.01 * wanted, 1e-12 * power.max(), 1e-24 * values[0] ** 2):
-        warn(
-            f"The grid's finest scales hold {finest / max(wanted, finest / 99):.0%} of the power of a "
-            "typical degree, so finer ones are probably aliased into the result. Use a "
-            "finer or a smoothed grid."
-        )
 
 
 def _trimmed(values: Array, degree: int | None) -> SurfaceHarmonics:
     degree = transform.degree_of(values) if degree is None else degree
     warn_of_aliasing(values, degree)
     return SurfaceHarmonics(values[: (degree + 1) ** 2])
-
-
-def oriented(grid: xr.DataArray) -> xr.DataArray:
-    """North to south, and eastward from 0° without a repeated meridian."""
-    if not isinstance(grid, xr.DataArray):
-        raise InputError(
-            f"Expected an xarray DataArray on latitude and longitude, not {type(grid).__name__}."
-        )
-    grid = grid.squeeze(drop=True)
-    names = {
-        dim: axis for axis, known in _AXES.items() for dim in grid.dims if str(dim).lower() in known
-    }
-    if (
-        grid.ndim != 2
-        or len(set(names.values())) != 2
-        or not all(dim in grid.coords for dim in names)
-    ):
-        raise InputError(
-            f"A grid has the coordinates latitude and longitude, and no other; found {grid.dims}."
-        )
-    grid = grid.rename({dim: axis for dim, axis in names.items() if dim != axis}).transpose(
-        "latitude", "longitude"
-    )
-    longitude = (grid["longitude"].to_numpy().astype(float) + 1e-4) % 360 - 1e-4
-    kept = np.unique(longitude.round(3), return_index=True)[1]
-    return (
-        grid.isel(longitude=kept)
-        .assign_coords(longitude=longitude[kept])
-        .sortby("latitude", ascending=False)
-    )
-
-
-class GlobalGrid:
-    """A user's grid, once its kind is known."""
-
-    def __init__(self, grid: xr.DataArray) -> None:
-        grid = oriented(grid)
-        self.values, (rows, columns) = grid.to_numpy().astype(float), grid.shape
-        if count := np.sum(~np.isfinite(self.values)):
-            raise InputError(
-                f"{count:,} cells of the grid are empty. Fill them, with 0 if nothing is there."
-            )
-        theta, phi = (
-            np.radians(90 - grid["latitude"].to_numpy().astype(float)),
-            np.radians(grid["longitude"].to_numpy()),
-        )
-        self.start, self.gauss = float(phi[0]), Rings.by_rule("gauss-legendre", rows, columns)
-        kinds = {
-            "nodes": np.linspace(0, np.pi, rows),
-            "centres": np.pi * (np.arange(rows) + 0.5) / rows,
-            "gauss": self.gauss.theta,
-        }
-        misfits = {kind: np.abs(theta - expected).max() * rows for kind, expected in kinds.items()}
-        self.kind = min(misfits, key=lambda kind: misfits[kind])
-        uneven = np.abs(phi - phi[0] - 2 * np.pi * np.arange(columns) / columns).max() * columns
-        if min(rows, columns) < 3 or misfits[self.kind] > 0.05 or uneven > 0.1:
-            raise InputError(
-                f"The grid (latitudes {grid['latitude'].min().item():g} to "
-                f"{grid['latitude'].max().item():g}, "
-                f"{columns} meridians) is not evenly spaced over the whole Earth. Regrid or extend it."
-            )
-        self.highest_degree = min(rows - 1 - (self.kind == "nodes"), (columns - 1) // 2)
-
-    def analyse(self) -> Array:
-        if self.kind == "gauss":
-            rings = Rings(self.gauss.theta, self.gauss.counts, self.gauss.weights, self.start)
-            return rings.analyse(self.values, self.highest_degree)
-        return transform.analyse_equiangular(
-            self.values, self.highest_degree, self.kind == "nodes", self.start
-        )
 
 
 class Quadrature:
@@ -213,16 +175,40 @@ class Quadrature:
         self._rings = Rings.by_rule(rule, rings, meridians)
 
     def points(self, radius_km: float = REFERENCE_RADIUS) -> Points:
-        """The rule's points on a sphere, in the order that its values take."""
+        """The rule's points.
+
+        Parameters
+        ----------
+        radius_km
+            The sphere that they lie on.
+
+        Returns
+        -------
+        Points
+            Geocentric, ring by ring from the north: the order that the rule's values take.
+        """
         counts = self._rings.counts
         longitude = np.concatenate([360 * np.arange(count) / count for count in counts])
-        return points(
-            np.repeat(90 - np.degrees(self._rings.theta), counts), longitude, radius_km=radius_km
-        )
+        latitude = np.repeat(90 - np.degrees(self._rings.theta), counts)
+        return points(latitude, longitude, radius_km=radius_km)
 
     def analyse(self, values: Any, degree: int) -> SurfaceHarmonics:
-        """The harmonics of values at ``points()``. Warns if their finest scales are strong."""
-        values, rings = np.asarray(values, dtype=float), self._rings
+        """The harmonics of a scalar. Warns if its finest scales are strong, and so may be aliased.
+
+        Parameters
+        ----------
+        values
+            One at each of ``points()``, in any unit.
+        degree
+            The highest to keep.
+
+        Returns
+        -------
+        SurfaceHarmonics
+            In the unit of the values.
+        """
+        values = np.asarray(values, dtype=float)
+        rings = self._rings
         check_carried(degree, rings.highest_degree)
         if values.size != rings.counts.sum():
             raise InputError(
@@ -234,5 +220,16 @@ class Quadrature:
         return _trimmed(found, degree)
 
     def synthesise(self, harmonics: SurfaceHarmonics) -> Array:
-        """The values at ``points()``."""
+        """A scalar's values at the rule's points.
+
+        Parameters
+        ----------
+        harmonics
+            The scalar.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each of ``points()``.
+        """
         return self._rings.synthesise(harmonics.values)

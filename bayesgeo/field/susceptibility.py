@@ -10,13 +10,8 @@ import xarray as xr
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field.gauss import GaussCoefficients, snapshot
-from bayesgeo.field.surface import (
-    GlobalGrid,
-    SurfaceHarmonics,
-    check_carried,
-    oriented,
-    warn_of_aliasing,
-)
+from bayesgeo.field.global_grid import GlobalGrid, check_carried, oriented, warn_of_aliasing
+from bayesgeo.field.surface import SurfaceHarmonics
 from bayesgeo.maths import Array, transform
 from bayesgeo.maths.induction import Induction
 
@@ -39,12 +34,15 @@ CRUST_TYPES = {
     "island arc": 0.5907,
     "trench": 0.0251,
 }
-_BY_CODE = dict(zip("AKBCDLEFGHJZYXWV", CRUST_TYPES.values(), strict=True))
+_LARGEST_TYPICAL_KM = 20.0
+_BY_LETTER = dict(zip("AKBCDLEFGHJZYXWV", CRUST_TYPES.values(), strict=True))
 
 
 def class_values(names: Sequence[str], values: Mapping[Any, float] | None) -> Array:
     """Each class's value: from ``values``, or from the paper's table by name or letter."""
-    known = CRUST_TYPES | _BY_CODE if values is None else {str(key): v for key, v in values.items()}
+    if values is None:
+        values = CRUST_TYPES | _BY_LETTER
+    known = {str(name): value for name, value in values.items()}
     if missing := [name for name in names if name not in known]:
         raise InputError(
             f"There is no value for the class {listing(missing)}. Give one, in km, in values."
@@ -67,18 +65,18 @@ class ClassMap:
         if count := int(grid.isnull().sum()):
             raise InputError(f"{count:,} cells of the map have no class. Give each one a class.")
         labels = grid.to_numpy()
-        whole = labels.dtype.kind == "f" and not (labels % 1).any()
-        names, cells = np.unique(
-            (labels.astype(int) if whole else labels).astype(str), return_inverse=True
-        )
+        if labels.dtype.kind == "f" and not (labels % 1).any():  # so that class 1.0 is named "1"
+            labels = labels.astype(int)
+        names, cells = np.unique(labels.astype(str), return_inverse=True)
         return cls(
-            names.tolist(),
-            grid["latitude"].to_numpy(),
-            grid["longitude"].to_numpy(),
-            cells.reshape(grid.shape),
+            names=names.tolist(),
+            latitude=grid["latitude"].to_numpy(),
+            longitude=grid["longitude"].to_numpy(),
+            cells=cells.reshape(grid.shape),
         )
 
     def painted(self, values: Array) -> xr.DataArray:
+        """The grid with each class's value in its cells."""
         return xr.DataArray(
             values[np.asarray(self.cells)], {"latitude": self.latitude, "longitude": self.longitude}
         )
@@ -86,31 +84,58 @@ class ClassMap:
     def harmonics(self, degree: int) -> Array:
         """Those of each class's own cells, taken as blocks: (class, coefficient)."""
         grid = GlobalGrid(self.painted(np.arange(len(self.names))))
-        (rows, columns), split = (
-            grid.values.shape,
-            2 * int(np.ceil(1.5 * degree / len(grid.values))),
-        )
-        fine = grid.values.repeat(split, axis=0).repeat(split, axis=1)
-        fine = fine[split // 2 : -(split // 2)] if grid.kind == "nodes" else fine
-        start = grid.start - np.pi / columns * (1 - 1 / split)
+        rows, columns = grid.values.shape
+        split = 2 * int(np.ceil(1.5 * degree / rows))  # fine cells along the side of each block
         limits.check_memory(3.0 * rows * columns * split**2, "This class map", "Use a coarser one")
+        fine = grid.values.repeat(split, axis=0).repeat(split, axis=1)
+        if grid.kind == "nodes":  # half of each polar block lies past the pole
+            fine = fine[split // 2 : -(split // 2)]
+        start = grid.start - np.pi / columns * (1 - 1 / split)
         return np.array(
             [
-                transform.analyse_equiangular(fine == k, degree, False, start)
+                transform.analyse_equiangular(fine == k, degree, with_poles=False, start=start)
                 for k in range(len(self.names))
             ]
         )
 
 
 def from_classes(classes: xr.DataArray, values: Mapping[Any, float] | None = None) -> xr.DataArray:
-    """A grid of susceptibility from one of classes; by default the names or letters of ``CRUST_TYPES``."""
+    """A grid of susceptibility from a grid of classes of crust.
+
+    Parameters
+    ----------
+    classes
+        Names or numbers, on ``latitude`` and ``longitude``.
+    values
+        Each class's susceptibility, integrated over depth, in km. By default those of
+        ``CRUST_TYPES``, by their names or by the letters of Nolte & Siebert (1987).
+
+    Returns
+    -------
+    xarray.DataArray
+        In km, from north to south and eastward from 0°.
+    """
     found = ClassMap.from_grid(classes)
     return found.painted(class_values(found.names, values))
 
 
 def from_layers(susceptibilities: Sequence[Any], thicknesses_km: Sequence[Any]) -> Any:
-    """Σ χ d over layers (the paper's eq. 42); each may be a number or a grid.
+    """Σ χ d over layers: eq. 42 of Nolte & Siebert (1987).
 
+    Parameters
+    ----------
+    susceptibilities
+        Each layer's χ, in SI units: a number or a grid.
+    thicknesses_km
+        Each layer's d: a number or a grid. All grids must have the same coordinates.
+
+    Returns
+    -------
+    float or xarray.DataArray
+        The susceptibility integrated over depth, in km.
+
+    Examples
+    --------
     >>> from_layers([0.0, 0.05], [10, 20])
     1.0
     """
@@ -136,9 +161,10 @@ def as_harmonics(susceptibility: xr.DataArray | SurfaceHarmonics, degree: int) -
         return susceptibility
     grid = GlobalGrid(susceptibility)
     check_carried(degree, grid.highest_degree)
-    if np.median(np.abs(grid.values)) > 20:
+    if np.median(np.abs(grid.values)) > _LARGEST_TYPICAL_KM:
         raise InputError(
-            "A typical susceptibility here is over 20 km, so it is probably in metres. Divide by 1000."
+            f"A typical susceptibility here is over {_LARGEST_TYPICAL_KM:g} km, so it is probably in "
+            "metres. Divide by 1000."
         )
     values = grid.analyse()
     warn_of_aliasing(values, degree)
@@ -148,9 +174,23 @@ def as_harmonics(susceptibility: xr.DataArray | SurfaceHarmonics, degree: int) -
 def induced_field(
     susceptibility: xr.DataArray | SurfaceHarmonics, core: GaussCoefficients, degree: int
 ) -> GaussCoefficients:
-    """The crust's field up to ``degree``, from a grid or harmonics of susceptibility in km."""
+    """The field that the core induces in a thin crust at the reference radius.
+
+    Parameters
+    ----------
+    susceptibility
+        Integrated over depth, in km: a global grid, or its harmonics.
+    core
+        The inducing field, at one epoch.
+    degree
+        The highest of the result.
+
+    Returns
+    -------
+    GaussCoefficients
+        In nT, with the epoch of ``core``.
+    """
     limits.check_degree(degree)
-    values = Induction(inducing_values(core), degree).apply(
-        as_harmonics(susceptibility, degree).values
-    )
+    induction = Induction(inducing_values(core), degree)
+    values = induction.apply(as_harmonics(susceptibility, degree).values)
     return GaussCoefficients(values, epoch=core.epoch, name="induced crust")
