@@ -14,20 +14,30 @@ from bayesgeo.sources.kernel import checked_kernel
 
 __all__ = ["KernelCovariance", "inputs"]
 
+# The other moments serve only the gradient, which PyTensor works out for itself.
 _USED = (km.M00, km.M20, km.M11, km.M02, km.M01)
 
 
 def inputs(points: Any, *, potential: bool = False) -> Array:
-    """Rows for ``KernelCovariance``: X, Y and Z at each point in turn, or the potential.
+    """The rows that ``KernelCovariance`` takes.
 
-    A row is an Earth-fixed position in km followed, for the field, by a unit vector.
+    Parameters
+    ----------
+    points
+        From ``points``, ``grid`` or ``read_points``; a data set will do too.
+    potential
+        Make rows for the potential, not the field.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows for X, Y and Z at each point in turn: an Earth-fixed position in km, then a unit
+        vector. For the potential, one row of the position alone for each point.
     """
     probes = Probes.vectors(as_points(points))
-    return (
-        probes.positions
-        if potential
-        else np.hstack([probes.positions[probes.point], probes.direction])
-    )
+    if potential:
+        return probes.positions
+    return np.hstack([probes.positions[probes.point], probes.direction])
 
 
 def _white_rule() -> tuple[Array, Array]:
@@ -39,32 +49,46 @@ def _white_rule() -> tuple[Array, Array]:
 
 
 def _series(variances: Array, shift: float, h: Any, gap: Any) -> list[Any]:
+    """The moments ``_USED`` of a spectrum that is given as a list."""
     mu = 1 - gap
     if len(variances) == 1:
-        first, n = variances[0] * h, 1 + shift
+        first = variances[0] * h
+        n = 1 + shift
         return [first * mu, n * n * first * mu, n * first, 0 * first, first]
 
     def step(n: Any, p: Any, before: Any, dp: Any, ddp: Any, mu: Any) -> list[Any]:
         ahead = ((2 * n + 1) * mu * p - n * before) / (n + 1)
         return [ahead, p, mu * dp + (n + 1) * p, mu * ddp + (n + 2) * dp]
 
-    degrees, zero = np.arange(1.0, len(variances) + 1), pt.zeros_like(mu)
+    degrees = np.arange(1.0, len(variances) + 1)
+    zero = pt.zeros_like(mu)
     p, _, dp, ddp = pytensor.scan(
         step, degrees - 1, [zero + 1, zero, zero, zero], mu, return_updates=False
     )
     column = (-1,) + (1,) * mu.ndim
-    terms, power = (
-        variances.reshape(column) * h ** degrees.reshape(column),
-        (degrees + shift).reshape(column),
-    )
+    terms = variances.reshape(column) * h ** degrees.reshape(column)
+    power = (degrees + shift).reshape(column)
     return [(terms * part).sum(axis=0) for part in (p, power**2 * p, power * dp, ddp, dp)]
 
 
 class KernelCovariance(pm.gp.cov.Covariance):
     """A correlation kernel for ``pm.gp``; calling it on ``inputs`` gives a PyTensor matrix.
 
-    ``radius`` (km) and ``alpha`` (nT) may be any PyTensor scalars; the other arguments are those of
-    ``InternalKernel``. Nothing here keeps the radius on its own side of the points.
+    Parameters
+    ----------
+    radius
+        R, in km: a number or any PyTensor scalar. Nothing here keeps it on its own side of the
+        points.
+    alpha
+        The strength α, in nT: a number or any PyTensor scalar.
+    spectrum
+        λ_l², by name or as a list for l = 1, 2, …, as for ``InternalKernel``.
+    external
+        Whether the sources lie outside the points.
+    monopole
+        Keep degree 0 of the Legendre kernel.
+    potential
+        Give the covariance of the potential, for rows from ``inputs(points, potential=True)``.
     """
 
     def __init__(
@@ -79,7 +103,8 @@ class KernelCovariance(pm.gp.cov.Covariance):
     ) -> None:
         super().__init__(input_dim=3 if potential else 6)
         self.radius, self.alpha = (pt.as_tensor(np.float64(1) * v) for v in (radius, alpha))
-        self.kernel, self.potential = checked_kernel(spectrum, external, monopole), potential
+        self.kernel = checked_kernel(spectrum, external, monopole)
+        self.potential = potential
 
     def _moments(self, h: Any, gap: Any) -> list[Any]:
         spectrum, variances, shift, monopole = self.kernel.shape
@@ -106,9 +131,13 @@ class KernelCovariance(pm.gp.cov.Covariance):
         r, s = (pt.sqrt(dot(rows[..., :3], rows[..., :3])) for rows in (a, b))
         x, y = a[..., :3] / r[..., None], b[..., :3] / s[..., None]
         ratio = self.radius**2 / (r * s)
-        h, side = (1 / ratio, 1.0) if self.kernel.external else (ratio, -1.0)
+        if self.kernel.external:
+            h, side = 1 / ratio, 1.0
+            factor = self.alpha**2 * ratio
+        else:
+            h, side = ratio, -1.0
+            factor = self.alpha**2 * ratio**2
         m00, m20, m11, m02, m01 = self._moments(h, dot(x - y, x - y) / 2)
-        factor = self.alpha**2 * (ratio if self.kernel.external else ratio**2)
         if self.potential:
             return factor * r * s * m00
         up_a, up_b = dot(a[..., 3:], x), dot(b[..., 3:], y)
@@ -126,7 +155,31 @@ class KernelCovariance(pm.gp.cov.Covariance):
         return rows
 
     def full(self, X: Any, Xs: Any = None) -> Any:
+        """The covariance between two sets of rows.
+
+        Parameters
+        ----------
+        X, Xs
+            Rows from ``inputs``. Without ``Xs``, it is among those of ``X``.
+
+        Returns
+        -------
+        pytensor.tensor.TensorVariable
+            A matrix, in nT²; for the potential, in (nT km)².
+        """
         return self._between(self._rows(X)[:, None], self._rows(X if Xs is None else Xs)[None])
 
     def diag(self, X: Any) -> Any:
+        """The variance of each row.
+
+        Parameters
+        ----------
+        X
+            Rows from ``inputs``.
+
+        Returns
+        -------
+        pytensor.tensor.TensorVariable
+            A vector, in nT²; for the potential, in (nT km)².
+        """
         return self._between(self._rows(X), self._rows(X))

@@ -19,8 +19,8 @@ from bayesgeo.maths import Array, cap_functions, harmonics
 from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.threads import chunks
 
-WIDEST = 90.0
-_SLACK = 1e-7
+WIDEST = 90.0  # half-angle, in degrees
+_SLACK = 1e-7  # in km or degrees, so that rounding leaves a point on the boundary inside
 
 
 class Cone:
@@ -61,66 +61,123 @@ class Cone:
             raise InputError(
                 f"bottom and top are radii in km, at least 1 km apart, not {bottom:g} and {top:g}."
             )
-        self.centre, self.half_angle, self.bottom, self.top = tuple(centre), half_angle, bottom, top
+        self.centre = tuple(centre)
+        self.half_angle = half_angle
+        self.bottom, self.top = bottom, top
         self._basis = ConeFunctions(
             float(np.radians(half_angle)), bottom, top, m_max, p_max, roots, flux
         )
 
     def _about_axis(self, model: GaussCoefficients, inverse: bool = False) -> GaussCoefficients:
+        """The field in the cone's own frame, or back from it. It must be of one epoch."""
         snapshot(model)
         return model.rotate(self.centre[0], self.centre[1], inverse=inverse)
 
     def side_flux(self, model: GaussCoefficients) -> float:
-        """The flux of a global field out through the side, in nT km²."""
-        zonal = self._about_axis(model).values[harmonics.degrees_and_orders(model.degree)[1] == 0]
+        """The flux of a global field out through the side.
+
+        Parameters
+        ----------
+        model
+            An internal or external field at one epoch.
+
+        Returns
+        -------
+        float
+            In nT km².
+        """
+        _, m = harmonics.degrees_and_orders(model.degree)
+        zonal = self._about_axis(model).values[m == 0]
         return float(self._basis.side_flux(model.degree, model.external) @ zonal)
 
     def without_flux(
         self, model: GaussCoefficients, degree: int | None = None
     ) -> GaussCoefficients:
-        """The paper's remedies: drop the zonal terms about the axis, or adjust that of one ``degree``."""
-        turned, (n, m) = self._about_axis(model), harmonics.degrees_and_orders(model.degree)
-        values = turned.values * (m != 0)
-        if degree is not None:
+        """A field changed so as to send no flux through the side, by one of the paper's remedies.
+
+        Parameters
+        ----------
+        model
+            An internal or external field at one epoch.
+        degree
+            Adjust this degree's zonal term about the cone's axis. By default all the zonal terms
+            about that axis are dropped.
+
+        Returns
+        -------
+        GaussCoefficients
+            In the Earth's own frame, without a covariance.
+        """
+        turned = self._about_axis(model)
+        n, m = harmonics.degrees_and_orders(model.degree)
+        values = turned.values.copy()
+        if degree is None:
+            values[m == 0] = 0.0
+        else:
             limits.check_degree(degree, model.degree)
             each = self._basis.side_flux(model.degree, model.external)
             if abs(each[degree - 1]) < 1e-9 * np.abs(each).max():
                 raise InputError(
                     f"Degree {degree} sends no flux through this side. Choose another."
                 )
-            values = turned.values - self.side_flux(model) / each[degree - 1] * (
-                (n == degree) & (m == 0)
-            )
+            values[(n == degree) & (m == 0)] -= self.side_flux(model) / each[degree - 1]
         return self._about_axis(replace(turned, values=values, covariance=None), inverse=True)
 
     def coefficients(self, model: GaussCoefficients) -> pd.DataFrame:
-        """The local coefficients, as ``value``, of an internal or external field at one epoch."""
-        turned, functions = self._about_axis(model).values, self._basis.functions
+        """Carry a global field into the cone.
+
+        Parameters
+        ----------
+        model
+            An internal or external field at one epoch.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each function: its ``family``, its index ``k``, its degree ``n`` if it has
+            one, its order ``m`` (negative for a sine), and its coefficient, ``value``, in nT.
+        """
+        turned = self._about_axis(model).values
+        functions = self._basis.functions
         if not self._basis.flux:
-            scale = (
-                np.abs(self._basis.side_flux(model.degree, model.external)).max()
-                * np.abs(turned).max()
-            )
+            each = self._basis.side_flux(model.degree, model.external)
+            scale = np.abs(each).max() * np.abs(turned).max()
             if abs(self.side_flux(model)) > 1e-9 * scale:
                 raise InputError(
                     "This field sends flux through the side. Use flux=True, or without_flux()."
                 )
-        n, values = np.arange(1, model.degree + 1), []
-        for function, row in zip(
-            functions, self._basis.from_global(model.degree, model.external), strict=True
-        ):
+        n = np.arange(1, model.degree + 1)
+        from_global = self._basis.from_global(model.degree, model.external)
+        values = []
+        for function, row in zip(functions, from_global, strict=True):
             for m in function.orders:
                 own = n[n >= abs(m)]
                 values.append(row[own] @ turned[harmonics.index_of(own, np.full(len(own), m))])
         return pd.DataFrame(**cap_functions.labels(functions)).assign(value=values)
 
     def evaluate(self, coefficients: pd.DataFrame, points: Any) -> xr.Dataset:
-        """X, Y, Z of local coefficients at points within the cone."""
-        points, axes = as_points(points), geodesy.cap_axes(*self.centre)
+        """The field of local coefficients.
+
+        Parameters
+        ----------
+        coefficients
+            As this cone's ``coefficients`` returns them.
+        points
+            Within the cone; any outside are refused.
+
+        Returns
+        -------
+        xarray.Dataset
+            X, Y and Z in nT, in the frame of the points.
+        """
+        points = as_points(points)
+        axes = geodesy.cap_axes(*self.centre)
         inside = geodesy.angle_between(points.positions, axes[2]) <= self.half_angle + _SLACK
-        if not (inside := inside & between_ends(self, points.positions)).all():
+        inside &= between_ends(self, points.positions)
+        if not inside.all():
             raise InputError(f"The cone does not hold {name_rows(points, ~inside)}.")
-        field, values = np.empty((len(points), 3)), coefficients["value"].to_numpy()
+        values = coefficients["value"].to_numpy()
+        field = np.empty((len(points), 3))
         for rows in chunks(len(points), 2**22 // len(values)):
             probes = Probes.vectors(take_points(points, rows))
             design = cap_functions.design_matrix(
