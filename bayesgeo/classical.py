@@ -28,7 +28,8 @@ __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "ste
 
 
 def _term(fit: Fit) -> DampedTerm:
-    (term, *others) = (term for term in problem_of(fit).terms if not term.part_of)
+    """The fit's one source, if the classical results apply to it."""
+    term, *others = (term for term in problem_of(fit).terms if not term.part_of)
     if term.process_order:
         raise InputError(
             f"{term.name} is a process in time, which has no classical damping. Give it Splines."
@@ -44,11 +45,15 @@ def _term(fit: Fit) -> DampedTerm:
 
 
 class _LeastSquares:
+    """A fit's normal equations, to which any damping can be added."""
+
     def __init__(self, fit: Fit) -> None:
-        self.term, problem = _term(fit), problem_of(fit)
+        self.term = _term(fit)
+        problem = problem_of(fit)
         settings = posterior_of(fit).typical
         values = settings[self.term.name]
         values |= {name: value for name, (value, _) in self.term.derived(values).items()}
+        # Without these two, the term takes its strength from the dampings.
         self.values = {name: v for name, v in values.items() if name not in ("rms", "timescale")}
         probes = problem.linear.probes
         self.rows = Rows(probes, problem.residual, 1 / problem.noise_variances(settings))
@@ -56,8 +61,9 @@ class _LeastSquares:
         self.sums = sum_rows(self.layout, self.rows, np.zeros(self.layout.size))
 
     def factor(
-        self, damping: float | None, time_damping: float | None
+        self, damping: float | None = None, time_damping: float | None = None
     ) -> tuple[BlockCholesky, Array]:
+        """The damped matrix, and the weight of each norm in it. None stands for the fit's own."""
         given = {"damping": damping, "time_damping": time_damping}
         if time_damping is not None and self.term.splines is None:
             raise InputError(f"{self.term.name} is constant in time. Leave out time_damping.")
@@ -74,52 +80,102 @@ class _LeastSquares:
 def damped_solution(
     fit: Fit, damping: float | None = None, time_damping: float | None = None
 ) -> xr.DataArray:
-    """The coefficients (AᵀC⁻¹A + λΛ + τΛ_t)⁻¹ AᵀC⁻¹γ of eq. 8; by default at the fit's λ and τ."""
+    """The coefficients (AᵀC⁻¹A + λΛ + τΛ_t)⁻¹ AᵀC⁻¹γ of the paper's eq. 8.
+
+    Parameters
+    ----------
+    fit
+        A fit with one source, which is damped by a norm.
+    damping, time_damping
+        λ and, for a source on splines, τ. By default the fit's own.
+
+    Returns
+    -------
+    xarray.DataArray
+        One for each function, and for each spline if there are any; in nT, or nT/yr for rates.
+    """
     system = _LeastSquares(fit)
-    working = system.factor(damping, time_damping)[0].solve(system.sums.right)
-    return coefficient_array(system.term, system.term.natural(working))
+    factor, _ = system.factor(damping, time_damping)
+    return coefficient_array(system.term, system.term.natural(factor.solve(system.sums.right)))
+
+
+def _knee(dampings: Array, misfits: Array, norms: Array) -> float:
+    """The damping at which the curve of log norm against log misfit bends most."""
+    if len(dampings) < 5:
+        return np.nan
+    t = np.log(dampings)
+    dx = np.gradient(np.log(misfits), t)
+    dy = np.gradient(np.log(norms), t)
+    speed = np.hypot(dx, dy)
+    bend = (dx * np.gradient(dy, t) - dy * np.gradient(dx, t)) / speed**3
+    # Where the curve has all but stopped, its curvature says nothing.
+    is_moving = speed > 0.05 * np.median(speed)
+    return float(dampings[np.argmax(np.where(is_moving, bend, -np.inf))])
 
 
 def trade_off(fit: Fit, parameter: str = "damping", values: Any = None) -> xr.Dataset:
-    """The rms ``misfit`` and the ``norm`` as ``parameter``, "damping" or "time_damping", varies.
+    """The misfit and the norm as one damping varies.
 
-    By default it spans four decades either side of the fit's. The attribute ``knee`` is where the
-    curve of log norm against log misfit bends most towards the origin.
+    Parameters
+    ----------
+    fit
+        A fit with one source, which is damped by a norm.
+    parameter
+        ``"damping"`` or, for a source on splines, ``"time_damping"``. The other stays the fit's.
+    values
+        Those to try, all positive. By default they span four decades either side of the fit's.
+
+    Returns
+    -------
+    xarray.Dataset
+        The rms ``misfit``, in nT or nT/yr, and the ``norm`` that this damping multiplies. The
+        attribute ``knee`` is where the curve of log norm against log misfit bends most towards the
+        origin; NaN for fewer than five values.
     """
     system = _LeastSquares(fit)
     if parameter not in ("damping", "time_damping") or parameter not in system.values:
         raise InputError("The parameter is 'damping' or, for a source on splines, 'time_damping'.")
-    values = (
-        system.values[parameter] * np.logspace(-4, 4, 49) if values is None else np.sort(values)
-    )
-    term, design = system.term, system.term.design(system.rows.probes)
-    own, curve = term.temporal == (parameter == "time_damping"), []
-    for value in values:
-        factor, weights = system.factor(**{"damping": None, "time_damping": None, parameter: value})
+    if values is None:
+        values = system.values[parameter] * np.logspace(-4, 4, 49)
+    values = np.sort(values)
+    if not np.all(values > 0):
+        raise InputError(f"The values of {parameter} must all be above zero.")
+    term = system.term
+    design = term.design(system.rows.probes)
+    is_varied = term.temporal if parameter == "time_damping" else ~term.temporal
+    misfits, norms = np.empty((2, len(values)))
+    for k, value in enumerate(values):
+        factor, weights = system.factor(**{parameter: value})
         working = factor.solve(system.sums.right)
-        misfit = np.sqrt(np.mean((system.rows.values - design.dot(working)) ** 2))
-        curve.append((misfit, (weights * term.precision.norms(working))[own].sum() / value))
-    misfits, norms = np.transpose(curve)
-    knee = np.nan
-    if len(values) > 4:
-        x, y = (np.gradient(np.log(part), np.log(values)) for part in (misfits, norms))
-        speed = np.hypot(x, y)
-        bend = (x * np.gradient(y, np.log(values)) - y * np.gradient(x, np.log(values))) / speed**3
-        # Where the curve has all but stopped, its curvature says nothing.
-        knee = values[np.argmax(np.where(speed > 0.05 * np.median(speed), bend, -np.inf))]
+        misfits[k] = np.sqrt(np.mean((system.rows.values - design.dot(working)) ** 2))
+        norms[k] = (weights * term.precision.norms(working))[is_varied].sum() / value
     variables = {"misfit": (parameter, misfits, {"units": term.unit}), "norm": (parameter, norms)}
-    return xr.Dataset(variables, {parameter: values}, {"knee": float(knee)})
+    return xr.Dataset(variables, {parameter: values}, {"knee": _knee(values, misfits, norms)})
 
 
 def resolution(
     fit: Fit, damping: float | None = None, time_damping: float | None = None
 ) -> xr.DataArray:
-    """The matrix that takes true coefficients to estimated ones. Its trace counts those resolved."""
+    """The matrix that takes true coefficients to estimated ones.
+
+    Parameters
+    ----------
+    fit
+        A fit with one source, which is damped by a norm.
+    damping, time_damping
+        λ and, for a source on splines, τ. By default the fit's own.
+
+    Returns
+    -------
+    xarray.DataArray
+        Pure numbers, on ``estimated`` and ``true``. The trace counts the coefficients resolved.
+    """
     system = _LeastSquares(fit)
     term = system.term
     limits.check_memory(5 * term.count**2, "The resolution matrix", "Use a smaller basis")
     gram = BlockMatrix(system.layout.sparsity, system.sums.gram).dense()
-    matrix = system.factor(damping, time_damping)[0].solve(gram).T
+    factor, _ = system.factor(damping, time_damping)
+    matrix = factor.solve(gram).T
     if term.transform is not None:
         transform = np.kron(np.eye(term.precision.count), term.transform)
         matrix = np.linalg.solve(transform.T, (transform @ matrix).T).T
@@ -130,41 +186,72 @@ def resolution(
 
 
 def norm_eigenvalues(fit: Fit) -> Array:
-    """The eigenvalues of the spatial norm's matrix Λ, rising, without the relative ridge."""
+    """The eigenvalues of the spatial norm's matrix Λ, without the relative ridge.
+
+    Parameters
+    ----------
+    fit
+        A fit with one source, which is damped by a norm.
+
+    Returns
+    -------
+    numpy.ndarray
+        One for each function, rising.
+    """
     term = _term(fit)
     weights = term.relative_weights(posterior_of(fit).typical[term.name])
-    matrix = np.tensordot(weights * ~term.temporal, np.array(term.norms), 1)
+    matrix = np.tensordot(np.where(term.temporal, 0.0, weights), np.array(term.norms), axes=1)
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
 
-def stepwise(fit: Fit, f_level: float = 4.0) -> xr.DataArray:
-    """Haines' (1985) undamped fit: a function enters, and stays, while its F exceeds ``f_level``.
+def _significant_columns(design: Array, values: Array, f_level: float) -> list[int]:
+    """Drop the weakest column if its F is below the level; else add the best, if its F is above."""
+    kept: list[int] = []
+    for _ in range(20 * design.shape[1]):
+        basis, upper = np.linalg.qr(design[:, kept])
+        solution = np.linalg.solve(upper, basis.T @ values)
+        residual = values - design[:, kept] @ solution
+        misfit = residual @ residual
+        freedom = len(values) - len(kept)
+        f_to_stay = solution**2 / np.sum(np.linalg.inv(upper) ** 2, axis=1) / (misfit / freedom)
+        if kept and f_to_stay.min() < f_level:
+            del kept[int(f_to_stay.argmin())]
+            continue
+        new = design - basis @ (basis.T @ design)
+        sizes = np.sum(new**2, axis=0)
+        adds_something = sizes > 1e-16 * np.sum(design**2, axis=0)
+        gains = (residual @ new) ** 2 / np.where(adds_something, sizes, np.inf)
+        if freedom < 2 or gains.max() * (freedom - 1) <= f_level * (misfit - gains.max()):
+            break
+        kept.append(int(gains.argmax()))
+    return kept
 
-    The others' coefficients are zero. The attribute ``misfit`` is the rms residual.
+
+def stepwise(fit: Fit, f_level: float = 4.0) -> xr.DataArray:
+    """Haines' (1985) undamped fit, of only the functions that are significant.
+
+    Parameters
+    ----------
+    fit
+        A fit with one source, which is damped by a norm and has no splines.
+    f_level
+        A function enters, and stays, while its F statistic exceeds this.
+
+    Returns
+    -------
+    xarray.DataArray
+        The coefficients, in nT or nT/yr; zero for the functions left out. The attribute ``kept``
+        counts the others, and ``misfit`` is the rms residual.
     """
     system = _LeastSquares(fit)
     term, rows = system.term, system.rows
     if term.splines is not None:
         raise InputError("The stepwise test is for one epoch. Fit without splines.")
-    root, natural = np.sqrt(rows.weights), term.natural_design(rows.probes)
-    design, values = natural * root[:, None], rows.values * root
-    kept: list[int] = []
-    for _ in range(20 * term.count):
-        basis, upper = np.linalg.qr(design[:, kept])
-        solution, inverse = np.linalg.solve(upper, basis.T @ values), np.linalg.inv(upper)
-        left, freedom = values - design[:, kept] @ solution, len(values) - len(kept)
-        to_stay = solution**2 / np.sum(inverse**2, axis=1) / (left @ left / freedom)
-        if kept and to_stay.min() < f_level:
-            del kept[int(to_stay.argmin())]
-            continue
-        new = design - basis @ (basis.T @ design)
-        sizes = np.sum(new**2, axis=0)
-        gains = (left @ new) ** 2 / np.where(
-            sizes > 1e-16 * np.sum(design**2, axis=0), sizes, np.inf
-        )
-        if freedom < 2 or gains.max() * (freedom - 1) <= f_level * (left @ left - gains.max()):
-            break
-        kept.append(int(gains.argmax()))
+    root = np.sqrt(rows.weights)
+    natural = term.natural_design(rows.probes)
+    design = natural * root[:, None]
+    values = rows.values * root
+    kept = _significant_columns(design, values, f_level)
     coefficients = np.zeros((1, term.count))
     coefficients[0, kept] = np.linalg.lstsq(design[:, kept], values)[0]
     misfit = np.sqrt(np.mean((rows.values - natural @ coefficients[0]) ** 2))
@@ -172,14 +259,27 @@ def stepwise(fit: Fit, f_level: float = 4.0) -> xr.DataArray:
 
 
 def evaluate(fit: Fit, coefficients: xr.DataArray, points: Any) -> xr.Dataset:
-    """X, Y, Z (or their rates) of such coefficients, without the model's mean or any errors."""
-    term, base = _term(fit), problem_of(fit).observations.base
-    names = [element + SUFFIXES[base] for element in LINEAR]
+    """The field of classical coefficients, without the model's mean or any errors.
+
+    Parameters
+    ----------
+    fit
+        The fit that they came from.
+    coefficients
+        From ``damped_solution`` or ``stepwise``.
+    points
+        From ``points``, ``grid`` or ``read_points``. Those outside the source are left empty.
+
+    Returns
+    -------
+    xarray.Dataset
+        X, Y and Z in nT; or, for a fit to rates, ``X_rate`` and so on in nT/yr.
+    """
+    term = _term(fit)
+    names = [element + SUFFIXES[problem_of(fit).observations.base] for element in LINEAR]
     request = Request.check(posterior_of(fit), as_points(points), term.name, names)
-    probes, values = (
-        Probes.vectors(take_points(request.points, request.inside)),
-        np.full((len(request.points), 3), np.nan),
-    )
+    probes = Probes.vectors(take_points(request.points, request.inside))
+    values = np.full((len(request.points), 3), np.nan)
     values[request.inside] = term.evaluate(probes, coefficients.to_numpy()[None]).reshape(-1, 3)
     return as_dataset(
         request.points, {name: (values[:, k], term.unit) for k, name in enumerate(names)}

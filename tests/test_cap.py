@@ -52,6 +52,15 @@ def test_the_knee_is_where_the_misfit_nears_the_noise(fit):
     assert 1 < curve["misfit"].sel(damping=curve.attrs["knee"]) < 4
 
 
+def test_the_trade_off_has_no_norm_at_a_damping_of_zero():
+    time = bg.Splines(count=4, damping=1)
+    source = bg.SphericalHarmonics("a", degree=1, damping=1, time=time)
+    data = plain.blank(plain.scattered(10, year=np.linspace(2000, 2010, 10)))
+    fit = bg.Model(data, [source], noise=1).fit(draws=10, seed=0)
+    with pytest.raises(bg.InputError, match="above zero"):
+        bg.classical.trade_off(fit, "time_damping", [0, 1])
+
+
 def test_the_stepwise_fit_stops_where_no_f_test_objects(fit):
     design, values, _ = system(fit)
     kept = set(np.flatnonzero(bg.classical.stepwise(fit, 4.0)))
