@@ -18,9 +18,12 @@ class BayesgeoWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
-    package, frame, level = os.path.dirname(__file__), currentframe(), 1
+    package = os.path.dirname(__file__) + os.sep
+    frame = currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, BayesgeoWarning, stacklevel=level)
 
 

@@ -13,11 +13,12 @@ MAX_CHAINS = 1000
 MAX_POINTS = 30_000_000
 MAX_MATRIX_GB = 8.0
 SURVEY_MATRICES = 8  # of data by data, or by poles, that a local survey's fit holds at once
-QUICK_SURVEY = 5000  # data
+QUICK_SURVEY = 5000  # data; a survey that is refused for its size is told how to get below this
 _MANY_SPLINES = 1000  # the work of building their prior grows as the cube
 
 
 def check_degree(degree: int, most: int = MAX_DEGREE, name: str = "degree") -> None:
+    """Refuse anything but a whole number from 1 to ``most``."""
     if isinstance(degree, bool) or not hasattr(degree, "__index__") or not 1 <= degree <= most:
         raise InputError(f"The {name} must be a whole number from 1 to {most}, not {degree!r}.")
 
@@ -51,7 +52,8 @@ def check_draws(draws: int, tune: int, chains: int, numbers_each: int) -> None:
 
 def check_splines(name: str, splines: int, functions: int, data: int) -> None:
     """Refuse a basis in time before its prior is built, which alone can take many minutes."""
-    fewest_draws, copies = 400, 2  # two chains of 200, as working and as natural coefficients
+    fewest_draws = 400  # two chains of 200
+    copies = 2  # as working and as natural coefficients
     check_memory(
         fewest_draws * copies * splines * functions,
         f"The draws of {name}, with {functions:,} functions on each of {splines:,} splines,",

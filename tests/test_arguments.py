@@ -1,5 +1,7 @@
 """Every argument has an effect or a warning, and optional work never costs a finished fit."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,11 @@ SOURCE = bg.SphericalHarmonics("a", degree=1, rms=100)
 PLAIN = plain.simulated(plain.scattered(12, year=np.linspace(2001, 2009, 12)), [SOURCE], 3)
 STATED = bg.Data(PLAIN.table.assign(X_sd=3, Y_sd=3, Z_sd=3))
 IGRF = bg.datasets.igrf()
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return bg.Model(PLAIN, [SOURCE], noise=3).fit(seed=0)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +53,19 @@ def test_other_arguments_that_are_changed_or_unused():
         bg.Model(PLAIN, [bg.InternalKernel("a", radius=3000, rms=100)], noise=3).fit(draws=50)
 
 
+def test_a_warning_points_at_the_users_line():
+    script = f"{Path(bg.__file__).parent}_scripts/mine.py"  # a folder named much like the package
+    with pytest.warns(bg.BayesgeoWarning) as caught:
+        exec(compile("snapshot.at(2020)", script, "exec"), {"snapshot": IGRF.at(2015)})
+    assert caught[0].filename == script
+
+
+@pytest.mark.parametrize("weights", [{"a": np.inf}, {"a": np.nan}, {"a": 0}, {"b": 1}, {}])
+def test_weights_that_make_no_average(unbroken, weights):
+    with pytest.raises(bg.InputError, match="Give one weight"):
+        bg.average({"a": unbroken}, PLAIN, weights=weights)
+
+
 def test_a_snapshot_has_no_rate():
     snapshot = IGRF.at(2015)
     with pytest.raises(bg.InputError, match="has no rate"):
@@ -60,12 +80,12 @@ def test_a_snapshot_has_no_rate():
 
 @pytest.mark.parametrize("error", [MemoryError, np.linalg.LinAlgError, KeyError])
 @pytest.mark.parametrize("step", [(predictive, "replicas"), (cross_validation, "leave_out")])
-def test_a_failure_of_optional_work_leaves_the_fit(monkeypatch, step, error):
+def test_a_failure_of_optional_work_leaves_the_fit(monkeypatch, unbroken, step, error):
     def fail(*_):
         raise error("it broke")
 
     model = bg.Model(PLAIN, [SOURCE], noise=3)
-    expected = model.fit(seed=0).predict(PLAIN)
+    expected = unbroken.predict(PLAIN)
     monkeypatch.setattr(*step, fail)
     with pytest.warns(bg.BayesgeoWarning, match="it broke"):
         fit = model.fit(seed=0)
