@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.points import has_any
 from bayesgeo.maths import REFERENCE_RADIUS
 
 _MAIN_FIELD_RMS = {"prior": "LogNormal", "mu": 10.31, "sigma": 2.3}
@@ -14,9 +15,11 @@ _WITH_STRENGTHS = ("internal-kernel", "spherical-harmonics", "cap-harmonics", "c
 
 
 def _pins(source: Any, data: Data, of_anomalies: bool) -> dict[str, Any]:
+    """The first release's priors for the settings that this source's table leaves open."""
     if not isinstance(source, Mapping) or source.get("external") is True:
         return {}
-    kind, pins = source.get("type"), {}
+    kind = source.get("type")
+    pins = {}
     if of_anomalies and kind in _WITH_STRENGTHS:
         if all(source.get(name) is None for name in ("rms", "alpha", "damping")):
             pins["rms"] = _MAIN_FIELD_RMS
@@ -34,7 +37,7 @@ def pin_first_defaults(tables: dict[str, Any], data: Data) -> list[str]:
     """Write out in a model's tables the defaults that have since changed, and name them."""
     if not isinstance(tables.get("source"), list):
         return []
-    has_values = data.table[data.table.columns.intersection(ELEMENTS)].notna().any(axis=None)
+    has_values = has_any(data.table, ELEMENTS).any()
     of_anomalies = tables.get("mean") is None and bool(has_values) and not is_main_field(data)
     pinned = []
     for source in tables["source"]:

@@ -13,12 +13,14 @@ from bayesgeo.solvers.problem import Problem
 
 def _old_rows(problem: Problem) -> Array:
     """Where each datum was: records with a covariance had their axes in order of rising error."""
-    observations, table = problem.observations, problem.observations.data.table
+    observations = problem.observations
+    table = observations.data.table
     turn = problem.linear.turn
     assert turn is not None
     has_covariance = table[table.columns.intersection(COVARIANCES)].fillna(0).any(axis=1).to_numpy()
-    mixed = np.bincount(observations.record, np.diff(turn.indptr) > 1, len(table)) > 0
-    turned = (has_covariance & mixed)[observations.record] & (observations.order == 0)
+    is_mixture = np.diff(turn.indptr) > 1  # a row of the turn with several entries
+    has_mixture = np.bincount(observations.record, is_mixture, len(table)) > 0
+    turned = (has_covariance & has_mixture)[observations.record] & (observations.order == 0)
     sizes = np.where(turned, problem.linear.stated, np.inf)
     return np.argsort(np.lexsort((sizes, observations.record)))
 
@@ -41,7 +43,7 @@ def from_format_1(tree: xr.DataTree, problem: Problem) -> None:
         _reorder_scales(tree, problem)
         tree.children = {n: child for n, child in tree.children.items() if n != "bayesgeo_loo"}
     attrs = tree.attrs
-    # With held Student-t scales the stored integral is not the evidence.
+    # With fixed Student-t scales the stored integral is not the evidence.
     usable = "log_tails" not in attrs and attrs.get("pareto_k", 0.0) <= MAX_PARETO_K
     if "log_integral" in attrs and usable:
         value = attrs["log_integral"] + problem.log_jacobian

@@ -18,6 +18,7 @@ from bayesgeo.sources.parameters import Drawn, Prior, is_variable
 
 
 def encode(value: Any) -> Any:
+    """A setting as JSON's types. ``_decode`` and ``_build`` undo it."""
     if is_variable(value):
         return {"drawn": str(value)}
     if isinstance(value, Prior):
@@ -72,45 +73,55 @@ def check_keys(table: Any, allowed: list[str], where: str) -> None:
             raise unknown(f"key in {where},", key, allowed)
 
 
-def build(cls: Any, table: Any, where: str) -> Any:
-    """A dataclass from its table. A field's ``table`` metadata names the class of a nested one.
+def _field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
+    """A table becomes an instance of the class that the field's ``table`` metadata names.
 
-    A nested table with a ``type`` is of the class that the field's ``typed`` names.
+    One with a ``type`` is of the class that its ``typed`` names.
     """
+    if isinstance(field.default, bool) and not isinstance(value, bool):
+        raise InputError(f"{field.name} in {where} must be true or false, not {value!r}.")
+    if not isinstance(value, Mapping):
+        return _decode(value)
+    inner = f"{where}.{field.name}"
+    typed = field.metadata.get("typed")
+    if typed and "type" in value:
+        if value["type"] != typed.kind:
+            raise unknown(f"type of {inner},", value["type"], [typed.kind])
+        return _build(typed, _without_type(value), inner)
+    nested = field.metadata.get("table")
+    return _build(nested, value, inner) if nested else _decode(value)
+
+
+def _without_type(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "type"}
+
+
+def _build(cls: Any, table: Any, where: str) -> Any:
+    """A dataclass from its table. ``where`` names the table in messages."""
     fields = {field.name: field for field in dataclasses.fields(cls)}
     check_keys(table, list(fields), where)
     arguments = {}
     for name, field in fields.items():
-        nested, value = field.metadata.get("table"), table.get(name)
-        typed = field.metadata.get("typed")
-        if typed and isinstance(value, Mapping) and "type" in value:
-            if value["type"] != typed.kind:
-                raise unknown(f"type of {where}.{name},", value["type"], [typed.kind])
-            nested, value = typed, {key: item for key, item in value.items() if key != "type"}
         if name in table:
-            is_nested = nested and isinstance(value, Mapping)
-            arguments[name] = (
-                build(nested, value, f"{where}.{name}") if is_nested else _decode(value)
-            )
+            arguments[name] = _field_value(field, table[name], where)
         elif field.default is dataclasses.MISSING:
             raise InputError(f"{where} needs the key {name!r}.")
-        if isinstance(field.default, bool) and not isinstance(table.get(name, True), bool):
-            raise InputError(f"{name} in {where} must be true or false, not {value!r}.")
     return cls(**arguments)
 
 
 def decode_model(tables: Mapping[str, Any], data: Data) -> Model:
     check_keys(tables, ["source", "noise", "mean"], "the model")
-    listed, sources = tables.get("source"), []
+    listed = tables.get("source")
     if not isinstance(listed, list) or not all(isinstance(table, Mapping) for table in listed):
         raise InputError("The model lists no source. Start each one with the line [[source]].")
+    sources = []
     for number, table in enumerate(listed, 1):
-        where, kind = f"source {table.get('name', number)!r}", table.get("type")
+        where = f"source {table.get('name', number)!r}"
+        kind = table.get("type")
         if str(kind) not in catalogue.KINDS:
             raise unknown(f"type of {where},", kind, catalogue.KINDS)
-        rest = {key: value for key, value in table.items() if key != "type"}
-        sources.append(build(catalogue.KINDS[kind], rest, where))
+        sources.append(_build(catalogue.KINDS[kind], _without_type(table), where))
     noise = tables.get("noise", {})
-    plain = not isinstance(noise, Mapping) or "prior" in noise
-    noise = _decode(noise) if plain else build(Noise, noise, "noise")
+    is_one_sd = not isinstance(noise, Mapping) or "prior" in noise
+    noise = _decode(noise) if is_one_sd else _build(Noise, noise, "noise")
     return Model(data, sources, noise=noise, mean=_decode(tables.get("mean")))

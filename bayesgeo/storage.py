@@ -32,8 +32,8 @@ from bayesgeo.specification import decode_model, encode_model
 FORMAT = 4
 
 
-def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
-    data, tree = model.data, draws.copy()
+def _stored_data(data: Data) -> xr.Dataset:
+    """The table. Each record's file and data set are numbers, into lists among the attributes."""
     columns = {str(name): column.to_numpy() for name, column in data.table.items()}
     for name in columns_among(data.table, TEXT_COLUMNS):
         columns[name] = data.table[name].fillna("").astype(str).to_numpy(dtype=object)
@@ -44,7 +44,7 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     names: Any = []
     if (datasets := datasets_of(data)) is not None:
         columns["dataset"], names = pd.factorize(datasets)
-    tree["bayesgeo_data"] = xr.Dataset(
+    return xr.Dataset(
         {name: ("table_row", values) for name, values in columns.items()},
         attrs={
             "notes": json.dumps(data.notes),
@@ -52,6 +52,11 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
             "files": json.dumps(list(files)),
         },
     )
+
+
+def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
+    tree = draws.copy()
+    tree["bayesgeo_data"] = _stored_data(model.data)
     text = json.dumps(encode_model(model)).encode()
     tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs = {**tree.attrs, "bayesgeo_format": FORMAT}
@@ -110,10 +115,8 @@ def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
             pin_first_defaults(tables, data)
         with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
             model = decode_model(tables, data)  # it has warned once, when it was first built
-        tree, lineariser = (
-            tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"]),
-            lineariser_of(model),
-        )
+        tree = tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"])
+        lineariser = lineariser_of(model)
         if (point := linearisation_point(tree)) is not None:
             lineariser.restore(point, json.loads(tree.attrs.get("linearisation", "[]")))
         if tree.attrs["bayesgeo_format"] == 1:

@@ -9,15 +9,23 @@ from tests import plain
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 
 
-@pytest.fixture(scope="module", params=["nuts", "map"])
-def fit(request):
+def fitted(method):
     data = bg.datasets.observatories().select(region=(-20, 15, 40, 55))
     sources = [bg.InternalKernel("core", radius=3000), bg.SiteOffsets("crust", nu=3)]
-    return bg.Model(data, sources, mean=bg.datasets.igrf()).fit(request.param, seed=4, draws=40)
+    tune = 50 if method == "nuts" else None  # a file keeps a poor chain as well as a good one
+    return bg.Model(data, sources, mean=bg.datasets.igrf()).fit(method, seed=4, draws=20, tune=tune)
 
 
-def test_a_loaded_fit_is_the_same_fit(fit, tmp_path):
+@pytest.fixture(scope="module")
+def fit():
+    return fitted("map")
+
+
+@pytest.mark.parametrize("method", ["map", "nuts"])
+def test_a_loaded_fit_is_the_same_fit(fit, tmp_path, method):
     import arviz
+
+    fit = fit if method == "map" else fitted(method)
 
     fit.save(tmp_path / "fit.nc")
     back, points = bg.load(tmp_path / "fit.nc"), plain.scattered(5)
@@ -40,6 +48,14 @@ def test_an_interrupted_save_leaves_the_old_file(fit, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         fit.save(tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_data_that_were_changed_in_the_file_are_noticed(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file["bayesgeo_data/Z"][0] += 1
+    with pytest.raises(bg.InputError, match="do not match their checksum"):
+        bg.load(tmp_path / "fit.nc")
 
 
 def test_truncated_foreign_and_future_files_are_refused(fit, tmp_path):
