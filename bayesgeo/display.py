@@ -7,45 +7,68 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-_OWN_ERROR = {"mean": "sd", "lo": "sd", "hi": "sd", "covered": "se", "elpd": "elpd_se"}
-_OWN_ERROR |= {"elpd_diff": "diff_se", "log_evidence": "log_evidence_se"}
-_OWN_ERROR |= {"log_bayes_factor": "log_evidence_se"}
+# The column that holds each column's error, where that is not named by adding _sd.
+_OWN_ERROR = {
+    "mean": "sd",
+    "lo": "sd",
+    "hi": "sd",
+    "covered": "se",
+    "elpd": "elpd_se",
+    "elpd_diff": "diff_se",
+    "log_evidence": "log_evidence_se",
+    "log_bayes_factor": "log_evidence_se",
+}
 _DECIMALS = {"r_hat": 3, "ess": 0, "latitude": 4, "longitude": 4, "height_km": 3, "radius_km": 3}
 _DECIMALS |= dict.fromkeys(("year", "z", "rms", "largest", "shift", "spread", "correlation"), 2)
 _DECIMALS |= dict.fromkeys(("mean_moves", "evidence_moves", "covered", "weight", "level"), 2)
-_USUAL_DIGITS, _RADIUS_DIGITS, _MEASURED_DIGITS = 3, 5, 7
+_USUAL_DIGITS = 3
+_RADIUS_DIGITS = 5
+_MEASURED_DIGITS = 7
 _MEASUREMENT = re.compile("[XYZHDIF](_anomaly|_rate|_acceleration)?")
+
+
+def _exponent(value: float) -> int:
+    """The power of ten of its first digit."""
+    return int(np.floor(np.log10(abs(value))))
+
+
+def _separator(value: float) -> str:
+    """Between thousands. Four digits get none, so that years look like years."""
+    return "," if abs(value) >= 10_000 else ""
 
 
 def _fixed(value: float, decimals: int) -> str:
     rounded = round(value, decimals) + 0.0  # which turns −0 into 0
     if decimals > 6 or abs(rounded) >= 1e9:
-        digits = decimals + int(np.floor(np.log10(abs(rounded)))) if rounded else 0
+        digits = decimals + _exponent(rounded) if rounded else 0
         return f"{rounded:.{max(digits, 0)}e}"
-    return f"{rounded:{',' if abs(rounded) >= 10_000 else ''}.{max(decimals, 0)}f}"
+    return f"{rounded:{_separator(rounded)}.{max(decimals, 0)}f}"
 
 
-def number_text(value: float, error: float = np.nan, digits: int = _USUAL_DIGITS) -> str:
+def _rounded_text(value: float, error: float = np.nan, digits: int = _USUAL_DIGITS) -> str:
     """To the second digit of its error; without one, to so many digits.
 
-    >>> number_text(3485.678, 141.2), number_text(-0.012345, 0.0021), number_text(16233.4)
+    >>> _rounded_text(3485.678, 141.2), _rounded_text(-0.012345, 0.0021), _rounded_text(16233.4)
     ('3490', '-0.0123', '16,200')
     """
     if not np.isfinite(value):
         return "" if np.isnan(value) else f"{value}"
     if 0 < error < np.inf:
-        return _fixed(value, 1 - int(np.floor(np.log10(error))))
+        return _fixed(value, 1 - _exponent(error))
     if value == round(value) and abs(value) < 1e9:
         return _fixed(value, 0)
-    return _fixed(value, digits - 1 - int(np.floor(np.log10(abs(value)))))
+    return _fixed(value, digits - 1 - _exponent(value))
 
 
 def _errors(table: pd.DataFrame, name: str) -> Iterable[float] | None:
-    stem = name.removesuffix("_lo").removesuffix("_hi")
+    """What a column is rounded to. An error is rounded to itself."""
     if name.endswith(("sd", "se")):
         return table[name]
-    found = next((own for own in (_OWN_ERROR.get(name), f"{stem}_sd") if own in table), None)
-    return None if found is None else table[found]
+    stem = name.removesuffix("_lo").removesuffix("_hi")
+    for candidate in (_OWN_ERROR.get(name), f"{stem}_sd"):
+        if candidate in table:
+            return table[candidate]
+    return None
 
 
 def _measurement_text(value: float, error: float) -> str:
@@ -55,8 +78,8 @@ def _measurement_text(value: float, error: float) -> str:
     ('40,912.3', '40,912')
     """
     if error > 0 or not np.isfinite(value):
-        return number_text(value, error)
-    return f"{value + 0.0:{',' if abs(value) >= 10_000 else ''}.{_MEASURED_DIGITS}g}"
+        return _rounded_text(value, error)
+    return f"{value + 0.0:{_separator(value)}.{_MEASURED_DIGITS}g}"
 
 
 def _digits(table: pd.DataFrame) -> list[int]:
@@ -71,15 +94,16 @@ def _column_text(table: pd.DataFrame, name: str) -> list[str]:
         return ["yes" if value else "no" for value in column]
     if not pd.api.types.is_float_dtype(column):
         return ["" if pd.isna(value) else str(value) for value in column]
-    errors, unknown = _errors(table, name), [np.nan] * len(table)
+    errors = _errors(table, name)
     if _MEASUREMENT.fullmatch(name):
+        unknown = [np.nan] * len(table)
         return list(map(_measurement_text, column, unknown if errors is None else errors))
     if errors is not None:
-        return list(map(number_text, column, errors, _digits(table)))
+        return list(map(_rounded_text, column, errors, _digits(table)))
     decimals = 2 if name == "mean" and "rms" in table else _DECIMALS.get(name)
     if decimals is None:
-        return [number_text(value) for value in column]
-    return [_fixed(v, decimals) if np.isfinite(v) else number_text(v) for v in column]
+        return [_rounded_text(value) for value in column]
+    return [_fixed(v, decimals) if np.isfinite(v) else _rounded_text(v) for v in column]
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
@@ -104,7 +128,7 @@ def html_table(table: pd.DataFrame) -> str:
 def html_block(title: str, *parts: str | pd.DataFrame) -> str:
     """For a notebook: a title, then paragraphs and tables. Users' text stays text."""
     pieces = [f"<p><strong>{escape(title)}</strong></p>"]
-    for part in (part for part in parts if len(part)):
+    for part in filter(len, parts):
         pieces.append(f"<p>{escape(part)}</p>" if isinstance(part, str) else html_table(part))
     # These classes keep a notebook from setting text between dollar signs as maths.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'
