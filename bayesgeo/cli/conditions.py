@@ -1,0 +1,146 @@
+"""The parts of a model file that hold only for some data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.field import geodesy
+from bayesgeo.field.data import Data, sites_of
+from bayesgeo.field.elements import OBSERVABLE
+from bayesgeo.field.observations import Observations
+from bayesgeo.field.points import has_any
+from bayesgeo.inference.progress import log
+from bayesgeo.maths import Array
+from bayesgeo.sources.noise import LAYERS, dataset_labels, layers_of
+from bayesgeo.sources.offsets import SiteOffsets
+from bayesgeo.sources.pole_grid import is_spiky, is_uneven
+from bayesgeo.sources.survey import Survey
+from bayesgeo.sources.time import spans_time
+
+Table = dict[str, Any]
+
+
+_FEWEST_SITES = 3
+_FEWEST_YEARS = 5
+
+
+def _between_heights(source: Table, data: Data) -> Array:
+    heights = geodesy.heights(data.positions)
+    low = source.get("min_height_km", -np.inf)
+    high = source.get("max_height_km", np.inf)
+    return (heights > low) & (heights <= high)
+
+
+def _values_on_ground(source: Table, data: Data) -> Array:
+    highest = source.get("max_height_km", SiteOffsets.max_height_km)
+    return has_any(data.table, OBSERVABLE) & (geodesy.heights(data.positions) <= highest)
+
+
+def _has_ground(source: Table, data: Data) -> bool:
+    return bool(_values_on_ground(source, data).any())
+
+
+def _is_revisited(source: Table, data: Data) -> bool:
+    visits = np.bincount(sites_of(data).number[_values_on_ground(source, data)])
+    return bool(np.sum(visits > 1) >= _FEWEST_SITES)
+
+
+def _has_orbit(source: Table, data: Data) -> bool:
+    in_orbit = layers_of(data.positions) == LAYERS.index("orbit")
+    return bool(np.any(in_orbit & has_any(data.table, OBSERVABLE)))
+
+
+def _is_in_time(source: Table, data: Data) -> bool:
+    return spans_time(Observations(data))
+
+
+def _has_series(source: Table, data: Data) -> bool:
+    rows = _values_on_ground(source, data) & ~np.isnan(data.year)
+    site_years = np.unique(np.c_[sites_of(data).number, np.floor(data.year)][rows], axis=0)
+    years_at_site = np.bincount(site_years[:, 0].astype(int))
+    return bool(np.sum(years_at_site >= _FEWEST_YEARS) >= _FEWEST_SITES)
+
+
+def _has_heights(source: Table, data: Data) -> bool:
+    return bool(_between_heights(source, data).any())
+
+
+def _is_uneven(source: Table, data: Data) -> bool:
+    return is_uneven(Survey(data, source.get("name", "this source")))
+
+
+def _is_spiky(source: Table, data: Data) -> bool:
+    return is_spiky(Survey(data, source.get("name", "this source")), Observations(data))
+
+
+class _Condition(NamedTuple):
+    is_met: Callable[[Table, Data], bool]
+    why_not: str
+
+
+_CONDITIONS = {
+    "ground": _Condition(_has_ground, "there are no field values on the ground"),
+    "revisited": _Condition(_is_revisited, "fewer than three sites have repeated field values"),
+    "orbit": _Condition(_has_orbit, "there are no field values in orbit"),
+    "in_time": _Condition(_is_in_time, "the data are of one epoch"),
+    "in_series": _Condition(
+        _has_series, "fewer than three sites have field values in five or more years"
+    ),
+    "between_heights": _Condition(_has_heights, "no data lie at its heights"),
+    "uneven": _Condition(
+        _is_uneven, "the survey's heights differ by less than its readings' spacing"
+    ),
+    "spiky": _Condition(_is_spiky, "no few readings are far rougher than all the rest"),
+}
+
+
+def is_needed(source: Table, data: Data) -> bool:
+    """Apply, and remove, a source's ``only_if``: one condition, or a list of them."""
+    given = source.pop("only_if", [])
+    for condition in given if isinstance(given, list) else [given]:
+        if condition not in _CONDITIONS:
+            raise unknown("condition", condition, _CONDITIONS)
+        if not _CONDITIONS[condition].is_met(source, data):
+            log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition].why_not}.")
+            return False
+        if condition == "between_heights" and _between_heights(source, data).all():
+            # The limits part one kind of data from another, and here there is only one.
+            source.pop("min_height_km", None)
+            source.pop("max_height_km", None)
+    return True
+
+
+def with_keys_in_time(table: Any, data: Data) -> Any:
+    """Apply, and remove, a table's ``in_time`` and ``in_series``: keys that hold on that condition."""
+    if not isinstance(table, dict):
+        return table
+    for condition in ("in_time", "in_series"):
+        if not isinstance(more := table.pop(condition, {}), dict):
+            raise InputError(f"{condition} must be a table of keys in braces, not {more!r}.")
+        if more and _CONDITIONS[condition].is_met(table, data):
+            table = table | more
+    return table
+
+
+def drop_unused_levels(noise: dict[str, Any], data: Data) -> None:
+    """A preset infers an sd only where no error is stated, which may be in one layer, or nowhere."""
+    observations = Observations(data)
+    unstated = observations.record[np.isnan(observations.stated)]
+    if not len(unstated) and "sd" not in noise:
+        noise.pop("by_element", None)
+    if len(np.unique(layers_of(data.positions)[unstated])) < 2:
+        noise.pop("by_height", None)
+
+
+def drop_unused_factors(noise: Any, data: Data) -> None:
+    """A file that asks for a factor on each data set's errors suits any number of sets that state them."""
+    if not (isinstance(noise, dict) and noise.get("by_dataset") is True):
+        return
+    observations = Observations(data)
+    count = len(set(dataset_labels(observations)[~np.isnan(observations.stated)]))
+    if count < 2:
+        del noise["by_dataset"]
+    if not count and noise.pop("factor", None) is not None:
+        log.info("Left out the noise's factor: the data state no errors.")
