@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 
 import bayesgeo as bg
-from bayesgeo.cli.main import main
+from bayesgeo.cli.main import app, main
+from bayesgeo.cli.model_file import load_model
 
 POINTS = "site,year,latitude,longitude,height_km\n=A1,2001.2,50,10,0\nB,2001.2,-90,0,300\n"
 
@@ -51,10 +53,9 @@ def test_written_coefficients_give_the_predicted_field(cli, folder):
     pd.testing.assert_frame_equal(synthesised[list("XYZ")], predicted[list("XYZ")], atol=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore:noise.*does nothing")
 @pytest.mark.parametrize("preset", ["global", "four-sources", "cap", "cone", "crust"])
 def test_a_printed_preset_is_the_preset(cli, preset):
-    from bayesgeo.cli.model_file import load_model
-
     Path("mine.toml").write_text(cli("model", preset)[1])
     data = bg.datasets.observatories().select(cap=(50, 12, 18))
     assert repr(load_model("mine.toml", data)) == repr(load_model(preset, data))
@@ -80,6 +81,38 @@ def test_a_mistake_exits_2_with_a_message(cli, folder, arguments, message):
     status, output, messages = cli(*(word.format(folder) for word in arguments.split()))
     assert (status, output) == (2, "")
     assert message in messages
+
+
+def test_every_command_and_flag_has_help():
+    for name, command in typer.main.get_command(app).commands.items():
+        assert command.help, name
+        assert [flag.name for flag in command.params if not flag.help] == [], name
+
+
+@pytest.mark.parametrize(
+    ("flags", "column", "expected"),
+    [
+        ("--years 2001", "X", [20_010, 20_030]),
+        ("--years 2001.75", "X", [20_030]),
+        ("--means year", "X", [20_002, 20_020]),
+        ("--rates", "X_rate", [10, 26]),
+        ("--rates --means year", "X_rate", [18]),
+        ("--rates --means all", "X_rate", [18]),
+    ],
+)
+def test_flags_that_reduce_a_series(cli, flags, column, expected):
+    points = bg.points(50, 10, year=[2000.25, 2000.75, 2001.25, 2001.75], site="a")
+    points.table.assign(X=[20_000, 20_004, 20_010, 20_030]).to_csv("a.csv", index=False)
+    printed = table(cli("read", "a.csv", "--no-check", *flags.split())[1])
+    assert printed[column].tolist() == pytest.approx(expected)
+
+
+def test_fits_that_differ_only_in_their_suffix_are_all_compared(cli, monkeypatch):
+    monkeypatch.setattr("bayesgeo.fit.load", lambda file: file.name)
+    monkeypatch.setattr(
+        "bayesgeo.report.page.write_report", lambda fits, *_, **__: print(*fits.values())
+    )
+    assert cli("report", "fit.1", "fit.2", "-o", "a.html")[:2] == (0, "fit.1 fit.2\n")
 
 
 def test_a_misspelt_key_in_a_model_file(cli, folder):

@@ -7,20 +7,26 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.console import emit
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.results import load_with_status
+from bayesgeo.cli.saved_fits import load_with_status
 from bayesgeo.errors import InputError
 from bayesgeo.formats.writers import suffixes
 
 Span = Annotated[
-    str | None, typer.Option(metavar="FIRST:LAST", help="The dates; by default those of the data.")
+    str | None,
+    typer.Option(
+        metavar="FIRST:LAST", help="Decimal years, with 1 BC as 0; by default those of the data."
+    ),
 ]
 
 
 @writes(*suffixes.TABLE, *suffixes.PICTURES)
 def curve(
     fit: o.FitFile,
-    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The place.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="The place, in degrees.")
+    ] = None,
     dipole: Annotated[
         bool, typer.Option("--dipole", help="Give the dipole moment instead.")
     ] = False,
@@ -28,13 +34,18 @@ def curve(
     data: Annotated[
         bool, typer.Option("--data", help="Print the data, moved to the place.")
     ] = False,
-    within: Annotated[float, typer.Option(metavar="KM", help="How far data are moved.")] = 1000.0,
+    within: Annotated[
+        float, typer.Option(metavar="KM", help="Data this near are moved to the place.")
+    ] = 1000.0,
     interval: o.Interval = 0.9,
     output: o.Output = None,
 ) -> None:
     """Print D, I and F at a place through time. To .png, .pdf or .svg, draw them with the data."""
-    place, span = o.numbers(at, "--at", 2), o.numbers(years, "--years", 2)
-    if (place is None) != dipole or (dipole and data):
+    place = o.numbers(at, "--at", 2)
+    span = o.numbers(years, "--years", 2)
+    wants_curve = place is not None and not dipole
+    wants_dipole = dipole and place is None and not data
+    if not (wants_curve or wants_dipole):
         raise InputError("Give either a place, as in --at 48.9,2.3, or --dipole without --data.")
     loaded = load_with_status(fit)
     if place is None:
@@ -46,15 +57,18 @@ def curve(
 
         write_curves(found, output)
     elif data:
-        o.emit(found.drop_dims("year").reset_coords().to_dataframe(), output)
+        emit(found.drop_dims("year").reset_coords().to_dataframe(), output)
     else:
-        o.emit(found.drop_dims("datum", errors="ignore").to_dataframe().reset_index(), output)
+        emit(found.drop_dims("datum", errors="ignore").to_dataframe().reset_index(), output)
 
 
 @writes(*suffixes.TABLE)
 def ages(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
-    """Print each record's age, given the field that the other records show."""
-    o.emit(load_with_status(fit).ages(interval=interval), output)
+    """Print each record's age, as the field dates it.
+
+    The field is the one that the other records show. Ages are in decimal years.
+    """
+    emit(load_with_status(fit).ages(interval=interval), output)
 
 
 def _load_samples(
@@ -83,11 +97,12 @@ def date(
     """Print the ranges of each sample's age. To .png, .pdf or .svg, draw its density."""
     from bayesgeo.results.dating import date_ranges
 
-    span, samples = o.numbers(years, "--years", 2), load_samples()
+    span = o.numbers(years, "--years", 2)
+    samples = load_samples()
     found = load_with_status(fit).date(samples, years=span, interval=interval)
     if output is not None and suffixes.is_picture(output):
         from bayesgeo.report.curves import write_dates
 
         write_dates(found, output)
     else:
-        o.emit(found.to_dataframe().reset_index() if density else date_ranges(found), output)
+        emit(found.to_dataframe().reset_index() if density else date_ranges(found), output)

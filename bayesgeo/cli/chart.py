@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from bayesgeo.cli import options as o
-from bayesgeo.cli.results import load_with_status
+from bayesgeo.cli.console import say
+from bayesgeo.cli.saved_fits import load_with_status
 
 
 def chart(
@@ -21,7 +22,10 @@ def chart(
         ),
     ],
     element: Annotated[
-        str | None, typer.Option(metavar="D|F|Z_rate|...", help="By default one that was measured.")
+        str | None,
+        typer.Option(
+            metavar="D|F|Z_rate|...", help="What to draw; by default one that was measured."
+        ),
     ] = None,
     year: Annotated[
         float | None, o.year_option("The epoch; by default a round date among the data.")
@@ -31,7 +35,8 @@ def chart(
     ] = None,
     region: o.Region = None,
     height: Annotated[
-        float | None, typer.Option(help="Geodetic, in km; by default 0, or a survey's own.")
+        float | None,
+        typer.Option(metavar="KM", help="Above WGS84; by default 0, or a survey's own."),
     ] = None,
     source: Annotated[str | None, typer.Option(help="Only this source.")] = None,
     noise: Annotated[
@@ -39,7 +44,10 @@ def chart(
     ] = False,
     title: Annotated[str | None, typer.Option(help="A heading of your own.")] = None,
 ) -> None:
-    """Draw one element at one epoch, with its annual change and uncertainty, on a page to print."""
+    """Draw a chart of one element, on a page to print.
+
+    It shows one epoch, with the annual change and the uncertainty.
+    """
     from bayesgeo.report.cartography.contours import check_step
     from bayesgeo.report.charts.chart import chart_suffix
 
@@ -57,4 +65,4 @@ def chart(
         noise=noise,
         title=title,
     )
-    o.say(f"Wrote {output}.")
+    say(f"Wrote {output}.")

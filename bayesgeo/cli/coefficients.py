@@ -8,8 +8,9 @@ import numpy as np
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.console import emit, say
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.results import load_with_status, recorded_status
+from bayesgeo.cli.saved_fits import load_with_status, recorded_status
 from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.formats.writers import suffixes
 
@@ -28,7 +29,8 @@ def _dates(year: float | None, years: str | None) -> Any:
         return year
     if year is not None:
         raise InputError("Give --year or --years, not both.")
-    first, last, step = [*(o.numbers(years, "--years", 3, 2) or []), 1.0][:3]
+    first, last, *given_step = o.numbers(years, "--years", 3, 2) or []
+    step = given_step[0] if given_step else 1.0
     if not (step > 0 and 0 < (last - first) / step < _MOST_DATES):
         raise InputError(
             f"--years takes FIRST:LAST:STEP, rising in under {_MOST_DATES:,} steps, not {years!r}."
@@ -48,21 +50,25 @@ def _write_forecast(
     forecast = fit.coefficients(source, degree=degree, year=[year, year + FORECAST_YEARS])
     if fit.model.mean is not None:
         warn(f"This is {source} alone. Add the model's mean, {fit.model.mean.name}, for the field.")
-    (forecast.to_wmm if layout == "wmm" else forecast.to_igrf)(output)
+    if layout == "wmm":
+        forecast.to_wmm(output)
+    else:
+        forecast.to_igrf(output)
 
 
 def _write_ensemble(fit: "Fit", file: Path, output: Path, count: int, **wanted: Any) -> None:
     from bayesgeo.formats.destinations import check_input, reserving
     from bayesgeo.formats.output import replacing
 
-    members, digits = fit.ensemble(count=count, **wanted), max(3, len(str(count)))
+    members = fit.ensemble(count=count, **wanted)
+    digits = max(3, len(str(count)))
     paths = [output.with_stem(f"{output.stem}_{k:0{digits}d}") for k in range(1, count + 1)]
     with ExitStack() as written:  # all of them or none
         for member, path in zip(members, paths, strict=True):
             with reserving(path):
                 check_input(file)
             member.to_shc(written.enter_context(replacing(path)))
-    o.say(f"Wrote {paths[0]} to {paths[-1].name}.")
+    say(f"Wrote {paths[0]} to {paths[-1].name}.")
 
 
 def _table(
@@ -74,7 +80,7 @@ def _table(
     term = one_term(posterior_of(fit), source)
     if year is None and term.varies:
         year = posterior_of(fit).middle_year
-        o.say(f"These are the coefficients at {year:g}; choose another date with --year.")
+        say(f"These are the coefficients at {year:g}; choose another date with --year.")
     if term.top_degree:
         return fit.coefficients(source, degree=degree, year=year, rate=rate).to_frame()
     table = fit.basis_coefficients(source, year=year, rate=rate)
@@ -87,30 +93,40 @@ def _table(
 def coefficients(
     fit: o.FitFile,
     source: Annotated[str, typer.Option(help="The source's name.")],
-    degree: Annotated[int | None, typer.Option(help="Highest degree; 13 for a kernel.")] = None,
+    degree: Annotated[
+        int | None,
+        typer.Option(help="The highest degree; by default the source's own, or 13 for a kernel."),
+    ] = None,
     year: Annotated[float | None, o.year_option("The date, for a source that varies.")] = None,
     output: o.Output = None,
     rate: Annotated[bool, typer.Option("--rate", help="Give rates of change, in nT/yr.")] = False,
     years: Annotated[
-        str | None, typer.Option(metavar="FIRST:LAST:STEP", help="The dates of a .shc file.")
+        str | None,
+        typer.Option(
+            metavar="FIRST:LAST:STEP",
+            help="The decimal years of a .shc file; by default a year apart.",
+        ),
     ] = None,
     layout: Annotated[
         str | None,
-        typer.Option(metavar="igrf|wmm", help="Write --year and the next five years' mean rate."),
+        typer.Option(
+            metavar="igrf|wmm", help="Write a forecast: --year, and the next five years' mean rate."
+        ),
     ] = None,
     draws: Annotated[
         int | None, typer.Option(help="Write so many posterior draws, as numbered .shc files.")
     ] = None,
     seed: o.Seed = None,
 ) -> None:
-    """Print a source's coefficients. An output ending in .shc gets that format, and .cof WMM's."""
-    suffix, dates = "" if output is None else output.suffix.lower(), _dates(year, years)
-    layout = "wmm" if layout is None and suffix == ".cof" else layout
+    """Print a source's coefficients, in nT. An output ending in .shc gets that format, and .cof WMM's."""
+    suffix = "" if output is None else output.suffix.lower()
+    dates = _dates(year, years)
+    if layout is None and suffix == ".cof":
+        layout = "wmm"
     if layout not in (None, *_LAYOUTS):
         raise unknown("layout", layout, _LAYOUTS)
-    if layout and (
-        output is None or suffix in (".shc", ".xlsx") or rate or years or draws is not None
-    ):
+    is_text_file = output is not None and suffix not in (".shc", ".xlsx")
+    if layout and (not is_text_file or rate or years or draws is not None):
         raise InputError(
             "A forecast takes --year and a file such as -o forecast.txt; no --rate, --years or --draws."
         )
@@ -127,17 +143,23 @@ def coefficients(
     elif output is not None and suffix == ".shc":
         loaded.coefficients(**wanted).to_shc(output)
     else:
-        o.emit(_table(loaded, **wanted), output)
+        emit(_table(loaded, **wanted), output)
 
 
 @writes(*suffixes.GRID, *suffixes.PICTURES)
 def core(
     fit: o.FitFile,
     source: Annotated[
-        str | None, typer.Option(help="By default the first that is global and internal.")
+        str | None,
+        typer.Option(help="The source; by default the first that is global and internal."),
     ] = None,
-    year: Annotated[float | None, o.year_option("By default the middle of the data.")] = None,
-    degree: Annotated[int | None, typer.Option(help="The highest degree. Default 13.")] = None,
+    year: Annotated[
+        float | None, o.year_option("The date; by default the middle of the data.")
+    ] = None,
+    degree: Annotated[
+        int | None,
+        typer.Option(help="The highest degree; by default 13, or the source's own if lower."),
+    ] = None,
     grid: Annotated[float, typer.Option(metavar="STEP", help="The grid's step in degrees.")] = 2.0,
     output: o.Output = None,
 ) -> None:
@@ -150,4 +172,4 @@ def core(
         write_core_maps(field, output)
     else:
         table = field.to_dataframe().reset_index().assign(degree=field.attrs["degree"])
-        o.emit(table, output, field.assign_attrs(status=recorded_status(loaded)))
+        emit(table, output, field.assign_attrs(status=recorded_status(loaded)))

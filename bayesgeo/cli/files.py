@@ -7,9 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.console import emit, emit_at_points, emit_text, say
 from bayesgeo.cli.degrees import degree_range
 from bayesgeo.cli.guard import writes
+from bayesgeo.cli.presets import PRESETS
+from bayesgeo.errors import unknown, warn
 from bayesgeo.formats.writers import suffixes
+
+_USUAL_CORE_YEAR = 2020.0
 
 
 @writes(*suffixes.POINTS)
@@ -17,7 +22,7 @@ from bayesgeo.formats.writers import suffixes
 @o.with_flags_of(o.load_data)
 def read(load: Callable[..., Any], output: o.Output = None) -> None:
     """Print any supported data file as the canonical table."""
-    o.emit(load().table, output)
+    emit(load().table, output)
 
 
 @writes(*suffixes.GRID)
@@ -30,7 +35,10 @@ def synth(
     ] = None,
     output: o.Output = None,
 ) -> None:
-    """Evaluate a coefficient file: X, Y, Z, H, D, I, F and their rates."""
+    """Evaluate a coefficient file at points or on a grid.
+
+    It gives X, Y, Z, H and F in nT, D and I in degrees, and their rates for each year.
+    """
     from bayesgeo.formats.coefficient_files import read_coefficients
 
     coefficients = read_coefficients(model)
@@ -38,29 +46,27 @@ def synth(
         low, high = degree_range(degrees)
         coefficients = coefficients.truncate(high, min_degree=low)
     points = load()
-    o.emit_at_points(points, coefficients.evaluate(points), output)
+    emit_at_points(points, coefficients.evaluate(points), output)
 
 
 @writes(suffixes.TOML)
 def model(
-    preset: Annotated[
-        str, typer.Argument(help="global, cap, cone, crust, archaeo, anomaly, four-sources.")
-    ],
+    preset: Annotated[str, typer.Argument(help=f"One of {', '.join(PRESETS)}.")],
     output: o.Output = None,
 ) -> None:
     """Print a preset as a commented TOML file to edit."""
-    from bayesgeo.cli.presets import PRESETS
-    from bayesgeo.errors import unknown
-
     if preset not in PRESETS:
         raise unknown("preset", preset, PRESETS)
-    o.emit_text(PRESETS[preset].read_text(encoding="utf-8"), output)
+    emit_text(PRESETS[preset].read_text(encoding="utf-8"), output)
 
 
 @writes(*suffixes.TABLE, suffixes.SHC)
 def crust(
     grid: Annotated[
-        Path, typer.Argument(metavar="GRID", help="Susceptibility in km: netCDF or CSV.")
+        Path,
+        typer.Argument(
+            metavar="GRID", help="Susceptibility times thickness, in km: netCDF or CSV."
+        ),
     ],
     degree: Annotated[int, typer.Option(help="The field's highest degree.")],
     core: Annotated[str, typer.Option(metavar="igrf|FILE", help="The inducing field.")] = "igrf",
@@ -72,21 +78,22 @@ def crust(
     ] = None,
     output: o.Output = None,
 ) -> None:
-    """The Gauss coefficients that the core field induces in a crust; .shc if the output ends so."""
+    """Print the field that the core induces in a crust.
+
+    It gives Gauss coefficients in nT; an output ending in .shc gets that format.
+    """
     from bayesgeo.crust import induced_field, read_grid
-    from bayesgeo.errors import warn
     from bayesgeo.formats.coefficient_files import read_coefficients
 
     field = read_coefficients(core)
-    if field.breaks is None and year is not None and not abs(year - (field.epoch or year)) <= 1:
-        warn(f"{field.name} is a snapshot of {field.epoch:g}, and is used as it is.")
     if field.breaks is not None:
-        field = field.at(
-            min(max(2020.0, field.breaks[0]), field.breaks[-1]) if year is None else year
-        )
-    o.say(f"The inducing field is {repr(field)[1:-1]}.")
+        nearest = min(max(_USUAL_CORE_YEAR, field.breaks[0]), field.breaks[-1])
+        field = field.at(nearest if year is None else year)
+    elif year is not None and field.epoch is not None and abs(year - field.epoch) > 1:
+        warn(f"{field.name} is a snapshot of {field.epoch:g}, and is used as it is.")
+    say(f"The inducing field is {repr(field).removeprefix('<').removesuffix('>')}.")
     induced = induced_field(read_grid(grid, variable=variable), field, degree)
     if output is not None and output.suffix.lower() == ".shc":
         induced.to_shc(output)
     else:
-        o.emit(induced.to_frame(), output)
+        emit(induced.to_frame(), output)

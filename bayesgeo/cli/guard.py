@@ -44,7 +44,8 @@ def _inputs(arguments: dict[str, Any]) -> list[Path]:
             values = given if isinstance(given, list | tuple) else [given]
             paths += [file_on_disk(value) for value in values if isinstance(value, Path)]
     for name in _FILES_OR_NAMES:
-        if (path := Path(arguments.get(name) or "")).suffix:
+        path = Path(arguments.get(name) or "")
+        if path.suffix:
             paths.append(file_on_disk(path))
         if path.suffix.lower() == ".toml":
             paths += _files_named_in(path)

@@ -13,8 +13,8 @@ import typer
 
 from bayesgeo import __version__
 from bayesgeo.cli import ancient, chart, coefficients, files, fitting, results, stations
+from bayesgeo.cli.console import say, warned
 from bayesgeo.cli.guard import guarded
-from bayesgeo.cli.options import say, warned
 from bayesgeo.errors import BayesgeoWarning, InputError
 
 app = typer.Typer(
@@ -69,8 +69,10 @@ def _system_failure(error: OSError) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    log, handler = logging.getLogger("bayesgeo"), logging.StreamHandler(sys.stderr)
+    warned.clear()
+    log = logging.getLogger("bayesgeo")
     log.setLevel(logging.INFO)
+    handler = logging.StreamHandler(sys.stderr)
     # A command ends with a fit's status, so it need not be logged on the way.
     handler.addFilter(lambda record: record.levelno < logging.WARNING)
     log.addHandler(handler)
@@ -97,7 +99,9 @@ def run() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
         # Unbuffered, as under PYTHONUNBUFFERED, Python would drop the rest of a short write.
-        sys.stdout = open(sys.__stdout__.fileno(), "w", 1, "utf-8", closefd=False)  # noqa: SIM115
+        sys.stdout = open(  # noqa: SIM115
+            sys.__stdout__.fileno(), "w", buffering=1, encoding="utf-8", closefd=False
+        )
     status = main()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

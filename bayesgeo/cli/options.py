@@ -1,8 +1,7 @@
-"""Flags that several commands share, and where their tables go."""
+"""Flags that several commands share, and the data and points that those flags describe."""
 
 import inspect
 import re
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,15 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesgeo.cli.console import emit as emit, say, warned
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.points import with_year
-from bayesgeo.formats.tables.escapes import printable
 
 if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
     from bayesgeo.field.data import Data
     from bayesgeo.field.points import Points
 
@@ -46,13 +42,20 @@ DataFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data f
 PointsFile = Annotated[
     Path | None, typer.Argument(metavar="[POINTS]", help="A table of points; or use --grid.")
 ]
-Interval = Annotated[float, typer.Option(help="Probability between lo and hi.")]
+Interval = Annotated[float, typer.Option(help="The probability between lo and hi, from 0 to 1.")]
 Years = Annotated[
-    str | None, typer.Option(metavar="FIRST:LAST", help="Keep these decimal years, ends included.")
+    str | None,
+    typer.Option(
+        metavar="FIRST:LAST", help="Keep these decimal years, ends included; or one calendar year."
+    ),
 ]
 Region = Annotated[str | None, typer.Option(metavar="W,E,S,N", help="A box, in degrees.")]
 Cap = Annotated[
-    str | None, typer.Option(metavar="LAT,LON,ANGLE", help="Keep this cap, in degrees.")
+    str | None,
+    typer.Option(
+        metavar="LAT,LON,ANGLE",
+        help="Keep a cap: its geocentric centre and half-angle, in degrees.",
+    ),
 ]
 Rates = Annotated[
     bool | None,
@@ -65,9 +68,12 @@ Grid = Annotated[
 ]
 Height = Annotated[
     float | None,
-    typer.Option(help="The grid's geodetic height in km; default 0, or a survey's own."),
+    typer.Option(metavar="KM", help="The grid's height above WGS84; default 0, or a survey's own."),
 ]
-Radius = Annotated[float | None, typer.Option(help="The grid's geocentric radius in km.")]
+Radius = Annotated[
+    float | None,
+    typer.Option(metavar="KM", help="The grid's geocentric radius, in place of --height."),
+]
 Year = Annotated[float | None, year_option("The decimal year or date, where none is given.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Column = Annotated[
@@ -78,24 +84,18 @@ Column = Annotated[
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(help="The table's text encoding, such as cp1250.")]
-Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark.")]
+Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark: '.' or ','.")]
 DayFirst = Annotated[
     bool | None, typer.Option("--day-first/--month-first", help="How dates are written.")
 ]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Sheet = Annotated[str | None, typer.Option(help="The name of the workbook's sheet.")]
 Crs = Annotated[
     str | None, typer.Option(metavar="EPSG:CODE", help="The system of eastings and northings.")
 ]
 
-# Warnings already shown, so that a note which repeats one is not shown again.
-warned: set[str] = set()
-
-
-def say(message: object) -> None:
-    print(printable(str(message)), file=sys.stderr)
-
 
 def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
+    """A flag's numbers, of which there must be one of these ``counts``; the first is the usual."""
     if text is None:
         return None
     try:
@@ -138,6 +138,17 @@ def table_options(
     }
 
 
+def _span_of(years: str | None) -> list[float] | None:
+    """One whole number is that calendar year, and one fraction the days around that date."""
+    span = numbers(years, "--years", 2, 1)
+    if span is None or len(span) == 2:
+        return span
+    (year,) = span
+    if year % 1 == 0:
+        return [year, year + 1 - 1e-9]
+    return [year - 0.01, year + 0.01]
+
+
 def load_data(
     files: DataFiles,
     years: Years = None,
@@ -150,7 +161,11 @@ def load_data(
     ] = None,
     column: Column = None,
     location: Annotated[
-        str | None, typer.Option(metavar="LAT,LON,KM", help="For a file without coordinates.")
+        str | None,
+        typer.Option(
+            metavar="LAT,LON,KM",
+            help="For a file without coordinates: degrees, and the height in km.",
+        ),
     ] = None,
     variable: Annotated[
         str | None, typer.Option(help="The vector to take from a CDF file.")
@@ -168,24 +183,22 @@ def load_data(
 ) -> "Data":
     from bayesgeo.formats.reading import read
 
-    span = numbers(years, "--years", 2, 1)
-    if span is not None and len(span) == 1:  # a whole year means that calendar year
-        span = (
-            [span[0], span[0] + 1 - 1e-9] if span[0] % 1 == 0 else [span[0] - 0.01, span[0] + 0.01]
-        )
-    data = read(
-        *files, location=numbers(location, "--location", 3), variable=variable, check=check,
-        **table_options(column, encoding, decimal, day_first, sheet, crs),
-    )  # fmt: skip
+    span = _span_of(years)
+    table = table_options(column, encoding, decimal, day_first, sheet, crs)
+    place = numbers(location, "--location", 3)
+    data = read(*files, location=place, variable=variable, check=check, **table)
     data = data.select(region=numbers(region, "--region", 4), cap=numbers(cap, "--cap", 3))
     if rates and not any(name.endswith("_rate") for name in data.table):
-        data = (data.means(means) if means in ("month", "year") else data).rates()
-        means = None if means in ("month", "year") else means
-    data = data.select(
-        years=span, quantity=None if rates is None else "rates" if rates else "field"
-    )
-    data = data if means is None else data.means(means)
-    data = data if block is None else data.block_means(block)
+        if means in ("month", "year"):  # the rates are then those between the means
+            data = data.means(means)
+            means = None
+        data = data.rates()
+    quantity = {None: None, True: "rates", False: "field"}[rates]
+    data = data.select(years=span, quantity=quantity)
+    if means is not None:
+        data = data.means(means)
+    if block is not None:
+        data = data.block_means(block)
     for note in data.notes:
         if note not in warned:
             say(note)
@@ -195,10 +208,14 @@ def load_data(
 def with_flags_of(
     loader: Callable[..., Any],
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the arguments of ``loader``; its first gets a function that calls it."""
+    """Give a command the arguments of ``loader``; its first gets a function that calls it.
+
+    Arguments that start with an underscore are no flags: the command passes those itself.
+    """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        shared = {n: p for n, p in inspect.signature(loader).parameters.items() if n[0] != "_"}
+        arguments = inspect.signature(loader).parameters
+        shared = {name: flag for name, flag in arguments.items() if not name.startswith("_")}
         own = list(inspect.signature(command).parameters.values())[1:]
 
         def run(**arguments: Any) -> None:
@@ -211,6 +228,8 @@ def with_flags_of(
 
 
 def with_scheduler(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flag --scheduler."""
+
     def run(
         scheduler: Annotated[
             str | None,
@@ -276,43 +295,8 @@ def load_points(
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")
     found = read_points(points, **table)
-    say(*found.notes)
+    for note in found.notes:
+        say(note)
     if year is not None and "year" in found.table and found.table["year"].notna().all():
         raise InputError(f"{points.name} dates every point, so --year would do nothing. Drop one.")
     return with_year(found, year)
-
-
-def emit_text(text: str, output: Path | None) -> None:
-    from bayesgeo.formats.output import write_text
-
-    if output is None:
-        sys.stdout.write(text)
-    else:
-        write_text(text, output)
-
-
-def emit(
-    table: "pd.DataFrame",
-    output: Path | None,
-    arrays: "xr.Dataset | None" = None,
-    are_offsets: bool = False,
-) -> None:
-    """If the table was made from ``arrays``, they give the file its grid, units and attributes."""
-    from bayesgeo.formats.output import csv_text
-    from bayesgeo.formats.writers.choice import write_result
-    from bayesgeo.formats.writers.result import Result
-
-    if output is None:
-        sys.stdout.write(csv_text(table))
-    else:
-        write_result(
-            Result(table) if arrays is None else Result(table, arrays, are_offsets), output
-        )
-
-
-def emit_at_points(points: "Points", values: "xr.Dataset", output: Path | None) -> None:
-    from bayesgeo.field.points import POINT_COLUMNS
-
-    places = points.table[[name for name in POINT_COLUMNS if name in points.table]]
-    table = places.assign(**{str(n): v.to_numpy().ravel() for n, v in values.items()})
-    emit(table, output, values)

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.console import emit
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.results import load_with_status, recorded_status
+from bayesgeo.cli.saved_fits import load_with_status, recorded_status
 from bayesgeo.formats.writers import suffixes
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ def reduce(
         str | None, typer.Option(metavar="D,I,F", help="Only these elements.")
     ] = None,
     noise: Annotated[
-        bool, typer.Option(help="Errors of a visit at that epoch; or of the site's field alone.")
+        bool,
+        typer.Option(help="Give the error of a visit at that epoch, or of the site's field alone."),
     ] = True,
     interval: o.Interval = 0.9,
     output: o.Output = None,
@@ -37,11 +39,14 @@ def reduce(
     """Print each measured site at an epoch, with its own offset."""
     loaded = load_with_status(fit)
     table = loaded.reduce(year, elements=o.names(elements), noise=noise, interval=interval)
-    o.emit(table, output, _metadata(loaded, interval))
+    emit(table, output, _metadata(loaded, interval))
 
 
 @writes(*suffixes.POINTS)
 def offsets(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None) -> None:
-    """Print each site's offset: what the crust under it adds to the smooth field."""
+    """Print each site's offset from the smooth field.
+
+    That is what the crust under the site adds, in nT.
+    """
     loaded = load_with_status(fit)
-    o.emit(loaded.offsets(interval=interval), output, _metadata(loaded, interval), are_offsets=True)
+    emit(loaded.offsets(interval=interval), output, _metadata(loaded, interval), are_offsets=True)

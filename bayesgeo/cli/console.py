@@ -1,0 +1,54 @@
+"""Where a command's messages and tables go."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesgeo.field.points import POINT_COLUMNS, Points
+from bayesgeo.formats.tables.escapes import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+# Warnings already shown, so that a note which repeats one is not shown again.
+warned: set[str] = set()
+
+
+def say(message: object) -> None:
+    print(printable(str(message)), file=sys.stderr)
+
+
+def emit_text(text: str, output: Path | None) -> None:
+    from bayesgeo.formats.output import write_text
+
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        write_text(text, output)
+
+
+def emit(
+    table: "pd.DataFrame",
+    output: Path | None,
+    arrays: "xr.Dataset | None" = None,
+    are_offsets: bool = False,
+) -> None:
+    """If the table was made from ``arrays``, they give the file its grid, units and attributes."""
+    from bayesgeo.formats.output import csv_text
+    from bayesgeo.formats.writers.choice import write_result
+    from bayesgeo.formats.writers.result import Result
+
+    if output is None:
+        sys.stdout.write(csv_text(table))
+    elif arrays is None:
+        write_result(Result(table), output)
+    else:
+        write_result(Result(table, arrays, are_offsets), output)
+
+
+def emit_at_points(points: Points, values: "xr.Dataset", output: Path | None) -> None:
+    places = points.table[[name for name in POINT_COLUMNS if name in points.table]]
+    table = places.assign(**{str(n): v.to_numpy().ravel() for n, v in values.items()})
+    emit(table, output, values)
