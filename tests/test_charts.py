@@ -12,7 +12,7 @@ import bayesgeo as bg
 from bayesgeo.field.geodesy import wrap
 from bayesgeo.formats.outlines import outlines
 from bayesgeo.report import map_sections
-from bayesgeo.report.cartography import choices
+from bayesgeo.report.cartography import choices, notation
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject
 from bayesgeo.report.cartography.frame import frame_for
 from bayesgeo.report.cartography.region import Region
@@ -184,6 +184,14 @@ def test_the_projection_suits_the_region_and_holds_it(box, name):
     assert covered.west < region.west + slack and covered.east > region.east - slack
     assert covered.south < region.south + slack and covered.north > region.north - slack
     assert np.isfinite(frame.mesh(400).latitude).all()
+
+
+@pytest.mark.parametrize(
+    ("degrees", "text"),
+    [(5 / 3600, "0°00′05″E"), (-(12 + 5.5 / 60), "12°05′30″W"), (1 - 1e-9, "1°E"), (-1e-9, "0°")],
+)
+def test_angles_are_padded_and_carry_over(degrees, text):
+    assert notation.angle_text(degrees, "EW", seconds=True) == text
 
 
 def test_outlines_have_no_false_edges():

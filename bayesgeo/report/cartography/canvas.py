@@ -1,5 +1,6 @@
 """Axes that hold a map."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ class Canvas:
     """
 
     def __init__(self, ax: Axes, frame: Frame, font_size: float = 7.0) -> None:
-        self.ax, self.frame, self.font_size = ax, frame, font_size
+        self.ax = ax
+        self.frame = frame
+        self.font_size = font_size
         left, right, bottom, top = frame.bounds
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect=frame.aspect)
         ax.set_axis_off()
@@ -68,7 +71,8 @@ class Canvas:
 
     def text(self, text: str, at: Any, offset: Any = (0, 0), **style: Any) -> Any:
         """``offset`` is in points."""
-        usual = {"fontsize": self.font_size, "color": INK, "zorder": LABELS, "ha": "center"}
+        usual = {"fontsize": self.font_size, "color": INK, "zorder": LABELS}
+        centred = {"ha": "center", "va": "center"}
         return self.ax.annotate(
             text,
             tuple(at),
@@ -76,10 +80,16 @@ class Canvas:
             xycoords=self.ax.transData,
             textcoords="offset points",
             annotation_clip=False,
-            **(usual | {"va": "center"} | style),
+            **(usual | centred | style),
         )
 
 
 def joined(lines: list[Array]) -> Array:
+    """Many lines as one, with NaN between them."""
     gap = np.full((1, 2), np.nan)
     return np.concatenate([gap, *(part for line in lines for part in (line, gap))])
+
+
+def thinned(rows: Array, most: int) -> Array:
+    """Every so many of the rows, so that at most this many are left."""
+    return rows[:: math.ceil(len(rows) / most)]

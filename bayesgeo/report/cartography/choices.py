@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import READABLE, is_main_field
-from bayesgeo.field.elements import WHOLE_VECTORS
+from bayesgeo.field.elements import WHOLE_VECTORS, split_name
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import remembered
@@ -24,12 +24,15 @@ def region_of(fit: Fit) -> Region:
 
 def height_of(fit: Fit) -> float:
     """In km: 0, but a survey's own height, since its sources may lie above the ellipsoid."""
-    data, region = fit.model.data, region_of(fit)
+    data = fit.model.data
+    region = region_of(fit)
     heights = geodesy.heights(data.positions)
     heights = heights[heights < LOWEST_ORBIT_KM]
     are_anomalies = not problem_of(fit).observations.base and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
-    return round(float(np.median(heights)), 3) + 0.0 if is_survey and len(heights) else 0.0
+    if not is_survey or not len(heights):
+        return 0.0
+    return round(float(np.median(heights)), 3) + 0.0  # which turns −0 into 0
 
 
 def source_of(fit: Fit) -> str | None:
@@ -44,8 +47,9 @@ def source_of(fit: Fit) -> str | None:
 
 def elements_of(fit: Fit) -> list[str]:
     """Those that were measured. Whole vectors of the main field are shown as D, I and F."""
-    data, of_rates = fit.model.data, problem_of(fit).observations.base
-    measured = [n for n in READABLE if n in data.table and n.endswith("_rate") == bool(of_rates)]
+    data = fit.model.data
+    base = problem_of(fit).observations.base
+    measured = [name for name in READABLE if name in data.table and split_name(name)[1] == base]
     is_whole = any(set(whole) <= set(measured) for whole in WHOLE_VECTORS)
     if is_whole and is_main_field(data):
         return ["D", "I", "F"]
@@ -71,7 +75,8 @@ def epoch_of(fit: Fit) -> float | None:
     first, last = problem_of(fit).observations.years
     if np.isnan(first):
         return None
-    span, middle = last - first, (first + last) / 2
+    span = last - first
+    middle = (first + last) / 2
     if not varies(fit):
         return _roundest(first - 0.05, last + 0.05, middle)
     if span > _LONG_SPAN:  # records crowd into the last part of such a span

@@ -11,6 +11,7 @@ from bayesgeo.report.cartography.frame import Mesh
 from bayesgeo.report.cartography.notation import number_text, round_step
 
 _MOST_LEVELS = 400
+_BULK = [0.02, 0.98]  # the quantiles between which most of a map lies
 
 
 class Contour(NamedTuple):
@@ -23,11 +24,11 @@ def usual_step(values: Array, unit: str, count: int) -> float:
 
     A rough field crosses each level often, so it gets fewer.
     """
-    low, high = np.nanquantile(values, [0.02, 0.98])
+    low, high = np.nanquantile(values, _BULK)
     changes = np.hypot(np.diff(values, axis=0)[:, 1:], np.diff(values, axis=1)[1:])
     climb = np.median(np.append(changes[np.isfinite(changes)], 0)) * np.sqrt(values.size)
     least = max(max(high - low, climb / 2) / count, 1e-9 * abs(high), 1e-9)
-    return round_step(least, is_angle=unit.startswith("degree"))
+    return round_step(least, unit)
 
 
 def check_step(step: float | None) -> None:
@@ -41,12 +42,17 @@ def levels_between(low: float, high: float, step: float) -> Array:
     return (np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step).round(12) + 0.0
 
 
+def _goes_round(values: Array, name: str) -> bool:
+    """Whether D takes nearly every value, as it does about a pole."""
+    return name == "D" and bool(np.nanmax(values) - np.nanmin(values) > 350)
+
+
 def levels_of(values: Array, name: str, step: float) -> Array:
     """Every multiple of the step that the values reach; but rates of D have no bound at a pole."""
     low, high = np.nanmin(values), np.nanmax(values)
-    if name == "D" and high - low > 350:
+    if _goes_round(values, name):
         return levels_between(-180 + 1e-9, 180, step)
-    inner, outer = np.nanquantile(values, [0.02, 0.98])
+    inner, outer = np.nanquantile(values, _BULK)
     if name.startswith("D_") and high - low > 3 * (outer - inner):
         low, high = inner, outer
     return levels_between(low, high, step)
@@ -55,10 +61,10 @@ def levels_of(values: Array, name: str, step: float) -> Array:
 def chosen_step(values: Array, name: str, unit: str, step: float | None, count: int) -> float:
     """The user's step, if it gives a readable number of lines; or else the usual one."""
     low, high = np.nanmin(values), np.nanmax(values)
-    bulk = np.ptp(np.nanquantile(values, [0.02, 0.98])) if name.startswith("D_") else high - low
-    usual = usual_step(values, unit, count)
-    usual = max(usual, round_step(3 * bulk / _MOST_LEVELS + 1e-12, unit.startswith("degree")))
-    if name == "D" and high - low > 350:  # the poles' fans would set a step too wide for the rest
+    bulk = np.ptp(np.nanquantile(values, _BULK)) if name.startswith("D_") else high - low
+    finest = round_step(3 * bulk / _MOST_LEVELS + 1e-12, unit)
+    usual = max(usual_step(values, unit, count), finest)
+    if _goes_round(values, name):  # the poles' fans would set a step too wide for the rest
         usual = min(usual, 5.0 if count > 20 else 10.0)
     if step is None:
         return usual
@@ -89,8 +95,9 @@ def trace(
         return [Contour(float(level), line) for level in levels for line in lines(values, level)]
     # H sin(D − level) has no step at ±180°, and is smooth through a dip pole. It is also zero half a
     # turn away, where the cosine is negative.
-    angle, found = np.radians(values), []
+    angle = np.radians(values)
     east, north = horizontal * np.sin(angle), horizontal * np.cos(angle)
+    found = []
     for level in levels:
         sine, cosine = np.sin(np.radians(level)), np.cos(np.radians(level))
         surface = np.where(north * cosine + east * sine > 0, east * cosine - north * sine, np.nan)

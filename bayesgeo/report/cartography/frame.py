@@ -83,11 +83,19 @@ class Projected(Frame):
     def __init__(self, region: Region, projection: Any, name: str = "", shape: str = "box") -> None:
         from pyproj import Transformer
 
-        self.region, self.projection, self.name, self.shape = region, projection, name, shape
+        self.region = region
+        self.projection = projection
+        self.name = name
+        self.shape = shape
         self.aspect = 1.0
         self._transformer = Transformer.from_crs(
             projection.as_geodetic(), projection, always_xy=True
         )
+
+    @property
+    def _is_users_world(self) -> bool:
+        """The world in a user's own projection, which may show only half of it."""
+        return not self.name and self.region.is_world
 
     def _transform(self, first: Array, second: Array, direction: str) -> tuple[Array, Array]:
         a, b = self._transformer.transform(first, second, direction=direction)
@@ -110,9 +118,9 @@ class Projected(Frame):
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
-        x, y = self.project(*self.region.edge())
-        if not self.name and self.region.is_world:  # a user's own, which may show only half of it
+        if self._is_users_world:
             return (*self.projection.x_limits, *self.projection.y_limits)
+        x, y = self.project(*self.region.edge())
         return np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
 
     @cached_property
@@ -122,7 +130,7 @@ class Projected(Frame):
         if self.shape == "disc":
             turn = np.radians(np.arange(361))
             return self.bounds[1] * np.column_stack([np.cos(turn), np.sin(turn)])
-        if not self.name and self.region.is_world:
+        if self._is_users_world:
             return np.array(self.projection.boundary.coords)
         return super().outline
 
@@ -137,10 +145,10 @@ class Projected(Frame):
         south, north = np.nanmin(latitude), np.nanmax(latitude)
         left, right, bottom, top = self.bounds
         x, y = self.project(np.zeros(2), np.array([-90.0, 90.0]))
-        has_pole = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
-        if has_pole.any() or east - west > 340:
+        has_south_pole, has_north_pole = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
+        if has_south_pole or has_north_pole or east - west > 340:
             west, east = region.centre[0] - 180, region.centre[0] + 180
-        return Region(west, east, -90 if has_pole[0] else south, 90 if has_pole[1] else north)
+        return Region(west, east, -90 if has_south_pole else south, 90 if has_north_pole else north)
 
 
 @lru_cache(maxsize=16)

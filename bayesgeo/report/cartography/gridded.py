@@ -16,8 +16,10 @@ def on_mesh(grid: xr.DataArray, frame: Frame, is_smooth: bool = True) -> tuple[M
     grid = grid.sortby("latitude").transpose("latitude", "longitude")
     longitude, columns = np.unique(grid["longitude"].to_numpy() % 360, return_index=True)
     longitude = np.concatenate([longitude - 360, longitude, longitude + 360])
-    latitude, values = grid["latitude"].to_numpy(), np.tile(grid.to_numpy()[:, columns], 3)
-    exists, found = np.isfinite(mesh.latitude), np.full(mesh.latitude.shape, np.nan)
+    latitude = grid["latitude"].to_numpy()
+    values = np.tile(grid.to_numpy()[:, columns], 3)  # thrice round, so that 0° is no edge
+    exists = np.isfinite(mesh.latitude)
+    found = np.full(mesh.latitude.shape, np.nan)
     north, east = mesh.latitude[exists], mesh.longitude[exists] % 360
     if is_smooth and len(latitude) > 1:
         degree = 3 if len(latitude) > 3 else 1

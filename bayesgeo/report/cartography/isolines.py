@@ -1,7 +1,7 @@
 """Drawing contours."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bayesgeo.report.cartography.contours import Contour, levels_of
 from bayesgeo.report.cartography.frame import Mesh
 from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.mapped_field import MappedField
-from bayesgeo.report.cartography.notation import level_text
+from bayesgeo.report.cartography.notation import is_angle, level_text
 
 AGONIC = {"color": "#00704a", "linewidth": 1.9}
 _CLOSEST = 2.2  # points between lines, under which they stop
@@ -33,21 +33,36 @@ class Pen:
         return style | ({"dashes": self.dashes} if self.dashes else {})
 
 
+class _Lines(NamedTuple):
+    """The contours of one thickness: their look, where they stop, and what is drawn so far."""
+
+    style: dict[str, Any]
+    font_weight: str
+    crowded: Array
+    drawn: list[Array]
+
+
+def _mantissa(number: float) -> float:
+    return round(number / 10 ** np.floor(np.log10(number) + 1e-9), 6)
+
+
+def _is_round(step: float, unit: str) -> bool:
+    if not is_angle(unit):
+        return _mantissa(step) in (1, 2, 5)
+    as_written = step * 60 if step < 1 - 1e-9 else step  # in minutes, or in degrees
+    whole = 1 if step < 1 else 180  # heavy lines fall on each degree, and on the half turn
+    return _mantissa(as_written) in (1, 2, 3, 5, 6) and round(whole / step, 6).is_integer()
+
+
 def heavy_step(step: float, unit: str) -> float:
     """A round multiple of the step.
 
     >>> heavy_step(1 / 6, "degree"), heavy_step(10, "degree"), heavy_step(10, "nT")
     (1.0, 60, 50)
     """
-    is_angle = unit.startswith("degree")
     for factor in (5, 4, 6, 3, 2):
-        heavy = factor * step
-        in_units = heavy * 60 if is_angle and heavy < 1 - 1e-9 else heavy
-        leading = round(in_units / 10 ** np.floor(np.log10(in_units) + 1e-9), 6)
-        whole = 1 if heavy < 1 else 180  # heavy lines fall on each degree, and on the half turn
-        is_round_angle = leading in (1, 2, 3, 5, 6) and round(whole / heavy, 6).is_integer()
-        if is_round_angle if is_angle else leading in (1, 2, 5):
-            return heavy
+        if _is_round(factor * step, unit):
+            return factor * step
     return 5 * step
 
 
@@ -74,29 +89,31 @@ def draw_isolines(
     labeller: Labeller, field: MappedField, name: str, values: Array, step: float, pen: Pen
 ) -> list[Contour]:
     """Labelled lines, some heavy. They stop where they would merge, the thin ones first."""
-    canvas, mesh, unit, is_circular = (
-        labeller.canvas,
-        field.mesh,
-        field.grid.unit(name),
-        name == "D",
-    )
+    canvas = labeller.canvas
+    unit = field.grid.unit(name)
     contours = field.contours(name, values, levels_of(values[field.shown], name, step))
-    heavy, closest = heavy_step(step, unit), _slopes(canvas, mesh, values, is_circular) * _CLOSEST
-    crowded = [np.zeros(values.shape, dtype=bool), closest > heavy, closest > step]
+    heavy = heavy_step(step, unit)
+    least_step = _slopes(canvas, field.mesh, values, is_circular=name == "D") * _CLOSEST
+    bold = "bold" if pen.emphasis > 1 else "normal"
+    kinds = {  # in the order in which they get room for their labels
+        "agonic": _Lines(AGONIC, bold, np.zeros(values.shape, dtype=bool), []),
+        "heavy": _Lines(pen.style(is_heavy=True), bold, least_step > heavy, []),
+        "thin": _Lines(pen.style(), "normal", least_step > step, []),
+    }
 
-    def rank(contour: Contour) -> int:
-        if is_circular and contour.level == 0:
-            return 0
-        return 1 if round(contour.level / heavy, 6).is_integer() else 2
+    def kind_of(level: float) -> str:
+        if name == "D" and level == 0:
+            return "agonic"
+        return "heavy" if round(level / heavy, 6).is_integer() else "thin"
 
-    styles = [AGONIC, pen.style(is_heavy=True), pen.style()]
-    drawn: list[list[Array]] = [[], [], []]
-    for contour in sorted(contours, key=lambda each: (rank(each), -len(each.vertices))):
-        own, text = rank(contour), level_text(contour.level, name, unit) + pen.label_suffix
-        for line in _where_apart(contour.vertices, mesh, crowded[own]):
-            weight = "bold" if own < 2 and pen.emphasis > 1 else "normal"
-            drawn[own].append(labeller.label(line, text, color=styles[own]["color"], weight=weight))
-    for lines, style in zip(drawn, styles, strict=True):
-        if lines:
-            canvas.line(joined(lines), zorder=CONTOURS, **style)
+    longest_first = sorted(contours, key=lambda contour: -len(contour.vertices))
+    for kind, lines in kinds.items():
+        font = {"color": lines.style["color"], "weight": lines.font_weight}
+        for level, vertices in longest_first:
+            if kind_of(level) == kind:
+                text = level_text(level, name, unit) + pen.label_suffix
+                for stretch in _where_apart(vertices, field.mesh, lines.crowded):
+                    lines.drawn.append(labeller.label(stretch, text, **font))
+        if lines.drawn:
+            canvas.line(joined(lines.drawn), zorder=CONTOURS, **lines.style)
     return contours

@@ -15,6 +15,7 @@ _CANDIDATES = 40
 
 
 def _evenly(line: Array) -> Array:
+    """The same line, with its vertices about ``_SPACING`` apart."""
     along = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
     steps = np.linspace(0, along[-1], int(along[-1] / _SPACING) + 2)
     return np.column_stack([np.interp(steps, along, each) for each in line.T])
@@ -29,6 +30,7 @@ class Labeller:
         self._spared: KDTree | None = None
 
     def avoid(self, places: Array) -> None:
+        """Labels never go over these."""
         places = places[np.isfinite(places).all(axis=1)]
         self._taken = np.vstack([self._taken, places * self.canvas.scale])
 
@@ -38,7 +40,10 @@ class Labeller:
         self._spared = KDTree(places * self.canvas.scale) if len(places) else None
 
     def _best_place(self, line: Array, first: int, last: int, half: int) -> int | None:
-        """The middle of a straight and clear stretch between these vertices."""
+        """The middle of a straight and clear stretch between these vertices.
+
+        The stretch runs for ``half`` vertices on each side of it.
+        """
         canvas = self.canvas
         middles = np.unique(np.linspace(first, last, _CANDIDATES).astype(int))
         middles = middles[canvas.outline.contains_points(line[middles] / canvas.scale)]
@@ -57,12 +62,14 @@ class Labeller:
 
     def label(self, vertices: Array, text: str, **style: object) -> Array:
         """Write on a line wherever there is room. Returns the line, with gaps for the labels."""
-        canvas, line = self.canvas, _evenly(vertices * self.canvas.scale)
+        canvas = self.canvas
+        line = _evenly(vertices * canvas.scale)
         half = int((len(text) * _LETTER + 0.5) * canvas.font_size / 2 / _SPACING) + 1
         if len(line) < 3 * half:
             return vertices
         count = max(round(len(line) * _SPACING / _REPEAT), 1)
-        ends, drawn = np.linspace(half, len(line) - half - 1, count + 1).astype(int), line.copy()
+        ends = np.linspace(half, len(line) - half - 1, count + 1).astype(int)
+        drawn = line.copy()
         for first, last in pairwise(ends):
             if (middle := self._best_place(line, first, last, half)) is None:
                 continue

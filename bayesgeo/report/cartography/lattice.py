@@ -22,7 +22,9 @@ class Lattice:
         width, height = region.size_km
         columns = max(round(np.sqrt(count * width / height)), _FEWEST)
         rows = max(round(count / columns), _FEWEST)
-        self.region, self.shape, self.spacing_km = region, (rows, columns), height / (rows - 1)
+        self.region = region
+        self.shape = rows, columns
+        self.spacing_km = height / (rows - 1)
         self.longitude = np.linspace(region.west, region.east, columns)
         self.latitude = np.linspace(region.south, region.north, rows)
         longitude, latitude = np.meshgrid(self.longitude, self.latitude)
@@ -32,13 +34,15 @@ class Lattice:
         """By cubic splines. Values at the nodes may be missing."""
         filled = _continued(values.reshape(self.shape))
         spline = RectBivariateSpline(self.latitude, self.longitude, filled)
-        exists, found = np.isfinite(longitude + latitude), np.full(longitude.shape, np.nan)
+        exists = np.isfinite(longitude) & np.isfinite(latitude)
+        found = np.full(longitude.shape, np.nan)
         found[exists] = spline.ev(latitude[exists], self.region.unwrapped(longitude[exists]))
         return found
 
     def between_nodes(self, count: int) -> tuple[Array, Array]:
         """Longitudes and latitudes at random, but the same each time."""
-        region, (x, y) = self.region, np.random.default_rng(0).random((2, count))
+        region = self.region
+        x, y = np.random.default_rng(0).random((2, count))
         return region.west + x * region.width, region.south + y * region.height
 
     def upper_envelope(self, values: Array) -> Array:
@@ -66,8 +70,10 @@ def _continued(values: Array) -> Array:
         return values
     rows, columns = values.shape
     for _ in range(_RINGS):
-        padded, guesses = np.pad(values, 3, constant_values=np.nan), []
+        padded = np.pad(values, 3, constant_values=np.nan)
+        guesses = []
         for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+            # Each node's next three neighbours in this direction.
             a, b, c = (padded[3 + k * down :, 3 + k * right :][:rows, :columns] for k in (1, 2, 3))
             guesses.append(3 * a - 3 * b + c)
         counts = np.isfinite(guesses).sum(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesgeo.field.elements import SUFFIXES
+from bayesgeo.field.elements import SUFFIXES, split_name
 
 _NAMES = {
     "X": "north component",
@@ -20,7 +20,8 @@ _FIRST_INSTRUMENTAL_YEAR = 1800
 
 def suffix_of(name: str) -> str:
     """What marks an element as a time derivative, if anything."""
-    return next((suffix for suffix in SUFFIXES[1:] if name.endswith(suffix)), "")
+    _, derivative = split_name(name)
+    return SUFFIXES[derivative]
 
 
 def element_text(name: str) -> str:
@@ -29,15 +30,24 @@ def element_text(name: str) -> str:
     >>> element_text("D_rate"), element_text("F_anomaly")
     ('Annual change of declination', 'Total-field anomaly')
     """
-    suffix = suffix_of(name)
-    element = name.removesuffix(suffix)
-    lead = ("", "annual change of ", "acceleration of ")[SUFFIXES.index(suffix)]
+    element, derivative = split_name(name)
+    lead = ("", "annual change of ", "acceleration of ")[derivative]
     text = lead + _NAMES.get(element, element)
     return text[0].upper() + text[1:]
 
 
 def number_text(value: float) -> str:
+    """With all its digits, commas between thousands, and a true minus sign."""
     return f"{value + 0.0:,.10g}".replace("-", "−")
+
+
+def is_angle(unit: str) -> bool:
+    """Whether this is the unit of D or I, or of their rates."""
+    return unit.startswith("degree")
+
+
+def _two_digits(number: float) -> str:
+    return f"0{number:g}" if number < 10 else f"{number:g}"
 
 
 def rounded(value: float) -> float:
@@ -54,24 +64,25 @@ def angle_text(degrees: float, sides: str = "", seconds: bool = False) -> str:
     whole, minutes = divmod(round(abs(float(degrees)) * 60, 4), 60)
     text = f"{whole:.0f}°"
     if seconds and (rest := round(minutes % 1 * 60, 2)):
-        text += f"{int(minutes):02d}′{'0' * (rest < 10)}{rest:g}″"
+        text += f"{int(minutes):02d}′{_two_digits(rest)}″"
     elif minutes:
-        text += f"{'0' * (minutes < 10)}{minutes:g}′"
+        text += f"{_two_digits(minutes)}′"
     return _sided(text, degrees, sides) if text not in ("0°", "180°") else text
 
 
 def _sided(text: str, value: float, sides: str) -> str:
     if sides and value:
-        return text + sides[int(value < 0)]
+        return text + (sides[0] if value > 0 else sides[1])
     return "−" + text if value < 0 else text
 
 
 def level_text(value: float, name: str, unit: str) -> str:
     """A contour's label. Rates of angles are in minutes."""
-    sides = "EW" if name.removesuffix(suffix_of(name)) == "D" else ""
+    element, _ = split_name(name)
+    sides = "EW" if element == "D" else ""
     if unit == "degree":
         return angle_text(value, sides)
-    if unit.startswith("degree"):
+    if is_angle(unit):
         # A thin space keeps the small mark for minutes from being lost against the letter.
         gap = "\u2009" if sides and value else ""
         return _sided(f"{number_text(round(abs(value) * 60, 8))}′{gap}", value, sides)
@@ -84,16 +95,16 @@ def amount_text(value: float, unit: str) -> str:
     >>> amount_text(0.5, "degree"), amount_text(0.05, "degree/yr"), amount_text(2000, "nT")
     ('30′', '3′/yr', '2,000 nT')
     """
-    if not unit.startswith("degree"):
+    if not is_angle(unit):
         return f"{number_text(value)} {unit}"
     text = angle_text(value) if value >= 1 else f"{number_text(round(value * 60, 8))}′"
     return text + unit.removeprefix("degree")
 
 
 def error_text(value: float, unit: str) -> str:
-    if not unit.startswith("degree"):
-        return amount_text(rounded(value), unit)
-    return amount_text(rounded(value) if value >= 1 else rounded(value * 60) / 60, unit)
+    if is_angle(unit) and value < 1:  # it is shown in minutes
+        return amount_text(rounded(value * 60) / 60, unit)
+    return amount_text(rounded(value), unit)
 
 
 def epoch_text(year: float, first_year: float = np.inf) -> str:
@@ -113,12 +124,12 @@ def length_text(km: float) -> str:
     return f"{number_text(round(km * 1000, 1))} m" if abs(km) < 1 else f"{number_text(km)} km"
 
 
-def round_step(least: float, is_angle: bool = False) -> float:
+def round_step(least: float, unit: str = "") -> float:
     """The smallest round number that is at least this. An angle's is round in minutes too."""
-    if is_angle and 1 / 60 < least <= 90:
+    if is_angle(unit) and 1 / 60 < least <= 90:
         minutes = np.array([2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 2700, 5400])
         return float(minutes[minutes >= least * 60 - 1e-9][0] / 60)
-    if is_angle and least <= 1 / 60:
+    if is_angle(unit) and least <= 1 / 60:
         return round_step(least * 60) / 60
     steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
     return float(steps[steps >= least * (1 - 1e-9)][0])

@@ -38,7 +38,8 @@ class Region:
 
     @classmethod
     def of_cap(cls, cap: tuple[float, float, float]) -> "Region":
-        if cap[2] > _WIDEST_FOOTPRINT and abs(cap[0]) < 90:
+        latitude, _, half_angle = cap
+        if half_angle > _WIDEST_FOOTPRINT and abs(latitude) < 90:
             return WORLD
         west, east, south, north = geodesy.cap_box(*cap)
         south, north = _geodetic(geodesy.unit_vectors(np.array([south, north]), np.zeros(2)))[1]
@@ -53,8 +54,10 @@ class Region:
         if reach > _WIDEST_FOOTPRINT or np.linalg.norm(centre) < 0.1:
             return WORLD
         middle_latitude, middle = map(float, geodesy.angles(centre))
-        reach = reach if reach > 1e-4 else _AROUND_ONE_SITE
-        if abs(middle_latitude) + 1.3 * reach > 90 or reach == _AROUND_ONE_SITE:
+        is_one_site = reach <= 1e-4
+        if is_one_site:
+            reach = _AROUND_ONE_SITE
+        if is_one_site or abs(middle_latitude) + 1.3 * reach > 90:
             return cls.of_cap((middle_latitude, middle, (1 + _MARGIN) * reach))
         latitude = geodesy.geodetic_latitudes(positions)
         longitude = middle + geodesy.wrap(geodesy.angles(up)[1] - middle)
@@ -105,16 +108,14 @@ class Region:
             return _geodetic(circle @ geodesy.cap_axes(*self.cap[:2]))
         # A hair inside, so that a projection cannot put an edge on the far side of its cut.
         west, east = self.west + 1e-9, self.east - 1e-9
+        longitudes = [west, east, east, west, west]
+        latitudes = [self.south, self.south, self.north, self.north, self.south]
         along = np.linspace(0, 4, 361)
-        return (
-            np.interp(along, range(5), [west, east, east, west, west]),
-            np.interp(
-                along, range(5), [self.south, self.south, self.north, self.north, self.south]
-            ),
-        )
+        return np.interp(along, range(5), longitudes), np.interp(along, range(5), latitudes)
 
 
 def _geodetic(directions: Array) -> tuple[Array, Array]:
+    """Longitude and geodetic latitude, where these directions meet the reference sphere."""
     return geodesy.angles(directions)[1], geodesy.geodetic_latitudes(directions * REFERENCE_RADIUS)
 
 

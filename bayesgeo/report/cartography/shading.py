@@ -11,31 +11,26 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from scipy.ndimage import gaussian_filter
 
+from bayesgeo.field.elements import split_name
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas
+from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas, thinned
 from bayesgeo.report.cartography.contours import levels_between
 from bayesgeo.report.cartography.frame import Mesh
 from bayesgeo.report.cartography.notation import (
     amount_text,
+    is_angle,
     level_text,
     number_text,
     round_step,
-    suffix_of,
 )
 
 # None is too dark for black lines, and all keep their order under colour blindness.
 _BLUES, _REDS = ["#8dbde3", "#c6dff0"], ["#fbd9c2", "#f0a58e"]
 _SIGNED = LinearSegmentedColormap.from_list("signed", [*_BLUES, "#fbfbf8", *_REDS])
+_CIRCULAR_STOPS = np.array([-180, -70, -20, 0, 20, 70, 180]) / 360 + 0.5
+_CIRCULAR_COLOURS = ["#c3aed6", *_BLUES, "#fbfbf8", *_REDS, "#c3aed6"]
 _CIRCULAR = LinearSegmentedColormap.from_list(
-    "circular",
-    list(
-        zip(
-            np.array([-180, -70, -20, 0, 20, 70, 180]) / 360 + 0.5,
-            ["#c3aed6", *_BLUES, "#fbfbf8", *_REDS, "#c3aed6"],
-            strict=True,
-        )
-    ),
-    N=1024,
+    "circular", list(zip(_CIRCULAR_STOPS, _CIRCULAR_COLOURS, strict=True)), N=1024
 )
 _RISING = LinearSegmentedColormap.from_list("rising", ["#fffde8", "#fce6ad", "#f8c28c", "#ec9a88"])
 _ERROR = LinearSegmentedColormap.from_list("error", ["#ffffe5", "#bfe3d0", "#62b5d0", "#3b74b8"])
@@ -64,12 +59,17 @@ def paint(canvas: Canvas, mesh: Mesh, values: Array, **colours: Any) -> Any:
     return canvas.clip(image)
 
 
+def _pointed_ends(norm: Normalize, shown: Array) -> str:
+    below, above = np.nanmin(shown) < norm.vmin, np.nanmax(shown) > norm.vmax
+    if below:
+        return "both" if above else "min"
+    return "max" if above else "neither"
+
+
 def colour_bar(canvas: Canvas, image: Any, label: str, shown: Array | None = None) -> Any:
     """At the map's right. It is pointed where the values ``shown`` run past it."""
-    ax, norm, extend = canvas.ax, image.norm, "neither"
-    if shown is not None:
-        below, above = np.nanmin(shown) < norm.vmin, np.nanmax(shown) > norm.vmax
-        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    ax = canvas.ax
+    extend = "neither" if shown is None else _pointed_ends(image.norm, shown)
     gap = (4.2 * canvas.font_size if canvas.frame.shape == "disc" else 6) / canvas.width_points
     place = ax.inset_axes((1 + gap, 0.05, 7 / canvas.width_points, 0.9))
     bar = ax.figure.colorbar(image, cax=place, extend=extend)
@@ -81,11 +81,8 @@ def colour_bar(canvas: Canvas, image: Any, label: str, shown: Array | None = Non
 
 
 def _unit_text(unit: str) -> str:
-    return (
-        ""
-        if unit == "degree"
-        else unit.replace("degree/yr", "a year").replace("a year²", "per year²")
-    )
+    """For a colour bar. The ticks of an angle carry their own ° or ′."""
+    return {"degree": "", "degree/yr": "a year", "degree/yr²": "per year²"}.get(unit, unit)
 
 
 def _field_colours(shown: Array, name: str) -> tuple[Any, float, float]:
@@ -98,17 +95,17 @@ def _field_colours(shown: Array, name: str) -> tuple[Any, float, float]:
         low, high = inner, outer
     if high == low:
         low, high = low - 1, high + 1
+    _, derivative = split_name(name)
     if low < 0 < high:
-        ends = np.array([low, high]) / (2 * max(-low, high)) + 0.5
-    elif name == "D" or suffix_of(name) or high <= 0:
-        ends = np.array([0.0, 0.47] if high <= 0 else [0.53, 1.0])
+        start, end = np.array([low, high]) / (2 * max(-low, high)) + 0.5
+    elif high <= 0:
+        start, end = 0.0, 0.47
+    elif name == "D" or derivative > 0:  # positive here, but its sign matters
+        start, end = 0.53, 1.0
     else:
         return _RISING, low, high
-    return (
-        LinearSegmentedColormap.from_list("part", _SIGNED(np.linspace(ends[0], ends[1], 256))),
-        low,
-        high,
-    )
+    part = LinearSegmentedColormap.from_list("part", _SIGNED(np.linspace(start, end, 256)))
+    return part, low, high
 
 
 def shade_field(
@@ -118,34 +115,36 @@ def shade_field(
     colours, low, high = _field_colours(shown, name)
     image = paint(canvas, mesh, values, cmap=colours, norm=Normalize(low, high))
     bar = colour_bar(canvas, image, _unit_text(unit), shown)
-    ticks = levels_between(low, high, round_step((high - low) / 7, unit.startswith("degree")))
-    ticks = np.linspace(-180, 180, 7) if colours is _CIRCULAR else ticks
+    if colours is _CIRCULAR:
+        ticks = np.linspace(-180, 180, 7)
+    else:
+        ticks = levels_between(low, high, round_step((high - low) / 7, unit))
     bar.set_ticks(ticks, labels=[level_text(tick, name, unit) for tick in ticks])
 
 
-def _error_ticks(low: float, high: float, is_angle: bool) -> Array:
+def _error_ticks(low: float, high: float, unit: str) -> Array:
     """Round values, a roughly equal factor apart."""
-    ticks = np.unique([round_step(each, is_angle) for each in np.geomspace(low, high, 40)])
-    ticks = ticks[ticks <= high]
-    return ticks[:: -(-len(ticks) // 7)]
+    ticks = np.unique([round_step(each, unit) for each in np.geomspace(low, high, 40)])
+    return thinned(ticks[ticks <= high], 7)
 
 
 def shade_error(
     canvas: Canvas, mesh: Mesh, values: Array, holds: Array, unit: str, label: str = ""
 ) -> None:
-    shown, is_angle = values[holds], unit.startswith("degree")
+    shown = values[holds]
     low, high = shown.min(), np.quantile(shown, 0.99)
     if high < 1e-9:  # a known field
         low, high = 0.0, 1.0
     high = max(high, 1.3 * low)  # or an even error would show a ripple as a pattern
     if high > 6 * low > 0:
-        norm, ticks = LogNorm(low, high), _error_ticks(low, high, is_angle)
+        norm = LogNorm(low, high)
+        ticks = _error_ticks(low, high, unit)
     else:
         norm = Normalize(low, high)
-        ticks = levels_between(low, high, round_step((high - low) / 6, is_angle))
+        ticks = levels_between(low, high, round_step((high - low) / 6, unit))
     image = paint(canvas, mesh, values, cmap=_ERROR, norm=norm)
     bar = colour_bar(canvas, image, f"{label} {_unit_text(unit)}".strip(), shown)
-    texts = [amount_text(tick, "degree") if is_angle else number_text(tick) for tick in ticks]
+    texts = [amount_text(tick, "degree") if is_angle(unit) else number_text(tick) for tick in ticks]
     bar.set_ticks(ticks, labels=texts)
 
 

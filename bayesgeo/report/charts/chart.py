@@ -60,7 +60,38 @@ def chart(
     noise: bool = False,
     title: str | None = None,
 ) -> Figure | None:
-    """A whole page, so it takes no axes; the arguments are those of ``Fit.chart``."""
+    """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
+
+    It is a whole page, so it takes no axes.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    path
+        A ``.pdf``, ``.svg`` or ``.png``; or ``.geojson``, for the contours alone.
+    element
+        Any that ``Fit.predict`` takes; by default one that was measured.
+    year
+        A decimal year or a date; by default a round date among the data.
+    step
+        Between contours, in the element's unit: 0.5 gives an isogonic every 30′.
+    region
+        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+    height_km
+        Above the WGS84 ellipsoid; by default 0, or a survey's own height.
+    source
+        Only this source.
+    noise
+        Show the error of a measurement at a new site, not that of the field.
+    title
+        A heading of your own, above the element and the epoch.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or None
+        The figure, if there is no ``path``.
+    """
     suffix = None if path is None else chart_suffix(check_writable(path))
     check_step(step)
     area = choices.region_of(fit) if region is None else Region.given(region)

@@ -15,7 +15,8 @@ from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.results.completion import recorded_checks
 from bayesgeo.results.verdict.status import headline, status_of
 
-_NODES, _WORLD_NODES = 5000, 8000
+_NODES = 5000  # at which the field is predicted; the mesh interpolates between them
+_WORLD_NODES = 8000
 _MESH_NODES = 200_000
 _LINES = 30
 
@@ -32,22 +33,29 @@ class Content:
     def __init__(
         self, subject: Subject, frame: Frame, name: str, step: float | None, noise: bool, rate: bool
     ) -> None:
-        self.subject, self.frame, self.name, self.noise = subject, frame, name, noise
-        offered = subject.request(*Lattice(frame.covered, _NODES).nodes, None).names if rate else []
-        self.rate = f"{name}_rate" if f"{name}_rate" in offered else None
+        self.subject = subject
+        self.frame = frame
+        self.name = name
+        self.noise = noise
+        self.rate: str | None = None
+        if rate:
+            offered = subject.request(*Lattice(frame.covered, _NODES).nodes, None).names
+            self.rate = f"{name}_rate" if f"{name}_rate" in offered else None
         names = [name, self.rate] if self.rate else [name]
         count = _WORLD_NODES if frame.covered.is_ring else _NODES
         self.grid = FieldGrid(subject, frame.covered, names, count)
         self.field = MappedField(self.grid, frame, _MESH_NODES)
-        self.values, self.unit = self.field.mean(name), self.grid.unit(name)
+        self.values = self.field.mean(name)
+        self.unit = self.grid.unit(name)
         shown = np.where(self.field.shown, self.values, np.nan)
         self.step = chosen_step(shown, name, self.unit, step, _LINES)
         self.levels = levels_of(shown, name, self.step)
-        self.errors = (
-            FieldGrid(subject, frame.covered, [name], count, noise) if noise else self.grid
-        )
+        self.errors = self.grid
+        if noise:
+            self.errors = FieldGrid(subject, frame.covered, [name], count, noise=True)
         checks = recorded_checks(posterior_of(subject.fit))
-        self.status, self.verdict = status_of(checks), headline(checks)
+        self.status = status_of(checks)
+        self.verdict = headline(checks)
 
     @cached_property
     def sd(self) -> Array:

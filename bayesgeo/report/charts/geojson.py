@@ -13,14 +13,16 @@ from bayesgeo.report.charts.content import Content
 def _split_at_antimeridian(line: Array) -> Iterator[Array]:
     """Pieces with longitudes from −180 to 180, each of which runs right up to the cut."""
     turn = np.floor((line[:, 0] + 180) / 360)
-    start, piece = 0, np.empty((0, 2))
+    start = 0
+    entry = np.empty((0, 2))  # where the piece came in across the cut
     for k in np.flatnonzero(np.diff(turn)).tolist():
         (x0, y0), (x1, y1) = line[k : k + 2]
         cut = 360 * max(turn[k], turn[k + 1]) - 180
         meeting = np.array([[cut, y0 + (y1 - y0) * (cut - x0) / (x1 - x0)]])
-        yield np.vstack([piece, line[start : k + 1], meeting]) - [360 * turn[k], 0]
-        start, piece = k + 1, meeting
-    yield np.vstack([piece, line[start:]]) - [360 * turn[-1], 0]
+        yield np.vstack([entry, line[start : k + 1], meeting]) - [360 * turn[k], 0]
+        start = k + 1
+        entry = meeting
+    yield np.vstack([entry, line[start:]]) - [360 * turn[-1], 0]
 
 
 def _pieces(line: Array) -> Iterator[Array]:

@@ -2,7 +2,7 @@
 
 import textwrap
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,56 +17,25 @@ from bayesgeo.report.cartography.field_grid import UNINFORMED
 from bayesgeo.report.cartography.graticule import draw_graticule
 from bayesgeo.report.cartography.isolines import AGONIC, Pen, draw_isolines, heavy_step
 from bayesgeo.report.cartography.labels import Labeller
-from bayesgeo.report.cartography.notation import amount_text, level_text
+from bayesgeo.report.cartography.notation import amount_text, is_angle, level_text
 from bayesgeo.report.charts import wording
 from bayesgeo.report.charts.content import Content
+from bayesgeo.report.charts.layout import SIDEWAYS, UPRIGHT, Box
 from bayesgeo.report.style import plain
 from bayesgeo.results.verdict.check import FAILED
 
 _BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a compass is unreliable
-_MAIN_FIELD_NT = 15_000.0
+_MAIN_FIELD_NT = 15_000.0  # a field that is nowhere so strong is not what a compass follows
+_RED = "#b3001b"
 _CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5))
 _LETTER = 0.54  # the mean width of running text, in font sizes
 _LEADING = 1.3
 
 
-class Box(NamedTuple):
-    """In inches, from the page's top left."""
-
-    left: float
-    top: float
-    width: float
-    height: float
-
-
-class Layout(NamedTuple):
-    page: tuple[float, float]
-    field: Box
-    error: Box
-    legend: Box
-    block: Box
-
-
-_UPRIGHT = Layout(
-    page=(8.27, 11.69),
-    field=Box(1.05, 1.35, 6.05, 6.2),
-    error=Box(0.95, 8.45, 2.45, 2.55),
-    legend=Box(4.3, 8.0, 3.4, 1.15),
-    block=Box(4.3, 9.2, 3.4, 2.0),
-)
-_SIDEWAYS = Layout(
-    page=(11.69, 8.27),
-    field=Box(1.05, 1.25, 9.5, 4.45),
-    error=Box(0.9, 6.4, 2.9, 1.35),
-    legend=Box(4.55, 6.05, 2.9, 1.8),
-    block=Box(7.55, 6.05, 3.7, 1.8),
-)
-
-
 class Sheet:
     def __init__(self, content: Content, title: str | None) -> None:
         self.content = content
-        self.layout = _SIDEWAYS if content.frame.proportion < 0.68 else _UPRIGHT
+        self.layout = SIDEWAYS if content.frame.proportion < 0.68 else UPRIGHT
         self.figure = Figure(self.layout.page, facecolor="white", layout="none")
         self._keys: list[Any] = []
         self._head(title)
@@ -81,35 +50,47 @@ class Sheet:
         self.figure.text(left / width, 1 - top / height, plain(text), fontsize=size, **style)
 
     def _canvas(self, box: Box, font_size: float) -> Canvas:
-        (width, height), frame = self.layout.page, self.content.frame
+        width, height = self.layout.page
+        frame = self.content.frame
         place = box.left / width, 1 - (box.top + box.height) / height
         ax = self.figure.add_axes(
             (*place, box.width / width, box.height / height), projection=frame.projection
         )
         return Canvas(ax, frame, font_size)
 
+    def _heading(self, text: str, top: float, size: float, weight: str | None) -> None:
+        """Centred, and smaller than ``size`` if it would not fit."""
+        width, _ = self.layout.page
+        text = textwrap.shorten(text, 160, placeholder="…")
+        size = min(size, (width - 1) * 72 / (0.7 * len(text) + 1))
+        self._write(width / 2, top, text, size, ha="center", weight=weight)
+
     def _head(self, title: str | None) -> None:
-        middle, room = self.layout.page[0] / 2, (self.layout.page[0] - 1) * 72
-        heading, warning = wording.heading(self.content), wording.warning(self.content)
-        lines = [(title, 0.4, 15.0), (heading, 0.68, 10.0)] if title else [(heading, 0.5, 16.0)]
-        for text, top, size in lines:
-            text = textwrap.shorten(text, 160, placeholder="…")
-            size = min(size, room / (0.7 * len(text) + 1))
-            self._write(middle, top, text, size, ha="center", weight="bold" if top < 0.6 else None)
-        if warning:
-            colour = "#b3001b" if self.content.status == FAILED else "#8a5a00"
+        heading = wording.heading(self.content)
+        if title:
+            self._heading(title, top=0.4, size=15.0, weight="bold")
+            self._heading(heading, top=0.68, size=10.0, weight=None)
+        else:
+            self._heading(heading, top=0.5, size=16.0, weight="bold")
+        if warning := wording.warning(self.content):
+            width, _ = self.layout.page
+            colour = _RED if self.content.status == FAILED else "#8a5a00"
             box = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.9, "pad": 3}
-            size = min(8.5, room / (0.62 * len(warning)))
+            size = min(8.5, (width - 1) * 72 / (0.62 * len(warning)))
             self._write(
-                middle, 0.95, warning, size, ha="center", weight="bold", color=colour, bbox=box
+                width / 2, 0.95, warning, size, ha="center", weight="bold", color=colour, bbox=box
             )
 
     def _field_panel(self) -> int | None:
-        content, field, box = self.content, self.content.field, self.layout.field
+        """Returns the scale of its land, in millions, if it shows any."""
+        content, field = self.content, self.content.field
+        box = self.layout.field
         if content.frame.shape == "disc":  # its labels go all round
             box = Box(box.left, box.top + 0.15, box.width - 0.3, box.height - 0.15)
-        canvas, name, unit = self._canvas(box, 7.5), content.name, content.unit
-        shading.shade_field(canvas, field.mesh, content.values, field.shown, name, unit)
+        canvas = self._canvas(box, font_size=7.5)
+        shading.shade_field(
+            canvas, field.mesh, content.values, field.shown, content.name, content.unit
+        )
         land_detail = base_map.draw_land(canvas)
         labeller = Labeller(canvas)
         labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
@@ -132,6 +113,11 @@ class Sheet:
         else:
             self._isolines(labeller)
         self._keys += places
+        self._veils(canvas, blackout)
+        return land_detail
+
+    def _veils(self, canvas: Canvas, blackout: Array) -> None:
+        field = self.content.field
         if shading.veil(canvas, field.mesh, blackout, shading.NO_COMPASS):
             label = f"a compass is unreliable: H is under {_BLACKOUT_NT:,.0f} nT"
             self._keys.append(Patch(label=label, **shading.NO_COMPASS))
@@ -141,10 +127,10 @@ class Sheet:
             self._keys.append(Patch(label=label, **shading.NO_DATA))
         if model_ends:
             self._keys.append(Patch(label="the model does not hold", **shading.NO_MODEL))
-        return land_detail
 
     def _isolines(self, labeller: Labeller) -> None:
-        content, pen = self.content, Pen()
+        content = self.content
+        pen = Pen()
         name, unit, step = content.name, content.unit, content.step
         contours = draw_isolines(labeller, content.field, name, content.values, step, pen)
         label = f"{'isogonics' if name == 'D' else 'contours'} every {amount_text(step, unit)}"
@@ -162,29 +148,29 @@ class Sheet:
         return field.holds & (field.horizontal < _BLACKOUT_NT)
 
     def _change(self, labeller: Labeller, name: str, blackout: Array) -> None:
-        field, unit = self.content.field, self.content.grid.unit(name)
+        field = self.content.field
+        unit = self.content.grid.unit(name)
         values = np.where(blackout, np.nan, field.held(field.mean(name)))
         if np.isnan(shown := np.where(field.shown, values, np.nan)).all():
             return
         step = usual_step(shown, unit, 14)
         levels = levels_of(shown, name, step)
-        pen = replace(_CHANGE, label_suffix="/yr" if unit.startswith("degree") else f" {unit}")
+        pen = replace(_CHANGE, label_suffix="/yr" if is_angle(unit) else f" {unit}")
         draw_isolines(labeller, field, name, values, step, pen)
         label = f"annual change, every {amount_text(step, unit).replace('/yr', ' a year')}"
-        if len(levels) and (
-            np.nanmin(shown) < levels[0] - step or np.nanmax(shown) > levels[-1] + step
-        ):
-            label += ", from {} to {}".format(
-                *(level_text(end, name, unit) for end in levels[[0, -1]])
-            )
+        if len(levels):
+            first, last = levels[0], levels[-1]
+            if np.nanmin(shown) < first - step or np.nanmax(shown) > last + step:
+                label += f", from {level_text(first, name, unit)} to {level_text(last, name, unit)}"
         self._keys.append(Line2D([], [], label=label, **_CHANGE.style()))
 
     def _error_panel(self) -> None:
-        content, field, box = self.content, self.content.field, self.layout.error
+        content, field = self.content, self.content.field
+        box = self.layout.error
         heading, meaning = wording.error_heading(content)
         self._write(box.left - 0.4, self.layout.legend.top, heading, 8.5, weight="bold")
         self._write(box.left - 0.4, self.layout.legend.top + 0.17, meaning, 7)
-        canvas = self._canvas(box, 6.0)
+        canvas = self._canvas(box, font_size=6.0)
         canvas.ax.set_anchor("NW")
         shading.shade_error(canvas, field.mesh, content.sd, field.shown, content.unit)
         base_map.draw_base(canvas, labelled=content.frame.shape != "disc")
@@ -192,7 +178,8 @@ class Sheet:
         field.draw_veils(canvas)
 
     def _legend(self) -> None:
-        (width, height), box = self.layout.page, self.layout.legend
+        width, height = self.layout.page
+        box = self.layout.legend
         letters = int((box.width * 72 - 28) / (7 * _LETTER * 0.93))
         self.figure.legend(
             self._keys,
@@ -209,7 +196,8 @@ class Sheet:
         )
 
     def _title_block(self, rows: list[tuple[str, str]]) -> None:
-        box, indent = self.layout.block, 0.55
+        box = self.layout.block
+        indent = 0.55
         for size in np.arange(7, 3, -0.25):  # the largest that fits
             letters = int((box.width - indent) * 72 / (size * _LETTER))
             wrapped = [
@@ -223,7 +211,7 @@ class Sheet:
         self.figure.add_artist(Line2D(ends, [1 - box.top / height] * 2, color=INK, linewidth=0.6))
         top = box.top + 0.04
         for (key, _), lines in zip(rows, wrapped, strict=True):
-            style = {"color": "#b3001b" if key == "Caution" else INK, "va": "baseline"}
+            style = {"color": _RED if key == "Caution" else INK, "va": "baseline"}
             self._write(box.left, top + line, key, size, weight="bold", **style)
             for text in lines:
                 top += line

@@ -6,13 +6,13 @@ import numpy as np
 
 import bayesgeo
 from bayesgeo.field.data import READABLE, sites_of
+from bayesgeo.field.elements import split_name
 from bayesgeo.fit import posterior_of, problem_of
 from bayesgeo.report.cartography.notation import (
     angle_text,
     element_text,
     error_text,
     length_text,
-    suffix_of,
 )
 from bayesgeo.report.charts.content import Content
 from bayesgeo.results.prediction import field_terms
@@ -53,29 +53,34 @@ def error_heading(content: Content) -> tuple[str, str]:
 
 
 def _epoch(content: Content) -> str:
-    year, ahead = content.subject.year, content.years_past_data
+    year = content.subject.year
+    ahead = content.years_past_data
     if year is None:
         return "that of the data, which are undated"
     date = content.subject.date_text(year)
     gap = f"{abs(ahead):.1f}" if abs(ahead) >= 0.1 else "under 0.1"
     if ahead > 0:
         return f"{date}: a forecast, {gap} years past the last data"
-    return date + (f": extrapolated, {gap} years before the first data" if ahead else "")
+    if ahead < 0:
+        return f"{date}: extrapolated, {gap} years before the first data"
+    return date
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _data(content: Content) -> str:
     data = content.subject.fit.model.data
     sites = len(sites_of(data).names)
     elements = ", ".join(name for name in READABLE if name in data.table)
-    text = f"{len(data):,} record{'s' * (len(data) > 1)} of {elements}"
+    text = f"{_counted(len(data), 'record')} of {elements}"
     if sites < len(data):
-        text += f" at {sites:,} site{'s' * (sites > 1)}"
+        text += f" at {_counted(sites, 'site')}"
     if np.isfinite(data.year).any():
-        ends = (
-            content.subject.date_text(round(float(end(data.year)), 1))
-            for end in (np.nanmin, np.nanmax)
-        )
-        text += ", " + " to ".join(dict.fromkeys(ends))
+        first = content.subject.date_text(round(float(np.nanmin(data.year)), 1))
+        last = content.subject.date_text(round(float(np.nanmax(data.year)), 1))
+        text += f", {first}" if first == last else f", {first} to {last}"
     return text
 
 
@@ -112,10 +117,12 @@ def _fit(content: Content) -> str:
 
 def title_block(content: Content, land_detail: int | None) -> list[tuple[str, str]]:
     height = content.subject.height_km
-    level = f"{length_text(abs(height))} {'above' if height > 0 else 'below'}" if height else "on"
-    land = (
-        f"; coasts and borders from Natural Earth, 1:{land_detail} million" if land_detail else ""
-    )
+    level = "on"
+    if height:
+        level = f"{length_text(abs(height))} {'above' if height > 0 else 'below'}"
+    land = ""
+    if land_detail:
+        land = f"; coasts and borders from Natural Earth, 1:{land_detail} million"
     rows = [
         ("Epoch", _epoch(content)),
         ("Height", f"{level} the WGS 84 ellipsoid"),
@@ -128,6 +135,6 @@ def title_block(content: Content, land_detail: int | None) -> list[tuple[str, st
         sd = content.field.sd(content.rate)[content.field.shown]
         typical = error_text(float(np.median(sd)), content.grid.unit(content.rate))
         rows.insert(1, ("Change", f"at that epoch; its sd is typically {typical}"))
-    elif not suffix_of(content.name):
+    elif split_name(content.name)[1] == 0:
         rows.insert(1, ("Change", "not modelled"))
     return rows + [("Caution", text) for text in content.caveats]
