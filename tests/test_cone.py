@@ -22,26 +22,20 @@ def mehler_integral(tau, m, theta):
 
     def integrand(u):
         phi = theta - u * u
-        return (
-            2
-            * u
-            * mpmath.cosh(tau * phi)
-            * (2 * mpmath.sin(theta - u * u / 2) * mpmath.sin(u * u / 2)) ** (m - 0.5)
-        )
+        gap = 2 * mpmath.sin(theta - u * u / 2) * mpmath.sin(u * u / 2)  # cos φ − cos θ
+        return 2 * u * mpmath.cosh(tau * phi) * gap ** (m - 0.5)
 
     end = mpmath.sqrt(min(theta, (150 + 4 * m) / tau))
-    return (
-        mpmath.quad(integrand, mpmath.linspace(0, end, 9), method="gauss-legendre")
-        / mpmath.sin(theta) ** m
-    )
+    integral = mpmath.quad(integrand, mpmath.linspace(0, end, 9), method="gauss-legendre")
+    return integral / mpmath.sin(theta) ** m
 
 
 @pytest.mark.parametrize(
     ("half_angle", "p", "m", "km"),
     [
         (5, 1, 0, 1030),
-        (25, 30, 20, 1030),
-        (60, 60, 40, 1030),
+        pytest.param(25, 30, 20, 1030, marks=pytest.mark.validation),
+        pytest.param(60, 60, 40, 1030, marks=pytest.mark.validation),
         (60, 1, 40, 500),
         (60, 60, 40, 10),
         (2, 60, 0, 10),
@@ -52,7 +46,8 @@ def test_conical_functions_match_mpmath(half_angle, p, m, km):
     theta = edge - np.array([min(edge / 2, 8 / tau), min(edge / 9, 1 / tau), 0])
     ours = Angular.one_at(-(tau**2 + 0.25), m, edge)(Colatitudes(theta, edge))
     with mpmath.workdps(30):
-        angles, tau = [mpmath.mpf(t) for t in theta], mpmath.mpf(tau)
+        angles = [mpmath.mpf(t) for t in theta]
+        tau = mpmath.mpf(tau)
         values = [mehler_integral(tau, m, t) for t in angles]
         # dK^m/dθ = m cot θ K^m + K^(m+1), and the integrals' factors differ by this ratio.
         lift = (tau**2 + (m + 0.5) ** 2) / (m + 0.5)
@@ -89,9 +84,8 @@ def test_every_function_meets_its_boundary_conditions():
     family = np.array(cap_functions.labels(BASIS.functions)["data"], dtype=object)[:, 0]
     side = bg.points(78, np.arange(0, 360, 50), radius_km=np.linspace(6360, 7000, 8))
     across = abs(design(side.positions, side.frames[:, 0])).max(axis=0)
-    assert (across[np.isin(family, ("internal", "external"))] < 1e-11).all() and (
-        across[family == "conical"] > 0.1
-    ).all()
+    assert (across[np.isin(family, ("internal", "external"))] < 1e-11).all()
+    assert (across[family == "conical"] > 0.1).all()
     ends = bg.points(np.linspace(78, 90, 8), np.arange(0, 360, 50), radius_km=[6360, 7000] * 4)
     assert abs(design(ends.positions, ends.frames[:, 2])[:, family == "conical"]).max() < 1e-11
 
@@ -130,16 +124,18 @@ def errors(cone, model, heights=(0, 100, 400, 800)):
     local = np.c_[area * np.cos(phi), area * np.sin(phi), np.cos(theta)]
     latitude, longitude = geodesy.angles(local @ geodesy.cap_axes(47, 2))
     points = bg.points(latitude, longitude, radius_km=plain.A + np.array(heights)[:, None])
-    difference = plain.stacked(cone.evaluate(cone.coefficients(model), points)) - plain.stacked(
-        model.evaluate(points)
-    )
-    return np.sqrt(
-        np.mean(difference.reshape(len(heights), -1, 3) ** 2, axis=2) @ area / area.sum()
-    )
+    found = cone.evaluate(cone.coefficients(model), points)
+    difference = plain.stacked(found) - plain.stacked(model.evaluate(points))
+    squares = np.mean(difference.reshape(len(heights), -1, 3) ** 2, axis=2)
+    return np.sqrt(squares @ area / area.sum())
 
 
 @pytest.mark.parametrize(
-    ("size", "limits"), [(11, [3.05, 0.165, 0.075, 0.085]), (40, [0.255, 0.001, 0.001, 0.001])]
+    ("size", "limits"),
+    [
+        (11, [3.05, 0.165, 0.075, 0.085]),
+        pytest.param(40, [0.255, 0.001, 0.001, 0.001], marks=pytest.mark.validation),
+    ],
 )
 def test_the_papers_reconstruction_over_france(size, limits):
     cone = bg.Cone(**FRANCE, m_max=13, p_max=size, roots=size, flux=False)
@@ -158,10 +154,8 @@ def test_with_the_flux_function_any_field_converges(external):
 
 
 def test_the_side_flux_and_both_remedies():
-    cone, model = (
-        bg.Cone(**FRANCE, m_max=13, p_max=30, roots=30, flux=False),
-        bg.datasets.igrf().at(1990),
-    )
+    cone = bg.Cone(**FRANCE, m_max=13, p_max=30, roots=30, flux=False)
+    model = bg.datasets.igrf().at(1990)
     x, w = np.polynomial.legendre.leggauss(12)
     side = bg.points(85, np.arange(0, 360, 10)[:, None], radius_km=plain.A + 515 * (x + 1))
     southward = -model.rotate(47, 2).evaluate(side)["X"].values.reshape(36, -1).mean(axis=0)
@@ -178,10 +172,8 @@ def test_the_side_flux_and_both_remedies():
 
 @pytest.mark.parametrize(("external", "radius"), [(False, 3500), (False, 6100), (True, 9000)])
 def test_the_spectral_prior_is_the_global_kernel(external, radius):
-    data, shared = (
-        plain.blank(plain.in_cap(10, (47, 2, 6), heights=(30, 400))),
-        {"radius": radius, "rms": 50, "spectrum": "energy"},
-    )
+    data = plain.blank(plain.in_cap(10, (47, 2, 6), heights=(30, 400)))
+    shared = {"radius": radius, "rms": 50, "spectrum": "energy"}
     cone = bg.ConeHarmonics(
         "a",
         centre=(47, 2),
@@ -200,9 +192,7 @@ def test_the_spectral_prior_is_the_global_kernel(external, radius):
         np.triu(covariance_of(each.terms, each.fixed, Pairing(each.linear.probes)))
         for each in (local, whole)
     )
-    np.testing.assert_allclose(
-        np.triu(ours), expected, atol=0.02 * expected.max()
-    )  # what the bands cost
+    np.testing.assert_allclose(ours, expected, atol=0.02 * expected.max())  # what the bands cost
 
 
 def test_the_split_between_internal_and_external_is_wide_but_the_sum_is_not():
@@ -217,11 +207,13 @@ def test_the_split_between_internal_and_external_is_wide_but_the_sum_is_not():
     ]
     data = plain.simulated(plain.in_cap(40, (47, 2, 6), heights=(0, 400)), kernels, 1)
     fit, middle = bg.Model(data, sources, noise=1).fit(seed=0), bg.points(47, 2, height_km=200)
-    total, below = (fit.predict(middle, source=source)["Z_sd"].item() for source in (None, "below"))
-    assert below > 20 * total
-    assert below == pytest.approx(
-        bg.Model(data, kernels, noise=1).fit().predict(middle, source="a")["Z_sd"].item(), rel=0.1
-    )
+
+    def sd(fit, source):
+        return fit.predict(middle, source=source, elements="Z")["Z_sd"].item()
+
+    assert sd(fit, "below") > 20 * sd(fit, None)
+    by_kernels = bg.Model(data, kernels, noise=1).fit()
+    assert sd(fit, "below") == pytest.approx(sd(by_kernels, "a"), rel=0.1)
     with pytest.warns(bg.BayesgeoWarning, match="outside the radii"):
         fit.predict(bg.points(47, 2, height_km=[0, 900]))
 

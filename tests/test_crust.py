@@ -116,9 +116,8 @@ def test_the_expected_spectrum_of_dipoles(orientation):
 def test_the_depth_of_dipoles_is_inferred():
     rng = np.random.default_rng(0)
     where = plain.scattered(3000).table.drop(columns="height_km").assign(radius_km=plain.A - 1500)
-    field = bg.crust.Dipoles(bg.Points(where), 1e17 * rng.normal(size=(3000, 3))).evaluate(
-        points := plain.scattered(70, 1)
-    )
+    points = plain.scattered(70, 1)
+    field = bg.crust.Dipoles(bg.Points(where), 1e17 * rng.normal(size=(3000, 3))).evaluate(points)
     data = bg.Data(points.table.assign(**{e: field[e] + rng.normal(0, 0.1, 70) for e in "XYZ"}))
     source = bg.InternalKernel("a", spectrum=bg.crust.dipole_variances(60, "random"))
     row = bg.Model(data, [source], noise=0.1).fit("importance", seed=0, draws=200).summary().iloc[0]
@@ -127,7 +126,7 @@ def test_the_depth_of_dipoles_is_inferred():
 
 def test_the_induced_field_is_the_sum_of_its_dipoles():
     scalar, rule = random_scalar(8), bg.Quadrature("gauss-legendre", 30)
-    areas = plain.A**2 * np.repeat(rule._rings.weights, 60)
+    areas = plain.A**2 * np.repeat(np.polynomial.legendre.leggauss(30)[1] * 2 * np.pi / 60, 60)
     dipoles = bg.crust.Dipoles.induced(rule.points(), rule.synthesise(scalar) * areas, CORE)
     np.testing.assert_allclose(
         bg.crust.induced_field(scalar, CORE, 21).values, dipoles.coefficients(21).values, atol=1e-12
@@ -137,10 +136,8 @@ def test_the_induced_field_is_the_sum_of_its_dipoles():
 def test_runcorns_theorem_and_the_selection_rules():
     assert abs(bg.crust.induced_field(bg.SurfaceHarmonics([1.0]), CORE, 15).values).max() < 1e-13
     n, m = harmonics.degrees_and_orders(12)
-    core, scalar = (
-        bg.GaussCoefficients(3e4 * ((n == 3) & (m == 1))),
-        bg.SurfaceHarmonics([0, *((n == 6) & (m == 2))]),
-    )
+    core = bg.GaussCoefficients(np.where((n == 3) & (m == 1), 3e4, 0))
+    scalar = bg.SurfaceHarmonics([0, *np.where((n == 6) & (m == 2), 1, 0)])
     alive = abs(bg.crust.induced_field(scalar, core, 12).values) > 1e-10
     assert set(zip(n[alive], m[alive], strict=True)) == {
         (nu, mu) for nu in (3, 5, 7, 9) for mu in (1, 3)
@@ -193,21 +190,8 @@ def test_the_command_reads_netcdf_and_csv(cli):
         [table["value"], bg.read_coefficients("crust.shc").values], [expected] * 2, atol=1e-10
     )
     assert cli("crust", "grid.nc", "--degree", 80)[0] == 2
-    assert (
-        cli(
-            "fit",
-            "crust.shc",
-            "--degrees",
-            "2:5",
-            "--model",
-            "crust",
-            "--method",
-            "map",
-            "-o",
-            "fit.nc",
-        )[0]
-        == 0
-    )
+    command = "fit crust.shc --degrees 2:5 --model crust --method map -o fit.nc"
+    assert cli(*command.split())[0] == 0
     assert "field of degrees 2 to 5" in repr(bg.load("fit.nc").model)
 
 
@@ -254,10 +238,8 @@ def test_class_values_are_recovered_up_to_a_constant():
     classes = xr.DataArray(
         np.random.default_rng(0).choice(["shield", "Z", "trench"], (6, 12)), centres
     )
-    truth, fine = (
-        {"shield": 1.2, "Z": 0.4, "trench": 0.0},
-        {"latitude": np.arange(-89.5, 90), "longitude": np.arange(0.5, 360)},
-    )
+    truth = {"shield": 1.2, "Z": 0.4, "trench": 0.0}
+    fine = {"latitude": np.arange(-89.5, 90), "longitude": np.arange(0.5, 360)}
     grid = bg.crust.from_classes(classes, truth).sel(fine, method="nearest").assign_coords(fine)
     data = bg.crust.induced_field(grid, CORE, 10).as_data(10)
     table = (
