@@ -38,7 +38,7 @@ def mehler_integral(tau, m, theta):
         pytest.param(60, 60, 40, 1030, marks=pytest.mark.validation),
         (60, 1, 40, 500),
         (60, 60, 40, 10),
-        (2, 60, 0, 10),
+        pytest.param(2, 60, 0, 10, marks=pytest.mark.validation),
     ],
 )
 def test_conical_functions_match_mpmath(half_angle, p, m, km):

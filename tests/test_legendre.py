@@ -64,11 +64,12 @@ def test_no_root_is_skipped(half_angle, m):
         assert abs(vanishing[-1]) <= 1e-10 * abs(vanishing).max()
 
 
-def test_degrees_agree_with_weimers_table(real_files):
+@pytest.mark.parametrize("every", [6, pytest.param(1, marks=pytest.mark.validation)])
+def test_degrees_agree_with_weimers_table(real_files, every):
     text = (real_files / "tables/SCHAtable.dat").read_text()
     numbers = np.array(text.split()[3:], dtype=float)
     table, angles = numbers[:-68].reshape(68, 7, 19), numbers[-68:]
-    for angle, rows in zip(angles, table, strict=True):
+    for angle, rows in zip(angles[::every], table[::every], strict=True):
         for m, row in enumerate(rows):
             np.testing.assert_allclose(
                 cap_degrees(np.radians(angle), m, 18), row[m:], rtol=3e-4, atol=3e-4

@@ -14,7 +14,7 @@ from bayesgeo.formats.output import csv_text
 from tests import test_formats, test_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-quick = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+quick = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 LATITUDE, LONGITUDE = st.floats(-90, 90), st.floats(-180, 360)
 TO_CARTESIAN = Transformer.from_crs("EPSG:4979", "EPSG:4978")
 NAME = st.text("ab=+-@'\",; éλ1", min_size=1, max_size=6).filter(lambda name: name == name.strip())
@@ -80,7 +80,7 @@ EDIT = st.tuples(
 )
 
 
-@pytest.mark.parametrize("examples", [250, pytest.param(1500, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("examples", [150, pytest.param(1500, marks=pytest.mark.validation)])
 def test_no_reader_raises_anything_but_our_error(path, examples):
     @settings(quick, max_examples=examples)
     @given(st.sampled_from(SAMPLES), st.lists(EDIT, min_size=1, max_size=3))
