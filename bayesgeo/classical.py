@@ -276,7 +276,9 @@ def evaluate(fit: Fit, coefficients: xr.DataArray, points: Any) -> xr.Dataset:
         X, Y and Z in nT; or, for a fit to rates, ``X_rate`` and so on in nT/yr.
     """
     term = _term(fit)
-    names = [element + SUFFIXES[problem_of(fit).observations.base] for element in LINEAR]
+    names = [
+        element + SUFFIXES[problem_of(fit).observations.lowest_derivative] for element in LINEAR
+    ]
     request = Request.check(posterior_of(fit), as_points(points), term.name, names)
     probes = Probes.vectors(take_points(request.points, request.inside))
     values = np.full((len(request.points), 3), np.nan)

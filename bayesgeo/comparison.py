@@ -12,6 +12,7 @@ from bayesgeo.field.points import as_points
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results import prediction
 from bayesgeo.results.comparison import rank
+from bayesgeo.results.request import Request
 
 _NEGLIGIBLE_WEIGHT = 1e-4  # as a share of the sum
 
@@ -88,7 +89,6 @@ def average(
         raise InputError(f"Give one weight, not negative, for each of {listing(list(fits))}.")
     used = [name for name in fits if weights[name] > _NEGLIGIBLE_WEIGHT * total]
     requests = [
-        prediction.Request.check(posterior_of(fits[n]), as_points(points), None, elements)
-        for n in used
+        Request.check(posterior_of(fits[n]), as_points(points), None, elements) for n in used
     ]
     return prediction.summarise(requests, interval, noise, [weights[name] for name in used])

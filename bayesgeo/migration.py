@@ -20,7 +20,7 @@ def _old_rows(problem: Problem) -> Array:
     has_covariance = table[table.columns.intersection(COVARIANCES)].fillna(0).any(axis=1).to_numpy()
     is_mixture = np.diff(turn.indptr) > 1  # a row of the turn with several entries
     has_mixture = np.bincount(observations.record, is_mixture, len(table)) > 0
-    turned = (has_covariance & has_mixture)[observations.record] & (observations.order == 0)
+    turned = (has_covariance & has_mixture)[observations.record] & (observations.derivative == 0)
     sizes = np.where(turned, problem.linear.stated, np.inf)
     return np.argsort(np.lexsort((sizes, observations.record)))
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo.cli import options as o
+from bayesgeo.cli.console import emit, say
 from bayesgeo.cli.degrees import degree_range
 from bayesgeo.cli.guard import writes
 from bayesgeo.errors import InputError
@@ -20,7 +21,7 @@ def _say_verdict(fitted: Any) -> None:
     from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
 
     checks = recorded_checks(posterior_of(fitted))
-    o.say("\n".join([*check_lines(checks), SCOPE, headline(checks)]))
+    say("\n".join([*check_lines(checks), SCOPE, headline(checks)]))
 
 
 def demo(
@@ -30,7 +31,7 @@ def demo(
     seed: o.Seed = 2001,
     draws: Draws = None,
 ) -> None:
-    """Fit the bundled observatory data; write fit.nc and report.html."""
+    """Fit the bundled observatory data, and write the fit and its report."""
     from bayesgeo.cli.model_file import load_model
     from bayesgeo.formats import datasets
     from bayesgeo.formats.destinations import check_outputs
@@ -41,12 +42,12 @@ def demo(
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
     saved, page = check_outputs(output / "fit.nc", output / "report.html")
     model = load_model("global", datasets.observatories())
-    o.say(model)
+    say(model)
     fitted = model.fit(seed=seed, draws=draws)
     fitted.save(saved)
-    o.emit(fitted.summary().round(3), None)
+    emit(fitted.summary().round(3), None)
     fitted.report(page)
-    o.say(f"Wrote {saved} and {page}.")
+    say(f"Wrote {saved} and {page}.")
     _say_verdict(fitted)
 
 
@@ -104,17 +105,17 @@ def fit(
         and "X_rate" in data.table
         and any(RATES_REPEAT_VALUES in n for n in data.notes)
     ):
-        o.say("Fitting the values; give --rates for the rates.")
+        say("Fitting the values; give --rates for the rates.")
         data = data.select(quantity="field")
     built = load_model(model, data, band)
-    o.say(built)
+    say(built)
     fitted = built.fit(
         method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept
     )
     fitted.save(output)
-    o.say(summary_text(fitted.summary()))
-    o.say(f"Wrote {output} (method {fitted.method}, seed {fitted.seed}).")
+    say(summary_text(fitted.summary()))
+    say(f"Wrote {output} (method {fitted.method}, seed {fitted.seed}).")
     if report is not None:
         fitted.report(report)
-        o.say(f"Wrote {report}.")
+        say(f"Wrote {report}.")
     _say_verdict(fitted)

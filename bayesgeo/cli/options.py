@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesgeo.cli.console import emit as emit, say, warned
+from bayesgeo.cli.console import say, warned
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.points import with_year

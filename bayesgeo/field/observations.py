@@ -82,15 +82,16 @@ class Observations:
         self.kind = kind[column].astype(np.int8)
         self.values, self.stated = values[used], errors[used]
         self.redundant = int(given.sum()) - len(self.record)
-        self.base = int(self.order.min())
-        self.mixed = bool(self.order.max() > self.base)
+        self.lowest_derivative = int(self.derivative.min())
+        self.are_rates = self.lowest_derivative > 0  # so the sources describe the rate
+        self.mixed = bool(self.derivative.max() > self.lowest_derivative)
         self.nonlinear = bool(self.is_nonlinear.any())
 
     def __len__(self) -> int:
         return len(self.record)
 
     @property
-    def order(self) -> Array:
+    def derivative(self) -> Array:
         """Which time derivative each datum is: 0 for a value, 1 for a rate."""
         return _DERIVATIVE_OF_KIND[self.kind]
 
@@ -143,7 +144,7 @@ class Observations:
     def span(self) -> Array:
         """The years over which each rate is a difference; zero for every other datum."""
         stated = np.nan_to_num(column_of(self.data, "span_years"))[self.record]
-        return np.where(self.order > 0, stated, 0.0)
+        return np.where(self.derivative > 0, stated, 0.0)
 
     @property
     def year_sd(self) -> Array:
@@ -173,7 +174,7 @@ class Observations:
             point=point,
             direction=direction,
             year=self.data.year[self.record],
-            order=self.order - self.base,
+            derivative=self.derivative - self.lowest_derivative,
             span=self.span,
             site=self.site.astype(np.int32),
             year_sd=self.year_sd if self.year_sd.any() else None,
@@ -197,7 +198,7 @@ class Observations:
             if ELEMENTS[k] == "D":
                 misfit = geodesy.wrap(misfit)
             tangent = misfit + np.sum(gradient * vector, axis=0)
-            is_rate = self.order[rows] > 0  # which is linear in the vector's rate as it stands
+            is_rate = self.derivative[rows] > 0  # which is linear in the vector's rate as it stands
             values[rows] = scale[rows] * np.where(is_rate, values[rows], tangent)
         if not np.isfinite(local).all():
             bad = np.unique(self.record[~np.isfinite(local).all(axis=1)])
@@ -215,7 +216,9 @@ class Observations:
         linear = Linearised(self.probes(direction), values, self.stated * scale, scale)
         if not self.correlated:
             return linear
-        return decorrelated(linear, self.data, self.record, self.kind, is_value=self.order == 0)
+        return decorrelated(
+            linear, self.data, self.record, self.kind, is_value=self.derivative == 0
+        )
 
     @property
     def correlated(self) -> bool:

@@ -62,7 +62,8 @@ class Points:
                     f"The {name} is missing or outside {low}° to {high}° in "
                     f"{name_rows(self, bad)} (found {values[bad][0]:g}). Give it in degrees."
                 )
-        height, radius = column_of(self, "height_km"), column_of(self, "radius_km")
+        height = column_of(self, "height_km")
+        radius = column_of(self, "radius_km")
         if (bad := np.isfinite(height) == np.isfinite(radius)).any():
             raise InputError(
                 "Give either height_km (geodetic) or radius_km (geocentric), and only one of "

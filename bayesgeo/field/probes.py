@@ -16,7 +16,7 @@ class Probes:
     """Rows that each read the field along one direction, or the potential, at one point.
 
     ``positions`` has a row for each point, everything else for each probe; ``point`` never falls.
-    ``order`` counts time derivatives, from the quantity that the sources describe. A positive
+    ``derivative`` counts time derivatives, from the quantity that the sources describe. A positive
     ``span`` averages over that many years around ``year``. ``site`` numbers the data's site at which
     a probe stands; new points have none, unless they are ``revisits``.
     ``year_sd`` is the error of a datum's date.
@@ -26,7 +26,7 @@ class Probes:
     point: Array
     direction: Array
     year: Array
-    order: Array
+    derivative: Array
     span: Array
     potential: bool = False
     site: Array | None = None
@@ -42,7 +42,7 @@ class Probes:
             point=point,
             direction=np.tile(points.frames, (1, derivatives, 1)).reshape(-1, 3),
             year=points.year[point],
-            order=np.tile(np.repeat(np.arange(derivatives), 3), len(points)),
+            derivative=np.tile(np.repeat(np.arange(derivatives), 3), len(points)),
             span=np.zeros(len(point)),
         )
 
@@ -54,7 +54,7 @@ class Probes:
             point=np.arange(len(points)),
             direction=direction,
             year=points.year,
-            order=np.zeros(len(points), dtype=int),
+            derivative=np.zeros(len(points), dtype=int),
             span=np.zeros(len(points)),
         )
 
@@ -79,7 +79,7 @@ class Probes:
             point=point,
             direction=self.direction[rows],
             year=self.year[rows],
-            order=self.order[rows],
+            derivative=self.derivative[rows],
             span=self.span[rows],
             potential=self.potential,
             site=None if self.site is None else self.site[rows],
@@ -90,12 +90,12 @@ class Probes:
     @cached_property
     def components(self) -> Components:
         """These rows as a source that is constant in time sees them: blind to its rates."""
-        direction = self.direction * (self.order == 0)[:, None]
+        direction = self.direction * (self.derivative == 0)[:, None]
         return Components.build(self.positions, self.point, direction)
 
 
-def read_model(model: GaussCoefficients | None, probes: Probes, base: int) -> Array:
-    """What the probes read of a known model; ``base`` is the derivative that order 0 stands for."""
+def read_model(model: GaussCoefficients | None, probes: Probes, lowest: int) -> Array:
+    """What the probes read of a known model, where their derivative 0 is ``lowest``."""
     out = np.zeros(len(probes))
     if model is None:
         return out
@@ -109,12 +109,12 @@ def read_model(model: GaussCoefficients | None, probes: Probes, base: int) -> Ar
         return field[:, 3] if probes.potential else np.sum(field[:, :3] * part.direction, axis=1)
 
     model_derivative = 1 if model.rates else 0  # the derivative that the model's own values are
-    for order in np.unique(probes.order):
-        derivative = int(order) + base - model_derivative
+    for asked in np.unique(probes.derivative):
+        derivative = int(asked) + lowest - model_derivative
         is_difference = (probes.span > 0) & (derivative > 0)
-        if (rows := (probes.order == order) & ~is_difference).any():
+        if (rows := (probes.derivative == asked) & ~is_difference).any():
             out[rows] = read(rows, 0.0, derivative)
-        if (rows := (probes.order == order) & is_difference).any():
+        if (rows := (probes.derivative == asked) & is_difference).any():
             change = read(rows, 0.5, derivative - 1) - read(rows, -0.5, derivative - 1)
             out[rows] = change / probes.span[rows]
     return out

@@ -113,9 +113,9 @@ def _read(term: BasisTerm, probes: Probes, working: Any) -> Any:
 def _probes(problem: Problem) -> Probes:
     """The data's own; or, for H, D, I and F, three for each datum, which read its X, Y and Z."""
     observations, probes = problem.observations, problem.linear.probes
-    if not observations.nonlinear or observations.base:
+    if not observations.nonlinear or observations.are_rates:
         return probes
-    if observations.correlated or (observations.is_nonlinear & (observations.order > 0)).any():
+    if observations.correlated or (observations.is_nonlinear & (observations.derivative > 0)).any():
         raise InputError("marginalize=False takes no error covariances or rates of H, D, I, F.")
     axes = observations.data.frames[observations.record].reshape(-1, 3)
     return replace(probes.take(np.repeat(np.arange(len(probes)), 3)), direction=axes)

@@ -31,7 +31,7 @@ def _sample(settled: Settled, options: Options) -> Outcome:
 
 def _as_tree(outcome: Outcome, lineariser: Lineariser, options: Options) -> xr.DataTree:
     observations, settled = lineariser.problem.observations, lineariser.settled
-    if observations.nonlinear and observations.base:
+    if observations.nonlinear and observations.are_rates:
         outcome.notes.append(
             "Rates of H, D, I and F are turned into vectors with IGRF's main field."
         )

@@ -71,7 +71,7 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     size = np.where(is_total, element_of("F", field[record].T), element_of("H", field[record].T))
     cartesian = np.einsum("pij,pi->pj", observations.data.frames[record], field[record])
     left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
-    left *= observations.order[rows] == 0
+    left *= observations.derivative[rows] == 0
     measurement = problem.noise.variances(settings["noise"], linear.stated)
     sd = np.sqrt(measurement + problem.age_variances(settings))[rows]
     return float(np.sqrt(np.mean((moved / size * (moved + left) / sd) ** 2)))
@@ -153,7 +153,7 @@ class Lineariser:
     @cached_property
     def settled(self) -> Settled:
         problem = self.problem
-        if not problem.observations.nonlinear or problem.observations.base:
+        if not problem.observations.nonlinear or problem.observations.are_rates:
             return Settled(self.first)
         with self.first.threads():
             foreign = {name: p for name, p in problem.parameters.items() if p.foreign}

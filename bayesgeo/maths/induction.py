@@ -22,7 +22,7 @@ class Induction:
     ----------
     reach
         The highest degree of susceptibility that those coefficients see.
-    own, fields
+    crust_degrees, field_degrees
         The degree of each coefficient of the susceptibility, and of the field, from degree 0.
     """
 
@@ -36,12 +36,12 @@ class Induction:
         self._b_r = self._rings.synthesise(core * (n + 1))
         self._y = self._rings.synthesise(core)
         self._l_y = self._rings.synthesise(core * (n * (n + 1)))
-        self.own = transform.degrees(self.reach)
-        self.fields = transform.degrees(degree)
+        self.crust_degrees = transform.degrees(self.reach)
+        self.field_degrees = transform.degrees(degree)
 
     def apply(self, susceptibility: Array) -> Array:
         rings = self._rings
-        n, nu = self.own, self.fields
+        n, nu = self.crust_degrees, self.field_degrees
         values = transform.resized(susceptibility, self.reach)
         chi = rings.synthesise(values)
         l_chi = rings.synthesise(values * n * (n + 1))
@@ -53,7 +53,7 @@ class Induction:
     def adjoint(self, gauss: Array) -> Array:
         # Analysis is the transpose of synthesis times (2n + 1)/4π, which cancels the 2ν + 1 above.
         rings = self._rings
-        n, nu = self.own, self.fields
+        n, nu = self.crust_degrees, self.field_degrees
         values = np.append(0.0, gauss)
         half = rings.synthesise(values) / 2
         grid = self._b_r * rings.synthesise(nu * values) - self._l_y * half
@@ -64,7 +64,7 @@ class Induction:
 
     def matrix(self, min_degree: int = 1) -> Array:
         """The map itself, with zero rows below ``min_degree``."""
-        out = np.zeros((len(self.fields) - 1, len(self.own)))
+        out = np.zeros((len(self.field_degrees) - 1, len(self.crust_degrees)))
         for row in range(min_degree**2 - 1, len(out)):
             unit = np.zeros(len(out))
             unit[row] = 1.0

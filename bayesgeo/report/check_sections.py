@@ -53,7 +53,7 @@ def diagnostics(fit: Fit) -> Section:
             height=1.9,
         )
     section.figure([partial(residuals, fit)], _residuals_caption(fit), height=3.4)
-    unit = unit_of("X", problem_of(fit).observations.base)
+    unit = unit_of("X", problem_of(fit).observations.lowest_derivative)
     section.table(
         source_shares(fit),
         f"What each source adds to a typical datum (rms over a sample, in {unit}). A source "

@@ -65,7 +65,9 @@ def error_by_height(
     where = points(
         latitude, longitude, height_km=heights[:, None], year=posterior_of(fit).middle_year
     )
-    names = [element + SUFFIXES[problem_of(fit).observations.base] for element in LINEAR]
+    names = [
+        element + SUFFIXES[problem_of(fit).observations.lowest_derivative] for element in LINEAR
+    ]
     with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
         ax, field = axes(ax), fit.predict(where, elements=names)
     known = None if truth is None else truth.evaluate(where)

@@ -23,7 +23,7 @@ _PLACES, _NEAR_KM, _CANDIDATES = 2, 1000.0, 2000
 
 def _is_millennial(fit: Fit) -> bool:
     observations = problem_of(fit).observations
-    return bool(np.ptp(observations.years) > _MILLENNIAL and not observations.base)
+    return bool(np.ptp(observations.years) > _MILLENNIAL and not observations.are_rates)
 
 
 def _busiest_places(fit: Fit) -> list[tuple[float, float]]:

@@ -39,7 +39,7 @@ def _row_inches(frame: Frame) -> float:
 def _mapped(subject: Subject, names: Sequence[str]) -> MappedField:
     fit, frame = subject.fit, _frame(subject.fit)
     is_rough = bool(choices.height_of(fit)) or not (
-        problem_of(fit).observations.base or is_main_field(fit.model.data)
+        problem_of(fit).observations.are_rates or is_main_field(fit.model.data)
     )
     grid = FieldGrid(subject, frame.covered, names, _SURVEY_NODES if is_rough else _NODES)
     return MappedField(grid, frame, _MESH_NODES)
@@ -83,7 +83,7 @@ def data(fit: Fit) -> Section:
 
 
 def _rate_shown(fit: Fit, source: str | None, names: Sequence[str]) -> str | None:
-    if problem_of(fit).observations.base or not choices.varies(fit, source):
+    if problem_of(fit).observations.are_rates or not choices.varies(fit, source):
         return None
     if choices.region_of(fit).is_world:  # the rate of D has no bound at the dip poles
         return "Z_rate"
@@ -133,7 +133,7 @@ def heights(fit: Fit) -> Section:
     span = height_range(fit)
     problem = problem_of(fit)
     if span is not None and span[1] > span[0]:
-        name = "Z_rate" if problem.observations.base else "Z"
+        name = "Z_rate" if problem.observations.are_rates else "Z"
         levels = np.unique(np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.3, 0.9])))
         source = next(term.name for term in problem.terms if term.radii) if fit.model.mean else None
         subjects = [Subject(fit, source, choices.epoch_of(fit), float(km)) for km in levels]
@@ -183,7 +183,7 @@ def core_surface(fit: Fit) -> Section:
     cores = [
         term for term in problem.fields if term.top_degree and term.varies and not term.external
     ]
-    if cores and (problem.observations.base or is_main_field(fit.model.data)):
+    if cores and (problem.observations.are_rates or is_main_field(fit.model.data)):
         try:
             field = fit.core_surface(cores[0].name, year=choices.epoch_of(fit), step=_CORE_STEP)
         except InputError as reason:

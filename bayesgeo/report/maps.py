@@ -142,7 +142,7 @@ def field_map(
     matplotlib.axes.Axes
         Those that were drawn on.
     """
-    name = element or ("Z_rate" if problem_of(fit).observations.base else "D")
+    name = element or ("Z_rate" if problem_of(fit).observations.are_rates else "D")
     subject = Subject(fit, source, choices.epoch_of(fit) if year is None else year, height_km)
     ax = axes(ax, MAP_INCHES)
     frame = _frame(fit, ax, region)

@@ -68,7 +68,10 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     if np.abs(left).max() > 20 * typical > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     ax.axhline(0, color=GREY, linewidth=0.5)
-    ax.set(xlabel=label, ylabel=f"data − field ({unit_of('X', problem.observations.base)})")
+    ax.set(
+        xlabel=label,
+        ylabel=f"data − field ({unit_of('X', problem.observations.lowest_derivative)})",
+    )
     # Without its frame, the legend's marks would pass for outliers.
     ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

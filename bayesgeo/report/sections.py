@@ -41,7 +41,7 @@ def model(fit: Fit) -> Section:
             "them (the posterior, blue). Blue should lie within the dashed curve, and be narrower. If "
             "the two are alike, the data say nothing of that parameter."
         )
-        if posterior_of(fit).single:
+        if posterior_of(fit).is_gaussian:
             caption = (
                 "What was assumed of each before the data (the prior, dashed), and its best value "
                 "(the blue line), which should lie within the dashed curve."
@@ -59,7 +59,7 @@ def _in_igrf(fit: Fit) -> bool:
 def _reference(fit: Fit) -> GaussCoefficients | None:
     """IGRF, if the first global source can be taken for the main field."""
     is_main = (
-        (problem_of(fit).observations.base or is_main_field(fit.model.data))
+        (problem_of(fit).observations.are_rates or is_main_field(fit.model.data))
         and fit.model.mean is None
         and not global_terms(fit)[0].external
     )

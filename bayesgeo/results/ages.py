@@ -145,7 +145,7 @@ def record_ages(posterior: Posterior, interval: float) -> pd.DataFrame:
         raise InputError(
             "Ages can be inferred only where the data state year_sd and the model varies in time."
         )
-    if problem.observations.order.any():
+    if problem.observations.derivative.any():
         raise InputError("Ages are inferred from field values, and these data hold rates.")
     weights, year_sd = _densities(posterior), column_of(data, "year_sd")
     mean = weights @ _STEPS

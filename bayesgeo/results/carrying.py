@@ -47,7 +47,7 @@ def _own_variance(posterior: Posterior, name: str, field: Array, records: Array)
     gradient[records] = element_gradient(name, field).T
     cartesian = np.einsum("pi,pij->pj", gradient, observations.data.frames)[observations.record]
     parts = np.sum(cartesian * linear.probes.direction, axis=1) ** 2 * variances
-    return np.bincount(observations.record, parts * (observations.order == 0), len(gradient))[
+    return np.bincount(observations.record, parts * (observations.derivative == 0), len(gradient))[
         records
     ]
 

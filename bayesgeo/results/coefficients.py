@@ -50,9 +50,9 @@ def check_year(term: Term, year: float | None) -> None:
         )
 
 
-def _order_for(posterior: Posterior, term: Term, rate: bool) -> int:
+def _derivative_for(posterior: Posterior, term: Term, rate: bool) -> int:
     """A fit to rates gives rates in any case."""
-    if not rate or posterior.problem.observations.base:
+    if not rate or posterior.problem.observations.are_rates:
         return 0
     if not term.varies:
         raise InputError(f"{term.name} is constant in time, so it has no rate.")
@@ -70,16 +70,16 @@ def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
 
 
 def basis_moments(
-    posterior: Posterior, term: BasisTerm, year: float | None, order: int = 0
+    posterior: Posterior, term: BasisTerm, year: float | None, derivative: int = 0
 ) -> tuple[Array, Array]:
     """The mean and covariance of natural coefficients, or of a derivative of them, at one date."""
-    times = Times.at(np.nan if year is None else year, order)
+    times = Times.at(np.nan if year is None else year, derivative)
     mean = dated_mean(posterior, term, times)[0]
-    if posterior.explicit:
+    if posterior.has_sampled_coefficients:
         draws = posterior.stored(term)[1]
         then = term.at_times({}, draws.reshape(len(draws), -1), times, None)[:, 0]
         return mean, np.atleast_2d(np.cov(then.T))
-    reading = CoefficientReading(posterior.problem, [term], year, [order])
+    reading = CoefficientReading(posterior.problem, [term], year, [derivative])
     covariance = np.atleast_2d(posterior.moments(reading, COMPONENTS // 2)[1])
     if term.transform is not None:
         covariance = term.transform @ covariance @ term.transform.T
@@ -92,11 +92,11 @@ def _moments(
     degree: int | None,
     year: float | None,
     full: bool,
-    order: int = 0,
+    derivative: int = 0,
 ) -> tuple[Array, Array]:
     if (basis := posterior.problem.basis_of(term)) is not None:
         matrix = _gauss_matrix(basis, degree)
-        mean, covariance = basis_moments(posterior, basis, year, order)
+        mean, covariance = basis_moments(posterior, basis, year, derivative)
         spread = matrix @ covariance
         return matrix @ mean, spread @ matrix.T if full else np.sum(spread * matrix, axis=1)
     return posterior.moments(_gauss_reading(posterior, term, degree, full))
@@ -115,7 +115,7 @@ def _gauss_reading(
 def _as_set(
     posterior: Posterior, term: Term, values: Array, derivative: int = 0, **timing: Any
 ) -> GaussCoefficients:
-    rates = bool(posterior.problem.observations.base + derivative)
+    rates = bool(posterior.problem.observations.lowest_derivative + derivative)
     return GaussCoefficients(values, external=term.external, rates=rates, name=term.name, **timing)
 
 
@@ -154,7 +154,7 @@ def gauss_coefficients(
     """``Fit.coefficients``."""
     term = one_term(posterior, source)
     basis = posterior.problem.basis_of(term)
-    derivative = _order_for(posterior, term, rate)
+    derivative = _derivative_for(posterior, term, rate)
     years = np.empty(0) if year is None else _dates(term, year)
     if basis is not None and term.varies and year is None:
         if derivative:
@@ -183,7 +183,7 @@ def ensemble(
     term = one_term(posterior, source)
     seed = posterior.seed if seed is None else seed
     limits.check_degree(count, _MOST_MEMBERS, "number of draws")
-    derivative = _order_for(posterior, term, rate)
+    derivative = _derivative_for(posterior, term, rate)
     first, last = posterior.problem.observations.years
     if year is None and term.varies:
         first, last = (first, last) if term.splines is None else term.splines.breaks[[0, -1]]
@@ -230,7 +230,7 @@ def spectra(
     mean, variance = _moments(posterior, term, degree, year, full=False)
     degree = harmonics.degree_of(len(mean))
     prior = _prior_squares(posterior, term, degree, year).mean(axis=0)
-    units = {"units": "(nT/yr)²" if posterior.problem.observations.base else "nT²"}
+    units = {"units": "(nT/yr)²" if posterior.problem.observations.are_rates else "nT²"}
     return xr.Dataset(
         {
             name: ("n", harmonics.power_by_degree(squares, radius, term.external), units)
@@ -246,5 +246,5 @@ def basis_table(posterior: Posterior, source: str, year: float | None, rate: boo
         raise InputError(f"{source} is a kernel, which has no basis. Use coefficients().")
     check_year(term, year)
     year = posterior.middle_year if year is None else year
-    mean, covariance = basis_moments(posterior, term, year, _order_for(posterior, term, rate))
+    mean, covariance = basis_moments(posterior, term, year, _derivative_for(posterior, term, rate))
     return term.labels.assign(mean=mean, sd=np.sqrt(np.maximum(np.diag(covariance), 0)))

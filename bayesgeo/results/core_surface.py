@@ -49,16 +49,16 @@ def core_surface(
         year = posterior.middle_year
     date = posterior.middle_year if year is None else year
     nodes = grid(step, radius_km=CORE_RADIUS, year=date)
-    base = problem.observations.base
+    lowest = problem.observations.lowest_derivative
     variables: dict[str, tuple[Array, str]] = {}
-    for order in range(base, 2 if term.varies else base + 1):
-        own = gauss_coefficients(posterior, term.name, degree, year, rate=order > base)
+    for derivative in range(lowest, 2 if term.varies else lowest + 1):
+        own = gauss_coefficients(posterior, term.name, degree, year, rate=derivative > lowest)
         known = np.zeros(len(own.values))
         model = problem.mean
-        if model is not None and (model.breaks is not None or order == model.rates):
-            values = model.at(date or 0.0, rate=order > model.rates).values[: len(known)]
+        if model is not None and (model.breaks is not None or derivative == model.rates):
+            values = model.at(date or 0.0, rate=derivative > model.rates).values[: len(known)]
             known[: len(values)] = values
-        name, unit = f"Br{SUFFIXES[order]}", unit_of("Z", order)
+        name, unit = f"Br{SUFFIXES[derivative]}", unit_of("Z", derivative)
         mean, sd = _radial_field(own, known, nodes)
         variables |= {name: (mean, unit), f"{name}_sd": (sd, unit)}
     return as_dataset(nodes, variables).assign_attrs(degree=degree, source=term.name)

@@ -42,7 +42,7 @@ def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
 
 
 def is_affordable(posterior: Posterior) -> bool:
-    draws = 1 if posterior.single else _FEWEST_DRAWS
+    draws = 1 if posterior.is_gaussian else _FEWEST_DRAWS
     return _cost_of_a_draw(posterior.likelihood, len(posterior.problem)) * draws < 12 * _OPERATIONS
 
 

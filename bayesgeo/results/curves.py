@@ -30,7 +30,7 @@ _MOMENT_OF_ONE_NT = (1e3 * REFERENCE_RADIUS) ** 3 * 1e-2 / 1e21  # 4πa³/μ₀,
 def dates_within(posterior: Posterior, years: Sequence[float] | None, count: int) -> Array:
     """Even steps from a first to a last date: by default those of the data."""
     problem = posterior.problem
-    if problem.observations.base or not any(term.varies for term in problem.fields):
+    if problem.observations.are_rates or not any(term.varies for term in problem.fields):
         raise InputError(
             "This needs a fit to field values whose sources vary in time, as the preset 'archaeo' gives."
         )

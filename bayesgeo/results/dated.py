@@ -30,14 +30,16 @@ def dated_mean(posterior: Posterior, term: BasisTerm, times: Times) -> Array:
 
 def _natural(term: BasisTerm, working: Array, times: Times) -> Array:
     natural = working if term.transform is None else working @ term.transform.T
-    return natural if term.centre is None else natural + np.outer(times.order == 0, term.centre)
+    return (
+        natural if term.centre is None else natural + np.outer(times.derivative == 0, term.centre)
+    )
 
 
 def dated_draws(
     posterior: Posterior, bases: Sequence[BasisTerm], times: Times, count: int, seed: int
 ) -> list[Array]:
     """Natural coefficients of each basis, as (draw, time, function)."""
-    if posterior.explicit:
+    if posterior.has_sampled_coefficients:
         stored = posterior.sampled_coefficients(bases, count, seed)
         return [
             term.at_times({}, own.reshape(count, -1), times, None)

@@ -19,9 +19,9 @@ def takes_tangents(posterior: Posterior) -> bool:
     observations = posterior.problem.observations
     if observations.is_anomaly.any():
         return observations.main_field is not None and observations.main_field.includes
-    if posterior.explicit or observations.base or not observations.nonlinear:
+    if posterior.has_sampled_coefficients or observations.are_rates or not observations.nonlinear:
         return False
-    values = np.bincount(observations.record, observations.order == 0)
+    values = np.bincount(observations.record, observations.derivative == 0)
     return bool((values[observations.record[observations.is_nonlinear]] < 3).any())
 
 
@@ -31,10 +31,10 @@ def is_linear(name: str) -> bool:
 
 def exact_element(name: str, fields: list[Array]) -> Array:
     """``fields`` holds (component, point, draw) for each time derivative."""
-    element, order = split_name(name)
+    element, derivative = split_name(name)
     if element in ("V", F_ANOMALY):
-        return fields[order][0]
-    return element_derivative(element, order, fields)
+        return fields[derivative][0]
+    return element_derivative(element, derivative, fields)
 
 
 def tangent_element(name: str, fields: list[Array], means: list[Array]) -> Array:

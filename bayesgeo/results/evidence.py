@@ -63,7 +63,7 @@ def _estimate(posterior: Posterior) -> Evidence:
                 reason="rounding spoils it, as the noise is so small beside the sources"
             )
         return Evidence(value + posterior.problem.log_jacobian, 0.0)
-    if posterior.method in ("nuts", "gibbs") and not posterior.explicit:
+    if posterior.method in ("nuts", "gibbs") and not posterior.has_sampled_coefficients:
         if posterior.tree.attrs.get("stuck"):
             return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)

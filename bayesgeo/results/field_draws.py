@@ -73,7 +73,7 @@ def unresolved_variances(
     counted = {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
     of_edge = edge_variances(posterior.problem, probes) if is_survey else np.zeros(len(probes))
     # A site's offset holds a kernel's higher degrees too.
-    beside_offset = (probes.order > 0) | (not offsets)
+    beside_offset = (probes.derivative > 0) | (not offsets)
     for settings in posterior.thinned(FEWER_COMPONENTS):
         parts = [term.since_last_visit(settings[term.name], probes) for term in offsets]
         for one in scatter:
@@ -114,7 +114,7 @@ def draws_cheaply(posterior: Posterior, source: str | None, radius: float) -> bo
 
 
 class PointSampler:
-    """Reads the sum of some terms, and its derivatives below ``orders``, at any of these points.
+    """Reads the sum of some terms, and its first derivatives, at any of these points.
 
     ``hyperparameters`` holds the scalars that go with each draw. For a new measurement, whose noise
     and offset will be added, what those hold of a remainder is left out.
@@ -125,7 +125,7 @@ class PointSampler:
         posterior: Posterior,
         terms: Sequence[Term],
         points: Points,
-        orders: int,
+        derivative_count: int,
         is_measured: bool = False,
     ) -> None:
         self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
@@ -138,7 +138,7 @@ class PointSampler:
         self._each = _DRAWS // len(rows)
         self._read: Callable[[Probes], Sampled]
         # Tangents need each point's covariance, which one Gaussian gives better than its draws do.
-        is_direct = posterior.single and takes_tangents(posterior)
+        is_direct = posterior.is_gaussian and takes_tangents(posterior)
         if terms and set(terms) <= set(self.problem.stored_bases) and not is_direct:
             self._read = self._from_stored
             self.count = posterior.chains * posterior.length
@@ -147,11 +147,11 @@ class PointSampler:
         rows = np.repeat(rows, self._each)
         self.count = len(rows)
         self.hyperparameters = posterior.scalar_draws(rows)
-        self._coefficients = self._coefficients_for(points, orders)
+        self._coefficients = self._coefficients_for(points, derivative_count)
         self._read = self._from_coefficients if self._coefficients else self._directly
 
     def _coefficients_for(
-        self, points: Points, orders: int
+        self, points: Points, derivative_count: int
     ) -> GaussReading | CoefficientReading | None:
         """Coefficients that give the field at all these points, if they are the quicker way."""
         if any(term.at_sites for term in self.terms):
@@ -163,7 +163,9 @@ class PointSampler:
         varies = any(term.varies for term in self._bases)
         if len(points) <= _FEW_POINTS or (varies and np.ptp(points.year)):
             return None
-        return CoefficientReading(self.problem, self._bases, points.year[0], range(orders))
+        return CoefficientReading(
+            self.problem, self._bases, points.year[0], range(derivative_count)
+        )
 
     def read(self, probes: Probes) -> Sampled:
         found = self._read(probes)
@@ -182,18 +184,18 @@ class PointSampler:
             mean, draws = self.posterior.stored(term)
             values += term.evaluate(probes, np.concatenate([mean[None], draws]))
         mean, draws = values[:, 0], values[:, 1:]
-        if not self.posterior.single:
+        if not self.posterior.is_gaussian:
             return _matched(mean, draws.var(axis=1), draws)
         variance = np.empty(len(probes))
         for rows in chunks(len(probes), self.posterior.likelihood.solver.reading_rows):
             reading = FieldReading(self.problem, self.terms, probes.take(rows))
-            variance[rows] = self.posterior.only.moments(reading)[1].ravel()
+            variance[rows] = self.posterior.gaussian.moments(reading)[1].ravel()
         return _matched(mean, variance, draws)
 
     @lazy
     def _coefficient_draws(self) -> tuple[Array, Array, Array]:
         """The coefficients' mean, their draws, and the root of a single Gaussian's covariance."""
-        reading, single = self._coefficients, self.posterior.single
+        reading, single = self._coefficients, self.posterior.is_gaussian
         assert reading is not None
 
         def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
@@ -210,7 +212,9 @@ class PointSampler:
         mean, draws, root = self._coefficient_draws
         design = self._coefficients.design(probes)
         read = design @ draws
-        variance = np.sum((design @ root) ** 2, 1) if self.posterior.single else read.var(axis=1)
+        variance = (
+            np.sum((design @ root) ** 2, 1) if self.posterior.is_gaussian else read.var(axis=1)
+        )
         known = sum(term.prior_mean(probes) for term in self.terms)
         return _matched(design @ mean + known, variance, read)
 
@@ -241,7 +245,7 @@ def _natural_draws(
     posterior: Posterior, terms: Sequence[Term], count: int, seed: int
 ) -> list[Array]:
     bases = [term for term in posterior.problem.bases if term in terms]
-    if posterior.explicit:
+    if posterior.has_sampled_coefficients:
         return posterior.sampled_coefficients(bases, count, seed)
 
     def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.dates import as_years
+from bayesgeo.formats.forecast_files import FORECAST_YEARS
 from bayesgeo.inference.trace import datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
@@ -19,7 +20,6 @@ from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parameters import Settings
 
-_FORECAST_YEARS = 5.0  # how far a reference model reaches past its data
 _NOISE_SCALES = 64
 _SMALLEST_TAIL = 1e-300
 
@@ -40,7 +40,7 @@ def _later(problem: Problem, year: float) -> Array:
 def hindsight(problem: Problem, year: float) -> str:
     """A caveat if the mean may hold what came after this date."""
     mean = problem.mean
-    if mean is None or mean.breaks is None or mean.breaks[-1] <= year + _FORECAST_YEARS + 1:
+    if mean is None or mean.breaks is None or mean.breaks[-1] <= year + FORECAST_YEARS + 1:
         return ""
     return (
         f"The mean ({mean.name}) reaches {mean.breaks[-1]:g}, so it was probably made from data after "

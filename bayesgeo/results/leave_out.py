@@ -74,7 +74,7 @@ class LeaveOut:
         self.loadings = [own_scales.own_loadings(tails, groups) for tails in self.tails]
         self.proposals: list[list[LogInverseGamma]] = []
         self._only_blocks: list[Array] = []
-        if self.tails and posterior.single and not is_refit:  # its one Gaussian is used twice
+        if self.tails and posterior.is_gaussian and not is_refit:  # its one Gaussian is used twice
             with posterior.likelihood.threads():
                 (self._only_blocks,) = posterior.each(lambda c, _: c.inverse_blocks(self.stacks))
         if self.tails:

@@ -55,10 +55,10 @@ class NewMeasurement:
         }
         self.of_age = _standard({}, (count,), rng)
 
-    def _typical_error(self, element: str, order: int) -> float:
+    def _typical_error(self, element: str, derivative: int) -> float:
         """The median stated error of such data, in nT."""
         observations = self.problem.observations
-        known = self.problem.noise.has_stated & (observations.order == order)
+        known = self.problem.noise.has_stated & (observations.derivative == derivative)
         same = known & (observations.element == OBSERVABLE.index(element))
         stated = self.problem.linear.as_given.stated[same if same.any() else known]
         return float(np.median(stated)) if len(stated) else 0.0
@@ -72,34 +72,34 @@ class NewMeasurement:
 
     def sd(self, name: str, points: Points, per_nt: Array) -> Array:
         """Of the noise, or its Student-t scale, in the element's unit: (point, draw)."""
-        (element, order), problem = split_name(name), self.problem
+        (element, derivative), problem = split_name(name), self.problem
         in_nt = problem.noise.of_new(
             self.hyperparameters["noise"],
             element,
-            order - problem.observations.base,
+            derivative - problem.observations.lowest_derivative,
             points.positions,
             column_of(points, f"{name}_sd")[:, None] / per_nt[:, None],
-            self._typical_error(element, order),
+            self._typical_error(element, derivative),
         )
         return per_nt[:, None] * in_nt
 
-    def _age_sd(self, points: Points, gradient: Array, order: int) -> Array:
+    def _age_sd(self, points: Points, gradient: Array, derivative: int) -> Array:
         """What the points' own errors of age add to an element with this gradient."""
         problem = self.problem
         year_sd = np.nan_to_num(column_of(points, "year_sd"))
         if not (problem.varies and year_sd.any()):
             return np.zeros(len(points))
-        base = problem.observations.base
+        lowest = problem.observations.lowest_derivative
         probes = Probes.along(points, np.einsum("ip,pij->pj", gradient, points.frames))
-        probes = replace(probes, order=probes.order + order - base)
-        ages = AgeNoise(problem.terms, problem.mean, probes, year_sd, base)
+        probes = replace(probes, derivative=probes.derivative + derivative - lowest)
+        ages = AgeNoise(problem.terms, problem.mean, probes, year_sd, lowest)
         return np.sqrt(ages.variances(self.typical))
 
     def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
         """What is added to each draw (point, draw) of one element."""
         observations = self.problem.observations
-        element, order = split_name(name)
-        if element == "V" or order not in observations.order:
+        element, derivative = split_name(name)
+        if element == "V" or derivative not in observations.derivative:
             return np.zeros_like(clean)
         if element == F_ANOMALY:
             assert observations.main_field is not None
@@ -109,8 +109,9 @@ class NewMeasurement:
             gradient = element_gradient(element, fields[0].mean(axis=2))
             shifted = list(fields)
             if self.at_sites:
-                shifted[observations.base] = fields[observations.base] + self.offsets(points)
-            added = element_derivative(element, order, shifted) - clean
+                lowest = observations.lowest_derivative
+                shifted[lowest] = fields[lowest] + self.offsets(points)
+            added = element_derivative(element, derivative, shifted) - clean
         added = added + self.sd(name, points, np.linalg.norm(gradient, axis=0)) * self.noise
-        added += np.outer(self._age_sd(points, gradient, order), self.of_age)
+        added += np.outer(self._age_sd(points, gradient, derivative), self.of_age)
         return geodesy.wrap(added) if name == "D" else added

@@ -56,9 +56,9 @@ class Posterior:
         One row for each draw that has its Student-t scales, chain after chain.
     draw_labels
         Which draws of a chain those are.
-    explicit
-        The coefficients were sampled. They need not be Gaussian, so only their draws describe them.
-    single
+    has_sampled_coefficients
+        They need not be Gaussian, so only their draws describe them.
+    is_gaussian
         The field's posterior is one Gaussian.
     """
 
@@ -66,7 +66,9 @@ class Posterior:
         self.likelihood, self.problem, self.tree = likelihood, likelihood.problem, tree
         self.method = str(tree.attrs["method"])
         self.seed = int(tree.attrs["seed"])
-        self.explicit = not json.loads(tree.attrs["options"]).get("marginalize", True)
+        self.has_sampled_coefficients = not json.loads(tree.attrs["options"]).get(
+            "marginalize", True
+        )
         self.chains, self.length = (tree["posterior"].sizes[dim] for dim in SAMPLE)
         draws = tree["posterior"].to_dataset()
         if THINNED_SCALES in tree.children:
@@ -77,7 +79,7 @@ class Posterior:
         columns = [draws[name].to_numpy().reshape(count, -1) for name in self.problem.free]
         self.theta = np.hstack([np.empty((count, 0)), *columns])
         self.is_point = bool((self.theta == self.theta[0]).all())
-        self.single = self.is_point and not self.explicit
+        self.is_gaussian = self.is_point and not self.has_sampled_coefficients
         self.component_rows = self.spread_rows(COMPONENTS)
         self.components = self.settings_of(self.component_rows)
 
@@ -115,7 +117,7 @@ class Posterior:
 
     def spread_rows(self, count: int) -> Array:
         """At most this many rows of ``theta``, evenly spread."""
-        count = 1 if self.single else min(count, len(self.theta))
+        count = 1 if self.is_gaussian else min(count, len(self.theta))
         return ((np.arange(count) + 0.5) * len(self.theta) / count).astype(int)
 
     def settings_of(self, rows: Array) -> list[Settings]:
@@ -153,8 +155,8 @@ class Posterior:
 
         def run(k: int) -> Result:
             with explaining_singularity():
-                if self.single and len(chosen) == 1:
-                    return work(self.only, np.random.default_rng([seed]))
+                if self.is_gaussian and len(chosen) == 1:
+                    return work(self.gaussian, np.random.default_rng([seed]))
                 return work(solver.condition(chosen[k]), np.random.default_rng([seed, k, 1]))
 
         return threaded_map(run, range(len(chosen)))
@@ -164,7 +166,7 @@ class Posterior:
     ) -> Array:
         """``count`` rows, from components that the seed picks, evenly spread from a random start."""
         rng, total = np.random.default_rng([seed, 5]), len(self.theta)
-        used = 1 if self.single else min(count, COMPONENTS, total)
+        used = 1 if self.is_gaussian else min(count, COMPONENTS, total)
         rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
         each = ceil(count / used)
         parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)
@@ -182,8 +184,8 @@ class Posterior:
         return self.mixture_draws(count, seed, draw)
 
     @cached_property
-    def only(self) -> Conditional:
-        """The Gaussian of a posterior that is ``single``."""
+    def gaussian(self) -> Conditional:
+        """The Gaussian of a posterior that ``is_gaussian``."""
         return self.likelihood.solver.condition(self.components[0])
 
     def moments(self, reading: Reading, components: int = COMPONENTS) -> tuple[Array, Array]:

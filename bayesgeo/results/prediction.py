@@ -9,10 +9,7 @@ from scipy.special import ndtri
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import (
-    split_name,
-    unit_of,
-)
+from bayesgeo.field.elements import split_name, unit_of
 from bayesgeo.field.points import Points, as_dataset, take_points
 from bayesgeo.field.probes import read_model
 from bayesgeo.inference.progress import tracked
@@ -50,21 +47,21 @@ class _Predictor:
         posterior, problem = request.posterior, request.posterior.problem
         self.request = request
         inside = take_points(request.points, request.inside)
-        sampler = PointSampler(posterior, request.terms, inside, request.orders, noise)
+        sampler = PointSampler(posterior, request.terms, inside, request.derivative_count, noise)
         self.read = sampler.read
         self.new = None
         if noise:
             self.new = NewMeasurement(
                 posterior, sampler.hyperparameters, sampler.count, request.terms
             )
-        self.is_gaussian = posterior.single and not (self.new and self.new.heavy)
+        self.is_gaussian = posterior.is_gaussian and not (self.new and self.new.heavy)
         sizes = [
             sampler.count,
             *(max(t.structure.size, len(t.labels)) for t in problem.field_bases),
         ]
         if problem.kernels:
             sizes += [len(problem), *(t.count for t in problem.field_bases if not t.process_order)]
-        self.chunk = 2**21 // (max(sizes) * request.orders)
+        self.chunk = 2**21 // (max(sizes) * request.derivative_count)
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
@@ -165,7 +162,7 @@ def mean_vectors(request: Request, points: Points) -> list[Array]:
     predictor, parts = _Predictor(request, noise=False), []
     for rows in chunks(len(points), predictor.chunk):
         probes = request.probes(take_points(points, np.arange(len(points))[rows]), VECTOR)
-        parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.base))
+        parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.lowest))
     return request.fields(points, np.concatenate(parts), VECTOR)
 
 

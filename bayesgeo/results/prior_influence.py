@@ -8,7 +8,7 @@ from bayesgeo.results.posterior import Posterior
 
 
 def prior_influence(posterior: Posterior) -> pd.DataFrame:
-    rows, sampled = [], not posterior.single
+    rows, sampled = [], not posterior.is_gaussian
     for name, (values, cumulative) in posterior.prior_curves.items():
         score = ndtri(
             np.interp(posterior.tree["posterior"][name], values, cumulative).clip(1e-12, 1 - 1e-12)

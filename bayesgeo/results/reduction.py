@@ -10,12 +10,7 @@ from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.dates import as_years
-from bayesgeo.field.elements import (
-    ELEMENTS,
-    LINEAR,
-    SUFFIXES,
-    element_gradient,
-)
+from bayesgeo.field.elements import ELEMENTS, LINEAR, SUFFIXES, element_gradient
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.maths import Array
 from bayesgeo.results import prediction
@@ -33,7 +28,9 @@ def _visits(problem: Problem) -> pd.DataFrame:
     """The records of field values on the ground, each with its site's name and its ``record``."""
     observations, data = problem.observations, problem.observations.data
     highest = max((term.max_height for term in problem.terms if term.is_offset), default=_GROUND_KM)
-    records = np.unique(observations.record[observations.order == observations.base])
+    records = np.unique(
+        observations.record[observations.derivative == observations.lowest_derivative]
+    )
     records = records[geodesy.heights(data.positions[records]) <= highest]
     if problem.is_local or not len(records):
         raise InputError(
@@ -70,7 +67,7 @@ def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
     problem = posterior.problem
     term, visits = offset_term(problem), _visits(problem)
     stations = _stations(visits)
-    names = [element + SUFFIXES[problem.observations.base] for element in LINEAR]
+    names = [element + SUFFIXES[problem.observations.lowest_derivative] for element in LINEAR]
     request = Request(
         posterior, Points(stations), [term], None, names, np.ones(len(stations), bool)
     )
@@ -138,7 +135,7 @@ def reduce_sites(
     problem = posterior.problem
     if np.ndim(year) or not np.isfinite(year := float(as_years(year))):
         raise InputError(f"Sites are reduced to one date, not to {year!r}.")
-    if problem.observations.base:
+    if problem.observations.are_rates:
         raise InputError(
             "This fit is of rates alone, so it has no values to reduce. Fit the values."
         )

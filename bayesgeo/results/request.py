@@ -9,14 +9,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field.anomalies import MainField
-from bayesgeo.field.elements import (
-    ANGLES,
-    ELEMENTS,
-    F_ANOMALY,
-    LINEAR,
-    SUFFIXES,
-    split_name,
-)
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, LINEAR, SUFFIXES, split_name
 from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
 from bayesgeo.field.points import Points, with_year
 from bayesgeo.field.probes import Probes, read_model
@@ -98,12 +91,13 @@ class Request:
         return cls(posterior, points, terms, mean, names, _inside(posterior, points, terms, mean))
 
     @property
-    def base(self) -> int:
-        return self.posterior.problem.observations.base
+    def lowest(self) -> int:
+        """The derivative that the sources describe: 1 for a fit to rates, and otherwise 0."""
+        return self.posterior.problem.observations.lowest_derivative
 
     @property
-    def orders(self) -> int:
-        return max(split_name(name)[1] for name in self.names) - self.base + 1
+    def derivative_count(self) -> int:
+        return max(split_name(name)[1] for name in self.names) - self.lowest + 1
 
     @cached_property
     def by_tangents(self) -> bool:
@@ -130,7 +124,9 @@ class Request:
         if kind == F_ANOMALY:
             probes = Probes.along(points, self.main_field.at(points)[0])
         else:
-            probes = (Probes.potentials if kind == "V" else Probes.vectors)(points, self.orders)
+            probes = (Probes.potentials if kind == "V" else Probes.vectors)(
+                points, self.derivative_count
+            )
         if not self.has_offsets:
             return probes
         if kind == "V":
@@ -140,16 +136,16 @@ class Request:
 
     def known(self, points: Points, probes: Probes, kind: str) -> Array:
         """What is added to the sources' field."""
-        known = read_model(self.mean, probes, self.base)
+        known = read_model(self.mean, probes, self.lowest)
         return known - self.main_field.at(points)[1] if kind == F_ANOMALY else known
 
     def fields(self, points: Points, values: Array, kind: str) -> list[Array]:
         """Read values as one array (component, point, draw) for each derivative, from the 0th."""
         if kind == F_ANOMALY:
             return [values.reshape(1, len(points), -1)]
-        shaped = values.reshape(len(points), self.orders, 1 if kind == "V" else 3, -1)
+        shaped = values.reshape(len(points), self.derivative_count, 1 if kind == "V" else 3, -1)
         fields = list(shaped.transpose(1, 2, 0, 3))
-        if not self.base:
+        if not self.lowest:
             return fields
         main = np.full((3, len(points), 1), np.nan)
         if any(name[0] in "HDIF" for name in self.names):
@@ -181,19 +177,21 @@ def kind_of(name: str) -> str:
 def _element_names(
     problem: Problem, varies: bool, points: Points, elements: str | Sequence[str] | None
 ) -> list[str]:
-    observations, base = problem.observations, problem.observations.base
+    observations, lowest = problem.observations, problem.observations.lowest_derivative
     # Rates of H, D, I and F need a main field, which a fit to rates takes from IGRF.
-    usable = LINEAR if base and not covers(datasets.igrf(), points.year).all() else ELEMENTS
-    suffixes = SUFFIXES[base : None if varies else base + 1]
+    usable = LINEAR if lowest and not covers(datasets.igrf(), points.year).all() else ELEMENTS
+    suffixes = SUFFIXES[lowest : None if varies else lowest + 1]
     if elements is None:
         first = [F_ANOMALY] if observations.is_anomaly.any() else []
         if first and observations.main_field and not observations.main_field.includes:
             usable = LINEAR  # an anomaly's own direction and length would only mislead
-        return first + [element + suffix for suffix in suffixes[: 2 - base] for element in usable]
+        usual = [suffix for suffix in suffixes if suffix != "_acceleration"]
+        return first + [element + suffix for suffix in usual for element in usable]
     choices = [element + suffix for suffix in suffixes for element in (*usable, "V")]
-    choices += [] if base else [F_ANOMALY]
+    if not observations.are_rates:
+        choices.append(F_ANOMALY)
     names = [elements] if isinstance(elements, str) else list(dict.fromkeys(elements))
-    for name in names or [""]:
+    for name in names or [""]:  # asking for none is refused too
         if name not in choices:
             raise unknown("element for this fit,", name, choices)
     return names
@@ -230,7 +228,7 @@ def _inside(
 
 def point_to_the_anomaly(request: Request, found: xr.Dataset) -> None:
     """Users take the F of an anomalous field for the anomaly of F."""
-    if "F" not in found or request.base:
+    if "F" not in found or request.lowest:
         return
     main = request.main_field.coefficients
     whole = MainField(main, includes=True).at(request.points)[1]

@@ -37,7 +37,7 @@ def separate(
     problem = posterior.problem
     chosen = np.arange(len(problem)) if chosen is None else chosen
     linear = problem.linear.as_given.take(chosen)
-    base = problem.observations.base
+    lowest = problem.observations.lowest_derivative
     parts = chunks(len(chosen), posterior.likelihood.solver.reading_rows)
     # The noise is what all of them leave, so it has the sd of their sum.
     sums: list[Sequence[Term]] = [*([term] for term in problem.terms), problem.terms]
@@ -61,14 +61,14 @@ def separate(
         moments.add(*part)
     mean, variance = moments.result()
     mean[:-1] += [term.prior_mean(linear.probes) for term in problem.terms]
-    known = read_model(problem.mean, linear.probes, base)
+    known = read_model(problem.mean, linear.probes, lowest)
     mean[-1] = linear.values - known - mean[:-1].sum(axis=0)
     names = [*(term.name for term in problem.terms), "noise"]
     if problem.mean is not None:
         mean = np.vstack([known, mean])
         variance = np.vstack([np.zeros_like(known), variance])
         names.insert(0, "mean")
-    units, dims = {"units": unit_of("X", base)}, ("source", "datum")
+    units, dims = {"units": unit_of("X", lowest)}, ("source", "datum")
     variables = {
         "observed": (("datum",), linear.values, units),
         "mean": (dims, mean, units),

@@ -25,4 +25,4 @@ def edge_variances(problem: Problem, probes: Probes) -> Array:
     apart = np.hypot(np.maximum(above, 0), np.maximum(survey.beyond(plan), 0))
     # Over the middle of a disc, this share of Poisson's integral comes from outside it.
     share = apart / np.hypot(apart, max(survey.breadth / 2, survey.spacing))
-    return (change * share[probes.point]) ** 2 * (probes.order == 0) * (not probes.potential)
+    return (change * share[probes.point]) ** 2 * (probes.derivative == 0) * (not probes.potential)

@@ -22,13 +22,13 @@ class AgeNoise:
         mean: GaussCoefficients | None,
         probes: Probes,
         year_sd: Array,
-        base: int,
+        lowest: int,
     ) -> None:
         self.is_uncertain = year_sd > 0
         probes = probes.take(np.flatnonzero(year_sd > 0))
         year_sd = year_sd[year_sd > 0]
         self.of_terms = {t.name: t.age_error(probes, year_sd) for t in terms if t.varies}
-        self._of_mean = change_of_model(mean, probes, year_sd, base)
+        self._of_mean = change_of_model(mean, probes, year_sd, lowest)
 
     def variances(self, settings: Settings, rows: Rows = slice(None)) -> Array:
         out = np.zeros(len(self.is_uncertain))

@@ -38,7 +38,7 @@ def _check_mean(mean: GaussCoefficients | None, context: Context) -> None:
             f"The mean, {mean.name}, is taken as exact: its covariance is not used. A source beside "
             "it must stand for its error."
         )
-    if mean.rates and not context.observations.base:
+    if mean.rates and not context.observations.are_rates:
         raise InputError(f"{mean.name} holds rates, so it cannot be the mean of field values.")
     if not covers(mean, np.array(context.years)).all():
         raise InputError(

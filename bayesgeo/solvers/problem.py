@@ -136,7 +136,7 @@ class Problem:
 
     def prior_mean(self, probes: Probes) -> Array:
         """What the probes read of the known model and of the terms' own means."""
-        known = read_model(self.mean, probes, self.observations.base)
+        known = read_model(self.mean, probes, self.observations.lowest_derivative)
         return known + sum(term.prior_mean(probes) for term in self.terms)
 
     @cached_property
@@ -163,7 +163,7 @@ class Problem:
         offsets_below = max(term.max_height for term in self.terms)
         # A site's offset already holds what a kernel's higher degrees add there.
         is_aloft = (geodesy.heights(probes.positions) > offsets_below)[probes.point]
-        felt = is_aloft | (probes.order > 0)
+        felt = is_aloft | (probes.derivative > 0)
         stated = np.where(self.noise.has_stated, self.linear.stated, 1.0) ** 2
         stated[stated == 0] = 1.0
         return [
@@ -183,7 +183,9 @@ class Problem:
         year_sd = observations.year_sd if self.kept is None else observations.year_sd[self.kept]
         if not (self.varies and year_sd.any()):
             return None
-        return AgeNoise(self.terms, self.mean, self.linear.probes, year_sd, observations.base)
+        return AgeNoise(
+            self.terms, self.mean, self.linear.probes, year_sd, observations.lowest_derivative
+        )
 
     @property
     def has_scatter(self) -> bool:

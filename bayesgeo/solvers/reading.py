@@ -80,9 +80,9 @@ class CoefficientReading(FieldReading):
         problem: Problem,
         bases: Sequence[BasisTerm],
         year: float | None,
-        orders: Sequence[int] = (0,),
+        derivatives: Sequence[int] = (0,),
     ) -> None:
-        self._parts = [(term, k) for term in bases for k in orders if term.varies or not k]
+        self._parts = [(term, k) for term in bases for k in derivatives if term.varies or not k]
         sizes = [term.structure.size for term, _ in self._parts]
         count = sum(sizes)
         mixtures = {term.name: np.zeros((count, term.structure.size)) for term in bases}
@@ -93,7 +93,7 @@ class CoefficientReading(FieldReading):
             point=np.zeros(count, dtype=int),
             direction=np.zeros((count, 3)),
             year=np.full(count, np.nan if year is None else year),
-            order=np.repeat([order for _, order in self._parts], sizes),
+            derivative=np.repeat([derivative for _, derivative in self._parts], sizes),
             span=np.zeros(count),
             mixtures=mixtures,
         )
@@ -102,7 +102,9 @@ class CoefficientReading(FieldReading):
     def design(self, probes: Probes) -> Array:
         """What probes of that date read of these coefficients."""
         spaces = {term: term.working_design(probes) for term in cast(list[BasisTerm], self.terms)}
-        return np.hstack([spaces[term] * (probes.order == k)[:, None] for term, k in self._parts])
+        return np.hstack(
+            [spaces[term] * (probes.derivative == k)[:, None] for term, k in self._parts]
+        )
 
 
 class BlockReading(Reading):

@@ -49,13 +49,13 @@ class AgeError(ABC):
 
 
 def change_of_model(
-    model: GaussCoefficients | None, probes: Probes, year_sd: Array, base: int
+    model: GaussCoefficients | None, probes: Probes, year_sd: Array, lowest: int
 ) -> Array:
     """The same variances for a known model."""
     total = np.zeros(len(probes))
     if model is None or model.breaks is None:
         return total
-    stated = read_model(model, probes, base)
+    stated = read_model(model, probes, lowest)
     for share, year in shifted_years(probes, year_sd, model.breaks[0], model.breaks[-1]):
-        total += share * (read_model(model, replace(probes, year=year), base) - stated) ** 2
+        total += share * (read_model(model, replace(probes, year=year), lowest) - stated) ** 2
     return total

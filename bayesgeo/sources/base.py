@@ -52,7 +52,7 @@ class Context:
 
     @property
     def unit(self) -> str:
-        return unit_of("X", self.observations.base)
+        return unit_of("X", self.observations.lowest_derivative)
 
     @cached_property
     def probes(self) -> Probes:
@@ -68,7 +68,9 @@ class Context:
         is_angle = np.isin(self.observations.element, [ELEMENTS.index(name) for name in ANGLES])
         stated = self.observations.stated * np.where(is_angle, _NT_PER_DEGREE, 1.0)
         found = self.noise_sd(stated)
-        return np.where(found > 0, found, _TYPICAL_RMS["noise"][self.observations.base])
+        return np.where(
+            found > 0, found, _TYPICAL_RMS["noise"][self.observations.lowest_derivative]
+        )
 
     @cached_property
     def radii(self) -> Array:
@@ -92,13 +94,13 @@ class Context:
     def is_of_anomalies(self) -> bool:
         """Whether the sources describe what a main field leaves, and not that field itself."""
         observations = self.observations
-        return self.has_mean or not (observations.base or is_main_field(observations.data))
+        return self.has_mean or not (observations.are_rates or is_main_field(observations.data))
 
-    def default_rms(self, kind: str, order: int = 0) -> Prior:
+    def default_rms(self, kind: str, derivative: int = 0) -> Prior:
         """The default prior of an "internal" strength, or of another kind in the table above."""
         if kind == "internal":
             kind = "anomaly" if self.is_of_anomalies else "main"
-        return within_a_decade(_TYPICAL_RMS[kind][self.observations.base + order])
+        return within_a_decade(_TYPICAL_RMS[kind][self.observations.lowest_derivative + derivative])
 
 
 class Rivals(NamedTuple):

@@ -26,17 +26,17 @@ class Times(NamedTuple):
     """When some rows read the field, and which derivative, as in ``Probes``."""
 
     year: Array
-    order: Array
+    derivative: Array
     span: Array
 
     @classmethod
     def of(cls, probes: Probes) -> "Times":
-        return cls(probes.year, probes.order, probes.span)
+        return cls(probes.year, probes.derivative, probes.span)
 
     @classmethod
-    def at(cls, years: Any, order: int = 0) -> "Times":
+    def at(cls, years: Any, derivative: int = 0) -> "Times":
         years = np.atleast_1d(np.asarray(years, dtype=float))
-        return cls(years, np.full(len(years), order), np.zeros(len(years)))
+        return cls(years, np.full(len(years), derivative), np.zeros(len(years)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +148,9 @@ class BasisTerm(Term):
 
     def _in_time(self, space: Array, probes: Probes) -> Design:
         if self.splines is None:
-            space[probes.order > 0] = 0.0
+            space[probes.derivative > 0] = 0.0
             return Design.plain(space)
-        first, weights = self.splines.weights(probes.year, probes.order, probes.span)
+        first, weights = self.splines.weights(probes.year, probes.derivative, probes.span)
         return Design(space, weights, first, self.splines.count)
 
     def at_times(
@@ -161,7 +161,7 @@ class BasisTerm(Term):
         What the coefficients leave open is drawn, or without ``rng`` set to its mean.
         """
         if self.splines is None:
-            return working[:, None] * (times.order == 0)[:, None]
+            return working[:, None] * (times.derivative == 0)[:, None]
         first, weights = self.splines.weights(*times)
         time = Design(weights[:, :0], weights, first, self.splines.count).block_weights()
         return time @ working.reshape(len(working), self.splines.count, -1)
@@ -235,7 +235,7 @@ class BasisTerm(Term):
         if self.centre is not None:
             for rows in chunks(len(probes), 2**24 // len(self.centre)):
                 out[rows] = self.natural_design(probes.take(rows)) @ self.centre
-        return out * (probes.order == 0)
+        return out * (probes.derivative == 0)
 
     def prior_draws(
         self, values: Values, probes: Probes, count: int, rng: np.random.Generator
@@ -265,7 +265,7 @@ class _AgeErrorOnSplines(AgeError):
         self.space, modes = term.working_design(probes), self.precision.modes
 
         def modes_at(year: Array) -> Array:
-            first, weights = splines.weights(year, probes.order, probes.span)
+            first, weights = splines.weights(year, probes.derivative, probes.span)
             return Design(self.space, weights, first, splines.count).block_weights() @ modes
 
         stated = modes_at(probes.year)

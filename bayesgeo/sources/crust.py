@@ -118,7 +118,7 @@ class CrustTerm(GaussBasis):
 
     def _induction(self, source: _CrustSource, context: Context) -> tuple[Induction, int]:
         self.name = source.name
-        if context.observations.base:
+        if context.observations.are_rates:
             raise InputError(
                 f"{self.name} is constant in time, so rates alone say nothing of it. Fit field values."
             )
@@ -154,7 +154,7 @@ class _SpectrumTerm(CrustTerm):
     def __init__(self, source: InducedCrust, context: Context) -> None:
         induction, lowest = self._induction(source, context)
         limits.check_memory(
-            4 * len(induction.own) * len(induction.fields),
+            4 * len(induction.crust_degrees) * len(induction.field_degrees),
             f"The operator of {self.name}",
             "Lower its degree",
         )
@@ -164,7 +164,7 @@ class _SpectrumTerm(CrustTerm):
             [pd.DataFrame({"n": [0], "m": [0]}, ["g(0,0)"]), gauss_labels(induction.reach)]
         )
         self.degrees = np.arange(induction.reach + 1)
-        self.precision = Precision((self.degrees[:, None] == induction.own).astype(float))
+        self.precision = Precision((self.degrees[:, None] == induction.crust_degrees).astype(float))
         self.centre = None if source.mean is None else source.mean.values
         slope = Prior("Uniform", lower=-1, upper=4) if source.slope is None else source.slope
         self.parameters["slope"] = Parameter(slope, lower=-10.0, upper=10.0)

@@ -16,13 +16,7 @@ from bayesgeo.maths import Array, lapack, poles
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.sources.base import Context, Source
 from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.parameters import (
-    Inflation,
-    Parameter,
-    Setting,
-    Values,
-    tail_parameters,
-)
+from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, tail_parameters
 from bayesgeo.sources.pole_grid import MARGIN, PATCH, covering_grid, rough_grid
 from bayesgeo.sources.survey import METRES, LocalTerm
 
@@ -104,7 +98,7 @@ class DrapedTerm(LocalTerm):
         where = (self._surface + depth / METRES * self._down).T.copy()
         places = probes.positions[probes.point]
         scale = self.step * depth / METRES / np.sqrt(np.pi)
-        scales = scale * (probes.order == 0)[:, None]
+        scales = scale * (probes.derivative == 0)[:, None]
         if probes.potential:
             return scales * poles.potential_design(places, where)
         return poles.field_design(places, scales * probes.direction, where)

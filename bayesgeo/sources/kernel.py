@@ -121,7 +121,9 @@ def kernel_term(source: _KernelSource, context: Context, is_cut: bool) -> Kernel
         parameters[dipole] = Parameter(dipole_setting, context.unit)
         kernels["dipole_"] = Kernel("dipole", source._external)
     tolerance = (
-        _TOLERANCE[context.observations.base] if source.tolerance is None else source.tolerance
+        _TOLERANCE[context.observations.lowest_derivative]
+        if source.tolerance is None
+        else source.tolerance
     )
     Parameter(tolerance, context.unit, may_be_zero=True).check_number(f"{source.name}.tolerance")
     return KernelTerm(source.name, parameters, kernels, rms_radius, context.unit, tolerance)
@@ -179,7 +181,7 @@ class InternalKernel(_KernelSource):
     def _bind(self, context: Context) -> Term:
         Parameter(self.axial_dipole, "nT", -np.inf).check_number(f"{self.name}.axial_dipole")
         term = super()._bind(context)
-        if self.axial_dipole and (context.observations.base or not term.has_basis):
+        if self.axial_dipole and (context.observations.are_rates or not term.has_basis):
             raise InputError(
                 f"{self.name}: axial_dipole needs field values, and a kernel that is cut off by a "
                 "degree or a time. Otherwise give the model a mean."

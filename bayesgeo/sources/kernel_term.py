@@ -68,7 +68,7 @@ class KernelTerm(Term):
             self._add_to_table(values, pairs, total.table(pairs))
             return
         table = self._potential_table(values, pairs)
-        constant = probes.order == 0
+        constant = probes.derivative == 0
         if not pairing.symmetric:  # the other rows are data, which never read the potential
             total.add(pairs.potential_matrix(table)[probes.point] * constant[:, None])
             return
@@ -85,7 +85,7 @@ class KernelTerm(Term):
         point = probes.point[::group]
         if probes.potential:
             variance = self._potential_table(values, pairs)[0, point, None, None]
-            return variance * squares((probes.order == 0).astype(float))
+            return variance * squares((probes.derivative == 0).astype(float))
         table = pairs.new_table()
         self._add_to_table(values, pairs, table)
         radial, _, _, horizontal = table[:, point, None, None]
@@ -138,7 +138,7 @@ class KernelTerm(Term):
         design = harmonics.design_matrix(
             probes.positions[probes.point], direction, degree, self.external
         )
-        design[probes.order > 0] = 0.0
+        design[probes.derivative > 0] = 0.0
         return design
 
     def degree_for(

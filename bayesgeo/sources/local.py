@@ -69,7 +69,7 @@ class LocalKernelTerm(LocalTerm):
 
     def _sights(self, values: Values, probes: Probes) -> Sights:
         from_centre = probes.positions[probes.point] - self.survey.centre
-        direction = probes.direction * (probes.order == 0)[:, None]
+        direction = probes.direction * (probes.derivative == 0)[:, None]
         return Sights.of(from_centre, direction, self._radius(values))
 
     def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
@@ -79,7 +79,7 @@ class LocalKernelTerm(LocalTerm):
             total.add_in_place(partial(local_kernel.add_covariance, a, b, pairing.symmetric, scale))
             return
         found = local_kernel.with_potential(a, b, pairing.symmetric)
-        found *= np.outer(pairing.a.order == 0, pairing.b.order == 0)
+        found *= np.outer(pairing.a.derivative == 0, pairing.b.derivative == 0)
         potentials = 2 if pairing.symmetric else 1  # each brings a factor of the radius
         total.add(found * scale * self._radius(values) ** potentials)
 

@@ -35,7 +35,7 @@ def dataset_labels(observations: Observations) -> Array:
     names = datasets_of(observations.data)
     if names is None or len(pd.unique(names)) > _MOST_DATASETS:
         names = np.array(LAYERS, dtype=object)[layers_of(observations.data.positions)]
-    is_rate = observations.order > observations.base
+    is_rate = observations.derivative > observations.lowest_derivative
     return names[observations.record] + np.where(is_rate, " rates", "").astype(object)
 
 
@@ -103,8 +103,8 @@ class NoiseTerm:
 
     def __init__(self, noise: Noise, context: Context, least_factor: float = 0.0) -> None:
         observations = context.observations
-        order = observations.order - observations.base
-        if noise.rate_sd is not None and not order.any():
+        derivative = observations.derivative - observations.lowest_derivative
+        if noise.rate_sd is not None and not derivative.any():
             raise InputError("noise: rate_sd is for data that mix values and rates. Use sd.")
         if noise.by_element and observations.correlated:
             raise InputError("noise: by_element cannot go with error covariances. Remove one.")
@@ -122,7 +122,9 @@ class NoiseTerm:
         self.by_height = noise.by_height
         self._add_levels(noise, context, 0, "sd", noise.sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
-        self.parameters |= tail_parameters(noise.nu, Inflation("datum", np.arange(len(order)), 1))
+        self.parameters |= tail_parameters(
+            noise.nu, Inflation("datum", np.arange(len(derivative)), 1)
+        )
         self._warn_of_unused(noise)
         self.title = "Gaussian" if noise.nu is None else "Student-t"
         if self.has_stated.any():
@@ -136,7 +138,7 @@ class NoiseTerm:
         if not (by_dataset and self.factors):
             return
         number, names = pd.factorize(dataset_labels(observations)[self.has_stated])
-        order = (observations.order - observations.base)[self.has_stated]
+        derivative = (observations.derivative - observations.lowest_derivative)[self.has_stated]
         layer = layers_of(observations.data.positions)[observations.record[self.has_stated]]
         if len(names) == 1:
             return
@@ -146,7 +148,7 @@ class NoiseTerm:
             while name in self.factors:
                 name += "_"
             first = np.argmax(number == k)
-            self.factors[name] = _Dataset(int(order[first]), int(layer[first]))
+            self.factors[name] = _Dataset(int(derivative[first]), int(layer[first]))
 
     def _warn_of_unused(self, noise: Noise) -> None:
         is_shared = len(self.factors) < 2 or isinstance(noise.factor, Real)
@@ -178,7 +180,7 @@ class NoiseTerm:
         observations = context.observations
         layer = layers_of(observations.data.positions)[observations.record] * noise.by_height
         element = observations.element * noise.by_element
-        needs = observations.order - observations.base == derivative
+        needs = observations.derivative - observations.lowest_derivative == derivative
         if setting is None:
             needs &= ~self.has_stated
         for own_element, own_layer in product(np.unique(element), np.unique(layer)):
@@ -193,7 +195,7 @@ class NoiseTerm:
             self.levels[name] = _Level(derivative, letter, int(own_layer))
             self.parameters[name] = Parameter(
                 context.default_rms("noise", derivative) if setting is None else setting,
-                unit_of("X", observations.base + derivative),
+                unit_of("X", observations.lowest_derivative + derivative),
                 lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
                 may_be_zero=bool(self.has_stated[rows].all()),
             )
@@ -252,13 +254,19 @@ class NoiseTerm:
         return gradient
 
     def of_new(
-        self, values: Values, element: str, order: int, positions: Array, own: Array, typical: float
+        self,
+        values: Values,
+        element: str,
+        derivative: int,
+        positions: Array,
+        own: Array,
+        typical: float,
     ) -> Array:
         """The sd (point, draw) of new measurements, whose ``own`` errors are NaN if unstated.
 
         An element or a layer that the data lack takes the nearest that they have.
         """
-        names = {name: key for name, key in self.levels.items() if key.derivative == order}
+        names = {name: key for name, key in self.levels.items() if key.derivative == derivative}
         names = {name: key for name, key in names.items() if key.element == element} or names
         level: Array | float = 0.0
         if names:
@@ -267,17 +275,17 @@ class NoiseTerm:
                 - [key.layer for key in names.values()]
             )
             level = _rms_of_nearest(apart, [values[name] for name in names])
-        factor = self._factor_of_new(values, order, positions)
-        if names and not self.always_added[order]:
+        factor = self._factor_of_new(values, derivative, positions)
+        if names and not self.always_added[derivative]:
             return np.where(np.isnan(own) | (factor == 0), level, factor * own)
         return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
 
-    def _factor_of_new(self, values: Values, order: int, positions: Array) -> Array | float:
+    def _factor_of_new(self, values: Values, derivative: int, positions: Array) -> Array | float:
         """That of the data sets of this kind in the nearest layer; their rms if there are several."""
         sets = {name: own for name, own in self.factors.items() if own is not None}
         if not sets:
             return values.get("factor", 0.0)
-        sets = {name: own for name, own in sets.items() if own.derivative == order} or sets
+        sets = {name: own for name, own in sets.items() if own.derivative == derivative} or sets
         apart = np.abs(layers_of(positions)[:, None] - [own.layer for own in sets.values()])
         return _rms_of_nearest(apart, [values[name] for name in sets])
 

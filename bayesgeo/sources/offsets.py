@@ -11,6 +11,7 @@ from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.probes import Probes
+from bayesgeo.field.series import SAME_PLACE_KM
 from bayesgeo.maths import Array
 from bayesgeo.maths.coefficient_prior import IndependentBlocks
 from bayesgeo.maths.design import Design, Spans
@@ -21,7 +22,6 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 
 # A statistically isotropic potential field holds half of its power in the vertical.
 _SHARES = np.sqrt([0.25, 0.25, 0.5])
-_SAME_PLACE_KM = 1.0
 _NEW_BASELINE = 1 / 4  # of an offset: far above any noise, though most of the crust is the same
 
 
@@ -76,7 +76,7 @@ class OffsetTerm(BasisTerm):
         self.name, self.unit, self.max_height = source.name, context.unit, source.max_height_km
         self.title = f"site offsets, {'Gaussian' if source.nu is None else 'Student-t'}"
         rows = self._applies(points.positions)[observations.record]
-        rows &= observations.order == observations.base
+        rows &= observations.derivative == observations.lowest_derivative
         if not rows.any():
             raise InputError(
                 f"{self.name}: no record lies below max_height_km = {self.max_height:g}, so there "
@@ -108,7 +108,9 @@ class OffsetTerm(BasisTerm):
         block = (
             np.full(len(probes), -1) if probes.site is None else self._block_of_site[probes.site]
         )
-        reads = (block >= 0) & (probes.order == 0) & self._applies(probes.positions)[probes.point]
+        reads = (
+            (block >= 0) & (probes.derivative == 0) & self._applies(probes.positions)[probes.point]
+        )
         return Spans(np.maximum(block, 0), reads.astype(int))
 
     def block_years(self) -> Array:
@@ -153,7 +155,7 @@ def _succession(sites: Array, dates: Array, positions: Array) -> tuple[Array, Ar
     for site in np.argsort(starts, kind="stable"):
         ended = [
             other
-            for other in near.query_ball_point(positions[site], _SAME_PLACE_KM)
+            for other in near.query_ball_point(positions[site], SAME_PLACE_KM)
             if ends[other] < starts[site] and successor[other] < 0
             if is_series[other] or continues[other] or is_series[site]
         ]

@@ -90,7 +90,9 @@ class ProcessTerm(BasisTerm):
             setattr(self, name, getattr(shape, name))
         if np.isnan(context.years[0]):
             raise InputError(f"{self.name} varies in time, so every record needs a year.")
-        self.shape, self.process_order, self.base = shape, process.order, context.observations.base
+        self.shape = shape
+        self.process_order = process.order
+        self.lowest = context.observations.lowest_derivative
         self.parameters = shape.parameters | _time_parameters(process, shape, context)
         for name, parameter in self.parameters.items():
             parameter.check(f"{self.name}.{name}")
@@ -144,7 +146,7 @@ class ProcessTerm(BasisTerm):
     @property
     def _states_the_rate(self) -> bool:
         """With rates alone, the strength is the rate's, and the field's is τ times that."""
-        return self.base == 1 and self.process_order == 2
+        return self.lowest == 1 and self.process_order == 2
 
     def weights(self, values: Values) -> Array:
         precision = self.shape.weights(self._of_shape(values)) @ self._space
@@ -173,8 +175,8 @@ class ProcessTerm(BasisTerm):
 
     def _samples(self, times: Times) -> tuple[Samples, Array]:
         first, sample = distinct_rows(*times)
-        year, order, span = (column[first] for column in times)
-        return Samples.of(self.process_order, year, order + self.base, span), sample
+        year, derivative, span = (column[first] for column in times)
+        return Samples.of(self.process_order, year, derivative + self.lowest, span), sample
 
     def _blur(self, probes: Probes) -> Array:
         """The part of each error of age that a datum is averaged over. The rest is noise alone."""
@@ -187,8 +189,8 @@ class ProcessTerm(BasisTerm):
         if probes.year_sd is None:
             return self._samples(Times.of(probes))
         first, sample = distinct_rows(*Times.of(probes), blur := self._blur(probes))
-        year, order, span = (column[first] for column in Times.of(probes))
-        samples = Samples.of(self.process_order, year, order + self.base, span)
+        year, derivative, span = (column[first] for column in Times.of(probes))
+        samples = Samples.of(self.process_order, year, derivative + self.lowest, span)
         return samples.blurred(blur[first]), sample
 
     def _weights_on_knots(self, probes: Probes) -> Design:
@@ -286,14 +288,15 @@ class ProcessTerm(BasisTerm):
     def age_error(self, probes: Probes, year_sd: Array) -> AgeError:
         # A process is stationary, so the dates themselves do not matter.
         first, case = distinct_rows(
-            np.round(np.log(year_sd) / _AGE_STEP), probes.order, probes.span
+            np.round(np.log(year_sd) / _AGE_STEP), probes.derivative, probes.span
         )
-        order, span = probes.order[first] + self.base, probes.span[first]
-        stated = Samples.of(self.process_order, np.zeros(len(first)), order, span)
+        derivative = probes.derivative[first] + self.lowest
+        span = probes.span[first]
+        stated = Samples.of(self.process_order, np.zeros(len(first)), derivative, span)
         if probes.year_sd is not None:
             stated = stated.blurred(self._blur(probes)[first])
         changes = [
-            (share, Samples.of(self.process_order, step, order, span).less(stated))
+            (share, Samples.of(self.process_order, step, derivative, span).less(stated))
             for share, step in age_steps(year_sd[first])
         ]
         power = self.working_design(probes) ** 2 @ self._members

@@ -194,14 +194,14 @@ class HigherDegrees(Scatter):
 
     def variances(self, values: Values, probes: Probes) -> Array:
         own = {"radius": values["radius"], "alpha": self.kernel.scaled(values)[0][1] ** 0.5}
-        timeless = replace(probes, order=np.zeros_like(probes.order))
+        timeless = replace(probes, derivative=np.zeros_like(probes.derivative))
         ratios = (values["radius"] / np.linalg.norm(probes.positions, axis=1)) ** 2
         if np.max(1 / ratios if self.kernel.external else ratios) < _SERIES_RATIO:
             found = self._high.variances(own, timeless)
         else:  # the series would be long, and here the difference keeps its digits
             found = self._whole.variances(own, timeless)
             found -= self._low.variances(own, timeless)
-        return np.maximum(found, 0) * self._rate_over_value(values) ** probes.order
+        return np.maximum(found, 0) * self._rate_over_value(values) ** probes.derivative
 
 
 def _is_resolved(basis: Term, context: Context) -> bool:

@@ -49,7 +49,7 @@ class ScatterAtData:
         positions = probes.positions[probes.point]
         radii = np.linalg.norm(positions, axis=1)
         steps = np.round(scatter.log_decay(radii) / STEP).astype(int)
-        key = np.where(felt, 2 * (steps - steps.min()) + probes.order, -1)
+        key = np.where(felt, 2 * (steps - steps.min()) + probes.derivative, -1)
         _, first, self.level = np.unique(key, return_index=True, return_inverse=True)
 
         # One vertical probe stands for each level. A horizontal one would read half the variance.
@@ -60,7 +60,7 @@ class ScatterAtData:
             point=np.arange(len(first)),
             direction=up[first],
             year=probes.year[first],
-            order=probes.order[first],
+            derivative=probes.derivative[first],
             span=probes.span[first],
         )
         share = (1 + np.sum(probes.direction * up, axis=1) ** 2) / 2

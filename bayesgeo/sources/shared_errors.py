@@ -83,7 +83,7 @@ class SharedErrorTerm(BasisTerm):
 
     def _applies(self, probes: Probes) -> Array:
         is_high = geodesy.heights(probes.positions) > self.lowest
-        return is_high[probes.point] & (probes.order == 0) & (probes.site is not None)
+        return is_high[probes.point] & (probes.derivative == 0) & (probes.site is not None)
 
     def _key(self, probes: Probes) -> Array:
         own = 0 if probes.site is None else self._set_of_site[probes.site]

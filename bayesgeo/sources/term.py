@@ -90,7 +90,7 @@ class Term:
 
     def add_covariance(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
         """Add that covariance to a sum. This is the form that the solvers call."""
-        constant = np.outer(pairing.a.order == 0, pairing.b.order == 0)
+        constant = np.outer(pairing.a.derivative == 0, pairing.b.derivative == 0)
         total.add(self.covariance(values, pairing.a, pairing.b) * constant)
 
     def covariance_gradient(

@@ -113,7 +113,7 @@ def spline_basis(time: Splines, name: str, context: Context) -> SplineBasis:
         )
     way, given = one_of(name, None, count=time.count, spacing=time.spacing)
     if given is None:
-        pieces = np.ceil((end - start) / (2.0 if observations.base else 5.0))
+        pieces = np.ceil((end - start) / (2.0 if observations.are_rates else 5.0))
         pieces = min(pieces, _MOST_SPLINES_CHOSEN - time.order + 1)
     elif way == "count":
         pieces = given - time.order + 1

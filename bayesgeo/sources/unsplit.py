@@ -50,7 +50,9 @@ class Unsplit:
         positions = probes.positions[probes.point]
         radii = np.linalg.norm(positions, axis=1)
         apart = np.maximum(radii - self.radius, self.depth / 10)
-        mean_square = self._mean_square(settings) * (self.depth / apart) ** 3 * (probes.order == 0)
+        mean_square = (
+            self._mean_square(settings) * (self.depth / apart) ** 3 * (probes.derivative == 0)
+        )
         if probes.potential:
             return mean_square * apart**2
         return mean_square * (1 + (np.sum(probes.direction * positions, axis=1) / radii) ** 2) / 4

@@ -28,7 +28,7 @@ def height_of(fit: Fit) -> float:
     region = region_of(fit)
     heights = geodesy.heights(data.positions)
     heights = heights[heights < LOWEST_ORBIT_KM]
-    are_anomalies = not problem_of(fit).observations.base and not is_main_field(data)
+    are_anomalies = not problem_of(fit).observations.are_rates and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
     if not is_survey or not len(heights):
         return 0.0
@@ -48,8 +48,8 @@ def source_of(fit: Fit) -> str | None:
 def elements_of(fit: Fit) -> list[str]:
     """Those that were measured. Whole vectors of the main field are shown as D, I and F."""
     data = fit.model.data
-    base = problem_of(fit).observations.base
-    measured = [name for name in READABLE if name in data.table and split_name(name)[1] == base]
+    lowest = problem_of(fit).observations.lowest_derivative
+    measured = [name for name in READABLE if name in data.table and split_name(name)[1] == lowest]
     is_whole = any(set(whole) <= set(measured) for whole in WHOLE_VECTORS)
     if is_whole and is_main_field(data):
         return ["D", "I", "F"]

@@ -11,19 +11,13 @@ import numpy as np
 
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import LINEAR
+from bayesgeo.field.elements import LINEAR, SUFFIXES, split_name
 from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.notation import (
-    epoch_text,
-    error_text,
-    length_text,
-    rounded,
-    suffix_of,
-)
+from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.results.field_draws import scatter_of, unresolved_variances
 from bayesgeo.results.request import Request, field_terms
@@ -102,9 +96,9 @@ class FieldGrid:
         self.lattice = Lattice(region, count)
         self.noise = noise
         self._request = subject.request(*self.lattice.nodes, names)
-        self._has_main_field = not self._request.base
+        self._has_main_field = not self._request.lowest
         # The first element decides whether the data are judged by the field or by its rate.
-        self._vector = [component + suffix_of(names[0]) for component in LINEAR]
+        self._vector = [component + SUFFIXES[split_name(names[0])[1]] for component in LINEAR]
         needs_h = self._has_main_field and {"D", "D_rate", "D_acceleration"} & set(names)
         self.names = list(dict.fromkeys([*names, *self._vector, *(LINEAR if needs_h else ())]))
         self._spots = self.lattice.between_nodes(_SPOT_CHECKS)
@@ -205,9 +199,9 @@ class FieldGrid:
         return found
 
     def _vector_probes(self, nodes: Array) -> Probes:
-        orders = replace(self._request, names=self._vector).orders
-        probes = Probes.vectors(take_points(self._request.points, nodes), orders)
-        return probes.take(probes.order == orders - 1)
+        derivative_count = replace(self._request, names=self._vector).derivative_count
+        probes = Probes.vectors(take_points(self._request.points, nodes), derivative_count)
+        return probes.take(probes.derivative == derivative_count - 1)
 
     def _remainder_variance(self) -> Array:
         """At the nodes: the part of the field vector's variance that no data can lessen."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesgeo.field.elements import SUFFIXES, split_name
+from bayesgeo.field.elements import split_name
 
 _NAMES = {
     "X": "north component",
@@ -16,12 +16,6 @@ _NAMES = {
     "F_anomaly": "total-field anomaly",
 }
 _FIRST_INSTRUMENTAL_YEAR = 1800
-
-
-def suffix_of(name: str) -> str:
-    """What marks an element as a time derivative, if anything."""
-    _, derivative = split_name(name)
-    return SUFFIXES[derivative]
 
 
 def element_text(name: str) -> str:

@@ -42,7 +42,8 @@ NO_COMPASS = {"facecolor": (0.25, 0.25, 0.25, 0.3), "edgecolor": "#333333", "lin
 
 
 def paint(canvas: Canvas, mesh: Mesh, values: Array, **colours: Any) -> Any:
-    half_x, half_y = (mesh.x[1] - mesh.x[0]) / 2, (mesh.y[1] - mesh.y[0]) / 2
+    half_x = (mesh.x[1] - mesh.x[0]) / 2
+    half_y = (mesh.y[1] - mesh.y[0]) / 2
     extent = mesh.x[0] - half_x, mesh.x[-1] + half_x, mesh.y[0] - half_y, mesh.y[-1] + half_y
     image = Axes.imshow(  # not cartopy's own, which would project it again
         canvas.ax,
@@ -60,7 +61,8 @@ def paint(canvas: Canvas, mesh: Mesh, values: Array, **colours: Any) -> Any:
 
 
 def _pointed_ends(norm: Normalize, shown: Array) -> str:
-    below, above = np.nanmin(shown) < norm.vmin, np.nanmax(shown) > norm.vmax
+    below = np.nanmin(shown) < norm.vmin
+    above = np.nanmax(shown) > norm.vmax
     if below:
         return "both" if above else "min"
     return "max" if above else "neither"

@@ -33,7 +33,7 @@ def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> A
     """What ``predict`` would give at these data, with their offsets."""
     problem = posterior.problem
     probes = posterior.problem.linear.probes.take(rows)
-    stored = problem.stored_bases if posterior.single and not problem.kernels else []
+    stored = problem.stored_bases if posterior.is_gaussian and not problem.kernels else []
     found = np.zeros(len(rows))
     for term in stored:
         found += term.evaluate(probes, posterior.stored(term)[0][None])[:, 0]

@@ -62,7 +62,7 @@ def convergence(posterior: Posterior) -> Check:
             f"the limit, with {attrs['importance_ess']:.0f} effective draws."
         )
         return Check(NAME, PASSED, attrs["pareto_k"], finding)
-    if not posterior.single:
+    if not posterior.is_gaussian:
         return _of_chains(posterior)
     finding = "Every hyperparameter is fixed, so nothing had to converge."
     if posterior.is_point_estimate:

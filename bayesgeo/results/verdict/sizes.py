@@ -48,7 +48,7 @@ def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
         if (
             slot.name == "scale"
             and excess > 1
-            and value > _LARGEST_OFFSETS[problem.observations.base]
+            and value > _LARGEST_OFFSETS[problem.observations.lowest_derivative]
         ):
             finding = f"The offsets are far larger than any crust's: {said}."
             yield Check(NAME, FAILED, value, finding, _MISSING_SOURCE)
@@ -88,7 +88,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
             continue
         value, parameter = posterior.typical["noise"][name], noise.parameters[name]
         is_default = not noise.always_added[level.derivative]
-        largest = _LARGEST_NOISE[problem.observations.base + level.derivative]
+        largest = _LARGEST_NOISE[problem.observations.lowest_derivative + level.derivative]
         if (layer[rows] == LAYERS.index("orbit")).all():
             largest = min(largest, _LARGEST_NOISE_IN_ORBIT)
         if is_default and value > largest:
