@@ -5,7 +5,7 @@ import sys
 
 SUITES = (
     "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "process", "satellite",
-    "effective_samples", "anomaly", "release",
+    "effective_samples", "anomaly", "release", "waits",
 )  # fmt: skip
 
 failed = False

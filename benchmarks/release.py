@@ -8,11 +8,9 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
-from benchmarks.peers import FOLDER
+from benchmarks.waits import PACKAGES
 
-PACKAGES = {"ours": Path(__file__).parents[1], "ae56a89": (FOLDER / "release").resolve()}
 FIT = """
 import json, sys, time, warnings
 warnings.simplefilter("ignore")

@@ -15,6 +15,7 @@ from bayesgeo.fit import posterior_of
 from bayesgeo.maths import cluster as sharing
 from bayesgeo.solvers import layout, normal_equations
 from tests import plain
+from tests.surveys import Site
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +113,51 @@ def test_a_scheduler_that_is_not_there(cli, monkeypatch):
         assert "No Dask scheduler answers" in message
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "bayesgeo[dask]" in cli(*arguments)[2]
+
+
+def ancient_model():
+    points = plain.scattered(40, year=np.linspace(1000, 1900, 40))
+    source = bg.SphericalHarmonics(
+        "field", degree=2, rms=100, time=bg.Process(timescale=400, slope=0)
+    )
+    table = plain.simulated(points, [source], 5.0).table.assign(year_sd=30.0)
+    return bg.Model(bg.Data(table), [source, bg.SiteOffsets("crust", scale=5, nu=3)], noise=5.0)
+
+
+def survey_model():
+    site = Site()
+    sources = [bg.LocalKernel("field"), bg.DrapedLayer("poles", count=60, depth=900, rms=5)]
+    return bg.Model(site.data(site.lines(5, 12), 1.0), sources, noise=1.0)
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.parametrize("make", [ancient_model, survey_model])
+def test_processes_ages_and_surveys_fan_out(cluster, make):
+    def work():
+        table, _, fits = bg.sweep(make(), "field.rms", [30, 100], method="map", seed=1, refit=0)
+        fit = fits["rms = 100"]
+        return table, plain.stacked(fit.predict(fit.model.data), "_sd")
+
+    expected = work()
+    with distributed.Client(cluster) as client:
+        before, found = tasks_run(client), work()
+        assert tasks_run(client) - before == 2
+    pd.testing.assert_frame_equal(found[0], expected[0], rtol=1e-6)
+    np.testing.assert_allclose(found[1], expected[1], rtol=1e-6)
+
+
+def test_a_process_is_summed_on_workers(cluster, monkeypatch):
+    monkeypatch.setattr(layout, "_CHUNK_NUMBERS", 2**14)
+    monkeypatch.setattr(normal_equations, "_TASK_ROWS", 3000)
+    sources = [
+        bg.SphericalHarmonics("field", degree=2, rms=100, time=bg.Process(timescale=20, slope=0)),
+        bg.SiteOffsets("crust", scale=30, drift=1),
+        bg.SharedErrors("shared", degree=1, rms=1),
+    ]
+    points = plain.revisited(plain.scattered(100), np.linspace(2000, 2003.9, 30))
+    data = plain.simulated(points, sources, 2.0)
+    expected = bg.Model(data, sources, noise=2.0).log_likelihood()
+    with distributed.Client(cluster) as client:
+        before, found = tasks_run(client), bg.Model(data, sources, noise=2.0).log_likelihood()
+        assert tasks_run(client) - before >= 2
+    assert found == pytest.approx(expected, rel=1e-9)

@@ -6,8 +6,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesgeo as bg
-from bayesgeo.inference import methods
+from bayesgeo.inference import gibbs, methods, optimise
+from bayesgeo.inference.density import Density
 from bayesgeo.inference.metropolis import FittedProposal
+from bayesgeo.inference.options import Options
 from tests import plain, refits
 from tests.plain import around
 
@@ -206,3 +208,26 @@ def test_a_scale_is_listed_under_its_element_despite_a_covariance():
     fit = bg.load(plain.TESTS / "format_1/covariances_student_t.nc")  # its first X is a blunder
     for each in (fit, fit.model.fit("map", seed=0)):
         assert each.idata["constant_data"]["noise.inflation"][:3].argmax("datum") == 0
+
+
+@pytest.mark.parametrize(
+    ("kept", "stride"), [(60, 1), (60, 7), (61, 7), (87, 1), (119, 6), (120, 7)]
+)
+def test_chains_that_ran_on_give_their_draws_from_end_to_end(kept, stride):
+    chosen = np.array(gibbs._evenly_chosen(list(range(kept)), 60, stride))
+    assert len(chosen) == 60 and (np.diff(chosen) > 0).all()
+    assert (chosen[::stride] % stride == 0).all()  # those are the draws that have their scales
+    assert chosen[0] == 0 and chosen[-1] >= kept - 3 * stride
+
+
+def test_a_chain_that_is_thinned_as_it_runs_keeps_its_scales(located):
+    likelihood = plain.likelihood(located[0])
+    density, options = Density(likelihood), Options(method="gibbs", seed=0, draws=20)
+    mode = optimise.maximise(density, 1, np.random.default_rng(0)).u
+    sampler = gibbs.Sampler(density, mode, options, stride=3)
+    for length in (1.0, 1.3, 2.6, 4.2):
+        sampler.run_to(length)
+        assert sampler.length == pytest.approx(length, abs=sampler.thin / 20)
+        assert sampler.chains[0].sweeps == 20 * sampler.length
+        for chain in sampler.kept:
+            assert [draw.scales is not None for draw in chain] == [k % 3 == 0 for k in range(20)]

@@ -206,3 +206,19 @@ def test_knots_are_at_the_busiest_dates_and_at_both_ends_of_a_gap():
     dates = np.array([0, 0.3, 1.0, 1.2, 1.6, 2.0, 9.0, 9.001, 20, 20.5])
     counts = np.array([1, 1, 1, 9, 1, 1, 1, 5, 1, 1])
     assert Knots.thinned(2, dates, counts, 0.75).dates.tolist() == [0, 1.2, 2.0, 9.001, 20, 20.5]
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("timescale", [0.01, 0.21, 7.0, 1e5])
+def test_the_quick_table_of_covariances_is_the_formula(order, timescale):
+    rng = np.random.default_rng(0)
+    a, b = (
+        np.append(rng.uniform(1900, 2020, 30), 1950),
+        np.append(rng.uniform(1900, 2020, 20), 1950),
+    )
+    left, right = rng.integers(order, size=31), rng.integers(order, size=21)
+    expected = markov.covariance(order, a[:, None] - b, left[:, None], right, np.array(timescale))
+    found = markov.covariance_table(order, a, left, b, right, timescale)
+    # An exponent of up to 300 is off by 300 ε. A rate's factor passes through zero, hence atol.
+    units = timescale ** (left[:, None] + right)
+    np.testing.assert_allclose(found * units, expected * units, rtol=1e-12, atol=1e-13)

@@ -16,6 +16,7 @@ from bayesgeo.report.layout import Section
 from bayesgeo.report.map_sections import core_surface, crust, data, heights, maps
 from bayesgeo.report.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.verdict import repeat_facts
+from bayesgeo.results.posterior import COMPONENTS
 
 _SPECTRUM_KM = 1000.0  # a smaller region says nothing of any one degree
 
@@ -87,10 +88,17 @@ def spectra(fit: Fit) -> Section:
 def repeating(fit: Fit) -> Section:
     section = Section("To repeat this")
     section.code("\n".join(f"{name}: {value}" for name, value in repeat_facts(fit).items()))
+    posterior = posterior_of(fit)
+    if not posterior.is_point and posterior.components_in_figures < COMPONENTS:
+        section.text(
+            f"To save time, the figures average at most {posterior.components_in_figures} draws of the "
+            "hyperparameters. The commands predict and chart average more."
+        )
     return section
 
 
 def of_fit(fit: Fit, hindcast: Section) -> list[Section]:
     of_the_field = (data, model, maps, heights, crust, spectra, core_surface, curves, time_series)
-    found = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
+    with posterior_of(fit).thinned_for_figures():
+        found = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
     return [section for section in (*found, hindcast, repeating(fit)) if section.blocks]

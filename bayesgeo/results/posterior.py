@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from math import ceil
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 COMPONENTS = 200  # hyperparameter draws that a mixture is thinned to
+_FIGURE_OPERATIONS, _VALUES_ON_A_MAP, _FEWEST_IN_FIGURES = 6e10, 4000, 6
 
 
 class Moments:
@@ -80,8 +82,8 @@ class Posterior:
         self.theta = np.hstack([np.empty((count, 0)), *columns])
         self.is_point = bool((self.theta == self.theta[0]).all())
         self.is_gaussian = self.is_point and not self.has_sampled_coefficients
-        self.component_rows = self.spread_rows(COMPONENTS)
-        self.components = self.settings_of(self.component_rows)
+        self._most_components = len(self.theta)
+        self.components = self.thinned(COMPONENTS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Posterior, (self.likelihood, self.tree)
@@ -115,9 +117,25 @@ class Posterior:
     def add_text(self, kind: str, text: str) -> None:
         self.tree.attrs[kind] = json.dumps([*self.texts(kind), text])
 
+    @property
+    def components_in_figures(self) -> int:
+        """Fewer for a costly fit. Its many data fix the hyperparameters, so few draws describe them."""
+        cost = self.likelihood.plan.operations
+        if self.problem.kernels:  # each value on a map then takes a solve against all the data
+            cost += _VALUES_ON_A_MAP * len(self.problem) ** 2
+        return int(np.clip(_FIGURE_OPERATIONS / cost, _FEWEST_IN_FIGURES, COMPONENTS))
+
+    @contextmanager
+    def thinned_for_figures(self) -> Iterator[None]:
+        self._most_components = min(self.components_in_figures, len(self.theta))
+        try:
+            yield
+        finally:
+            self._most_components = len(self.theta)
+
     def spread_rows(self, count: int) -> Array:
         """At most this many rows of ``theta``, evenly spread."""
-        count = 1 if self.is_gaussian else min(count, len(self.theta))
+        count = 1 if self.is_gaussian else min(count, self._most_components)
         return ((np.arange(count) + 0.5) * len(self.theta) / count).astype(int)
 
     def settings_of(self, rows: Array) -> list[Settings]:
@@ -166,7 +184,7 @@ class Posterior:
     ) -> Array:
         """``count`` rows, from components that the seed picks, evenly spread from a random start."""
         rng, total = np.random.default_rng([seed, 5]), len(self.theta)
-        used = 1 if self.is_gaussian else min(count, COMPONENTS, total)
+        used = 1 if self.is_gaussian else min(count, COMPONENTS, self._most_components)
         rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
         each = ceil(count / used)
         parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)

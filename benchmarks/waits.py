@@ -1,0 +1,131 @@
+"""Whole commands, as a user waits for them, beside the release ae56a89.
+
+Each runs in a process of its own, after a small job has filled the caches of compiled code.
+Brazil's survey is taken from the folder that BAYESGEO_TEST_DATA names, and left out without it.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from benchmarks.peers import FOLDER
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = {"ours": ROOT, "ae56a89": (FOLDER / "release").resolve()}
+SURVEY = ROOT / "tests/cases/fits/small_survey.csv"
+# The one model of that survey that both packages can fit.
+KERNEL = """
+mean = "igrf"
+[[source]]
+type = "internal-kernel"
+name = "crust"
+radius = { prior = "Uniform", lower = 6365, upper = 6374 }
+rms_radius = 6375.7
+"""
+SERIES = """
+import bayesgeo as bg
+bg.datasets.observatories(None).select(years=(2010, 2020)).table.to_csv("series.csv", index=False)
+"""
+MILLION = f"""
+import runpy
+runpy.run_path({str(ROOT / "examples/million_records.py")!r})["fit"].save("million.nc")
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    gigabytes: float
+    output: str
+
+
+def python(package: str, *arguments: object) -> Run:
+    environment = os.environ | {"PYTHONPATH": str(PACKAGES[package])}
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-P", *map(str, arguments)],
+            env=environment,
+            stdout=output,
+            stderr=errors,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            sys.exit(errors.read())
+        return Run(seconds, usage.ru_maxrss / 2**20, output.read())
+
+
+def command(package: str, *arguments: object) -> Run:
+    return python(package, "-m", "bayesgeo", *arguments)
+
+
+def show(work: str, seconds: dict[str, float]) -> None:
+    ours, theirs = seconds["ours"], seconds["ae56a89"]
+    print(f"{work}: {ours:.0f} s; ae56a89 {theirs:.0f} s; {theirs / ours:.1f}x faster", flush=True)
+
+
+def fit_and_report(package: str, file: object, *flags: object) -> tuple[Run, Run]:
+    fit = command(package, "fit", file, "--seed", 1, "-o", "fit.nc", *flags)
+    return fit, command(package, "report", "fit.nc", "-o", "report.html")
+
+
+def demo() -> None:
+    runs = {package: command(package, "demo") for package in PACKAGES}
+    sizes = {name: pd.read_csv(io.StringIO(run.output))["ess"].min() for name, run in runs.items()}
+    work = f"demo, lowest ESS {sizes['ours']:.0f} against {sizes['ae56a89']:.0f}"
+    show(work, {package: run.seconds for package, run in runs.items()})
+
+
+def brazil() -> None:
+    if "BAYESGEO_TEST_DATA" not in os.environ:
+        print("Brazil: left out, since BAYESGEO_TEST_DATA is not set.")
+        return
+    file = Path(os.environ["BAYESGEO_TEST_DATA"], "ground/brazil_repeat_stations.csv")
+    runs = {package: fit_and_report(package, file, "--model", "cap") for package in PACKAGES}
+    show("Brazil's fit", {package: fit.seconds for package, (fit, _) in runs.items()})
+    show("with its report", {name: sum(run.seconds for run in own) for name, own in runs.items()})
+
+
+def series() -> None:
+    python("ours", "-c", SERIES)
+    flags = "--model", "global", "--method", "map"
+    reports = {package: fit_and_report(package, "series.csv", *flags)[1] for package in PACKAGES}
+    show("report of a global fit in time", {name: run.seconds for name, run in reports.items()})
+
+
+def survey() -> None:
+    Path("kernel.toml").write_text(KERNEL)
+    flags = "--model", "kernel.toml", "--method", "importance", "--draws", 200
+    reports = {package: fit_and_report(package, SURVEY, *flags)[1] for package in PACKAGES}
+    show("report of 2,040 readings, sampled", {name: run.seconds for name, run in reports.items()})
+    _, report = fit_and_report("ours", SURVEY, "--model", "anomaly")
+    print(f"the same by the preset anomaly: {report.seconds:.0f} s", flush=True)
+
+
+def million() -> None:
+    python("ours", "-c", MILLION)
+    run = command("ours", "report", "million.nc", "-o", "report.html")
+    print(f"leaving out and the report, 1e6 records: {run.seconds:.0f} s, {run.gigabytes:.1f} GB")
+
+
+def main(*chosen: str) -> None:
+    jobs = {job.__name__: job for job in (demo, brazil, series, survey, million)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for package in PACKAGES:
+            command(package, "demo", "--draws", 10)
+        for name in chosen or jobs:
+            jobs[name]()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
