@@ -126,7 +126,7 @@ def ancient_model():
 
 def survey_model():
     site = Site()
-    sources = [bg.LocalKernel("field"), bg.DrapedLayer("poles", count=60, depth=900, rms=5)]
+    sources = [bg.LocalKernel("field"), bg.DrapedLayer("poles", count=60, depth=1500, rms=5)]
     return bg.Model(site.data(site.lines(5, 12), 1.0), sources, noise=1.0)
 
 

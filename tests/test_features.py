@@ -1,7 +1,9 @@
 """The manual's table of sources and features is true."""
 
+import json
 import re
 import sys
+from dataclasses import fields
 from pathlib import Path
 from types import ModuleType
 
@@ -18,11 +20,17 @@ from tests.families import CORE, FAMILIES, own_sources, places
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 DOCS = Path(__file__).parents[1] / "docs"
-PAGE = (DOCS / "models.md").read_text(encoding="utf-8")
-TABLE = {
-    name: [cell.strip() for cell in cells.split("|")]
-    for name, cells in re.findall(r"^\| `(\w+)` \| ((?:yes|no) \|.*) \|$", PAGE, re.MULTILINE)
-}
+HEADER, _, *ROWS = (
+    [cell.strip(" `") for cell in line.strip("|").split("|")]
+    for line in re.search(
+        r"^\| source .*?\n\n", (DOCS / "features.md").read_text("utf-8"), re.M | re.S
+    )[0]
+    .strip()
+    .splitlines()
+)
+TABLE = {family: dict(zip(HEADER[1:], cells, strict=True)) for family, *cells in ROWS}
+# One fit for each source takes these in turn, since a report is slow. Every source has them all.
+IN_ONE_FIT = {"D, I, F", "Student-t", "save", "compare", "report"}
 
 
 def contributed(file, name):
@@ -74,32 +82,24 @@ def label(value):
 def rows():
     """Every source on splines or constant; as a process, one in the quick tests and all in the long."""
     yield from ((family, bg.Splines(count=4, timescale=3)) for family in (*TABLE, *CONTRIBUTED))
-    for family in (family for family, cells in TABLE.items() if cells[1] == "yes"):
+    for family in (family for family, cells in TABLE.items() if cells["process"] == "yes"):
         marks = () if family == "InternalKernel" else pytest.mark.validation
         yield pytest.param(family, bg.Process(timescale=6, slope=1), marks=marks)
 
 
-@pytest.mark.parametrize(
-    ("family", "time"),
-    list(rows()),
-    ids=label,
-)
+@pytest.mark.parametrize(("family", "time"), list(rows()), ids=label)
 def test_a_row(family, time, tmp_path):
-    in_time, *others = TABLE.get(family, ["no"] * 2 + ["yes"] * 5)
-    assert others == [in_time] + ["yes"] * 5
+    cells = TABLE.get(family, dict.fromkeys(IN_ONE_FIT, "yes") | {"splines": "no"})
+    assert {cells[feature] for feature in IN_ONE_FIT} == {"yes"}
     make, rms = (FAMILIES | CONTRIBUTED)[family]
     points = plain.revisited(places(family, 8), [2001.0, 2004.0, 2007.0])
-    more = {"time": time} if in_time == "yes" else {}
+    more = {"time": time} if cells["splines"] == "yes" else {}
     more |= {"degree": 3} if family.endswith("ternalKernel") else {}
     source = make("it", rms=rms, **more)
     table = bg.Model(plain.blank(points), [source], noise=1, mean=CORE).simulate(seed=0).table
     x, y, z = (table[element] for element in "XYZ")
     angles = {"D": np.degrees(np.arctan2(y, x)), "I": np.degrees(np.arctan2(z, np.hypot(x, y)))}
     data = bg.Data(points.table.assign(**angles, F=np.sqrt(x**2 + y**2 + z**2)))
-    if in_time == "no":
-        with pytest.raises(bg.InputError, match="'time'"):
-            decode_model({"source": [{"type": source.kind, "name": "it", "time": "auto"}]}, data)
-
     fit = bg.Model(data, [source], noise=bg.Noise(1, nu=4), mean=CORE).fit("map", seed=0, draws=100)
     fit.save(tmp_path / "fit.nc")
     loaded = bg.load(tmp_path / "fit.nc")
@@ -110,3 +110,82 @@ def test_a_row(family, time, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert problem_of(fit).terms[0].title in page
     assert "<img" in page
+
+
+class Trial:
+    """One source, with its hyperparameters fixed, on data that it could have made."""
+
+    def __init__(self, family, folder):
+        self.family, self.folder = family, folder
+        self.points = plain.revisited(places(family, 8), [2001.0, 2004.0, 2007.0])
+
+    def source(self, **more):
+        make, rms = FAMILIES[self.family]
+        more |= {"degree": 3} if self.family.endswith("ternalKernel") else {}
+        for name in set(more) - {own.name for own in fields(make("it", rms=rms))}:
+            # Python would raise its own TypeError, so ask as a model file does.
+            stated = {"type": make("it", rms=rms).kind, "name": "it", name: True}
+            decode_model({"source": [stated]}, plain.blank(self.points))
+        return make("it", rms=rms, **more)
+
+    def fit(self, source, names="XYZ", mean=None):
+        blank = plain.blank(self.points, names)
+        data = bg.Model(blank, [source], noise=0.1, mean=mean).simulate(seed=0)
+        return bg.Model(data, [source], noise=0.1, mean=mean).fit(seed=0, progress=False)
+
+    def explains(self, fit):
+        """Whether the source, and not the noise, has taken most of the data."""
+        parts = fit.separation()["mean"]
+        return bool(parts.sel(source="it").std() > 10 * parts.sel(source="noise").std())
+
+    def varies(self, time):
+        found = self.fit(self.source(time=time)).predict(self.points, elements="Z")["Z"].to_numpy()
+        return len(np.unique(found.round(6))) == len(found)
+
+    def splines(self):
+        return self.varies(bg.Splines(count=4, timescale=3))
+
+    def process(self):
+        return self.varies(bg.Process(timescale=6, slope=1))
+
+    def remainder(self):
+        is_kernel = self.family.endswith("ternalKernel")
+        counted = self.source(remainder=is_kernel or bg.Remainder(rms=20, depth=500))
+        without, found = (self.fit(own).predict(self.points) for own in (self.source(), counted))
+        return bool((found["Z_sd"] > without["Z_sd"]).all())
+
+    def rates(self):
+        return self.explains(self.fit(self.source(), ["X_rate", "Y_rate", "Z_rate"]))
+
+    def f_anomaly(self):
+        return self.explains(self.fit(self.source(), ["F_anomaly"]))
+
+    def predict(self):
+        fit = self.fit(self.source())
+        found = fit.predict(self.points, source="it")
+        return np.allclose(found["Z"], fit.model.data.table["Z"], atol=0.5)
+
+    def chart(self):
+        path = self.folder / "chart.geojson"
+        self.fit(self.source()).chart(path, element="Z", source="it", height_km=5)
+        return bool(json.loads(path.read_text("utf-8"))["features"])
+
+    def gauss(self):
+        fit = self.fit(self.source())
+        found = fit.coefficients("it").evaluate(self.points)
+        return np.allclose(found["Z"], fit.predict(self.points)["Z"], atol=1e-6)
+
+    def sampled_coefficients(self):
+        model = bg.Model(plain.blank(self.points), [self.source()], noise=0.1)
+        return "it.standardised" in model.to_pymc(marginalize=False).named_vars
+
+
+@pytest.mark.parametrize("feature", [name for name in HEADER[1:] if name not in IN_ONE_FIT])
+@pytest.mark.parametrize("family", TABLE)
+def test_a_cell(family, feature, tmp_path):
+    works = getattr(Trial(family, tmp_path), feature.lower().replace(" ", "_"))
+    if TABLE[family][feature] == "yes":
+        assert works()
+        return
+    with pytest.raises(bg.InputError, match=r"^it |'time'|'remainder'"):
+        works()

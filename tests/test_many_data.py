@@ -34,9 +34,11 @@ def whole(data):
 def test_a_sampled_group_is_still_predicted_from_all_the_other_data(data, whole, low_limits):
     with pytest.warns(bg.BayesgeoWarning, match="50 of their 600 groups were picked at random"):
         some = bg.Model(data, [SOURCE]).fit(seed=0).loo()
-    for name in ("error", "z", "site", "element"):
-        expected = whole[name].sel(datum=some["datum"])
-        assert list(some[name].values) == pytest.approx(list(expected.values), rel=1e-9)
+    expected = whole.sel(datum=some["datum"])
+    for name in ("error", "z"):
+        np.testing.assert_allclose(some[name], expected[name], rtol=1e-9)
+    for name in ("site", "element"):
+        np.testing.assert_array_equal(some[name], expected[name])
     chosen = np.isin(whole["label"], some["label"])
     np.testing.assert_allclose(some["elpd"], whole["elpd"][chosen], rtol=1e-9)
     np.testing.assert_array_equal(some["label"].values[some["member_of"]], some["site"])

@@ -129,7 +129,9 @@ def _check_has_coefficients(problem: Problem) -> None:
     elif processes:
         what, remedy = f"{processes[0]} is a Process, which", "Put it on Splines"
     elif problem.kernels:
-        what, remedy = f"{problem.kernels[0].name} is a kernel, which", "Give it a degree"
+        kernel = problem.kernels[0]
+        what = f"{kernel.name} is a kernel, which"
+        remedy = "Give it a degree" if kernel.has_spectrum else "Remove it"
     else:
         return
     raise InputError(
