@@ -25,9 +25,9 @@ truth = bg.GaussCoefficients(sd * rng.normal(size=len(n)))
 field = truth.evaluate(points, rates=False)
 data = bg.Data(points.table.assign(**{e: field[e] + rng.normal(0, NOISE, RECORDS) for e in "XYZ"}))
 
-core = bg.InternalKernel(
-    "core", spectrum="white", radius=bg.Prior("Uniform", lower=3000, upper=3600), tolerance=0.01
-)
+radius = bg.Prior("Uniform", lower=3000, upper=3600)
+rms = bg.Prior("LogNormal", mu=10.31, sigma=2.3)  # the default for a main field
+core = bg.InternalKernel("core", spectrum="white", radius=radius, rms=rms, tolerance=0.01)
 start, model = time.perf_counter(), bg.Model(data, [core])
 fit = model.fit("importance", seed=1, draws=400)
 took, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -30,15 +30,18 @@ def chains_disagree(values: dict[str, Array]) -> bool:
     return any(r_hat_and_ess(draws)[0] > 1.1 for draws in values.values() if draws.ndim == 2)
 
 
-def smooth_weights(log_ratios: Array) -> tuple[Array, Array]:
-    """Normalised Pareto-smoothed log weights along the last axis, and k̂."""
+def smooth_weights(log_ratios: Array, alike: float = 1e-9) -> tuple[Array, Array]:
+    """Normalised Pareto-smoothed log weights along the last axis, and k̂.
+
+    Ratios whose logs all lie within ``alike`` are taken to have no tail.
+    """
     from arviz_stats.base import array_stats
 
     ratios = np.atleast_2d(log_ratios)
     ratios = np.maximum(ratios - ratios.max(axis=1, keepdims=True), -700.0)
     shape = np.zeros(len(ratios))
     for k, row in enumerate(ratios):
-        if np.ptp(row) > 1e-9:  # equal weights have no tail
+        if np.ptp(row) > alike:
             try:
                 with np.errstate(all="ignore"):
                     smoothed, shape[k] = array_stats.psislw(-row)  # it negates what it is given

@@ -28,6 +28,8 @@ _REFIT_DRAWS = 200
 _STORED = "bayesgeo_loo"
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
+# One group then hardly moves the hyperparameters, so a few draws have nearly equal weights.
+_DRAWS_IF_SAMPLED, _ALIKE_IF_SAMPLED = 25, 0.2
 
 
 def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
@@ -90,6 +92,9 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
     cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
     wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), max(3e7 / sizes.sum(), 10))
+    is_sampled = len(labels) < len(groups.labels)
+    if is_sampled:
+        wanted = max(_OPERATIONS / cost / 4, _DRAWS_IF_SAMPLED)
     kept = slice(None, None, max(1, int(len(posterior.theta) / wanted)))
     rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, kept]
     rows = rows[:1, :1] if posterior.is_point else rows
@@ -101,7 +106,7 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
             "Rounding spoils the left-out predictions, since the noise is so small beside the "
             "sources. Subtract a known model with mean=, or raise the noise."
         )
-    log_weights, shape = smooth_weights(-density)
+    log_weights, shape = smooth_weights(-density, _ALIKE_IF_SAMPLED if is_sampled else 1e-9)
     found = _average(work, log_weights, density, error, tails)
     variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
     variables |= {"elpd": ("group", found["elpd"]), "pareto_k": ("group", shape)}
@@ -116,7 +121,7 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
         },
     )
     attrs: dict[str, Any] = {"by": by if isinstance(by, str) else "group"}
-    if len(labels) < len(groups.labels):
+    if is_sampled:
         attrs["sampled_from"] = len(groups.labels)
     return xr.Dataset(variables, datum_coords(problem, work.rows) | coords, attrs)
 
