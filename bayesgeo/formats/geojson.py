@@ -11,7 +11,7 @@ import pandas as pd
 from bayesgeo.formats import third_coordinate
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
-from bayesgeo.formats.tables.grid_of_cells import Cells
+from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

@@ -16,7 +16,7 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import numeric, word_columns
 from bayesgeo.formats.tables import survey_lines, table
 from bayesgeo.formats.tables.cells import as_text
-from bayesgeo.formats.tables.grid_of_cells import Cells
+from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.text import Document
 
 TITLE = "Geosoft XYZ"

@@ -13,6 +13,7 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.swarm_variables import Variables
 from bayesgeo.formats.text import Document
+from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
 TITLE = "observatory CDF"
@@ -36,7 +37,7 @@ def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
     placed = places[["year", "latitude", "longitude", "radius_km"]].notna().all(axis=1)
     placed &= (places["latitude"].abs() <= 90) & (places["longitude"].abs() <= 360)
     rows = np.flatnonzero(placed & (places["radius_km"] > 3000) & np.isfinite(vector).all(axis=1))
-    if len(rows := rows[:: 1 + len(rows) // 500]):
+    if len(rows := thinned(rows, 500)):
         expected = igrf_at(places.iloc[rows], int(name == _RATES)).T
         as_nec, as_spherical = (
             np.median(np.linalg.norm(reading - expected, axis=1))

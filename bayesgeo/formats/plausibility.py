@@ -19,6 +19,7 @@ from bayesgeo.formats.tables.slips import (
     slip_of_table,
 )
 from bayesgeo.formats.text import Document
+from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
 EARLIEST_YEAR = -1e7
@@ -107,7 +108,7 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
         if not marked.any():
             continue
         rows = np.flatnonzero(~marked & ~np.isnan(values))
-        others = table.iloc[rows[:: 1 + len(rows) // 400]]
+        others = table.iloc[thinned(rows, 400)]
         # The rest lie about the main field or, if they are anomalies, about zero.
         spread, centre = 0.0, _expected(name, table[marked])
         if len(others):

@@ -30,6 +30,7 @@ from bayesgeo.formats.tables.headers import (
 from bayesgeo.formats.tables.layout import Cells, Score, is_numeric
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.text import Document
+from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
 SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
@@ -83,7 +84,7 @@ class Column:
             rows = np.flatnonzero(typed.is_filled(self.cells))
         else:
             rows = np.flatnonzero(~np.isnan(self.cells))
-        rows = rows[:: 1 + len(rows) // _SAMPLE]
+        rows = thinned(rows, _SAMPLE)
         if not self.is_text:
             return rows
         cells = typed.arrow(self.cells).take(rows).to_pylist()

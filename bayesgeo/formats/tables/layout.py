@@ -26,6 +26,7 @@ from bayesgeo.formats.tables.cells import (
 )
 from bayesgeo.formats.tables.headers import interpret, only_qualifies, parse, words_of
 from bayesgeo.formats.text import Document
+from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
 Row = tuple[int, list[str]]
@@ -301,7 +302,7 @@ def _prose(body: _Body, data: Array, filled: Array) -> Array:
     width = len(body.columns)
     lone = data & (filled == 1) & (width > 2)
     rows = np.flatnonzero(data & ~lone)
-    sample = rows[:: 1 + len(rows) // 200]
+    sample = thinned(rows, 200)
     numeric = []
     for column in body.columns:
         cells = arrow(column).take(sample).to_pylist()

@@ -8,6 +8,7 @@ from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.field.gauss import cartesian_field
 from bayesgeo.field.points import Points, columns_among
 from bayesgeo.formats import datasets
+from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
 _BATCH = 100_000
@@ -57,5 +58,5 @@ def sample_of(table: pd.DataFrame, size: int = 400) -> pd.DataFrame:
     for name in table.columns:
         if name.partition("_")[0] in ELEMENTS:
             given = np.flatnonzero(table[name].notna())
-            rows.append(given[:: 1 + len(given) // size])
+            rows.append(thinned(given, size))
     return table.iloc[np.unique(np.concatenate(rows))].dropna(axis=1, how="all")
