@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.alpha95 import errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables import table as users_table
 from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.names import names_in
-from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -78,9 +78,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     table = frame(cells.lines, **columns, **_levels(document, found))
     _rescale(document, table)
     if "alpha95" in found and "I" in table:
-        spread = SD_PER_ALPHA95 * found["alpha95"]
-        for name, sd in (("I_sd", spread), ("D_sd", spread / np.cos(np.radians(table["I"])))):
-            table[name] = np.where(np.isnan(table.get(name, np.nan)), sd, table.get(name, np.nan))
+        for name, sd in errors_from_alpha95(found["alpha95"], table["I"].to_numpy()).items():
+            stated = table.get(name, np.nan)
+            table[name] = np.where(np.isnan(stated), sd, stated)
         document.notes.append(
             "Without dI, the sd of I is α95 / 2.448; that of D is this over cos I."
         )

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.formats import site_names
+from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without
 from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.names import names_in
-from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -82,7 +82,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     else:
         year = 1950 - column("Age[yr.BP]", marks=(-9999, -999))
         document.notes.append("Ages BP count back from 1950.")
-    inclination, spread = column("Inc[deg.]"), SD_PER_ALPHA95 * error("Alpha95[deg.]")
+    inclination = column("Inc[deg.]")
+    from_alpha95 = errors_from_alpha95(error("Alpha95[deg.]"), inclination)
     table = frame(
         cells.lines,
         year=year,
@@ -92,14 +93,14 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         D=column("Dec[deg.]"),
         I=inclination,
         F=1000 * column("Ba[microT]"),
-        D_sd=error("SigmaDec[deg.]", spread / np.cos(np.radians(inclination))),
-        I_sd=error("SigmaInc[deg.]", spread),
+        D_sd=error("SigmaDec[deg.]", from_alpha95["D_sd"]),
+        I_sd=error("SigmaInc[deg.]", from_alpha95["I_sd"]),
         F_sd=1000 * error("SigmaBa[microT]"),
     )
     if "Ba[microT]" in used:
         document.notes.append("F is converted from µT.")
     if "Alpha95[deg.]" in used:
-        document.notes.append("The sd of I is α95 / 2.448, and that of D is this over cos I.")
+        document.notes.append(ALPHA95_NOTE)
     below, above = (column(f"Sigma{side}ve[yr.]", marks=_AGE_MARKS) for side in "-+")
     table["year_sd"] = _age_sd(document, year, below, above, column("SigmaAgeID"))
     table["record_id"] = names("UID")

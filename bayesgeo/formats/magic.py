@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
+from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.plausibility import EARLIEST_YEAR
 from bayesgeo.formats.records import frame, numeric
-from bayesgeo.formats.tables.table import SD_PER_ALPHA95
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -178,10 +178,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             f"{old.sum()} rows are over {-EARLIEST_YEAR / 1e6:g} million years old, and are left "
             f"out (line {listing(cells.index[old])})."
         )
-    spread = SD_PER_ALPHA95 * np.where(alpha95 > 0, alpha95, np.nan)
     document.notes.append(
-        "F is converted from T. The sd of I is α95 / 2.448, and that of D is this over cos I. Ages "
-        "before the present count from 1950, as calendar years."
+        f"F is converted from T. {ALPHA95_NOTE} Ages before the present count from 1950, as "
+        "calendar years."
     )
     if ignored := [title for title in cells if title not in _USED and cells[title].ne("").any()]:
         document.notes.append(f"Columns ignored: {listing(ignored, 30)}.")
@@ -190,7 +189,6 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         D=np.where(unused, np.nan, declination),
         I=np.where(unused, np.nan, inclination),
         F=1e9 * tesla,
-        D_sd=spread / np.cos(np.radians(inclination)),
-        I_sd=spread,
+        **errors_from_alpha95(alpha95, inclination),
         F_sd=1e9 * np.where(tesla_sd > 0, tesla_sd, np.nan),
     )[~(bad | old)]

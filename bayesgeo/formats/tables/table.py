@@ -17,6 +17,7 @@ import pyarrow as pa
 from bayesgeo.errors import listing
 from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READABLE, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_of
+from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import (
     age_errors,
@@ -39,7 +40,6 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "table"
-SD_PER_ALPHA95 = 1 / np.sqrt(2 * np.log(20))  # a circular Gaussian holds 95% within 2.448 sd
 _WEAKEST_FIELD_NT = 10_000.0  # a smaller vector is an anomaly
 _CANONICAL = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 
@@ -204,12 +204,9 @@ def _read_shared_error(values: Values, column: Column, out: dict[str, Any]) -> N
 
 def _read_alpha95(values: Values, out: dict[str, Any]) -> None:
     if _has(values, "alpha95") and "I" in out and not {"D_sd", "I_sd"} & set(out):
-        spread, _ = values.quantity("alpha95")
-        out["I_sd"] = SD_PER_ALPHA95 * np.where(spread > 0, spread, np.nan)
-        out["D_sd"] = out["I_sd"] / np.cos(np.radians(out["I"]))
-        values.document.notes.append(
-            "The sd of I is α95 / 2.448, and that of D is this over cos I."
-        )
+        alpha95, _ = values.quantity("alpha95")
+        out.update(errors_from_alpha95(alpha95, out["I"]))
+        values.document.notes.append(ALPHA95_NOTE)
 
 
 def _read_measurements(values: Values, out: dict[str, Any]) -> None:
