@@ -1,14 +1,14 @@
 """Records whose elements cannot all be right."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
-from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.points import columns_among
+from bayesgeo.formats.reference_field import distance_nt
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -21,46 +21,40 @@ _ROWS_AT_ONCE = 50_000
 def _rounding(values: Array) -> float:
     """The unit of the last digit, if that is coarse."""
     given = values[~np.isnan(values)][:1000]
-    return next(
-        (
-            s
-            for s in (1.0, 0.1, 0.01)
-            if len(given) and np.allclose(given / s, np.round(given / s), 0, 1e-6)
-        ),
-        0.0,
-    )
+    for step in (1.0, 0.1, 0.01):
+        if len(given) and np.allclose(given / step, np.round(given / step), rtol=0, atol=1e-6):
+            return step
+    return 0.0
 
 
-def _agreement(
-    values: dict[str, Array], allowance: Callable[[Array], Array], field: Array
-) -> Array:
-    """Which elements of each record are those of this vector."""
-    h, f = element_of("H", field), element_of("F", field)
-    misfits = []
-    for element, given in values.items():
-        misfit = given - element_of(element, field)
-        if element in ANGLES:
-            misfit = np.radians(geodesy.wrap(misfit)) * (h if element == "D" else f)
-        misfits.append(np.abs(misfit))
-    return np.array(misfits) <= allowance(f)
+def _has_values(values: dict[str, Array], elements: Iterable[str] = ELEMENTS) -> Array:
+    """One row for each of these elements, and one column for each record."""
+    return ~np.isnan([values[element] for element in elements])
+
+
+def _allowance(errors: dict[str, Array], f: Array) -> Array:
+    """In nT: how far an element may lie from a vector of this size, and still agree with it."""
+    parts = (np.radians(errors[e]) * f if e in ANGLES else errors[e] for e in ELEMENTS)
+    return sum(parts, np.full(len(f), _TOLERANCE_NT))
 
 
 def _majority(values: dict[str, Array], errors: dict[str, Array]) -> tuple[Array, Array]:
     """The most elements of each record that one vector explains, and the records that give one."""
-
-    def allowance(f: Array) -> Array:
-        parts = (np.radians(errors[e]) * f if e in ANGLES else errors[e] for e in ELEMENTS)
-        return sum(parts, np.full(len(f), _TOLERANCE_NT))
-
-    present = ~np.isnan(list(values.values()))
-    best, checked = np.zeros(present.shape, dtype=bool), np.zeros(present.shape[1], dtype=bool)
+    count = len(values["X"])
+    best = np.zeros((len(ELEMENTS), count), dtype=bool)
+    has_vector = np.zeros(count, dtype=bool)
     for whole in WHOLE_VECTORS:
-        if (complete := present[[ELEMENTS.index(e) for e in whole]].all(axis=0)).any():
-            checked |= complete
-            for sign in (1.0, -1.0) if whole in ("HDF", "XYF") else (1.0,):
-                agrees = _agreement(values, allowance, vector_from(whole, values, sign))
-                best = np.where(agrees.sum(axis=0) > best.sum(axis=0), agrees, best)
-    return best, checked
+        is_complete = _has_values(values, whole).all(axis=0)
+        if not is_complete.any():
+            continue
+        has_vector |= is_complete
+        signs_of_z = (1.0, -1.0) if whole in ("HDF", "XYF") else (1.0,)
+        for sign in signs_of_z:
+            field = vector_from(whole, values, sign)
+            distances = np.array([distance_nt(e, values[e], field) for e in ELEMENTS])
+            agrees = distances <= _allowance(errors, element_of("F", field))
+            best = np.where(agrees.sum(axis=0) > best.sum(axis=0), agrees, best)
+    return best, has_vector
 
 
 def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
@@ -86,23 +80,27 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
         e: table[e].to_numpy(dtype=float, copy=True) if e in table else blank.copy()
         for e in ELEMENTS
     }
-    given = ~np.isnan(list(values.values()))
+    given = _has_values(values)
     errors = {
         e: 4 * np.nan_to_num(table.get(f"{e}_sd", blank)) + _rounding(values[e]) for e in ELEMENTS
     }
     # A record that says nothing of the vertical, or of the azimuth, is checked in its own plane.
-    values["Z"][~given[[2, 5, 6]].any(axis=0)] = 0.0
-    values["D"][~given[[0, 1, 4]].any(axis=0)] = 0.0
-    present = ~np.isnan(list(values.values()))
+    values["Z"][~_has_values(values, "ZIF").any(axis=0)] = 0.0
+    values["D"][~_has_values(values, "XYD").any(axis=0)] = 0.0
 
-    best, checked = np.zeros(present.shape, dtype=bool), np.zeros(len(table), dtype=bool)
+    best = np.zeros(given.shape, dtype=bool)
+    has_vector = np.zeros(len(table), dtype=bool)
     for start in range(0, len(table), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        own = ({e: by_element[e][part] for e in ELEMENTS} for by_element in (values, errors))
-        best[:, part], checked[part] = _majority(*own)
-    redundant = checked & (present.sum(axis=0) > 3)
-    wrong = given & ~(best & (best.sum(axis=0) > 3)) & redundant
-    bad, lost = wrong.any(axis=0), (wrong == given).all(axis=0) & redundant
+        best[:, part], has_vector[part] = _majority(
+            {e: values[e][part] for e in ELEMENTS}, {e: errors[e][part] for e in ELEMENTS}
+        )
+    # Any three elements agree with the vector that they give, so a majority needs a fourth.
+    redundant = has_vector & (_has_values(values).sum(axis=0) > 3)
+    confirmed = best & (best.sum(axis=0) > 3)
+    wrong = given & ~confirmed & redundant
+    bad = wrong.any(axis=0)
+    lost = (wrong == given).all(axis=0) & redundant
     if not bad.any():
         return table
     unit = table.index.name

@@ -10,12 +10,12 @@ from bayesgeo.field.dates import decimal_years
 from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without, word_columns
+from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "IAGA-2002"
 _ABSOLUTE_TYPES = ("d", "q", "p", "a")  # definitive, quasi-definitive, provisional, adjusted
-_WEAKEST_FIELD_NT = 10_000.0  # some element of the Earth's field is above this everywhere
 _BEYOND_DRIFT_DEGREES = 3.0
 _DECBAS = r"decbas\W*?(?=[-+]?\d)"
 _USE_ABSOLUTE = "Use the observatory's definitive or quasi-definitive file."
@@ -58,7 +58,7 @@ def _check_absolute(document: Document, table: pd.DataFrame, kind: str, check: b
     if kind.startswith(_ABSOLUTE_TYPES):
         return
     vector = table[table.columns.intersection(list("XYZH"))].abs().median()
-    if vector.max() < _WEAKEST_FIELD_NT and check:
+    if vector.max() < WEAKEST_FIELD_NT and check:
         raise document.error(
             f"it holds variation data, which have no baseline and are not absolute values. "
             f"{_USE_ABSOLUTE} To read the variations as they are, give --no-check (check=False)."

@@ -38,7 +38,7 @@ def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
     placed &= (places["latitude"].abs() <= 90) & (places["longitude"].abs() <= 360)
     rows = np.flatnonzero(placed & (places["radius_km"] > 3000) & np.isfinite(vector).all(axis=1))
     if len(rows := thinned(rows, 500)):
-        expected = igrf_at(places.iloc[rows], int(name == _RATES)).T
+        expected = igrf_at(places.iloc[rows], derivative=1 if name == _RATES else 0).T
         as_nec, as_spherical = (
             np.median(np.linalg.norm(reading - expected, axis=1))
             for reading in (vector[rows], _from_spherical(vector[rows]))

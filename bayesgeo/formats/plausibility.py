@@ -7,8 +7,9 @@ from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.field.points import columns_among
+from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.leftovers import has_whole_vector
-from bayesgeo.formats.tables.misfits import misfit, misfits, reference, sample_of
+from bayesgeo.formats.tables.misfits import misfit, misfits, sample_of
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.tables.slips import (
     ANGLE_UNITS,
@@ -95,7 +96,7 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
 
 
 def _expected(name: str, table: pd.DataFrame) -> Array:
-    return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, reference(table))
+    return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, igrf_at(table))
 
 
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
@@ -170,7 +171,7 @@ def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
 
 def _check_sizes(document: Document, table: pd.DataFrame) -> None:
     """Refuse columns far too large or small for the field, in any age. The table is a sample."""
-    field = reference(table)
+    field = igrf_at(table)
     f = element_of("F", field)
     shares = {e: np.median(np.abs(element_of(e, field)) / f) for e in _INTENSITIES}
     is_ancient = "year" in table and table["year"].median() < _MODERN
@@ -202,7 +203,7 @@ def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
     if F_ANOMALY not in table or (origin := origins(document).get(F_ANOMALY)) is None:
         return
     rows = table[table[F_ANOMALY].notna()]
-    if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), reference(rows))) < 0.1:
+    if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), igrf_at(rows))) < 0.1:
         raise document.error(
             f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
             f"there. Give {origin.reread(name='F')}.{_OVERRIDE}"
@@ -243,7 +244,7 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
     if "year" not in table or not (names := columns_among(table, RATES)):
         return
     table = table[table["year"].between(1900, 2030)]
-    fields = [reference(table), reference(table, derivative=1)]
+    fields = [igrf_at(table), igrf_at(table, derivative=1)]
     places = len(table[["latitude", "longitude"]].round().drop_duplicates())
     for name in names if len(table) else ():
         expected = element_derivative(name[0], 1, fields)
@@ -262,7 +263,7 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
 
 def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
     """The meaning under which these numbers are an element that the table lacks."""
-    field = reference(table.loc[values.index])
+    field = igrf_at(table.loc[values.index])
     readings = dict.fromkeys(ELEMENTS, 1.0) | {"F (uT)": 1e3}
     readings |= {"D (west positive)": -1.0, "Z (up positive)": -1.0}
     left = {
@@ -371,7 +372,7 @@ def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
     table = _modern(table)
     if not len(table):
         return
-    worst = np.fmax.reduce(misfits(table, reference(table)).to_numpy(), axis=1)
+    worst = np.fmax.reduce(misfits(table, igrf_at(table)).to_numpy(), axis=1)
     typical = float(np.median(worst))
     if min((worst < 0.015).sum(), (worst > 0.05).sum()) >= max(2, len(worst) / 4):
         typical = float(np.median(worst[worst < 0.015]))  # a slip may run through half a table

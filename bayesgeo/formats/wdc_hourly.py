@@ -5,13 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesgeo.field import geodesy
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.field.elements import ANGLES, element_of
+from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats import datasets
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame
-from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.reference_field import distance_nt, igrf_at
 from bayesgeo.formats.text import Document
 
 TITLE = "WDC hourly means"
@@ -29,25 +28,19 @@ def recognises(document: Document) -> bool:
 
 def _matches_a_century_later(table: pd.DataFrame, options: ReadOptions) -> bool:
     """Whether one site's records of one year are IGRF's of a hundred years on."""
-    site, year, known = (
-        table["site"].iloc[0],
-        table["year"].iloc[0],
-        datasets.observatory_positions(),
-    )
-    names = ["latitude", "longitude", "height_km"]
-    if options.location is None and site not in known.index:
+    site, year = table["site"].iloc[0], table["year"].iloc[0]
+    observatories = datasets.observatory_positions()
+    if options.location is None and site not in observatories.index:
         return False
-    place = known.loc[site, names] if options.location is None else options.location
-    field = igrf_at(
-        pd.DataFrame({"year": [year, year + 100], **dict(zip(names, place, strict=True))})
-    )
-    misfit = np.zeros(2)
-    for element, values in table[list("XYZHDIF")].dropna(axis=1, how="all").items():
-        apart = values.median() - element_of(str(element), field)
-        if element in ANGLES:
-            apart = np.radians(geodesy.wrap(apart)) * element_of("H", field)
-        misfit += np.abs(apart)
-    return bool(misfit[0] > _CLEARLY_NEARER * misfit[1])
+    names = ["latitude", "longitude", "height_km"]
+    location = observatories.loc[site, names] if options.location is None else options.location
+    place = dict(zip(names, location, strict=True))
+    field = igrf_at(pd.DataFrame({"year": [year, year + 100], **place}))
+    distances = np.zeros(2)
+    for element, median in table[list(ELEMENTS)].dropna(axis=1, how="all").median().items():
+        distances += distance_nt(str(element), median, field)
+    as_written, a_century_later = distances
+    return bool(as_written > _CLEARLY_NEARER * a_century_later)
 
 
 def _check_old_form(document: Document, table: pd.DataFrame, options: ReadOptions) -> None:

@@ -13,7 +13,8 @@ import pandas as pd
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
-from bayesgeo.formats.tables.misfits import UNDATED, misfit, misfits, reference
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.tables.misfits import misfit, misfits
 from bayesgeo.formats.tables.remedies import Origin, flag
 from bayesgeo.maths import Array
 
@@ -140,9 +141,10 @@ class Comparison:
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Comparison":
         is_dated = "year" in table and table["year"].notna().mean() > 0.5
-        fields = [
-            reference(table, year) for year in ([UNDATED] if is_dated else range(2025, 1899, -10))
-        ]
+        if is_dated:
+            fields = [igrf_at(table)]
+        else:
+            fields = [igrf_at(table, undated_year=year) for year in range(2025, 1899, -10)]
         best = min(fields, key=lambda own: misfits(table, own).max(axis=1).median())
         return cls(table, best, misfits(table, best), is_dated)
 
@@ -157,7 +159,7 @@ class Comparison:
 
     @cached_property
     def _present_field(self) -> Array:
-        return self.field if self.is_dated else reference(self.table)
+        return self.field if self.is_dated else igrf_at(self.table)
 
     def may_gain_by(self, slip: Slip) -> bool:
         """A quick test that rules out most slips in single columns."""
@@ -180,7 +182,7 @@ class Comparison:
 
     def after(self, slip: Slip) -> pd.DataFrame:
         table = slip.undone(self.table)
-        return misfits(table, reference(table) if slip.moves_points else self._present_field)
+        return misfits(table, igrf_at(table) if slip.moves_points else self._present_field)
 
 
 def _floor(comparison: Comparison) -> float:
@@ -253,13 +255,13 @@ def slip_of_table(comparison: Comparison) -> tuple[Slip | None, bool]:
 def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | None:
     """A slip that would bring some of these rows within the tolerance, and which ones."""
     rows = rows.dropna(axis=1, how="all")
-    field = reference(rows)
+    field = igrf_at(rows)
     for slip in _slips(rows, misfits(rows, field)):
         shrinks_a_small_one = any(0 < slip.scaled.get(name, 1) < 1 for name in "YD")
         if shrinks_a_small_one or (len(slip.renamed) == 1 and not slip.moves_points):
             continue  # these would match too often by chance
         undone = slip.undone(rows)
-        left = misfits(undone, reference(undone) if slip.moves_points else field).max(axis=1)
+        left = misfits(undone, igrf_at(undone) if slip.moves_points else field).max(axis=1)
         if (fits := (left < tolerance).to_numpy()).any():
             return slip, fits
     return None

@@ -19,6 +19,7 @@ from bayesgeo.field.data import COVARIANCES, ERRORS, F_ANOMALY, MEASURED, READAB
 from bayesgeo.field.elements import ELEMENTS, LINEAR, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
 from bayesgeo.formats.tables import (
     age_errors,
     cells as typed,
@@ -32,7 +33,6 @@ from bayesgeo.formats.tables.columns import Column, identified, is_date, preferr
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.headers import AGE_ERROR, Meaning, qualified, words_of
 from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.tables.misfits import reference
 from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.tables.values import Values
@@ -40,7 +40,6 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "table"
-_WEAKEST_FIELD_NT = 10_000.0  # a smaller vector is an anomaly
 _CANONICAL = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 
 
@@ -143,7 +142,7 @@ def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
     for names in ("F", *WHOLE_VECTORS):
         if set(names) <= set(out):
             given = np.array([out[name] for name in names])
-            is_anomaly = names == "XYZ" and np.linalg.norm(given, axis=0) < _WEAKEST_FIELD_NT
+            is_anomaly = names == "XYZ" and np.linalg.norm(given, axis=0) < WEAKEST_FIELD_NT
             covered |= ~(np.isnan(given).any(axis=0) | is_anomaly)
     if column.is_text and not covered.all():
         covered |= typed.is_missing(column.cells)
@@ -159,7 +158,7 @@ def _f_lacks_the_anomaly(column: Column, out: dict[str, Any]) -> bool:
     rows = rows.assign(anomaly=column.rough * (column.meaning.factor or 1.0)).dropna()
     if len(rows) < 3:
         return False
-    left = rows["F"] - element_of("F", reference(rows))
+    left = rows["F"] - element_of("F", igrf_at(rows))
     as_it_is, less_anomaly = (
         (part - part.median()).abs().median() for part in (left, left - rows["anomaly"])
     )
