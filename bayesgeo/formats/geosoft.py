@@ -17,7 +17,7 @@ from bayesgeo.formats.records import numeric, word_columns
 from bayesgeo.formats.tables import survey_lines, table
 from bayesgeo.formats.tables.cells import as_text
 from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.text import Document, is_blank_or_comment
 
 TITLE = "Geosoft XYZ"
 _LINE_HEADER = re.compile(r"\s*(line|tie|base|trend|test|special|random)\s+[\w.:-]+\s*$", re.I)
@@ -39,7 +39,7 @@ def _words(line: str) -> list[str]:
 
 
 def recognises(document: Document) -> bool:
-    lines = [line for line in document.head if line.strip()[:1] not in ("", "#")]
+    lines = [line for line in document.head if not is_blank_or_comment(line)]
     rows = [line for line in lines if not _is_remark(line)]
     if not lines or not (_is_remark(lines[0]) or _LINE_HEADER.match(lines[0])):
         return False

@@ -16,7 +16,7 @@ from bayesgeo.field.gauss import GaussCoefficients, splines_of
 from bayesgeo.formats.coefficient_header import obey
 from bayesgeo.formats.coefficient_rows import Row, assemble
 from bayesgeo.formats.output import write_text
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.text import Document, is_blank_or_comment
 from bayesgeo.maths import harmonics
 from bayesgeo.maths.splines import SplineBasis
 
@@ -27,7 +27,7 @@ _UNDATED = "# Undated: the epoch below is a placeholder."
 
 
 def recognises(document: Document) -> bool:
-    lines = [line.split() for line in document.head if line.strip()[:1] not in ("", "#")]
+    lines = [line.split() for line in document.head if not is_blank_or_comment(line)]
     if len(lines) < 3 or len(lines[0]) not in (3, 4, 5, 7):
         return False
     whole = all(re.fullmatch(r"\d{1,9}(\.0*)?", word) for word in lines[0][:5])

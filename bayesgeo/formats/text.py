@@ -1,6 +1,7 @@
 """The one place where a user's file is opened and decoded."""
 
 import codecs
+import math
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ from typing import Any
 from bayesgeo.errors import InputError
 from bayesgeo.formats import archives, destinations
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,6 +28,29 @@ _LOOKALIKES = {
     "\ufeff": "",
     "\u200b": "",
 }
+_NOT_WESTERN = re.compile(
+    rb"""
+    [\x80-\xff]{3}             # Western text has its accents one or two at a time
+    | [\x81\x8d\x8f\x90\x9d]   # bytes that Windows-1252 leaves unused
+    | [\xc2\xc3][\x80-\xbf]    # an accented letter in UTF-8
+    """,
+    re.VERBOSE,
+)
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    """From a byte order mark, or from the NUL that UTF-16 puts beside each Latin letter."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:200]
+    if start.count(0) <= len(start) / 3:
+        return None
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+
+
+def is_blank_or_comment(line: str) -> bool:
+    return line.strip()[:1] in ("", "#")
 
 
 @dataclass
@@ -37,8 +61,8 @@ class Document:
     content: bytes
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
-    alerts: list[str] = field(default_factory=list)
-    parsed: dict[str, Any] = field(default_factory=dict)
+    alerts: list[str] = field(default_factory=list)  # notes that are also warnings
+    parsed: dict[str, Any] = field(default_factory=dict)  # what one step keeps for a later one
     path: Path | None = None
     first_row: int = 1  # messages count a DataFrame's rows from 0, as pandas does
     has_local_names: bool = False  # a site's name holds only within its own study
@@ -54,28 +78,28 @@ class Document:
         return cls(file.relative_to(outer.parent).as_posix(), content, encoding, path=file)
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+        where = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(f"{where}: {message}")
+
+    def release_content(self) -> None:
+        """Free a large file's bytes and text, once its records are read."""
+        self.content = b""
+        vars(self).pop("text", None)
 
     def alert(self, message: str) -> None:
         """A note that the user is also warned of."""
         self.alerts.append(message)
 
     def _decode(self) -> str:
-        marked = next((name for mark, name in _MARKS if self.content.startswith(mark)), None)
-        start = self.content[:200]
-        if marked is None and start.count(0) > len(start) / 3:
-            marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        encoding = self.encoding or _evident_encoding(self.content)
         try:
-            return self.content.decode(self.encoding or marked or "utf-8")
+            return self.content.decode(encoding or "utf-8")
         except LookupError:
             raise self.error(f"unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
         except UnicodeError:
-            if self.encoding or marked:
-                raise self.error(f"it is not text in {self.encoding or marked}.") from None
-        # Western text has its accents one or two at a time; longer runs mean another alphabet.
-        if foreign := re.search(
-            rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", self.content
-        ):
+            if encoding:
+                raise self.error(f"it is not text in {encoding}.") from None
+        if foreign := _NOT_WESTERN.search(self.content):
             raise self.error(
                 "this is neither UTF-8 nor Western European text. Save the file as UTF-8, or name "
                 "its encoding, as in --encoding cp1251.",
@@ -106,7 +130,7 @@ class Document:
     @property
     def first_line(self) -> str:
         """The first that is neither blank nor a comment."""
-        return next((line for line in self.head if line.strip()[:1] not in ("", "#")), "")
+        return next((line for line in self.head if not is_blank_or_comment(line)), "")
 
     def numbered_lines(self, comment: str | tuple[str, ...] = "#") -> list[tuple[int, str]]:
         """Every line that is neither blank nor a comment, with its number."""
@@ -121,9 +145,10 @@ class Document:
         values = []
         for word in line.split():
             try:
-                values.append(float(word.lower().replace("d", "e")))
+                value = float(word.lower().replace("d", "e"))
             except ValueError:
-                values.append(float("nan"))
-            if not abs(values[-1]) < float("inf"):
+                value = math.nan
+            if not math.isfinite(value):
                 raise self.error(f"{word[:30]!r} is not a number. Correct or remove it.", number)
+            values.append(value)
         return values
