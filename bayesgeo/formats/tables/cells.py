@@ -19,17 +19,31 @@ from bayesgeo.maths import Array
 # The decimal point of a cell that a workbook stores as a number. Text beside it may use either mark.
 STORED_POINT = "\u2396"
 LOOKS_NUMERIC = r"^['(<>~]?[NSEWnsew]?\s?[-+–—−－]?\s?[.,]?[0-9０-９]"
-# The ranges of yyyymmdd, yyyymmddhhmm and yyyymmddhhmmss as numbers.
-PACKED_DATES = ((15000101, 21001231), (19e10, 21e10), (19e12, 21e12))
+# The ranges of yyyymmddhhmm and yyyymmddhhmmss as numbers; and of those and yyyymmdd.
+_PACKED_MOMENTS = ((19e10, 21e10), (19e12, 21e12))
+PACKED_DATES = ((15000101, 21001231), *_PACKED_MOMENTS)
 
-_EMPTY, _MISSING = pa.scalar("", pa.large_string()), pa.array(MISSING, pa.large_string())
-_ONLY_POINT = re.compile(
-    r"[-+]?(\d*\.(\d{1,2}|\d{4,}|\d+e.*)|(0|\d{4,})?\.\d+|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(,\d{3}){2,})",
-    re.I,
-)
-_ONLY_COMMA = re.compile(
-    _ONLY_POINT.pattern.replace(r"\.", "@").replace("(,", r"(\.").replace("@", ","), re.I
-)
+EMPTY_CELL = pa.scalar("", pa.large_string())
+_MISSING = pa.array(MISSING, pa.large_string())
+
+
+def _proof_of(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Numbers that make sense only with this decimal mark."""
+    return re.compile(
+        rf"""
+        [-+]? (
+            \d* [{decimal}] (\d{{1,2}} | \d{{4,}} | \d+e.*)     # not three digits after it
+            | (0 | \d{{4,}})? [{decimal}] \d+                   # no count of thousands before it
+            | \d{{1,3}} ([{thousands}]\d{{3}})+ [{decimal}] \d*  # both marks
+            | \d{{1,3}} ([{thousands}]\d{{3}}){{2,}}             # the other mark, twice
+        )
+        """,
+        re.IGNORECASE | re.VERBOSE,
+    )
+
+
+_ONLY_POINT = _proof_of(decimal=".", thousands=",")
+_ONLY_COMMA = _proof_of(decimal=",", thousands=".")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _PLAIN_FORMS = (
     {0xFF01 + k: chr(0x21 + k) for k in range(94)}  # full-width characters
@@ -39,8 +53,16 @@ _PLAIN_FORMS = (
 )
 _YEAR_LAST = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d{2})(\D.*|$)"
 _CLOCK = re.compile(
-    r"(\d{1,2}) ?[:h] ?(\d\d)?(?:[:m] ?(\d\d(?:[.,]\d*)?)?s?)? ?([ap])?(?:\.?m\.?)? ?(?:z|utc?|gmt)?"
+    r"""
+    (?P<hours>\d{1,2}) [ ]? [:h] [ ]? (?P<minutes>\d\d)?
+    (?: [:m] [ ]? (?P<seconds>\d\d(?:[.,]\d*)?)? s? )?
+    [ ]? (?P<half_of_day>[ap])? (?:\.?m\.?)?
+    [ ]? (?:z|utc?|gmt)?
+    """,
+    re.VERBOSE,
 )
+_ZONE = re.compile(r" ?(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
+_SHORT_YEAR_LAST = r"^(\d+[./-]\d+[./-])(\d\d)(\D.*|$)"
 
 
 class CellError(ValueError):
@@ -75,7 +97,7 @@ def matching(text: pd.Series, pattern: str) -> Array:
 
 
 def is_filled(text: pd.Series) -> Array:
-    return _mask(pc.not_equal(arrow(text), _EMPTY))
+    return _mask(pc.not_equal(arrow(text), EMPTY_CELL))
 
 
 def is_missing(text: pd.Series) -> Array:
@@ -83,6 +105,7 @@ def is_missing(text: pd.Series) -> Array:
 
 
 def has_digit(text: pd.Series) -> Array:
+    # Most cells end in one, which is much quicker to test than a pattern.
     found = _mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(arrow(text), -1)))
     if not found.all():
         found[~found] = matching(text[~found], "(?s:.*)[0-9０-９]")
@@ -119,11 +142,10 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     if "," not in "".join(cells):
         return ".", None
     squeezed = [re.sub(r"[ '’]|[^\d.,]+$", "", tidy(cell)) for cell in cells]
-    point, comma = (
-        sum(bool(only.fullmatch(c)) for c in squeezed) for only in (_ONLY_POINT, _ONLY_COMMA)
-    )
-    if point or comma:
-        return ("," if comma > point else "."), None
+    for_point = sum(1 for cell in squeezed if _ONLY_POINT.fullmatch(cell))
+    for_comma = sum(1 for cell in squeezed if _ONLY_COMMA.fullmatch(cell))
+    if for_point or for_comma:
+        return ("," if for_comma > for_point else "."), None
     doubtful = next((cell for cell in squeezed if _EITHER.fullmatch(cell)), None)
     return (None, doubtful) if doubtful else (".", None)
 
@@ -141,6 +163,11 @@ def number(cell: str, mark: str) -> float:
     return value
 
 
+def float_or_zero(digits: str | None) -> float:
+    """A part of an angle or a time, which may be absent and may have either decimal mark."""
+    return float(digits.replace(",", ".")) if digits else 0.0
+
+
 def _converted(cells: Any, kind: Any) -> Array | None:
     """Every cell at once, or None if one of them is irregular. A few are tried first."""
     try:
@@ -153,7 +180,7 @@ def _converted(cells: Any, kind: Any) -> Array | None:
 def plain_numbers(text: pd.Series, mark: str) -> tuple[Array, pd.Series]:
     """The cells that are bare numbers, with NaN for the others; and those still to be read."""
     cells = arrow(text)
-    if mark == ",":
+    if mark == ",":  # a point then marks thousands, and must keep its cell from parsing here
         cells = pc.replace_substring(pc.replace_substring(cells, ".", "'"), ",", ".")
     values = _converted(cells, pa.float64())
     if values is not None and not np.isinf(values).any():
@@ -181,13 +208,14 @@ def seconds_of_day(cell: str) -> float:
     match = _CLOCK.fullmatch(cell.lower())
     if match is None:
         raise ValueError(cell)
-    hours, minutes, seconds = (
-        float((part or "0").replace(",", ".")) for part in match.groups()[:3]
-    )
-    if hours > (12 if match[4] else 24) or minutes >= 60 or seconds >= 61:
+    hours, minutes, seconds = map(float_or_zero, match.group("hours", "minutes", "seconds"))
+    half_of_day = match["half_of_day"]
+    if hours > (12 if half_of_day else 24) or minutes >= 60 or seconds >= 61:
         raise ValueError(cell)
-    if match[4]:
-        hours = hours % 12 + 12 * (match[4] == "p")
+    if half_of_day:
+        hours %= 12
+    if half_of_day == "p":
+        hours += 12
     return 3600 * hours + 60 * minutes + seconds
 
 
@@ -211,15 +239,23 @@ def _day_comes_first(dates: pd.Series) -> bool:
     return False
 
 
+def _with_century(cell: str, century: int) -> str:
+    match = re.match(_SHORT_YEAR_LAST, cell)
+    if match is None:
+        return cell
+    day_and_month, year, clock = match.groups()
+    return f"{day_and_month}{full_year(int(year), century)}{clock}"
+
+
 def _year_first(text: pd.Series, day_first: bool | None, century: int) -> pd.Series:
     """Dates such as 4/3/2019 or 2019.3.4, rewritten as 2019-3-4."""
     text = text.str.replace(r"^(\d{4})[./ _](\d{1,2})[./ _](\d{1,2})", r"\1-\2-\3", regex=True)
     dates = text[matching(text, _YEAR_LAST)]
     if not len(dates):
         return text
-    short = r"^(\d+[./-]\d+[./-])(\d\d)(\D.*|$)"
-    if (brief := matching(dates, short)).any() and not century:
-        row = dates.index[brief.argmax()]
+    lacks_century = matching(dates, _SHORT_YEAR_LAST)
+    if lacks_century.any() and not century:
+        row = dates.index[lacks_century.argmax()]
         raise CellError(
             row,
             f"{dates[row]!r} does not give its century. Write the year in full",
@@ -228,12 +264,8 @@ def _year_first(text: pd.Series, day_first: bool | None, century: int) -> pd.Ser
             "date (yy/mm/dd, 1950-2049)",
             "date (dd/mm/19yy)",
         )
-    if brief.any():
-        dates = dates.map(
-            lambda cell: re.sub(
-                short, lambda m: f"{m[1]}{full_year(int(m[2]), century)}{m[3]}", cell
-            )
-        ).astype(text.dtype)
+    if lacks_century.any():
+        dates = dates.map(lambda cell: _with_century(cell, century)).astype(text.dtype)
     if day_first is None:
         day_first = _day_comes_first(dates)
     order = r"\4-\3-\1\5" if day_first else r"\4-\1-\3\5"
@@ -267,7 +299,9 @@ def _spelt_date(cell: str, century: int) -> tuple[int, int, int, str]:
         return int(match[1]), int(match[2]), 1, ""
     if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
         return int(match[2]), int(match[1]), 1, ""
-    day, clock = re.fullmatch(r"(.*?)[ ,]*(\d\d?:\d\d.*)?", text, re.S).groups("")  # type: ignore[union-attr]
+    day, clock = text, ""
+    if match := re.search(r"\d\d?:\d\d", text):
+        day, clock = text[: match.start()], text[match.start() :]
     months = [MONTHS[word] for word in re.findall("[a-z]+", day) if word in MONTHS]
     figures = re.findall(r"\d+", day)
     if century and len(figures) == 2 and len(figures[1]) == 2:
@@ -275,7 +309,8 @@ def _spelt_date(cell: str, century: int) -> tuple[int, int, int, str]:
     figures.sort(key=len, reverse=True)
     if len(months) != 1 or len(figures) not in (1, 2) or len(figures[0]) != 4:
         raise ValueError(cell)
-    return int(figures[0]), months[0], int(figures[1]) if figures[1:] else 1, clock
+    day_of_month = int(figures[1]) if len(figures) == 2 else 1
+    return int(figures[0]), months[0], day_of_month, clock
 
 
 def _year(cell: str, mark: str, century: int) -> float:
@@ -292,31 +327,61 @@ def _year(cell: str, mark: str, century: int) -> float:
         return float(decimal_years(moment))
     year, month, day, clock = _spelt_date(cell, century)
     seconds = 0.0
-    if zone := re.search(r" ?(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?$", clock):
-        seconds -= int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0))
+    if zone := _ZONE.search(clock):
+        offset = 3600 * int(zone["hours"]) + 60 * int(zone["minutes"] or 0)
+        seconds = offset if zone["sign"] == "-" else -offset
         clock = clock[: zone.start()]
-    seconds += seconds_of_day(clock) if clock else 0.0
+    if clock:
+        seconds += seconds_of_day(clock)
     midnight = np.datetime64(f"{year:04d}-{month:02d}-{day:02d}", "us")
     return float(decimal_years(midnight + np.timedelta64(round(1e6 * seconds), "us")))
 
 
 def _uniform_dates(text: pd.Series, day_first: bool | None) -> Array | None:
     """The moments of a column of dates that all have one common layout, with every digit."""
-    cells, first = arrow(text), text.iloc[0]
+    cells = arrow(text)
+    first = text.iloc[0]
     if re.match(r"\d\d\.\d\d\.\d{4}", first) and day_first is None:
         day_first = True
     is_year_last = re.match(r"\d\d[-/.]\d\d[-/.]\d{4}", first) and day_first is not None
     if is_year_last or re.match(r"\d{4}[/.]\d\d[/.]\d\d", first):
-        if not matching(text, re.sub(r"\d", r"\\d", re.escape(first[:10]))).all():
+        layout = re.sub(r"\d", r"\\d", re.escape(first[:10]))
+        if not matching(text, layout).all():
             return None
-        spans = [(0, 4), (5, 7), (8, 99)]
-        if is_year_last:
-            spans = [(6, 10), (3, 5), (0, 2)] if day_first else [(6, 10), (0, 2), (3, 5)]
-        pieces = [pc.utf8_slice_codeunits(cells, *span) for span in spans]
+        if not is_year_last:
+            year, month, day = (0, 4), (5, 7), (8, 10)
+        elif day_first:
+            day, month, year = (0, 2), (3, 5), (6, 10)
+        else:
+            month, day, year = (0, 2), (3, 5), (6, 10)
+        pieces = [pc.utf8_slice_codeunits(cells, *span) for span in (year, month, day)]
         date = pc.binary_join_element_wise(*pieces, pa.scalar("-", pa.large_string()))
-        clock = pc.utf8_slice_codeunits(cells, 10) if is_year_last else _EMPTY
-        cells = pc.binary_join_element_wise(date, clock, _EMPTY)
+        clock = pc.utf8_slice_codeunits(cells, 10)
+        cells = pc.binary_join_element_wise(date, clock, EMPTY_CELL)
     return _converted(cells, pa.timestamp("us", "UTC" if first.endswith("Z") else None))
+
+
+def _unpacked_dates(text: pd.Series, values: Array) -> list[pd.Series]:
+    """The cells that are dates such as 20190304 or 201903041230, in ISO's form."""
+    found = []
+    if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():
+        found.append(text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True))
+    for low, high in _PACKED_MOMENTS:
+        if (packed := (values > low) & (values < high) & (values % 1 == 0)).any():
+            digits = text[packed].str.replace(r"\D.*", "", regex=True).str.pad(14, "right", "0")
+            parts = r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)"
+            found.append(digits.str.replace(parts, r"\1-\2-\3T\4:\5:\6", regex=True))
+    return found
+
+
+def _no_date(row: int, cell: str, century: int) -> CellError:
+    if not century and re.fullmatch(r"\d\d?[- ]?[^\W\d]+\.?[- ]?\d\d", cell):  # 4-Mar-19
+        message = f"{cell!r} does not give its century. Write the year in full"
+        return CellError(row, message, "date (1950-2049)", "date (19yy)")
+    message = f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15"
+    if re.fullmatch(r"[0-3]\d[0-3]\d[12]\d{3}", cell):
+        return CellError(row, message, "date (ddmmyyyy)", "date (mmddyyyy)")
+    return CellError(row, message)
 
 
 def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Array:
@@ -325,15 +390,8 @@ def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Ar
     if len(text) and (stamps := _uniform_dates(text, day_first)) is not None:
         return decimal_years(stamps)
     values, rest = plain_numbers(text, mark)
-    if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():  # 20190304
-        digits = text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True)
-        rest = pd.concat([rest, digits]).sort_index()
-    for low, high in PACKED_DATES[1:]:
-        if (packed := (values > low) & (values < high) & (values % 1 == 0)).any():
-            digits = text[packed].str.replace(r"\D.*", "", regex=True).str.pad(14, "right", "0")
-            stamp = r"\1-\2-\3T\4:\5:\6"
-            digits = digits.str.replace(r"^(\d{4})" + 5 * r"(\d\d)", stamp, regex=True)
-            rest = pd.concat([rest, digits]).sort_index()
+    if unpacked := _unpacked_dates(text, values):
+        rest = pd.concat([rest, *unpacked]).sort_index()
     if rest.empty:
         return values
     dates = _year_first(rest, day_first, century)
@@ -344,14 +402,5 @@ def years(cells: Any, mark: str, day_first: bool | None, century: int = 0) -> Ar
     try:
         values[dates.index] = each_distinct(dates, lambda cell: _year(cell, mark, century), "")
     except CellError as error:
-        cell = shown(text[error.row])[:40]
-        if not century and re.fullmatch(r"\d\d?[- ]?[^\W\d]+\.?[- ]?\d\d", cell):
-            message = f"{cell!r} does not give its century. Write the year in full"
-            raise CellError(error.row, message, "date (1950-2049)", "date (19yy)") from None
-        is_packed = re.fullmatch(r"[0-3]\d[0-3]\d[12]\d{3}", cell)
-        raise CellError(
-            error.row,
-            f"{cell!r} is neither a decimal year nor a date. Write it as 2020-06-15",
-            *(("date (ddmmyyyy)", "date (mmddyyyy)") if is_packed else ()),
-        ) from None
+        raise _no_date(error.row, shown(text[error.row])[:40], century) from None
     return values

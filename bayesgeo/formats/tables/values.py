@@ -130,11 +130,11 @@ class Values:
         """One column in its canonical unit, before its title's direction is applied."""
         if column.meaning.is_angle and column.is_text:
             with self.reading(column):
-                quantity, o = column.meaning.quantity, self._sense_of_o(column)
-                read = angles.read(column.cells, self.mark, quantity, o)
+                quantity = column.meaning.quantity
+                read = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
         else:
             self._take_unit_from_cells(column)
-            read = Angles(self.numbers(column), *np.zeros((2, len(self.lines)), dtype=bool))
+            read = Angles.of_numbers(self.numbers(column))
         meaning = column.meaning
         # A mark for a missing value must be seen before any conversion hides it.
         read.values[is_missing_mark(read.values, meaning.name)] = np.nan
@@ -192,11 +192,11 @@ class Values:
         text = text[text.eq("-").to_numpy(dtype=bool) | ~typed.is_missing(text)]
         if "+" not in letters.letters:
             text = text[text.ne("-")]
-        o = angles.sense_of_o(text, self._sense_of_o(letters))
+        sense_of_o = angles.sense_of_o_in(text, otherwise=self._sense_of_o(letters))
         with self.reading(letters):
             senses = typed.each_distinct(
                 text,
-                lambda cell: angles.sense(cell, quantity, o),
+                lambda cell: angles.sense(cell, quantity, sense_of_o),
                 f"is no hemisphere of {quantity}. Correct the cell",
             )
             angles.check_o(text, senses, f"{quantity} hemisphere")
