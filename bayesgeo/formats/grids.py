@@ -8,10 +8,12 @@ import xarray as xr
 
 from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import cells, frames
+from bayesgeo.formats.tables import frames
+from bayesgeo.formats.tables.cells import CellError
 from bayesgeo.formats.tables.columns import scorer
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.headers import interpret
+from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.values import is_missing_mark
 from bayesgeo.formats.text import Document
 
@@ -42,19 +44,16 @@ def _from_table(document: Document, variable: str | None, labels: bool) -> xr.Da
     name = _choose(
         document, [title for title in columns if title and title not in axes.values()], variable
     )
-    mark = (
-        cells.decimal_mark([cell for column in found.columns for cell in column.iloc[:5000]])[0]
-        or ","
-    )
+    mark = decimal_mark([cell for column in found.columns for cell in column.iloc[:5000]])[0] or ","
     table = {}
     for key, title in (axes | {"value": name}).items():
         try:
             table[key] = (
                 list(columns[title])
                 if labels and key == "value"
-                else cells.numbers(columns[title], mark)
+                else parse_numbers(columns[title], mark)
             )
-        except cells.CellError as error:
+        except CellError as error:
             raise document.error(f"{error}.", found.lines[error.row]) from None
     frame = pd.DataFrame(table).set_index(["latitude", "longitude"])["value"]
     if (

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.tables import cells
+from bayesgeo.formats.tables.cells import CellError
+from bayesgeo.formats.tables.numerals import parse_numbers
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -18,8 +19,8 @@ def frame(lines: Sequence[int] | Array, unit: str = "line", /, **columns: Any) -
 def numeric(document: Document, lines: Sequence[int], words: Sequence[str]) -> Array:
     """One word from each line, as numbers."""
     try:
-        return cells.numbers([word.strip() for word in words], ".")
-    except cells.CellError as error:
+        return parse_numbers([word.strip() for word in words], ".")
+    except CellError as error:
         raise document.error(f"{error}.", lines[error.row]) from None
 
 

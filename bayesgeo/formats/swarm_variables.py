@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.records import frame, numeric, word_columns
-from bayesgeo.formats.tables import cells
+from bayesgeo.formats.tables.cells import CellError
+from bayesgeo.formats.tables.dates import parse_years
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -37,8 +38,8 @@ def from_csv(document: Document) -> tuple[Variables, list[int]]:
             found[title] = np.array(words)
         elif title == "Timestamp":
             try:
-                found[title] = cells.years(words, ".", None)
-            except cells.CellError as error:
+                found[title] = parse_years(words, ".", None)
+            except CellError as error:
                 raise document.error(f"{error}.", lines[error.row]) from None
     return _with_joined_vectors(found), lines
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import matching
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.headers import AGE_ERROR, TWO_SIGMA, Meaning, parse, words_of
 from bayesgeo.formats.tables.remedies import either, flag
@@ -42,7 +43,7 @@ def split_from_dates(columns: list[Column]) -> None:
             meaning = parse(re.sub(rf"{_PLUS_MINUS}[^(\[)\]]*", " ", column.title))
         if not (meaning.is_understood and meaning.quantity == "year"):
             continue
-        has_error = typed.matching(column.cells, _WITH_ERROR)
+        has_error = matching(column.cells, _WITH_ERROR)
         dates, errors = (
             column.cells.str.replace(_WITH_ERROR, part, regex=True) for part in (r"\1\3", r"\2")
         )

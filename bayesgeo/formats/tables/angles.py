@@ -7,15 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.tables.cells import (
-    CellError,
-    each_distinct,
-    float_or_zero,
-    number,
-    plain_numbers,
-    shown,
-    tidy,
-)
+from bayesgeo.formats.tables.cells import CellError, each_distinct, shown, tidy
+from bayesgeo.formats.tables.numerals import float_or_zero, parse_number, plain_numbers
 from bayesgeo.formats.tables.vocabulary import AXES, DIRECTIONS, fold
 from bayesgeo.maths import Array
 
@@ -98,7 +91,7 @@ def _angle(cell: str, mark: str, quantity: str, sense_of_o: int) -> tuple[float,
     text = tidy(cell).translate(_MARKS).replace("''", '"')
     if " " not in text.strip("+- "):
         with suppress(ValueError):
-            return number(text, mark), False, np.nan
+            return parse_number(text, mark), False, np.nan
     text = re.sub(r"(?<=\d)o(?= ?\d)", "°", shown(text).lower())
     text = re.sub(r"(m ?[\d.,]+)s(?= ?[nsew]?$)", r'\1"', text)  # 22d49m30s is not south
     text = re.sub(r"([°'\"])([.,]\d+)(?![\d'\"])", r"\2\1", text)  # 49'.5 is 49.5'

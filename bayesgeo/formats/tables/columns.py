@@ -16,7 +16,9 @@ from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import COLUMNS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import arrow, as_text, is_filled, is_numeric, shown
+from bayesgeo.formats.tables.dates import PACKED_DATES, is_date
 from bayesgeo.formats.tables.headers import (
     AGE_ERROR,
     TWO_SIGMA,
@@ -27,7 +29,8 @@ from bayesgeo.formats.tables.headers import (
     words_of,
     years_in_unit,
 )
-from bayesgeo.formats.tables.layout import Cells, Score, is_numeric
+from bayesgeo.formats.tables.layout import Cells, Score
+from bayesgeo.formats.tables.numerals import decimal_mark, parse_number
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.text import Document
 from bayesgeo.formats.thinning import thinned
@@ -37,16 +40,8 @@ SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 _SAMPLE = 300
 _EASTINGS, _NORTHINGS = (known.SECOND_NAMES[axis].split("|") for axis in ("easting", "northing"))
 _LETTERS = {*known.DIRECTIONS, "o", "l", "+"} - {"up", "down"}
-_DATE = re.compile(r"\d{1,4} ?([-/.年]) ?\d\d? ?(\1|月) ?\d|\d{4}[ _]\d\d?[ _]\d\d?\b")
 _MINUTES = ("min", "mins", "minute", "minutes", "minutos", "minuten", "mn", "mi", "mm", "m", "'")
 _SECONDS = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
-
-
-def is_date(cell: str) -> bool:
-    if _DATE.match(cell):
-        return True
-    has_month = any(word in known.MONTHS for word in re.findall("[a-z]+", known.fold(cell)))
-    return has_month and len(cell) < 40 and len(re.findall(r"\d", cell)) >= 3
 
 
 @dataclass(eq=False)
@@ -81,22 +76,19 @@ class Column:
     def sampled_rows(self) -> Array:
         """Rows that hold something, spread over the table."""
         if self.is_text:
-            rows = np.flatnonzero(typed.is_filled(self.cells))
+            rows = np.flatnonzero(is_filled(self.cells))
         else:
             rows = np.flatnonzero(~np.isnan(self.cells))
         rows = thinned(rows, _SAMPLE)
         if not self.is_text:
             return rows
-        cells = typed.arrow(self.cells).take(rows).to_pylist()
+        cells = arrow(self.cells).take(rows).to_pylist()
         return rows[[cell.lower() not in known.MISSING for cell in cells]]
 
     @cached_property
     def sample(self) -> list[str]:
         if self.is_text:
-            return [
-                typed.shown(cell)
-                for cell in typed.arrow(self.cells).take(self.sampled_rows).to_pylist()
-            ]
+            return [shown(cell) for cell in arrow(self.cells).take(self.sampled_rows).to_pylist()]
         return [f"{value:.15g}" for value in self.cells[self.sampled_rows]]
 
     @cached_property
@@ -104,11 +96,11 @@ class Column:
         """The sample as numbers, by its own decimal mark; NaN for text."""
         if not self.is_text:
             return self.cells[self.sampled_rows]
-        mark = typed.decimal_mark(self.sample)[0] or ("," if self.meaning.is_angle else ".")
+        mark = decimal_mark(self.sample)[0] or ("," if self.meaning.is_angle else ".")
         values = np.full(len(self.sample), np.nan)
-        for row, cell in enumerate(typed.arrow(self.cells).take(self.sampled_rows).to_pylist()):
+        for row, cell in enumerate(arrow(self.cells).take(self.sampled_rows).to_pylist()):
             with suppress(ValueError):
-                values[row] = typed.number(cell, mark)
+                values[row] = parse_number(cell, mark)
         return values
 
     @property
@@ -130,7 +122,7 @@ class Column:
     @cached_property
     def holds_dates(self) -> bool:
         dated = [is_date(cell) for cell in self.sample]
-        is_packed = any(self.holds(low, high, whole=True) for low, high in typed.PACKED_DATES)
+        is_packed = any(self.holds(low, high, whole=True) for low, high in PACKED_DATES)
         return 2 * sum(dated) > len(dated) or is_packed
 
     @property
@@ -221,7 +213,7 @@ def _listed(document: Document, cells: Cells, options: ReadOptions) -> list[Colu
     for place, (title, values) in enumerate(zip(cells.titles, cells.columns, strict=True), 1):
         is_handy = title and counts[_key(title)] == 1 and title.isprintable()
         is_array = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
-        values = values.astype(float, copy=False) if is_array else typed.as_text(values)
+        values = values.astype(float, copy=False) if is_array else as_text(values)
         columns.append(Column(title, title if is_handy else f"#{place}", values, parse(title)))
     for name, given in (options.columns or {}).items():
         if not isinstance(given, str | None):

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from bayesgeo.formats.tables.cells import is_numeric
 from bayesgeo.formats.tables.headers import only_qualifies
 from bayesgeo.formats.tables.layout import (
     COMMENT_MARKS,
@@ -19,7 +20,6 @@ from bayesgeo.formats.tables.layout import (
     find_header,
     first_record,
     from_rows,
-    is_numeric,
 )
 from bayesgeo.formats.text import Document
 

@@ -21,6 +21,7 @@ from bayesgeo.formats.tables.cells import (
     has_digit,
     is_filled,
     is_missing,
+    is_numeric,
     matching,
     shown,
 )
@@ -59,10 +60,6 @@ class Block:
 
     lines: Array
     columns: list[Any]
-
-
-def is_numeric(cell: str) -> bool:
-    return bool(re.match(LOOKS_NUMERIC, cell.strip()))
 
 
 def _padded(cells: Sequence[str], width: int) -> list[str]:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.formats.output import FORMULA_STARTS
-from bayesgeo.formats.tables import cells as typed
+from bayesgeo.formats.tables.cells import as_text, matching, shown
 from bayesgeo.maths import Array
 
 
 def _name(cell: str) -> str | None:
     """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
     is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS)
-    return unicodedata.normalize("NFC", typed.shown(cell[1:] if is_guarded else cell)) or None
+    return unicodedata.normalize("NFC", shown(cell[1:] if is_guarded else cell)) or None
 
 
 def names_in(cells: pd.Series | Array) -> Array:
@@ -22,7 +22,7 @@ def names_in(cells: pd.Series | Array) -> Array:
     if isinstance(cells, pd.Series):
         names = np.array(distinct, dtype=object)
         # Every record may have its own name, so those in plain ASCII are passed over.
-        odd = ~typed.matching(typed.as_text(distinct), "[!-&(-~][ -~]*$")
+        odd = ~matching(as_text(distinct), "[!-&(-~][ -~]*$")
         names[odd] = [_name(name) for name in names[odd]]
     else:
         names = np.array([f"{number:.15g}" for number in distinct], dtype=object)

@@ -22,14 +22,15 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
 from bayesgeo.formats.tables import (
     age_errors,
-    cells as typed,
     leftovers,
     projected,
     remarks,
     survey_lines,
     times,
 )
-from bayesgeo.formats.tables.columns import Column, identified, is_date, preferred, scorer
+from bayesgeo.formats.tables.cells import is_filled, is_missing
+from bayesgeo.formats.tables.columns import Column, identified, preferred, scorer
+from bayesgeo.formats.tables.dates import is_date
 from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.headers import AGE_ERROR, Meaning, qualified, words_of
 from bayesgeo.formats.tables.layout import Cells
@@ -137,7 +138,7 @@ def _dismiss_anomalies(values: Values) -> None:
 
 def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
     """Whether each of its rows also holds F, or a whole vector that is no anomaly."""
-    rows = typed.is_filled(column.cells) if column.is_text else ~np.isnan(column.cells)
+    rows = is_filled(column.cells) if column.is_text else ~np.isnan(column.cells)
     covered = ~rows
     for names in ("F", *WHOLE_VECTORS):
         if set(names) <= set(out):
@@ -145,7 +146,7 @@ def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
             is_anomaly = names == "XYZ" and np.linalg.norm(given, axis=0) < WEAKEST_FIELD_NT
             covered |= ~(np.isnan(given).any(axis=0) | is_anomaly)
     if column.is_text and not covered.all():
-        covered |= typed.is_missing(column.cells)
+        covered |= is_missing(column.cells)
     return bool(covered.all())
 
 

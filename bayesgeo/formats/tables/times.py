@@ -7,8 +7,11 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.field.dates import datetimes, decimal_years
-from bayesgeo.formats.tables import cells as typed, vocabulary as known
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import as_text, each_distinct, is_missing, shown
 from bayesgeo.formats.tables.columns import Column, preferred
+from bayesgeo.formats.tables.dates import full_year, parse_years, seconds_of_day
+from bayesgeo.formats.tables.numerals import parse_number
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
@@ -37,7 +40,7 @@ def _later(start: Array | np.datetime64, seconds: Array) -> Array:
 def _text(column: Column) -> pd.Series:
     if column.is_text:
         return column.cells
-    return typed.as_text([f"{value:.15g}" for value in column.cells])
+    return as_text([f"{value:.15g}" for value in column.cells])
 
 
 def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
@@ -52,7 +55,7 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
             figures = ["".join(next(digits) for _ in piece) for piece in pieces]
         elif (
             len(figures) != len(pieces)
-            or re.search(r"[^\d./-]", typed.shown(cell))
+            or re.search(r"[^\d./-]", shown(cell))
             or (len(figures[0]) == 4 and order[0] != "y")
         ):
             return cell
@@ -61,7 +64,7 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
         parts = dict(zip(order, figures, strict=True))
         year = parts["y"]
         if century and len(year) <= 2:
-            year = str(typed.full_year(int(year), century))
+            year = str(full_year(int(year), century))
         if len(year) < 4:
             return (
                 f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"  # refused, for its century
@@ -71,7 +74,7 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
         return f"{year}-{parts['m']}-{parts.get('d', '1')}"
 
     distinct = text.unique()
-    return typed.as_text(text.map(dict(zip(distinct, map(rewrite, distinct), strict=True))))
+    return as_text(text.map(dict(zip(distinct, map(rewrite, distinct), strict=True))))
 
 
 def _dates(values: Values, column: Column) -> Array:
@@ -86,10 +89,10 @@ def _dates(values: Values, column: Column) -> Array:
         day_first = pattern.find("d") < pattern.find("m")
     eras = [c for c in values.columns if not (c.is_usable or c.dismissed) and c.holds_eras]
     if eras and abs(values.columns.index(eras[0]) - values.columns.index(column)) == 1:
-        text = text.where(typed.is_missing(text), text + " " + eras[0].cells).str.strip()
+        text = text.where(is_missing(text), text + " " + eras[0].cells).str.strip()
         eras[0].use = "era"
     with values.reading(column):
-        return typed.years(text, values.mark, day_first, century)
+        return parse_years(text, values.mark, day_first, century)
 
 
 def _without_marks(values: Values, column: Column, years: Array) -> Array:
@@ -118,7 +121,7 @@ def _counted(values: Values, column: Column) -> Array:
             int((counts < 0).argmax()),
         )
     if era in known.CENTURIES:
-        return np.where(counts < 100, typed.full_year(counts, known.CENTURIES[era]), counts)
+        return np.where(counts < 100, full_year(counts, known.CENTURIES[era]), counts)
     if era in _AGES:
         return _AGES[era][0] + _AGES[era][1] * counts
     if era == "MJD" and column.size < 12_000 and not column.chosen:
@@ -190,10 +193,10 @@ def _months(values: Values, column: Column) -> Array:
     def month(cell: str) -> float:
         if cell.lower() in known.MISSING:
             return np.nan
-        return known.MONTHS.get(known.fold(cell).rstrip(".")) or typed.number(cell, values.mark)
+        return known.MONTHS.get(known.fold(cell).rstrip(".")) or parse_number(cell, values.mark)
 
     with values.reading(column):
-        return typed.each_distinct(_text(column), month, "is no month. Give its number")
+        return each_distinct(_text(column), month, "is no month. Give its number")
 
 
 def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
@@ -243,10 +246,10 @@ def _seconds(values: Values, clock: Column) -> Array:
     clock.use = "time of day"
     if clock.holds_clock:
         with values.reading(clock):
-            given = clock.cells[~typed.is_missing(clock.cells)]
+            given = clock.cells[~is_missing(clock.cells)]
             seconds = np.zeros(len(clock.cells))
             complaint = "is no time of day, such as 14:30"
-            seconds[given.index] = typed.each_distinct(given, typed.seconds_of_day, complaint)
+            seconds[given.index] = each_distinct(given, seconds_of_day, complaint)
             return seconds
     counts = np.nan_to_num(values.numbers(clock))
     if clock.meaning.pattern.startswith("hh"):

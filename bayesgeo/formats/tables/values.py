@@ -12,10 +12,12 @@ from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import angles, cells as typed, vocabulary as known
+from bayesgeo.formats.tables import angles, vocabulary as known
 from bayesgeo.formats.tables.angles import Angles
+from bayesgeo.formats.tables.cells import CellError, arrow, as_text, each_distinct, is_missing
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.headers import units_of, words_of
+from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.remedies import Origin, either, flag, unit_word
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -67,7 +69,7 @@ class Values:
         """Give a cell's error its place in the file, and its remedies."""
         try:
             yield
-        except typed.CellError as error:
+        except CellError as error:
             remedy = f", or give {either(error.meanings, column.handle)}" if error.meanings else ""
             raise self.error(column, f"{error}{remedy}.", error.row) from None
 
@@ -86,8 +88,8 @@ class Values:
     def find_decimal_mark(self, columns: list[Column]) -> None:
         texts = [c for c in columns if c.is_text and c.meaning.quantity not in TEXT_COLUMNS]
         texts = [column for column in texts if not column.holds_dates]
-        heads = {column: typed.arrow(column.cells)[:5000].to_pylist() for column in texts}
-        mark, doubtful = typed.decimal_mark(cell for head in heads.values() for cell in head)
+        heads = {column: arrow(column.cells)[:5000].to_pylist() for column in texts}
+        mark, doubtful = decimal_mark(cell for head in heads.values() for cell in head)
         # No angle runs into thousands.
         if mark is None and any("," in "".join(heads[c]) for c in texts if c.meaning.is_angle):
             mark = ","
@@ -102,7 +104,7 @@ class Values:
         if not column.is_text:
             return np.array(column.cells)
         with self.reading(column):
-            return typed.numbers(column.cells, self.mark)
+            return parse_numbers(column.cells, self.mark)
 
     def _take_unit_from_cells(self, column: Column) -> None:
         """Cells such as "78 m" state their column's unit, if they all agree."""
@@ -112,7 +114,7 @@ class Values:
             return
         factor, stated = units[known.fold(suffix[1])], column.meaning.factor
         has_unit = column.cells.str.endswith(suffix[1]).to_numpy(dtype=bool)
-        if stated == factor or (has_unit | typed.is_missing(column.cells)).all():
+        if stated == factor or (has_unit | is_missing(column.cells)).all():
             column.cells = column.cells.str.removesuffix(suffix[1]).str.strip()
             column.meaning = replace(column.meaning, factor=factor)
 
@@ -188,13 +190,13 @@ class Values:
 
     def _add_letters(self, column: Column, angle: Angles, letters: Column) -> None:
         quantity = column.meaning.quantity
-        text = letters.cells if letters.is_text else typed.as_text(letters.cells.astype(str))
-        text = text[text.eq("-").to_numpy(dtype=bool) | ~typed.is_missing(text)]
+        text = letters.cells if letters.is_text else as_text(letters.cells.astype(str))
+        text = text[text.eq("-").to_numpy(dtype=bool) | ~is_missing(text)]
         if "+" not in letters.letters:
             text = text[text.ne("-")]
         sense_of_o = angles.sense_of_o_in(text, otherwise=self._sense_of_o(letters))
         with self.reading(letters):
-            senses = typed.each_distinct(
+            senses = each_distinct(
                 text,
                 lambda cell: angles.sense(cell, quantity, sense_of_o),
                 f"is no hemisphere of {quantity}. Correct the cell",
