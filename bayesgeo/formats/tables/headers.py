@@ -15,7 +15,12 @@ ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
 TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 AGE_ERROR = "year_sd"
 TWO_SIGMA = re.compile(
-    r"(?<![\d.])(?:(?:2|two)[-_ ]?(?:sigmas?|σ|s[de]?|std|standard)(?![a-z])|95(?:\.\d+)? ?%)", re.I
+    r"""
+    (?<![\d.])
+    (?: (?:2|two) [-_ ]? (?:sigmas?|σ|s[de]?|std|standard) (?![a-z])
+      | 95 (?:\.\d+)? [ ]? % )
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _LONGEST_PHRASE = 5
 _LONGEST_TITLE = 24  # words; more is a sentence
@@ -38,17 +43,22 @@ class Meaning:
     anomaly: bool = False
     hemisphere: bool = False  # it holds only the letters or signs of its quantity
     geocentric: bool = False
-    foreign: bool = False
-    plain: bool = True  # a first name, with nothing to describe it
-    rank: int = 0
-    strange: tuple[str, ...] = ()
+    foreign: bool = False  # a model's value, a flag or the like, and no measurement
+    plain: bool = True  # one of vocabulary.NAMES, with no word to describe it
+    rank: int = 0  # its key's place in the vocabulary; of two rivals, the earlier is used
+    strange: tuple[str, ...] = ()  # the words that are not understood
 
     @property
     def name(self) -> str:
+        """As a canonical column is named: X_rate_sd."""
         if self.quantity == AGE_ERROR:
             return AGE_ERROR
-        stem = F_ANOMALY if self.anomaly and self.quantity == "F" else self.quantity
-        return stem + "_rate" * self.rate + "_sd" * self.error
+        name = F_ANOMALY if self.anomaly and self.quantity == "F" else self.quantity
+        if self.rate:
+            name += "_rate"
+        if self.error:
+            name += "_sd"
+        return name
 
     @property
     def is_angle(self) -> bool:
@@ -58,9 +68,13 @@ class Meaning:
     def is_understood(self) -> bool:
         return bool(self.quantity) and not self.strange and not self.foreign
 
+    def with_strange(self, *words: str) -> "Meaning":
+        return replace(self, strange=(*self.strange, *words))
+
 
 def _names() -> dict[str, list[Meaning]]:
-    found, rank = defaultdict(list), 0
+    found = defaultdict(list)
+    rank = 0
     for names in (known.NAMES, known.SECOND_NAMES):
         for quantity, keys in names.items():
             for key in keys.split("|"):
@@ -69,12 +83,8 @@ def _names() -> dict[str, list[Meaning]]:
     return dict(found)
 
 
-def _lower(units: dict[str, float]) -> dict[str, float]:
-    return {word.lower(): size for word, size in units.items()}
-
-
 _NAMES = _names()
-_NANOTESLA = _lower(known.NANOTESLA)
+_NANOTESLA = {word.lower(): size for word, size in known.NANOTESLA.items()}
 _UNIT_WORDS = {*_NANOTESLA, *known.DEGREES, *known.KILOMETRES}
 _ALL_DESCRIBING = set().union(*known.DESCRIBING_WORDS.values())
 _QUALIFIERS = {
@@ -101,23 +111,34 @@ _PACKED = {
     "ddmmss": r"d{2,3}mmss(?:\.s+)?",
     "ddmm": r"d{2,3}mm(?:\.m+)?|nmea",
 }
+# Symbols, and the words that stand for them in the vocabulary.
 _REWRITTEN = (
-    (r"^d([xyzhdif])\s*/\s*dt", r"\1 rate"),
-    (r"(?<![a-z])(yr|a|year)\s*\^?-1", r"/ \1"),
-    (r"(?<![a-z])y{4}\.y+|(?<![a-z])d+\.d+(?![a-z])", " decimal "),
-    (r"(?<![\d.])0[.,]1\s*(?=nt|deg|°|min|')|1/10(?!\d)", " tenths "),
+    (r"^d([xyzhdif])\s*/\s*dt", r"\1 rate"),  # dX/dt
+    (r"(?<![a-z])(yr|a|year)\s*\^?-1", r"/ \1"),  # yr^-1
+    (r"(?<![a-z])y{4}\.y+|(?<![a-z])d+\.d+(?![a-z])", " decimal "),  # yyyy.yy, dd.ddd
+    (r"(?<![\d.])0[.,]1\s*(?=nt|deg|°|min|')|1/10(?!\d)", " tenths "),  # 0.1 nT
     (r"(?<![\d.])1[- ]?(sigma|σ|sd)\b", " sigma "),
     (r"(?<![\d.])2[- ]?(sigma|σ|sd)\b", " twosigma "),
-    (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),
+    (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),  # ranges
     (r"\+/?-", " ± "),
     (r"\+ve\b", " + "),
     (r"-ve\b", " negative "),
     (r"epsg[: _]?4326", " wgs84 "),
+    # a.s.l., J.-C.
     (r"(?<![a-z])(?:[a-z]\.-?){1,3}[a-z]\b\.?", lambda match: re.sub(r"[-.]", "", match[0])),
-    (r"(?<![a-z])([dl])'(?=[a-z]{2})", r"\1 "),
+    (r"(?<![a-z])([dl])'(?=[a-z]{2})", r"\1 "),  # l'année
     (r"(?<![a-z])n\.?°", " no "),
     (r"''", '"'),
-    (r"\|([bf])\|", r"\1 total"),
+    (r"\|([bf])\|", r"\1 total"),  # |B|
+)
+_CAMEL_CASE_PART = re.compile(
+    r"""
+    [nuμm]T (?![a-z])        # a unit, whose capital starts no word
+    | [A-Z]+ (?![a-z])       # GPS
+    | [A-Z]? [^\W\dA-Z_]+    # Lat
+    | \d+
+    """,
+    re.VERBOSE,
 )
 
 
@@ -144,8 +165,8 @@ def _pieces(token: str) -> list[str]:
         is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
         if head in _NAMES and (is_unit or is_qualifier):
             return [head, tail]
-    parts = re.findall(r"[nuμm]T(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+", token)
-    if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):
+    parts = _CAMEL_CASE_PART.findall(token)
+    if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):  # dF is not D and F
         return [known.fold(part) for part in parts]
     return [word]
 
@@ -159,19 +180,24 @@ def _date_pattern(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _split(title: str) -> tuple[tuple[str, ...], str]:
     """A title's words, and the pattern that it gives for its cells."""
-    text = title.translate({ord("º"): "°", ord("˚"): "°", ord("’"): "'", ord("”"): '"'})
+    text = title.translate(str.maketrans("º˚’”", "°°'\""))
     text = unicodedata.normalize("NFKC", text).replace("′", "'").replace("−", "-").strip()
     pattern = ""
     if since := _SINCE.search(text):
-        pattern, text = f"{since[1].lower()} since {since[2]}", text.replace(since[0], " time ")
+        pattern = f"{since[1].lower()} since {since[2]}"
+        text = text.replace(since[0], " time ")
     if clock := _CLOCK.search(text):
-        pattern, text = clock[1].lower(), text.replace(clock[0], " time ")
-    date = _DATE.search(text)
-    if date and "y" in _date_pattern(date[0]) and set("md") & set(_date_pattern(date[0])):
-        pattern, text = _date_pattern(date[0]), text.replace(date[0], " date ")
+        pattern = clock[1].lower()
+        text = text.replace(clock[0], " time ")
+    if date := _DATE.search(text):
+        layout = _date_pattern(date[0])
+        if "y" in layout and ("m" in layout or "d" in layout):
+            pattern = layout
+            text = text.replace(date[0], " date ")
     for name, packed in _PACKED.items():
         text, count = re.subn(rf"(?<![a-z])(?:{packed})(?![a-z])", " deg ", text, flags=re.I)
-        pattern = name if count else pattern
+        if count:
+            pattern = name
     for old, new in _REWRITTEN:
         text = re.sub(old, new, text, flags=re.I)  # type: ignore[call-overload]
     if "+" not in text:  # a hyphen is then a minus sign only at a bracket's edge: (-W)
@@ -220,7 +246,7 @@ def _directed(meaning: Meaning, said: list[str]) -> Meaning:
     ways = ways[-len(signs) :]
     votes = {way * sign for way, sign in zip(ways, signs, strict=False)}
     if len(votes) != 1:
-        return replace(meaning, strange=(*meaning.strange, *said))
+        return meaning.with_strange(*said)
     return replace(meaning, sign=votes.pop(), sign_is_stated=True)
 
 
@@ -230,7 +256,7 @@ def _with_units(meaning: Meaning, said: list[str]) -> Meaning:
     if meaning.is_angle and len(sizes) > 1 and sizes <= {1.0, 1 / 60, 1 / 3600}:
         return replace(meaning, factor=max(sizes), pattern=meaning.pattern or "dms")
     if len(sizes) > 1:
-        return replace(meaning, strange=(*meaning.strange, *said))
+        return meaning.with_strange(*said)
     return replace(meaning, factor=sizes.pop())
 
 
@@ -238,7 +264,7 @@ def _with_eras(meaning: Meaning, eras: set[str]) -> Meaning:
     if eras in ({"ka", "BP"}, {"AD", "BC"}):
         return replace(meaning, era="ka" if "ka" in eras else "AD")
     if len(eras) > 1:
-        return replace(meaning, strange=(*meaning.strange, *sorted(eras)))
+        return meaning.with_strange(*sorted(eras))
     return replace(meaning, era=eras.pop())
 
 
@@ -259,26 +285,30 @@ def _is_idle(word: str, quantity: str) -> bool:
 
 def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     """The meaning of a quantity's name, once the other words of its title are applied."""
-    quantity, describing = meaning.quantity, _describing(meaning.quantity)
+    quantity = meaning.quantity
+    describing = _describing(quantity)
     units: list[str] = []
     directions: list[str] = []
     eras = {known.ERAS[meaning.key]} if quantity == "year" and meaning.key in known.ERAS else set()
-    previous, scale = "", 1.0
+    previous = ""
+    is_in_tenths = False
     for word in _phrases(words, _QUALIFIERS, describing, _NAMES):
         is_synonym = any(other.quantity == quantity for other in _NAMES.get(word, ()))
         is_per = previous in ("/", "per", "por", "par", "pro", *units) or meaning.rate
-        if word == "s" and meaning.is_angle and units and units_of(quantity)[units[-1]] == 1 / 60:
+        repeats_the_name = is_synonym and len(word) == 1 and len(meaning.key) > 1  # Total field T
+        follows_minutes = meaning.is_angle and units and units_of(quantity)[units[-1]] == 1 / 60
+        if word == "s" and follows_minutes:
             units.append("sec")
-        elif word in units_of(quantity) and not (is_synonym and len(meaning.key) > 1 == len(word)):
-            units.append(word)  # but T is no unit in "Total field T"
+        elif word in units_of(quantity) and not repeats_the_name:
+            units.append(word)
         elif _is_direction(word, quantity):
             directions.append(word)
         elif word in known.ERAS and quantity == "year":
             eras.add(known.ERAS[word])
-        elif word in known.ERROR_WORDS or word == "twosigma":
-            meaning = replace(
-                meaning, error=True, sigmas=2 if word == "twosigma" else meaning.sigmas
-            )
+        elif word == "twosigma":
+            meaning = replace(meaning, error=True, sigmas=2)
+        elif word in known.ERROR_WORDS:
+            meaning = replace(meaning, error=True)
         elif word in known.RATE_WORDS or (word in known.YEAR_WORDS and is_per):
             meaning = replace(meaning, rate=quantity not in (*TIMES, "span_years"))
         elif word in known.ANOMALY_WORDS and quantity in ELEMENTS:
@@ -290,7 +320,7 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
         elif word in known.SEXAGESIMAL_WORDS and meaning.is_angle:
             units += ["deg", "min"]
         elif word == "tenths" and quantity in (*ELEMENTS, *ANGULAR):
-            scale = 0.1
+            is_in_tenths = True
         elif is_synonym or _is_idle(word, quantity):
             pass
         elif word in describing:
@@ -298,13 +328,16 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
         elif word in known.FOREIGN_WORDS:
             meaning = replace(meaning, foreign=True)
         else:
-            meaning = replace(meaning, strange=(*meaning.strange, word))
+            meaning = meaning.with_strange(word)
         previous = word
-    meaning = _with_units(meaning, units) if units else meaning
-    meaning = _directed(meaning, directions) if directions else meaning
-    meaning = _with_eras(meaning, eras) if eras else meaning
-    if scale != 1:
-        meaning = replace(meaning, factor=scale * (meaning.factor or 1.0))
+    if units:
+        meaning = _with_units(meaning, units)
+    if directions:
+        meaning = _directed(meaning, directions)
+    if eras:
+        meaning = _with_eras(meaning, eras)
+    if is_in_tenths:
+        meaning = replace(meaning, factor=0.1 * (meaning.factor or 1.0))
     if quantity not in ELEMENTS and (meaning.error or meaning.rate):
         meaning = replace(meaning, foreign=True)
     return meaning
@@ -361,6 +394,26 @@ def _as_age_error(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     )
 
 
+def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
+    """Each run of words that names a quantity is tried, with the others as its qualifiers."""
+    if len(words) > _LONGEST_TITLE:
+        return None
+    candidates = []
+    for start in range(len(words)):
+        for end in range(start + 1, min(start + _LONGEST_PHRASE, len(words)) + 1):
+            for name in _NAMES.get(" ".join(words[start:end]), ()):
+                meaning = _candidate(name, words[:start] + words[end:], pattern)
+                if meaning is None:
+                    continue
+                if end < len(words) and _dangles(words[-1], name.quantity):
+                    meaning = meaning.with_strange(words[-1])
+                is_vague = name.key in known.LOOSE_NAMES or name.quantity == "site"
+                length = end - start
+                drawbacks = (len(meaning.strange), -length, is_vague, start, name.rank)
+                candidates.append((drawbacks, meaning))
+    return min(candidates, key=lambda pair: pair[0])[1] if candidates else None
+
+
 @lru_cache(maxsize=4096)
 def parse(title: str) -> Meaning:
     """The reading of a title that leaves the fewest of its words strange.
@@ -375,18 +428,7 @@ def parse(title: str) -> Meaning:
     for covariance in COVARIANCES:
         if words == words_of(covariance):
             return Meaning(covariance, covariance)
-    candidates = []
-    for start in range(len(words) if len(words) <= _LONGEST_TITLE else 0):
-        for end in range(start + 1, min(start + _LONGEST_PHRASE, len(words)) + 1):
-            for name in _NAMES.get(" ".join(words[start:end]), ()):
-                if meaning := _candidate(name, words[:start] + words[end:], pattern):
-                    if end < len(words) and _dangles(words[-1], name.quantity):
-                        meaning = replace(meaning, strange=(*meaning.strange, words[-1]))
-                    is_vague = name.key in known.LOOSE_NAMES or name.quantity == "site"
-                    order = (len(meaning.strange), start - end, is_vague, start, name.rank)
-                    candidates.append((order, meaning))
-    if candidates:
-        best = min(candidates, key=lambda pair: pair[0])[1]
+    if best := _best_reading(words, pattern):
         return _as_age_error(best, words) if best.quantity == "year" and best.error else best
     phrases = list(_phrases(words, _QUALIFIERS))
     return Meaning(
