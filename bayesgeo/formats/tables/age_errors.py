@@ -10,8 +10,10 @@ from bayesgeo.errors import InputError
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import matching
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.headers import AGE_ERROR, TWO_SIGMA, Meaning, parse, words_of
+from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles import parse
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 

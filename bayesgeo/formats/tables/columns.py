@@ -19,19 +19,12 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import arrow, as_text, is_filled, is_numeric, shown
 from bayesgeo.formats.tables.dates import PACKED_DATES, is_date
-from bayesgeo.formats.tables.headers import (
-    AGE_ERROR,
-    TWO_SIGMA,
-    Meaning,
-    interpret,
-    parse,
-    qualified,
-    words_of,
-    years_in_unit,
-)
 from bayesgeo.formats.tables.layout import Cells, Score
+from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_number
 from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles import interpret, parse, qualified, years_in_unit
 from bayesgeo.formats.text import Document
 from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array

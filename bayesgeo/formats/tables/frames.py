@@ -11,8 +11,9 @@ from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells import STORED_POINT
-from bayesgeo.formats.tables.headers import AGE_ERROR, interpret
 from bayesgeo.formats.tables.layout import Cells
+from bayesgeo.formats.tables.meaning import AGE_ERROR
+from bayesgeo.formats.tables.titles import interpret
 from bayesgeo.formats.text import Document
 
 TITLE = "netCDF"

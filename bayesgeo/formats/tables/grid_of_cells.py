@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from bayesgeo.formats.tables.cells import is_numeric
-from bayesgeo.formats.tables.headers import only_qualifies
 from bayesgeo.formats.tables.layout import (
     COMMENT_MARKS,
     Block,
@@ -21,6 +20,7 @@ from bayesgeo.formats.tables.layout import (
     first_record,
     from_rows,
 )
+from bayesgeo.formats.tables.title_words import only_qualifies
 from bayesgeo.formats.text import Document
 
 __all__ = ["Cells", "from_rows", "from_text"]

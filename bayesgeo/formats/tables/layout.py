@@ -25,7 +25,8 @@ from bayesgeo.formats.tables.cells import (
     matching,
     shown,
 )
-from bayesgeo.formats.tables.headers import interpret, only_qualifies, parse, words_of
+from bayesgeo.formats.tables.title_words import only_qualifies, words_of
+from bayesgeo.formats.tables.titles import interpret, parse
 from bayesgeo.formats.text import Document
 from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array

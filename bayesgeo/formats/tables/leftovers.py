@@ -11,8 +11,9 @@ from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import is_missing
 from bayesgeo.formats.tables.columns import Column, fitting_angles
-from bayesgeo.formats.tables.headers import TIMES, units_of, words_of
+from bayesgeo.formats.tables.meaning import TIMES, units_of
 from bayesgeo.formats.tables.remedies import either, flag, unit_word
+from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.values import Values
 
 # What a column looks like, and the meanings that would use it.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.formats.tables import vocabulary as known
-from bayesgeo.formats.tables.headers import words_of
 from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.headers import Meaning, interpret, qualified, words_of
+from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import either
+from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import interpret, qualified
 from bayesgeo.formats.tables.values import Values
 
 _REACH = 7  # words after a quantity's name that may still speak of it

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bayesgeo.formats.tables import vocabulary as known
-from bayesgeo.formats.tables.headers import units_of
+from bayesgeo.formats.tables.meaning import units_of
 from bayesgeo.formats.text import Document
 
 

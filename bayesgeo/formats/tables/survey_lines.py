@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.formats.tables import vocabulary as known
-from bayesgeo.formats.tables.headers import words_of
 from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 

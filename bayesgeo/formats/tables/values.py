@@ -16,9 +16,10 @@ from bayesgeo.formats.tables import angles, vocabulary as known
 from bayesgeo.formats.tables.angles import Angles
 from bayesgeo.formats.tables.cells import CellError, arrow, as_text, each_distinct, is_missing
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.headers import units_of, words_of
+from bayesgeo.formats.tables.meaning import units_of
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.remedies import Origin, either, flag, unit_word
+from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

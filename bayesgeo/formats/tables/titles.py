@@ -1,226 +1,22 @@
 """What a column's title says. Every word of it is either understood, or listed as strange."""
 
-import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
-from bayesgeo.field.data import COVARIANCES, F_ANOMALY
-from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.field.data import COVARIANCES
+from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.tables import vocabulary as known
-
-ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
-TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
-AGE_ERROR = "year_sd"
-TWO_SIGMA = re.compile(
-    r"""
-    (?<![\d.])
-    (?: (?:2|two) [-_ ]? (?:sigmas?|σ|s[de]?|std|standard) (?![a-z])
-      | 95 (?:\.\d+)? [ ]? % )
-    """,
-    re.IGNORECASE | re.VERBOSE,
+from bayesgeo.formats.tables.meaning import AGE_ERROR, ANGULAR, TIMES, Meaning, units_of
+from bayesgeo.formats.tables.title_words import (
+    LONGEST_PHRASE,
+    MEANINGS_BY_NAME,
+    QUALIFIERS,
+    phrases_in,
+    split_title,
+    words_of,
 )
-_LONGEST_PHRASE = 5
+
 _LONGEST_TITLE = 24  # words; more is a sentence
-
-
-@dataclass(frozen=True)
-class Meaning:
-    """A title, parsed. ``quantity`` is empty if it names none."""
-
-    quantity: str = ""
-    key: str = ""  # the words that name the quantity
-    factor: float | None = None  # to nT, degrees, km or seconds; None if no unit is stated
-    sign: int = 0  # −1 if the column counts against its quantity; 0 if the title does not say
-    sign_is_stated: bool = False  # "west positive", where "(W)" only suggests it
-    era: str = ""  # one of vocabulary.ERAS
-    pattern: str = ""  # how a cell is laid out: "dd/mm/yyyy", "dd.mm", "dms"
-    error: bool = False
-    sigmas: int = 1
-    rate: bool = False
-    anomaly: bool = False
-    hemisphere: bool = False  # it holds only the letters or signs of its quantity
-    geocentric: bool = False
-    foreign: bool = False  # a model's value, a flag or the like, and no measurement
-    plain: bool = True  # one of vocabulary.NAMES, with no word to describe it
-    rank: int = 0  # its key's place in the vocabulary; of two rivals, the earlier is used
-    strange: tuple[str, ...] = ()  # the words that are not understood
-
-    @property
-    def name(self) -> str:
-        """As a canonical column is named: X_rate_sd."""
-        if self.quantity == AGE_ERROR:
-            return AGE_ERROR
-        name = F_ANOMALY if self.anomaly and self.quantity == "F" else self.quantity
-        if self.rate:
-            name += "_rate"
-        if self.error:
-            name += "_sd"
-        return name
-
-    @property
-    def is_angle(self) -> bool:
-        return self.quantity in ANGULAR
-
-    @property
-    def is_understood(self) -> bool:
-        return bool(self.quantity) and not self.strange and not self.foreign
-
-    def with_strange(self, *words: str) -> "Meaning":
-        return replace(self, strange=(*self.strange, *words))
-
-
-def _names() -> dict[str, list[Meaning]]:
-    found = defaultdict(list)
-    rank = 0
-    for names in (known.NAMES, known.SECOND_NAMES):
-        for quantity, keys in names.items():
-            for key in keys.split("|"):
-                found[key].append(Meaning(quantity, key, plain=names is known.NAMES, rank=rank))
-                rank += 1
-    return dict(found)
-
-
-_NAMES = _names()
-_NANOTESLA = {word.lower(): size for word, size in known.NANOTESLA.items()}
-_UNIT_WORDS = {*_NANOTESLA, *known.DEGREES, *known.KILOMETRES}
-_ALL_DESCRIBING = set().union(*known.DESCRIBING_WORDS.values())
-_QUALIFIERS = {
-    *_UNIT_WORDS, *known.ERROR_WORDS, *known.RATE_WORDS, *known.ANOMALY_WORDS, *known.ERAS,
-    *known.HEMISPHERE_WORDS, *known.DIRECTIONS, *known.SIGN_WORDS, *known.YEAR_WORDS,
-    *known.SECONDS, *known.PLAIN_WORDS, *known.GEOCENTRIC_WORDS, "tenths", "twosigma",
-    *known.SEXAGESIMAL_WORDS,
-}  # fmt: skip
-_WORDS = {
-    word
-    for phrase in (*_NAMES, *_QUALIFIERS, *_ALL_DESCRIBING, *known.FOREIGN_WORDS, *known.IDLE_WORDS)
-    for word in phrase.split()
-}
-
-_DATE_PIECE = r"(?:(?:19|20)yy|yyyy|aaaa|jjjj|yy|aa|jj|tt|ddd?|mmm?|[dmy](?=/)|(?<=/)[dmy])"
-_DATE = re.compile(rf"(?<![^\W_]){_DATE_PIECE}(?:[-/._ ]?{_DATE_PIECE}){{1,2}}(?![a-su-z])", re.I)
-_CLOCK = re.compile(r"(?:(?<![a-z])|t)(hh[:.]?mm(?:[:.]?ss)?)(?:\.s+)?z?(?![a-z])", re.I)
-_SINCE = re.compile(
-    r"(days|hours|minutes|seconds) since (\d{4}-\d\d-\d\d)(?:[ T]00:00(?::00)?)?", re.I
-)
-_PACKED = {
-    "dd.mmss": r"d{1,3}[.,]mmss+|deg\.minsec",
-    "dd.mm": r"d{1,3}[.,]mm+|(?:deg|degrees|grad|gg)\.(?:min|minutes|mm)",
-    "ddmmss": r"d{2,3}mmss(?:\.s+)?",
-    "ddmm": r"d{2,3}mm(?:\.m+)?|nmea",
-}
-# Symbols, and the words that stand for them in the vocabulary.
-_REWRITTEN = (
-    (r"^d([xyzhdif])\s*/\s*dt", r"\1 rate"),  # dX/dt
-    (r"(?<![a-z])(yr|a|year)\s*\^?-1", r"/ \1"),  # yr^-1
-    (r"(?<![a-z])y{4}\.y+|(?<![a-z])d+\.d+(?![a-z])", " decimal "),  # yyyy.yy, dd.ddd
-    (r"(?<![\d.])0[.,]1\s*(?=nt|deg|°|min|')|1/10(?!\d)", " tenths "),  # 0.1 nT
-    (r"(?<![\d.])1[- ]?(sigma|σ|sd)\b", " sigma "),
-    (r"(?<![\d.])2[- ]?(sigma|σ|sd)\b", " twosigma "),
-    (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),  # ranges
-    (r"\+/?-", " ± "),
-    (r"\+ve\b", " + "),
-    (r"-ve\b", " negative "),
-    (r"epsg[: _]?4326", " wgs84 "),
-    # a.s.l., J.-C.
-    (r"(?<![a-z])(?:[a-z]\.-?){1,3}[a-z]\b\.?", lambda match: re.sub(r"[-.]", "", match[0])),
-    (r"(?<![a-z])([dl])'(?=[a-z]{2})", r"\1 "),  # l'année
-    (r"(?<![a-z])n\.?°", " no "),
-    (r"''", '"'),
-    (r"\|([bf])\|", r"\1 total"),  # |B|
-)
-_CAMEL_CASE_PART = re.compile(
-    r"""
-    [nuμm]T (?![a-z])        # a unit, whose capital starts no word
-    | [A-Z]+ (?![a-z])       # GPS
-    | [A-Z]? [^\W\dA-Z_]+    # Lat
-    | \d+
-    """,
-    re.VERBOSE,
-)
-
-
-def units_of(quantity: str) -> dict[str, float]:
-    if quantity in ANGULAR:
-        return known.DEGREES
-    if quantity in ELEMENTS:
-        return _NANOTESLA
-    if quantity in ("year", "hour"):
-        return known.SECONDS
-    return known.KILOMETRES if quantity in ("height", "radius", "easting", "northing") else {}
-
-
-def _pieces(token: str) -> list[str]:
-    """A word, or the words that were run together in it: SiteLat, σX, latdeg, F2."""
-    word = known.fold(token)
-    if word in _WORDS or len(word) > 40:
-        return [word]
-    for cut in range(1, len(word)):
-        head, tail = word[:cut], word[cut:]
-        if head in known.ERROR_WORDS and head != "se" and tail in _NAMES:
-            return [head, tail]
-        is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail in "dm") and len(head) > 2
-        is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
-        if head in _NAMES and (is_unit or is_qualifier):
-            return [head, tail]
-    parts = _CAMEL_CASE_PART.findall(token)
-    if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):  # dF is not D and F
-        return [known.fold(part) for part in parts]
-    return [word]
-
-
-def _date_pattern(text: str) -> str:
-    """With y, m and d for the letters of other languages."""
-    text = text.lower().replace("jjjj", "yyyy").replace("a", "y")
-    return text.replace("jj", "yy" if "tt" in text else "dd").replace("tt", "dd")
-
-
-@lru_cache(maxsize=4096)
-def _split(title: str) -> tuple[tuple[str, ...], str]:
-    """A title's words, and the pattern that it gives for its cells."""
-    text = title.translate(str.maketrans("º˚’”", "°°'\""))
-    text = unicodedata.normalize("NFKC", text).replace("′", "'").replace("−", "-").strip()
-    pattern = ""
-    if since := _SINCE.search(text):
-        pattern = f"{since[1].lower()} since {since[2]}"
-        text = text.replace(since[0], " time ")
-    if clock := _CLOCK.search(text):
-        pattern = clock[1].lower()
-        text = text.replace(clock[0], " time ")
-    if date := _DATE.search(text):
-        layout = _date_pattern(date[0])
-        if "y" in layout and ("m" in layout or "d" in layout):
-            pattern = layout
-            text = text.replace(date[0], " date ")
-    for name, packed in _PACKED.items():
-        text, count = re.subn(rf"(?<![a-z])(?:{packed})(?![a-z])", " deg ", text, flags=re.I)
-        if count:
-            pattern = name
-    for old, new in _REWRITTEN:
-        text = re.sub(old, new, text, flags=re.I)  # type: ignore[call-overload]
-    if "+" not in text:  # a hyphen is then a minus sign only at a bracket's edge: (-W)
-        text = re.sub(r"(?<![(\[,;])(?<![,;] )-(?![)\]])", " ", text)
-    tokens = re.findall(r"[^\W_]+|[°'\"%±+/*×-]", text)
-    return tuple(word for token in tokens for word in _pieces(token)), pattern
-
-
-def words_of(title: str) -> tuple[str, ...]:
-    return _split(title)[0]
-
-
-def _phrases(words: tuple[str, ...], *lists: Container[str]) -> Iterator[str]:
-    """The words in order, with those that make up a phrase of these lists joined."""
-    start = 0
-    while start < len(words):
-        lengths = range(min(_LONGEST_PHRASE, len(words) - start), 0, -1)
-        for length in lengths:
-            phrase = " ".join(words[start : start + length])
-            if length == 1 or any(phrase in own for own in lists):
-                break
-        yield phrase
-        start += length
 
 
 def _describing(quantity: str) -> set[str]:
@@ -292,8 +88,8 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     eras = {known.ERAS[meaning.key]} if quantity == "year" and meaning.key in known.ERAS else set()
     previous = ""
     is_in_tenths = False
-    for word in _phrases(words, _QUALIFIERS, describing, _NAMES):
-        is_synonym = any(other.quantity == quantity for other in _NAMES.get(word, ()))
+    for word in phrases_in(words, QUALIFIERS, describing, MEANINGS_BY_NAME):
+        is_synonym = any(other.quantity == quantity for other in MEANINGS_BY_NAME.get(word, ()))
         is_per = previous in ("/", "per", "por", "par", "pro", *units) or meaning.rate
         repeats_the_name = is_synonym and len(word) == 1 and len(meaning.key) > 1  # Total field T
         follows_minutes = meaning.is_angle and units and units_of(quantity)[units[-1]] == 1 / 60
@@ -358,7 +154,7 @@ def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | 
     is_letter = quantity == "height" and key in ("h", "z")
     if is_letter and not meaning.factor and not set(rest) & known.HEIGHT_WORDS:
         return None
-    is_borrowed = quantity in ("easting", "northing") and len(_NAMES[key]) > 1
+    is_borrowed = quantity in ("easting", "northing") and len(MEANINGS_BY_NAME[key]) > 1
     if is_borrowed and not meaning.factor and not set(rest) & known.MAP_WORDS:
         return None
     if key in known.REVERSED_NAMES and not meaning.sign:
@@ -400,8 +196,8 @@ def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
         return None
     candidates = []
     for start in range(len(words)):
-        for end in range(start + 1, min(start + _LONGEST_PHRASE, len(words)) + 1):
-            for name in _NAMES.get(" ".join(words[start:end]), ()):
+        for end in range(start + 1, min(start + LONGEST_PHRASE, len(words)) + 1):
+            for name in MEANINGS_BY_NAME.get(" ".join(words[start:end]), ()):
                 meaning = _candidate(name, words[:start] + words[end:], pattern)
                 if meaning is None:
                     continue
@@ -424,19 +220,19 @@ def parse(title: str) -> Meaning:
     >>> parse("Height above ground (m)").strange
     ('ground',)
     """
-    words, pattern = _split(title[:300])
+    words, pattern = split_title(title[:300])
     for covariance in COVARIANCES:
         if words == words_of(covariance):
             return Meaning(covariance, covariance)
     if best := _best_reading(words, pattern):
         return _as_age_error(best, words) if best.quantity == "year" and best.error else best
-    phrases = list(_phrases(words, _QUALIFIERS))
+    phrases = list(phrases_in(words, QUALIFIERS))
     return Meaning(
         pattern=pattern,
         error=any(word in known.ERROR_WORDS or word == "twosigma" for word in phrases),
         anomaly=any(word in known.ANOMALY_WORDS for word in phrases),
-        foreign=any(word in known.FOREIGN_WORDS and word not in _QUALIFIERS for word in phrases),
-        strange=tuple(w for w in phrases if w not in _QUALIFIERS and w not in known.IDLE_WORDS),
+        foreign=any(word in known.FOREIGN_WORDS and word not in QUALIFIERS for word in phrases),
+        strange=tuple(w for w in phrases if w not in QUALIFIERS and w not in known.IDLE_WORDS),
     )
 
 
@@ -448,10 +244,3 @@ def interpret(title: str) -> Meaning | None:
     """
     meaning = parse(title)
     return meaning if meaning.is_understood else None
-
-
-def only_qualifies(text: str) -> bool:
-    """Whether a cell holds nothing but units, signs, or the pattern of a date."""
-    words, pattern = _split(text[:300])
-    phrases = _phrases(words, _QUALIFIERS)
-    return bool(pattern) or all(w in _QUALIFIERS or w in known.IDLE_WORDS for w in phrases)
