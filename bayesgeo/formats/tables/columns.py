@@ -31,7 +31,8 @@ from bayesgeo.maths import Array
 
 SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 _SAMPLE = 300
-_EASTINGS, _NORTHINGS = (known.SECOND_NAMES[axis].split("|") for axis in ("easting", "northing"))
+_EASTINGS = known.SECOND_NAMES["easting"].split("|")
+_NORTHINGS = known.SECOND_NAMES["northing"].split("|")
 _LETTERS = {*known.DIRECTIONS, "o", "l", "+"} - {"up", "down"}
 _MINUTES = ("min", "mins", "minute", "minutes", "minutos", "minuten", "mn", "mi", "mm", "m", "'")
 _SECONDS = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
@@ -49,9 +50,10 @@ class Column:
 
     @property
     def label(self) -> str:
-        return (
-            repr(self.title) if self.handle == self.title else f"{self.title} {self.handle}".strip()
-        )
+        """What messages call it."""
+        if self.handle == self.title:
+            return repr(self.title)
+        return f"{self.title} {self.handle}".strip()
 
     @property
     def is_text(self) -> bool:
@@ -65,23 +67,27 @@ class Column:
     def is_free(self) -> bool:
         return not (self.use or self.chosen or self.dismissed)
 
+    def _text_at(self, rows: Array) -> list[str]:
+        return arrow(self.cells).take(rows).to_pylist()
+
+    @property
+    def bare_title(self) -> str:
+        """Its title if that is one word, and the column's meaning is still open; else empty."""
+        words = words_of(re.sub(r"(?<=\D)\.\d+$", "", self.title))  # pandas numbers its repeats
+        return words[0] if len(words) == 1 and not self.chosen and not self.dismissed else ""
+
     @cached_property
     def sampled_rows(self) -> Array:
         """Rows that hold something, spread over the table."""
-        if self.is_text:
-            rows = np.flatnonzero(is_filled(self.cells))
-        else:
-            rows = np.flatnonzero(~np.isnan(self.cells))
-        rows = thinned(rows, _SAMPLE)
         if not self.is_text:
-            return rows
-        cells = arrow(self.cells).take(rows).to_pylist()
-        return rows[[cell.lower() not in known.MISSING for cell in cells]]
+            return thinned(np.flatnonzero(~np.isnan(self.cells)), _SAMPLE)
+        rows = thinned(np.flatnonzero(is_filled(self.cells)), _SAMPLE)
+        return rows[[cell.lower() not in known.MISSING for cell in self._text_at(rows)]]
 
     @cached_property
     def sample(self) -> list[str]:
         if self.is_text:
-            return [shown(cell) for cell in arrow(self.cells).take(self.sampled_rows).to_pylist()]
+            return [shown(cell) for cell in self._text_at(self.sampled_rows)]
         return [f"{value:.15g}" for value in self.cells[self.sampled_rows]]
 
     @cached_property
@@ -89,9 +95,11 @@ class Column:
         """The sample as numbers, by its own decimal mark; NaN for text."""
         if not self.is_text:
             return self.cells[self.sampled_rows]
-        mark = decimal_mark(self.sample)[0] or ("," if self.meaning.is_angle else ".")
+        mark, _ = decimal_mark(self.sample)
+        if mark is None:  # no angle runs into thousands
+            mark = "," if self.meaning.is_angle else "."
         values = np.full(len(self.sample), np.nan)
-        for row, cell in enumerate(arrow(self.cells).take(self.sampled_rows).to_pylist()):
+        for row, cell in enumerate(self._text_at(self.sampled_rows)):
             with suppress(ValueError):
                 values[row] = parse_number(cell, mark)
         return values
@@ -106,11 +114,25 @@ class Column:
         given = np.abs(self.rough[np.isfinite(self.rough)])
         return float(np.median(given)) if len(given) else np.nan
 
-    def holds(self, low: float, high: float, whole: bool = False) -> bool:
-        """Whether it is all numbers in this range."""
+    def holds(self, low: float, high: float, *, whole: bool = False) -> bool:
+        """Whether its sample is all numbers in this range."""
         values = self.rough
-        inside = (values >= low) & (values <= high) & ((values % 1 == 0) | (not whole))
+        inside = (values >= low) & (values <= high)
+        if whole:
+            inside &= values % 1 == 0
         return bool(len(values) and inside.all())
+
+    @property
+    def could_be_months(self) -> bool:
+        return self.holds(1, 12, whole=True)
+
+    @property
+    def could_be_days(self) -> bool:
+        return self.holds(1, 31, whole=True)
+
+    @property
+    def could_be_whole_degrees(self) -> bool:
+        return self.holds(-360, 360, whole=True)
 
     @cached_property
     def holds_dates(self) -> bool:
@@ -202,7 +224,9 @@ def _stated(given: str, title: str) -> Meaning:
 
 
 def _listed(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
-    counts, columns = Counter(map(_key, cells.titles)), []
+    """Every column, with the meaning that its title or the user gives it."""
+    counts = Counter(map(_key, cells.titles))
+    columns = []
     for place, (title, values) in enumerate(zip(cells.titles, cells.columns, strict=True), 1):
         is_handy = title and counts[_key(title)] == 1 and title.isprintable()
         is_array = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
@@ -222,27 +246,13 @@ def _listed(document: Document, cells: Cells, options: ReadOptions) -> list[Colu
     return columns
 
 
-def _become(column: Column, quantity: str, **changes: Any) -> None:
-    column.meaning = Meaning(quantity, **changes)
-
-
-def _doubt(column: Column, why: str) -> None:
-    column.meaning = replace(column.meaning, strange=(*column.meaning.strange, why))
-
-
-def _bare(column: Column) -> str:
-    """The title of a column that is still open, if it is one word."""
-    words = words_of(re.sub(r"(?<=\D)\.\d+$", "", column.title))  # pandas numbers its repeats
-    return words[0] if len(words) == 1 and not column.chosen and not column.dismissed else ""
-
-
 def _refuse_initials(document: Document, columns: list[Column]) -> None:
     """Y and D are also elements. Where company and cells leave both open, the user must say."""
     for trio in zip(columns, columns[1:], columns[2:], strict=False):
-        parts = {_bare(column): column for column in trio}
+        parts = {column.bare_title: column for column in trio}
         if set(parts) != set("ymd") or parts["y"].meaning.quantity != "Y":
             continue
-        if parts["m"].holds(1, 12, whole=True) and parts["d"].holds(1, 31, whole=True):
+        if parts["m"].could_be_months and parts["d"].could_be_days:
             year, month, day = (parts[letter].handle for letter in "ymd")
             raise document.error(
                 f"{year}, {month} and {day} could be a date, but Y and D are also elements of the "
@@ -253,7 +263,7 @@ def _refuse_initials(document: Document, columns: list[Column]) -> None:
     if "X" in quantities or any(_is_dated(column) for column in columns):
         return
     for column in columns:
-        if _bare(column) == "y" and column.meaning.quantity == "Y" and column.holds(1800, 2050):
+        if column.bare_title == "y" and column.meaning.quantity == "Y" and column.holds(1800, 2050):
             raise document.error(
                 f"{column.label} could be the year or the east component. Give "
                 f"{either(['year', 'Y (nT)'], column.handle)}."
@@ -268,13 +278,13 @@ def _is_dated(column: Column) -> bool:
 def _is_month(column: Column) -> bool:
     if column.meaning.quantity == "month" and column.is_usable:
         return True
-    return _bare(column) in ("m", "mm", "mth") and column.holds(1, 12, whole=True)
+    return column.bare_title in ("m", "mm", "mth") and column.could_be_months
 
 
 def _could_be_elements(year: Column, columns: list[Column]) -> bool:
     """Whether the Y and D of Y, M, D are the only columns that could hold those elements."""
     named = [column.meaning.name for column in columns if column.is_usable]
-    return _bare(year) == "y" and named.count("Y") == named.count("D") == 1
+    return year.bare_title == "y" and named.count("Y") == named.count("D") == 1
 
 
 def _settle_initials(columns: list[Column]) -> None:
@@ -282,56 +292,54 @@ def _settle_initials(columns: list[Column]) -> None:
     if any(_is_dated(column) for column in columns):
         return
     for place, year in enumerate(columns):
-        if _bare(year) not in ("y", "j") or not year.holds(1500, 2100, whole=True):
+        if year.bare_title not in ("y", "j") or not year.holds(1500, 2100, whole=True):
             continue
-        for step in (1, -1):
-            beside = columns[place::step][1:3]
+        on_the_right = columns[place + 1 : place + 3]
+        on_the_left = columns[:place][::-1][:2]  # the nearer one first
+        for beside in (on_the_right, on_the_left):
             months = [column for column in beside if _is_month(column)]
-            days = [c for c in beside if c not in months and c.holds(1, 31, whole=True)]
-            if {_bare(column) for column in beside} == {"m", "d"} and _could_be_elements(
-                year, columns
-            ):
+            days = [c for c in beside if c not in months and c.could_be_days]
+            are_initials = {column.bare_title for column in beside} == {"m", "d"}
+            if are_initials and _could_be_elements(year, columns):
                 continue
-            is_first = bool(beside) and beside[0].meaning.quantity == "day_of_year"
-            if is_first or (months and (days or months[0] is beside[0])):
-                _become(year, "year")
+            has_day_of_year = bool(beside) and beside[0].meaning.quantity == "day_of_year"
+            if has_day_of_year or (months and (days or months[0] is beside[0])):
+                year.meaning = Meaning("year")
                 for day in days:
-                    if months and _bare(day) in ("d", "t"):
-                        _become(day, "day")
+                    if months and day.bare_title in ("d", "t"):
+                        day.meaning = Meaning("day")
                 return
+
+
+def _could_be_years(column: Column) -> bool:
+    is_titled = column.bare_title == "a" or column.meaning.quantity == "year"
+    return is_titled and column.holds(0, 2100, whole=True)
 
 
 def _settle_date_parts(columns: list[Column]) -> None:
     """MM, DD and h, m, s are known by their company."""
     for place, column in enumerate(columns):
         beside = columns[max(place - 2, 0) : place] + columns[place + 1 : place + 3]
-        years = [
-            c
-            for c in beside
-            if (_bare(c) == "a" or c.meaning.quantity == "year") and c.holds(0, 2100, True)
-        ]
-        if _bare(column) in ("m", "mm", "mth") and years and column.holds(1, 12, whole=True):
-            _become(column, "month")
-            if _bare(years[0]) == "a":
-                _become(years[0], "year")
+        years = [other for other in beside if _could_be_years(other)]
+        if column.bare_title in ("m", "mm", "mth") and years and column.could_be_months:
+            column.meaning = Meaning("month")
+            if years[0].bare_title == "a":
+                years[0].meaning = Meaning("year")
             for day in beside:
-                if _bare(day) in ("d", "dd", "j", "jj", "tt") and day.holds(1, 31, whole=True):
-                    _become(day, "day")
+                if day.bare_title in ("d", "dd", "j", "jj", "tt") and day.could_be_days:
+                    day.meaning = Meaning("day")
                     break
     for before, column in pairwise(columns):
-        previous, word = before.meaning.quantity, _bare(column)
-        if (
-            previous in ("month", "year")
-            and word in ("dd", "dy", "da")
-            and column.holds(1, 31, whole=True)
-        ):
-            _become(column, "day")
+        previous = before.meaning.quantity
+        word = column.bare_title
+        if previous in ("month", "year") and word in ("dd", "dy", "da") and column.could_be_days:
+            column.meaning = Meaning("day")
         elif previous in ("day", "day_of_year") and word == "h" and column.holds(0, 24, whole=True):
-            _become(column, "hour")
+            column.meaning = Meaning("hour")
         elif previous == "hour" and word in _MINUTES and column.holds(0, 60):
-            _become(column, "minute")
+            column.meaning = Meaning("minute")
         elif previous == "minute" and word in _SECONDS and column.holds(0, 61):
-            _become(column, "second")
+            column.meaning = Meaning("second")
 
 
 def _settle_angle_parts(columns: list[Column]) -> None:
@@ -343,17 +351,17 @@ def _settle_angle_parts(columns: list[Column]) -> None:
         words = words_of(column.title)
         if own.name == angle.name and angle.factor == 1 / 60 and words[-1:] == ("s",):
             column.meaning = replace(angle, factor=1 / 3600)
-        elif _bare(column) in _MINUTES and (angle.factor or 1) == 1 and column.holds(-60, 60):
-            if before.holds(-360, 360, whole=True):
+        elif column.bare_title in _MINUTES and (angle.factor or 1) == 1 and column.holds(-60, 60):
+            if before.could_be_whole_degrees:
                 column.meaning = replace(angle, factor=1 / 60, sign=0)
-        elif _bare(column) in _SECONDS and angle.factor == 1 / 60 and column.is_numeric:
+        elif column.bare_title in _SECONDS and angle.factor == 1 / 60 and column.is_numeric:
             column.meaning = replace(angle, factor=1 / 3600)
     for column in columns:  # "D_m" is minutes only beside degrees
         own = column.meaning
         if own.is_angle and own.factor == 1 / 60 and "m" in words_of(column.title):
             is_alone = sum(other.meaning.name == own.name for other in columns) == 1
             if is_alone and not column.chosen:
-                _doubt(column, "m")
+                column.meaning = own.with_strange("m")
 
 
 def fitting_angles(letters: set[str]) -> tuple[str, ...]:
@@ -371,12 +379,13 @@ def _settle_hemispheres(columns: list[Column]) -> None:
     for place, column in enumerate(columns):
         if column.chosen or column.dismissed or not column.letters:
             continue
-        fitting, words = fitting_angles(column.letters), set(words_of(column.title))
+        fitting = fitting_angles(column.letters)
+        words = set(words_of(column.title))
         if column.meaning.quantity in fitting:
-            _become(column, column.meaning.quantity, hemisphere=True)
+            column.meaning = Meaning(column.meaning.quantity, hemisphere=True)
             continue
         says_so = words <= {*known.HEMISPHERE_WORDS, *_LETTERS, "/", "-", "±", "h", "or"}
-        says_so |= bool(re.fullmatch(r"[A-Z]/[A-Z]\.\d", column.title))
+        says_so |= bool(re.fullmatch(r"[A-Z]/[A-Z]\.\d", column.title))  # a repeat of N/S
         owners = [c.meaning.name for c in columns if c.is_usable and c.meaning.name in fitting]
         beside = [c.meaning.name for c in columns[max(place - 1, 0) : place + 2] if c.is_usable]
         beside = [name for name in beside if name in owners]
@@ -385,11 +394,17 @@ def _settle_hemispheres(columns: list[Column]) -> None:
         # Away from its angle, a direction may be that of a line or of the wind.
         is_plain = "+" not in column.letters and not words & {"dir", "direction"}
         if says_so and beside:
-            _become(column, beside[0], hemisphere=True)
+            column.meaning = Meaning(beside[0], hemisphere=True)
         elif says_so and is_plain and set(owners) - {"I"} == {fitting[0]}:
-            _become(column, fitting[0], hemisphere=True)
+            column.meaning = Meaning(fitting[0], hemisphere=True)
         elif column.meaning.quantity not in TEXT_COLUMNS:
             column.meaning = Meaning(strange=tuple(words))
+
+
+def _is_bare_error(column: Column) -> bool:
+    meaning = column.meaning
+    says_more = meaning.quantity or meaning.strange or meaning.foreign
+    return meaning.error and not (says_more or column.chosen or column.dismissed)
 
 
 def _settle_errors(columns: list[Column]) -> None:
@@ -399,11 +414,7 @@ def _settle_errors(columns: list[Column]) -> None:
     pairs = [
         (before, column)
         for before, column in pairwise(columns)
-        if before in elements
-        and not before.meaning.error
-        and not (column.chosen or column.dismissed)
-        and column.meaning.error
-        and not (column.meaning.quantity or column.meaning.strange or column.meaning.foreign)
+        if before in elements and not before.meaning.error and _is_bare_error(column)
     ]
     if len(pairs) == 1 and len(names) > 1:
         return
@@ -437,12 +448,12 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     elif not has_axes and len(axes) == 2 and (options.crs or (are_large and not places)):
         for column in axes:
             is_east = column.meaning.key in _EASTINGS
-            _become(column, "easting" if is_east else "northing")
+            column.meaning = Meaning("easting" if is_east else "northing")
     else:
         return
     for column in usable:
-        if _bare(column) == "z" and column.size < 9000:
-            _become(column, "height", plain=False)
+        if column.bare_title == "z" and column.size < 9000:
+            column.meaning = Meaning("height", plain=False)
 
 
 def _is_borne_out(column: Column, columns: list[Column]) -> bool:
@@ -470,19 +481,21 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
     if own.key in ("data", "an", "datum"):
         return column.holds_dates or column.holds(1500, 2100)
     if own.key in ("tag", "mo"):
-        return column.holds(1, 31, whole=True) and "year" in quantities
+        return column.could_be_days and "year" in quantities
     if own.key in ("radio", "ba", "be", "est", "ost", "up", "west", "south", "lange", "ht", "hr"):
         return column.is_numeric
     return True
 
 
 def _settle_loose_names(columns: list[Column]) -> None:
+    """Titles such as T, D and phi, which mean different things in different tables."""
+    bare_titles = {column.bare_title for column in columns}
     for column in columns:
         own = column.meaning
         if own.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
             column.meaning = replace(own, strange=(), plain=False)  # without a clock, no zone
-        elif _bare(column) == "d" and column.size > 360 and {"n", "e"} <= set(map(_bare, columns)):
-            _become(column, "Z", key="z")  # north, east, down
+        elif column.bare_title == "d" and column.size > 360 and {"n", "e"} <= bare_titles:
+            column.meaning = Meaning("Z", key="z")  # north, east, down
     free = [column for column in columns if column.is_usable and not column.chosen]
     for column in [column for column in free if not _is_borne_out(column, columns)]:
         column.meaning = Meaning(strange=words_of(column.title))
@@ -491,16 +504,14 @@ def _settle_loose_names(columns: list[Column]) -> None:
         if column.meaning.key in ("phi", "φ") and keys & {"lambda", "λ"}:
             column.meaning = replace(column.meaning, quantity="latitude")  # as geodesists write it
         elif column.meaning.quantity == "day" and column.holds_dates:
-            _become(column, "year", plain=False)
+            column.meaning = Meaning("year", plain=False)
         elif column.meaning.key == "jd" and column.holds(1, 366):
-            _become(column, "day_of_year")
+            column.meaning = Meaning("day_of_year")
         elif column.meaning.key == "t" and column.meaning.quantity == "year":
-            has_date = any(
-                c.is_usable and c.meaning.quantity == "year" for c in columns if c is not column
-            )
-            if (has_date and not column.holds_clock) or (
-                column.size > 3000 and column.holds(0, 1e5)
-            ):
+            others = [c for c in columns if c.is_usable and c is not column]
+            has_date = any(other.meaning.quantity == "year" for other in others)
+            could_be_field = column.size > 3000 and column.holds(0, 1e5)
+            if could_be_field or (has_date and not column.holds_clock):
                 column.meaning = Meaning(strange=("t",))
 
 

@@ -71,7 +71,7 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
     before = values.columns[place - 1]
     if not (place and before.use and before.meaning.is_angle and column.holds(0, 60)):
         return None
-    if not before.holds(-360, 360, whole=True) or column.is_usable or before.meaning.error:
+    if not before.could_be_whole_degrees or column.is_usable or before.meaning.error:
         return None
     if _names(column, "year"):
         return None
@@ -81,7 +81,7 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
     is_between = any(c.use and c.meaning.is_angle for c in values.columns[place + 1 : place + 2])
     # Whole degrees of latitude and of longitude, each followed by a number under 60.
     pairs = [
-        angle.holds(-360, 360, whole=True) and following.holds(0, 60) and not following.use
+        angle.could_be_whole_degrees and following.holds(0, 60) and not following.use
         for angle, following in pairwise(values.columns)
         if angle.use and angle.meaning.is_angle
     ]
@@ -97,7 +97,7 @@ def _date_part(values: Values, column: Column) -> Suspicion | None:
     if [c.meaning.quantity for c in used].count("month") and len(used) == 2:
         month = next(c for c in used if c.meaning.quantity == "month")
         is_beside = abs(values.columns.index(column) - values.columns.index(month)) == 1
-        return ("the day", ["day"]) if is_beside and column.holds(1, 31, whole=True) else None
+        return ("the day", ["day"]) if is_beside and column.could_be_days else None
     if len(used) != 1 or used[0].holds_dates or not used[0].holds(0, 1e6, whole=True):
         return None
     if column.holds_eras:
@@ -108,7 +108,7 @@ def _date_part(values: Values, column: Column) -> Suspicion | None:
     for step in (1, -1):  # year, month, day; or day, month, year
         if 0 <= place + 2 * step < len(values.columns):
             month, day = values.columns[place + step], values.columns[place + 2 * step]
-            if month.holds(1, 12, True) and day.holds(1, 31, True) and not (month.use or day.use):
+            if month.could_be_months and day.could_be_days and not (month.use or day.use):
                 name = {month: "month", day: "day"}.get(column)
                 return (f"the {name}", [name]) if name else None
     return None
