@@ -13,12 +13,12 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _each(phrases: str) -> list[str]:
-    return phrases.split("|")
+def _set_of(phrases: str) -> set[str]:
+    return set(phrases.split("|"))
 
 
-def _all(phrases: str, value: float) -> dict[str, float]:
-    return dict.fromkeys(_each(phrases), value)
+def _sized(phrases: str, value: float) -> dict[str, float]:
+    return dict.fromkeys(phrases.split("|"), value)
 
 
 # Of several columns that name sites, the one whose title comes first here is used.
@@ -49,7 +49,8 @@ SECOND_NAMES = {
     "site": "observatorio|observatoire|observatorium|codigo|nombre|nome|nom|localidad|localidade|"
     "localite|standort|ort|lieu|lugar|local|location|place|sta|point|punto|ponto|punkt",
     "year": "t|years|yyyy|yy|dec yr|decyr|fecha|data|datum|ano|anio|annee|an|jahr|epoca|epoque|"
-    "epoche|dezimaljahr|messdatum|beobachtungsdatum|zeit|tiempo|tempo|temps|utc|ut|gmt|age|edad|idade|alter|aaaa|jjjj|"
+    "epoche|dezimaljahr|messdatum|beobachtungsdatum|zeit|tiempo|tempo|temps|utc|ut|gmt|age|edad|"
+    "idade|alter|aaaa|jjjj|"
     "mjd|mjd2000|jd|julian date|modified julian date|modified julian day|unix|posix",
     "month": "mo|mes|mois|monat",
     "day": "dia|jour|tag|day of month",
@@ -79,60 +80,48 @@ SECOND_NAMES = {
     "alpha95": "a95|α95|alpha95|alpha 95|α 95|a 95|alfa95",
 }
 # Names that count against X north, Y east or Z down.
-REVERSED_NAMES = set(
-    _each(
-        "south|southward|b s|b theta|btheta|b θ|bθ|b t|bt|bth|west|westward|b w|up|upward|bu|b u|u|"
-        "br|b r|radial"
-    )
+REVERSED_NAMES = _set_of(
+    "south|southward|b s|b theta|btheta|b θ|bθ|b t|bt|bth|west|westward|b w|up|upward|bu|b u|u|"
+    "br|b r|radial"
 )
-SPHERICAL_NAMES = set(_each("b theta|btheta|b θ|bθ|b t|bt|bth|br|b r|radial"))
-NAMES_IN_METRES = set(_each("elev|elevation|elevacion|elevacao|cota|seehohe|masl|msnm"))
-NAMES_OF_AGES = set(_each("age|edad|idade|alter"))
+SPHERICAL_NAMES = _set_of("b theta|btheta|b θ|bθ|b t|bt|bth|br|b r|radial")
+NAMES_IN_METRES = _set_of("elev|elevation|elevacion|elevacao|cota|seehohe|masl|msnm")
+NAMES_OF_AGES = _set_of("age|edad|idade|alter")
 # Names that as often mean something else. With a word that is not known, they suggest nothing.
-LOOSE_NAMES = set(
-    _each(
-        "t|r|rad|radio|n|e|c|u|b|ba|be|by|bp|est|an|data|tag|mag|field|total|span|long|up|down|ut|"
-        "utc|gmt|alter|north|south|east|west|theta|θ|phi|φ|lambda|λ|magnitude|radial|datum|hr"
-    )
+LOOSE_NAMES = _set_of(
+    "t|r|rad|radio|n|e|c|u|b|ba|be|by|bp|est|an|data|tag|mag|field|total|span|long|up|down|ut|"
+    "utc|gmt|alter|north|south|east|west|theta|θ|phi|φ|lambda|λ|magnitude|radial|datum|hr"
 )
 
-ERROR_WORDS = set(
-    _each(
-        "sd|sigma|σ|std|stdev|stddev|stderr|err|error|errors|unc|uncert|uncertainty|se|sig|±|"
-        "standard deviation|standard error|std dev|st dev|erro|erreur|fehler|incertidumbre|"
-        "incerteza|incertitude|unsicherheit|desviacion estandar|desvio padrao|ecart type|"
-        "standardabweichung|accuracy|precision"
-    )
+ERROR_WORDS = _set_of(
+    "sd|sigma|σ|std|stdev|stddev|stderr|err|error|errors|unc|uncert|uncertainty|se|sig|±|"
+    "standard deviation|standard error|std dev|st dev|erro|erreur|fehler|incertidumbre|"
+    "incerteza|incertitude|unsicherheit|desviacion estandar|desvio padrao|ecart type|"
+    "standardabweichung|accuracy|precision"
 )
-RATE_WORDS = set(
-    _each(
-        "rate|sv|dot|dt|secular variation|annual change|variacion secular|variacion anual|"
-        "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
-    )
+RATE_WORDS = _set_of(
+    "rate|sv|dot|dt|secular variation|annual change|variacion secular|variacion anual|"
+    "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
 )
-ANOMALY_WORDS = set(_each("anomaly|anomalies|anom|anomalia|anomalie"))
-HEMISPHERE_WORDS = set(
-    _each(
-        "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
-    )
+ANOMALY_WORDS = _set_of("anomaly|anomalies|anom|anomalia|anomalie")
+HEMISPHERE_WORDS = _set_of(
+    "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
 )
-YEAR_WORDS = set(_each("yr|yrs|year|years|y|a|annum|ano|anos|an|ans|jahr|jahre"))
-GEOCENTRIC_WORDS = set(_each("geocentric|geocentrica|geocentrique|geozentrisch|geozentrische"))
+YEAR_WORDS = _set_of("yr|yrs|year|years|y|a|annum|ano|anos|an|ans|jahr|jahre")
+GEOCENTRIC_WORDS = _set_of("geocentric|geocentrica|geocentrique|geozentrisch|geozentrische")
 # What such a column holds was not measured here, or is no value of the quantity that it names.
-FOREIGN_WORDS = set(
-    _each(
-        "igrf|dgrf|wmm|emm|chaos|model|modelled|modeled|modelo|modele|modell|predicted|pred|calc|"
-        "calculated|computed|calculado|calcule|berechnet|rmse|rms|residual|res|resid|misfit|diff|"
-        "difference|flag|flags|quality|count|distance|distances|dist|spacing|gradient|grad|"
-        "temperature|temp|pole|vgp|qd|lo|hi|acceleration|offset|bias|diurnal|index|instrument"
-    )
+FOREIGN_WORDS = _set_of(
+    "igrf|dgrf|wmm|emm|chaos|model|modelled|modeled|modelo|modele|modell|predicted|pred|calc|"
+    "calculated|computed|calculado|calcule|berechnet|rmse|rms|residual|res|resid|misfit|diff|"
+    "difference|flag|flags|quality|count|distance|distances|dist|spacing|gradient|grad|"
+    "temperature|temp|pole|vgp|qd|lo|hi|acceleration|offset|bias|diurnal|index|instrument"
 )
 
 # Words that change nothing.
-IDLE_WORDS = set(
-    _each("in|per|of|the|at|to|and|is|de|del|da|do|du|d|la|le|l|en|em|por|par|pro|der|des|y|et|/")
+IDLE_WORDS = _set_of(
+    "in|per|of|the|at|to|and|is|de|del|da|do|du|d|la|le|l|en|em|por|par|pro|der|des|y|et|/"
 )
-PLAIN_WORDS = set(_each("geodetic|geographic|wgs84|wgs 84|utc|ut|dy|asl|decimal"))
+PLAIN_WORDS = _set_of("geodetic|geographic|wgs84|wgs 84|utc|ut|dy|asl|decimal")
 # Words that change nothing, but a title without them is preferred.
 _ANY_WORDS = (
     "site|station|survey|obs|observed|observation|measured|meas|measurement|mean|avg|average|value|"
@@ -144,94 +133,80 @@ _PLACE_WORDS = (
     "geografica|geodesica|geographique|geographische|decimales|decimais|decimaux|dec|etrs89|nad83|"
     "sirgas|sirgas2000|gda94|gda2020|itrf|coordenadas|coordenada|coordonnees|koordinaten|posicion"
 )
-HEIGHT_WORDS = set(_each("gps|gnss|ell|ellipsoid|ellipsoidal|ortho|orthometric|msl|asl|utm"))
+HEIGHT_WORDS = _set_of("gps|gnss|ell|ellipsoid|ellipsoidal|ortho|orthometric|msl|asl|utm")
 # A length, a depth or a level with one of these words is not where the sensor was.
-NOT_HEIGHT_WORDS = set(
-    _each(
-        "water|bottom|seafloor|seabed|bathymetry|bathymetric|agua|eau|wasser|core|sediment|"
-        "length|width|thickness|chainage|layback|cable|separation|noise|signal|battery|confidence|"
-        "speed|velocity|geoid|undulation|profile|salt|basalt|cobalt|asphalt"
-    )
+NOT_HEIGHT_WORDS = _set_of(
+    "water|bottom|seafloor|seabed|bathymetry|bathymetric|agua|eau|wasser|core|sediment|"
+    "length|width|thickness|chainage|layback|cable|separation|noise|signal|battery|confidence|"
+    "speed|velocity|geoid|undulation|profile|salt|basalt|cobalt|asphalt"
 )
 # Words that suggest a height, but do not say from where or in what unit.
-VAGUE_HEIGHT_WORDS = set(
-    _each(
-        "topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
-    )
+VAGUE_HEIGHT_WORDS = _set_of(
+    "topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
 )
-UNIT_TITLES = set(_each("unit|units|uom|unidad|unidade|unite|einheit"))
-ZONE_WORDS = set(_each("zone|zona|fuso|huso|fuseau|utmzone"))
-DEPTH_WORDS = set(_each("depth|profundidad|profundidade|profondeur|tiefe"))
-SEXAGESIMAL_WORDS = set(_each("dms|dm|ddm|gms"))
-MAP_WORDS = set(_each("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates"))
-LINE_WORDS = set(
-    _each(
-        "line|flightline|trackline|lineno|lineid|linenum|linenumber|linename|profile|track|traverse|"
-        "transect|linie|fluglinie|messlinie|profil|linha|linea|perfil|ligne"
-    )
+UNIT_TITLES = _set_of("unit|units|uom|unidad|unidade|unite|einheit")
+ZONE_WORDS = _set_of("zone|zona|fuso|huso|fuseau|utmzone")
+DEPTH_WORDS = _set_of("depth|profundidad|profundidade|profondeur|tiefe")
+SEXAGESIMAL_WORDS = _set_of("dms|dm|ddm|gms")
+MAP_WORDS = _set_of("utm|grid|map|projected|point|coord|coordinate|coordenada|coordinates")
+LINE_WORDS = _set_of(
+    "line|flightline|trackline|lineno|lineid|linenum|linenumber|linename|profile|track|traverse|"
+    "transect|linie|fluglinie|messlinie|profil|linha|linea|perfil|ligne"
 )
-BESIDE_LINE_WORDS = set(
-    _each("flight|flt|survey|no|nr|num|number|numero|nummer|id|name|code|de|da|voo|vuelo|vol")
+BESIDE_LINE_WORDS = _set_of(
+    "flight|flt|survey|no|nr|num|number|numero|nummer|id|name|code|de|da|voo|vuelo|vol"
 )
 DESCRIBING_WORDS = {
     "record_id": {"geomagia"},
-    "site": set(_each("no|nr|num|number|numero|nummer|survey|repeat|label|sample|#")),
-    "time": set(
-        _each(
-            f"{_ANY_WORDS}|visit|occupation|acquisition|reading|calendar|cal|iso|iso8601|8601|gps|"
-            "fractional|frac|z|dec|decimale|hora|heure|uhrzeit|flight"
-        )
+    "site": _set_of("no|nr|num|number|numero|nummer|survey|repeat|label|sample|#"),
+    "time": _set_of(
+        f"{_ANY_WORDS}|visit|occupation|acquisition|reading|calendar|cal|iso|iso8601|8601|gps|"
+        "fractional|frac|z|dec|decimale|hora|heure|uhrzeit|flight"
     ),
-    "place": set(_each(_PLACE_WORDS)),
-    "height": set(
-        _each(
-            f"{_PLACE_WORDS}|msl|amsl|above|sea level|ellipsoid|ellipsoidal|ell|orthometric|ortho|"
-            "geoid|snm|s n m|nn|nhn|u|uber|ngf|elipsoidal|ortometrica|sobre el nivel del mar|flight"
-        )
+    "place": _set_of(_PLACE_WORDS),
+    "height": _set_of(
+        f"{_PLACE_WORDS}|msl|amsl|above|sea level|ellipsoid|ellipsoidal|ell|orthometric|ortho|"
+        "geoid|snm|s n m|nn|nhn|u|uber|ngf|elipsoidal|ortometrica|sobre el nivel del mar|flight"
     ),
-    "map": set(_each(_PLACE_WORDS)) | MAP_WORDS,
-    "field": set(
-        _each(
-            f"{_ANY_WORDS}|magnetic|geomagnetic|mag|magn|field|component|components|comp|intensity|"
-            "strength|b|absolute|abs|true|angle|corrected|corr|raw|final|nec|elements|magnetica|"
-            "magnetico|magnetique|magnetische|campo|champ|feld|componente|composante|komponente|"
-            "intensidad|intensidade|intensite|reading"
-        )
+    "map": _set_of(_PLACE_WORDS) | MAP_WORDS,
+    "field": _set_of(
+        f"{_ANY_WORDS}|magnetic|geomagnetic|mag|magn|field|component|components|comp|intensity|"
+        "strength|b|absolute|abs|true|angle|corrected|corr|raw|final|nec|elements|magnetica|"
+        "magnetico|magnetique|magnetische|campo|champ|feld|componente|composante|komponente|"
+        "intensidad|intensidade|intensite|reading"
     ),
 }
 
 # The first word for each size is the one that messages use.
 NANOTESLA = (
-    _all("nT|nanotesla|nanoteslas|nano tesla|gamma|gammas|γ|нтл", 1.0)
-    | _all("uT|μt|microt|micro t|micro tesla|microtesla|microteslas|mikrotesla|mut|мктл", 1e3)
-    | _all("pT|picotesla", 1e-3)
-    | _all("mT|millitesla", 1e6)
-    | _all("tesla|teslas|t", 1e9)
-    | _all("gauss|g|gs|oe|oersted", 1e5)
-    | _all("mG|milligauss|mgauss", 100.0)
+    _sized("nT|nanotesla|nanoteslas|nano tesla|gamma|gammas|γ|нтл", 1.0)
+    | _sized("uT|μt|microt|micro t|micro tesla|microtesla|microteslas|mikrotesla|mut|мктл", 1e3)
+    | _sized("pT|picotesla", 1e-3)
+    | _sized("mT|millitesla", 1e6)
+    | _sized("tesla|teslas|t", 1e9)
+    | _sized("gauss|g|gs|oe|oersted", 1e5)
+    | _sized("mG|milligauss|mgauss", 100.0)
 )
 DEGREES = (
-    _all("deg|degs|degree|degrees|dd|°|d|grados|grado|graus|grau|degres|degre|grad|град", 1.0)
-    | _all("min|mins|minute|minutes|arcmin|arcminutes|'|m|mm|minutos|minuten", 1 / 60)
-    | _all('sec|secs|second|seconds|arcsec|"|ss|seg|segundos|secondes|sek|sekunden', 1 / 3600)
-    | _all("rad|radian|radians|radianes|radianos", math.degrees(1))
-    | _all("gon|grads", 0.9)
+    _sized("deg|degs|degree|degrees|dd|°|d|grados|grado|graus|grau|degres|degre|grad|град", 1.0)
+    | _sized("min|mins|minute|minutes|arcmin|arcminutes|'|m|mm|minutos|minuten", 1 / 60)
+    | _sized('sec|secs|second|seconds|arcsec|"|ss|seg|segundos|secondes|sek|sekunden', 1 / 3600)
+    | _sized("rad|radian|radians|radianes|radianos", math.degrees(1))
+    | _sized("gon|grads", 0.9)
 )
 KILOMETRES = (
-    _all("m|metres|meters|metre|meter|metros|masl|mamsl|msnm|м", 1e-3)
-    | _all("km|kilometres|kilometers|kilometer|kilometros|км", 1.0)
-    | _all("cm", 1e-5)
-    | _all("ft|feet|foot|pies|pieds|fuss", 3.048e-4)
+    _sized("m|metres|meters|metre|meter|metros|masl|mamsl|msnm|м", 1e-3)
+    | _sized("km|kilometres|kilometers|kilometer|kilometros|км", 1.0)
+    | _sized("cm", 1e-5)
+    | _sized("ft|feet|foot|pies|pieds|fuss", 3.048e-4)
 )
-SECONDS = _all("h|hours|hr|hrs", 3600.0) | _all("min|minutes", 60.0) | _all("s|sec|seconds", 1.0)
-YEARS = _all("yr|yrs|year|years|y|a|bp|ano|anos|ans|annee|annees|jahr|jahre", 1.0) | _all(
-    "ka|kyr|kyrs|ky", 1e3
+SECONDS = (
+    _sized("h|hours|hr|hrs", 3600.0) | _sized("min|minutes", 60.0) | _sized("s|sec|seconds", 1.0)
 )
-CENTURIES = {
-    "19yy": 1900,
-    "20yy": 2000,
-    "1950-2049": 1950,
-}  # the first year that two digits can mean
+YEARS = _sized("yr|yrs|year|years|y|a|bp|ano|anos|ans|annee|annees|jahr|jahre", 1.0)
+YEARS |= _sized("ka|kyr|kyrs|ky", 1e3)
+# The first year that two digits can mean.
+CENTURIES = {"19yy": 1900, "20yy": 2000, "1950-2049": 1950}
 # How a number counts time.
 ERAS = {
     word: era
@@ -250,7 +225,7 @@ ERAS = {
         "20yy": "20yy",
         "1950-2049": "1950 2049",
     }.items()
-    for word in _each(words)
+    for word in words.split("|")
 }
 
 DIRECTIONS = {
@@ -263,11 +238,10 @@ DIRECTIONS = {
         "up": "up|upward|upwards",
         "down": "down|downward|downwards",
     }.items()
-    for word in _each(words)
+    for word in words.split("|")
 }
-SIGN_WORDS = _all("+|positive|pos|positivo|positiva|positif|positiv", 1) | _all(
-    "-|negative|neg|negativo|negativa|negatif|negativ", -1
-)
+SIGN_WORDS = _sized("+|positive|pos|positivo|positiva|positif|positiv", 1)
+SIGN_WORDS |= _sized("-|negative|neg|negativo|negativa|negatif|negativ", -1)
 # For each quantity, the direction in which it counts, and the opposite one.
 AXES = (
     dict.fromkeys(("latitude", "X", "northing"), ("north", "south"))
@@ -276,14 +250,12 @@ AXES = (
     | {"height": ("up", "down")}
 )
 # O is Ost in German, but oeste or ouest in the other languages.
-GERMAN_WORDS = set(
-    _each("breite|lange|laenge|hohe|hoehe|deklination|missweisung|inklination|jahr|messpunkt")
+GERMAN_WORDS = _set_of(
+    "breite|lange|laenge|hohe|hoehe|deklination|missweisung|inklination|jahr|messpunkt"
 )
-ROMANCE_WORDS = set(
-    _each(
-        "latitud|longitud|estacion|estacao|fecha|declinacion|declinacao|declinaison|inclinacion|"
-        "inclinacao|inclinaison|ano|annee"
-    )
+ROMANCE_WORDS = _set_of(
+    "latitud|longitud|estacion|estacao|fecha|declinacion|declinacao|declinaison|inclinacion|"
+    "inclinacao|inclinaison|ano|annee"
 )
 
 MONTHS = {
@@ -305,17 +277,32 @@ MONTHS = {
         ),
         1,
     )
-    for word in _each(words)
+    for word in words.split("|")
 }
-MISSING = set(_each("|na|n/a|n.a.|nan|null|none|nd|n.d.|-|--|---|–|—|?|.|#n/a|*|s/d|k.a.|nat"))
+MISSING = _set_of("|na|n/a|n.a.|nan|null|none|nd|n.d.|-|--|---|–|—|?|.|#n/a|*|s/d|k.a.|nat")
 
 # Labels of rows that sum up the others. The second kind could also be a site's name.
-SUMMARIES = set(
-    _each(
-        "total|totals|grand total|subtotal|average|averages|mean|median|stdev|std dev|minimum|"
-        "maximum|standard deviation|promedio|moyenne|mittelwert|durchschnitt|summe|desvio padrao"
-    )
+SUMMARIES = _set_of(
+    "total|totals|grand total|subtotal|average|averages|mean|median|stdev|std dev|minimum|"
+    "maximum|standard deviation|promedio|moyenne|mittelwert|durchschnitt|summe|desvio padrao"
 )
-POSSIBLE_SUMMARIES = set(
-    _each("min|max|sd|std|avg|sum|count|n|rms|range|media|mediana|soma|suma|mittel|minimo|maximo")
+POSSIBLE_SUMMARIES = _set_of(
+    "min|max|sd|std|avg|sum|count|n|rms|range|media|mediana|soma|suma|mittel|minimo|maximo"
 )
+
+HEMISPHERE_LETTERS = {*DIRECTIONS, "o", "l", "+"} - {"up", "down"}
+# Titles that mean minutes or seconds only beside hours or degrees.
+MINUTE_TITLES = (
+    "min",
+    "mins",
+    "minute",
+    "minutes",
+    "minutos",
+    "minuten",
+    "mn",
+    "mi",
+    "mm",
+    "m",
+    "'",
+)
+SECOND_TITLES = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')

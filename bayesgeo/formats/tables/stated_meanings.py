@@ -1,0 +1,106 @@
+"""The meanings that the titles and the user's ``--column`` give to a table's columns."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from bayesgeo.errors import InputError, unknown
+from bayesgeo.field.data import COLUMNS
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables.cells import as_text, is_numeric
+from bayesgeo.formats.tables.columns import Column
+from bayesgeo.formats.tables.layout import Cells, Score
+from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
+from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles import interpret, parse, qualified, years_in_unit
+from bayesgeo.formats.text import Document
+
+
+def _key(title: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(title)).casefold().split())
+
+
+def scorer(options: ReadOptions) -> Score:
+    """Counts the distinct things that a row's cells name."""
+    mapped = {_key(title) for title in options.columns or {} if not is_numeric(str(title))}
+
+    def named(title: str) -> str | None:
+        if mapped and _key(title) in mapped:
+            return _key(title)
+        if is_numeric(title) or len(title) > 100:
+            return None
+        meaning = interpret(title) or interpret(re.sub(r"[(\[].*?[)\]]", "", title))
+        if meaning is None or (not meaning.plain and len(title.strip()) == 1):
+            return None
+        return meaning.name
+
+    return lambda titles: len({named(title) for title in titles} - {None})
+
+
+def _columns_called(document: Document, name: object, cells: Cells) -> list[int]:
+    for titles in (cells.titles, cells.own_titles):
+        if found := [place for place, title in enumerate(titles) if _key(title) == _key(name)]:
+            return found
+    if position := re.fullmatch(r"#?(\d{1,9})", _key(name)):
+        if not 1 <= int(position[1]) <= len(cells.titles):
+            raise document.error(
+                f"there is no column {name}. Positions run from #1 to #{len(cells.titles)}."
+            )
+        return [int(position[1]) - 1]
+    choices = [title or f"#{place}" for place, title in enumerate(cells.titles, 1)]
+    raise unknown(f"column of {document.name},", name, choices)
+
+
+def _stated_age_error(meaning: Meaning, given: str, title: str) -> Meaning:
+    """The "year" of year_sd is its name here, and leaves the unit to the title."""
+    unit = years_in_unit(words_of(given.replace(AGE_ERROR, ""))) or years_in_unit(words_of(title))
+    return replace(meaning, factor=unit, sigmas=2 if TWO_SIGMA.search(title) else meaning.sigmas)
+
+
+def _stated(given: str, title: str) -> Meaning:
+    """The user's meaning for a column, with any unit, sign or era that only its title gives."""
+    meaning = parse(given)
+    if not meaning.quantity and meaning.error and not meaning.strange:
+        return replace(meaning, key=given)  # its unit is read once the elements are known
+    if not meaning.is_understood:
+        choices = [*COLUMNS, "height_m", "colatitude", "easting", "northing", "ignore"]
+        raise unknown("meaning for a column,", given, choices)
+    if meaning.quantity == AGE_ERROR:
+        return _stated_age_error(meaning, given, title)
+    bracketed = words_of(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))
+    trailing = tuple(word for word in words_of(title)[1:] if len(word) > 1)
+    own = qualified(Meaning(meaning.quantity), bracketed or trailing)
+    if parse(title).quantity == meaning.quantity:
+        own = parse(title)
+    if meaning.factor is None and not meaning.era and not meaning.pattern:
+        meaning = replace(meaning, factor=own.factor, era=own.era, pattern=own.pattern)
+    if not meaning.sign and own.key not in known.REVERSED_NAMES:
+        meaning = replace(meaning, sign=own.sign, sign_is_stated=own.sign_is_stated)
+    return meaning
+
+
+def listed_columns(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
+    """Every column, with the meaning that its title or the user gives it."""
+    counts = Counter(map(_key, cells.titles))
+    columns = []
+    for place, (title, values) in enumerate(zip(cells.titles, cells.columns, strict=True), 1):
+        is_handy = title and counts[_key(title)] == 1 and title.isprintable()
+        is_array = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
+        values = values.astype(float, copy=False) if is_array else as_text(values)
+        columns.append(Column(title, title if is_handy else f"#{place}", values, parse(title)))
+    for name, given in (options.columns or {}).items():
+        if not isinstance(given, str | None):
+            raise InputError(
+                f"The meaning of the column {name!r} is a text or None, not {given!r}."
+            )
+        for place in _columns_called(document, name, cells):
+            column = columns[place]
+            column.dismissed = not given or given.strip().lower() == "ignore"
+            column.chosen = not column.dismissed
+            if given and column.chosen:
+                column.meaning = _stated(given, column.title)
+    return columns
