@@ -11,8 +11,8 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables import table as users_table
 from bayesgeo.formats.tables.cells import as_text
-from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.names import names_in
+from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

@@ -11,8 +11,8 @@ from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric, without
 from bayesgeo.formats.tables.cells import as_text
-from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.names import names_in
+from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 

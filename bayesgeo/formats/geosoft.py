@@ -16,7 +16,8 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import numeric, word_columns
 from bayesgeo.formats.tables import survey_lines, table
 from bayesgeo.formats.tables.cells import as_text
-from bayesgeo.formats.tables.layout import Cells
+from bayesgeo.formats.tables.layout import SECOND_TABLE, Cells
+from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.text import Document, is_blank_or_comment
 
 TITLE = "Geosoft XYZ"
@@ -90,19 +91,12 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], 
         raise document.error(
             f"no remark above the data titles its {width} columns. Add one, as in '/ X Y Date TMI'."
         )
-    score = table.scorer(options)
+    score = scorer(options)
     titles = max(candidates, key=score)
     for words, number in later.items():  # exports that were joined end to end
-        if (
-            len(words) == width
-            and list(words) != titles
-            and 2 * score(list(words)) > max(2, score(titles))
-        ):
-            raise document.error(
-                "other titles start here. Put each table in a file of its own; several files can be "
-                "read together.",
-                number,
-            )
+        is_like_titles = len(words) == width and 2 * score(list(words)) > max(2, score(titles))
+        if is_like_titles and list(words) != titles:
+            raise document.error(f"other titles start here. {SECOND_TABLE}", number)
     lines = np.array([number for number, _ in rows])
     prose = [" ".join(words) for words in remarks if words is not titles]
     return Cells(titles, columns, lines, "line", remarks=prose), dates, headers

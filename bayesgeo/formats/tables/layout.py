@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, groupby, islice
-from typing import Any, cast
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,8 @@ Row = tuple[int, list[str]]
 Score = Callable[[list[str]], int]
 
 COMMENT_MARKS = ("#", "%", "//", "!")
-_BATCH = 2000  # rows
+SECOND_TABLE = "Put each table in a file of its own; several files can be read together."
+_ROWS_AT_ONCE = 2000
 _SUMMARY_WORDS = {phrase.split()[0] for phrase in known.SUMMARIES | known.POSSIBLE_SUMMARIES}
 
 
@@ -49,7 +50,7 @@ class Cells:
     titles: list[str]
     columns: list[Any]
     lines: Any
-    unit: str = "line"
+    unit: str = "line"  # what messages call a row
     own_titles: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # captions, comments and footnotes
     headings: dict[int, str] = field(default_factory=dict)  # rows of one cell among the records
@@ -63,7 +64,8 @@ class Block:
     columns: list[Any]
 
 
-def _padded(cells: Sequence[str], width: int) -> list[str]:
+def _padded(cells: Sequence[str], width: int = 0) -> list[str]:
+    """With their blanks tidied, and empty cells added up to this width."""
     return [" ".join(shown(cell).split()) for cell in cells] + [""] * (width - len(cells))
 
 
@@ -93,16 +95,19 @@ def _continues_header(cells: list[str], titles: list[str]) -> bool:
 
 def _under(upper: list[str], lower: list[str]) -> list[str]:
     """Titles from two rows. A heading reaches over the empty cells to its right."""
-    titles, heading = [], ""
+    titles = []
+    heading = ""
     for above, below in zip(upper, lower, strict=True):
         below = "" if below.lower() in known.MISSING else below
-        heading = above or (heading if below else "")
-        is_unit = only_qualifies(below) and not (interpret(below) and not interpret(heading))
+        if above or not below:
+            heading = above
+        # "T" is a unit under F, and a title under Results.
+        is_title = interpret(below) and not (only_qualifies(below) and interpret(heading))
         if not below or below == heading:
             titles.append(heading)
-        elif not heading or (interpret(below) and not is_unit and _says_nothing_of(heading, below)):
+        elif not heading or (is_title and _says_nothing_of(heading, below)):
             titles.append(below)
-        elif interpret(below) and not is_unit:
+        elif is_title:
             titles.append(f"{heading} {below}")
         else:
             titles.append(f"{heading} ({below.strip('()[]')})")
@@ -144,7 +149,8 @@ def _header(
     titles: list[str], above: list[str], rows: Iterator[Row | Block]
 ) -> tuple[list[str], list[list[str]], Iterator[Row | Block]]:
     """The whole titles, the rows that they were made of, and the rows below those."""
-    width, parts = len(titles), [titles]
+    width = len(titles)
+    parts = [titles]
     passed: list[Row | Block] = []
     above = _padded(above, width)
     if _is_heading_row(above, titles):
@@ -183,29 +189,50 @@ class _Body:
         return [column.iloc[place] for column in self.columns]
 
 
-def _from_lists(rows: list[Row], width: int) -> tuple[Block, Array, Array]:
-    """Rows of any length as columns; their lengths; and which have text past the last column."""
+class _Batch(NamedTuple):
+    """Rows as columns, with each row's count of cells and whether it has text past the last title."""
+
+    block: Block
+    lengths: Array
+    spilled: Array
+
+
+def _from_lists(rows: list[Row], width: int) -> _Batch:
     padded = (cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in rows)
     columns = [pa.array(column, pa.large_string()) for column in zip(*padded, strict=True)]
-    lengths = np.array([len(cells) for _, cells in rows])
-    spilled = np.array([bool("".join(cells[width:]).strip()) for _, cells in rows])
-    return Block(np.array([number for number, _ in rows]), columns), lengths, spilled
+    return _Batch(
+        Block(np.array([number for number, _ in rows]), columns),
+        lengths=np.array([len(cells) for _, cells in rows]),
+        spilled=np.array([bool("".join(cells[width:]).strip()) for _, cells in rows]),
+    )
+
+
+def _batches(rows: Iterator[Row | Block], width: int) -> Iterator[_Batch]:
+    waiting: list[Row] = []
+    for item in rows:
+        if not isinstance(item, Block):
+            waiting.append(item)
+        if waiting and (isinstance(item, Block) or len(waiting) == _ROWS_AT_ONCE):
+            yield _from_lists(waiting, width)
+            waiting = []
+        if isinstance(item, Block):
+            count = len(item.lines)
+            yield _Batch(item, lengths=np.full(count, width), spilled=np.zeros(count, dtype=bool))
+    if waiting:
+        yield _from_lists(waiting, width)
 
 
 def _gather(document: Document, rows: Iterator[Row | Block], width: int) -> _Body:
-    parts, count = [], 0
-    for is_block, group in groupby(rows, key=lambda item: isinstance(item, Block)):
-        while batch := list(islice(group, 1 if is_block else _BATCH)):
-            if isinstance(block := batch[0], Block):
-                size = len(block.lines)
-                parts.append((block, np.full(size, width), np.zeros(size, dtype=bool)))
-            else:
-                parts.append(_from_lists(cast(list[Row], batch), width))
-            if (count := count + len(parts[-1][1])) > limits.MAX_POINTS:
-                raise document.error(f"it has over {limits.MAX_POINTS:,} rows. Split it.")
-    if not parts:
+    batches = []
+    count = 0
+    for batch in _batches(rows, width):
+        batches.append(batch)
+        count += len(batch.lengths)
+        if count > limits.MAX_POINTS:
+            raise document.error(f"it has over {limits.MAX_POINTS:,} rows. Split it.")
+    if not batches:
         raise document.error("there is a header but no row below it.")
-    blocks, lengths, spilled = zip(*parts, strict=True)
+    blocks, lengths, spilled = zip(*batches, strict=True)
     columns = []
     for _ in range(width):
         joined = pa.concat_arrays([block.columns.pop(0) for block in blocks])
@@ -217,9 +244,8 @@ def _gather(document: Document, rows: Iterator[Row | Block], width: int) -> _Bod
 
 def _rules(body: _Body) -> Array:
     """Rows of dashes and the like."""
-    first, second = (arrow(column) for column in (body.columns * 2)[:2])
     marks = ("--", "==", "__", ":-", "+-")
-    starts = [pc.starts_with(cells, mark) for cells in (first, second) for mark in marks]
+    starts = [pc.starts_with(arrow(cells), mark) for cells in body.columns[:2] for mark in marks]
     ruled = np.any(starts, axis=0)
     for place in np.flatnonzero(ruled):
         ruled[place] = not "".join(body.row(int(place))).strip("-=_:+ ")
@@ -240,14 +266,14 @@ def _comments(body: _Body) -> Array:
     return marked & ~(whole & (numbered | is_missing(first)))
 
 
-def _sample_numbers(column: pd.Series) -> Array:
+def _as_numbers(column: pd.Series) -> Array:
     text = column.map(shown).str.replace(",", ".", regex=False)
     return pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
 
 
-def _sums_up(body: _Body, place: int, data: Array) -> bool:
+def _sums_up(body: _Body, place: int, records: Array) -> bool:
     """Whether a row lacks what all others have, or holds statistics of those above it."""
-    above = np.flatnonzero(data[:place])
+    above = np.flatnonzero(records[:place])
     if len(above) < 2:
         return False
     label_is_empty = not body.columns[0].iloc[place]
@@ -257,24 +283,25 @@ def _sums_up(body: _Body, place: int, data: Array) -> bool:
             return True
         if len(above) > 10_000:
             continue
-        values, own = _sample_numbers(column.iloc[above]), _sample_numbers(column.iloc[[place]])[0]
+        values = _as_numbers(column.iloc[above])
+        own = _as_numbers(column.iloc[[place]])[0]
         values = values[np.isfinite(values)]
         if len(values) > 1 and np.ptp(values) > 0 and np.isfinite(own):
             statistics = [values.mean(), values.sum(), values.std(ddof=1)]
             if not label_is_empty:
                 statistics += [values.min(), values.max(), np.median(values), values.std()]
-            places = len(re.sub(r"^[-\d]*\D?", "", column.iloc[place]))
-            verdicts.append(np.isclose(statistics, own, rtol=1e-9, atol=0.51 * 10.0**-places))
-    if label_is_empty and above[-1] - above[0] > 0 and len(above) < 4:
+            decimals = len(re.sub(r"^[-\d]*\D?", "", column.iloc[place]))
+            verdicts.append(np.isclose(statistics, own, rtol=1e-9, atol=0.51 * 10.0**-decimals))
+    if label_is_empty and len(above) < 4:
         return False  # the last of three evenly spaced records is no evidence
     return len(verdicts) > 1 and bool(np.all(verdicts, axis=0).any())
 
 
-def _summaries(body: _Body, data: Array) -> Array:
+def _summaries(body: _Body, records: Array) -> Array:
     """Rows of means or totals. A site may still be called Max."""
-    found = np.zeros(len(data), dtype=bool)
+    found = np.zeros(len(records), dtype=bool)
     for column in body.columns[:2]:
-        labels = {}
+        labels = {}  # for each cell that may label a summary, whether it surely does
         for cell in pc.unique(arrow(column).filter(~has_digit(column)))[-2000:].to_pylist():
             words = re.findall(r"\w+", known.fold(cell))
             if words and words[0] in _SUMMARY_WORDS:
@@ -283,23 +310,23 @@ def _summaries(body: _Body, data: Array) -> Array:
             break
         found |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
         doubtful = column.isin(list(labels)).to_numpy(dtype=bool) & ~found
-        plain = data & ~found & ~doubtful
-        for place in np.flatnonzero(doubtful & data)[-10:]:
+        plain = records & ~found & ~doubtful
+        for place in np.flatnonzero(doubtful & records)[-10:]:
             found[place] = not plain[place:].any() and _sums_up(body, place, plain)
         if is_filled(column).all():
             break
-    if (rows := np.flatnonzero(data & ~found)).size > 1:
+    if (rows := np.flatnonzero(records & ~found)).size > 1:
         first = body.columns[0]
         if not first.iloc[rows[-1]] and first.iloc[rows[:-1]].ne("").all():
-            found[rows[-1]] = _sums_up(body, rows[-1], data & ~found)
-    return found & data
+            found[rows[-1]] = _sums_up(body, rows[-1], records & ~found)
+    return found & records
 
 
-def _prose(body: _Body, data: Array, filled: Array) -> Array:
+def _prose(body: _Body, records: Array, filled: Array) -> Array:
     """Rows of one cell, or with words where the others have numbers."""
     width = len(body.columns)
-    lone = data & (filled == 1) & (width > 2)
-    rows = np.flatnonzero(data & ~lone)
+    lone = records & (filled == 1) & (width > 2)
+    rows = np.flatnonzero(records & ~lone)
     sample = thinned(rows, 200)
     numeric = []
     for column in body.columns:
@@ -308,16 +335,17 @@ def _prose(body: _Body, data: Array, filled: Array) -> Array:
         if given and 2 * sum(map(is_numeric, given)) >= len(given):
             numeric.append(column)
     # Only the last rows, and those without the first number, need a closer look.
-    suspects = ~has_digit(numeric[0]) if numeric else np.ones(len(data), dtype=bool)
+    suspects = ~has_digit(numeric[0]) if numeric else np.ones(len(records), dtype=bool)
     suspects[-200:] = True
-    figures, words = np.where(suspects, 0, len(numeric)), np.zeros(len(data), dtype=int)
+    figures = np.where(suspects, 0, len(numeric))
+    words = np.zeros(len(records), dtype=int)
     for column in numeric:
         cells = column[suspects]
         figures[suspects] += has_digit(cells)
         words[suspects] += ~has_digit(cells) & ~is_missing(cells)
-    wordy = data & ((words > 0) | (body.spilled & (figures == 0)))
-    sound = np.flatnonzero(data & ~lone & ~(wordy & (2 * figures < len(numeric))))
-    below = np.arange(len(data)) > (sound[-1] if len(sound) else len(data))
+    wordy = records & ((words > 0) | (body.spilled & (figures == 0)))
+    sound = np.flatnonzero(records & ~lone & ~(wordy & (2 * figures < len(numeric))))
+    below = np.arange(len(records)) > (sound[-1] if len(sound) else len(records))
     return lone | (wordy & ((figures == 0) | below))
 
 
@@ -329,15 +357,13 @@ def _refuse_second_table(
     last = np.flatnonzero(~prose)[-1] if not prose.all() else 0
     seen = [[cell.casefold() for cell in part] for part in header]
     for place in np.flatnonzero(prose)[:2000]:
-        cells = _uncommented(_padded(body.row(place), 0))
+        cells = _uncommented(_padded(body.row(place)))
         given = [cell for cell in cells if cell.lower() not in known.MISSING]
         if [cell.casefold() for cell in cells] in seen:
             repeats[place] = True
         elif place < last and sum(bool(interpret(c) or only_qualifies(c)) for c in given) > 1:
             raise document.error(
-                "other titles or units start here. Put each table in a file of its own; several "
-                "files can be read together.",
-                body.lines[place],
+                f"other titles or units start here. {SECOND_TABLE}", body.lines[place]
             )
     return repeats
 
@@ -346,59 +372,84 @@ def from_rows(
     document: Document,
     titles: list[str],
     rows: Iterable[Row | Block],
+    *,
     unit: str = "line",
     above: Sequence[str] = (),
     captions: Sequence[str] = (),
 ) -> Cells:
     """The table of these rows. ``above`` is the row just over the titles; ``captions``, all of those."""
-    own = _padded(titles, 0)
+    own = _padded(titles)
     titles, header, rows = _header(own, list(above), iter(rows))
     width = len(titles)
     body = _gather(document, rows, width)
     filled = np.sum([is_filled(column) for column in body.columns], axis=0)
     ruled = _rules(body)
-    data = ((filled > 0) & ~ruled) | body.spilled
-    comments = _comments(body) & data
-    summaries = _summaries(body, data & ~comments)
-    prose = _prose(body, data & ~comments & ~summaries, filled)
-    data &= ~(comments | summaries | prose)
-    repeats = _refuse_second_table(document, body, (prose & (filled > 1)), header)
-    if (spilled := data & body.spilled).any():
+    records = ((filled > 0) & ~ruled) | body.spilled
+    comments = _comments(body) & records
+    summaries = _summaries(body, records & ~comments)
+    prose = _prose(body, records & ~comments & ~summaries, filled)
+    records &= ~(comments | summaries | prose)
+    repeats = _refuse_second_table(document, body, prose & (filled > 1), header)
+    is_remark = prose & ~repeats
+    if (spilled := records & body.spilled).any():
         raise document.error(
             f"{body.lengths[spilled][0]} cells, but only {width} titles. If numbers have decimal "
             "commas or names hold the separator, put them in quotes or separate with semicolons.",
             body.lines[spilled][0],
         )
-    if not data.any():
+    if not records.any():
         raise document.error("there is a header but no row below it.")
     for kind, skipped in (
         ("commented out", comments),
         ("of means or totals", summaries),
-        ("of remarks, or of one cell", prose & ~repeats),
+        ("of remarks, or of one cell", is_remark),
     ):
         if skipped.any():
             where = f"{unit} {listing(body.lines[skipped])}"
             document.notes.append(f"Skipped {skipped.sum():,} rows {kind} ({where}).")
     titled = max((place + 1 for place, title in enumerate(titles) if title), default=0)
-    if (short := data & (body.lengths < titled)).any():
+    if (short := records & (body.lengths < titled)).any():
         document.alert(
             f"{short.sum():,} rows end early, and their last cells are taken as empty ({unit} "
             f"{listing(body.lines[short])})."
         )
-    columns = body.columns if data.all() else [as_text(column[data]) for column in body.columns]
-    remarks = [" ".join(body.row(row)) for row in np.flatnonzero(comments | prose & ~repeats)[:50]]
+    columns = (
+        body.columns if records.all() else [as_text(column[records]) for column in body.columns]
+    )
+    remarks = [" ".join(body.row(row)) for row in np.flatnonzero(comments | is_remark)[:50]]
     if len(header) > 1 and _padded(list(above), width)[:width] in header:
         captions = captions[:-1]  # the last is part of the titles
     own = _padded(own, width)
-    lone = np.flatnonzero((prose & (filled == 1))[: np.flatnonzero(data)[-1]])[:50]
+    last_record = np.flatnonzero(records)[-1]
+    lone = np.flatnonzero((prose & (filled == 1))[:last_record])[:50]
     headings = {int(body.lines[row]): shown("".join(body.row(row))) for row in lone}
-    return Cells(titles, columns, body.lines[data], unit, own, [*captions, *remarks], headings)
+    return Cells(
+        titles,
+        columns,
+        body.lines[records],
+        unit,
+        own_titles=own,
+        remarks=[*captions, *remarks],
+        headings=headings,
+    )
 
 
-def find_header(rows: Sequence[list[str]], score: Score) -> tuple[bool, int, int]:
-    """Of the row most like a header: whether numbers follow it, its score, and minus its place."""
+class HeaderGuess(NamedTuple):
+    """The row most like a header. A score of 0 means that no row has two known titles."""
+
+    has_numbers_below: bool = False
+    score: int = 0
+    place: int = 0
+
+    @property
+    def merit(self) -> tuple[bool, int, int]:
+        """Of two that are otherwise alike, the earlier is better."""
+        return self.has_numbers_below, self.score, -self.place
+
+
+def find_header(rows: Sequence[list[str]], score: Score) -> HeaderGuess:
     counts = [sum(map(is_numeric, row)) for row in rows]
-    best = (False, 0, 0)
+    guesses = [HeaderGuess()]
     for place, row in enumerate(rows):
         if len(row) - counts[place] < 2 or (known_titles := score(row)) < 2:
             continue
@@ -407,9 +458,9 @@ def find_header(rows: Sequence[list[str]], score: Score) -> tuple[bool, int, int
             for cells, count in zip(rows[place + 1 :], counts[place + 1 :], strict=True)
             if any(cells) and not cells[0].startswith(COMMENT_MARKS)
         )
-        leads = any(count >= 1 for count in islice(following, 5))
-        best = max(best, (leads, max(2, known_titles - counts[place]), -place))
-    return best
+        has_numbers_below = any(islice(following, 5))
+        guesses.append(HeaderGuess(has_numbers_below, max(2, known_titles - counts[place]), place))
+    return max(guesses, key=lambda guess: guess.merit)
 
 
 def first_record(rows: Sequence[list[str]]) -> int | None:

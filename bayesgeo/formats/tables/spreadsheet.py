@@ -55,7 +55,8 @@ def _fill_merged(rows: list[list[str]], merged: list[sheet_xml.Span]) -> None:
 def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     from python_calamine import CalamineWorkbook
 
-    content, spans = document.content, {}
+    content = document.content
+    spans = {}
     try:
         if not content.startswith(_OLD_EXCEL):
             archive = ZipFile(BytesIO(content))
@@ -90,17 +91,19 @@ def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
     body = enumerate(rows[header + 1 :], header + 2)
     over = rows[: max(header, 0)]
     captions = [" ".join(row) for row in over]
-    return from_rows(document, titles, body, "row", over[-1] if over else (), captions)
+    above = over[-1] if over else ()
+    return from_rows(document, titles, body, unit="row", above=above, captions=captions)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("sheet")
-    sheets, score = _sheets(document, options.sheet), scorer(options)
+    sheets = _sheets(document, options.sheet)
+    score = scorer(options)
     headers = {}
     for sheet in sheets:
-        _, best, place = find_header(sheet.rows[:_HEADER_WITHIN], score)
-        if best >= 2:
-            headers[sheet.name] = -place
+        guess = find_header(sheet.rows[:_HEADER_WITHIN], score)
+        if guess.score:
+            headers[sheet.name] = guess.place
     if not headers and options.columns:
         starts = {sheet.name: first_record(sheet.rows[:_HEADER_WITHIN]) for sheet in sheets}
         headers = {name: start - 1 for name, start in starts.items() if start is not None}

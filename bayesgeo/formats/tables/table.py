@@ -31,12 +31,12 @@ from bayesgeo.formats.tables import (
 from bayesgeo.formats.tables.cells import is_filled, is_missing
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.dates import is_date
-from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.identification import identified
 from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import qualified

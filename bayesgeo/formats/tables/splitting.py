@@ -14,6 +14,7 @@ from bayesgeo.formats.tables.layout import (
     COMMENT_MARKS,
     Block,
     Cells,
+    HeaderGuess,
     Row,
     Score,
     find_header,
@@ -23,11 +24,17 @@ from bayesgeo.formats.tables.layout import (
 from bayesgeo.formats.tables.title_words import only_qualifies
 from bayesgeo.formats.text import Document
 
-__all__ = ["Cells", "from_rows", "from_text"]
-
 _DELIMITERS = (",", ";", "\t", "|")
-_GAPS, _BLANKS = "  ", " "
+_GAPS = "  "  # stands for runs of two or more blanks
+_BLANKS = " "  # and this for any run
 _FIRST_PIECE, _PIECE = 2**14, 2**19  # characters
+_BRACKETED = r"[(\[][^)\]]*[)\]]"
+
+
+def _next_line(text: str, position: int) -> int:
+    """Where the line after this position starts, or else the text's end."""
+    end = text.find("\n", position)
+    return len(text) if end < 0 else end + 1
 
 
 def _pieces(document: Document, first: int) -> Iterator[tuple[int, str]]:
@@ -35,15 +42,20 @@ def _pieces(document: Document, first: int) -> Iterator[tuple[int, str]]:
 
     The first piece is small, since it may hold the rest of the header.
     """
-    text, start, size = document.text, 0, _FIRST_PIECE
+    text = document.text
+    start = 0
+    size = _FIRST_PIECE
     for _ in range(first - 1):
-        start = text.find("\n", start) + 1 or len(text)
+        start = _next_line(text, start)
     while start < len(text):
-        end = text.find("\n", start + size) + 1 or len(text)
+        end = _next_line(text, start + size)
+        # A quoted cell may run over several lines, and must stay in one piece.
         while text.count('"', start, end) % 2 and end < min(len(text), start + size + 10_000):
-            end = text.find("\n", end) + 1 or len(text)
+            end = _next_line(text, end)
         yield first, text[start:end].removesuffix("\n")
-        first, start, size = first + text.count("\n", start, end), end, _PIECE
+        first += text.count("\n", start, end)
+        start = end
+        size = _PIECE
 
 
 def _block(piece: str, first: int, delimiter: str, width: int) -> Block | None:
@@ -78,9 +90,9 @@ def _spaced(line: str) -> list[str]:
     """Words, where a quoted text is one word and a bracketed unit belongs to the word before."""
     if '"' not in line and "(" not in line and "[" not in line:
         return line.split()
-    if not re.sub(r"[(\[][^)\]]*[)\]]|[-\s]", "", line):  # nothing but units
-        return re.findall(r"[(\[][^)\]]*[)\]]|\S+", line)
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
+    if not re.sub(rf"{_BRACKETED}|[-\s]", "", line):  # nothing but units
+        return re.findall(rf"{_BRACKETED}|\S+", line)
+    return [word.strip('"') for word in re.findall(rf'"[^"]*"|\S+(?: {_BRACKETED})?', line)]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -168,15 +180,18 @@ def _aligned(
     return ((number, rows.get(number) or at_blanks(line)) for number, line in every)
 
 
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    return any("\n" in cell and cell.count(delimiter) >= min(3, len(cells)) for cell in cells)
+
+
 def _rows(document: Document, piece: str, first: int, delimiter: str) -> Iterator[Row]:
     lines = (line + "\n" for line in piece.split("\n"))
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = first
     try:
         for cells in reader:
             following = first + reader.line_num
-            if following > number + 1 and any(
-                cell.count(delimiter) >= min(3, len(cells)) and "\n" in cell for cell in cells
-            ):
+            if following > number + 1 and _swallows_rows(cells, delimiter):
                 raise document.error(
                     "a quotation mark opens here and runs over other rows. Close it.", number
                 )
@@ -188,18 +203,23 @@ def _rows(document: Document, piece: str, first: int, delimiter: str) -> Iterato
 
 def _delimited(document: Document, delimiter: str, first: int, width: int) -> Iterator[Row | Block]:
     for start, piece in _pieces(document, first):
-        block = _block(piece, start, delimiter, width)
-        yield from [block] if block else _rows(document, piece, start, delimiter)
+        if block := _block(piece, start, delimiter, width):
+            yield block
+        else:
+            yield from _rows(document, piece, start, delimiter)
+
+
+def _has_delimiters(line: str) -> bool:
+    """Those in brackets, decimal commas and a lone comma do not count."""
+    return bool(re.search("[;\t|]|,.*,", re.sub(r"\(.*?\)|\d,\d", "", line)))
 
 
 def _head(document: Document, delimiter: str) -> list[list[str]]:
     """The first lines as this delimiter would split them. A record keeps its comment mark."""
     rows = []
     for line in document.head:
-        is_other = delimiter in (_GAPS, _BLANKS) and re.search(
-            "[;\t|]|,.*,", re.sub(r"\(.*?\)|\d,\d", "", line)
-        )
-        cells = [line] if is_other else _split(line, delimiter)
+        has_others = delimiter in (_GAPS, _BLANKS) and _has_delimiters(line)
+        cells = [line] if has_others else _split(line, delimiter)
         if cells and line.lstrip().startswith(COMMENT_MARKS) and any(map(is_numeric, cells)):
             cells[0] = "#" + cells[0]
         rows.append(cells)
@@ -253,37 +273,44 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
     return from_rows(document, titles, delimited, above=above, captions=document.head[:place])
 
 
-def from_text(document: Document, score: Score, by_position: bool = False) -> Cells:
+def _likeliest_header(document: Document, score: Score) -> tuple[HeaderGuess, str]:
+    """And the delimiter that gives it. Of equally good ones, the first that is tried."""
+    candidates = []
+    for delimiter in (*_DELIMITERS, _GAPS, _BLANKS):
+        with_comments = _head(document, delimiter)
+        without_comments = [
+            [] if line.startswith(COMMENT_MARKS) else row
+            for line, row in zip(document.head, with_comments, strict=True)
+        ]
+        for rows in (without_comments, with_comments):
+            guess = find_header(rows, score)
+            is_credible = guess.has_numbers_below or (delimiter in _DELIMITERS and guess.score > 2)
+            merit = (is_credible, guess.score, rows is without_comments, -guess.place)
+            candidates.append((merit, guess, delimiter))
+    _, guess, delimiter = max(candidates, key=lambda candidate: candidate[0])
+    return guess, delimiter
+
+
+def from_text(document: Document, score: Score, *, by_position: bool = False) -> Cells:
     """``score`` counts how many of a line's cells are titles that the caller knows.
 
     With ``by_position``, a table that has no such titles is read all the same.
     """
-    candidates = []
-    for rank, delimiter in enumerate((*_DELIMITERS, _GAPS, _BLANKS)):
-        rows = _head(document, delimiter)
-        plain = [
-            [] if line.startswith(COMMENT_MARKS) else row
-            for line, row in zip(document.head, rows, strict=True)
-        ]
-        for is_plain, own in ((True, plain), (False, rows)):
-            leads, best, place = find_header(own, score)
-            is_ruled = delimiter in _DELIMITERS and best > 2
-            candidates.append((leads or is_ruled, best, is_plain, place, -rank, delimiter))
-    _, best, _, place, _, delimiter = max(candidates)
-    if best >= 2:
-        return _titled(document, -place, delimiter)
+    header, delimiter = _likeliest_header(document, score)
+    if header.score:
+        return _titled(document, header.place, delimiter)
     found = _unknown_titles(document)
     first = next((line for line in document.head if line.strip()), "")
+    problem = (
+        f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
+        "such as latitude and longitude"
+    )
     if found is None:
-        raise document.error(
-            f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
-            "such as latitude and longitude, or a row of numbers."
-        )
+        raise document.error(f"{problem}, or a row of numbers.")
     if not by_position:
         raise document.error(
-            f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
-            "such as latitude and longitude. If it is a table, add a header row, or name its "
-            "columns by position, as in --column 'year=#1' --column 'F=#2'."
+            f"{problem}. If it is a table, add a header row, or name its columns by position, as "
+            "in --column 'year=#1' --column 'F=#2'."
         )
     place, has_header, delimiter = found
     if has_header:
