@@ -10,17 +10,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from bayesgeo.formats.tables.cells import is_numeric
-from bayesgeo.formats.tables.layout import (
-    COMMENT_MARKS,
-    Block,
-    Cells,
-    HeaderGuess,
-    Row,
-    Score,
-    find_header,
-    first_record,
-    from_rows,
-)
+from bayesgeo.formats.tables.header_rows import HeaderGuess, Score, find_header, first_record
+from bayesgeo.formats.tables.layout import Cells, from_rows
+from bayesgeo.formats.tables.rows import COMMENT_MARKS, Block, Row
 from bayesgeo.formats.tables.title_words import only_qualifies
 from bayesgeo.formats.text import Document
 

@@ -12,7 +12,8 @@ from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import sheet_xml, table
 from bayesgeo.formats.tables.cells import STORED_POINT, is_numeric
-from bayesgeo.formats.tables.layout import Cells, find_header, first_record, from_rows
+from bayesgeo.formats.tables.header_rows import find_header, first_record
+from bayesgeo.formats.tables.layout import Cells, from_rows
 from bayesgeo.formats.tables.remedies import quoted
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.text import Document

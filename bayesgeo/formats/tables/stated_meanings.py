@@ -13,7 +13,8 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import as_text, is_numeric
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.layout import Cells, Score
+from bayesgeo.formats.tables.header_rows import Score
+from bayesgeo.formats.tables.layout import Cells
 from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
 from bayesgeo.formats.tables.titles import interpret, parse, qualified, years_in_unit
