@@ -10,11 +10,11 @@ from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import frames
 from bayesgeo.formats.tables.cells import CellError
+from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.tables.titles import interpret
-from bayesgeo.formats.tables.values import is_missing_mark
 from bayesgeo.formats.text import Document
 
 _METRES = ("m", "metre", "metres", "meter", "meters")

@@ -14,7 +14,7 @@ import pandas as pd
 from bayesgeo.formats import long_csv
 from bayesgeo.formats.destinations import cannot_write, check_writable, is_stream, partial_beside
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _OVERHEAD_BYTES = 2**19
 _LONG_TABLE_ROWS = 20_000
 
@@ -47,7 +47,8 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     """A temporary path that takes the place of ``path`` only if the block succeeds."""
     target = check_writable(path)
     try:
-        with _into_stream(target) if is_stream(target) else _over_file(target) as partial:
+        writing = _into_stream if is_stream(target) else _over_file
+        with writing(target) as partial:
             yield partial
     except OSError as error:
         raise cannot_write(target, error) from error
@@ -69,9 +70,13 @@ def write_text(text: str, path: str | PathLike[str]) -> None:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
+def could_start_formula(text: str) -> bool:
+    """Also behind apostrophes, so that a name's own are told from the one that is added."""
+    return text.lstrip("'").startswith(_FORMULA_STARTS)
+
+
 def _guarded(cell: object) -> object:
-    risky = isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS)
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if isinstance(cell, str) and could_start_formula(cell) else cell
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -11,6 +11,7 @@ from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import matching
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
+from bayesgeo.formats.tables.remarks import unheeded
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
 from bayesgeo.formats.tables.titles import parse
@@ -18,8 +19,9 @@ from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 
 _PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"
+# The date, its error, and any era that follows: 700 ± 30 BP.
 _WITH_ERROR = rf"^([^±]*?\d[^±]*?){_PLUS_MINUS}([\d.,]+)([^\d]*)$"
-_MARKS = (-1, -9, -99, -999, -9999, -99999, 9999, 99999)
+_MISSING_MARKS = (-1, -9, -99, -999, -9999, -99999, 9999, 99999)
 _ANCIENT = 1800
 _YEARS_IN_KA = 1000.0
 
@@ -37,28 +39,27 @@ def split_from_dates(columns: list[Column]) -> None:
             continue
         if column.holds_dates:  # the error of a calendar date would be in days
             continue
-        meaning, sigmas = column.meaning, 2 if TWO_SIGMA.search(column.title) else 1
-        spread = Meaning(AGE_ERROR, "age", error=True, sigmas=sigmas)
+        meaning = column.meaning
+        sigmas = 2 if TWO_SIGMA.search(column.title) else 1
+        of_errors = Meaning(AGE_ERROR, "age", error=True, sigmas=sigmas)
         is_stated = column.chosen and meaning.quantity == AGE_ERROR
         if meaning.quantity == AGE_ERROR:  # the title covers both halves: Age ± 2σ (BP)
-            spread = meaning if is_stated else spread
+            of_errors = meaning if is_stated else of_errors
             meaning = parse(re.sub(rf"{_PLUS_MINUS}[^(\[)\]]*", " ", column.title))
         if not (meaning.is_understood and meaning.quantity == "year"):
             continue
         has_error = matching(column.cells, _WITH_ERROR)
-        dates, errors = (
-            column.cells.str.replace(_WITH_ERROR, part, regex=True) for part in (r"\1\3", r"\2")
-        )
-        errors = errors.where(has_error, "")
+        dates = column.cells.str.replace(_WITH_ERROR, r"\1\3", regex=True)
+        errors = column.cells.str.replace(_WITH_ERROR, r"\2", regex=True).where(has_error, "")
         columns[columns.index(column)] = replace(column, cells=dates, meaning=meaning)
-        columns.append(Column(column.title, column.handle, errors, spread, chosen=is_stated))
+        columns.append(Column(column.title, column.handle, errors, of_errors, chosen=is_stated))
 
 
-def _by_company(values: Values, dates: Column, is_ancient: bool) -> None:
+def _claim_bare_errors(values: Values, dates: Column, is_ancient: bool) -> None:
     """A bare ± belongs to the years on its left, and dt to an ancient t."""
-    following = values.columns[values.columns.index(dates) + 1 :][:1]
-    for column in values.columns:
-        is_beside = column in following and words_of(column.title) == ("±",)
+    following = values.columns.index(dates) + 1
+    for place, column in enumerate(values.columns):
+        is_beside = place == following and words_of(column.title) == ("±",)
         is_dt = (column.title, dates.title) == ("dt", "t") and is_ancient
         if column.is_free and (is_dt or (is_beside and not dates.holds_dates)):
             column.meaning = Meaning(AGE_ERROR, "age", error=True, plain=False)
@@ -71,18 +72,16 @@ def _is_of_age(column: Column, is_ancient: bool) -> bool:
 
 
 def _refuse_doubts(values: Values, column: Column, remarks: Sequence[str]) -> None:
-    choices = either([f"{AGE_ERROR} (yr)", f"{AGE_ERROR} (yr, 2 sigma)"], column.handle)
+    meanings = [f"{AGE_ERROR} (yr)", f"{AGE_ERROR} (yr, 2 sigma)"]
     if column.meaning.strange:
+        choices = either(meanings, column.handle)
         unknown = " ".join(column.meaning.strange)
         raise values.error(column, f"{unknown!r} in its title is not known. Give {choices}.")
     if column.chosen or column.meaning.sigmas == 2:
         return
     for remark in remarks:
         if TWO_SIGMA.search(remark) and re.search(r"(?i)\b(ages?|dates?|dating|all)\b", remark):
-            raise values.error(
-                column,
-                f"the remark {remark.strip()[:100]!r} says what its title does not. Give {choices}.",
-            )
+            raise unheeded(values, column, remark, meanings)
 
 
 def _unit(values: Values, column: Column, dates: Column) -> float:
@@ -103,7 +102,7 @@ def _read(values: Values, rivals: list[Column], dates: Column, remarks: Sequence
     if column.is_text:
         column.cells = column.cells.str.replace(f"^{_PLUS_MINUS}", "", regex=True)
     errors = values.numbers(column)
-    errors[np.isin(errors, _MARKS)] = np.nan
+    errors[np.isin(errors, _MISSING_MARKS)] = np.nan
     if (negative := errors < 0).any():
         raise values.error(
             column,
@@ -120,7 +119,7 @@ def read(values: Values, years: Array | None, remarks: Sequence[str]) -> Array |
     dates = next((c for c in values.columns if _is_dating(c) and c.use.startswith("year")), None)
     is_ancient = years is not None and bool((years < _ANCIENT).any())
     if dates is not None:
-        _by_company(values, dates, is_ancient)
+        _claim_bare_errors(values, dates, is_ancient)
     found = [c for c in values.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
     for column in found:
         column.dismissed = True

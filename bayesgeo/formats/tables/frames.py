@@ -41,12 +41,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     meanings = [interpret(f"{name} ({v.attrs.get('units', '')})") for name, v in dataset.items()]
     elements = [m for m in meanings if m is not None and m.name.partition("_")[0] in ELEMENTS]
     # A lone "z" without a unit is the usual name of any gridded quantity.
-    if not (
-        options.points_only
-        or "B_NEC" in dataset
-        or len(elements) > 1
-        or any(m.factor for m in elements)
-    ):
+    has_elements = "B_NEC" in dataset or len(elements) > 1 or any(m.factor for m in elements)
+    if not (has_elements or options.points_only):
         raise document.error(
             "it holds no magnetic element with units. A grid of susceptibility goes to "
             "`bayesgeo crust`."
@@ -61,7 +57,8 @@ def from_dataset(document: Document, dataset: xr.Dataset, options: ReadOptions) 
         dataset = dataset.drop_dims([vector.dims[-1]]).assign(parts)
     titles = {}
     for name, variable in dataset.variables.items():
-        unit, meaning = variable.attrs.get("units"), interpret(str(name))
+        unit = variable.attrs.get("units")
+        meaning = interpret(str(name))
         if unit and meaning is not None and (meaning.factor is None or meaning.name == AGE_ERROR):
             titles[name] = f"{name} ({unit})"
     frame = (dataset if dataset.dims else dataset.expand_dims("point")).to_dataframe()
@@ -101,5 +98,6 @@ def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) ->
         else:
             columns.append([_text(cell) for cell in column])
     document.first_row = 0
-    cells = Cells([_title(title) for title in frame.columns], columns, np.arange(len(frame)), "row")
+    titles = [_title(label) for label in frame.columns]
+    cells = Cells(titles, columns, np.arange(len(frame)), unit="row")
     return table.from_cells(document, cells, options)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from itertools import pairwise
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -17,21 +18,27 @@ from bayesgeo.formats.tables.remedies import either, flag, unit_word
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.values import Values
 
-# What a column looks like, and the meanings that would use it.
-Suspicion = tuple[str, list[str]]
+
+class _Suspicion(NamedTuple):
+    """What a column looks like, and the meanings that would use it."""
+
+    likeness: str
+    meanings: list[str]
+
+
 _OF_PLACE = {*known.KILOMETRES, *known.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
-_SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")
+_SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
-def _is_open(column: Column) -> bool:
+def _is_left_over(column: Column) -> bool:
     return not (column.use or column.dismissed or column.meaning.foreign) and bool(column.sample)
 
 
-def _strangeness(column: Column) -> str:
+def _but_unknown(column: Column) -> str:
     return f"but {' '.join(column.meaning.strange)!r} in its title is not known"
 
 
-def _names(column: Column, *quantities: str) -> bool:
+def _seems_to_name(column: Column, *quantities: str) -> bool:
     """Whether its title names one of these, in a way that was not understood."""
     meaning = column.meaning
     if meaning.quantity not in quantities or not meaning.strange:
@@ -42,12 +49,10 @@ def _names(column: Column, *quantities: str) -> bool:
     return meaning.key not in known.LOOSE_NAMES and (column.is_numeric or column.holds_dates)
 
 
-def _hemisphere(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _hemisphere(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     words = set(words_of(column.title))
-    is_titled = bool(words & known.HEMISPHERE_WORDS - {"dir", "direction"})
-    is_titled |= (
-        bool(words) and words <= {"south", "west", "s", "w", "is"} and not column.is_numeric
-    )
+    is_a_flag = words and words <= {"south", "west", "s", "w", "is"} and not column.is_numeric
+    is_titled = is_a_flag or words & (known.HEMISPHERE_WORDS - {"dir", "direction"})
     ways = {known.DIRECTIONS.get(letter, "west") for letter in column.letters}
     if not (is_titled or ways & {"south", "west"}):
         return None
@@ -62,19 +67,19 @@ def _hemisphere(values: Values, column: Column, have: Collection[str]) -> Suspic
     if not owners:
         return None
     if not column.letters:
-        return "the sign of an angle, which belongs in the angle's own cells", []
+        return _Suspicion("the sign of an angle, which belongs in the angle's own cells", [])
     owners.sort(key=lambda name: name not in beside)
-    return "hemisphere letters", [f"{name} hemisphere" for name in owners]
+    return _Suspicion("hemisphere letters", [f"{name} hemisphere" for name in owners])
 
 
-def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _minutes(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     place = values.columns.index(column)
     before = values.columns[place - 1]
     if not (place and before.use and before.meaning.is_angle and column.holds(0, 60)):
         return None
     if not before.could_be_whole_degrees or column.is_usable or before.meaning.error:
         return None
-    if _names(column, "year"):
+    if _seems_to_name(column, "year"):
         return None
     is_vague = column.handle != column.title or re.match(
         rf"(?i)unnamed|col|var|m.?$|.*min|{re.escape(before.meaning.key or 'min')}", column.title
@@ -89,48 +94,48 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> Suspicion
     if not (is_vague or is_between or sum(pairs) > 1):
         return None
     part = "sec" if before.meaning.factor == 1 / 60 else "min"
-    return f"a part of {before.meaning.name}", [f"{before.meaning.name} ({part})"]
+    return _Suspicion(f"a part of {before.meaning.name}", [f"{before.meaning.name} ({part})"])
 
 
-def _date_part(values: Values, column: Column) -> Suspicion | None:
+def _date_part(values: Values, column: Column) -> _Suspicion | None:
     """What would complete a date that has only its year."""
     used = [c for c in values.columns if c.use and c.meaning.quantity in TIMES]
-    if [c.meaning.quantity for c in used].count("month") and len(used) == 2:
-        month = next(c for c in used if c.meaning.quantity == "month")
+    month = next((c for c in used if c.meaning.quantity == "month"), None)
+    if month and len(used) == 2:
         is_beside = abs(values.columns.index(column) - values.columns.index(month)) == 1
-        return ("the day", ["day"]) if is_beside and column.could_be_days else None
+        return _Suspicion("the day", ["day"]) if is_beside and column.could_be_days else None
     if len(used) != 1 or used[0].holds_dates or not used[0].holds(0, 1e6, whole=True):
         return None
     if column.holds_eras:
-        return "the era of the years, which belongs next to them", []
-    if _names(column, "day", "day_of_year") and column.holds(1, 366):
-        return f"the day of the year, {_strangeness(column)}", ["day of year"]
+        return _Suspicion("the era of the years, which belongs next to them", [])
+    if _seems_to_name(column, "day", "day_of_year") and column.holds(1, 366):
+        return _Suspicion(f"the day of the year, {_but_unknown(column)}", ["day of year"])
     place = values.columns.index(used[0])
     for step in (1, -1):  # year, month, day; or day, month, year
         if 0 <= place + 2 * step < len(values.columns):
             month, day = values.columns[place + step], values.columns[place + 2 * step]
             if month.could_be_months and day.could_be_days and not (month.use or day.use):
                 name = {month: "month", day: "day"}.get(column)
-                return (f"the {name}", [name]) if name else None
+                return _Suspicion(f"the {name}", [name]) if name else None
     return None
 
 
-def _date(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _date(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     if "year" in have:
         return _date_part(values, column)
     if column.is_usable and column.meaning.quantity in TIMES:
-        return "a part of the date, but no column holds the year", []
-    if _names(column, "year"):
+        return _Suspicion("a part of the date, but no column holds the year", [])
+    if _seems_to_name(column, "year"):
         meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
         meanings.sort(key=lambda meaning: f"({column.meaning.era})" not in meaning)
-        return f"the date, {_strangeness(column)}", meanings
+        return _Suspicion(f"the date, {_but_unknown(column)}", meanings)
     words = words_of(column.title)
     eras = [known.ERAS[word] for word in words if word in known.ERAS]
     is_era = all(w in known.ERAS or w in known.YEAR_WORDS or w == "cal" for w in words)
     if eras and is_era and column.is_numeric:
-        return "the date", [f"year ({eras[0]})"]
+        return _Suspicion("the date", [f"year ({eras[0]})"])
     if column.holds_dates or (column.holds(1850, 2050) and not column.meaning.quantity):
-        return "the date", ["date"]
+        return _Suspicion("the date", ["date"])
     return None
 
 
@@ -146,33 +151,34 @@ def _is_stratigraphic(values: Values, words: Collection[str]) -> bool:
     return is_ancient or "cm" in words
 
 
-def _height(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _height(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
         return None
     words = words_of(column.title)
-    is_named = _names(column, "height") and len(column.meaning.key) > 1
+    is_named = _seems_to_name(column, "height") and len(column.meaning.key) > 1
     is_measured_from = bool(set(words) & {"above", "below"}) or is_named
     if set(words) & known.NOT_HEIGHT_WORDS and not is_measured_from:
         return None
     if values.options.points_only and words in (("z",), ("h",)) and column.size < 9000:
         has_vectors = {"X", "Y"} <= {other.meaning.name for other in values.columns}
-        return None if has_vectors else ("the height", ["height (m)", "height (km)"])
+        return None if has_vectors else _Suspicion("the height", ["height (m)", "height (km)"])
     units = [word for word in words[1:] if word in known.KILOMETRES]
-    meanings = [f"height ({unit_word('height', known.KILOMETRES[u])})" for u in units[:1]]
-    meanings = meanings or ["height (m)", "height (km)"]
+    meanings = ["height (m)", "height (km)"]
+    if units:
+        meanings = [f"height ({unit_word('height', known.KILOMETRES[units[0]])})"]
     if set(words) & known.DEPTH_WORDS:
         if _is_stratigraphic(values, words):
             return None
-        return "a depth", [meaning.replace(")", ", down)") for meaning in meanings]
-    if _names(column, "height"):
-        return f"the height, {_strangeness(column)}", meanings
+        return _Suspicion("a depth", [meaning.replace(")", ", down)") for meaning in meanings])
+    if _seems_to_name(column, "height"):
+        return _Suspicion(f"the height, {_but_unknown(column)}", meanings)
     is_run_together = any(re.search("^(altit|elev)|alt$|elev$", word) for word in words)  # GPSALT
     if set(words) & known.VAGUE_HEIGHT_WORDS or (is_run_together and not column.meaning.error):
-        return "the height", meanings
-    if _names(column, "radius"):
-        return f"the radius, {_strangeness(column)}", ["radius (km)", "radius (m)"]
+        return _Suspicion("the height", meanings)
+    if _seems_to_name(column, "radius"):
+        return _Suspicion(f"the radius, {_but_unknown(column)}", ["radius (km)", "radius (m)"])
     is_free = column.meaning.quantity in ("", "site", "height") and not column.meaning.error
-    return ("the height", meanings) if units and is_free else None
+    return _Suspicion("the height", meanings) if units and is_free else None
 
 
 def _refuse_units(values: Values, column: Column) -> None:
@@ -180,7 +186,8 @@ def _refuse_units(values: Values, column: Column) -> None:
     heights = [c for c in values.named("height") if c.use and not c.chosen]
     if not (heights and column.is_text and known.fold(column.sample[0]) in known.KILOMETRES):
         return
-    height, words = heights[0], set(words_of(column.title))
+    height = heights[0]
+    words = set(words_of(column.title))
     is_beside = values.columns.index(column) == values.columns.index(height) + 1
     if not (is_beside or column.meaning.quantity == "height" or words <= known.UNIT_TITLES):
         return
@@ -188,21 +195,23 @@ def _refuse_units(values: Values, column: Column) -> None:
     sizes = {known.KILOMETRES.get(word) for word in said}
     if None in sizes or sizes == {height.meaning.factor}:
         return
-    use = f"Give {flag(f'height ({min(said)})', height.handle)}"
+    remedy = "Write every height in one unit"
+    if len(sizes) == 1:
+        remedy = f"Give {flag(f'height ({min(said)})', height.handle)}"
     raise values.error(
         height,
         f"{column.label} gives its unit as {listing(sorted(said))}. "
-        f"{use if len(sizes) == 1 else 'Write every height in one unit'}; or, if that is not its "
+        f"{remedy}; or, if that is not its "
         f"unit, give {flag('ignore', column.handle)}.",
     )
 
 
-def _position(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _position(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     name = column.meaning.quantity
     lacking = "latitude" if name == "colatitude" else name
-    if _names(column, "latitude", "colatitude", "longitude") and lacking not in have:
+    if _seems_to_name(column, "latitude", "colatitude", "longitude") and lacking not in have:
         meanings = [f"{name} (deg, {way} positive)" for way in known.AXES.get(name, ())] or [name]
-        return f"the {name}, {_strangeness(column)}", meanings
+        return _Suspicion(f"the {name}, {_but_unknown(column)}", meanings)
     return None
 
 
@@ -211,32 +220,38 @@ def has_whole_vector(have: Collection[str], suffix: str = "") -> bool:
 
 
 def _with_units(name: str, column: Column) -> list[str]:
-    quantity, factor = name[0], column.meaning.factor
+    quantity = name[0]
+    factor = column.meaning.factor
     units = ["deg", "min"] if quantity in ANGLES else ["nT", "uT"]
     if factor and column.meaning.quantity == quantity and (own := unit_word(quantity, factor)):
         units = [own, *(unit for unit in units if unit != own)]
     return [f"{name} ({unit})" for unit in units]
 
 
-def _element(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _element(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     meaning = column.meaning
-    if meaning.error or meaning.anomaly or meaning.name in have or not _names(column, *ELEMENTS):
+    if (
+        meaning.error
+        or meaning.anomaly
+        or meaning.name in have
+        or not _seems_to_name(column, *ELEMENTS)
+    ):
         return None
     if has_whole_vector(have) or has_whole_vector(have, "_rate"):
         return None
     if set(meaning.strange) <= set(units_of("height")) and meaning.quantity not in ANGLES:
         return None
-    return f"{meaning.name}, {_strangeness(column)}", _with_units(meaning.name, column)
+    return _Suspicion(f"{meaning.name}, {_but_unknown(column)}", _with_units(meaning.name, column))
 
 
-def _anomaly(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _anomaly(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     """One whose title names no element, in a table that has no other strength of the field."""
     is_titled = bool(set(words_of(column.title)) & known.ANOMALY_WORDS)
     is_titled |= bool(re.match(r"(?i)(δ|delta)[ _]?[ft]\b|tfa\b", column.title))
     has_strength = any(name[0] in "XYZHF" for name in have)
     if not is_titled or has_strength or column.meaning.error or not column.is_numeric:
         return None
-    return "an anomaly of the field", ["F_anomaly (nT)", "Z anomaly (nT)"]
+    return _Suspicion("an anomaly of the field", ["F_anomaly (nT)", "Z anomaly (nT)"])
 
 
 def _is_closing_difference(values: Values, have: Collection[str]) -> bool:
@@ -245,7 +260,7 @@ def _is_closing_difference(values: Values, have: Collection[str]) -> bool:
     return len(shorts) == 1 and has_whole_vector(set(have) - {"F"})
 
 
-def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion | None:
+def _error(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
     meaning = column.meaning
     lacking = [e for e in have if e.partition("_")[0] in ELEMENTS and f"{e}_sd" not in have]
     lacking = [name for name in lacking if not name.endswith(("_sd", "_cov"))]
@@ -266,9 +281,13 @@ def _error(values: Values, column: Column, have: Collection[str]) -> Suspicion |
     else:
         owners = lacking
     if len(owners) == 1:
-        return f"the error of {owners[0]}", _with_units(f"{owners[0]}_sd", column)
+        return _Suspicion(f"the error of {owners[0]}", _with_units(f"{owners[0]}_sd", column))
     shared = ["sd (nT)"] if set(owners) - set(ANGLES) else ["sd (deg)"]
-    return ("an error", [*shared, *(f"{name}_sd" for name in owners[-1:])]) if owners else None
+    return (
+        _Suspicion("an error", [*shared, *(f"{name}_sd" for name in owners[-1:])])
+        if owners
+        else None
+    )
 
 
 def refuse_needed(values: Values, have: Collection[str]) -> None:
@@ -277,32 +296,31 @@ def refuse_needed(values: Values, have: Collection[str]) -> None:
     if not values.options.points_only:
         tests += [_anomaly, _element, _error]
     found = {}
-    for column in filter(_is_open, values.columns):
+    for column in filter(_is_left_over, values.columns):
         _refuse_units(values, column)
-        if suspicion := next(filter(None, (test(values, column, have) for test in tests)), None):
-            found[column] = suspicion
+        for test in tests:
+            if suspicion := test(values, column, have):
+                found[column] = suspicion
+                break
     if not found:
         return
-    likenesses = [
-        f"{column.label} looks like {likeness}" for column, (likeness, _) in found.items()
-    ]
-    uses = [(meanings, column.handle) for column, (_, meanings) in found.items() if meanings]
+    likenesses = [f"{column.label} looks like {own.likeness}" for column, own in found.items()]
+    uses = [(own.meanings, column.handle) for column, own in found.items() if own.meanings]
     use = " ".join(flag(meanings[0], handle) for meanings, handle in uses)
     if len(uses) == 1:
         use = either(*uses[0])
     skip = " ".join(flag("ignore", column.handle) for column in found)
     them = "it" if len(found) == 1 else "them"
-    raise values.document.error(
-        f"a column that seems needed is not understood: {'; '.join(likenesses)}. "
-        + (f"To use {them}, give {use}. " if uses else "")
-        + f"To skip {them}, give {skip}."
-    )
+    message = f"a column that seems needed is not understood: {'; '.join(likenesses)}."
+    if uses:
+        message += f" To use {them}, give {use}."
+    raise values.document.error(f"{message} To skip {them}, give {skip}.")
 
 
 def unnamed_numbers(values: Values) -> dict[str, pd.Series]:
     """Samples of the unused numeric columns, by handle, which physics may yet recognise."""
     return {
         column.handle: pd.Series(column.rough, values.lines[column.sampled_rows])
-        for column in filter(_is_open, values.columns)
+        for column in filter(_is_left_over, values.columns)
         if column.is_numeric and not column.is_usable and not column.meaning.error
     }

@@ -14,6 +14,7 @@ from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 
 _MARGIN = 8.0  # degrees; surveys run on into the next UTM zone
+_ZONE = re.compile(r"(?P<number>\d\d?)(\.0| ?[A-Za-z])?")  # 23, 23.0, 23K
 
 
 def _system(name: Any) -> Any:
@@ -56,15 +57,15 @@ def _axis(values: Values, name: str, system: Any) -> tuple[Array, str]:
 
 def _check_zones(values: Values, system: Any) -> None:
     """The same eastings recur in every zone, so a wrong one puts points a whole zone away."""
-    for column in values.columns if system.utm_zone else ():
+    if not system.utm_zone:
+        return
+    for column in values.columns:
         words = set(words_of(column.title))
         is_titled = words & known.ZONE_WORDS and words <= {*known.ZONE_WORDS, *known.MAP_WORDS}
         if column.dismissed or column.chosen or not is_titled:
             continue
-        cells = [str(cell) for cell in pd.unique(column.cells)]
-        zones = {
-            int(m[1]) for cell in cells if (m := re.fullmatch(r"(\d\d?)(\.0| ?[A-Za-z])?", cell))
-        }
+        matches = (_ZONE.fullmatch(str(cell)) for cell in pd.unique(column.cells))
+        zones = {int(match["number"]) for match in matches if match}
         if zones - {int(system.utm_zone[:-1])}:
             remedy = (
                 "Give that zone's code to --crs"
@@ -85,7 +86,8 @@ def positions(values: Values) -> tuple[Array, Array]:
     values.options.take("crs")
     system = _system(values.options.crs)
     _check_zones(values, system)
-    (x, x_handle), (y, y_handle) = (_axis(values, name, system) for name in ("easting", "northing"))
+    x, x_handle = _axis(values, "easting", system)
+    y, y_handle = _axis(values, "northing", system)
     try:
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
@@ -101,8 +103,8 @@ def positions(values: Values) -> tuple[Array, Array]:
             swap = f"{flag('easting', y_handle)} {flag('northing', x_handle)}"
             remedy = f"They would lie inside with the axes swapped: give {swap}."
         raise values.document.error(
-            f"{outside.sum():,} positions lie outside the area of {system.name} ({values.unit} "
-            f"{listing(values.lines[outside])}). {remedy}"
+            f"{outside.sum():,} positions lie outside the area of {system.name} "
+            f"({values.where(outside)}). {remedy}"
         )
     note = f"Positions are converted from {system.name}."
     if any(values.named(name) for name in "XYD"):

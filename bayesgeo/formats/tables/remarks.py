@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from bayesgeo.errors import InputError
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
@@ -18,7 +19,9 @@ def _named(word: str) -> str | None:
     """The quantity of which this word is the name, or its plural."""
     if word in known.DIRECTIONS or word in known.ERAS or word in known.LOOSE_NAMES:
         return None
-    meaning = interpret(word) or (interpret(word.removesuffix("s")) if len(word) > 3 else None)
+    meaning = interpret(word)
+    if meaning is None and len(word) > 3:
+        meaning = interpret(word.removesuffix("s"))
     return meaning.quantity if meaning else None
 
 
@@ -34,7 +37,8 @@ def _statements(remark: str) -> Iterator[tuple[str, tuple[str, ...]]]:
 
 def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
     """The remark's meaning and the title's, if the title leaves open what the remark says."""
-    meaning, quantity = column.meaning, column.meaning.quantity
+    meaning = column.meaning
+    quantity = meaning.quantity
     if quantity == "year":
         eras = [known.ERAS[word] for word in said if word in ("bp", "bc", "bce", "ka")]
         is_open = not (meaning.era or column.holds_dates or column.holds_clock)
@@ -51,6 +55,14 @@ def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
     return [f"{meaning.name} ({way} positive)" for way in known.AXES[quantity][::-1]]
 
 
+def unheeded(values: Values, column: Column, remark: str, meanings: list[str]) -> InputError:
+    return values.error(
+        column,
+        f"the remark {remark.strip()[:100]!r} says what its title does not. Give "
+        f"{either(meanings, column.handle)}.",
+    )
+
+
 def refuse_unheeded(values: Values, remarks: Sequence[str]) -> None:
     """Free text is too loose to obey, and too plain to pass over."""
     lettered = {c.meaning.quantity for c in values.columns if c.use and c.meaning.hemisphere}
@@ -61,8 +73,4 @@ def refuse_unheeded(values: Values, remarks: Sequence[str]) -> None:
             for column in columns:
                 is_bare = column.meaning.quantity == quantity and column.holds(-1e9, 1e9)
                 if is_bare and (readings := _readings(column, said)):
-                    raise values.error(
-                        column,
-                        f"the remark {remark.strip()[:100]!r} says what its title does not. Give "
-                        f"{either(readings, column.handle)}.",
-                    )
+                    raise unheeded(values, column, remark, readings)

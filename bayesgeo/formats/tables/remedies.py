@@ -1,6 +1,7 @@
 """The flags that a message offers, spelt so that they can be pasted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayesgeo.formats.tables import vocabulary as known
@@ -17,7 +18,7 @@ def flag(meaning: str, handle: str) -> str:
     return f"--column {quoted(f'{meaning}={handle}')}"
 
 
-def either(meanings: tuple[str, ...] | list[str], handle: str) -> str:
+def either(meanings: Sequence[str], handle: str) -> str:
     return ", or ".join(flag(meaning, handle) for meaning in meanings)
 
 
@@ -45,13 +46,19 @@ class Origin:
         """The flag that multiplies the column by this much, or gives it another meaning."""
         name = name or self.name
         quantity = name.partition("_")[0]
-        unit, sign = unit_word(quantity, self.factor * abs(by)), self.sign * by
-        if (by < 0 and self.fixed_sign) or (abs(by) != 1 and (self.fixed_unit or not unit)):
+        unit = unit_word(quantity, self.factor * abs(by))
+        changes_sign = by < 0
+        changes_unit = abs(by) != 1
+        if (changes_sign and self.fixed_sign) or (changes_unit and (self.fixed_unit or not unit)):
             return None
-        said = [unit] if unit and (abs(by) != 1 or self.factor != 1) else []
-        if (by < 0 or sign < 0) and quantity in known.AXES:
-            said.append(f"{known.AXES[quantity][sign < 0]} positive")
-        return flag(f"{name} ({', '.join(said)})" if said else name, self.handle)
+        qualifiers = []
+        if unit and (changes_unit or self.factor != 1):
+            qualifiers.append(unit)
+        counts_backward = self.sign * by < 0
+        if (changes_sign or counts_backward) and quantity in known.AXES:
+            forward, backward = known.AXES[quantity]
+            qualifiers.append(f"{backward if counts_backward else forward} positive")
+        return flag(f"{name} ({', '.join(qualifiers)})" if qualifiers else name, self.handle)
 
 
 def origins(document: Document) -> dict[str, Origin]:

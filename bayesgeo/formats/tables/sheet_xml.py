@@ -17,6 +17,7 @@ from bayesgeo.maths import Array
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # first and last (row, column)
 
+# The opening tag of a cell that has content, with its column's letters and its row's number.
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _MOST_STRAYS = 20
@@ -27,7 +28,11 @@ def _is_too_sparse(rows: int, columns: int, filled: int) -> bool:
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _edge(places: Array, gap: int) -> int:
@@ -53,7 +58,7 @@ def _trimmed(document: Document, xml: bytes) -> bytes:
     cells = list(_FILLED_CELL.finditer(xml))
     rows = np.array([int(cell[2]) for cell in cells], dtype=int)
     columns = np.array([_column_number(cell[1]) for cell in cells], dtype=int)
-    last_row, last_column = _edge(rows, 1000), _edge(columns, 50)
+    last_row, last_column = _edge(rows, gap=1000), _edge(columns, gap=50)
     strays = [cells[k] for k in np.flatnonzero((rows > last_row) | (columns > last_column))]
     names = [(cell[1] + cell[2]).decode() for cell in strays]
     holds_a_record = np.bincount(rows[rows > last_row], minlength=1).max() > 2
@@ -96,19 +101,23 @@ def merged_in_ods(document: Document, archive: ZipFile) -> dict[str, list[Span]]
     row = height = width = filled = 0
     for _, element in iterparse(archive.open("content.xml")):
         if element.tag == f"{_TABLE}table-row":
-            column, repeats = 0, int(element.get(f"{_TABLE}number-rows-repeated", 1))
+            column = 0
+            repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
             for cell in element:
                 down = int(cell.get(f"{_TABLE}number-rows-spanned", 1))
                 if down > 1:
                     spans.append(((row, column), (row + down - 1, column)))
                 column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
                 if len(cell) or any(name.endswith("value-type") for name in cell.attrib):
-                    height, width, filled = row + repeats, max(width, column), filled + 1
+                    height = row + repeats
+                    width = max(width, column)
+                    filled += 1
             row += repeats
             element.clear()
         elif element.tag == f"{_TABLE}table":
             if _is_too_sparse(height, width, filled):
                 raise _too_far(document, f"row {height}, column {width}")
-            merged[element.get(f"{_TABLE}name", "")], spans = spans, []
+            merged[element.get(f"{_TABLE}name", "")] = spans
+            spans = []
             row = height = width = filled = 0
     return merged

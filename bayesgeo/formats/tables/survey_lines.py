@@ -47,7 +47,8 @@ def read(values: Values, out: dict[str, Any]) -> None:
                 f"{column.label} names only one line, so the records are sited by position."
             )
             continue
-        out["site"], column.use = names, "site"
+        out["site"] = names
+        column.use = "site"
         values.document.notes.append(
             f"Each of the {len(distinct):,} survey lines in {column.label} is a site, and is left "
             "out whole in cross-validation; to site the records by position, give "

@@ -1,9 +1,11 @@
 """Tables as people save them, from titled columns to the canonical ones.
 
-The steps have a file each: ``grid_of_cells`` splits, ``layout`` finds titles and records,
-``headers`` parses a title, ``columns`` settles what each column is, ``values``, ``times``,
-``age_errors``, ``names`` and ``survey_lines`` read the cells, and ``leftovers`` and ``remarks``
-account for the rest.
+The steps, in order:
+
+1. ``splitting`` makes rows of cells, and ``layout`` makes titled columns of those.
+2. ``titles`` parses each title, and ``identification`` settles what each column is.
+3. ``column_reader``, ``times``, ``age_errors``, ``names`` and ``survey_lines`` read the cells.
+4. ``leftovers`` and ``remarks`` account for the rest.
 """
 
 import re
@@ -61,11 +63,12 @@ def _has(values: Values, name: str) -> bool:
 
 
 def _read(values: Values, name: str, out: dict[str, Any]) -> None:
-    known = origins(values.document)
-    element = known.get(name.removesuffix("_sd")) if name in ERRORS else None
+    so_far = origins(values.document)
+    element = so_far.get(name.removesuffix("_sd")) if name in ERRORS else None
     numbers, origin = values.quantity(name, element)
-    out[_CANONICAL.get(name, name)] = 90 - numbers if name == "colatitude" else numbers
-    known[_CANONICAL.get(name, name)] = origin
+    canonical_name = _CANONICAL.get(name, name)
+    out[canonical_name] = 90 - numbers if name == "colatitude" else numbers
+    so_far[canonical_name] = origin
 
 
 def _refuse_radians(values: Values) -> None:
@@ -95,7 +98,8 @@ def _refuse_dated_headings(values: Values, headings: dict[int, str]) -> None:
 
 
 def _read_place(values: Values, out: dict[str, Any]) -> None:
-    document, has_axes = values.document, _has(values, "easting") and _has(values, "northing")
+    document = values.document
+    has_axes = _has(values, "easting") and _has(values, "northing")
     latitudes = values.named("latitude") + values.named("colatitude")
     latitudes = preferred([column for column in latitudes if not column.meaning.hemisphere])
     kinds = {column.meaning.name for column in latitudes}
@@ -108,9 +112,10 @@ def _read_place(values: Values, out: dict[str, Any]) -> None:
             "--crs EPSG:32723 for UTM zone 23 south on WGS84."
         )
     else:
-        for name in (*sorted(kinds)[-1:], "longitude"):
-            if _has(values, name):
-                _read(values, name, out)
+        if kinds:
+            _read(values, "latitude" if "latitude" in kinds else "colatitude", out)
+        if _has(values, "longitude"):
+            _read(values, "longitude", out)
     levels = values.named("height") + values.named("radius")
     kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
     for name in sorted(kinds):
@@ -154,6 +159,10 @@ def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
     return bool(covered.all())
 
 
+def _scatter(numbers: pd.Series) -> float:
+    return float((numbers - numbers.median()).abs().median())
+
+
 def _f_lacks_the_anomaly(column: Column, out: dict[str, Any]) -> bool:
     """Whether F follows IGRF far too closely to hold these anomalies, as a main field's F does."""
     if not {"F", "latitude", "longitude"} <= set(out) or "radius_km" in out:
@@ -164,15 +173,13 @@ def _f_lacks_the_anomaly(column: Column, out: dict[str, Any]) -> bool:
     if len(rows) < 3:
         return False
     left = rows["F"] - element_of("F", igrf_at(rows))
-    as_it_is, less_anomaly = (
-        (part - part.median()).abs().median() for part in (left, left - rows["anomaly"])
-    )
-    return bool(as_it_is < 0.2 * less_anomaly)
+    return _scatter(left) < 0.2 * _scatter(left - rows["anomaly"])
 
 
 def _read_anomaly_of_f(values: Values, out: dict[str, Any]) -> None:
     """Beside the field that it was made from, it would count each measurement twice."""
-    rivals, errors = values.named(F_ANOMALY), values.named(f"{F_ANOMALY}_sd")
+    rivals = values.named(F_ANOMALY)
+    errors = values.named(f"{F_ANOMALY}_sd")
     is_repeat = all(not c.chosen and _repeats_the_field(c, out) for c in rivals)
     if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], out):
         values.document.alert(
@@ -196,7 +203,8 @@ def _read_anomaly_of_f(values: Values, out: dict[str, Any]) -> None:
 
 def _read_shared_error(values: Values, column: Column, out: dict[str, Any]) -> None:
     """A column that the user gave as the sd of every element that its unit suits."""
-    stated, names = words_of(column.meaning.key), []
+    stated = words_of(column.meaning.key)
+    names = []
     for name in [name for name in READABLE if name in out and f"{name}_sd" not in out]:
         element = Meaning(name[0], rate=name.endswith("_rate"), anomaly=name == F_ANOMALY)
         column.meaning = qualified(element, stated)
@@ -237,7 +245,7 @@ def _check_frame(values: Values, out: dict[str, Any]) -> None:
         )
 
 
-def _account(values: Values) -> None:
+def _note_columns(values: Values) -> None:
     used, ignored = [], []
     for column in values.columns:
         title = column.title if column.handle == column.title else column.label
@@ -272,7 +280,8 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     _read_place(values, out)
     if not options.points_only:
         survey_lines.read(values, out)
-    if "site" in out and 0 < (unnamed := pd.isna(out["site"]).sum()) < len(values.lines):
+    unnamed = pd.isna(out["site"]).sum() if "site" in out else 0
+    if 0 < unnamed < len(values.lines):
         document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
     if (years := times.years_of(values)) is not None:
         out["year"] = years
@@ -291,7 +300,7 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     remarks.refuse_unheeded(values, cells.remarks)
     leftovers.refuse_needed(values, [name.removesuffix("_km") for name in out])
     document.parsed["unnamed"] = leftovers.unnamed_numbers(values)
-    _account(values)
+    _note_columns(values)
     return pd.DataFrame(out, index=pd.Index(values.lines, name=cells.unit), copy=False)
 
 

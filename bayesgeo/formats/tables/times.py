@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import listing
 from bayesgeo.field.dates import datetimes, decimal_years
 from bayesgeo.formats.tables import vocabulary as known
 from bayesgeo.formats.tables.cells import as_text, each_distinct, is_missing, shown
@@ -46,7 +45,8 @@ def _text(column: Column) -> pd.Series:
 def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
     """Dates whose title lays them out, as in ddmmyyyy or yy/mm/dd, with the year put first."""
     pieces = re.findall(r"y+|m+|d+", pattern)
-    order, width = [piece[0] for piece in pieces], sum(map(len, pieces))
+    order = [piece[0] for piece in pieces]
+    width = sum(map(len, pieces))
 
     def rewrite(cell: str) -> str:
         figures = re.findall(r"\d+", cell)
@@ -65,10 +65,8 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
         year = parts["y"]
         if century and len(year) <= 2:
             year = str(full_year(int(year), century))
-        if len(year) < 4:
-            return (
-                f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"  # refused, for its century
-            )
+        if len(year) < 4:  # in this form it is refused, for want of a century
+            return f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"
         if "m" not in parts:
             return f"{year}-{parts.get('d', '1').zfill(3)}"
         return f"{year}-{parts['m']}-{parts.get('d', '1')}"
@@ -78,7 +76,8 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
 
 
 def _dates(values: Values, column: Column) -> Array:
-    pattern, day_first = column.meaning.pattern, values.options.day_first
+    pattern = column.meaning.pattern
+    day_first = values.options.day_first
     if not column.is_text and "y" not in pattern and not column.holds_dates:
         return np.array(column.cells)
     text = _text(column)
@@ -101,7 +100,7 @@ def _without_marks(values: Values, column: Column, years: Array) -> Array:
     marks = np.isin(years, (-999, -99, -1, 0, 999))
     others = years[~marks & ~np.isnan(years)]
     if marks.any() and len(others) and others.min() > 1800:
-        where = f"{values.unit} {listing(values.lines[marks])}"
+        where = values.where(marks)
         values.document.notes.append(
             f"Took {years[marks][0]:g} in {column.label} as missing ({where})."
         )
@@ -111,7 +110,8 @@ def _without_marks(values: Values, column: Column, years: Array) -> Array:
 
 def _counted(values: Values, column: Column) -> Array:
     """Years from ages, or from a count of days."""
-    era, counts = column.meaning.era, values.numbers(column)
+    era = column.meaning.era
+    counts = values.numbers(column)
     counts[np.isin(counts, (-999, -9999, -99999, 99999))] = np.nan
     if era == "BC" and (counts < 0).any():
         raise values.error(
@@ -123,7 +123,8 @@ def _counted(values: Values, column: Column) -> Array:
     if era in known.CENTURIES:
         return np.where(counts < 100, full_year(counts, known.CENTURIES[era]), counts)
     if era in _AGES:
-        return _AGES[era][0] + _AGES[era][1] * counts
+        year_at_zero, years_per_step = _AGES[era]
+        return year_at_zero + years_per_step * counts
     if era == "MJD" and column.size < 12_000 and not column.chosen:
         raise values.error(
             column,
@@ -132,8 +133,11 @@ def _counted(values: Values, column: Column) -> Array:
         )
     if era == "Unix" and column.size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
         counts /= 1000.0 ** np.ceil(np.log10(column.size / 1e11) / 3)
-    step, _, start = era.partition(" since ")
-    start, seconds = _COUNTS.get(era) or (start, _STEPS[step])
+    if era in _COUNTS:
+        start, seconds = _COUNTS[era]
+    else:
+        step, start = era.split(" since ")
+        seconds = _STEPS[step]
     try:
         zero = np.datetime64(start, "us")
     except ValueError:
@@ -153,20 +157,29 @@ def _packings(given: Array) -> list[str]:
     return [f"date ({name})" for name, fit in fits.items() if (fit & (given % 1 == 0)).all()]
 
 
+def _likely_eras(least: float) -> list[str]:
+    """The counts of time in which a column's least number would be a likely date."""
+    if least > 1e8:
+        return ["Unix"]
+    if least > 1e6:
+        return ["JD"]
+    return ["Excel", "MJD"] if 15_000 < least < 1e5 else ["BP", "MJD2000"]
+
+
 def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
     """Refuse numbers that are more likely something other than years AD."""
     given = years[~np.isnan(years)]
     if column.meaning.era or not len(given):
         return
     if column.meaning.key in known.NAMES_OF_AGES and np.isfinite(column.rough).any():
-        problem, meanings = "an age needs its era", ["year (BP)", "year (AD)", "year (BC)"]
+        problem = "an age needs its era"
+        meanings = ["year (BP)", "year (AD)", "year (BC)"]
     elif column.holds(-99.9 if column.meaning.key == "t" else 0, 99.999):
         problem = "these could be years of two digits, years of the first century, or no dates"
         meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", "ignore"]
     elif given.max() > 3000 and np.median(given) > 2100:
         problem = f"{given.max():.10g} is no year; it may be an age, or a count of days or seconds"
-        eras = ["Excel", "MJD"] if 15_000 < given.min() < 1e5 else ["BP", "MJD2000"]
-        eras = ["Unix"] if given.min() > 1e8 else ["JD"] if given.min() > 1e6 else eras
+        eras = _likely_eras(given.min())
         meanings = [*_packings(given), *(f"time ({era})" for era in eras), "ignore"]
     else:
         return
@@ -174,7 +187,8 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
 
 
 def _years(values: Values, column: Column) -> Array:
-    era, is_date = column.meaning.era, column.holds_dates or "d" in column.meaning.pattern
+    era = column.meaning.era
+    is_date = column.holds_dates or "d" in column.meaning.pattern
     if era not in ("", "AD") and not (era in known.CENTURIES and is_date):
         return _counted(values, column)
     years = _without_marks(values, column, _dates(values, column))
@@ -201,18 +215,21 @@ def _months(values: Values, column: Column) -> Array:
 
 def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
     """Whole years with their months and days put in, and whether days were given."""
-    month, day, count = (_one(values, name) for name in ("month", "day", "day_of_year"))
+    month, day, day_of_year = (_one(values, name) for name in ("month", "day", "day_of_year"))
+    if day and not (month or day_of_year or day.holds(0, 31)):
+        day_of_year = day
     is_dated = ~np.isnan(years)
     start = (np.nan_to_num(years).clip(-1e5, 1e5) - 1970).astype(np.int64).astype("datetime64[Y]")
-    if month and (day or not count):
+    if month and (day or not day_of_year):
         months = _months(values, month)
         days = values.numbers(day) if day else np.full(len(years), 15.0)
         is_bad = ~np.isin(months, range(1, 13))
         start = start + np.where(is_bad, 0, months - 1).astype(np.int64).astype("timedelta64[M]")
         parts = [month, day] if day else [month]
-    elif count or (day and not day.holds(0, 31)):
-        parts = [count or day]  # type: ignore[list-item]
-        days, is_bad = values.numbers(parts[0]), np.zeros(len(years), dtype=bool)
+    elif day_of_year:
+        days = values.numbers(day_of_year)
+        is_bad = np.zeros(len(years), dtype=bool)
+        parts = [day_of_year]
     elif day:
         raise values.error(
             day,
@@ -223,12 +240,14 @@ def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
         return years, False
     following = (start.astype(np.int64) + 1).astype(start.dtype)
     length = (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
-    if (is_bad := is_dated & (is_bad | ~((days >= 1) & (days < length + 1)))).any():
+    is_within = (days >= 1) & (days < length + 1)
+    is_bad = is_dated & (is_bad | ~is_within)
+    if is_bad.any():
         raise values.error(
             parts[-1], "year, month and day make no date. Correct the row.", int(is_bad.argmax())
         )
     for part in parts:
-        part.use = "day of the year" if part is not month and not month else part.meaning.quantity
+        part.use = part.meaning.quantity if month else "day of the year"
     dated = _later(start.astype("datetime64[us]"), _DAY * (days - 1))
     return np.where(is_dated, dated, np.nan), parts != [month]
 
@@ -253,13 +272,15 @@ def _seconds(values: Values, clock: Column) -> Array:
             return seconds
     counts = np.nan_to_num(values.numbers(clock))
     if clock.meaning.pattern.startswith("hh"):
-        counts *= 1 if clock.meaning.pattern.endswith("ss") else 100
+        if not clock.meaning.pattern.endswith("ss"):
+            counts *= 100
         seconds = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
     else:
         seconds = counts * (clock.meaning.factor or 3600.0)
     for name, size in (("minute", 60), ("second", 1)):
         if part := _one(values, name):
-            seconds, part.use = seconds + size * np.nan_to_num(values.numbers(part)), name
+            seconds = seconds + size * np.nan_to_num(values.numbers(part))
+            part.use = name
     if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
         meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
         raise values.error(
@@ -273,9 +294,10 @@ def _seconds(values: Values, clock: Column) -> Array:
 def _finest(values: Values, dated: list[Column]) -> tuple[Column, Array]:
     """Of columns that give the same dates, the one that gives them most closely."""
     rivals = preferred(dated)
-    for column in rivals if any(rival.holds_dates for rival in rivals) else ():
+    has_dates = any(rival.holds_dates for rival in rivals)
+    for column in rivals:
         is_dated = column.holds_dates or column.meaning.era or column.holds(1500, 2100)
-        if column.meaning.key == "time" and not is_dated:
+        if has_dates and column.meaning.key == "time" and not is_dated:
             meanings = ["time (h)", "time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
             raise values.error(column, f"it has no unit. Give {either(meanings, column.handle)}.")
     versions = {column: _years(values, column) for column in rivals}

@@ -17,6 +17,7 @@ from bayesgeo.formats.tables.angles import Angles
 from bayesgeo.formats.tables.cells import CellError, arrow, as_text, each_distinct, is_missing
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.meaning import units_of
+from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.remedies import Origin, either, flag, unit_word
 from bayesgeo.formats.tables.title_words import words_of
@@ -24,30 +25,6 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 _PLACES = ("latitude", "colatitude", "longitude")
-_SIGNED = ("X", "Y", "Z", "F_anomaly", "easting", "northing")
-
-
-def is_missing_mark(values: Array, name: str) -> Array:
-    """Fill values that cannot be real. Those that could be, such as Y = −999, are judged later."""
-    found, size = np.zeros(np.shape(values), dtype=bool), np.abs(values)
-    large = size > 888
-    found[large] = _is_mark(values[large], size[large], name)
-    return found
-
-
-def _is_mark(values: Array, size: Array, name: str) -> Array:
-    whole = np.floor(size)
-    marked = np.isin(whole, (88888, 99999, 888888, 999999, 9999999)) | (size >= 1e20)
-    nines = np.isin(whole, (999, 9999)) | (size == 888.888)
-    if name == "height":
-        return ((marked | nines) & (values < 0)) | np.isin(values, (99999, -32768, -32767))
-    if name in ("easting", "northing"):
-        return marked & (values < 0)
-    if name in _SIGNED or name.endswith("_cov"):
-        return marked
-    if name in ("radius", "H", "F", "X_sd", "Y_sd", "Z_sd", "H_sd", "F_sd", "F_anomaly_sd"):
-        return marked | (nines & (values < 0))
-    return marked | (nines & ((size - whole > 0.85) | (size == whole)))
 
 
 @dataclass
@@ -58,8 +35,12 @@ class Values:
     options: ReadOptions
     columns: list[Column]
     lines: Any
-    unit: str
-    mark: str = "."
+    unit: str  # what messages call a row
+    mark: str = "."  # the decimal mark
+
+    def where(self, rows: Array) -> str:
+        """The marked rows, for a message."""
+        return f"{self.unit} {listing(self.lines[rows])}"
 
     def error(self, column: Column, message: str, row: int | None = None) -> InputError:
         line = "" if row is None else f", {self.unit} {self.lines[row]}"
@@ -75,9 +56,9 @@ class Values:
             raise self.error(column, f"{error}{remedy}.", error.row) from None
 
     def twice(self, name: str, rivals: list[Column]) -> InputError:
-        choices = [flag(name, column.handle) for column in rivals[:3]]
-        if all(column.chosen for column in rivals):
-            choices = [flag("ignore", column.handle) for column in rivals[:3]]
+        """The refusal of several columns that have one meaning."""
+        meaning = "ignore" if all(column.chosen for column in rivals) else name
+        choices = [flag(meaning, column.handle) for column in rivals[:3]]
         return self.document.error(
             f"the columns {listing([column.label for column in rivals])} could each be the {name}. "
             f"Settle it with {', or '.join(choices)}."
@@ -113,21 +94,24 @@ class Values:
         suffix = re.search(r"\d ?([^\W\d]+)$", column.sample[0]) if column.sample else None
         if not (column.is_text and suffix and known.fold(suffix[1]) in units):
             return
-        factor, stated = units[known.fold(suffix[1])], column.meaning.factor
+        factor = units[known.fold(suffix[1])]
         has_unit = column.cells.str.endswith(suffix[1]).to_numpy(dtype=bool)
-        if stated == factor or (has_unit | is_missing(column.cells)).all():
+        if column.meaning.factor == factor or (has_unit | is_missing(column.cells)).all():
             column.cells = column.cells.str.removesuffix(suffix[1]).str.strip()
             column.meaning = replace(column.meaning, factor=factor)
 
     def _sense_of_o(self, column: Column) -> int:
-        """What the letter O means, by the title's direction or else by the table's language."""
+        """+1 if O is east, −1 if west, else 0: by the title's direction, or the table's language."""
         if column.meaning.sign and not column.meaning.sign_is_stated:
             return column.meaning.sign
         own = set(words_of(column.title))
         if "o" in own and own & {"e", "l", "w"}:
             return 1 if "w" in own else -1
         words = {word for other in self.columns for word in words_of(other.title)}
-        return bool(words & known.GERMAN_WORDS) - bool(words & known.ROMANCE_WORDS)
+        is_german = bool(words & known.GERMAN_WORDS)
+        if is_german == bool(words & known.ROMANCE_WORDS):
+            return 0
+        return 1 if is_german else -1
 
     def _scaled(self, column: Column) -> Angles:
         """One column in its canonical unit, before its title's direction is applied."""
@@ -143,11 +127,11 @@ class Values:
         read.values[is_missing_mark(read.values, meaning.name)] = np.nan
         bare = np.where(read.in_degrees, np.nan, read.values)
         if meaning.pattern == "dms" and (fractions := bare % 1 > 0).any():
-            name = meaning.name
+            meanings = [f"{meaning.name} ({unit})" for unit in ("deg", "dd.mm", "dd.mmss")]
             raise self.error(
                 column,
                 f"the title promises minutes, but {bare[fractions][0]:g} is one number. Give "
-                f"{either([f'{name} (deg)', f'{name} (dd.mm)', f'{name} (dd.mmss)'], column.handle)}.",
+                f"{either(meanings, column.handle)}.",
                 int(fractions.argmax()),
             )
         if meaning.is_angle and meaning.pattern.startswith("dd"):
@@ -172,8 +156,9 @@ class Values:
             )
 
     def _add_minutes(self, degrees: Column, angle: Angles, parts: list[Column]) -> None:
-        size, negative = np.abs(angle.values), np.signbit(angle.values)
-        for part, most in zip(parts, (1.0, 1 / 60), strict=False):
+        size = np.abs(angle.values)
+        negative = np.signbit(angle.values)  # −0° 30′ is negative too
+        for part, (name, most) in zip(parts, (("minutes", 1.0), ("seconds", 1 / 60)), strict=False):
             read = self._scaled(part)
             follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(read.values) > 0)
             if (bad := (np.abs(read.values) > most) | follows_a_fraction).any():
@@ -186,7 +171,7 @@ class Values:
             size = size + np.nan_to_num(np.abs(read.values))
             negative |= read.values < 0
             angle.directed |= read.directed
-            part.use = f"{'minutes' if most == 1 else 'seconds'} of {degrees.meaning.name}"
+            part.use = f"{name} of {degrees.meaning.name}"
         angle.values = np.where(negative, -size, size)
 
     def _add_letters(self, column: Column, angle: Angles, letters: Column) -> None:
@@ -227,14 +212,13 @@ class Values:
             return read.values
         bare = read.values[~read.directed & ~np.isnan(read.values)]
         if not meaning.sign_is_stated and (bare < 0).any() and (bare <= 0).all():
-            ways = [
-                Origin(column.handle, meaning.name, meaning.factor or 1.0, sign).reread(-1)
-                for sign in (-1, 1)
-            ]
+            as_read = Origin(column.handle, meaning.name, meaning.factor or 1.0)
+            forward = replace(as_read, sign=-1).reread(by=-1)
+            backward = as_read.reread(by=-1)
             raise self.error(
                 column,
                 f"the title counts {known.AXES[meaning.quantity][1]}ward and the numbers are "
-                f"negative, so the sign may be given twice. Give {ways[0]}, or {ways[1]}.",
+                f"negative, so the sign may be given twice. Give {forward}, or {backward}.",
             )
         return np.where(read.directed, read.values, -read.values)
 
@@ -245,11 +229,11 @@ class Values:
         if lost.any() and len(others) and (others <= -1).all():
             self.document.alert(
                 f"{column.label} is 0 and was taken as positive, though all other rows are negative "
-                f"({self.unit} {listing(self.lines[lost])}). If that is wrong, put the minus sign "
+                f"({self.where(lost)}). If that is wrong, put the minus sign "
                 "on the minutes."
             )
 
-    def _split(self, rivals: list[Column]) -> tuple[list[Column], list[Column]]:
+    def _wholes_and_parts(self, rivals: list[Column]) -> tuple[list[Column], list[Column]]:
         """The columns that could be the whole or the degrees; and the minutes and seconds."""
         parts = [c for c in rivals if c.meaning.is_angle and c.meaning.factor in (1 / 60, 1 / 3600)]
         parts.sort(key=lambda column: -(column.meaning.factor or 1))
@@ -260,7 +244,7 @@ class Values:
             return degrees, parts
         return preferred(rivals), []
 
-    def _with_length_unit(self, column: Column) -> None:
+    def _settle_length_unit(self, column: Column) -> None:
         self._take_unit_from_cells(column)
         if column.meaning.factor is not None:
             return
@@ -273,7 +257,7 @@ class Values:
                 f"{either(['height_m', 'height_km'], column.handle)}."
             )
 
-    def _with_unit_of(self, column: Column, element: Origin) -> None:
+    def _take_unit_from_element(self, column: Column, element: Origin) -> None:
         """An error without a unit has that of its element."""
         name = column.meaning.name
         column.meaning = replace(column.meaning, factor=element.factor)
@@ -289,16 +273,18 @@ class Values:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""
         found = self.named(name)
         letters = preferred([column for column in found if column.meaning.hemisphere])
-        rivals, parts = self._split([column for column in found if not column.meaning.hemisphere])
+        rivals, parts = self._wholes_and_parts(
+            [column for column in found if not column.meaning.hemisphere]
+        )
         if len(letters) > 1:
             raise self.twice(f"{name} hemisphere", letters)
         if len(rivals) > 1 and name not in _PLACES:
             raise self.twice(name, rivals)
         column = max(rivals, key=lambda rival: np.isfinite(rival.rough).sum())
         if name in ("height", "radius"):
-            self._with_length_unit(column)
+            self._settle_length_unit(column)
         if element and element.factor != 1 and column.meaning.factor is None:
-            self._with_unit_of(column, element)
+            self._take_unit_from_element(column, element)
         read = self._scaled(column)
         if parts:
             self._add_minutes(column, read, parts)
@@ -318,6 +304,11 @@ class Values:
         column.use = name if change == 1 else f"{name} (× {change:.6g})"
         if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
             column.use += f" ({meaning.pattern})"
-        has_letters = bool(read.directed.any())
-        has_minutes = bool(parts or read.in_degrees.any() or meaning.pattern)
-        return values, Origin(column.handle, name, factor, sign, has_minutes, has_letters)
+        return values, Origin(
+            column.handle,
+            name,
+            factor,
+            sign,
+            fixed_unit=bool(parts or read.in_degrees.any() or meaning.pattern),
+            fixed_sign=bool(read.directed.any()),
+        )
