@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field.data import TEXT_COLUMNS
+from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import angles, vocabulary as known
@@ -19,11 +19,12 @@ from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.meaning import units_of
 from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
-from bayesgeo.formats.tables.remedies import Origin, either, flag, unit_word
+from bayesgeo.formats.tables.remedies import Origin, either, flag, origins, unit_word
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
+_CANONICAL_NAMES = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 _PLACES = ("latitude", "colatitude", "longitude")
 
 
@@ -66,6 +67,19 @@ class Values:
 
     def named(self, name: str) -> list[Column]:
         return [c for c in self.columns if c.is_usable and c.meaning.name == name]
+
+    def has(self, name: str) -> bool:
+        """Whether a column holds this quantity, and not only its hemisphere."""
+        return any(not column.meaning.hemisphere for column in self.named(name))
+
+    def read_into(self, canonical: dict[str, Any], name: str) -> None:
+        """Add one canonical column, and remember how it was converted."""
+        so_far = origins(self.document)
+        element = so_far.get(name.removesuffix("_sd")) if name in ERRORS else None
+        numbers, origin = self.quantity(name, element)
+        canonical_name = _CANONICAL_NAMES.get(name, name)
+        canonical[canonical_name] = 90 - numbers if name == "colatitude" else numbers
+        so_far[canonical_name] = origin
 
     def find_decimal_mark(self, columns: list[Column]) -> None:
         texts = [c for c in columns if c.is_text and c.meaning.quantity not in TEXT_COLUMNS]
