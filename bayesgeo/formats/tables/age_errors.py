@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import matching
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.remarks import unheeded
 from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
 from bayesgeo.formats.tables.titles import parse
-from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 
 _PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"
@@ -55,10 +55,10 @@ def split_from_dates(columns: list[Column]) -> None:
         columns.append(Column(column.title, column.handle, errors, of_errors, chosen=is_stated))
 
 
-def _claim_bare_errors(values: Values, dates: Column, is_ancient: bool) -> None:
+def _claim_bare_errors(reader: ColumnReader, dates: Column, is_ancient: bool) -> None:
     """A bare ± belongs to the years on its left, and dt to an ancient t."""
-    following = values.columns.index(dates) + 1
-    for place, column in enumerate(values.columns):
+    following = reader.columns.index(dates) + 1
+    for place, column in enumerate(reader.columns):
         is_beside = place == following and words_of(column.title) == ("±",)
         is_dt = (column.title, dates.title) == ("dt", "t") and is_ancient
         if column.is_free and (is_dt or (is_beside and not dates.holds_dates)):
@@ -67,71 +67,73 @@ def _claim_bare_errors(values: Values, dates: Column, is_ancient: bool) -> None:
 
 def _is_of_age(column: Column, is_ancient: bool) -> bool:
     """Beside modern dates, a "time error" is a clock's."""
-    is_named = column.meaning.factor or set(words_of(column.title)) & known.NAMES_OF_AGES
+    is_named = column.meaning.factor or set(words_of(column.title)) & vocabulary.NAMES_OF_AGES
     return bool(is_named or column.chosen or is_ancient or column.meaning.key == "age")
 
 
-def _refuse_doubts(values: Values, column: Column, remarks: Sequence[str]) -> None:
+def _refuse_doubts(reader: ColumnReader, column: Column, remarks: Sequence[str]) -> None:
     meanings = [f"{AGE_ERROR} (yr)", f"{AGE_ERROR} (yr, 2 sigma)"]
     if column.meaning.strange:
         choices = either(meanings, column.handle)
         unknown = " ".join(column.meaning.strange)
-        raise values.error(column, f"{unknown!r} in its title is not known. Give {choices}.")
+        raise reader.error(column, f"{unknown!r} in its title is not known. Give {choices}.")
     if column.chosen or column.meaning.sigmas == 2:
         return
     for remark in remarks:
         if TWO_SIGMA.search(remark) and re.search(r"(?i)\b(ages?|dates?|dating|all)\b", remark):
-            raise unheeded(values, column, remark, meanings)
+            raise unheeded(reader, column, remark, meanings)
 
 
-def _unit(values: Values, column: Column, dates: Column) -> float:
+def _unit(reader: ColumnReader, column: Column, dates: Column) -> float:
     """In years. An error without a unit has that of its ages."""
     if column.meaning.factor or dates.meaning.era != "ka":
         return column.meaning.factor or 1.0
     if column.chosen:
         choices = either([f"{AGE_ERROR} (ka)", f"{AGE_ERROR} (yr)"], column.handle)
-        raise values.error(column, f"it has no unit, and the ages are in ka. Give {choices}.")
+        raise reader.error(column, f"it has no unit, and the ages are in ka. Give {choices}.")
     return _YEARS_IN_KA
 
 
-def _read(values: Values, rivals: list[Column], dates: Column, remarks: Sequence[str]) -> Array:
+def _read(
+    reader: ColumnReader, rivals: list[Column], dates: Column, remarks: Sequence[str]
+) -> Array:
     if len(rivals) > 1:
-        raise values.twice(AGE_ERROR, rivals)
+        raise reader.twice(AGE_ERROR, rivals)
     column = rivals[0]
-    _refuse_doubts(values, column, remarks)
+    _refuse_doubts(reader, column, remarks)
     if column.is_text:
         column.cells = column.cells.str.replace(f"^{_PLUS_MINUS}", "", regex=True)
-    errors = values.numbers(column)
+    errors = reader.numbers(column)
     errors[np.isin(errors, _MISSING_MARKS)] = np.nan
     if (negative := errors < 0).any():
-        raise values.error(
+        raise reader.error(
             column,
             f"an error cannot be negative. Correct the cell, or give {flag('ignore', column.handle)}.",
             int(negative.argmax()),
         )
-    factor = _unit(values, column, dates) / column.meaning.sigmas
+    factor = _unit(reader, column, dates) / column.meaning.sigmas
     column.use = AGE_ERROR if factor == 1 else f"{AGE_ERROR} (× {factor:g})"
     return factor * errors
 
 
-def read(values: Values, years: Array | None, remarks: Sequence[str]) -> Array | None:
+def read(reader: ColumnReader, years: Array | None, remarks: Sequence[str]) -> Array | None:
     """None if the table states none. A column in doubt is skipped, with a warning."""
-    dates = next((c for c in values.columns if _is_dating(c) and c.use.startswith("year")), None)
+    dates = next((c for c in reader.columns if _is_dating(c) and c.use.startswith("year")), None)
     is_ancient = years is not None and bool((years < _ANCIENT).any())
     if dates is not None:
-        _claim_bare_errors(values, dates, is_ancient)
-    found = [c for c in values.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
+        _claim_bare_errors(reader, dates, is_ancient)
+    found = [c for c in reader.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
     for column in found:
         column.dismissed = True
     found = [column for column in found if column.sample and _is_of_age(column, is_ancient)]
-    if dates is None or not found or values.options.points_only:
+    if dates is None or not found or reader.options.points_only:
         return None
     rivals = preferred([column for column in found if not column.meaning.strange] or found)
     try:
-        return _read(values, rivals, dates, remarks)
+        return _read(reader, rivals, dates, remarks)
     except InputError as error:
         if any(column.chosen or column.title == AGE_ERROR for column in rivals):
             raise
-        cause = str(error).removeprefix(values.document.name).lstrip(",: ")
-        values.document.alert(f"The errors of age are left out: {cause}")
+        cause = str(error).removeprefix(reader.document.name).lstrip(",: ")
+        reader.document.alert(f"The errors of age are left out: {cause}")
         return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from bayesgeo.field.data import TEXT_COLUMNS
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.title_words import words_of
@@ -23,14 +23,14 @@ def settle_minutes(columns: list[Column]) -> None:
         if own.name == angle.name and angle.factor == 1 / 60 and words[-1:] == ("s",):
             column.meaning = replace(angle, factor=1 / 3600)
         elif (
-            column.bare_title in known.MINUTE_TITLES
+            column.bare_title in vocabulary.MINUTE_TITLES
             and (angle.factor or 1) == 1
             and column.holds(-60, 60)
         ):
             if before.could_be_whole_degrees:
                 column.meaning = replace(angle, factor=1 / 60, sign=0)
         elif (
-            column.bare_title in known.SECOND_TITLES
+            column.bare_title in vocabulary.SECOND_TITLES
             and angle.factor == 1 / 60
             and column.is_numeric
         ):
@@ -45,7 +45,7 @@ def settle_minutes(columns: list[Column]) -> None:
 
 def fitting_angles(letters: set[str]) -> tuple[str, ...]:
     """The angles that these hemisphere letters could belong to."""
-    ways = {known.DIRECTIONS.get(letter, "east") for letter in letters - {"+", "-"}}
+    ways = {vocabulary.DIRECTIONS.get(letter, "east") for letter in letters - {"+", "-"}}
     if not ways:
         return _SIGNED_ANGLES
     if ways <= {"north", "south"}:
@@ -64,8 +64,8 @@ def settle_hemispheres(columns: list[Column]) -> None:
             column.meaning = Meaning(column.meaning.quantity, hemisphere=True)
             continue
         says_so = words <= {
-            *known.HEMISPHERE_WORDS,
-            *known.HEMISPHERE_LETTERS,
+            *vocabulary.HEMISPHERE_WORDS,
+            *vocabulary.HEMISPHERE_LETTERS,
             "/",
             "-",
             "±",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import arrow, is_filled, is_numeric, shown
 from bayesgeo.formats.tables.dates import PACKED_DATES, is_date
 from bayesgeo.formats.tables.meaning import Meaning
@@ -65,7 +65,7 @@ class Column:
         if not self.is_text:
             return thinned(np.flatnonzero(~np.isnan(self.cells)), _SAMPLE)
         rows = thinned(np.flatnonzero(is_filled(self.cells)), _SAMPLE)
-        return rows[[cell.lower() not in known.MISSING for cell in self._text_at(rows)]]
+        return rows[[cell.lower() not in vocabulary.MISSING for cell in self._text_at(rows)]]
 
     @cached_property
     def sample(self) -> list[str]:
@@ -74,7 +74,7 @@ class Column:
         return [f"{value:.15g}" for value in self.cells[self.sampled_rows]]
 
     @cached_property
-    def rough(self) -> Array:
+    def sample_numbers(self) -> Array:
         """The sample as numbers, by its own decimal mark; NaN for text."""
         if not self.is_text:
             return self.cells[self.sampled_rows]
@@ -92,14 +92,14 @@ class Column:
         return bool(self.sample) and 2 * sum(map(is_numeric, self.sample)) > len(self.sample)
 
     @property
-    def size(self) -> float:
+    def typical_size(self) -> float:
         """The median magnitude of its numbers."""
-        given = np.abs(self.rough[np.isfinite(self.rough)])
+        given = np.abs(self.sample_numbers[np.isfinite(self.sample_numbers)])
         return float(np.median(given)) if len(given) else np.nan
 
     def holds(self, low: float, high: float, *, whole: bool = False) -> bool:
         """Whether its sample is all numbers in this range."""
-        values = self.rough
+        values = self.sample_numbers
         inside = (values >= low) & (values <= high)
         if whole:
             inside &= values % 1 == 0
@@ -130,20 +130,20 @@ class Column:
     @cached_property
     def letters(self) -> set[str]:
         """Its hemisphere letters, if it holds nothing else."""
-        found = {known.fold(cell).rstrip(".") for cell in self.sample}
+        found = {vocabulary.fold(cell).rstrip(".") for cell in self.sample}
         if (
-            self.is_text and found and found <= known.HEMISPHERE_LETTERS
+            self.is_text and found and found <= vocabulary.HEMISPHERE_LETTERS
         ):  # a rare S may lie between the samples
             found |= {
-                known.fold(cell).rstrip(".") for cell in self.cells.unique()
-            } & known.HEMISPHERE_LETTERS
+                vocabulary.fold(cell).rstrip(".") for cell in self.cells.unique()
+            } & vocabulary.HEMISPHERE_LETTERS
         if self.is_text and found <= {"+"} and self.cells.eq("-").any():
             found = {"+", "-"}
-        return found if found <= {*known.HEMISPHERE_LETTERS, "-"} else set()
+        return found if found <= {*vocabulary.HEMISPHERE_LETTERS, "-"} else set()
 
     @property
     def holds_eras(self) -> bool:
-        eras = {known.ERAS.get(known.fold(cell).replace(".", "")) for cell in self.sample}
+        eras = {vocabulary.ERAS.get(vocabulary.fold(cell).replace(".", "")) for cell in self.sample}
         return bool(eras) and eras <= {"AD", "BC", "BP"}
 
 

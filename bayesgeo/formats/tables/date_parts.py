@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import either, flag
@@ -99,9 +99,9 @@ def _settle_short_titles(columns: list[Column]) -> None:
             column.meaning = Meaning("day")
         elif previous in ("day", "day_of_year") and word == "h" and column.holds(0, 24, whole=True):
             column.meaning = Meaning("hour")
-        elif previous == "hour" and word in known.MINUTE_TITLES and column.holds(0, 60):
+        elif previous == "hour" and word in vocabulary.MINUTE_TITLES and column.holds(0, 60):
             column.meaning = Meaning("minute")
-        elif previous == "minute" and word in known.SECOND_TITLES and column.holds(0, 61):
+        elif previous == "minute" and word in vocabulary.SECOND_TITLES and column.holds(0, 61):
             column.meaning = Meaning("second")
 
 

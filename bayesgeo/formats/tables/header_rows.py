@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import is_numeric
 from bayesgeo.formats.tables.rows import COMMENT_MARKS, Block, Row, padded_cells, uncommented
 from bayesgeo.formats.tables.title_words import only_qualifies, words_of
@@ -47,7 +47,7 @@ def first_record(rows: Sequence[list[str]]) -> int | None:
     """In a table whose titles are unknown or absent, the place of the first row of numbers."""
     for place, row in enumerate(rows):
         numeric = sum(map(is_numeric, row))
-        given = sum(cell.strip().lower() not in known.MISSING for cell in row)
+        given = sum(cell.strip().lower() not in vocabulary.MISSING for cell in row)
         if numeric >= 2 and 2 * numeric >= given and not row[0].startswith(COMMENT_MARKS):
             return place
     return None
@@ -55,12 +55,17 @@ def first_record(rows: Sequence[list[str]]) -> int | None:
 
 def _starts_as_unit(cell: str) -> bool:
     first = cell.split()[0]
-    return first[0] in "([" or first in (*known.NANOTESLA, *known.KILOMETRES, "deg", "min")
+    return first[0] in "([" or first in (
+        *vocabulary.NANOTESLA,
+        *vocabulary.KILOMETRES,
+        "deg",
+        "min",
+    )
 
 
 def _continues_header(cells: list[str], titles: list[str]) -> bool:
     """Whether this row holds units, or the lower halves of the titles."""
-    filled = [cell for cell in cells if cell.lower() not in known.MISSING]
+    filled = [cell for cell in cells if cell.lower() not in vocabulary.MISSING]
     if not filled or any(cells[len(titles) :]):
         return False
     if any(is_numeric(cell) and not only_qualifies(cell) for cell in filled):
@@ -78,7 +83,7 @@ def _under(upper: list[str], lower: list[str]) -> list[str]:
     titles = []
     heading = ""
     for above, below in zip(upper, lower, strict=True):
-        below = "" if below.lower() in known.MISSING else below
+        below = "" if below.lower() in vocabulary.MISSING else below
         if above or not below:
             heading = above
         # "T" is a unit under F, and a title under Results.
@@ -114,10 +119,10 @@ def _is_heading_row(above: list[str], titles: list[str]) -> bool:
         return False
     fills_a_gap = any(interpret(up) and not own for up, own in zip(above, titles, strict=False))
     qualifies = any(
-        only_qualifies(word) or word in known.FOREIGN_WORDS
+        only_qualifies(word) or word in vocabulary.FOREIGN_WORDS
         for cell in filled
         for word in words_of(cell)
-        if word not in known.IDLE_WORDS
+        if word not in vocabulary.IDLE_WORDS
     )
     named = [title for title in titles if title]
     is_short = all(len(cell.split()) <= 5 for cell in filled)

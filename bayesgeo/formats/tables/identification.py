@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.angle_parts import settle_hemispheres, settle_minutes
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.date_parts import settle_date_parts
@@ -18,8 +18,8 @@ from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import qualified
 from bayesgeo.formats.text import Document
 
-_EASTINGS = known.SECOND_NAMES["easting"].split("|")
-_NORTHINGS = known.SECOND_NAMES["northing"].split("|")
+_EASTINGS = vocabulary.SECOND_NAMES["easting"].split("|")
+_NORTHINGS = vocabulary.SECOND_NAMES["northing"].split("|")
 
 
 def _is_bare_error(column: Column) -> bool:
@@ -47,7 +47,9 @@ def _settle_errors(columns: list[Column]) -> None:
 
 
 def _same_numbers(a: Column, b: Column) -> bool:
-    return len(a.rough) == len(b.rough) > 0 and np.allclose(a.rough, b.rough, rtol=0, atol=1e-3)
+    return len(a.sample_numbers) == len(b.sample_numbers) > 0 and np.allclose(
+        a.sample_numbers, b.sample_numbers, rtol=0, atol=1e-3
+    )
 
 
 def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
@@ -62,7 +64,7 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
         if c.meaning.key in _EASTINGS + _NORTHINGS
     ]
     copies = [c for c in axes if any(_same_numbers(c, place) for place in places)]
-    are_large = any(column.size > 150_000 for column in axes)
+    are_large = any(column.typical_size > 150_000 for column in axes)
     if len(copies) == 2:
         for column in copies:
             column.dismissed = True
@@ -73,7 +75,7 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     else:
         return
     for column in usable:
-        if column.bare_title == "z" and column.size < 9000:
+        if column.bare_title == "z" and column.typical_size < 9000:
             column.meaning = Meaning("height", plain=False)
 
 
@@ -92,9 +94,9 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
         is_alone = not any(
             c.is_usable and c.meaning.name in tuple("XYZHF") for c in columns if c is not column
         )
-        return is_alone and 15_000 < column.size < 100_000
+        return is_alone and 15_000 < column.typical_size < 100_000
     if own.key in ("b", "mag", "field", "magnitude", "ba"):
-        return own.factor is not None and 10_000 < column.size * own.factor < 150_000
+        return own.factor is not None and 10_000 < column.typical_size * own.factor < 150_000
     if own.key in ("theta", "θ", "lambda", "λ"):
         return bool(keys & {"phi", "φ"}) and "latitude" not in quantities
     if own.key in ("phi", "φ"):
@@ -115,7 +117,7 @@ def _settle_loose_names(columns: list[Column]) -> None:
         own = column.meaning
         if own.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
             column.meaning = replace(own, strange=(), plain=False)  # without a clock, no zone
-        elif column.bare_title == "d" and column.size > 360 and {"n", "e"} <= bare_titles:
+        elif column.bare_title == "d" and column.typical_size > 360 and {"n", "e"} <= bare_titles:
             column.meaning = Meaning("Z", key="z")  # north, east, down
     free = [column for column in columns if column.is_usable and not column.chosen]
     for column in [column for column in free if not _is_borne_out(column, columns)]:
@@ -131,7 +133,7 @@ def _settle_loose_names(columns: list[Column]) -> None:
         elif column.meaning.key == "t" and column.meaning.quantity == "year":
             others = [c for c in columns if c.is_usable and c is not column]
             has_date = any(other.meaning.quantity == "year" for other in others)
-            could_be_field = column.size > 3000 and column.holds(0, 1e5)
+            could_be_field = column.typical_size > 3000 and column.holds(0, 1e5)
             if could_be_field or (has_date and not column.holds_clock):
                 column.meaning = Meaning(strange=("t",))
 

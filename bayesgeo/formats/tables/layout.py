@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import listing
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import (
     as_text,
     is_filled,
@@ -49,7 +49,7 @@ def _refuse_second_table(
     seen = [[cell.casefold() for cell in part] for part in header]
     for place in np.flatnonzero(prose)[:2000]:
         cells = uncommented(padded_cells(body.row(place)))
-        given = [cell for cell in cells if cell.lower() not in known.MISSING]
+        given = [cell for cell in cells if cell.lower() not in vocabulary.MISSING]
         if [cell.casefold() for cell in cells] in seen:
             repeats[place] = True
         elif place < last and sum(bool(interpret(c) or only_qualifies(c)) for c in given) > 1:

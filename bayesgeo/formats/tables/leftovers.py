@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells import is_missing
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import TIMES, units_of
 from bayesgeo.formats.tables.remedies import either, flag, unit_word
 from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.values import Values
 
 
 class _Suspicion(NamedTuple):
@@ -26,7 +26,7 @@ class _Suspicion(NamedTuple):
     meanings: list[str]
 
 
-_OF_PLACE = {*known.KILOMETRES, *known.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
+_OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
@@ -46,21 +46,21 @@ def _seems_to_name(column: Column, *quantities: str) -> bool:
     words = words_of(column.title)
     if len(meaning.key) == 1 and meaning.key not in (words[0], words[-1]):
         return False
-    return meaning.key not in known.LOOSE_NAMES and (column.is_numeric or column.holds_dates)
+    return meaning.key not in vocabulary.LOOSE_NAMES and (column.is_numeric or column.holds_dates)
 
 
-def _hemisphere(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _hemisphere(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     words = set(words_of(column.title))
     is_a_flag = words and words <= {"south", "west", "s", "w", "is"} and not column.is_numeric
-    is_titled = is_a_flag or words & (known.HEMISPHERE_WORDS - {"dir", "direction"})
-    ways = {known.DIRECTIONS.get(letter, "west") for letter in column.letters}
+    is_titled = is_a_flag or words & (vocabulary.HEMISPHERE_WORDS - {"dir", "direction"})
+    ways = {vocabulary.DIRECTIONS.get(letter, "west") for letter in column.letters}
     if not (is_titled or ways & {"south", "west"}):
         return None
-    place = values.columns.index(column)
-    beside = {c.meaning.name for c in values.columns[max(place - 1, 0) : place + 2] if c.use}
+    place = reader.columns.index(column)
+    beside = {c.meaning.name for c in reader.columns[max(place - 1, 0) : place + 2] if c.use}
     owners = []
     for name in fitting_angles(column.letters):
-        own = [c for c in values.named(name) if c.use]
+        own = [c for c in reader.named(name) if c.use]
         is_unsigned = all(not c.meaning.hemisphere and c.holds(0, 360) for c in own)
         if own and is_unsigned and (name != "I" or name in beside):
             owners.append(name)
@@ -72,9 +72,9 @@ def _hemisphere(values: Values, column: Column, have: Collection[str]) -> _Suspi
     return _Suspicion("hemisphere letters", [f"{name} hemisphere" for name in owners])
 
 
-def _minutes(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
-    place = values.columns.index(column)
-    before = values.columns[place - 1]
+def _minutes(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
+    place = reader.columns.index(column)
+    before = reader.columns[place - 1]
     if not (place and before.use and before.meaning.is_angle and column.holds(0, 60)):
         return None
     if not before.could_be_whole_degrees or column.is_usable or before.meaning.error:
@@ -84,11 +84,11 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> _Suspicio
     is_vague = column.handle != column.title or re.match(
         rf"(?i)unnamed|col|var|m.?$|.*min|{re.escape(before.meaning.key or 'min')}", column.title
     )
-    is_between = any(c.use and c.meaning.is_angle for c in values.columns[place + 1 : place + 2])
+    is_between = any(c.use and c.meaning.is_angle for c in reader.columns[place + 1 : place + 2])
     # Whole degrees of latitude and of longitude, each followed by a number under 60.
     pairs = [
         angle.could_be_whole_degrees and following.holds(0, 60) and not following.use
-        for angle, following in pairwise(values.columns)
+        for angle, following in pairwise(reader.columns)
         if angle.use and angle.meaning.is_angle
     ]
     if not (is_vague or is_between or sum(pairs) > 1):
@@ -97,12 +97,12 @@ def _minutes(values: Values, column: Column, have: Collection[str]) -> _Suspicio
     return _Suspicion(f"a part of {before.meaning.name}", [f"{before.meaning.name} ({part})"])
 
 
-def _date_part(values: Values, column: Column) -> _Suspicion | None:
+def _date_part(reader: ColumnReader, column: Column) -> _Suspicion | None:
     """What would complete a date that has only its year."""
-    used = [c for c in values.columns if c.use and c.meaning.quantity in TIMES]
+    used = [c for c in reader.columns if c.use and c.meaning.quantity in TIMES]
     month = next((c for c in used if c.meaning.quantity == "month"), None)
     if month and len(used) == 2:
-        is_beside = abs(values.columns.index(column) - values.columns.index(month)) == 1
+        is_beside = abs(reader.columns.index(column) - reader.columns.index(month)) == 1
         return _Suspicion("the day", ["day"]) if is_beside and column.could_be_days else None
     if len(used) != 1 or used[0].holds_dates or not used[0].holds(0, 1e6, whole=True):
         return None
@@ -110,19 +110,19 @@ def _date_part(values: Values, column: Column) -> _Suspicion | None:
         return _Suspicion("the era of the years, which belongs next to them", [])
     if _seems_to_name(column, "day", "day_of_year") and column.holds(1, 366):
         return _Suspicion(f"the day of the year, {_but_unknown(column)}", ["day of year"])
-    place = values.columns.index(used[0])
+    place = reader.columns.index(used[0])
     for step in (1, -1):  # year, month, day; or day, month, year
-        if 0 <= place + 2 * step < len(values.columns):
-            month, day = values.columns[place + step], values.columns[place + 2 * step]
+        if 0 <= place + 2 * step < len(reader.columns):
+            month, day = reader.columns[place + step], reader.columns[place + 2 * step]
             if month.could_be_months and day.could_be_days and not (month.use or day.use):
                 name = {month: "month", day: "day"}.get(column)
                 return _Suspicion(f"the {name}", [name]) if name else None
     return None
 
 
-def _date(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _date(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     if "year" in have:
-        return _date_part(values, column)
+        return _date_part(reader, column)
     if column.is_usable and column.meaning.quantity in TIMES:
         return _Suspicion("a part of the date, but no column holds the year", [])
     if _seems_to_name(column, "year"):
@@ -130,8 +130,8 @@ def _date(values: Values, column: Column, have: Collection[str]) -> _Suspicion |
         meanings.sort(key=lambda meaning: f"({column.meaning.era})" not in meaning)
         return _Suspicion(f"the date, {_but_unknown(column)}", meanings)
     words = words_of(column.title)
-    eras = [known.ERAS[word] for word in words if word in known.ERAS]
-    is_era = all(w in known.ERAS or w in known.YEAR_WORDS or w == "cal" for w in words)
+    eras = [vocabulary.ERAS[word] for word in words if word in vocabulary.ERAS]
+    is_era = all(w in vocabulary.ERAS or w in vocabulary.YEAR_WORDS or w == "cal" for w in words)
     if eras and is_era and column.is_numeric:
         return _Suspicion("the date", [f"year ({eras[0]})"])
     if column.holds_dates or (column.holds(1850, 2050) and not column.meaning.quantity):
@@ -139,41 +139,46 @@ def _date(values: Values, column: Column, have: Collection[str]) -> _Suspicion |
     return None
 
 
-def _is_stratigraphic(values: Values, words: Collection[str]) -> bool:
+def _is_stratigraphic(reader: ColumnReader, words: Collection[str]) -> bool:
     """Whether a depth is that of a sample in its core or trench, and so no sensor's height."""
-    years = [c for c in values.columns if c.use and c.meaning.quantity == "year"]
+    years = [c for c in reader.columns if c.use and c.meaning.quantity == "year"]
     is_ancient = any(
         c.meaning.era in ("BP", "ka", "BC", "b2k")
-        or (c.meaning.era in ("", "AD") and (c.rough < 1800).any() and not c.holds(0, 60))
+        or (c.meaning.era in ("", "AD") and (c.sample_numbers < 1800).any() and not c.holds(0, 60))
         for c in years
         if c.use.startswith("year")
     )
     return is_ancient or "cm" in words
 
 
-def _height(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
-    if "height" in have or "radius" in have or not column.is_numeric or not column.rough.any():
+def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
+    if (
+        "height" in have
+        or "radius" in have
+        or not column.is_numeric
+        or not column.sample_numbers.any()
+    ):
         return None
     words = words_of(column.title)
     is_named = _seems_to_name(column, "height") and len(column.meaning.key) > 1
     is_measured_from = bool(set(words) & {"above", "below"}) or is_named
-    if set(words) & known.NOT_HEIGHT_WORDS and not is_measured_from:
+    if set(words) & vocabulary.NOT_HEIGHT_WORDS and not is_measured_from:
         return None
-    if values.options.points_only and words in (("z",), ("h",)) and column.size < 9000:
-        has_vectors = {"X", "Y"} <= {other.meaning.name for other in values.columns}
+    if reader.options.points_only and words in (("z",), ("h",)) and column.typical_size < 9000:
+        has_vectors = {"X", "Y"} <= {other.meaning.name for other in reader.columns}
         return None if has_vectors else _Suspicion("the height", ["height (m)", "height (km)"])
-    units = [word for word in words[1:] if word in known.KILOMETRES]
+    units = [word for word in words[1:] if word in vocabulary.KILOMETRES]
     meanings = ["height (m)", "height (km)"]
     if units:
-        meanings = [f"height ({unit_word('height', known.KILOMETRES[units[0]])})"]
-    if set(words) & known.DEPTH_WORDS:
-        if _is_stratigraphic(values, words):
+        meanings = [f"height ({unit_word('height', vocabulary.KILOMETRES[units[0]])})"]
+    if set(words) & vocabulary.DEPTH_WORDS:
+        if _is_stratigraphic(reader, words):
             return None
         return _Suspicion("a depth", [meaning.replace(")", ", down)") for meaning in meanings])
     if _seems_to_name(column, "height"):
         return _Suspicion(f"the height, {_but_unknown(column)}", meanings)
     is_run_together = any(re.search("^(altit|elev)|alt$|elev$", word) for word in words)  # GPSALT
-    if set(words) & known.VAGUE_HEIGHT_WORDS or (is_run_together and not column.meaning.error):
+    if set(words) & vocabulary.VAGUE_HEIGHT_WORDS or (is_run_together and not column.meaning.error):
         return _Suspicion("the height", meanings)
     if _seems_to_name(column, "radius"):
         return _Suspicion(f"the radius, {_but_unknown(column)}", ["radius (km)", "radius (m)"])
@@ -181,24 +186,26 @@ def _height(values: Values, column: Column, have: Collection[str]) -> _Suspicion
     return _Suspicion("the height", meanings) if units and is_free else None
 
 
-def _refuse_units(values: Values, column: Column) -> None:
+def _refuse_units(reader: ColumnReader, column: Column) -> None:
     """A column of units that says otherwise than the title of the height that it speaks of."""
-    heights = [c for c in values.named("height") if c.use and not c.chosen]
-    if not (heights and column.is_text and known.fold(column.sample[0]) in known.KILOMETRES):
+    heights = [c for c in reader.named("height") if c.use and not c.chosen]
+    if not (
+        heights and column.is_text and vocabulary.fold(column.sample[0]) in vocabulary.KILOMETRES
+    ):
         return
     height = heights[0]
     words = set(words_of(column.title))
-    is_beside = values.columns.index(column) == values.columns.index(height) + 1
-    if not (is_beside or column.meaning.quantity == "height" or words <= known.UNIT_TITLES):
+    is_beside = reader.columns.index(column) == reader.columns.index(height) + 1
+    if not (is_beside or column.meaning.quantity == "height" or words <= vocabulary.UNIT_TITLES):
         return
-    said = {known.fold(cell) for cell in column.cells[~is_missing(column.cells)].unique()}
-    sizes = {known.KILOMETRES.get(word) for word in said}
+    said = {vocabulary.fold(cell) for cell in column.cells[~is_missing(column.cells)].unique()}
+    sizes = {vocabulary.KILOMETRES.get(word) for word in said}
     if None in sizes or sizes == {height.meaning.factor}:
         return
     remedy = "Write every height in one unit"
     if len(sizes) == 1:
         remedy = f"Give {flag(f'height ({min(said)})', height.handle)}"
-    raise values.error(
+    raise reader.error(
         height,
         f"{column.label} gives its unit as {listing(sorted(said))}. "
         f"{remedy}; or, if that is not its "
@@ -206,11 +213,13 @@ def _refuse_units(values: Values, column: Column) -> None:
     )
 
 
-def _position(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _position(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     name = column.meaning.quantity
     lacking = "latitude" if name == "colatitude" else name
     if _seems_to_name(column, "latitude", "colatitude", "longitude") and lacking not in have:
-        meanings = [f"{name} (deg, {way} positive)" for way in known.AXES.get(name, ())] or [name]
+        meanings = [f"{name} (deg, {way} positive)" for way in vocabulary.AXES.get(name, ())] or [
+            name
+        ]
         return _Suspicion(f"the {name}, {_but_unknown(column)}", meanings)
     return None
 
@@ -228,7 +237,7 @@ def _with_units(name: str, column: Column) -> list[str]:
     return [f"{name} ({unit})" for unit in units]
 
 
-def _element(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _element(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     meaning = column.meaning
     if (
         meaning.error
@@ -244,9 +253,9 @@ def _element(values: Values, column: Column, have: Collection[str]) -> _Suspicio
     return _Suspicion(f"{meaning.name}, {_but_unknown(column)}", _with_units(meaning.name, column))
 
 
-def _anomaly(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _anomaly(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     """One whose title names no element, in a table that has no other strength of the field."""
-    is_titled = bool(set(words_of(column.title)) & known.ANOMALY_WORDS)
+    is_titled = bool(set(words_of(column.title)) & vocabulary.ANOMALY_WORDS)
     is_titled |= bool(re.match(r"(?i)(δ|delta)[ _]?[ft]\b|tfa\b", column.title))
     has_strength = any(name[0] in "XYZHF" for name in have)
     if not is_titled or has_strength or column.meaning.error or not column.is_numeric:
@@ -254,22 +263,22 @@ def _anomaly(values: Values, column: Column, have: Collection[str]) -> _Suspicio
     return _Suspicion("an anomaly of the field", ["F_anomaly (nT)", "Z anomaly (nT)"])
 
 
-def _is_closing_difference(values: Values, have: Collection[str]) -> bool:
+def _is_closing_difference(reader: ColumnReader, have: Collection[str]) -> bool:
     """At an observatory, a lone dF is the scalar instrument's F against the vector's."""
-    shorts = [column for column in values.columns if _SHORT_ERROR.fullmatch(column.title)]
+    shorts = [column for column in reader.columns if _SHORT_ERROR.fullmatch(column.title)]
     return len(shorts) == 1 and has_whole_vector(set(have) - {"F"})
 
 
-def _error(values: Values, column: Column, have: Collection[str]) -> _Suspicion | None:
+def _error(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     meaning = column.meaning
     lacking = [e for e in have if e.partition("_")[0] in ELEMENTS and f"{e}_sd" not in have]
     lacking = [name for name in lacking if not name.endswith(("_sd", "_cov"))]
-    negative = column.rough[column.rough < 0]
+    negative = column.sample_numbers[column.sample_numbers < 0]
     # One large negative number, repeated, may mark the missing errors.
     if not column.is_numeric or (negative > -99).any() or len(set(negative)) > 1:
         return None
     if short := _SHORT_ERROR.fullmatch(column.title):
-        if short[1] == "F" and column.title[0] in "dδΔ" and _is_closing_difference(values, have):
+        if short[1] == "F" and column.title[0] in "dδΔ" and _is_closing_difference(reader, have):
             return None
         owners = [name for name in lacking if name in (short[1][0], f"{short[1]}_anomaly")]
     elif not meaning.error or set(words_of(column.title)) & _OF_PLACE:
@@ -290,16 +299,16 @@ def _error(values: Values, column: Column, have: Collection[str]) -> _Suspicion 
     )
 
 
-def refuse_needed(values: Values, have: Collection[str]) -> None:
+def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
     """``have`` names what was read: latitude, year, height, X, X_sd and so on."""
     tests = [_hemisphere, _minutes, _position, _date, _height]
-    if not values.options.points_only:
+    if not reader.options.points_only:
         tests += [_anomaly, _element, _error]
     found = {}
-    for column in filter(_is_left_over, values.columns):
-        _refuse_units(values, column)
+    for column in filter(_is_left_over, reader.columns):
+        _refuse_units(reader, column)
         for test in tests:
-            if suspicion := test(values, column, have):
+            if suspicion := test(reader, column, have):
                 found[column] = suspicion
                 break
     if not found:
@@ -314,13 +323,13 @@ def refuse_needed(values: Values, have: Collection[str]) -> None:
     message = f"a column that seems needed is not understood: {'; '.join(likenesses)}."
     if uses:
         message += f" To use {them}, give {use}."
-    raise values.document.error(f"{message} To skip {them}, give {skip}.")
+    raise reader.document.error(f"{message} To skip {them}, give {skip}.")
 
 
-def unnamed_numbers(values: Values) -> dict[str, pd.Series]:
+def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:
     """Samples of the unused numeric columns, by handle, which physics may yet recognise."""
     return {
-        column.handle: pd.Series(column.rough, values.lines[column.sampled_rows])
-        for column in filter(_is_left_over, values.columns)
+        column.handle: pd.Series(column.sample_numbers, reader.lines[column.sampled_rows])
+        for column in filter(_is_left_over, reader.columns)
         if column.is_numeric and not column.is_usable and not column.meaning.error
     }

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 
 ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
 TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 AGE_ERROR = "year_sd"
-_NANOTESLA = {word.lower(): size for word, size in known.NANOTESLA.items()}
+_NANOTESLA = {word.lower(): size for word, size in vocabulary.NANOTESLA.items()}
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ class Meaning:
 
 def units_of(quantity: str) -> dict[str, float]:
     if quantity in ANGULAR:
-        return known.DEGREES
+        return vocabulary.DEGREES
     if quantity in ELEMENTS:
         return _NANOTESLA
     if quantity in ("year", "hour"):
-        return known.SECONDS
-    return known.KILOMETRES if quantity in ("height", "radius", "easting", "northing") else {}
+        return vocabulary.SECONDS
+    return vocabulary.KILOMETRES if quantity in ("height", "radius", "easting", "northing") else {}

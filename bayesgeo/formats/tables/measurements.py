@@ -12,24 +12,24 @@ from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, WHOLE_VECTORS, 
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
 from bayesgeo.formats.tables.cells import is_filled, is_missing
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import flag, origins
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import qualified
-from bayesgeo.formats.tables.values import Values
 
 
-def _dismiss_anomalies(values: Values) -> None:
+def _dismiss_anomalies(reader: ColumnReader) -> None:
     """Those of X, Y and Z are read as they are, but give way to the field itself."""
-    elements = [c for c in values.columns if c.is_usable and c.meaning.quantity in ELEMENTS]
+    elements = [c for c in reader.columns if c.is_usable and c.meaning.quantity in ELEMENTS]
     anomalies = [c for c in elements if c.meaning.anomaly and c.meaning.quantity != "F"]
     readable = [c for c in elements if c not in anomalies or c.meaning.quantity in LINEAR]
     has_whole = any(not (c.meaning.anomaly or c.meaning.error) for c in elements)
     for column in anomalies:
         if all(c.meaning.error for c in readable) and not column.meaning.error:
             name = column.meaning.quantity
-            raise values.error(
+            raise reader.error(
                 column,
                 f"anomalies of {name} cannot be used. Add the main field's {name}, which "
                 f"`bayesgeo synth igrf` gives at these points, and title the sum {name}.",
@@ -37,13 +37,13 @@ def _dismiss_anomalies(values: Values) -> None:
         column.dismissed = column not in readable or (has_whole and not column.chosen)
 
 
-def _repeats_the_field(column: Column, out: dict[str, Any]) -> bool:
+def _repeats_the_field(column: Column, canonical: dict[str, Any]) -> bool:
     """Whether each of its rows also holds F, or a whole vector that is no anomaly."""
     rows = is_filled(column.cells) if column.is_text else ~np.isnan(column.cells)
     covered = ~rows
     for names in ("F", *WHOLE_VECTORS):
-        if set(names) <= set(out):
-            given = np.array([out[name] for name in names])
+        if set(names) <= set(canonical):
+            given = np.array([canonical[name] for name in names])
             is_anomaly = names == "XYZ" and np.linalg.norm(given, axis=0) < WEAKEST_FIELD_NT
             covered |= ~(np.isnan(given).any(axis=0) | is_anomaly)
     if column.is_text and not covered.all():
@@ -55,74 +55,78 @@ def _scatter(numbers: pd.Series) -> float:
     return float((numbers - numbers.median()).abs().median())
 
 
-def _f_lacks_the_anomaly(column: Column, out: dict[str, Any]) -> bool:
+def _f_lacks_the_anomaly(column: Column, canonical: dict[str, Any]) -> bool:
     """Whether F follows IGRF far too closely to hold these anomalies, as a main field's F does."""
-    if not {"F", "latitude", "longitude"} <= set(out) or "radius_km" in out:
+    if not {"F", "latitude", "longitude"} <= set(canonical) or "radius_km" in canonical:
         return False
-    names = [name for name in ("F", "year", "latitude", "longitude", "height_km") if name in out]
-    rows = pd.DataFrame({"height_km": 0.0} | {n: out[n][column.sampled_rows] for n in names})
-    rows = rows.assign(anomaly=column.rough * (column.meaning.factor or 1.0)).dropna()
+    names = [
+        name for name in ("F", "year", "latitude", "longitude", "height_km") if name in canonical
+    ]
+    rows = pd.DataFrame({"height_km": 0.0} | {n: canonical[n][column.sampled_rows] for n in names})
+    rows = rows.assign(anomaly=column.sample_numbers * (column.meaning.factor or 1.0)).dropna()
     if len(rows) < 3:
         return False
     left = rows["F"] - element_of("F", igrf_at(rows))
     return _scatter(left) < 0.2 * _scatter(left - rows["anomaly"])
 
 
-def _read_anomaly_of_f(values: Values, out: dict[str, Any]) -> None:
+def _read_anomaly_of_f(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     """Beside the field that it was made from, it would count each measurement twice."""
-    rivals = values.named(F_ANOMALY)
-    errors = values.named(f"{F_ANOMALY}_sd")
-    is_repeat = all(not c.chosen and _repeats_the_field(c, out) for c in rivals)
-    if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], out):
-        values.document.alert(
+    rivals = reader.named(F_ANOMALY)
+    errors = reader.named(f"{F_ANOMALY}_sd")
+    is_repeat = all(not c.chosen and _repeats_the_field(c, canonical) for c in rivals)
+    if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], canonical):
+        reader.document.alert(
             f"F does not vary with {rivals[0].label}, so both are read. If F is a model's main "
-            f"field and no measurement, give {flag('ignore', origins(values.document)['F'].handle)}."
+            f"field and no measurement, give {flag('ignore', origins(reader.document)['F'].handle)}."
         )
     elif is_repeat:
         for column in (*rivals, *errors):
             column.dismissed = True
         if rivals:
-            values.document.notes.append(
+            reader.document.notes.append(
                 f"{listing([c.label for c in rivals])} is left out, since its rows hold the field "
                 f"itself; to keep it, give {flag(F_ANOMALY, rivals[0].handle)}."
             )
         return
-    values.read_into(out, F_ANOMALY)
-    if "F" not in out and not errors:  # an anomaly has the error of the F that it was made from
-        for column in values.named("F_sd"):
+    reader.read_into(canonical, F_ANOMALY)
+    if (
+        "F" not in canonical and not errors
+    ):  # an anomaly has the error of the F that it was made from
+        for column in reader.named("F_sd"):
             column.meaning = replace(column.meaning, anomaly=True)
 
 
-def _read_shared_error(values: Values, column: Column, out: dict[str, Any]) -> None:
+def _read_shared_error(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
     """A column that the user gave as the sd of every element that its unit suits."""
     stated = words_of(column.meaning.key)
     names = []
-    for name in [name for name in READABLE if name in out and f"{name}_sd" not in out]:
+    for name in [name for name in READABLE if name in canonical and f"{name}_sd" not in canonical]:
         element = Meaning(name[0], rate=name.endswith("_rate"), anomaly=name == F_ANOMALY)
         column.meaning = qualified(element, stated)
         if column.meaning.is_understood:
-            values.read_into(out, f"{name}_sd")
+            reader.read_into(canonical, f"{name}_sd")
             names.append(name)
     column.use = f"sd of {', '.join(names)}" if names else ""
 
 
-def _read_alpha95(values: Values, out: dict[str, Any]) -> None:
-    if values.has("alpha95") and "I" in out and not {"D_sd", "I_sd"} & set(out):
-        alpha95, _ = values.quantity("alpha95")
-        out.update(errors_from_alpha95(alpha95, out["I"]))
-        values.document.notes.append(ALPHA95_NOTE)
+def _read_alpha95(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    if reader.has("alpha95") and "I" in canonical and not {"D_sd", "I_sd"} & set(canonical):
+        alpha95, _ = reader.quantity("alpha95")
+        canonical.update(errors_from_alpha95(alpha95, canonical["I"]))
+        reader.document.notes.append(ALPHA95_NOTE)
 
 
-def read_measurements(values: Values, out: dict[str, Any]) -> None:
-    _dismiss_anomalies(values)
+def read_measurements(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    _dismiss_anomalies(reader)
     for name in MEASURED:
-        if values.has(name):
-            values.read_into(out, name)
-    _read_anomaly_of_f(values, out)
+        if reader.has(name):
+            reader.read_into(canonical, name)
+    _read_anomaly_of_f(reader, canonical)
     for name in (*ERRORS, *COVARIANCES, "span_years"):
-        if values.has(name):
-            values.read_into(out, name)
-    for column in values.columns:
+        if reader.has(name):
+            reader.read_into(canonical, name)
+    for column in reader.columns:
         if column.chosen and not column.meaning.quantity:
-            _read_shared_error(values, column, out)
-    _read_alpha95(values, out)
+            _read_shared_error(reader, column, canonical)
+    _read_alpha95(reader, canonical)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.formats.tables import projected
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import preferred
 from bayesgeo.formats.tables.remedies import flag, origins
-from bayesgeo.formats.tables.values import Values
 
 
-def _refuse_radians(values: Values) -> None:
+def _refuse_radians(reader: ColumnReader) -> None:
     """Programs that write theta and phi often mean radians, which would all lie by the pole."""
-    pair = [c for name in ("colatitude", "longitude") for c in values.named(name)]
+    pair = [c for name in ("colatitude", "longitude") for c in reader.named(name)]
     if len(pair) != 2 or any(c.meaning.factor or c.chosen for c in pair):
         return
     theta, phi = pair
@@ -21,36 +21,39 @@ def _refuse_radians(values: Values) -> None:
             " ".join(flag(f"{c.meaning.name} ({unit})", c.handle) for c in pair)
             for unit in ("rad", "deg")
         )
-        raise values.document.error(
+        raise reader.document.error(
             f"{theta.label} and {phi.label} could be in radians. Give {radians}, or {degrees}."
         )
 
 
-def read_place(values: Values, out: dict[str, Any]) -> None:
-    _refuse_radians(values)
-    document = values.document
-    has_axes = values.has("easting") and values.has("northing")
-    latitudes = values.named("latitude") + values.named("colatitude")
+def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    _refuse_radians(reader)
+    document = reader.document
+    has_axes = reader.has("easting") and reader.has("northing")
+    latitudes = reader.named("latitude") + reader.named("colatitude")
     latitudes = preferred([column for column in latitudes if not column.meaning.hemisphere])
     kinds = {column.meaning.name for column in latitudes}
-    if has_axes and values.options.crs is not None:
-        out["latitude"], out["longitude"] = projected.positions(values)
-    elif has_axes and not kinds and values.options.location is None:
-        axes = [values.named(name)[0].label for name in ("easting", "northing")]
+    if has_axes and reader.options.crs is not None:
+        canonical["latitude"], canonical["longitude"] = projected.positions(reader)
+    elif has_axes and not kinds and reader.options.location is None:
+        axes = [reader.named(name)[0].label for name in ("easting", "northing")]
         raise document.error(
             f"{axes[0]} and {axes[1]} are a map's coordinates. Name their system with --crs, as in "
             "--crs EPSG:32723 for UTM zone 23 south on WGS84."
         )
     else:
         if kinds:
-            values.read_into(out, "latitude" if "latitude" in kinds else "colatitude")
-        if values.has("longitude"):
-            values.read_into(out, "longitude")
-    levels = values.named("height") + values.named("radius")
+            reader.read_into(canonical, "latitude" if "latitude" in kinds else "colatitude")
+        if reader.has("longitude"):
+            reader.read_into(canonical, "longitude")
+    levels = reader.named("height") + reader.named("radius")
     kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
     for name in sorted(kinds):
-        values.read_into(out, name)
-    if len(kinds) == 2 and (both := ~np.isnan(out["height_km"] + out["radius_km"])).any():
+        reader.read_into(canonical, name)
+    if (
+        len(kinds) == 2
+        and (both := ~np.isnan(canonical["height_km"] + canonical["radius_km"])).any()
+    ):
         handles = [origins(document)[name].handle for name in ("height_km", "radius_km")]
         raise document.error(
             f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "

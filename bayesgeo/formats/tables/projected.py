@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.remedies import flag
 from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 
 _MARGIN = 8.0  # degrees; surveys run on into the next UTM zone
@@ -43,10 +43,10 @@ def _outside(system: Any, longitude: Array, latitude: Array) -> Array:
     return lost | ~within | (latitude < area.south - _MARGIN) | (latitude > area.north + _MARGIN)
 
 
-def _axis(values: Values, name: str, system: Any) -> tuple[Array, str]:
+def _axis(reader: ColumnReader, name: str, system: Any) -> tuple[Array, str]:
     """One coordinate in the system's own unit, and its column's handle."""
-    coordinates, origin = values.quantity(name)
-    has_unit = any(c.meaning.factor for c in values.named(name) if c.handle == origin.handle)
+    coordinates, origin = reader.quantity(name)
+    has_unit = any(c.meaning.factor for c in reader.named(name) if c.handle == origin.handle)
     metres = system.axis_info[0].unit_conversion_factor
     if has_unit and system.is_projected:
         ratio = 1000 * origin.factor / metres
@@ -55,13 +55,16 @@ def _axis(values: Values, name: str, system: Any) -> tuple[Array, str]:
     return coordinates, origin.handle
 
 
-def _check_zones(values: Values, system: Any) -> None:
+def _check_zones(reader: ColumnReader, system: Any) -> None:
     """The same eastings recur in every zone, so a wrong one puts points a whole zone away."""
     if not system.utm_zone:
         return
-    for column in values.columns:
+    for column in reader.columns:
         words = set(words_of(column.title))
-        is_titled = words & known.ZONE_WORDS and words <= {*known.ZONE_WORDS, *known.MAP_WORDS}
+        is_titled = words & vocabulary.ZONE_WORDS and words <= {
+            *vocabulary.ZONE_WORDS,
+            *vocabulary.MAP_WORDS,
+        }
         if column.dismissed or column.chosen or not is_titled:
             continue
         matches = (_ZONE.fullmatch(str(cell)) for cell in pd.unique(column.cells))
@@ -72,22 +75,22 @@ def _check_zones(values: Values, system: Any) -> None:
                 if len(zones) == 1
                 else "Read each zone from a file of its own"
             )
-            raise values.error(
+            raise reader.error(
                 column,
                 f"it names zone {listing(sorted(zones))}, but the system is {system.name}. {remedy}; "
                 f"or, if these are no UTM zones, give {flag('ignore', column.handle)}.",
             )
 
 
-def positions(values: Values) -> tuple[Array, Array]:
+def positions(reader: ColumnReader) -> tuple[Array, Array]:
     """Latitude and longitude on WGS84."""
     import pyproj
 
-    values.options.take("crs")
-    system = _system(values.options.crs)
-    _check_zones(values, system)
-    x, x_handle = _axis(values, "easting", system)
-    y, y_handle = _axis(values, "northing", system)
+    reader.options.take("crs")
+    system = _system(reader.options.crs)
+    _check_zones(reader, system)
+    x, x_handle = _axis(reader, "easting", system)
+    y, y_handle = _axis(reader, "northing", system)
     try:
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
@@ -97,17 +100,17 @@ def positions(values: Values) -> tuple[Array, Array]:
     longitude, latitude = transformer.transform(x, y)
     given = ~np.isnan(x + y)
     outside = given & _outside(system, longitude, latitude)
-    if outside.any() and (values.options.check or not np.isfinite(latitude[given]).all()):
+    if outside.any() and (reader.options.check or not np.isfinite(latitude[given]).all()):
         remedy = "Check the code given to --crs, and the unit of the coordinates."
         if not _outside(system, *transformer.transform(y, x))[given].any():
             swap = f"{flag('easting', y_handle)} {flag('northing', x_handle)}"
             remedy = f"They would lie inside with the axes swapped: give {swap}."
-        raise values.document.error(
+        raise reader.document.error(
             f"{outside.sum():,} positions lie outside the area of {system.name} "
-            f"({values.where(outside)}). {remedy}"
+            f"({reader.where(outside)}). {remedy}"
         )
     note = f"Positions are converted from {system.name}."
-    if any(values.named(name) for name in "XYD"):
+    if any(reader.named(name) for name in "XYD"):
         note += " X, Y and D are taken from true north, not the grid's."
-    values.document.notes.append(note)
+    reader.document.notes.append(note)
     return np.where(given, latitude, np.nan), np.where(given, longitude, np.nan)

@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterator, Sequence
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import either
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import interpret, qualified
-from bayesgeo.formats.tables.values import Values
 
 _REACH = 7  # words after a quantity's name that may still speak of it
 
 
 def _named(word: str) -> str | None:
     """The quantity of which this word is the name, or its plural."""
-    if word in known.DIRECTIONS or word in known.ERAS or word in known.LOOSE_NAMES:
+    if word in vocabulary.DIRECTIONS or word in vocabulary.ERAS or word in vocabulary.LOOSE_NAMES:
         return None
     meaning = interpret(word)
     if meaning is None and len(word) > 3:
@@ -40,37 +40,47 @@ def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
     meaning = column.meaning
     quantity = meaning.quantity
     if quantity == "year":
-        eras = [known.ERAS[word] for word in said if word in ("bp", "bc", "bce", "ka")]
+        eras = [vocabulary.ERAS[word] for word in said if word in ("bp", "bc", "bce", "ka")]
         is_open = not (meaning.era or column.holds_dates or column.holds_clock)
         return [f"year ({eras[0]})", "year (AD)"] if eras and is_open else []
-    if quantity == "height" and not set(words_of(column.title)) & set(known.KILOMETRES):
-        units = [word for word in said if word in known.KILOMETRES]
-        if len(units) == 1 and known.KILOMETRES[units[0]] != meaning.factor and "from" not in said:
+    if quantity == "height" and not set(words_of(column.title)) & set(vocabulary.KILOMETRES):
+        units = [word for word in said if word in vocabulary.KILOMETRES]
+        if (
+            len(units) == 1
+            and vocabulary.KILOMETRES[units[0]] != meaning.factor
+            and "from" not in said
+        ):
             return [f"height ({units[0]})", "height (m)"] if meaning.factor else []
-    if quantity not in known.AXES or meaning.sign or not set(said) & set(known.SIGN_WORDS):
+    if (
+        quantity not in vocabulary.AXES
+        or meaning.sign
+        or not set(said) & set(vocabulary.SIGN_WORDS)
+    ):
         return []
-    signed = tuple(word for word in said if word in known.DIRECTIONS or word in known.SIGN_WORDS)
+    signed = tuple(
+        word for word in said if word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS
+    )
     if qualified(Meaning(quantity), signed).sign >= 0:
         return []
-    return [f"{meaning.name} ({way} positive)" for way in known.AXES[quantity][::-1]]
+    return [f"{meaning.name} ({way} positive)" for way in vocabulary.AXES[quantity][::-1]]
 
 
-def unheeded(values: Values, column: Column, remark: str, meanings: list[str]) -> InputError:
-    return values.error(
+def unheeded(reader: ColumnReader, column: Column, remark: str, meanings: list[str]) -> InputError:
+    return reader.error(
         column,
         f"the remark {remark.strip()[:100]!r} says what its title does not. Give "
         f"{either(meanings, column.handle)}.",
     )
 
 
-def refuse_unheeded(values: Values, remarks: Sequence[str]) -> None:
+def refuse_unheeded(reader: ColumnReader, remarks: Sequence[str]) -> None:
     """Free text is too loose to obey, and too plain to pass over."""
-    lettered = {c.meaning.quantity for c in values.columns if c.use and c.meaning.hemisphere}
-    columns = [c for c in values.columns if c.use and not (c.chosen or c.meaning.error)]
+    lettered = {c.meaning.quantity for c in reader.columns if c.use and c.meaning.hemisphere}
+    columns = [c for c in reader.columns if c.use and not (c.chosen or c.meaning.error)]
     columns = [c for c in columns if c.meaning.quantity not in lettered]
     for remark in remarks:
         for quantity, said in _statements(remark):
             for column in columns:
                 is_bare = column.meaning.quantity == quantity and column.holds(-1e9, 1e9)
                 if is_bare and (readings := _readings(column, said)):
-                    raise unheeded(values, column, remark, readings)
+                    raise unheeded(reader, column, remark, readings)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.meaning import units_of
 from bayesgeo.formats.text import Document
 
@@ -55,8 +55,8 @@ class Origin:
         if unit and (changes_unit or self.factor != 1):
             qualifiers.append(unit)
         counts_backward = self.sign * by < 0
-        if (changes_sign or counts_backward) and quantity in known.AXES:
-            forward, backward = known.AXES[quantity]
+        if (changes_sign or counts_backward) and quantity in vocabulary.AXES:
+            forward, backward = vocabulary.AXES[quantity]
             qualifiers.append(f"{backward if counts_backward else forward} positive")
         return flag(f"{name} ({', '.join(qualifiers)})" if qualifiers else name, self.handle)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import (
     LOOKS_NUMERIC,
     arrow,
@@ -21,7 +21,9 @@ from bayesgeo.formats.tables.rows import COMMENT_MARKS, Body
 from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
-_SUMMARY_WORDS = {phrase.split()[0] for phrase in known.SUMMARIES | known.POSSIBLE_SUMMARIES}
+_SUMMARY_WORDS = {
+    phrase.split()[0] for phrase in vocabulary.SUMMARIES | vocabulary.POSSIBLE_SUMMARIES
+}
 
 
 def ruled_rows(body: Body) -> Array:
@@ -85,9 +87,9 @@ def summary_rows(body: Body, records: Array) -> Array:
     for column in body.columns[:2]:
         labels = {}  # for each cell that may label a summary, whether it surely does
         for cell in pc.unique(arrow(column).filter(~has_digit(column)))[-2000:].to_pylist():
-            words = re.findall(r"\w+", known.fold(cell))
+            words = re.findall(r"\w+", vocabulary.fold(cell))
             if words and words[0] in _SUMMARY_WORDS:
-                labels[cell] = " ".join(words) in known.SUMMARIES
+                labels[cell] = " ".join(words) in vocabulary.SUMMARIES
         if not labels and is_filled(column).all():
             break
         found |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
@@ -113,7 +115,7 @@ def prose_rows(body: Body, records: Array, filled: Array) -> Array:
     numeric = []
     for column in body.columns:
         cells = arrow(column).take(sample).to_pylist()
-        given = [cell for cell in cells if cell.lower() not in known.MISSING]
+        given = [cell for cell in cells if cell.lower() not in vocabulary.MISSING]
         if given and 2 * sum(map(is_numeric, given)) >= len(given):
             numeric.append(column)
     # Only the last rows, and those without the first number, need a closer look.

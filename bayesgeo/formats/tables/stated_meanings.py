@@ -10,7 +10,7 @@ import numpy as np
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import COLUMNS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import as_text, is_numeric
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.header_rows import Score
@@ -79,7 +79,7 @@ def _stated(given: str, title: str) -> Meaning:
         own = parse(title)
     if meaning.factor is None and not meaning.era and not meaning.pattern:
         meaning = replace(meaning, factor=own.factor, era=own.era, pattern=own.pattern)
-    if not meaning.sign and own.key not in known.REVERSED_NAMES:
+    if not meaning.sign and own.key not in vocabulary.REVERSED_NAMES:
         meaning = replace(meaning, sign=own.sign, sign_is_stated=own.sign_is_stated)
     return meaning
 

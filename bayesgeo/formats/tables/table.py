@@ -26,6 +26,7 @@ from bayesgeo.formats.tables import (
     survey_lines,
     times,
 )
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.dates import is_date
 from bayesgeo.formats.tables.identification import identified
@@ -36,7 +37,6 @@ from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.places import read_place
 from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
-from bayesgeo.formats.tables.values import Values
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -51,37 +51,37 @@ def _names(rivals: list[Column]) -> Array:
     return names_in(column.cells)
 
 
-def _refuse_dated_headings(values: Values, headings: dict[int, str]) -> None:
+def _refuse_dated_headings(reader: ColumnReader, headings: dict[int, str]) -> None:
     """Dates that each stand over a group of rows, in a table that has no others."""
     for line, text in headings.items():
         if re.fullmatch(r"(18|19|20)\d\d", text) or is_date(text):
-            raise values.document.error(
+            raise reader.document.error(
                 f"{text!r} looks like the date of the rows below it, which have none. Put the dates "
-                f"in a column, or remove {values.unit} {line}."
+                f"in a column, or remove {reader.unit} {line}."
             )
 
 
-def _check_frame(values: Values, out: dict[str, Any]) -> None:
-    geocentric = [column for column in values.columns if column.use and column.meaning.geocentric]
-    if geocentric and "radius_km" not in out:
-        raise values.error(
+def _check_frame(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    geocentric = [column for column in reader.columns if column.use and column.meaning.geocentric]
+    if geocentric and "radius_km" not in canonical:
+        raise reader.error(
             geocentric[0],
             "it is geocentric, and so needs a radius. Add a column radius_km in place of any height.",
         )
 
 
-def _note_columns(values: Values) -> None:
+def _note_columns(reader: ColumnReader) -> None:
     used, ignored = [], []
-    for column in values.columns:
+    for column in reader.columns:
         title = column.title if column.handle == column.title else column.label
         if column.use:
             is_plain = column.use.startswith(title) and " " not in column.use
             used.append(title if is_plain else f"{title} as {column.use}")
         elif column.title or column.sample:
             ignored.append(title)
-    notes = values.document.notes
+    notes = reader.document.notes
     notes.append(f"Columns used: {', '.join(used) or 'none'}.")
-    if values.mark == ",":
+    if reader.mark == ",":
         notes.append("Decimal commas.")
     if ignored:
         notes.append(f"Columns ignored: {listing(ignored, 60)}.")
@@ -91,41 +91,41 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     options.take("columns", "decimal", "day_first")
     columns = identified(document, cells, options)
     age_errors.split_from_dates(columns)
-    values = Values(document, options, columns, np.asarray(cells.lines), cells.unit)
+    reader = ColumnReader(document, options, columns, np.asarray(cells.lines), cells.unit)
     needed = [column for column in columns if column.is_usable]
     if options.points_only:
         needed = [c for c in needed if c.meaning.quantity not in ELEMENTS or c.meaning.error]
         needed = [column for column in needed if column.meaning.quantity != AGE_ERROR]
-    values.find_decimal_mark(needed)
-    out: dict[str, Any] = {}
+    reader.find_decimal_mark(needed)
+    canonical: dict[str, Any] = {}
     for name in ("site",) if options.points_only else TEXT_COLUMNS:
-        if rivals := values.named(name):
-            out[name] = _names(rivals)
-    read_place(values, out)
+        if rivals := reader.named(name):
+            canonical[name] = _names(rivals)
+    read_place(reader, canonical)
     if not options.points_only:
-        survey_lines.read(values, out)
-    unnamed = pd.isna(out["site"]).sum() if "site" in out else 0
-    if 0 < unnamed < len(values.lines):
+        survey_lines.read(reader, canonical)
+    unnamed = pd.isna(canonical["site"]).sum() if "site" in canonical else 0
+    if 0 < unnamed < len(reader.lines):
         document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
-    if (years := times.years_of(values)) is not None:
-        out["year"] = years
+    if (years := times.years_of(reader)) is not None:
+        canonical["year"] = years
     else:
-        _refuse_dated_headings(values, cells.headings)
-    if (year_sd := age_errors.read(values, years, cells.remarks)) is not None:
-        out["year_sd"] = year_sd
+        _refuse_dated_headings(reader, cells.headings)
+    if (year_sd := age_errors.read(reader, years, cells.remarks)) is not None:
+        canonical["year_sd"] = year_sd
     if options.points_only:
         for name in ERRORS:
-            if len(preferred(values.named(name))) == 1:
-                values.read_into(out, name)
+            if len(preferred(reader.named(name))) == 1:
+                reader.read_into(canonical, name)
     else:
-        read_measurements(values, out)
+        read_measurements(reader, canonical)
     pa.default_memory_pool().release_unused()
-    _check_frame(values, out)
-    remarks.refuse_unheeded(values, cells.remarks)
-    leftovers.refuse_needed(values, [name.removesuffix("_km") for name in out])
-    document.parsed["unnamed"] = leftovers.unnamed_numbers(values)
-    _note_columns(values)
-    return pd.DataFrame(out, index=pd.Index(values.lines, name=cells.unit), copy=False)
+    _check_frame(reader, canonical)
+    remarks.refuse_unheeded(reader, cells.remarks)
+    leftovers.refuse_needed(reader, [name.removesuffix("_km") for name in canonical])
+    document.parsed["unnamed"] = leftovers.unnamed_numbers(reader)
+    _note_columns(reader)
+    return pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.unit), copy=False)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:

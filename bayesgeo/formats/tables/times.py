@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import datetimes, decimal_years
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.cells import as_text, each_distinct, is_missing, shown
+from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.dates import full_year, parse_years, seconds_of_day
 from bayesgeo.formats.tables.numerals import parse_number
 from bayesgeo.formats.tables.remedies import either, flag
-from bayesgeo.formats.tables.values import Values
 from bayesgeo.maths import Array
 
 _DAY = 86_400.0
@@ -75,64 +75,64 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
     return as_text(text.map(dict(zip(distinct, map(rewrite, distinct), strict=True))))
 
 
-def _dates(values: Values, column: Column) -> Array:
+def _dates(reader: ColumnReader, column: Column) -> Array:
     pattern = column.meaning.pattern
-    day_first = values.options.day_first
+    day_first = reader.options.day_first
     if not column.is_text and "y" not in pattern and not column.holds_dates:
         return np.array(column.cells)
     text = _text(column)
     stated = re.search("(19|20)yy", pattern + column.meaning.era)
-    century = known.CENTURIES.get(stated[0] if stated else column.meaning.era, 0)
+    century = vocabulary.CENTURIES.get(stated[0] if stated else column.meaning.era, 0)
     if "y" in pattern and day_first is None:
         text = _by_pattern(text, pattern, century)
         day_first = pattern.find("d") < pattern.find("m")
-    eras = [c for c in values.columns if not (c.is_usable or c.dismissed) and c.holds_eras]
-    if eras and abs(values.columns.index(eras[0]) - values.columns.index(column)) == 1:
+    eras = [c for c in reader.columns if not (c.is_usable or c.dismissed) and c.holds_eras]
+    if eras and abs(reader.columns.index(eras[0]) - reader.columns.index(column)) == 1:
         text = text.where(is_missing(text), text + " " + eras[0].cells).str.strip()
         eras[0].use = "era"
-    with values.reading(column):
-        return parse_years(text, values.mark, day_first, century)
+    with reader.reading(column):
+        return parse_years(text, reader.mark, day_first, century)
 
 
-def _without_marks(values: Values, column: Column, years: Array) -> Array:
+def _without_marks(reader: ColumnReader, column: Column, years: Array) -> Array:
     """−999 could be a real year, but not in a table of modern ones."""
     years = np.where(np.isin(years, (9999, 99999, -9999, -99999)), np.nan, years)
     marks = np.isin(years, (-999, -99, -1, 0, 999))
     others = years[~marks & ~np.isnan(years)]
     if marks.any() and len(others) and others.min() > 1800:
-        where = values.where(marks)
-        values.document.notes.append(
+        where = reader.where(marks)
+        reader.document.notes.append(
             f"Took {years[marks][0]:g} in {column.label} as missing ({where})."
         )
         return np.where(marks, np.nan, years)
     return years
 
 
-def _counted(values: Values, column: Column) -> Array:
+def _counted(reader: ColumnReader, column: Column) -> Array:
     """Years from ages, or from a count of days."""
     era = column.meaning.era
-    counts = values.numbers(column)
+    counts = reader.numbers(column)
     counts[np.isin(counts, (-999, -9999, -99999, 99999))] = np.nan
     if era == "BC" and (counts < 0).any():
-        raise values.error(
+        raise reader.error(
             column,
             "years BC are negative here, so the sign may be given twice. Write them as positive "
             f"numbers, or give {flag('year (AD)', column.handle)}.",
             int((counts < 0).argmax()),
         )
-    if era in known.CENTURIES:
-        return np.where(counts < 100, full_year(counts, known.CENTURIES[era]), counts)
+    if era in vocabulary.CENTURIES:
+        return np.where(counts < 100, full_year(counts, vocabulary.CENTURIES[era]), counts)
     if era in _AGES:
         year_at_zero, years_per_step = _AGES[era]
         return year_at_zero + years_per_step * counts
-    if era == "MJD" and column.size < 12_000 and not column.chosen:
-        raise values.error(
+    if era == "MJD" and column.typical_size < 12_000 and not column.chosen:
+        raise reader.error(
             column,
             "these days would lie before 1892; they may count from 2000. Give "
             f"{either(['time (MJD2000)', 'time (MJD)'], column.handle)}.",
         )
-    if era == "Unix" and column.size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
-        counts /= 1000.0 ** np.ceil(np.log10(column.size / 1e11) / 3)
+    if era == "Unix" and column.typical_size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
+        counts /= 1000.0 ** np.ceil(np.log10(column.typical_size / 1e11) / 3)
     if era in _COUNTS:
         start, seconds = _COUNTS[era]
     else:
@@ -141,7 +141,7 @@ def _counted(values: Values, column: Column) -> Array:
     try:
         zero = np.datetime64(start, "us")
     except ValueError:
-        raise values.error(column, f"{start} is no date. Correct the title.") from None
+        raise reader.error(column, f"{start} is no date. Correct the title.") from None
     return _later(zero, seconds * counts)
 
 
@@ -166,12 +166,12 @@ def _likely_eras(least: float) -> list[str]:
     return ["Excel", "MJD"] if 15_000 < least < 1e5 else ["BP", "MJD2000"]
 
 
-def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
+def _check_bare_numbers(reader: ColumnReader, column: Column, years: Array) -> None:
     """Refuse numbers that are more likely something other than years AD."""
     given = years[~np.isnan(years)]
     if column.meaning.era or not len(given):
         return
-    if column.meaning.key in known.NAMES_OF_AGES and np.isfinite(column.rough).any():
+    if column.meaning.key in vocabulary.NAMES_OF_AGES and np.isfinite(column.sample_numbers).any():
         problem = "an age needs its era"
         meanings = ["year (BP)", "year (AD)", "year (BC)"]
     elif column.holds(-99.9 if column.meaning.key == "t" else 0, 99.999):
@@ -183,55 +183,57 @@ def _check_bare_numbers(values: Values, column: Column, years: Array) -> None:
         meanings = [*_packings(given), *(f"time ({era})" for era in eras), "ignore"]
     else:
         return
-    raise values.error(column, f"{problem}. Give {either(meanings, column.handle)}.")
+    raise reader.error(column, f"{problem}. Give {either(meanings, column.handle)}.")
 
 
-def _years(values: Values, column: Column) -> Array:
+def _years(reader: ColumnReader, column: Column) -> Array:
     era = column.meaning.era
     is_date = column.holds_dates or "d" in column.meaning.pattern
-    if era not in ("", "AD") and not (era in known.CENTURIES and is_date):
-        return _counted(values, column)
-    years = _without_marks(values, column, _dates(values, column))
-    _check_bare_numbers(values, column, years)
+    if era not in ("", "AD") and not (era in vocabulary.CENTURIES and is_date):
+        return _counted(reader, column)
+    years = _without_marks(reader, column, _dates(reader, column))
+    _check_bare_numbers(reader, column, years)
     return years
 
 
-def _one(values: Values, name: str) -> Column | None:
-    rivals = preferred([column for column in values.named(name) if column.sample])
+def _one(reader: ColumnReader, name: str) -> Column | None:
+    rivals = preferred([column for column in reader.named(name) if column.sample])
     if len(rivals) > 1:
-        raise values.twice(name.replace("_", " "), rivals)
+        raise reader.twice(name.replace("_", " "), rivals)
     return rivals[0] if rivals else None
 
 
-def _months(values: Values, column: Column) -> Array:
+def _months(reader: ColumnReader, column: Column) -> Array:
     def month(cell: str) -> float:
-        if cell.lower() in known.MISSING:
+        if cell.lower() in vocabulary.MISSING:
             return np.nan
-        return known.MONTHS.get(known.fold(cell).rstrip(".")) or parse_number(cell, values.mark)
+        return vocabulary.MONTHS.get(vocabulary.fold(cell).rstrip(".")) or parse_number(
+            cell, reader.mark
+        )
 
-    with values.reading(column):
+    with reader.reading(column):
         return each_distinct(_text(column), month, "is no month. Give its number")
 
 
-def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
+def _with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
     """Whole years with their months and days put in, and whether days were given."""
-    month, day, day_of_year = (_one(values, name) for name in ("month", "day", "day_of_year"))
+    month, day, day_of_year = (_one(reader, name) for name in ("month", "day", "day_of_year"))
     if day and not (month or day_of_year or day.holds(0, 31)):
         day_of_year = day
     is_dated = ~np.isnan(years)
     start = (np.nan_to_num(years).clip(-1e5, 1e5) - 1970).astype(np.int64).astype("datetime64[Y]")
     if month and (day or not day_of_year):
-        months = _months(values, month)
-        days = values.numbers(day) if day else np.full(len(years), 15.0)
+        months = _months(reader, month)
+        days = reader.numbers(day) if day else np.full(len(years), 15.0)
         is_bad = ~np.isin(months, range(1, 13))
         start = start + np.where(is_bad, 0, months - 1).astype(np.int64).astype("timedelta64[M]")
         parts = [month, day] if day else [month]
     elif day_of_year:
-        days = values.numbers(day_of_year)
+        days = reader.numbers(day_of_year)
         is_bad = np.zeros(len(years), dtype=bool)
         parts = [day_of_year]
     elif day:
-        raise values.error(
+        raise reader.error(
             day,
             "there is no month. Name its column, or give "
             f"{either(['day of year', 'ignore'], day.handle)}.",
@@ -243,7 +245,7 @@ def _with_days(values: Values, years: Array) -> tuple[Array, bool]:
     is_within = (days >= 1) & (days < length + 1)
     is_bad = is_dated & (is_bad | ~is_within)
     if is_bad.any():
-        raise values.error(
+        raise reader.error(
             parts[-1], "year, month and day make no date. Correct the row.", int(is_bad.argmax())
         )
     for part in parts:
@@ -260,17 +262,17 @@ def _is_clock(column: Column) -> bool:
     return is_timed and not meaning.era and not column.holds_dates
 
 
-def _seconds(values: Values, clock: Column) -> Array:
+def _seconds(reader: ColumnReader, clock: Column) -> Array:
     """The time of day, from its column and any of minutes and seconds."""
     clock.use = "time of day"
     if clock.holds_clock:
-        with values.reading(clock):
+        with reader.reading(clock):
             given = clock.cells[~is_missing(clock.cells)]
             seconds = np.zeros(len(clock.cells))
             complaint = "is no time of day, such as 14:30"
             seconds[given.index] = each_distinct(given, seconds_of_day, complaint)
             return seconds
-    counts = np.nan_to_num(values.numbers(clock))
+    counts = np.nan_to_num(reader.numbers(clock))
     if clock.meaning.pattern.startswith("hh"):
         if not clock.meaning.pattern.endswith("ss"):
             counts *= 100
@@ -278,12 +280,12 @@ def _seconds(values: Values, clock: Column) -> Array:
     else:
         seconds = counts * (clock.meaning.factor or 3600.0)
     for name, size in (("minute", 60), ("second", 1)):
-        if part := _one(values, name):
-            seconds = seconds + size * np.nan_to_num(values.numbers(part))
+        if part := _one(reader, name):
+            seconds = seconds + size * np.nan_to_num(reader.numbers(part))
             part.use = name
     if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
         meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-        raise values.error(
+        raise reader.error(
             clock,
             f"this is no time of day. Give {either(meanings, clock.handle)}.",
             int(bad.argmax()),
@@ -291,7 +293,7 @@ def _seconds(values: Values, clock: Column) -> Array:
     return seconds
 
 
-def _finest(values: Values, dated: list[Column]) -> tuple[Column, Array]:
+def _finest(reader: ColumnReader, dated: list[Column]) -> tuple[Column, Array]:
     """Of columns that give the same dates, the one that gives them most closely."""
     rivals = preferred(dated)
     has_dates = any(rival.holds_dates for rival in rivals)
@@ -299,38 +301,38 @@ def _finest(values: Values, dated: list[Column]) -> tuple[Column, Array]:
         is_dated = column.holds_dates or column.meaning.era or column.holds(1500, 2100)
         if has_dates and column.meaning.key == "time" and not is_dated:
             meanings = ["time (h)", "time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-            raise values.error(column, f"it has no unit. Give {either(meanings, column.handle)}.")
-    versions = {column: _years(values, column) for column in rivals}
+            raise reader.error(column, f"it has no unit. Give {either(meanings, column.handle)}.")
+    versions = {column: _years(reader, column) for column in rivals}
     first = versions[rivals[0]]
     if any(np.any(np.abs(years - first) > 1) for years in versions.values()):
-        raise values.twice("year", rivals)
+        raise reader.twice("year", rivals)
     if not rivals[0].chosen and not (first % 1 > 0).any():
         for column in dated:
             if column not in rivals and (column.holds_dates or column.meaning.era in _COUNTS):
-                years = _years(values, column)
+                years = _years(reader, column)
                 if np.array_equal(np.floor(years), first, equal_nan=True):
                     versions[column] = years
     column = max(versions, key=lambda rival: np.sum(versions[rival] % 1 > 0))
     return column, versions[column]
 
 
-def years_of(values: Values) -> Array | None:
+def years_of(reader: ColumnReader) -> Array | None:
     """Each row's decimal year, or None if the table has no dates."""
-    timed = [column for column in values.named("year") + values.named("hour") if column.sample]
+    timed = [column for column in reader.named("year") + reader.named("hour") if column.sample]
     clocks = [column for column in timed if _is_clock(column)]
     dated = [column for column in timed if column not in clocks]
     if not dated:
         return None
-    column, years = _finest(values, dated)
+    column, years = _finest(reader, dated)
     era = column.meaning.era
     column.use = f"year (from {era})" if era not in ("", "AD") else "year"
     has_days = column.holds_dates or era in _COUNTS or "d" in column.meaning.pattern
     if not has_days and not (years % 1 > 0).any():
-        years, has_days = _with_days(values, years)
+        years, has_days = _with_days(reader, years)
     if clocks and (np.abs(np.nan_to_num(years)) < 1e5).all():
         moments = datetimes(np.nan_to_num(years, nan=2000.0))
         at_midnight = (moments == moments.astype("datetime64[D]")).all()
         if at_midnight and (has_days or (years % 0.5 > 0).any()):
-            later = _later(moments.astype("datetime64[us]"), _seconds(values, preferred(clocks)[0]))
+            later = _later(moments.astype("datetime64[us]"), _seconds(reader, preferred(clocks)[0]))
             years = np.where(np.isnan(years), np.nan, later)
     return years

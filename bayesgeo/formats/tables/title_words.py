@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import lru_cache
 
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.meaning import Meaning, units_of
 
 TWO_SIGMA = re.compile(
@@ -23,31 +23,33 @@ LONGEST_PHRASE = 5
 def _names() -> dict[str, list[Meaning]]:
     found = defaultdict(list)
     rank = 0
-    for names in (known.NAMES, known.SECOND_NAMES):
+    for names in (vocabulary.NAMES, vocabulary.SECOND_NAMES):
         for quantity, keys in names.items():
             for key in keys.split("|"):
-                found[key].append(Meaning(quantity, key, plain=names is known.NAMES, rank=rank))
+                found[key].append(
+                    Meaning(quantity, key, plain=names is vocabulary.NAMES, rank=rank)
+                )
                 rank += 1
     return dict(found)
 
 
 MEANINGS_BY_NAME = _names()
-_UNIT_WORDS = {*units_of("F"), *known.DEGREES, *known.KILOMETRES}
-_ALL_DESCRIBING = set().union(*known.DESCRIBING_WORDS.values())
-QUALIFIERS = {
-    *_UNIT_WORDS, *known.ERROR_WORDS, *known.RATE_WORDS, *known.ANOMALY_WORDS, *known.ERAS,
-    *known.HEMISPHERE_WORDS, *known.DIRECTIONS, *known.SIGN_WORDS, *known.YEAR_WORDS,
-    *known.SECONDS, *known.PLAIN_WORDS, *known.GEOCENTRIC_WORDS, "tenths", "twosigma",
-    *known.SEXAGESIMAL_WORDS,
-}  # fmt: skip
+_UNIT_WORDS = {*units_of("F"), *vocabulary.DEGREES, *vocabulary.KILOMETRES}
+_ALL_DESCRIBING = set().union(*vocabulary.DESCRIBING_WORDS.values())
+QUALIFIERS = {"tenths", "twosigma"}.union(
+    _UNIT_WORDS, vocabulary.ERROR_WORDS, vocabulary.RATE_WORDS, vocabulary.ANOMALY_WORDS,
+    vocabulary.ERAS, vocabulary.HEMISPHERE_WORDS, vocabulary.DIRECTIONS, vocabulary.SIGN_WORDS,
+    vocabulary.YEAR_WORDS, vocabulary.SECONDS, vocabulary.PLAIN_WORDS,
+    vocabulary.GEOCENTRIC_WORDS, vocabulary.SEXAGESIMAL_WORDS,
+)  # fmt: skip
 _WORDS = {
     word
     for phrase in (
         *MEANINGS_BY_NAME,
         *QUALIFIERS,
         *_ALL_DESCRIBING,
-        *known.FOREIGN_WORDS,
-        *known.IDLE_WORDS,
+        *vocabulary.FOREIGN_WORDS,
+        *vocabulary.IDLE_WORDS,
     )
     for word in phrase.split()
 }
@@ -96,12 +98,12 @@ _CAMEL_CASE_PART = re.compile(
 
 def _pieces(token: str) -> list[str]:
     """A word, or the words that were run together in it: SiteLat, σX, latdeg, F2."""
-    word = known.fold(token)
+    word = vocabulary.fold(token)
     if word in _WORDS or len(word) > 40:
         return [word]
     for cut in range(1, len(word)):
         head, tail = word[:cut], word[cut:]
-        if head in known.ERROR_WORDS and head != "se" and tail in MEANINGS_BY_NAME:
+        if head in vocabulary.ERROR_WORDS and head != "se" and tail in MEANINGS_BY_NAME:
             return [head, tail]
         is_unit = tail in _UNIT_WORDS and (len(tail) > 1 or tail in "dm") and len(head) > 2
         is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
@@ -109,7 +111,7 @@ def _pieces(token: str) -> list[str]:
             return [head, tail]
     parts = _CAMEL_CASE_PART.findall(token)
     if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):  # dF is not D and F
-        return [known.fold(part) for part in parts]
+        return [vocabulary.fold(part) for part in parts]
     return [word]
 
 
@@ -169,4 +171,4 @@ def only_qualifies(text: str) -> bool:
     """Whether a cell holds nothing but units, signs, or the pattern of a date."""
     words, pattern = split_title(text[:300])
     phrases = phrases_in(words, QUALIFIERS)
-    return bool(pattern) or all(w in QUALIFIERS or w in known.IDLE_WORDS for w in phrases)
+    return bool(pattern) or all(w in QUALIFIERS or w in vocabulary.IDLE_WORDS for w in phrases)

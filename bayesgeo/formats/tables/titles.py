@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from bayesgeo.field.data import COVARIANCES
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats.tables import vocabulary as known
+from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.meaning import AGE_ERROR, ANGULAR, TIMES, Meaning, units_of
 from bayesgeo.formats.tables.title_words import (
     LONGEST_PHRASE,
@@ -21,20 +21,20 @@ _LONGEST_TITLE = 24  # words; more is a sentence
 
 def _describing(quantity: str) -> set[str]:
     if quantity in (*ELEMENTS, "alpha95"):
-        return known.DESCRIBING_WORDS["field"]
+        return vocabulary.DESCRIBING_WORDS["field"]
     if quantity in (*TIMES, "span_years"):
-        return known.DESCRIBING_WORDS["time"]
+        return vocabulary.DESCRIBING_WORDS["time"]
     if quantity in ("easting", "northing"):
-        return known.DESCRIBING_WORDS["map"]
-    return known.DESCRIBING_WORDS.get(quantity, known.DESCRIBING_WORDS["place"])
+        return vocabulary.DESCRIBING_WORDS["map"]
+    return vocabulary.DESCRIBING_WORDS.get(quantity, vocabulary.DESCRIBING_WORDS["place"])
 
 
 def _directed(meaning: Meaning, said: list[str]) -> Meaning:
     """Apply the directions and signs of a title, such as E, +, W, −."""
-    forward, backward = known.AXES[meaning.quantity]
+    forward, backward = vocabulary.AXES[meaning.quantity]
     senses = {"north": 1, "south": -1, forward: 1, backward: -1}
-    ways = [senses[known.DIRECTIONS[word]] for word in said if word in known.DIRECTIONS]
-    signs = [int(known.SIGN_WORDS[word]) for word in said if word in known.SIGN_WORDS]
+    ways = [senses[vocabulary.DIRECTIONS[word]] for word in said if word in vocabulary.DIRECTIONS]
+    signs = [int(vocabulary.SIGN_WORDS[word]) for word in said if word in vocabulary.SIGN_WORDS]
     if not signs:
         # "Longitude (W)" is often put over negative numbers; "Z (up)" means what it says.
         sign = ways[0] if len(set(ways)) == 1 else 0
@@ -65,18 +65,18 @@ def _with_eras(meaning: Meaning, eras: set[str]) -> Meaning:
 
 
 def _is_direction(word: str, quantity: str) -> bool:
-    axis: tuple[str, ...] = known.AXES.get(quantity, ())
+    axis: tuple[str, ...] = vocabulary.AXES.get(quantity, ())
     if quantity == "I":  # a dip is also called north or south
         axis = (*axis, "north", "south")
-    return bool(axis) and (word in known.SIGN_WORDS or known.DIRECTIONS.get(word) in axis)
+    return bool(axis) and (word in vocabulary.SIGN_WORDS or vocabulary.DIRECTIONS.get(word) in axis)
 
 
 def _is_idle(word: str, quantity: str) -> bool:
-    if quantity in ("year", "span_years") and word in known.YEAR_WORDS:
+    if quantity in ("year", "span_years") and word in vocabulary.YEAR_WORDS:
         return True
     if quantity in ELEMENTS and word.upper() in ELEMENTS:
         return False
-    return word in known.IDLE_WORDS or word in known.PLAIN_WORDS
+    return word in vocabulary.IDLE_WORDS or word in vocabulary.PLAIN_WORDS
 
 
 def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
@@ -85,7 +85,11 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     describing = _describing(quantity)
     units: list[str] = []
     directions: list[str] = []
-    eras = {known.ERAS[meaning.key]} if quantity == "year" and meaning.key in known.ERAS else set()
+    eras = (
+        {vocabulary.ERAS[meaning.key]}
+        if quantity == "year" and meaning.key in vocabulary.ERAS
+        else set()
+    )
     previous = ""
     is_in_tenths = False
     for word in phrases_in(words, QUALIFIERS, describing, MEANINGS_BY_NAME):
@@ -99,21 +103,21 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
             units.append(word)
         elif _is_direction(word, quantity):
             directions.append(word)
-        elif word in known.ERAS and quantity == "year":
-            eras.add(known.ERAS[word])
+        elif word in vocabulary.ERAS and quantity == "year":
+            eras.add(vocabulary.ERAS[word])
         elif word == "twosigma":
             meaning = replace(meaning, error=True, sigmas=2)
-        elif word in known.ERROR_WORDS:
+        elif word in vocabulary.ERROR_WORDS:
             meaning = replace(meaning, error=True)
-        elif word in known.RATE_WORDS or (word in known.YEAR_WORDS and is_per):
+        elif word in vocabulary.RATE_WORDS or (word in vocabulary.YEAR_WORDS and is_per):
             meaning = replace(meaning, rate=quantity not in (*TIMES, "span_years"))
-        elif word in known.ANOMALY_WORDS and quantity in ELEMENTS:
+        elif word in vocabulary.ANOMALY_WORDS and quantity in ELEMENTS:
             meaning = replace(meaning, anomaly=True)
-        elif word in known.HEMISPHERE_WORDS and quantity in known.AXES:
+        elif word in vocabulary.HEMISPHERE_WORDS and quantity in vocabulary.AXES:
             meaning = replace(meaning, hemisphere=True)
-        elif word in known.GEOCENTRIC_WORDS:
+        elif word in vocabulary.GEOCENTRIC_WORDS:
             meaning = replace(meaning, geocentric=True)
-        elif word in known.SEXAGESIMAL_WORDS and meaning.is_angle:
+        elif word in vocabulary.SEXAGESIMAL_WORDS and meaning.is_angle:
             units += ["deg", "min"]
         elif word == "tenths" and quantity in (*ELEMENTS, *ANGULAR):
             is_in_tenths = True
@@ -121,7 +125,7 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
             pass
         elif word in describing:
             meaning = replace(meaning, plain=False)
-        elif word in known.FOREIGN_WORDS:
+        elif word in vocabulary.FOREIGN_WORDS:
             meaning = replace(meaning, foreign=True)
         else:
             meaning = meaning.with_strange(word)
@@ -141,8 +145,10 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
 
 def _dangles(word: str, quantity: str) -> bool:
     """At a title's end, a joining word is something else: "Height (in)", "Time (d)"."""
-    is_other = word in units_of(quantity) or word in known.YEAR_WORDS or word.upper() == quantity
-    return word in known.IDLE_WORDS and not is_other
+    is_other = (
+        word in units_of(quantity) or word in vocabulary.YEAR_WORDS or word.upper() == quantity
+    )
+    return word in vocabulary.IDLE_WORDS and not is_other
 
 
 def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | None:
@@ -152,31 +158,31 @@ def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | 
     if (quantity, key) == ("F", "t") and not meaning.factor:
         return None
     is_letter = quantity == "height" and key in ("h", "z")
-    if is_letter and not meaning.factor and not set(rest) & known.HEIGHT_WORDS:
+    if is_letter and not meaning.factor and not set(rest) & vocabulary.HEIGHT_WORDS:
         return None
     is_borrowed = quantity in ("easting", "northing") and len(MEANINGS_BY_NAME[key]) > 1
-    if is_borrowed and not meaning.factor and not set(rest) & known.MAP_WORDS:
+    if is_borrowed and not meaning.factor and not set(rest) & vocabulary.MAP_WORDS:
         return None
-    if key in known.REVERSED_NAMES and not meaning.sign:
+    if key in vocabulary.REVERSED_NAMES and not meaning.sign:
         meaning = replace(meaning, sign=-1, sign_is_stated=True)
-    if key in known.SPHERICAL_NAMES or key == "gclat":
+    if key in vocabulary.SPHERICAL_NAMES or key == "gclat":
         meaning = replace(meaning, geocentric=True)
     if " since " in pattern and quantity == "year":
         meaning = replace(meaning, era=pattern, pattern="")
-    if key in known.NAMES_IN_METRES and not meaning.factor:
+    if key in vocabulary.NAMES_IN_METRES and not meaning.factor:
         meaning = replace(meaning, factor=1e-3)
     return meaning
 
 
 def years_in_unit(words: tuple[str, ...]) -> float | None:
-    return max((known.YEARS[word] for word in words if word in known.YEARS), default=None)
+    return max((vocabulary.YEARS[word] for word in words if word in vocabulary.YEARS), default=None)
 
 
 def _as_age_error(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     """The error of a time is that of an age, unless it is a clock's, a rate's or a model's."""
     is_of_clock = meaning.factor or meaning.era not in ("", "AD", "BC", "BP", "ka", "b2k")
-    is_of_age = bool(set(words) & known.NAMES_OF_AGES)
-    is_foreign = set(words) & (known.FOREIGN_WORDS - {"lo", "hi"})
+    is_of_age = bool(set(words) & vocabulary.NAMES_OF_AGES)
+    is_foreign = set(words) & (vocabulary.FOREIGN_WORDS - {"lo", "hi"})
     if is_of_clock or is_foreign or (not is_of_age and (meaning.strange or "/" in words)):
         return meaning
     return Meaning(
@@ -203,7 +209,7 @@ def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
                     continue
                 if end < len(words) and _dangles(words[-1], name.quantity):
                     meaning = meaning.with_strange(words[-1])
-                is_vague = name.key in known.LOOSE_NAMES or name.quantity == "site"
+                is_vague = name.key in vocabulary.LOOSE_NAMES or name.quantity == "site"
                 length = end - start
                 drawbacks = (len(meaning.strange), -length, is_vague, start, name.rank)
                 candidates.append((drawbacks, meaning))
@@ -229,10 +235,12 @@ def parse(title: str) -> Meaning:
     phrases = list(phrases_in(words, QUALIFIERS))
     return Meaning(
         pattern=pattern,
-        error=any(word in known.ERROR_WORDS or word == "twosigma" for word in phrases),
-        anomaly=any(word in known.ANOMALY_WORDS for word in phrases),
-        foreign=any(word in known.FOREIGN_WORDS and word not in QUALIFIERS for word in phrases),
-        strange=tuple(w for w in phrases if w not in QUALIFIERS and w not in known.IDLE_WORDS),
+        error=any(word in vocabulary.ERROR_WORDS or word == "twosigma" for word in phrases),
+        anomaly=any(word in vocabulary.ANOMALY_WORDS for word in phrases),
+        foreign=any(
+            word in vocabulary.FOREIGN_WORDS and word not in QUALIFIERS for word in phrases
+        ),
+        strange=tuple(w for w in phrases if w not in QUALIFIERS and w not in vocabulary.IDLE_WORDS),
     )
 
 

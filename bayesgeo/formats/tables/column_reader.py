@@ -12,7 +12,7 @@ from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import angles, vocabulary as known
+from bayesgeo.formats.tables import angles, vocabulary
 from bayesgeo.formats.tables.angles import Angles
 from bayesgeo.formats.tables.cells import CellError, arrow, as_text, each_distinct, is_missing
 from bayesgeo.formats.tables.columns import Column, preferred
@@ -29,7 +29,7 @@ _PLACES = ("latitude", "colatitude", "longitude")
 
 
 @dataclass
-class Values:
+class ColumnReader:
     """Reads the columns of one table."""
 
     document: Document
@@ -106,9 +106,9 @@ class Values:
         """Cells such as "78 m" state their column's unit, if they all agree."""
         units = units_of(column.meaning.quantity)
         suffix = re.search(r"\d ?([^\W\d]+)$", column.sample[0]) if column.sample else None
-        if not (column.is_text and suffix and known.fold(suffix[1]) in units):
+        if not (column.is_text and suffix and vocabulary.fold(suffix[1]) in units):
             return
-        factor = units[known.fold(suffix[1])]
+        factor = units[vocabulary.fold(suffix[1])]
         has_unit = column.cells.str.endswith(suffix[1]).to_numpy(dtype=bool)
         if column.meaning.factor == factor or (has_unit | is_missing(column.cells)).all():
             column.cells = column.cells.str.removesuffix(suffix[1]).str.strip()
@@ -122,8 +122,8 @@ class Values:
         if "o" in own and own & {"e", "l", "w"}:
             return 1 if "w" in own else -1
         words = {word for other in self.columns for word in words_of(other.title)}
-        is_german = bool(words & known.GERMAN_WORDS)
-        if is_german == bool(words & known.ROMANCE_WORDS):
+        is_german = bool(words & vocabulary.GERMAN_WORDS)
+        if is_german == bool(words & vocabulary.ROMANCE_WORDS):
             return 0
         return 1 if is_german else -1
 
@@ -132,14 +132,14 @@ class Values:
         if column.meaning.is_angle and column.is_text:
             with self.reading(column):
                 quantity = column.meaning.quantity
-                read = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
+                cells = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
         else:
             self._take_unit_from_cells(column)
-            read = Angles.of_numbers(self.numbers(column))
+            cells = Angles.of_numbers(self.numbers(column))
         meaning = column.meaning
         # A mark for a missing value must be seen before any conversion hides it.
-        read.values[is_missing_mark(read.values, meaning.name)] = np.nan
-        bare = np.where(read.in_degrees, np.nan, read.values)
+        cells.values[is_missing_mark(cells.values, meaning.name)] = np.nan
+        bare = np.where(cells.in_degrees, np.nan, cells.values)
         if meaning.pattern == "dms" and (fractions := bare % 1 > 0).any():
             meanings = [f"{meaning.name} ({unit})" for unit in ("deg", "dd.mm", "dd.mmss")]
             raise self.error(
@@ -154,8 +154,8 @@ class Values:
         elif meaning.is_angle and meaning.factor is None and self.options.check:
             self._refuse_hidden_minutes(column, bare)
         factor = (meaning.factor or 1.0) / meaning.sigmas
-        read.values = np.where(read.in_degrees, read.values / meaning.sigmas, bare * factor)
-        return read
+        cells.values = np.where(cells.in_degrees, cells.values / meaning.sigmas, bare * factor)
+        return cells
 
     def _refuse_hidden_minutes(self, column: Column, values: Array) -> None:
         """Decimals that never reach .60, by odds of over 10⁵ to one, are minutes."""
@@ -173,18 +173,18 @@ class Values:
         size = np.abs(angle.values)
         negative = np.signbit(angle.values)  # −0° 30′ is negative too
         for part, (name, most) in zip(parts, (("minutes", 1.0), ("seconds", 1 / 60)), strict=False):
-            read = self._scaled(part)
-            follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(read.values) > 0)
-            if (bad := (np.abs(read.values) > most) | follows_a_fraction).any():
+            cells = self._scaled(part)
+            follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(cells.values) > 0)
+            if (bad := (np.abs(cells.values) > most) | follows_a_fraction).any():
                 raise self.error(
                     part,
                     f"this does not continue {degrees.label}, as up to 60 parts of a whole number. "
                     f"Correct the row, or give {flag('ignore', part.handle)}.",
                     int(bad.argmax()),
                 )
-            size = size + np.nan_to_num(np.abs(read.values))
-            negative |= read.values < 0
-            angle.directed |= read.directed
+            size = size + np.nan_to_num(np.abs(cells.values))
+            negative |= cells.values < 0
+            angle.directed |= cells.directed
             part.use = f"{name} of {degrees.meaning.name}"
         angle.values = np.where(negative, -size, size)
 
@@ -219,22 +219,22 @@ class Values:
             )
         letters.use = f"hemisphere of {quantity}"
 
-    def _directed(self, column: Column, read: Angles) -> Array:
+    def _directed(self, column: Column, cells: Angles) -> Array:
         """Apply the title's direction to the cells that give none of their own."""
         meaning = column.meaning
         if meaning.sign >= 0 or meaning.error:
-            return read.values
-        bare = read.values[~read.directed & ~np.isnan(read.values)]
+            return cells.values
+        bare = cells.values[~cells.directed & ~np.isnan(cells.values)]
         if not meaning.sign_is_stated and (bare < 0).any() and (bare <= 0).all():
             as_read = Origin(column.handle, meaning.name, meaning.factor or 1.0)
             forward = replace(as_read, sign=-1).reread(by=-1)
             backward = as_read.reread(by=-1)
             raise self.error(
                 column,
-                f"the title counts {known.AXES[meaning.quantity][1]}ward and the numbers are "
+                f"the title counts {vocabulary.AXES[meaning.quantity][1]}ward and the numbers are "
                 f"negative, so the sign may be given twice. Give {forward}, or {backward}.",
             )
-        return np.where(read.directed, read.values, -read.values)
+        return np.where(cells.directed, cells.values, -cells.values)
 
     def _warn_of_lost_signs(self, column: Column, values: Array) -> None:
         """A spreadsheet turns −0 into 0."""
@@ -252,7 +252,7 @@ class Values:
         parts = [c for c in rivals if c.meaning.is_angle and c.meaning.factor in (1 / 60, 1 / 3600)]
         parts.sort(key=lambda column: -(column.meaning.factor or 1))
         wholes = preferred([column for column in rivals if column not in parts])
-        degrees = [column for column in wholes if not (column.rough % 1 > 0).any()]
+        degrees = [column for column in wholes if not (column.sample_numbers % 1 > 0).any()]
         factors = [column.meaning.factor for column in parts]
         if len(degrees) == 1 and factors in ([1 / 60], [1 / 60, 1 / 3600]):
             return degrees, parts
@@ -275,7 +275,7 @@ class Values:
         """An error without a unit has that of its element."""
         name = column.meaning.name
         column.meaning = replace(column.meaning, factor=element.factor)
-        if column.meaning.quantity in "XYZHF" and column.size * element.factor > 25_000:
+        if column.meaning.quantity in "XYZHF" and column.typical_size * element.factor > 25_000:
             units = [f"{name} (nT)", f"{name} ({unit_word(name[0], element.factor)})"]
             raise self.error(
                 column,
@@ -294,26 +294,26 @@ class Values:
             raise self.twice(f"{name} hemisphere", letters)
         if len(rivals) > 1 and name not in _PLACES:
             raise self.twice(name, rivals)
-        column = max(rivals, key=lambda rival: np.isfinite(rival.rough).sum())
+        column = max(rivals, key=lambda rival: np.isfinite(rival.sample_numbers).sum())
         if name in ("height", "radius"):
             self._settle_length_unit(column)
         if element and element.factor != 1 and column.meaning.factor is None:
             self._take_unit_from_element(column, element)
-        read = self._scaled(column)
+        cells = self._scaled(column)
         if parts:
-            self._add_minutes(column, read, parts)
+            self._add_minutes(column, cells, parts)
         if letters:
-            self._add_letters(column, read, letters[0])
-        elif parts and not read.directed.any():
-            self._warn_of_lost_signs(column, read.values)
-        values = self._directed(column, read)
+            self._add_letters(column, cells, letters[0])
+        elif parts and not cells.directed.any():
+            self._warn_of_lost_signs(column, cells.values)
+        values = self._directed(column, cells)
         for rival in rivals:  # a position is often given both in decimals and in minutes
             other = values if rival is column else self._directed(rival, self._scaled(rival))
             if not np.allclose(other, values, rtol=0, atol=1 / 60, equal_nan=True):
                 raise self.twice(name, rivals)
         meaning = column.meaning
-        sign = -1 if meaning.sign < 0 and not (meaning.error or read.directed.all()) else 1
-        factor = 1.0 if read.in_degrees.all() else meaning.factor or 1.0
+        sign = -1 if meaning.sign < 0 and not (meaning.error or cells.directed.all()) else 1
+        factor = 1.0 if cells.in_degrees.all() else meaning.factor or 1.0
         change = sign * factor / meaning.sigmas
         column.use = name if change == 1 else f"{name} (× {change:.6g})"
         if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
@@ -323,6 +323,6 @@ class Values:
             name,
             factor,
             sign,
-            fixed_unit=bool(parts or read.in_degrees.any() or meaning.pattern),
-            fixed_sign=bool(read.directed.any()),
+            fixed_unit=bool(parts or cells.in_degrees.any() or meaning.pattern),
+            fixed_sign=bool(cells.directed.any()),
         )
