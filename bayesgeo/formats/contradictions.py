@@ -9,7 +9,7 @@ from bayesgeo.errors import listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import distance_nt
-from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -63,7 +63,7 @@ def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
     kept = [element for element in have if element not in wrong]
     if not wrong or len(kept) < 2:
         kept = next((list(whole) for whole in WHOLE_VECTORS if set(whole) <= set(have)), have[:2])
-    known = origins(document)
+    known = conversions(document)
     if not all(element in known for element in have):
         return "To keep them all, give --no-check."
     skipped = [flag("ignore", known[element].handle) for element in have if element not in kept]
@@ -103,12 +103,12 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
     lost = (wrong == given).all(axis=0) & redundant
     if not bad.any():
         return table
-    unit = table.index.name
+    row_word = table.index.name
     if bad.sum() > redundant.sum() / 2:
         names = [str(name) for name in np.array(ELEMENTS)[wrong[:, bad].mean(axis=1) > 0.5]]
         raise document.error(
             f"the elements {', '.join(names)} contradict the rest of their record in {bad.sum()} of "
-            f"{redundant.sum()} records ({unit} {listing(table.index[bad])}). Check their units and "
+            f"{redundant.sum()} records ({row_word} {listing(table.index[bad])}). Check their units and "
             f"signs (degrees, nT, Z down). {_remedy(document, table, names)}"
         )
     table = table.copy()
@@ -116,13 +116,13 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
         if (rows := wrong[k] & ~lost).any():
             document.alert(
                 f"{element} contradicts the other elements in {rows.sum()} records, probably a slip "
-                f"of the pen, and is left out there ({unit} {listing(table.index[rows], 30)})."
+                f"of the pen, and is left out there ({row_word} {listing(table.index[rows], 30)})."
             )
         if element in table:
             table.loc[wrong[k], element] = np.nan
     if lost.any():
         document.alert(
             f"The elements of {lost.sum()} records contradict each other, with no telling which is "
-            f"wrong, so they are all left out ({unit} {listing(table.index[lost], 30)})."
+            f"wrong, so they are all left out ({row_word} {listing(table.index[lost], 30)})."
         )
     return table

@@ -10,7 +10,7 @@ from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.misfits import misfit, misfits, sample_of
-from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.tables.slips import (
     ANGLE_UNITS,
     FIELD_UNITS,
@@ -39,7 +39,7 @@ def _refuse(document: Document, table: pd.DataFrame, rows: Array, message: str) 
 
 def _if(document: Document, slips: list[Slip]) -> str:
     """Sentences that offer each of these slips as the cause."""
-    return " ".join(f"Perhaps {slip.cause}. {slip.remedy(origins(document))}" for slip in slips)
+    return " ".join(f"Perhaps {slip.cause}. {slip.remedy(conversions(document))}" for slip in slips)
 
 
 def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
@@ -83,10 +83,14 @@ def check_ranges(document: Document, table: pd.DataFrame) -> None:
     for name, (low, high, remedy) in limits.items():
         if name in table and (bad := ((table[name] < low) | (table[name] > high)).to_numpy()).any():
             remedy = _if(document, _range_slips(name, table)) or remedy
-            origin = origins(document).get(name)
-            if origin and name in ("latitude", "longitude") and table[name].abs().median() > 360:
+            conversion = conversions(document).get(name)
+            if (
+                conversion
+                and name in ("latitude", "longitude")
+                and table[name].abs().median() > 360
+            ):
                 pattern = "ddmm" if table[name].abs().max() <= 100 * high else "ddmmss"
-                packed = flag(f"{name} ({pattern})", origin.handle)
+                packed = flag(f"{name} ({pattern})", conversion.handle)
                 remedy = f"If it has minutes run into it, give {packed}. If it is a map's, title "
                 remedy += "the columns northing and easting, and name their system with --crs."
             value = table[name][bad].iloc[0]
@@ -138,9 +142,9 @@ def _modern(table: pd.DataFrame) -> pd.DataFrame:
 def _check_heights(document: Document, table: pd.DataFrame) -> None:
     heights = table.get("height_km", 0 * table["latitude"]).to_numpy()
     if (bad := (heights < -12) | (heights > 50_000)).any():
-        remedy = Slip("", {"height_km": 1e-3}).remedy(origins(document))
+        remedy = Slip("", {"height_km": 1e-3}).remedy(conversions(document))
         message = f"a height of {heights[bad][0]:g} km is probably in metres. {remedy}{_OVERRIDE}"
-        if (origin := origins(document).get("height_km")) and origin.factor != 1:
+        if (conversion := conversions(document).get("height_km")) and conversion.factor != 1:
             message = (
                 f"a height of {heights[bad][0]:g} km is no place to measure. Correct it.{_OVERRIDE}"
             )
@@ -149,7 +153,7 @@ def _check_heights(document: Document, table: pd.DataFrame) -> None:
 
 def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
     """What else columns of these sizes could be, and the flags for each case."""
-    known = origins(document)
+    known = conversions(document)
     if not all(name in known for name in sizes):
         return ""
     advice, size = [], max(sizes.values())
@@ -200,13 +204,13 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
 
 def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
     """Refuse anomalies that still hold the main field. The table is a sample."""
-    if F_ANOMALY not in table or (origin := origins(document).get(F_ANOMALY)) is None:
+    if F_ANOMALY not in table or (conversion := conversions(document).get(F_ANOMALY)) is None:
         return
     rows = table[table[F_ANOMALY].notna()]
     if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), igrf_at(rows))) < 0.1:
         raise document.error(
             f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
-            f"there. Give {origin.reread(name='F')}.{_OVERRIDE}"
+            f"there. Give {conversion.reread(name='F')}.{_OVERRIDE}"
         )
 
 
@@ -214,11 +218,11 @@ def _check_odd_column(document: Document, comparison: Comparison) -> None:
     """Refuse one column that is far from IGRF where two others match it."""
     typical = comparison.misfits.median()
     far, near = typical.index[typical > 0.15], typical.index[typical < 0.02]
-    origin = origins(document).get(far[0]) if len(far) == 1 else None
-    if origin and len(near) >= 2 and comparison.is_dated:
+    conversion = conversions(document).get(far[0]) if len(far) == 1 else None
+    if conversion and len(near) >= 2 and comparison.is_dated:
         raise document.error(
             f"{far[0]} is {typical[far[0]]:.0%} of the field from IGRF, which {', '.join(near)} "
-            f"match. Check its unit and sign, or give {flag('ignore', origin.handle)}.{_OVERRIDE}"
+            f"match. Check its unit and sign, or give {flag('ignore', conversion.handle)}.{_OVERRIDE}"
         )
 
 
@@ -257,7 +261,7 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
             if left.quantile(0.6) < (0.5 if slip.scaled[name] == 1 / 60 else 0.2):
                 raise document.error(
                     f"{name} is far from IGRF's, but matches it if {slip.cause}. "
-                    f"{slip.remedy(origins(document))}{_OVERRIDE}"
+                    f"{slip.remedy(conversions(document))}{_OVERRIDE}"
                 )
 
 
@@ -334,20 +338,20 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
     if is_ancient and comparison is not None and comparison.places < 5:
         comparison = None  # a few young lavas are too rough to judge the rest by
     # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
-    is_searched = comparison is not None and (origins(document) or comparison.typical > 0.03)
+    is_searched = comparison is not None and (conversions(document) or comparison.typical > 0.03)
     slip, is_sure = slip_of_table(comparison) if comparison and is_searched else (None, False)
     if slip and comparison and not is_sure and comparison.typical > 0.05:
         document.alert(
             "The data are read as they are, but would match IGRF, perhaps by chance, if "
-            f"{slip.described(origins(document))}. Is that so? {slip.remedy(origins(document))}"
+            f"{slip.described(conversions(document))}. Is that so? {slip.remedy(conversions(document))}"
         )
     if slip and is_sure:
         raise _refuse(
             document,
             table,
             np.ones(len(table), dtype=bool),
-            f"the data differ from IGRF, but match it if {slip.described(origins(document))}. "
-            f"{slip.remedy(origins(document))}{_OVERRIDE}",
+            f"the data differ from IGRF, but match it if {slip.described(conversions(document))}. "
+            f"{slip.remedy(conversions(document))}{_OVERRIDE}",
         )
     if columns_among(sample, ELEMENTS):
         _check_sizes(document, sample)

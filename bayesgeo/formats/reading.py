@@ -19,7 +19,7 @@ from bayesgeo.formats.contradictions import remove_contradictions
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.escapes import printable
-from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import cluster
 
@@ -103,10 +103,10 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
     for name in ("latitude", "longitude"):
         if name not in records:
             raise document.error(f"it has no {name}. {_how_to_name(document, name)}")
-    unit = records.index.name
+    row_word = records.index.name
     if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
         message = (
-            f"{lost.sum():,} rows have no latitude or longitude ({unit} "
+            f"{lost.sum():,} rows have no latitude or longitude ({row_word} "
             f"{listing(records.index[lost])})"
         )
         if options.points_only or lost.all():
@@ -117,7 +117,7 @@ def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> p
     if (flat := level.isna().all(axis=1).to_numpy()).any():
         if "radius_km" in level and "height_km" not in level:
             raise document.error(
-                f"the radius is missing ({unit} {listing(records.index[flat])}). Fill it in."
+                f"the radius is missing ({row_word} {listing(records.index[flat])}). Fill it in."
             )
         document.notes.append(
             f"{flat.sum():,} rows have no height, and are put at 0 km (geodetic)."
@@ -136,11 +136,11 @@ def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
 def _check_errors(document: Document, records: pd.DataFrame) -> None:
     """A stated error of zero, in a table whose column could be skipped instead."""
     for name in columns_among(records, ERRORS):
-        origin, is_used = origins(document).get(name), name.removesuffix("_sd") in records
-        if origin and is_used and (records[name] <= 0).all():
+        conversion, is_used = conversions(document).get(name), name.removesuffix("_sd") in records
+        if conversion and is_used and (records[name] <= 0).all():
             raise document.error(
                 f"{name} is zero or negative throughout. No measurement is exact: write the real "
-                f"errors, or give {flag('ignore', origin.handle)}."
+                f"errors, or give {flag('ignore', conversion.handle)}."
             )
 
 

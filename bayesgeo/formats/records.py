@@ -12,8 +12,8 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 
-def frame(lines: Sequence[int] | Array, unit: str = "line", /, **columns: Any) -> pd.DataFrame:
-    return pd.DataFrame(columns, index=pd.Index(lines, name=unit))
+def frame(lines: Sequence[int] | Array, row_word: str = "line", /, **columns: Any) -> pd.DataFrame:
+    return pd.DataFrame(columns, index=pd.Index(lines, name=row_word))
 
 
 def numeric(document: Document, lines: Sequence[int], words: Sequence[str]) -> Array:

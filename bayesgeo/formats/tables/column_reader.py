@@ -19,7 +19,7 @@ from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.meaning import units_of
 from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
-from bayesgeo.formats.tables.remedies import Origin, either, flag, origins, unit_word
+from bayesgeo.formats.tables.remedies import Conversion, conversions, either, flag, unit_word
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -36,15 +36,15 @@ class ColumnReader:
     options: ReadOptions
     columns: list[Column]
     lines: Any
-    unit: str  # what messages call a row
+    row_word: str  # what messages call a row
     mark: str = "."  # the decimal mark
 
     def where(self, rows: Array) -> str:
         """The marked rows, for a message."""
-        return f"{self.unit} {listing(self.lines[rows])}"
+        return f"{self.row_word} {listing(self.lines[rows])}"
 
     def error(self, column: Column, message: str, row: int | None = None) -> InputError:
-        line = "" if row is None else f", {self.unit} {self.lines[row]}"
+        line = "" if row is None else f", {self.row_word} {self.lines[row]}"
         return InputError(f"{self.document.name}{line}, column {column.label}: {message}")
 
     @contextmanager
@@ -74,12 +74,12 @@ class ColumnReader:
 
     def read_into(self, canonical: dict[str, Any], name: str) -> None:
         """Add one canonical column, and remember how it was converted."""
-        so_far = origins(self.document)
+        so_far = conversions(self.document)
         element = so_far.get(name.removesuffix("_sd")) if name in ERRORS else None
-        numbers, origin = self.quantity(name, element)
+        numbers, conversion = self.quantity(name, element)
         canonical_name = _CANONICAL_NAMES.get(name, name)
         canonical[canonical_name] = 90 - numbers if name == "colatitude" else numbers
-        so_far[canonical_name] = origin
+        so_far[canonical_name] = conversion
 
     def find_decimal_mark(self, columns: list[Column]) -> None:
         texts = [c for c in columns if c.is_text and c.meaning.quantity not in TEXT_COLUMNS]
@@ -226,7 +226,7 @@ class ColumnReader:
             return cells.values
         bare = cells.values[~cells.directed & ~np.isnan(cells.values)]
         if not meaning.sign_is_stated and (bare < 0).any() and (bare <= 0).all():
-            as_read = Origin(column.handle, meaning.name, meaning.factor or 1.0)
+            as_read = Conversion(column.handle, meaning.name, meaning.factor or 1.0)
             forward = replace(as_read, sign=-1).reread(by=-1)
             backward = as_read.reread(by=-1)
             raise self.error(
@@ -271,7 +271,7 @@ class ColumnReader:
                 f"{either(['height_m', 'height_km'], column.handle)}."
             )
 
-    def _take_unit_from_element(self, column: Column, element: Origin) -> None:
+    def _take_unit_from_element(self, column: Column, element: Conversion) -> None:
         """An error without a unit has that of its element."""
         name = column.meaning.name
         column.meaning = replace(column.meaning, factor=element.factor)
@@ -283,7 +283,7 @@ class ColumnReader:
                 f"{either(units, column.handle)}.",
             )
 
-    def quantity(self, name: str, element: Origin | None = None) -> tuple[Array, Origin]:
+    def quantity(self, name: str, element: Conversion | None = None) -> tuple[Array, Conversion]:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""
         found = self.named(name)
         letters = preferred([column for column in found if column.meaning.hemisphere])
@@ -318,7 +318,7 @@ class ColumnReader:
         column.use = name if change == 1 else f"{name} (× {change:.6g})"
         if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
             column.use += f" ({meaning.pattern})"
-        return values, Origin(
+        return values, Conversion(
             column.handle,
             name,
             factor,

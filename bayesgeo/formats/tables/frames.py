@@ -99,5 +99,5 @@ def from_frame(document: Document, frame: pd.DataFrame, options: ReadOptions) ->
             columns.append([_text(cell) for cell in column])
     document.first_row = 0
     titles = [_title(label) for label in frame.columns]
-    cells = Cells(titles, columns, np.arange(len(frame)), unit="row")
+    cells = Cells(titles, columns, np.arange(len(frame)), row_word="row")
     return table.from_cells(document, cells, options)

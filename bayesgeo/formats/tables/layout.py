@@ -34,7 +34,7 @@ class Cells:
     titles: list[str]
     columns: list[Any]
     lines: Any
-    unit: str = "line"  # what messages call a row
+    row_word: str = "line"  # what messages call a row
     own_titles: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # captions, comments and footnotes
     headings: dict[int, str] = field(default_factory=dict)  # rows of one cell among the records
@@ -64,7 +64,7 @@ def from_rows(
     titles: list[str],
     rows: Iterable[Row | Block],
     *,
-    unit: str = "line",
+    row_word: str = "line",
     above: Sequence[str] = (),
     captions: Sequence[str] = (),
 ) -> Cells:
@@ -96,12 +96,12 @@ def from_rows(
         ("of remarks, or of one cell", is_remark),
     ):
         if skipped.any():
-            where = f"{unit} {listing(body.lines[skipped])}"
+            where = f"{row_word} {listing(body.lines[skipped])}"
             document.notes.append(f"Skipped {skipped.sum():,} rows {kind} ({where}).")
     titled = max((place + 1 for place, title in enumerate(titles) if title), default=0)
     if (short := records & (body.lengths < titled)).any():
         document.alert(
-            f"{short.sum():,} rows end early, and their last cells are taken as empty ({unit} "
+            f"{short.sum():,} rows end early, and their last cells are taken as empty ({row_word} "
             f"{listing(body.lines[short])})."
         )
     columns = (
@@ -118,7 +118,7 @@ def from_rows(
         titles,
         columns,
         body.lines[records],
-        unit,
+        row_word,
         own_titles=own,
         remarks=[*captions, *remarks],
         headings=headings,

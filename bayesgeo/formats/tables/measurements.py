@@ -15,7 +15,7 @@ from bayesgeo.formats.tables.cells import is_filled, is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
-from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import qualified
 
@@ -78,7 +78,7 @@ def _read_anomaly_of_f(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], canonical):
         reader.document.alert(
             f"F does not vary with {rivals[0].label}, so both are read. If F is a model's main "
-            f"field and no measurement, give {flag('ignore', origins(reader.document)['F'].handle)}."
+            f"field and no measurement, give {flag('ignore', conversions(reader.document)['F'].handle)}."
         )
     elif is_repeat:
         for column in (*rivals, *errors):

@@ -7,7 +7,7 @@ import numpy as np
 from bayesgeo.formats.tables import projected
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import preferred
-from bayesgeo.formats.tables.remedies import flag, origins
+from bayesgeo.formats.tables.remedies import conversions, flag
 
 
 def _refuse_radians(reader: ColumnReader) -> None:
@@ -54,7 +54,7 @@ def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
         len(kinds) == 2
         and (both := ~np.isnan(canonical["height_km"] + canonical["radius_km"])).any()
     ):
-        handles = [origins(document)[name].handle for name in ("height_km", "radius_km")]
+        handles = [conversions(document)[name].handle for name in ("height_km", "radius_km")]
         raise document.error(
             f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "
             f"geocentric, give {flag('ignore', handles[0])}; if geodetic, {flag('ignore', handles[1])}."

@@ -45,14 +45,14 @@ def _outside(system: Any, longitude: Array, latitude: Array) -> Array:
 
 def _axis(reader: ColumnReader, name: str, system: Any) -> tuple[Array, str]:
     """One coordinate in the system's own unit, and its column's handle."""
-    coordinates, origin = reader.quantity(name)
-    has_unit = any(c.meaning.factor for c in reader.named(name) if c.handle == origin.handle)
+    coordinates, conversion = reader.quantity(name)
+    has_unit = any(c.meaning.factor for c in reader.named(name) if c.handle == conversion.handle)
     metres = system.axis_info[0].unit_conversion_factor
     if has_unit and system.is_projected:
-        ratio = 1000 * origin.factor / metres
+        ratio = 1000 * conversion.factor / metres
         # A title's "ft" does not say which foot; the system does.
-        coordinates = coordinates / origin.factor * (1.0 if abs(ratio - 1) < 1e-5 else ratio)
-    return coordinates, origin.handle
+        coordinates = coordinates / conversion.factor * (1.0 if abs(ratio - 1) < 1e-5 else ratio)
+    return coordinates, conversion.handle
 
 
 def _check_zones(reader: ColumnReader, system: Any) -> None:

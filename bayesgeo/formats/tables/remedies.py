@@ -32,7 +32,7 @@ def unit_word(quantity: str, factor: float) -> str | None:
 
 
 @dataclass(frozen=True)
-class Origin:
+class Conversion:
     """The column that a canonical one came from, and how it was read."""
 
     handle: str  # what --column calls it
@@ -61,6 +61,6 @@ class Origin:
         return flag(f"{name} ({', '.join(qualifiers)})" if qualifiers else name, self.handle)
 
 
-def origins(document: Document) -> dict[str, Origin]:
+def conversions(document: Document) -> dict[str, Conversion]:
     """By canonical name; empty unless the document is a user's own table."""
-    return document.parsed.setdefault("origins", {})
+    return document.parsed.setdefault("conversions", {})

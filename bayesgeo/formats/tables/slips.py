@@ -15,7 +15,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.misfits import misfit, misfits
-from bayesgeo.formats.tables.remedies import Origin, flag
+from bayesgeo.formats.tables.remedies import Conversion, flag
 from bayesgeo.maths import Array
 
 FIELD_UNITS = {"µT": 1e3, "gauss": 1e5, "mT": 1e6, "tesla": 1e9, "mG": 100.0, "pT": 1e-3}
@@ -59,25 +59,28 @@ class Slip:
                 )
         return table.drop(columns=list(self.renamed)).assign(**changed)
 
-    def described(self, origins: dict[str, Origin]) -> str:
+    def described(self, conversions: dict[str, Conversion]) -> str:
         """The cause. One that names a unit or direction holds only for a title that states none."""
         for name, by in self.scaled.items():
-            if name in origins and (origins[name].sign if by < 0 else origins[name].factor) != 1:
+            if (
+                name in conversions
+                and (conversions[name].sign if by < 0 else conversions[name].factor) != 1
+            ):
                 return f"{name} has another {'sign' if by < 0 else 'unit'} than its title says"
         return self.cause
 
-    def remedy(self, origins: dict[str, Origin]) -> str:
+    def remedy(self, conversions: dict[str, Conversion]) -> str:
         """The flags that undo it, if there are any."""
-        if not all(name in origins for name in (*self.scaled, *self.renamed)):
+        if not all(name in conversions for name in (*self.scaled, *self.renamed)):
             return "Correct the file."
-        flags = [origins[name].reread(by) for name, by in self.scaled.items()]
+        flags = [conversions[name].reread(by) for name, by in self.scaled.items()]
         for name, meaning in self.renamed.items():
-            if origins[name].name == "colatitude":
+            if conversions[name].name == "colatitude":
                 flags.append(
-                    flag("latitude", origins[name].handle) if meaning == "colatitude" else None
+                    flag("latitude", conversions[name].handle) if meaning == "colatitude" else None
                 )
             else:
-                flags.append(origins[name].reread(name=meaning))
+                flags.append(conversions[name].reread(name=meaning))
         return "Correct the file." if None in flags else f"Give {' '.join(map(str, flags))}."
 
 

@@ -93,7 +93,7 @@ def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
     over = rows[: max(header, 0)]
     captions = [" ".join(row) for row in over]
     above = over[-1] if over else ()
-    return from_rows(document, titles, body, unit="row", above=above, captions=captions)
+    return from_rows(document, titles, body, row_word="row", above=above, captions=captions)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def _refuse_dated_headings(reader: ColumnReader, headings: dict[int, str]) -> No
         if re.fullmatch(r"(18|19|20)\d\d", text) or is_date(text):
             raise reader.document.error(
                 f"{text!r} looks like the date of the rows below it, which have none. Put the dates "
-                f"in a column, or remove {reader.unit} {line}."
+                f"in a column, or remove {reader.row_word} {line}."
             )
 
 
@@ -91,7 +91,7 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     options.take("columns", "decimal", "day_first")
     columns = identified(document, cells, options)
     age_errors.split_from_dates(columns)
-    reader = ColumnReader(document, options, columns, np.asarray(cells.lines), cells.unit)
+    reader = ColumnReader(document, options, columns, np.asarray(cells.lines), cells.row_word)
     needed = [column for column in columns if column.is_usable]
     if options.points_only:
         needed = [c for c in needed if c.meaning.quantity not in ELEMENTS or c.meaning.error]
@@ -125,7 +125,7 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     leftovers.refuse_needed(reader, [name.removesuffix("_km") for name in canonical])
     document.parsed["unnamed"] = leftovers.unnamed_numbers(reader)
     _note_columns(reader)
-    return pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.unit), copy=False)
+    return pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.row_word), copy=False)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
