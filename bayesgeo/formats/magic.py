@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
+from bayesgeo.formats.guards.ranges import EARLIEST_YEAR
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.plausibility import EARLIEST_YEAR
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array

@@ -13,9 +13,13 @@ from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, READABLE, TEXT_COLUMNS, Data, with_origins
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
-from bayesgeo.formats import archives, catalogue, datasets, plausibility, swarm
+from bayesgeo.formats import archives, catalogue, datasets, swarm
 from bayesgeo.formats.combining import combine, origins_in
-from bayesgeo.formats.contradictions import remove_contradictions
+from bayesgeo.formats.guards.contradictions import remove_contradictions
+from bayesgeo.formats.guards.doubtful_marks import remove_doubtful_marks
+from bayesgeo.formats.guards.ranges import check_ranges
+from bayesgeo.formats.guards.single_rows import check_rows
+from bayesgeo.formats.guards.whole_columns import check_columns
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.escapes import printable
@@ -165,17 +169,17 @@ def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tupl
         return records[~empty] if empty.any() else records
 
     records = _place(document, measured(records, True), options)
-    plausibility.check_ranges(document, records)
+    check_ranges(document, records)
     _named(document, Points, records)
     if users_own:
-        records = measured(plausibility.remove_doubtful_marks(document, records), True)
+        records = measured(remove_doubtful_marks(document, records), True)
     if options.check:
-        plausibility.check_columns(document, records)
+        check_columns(document, records)
     if "D" in records:
         records = records.assign(D=geodesy.wrap(records["D"]))
     if options.check:
         records = measured(remove_contradictions(document, records), False)
-        plausibility.check_rows(document, records, strict=users_own)
+        check_rows(document, records, strict=users_own)
     _check_errors(document, records)
     errors = {
         n: records[n].where(records.get(n[:-3], records[n] * np.nan).notna())
@@ -265,7 +269,7 @@ def read_points(
     document, records, _ = _parse(source, options, encoding)
     options.check_all_taken()
     records = _place(document, records, options)
-    plausibility.check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
+    check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
     kept = [
         name
         for name in (*POINT_COLUMNS, *ERRORS, "year_sd")

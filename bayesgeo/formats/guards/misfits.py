@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ELEMENTS, element_of
+from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import distance_nt
 from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
 
+FIRST_MODERN_YEAR = 1880  # before this, IGRF gives only the field's rough size
+INTENSITIES = tuple("XYZHF")
+LARGE_ANOMALY_NT = 5000
 _OFF_THE_EARTH = 1e9
 
 
@@ -32,3 +36,10 @@ def sample_of(table: pd.DataFrame, size: int = 400) -> pd.DataFrame:
             given = np.flatnonzero(table[name].notna())
             rows.append(thinned(given, size))
     return table.iloc[np.unique(np.concatenate(rows))].dropna(axis=1, how="all")
+
+
+def modern_rows(table: pd.DataFrame) -> pd.DataFrame:
+    kept = table[columns_among(table, ELEMENTS)].notna().any(axis=1)
+    if "year" in table:
+        kept &= ~(table["year"] < FIRST_MODERN_YEAR)
+    return table if kept.all() else table[kept]

@@ -13,8 +13,8 @@ import pandas as pd
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
+from bayesgeo.formats.guards.misfits import misfit, misfits
 from bayesgeo.formats.reference_field import igrf_at
-from bayesgeo.formats.tables.misfits import misfit, misfits
 from bayesgeo.formats.tables.remedies import Conversion, flag
 from bayesgeo.maths import Array
 

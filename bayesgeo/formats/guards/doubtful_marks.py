@@ -1,0 +1,46 @@
+"""Numbers such as −999, which may be a real value or the mark of a missing one."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.field.elements import F_ANOMALY, element_of
+from bayesgeo.field.points import columns_among
+from bayesgeo.formats.guards.misfits import INTENSITIES
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.text import Document
+from bayesgeo.formats.thinning import thinned
+from bayesgeo.maths import Array
+
+
+def _expected(name: str, table: pd.DataFrame) -> Array:
+    return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, igrf_at(table))
+
+
+def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
+    """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
+    for name in columns_among(table, [*INTENSITIES, F_ANOMALY]):
+        values = table[name].to_numpy()
+        marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
+        if name in "HF" and np.nanmax(values, initial=0) > 1000:
+            marked |= values == 0
+        if not marked.any():
+            continue
+        rows = np.flatnonzero(~marked & ~np.isnan(values))
+        others = table.iloc[thinned(rows, 400)]
+        # The rest lie about the main field or, if they are anomalies, about zero.
+        spread, centre = 0.0, _expected(name, table[marked])
+        if len(others):
+            spread = (others[name] - _expected(name, others)).abs().median()
+            if others[name].abs().median() < spread:
+                spread, centre = others[name].abs().median(), 0 * centre
+        far = marked.copy()
+        far[marked] = np.abs(values[marked] - centre) > 400 + 8 * spread
+        far |= marked & (values == 0)
+        if far.any():
+            table = table.assign(**{name: np.where(far, np.nan, values)})
+            document.notes.append(
+                f"Took {values[far][0]:g} in {name} as missing "
+                f"({table.index.name} {listing(table.index[far])})."
+            )
+    return table

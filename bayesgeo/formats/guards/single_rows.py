@@ -1,0 +1,46 @@
+"""Rows that are far from IGRF, in a table that is near it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.formats.guards.misfits import misfits, modern_rows
+from bayesgeo.formats.guards.refusals import OVERRIDE, refusal_of_rows
+from bayesgeo.formats.guards.slips import slip_of_rows
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.text import Document
+
+
+def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
+    """Name a slip in single rows: an error if ``strict``, else a warning."""
+    if strict and "F" in table and "height_km" in table:
+        small = ((table["F"] < 150) & (table["height_km"] < 2000)).to_numpy()
+        if small.any() and table["F"].max() > 10_000:
+            message = f"F is below 150 nT, unlike the rest, and may be in µT. Correct it.{OVERRIDE}"
+            raise refusal_of_rows(document, table, small, message)
+    table = modern_rows(table)
+    if not len(table):
+        return
+    worst = np.fmax.reduce(misfits(table, igrf_at(table)).to_numpy(), axis=1)
+    typical = float(np.median(worst))
+    if min((worst < 0.015).sum(), (worst > 0.05).sum()) >= max(2, len(worst) / 4):
+        typical = float(np.median(worst[worst < 0.015]))  # a slip may run through half a table
+    if typical > 0.05 or not (far := worst > max(0.05, 12 * typical)).any():
+        return
+    suspects = table[far].iloc[:2000]
+    if strict and (found := slip_of_rows(suspects, max(0.005, 2 * typical))):
+        raise refusal_of_rows(
+            document,
+            suspects,
+            found[1],
+            f"far from IGRF, unlike the rest; it would match if {found[0].cause}. Correct or "
+            f"remove it.{OVERRIDE}",
+        )
+    if strict and (impossible := worst > 5).any():
+        message = f"a value is over five times the Earth's field. Correct or remove it.{OVERRIDE}"
+        raise refusal_of_rows(document, table, impossible, message)
+    if (far := worst > max(0.15, 12 * typical)).any():
+        document.alert(
+            f"{far.sum()} records differ from IGRF by over 15% of the field, unlike the rest, and "
+            f"are kept ({table.index.name} {listing(table.index[far])}). Check them for slips."
+        )

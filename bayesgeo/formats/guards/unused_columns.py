@@ -1,0 +1,49 @@
+"""Columns that were not used, although their numbers are those of an element."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.guards.misfits import misfit
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.tables.leftovers import has_whole_vector
+from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.text import Document
+
+
+def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
+    """The meaning under which these numbers are an element that the table lacks."""
+    field = igrf_at(table.loc[values.index])
+    readings = dict.fromkeys(ELEMENTS, 1.0) | {"F (uT)": 1e3}
+    readings |= {"D (west positive)": -1.0, "Z (up positive)": -1.0}
+    left = {
+        meaning: np.quantile(misfit(meaning[0], factor * values.to_numpy(), field), 0.8)
+        for meaning, factor in readings.items()
+    }
+    meaning = min(left, key=lambda reading: left[reading])
+    name, size = meaning[0], abs(readings[meaning]) * values.abs().median()
+    # Counts and small numbers would match by chance.
+    has_decimals = (values % 1 > 0).any()
+    if name in ANGLES or meaning == "F (uT)":
+        is_match = size > 2 and has_decimals and left[meaning] < 0.006
+    elif name == "Y":
+        is_match = size > 500 and "X" in table and left[meaning] < 0.006
+    else:
+        is_match = size > 5000 and left[meaning] < 0.02
+    return meaning if is_match and name not in table else None
+
+
+def check_unused_columns(document: Document, table: pd.DataFrame) -> None:
+    """Refuse to skip a column whose numbers are those of an element that the table lacks."""
+    if has_whole_vector(table.columns):
+        return
+    for handle, values in document.parsed.get("unnamed", {}).items():
+        values = values[values.index.isin(table.index)].dropna()
+        if values.empty or not table.index.is_unique:
+            continue
+        meaning = _element_held(table, values)
+        if meaning is not None:
+            raise document.error(
+                f"the column {handle!r} is not used, and its numbers are those of {meaning[0]}. Use "
+                f"it with {flag(meaning, handle)}; or skip it with {flag('ignore', handle)}."
+            )

@@ -1,0 +1,212 @@
+"""Columns that cannot be the Earth's field as they stand, and the slip that would explain them."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.field.data import F_ANOMALY, RATES
+from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
+from bayesgeo.field.points import columns_among
+from bayesgeo.formats.guards.misfits import (
+    FIRST_MODERN_YEAR,
+    INTENSITIES,
+    LARGE_ANOMALY_NT,
+    misfit,
+    misfits,
+    modern_rows,
+    sample_of,
+)
+from bayesgeo.formats.guards.refusals import OVERRIDE, perhaps, refusal_of_rows
+from bayesgeo.formats.guards.slips import FIELD_UNITS, Comparison, Slip, slip_of_table
+from bayesgeo.formats.guards.unused_columns import check_unused_columns
+from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.text import Document
+
+_STRONGEST_NT = 250_000  # above the Kursk anomaly
+
+
+def _check_heights(document: Document, table: pd.DataFrame) -> None:
+    heights = table.get("height_km", 0 * table["latitude"]).to_numpy()
+    if (bad := (heights < -12) | (heights > 50_000)).any():
+        remedy = Slip("", {"height_km": 1e-3}).remedy(conversions(document))
+        message = f"a height of {heights[bad][0]:g} km is probably in metres. {remedy}{OVERRIDE}"
+        if (conversion := conversions(document).get("height_km")) and conversion.factor != 1:
+            message = (
+                f"a height of {heights[bad][0]:g} km is no place to measure. Correct it.{OVERRIDE}"
+            )
+        raise refusal_of_rows(document, table, bad, message)
+
+
+def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
+    """What else columns of these sizes could be, and the flags for each case."""
+    known = conversions(document)
+    if not all(name in known for name in sizes):
+        return ""
+    advice, size = [], max(sizes.values())
+    for unit, factor in FIELD_UNITS.items():
+        if sizes.keys() & set("HF") and 15_000 < factor * size < 100_000:
+            advice.append(
+                perhaps(document, [Slip(f"the unit is {unit}", dict.fromkeys(sizes, factor))])
+            )
+    if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in known:
+        advice.append(
+            f"If it is a height, give {flag('height_m', known[next(iter(sizes))].handle)}."
+        )
+    if list(sizes) == ["F"] and size < LARGE_ANOMALY_NT:
+        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, known['F'].handle)}.")
+    kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
+    skipped = " ".join(flag("ignore", known[name].handle) for name in sizes)
+    return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
+
+
+def _check_sizes(document: Document, table: pd.DataFrame) -> None:
+    """Refuse columns far too large or small for the field, in any age. The table is a sample."""
+    field = igrf_at(table)
+    f = element_of("F", field)
+    shares = {e: np.median(np.abs(element_of(e, field)) / f) for e in INTENSITIES}
+    is_ancient = "year" in table and table["year"].median() < FIRST_MODERN_YEAR
+    tolerance, least_share = (0.4, 0.6) if is_ancient else (0.03, 0.2)
+    # A small component matches any anomaly, and so shows nothing.
+    is_whole_field = any(
+        left < tolerance and shares.get(element, 1) > least_share
+        for element, left in misfits(table, field).quantile(0.8).items()
+    )
+    wrong = {}
+    for name in columns_among(table, INTENSITIES):
+        size = table[name].abs().median()
+        share = (table[name].abs() / f).median()
+        is_huge = size > _STRONGEST_NT and share > 5
+        is_tiny = is_whole_field and shares[name] > 0.15 and 0 < share < 0.1 * shares[name]
+        if is_huge or is_tiny or (name == "F" and share < 0.003 and "X" not in table):
+            wrong[name] = size
+    if wrong:
+        found = " and ".join(f"{name} is about {size:,.7g} nT" for name, size in wrong.items())
+        expected = " and ".join(f"{shares[name] * np.median(f):.0f}" for name in wrong)
+        raise document.error(
+            f"{found}, which cannot be the field: IGRF's size there is {expected} nT."
+            f"{_other_meanings(document, wrong)}{OVERRIDE}"
+        )
+
+
+def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
+    """Refuse anomalies that still hold the main field. The table is a sample."""
+    if F_ANOMALY not in table or (conversion := conversions(document).get(F_ANOMALY)) is None:
+        return
+    rows = table[table[F_ANOMALY].notna()]
+    if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), igrf_at(rows))) < 0.1:
+        raise document.error(
+            f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
+            f"there. Give {conversion.reread(name='F')}.{OVERRIDE}"
+        )
+
+
+def _check_odd_column(document: Document, comparison: Comparison) -> None:
+    """Refuse one column that is far from IGRF where two others match it."""
+    typical = comparison.misfits.median()
+    far, near = typical.index[typical > 0.15], typical.index[typical < 0.02]
+    conversion = conversions(document).get(far[0]) if len(far) == 1 else None
+    if conversion and len(near) >= 2 and comparison.is_dated:
+        raise document.error(
+            f"{far[0]} is {typical[far[0]]:.0%} of the field from IGRF, which {', '.join(near)} "
+            f"match. Check its unit and sign, or give {flag('ignore', conversion.handle)}.{OVERRIDE}"
+        )
+
+
+def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
+    """Since the last excursion, the field has dipped down in the north and up in the south."""
+    if "I" not in table or "year" not in table:
+        return
+    rows = table[table["year"].between(-25_000, FIRST_MODERN_YEAR) & (table["latitude"].abs() > 25)]
+    agrees = (rows["I"] * np.sign(rows["latitude"])).dropna()
+    dipole = np.degrees(np.arctan(2 * np.tan(np.radians(rows["latitude"].abs()))))
+    if len(agrees) > 1 and (agrees < -20).mean() > 0.9 and (agrees + dipole).abs().median() < 20:
+        slips = [
+            Slip("the latitude has the wrong sign", {"latitude": -1}),
+            Slip("I counts upward", {"I": -1}),
+        ]
+        raise document.error(
+            f"I has the sign of the other hemisphere. {perhaps(document, slips)}{OVERRIDE}"
+        )
+
+
+def _check_rates(document: Document, table: pd.DataFrame) -> None:
+    """Refuse rates that match IGRF's only in another unit, or with the other sign."""
+    if "year" not in table or not (names := columns_among(table, RATES)):
+        return
+    table = table[table["year"].between(1900, 2030)]
+    fields = [igrf_at(table), igrf_at(table, derivative=1)]
+    places = len(table[["latitude", "longitude"]].round().drop_duplicates())
+    for name in names if len(table) else ():
+        expected = element_derivative(name[0], 1, fields)
+        units = {"minutes": 1 / 60} if name[0] in ANGLES else {"µT": 1e3}
+        slips = [Slip(f"it is in {unit} a year", {name: factor}) for unit, factor in units.items()]
+        if places >= 5 and name[0] in "XYZDI":
+            slips.append(Slip("it has the wrong sign", {name: -1}))
+        for slip in slips:
+            left = ((slip.scaled[name] * table[name] - expected) / expected).abs()
+            if left.quantile(0.6) < (0.5 if slip.scaled[name] == 1 / 60 else 0.2):
+                raise document.error(
+                    f"{name} is far from IGRF's, but matches it if {slip.cause}. "
+                    f"{slip.remedy(conversions(document))}{OVERRIDE}"
+                )
+
+
+def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison | None) -> None:
+    """Say what data were taken for, unless they are the field of today."""
+    if "year" in table and (old := (table["year"] < FIRST_MODERN_YEAR).sum()):
+        document.notes.append(
+            f"{old:,} records are older than {FIRST_MODERN_YEAR}, and are taken for the ancient field."
+        )
+    if columns_among(table, RATES):
+        document.notes.append(f"Taken for rates a year: {', '.join(columns_among(table, RATES))}.")
+    if F_ANOMALY in table:
+        document.notes.append(f"{F_ANOMALY} is taken for anomalies: F less the main field's F.")
+    if comparison is None or comparison.typical <= 0.05:
+        return
+    sizes = comparison.table[columns_among(comparison.table, INTENSITIES)].abs().max(axis=1)
+    if (sizes / element_of("F", comparison.field)).median() < 0.1:
+        document.notes.append(
+            "The values are far smaller than the main field, and are taken for anomalies. "
+            "If they are rates, title them like X_rate."
+        )
+    else:
+        document.notes.append(
+            f"The data differ from IGRF by {comparison.typical:.0%} of the field, and are taken for "
+            "a synthetic field or a strong anomaly."
+        )
+
+
+def check_columns(document: Document, table: pd.DataFrame) -> None:
+    """Compare each column with the Earth's field, and name a slip that runs through the table."""
+    _check_heights(document, table)
+    sample = sample_of(table)
+    modern = sample_of(modern_rows(table))
+    comparison = Comparison.of(modern) if len(modern) else None
+    is_ancient = "year" in table and table["year"].median() < FIRST_MODERN_YEAR
+    if is_ancient and comparison is not None and comparison.places < 5:
+        comparison = None  # a few young lavas are too rough to judge the rest by
+    # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
+    is_searched = comparison is not None and (conversions(document) or comparison.typical > 0.03)
+    slip, is_sure = slip_of_table(comparison) if comparison and is_searched else (None, False)
+    if slip and comparison and not is_sure and comparison.typical > 0.05:
+        document.alert(
+            "The data are read as they are, but would match IGRF, perhaps by chance, if "
+            f"{slip.described(conversions(document))}. Is that so? {slip.remedy(conversions(document))}"
+        )
+    if slip and is_sure:
+        raise refusal_of_rows(
+            document,
+            table,
+            np.ones(len(table), dtype=bool),
+            f"the data differ from IGRF, but match it if {slip.described(conversions(document))}. "
+            f"{slip.remedy(conversions(document))}{OVERRIDE}",
+        )
+    if columns_among(sample, ELEMENTS):
+        _check_sizes(document, sample)
+    if comparison is not None and not is_ancient:
+        _check_odd_column(document, comparison)
+    _check_anomaly(document, sample)
+    _check_ancient_dips(document, sample)
+    _check_rates(document, sample)
+    check_unused_columns(document, table)
+    _note_kind(document, table, None if is_ancient else comparison)
