@@ -63,10 +63,10 @@ def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
     kept = [element for element in have if element not in wrong]
     if not wrong or len(kept) < 2:
         kept = next((list(whole) for whole in WHOLE_VECTORS if set(whole) <= set(have)), have[:2])
-    known = conversions(document)
-    if not all(element in known for element in have):
+    as_read = conversions(document)
+    if not all(element in as_read for element in have):
         return "To keep them all, give --no-check."
-    skipped = [flag("ignore", known[element].handle) for element in have if element not in kept]
+    skipped = [flag("ignore", as_read[element].handle) for element in have if element not in kept]
     return f"To keep only {', '.join(kept)}, give {' '.join(skipped)}."
 
 

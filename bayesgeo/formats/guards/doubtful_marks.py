@@ -22,18 +22,20 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
     for name in columns_among(table, [*INTENSITIES, F_ANOMALY]):
         values = table[name].to_numpy()
         marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
-        if name in "HF" and np.nanmax(values, initial=0) > 1000:
+        if name in ("H", "F") and np.nanmax(values, initial=0) > 1000:
             marked |= values == 0
         if not marked.any():
             continue
         rows = np.flatnonzero(~marked & ~np.isnan(values))
         others = table.iloc[thinned(rows, 400)]
         # The rest lie about the main field or, if they are anomalies, about zero.
-        spread, centre = 0.0, _expected(name, table[marked])
+        centre = _expected(name, table[marked])
+        spread = 0.0
         if len(others):
             spread = (others[name] - _expected(name, others)).abs().median()
             if others[name].abs().median() < spread:
-                spread, centre = others[name].abs().median(), 0 * centre
+                centre = np.zeros_like(centre)
+                spread = others[name].abs().median()
         far = marked.copy()
         far[marked] = np.abs(values[marked] - centre) > 400 + 8 * spread
         far |= marked & (values == 0)

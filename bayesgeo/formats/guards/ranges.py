@@ -6,24 +6,33 @@ import pandas as pd
 from bayesgeo.field.elements import ANGLES, F_ANOMALY
 from bayesgeo.formats.guards.misfits import LARGE_ANOMALY_NT
 from bayesgeo.formats.guards.refusals import perhaps, refusal_of_rows
-from bayesgeo.formats.guards.slips import ANGLE_UNITS, Slip
+from bayesgeo.formats.guards.slips import ANGLE_UNITS, SWAPPED_POSITION, Slip
 from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.text import Document
 
 EARLIEST_YEAR = -1e7
+_IN_DEGREES = "Write it in degrees."
+# The least and the greatest value, and the remedy where no slip explains one beyond them.
+_RANGES = {
+    "latitude": (-90, 90, _IN_DEGREES),
+    "longitude": (-360, 360, _IN_DEGREES),
+    "radius_km": (1000, 1e6, "Write the distance from the Earth's centre, not a height."),
+    "height_km": (-6000, 1e5, "Write it in km."),
+    "year": (EARLIEST_YEAR, 3000, "Write decimal years or dates."),
+    "I": (-90, 90, _IN_DEGREES),
+    "D": (-360, 360, _IN_DEGREES),
+    "H": (0, np.inf, "It is a size in nT, not an anomaly."),
+    "F": (0, np.inf, "It is the total intensity in nT, not an anomaly."),
+}
 
 
 def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
     """The slips that would bring this column into its range."""
     values = table[name].dropna()
     slips = []
-    if (
-        name == "latitude"
-        and table["longitude"].between(-90, 90).all()
-        and values.abs().max() <= 360
-    ):
-        swap = {"latitude": "longitude", "longitude": "latitude"}
-        slips.append(Slip("latitude and longitude are swapped", renamed=swap))
+    could_be_swapped = table["longitude"].between(-90, 90).all() and values.abs().max() <= 360
+    if name == "latitude" and could_be_swapped:
+        slips.append(SWAPPED_POSITION)
     if name == "latitude" and values.between(0, 180).all():
         slips.append(Slip("it is a colatitude", renamed={name: "colatitude"}))
     if name in ("height_km", "radius_km") and values.abs().max() > 6000:
@@ -37,34 +46,26 @@ def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
     return slips
 
 
+def _remedy(document: Document, table: pd.DataFrame, name: str) -> str:
+    _, high, usual_remedy = _RANGES[name]
+    conversion = conversions(document).get(name)
+    if conversion and name in ("latitude", "longitude") and table[name].abs().median() > 360:
+        pattern = "ddmm" if table[name].abs().max() <= 100 * high else "ddmmss"
+        packed = flag(f"{name} ({pattern})", conversion.handle)
+        return (
+            f"If it has minutes run into it, give {packed}. If it is a map's, title the columns "
+            "northing and easting, and name their system with --crs."
+        )
+    return perhaps(document, _range_slips(name, table)) or usual_remedy
+
+
 def check_ranges(document: Document, table: pd.DataFrame) -> None:
-    """Refuse what no measurement or point can be."""
-    degrees = "Write it in degrees."
-    limits = {
-        "latitude": (-90, 90, degrees),
-        "longitude": (-360, 360, degrees),
-        "radius_km": (1000, 1e6, "Write the distance from the Earth's centre, not a height."),
-        "height_km": (-6000, 1e5, "Write it in km."),
-        "year": (EARLIEST_YEAR, 3000, "Write decimal years or dates."),
-        "I": (-90, 90, degrees),
-        "D": (-360, 360, degrees),
-        "H": (0, np.inf, "It is a size in nT, not an anomaly."),
-        "F": (0, np.inf, "It is the total intensity in nT, not an anomaly."),
-    }
-    for name, (low, high, remedy) in limits.items():
-        if name in table and (bad := ((table[name] < low) | (table[name] > high)).to_numpy()).any():
-            remedy = perhaps(document, _range_slips(name, table)) or remedy
-            conversion = conversions(document).get(name)
-            if (
-                conversion
-                and name in ("latitude", "longitude")
-                and table[name].abs().median() > 360
-            ):
-                pattern = "ddmm" if table[name].abs().max() <= 100 * high else "ddmmss"
-                packed = flag(f"{name} ({pattern})", conversion.handle)
-                remedy = f"If it has minutes run into it, give {packed}. If it is a map's, title "
-                remedy += "the columns northing and easting, and name their system with --crs."
-            value = table[name][bad].iloc[0]
+    for name, (low, high, _) in _RANGES.items():
+        if name not in table:
+            continue
+        bad = ((table[name] < low) | (table[name] > high)).to_numpy()
+        if bad.any():
+            problem = f"{name} is {table[name][bad].iloc[0]:g}, outside {low:g} to {high:g}."
             raise refusal_of_rows(
-                document, table, bad, f"{name} is {value:g}, outside {low:g} to {high:g}. {remedy}"
+                document, table, bad, f"{problem} {_remedy(document, table, name)}"
             )

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
+from bayesgeo.formats.guards.comparison import slip_of_rows
 from bayesgeo.formats.guards.misfits import misfits, modern_rows
 from bayesgeo.formats.guards.refusals import OVERRIDE, refusal_of_rows
-from bayesgeo.formats.guards.slips import slip_of_rows
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.text import Document
 
 
-def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
+def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None:
     """Name a slip in single rows: an error if ``strict``, else a warning."""
     if strict and "F" in table and "height_km" in table:
         small = ((table["F"] < 150) & (table["height_km"] < 2000)).to_numpy()
@@ -25,15 +25,17 @@ def check_rows(document: Document, table: pd.DataFrame, strict: bool) -> None:
     typical = float(np.median(worst))
     if min((worst < 0.015).sum(), (worst > 0.05).sum()) >= max(2, len(worst) / 4):
         typical = float(np.median(worst[worst < 0.015]))  # a slip may run through half a table
-    if typical > 0.05 or not (far := worst > max(0.05, 12 * typical)).any():
+    far = worst > max(0.05, 12 * typical)
+    if typical > 0.05 or not far.any():
         return
     suspects = table[far].iloc[:2000]
-    if strict and (found := slip_of_rows(suspects, max(0.005, 2 * typical))):
+    if strict and (found := slip_of_rows(suspects, tolerance=max(0.005, 2 * typical))):
+        slip, explained = found
         raise refusal_of_rows(
             document,
             suspects,
-            found[1],
-            f"far from IGRF, unlike the rest; it would match if {found[0].cause}. Correct or "
+            explained,
+            f"far from IGRF, unlike the rest; it would match if {slip.cause}. Correct or "
             f"remove it.{OVERRIDE}",
         )
     if strict and (impossible := worst > 5).any():

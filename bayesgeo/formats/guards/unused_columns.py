@@ -21,7 +21,8 @@ def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
         for meaning, factor in readings.items()
     }
     meaning = min(left, key=lambda reading: left[reading])
-    name, size = meaning[0], abs(readings[meaning]) * values.abs().median()
+    name = meaning[0]
+    size = abs(readings[meaning]) * values.abs().median()
     # Counts and small numbers would match by chance.
     has_decimals = (values % 1 > 0).any()
     if name in ANGLES or meaning == "F (uT)":

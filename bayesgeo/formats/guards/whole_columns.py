@@ -6,6 +6,7 @@ import pandas as pd
 from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.field.points import columns_among
+from bayesgeo.formats.guards.comparison import Comparison, slip_of_table
 from bayesgeo.formats.guards.misfits import (
     FIRST_MODERN_YEAR,
     INTENSITIES,
@@ -16,7 +17,12 @@ from bayesgeo.formats.guards.misfits import (
     sample_of,
 )
 from bayesgeo.formats.guards.refusals import OVERRIDE, perhaps, refusal_of_rows
-from bayesgeo.formats.guards.slips import FIELD_UNITS, Comparison, Slip, slip_of_table
+from bayesgeo.formats.guards.slips import (
+    FIELD_UNITS,
+    HEIGHTS_IN_METRES,
+    LATITUDE_OF_WRONG_SIGN,
+    Slip,
+)
 from bayesgeo.formats.guards.unused_columns import check_unused_columns
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.remedies import conversions, flag
@@ -25,37 +31,46 @@ from bayesgeo.formats.text import Document
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
 
 
+def _is_ancient(table: pd.DataFrame) -> bool:
+    return "year" in table and table["year"].median() < FIRST_MODERN_YEAR
+
+
 def _check_heights(document: Document, table: pd.DataFrame) -> None:
-    heights = table.get("height_km", 0 * table["latitude"]).to_numpy()
-    if (bad := (heights < -12) | (heights > 50_000)).any():
-        remedy = Slip("", {"height_km": 1e-3}).remedy(conversions(document))
-        message = f"a height of {heights[bad][0]:g} km is probably in metres. {remedy}{OVERRIDE}"
-        if (conversion := conversions(document).get("height_km")) and conversion.factor != 1:
-            message = (
-                f"a height of {heights[bad][0]:g} km is no place to measure. Correct it.{OVERRIDE}"
-            )
-        raise refusal_of_rows(document, table, bad, message)
+    if "height_km" not in table:
+        return
+    heights = table["height_km"].to_numpy()
+    bad = (heights < -12) | (heights > 50_000)
+    if not bad.any():
+        return
+    conversion = conversions(document).get("height_km")
+    if conversion and conversion.factor != 1:
+        verdict = "no place to measure. Correct it."
+    else:
+        verdict = f"probably in metres. {HEIGHTS_IN_METRES.remedy(conversions(document))}"
+    message = f"a height of {heights[bad][0]:g} km is {verdict}{OVERRIDE}"
+    raise refusal_of_rows(document, table, bad, message)
 
 
 def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
     """What else columns of these sizes could be, and the flags for each case."""
-    known = conversions(document)
-    if not all(name in known for name in sizes):
+    as_read = conversions(document)
+    if not all(name in as_read for name in sizes):
         return ""
-    advice, size = [], max(sizes.values())
+    size = max(sizes.values())
+    advice = []
     for unit, factor in FIELD_UNITS.items():
         if sizes.keys() & set("HF") and 15_000 < factor * size < 100_000:
             advice.append(
                 perhaps(document, [Slip(f"the unit is {unit}", dict.fromkeys(sizes, factor))])
             )
-    if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in known:
+    if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in as_read:
         advice.append(
-            f"If it is a height, give {flag('height_m', known[next(iter(sizes))].handle)}."
+            f"If it is a height, give {flag('height_m', as_read[next(iter(sizes))].handle)}."
         )
     if list(sizes) == ["F"] and size < LARGE_ANOMALY_NT:
-        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, known['F'].handle)}.")
+        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, as_read['F'].handle)}.")
     kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
-    skipped = " ".join(flag("ignore", known[name].handle) for name in sizes)
+    skipped = " ".join(flag("ignore", as_read[name].handle) for name in sizes)
     return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
 
 
@@ -64,8 +79,7 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
     field = igrf_at(table)
     f = element_of("F", field)
     shares = {e: np.median(np.abs(element_of(e, field)) / f) for e in INTENSITIES}
-    is_ancient = "year" in table and table["year"].median() < FIRST_MODERN_YEAR
-    tolerance, least_share = (0.4, 0.6) if is_ancient else (0.03, 0.2)
+    tolerance, least_share = (0.4, 0.6) if _is_ancient(table) else (0.03, 0.2)
     # A small component matches any anomaly, and so shows nothing.
     is_whole_field = any(
         left < tolerance and shares.get(element, 1) > least_share
@@ -103,7 +117,8 @@ def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
 def _check_odd_column(document: Document, comparison: Comparison) -> None:
     """Refuse one column that is far from IGRF where two others match it."""
     typical = comparison.misfits.median()
-    far, near = typical.index[typical > 0.15], typical.index[typical < 0.02]
+    far = typical.index[typical > 0.15]
+    near = typical.index[typical < 0.02]
     conversion = conversions(document).get(far[0]) if len(far) == 1 else None
     if conversion and len(near) >= 2 and comparison.is_dated:
         raise document.error(
@@ -117,13 +132,14 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
     if "I" not in table or "year" not in table:
         return
     rows = table[table["year"].between(-25_000, FIRST_MODERN_YEAR) & (table["latitude"].abs() > 25)]
-    agrees = (rows["I"] * np.sign(rows["latitude"])).dropna()
+    poleward_dips = (rows["I"] * np.sign(rows["latitude"])).dropna()
     dipole = np.degrees(np.arctan(2 * np.tan(np.radians(rows["latitude"].abs()))))
-    if len(agrees) > 1 and (agrees < -20).mean() > 0.9 and (agrees + dipole).abs().median() < 20:
-        slips = [
-            Slip("the latitude has the wrong sign", {"latitude": -1}),
-            Slip("I counts upward", {"I": -1}),
-        ]
+    if (
+        len(poleward_dips) > 1
+        and (poleward_dips < -20).mean() > 0.9
+        and (poleward_dips + dipole).abs().median() < 20
+    ):
+        slips = [LATITUDE_OF_WRONG_SIGN, Slip("I counts upward", {"I": -1})]
         raise document.error(
             f"I has the sign of the other hemisphere. {perhaps(document, slips)}{OVERRIDE}"
         )
@@ -134,12 +150,14 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
     if "year" not in table or not (names := columns_among(table, RATES)):
         return
     table = table[table["year"].between(1900, 2030)]
+    if table.empty:
+        return
     fields = [igrf_at(table), igrf_at(table, derivative=1)]
     places = len(table[["latitude", "longitude"]].round().drop_duplicates())
-    for name in names if len(table) else ():
+    for name in names:
         expected = element_derivative(name[0], 1, fields)
-        units = {"minutes": 1 / 60} if name[0] in ANGLES else {"µT": 1e3}
-        slips = [Slip(f"it is in {unit} a year", {name: factor}) for unit, factor in units.items()]
+        unit, factor = ("minutes", 1 / 60) if name[0] in ANGLES else ("µT", 1e3)
+        slips = [Slip(f"it is in {unit} a year", {name: factor})]
         if places >= 5 and name[0] in "XYZDI":
             slips.append(Slip("it has the wrong sign", {name: -1}))
         for slip in slips:
@@ -176,31 +194,37 @@ def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison |
         )
 
 
+def _check_for_a_slip(document: Document, table: pd.DataFrame, comparison: Comparison) -> None:
+    """Refuse a slip that is sure, and warn of one that could match by chance."""
+    as_read = conversions(document)
+    # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
+    if not (as_read or comparison.typical > 0.03):
+        return
+    slip, is_sure = slip_of_table(comparison)
+    if slip is None:
+        return
+    cause, remedy = slip.described(as_read), slip.remedy(as_read)
+    if is_sure:
+        message = f"the data differ from IGRF, but match it if {cause}. {remedy}{OVERRIDE}"
+        raise refusal_of_rows(document, table, np.ones(len(table), dtype=bool), message)
+    if comparison.typical > 0.05:
+        document.alert(
+            "The data are read as they are, but would match IGRF, perhaps by chance, if "
+            f"{cause}. Is that so? {remedy}"
+        )
+
+
 def check_columns(document: Document, table: pd.DataFrame) -> None:
     """Compare each column with the Earth's field, and name a slip that runs through the table."""
     _check_heights(document, table)
     sample = sample_of(table)
     modern = sample_of(modern_rows(table))
     comparison = Comparison.of(modern) if len(modern) else None
-    is_ancient = "year" in table and table["year"].median() < FIRST_MODERN_YEAR
+    is_ancient = _is_ancient(table)
     if is_ancient and comparison is not None and comparison.places < 5:
         comparison = None  # a few young lavas are too rough to judge the rest by
-    # A fixed format leaves little room for slips, so only a gross mismatch is worth the search.
-    is_searched = comparison is not None and (conversions(document) or comparison.typical > 0.03)
-    slip, is_sure = slip_of_table(comparison) if comparison and is_searched else (None, False)
-    if slip and comparison and not is_sure and comparison.typical > 0.05:
-        document.alert(
-            "The data are read as they are, but would match IGRF, perhaps by chance, if "
-            f"{slip.described(conversions(document))}. Is that so? {slip.remedy(conversions(document))}"
-        )
-    if slip and is_sure:
-        raise refusal_of_rows(
-            document,
-            table,
-            np.ones(len(table), dtype=bool),
-            f"the data differ from IGRF, but match it if {slip.described(conversions(document))}. "
-            f"{slip.remedy(conversions(document))}{OVERRIDE}",
-        )
+    if comparison is not None:
+        _check_for_a_slip(document, table, comparison)
     if columns_among(sample, ELEMENTS):
         _check_sizes(document, sample)
     if comparison is not None and not is_ancient:
