@@ -7,7 +7,7 @@ from typing import Any
 from bayesgeo.errors import InputError
 
 
-@dataclass
+@dataclass(kw_only=True)
 class ReadOptions:
     """The keyword arguments of ``read``. A reader calls ``take`` for each one that it honours."""
 

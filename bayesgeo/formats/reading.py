@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, READABLE, TEXT_COLUMNS, Data, with_origins
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
-from bayesgeo.formats import archives, catalogue, datasets, swarm
+from bayesgeo.formats import archives, catalogue, swarm
 from bayesgeo.formats.combining import combine, origins_in
 from bayesgeo.formats.guards.contradictions import remove_contradictions
 from bayesgeo.formats.guards.doubtful_marks import remove_doubtful_marks
@@ -21,6 +21,7 @@ from bayesgeo.formats.guards.ranges import check_ranges
 from bayesgeo.formats.guards.single_rows import check_rows
 from bayesgeo.formats.guards.whole_columns import check_columns
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.placing import how_to_name, with_places
 from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.escapes import printable
 from bayesgeo.formats.tables.remedies import conversions, flag
@@ -28,6 +29,7 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
+_Table = TypeVar("_Table", bound=Points)
 
 
 def _parse(
@@ -38,10 +40,9 @@ def _parse(
         document = Document(type(source).__name__, b"")
         if swarm.is_from_client(source, options):
             return document, swarm.from_client(document, source, options), False
-        convert: Any = (
-            frames.from_frame if isinstance(source, pd.DataFrame) else frames.from_dataset
-        )
-        return document, convert(document, source, options), True
+        if isinstance(source, pd.DataFrame):
+            return document, frames.from_frame(document, source, options), True
+        return document, frames.from_dataset(document, source, options), True
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
@@ -52,15 +53,6 @@ def _parse(
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
     return document, reader.read(document, options), reader in catalogue.USERS_OWN
-
-
-def _how_to_name(document: Document, meaning: str, proviso: str = "") -> str:
-    """The flag that would give a skipped column this meaning, and the notes on all of them."""
-    skipped = list(document.parsed.get("unnamed", {}))
-    example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
-    return f"If a column holds it, name that by title or position: {example}{proviso}. " + " ".join(
-        document.notes[1:]
-    )
 
 
 def _with_printable_names(records: pd.DataFrame) -> pd.DataFrame:
@@ -76,63 +68,10 @@ def _note_ages_without_error(document: Document, records: pd.DataFrame) -> None:
         document.notes.append(f"{count:,} of {len(records):,} records have no error of age.")
 
 
-def _place(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """Give every record a position, or say why it has none."""
-    if "latitude" not in records and "longitude" not in records:
-        options.take("location")
-        names = ["latitude", "longitude", "height_km"]
-        if options.location is not None:
-            return records.assign(**dict(zip(names, options.location, strict=True)))
-        known, sites = datasets.observatory_positions(), records.get("site", pd.Series([None]))
-        if len(absent := sites[~sites.isin(known.index)].unique()):
-            raise document.error(
-                "it has no latitude and longitude"
-                + (
-                    f", and {listing(absent)} is not in the list of observatories"
-                    if "site" in records
-                    else ""
-                )
-                + (
-                    ". Name"
-                    if options.points_only
-                    else ". Give --location LAT,LON,HEIGHT_KM, or name"
-                )
-                + " the columns by title or position, as in --column 'latitude=#2'. "
-                + " ".join(document.notes[1:])
-            )
-        document.notes.append(
-            f"The position of {listing(sites.unique())} is from the list of observatories."
-        )
-        return records.assign(**{name: known[name][sites].to_numpy() for name in names})
-    for name in ("latitude", "longitude"):
-        if name not in records:
-            raise document.error(f"it has no {name}. {_how_to_name(document, name)}")
-    row_word = records.index.name
-    if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
-        message = (
-            f"{lost.sum():,} rows have no latitude or longitude ({row_word} "
-            f"{listing(records.index[lost])})"
-        )
-        if options.points_only or lost.all():
-            raise document.error(f"{message}. Fill them in, or remove them.")
-        document.alert(f"{message}, and are left out.")
-        records = records[~lost]
-    level = records[columns_among(records, ["height_km", "radius_km"])]
-    if (flat := level.isna().all(axis=1).to_numpy()).any():
-        if "radius_km" in level and "height_km" not in level:
-            raise document.error(
-                f"the radius is missing ({row_word} {listing(records.index[flat])}). Fill it in."
-            )
-        document.notes.append(
-            f"{flat.sum():,} rows have no height, and are put at 0 km (geodetic)."
-        )
-        records = records.assign(height_km=np.where(flat, 0.0, records.get("height_km", 0.0)))
-    return records
-
-
-def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
+def _made_of(document: Document, kind: type[_Table], records: pd.DataFrame) -> _Table:
+    """Points or Data, with the file's name in any refusal."""
     try:
-        return make(records)
+        return kind(records)
     except InputError as error:
         raise document.error(str(error)) from None
 
@@ -140,7 +79,8 @@ def _named(document: Document, make: Any, records: pd.DataFrame) -> Any:
 def _check_errors(document: Document, records: pd.DataFrame) -> None:
     """A stated error of zero, in a table whose column could be skipped instead."""
     for name in columns_among(records, ERRORS):
-        conversion, is_used = conversions(document).get(name), name.removesuffix("_sd") in records
+        conversion = conversions(document).get(name)
+        is_used = name.removesuffix("_sd") in records
         if conversion and is_used and (records[name] <= 0).all():
             raise document.error(
                 f"{name} is zero or negative throughout. No measurement is exact: write the real "
@@ -148,47 +88,57 @@ def _check_errors(document: Document, records: pd.DataFrame) -> None:
             )
 
 
-def read_one(source: Source, options: ReadOptions, encoding: str | None) -> tuple[Data, Document]:
+def _without_empty(document: Document, records: pd.DataFrame, *, note: bool = True) -> pd.DataFrame:
+    empty = records[columns_among(records, READABLE)].isna().all(axis=1).to_numpy()
+    if empty.all():
+        raise document.error(f"all of its {len(records):,} records hold only missing values.")
+    if not empty.any():
+        return records
+    if note:
+        document.notes.append(
+            f"Left out {empty.sum():,} of {len(records):,} records, which hold no value."
+        )
+    return records[~empty]
+
+
+def _without_lone_errors(records: pd.DataFrame) -> pd.DataFrame:
+    """An error is emptied wherever its value is missing."""
+    errors = {}
+    for name in columns_among(records, ERRORS):
+        element = name.removesuffix("_sd")
+        errors[name] = (
+            records[name].where(records[element].notna()) if element in records else np.nan
+        )
+    return records.assign(**errors)
+
+
+def _read_one(source: Source, options: ReadOptions, encoding: str | None) -> tuple[Data, Document]:
     document, records, users_own = _parse(source, options, encoding)
-    document.content = b""
-    vars(document).pop("text", None)  # a large file's text is not needed again
+    document.release_content()
     if not columns_among(records, READABLE):
         raise document.error(
             "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly. "
-            + _how_to_name(document, "F", ", with its own element in place of F")
+            + how_to_name(document, "F", ", with its own element in place of F")
         )
 
-    def measured(records: pd.DataFrame, counted: bool) -> pd.DataFrame:
-        empty = records[columns_among(records, READABLE)].isna().all(axis=1).to_numpy()
-        if empty.all():
-            raise document.error(f"all of its {len(records):,} records hold only missing values.")
-        if empty.any() and counted:
-            document.notes.append(
-                f"Left out {empty.sum():,} of {len(records):,} records, which hold no value."
-            )
-        return records[~empty] if empty.any() else records
-
-    records = _place(document, measured(records, True), options)
+    records = with_places(document, _without_empty(document, records), options)
     check_ranges(document, records)
-    _named(document, Points, records)
+    _made_of(document, Points, records)  # the checks below need sound positions
     if users_own:
-        records = measured(remove_doubtful_marks(document, records), True)
+        records = _without_empty(document, remove_doubtful_marks(document, records))
     if options.check:
         check_columns(document, records)
     if "D" in records:
         records = records.assign(D=geodesy.wrap(records["D"]))
     if options.check:
-        records = measured(remove_contradictions(document, records), False)
+        records = remove_contradictions(document, records)  # it reports those that it empties
+        records = _without_empty(document, records, note=False)
         check_rows(document, records, strict=users_own)
     _check_errors(document, records)
-    errors = {
-        n: records[n].where(records.get(n[:-3], records[n] * np.nan).notna())
-        for n in records
-        if n in ERRORS
-    }
+    records = _without_lone_errors(records)
     _note_ages_without_error(document, records)
     document.parsed.clear()
-    data = _named(document, Data, _with_printable_names(records.assign(**errors)))
+    data = _made_of(document, Data, _with_printable_names(records))
     lines = records.index.to_numpy() + (1 - document.first_row)
     return with_origins(data, origins_in(printable(document.name), lines)), document
 
@@ -231,15 +181,25 @@ def read(
     if not sources:
         raise InputError("Name at least one file to read.")
     sources = archives.with_members(sources)
-    options = ReadOptions(columns, location, decimal, day_first, sheet, variable, crs, check)
-    options.has_several_sources = len(sources) > 1
+    options = ReadOptions(
+        columns=columns,
+        location=location,
+        decimal=decimal,
+        day_first=day_first,
+        sheet=sheet,
+        variable=variable,
+        crs=crs,
+        check=check,
+        has_several_sources=len(sources) > 1,
+    )
 
     def read_part(source: Source | Data) -> tuple[Data, Document, set[str]]:
         if isinstance(source, Data):
             document = Document("data", b"")
             document.notes += source.notes
             return source, document, set()
-        return *read_one(source, options, encoding), options.taken
+        data, document = _read_one(source, options, encoding)
+        return data, document, options.taken  # a worker has its own copy of the options
 
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
         sources = tuple(Path(s).absolute() if isinstance(s, str | PathLike) else s for s in sources)
@@ -265,17 +225,24 @@ def read_points(
     crs: str | None = None,
 ) -> Points:
     """The places and dates of a table, with any stated errors; the options are those of ``read``."""
-    options = ReadOptions(columns, None, decimal, day_first, sheet, crs=crs, points_only=True)
+    options = ReadOptions(
+        columns=columns,
+        decimal=decimal,
+        day_first=day_first,
+        sheet=sheet,
+        crs=crs,
+        points_only=True,
+    )
     document, records, _ = _parse(source, options, encoding)
     options.check_all_taken()
-    records = _place(document, records, options)
+    records = with_places(document, records, options)
     check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
     kept = [
         name
         for name in (*POINT_COLUMNS, *ERRORS, "year_sd")
         if name in records and records[name].notna().any()
     ]
-    points = _named(document, Points, _with_printable_names(records[kept]))
+    points = _made_of(document, Points, _with_printable_names(records[kept]))
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:
         warn(f"{document.name}: {text}")

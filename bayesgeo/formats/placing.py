@@ -1,0 +1,81 @@
+"""Giving every record a position and a height, or saying why it has none."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import listing
+from bayesgeo.field.points import columns_among
+from bayesgeo.formats import datasets
+from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.text import Document
+
+
+def _notes_on_columns(document: Document) -> str:
+    return " ".join(document.notes[1:])  # the first names the format
+
+
+def how_to_name(document: Document, meaning: str, proviso: str = "") -> str:
+    """The flag that would give a skipped column this meaning, and the notes on all of them."""
+    skipped = list(document.parsed.get("unnamed", {}))
+    example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
+    return (
+        f"If a column holds it, name that by title or position: {example}{proviso}. "
+        f"{_notes_on_columns(document)}"
+    )
+
+
+def _placed_from_outside(
+    document: Document, records: pd.DataFrame, options: ReadOptions
+) -> pd.DataFrame:
+    """Records without coordinates, at the user's location or else at their observatories."""
+    options.take("location")
+    names = ["latitude", "longitude", "height_km"]
+    if options.location is not None:
+        return records.assign(**dict(zip(names, options.location, strict=True)))
+    observatories = datasets.observatory_positions()
+    problem = "it has no latitude and longitude"
+    if "site" in records:
+        sites = records["site"]
+        absent = sites[~sites.isin(observatories.index)].unique()
+        if not len(absent):
+            document.notes.append(
+                f"The position of {listing(sites.unique())} is from the list of observatories."
+            )
+            return records.assign(**{name: observatories[name][sites].to_numpy() for name in names})
+        problem += f", and {listing(absent)} is not in the list of observatories"
+    remedy = "Name" if options.points_only else "Give --location LAT,LON,HEIGHT_KM, or name"
+    raise document.error(
+        f"{problem}. {remedy} the columns by title or position, as in --column 'latitude=#2'. "
+        f"{_notes_on_columns(document)}"
+    )
+
+
+def with_places(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Give every record a position, or say why it has none."""
+    if "latitude" not in records and "longitude" not in records:
+        return _placed_from_outside(document, records, options)
+    for name in ("latitude", "longitude"):
+        if name not in records:
+            raise document.error(f"it has no {name}. {how_to_name(document, name)}")
+    row_word = records.index.name
+    if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
+        message = (
+            f"{lost.sum():,} rows have no latitude or longitude ({row_word} "
+            f"{listing(records.index[lost])})"
+        )
+        if options.points_only or lost.all():
+            raise document.error(f"{message}. Fill them in, or remove them.")
+        document.alert(f"{message}, and are left out.")
+        records = records[~lost]
+    level = records[columns_among(records, ["height_km", "radius_km"])]
+    if (flat := level.isna().all(axis=1).to_numpy()).any():
+        if "radius_km" in level and "height_km" not in level:
+            raise document.error(
+                f"the radius is missing ({row_word} {listing(records.index[flat])}). Fill it in."
+            )
+        document.notes.append(
+            f"{flat.sum():,} rows have no height, and are put at 0 km (geodetic)."
+        )
+        records = records.assign(height_km=np.where(flat, 0.0, records.get("height_km", 0.0)))
+    return records
