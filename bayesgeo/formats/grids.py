@@ -1,15 +1,15 @@
 """Global grids: netCDF, or a table of latitude, longitude and one value."""
 
+from collections.abc import Iterable
 from os import PathLike
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.records import naming_lines
 from bayesgeo.formats.tables import frames
-from bayesgeo.formats.tables.cells import CellError
 from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.splitting import from_text
@@ -31,41 +31,41 @@ def _choose(document: Document, names: list[str], variable: str | None) -> str:
     return variable or likely[0]
 
 
-def _from_table(document: Document, variable: str | None, labels: bool) -> xr.DataArray:
-    found = from_text(document, scorer(ReadOptions()))
-    columns = dict(zip(found.titles, found.columns, strict=True))
-    axes = {
-        m.name: title
-        for title in columns
-        if (m := interpret(title)) and m.name in ("latitude", "longitude")
-    }
+def _axes(document: Document, titles: Iterable[str]) -> dict[str, str]:
+    """The titles of the latitude and the longitude."""
+    axes = {}
+    for title in titles:
+        meaning = interpret(title)
+        if meaning and meaning.name in ("latitude", "longitude"):
+            axes[meaning.name] = title
     if len(axes) < 2:
         raise document.error("it needs the columns latitude and longitude, and one of values.")
-    name = _choose(
-        document, [title for title in columns if title and title not in axes.values()], variable
-    )
-    mark = decimal_mark([cell for column in found.columns for cell in column.iloc[:5000]])[0] or ","
-    table = {}
-    for key, title in (axes | {"value": name}).items():
-        try:
-            table[key] = (
-                list(columns[title])
-                if labels and key == "value"
-                else parse_numbers(columns[title], mark)
-            )
-        except CellError as error:
-            raise document.error(f"{error}.", found.lines[error.row]) from None
-    frame = pd.DataFrame(table).set_index(["latitude", "longitude"])["value"]
-    if (
-        bad := frame.index.duplicated() | frame.index.to_frame().isna().any(axis=1).to_numpy()
-    ).any():
-        raise document.error(
-            "this position is empty, or is given twice.", found.lines[bad.argmax()]
+    return axes
+
+
+def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr.DataArray:
+    cells = from_text(document, scorer(ReadOptions()))
+    columns = dict(zip(cells.titles, cells.columns, strict=True))
+    axes = _axes(document, columns)
+    others = [title for title in columns if title and title not in axes.values()]
+    name = _choose(document, others, variable)
+    proved, _ = decimal_mark(cell for column in cells.columns for cell in column.iloc[:5000])
+    mark = proved or ","
+    with naming_lines(document, cells.lines):
+        places = pd.DataFrame(
+            {axis: parse_numbers(columns[axes[axis]], mark) for axis in ("latitude", "longitude")}
         )
-    if np.prod(frame.index.levshape, dtype=float) > 2 * len(frame):
+        values = list(columns[name]) if labels else parse_numbers(columns[name], mark)
+    bad = (places.duplicated() | places.isna().any(axis=1)).to_numpy()
+    if bad.any():
+        raise document.error(
+            "this position is empty, or is given twice.", cells.lines[bad.argmax()]
+        )
+    if places["latitude"].nunique() * places["longitude"].nunique() > 2 * len(places):
         raise document.error("its points do not form a grid. Interpolate them to one first.")
+    grid = pd.Series(values, pd.MultiIndex.from_frame(places), name=name).to_xarray()
     unit = name.lower().replace("_", " ").replace("(", " ").strip(" )").split()[-1]
-    return frame.to_xarray().rename(name).assign_attrs(units=unit if unit in _METRES else "km")
+    return grid.assign_attrs(units=unit if unit in _METRES else "km")
 
 
 def read_grid(
@@ -82,7 +82,7 @@ def read_grid(
         ]
         grid = dataset[_choose(document, names, variable)]
     else:
-        grid = _from_table(document, variable, labels)
+        grid = _from_table(document, variable, labels=labels)
     for alert in document.alerts:
         warn(f"{document.name}: {alert}")
     if labels:

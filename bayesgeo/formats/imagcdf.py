@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats import cdf
+from bayesgeo.formats.observatory_series import refuse_variations, without_fill_values
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame
 from bayesgeo.formats.text import Document
@@ -14,6 +15,7 @@ from bayesgeo.formats.text import Document
 TITLE = "ImagCDF"
 _PREFIX = "GeomagneticField"
 _UNKNOWN = 99999.0
+# Patterns of a unit, and its size. One that is left empty is the format's own.
 _ANGLE_UNITS = {r"deg.*|°|": 1.0, r"(arc.?)?min.*": 1 / 60, r"rad.*": 180 / np.pi}
 _FIELD_UNITS = {r"nt|nano.?tesla.?|": 1.0}
 
@@ -26,19 +28,19 @@ def recognises(document: Document) -> bool:
 
 def _series(document: Document, code: str) -> pd.Series:
     """One element in its canonical unit, by decimal year."""
-    name, found = _PREFIX + code, cdf.variables(document)
+    name = _PREFIX + code
+    found = cdf.variables(document)
     stated = cdf.attributes(document, name)
     usual = "GeomagneticScalarTimes" if code == "S" else "GeomagneticVectorTimes"
     times = found.get(stated.get("DEPEND_0", usual if usual in found else "DataTimes"))
     if times is None or times.shape != found[name].shape or not pd.Index(times).is_unique:
         raise document.error(f"{name} has no time of its own for each value. Fetch it again.")
-    unit, units = str(stated.get("UNITS", "")), _ANGLE_UNITS if code in ANGLES else _FIELD_UNITS
+    unit = str(stated.get("UNITS", ""))
+    units = _ANGLE_UNITS if code in ANGLES else _FIELD_UNITS
     factor = next((f for u, f in units.items() if re.fullmatch(u, unit.strip(), re.I)), None)
     if factor is None:
         raise document.error(f"{name} is in {unit!r}, and ImagCDF has nT and degrees. Convert it.")
-    values = found[name].astype(float)
-    values[np.isin(np.floor(values), (88888, _UNKNOWN))] = np.nan
-    return pd.Series(values * factor, times)
+    return pd.Series(factor * without_fill_values(found[name].astype(float)), times)
 
 
 def _number(document: Document, name: str) -> float:
@@ -51,11 +53,7 @@ def _number(document: Document, name: str) -> float:
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     codes = [n.removeprefix(_PREFIX) for n in cdf.variables(document) if n.startswith(_PREFIX)]
-    if "E" in codes or "V" in codes:
-        raise document.error(
-            f"it holds variation data ({''.join(codes)}), which have no baseline and are not "
-            "absolute values. Use the observatory's definitive or quasi-definitive file."
-        )
+    refuse_variations(document, codes)
     used = {code: code for code in codes if code in ELEMENTS}
     if "S" in codes:
         used["F"] = "S"
@@ -77,9 +75,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         year=series.index.to_numpy(),
         **{name: series[name].to_numpy() for name in used},
     )
-    latitude, longitude, metres = (
-        _number(document, n) for n in ("Latitude", "Longitude", "Elevation")
-    )
+    latitude = _number(document, "Latitude")
+    longitude = _number(document, "Longitude")
+    metres = _number(document, "Elevation")
     if np.isnan(latitude + longitude):
         return table
     return table.assign(latitude=latitude, longitude=longitude, height_km=metres / 1000)

@@ -1,6 +1,7 @@
 """What the readers of fixed formats share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,23 @@ from bayesgeo.maths import Array
 
 
 def frame(lines: Sequence[int] | Array, row_word: str = "line", /, **columns: Any) -> pd.DataFrame:
+    """Canonical columns, indexed by the numbers that messages give their rows."""
     return pd.DataFrame(columns, index=pd.Index(lines, name=row_word))
+
+
+@contextmanager
+def naming_lines(document: Document, lines: Sequence[int]) -> Iterator[None]:
+    """Give the error of a column's cell its line in the file."""
+    try:
+        yield
+    except CellError as error:
+        raise document.error(f"{error}.", lines[error.row]) from None
 
 
 def numeric(document: Document, lines: Sequence[int], words: Sequence[str]) -> Array:
     """One word from each line, as numbers."""
-    try:
+    with naming_lines(document, lines):
         return parse_numbers([word.strip() for word in words], ".")
-    except CellError as error:
-        raise document.error(f"{error}.", lines[error.row]) from None
 
 
 def word_columns(
@@ -40,4 +49,5 @@ def word_columns(
 
 
 def without(values: Array, *marks: float) -> Array:
+    """With NaN in place of these marks of a missing value."""
     return np.where(np.isin(values, marks), np.nan, values)

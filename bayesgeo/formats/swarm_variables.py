@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.formats.records import frame, numeric, word_columns
-from bayesgeo.formats.tables.cells import CellError
+from bayesgeo.formats.records import frame, naming_lines, numeric, word_columns
 from bayesgeo.formats.tables.dates import parse_years
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
@@ -37,10 +36,8 @@ def from_csv(document: Document) -> tuple[Variables, list[int]]:
         elif title in _CODES:
             found[title] = np.array(words)
         elif title == "Timestamp":
-            try:
-                found[title] = parse_years(words, ".", None)
-            except CellError as error:
-                raise document.error(f"{error}.", lines[error.row]) from None
+            with naming_lines(document, lines):
+                found[title] = parse_years(words, ".", day_first=None)
     return _with_joined_vectors(found), lines
 
 
@@ -55,7 +52,8 @@ def _with_joined_vectors(found: Variables) -> Variables:
 def _from_dataset(dataset: xr.Dataset) -> Variables:
     # A reshaped set of observatories has the dimensions Site and Timestamp.
     dims = dict.fromkeys(dim for name in POSITION for dim in dataset[name].dims)
-    sizes, found = {dim: dataset.sizes[dim] for dim in dims}, {}
+    sizes = {dim: dataset.sizes[dim] for dim in dims}
+    found = {}
     for name, variable in dataset.variables.items():
         own = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
         if list(own.values()) in ([], [3]) and name not in own:
@@ -84,22 +82,26 @@ def vectors_in(found: Variables) -> list[str]:
     return [name for name in found if name.startswith("B_") and found[name].shape[-1:] == (3,)]
 
 
+def _joined(codes: Array) -> list[str]:
+    """A CDF file may hold each name as an array of letters."""
+    return ["".join(code).strip() for code in codes]
+
+
 def _sites(found: Variables) -> list[str] | None:
     if "SiteCode" in found:
-        return ["".join(code).strip() for code in found["SiteCode"]]
+        return _joined(found["SiteCode"])
     if "Obs" in found:
-        return site_names(found["Obs"])
+        return observatory_names(found["Obs"])
     if "IAGA_code" not in found:
         return None
-    codes = ["".join(code).strip() for code in found["IAGA_code"]]
+    codes = _joined(found["IAGA_code"])
     indices = np.nan_to_num(found.get("ObsIndex", np.zeros(len(codes)))).astype(int)
     return [f"{code}{index or ''}" for code, index in zip(codes, indices, strict=True)]
 
 
-def site_names(codes: Array) -> list[str]:
+def observatory_names(codes: Array) -> list[str]:
     """A fourth character above 0 marks a later baseline, which is another site to a model."""
-    names = ["".join(code).strip() for code in codes]
-    return [name[:3] if name[3:] == "0" else name for name in names]
+    return [name[:3] if name[3:] == "0" else name for name in _joined(codes)]
 
 
 def places(document: Document, found: Variables, lines: list[int] | None = None) -> pd.DataFrame:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.formats.swarm_variables import site_names
+from bayesgeo.formats.swarm_variables import observatory_names
 
 HERE = Path(__file__).parent
 EARLIER_MISSIONS = {"oersted": "OR", "champ": "CH", "cryosat2": "CR"}
@@ -51,7 +51,7 @@ def observatory_table(
         table[name.lower()] = np.round(cdf.varget(name), 8)
     table["radius_km"] = np.asarray(cdf.varget("Radius")) / 1000
     if "GObs" in part:
-        table.insert(0, "site", site_names(cdf.varget("Obs")))
+        table.insert(0, "site", observatory_names(cdf.varget("Obs")))
     else:
         place = table.groupby(["latitude", "longitude"], sort=False).ngroup()
         table.insert(0, "site", [f"{prefix}{number + 1:03d}" for number in place])
