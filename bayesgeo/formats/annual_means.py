@@ -19,8 +19,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     start = next(k for k, (_, line) in enumerate(rows) if line.lower().split() == _HEADER)
     lines, (site, *words) = word_columns(document, rows[start + 1 :], len(_HEADER))
     colatitude, longitude, altitude, year, *elements = (numeric(document, lines, w) for w in words)
-    return frame(
-        lines, site=site, year=year, latitude=90 - colatitude, longitude=longitude,
-        height_km=without(altitude, -999) / 1000,
-        **{e: without(v, 88888, 888.888, 99999, 999.999) for e, v in zip("DIHXYZF", elements, strict=True)},
-    )  # fmt: skip
+    table = frame(lines, site=site, year=year, latitude=90 - colatitude, longitude=longitude)
+    table["height_km"] = without(altitude, -999) / 1000
+    for element, values in zip("DIHXYZF", elements, strict=True):
+        table[element] = without(values, 88888, 888.888, 99999, 999.999)
+    return table

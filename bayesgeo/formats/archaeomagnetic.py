@@ -40,8 +40,9 @@ def recognises(document: Document) -> bool:
 def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
     if "rad" in found and not {"h", "geoc"} & set(found):
         return {"radius_km": found["rad"]}
-    height = np.nan_to_num(found.get("h", 0 * found["lat"])) / 1000
-    is_geocentric = np.nan_to_num(found.get("geoc", 0 * height)) != 0
+    zeros = np.zeros(len(found["lat"]))
+    height = np.nan_to_num(found.get("h", zeros)) / 1000
+    is_geocentric = np.nan_to_num(found.get("geoc", zeros)) != 0
     document.notes.append("h is the height in m, geodetic unless geoc is 1.")
     return {
         "height_km": np.where(is_geocentric, np.nan, height),

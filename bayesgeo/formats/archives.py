@@ -63,13 +63,18 @@ def _unpacking(name: object, kind: str) -> Iterator[None]:
 
 def _decompressed(name: object, content: bytes, opener: Callable[..., Any]) -> bytes:
     """Measured first and read second, so that a refusal takes no memory."""
-    packed, size = BytesIO(content), 0
+    packed = BytesIO(content)
+    size = 0
     with opener(packed) as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             size += len(chunk)
             _check_size(name, size, packed.tell())
     with opener(BytesIO(content)) as stream:
         return stream.read(size)
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool(_OFFICE_PARTS & set(archive.namelist()))
 
 
 def _members(name: object, archive: zipfile.ZipFile) -> list[str]:
@@ -117,10 +122,11 @@ def _without_layer(name: Path, content: bytes) -> bytes | None:
     if not content.startswith(_ZIP_STARTS):
         return None
     with _unpacking(name, "zip or workbook"), zipfile.ZipFile(BytesIO(content)) as archive:
-        if _OFFICE_PARTS & set(archive.namelist()):
+        if _is_workbook(archive):
             return None
-        first, *others = members = _members(name, archive)
-        if others:
+        members = _members(name, archive)
+        first = members[0]
+        if len(members) > 1:
             raise InputError(
                 f"{name} holds {listing(members)}, and one file is needed. Unpack it, or name "
                 f"one, as in {name / _inner_path(first)}."
@@ -187,7 +193,7 @@ def with_members(sources: tuple[Any, ...]) -> tuple[Any, ...]:
             found.append(source)
             continue
         with _unpacking(source, "zip"), zipfile.ZipFile(source) as archive:
-            if _OFFICE_PARTS & set(archive.namelist()):
+            if _is_workbook(archive):
                 found.append(source)
             else:
                 found += [Path(source) / _inner_path(name) for name in _members(source, archive)]

@@ -31,7 +31,8 @@ DATA_FORMATS: tuple[ModuleType, ...] = (
     spreadsheet, imagcdf, observatory_cdf, swarm, frames, iaga2002, yearmean, wdc_hourly,
     annual_means, survey_records, geomagia, archaeomagnetic, magic, geojson, geosoft,
 )  # fmt: skip
-MODEL_FORMATS: tuple[ModuleType, ...] = (spline_model, cof, igrf_table, shc, plain_coefficients)
+_MODELS_WITH_HEADERS: tuple[ModuleType, ...] = (spline_model, cof, igrf_table, shc)
+MODEL_FORMATS = (*_MODELS_WITH_HEADERS, plain_coefficients)
 # Formats whose columns a user has named, and which therefore get the strictest checks.
 USERS_OWN: tuple[ModuleType, ...] = (table, spreadsheet, frames, geojson, geosoft)
 
@@ -44,4 +45,4 @@ def data_reader(document: Document) -> ModuleType:
 def is_model(document: Document) -> bool:
     """Plain rows of numbers could be anything, so only formats with a header count."""
     is_data = any(reader.recognises(document) for reader in DATA_FORMATS)
-    return not is_data and any(reader.recognises(document) for reader in MODEL_FORMATS[:-1])
+    return not is_data and any(reader.recognises(document) for reader in _MODELS_WITH_HEADERS)

@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,28 +17,34 @@ def is_cdf(document: Document) -> bool:
     return document.content[:4] in (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02")
 
 
-def _load(path: Path) -> tuple[dict[str, Array], dict[str | None, dict[str, Any]]]:
+class _Content(NamedTuple):
+    variables: dict[str, Array]
+    attributes: dict[str | None, dict[str, Any]]  # by variable; the file's own are under None
+
+
+def _load(path: Path) -> _Content:
     import cdflib
 
-    file, found = cdflib.CDF(path), {}
-    stated: dict[str | None, dict[str, Any]] = {
-        None: {name: entries[0] for name, entries in file.globalattsget().items() if len(entries)}
-    }
+    file = cdflib.CDF(path)
+    of_file = {name: entries[0] for name, entries in file.globalattsget().items() if len(entries)}
+    content = _Content(variables={}, attributes={None: of_file})
     for name in file.cdf_info().zVariables:
-        about = file.varinq(name)
-        if about.Last_Rec < 0:
+        description = file.varinq(name)
+        if description.Last_Rec < 0:
             continue
-        values, stated[name] = np.atleast_1d(np.asarray(file.varget(name))), file.varattsget(name)
-        if about.Data_Type_Description in _TIME_TYPES or name.startswith("Timestamp"):
+        values = np.atleast_1d(np.asarray(file.varget(name)))
+        content.attributes[name] = file.varattsget(name)
+        fill = content.attributes[name].get("FILLVAL", ())
+        if description.Data_Type_Description in _TIME_TYPES or name.startswith("Timestamp"):
             moments = cdflib.cdfepoch.to_datetime(values)
             values = np.where(np.isnat(moments), np.nan, decimal_years(moments))
-        elif values.dtype.kind == "f" and np.size(fill := stated[name].get("FILLVAL", ())) == 1:
+        elif values.dtype.kind == "f" and np.size(fill) == 1:
             values = np.where(values == fill, np.nan, values)
-        found[name] = values
-    return found, stated
+        content.variables[name] = values
+    return content
 
 
-def _parsed(document: Document) -> Any:
+def _parsed(document: Document) -> _Content:
     if "cdf" not in document.parsed:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder) / "data.cdf"
@@ -54,9 +60,9 @@ def _parsed(document: Document) -> Any:
 
 def variables(document: Document) -> dict[str, Array]:
     """Every variable; times are decimal years, and fill values are NaN."""
-    return _parsed(document)[0]
+    return _parsed(document).variables
 
 
 def attributes(document: Document, variable: str | None = None) -> dict[str, Any]:
     """Those of one variable, or of the file."""
-    return _parsed(document)[1][variable]
+    return _parsed(document).attributes[variable]

@@ -22,23 +22,29 @@ _THIN_OROGEN_KM = 40.0
 
 
 def _groups(key: Document) -> dict[str, str]:
-    lines, groups = key.numbered_lines(), {}
+    """Each type's group. A type takes five lines: its code first, its layers' thicknesses last."""
+    lines = key.numbered_lines()
+    groups = {}
     for (_, title), (number, thicknesses) in zip(lines[5::5], lines[9::5], strict=False):
-        code, layers = title.split()[0], key.numbers(number, thicknesses.replace("inf.", "0"))
+        code = title.split()[0]
+        layers = key.numbers(number, thicknesses.replace("inf.", "0"))
         group = next((name for letters, name in _GROUPS.items() if code[0] in letters), None)
         if group is None or len(layers) < 7:
             raise key.error(f"{code!r} is no CRUST2.0 type, or its layers are missing.", number)
-        if group in ("platform", "basin") and layers[2] + layers[3] >= _THICK_SEDIMENTS_KM:
+        sediments_km = sum(layers[2:4])  # the first two layers are ice and water
+        crust_km = sum(layers[2:7])
+        if group in ("platform", "basin") and sediments_km >= _THICK_SEDIMENTS_KM:
             group += " under sediments"
-        groups[code] = (
-            "Palaeozoic belt" if code[0] in "OPQ" and sum(layers[2:7]) < _THIN_OROGEN_KM else group
-        )
+        if code[0] in "OPQ" and crust_km < _THIN_OROGEN_KM:
+            group = "Palaeozoic belt"
+        groups[code] = group
     return groups
 
 
 def read_crust2(map_path: str | PathLike[str], key_path: str | PathLike[str]) -> xr.DataArray:
     """``CNtype2.txt`` and its key as a 2° grid of the names in ``CRUST_TYPES``; model-labelled."""
-    document, groups = Document.open(map_path), _groups(Document.open(key_path))
+    document = Document.open(map_path)
+    groups = _groups(Document.open(key_path))
     rows = [line.split()[1:] for _, line in document.numbered_lines()[1:]]
     if len(rows) != 90 or any(len(row) != 180 or not set(row) <= set(groups) for row in rows):
         raise document.error("expected 90 rows of 180 types, all of them in the key.")

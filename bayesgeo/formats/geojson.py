@@ -46,17 +46,26 @@ def _is_number(value: object) -> bool:
     return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
 
 
+def _is_position(point: list[Any]) -> bool:
+    return len(point) != 1 and all(map(_is_number, point))
+
+
 def _coordinates(document: Document, number: int, feature: Any) -> list[float]:
     match feature:
         case {"geometry": None}:
             return _NO_POINT
-        case {"geometry": {"type": "Point", "coordinates": [*point]}} | {
-            "geometry": {"type": "MultiPoint", "coordinates": [[*point]]}
-        } if len(point) != 1 and all(map(_is_number, point)):
+        case {"geometry": {"type": "Point", "coordinates": [*point]}} if _is_position(point):
+            return [*point, *_NO_POINT][:3]
+        case {"geometry": {"type": "MultiPoint", "coordinates": [[*point]]}} if _is_position(point):
             return [*point, *_NO_POINT][:3]
     raise document.error(
         f"feature {number} is not one point with numbers as its coordinates. Export only the points."
     )
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    properties = feature.get("properties")
+    return properties if isinstance(properties, dict) else {}
 
 
 def _column(values: list[Any]) -> Array | list[str]:
@@ -81,28 +90,22 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if not isinstance(features, list) or not features:
         raise document.error("it holds no feature.")
     numbers = list(range(1, len(features) + 1))
-    x, y, z = np.transpose(
-        [_coordinates(document, n, f) for n, f in enumerate(features, 1)]
-    ).astype(float)
-    rows: list[dict] = [
-        f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
-    ]
+    points = [_coordinates(document, number, feature) for number, feature in enumerate(features, 1)]
+    x, y, z = np.array(points, dtype=float).T
+    rows = [_properties(feature) for feature in features]
     titles = list(dict.fromkeys(title for row in rows for title in row))
     columns = [_column([row.get(title) for row in rows]) for title in titles]
     if "frame" in titles and "latitude" in titles:  # our own, whose geometry is always geodetic
         is_geocentric = np.array([row.get("frame") == "geocentric" for row in rows])
-        y = (
-            np.where(is_geocentric, columns[titles.index("latitude")], y)
-            if is_geocentric.any()
-            else y
-        )
+        if is_geocentric.any():
+            y = np.where(is_geocentric, columns[titles.index("latitude")], y)
     crs = options.crs or _stated_crs(content)
     projected = crs is not None or (np.abs(x) > 360).any()
     meanings = ("easting", "northing") if projected else ("longitude", "latitude")
     geometry = dict(zip(("geometry x", "geometry y"), meanings, strict=True))
     records = table.from_cells(
         document,
-        Cells([*titles, *geometry], [*columns, x, y], numbers, "feature"),
+        Cells([*titles, *geometry], [*columns, x, y], numbers, row_word="feature"),
         replace(options, columns={**geometry, **(options.columns or {})}, crs=crs),
     )
     return third_coordinate.as_height(

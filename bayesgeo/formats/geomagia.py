@@ -17,7 +17,8 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "GEOMAGIA50"
-_AGE, _LATITUDE = re.compile(r"Age\[yr\.(AD|BP)\]"), re.compile(r"(Site)?Lat\[deg\.\]")
+_AGE = re.compile(r"Age\[yr\.(AD|BP)\]")
+_LATITUDE = re.compile(r"(Site)?Lat\[deg\.\]")
 _MARKS = (-999, 999, 999.9, -999.99, 9999, -9999)
 _AGE_MARKS = (-1, -999, -9999, 9999)
 _NO_NAME = ("-999", "-1")
@@ -36,7 +37,7 @@ def _score(titles: list[str]) -> int:
 def _age_sd(document: Document, year: Array, below: Array, above: Array, kind: Array) -> Array:
     """One sd from the errors towards the past and the present, either of which may be missing."""
     below, above = np.abs(below), np.abs(above)
-    size = (np.fmin(below, above) + np.fmax(below, above)) / 2
+    size = (np.fmin(below, above) + np.fmax(below, above)) / 2  # these pass over a NaN
     if (unknown := (size == 0) & (year < _FIRST_CHRONICLES)).any():
         size[unknown] = np.nan
         document.notes.append(
@@ -55,7 +56,8 @@ def _age_sd(document: Document, year: Array, below: Array, above: Array, kind: A
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    cells, used = from_text(document, _score), []
+    cells = from_text(document, _score)
+    used = []
 
     def column(*titles: str, marks: tuple[float, ...] = _MARKS) -> Array:
         """The first of these columns that the file has."""
@@ -66,7 +68,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         words = cells.columns[cells.titles.index(title)]
         return without(numeric(document, cells.lines, words), *marks)
 
-    def error(title: str, otherwise: Array | float = np.nan) -> Array:
+    def stated_sd(title: str, otherwise: Array | float = np.nan) -> Array:
         stated = column(title, marks=(*_MARKS, 0))
         return np.where(np.isnan(stated), otherwise, stated)
 
@@ -83,7 +85,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         year = 1950 - column("Age[yr.BP]", marks=(-9999, -999))
         document.notes.append("Ages BP count back from 1950.")
     inclination = column("Inc[deg.]")
-    from_alpha95 = errors_from_alpha95(error("Alpha95[deg.]"), inclination)
+    from_alpha95 = errors_from_alpha95(stated_sd("Alpha95[deg.]"), inclination)
     table = frame(
         cells.lines,
         year=year,
@@ -93,9 +95,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         D=column("Dec[deg.]"),
         I=inclination,
         F=1000 * column("Ba[microT]"),
-        D_sd=error("SigmaDec[deg.]", from_alpha95["D_sd"]),
-        I_sd=error("SigmaInc[deg.]", from_alpha95["I_sd"]),
-        F_sd=1000 * error("SigmaBa[microT]"),
+        D_sd=stated_sd("SigmaDec[deg.]", from_alpha95["D_sd"]),
+        I_sd=stated_sd("SigmaInc[deg.]", from_alpha95["I_sd"]),
+        F_sd=1000 * stated_sd("SigmaBa[microT]"),
     )
     if "Ba[microT]" in used:
         document.notes.append("F is converted from µT.")
@@ -106,7 +108,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     table["record_id"] = names("UID")
     site = names("SiteName")
     table["site"] = site.where(site.notna(), names("LocationName"))
-    table["site"], document.has_local_names = site_names.one_place_each(table), True
+    table["site"] = site_names.one_place_each(table)
+    document.has_local_names = True
     if table["site"].notna().any():
         document.notes.append(
             "A site is named by SiteName, or else LocationName, with its position added where one "

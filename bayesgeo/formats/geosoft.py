@@ -23,6 +23,7 @@ from bayesgeo.formats.text import Document, is_blank_or_comment
 TITLE = "Geosoft XYZ"
 _LINE_HEADER = re.compile(r"\s*(line|tie|base|trend|test|special|random)\s+[\w.:-]+\s*$", re.I)
 _DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.I)
+_STARTS_AS_NUMBER = re.compile(r"\s*[-+.\d*]")
 _MAP_AXES = {"X": "Easting", "Y": "Northing"}
 _HIGHEST_FLIGHT_M = 15_000
 _ROWS_AT_ONCE = 20_000
@@ -46,8 +47,8 @@ def recognises(document: Document) -> bool:
         return False
     # A table whose remarks merely start with / has its titles on a plain line.
     if rows and not _LINE_HEADER.match(rows[0]):
-        return bool(re.match(r"\s*[-+.\d*]", rows[0]))
-    return _is_remark(lines[0]) or (len(rows) > 1 and bool(re.match(r"\s*[-+.\d*]", rows[1])))
+        return bool(_STARTS_AS_NUMBER.match(rows[0]))
+    return _is_remark(lines[0]) or (len(rows) > 1 and bool(_STARTS_AS_NUMBER.match(rows[1])))
 
 
 def _split(
@@ -64,27 +65,27 @@ def _split(
 
 def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], list[str]]:
     """The table, and for each row the last //Date and the last line's header above it."""
-    remarks, rows, dates, date = [], [], [], ""
-    headers, header = [], ""
-    later: dict[tuple[str, ...], int] = {}
-    for row in document.numbered_lines():
-        line = row[1]
+    remarks, rows, dates, headers = [], [], [], []
+    date = header = ""
+    later: dict[tuple[str, ...], int] = {}  # remarks below the first record, and their lines
+    for number, line in document.numbered_lines():
         if not _is_remark(line):
             if _LINE_HEADER.match(line):
                 header = " ".join(line.split())
             else:
-                rows.append(row)
+                rows.append((number, line))
                 headers.append(header)
                 dates.append(date)
         elif stated := _DATE.match(line):
             date = stated[1]
         elif re.search(r"[^\W\d_]", line) and not line.lstrip().startswith("//"):
             if rows:
-                later.setdefault(tuple(_words(line)), row[0])
+                later.setdefault(tuple(_words(line)), number)
             else:
                 remarks.append(_words(line))
-    width = len(_words(rows[0][1])) if rows else 0
-    separator = "," if rows and _words(rows[0][1]) != rows[0][1].split() else None
+    first = rows[0][1] if rows else ""
+    width = len(_words(first))
+    separator = None if _words(first) == first.split() else ","
     columns = _split(document, rows, width, separator)
     candidates = [words for words in reversed(remarks) if len(words) == width]
     if not candidates:
@@ -99,19 +100,22 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], 
             raise document.error(f"other titles start here. {SECOND_TABLE}", number)
     lines = np.array([number for number, _ in rows])
     prose = [" ".join(words) for words in remarks if words is not titles]
-    return Cells(titles, columns, lines, "line", remarks=prose), dates, headers
+    return Cells(titles, columns, lines, remarks=prose), dates, headers
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     found, dates, headers = _cells(document, options)
     named = {str(title).upper() for title in options.columns or {}}
-    titles, columns, own = list(found.titles), list(found.columns), dict(options.columns or {})
+    titles = list(found.titles)
+    columns = list(found.columns)
+    meanings = dict(options.columns or {})
     third = None
     for k, title in enumerate(titles):
         if named & {title.upper(), str(k + 1), f"#{k + 1}"}:
             continue
         if title.upper() == "Z":
-            own[title], third = None, k
+            meanings[title] = None
+            third = k
         titles[k] = _MAP_AXES.get(title.upper(), title)
     if any(dates) and not any("date" in title.lower() for title in titles):
         titles.append("Date")
@@ -120,7 +124,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         titles.append("Line")
         columns.append(headers)
     records = table.from_cells(
-        document, replace(found, titles=titles, columns=columns), replace(options, columns=own)
+        document, replace(found, titles=titles, columns=columns), replace(options, columns=meanings)
     )
     if third is None:
         return records

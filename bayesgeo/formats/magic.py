@@ -1,6 +1,7 @@
 """The sites table of the MagIC database (data model 3), alone or within a whole contribution."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,8 @@ def _numbers(document: Document, cells: pd.DataFrame, title: str) -> Array:
 
 def _years(document: Document, cells: pd.DataFrame) -> Array:
     age, low, high = (_numbers(document, cells, t) for t in ("age", "age_low", "age_high"))
-    age, years = np.where(np.isnan(age), (low + high) / 2, age), np.full(len(cells), np.nan)
+    age = np.where(np.isnan(age), (low + high) / 2, age)
+    years = np.full(len(cells), np.nan)
     units = _words(cells, "age_unit")
     for row in np.flatnonzero(~np.isnan(age)):
         if (unit := units.iloc[row].lower()) not in _AGE_UNITS:
@@ -129,17 +131,13 @@ def _repeated(group: pd.Series, years: pd.Series, given: Array, *values: Array) 
     return again
 
 
-def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    cells = _sites_table(document)
-    if (
-        bad := (_words(cells, "result_quality") == "b") | (_words(cells, "result_type") == "m")
-    ).any():
-        document.notes.append(
-            f"Left out {bad.sum()} rows marked as bad or as a model (line {listing(cells.index[bad])})."
-        )
-    site, location = _words(cells, "site"), _words(cells, "location")
-    site = site.where(location.groupby(site).transform("nunique") == 1, location + " " + site)
-    group = site.where(site != "", "line " + cells.index.astype(str))
+def _shared(groups: Any) -> Any:
+    """For each row, the value of its group if all that give one agree."""
+    return groups.transform("first").where(groups.transform("nunique") == 1)
+
+
+def _places_and_ages(document: Document, cells: pd.DataFrame, site: pd.Series) -> pd.DataFrame:
+    """A site's place and age are often on one of its rows alone, and hold for the others too."""
     table = frame(
         cells.index,
         year=_years(document, cells),
@@ -147,13 +145,23 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         longitude=_numbers(document, cells, "lon"),
         height_km=_numbers(document, cells, "elevation") / 1000,
     )
-    # A site's place and age are often on one of its rows alone.
-    by_site = table.groupby(group)
-    table = table.fillna(by_site.transform("first").where(by_site.transform("nunique") == 1))
+    table = table.fillna(_shared(table.groupby(site)))
     year_sd = pd.Series(_age_sd(document, cells), cells.index)
-    by_age = year_sd.groupby([group, table["year"]], dropna=False)
-    shared = by_age.transform("first").where(by_age.transform("nunique") == 1)
-    table["year_sd"] = year_sd.fillna(shared).where(table["year"].notna())
+    year_sd = year_sd.fillna(_shared(year_sd.groupby([site, table["year"]], dropna=False)))
+    return table.assign(year_sd=year_sd.where(table["year"].notna()))
+
+
+def read(document: Document, options: ReadOptions) -> pd.DataFrame:
+    cells = _sites_table(document)
+    bad = (_words(cells, "result_quality") == "b") | (_words(cells, "result_type") == "m")
+    if bad.any():
+        document.notes.append(
+            f"Left out {bad.sum()} rows marked as bad or as a model (line {listing(cells.index[bad])})."
+        )
+    site, location = _words(cells, "site"), _words(cells, "location")
+    site = site.where(location.groupby(site).transform("nunique") == 1, location + " " + site)
+    group = site.where(site != "", "line " + cells.index.astype(str))
+    table = _places_and_ages(document, cells, group)
     declination, inclination, alpha95, tesla, tesla_sd = (
         _numbers(document, cells, title)
         for title in ("dir_dec", "dir_inc", "dir_alpha95", "int_abs", "int_abs_sigma")
@@ -172,7 +180,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             f"Left out {again.sum() + tesla_again.sum()} results that repeat an earlier one of their "
             f"site (line {listing(cells.index[repeats])})."
         )
-    unused, tesla = unused | again, np.where(tesla_again, np.nan, tesla)
+    unused = unused | again
+    tesla = np.where(tesla_again, np.nan, tesla)
     if (old := table["year"] < EARLIEST_YEAR).any():
         document.alert(
             f"{old.sum()} rows are over {-EARLIEST_YEAR / 1e6:g} million years old, and are left "

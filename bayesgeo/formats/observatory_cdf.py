@@ -27,8 +27,9 @@ def recognises(document: Document) -> bool:
     return cdf.is_cdf(document) and any(name in cdf.variables(document) for name in VECTORS)
 
 
-def _from_spherical(vector: Array) -> Array:
-    return vector[:, [1, 2, 0]] * [-1, 1, -1]
+def from_spherical(vector: Array) -> Array:
+    radial, southward, eastward = vector.T
+    return np.column_stack([-southward, eastward, -radial])
 
 
 def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
@@ -37,11 +38,12 @@ def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
     placed = places[["year", "latitude", "longitude", "radius_km"]].notna().all(axis=1)
     placed &= (places["latitude"].abs() <= 90) & (places["longitude"].abs() <= 360)
     rows = np.flatnonzero(placed & (places["radius_km"] > 3000) & np.isfinite(vector).all(axis=1))
-    if len(rows := thinned(rows, 500)):
+    rows = thinned(rows, 500)
+    if len(rows):
         expected = igrf_at(places.iloc[rows], derivative=1 if name == _RATES else 0).T
         as_nec, as_spherical = (
             np.median(np.linalg.norm(reading - expected, axis=1))
-            for reading in (vector[rows], _from_spherical(vector[rows]))
+            for reading in (vector[rows], from_spherical(vector[rows]))
         )
         if max(as_nec, as_spherical) > _CLEARLY_NEARER * min(as_nec, as_spherical):
             return bool(as_spherical < as_nec)
@@ -53,10 +55,13 @@ def _with_vector(
 ) -> pd.DataFrame:
     vector = found[name].reshape(-1, 3).astype(float)
     errors = found.get(name.replace("B_", "sigma_"), np.zeros_like(vector)).reshape(-1, 3)
+    errors = np.where(errors > 0, errors, np.nan)
     if spherical:
-        vector, errors = _from_spherical(vector), errors[:, [1, 2, 0]]
-    vector[np.isnan(vector[:, 1:]).all(axis=1) & (vector[:, 0] == 0)] = np.nan  # filler records
-    errors = np.where((errors > 0) & ~np.isnan(vector), errors, np.nan)
+        vector = from_spherical(vector)
+        errors = np.abs(from_spherical(errors))
+    is_filler = (vector[:, 0] == 0) & np.isnan(vector[:, 1:]).all(axis=1)
+    vector[is_filler] = np.nan
+    errors[np.isnan(vector)] = np.nan
     suffix = "_rate" if name == _RATES else ""
     if name == _RATES:
         places = places.assign(span_years=1.0)
@@ -84,9 +89,8 @@ def records(
     if "site" not in places:
         number = places.groupby(["latitude", "longitude"], sort=False, dropna=False).ngroup()
         places["site"] = [f"VO{k + 1:03d}" for k in number]
-    if found[choices[0]].size != 3 * len(places) or (
-        name != _RATES and found[name].size != 3 * len(places)
-    ):
+    one_for_each_place = [choices[0]] if name == _RATES else [choices[0], name]
+    if any(found[own].size != 3 * len(places) for own in one_for_each_place):
         raise document.error("its vectors cannot be matched to its positions.")
     spherical = _is_spherical(places, found, choices[0])
     axes = "(B_r, B_θ, B_φ)" if spherical else "north, east and centre"
@@ -95,9 +99,8 @@ def records(
     if _RATES in found:
         if parts:
             document.notes.append(RATES_REPEAT_VALUES)
-        parts.append(
-            _with_vector(_places_of_rates(document, places, found), found, _RATES, spherical)
-        )
+        places = _places_of_rates(document, places, found)
+        parts.append(_with_vector(places, found, _RATES, spherical))
     return pd.concat(parts)
 
 

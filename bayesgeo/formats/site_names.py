@@ -9,7 +9,8 @@ _DECIMALS = 4
 
 
 def _position(latitude: float, longitude: float) -> str:
-    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
+    north = "S" if latitude < 0 else "N"
+    east = "W" if longitude < 0 else "E"
     return f" ({abs(latitude):.7g}{north} {abs(longitude):.7g}{east})"
 
 

@@ -44,15 +44,18 @@ def _too_high(table: pd.DataFrame, altitude: Array) -> Array:
     return 10 * altitude > ceiling
 
 
+def _unit_vectors(table: pd.DataFrame) -> Array:
+    return geodesy.unit_vectors(table["latitude"].to_numpy(), table["longitude"].to_numpy())
+
+
 def _observatory_heights(table: pd.DataFrame) -> Array:
     """In m, for the records that were made at a listed observatory."""
-    known = datasets.observatory_positions()
-    tree = KDTree(geodesy.unit_vectors(known["latitude"].to_numpy(), known["longitude"].to_numpy()))
-    ups = geodesy.unit_vectors(table["latitude"].to_numpy(), table["longitude"].to_numpy())
-    nearest = tree.query(
-        np.nan_to_num(ups), distance_upper_bound=_SAME_STATION_KM / REFERENCE_RADIUS
-    )[1]
-    return np.append(1000 * known["height_km"].to_numpy(), np.nan)[nearest]
+    listed = datasets.observatory_positions()
+    tree = KDTree(_unit_vectors(listed))
+    reach = _SAME_STATION_KM / REFERENCE_RADIUS
+    _, nearest = tree.query(np.nan_to_num(_unit_vectors(table)), distance_upper_bound=reach)
+    # Where none is within reach, the tree gives the index after the last.
+    return np.append(1000 * listed["height_km"].to_numpy(), np.nan)[nearest]
 
 
 def heights_km(

@@ -1,7 +1,6 @@
 """BGS survey records (PMF): fixed columns, geodetic colatitude, altitude in tens of metres."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,15 @@ from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 TITLE = "BGS survey records"
-_EDGES = (0, 15, 24, 33, 41, 51, 59, 66, 74, 82, 90, 97, 102, 104, 108, 116, 123, 127, 132)
+# Each field's first and last column, counted from 1 as the format does.
+_FIELDS = {
+    "name": (1, 15), "year": (16, 24), "colatitude": (25, 33), "longitude": (34, 41),
+    "D": (42, 51), "I": (52, 59), "H": (60, 66), "X": (67, 74), "Y": (75, 82), "Z": (83, 90),
+    "F": (91, 97), "altitude": (98, 102), "kind": (103, 104), "source": (105, 108),
+    "country": (128, 132),
+}  # fmt: skip
 _RECORD = re.compile(r".{15}[ \d]{5}\.\d{3}[ \d]{5}\.\d{3}[ \d-]{4}\.\d{3}.{63}")
+_SAME_PLACE_RADIANS = 3e-4  # about 2 km
 _ON_LAND = ("0", "1", "9")  # observatory, land survey, repeat station
 _MISSING_ANGLES = (999.999, 999.0, 888.888, 99.999, 99999, 88888)
 _MISSING_INTENSITIES = (99999, 999999, 88888, 888888)
@@ -33,7 +39,8 @@ def _elements(
     digits = np.array([list(line[116:123].ljust(7)) for _, line in rows])
     vouched = np.isin(digits, list("123456789"))
     denied = (digits == "0") & vouched.any(axis=1, keepdims=True)
-    found, overruled = {}, np.zeros(len(rows), dtype=bool)
+    found = {}
+    overruled = np.zeros(len(rows), dtype=bool)
     for k, (element, column) in enumerate(zip("DIHXYZF", columns, strict=True)):
         values = without(column, *(_MISSING_ANGLES if element in "DI" else _MISSING_INTENSITIES))
         # 0 is an old mark for a missing value, but also the true D on the agonic line.
@@ -49,6 +56,24 @@ def _elements(
     return found
 
 
+def _sites(names: list[str], unit_vectors: Array) -> list[str | None]:
+    """Names such as "1" recur among countries and surveys: one name at two places is two sites."""
+    places_by_name: dict[str, list[Array]] = {}
+    sites = []
+    for written, up in zip(names, unit_vectors, strict=True):
+        name = written.replace("_", " ").strip()
+        places = places_by_name.setdefault(name, [])
+        near = (
+            k for k, other in enumerate(places) if np.linalg.norm(up - other) < _SAME_PLACE_RADIANS
+        )
+        index = next(near, len(places))
+        if index == len(places):
+            places.append(up)
+        site = f"{name} ({index + 1})" if index else name
+        sites.append(site or None)
+    return sites
+
+
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     rows = document.numbered_lines(comment=())
     for number, line in rows:
@@ -57,24 +82,20 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
                 "this is no survey record; it may be shifted or cut short.", number
             )
     lines = [number for number, _ in rows]
-    name, *fields = ([line[a:b].strip() for _, line in rows] for a, b in pairwise(_EDGES))
-    year, colatitude, longitude, *elements, altitude = (
-        numeric(document, lines, f) for f in fields[:11]
-    )
-    values = _elements(document, rows, elements)
-    table = frame(lines, year=year, latitude=90 - colatitude, longitude=longitude, **values)
-    code, source, country = (pd.Series(fields[k]) for k in (11, 12, 16))
-    survey = (country + " " + source).where(code.str[-1:].isin(_ON_LAND))
-    table["height_km"] = heights_km(document, table, without(altitude, -999), survey)
-    # Names such as "1" recur among countries and surveys: one name at two places is two sites.
-    places: dict[str, list[np.ndarray]] = {}
-    sites = []
-    for own, up in zip(name, geodesy.unit_vectors(90 - colatitude, longitude), strict=True):
-        own = own.replace("_", " ").strip()
-        known = places.setdefault(own, [])
-        number = next(
-            (k for k, other in enumerate(known) if np.linalg.norm(up - other) < 3e-4), len(known)
-        )
-        known += [up] * (number == len(known))
-        sites.append((f"{own} ({number + 1})" if number else own) or None)
-    return table.assign(site=sites)
+
+    def words(field: str) -> list[str]:
+        first, last = _FIELDS[field]
+        return [line[first - 1 : last].strip() for _, line in rows]
+
+    def numbers(field: str) -> Array:
+        return numeric(document, lines, words(field))
+
+    year = numbers("year")
+    latitude = 90 - numbers("colatitude")
+    longitude = numbers("longitude")
+    values = _elements(document, rows, [numbers(element) for element in "DIHXYZF"])
+    table = frame(lines, year=year, latitude=latitude, longitude=longitude, **values)
+    kind, source, country = (pd.Series(words(field)) for field in ("kind", "source", "country"))
+    survey = (country + " " + source).where(kind.str[-1:].isin(_ON_LAND))
+    table["height_km"] = heights_km(document, table, without(numbers("altitude"), -999), survey)
+    return table.assign(site=_sites(words("name"), geodesy.unit_vectors(latitude, longitude)))

@@ -35,7 +35,8 @@ def is_from_client(source: xr.Dataset | pd.DataFrame, options: ReadOptions | Non
         names = set(source.variables)
     if not _has_own_names(names) or names & set("XYZ"):
         return False
-    is_dated, radius = source["Timestamp"].dtype.kind == "M", source["Radius"]
+    is_dated = source["Timestamp"].dtype.kind == "M"
+    radius = source["Radius"]
     return is_dated and radius.dtype.kind in "fi" and bool((radius > 1e6).any())
 
 
@@ -51,10 +52,8 @@ def _records(
     document: Document, found: Variables, options: ReadOptions, lines: list[int] | None = None
 ) -> pd.DataFrame:
     options.take("variable")
-    table, vectors = (
-        swarm_variables.places(document, found, lines),
-        swarm_variables.vectors_in(found),
-    )
+    table = swarm_variables.places(document, found, lines)
+    vectors = swarm_variables.vectors_in(found)
     if set(vectors) & set(observatory_cdf.VECTORS):
         return observatory_cdf.records(document, table, found, options)
     name = options.variable or "B_NEC"

@@ -1,6 +1,7 @@
 """WDC hourly means: a line for each element and day, with a base and 24 values. No coordinates."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,27 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame
 from bayesgeo.formats.reference_field import distance_nt, igrf_at
 from bayesgeo.formats.text import Document
+from bayesgeo.maths import Array
 
 TITLE = "WDC hourly means"
-_RECORD = re.compile(r"(\w{3})([ \d]\d)([ \d]\d)([A-Z])([ \d]\d).{4}(..)([- \d]{100})")
+_RECORD = re.compile(
+    r"""
+    (?P<site>\w{3}) (?P<year>[ \d]\d) (?P<month>[ \d]\d) (?P<element>[A-Z]) (?P<day>[ \d]\d) .{4}
+    (?P<century>..)
+    (?P<digits>[- \d]{100})  # the base and 24 hours, four characters each
+    """,
+    re.VERBOSE,
+)
 # Columns 15 and 16 hold the century or, in the old form, a quiet-day flag and an 8 before 1900.
 _FLAGS = " 012QDC"
 _CENTURIES = {"20": 2000, "19": 1900} | {f"{flag}8": 1800 for flag in _FLAGS}
 _NO_CENTURY = {f"{flag} " for flag in _FLAGS}
 _CLEARLY_NEARER = 3.0
+
+
+class _Day(NamedTuple):
+    first_line: int
+    hours: dict[str, Array]  # by element
 
 
 def recognises(document: Document) -> bool:
@@ -58,14 +72,13 @@ def _check_old_form(document: Document, table: pd.DataFrame, options: ReadOption
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    days: dict[tuple[str, np.datetime64], tuple[int, dict[str, np.ndarray]]] = {}
+    days: dict[tuple[str, np.datetime64], _Day] = {}
     blank_century = []
     for number, line in document.numbered_lines():
         try:
             site, year, month, element, day, century, digits = _RECORD.findall(line[:116])[0]
-            date = np.datetime64(
-                f"{_CENTURIES.get(century, 1900) + int(year)}-{int(month):02d}-{int(day):02d}"
-            )
+            full_year = _CENTURIES.get(century, 1900) + int(year)
+            date = np.datetime64(f"{full_year}-{int(month):02d}-{int(day):02d}")
             base, *hours = (int(digits[k : k + 4]) for k in range(0, 100, 4))
         except (IndexError, ValueError):
             raise document.error(
@@ -81,20 +94,24 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             raise document.error(
                 f"the element {element} is variation data, not an absolute value.", number
             )
-        own = days.setdefault((site, date), (number, {}))[1]
+        own = days.setdefault((site, date), _Day(first_line=number, hours={})).hours
         if element in own:
             raise document.error(f"{element} of {site} on {date} is given twice.", number)
         values = np.where(np.array(hours) == 9999, np.nan, hours)
+        # The base is in degrees or hundreds of nT, and the values in tenths of a minute or nT.
         own[element] = base + values / 600 if element in "DI" else 100 * base + values
-    ordered, absent = sorted(days), np.full(24, np.nan)
-    moments = np.array([date for _, date in ordered])[:, None] + np.arange(30, 1440, 60).astype(
-        "timedelta64[m]"
-    )
+    ordered = sorted(days)
+    absent = np.full(24, np.nan)
+    middles_of_hours = np.arange(30, 1440, 60).astype("timedelta64[m]")
+    moments = np.array([date for _, date in ordered])[:, None] + middles_of_hours
     table = frame(
-        np.repeat([days[key][0] for key in ordered], 24),
+        np.repeat([days[key].first_line for key in ordered], 24),
         site=np.repeat([site for site, _ in ordered], 24),
         year=decimal_years(moments.ravel()),
-        **{e: np.concatenate([days[key][1].get(e, absent) for key in ordered]) for e in "XYZHDIF"},
+        **{
+            e: np.concatenate([days[key].hours.get(e, absent) for key in ordered])
+            for e in "XYZHDIF"
+        },
     )
     _check_old_form(document, table[table.index.isin(blank_century)], options)
     return table

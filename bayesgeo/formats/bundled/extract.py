@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import decimal_years
+from bayesgeo.formats.observatory_cdf import from_spherical
 from bayesgeo.formats.swarm_variables import observatory_names
 
 HERE = Path(__file__).parent
@@ -55,11 +56,11 @@ def observatory_table(
     else:
         place = table.groupby(["latitude", "longitude"], sort=False).ngroup()
         table.insert(0, "site", [f"{prefix}{number + 1:03d}" for number in place])
-    # The file holds (B_r, B_θ, B_φ).
     names = [element + suffix for element in "XYZ"]
-    table[names] = (np.asarray(cdf.varget(f"B_{vector}"))[:, [1, 2, 0]] * [-1, 1, -1]).round(4)
-    errors = np.asarray(cdf.varget(f"sigma_{vector}"))[:, [1, 2, 0]].round(2)
-    table[[f"{name}_sd" for name in names]] = np.where(errors > 0, errors, np.nan)
+    table[names] = from_spherical(np.asarray(cdf.varget(f"B_{vector}"))).round(4)
+    errors = np.asarray(cdf.varget(f"sigma_{vector}")).round(2)
+    errors = np.where(errors > 0, errors, np.nan)
+    table[[f"{name}_sd" for name in names]] = np.abs(from_spherical(errors))
     if suffix:
         table["span_years"] = 1.0
     if "GObs_4M" in part:
@@ -69,7 +70,8 @@ def observatory_table(
 
 def coastline_table(shapefile: bytes) -> pd.DataFrame:
     """The polylines of an ESRI shapefile, each followed by an empty row."""
-    rows, offset = [], 100
+    rows = []
+    offset = 100  # past the file's header
     while offset < len(shapefile):
         (words,) = struct.unpack_from(">i", shapefile, offset + 4)
         parts, count = struct.unpack_from("<2i", shapefile, offset + 44)
