@@ -9,20 +9,33 @@ from bayesgeo.errors import warn
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 
+# These patterns are matched against the header in lower case.
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?)"
 _NANOTESLA = r"(?:\bnt|nano-?teslas?)"
 _PER_YEAR = r"\s*(?:/|per)\s*(?:yr|year|a|y)\b|[ .·]?(?:yr|year|a)\s*\^?\(?(?:-1|⁻¹)"
-_RATE_TITLES = re.compile(r"\bd[gh]\w*\s*/\s*dt\b|\b[gh]\w*dot\b|\bdg\s+dh\b|\b[gh]_?(sv|rate)\b|ġ")
+_RATE_TITLES = re.compile(
+    r"""
+    \b d[gh]\w* \s* / \s* dt \b   # dg/dt
+    | \b [gh]\w* dot \b           # gdot
+    | \b dg \s+ dh \b
+    | \b [gh] _? (sv|rate) \b     # g_sv
+    | ġ
+    """,
+    re.VERBOSE,
+)
 _RATE_WORDS = re.compile(r"secular[ _-]variation|secvar|(?<![a-z])sv(?![a-z])|rates? of change")
 _NEGATED = re.compile(r"\b(no|not|without|removed|corrected|exclud\w+|subtracted|static)\b")
+# nT/yr^2, d2g/dt
 _ACCELERATION = re.compile(
     rf"{_NANOTESLA}\s*/\s*(yr|year|a|y)\s*(\^|\*\*)?[2²]|d[2²][gh]\w*\s*/\s*dt"
 )
 _OTHER_NORMALISATION = re.compile(r"(fully|4\s?(pi|π)|gauss|ortho|\bun)[ -]?normali[sz]ed")
-_EXTERNAL_TITLES = re.compile(r"\b[nl]\s+m\s+q\w*\s+s\w*\s*$", re.M)
+_EXTERNAL_TITLES = re.compile(r"\b[nl]\s+m\s+q\w*\s+s\w*\s*$", re.M)  # n m q s
 _RADIUS = re.compile(rf"(\S*[ _]?radius\D{{0,40}}?){_NUMBER}")
+# a = 6371.2, r_ref = 3390 km
 _RADIUS_SYMBOL = re.compile(rf"\b(?:a|r|r_?0|r_?e|r_?ref)\s*=\s*(?=63\d\d|[\d.]+\s*k?m\b){_NUMBER}")
 _OTHER_RADIUS = re.compile(r"core|cmb|mantle|cap\b|damp|source|orbit|search|satellite")
+# One year, and not the first of a range.
 _EPOCH = re.compile(r"\bepoch\W{0,5}(\d{4}(?:\.\d+)?)(?!\s*(?:-|–|to)\s*\d|\d)")
 _UNITS_IN_NT = {r"(?:\b[uµμ]t\b|micro-?tesla)": 1e3, r"(?:\bmt\b|milli-?tesla)": 1e6}
 _MAIN_FIELD = 10_000.0
@@ -109,7 +122,7 @@ def _at_reference_radius(document: Document, values: Array, radius: float, exter
     return values * np.exp(exponent)
 
 
-def obey(document: Document, header: str, values: Array, external: bool = False) -> Header:
+def obey(document: Document, header: str, values: Array, *, external: bool = False) -> Header:
     text = header.lower()
     if _OTHER_NORMALISATION.search(text) and "schmidt" not in text:
         raise document.error(

@@ -11,14 +11,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.formats.coefficient_rows import Row, assemble, g_and_h
+from bayesgeo.formats.coefficient_rows import CoefficientRow, assemble, g_and_h
+from bayesgeo.formats.forecast_files import FORECAST_YEARS
 from bayesgeo.formats.text import Document
 
-_WMM_HEADER = re.compile(r"\s*(\d{4}\.\d*)\s+([A-Za-z]\S*)")
+_WMM_HEADER = re.compile(r"\s*(?P<year>\d{4}\.\d*)\s+(?P<name>[A-Za-z]\S*)")
 _GEOMAG_HEADER = re.compile(
-    r"\s*([A-Za-z]\S*)\s+(\d{4}\.\d*)\s+(\d+)\s+(\d+)\s+\d+\s+(\d{4}\.\d*)\s+(\d{4}\.\d*)"
+    r"""
+    \s* (?P<name>[A-Za-z]\S*) \s+ (?P<year>\d{4}\.\d*)
+    \s+ (?P<degree>\d+) \s+ (?P<degree_of_rates>\d+) \s+ \d+
+    \s+ (?P<first_year>\d{4}\.\d*) \s+ (?P<last_year>\d{4}\.\d*)
+    """,
+    re.VERBOSE,
 )
-_WMM_YEARS = 5.0
 _INSTANT_YEARS = 1e-6  # a step between two epochs becomes a ramp of half a minute
 
 
@@ -31,7 +36,7 @@ class _Epoch:
     last_year: float
     has_rates: bool
     degree: int | None = None  # Geomag 7 states it; the WMM closes with 9s instead
-    rows: list[Row] = field(default_factory=list)
+    rows: list[CoefficientRow] = field(default_factory=list)
 
 
 def recognises(document: Document) -> bool:
@@ -40,17 +45,25 @@ def recognises(document: Document) -> bool:
 
 def _header(number: int, line: str) -> _Epoch | None:
     if match := _WMM_HEADER.match(line):
-        year = float(match[1])
+        year = float(match["year"])
         return _Epoch(
-            line=number, name=match[2], year=year, first_year=year, last_year=year + _WMM_YEARS,
+            line=number,
+            name=match["name"],
+            year=year,
+            first_year=year,
+            last_year=year + FORECAST_YEARS,
             has_rates=True,
-        )  # fmt: skip
+        )
     if match := _GEOMAG_HEADER.match(line):
         return _Epoch(
-            line=number, name=match[1], year=float(match[2]), first_year=float(match[5]),
-            last_year=float(match[6]), has_rates=int(match[4]) > 0,
-            degree=max(int(match[3]), int(match[4])),
-        )  # fmt: skip
+            line=number,
+            name=match["name"],
+            year=float(match["year"]),
+            first_year=float(match["first_year"]),
+            last_year=float(match["last_year"]),
+            has_rates=int(match["degree_of_rates"]) > 0,
+            degree=max(int(match["degree"]), int(match["degree_of_rates"])),
+        )
     return None
 
 
@@ -79,7 +92,8 @@ def _epochs(document: Document) -> list[_Epoch]:
 
 
 def read(document: Document) -> GaussCoefficients:
-    epochs, years, snapshots = _epochs(document), [], []
+    epochs = _epochs(document)
+    years, snapshots = [], []
     for epoch, following in zip(epochs, [*epochs[1:], None], strict=True):
         degrees = None if epoch.degree is None else (1, epoch.degree)
         values, rates = assemble(document, epoch.rows, degrees)
@@ -101,10 +115,8 @@ def read(document: Document) -> GaussCoefficients:
         return GaussCoefficients(snapshots[0], epoch=first.year, name=name, valid_years=span)
     if first.has_rates and first.first_year < first.year:
         rates = (snapshots[1] - snapshots[0]) / (years[1] - years[0])
-        years[0], snapshots[0] = (
-            first.first_year,
-            snapshots[0] - (first.year - first.first_year) * rates,
-        )
+        years[0] = first.first_year
+        snapshots[0] = snapshots[0] - (first.year - first.first_year) * rates
     count = max(map(len, snapshots))
     padded = [np.pad(values, (0, count - len(values))) for values in snapshots]
-    return GaussCoefficients(padded, years, 2, name=name)
+    return GaussCoefficients(padded, years, order=2, name=name)

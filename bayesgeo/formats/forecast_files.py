@@ -57,7 +57,8 @@ def _year_text(year: float) -> str:
 
 
 def write_wmm(model: GaussCoefficients, path: str | PathLike[str]) -> None:
-    epoch, found = _epoch(model), dict(_coefficients(model))
+    epoch = _epoch(model)
+    found = dict(_coefficients(model))
     name = "bayesgeo-" + re.sub(r"[^A-Za-z0-9]+", "-", model.name)[:11]
     lines = [f"{_year_text(epoch):>10}    {name:<20}  {datetime.date.today():%m/%d/%Y}"]
     for (n, m), g in found.items():

@@ -4,7 +4,7 @@ import re
 
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats.coefficient_header import obey
-from bayesgeo.formats.coefficient_rows import Row, assemble, g_and_h
+from bayesgeo.formats.coefficient_rows import CoefficientRow, assemble, g_and_h
 from bayesgeo.formats.text import Document
 
 
@@ -33,7 +33,7 @@ def read(document: Document) -> GaussCoefficients:
     parsed = [(number, document.numbers(number, line)) for number, line in lines if line.strip()]
     signed = any(len(values) > 1 and values[1] < 0 for _, values in parsed)
     signed = signed or bool({"sd", "value"} & set(above.split()))
-    rows: list[Row] = []
+    rows: list[CoefficientRow] = []
     for number, values in parsed:
         if len(values) not in (3, 4) or (len(values) == 3 and values[1] and not signed):
             raise document.error(f"expected n, m, g and h, found {len(values)} values.", number)
@@ -43,7 +43,9 @@ def read(document: Document) -> GaussCoefficients:
             )
         n, m, g, h = [*values, 0.0][:4]
         if n or g:  # some tables list a monopole of zero
-            rows += [(number, n, m, [g])] if signed else g_and_h(number, n, m, [g], [h])
+            rows += (
+                [CoefficientRow(number, n, m, [g])] if signed else g_and_h(number, n, m, [g], [h])
+            )
     words = "\n".join(document.head[: lines[0][0] - 1])
     header = obey(document, words, assemble(document, rows)[0])
     return GaussCoefficients(

@@ -14,7 +14,7 @@ from bayesgeo import limits
 from bayesgeo.errors import warn
 from bayesgeo.field.gauss import GaussCoefficients, splines_of
 from bayesgeo.formats.coefficient_header import obey
-from bayesgeo.formats.coefficient_rows import Row, assemble
+from bayesgeo.formats.coefficient_rows import CoefficientRow, assemble
 from bayesgeo.formats.output import write_text
 from bayesgeo.formats.text import Document, is_blank_or_comment
 from bayesgeo.maths import harmonics
@@ -30,14 +30,16 @@ def recognises(document: Document) -> bool:
     lines = [line.split() for line in document.head if not is_blank_or_comment(line)]
     if len(lines) < 3 or len(lines[0]) not in (3, 4, 5, 7):
         return False
-    whole = all(re.fullmatch(r"\d{1,9}(\.0*)?", word) for word in lines[0][:5])
-    # The header's lowest degree is also the degree of the first row, whose order is 0.
-    return whole and float(lines[0][1]) > 0 and float(lines[0][1]) >= float(lines[0][0])
+    if not all(re.fullmatch(r"\d{1,9}(\.0*)?", word) for word in lines[0][:5]):
+        return False
+    # In plain rows these two would be the first degree and its order, which is 0.
+    low, high = map(float, lines[0][:2])
+    return high > 0 and high >= low
 
 
 def read(document: Document) -> GaussCoefficients:
     lines = [(number, document.numbers(number, line)) for number, line in document.numbered_lines()]
-    (header_line, header), body = lines[0], lines[1:]
+    (header_line, header), *body = lines
     low, high, count = map(int, header[:3])
     order = int(header[3]) if len(header) > 3 else min(count, 2)
     step = max(1, int(header[4]) if len(header) > 4 else order - 1)
@@ -47,65 +49,67 @@ def read(document: Document) -> GaussCoefficients:
         times += body.pop(0)[1]
     if not count or len(times) != count or (np.diff(times) <= 0).any():
         raise document.error(f"expected {count} rising dates after this header.", header_line)
-    rows: list[Row] = []
+    rows: list[CoefficientRow] = []
     for number, words in body:
         if len(words) != count + 2:
             raise document.error(f"expected n, m and {count} values, found {len(words)}.", number)
         n, m = words[:2]
-        repeats = m > 0 and bool(rows) and rows[-1][1:3] == (n, m)  # some files leave h unsigned
-        rows.append((number, n, -m if repeats else m, words[2:]))
+        # Some files leave h unsigned, on the line after its g.
+        repeats = m > 0 and bool(rows) and (rows[-1].n, rows[-1].m) == (n, m)
+        rows.append(CoefficientRow(number, n, -m if repeats else m, words[2:]))
     snapshots = assemble(document, rows, (low, high))
     marks = {line.strip() for line in document.head}
     remarks = [line for line in document.head[: header_line - 1] if _OUR_TITLE not in line]
-    stated = obey(document, "\n".join(remarks), snapshots, _EXTERNAL in marks)
-    snapshots, name = stated.values, document.name
-    about: dict[str, Any] = {
+    stated = obey(document, "\n".join(remarks), snapshots, external=_EXTERNAL in marks)
+    snapshots = stated.values
+    has_span = len(header) == 7 and header[5] < header[6]
+    details: dict[str, Any] = {
         "external": stated.external,
         "rates": stated.rates or _RATES in marks,
-        "name": name,
-        "valid_years": (header[5], header[6])
-        if len(header) == 7 and header[5] < header[6]
-        else None,
+        "name": document.name,
+        "valid_years": (header[5], header[6]) if has_span else None,
     }
     if count == 1:
         epoch = None if _UNDATED in marks else times[0]
-        return GaussCoefficients(snapshots[0], epoch=epoch, **about)
+        return GaussCoefficients(snapshots[0], epoch=epoch, **details)
     if order <= 1:  # piecewise constant; the last snapshot only ends the span
-        breaks, order, values = np.array(times), 1, snapshots[:-1]
-    else:
-        breaks = np.array(times[::step])
-        used = (len(breaks) - 1) * step + 1
-        if len(breaks) < 2 or len(breaks) + order - 2 > used:
-            raise document.error(
-                f"{count} snapshots in steps of {step} cannot fix splines of order {order}.",
-                header_line,
-            )
-        if used < count:
-            warn(f"{name}: the last {count - used} snapshots follow the last break and are unused.")
-        collocation = SplineBasis(breaks, order).matrix(np.array(times[:used]))
-        values = (
-            snapshots
-            if order == 2 and step == 1
-            else np.linalg.lstsq(collocation, snapshots[:used])[0]
+        return GaussCoefficients(snapshots[:-1], np.array(times), order=1, **details)
+    breaks = np.array(times[::step])
+    used = (len(breaks) - 1) * step + 1
+    if len(breaks) < 2 or len(breaks) + order - 2 > used:
+        raise document.error(
+            f"{count} snapshots in steps of {step} cannot fix splines of order {order}.",
+            header_line,
         )
-    return GaussCoefficients(values, breaks, order, **about)
+    if used < count:
+        warn(
+            f"{document.name}: the last {count - used} snapshots follow the last break and are unused."
+        )
+    if order == 2 and step == 1:  # the coefficients of linear splines are their values
+        return GaussCoefficients(snapshots, breaks, order, **details)
+    collocation = SplineBasis(breaks, order).matrix(np.array(times[:used]))
+    values = np.linalg.lstsq(collocation, snapshots[:used])[0]
+    return GaussCoefficients(values, breaks, order, **details)
 
 
 def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
-    splines, step = splines_of(model), max(1, model.order - 1)
+    splines = splines_of(model)
+    step = max(1, model.order - 1)
     if splines is None:
-        times, snapshots = (
-            np.array([2000.0 if model.epoch is None else model.epoch]),
-            model.values[None],
-        )
+        times = np.array([2000.0 if model.epoch is None else model.epoch])
+        snapshots = model.values[None]
     else:
         count = len(splines.breaks)
         places = np.arange((count - 1) * step + 1) / step
         times = np.interp(places, np.arange(count), splines.breaks)
         snapshots = splines.matrix(times) @ model.values
     lines = [f"# {' '.join(model.name.split())}{_OUR_TITLE}"]
-    lines += [_EXTERNAL] * model.external + [_RATES] * model.rates
-    lines += [_UNDATED] * (splines is None and model.epoch is None)
+    if model.external:
+        lines.append(_EXTERNAL)
+    if model.rates:
+        lines.append(_RATES)
+    if splines is None and model.epoch is None:
+        lines.append(_UNDATED)
     span = "".join(f" {year:.17g}" for year in model.valid_years or ())
     lines.append(f"1 {model.degree} {len(times)} {model.order} {step}{span}")
     lines.append(" " * 9 + "".join(f" {time:22.17g}" for time in times))

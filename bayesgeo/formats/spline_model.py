@@ -110,13 +110,17 @@ def read(document: Document) -> GaussCoefficients:
     values = np.reshape(numbers[layout.first_value :][: layout.size], (layout.splines, -1))
     basis = SplineBasis(knots[layout.order - 1 : layout.splines + 1], layout.order)
     span = _SPAN.match(title)
-    years = (float(span[1]), float(span[2])) if span else (0.0, 0.0)
-    header = obey(document, title[span.end() if span else 0 :], values)
+    valid_years = None
+    if span:
+        first, last = map(float, span.groups())
+        valid_years = (first, last) if first < last else None
+        title = title[span.end() :]
+    header = obey(document, title, values)
     return GaussCoefficients(
         _clamped(BSpline(knots, header.values, layout.order - 1), basis),
         basis.breaks,
         layout.order,
         rates=header.rates,
         name=document.name,
-        valid_years=years if years[0] < years[1] else None,
+        valid_years=valid_years,
     )
