@@ -38,12 +38,17 @@ def _numbers(values: Array) -> Any:
     return text
 
 
+def _quoted(word: str) -> str:
+    if not re.search(r'[,"\n\r]', word):
+        return word
+    return '"' + word.replace('"', '""') + '"'
+
+
 def _words(column: pd.Series, guard: Callable[[object], object]) -> Any:
     import pyarrow as pa
 
     codes, distinct = pd.factorize(column)
-    words = (str(guard(cell)) for cell in distinct)
-    quoted = ['"' + w.replace('"', '""') + '"' if re.search('[,"\\n\\r]', w) else w for w in words]
+    quoted = [_quoted(str(guard(cell))) for cell in distinct]
     return pa.array(quoted, pa.string()).take(pa.array(codes, mask=codes < 0))
 
 

@@ -42,7 +42,9 @@ def _features(table: pd.DataFrame, positions: Array) -> Iterator[dict[str, Any]]
 
 
 def write(result: Result, path: Path) -> None:
-    table, positions, facts = result.table, _wgs84_positions(result), result.facts()
+    table = result.table
+    positions = _wgs84_positions(result)
+    facts = result.facts()
     units = {name: unit for name in map(str, table) if (unit := result.quantity(name).units)}
     description = facts.pop("frame")
     if result.is_geocentric.any():

@@ -57,6 +57,10 @@ def pixels_of(grid: xr.Dataset) -> Pixels:
     width = width or height or _LONE_NODE_DEGREES
     height = height or width
     # A map runs from −180° to 180°. Only a grid across the date line need stick out of it.
-    turn = -360 if longitude[0] >= 180 else 360 if longitude[-1] <= -180 else 0
-    west, north = float(longitude[0]) + turn - width / 2, float(latitude[-1]) + height / 2
+    if longitude[0] >= 180:
+        longitude = longitude - 360
+    elif longitude[-1] <= -180:
+        longitude = longitude + 360
+    west = float(longitude[0]) - width / 2
+    north = float(latitude[-1]) + height / 2
     return Pixels(west=west, north=north, width=width, height=height)

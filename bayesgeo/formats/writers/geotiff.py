@@ -6,13 +6,13 @@ import numpy as np
 
 from bayesgeo.formats.output import replacing
 from bayesgeo.formats.writers.georeference import coordinate_system, pixels_of
-from bayesgeo.formats.writers.result import AXES, Result
+from bayesgeo.formats.writers.result import Result
 
 
 def write(result: Result, path: Path) -> None:
     import rasterio
 
-    grid = result.arrays.sortby(list(AXES)).transpose(*AXES)
+    grid = result.sorted_grid()
     scalars = {str(name): value.item() for name, value in grid.coords.items() if not value.ndim}
     profile = {
         "driver": "GTiff",

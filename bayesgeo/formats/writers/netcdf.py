@@ -50,7 +50,7 @@ def _points(result: Result) -> xr.Dataset:
 
 
 def _grid(result: Result) -> xr.Dataset:
-    grid = result.arrays.sortby(list(AXES)).transpose(*AXES)
+    grid = result.sorted_grid()
     if grid.sizes["longitude"] == 1:  # GDAL reads a lone column from the north, whatever it says
         grid = grid.sortby("latitude", ascending=False)
     return grid.drop_attrs().drop_encoding()

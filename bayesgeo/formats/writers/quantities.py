@@ -71,4 +71,4 @@ def quantity_of(name: str, stated_units: str | None = None) -> Quantity:
     """
     long_name, implied_units = _described(name)
     units = stated_units or implied_units
-    return Quantity(long_name, units and units.replace("²", "2"))
+    return Quantity(long_name, units.replace("²", "2") if units else None)

@@ -40,6 +40,10 @@ class Result:
             return np.zeros(len(self.table), dtype=bool)
         return self.table["radius_km"].notna().to_numpy()
 
+    def sorted_grid(self) -> xr.Dataset:
+        """Rows from south to north, each from west to east."""
+        return self.arrays.sortby(list(AXES)).transpose(*AXES)
+
     def quantity(self, name: str) -> Quantity:
         stated = self.arrays[name].attrs.get("units") if name in self.arrays.variables else None
         long_name, units = quantity_of(name, stated)
@@ -88,10 +92,13 @@ def named_columns(table: pd.DataFrame) -> dict[str, pd.Series]:
     return {str(name): column for name, column in table.items()}
 
 
+def _plain(cell: Any) -> float | int | str:
+    if isinstance(cell, np.number | np.bool_):
+        cell = cell.item()
+    return cell if isinstance(cell, float | int | str) else str(cell)
+
+
 def plain_cells(column: pd.Series) -> list[Any]:
     """Python's own numbers, truth values and text, with None for an empty cell."""
-    cells = (cell.item() if isinstance(cell, np.number | np.bool_) else cell for cell in column)
-    return [
-        None if is_empty else cell if isinstance(cell, float | int | str) else str(cell)
-        for cell, is_empty in zip(cells, column.isna().tolist(), strict=True)
-    ]
+    empties = column.isna().tolist()
+    return [None if empty else _plain(cell) for cell, empty in zip(column, empties, strict=True)]

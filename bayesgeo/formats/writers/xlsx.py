@@ -67,7 +67,7 @@ def write(result: Result, path: Path) -> None:
 
     check_rows(len(result.table), path)
     _check_texts(result, path)
-    book, content = Workbook(write_only=True), BytesIO()
+    book = Workbook(write_only=True)
     sheet = book.create_sheet("bayesgeo")
     with replacing(path) as partial:
         try:
@@ -76,5 +76,6 @@ def write(result: Result, path: Path) -> None:
             with suppress(Exception):  # left open on a full disk, it prints a traceback at exit
                 sheet.close()
             raise
+        content = BytesIO()
         book.save(content)
         partial.write_bytes(content.getbuffer())
