@@ -151,11 +151,17 @@ def test_gdal_reads_text_as_text_and_numbers_as_numbers(tmp_path, survey, name):
     )
 
 
-@pytest.mark.parametrize("name", ["a.xlsx", "a.nc"])
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.nc", "a.geojson"])
 def test_read_gives_the_table_back(tmp_path, survey, name):
-    bg.write(survey, tmp_path / name)
+    details = {"XY_cov": 1.5, "span_years": 2.0, "year_sd": 0.5, "record_id": "007"}
+    data = bg.Data(survey.table.assign(**details))
+    bg.write(data, tmp_path / name)
     back = bg.read(tmp_path / name).table.reset_index(drop=True)
-    pd.testing.assert_frame_equal(back, survey.table, check_dtype=False, rtol=1e-14)
+    expected = data.table
+    if name == "a.geojson":  # whose longitudes end at 180°
+        expected = expected.assign(longitude=(expected["longitude"] + 180) % 360 - 180)
+    digits = {"a.csv": 11, "a.geojson": 10}.get(name, 14)
+    pd.testing.assert_frame_equal(back, expected, check_dtype=False, rtol=10.0**-digits, atol=0)
 
 
 def test_odd_cells_survive(tmp_path):

@@ -74,3 +74,23 @@ def test_remarks_that_agree_with_the_titles_pass(tmp_path):
         "lat,lon (W),Elevation,year,D\n51.5,0.1,20,2010.5,-1.6"
     )
     assert bg.read(saved(tmp_path, text)).table.iloc[0].tolist() == [2010.5, 51.5, -0.1, 0.02, -1.6]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"Z": 43540, "XZ_cov (uT2)": 2e-6}, "in its title is not known"),
+        ({"Z (uT)": 43.54, "XZ_cov": 2e-6}, "Z is converted"),
+        ({"Z (up)": -43540, "XZ_cov (nT²)": -2}, "Z is converted"),
+    ],
+)
+def test_a_covariance_is_never_read_in_a_doubtful_unit_or_sign(columns, cause):
+    with pytest.raises(bg.InputError, match=cause):
+        bg.read(pd.DataFrame({**SITE, "X": 20990, **columns}), check=False)
+
+
+def test_a_covariance_is_read_once_its_title_or_the_user_vouches_for_it():
+    table = pd.DataFrame({**SITE, "X": 20990, "Z (uT)": 43.54})
+    for title, columns in (("XZ_cov (nT^2)", None), ("XZ_cov", {"XZ_cov": "XZ_cov"})):
+        data = bg.read(table.assign(**{title: 2.0}), columns=columns, check=False)
+        assert data.table["XZ_cov"].item() == 2

@@ -90,9 +90,8 @@ def _read_anomaly_of_f(reader: ColumnReader, canonical: dict[str, Any]) -> None:
             )
         return
     reader.read_into(canonical, F_ANOMALY)
-    if (
-        "F" not in canonical and not errors
-    ):  # an anomaly has the error of the F that it was made from
+    # An anomaly has the error of the F that it was made from.
+    if "F" not in canonical and not errors:
         for column in reader.named("F_sd"):
             column.meaning = replace(column.meaning, anomaly=True)
 
@@ -117,12 +116,37 @@ def _read_alpha95(reader: ColumnReader, canonical: dict[str, Any]) -> None:
         reader.document.notes.append(ALPHA95_NOTE)
 
 
+def _refuse_doubtful_covariances(reader: ColumnReader) -> None:
+    """They are never converted, so they must not be in another unit or follow a converted element."""
+    as_read = conversions(reader.document)
+    for column in reader.columns:
+        name = column.meaning.quantity
+        if name not in COVARIANCES or not (column.is_free and column.sample):
+            continue
+        skip = flag("ignore", column.handle)
+        if column.meaning.strange:
+            raise reader.error(
+                column,
+                f"{' '.join(column.meaning.strange)!r} in its title is not known. Convert it to nT "
+                f"and degrees, and title it {name}; or give {skip}.",
+            )
+        for element in (as_read[letter] for letter in name[:2] if letter in as_read):
+            if element.sign != 1 or (element.factor != 1 and column.meaning.factor is None):
+                raise reader.error(
+                    column,
+                    f"{element.name} is converted to another unit or sign, and a covariance is not. "
+                    "If it is already in nT and degrees, with X north, Y east and Z down, give "
+                    f"{flag(name, column.handle)}; if not, convert it, or give {skip}.",
+                )
+
+
 def read_measurements(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     _dismiss_anomalies(reader)
     for name in MEASURED:
         if reader.has(name):
             reader.read_into(canonical, name)
     _read_anomaly_of_f(reader, canonical)
+    _refuse_doubtful_covariances(reader)
     for name in (*ERRORS, *COVARIANCES, "span_years"):
         if reader.has(name):
             reader.read_into(canonical, name)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from bayesgeo.field.data import COVARIANCES
-from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.elements import ELEMENTS, unit_of
 from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.meaning import AGE_ERROR, ANGULAR, TIMES, Meaning, units_of
 from bayesgeo.formats.tables.title_words import (
@@ -196,6 +196,20 @@ def _as_age_error(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     )
 
 
+def _covariance(words: tuple[str, ...]) -> Meaning | None:
+    """It is known only by its canonical name, and in its canonical unit: XY_cov (nT²)."""
+    for name in COVARIANCES:
+        own = words_of(name)
+        if words[: len(own)] != own:
+            continue
+        unit = words[len(own) :]
+        first, second = (unit_of(element).lower() for element in name[:2])
+        if unit == (first, "2" if first == second else second):
+            return Meaning(name, name, factor=1.0)
+        return Meaning(name, name, strange=unit)
+    return None
+
+
 def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
     """Each run of words that names a quantity is tried, with the others as its qualifiers."""
     if len(words) > _LONGEST_TITLE:
@@ -227,9 +241,8 @@ def parse(title: str) -> Meaning:
     ('ground',)
     """
     words, pattern = split_title(title[:300])
-    for covariance in COVARIANCES:
-        if words == words_of(covariance):
-            return Meaning(covariance, covariance)
+    if covariance := _covariance(words):
+        return covariance
     if best := _best_reading(words, pattern):
         return _as_age_error(best, words) if best.quantity == "year" and best.error else best
     phrases = list(phrases_in(words, QUALIFIERS))
