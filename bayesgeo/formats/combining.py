@@ -30,8 +30,8 @@ def origins_in(file: str, lines: Array) -> pd.DataFrame:
 def _origins(parts: Sequence[Part]) -> pd.DataFrame | None:
     """Beside files, data that were read from none are known by their record's number."""
     known = [origins_of(data) for data, _ in parts]
-    if len(parts) == 1 or all(own is None for own in known):
-        return known[0]
+    if all(own is None for own in known):
+        return None
     tables = [
         origins_in("Data", np.arange(1, len(data) + 1)) if own is None else own
         for own, (data, _) in zip(known, parts, strict=True)
@@ -41,17 +41,22 @@ def _origins(parts: Sequence[Part]) -> pd.DataFrame | None:
     return pd.DataFrame({"file": union_categoricals(files), "line": lines})
 
 
-def _repeats(records: pd.DataFrame) -> Array:
-    """Records that equal an earlier one. A sum of their numbers finds the few worth comparing."""
+def _first_equal(records: pd.DataFrame) -> Array:
+    """For each record, the place of the first that equals it, which may be its own."""
+    # A weighted sum of their numbers finds the few that are worth comparing.
     numbers = (records[name].to_numpy() for name in records if name not in TEXT_COLUMNS)
     sums = sum(np.nan_to_num(values) * np.sqrt(place) for place, values in enumerate(numbers, 2))
-    again = pd.Series(sums).duplicated(keep=False).to_numpy(copy=True)
+    places = np.flatnonzero(pd.Series(sums).duplicated(keep=False))
+    first = np.arange(len(records))
+    if not len(places):
+        return first
     compared = [name for name in records if name != "record_id"]  # each file numbers its own
-    suspects = records.loc[again, compared]
+    suspects = records.iloc[places][compared]
     if "site" in suspects:  # the position is added only in a file where the name recurs
         suspects = suspects.assign(site=site_names.without_positions(suspects["site"]))
-    again[again] = suspects.duplicated().to_numpy()
-    return again
+    group = suspects.groupby(compared, sort=False, dropna=False).ngroup().to_numpy()
+    first[places] = pd.Series(places).groupby(group).transform("min")
+    return first
 
 
 def _with_sites_apart(records: pd.DataFrame, parts: Sequence[Part]) -> pd.DataFrame:
@@ -65,16 +70,53 @@ def _with_sites_apart(records: pd.DataFrame, parts: Sequence[Part]) -> pd.DataFr
     return records.assign(site=apart.where(is_local, records["site"]))
 
 
-def _dataset_names(parts: Sequence[Part]) -> Array | None:
+def _dataset_names(parts: Sequence[Part]) -> Array:
     """Each record's: the name that it has already, or its file's."""
-    if len(parts) == 1:
-        return datasets_of(parts[0][0])
-    stems, names = [document.name.partition(".")[0] for _, document in parts], []
+    stems = [document.name.partition(".")[0] for _, document in parts]
+    names = []
     for number, ((data, _), stem) in enumerate(zip(parts, stems, strict=True), 1):
         own = stem if stems.count(stem) == 1 else f"{stem} {number}"
         known = datasets_of(data)
         names.append(np.full(len(data), own, dtype=object) if known is None else known)
     return np.concatenate(names)
+
+
+def _assembled(
+    records: pd.DataFrame, notes: list[str], names: Array | None, origins: pd.DataFrame | None
+) -> Data:
+    if "height_km" in records and "radius_km" in records:
+        frames = (
+            "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
+        )
+        notes = [*notes, frames]
+    return with_origins(with_datasets(Data(records, notes=notes), names), origins)
+
+
+def _alone(data: Data, notes: list[str]) -> Data:
+    """Equal records in one file may be separate measurements."""
+    if repeats := np.sum(_first_equal(data.table) < np.arange(len(data))):
+        notes = [*notes, f"{repeats:,} records repeat an earlier one exactly and are kept."]
+    return _assembled(data.table, notes, datasets_of(data), origins_of(data))
+
+
+def _together(parts: Sequence[Part], notes: list[str]) -> Data:
+    """Equal records in two files are the same measurement."""
+    records = pd.concat([data.table for data, _ in parts], ignore_index=True)
+    records.index = pd.RangeIndex(1, len(records) + 1, name="record")
+    file = np.repeat(np.arange(len(parts)), [len(data) for data, _ in parts])
+    kept = file[_first_equal(records)] == file
+    if repeats := np.sum(~kept):
+        notes = [
+            *notes,
+            f"{repeats:,} records repeat an earlier one exactly in another file, and are left out.",
+        ]
+    origins = _origins(parts)
+    return _assembled(
+        _with_sites_apart(records[kept], parts),
+        notes,
+        _dataset_names(parts)[kept],
+        None if origins is None else origins[kept],
+    )
 
 
 def combine(parts: Sequence[Part]) -> Data:
@@ -85,25 +127,7 @@ def combine(parts: Sequence[Part]) -> Data:
         for text in document.alerts:
             notes.append(f"{document.name}: {text}")
             warn(notes[-1])
-    records = parts[0][0].table
     if len(parts) > 1:
-        records = pd.concat([data.table for data, _ in parts], ignore_index=True)
-        records.index = pd.RangeIndex(1, len(records) + 1, name="record")
-    # Equal records in one file may be separate measurements; in two files they are the same one.
-    again = _repeats(records)
-    if len(parts) > 1:
-        again = again & ~np.concatenate([_repeats(data.table) for data, _ in parts])
-    if again.any():
-        fate = "are kept" if len(parts) == 1 else "in another file, and are left out"
-        notes.append(
-            f"{again.sum():,} records repeat an earlier one exactly{' and' * (len(parts) == 1)} {fate}."
-        )
-    names, origins = _dataset_names(parts), _origins(parts)
-    if len(parts) > 1 and names is not None:
-        records, names = _with_sites_apart(records[~again], parts), names[~again]
-        origins = None if origins is None else origins[~again]
-    if "height_km" in records and "radius_km" in records:
-        notes.append(
-            "Geodetic (height_km) and geocentric (radius_km) records each keep their own frame."
-        )
-    return with_origins(with_datasets(Data(records, notes=notes), names), origins)
+        return _together(parts, notes)
+    data, _ = parts[0]
+    return _alone(data, notes)
