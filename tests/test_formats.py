@@ -224,3 +224,21 @@ def test_a_dataframe_with_dates_in_its_index():
     frame = pd.DataFrame({"Lat": 50.0, "Lon": 10.0, "F": [48000.0]}, pd.to_datetime(["2020-07-02"]))
     holds(bg.read(frame), year=2020.5, F=48000)
     holds(bg.read(bg.datasets.igrf().evaluate(plain.scattered(3, year=2000.0))), year=2000)
+
+
+GRID = "{},lon,{}\n-45,0,20\n-45,180,40\n45,0,60\n45,180,80\n"
+
+
+@pytest.mark.parametrize(
+    ("title", "km"), [("susc", 1), ("susc_m", 1e-3), ("susc [m]", 1e-3), ("susc (cm)", 1e-5)]
+)
+def test_a_grid_is_converted_to_km(saved, title, km):
+    grid = bg.crust.read_grid(saved(GRID.format("lat", title)))
+    np.testing.assert_allclose(grid, km * np.array([[20, 40], [60, 80]]))
+    assert grid.dims == ("latitude", "longitude") and grid.attrs["units"] == "km"
+
+
+@pytest.mark.parametrize("title", ["lat (south positive)", "lat (min)"])
+def test_a_grid_on_other_axes_is_refused(saved, title):
+    with pytest.raises(bg.InputError, match="degrees north and east"):
+        bg.crust.read_grid(saved(GRID.format(title, "susc")))

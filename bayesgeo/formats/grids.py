@@ -9,15 +9,14 @@ import xarray as xr
 from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import naming_lines
-from bayesgeo.formats.tables import frames
+from bayesgeo.formats.tables import frames, vocabulary
 from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
+from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import interpret
 from bayesgeo.formats.text import Document
-
-_METRES = ("m", "metre", "metres", "meter", "meters")
 
 
 def _choose(document: Document, names: list[str], variable: str | None) -> str:
@@ -37,6 +36,10 @@ def _axes(document: Document, titles: Iterable[str]) -> dict[str, str]:
     for title in titles:
         meaning = interpret(title)
         if meaning and meaning.name in ("latitude", "longitude"):
+            if meaning.factor not in (None, 1.0) or meaning.sign < 0 or meaning.pattern:
+                raise document.error(
+                    f"a grid needs decimal degrees north and east, which {title!r} is not. Convert it."
+                )
             axes[meaning.name] = title
     if len(axes) < 2:
         raise document.error("it needs the columns latitude and longitude, and one of values.")
@@ -64,8 +67,8 @@ def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr
     if places["latitude"].nunique() * places["longitude"].nunique() > 2 * len(places):
         raise document.error("its points do not form a grid. Interpolate them to one first.")
     grid = pd.Series(values, pd.MultiIndex.from_frame(places), name=name).to_xarray()
-    unit = name.lower().replace("_", " ").replace("(", " ").strip(" )").split()[-1]
-    return grid.assign_attrs(units=unit if unit in _METRES else "km")
+    units = [word for word in words_of(name) if word in vocabulary.KILOMETRES]
+    return grid.assign_attrs(units=units[-1] if units else "km")
 
 
 def read_grid(
@@ -88,4 +91,5 @@ def read_grid(
     if labels:
         return grid
     grid = grid.where(~is_missing_mark(grid.to_numpy(), "height"))
-    return grid / 1000 if str(grid.attrs.get("units")).lower() in _METRES else grid
+    unit = vocabulary.fold(str(grid.attrs.get("units")))
+    return (grid * vocabulary.KILOMETRES.get(unit, 1.0)).assign_attrs(grid.attrs, units="km")
