@@ -131,3 +131,9 @@ def test_north_east_down_a_bare_mag_and_a_void_in_the_heights():
 def test_titles_with_signs_and_systems():
     titles = {"lat": [-22.825], "Lon (EPSG:4326)": -43.05, "year": YEAR, "Dec (-ve West)": -22.8}
     holds(bg.read(pd.DataFrame(titles)), longitude=-43.05, D=-22.8)
+
+
+def test_hemisphere_letters_of_both_axes_in_one_column():
+    table = pd.DataFrame({"lat": [22.5, 30.5], "hemisphere": ["S", "W"], "lon": 43.5})
+    with pytest.raises(bg.InputError, match="hemisphere letters"):
+        bg.read_points(table)

@@ -10,6 +10,9 @@ from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.title_words import words_of
 
+_WORDS_OVER_LETTERS = (
+    vocabulary.HEMISPHERE_WORDS | vocabulary.HEMISPHERE_LETTERS | {"/", "-", "±", "h", "or"}
+)
 _SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 
 
@@ -63,15 +66,7 @@ def settle_hemispheres(columns: list[Column]) -> None:
         if column.meaning.quantity in fitting:
             column.meaning = Meaning(column.meaning.quantity, hemisphere=True)
             continue
-        says_so = words <= {
-            *vocabulary.HEMISPHERE_WORDS,
-            *vocabulary.HEMISPHERE_LETTERS,
-            "/",
-            "-",
-            "±",
-            "h",
-            "or",
-        }
+        says_so = words <= _WORDS_OVER_LETTERS
         says_so |= bool(re.fullmatch(r"[A-Z]/[A-Z]\.\d", column.title))  # a repeat of N/S
         owners = [c.meaning.name for c in columns if c.is_usable and c.meaning.name in fitting]
         beside = [c.meaning.name for c in columns[max(place - 1, 0) : place + 2] if c.is_usable]
@@ -82,7 +77,7 @@ def settle_hemispheres(columns: list[Column]) -> None:
         is_plain = "+" not in column.letters and not words & {"dir", "direction"}
         if says_so and beside:
             column.meaning = Meaning(beside[0], hemisphere=True)
-        elif says_so and is_plain and set(owners) - {"I"} == {fitting[0]}:
+        elif says_so and is_plain and fitting and set(owners) - {"I"} == {fitting[0]}:
             column.meaning = Meaning(fitting[0], hemisphere=True)
         elif column.meaning.quantity not in TEXT_COLUMNS:
             column.meaning = Meaning(strange=tuple(words))

@@ -59,7 +59,9 @@ def _hemisphere(reader: ColumnReader, column: Column, have: Collection[str]) -> 
     place = reader.columns.index(column)
     beside = {c.meaning.name for c in reader.columns[max(place - 1, 0) : place + 2] if c.use}
     owners = []
-    for name in fitting_angles(column.letters):
+    # Letters of both axes fit no angle, but under such a title they must not be passed over.
+    angles = fitting_angles(column.letters) or (("latitude", "longitude") if is_titled else ())
+    for name in angles:
         own = [c for c in reader.named(name) if c.use]
         is_unsigned = all(not c.meaning.hemisphere and c.holds(0, 360) for c in own)
         if own and is_unsigned and (name != "I" or name in beside):
@@ -289,14 +291,12 @@ def _error(reader: ColumnReader, column: Column, have: Collection[str]) -> _Susp
         return None
     else:
         owners = lacking
+    if not owners:
+        return None
     if len(owners) == 1:
         return _Suspicion(f"the error of {owners[0]}", _with_units(f"{owners[0]}_sd", column))
     shared = ["sd (nT)"] if set(owners) - set(ANGLES) else ["sd (deg)"]
-    return (
-        _Suspicion("an error", [*shared, *(f"{name}_sd" for name in owners[-1:])])
-        if owners
-        else None
-    )
+    return _Suspicion("an error", [*shared, f"{owners[-1]}_sd"])
 
 
 def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
