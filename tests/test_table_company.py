@@ -137,3 +137,9 @@ def test_hemisphere_letters_of_both_axes_in_one_column():
     table = pd.DataFrame({"lat": [22.5, 30.5], "hemisphere": ["S", "W"], "lon": 43.5})
     with pytest.raises(bg.InputError, match="hemisphere letters"):
         bg.read_points(table)
+
+
+@pytest.mark.parametrize("cell", ["2019-366", "2019-000"])
+def test_a_day_that_its_year_does_not_have(tmp_path, cell):
+    with pytest.raises(bg.InputError, match="nor a date"):
+        bg.read(dated(tmp_path, "Date", cell))

@@ -168,6 +168,8 @@ def _year(cell: str, mark: str, century: int) -> float:
             pass
     if match := re.fullmatch(r"(\d{4})-([0-3]\d\d)", cell):  # ISO's day of the year
         moment = np.datetime64(match[1], "D") + np.timedelta64(int(match[2]) - 1, "D")
+        if moment.astype("datetime64[Y]") != np.datetime64(match[1], "Y"):
+            raise ValueError(cell)
         return float(decimal_years(moment))
     year, month, day, clock = _spelt_date(cell, century)
     seconds = 0.0
