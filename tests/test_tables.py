@@ -182,3 +182,10 @@ def test_limits_refuse_before_allocating(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     with pytest.raises(bg.InputError, match="over the limit"):
         read(CLEAN)
+
+
+def test_a_workbook_whose_titles_start_with_digits(tmp_path):
+    table = {"lat": [48.2], "lon": 11.3, "X": 20990, "Z": 43540, "2σ X": 4, "2σ Z": 6}
+    pd.DataFrame(table).to_excel(tmp_path / "book.xlsx", index=False)
+    data = bg.read(tmp_path / "book.xlsx", check=False)
+    assert data.table[["X_sd", "Z_sd"]].iloc[0].tolist() == [2, 3]

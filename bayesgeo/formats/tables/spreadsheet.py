@@ -12,7 +12,7 @@ from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import sheet_xml, table
 from bayesgeo.formats.tables.cells import STORED_POINT, is_numeric
-from bayesgeo.formats.tables.header_rows import find_header, first_record
+from bayesgeo.formats.tables.header_rows import Score, find_header, first_record
 from bayesgeo.formats.tables.layout import Cells, from_rows
 from bayesgeo.formats.tables.remedies import quoted
 from bayesgeo.formats.tables.stated_meanings import scorer
@@ -85,9 +85,11 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     return sheets
 
 
-def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
+def _cells(document: Document, rows: list[list[str]], header: int, score: Score) -> Cells:
     """The table whose titles are in this row; −1 if it has none and starts at once."""
-    has_titles = header >= 0 and sum(map(is_numeric, rows[header])) < 2
+    has_titles = header >= 0 and (
+        sum(map(is_numeric, rows[header])) < 2 or score(rows[header]) >= 2
+    )
     titles = rows[header] if has_titles else [""] * len(rows[0])
     body = enumerate(rows[header + 1 :], header + 2)
     over = rows[: max(header, 0)]
@@ -121,4 +123,5 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     (chosen,) = (sheet for sheet in sheets if sheet.name in headers)
     if len(sheets) > 1:
         document.notes.append(f"The table is on the sheet {chosen.name!r}.")
-    return table.from_cells(document, _cells(document, chosen.rows, headers[chosen.name]), options)
+    cells = _cells(document, chosen.rows, headers[chosen.name], score)
+    return table.from_cells(document, cells, options)
