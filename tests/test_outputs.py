@@ -299,3 +299,11 @@ def test_the_core_surface_is_a_geocentric_grid(cli):
             np.testing.assert_allclose(opened.read(1)[::-1].ravel(), table["Br"], rtol=1e-10)
     assert cli(*command, "-o", "a.geojson")[0] == 0
     assert set(layer("a.geojson")["frame"]) == {"geocentric"}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("degree", "degree,power\n3,0.5\n"), ("line", "power\n0.5\n")]
+)
+def test_an_index_is_written_unless_it_only_numbers_the_rows(tmp_path, name, text):
+    bg.write(pd.DataFrame({"power": [0.5]}, pd.Index([3], name=name)), tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text() == text

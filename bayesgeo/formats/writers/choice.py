@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.points import POINT_COLUMNS, Points
+from bayesgeo.field.points import Points
 from bayesgeo.formats.output import csv_text, write_text
 from bayesgeo.formats.writers import geojson, geotiff, netcdf, suffixes, xlsx
 from bayesgeo.formats.writers.result import Result, table_of
+
+_NAMES_OF_ROWS = (None, "index", "line", "row", "record", "feature", "point")
 
 
 def _write_csv(result: Result, path: Path) -> None:
@@ -36,7 +38,7 @@ def write_result(result: Result, path: Path) -> None:
 def _with_labels(table: pd.DataFrame) -> pd.DataFrame:
     """An index becomes columns, unless it only numbers the rows."""
     index = table.index
-    numbers_rows = pd.api.types.is_integer_dtype(index) and index.name not in POINT_COLUMNS
+    numbers_rows = pd.api.types.is_integer_dtype(index) and index.name in _NAMES_OF_ROWS
     return table.reset_index(drop=numbers_rows or any(name in table for name in index.names))
 
 
