@@ -242,3 +242,10 @@ def test_a_grid_is_converted_to_km(saved, title, km):
 def test_a_grid_on_other_axes_is_refused(saved, title):
     with pytest.raises(bg.InputError, match="degrees north and east"):
         bg.crust.read_grid(saved(GRID.format(title, "susc")))
+
+
+def test_a_geocentric_archaeomagnetic_record_without_its_radius_stays_geocentric(saved):
+    text = (
+        "t,lat,lon,h,geoc,rad,I,dI,alpha95\n900,45,10,0,1,6370,60,2,\n950,46,10,100,1,,61,,-999\n"
+    )
+    holds(bg.read(saved(text)), radius_km=[6370, 6371.3], I_sd=[2, np.nan])

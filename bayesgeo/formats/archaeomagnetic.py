@@ -43,10 +43,12 @@ def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
     zeros = np.zeros(len(found["lat"]))
     height = np.nan_to_num(found.get("h", zeros)) / 1000
     is_geocentric = np.nan_to_num(found.get("geoc", zeros)) != 0
+    radius = found.get("rad", np.nan)
+    radius = np.where(np.isnan(radius), _SPHERE_KM + height, radius)
     document.notes.append("h is the height in m, geodetic unless geoc is 1.")
     return {
         "height_km": np.where(is_geocentric, np.nan, height),
-        "radius_km": np.where(is_geocentric, found.get("rad", _SPHERE_KM + height), np.nan),
+        "radius_km": np.where(is_geocentric, radius, np.nan),
     }
 
 
