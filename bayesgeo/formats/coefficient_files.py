@@ -17,9 +17,21 @@ def holds_coefficients(path: Path) -> bool:
 
 
 def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
-    """A ``.shc`` or ``.COF`` file, the IGRF table, splines as in gufm1, ``n m g h``, or ``"igrf"``.
+    """Read a model's Gauss coefficients.
 
-    What its header says of rates, unit, reference radius and span is obeyed.
+    The format is recognised by the file's content. What its header says of rates, unit, reference
+    radius and span is obeyed.
+
+    Parameters
+    ----------
+    path
+        A `.shc` or `.COF` file, the IGRF table, splines as in gufm1, or rows of `n m g h`; or
+        `"igrf"`, for the bundled IGRF-14.
+
+    Returns
+    -------
+    GaussCoefficients
+        Schmidt semi-normalised, at the radius 6371.2 km; in nT, or in nT/yr if the file holds rates.
     """
     if str(path).lower() == "igrf":
         return datasets.igrf()

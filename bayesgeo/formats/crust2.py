@@ -42,7 +42,22 @@ def _groups(key: Document) -> dict[str, str]:
 
 
 def read_crust2(map_path: str | PathLike[str], key_path: str | PathLike[str]) -> xr.DataArray:
-    """``CNtype2.txt`` and its key as a 2° grid of the names in ``CRUST_TYPES``; model-labelled."""
+    """Read CRUST2.0's map, with its types grouped into those of `CRUST_TYPES`.
+
+    The grouping is model-labelled: a language model made it, and no geologist has checked it.
+
+    Parameters
+    ----------
+    map_path
+        The map, `CNtype2.txt`.
+    key_path
+        Its key, `CNtype2_key.txt`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The name of each 2° cell's type, by the latitude and longitude of its centre in degrees.
+    """
     document = Document.open(map_path)
     groups = _groups(Document.open(key_path))
     rows = [line.split()[1:] for _, line in document.numbered_lines()[1:]]

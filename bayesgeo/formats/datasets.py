@@ -48,9 +48,14 @@ def observatories(year: float | None = 2001.16, *, max_offset: float | None = No
     Parameters
     ----------
     year
-        Take the means dated nearest to this; None takes them all.
+        Take the means dated nearest to this decimal year; None takes them all.
     max_offset
-        Leave out stations whose published crustal offset is larger than this, in nT.
+        Keep only the stations whose published crustal offset is smaller than this, in nT.
+
+    Returns
+    -------
+    Data
+        Geocentric X, Y and Z in nT, with their errors where these are published.
 
     Examples
     --------
@@ -64,7 +69,19 @@ def observatories(year: float | None = 2001.16, *, max_offset: float | None = No
 
 
 def observatory_rates(year: float | None = None) -> Data:
-    """Annual differences of observatory means, 1998 to 2023, with external fields removed."""
+    """Annual differences of observatory means, 1998 to 2023, with external fields removed.
+
+    Parameters
+    ----------
+    year
+        Take those dated nearest to this decimal year; None takes them all.
+
+    Returns
+    -------
+    Data
+        Geocentric `X_rate`, `Y_rate` and `Z_rate` in nT/yr, each over a span of one year, with
+        their errors where these are published.
+    """
     return _ground(_nearest(bundled_table("observatory_rates"), year))
 
 
@@ -76,10 +93,18 @@ def virtual_observatories(
     Parameters
     ----------
     year
-        Take those dated nearest to this; None takes them all.
+        Take those dated nearest to this decimal year; None takes them all.
+    rates
+        Take the annual differences, and not the field.
     mission
-        ``"oersted"`` (1999-2005), ``"champ"`` (2000-2010), ``"cryosat2"`` (2010-2018), ``"swarm"``
-        (2014-2023), or ``"all"``.
+        `"oersted"` (1999-2005), `"champ"` (2000-2010), `"cryosat2"` (2010-2018), `"swarm"`
+        (2014-2023), or `"all"`.
+
+    Returns
+    -------
+    Data
+        Geocentric X, Y and Z in nT, or `X_rate`, `Y_rate` and `Z_rate` in nT/yr, with their errors
+        where these are published.
 
     Examples
     --------
@@ -114,6 +139,13 @@ def observatory_positions() -> pd.DataFrame:
 def igrf() -> GaussCoefficients:
     """The International Geomagnetic Reference Field, 14th generation.
 
+    Returns
+    -------
+    GaussCoefficients
+        In nT, to degree 13, linear between epochs five years apart from 1900 to 2030.
+
+    Examples
+    --------
     >>> igrf()
     <IGRF-14: Gauss coefficients to degree 13, 1900 to 2030>
     """

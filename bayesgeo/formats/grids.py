@@ -74,7 +74,24 @@ def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr
 def read_grid(
     path: str | PathLike[str], *, variable: str | None = None, labels: bool = False
 ) -> xr.DataArray:
-    """Susceptibility in km (converted if the file says metres) or, with ``labels``, classes."""
+    """Read a global grid of susceptibility, or of classes of crust.
+
+    Parameters
+    ----------
+    path
+        A netCDF file, or a table of values with latitude and longitude in degrees.
+    variable
+        The variable or column to take. By default the only one, or the one whose name starts with
+        `susc`.
+    labels
+        Take the values as names of classes, and leave them as they are.
+
+    Returns
+    -------
+    xarray.DataArray
+        The classes; or the susceptibility integrated over depth, in km, with NaN where it is
+        missing. It is converted if the file states another length, such as m.
+    """
     document = Document.open(path)
     if frames.recognises(document):
         dataset = frames.open_netcdf(document)

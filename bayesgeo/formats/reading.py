@@ -155,26 +155,48 @@ def read(
     crs: str | None = None,
     check: bool = True,
 ) -> Data:
-    """Files of any supported format, DataFrames, Datasets or other ``Data``, as one table.
+    """Read measurements of the field, and combine them in one table.
 
-    What was used, converted and left out is in the result's ``notes``.
+    A file's format is recognised by its content. A record that repeats one in an earlier source is
+    left out.
 
     Parameters
     ----------
+    *sources
+        Paths of files or zip archives, DataFrames, xarray Datasets or other `Data`; or one list
+        of them.
     columns
-        From a table's title, or its position such as ``"#4"``, to its meaning with any unit:
-        ``{"Höhe": "height (m)"}``. None as the meaning skips the column.
+        From a table's title, or its position such as `"#4"`, to its meaning with any unit:
+        `{"Höhe": "height (m)"}`. None as the meaning skips the column.
     location
-        Geodetic latitude, longitude and height in km, for a file that has no coordinates.
-    encoding, decimal, day_first, sheet
-        For a table that is ambiguous: its text encoding, its decimal mark, whether 01/02 is the
-        first of February, and its sheet in a workbook.
+        Geodetic latitude and longitude in degrees, and height in km, for a source that has no
+        coordinates.
+    encoding
+        Of text that is neither Unicode nor Western European, such as `"cp1251"`.
+    decimal
+        A table's decimal mark, `"."` or `","`. By default its cells must show it.
+    day_first
+        Whether 01/02/2020 is the first of February. By default the title or the cells must show it.
+    sheet
+        The name of a workbook's sheet, if several hold a table.
     variable
-        The vector to take from a CDF or VirES file, such as ``"B_CF"``.
+        The vector to take from a CDF or VirES source, such as `"B_CF"`.
     crs
-        The coordinate system of a table's eastings and northings, such as ``"EPSG:32723"``.
+        The coordinate system of a table's eastings and northings, such as `"EPSG:32723"`.
     check
-        Look for contradictions, and for mistakes of unit or position.
+        Compare the data with IGRF, and each record's elements with one another, to find mistakes
+        of unit, sign or position.
+
+    Returns
+    -------
+    Data
+        The records, in nT, degrees, km and decimal years. Its `notes` say what was used, converted
+        and left out.
+
+    Raises
+    ------
+    InputError
+        If a source cannot be read without a guess. The message names the cause and its remedy.
     """
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
@@ -224,7 +246,34 @@ def read_points(
     sheet: str | None = None,
     crs: str | None = None,
 ) -> Points:
-    """The places and dates of a table, with any stated errors; the options are those of ``read``."""
+    """Read the places and dates at which the field is wanted.
+
+    A row without a height is put at 0 km. A row without a position is refused.
+
+    Parameters
+    ----------
+    source
+        The path of a file, a DataFrame or an xarray Dataset.
+    columns
+        From a table's title, or its position such as `"#4"`, to its meaning with any unit:
+        `{"Höhe": "height (m)"}`. None as the meaning skips the column.
+    encoding
+        Of text that is neither Unicode nor Western European, such as `"cp1251"`.
+    decimal
+        The decimal mark, `"."` or `","`. By default the cells must show it.
+    day_first
+        Whether 01/02/2020 is the first of February. By default the title or the cells must show it.
+    sheet
+        The name of a workbook's sheet, if several hold a table.
+    crs
+        The coordinate system of eastings and northings, such as `"EPSG:32723"`.
+
+    Returns
+    -------
+    Points
+        One for each row, in degrees, km and decimal years, with any site names and any stated
+        errors of elements, such as `F_sd`. Measurements are not kept.
+    """
     options = ReadOptions(
         columns=columns,
         decimal=decimal,

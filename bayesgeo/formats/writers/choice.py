@@ -43,16 +43,23 @@ def _with_labels(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def write(result: xr.Dataset | pd.DataFrame | Points, path: str | PathLike[str]) -> None:
-    """Write a result in the format that the suffix of ``path`` names, whole or not at all.
+    """Write a result in the format that the suffix of `path` names, whole or not at all.
 
     Parameters
     ----------
     result
-        The Dataset of ``predict``, ``evaluate`` or ``core_surface``; a DataFrame; or ``Data``.
+        The Dataset of `predict`, `evaluate` or `core_surface`; a DataFrame; or `Data` or
+        `Points`. Values are written in the units that they have. A DataFrame's index is written
+        too, unless it only numbers the rows.
     path
-        Any result can be ``.csv`` or ``.xlsx``. One with ``latitude`` and ``longitude`` can also be
-        ``.geojson`` or ``.nc`` (CF netCDF), and a Dataset on a grid ``.tif`` (GeoTIFF, which needs
-        rasterio). A suffix that names no format, such as ``.txt``, gets CSV.
+        Any result can be `.csv` or `.xlsx`. One with `latitude` and `longitude` can also be
+        `.geojson` or `.nc` (CF netCDF), and a Dataset on a grid `.tif` (GeoTIFF, which needs
+        rasterio). A suffix that names no format, such as `.txt`, gets CSV.
+
+    Returns
+    -------
+    None
+        The file is written, in place of any that had its name.
 
     Raises
     ------
