@@ -1,5 +1,7 @@
 """Each format on a small sample written here."""
 
+from functools import partial
+
 import cdflib
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 
 import bayesgeo as bg
 from tests import plain
+from tests.format_samples import holds, written
 
 IAGA = """\
  Format                 IAGA-2002                                    |
@@ -60,16 +63,7 @@ VIRES = "Spacecraft,Timestamp,Latitude,Longitude,Radius,B_NEC\nA,2016-07-02T00:0
 
 @pytest.fixture
 def saved(tmp_path):
-    def save(text, name="file"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-def holds(data, **expected):
-    for name, values in expected.items():
-        np.testing.assert_allclose(data.table[name], values, rtol=1e-9, atol=2e-4, err_msg=name)
+    return partial(written, tmp_path)
 
 
 def test_iaga_2002(saved):
@@ -216,7 +210,7 @@ def test_coefficient_files(saved, form):
     np.testing.assert_allclose(
         bg.read_coefficients(saved(DIPOLES[form])).at(2021).values, [-29990, -1500, 4980]
     )
-    with pytest.raises(bg.InputError):
+    with pytest.raises(bg.InputError, match=r"missing|no coefficient file"):
         bg.read_coefficients(saved(DIPOLES[form].rsplit("\n", 2)[0]))
 
 

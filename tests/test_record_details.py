@@ -9,6 +9,7 @@ import pytest
 import bayesgeo as bg
 from bayesgeo.field.data import origins_of
 from bayesgeo.formats.output import csv_text
+from tests.format_samples import written
 
 GEOMAGIA = (
     "Age[yr.AD],Sigma-ve[yr.],Sigma+ve[yr.],SigmaAgeID,Ba[microT],SiteName,LocationName,"
@@ -25,11 +26,7 @@ LAVAS = [
 
 @pytest.fixture
 def file(tmp_path):
-    def write(text, name="t.csv"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return write
+    return lambda text, name="t.csv": written(tmp_path, text, name)
 
 
 def sherds(titles, *rows):

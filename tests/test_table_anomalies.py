@@ -1,4 +1,4 @@
-"""Anomalies of F are read into a column of their own, which no model takes."""
+"""Anomalies of F are read into a column of their own."""
 
 import shutil
 from pathlib import Path

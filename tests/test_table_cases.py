@@ -35,7 +35,8 @@ def matches(table, expected):
         return False
     numbers = expected.columns.drop("site")
     same = np.isclose(table[numbers], expected[numbers], rtol=1e-6, atol=1e-4, equal_nan=True)
-    same[:, 0] |= np.abs(table[numbers[0]].to_numpy() - expected[numbers[0]]) < 3e-3
+    if numbers[0] == "year":  # right to a day
+        same[:, 0] |= np.abs(table["year"].to_numpy() - expected["year"]) < 3e-3
     return same.all() and table["site"].tolist() == expected["site"].tolist()
 
 
@@ -59,9 +60,10 @@ def test_it_is_read_rightly_or_a_remedy_reads_it(case):
         assert matches(read_with(path, words[2:]).table, expected)
 
 
-def holds(data, **expected):
+def starts_with(data, **expected):
     for name, values in expected.items():
         found = data.table[name].to_numpy()[: len(values)]
+        assert len(found) == len(values)
         np.testing.assert_allclose(found, values, atol=1e-4, err_msg=name)
 
 
@@ -76,14 +78,14 @@ def holds(data, **expected):
     ],
 )
 def test_ages_spherical_components_and_other_programs_tables(name, expected):
-    holds(bg.read(OTHERS / name), **expected)
+    starts_with(bg.read(OTHERS / name), **expected)
 
 
 def test_geoc_chooses_each_rows_frame(tmp_path):
     text = "lat,lon,h,geoc,t,F,dF\n52,5,20,0,1500,55,3\n42,12,100,1,1200,58,3\n"
     (tmp_path / "t.csv").write_text(text)
     data = bg.read(tmp_path / "t.csv")
-    holds(data, height_km=[0.02, np.nan], radius_km=[np.nan, 6371.3], F=[55000], F_sd=[3000])
+    starts_with(data, height_km=[0.02, np.nan], radius_km=[np.nan, 6371.3], F=[55000], F_sd=[3000])
 
 
 def test_copies_of_the_position_are_no_field():
@@ -98,9 +100,9 @@ def test_eastings_and_northings_need_their_system(cli):
     # On the central meridian, the northing is 0.9996 of the meridian's arc, less 10,000 km.
     np.testing.assert_allclose(table.iloc[0][["latitude", "longitude"]], [-20, -45], atol=2e-4)
     axes = pd.read_csv(path).rename(columns={"Easting": "X", "Northing": "Y"})
-    holds(bg.read(axes, crs="EPSG:32723"), latitude=table["latitude"])
+    starts_with(bg.read(axes, crs="EPSG:32723"), latitude=table["latitude"])
     in_km = axes.assign(**{"X (km)": axes.pop("X") / 1000, "Y (km)": axes.pop("Y") / 1000})
-    holds(bg.read_points(in_km, crs="EPSG:32723"), latitude=table["latitude"])
+    starts_with(bg.read_points(in_km, crs="EPSG:32723"), latitude=table["latitude"])
     assert cli("synth", "igrf", path, "--crs", "EPSG:32723")[0] == 0
     with pytest.raises(bg.InputError, match="axes swapped"):
         bg.read(path, crs="EPSG:32723", columns={"#1": "northing", "#2": "easting"})
@@ -127,7 +129,7 @@ def test_columns_are_named_by_position(cli):
 def test_other_workbooks_and_their_merged_cells(suffix):
     data = bg.read(OTHERS / f"merged.{suffix}")
     assert data.table["site"].tolist() == ["Jena", "Jena", "Ulm"]
-    holds(data, latitude=[50.925, 50.925, 48.4], F=[48932, 49087.5], year=[2010 + 165 / 365])
+    starts_with(data, latitude=[50.925, 50.925, 48.4], F=[48932, 49087.5], year=[2010 + 165 / 365])
 
 
 def test_a_far_cell_takes_no_memory(tmp_path):

@@ -6,15 +6,11 @@ import pandas as pd
 import pytest
 
 import bayesgeo as bg
+from tests.format_samples import written
 from tests.table_forms import outcomes
 
 pytestmark = pytest.mark.filterwarnings("error::bayesgeo.BayesgeoWarning")
 SITE = {"lat": [48.165], "lon": 11.277, "year": 2020.5}
-
-
-def saved(tmp_path, text):
-    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    return tmp_path / "t.csv"
 
 
 def test_a_synthetic_field_gets_a_note_and_no_warning():
@@ -59,7 +55,7 @@ def test_columns_that_only_resemble_a_needed_one_are_listed():
 )
 def test_a_remark_or_a_bare_era_stops_the_read(tmp_path, text, name, value):
     with pytest.raises(bg.InputError, match=r"the remark|looks like the date"):
-        bg.read(saved(tmp_path, text))
+        bg.read(written(tmp_path, text, "t.csv"))
     assert next(outcomes(tmp_path / "t.csv"))[name].iloc[0] == pytest.approx(value)
 
 
@@ -73,7 +69,13 @@ def test_remarks_that_agree_with_the_titles_pass(tmp_path):
         "# Longitude positive west, declination positive east. Elevations in m; mast 6 feet\n"
         "lat,lon (W),Elevation,year,D\n51.5,0.1,20,2010.5,-1.6"
     )
-    assert bg.read(saved(tmp_path, text)).table.iloc[0].tolist() == [2010.5, 51.5, -0.1, 0.02, -1.6]
+    assert bg.read(written(tmp_path, text, "t.csv")).table.iloc[0].tolist() == [
+        2010.5,
+        51.5,
+        -0.1,
+        0.02,
+        -1.6,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,13 @@
 """Tables typed as people type them. Each holds the same two records, or is refused with a remedy."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesgeo as bg
+from tests.format_samples import written
 from tests.table_forms import outcomes, read_with, remedies
 
 pytestmark = [
@@ -165,11 +168,7 @@ def is_true(table, elements):
 
 @pytest.fixture
 def saved(tmp_path):
-    def save(text):
-        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "t.csv"
-
-    return save
+    return partial(written, tmp_path, name="t.csv")
 
 
 @pytest.mark.parametrize("name", READ)
@@ -193,7 +192,9 @@ def test_every_remedy_gets_past_its_refusal(saved, name):
     path = saved(REFUSED[name][1])
     with pytest.raises(bg.InputError) as first:
         bg.read(path)
-    for flags in remedies(str(first.value)):
+    offered = remedies(str(first.value))
+    assert offered
+    for flags in offered:
         try:
             read_with(path, flags)
         except bg.InputError as second:

@@ -1,6 +1,7 @@
 """Tables as people save them."""
 
 from datetime import datetime
+from io import StringIO
 
 import numpy as np
 import openpyxl
@@ -35,22 +36,23 @@ def read(tmp_path):
     return read
 
 
-def assert_clean(data, read):
-    ours, clean = (each.table.reset_index(drop=True) for each in (data, read(CLEAN)))
+def assert_clean(data):
+    ours = data.table.reset_index(drop=True)
+    clean = pd.read_csv(StringIO(CLEAN))
     ours["longitude"] = (ours["longitude"] + 180) % 360 - 180
-    pd.testing.assert_frame_equal(ours, clean, rtol=1e-12)
+    pd.testing.assert_frame_equal(ours, clean, check_dtype=False, rtol=1e-12)
 
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.validation
 def test_each_form_reads_as_the_clean_one(read, form):
-    assert_clean(read(FORMS[form]), read)
+    assert_clean(read(FORMS[form]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.validation
 def test_encodings(read, encoding):
-    assert_clean(read(CLEAN.replace("\n", "\r\n"), encoding), read)
+    assert_clean(read(CLEAN.replace("\n", "\r\n"), encoding))
 
 
 def test_another_alphabet_needs_its_encoding(read):
@@ -60,7 +62,7 @@ def test_another_alphabet_needs_its_encoding(read):
     assert read(text, "cp1251", encoding="cp1251").table["site"].iloc[0] == "Иркутск"
 
 
-def test_a_workbook(read, tmp_path):
+def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("data")
@@ -69,12 +71,12 @@ def test_a_workbook(read, tmp_path):
     sheet.append(["São José", datetime(2020, 7, 2), -23.25, -45.5, 600, "-21,75", 22900])
     sheet.append(["Mar Morto", datetime(2020, 7, 2), 31.5, 35.5, -400, "4,75", None])
     book.save(tmp_path / "book.xlsx")
-    assert_clean(bg.read(tmp_path / "book.xlsx"), read)
+    assert_clean(bg.read(tmp_path / "book.xlsx"))
 
 
 def test_an_option_maps_any_column_and_the_use_is_printed(read, cli, tmp_path):
     text = CLEAN.replace("height_km,D", "Lage,Kompass")
-    assert_clean(read(text, columns={"lage": "height (km)", "Kompass": "D"}), read)
+    assert_clean(read(text, columns={"lage": "height (km)", "Kompass": "D"}))
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
     status, _, messages = cli("read", "t.csv", "--column", "D=Kompass")
     assert status == 0
@@ -141,16 +143,9 @@ def test_implausible_data_get_their_likely_cause(survey, cause):
 def test_data_that_are_not_the_main_field_pass(survey):
     rng = np.random.default_rng(1)
     for size in (30, 30_000):
-        assert (
-            len(
-                bg.read(
-                    survey.drop(columns=["D", "F"]).assign(
-                        **{e: rng.normal(0, size, 20) for e in "XYZ"}
-                    )
-                )
-            )
-            == 20
-        )
+        vectors = {element: rng.normal(0, size, 20) for element in "XYZ"}
+        data = bg.read(survey.drop(columns=["D", "F"]).assign(**vectors))
+        np.testing.assert_array_equal(data.table["Z"], vectors["Z"])
 
 
 def test_contradictions_are_outvoted_or_refused(survey):
