@@ -24,8 +24,12 @@ def zipped(folder, files):
     return folder / "a.zip"
 
 
-def test_a_zip_of_one_file():
-    assert len(bg.read(CASES / "day.zip")) == 7
+def test_a_zip_of_one_file(tmp_path):
+    with zipfile.ZipFile(CASES / "day.zip") as archive:
+        (member,) = archive.namelist()
+        unpacked = bg.read(archive.extract(member, tmp_path))
+    data = bg.read(CASES / "day.zip")
+    assert len(data) == 7 and data.checksum == unpacked.checksum
 
 
 @pytest.mark.parametrize("library", [gzip, bz2, lzma])

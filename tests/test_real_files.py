@@ -9,6 +9,7 @@ from bayesgeo.formats.output import csv_text
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+slow = pytest.mark.validation
 
 FIRST_RECORDS = {
     "ground/oamjumpsapplied.dat": (
@@ -75,16 +76,26 @@ def test_the_flight_lines_of_osborne_are_its_sites(real_files):
     assert len(data.notes) == 1 and "Columns ignored: held_out." in data.notes[0]
 
 
-def test_every_cdf_file_holds_the_main_field_and_its_rate(real_files):
-    paths = sorted(real_files.glob("*/*.cdf"))
-    assert len(paths) == 6
-    for path in paths:
-        data = bg.read(path)
-        igrf = bg.datasets.igrf().evaluate(data)
-        for name in data.table.columns.intersection(list(igrf)):
-            assert (data.table[name] - igrf[name].values).abs().median() < (
-                10 if "rate" in name else 150
-            ), path
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "satellite/SW_DTUJ_VOBS_12M_*.cdf",
+        "ground/GObs_12M_*.cdf",
+        pytest.param("ground/GObs_4M_*.cdf", marks=slow),
+        pytest.param("satellite/CH_OPER_VOBS_4M_*.cdf", marks=slow),
+        "satellite/SW_OPER_MAGA_LR_*.cdf",
+        pytest.param("satellite/vires_test_data_01.cdf", marks=slow),
+    ],
+)
+def test_a_cdf_file_holds_the_main_field_and_its_rate(real_files, pattern):
+    (path,) = real_files.glob(pattern)
+    data = bg.read(path)
+    igrf = bg.datasets.igrf().evaluate(data)
+    names = data.table.columns.intersection(list(igrf))
+    assert len(names)
+    for name in names:
+        misfit = (data.table[name] - igrf[name].values).abs().median()
+        assert misfit < (10 if "rate" in name else 150), name
 
 
 @pytest.mark.parametrize(
@@ -128,7 +139,11 @@ def test_the_official_test_values(real_files, name):
 
 @pytest.mark.parametrize(
     ("name", "year"),
-    [("IGRF14", 2025.3), ("CHAOS-8.1_core_extrapolated", 2025.3), ("LCS-1", 2015.0007)],
+    [
+        ("IGRF14", 2025.3),
+        ("CHAOS-8.1_core_extrapolated", 2025.3),
+        pytest.param("LCS-1", 2015.0007, marks=slow),
+    ],
 )
 def test_shc_files_against_chaosmagpy(real_files, name, year):
     from chaosmagpy import data_utils, model_utils
