@@ -132,13 +132,11 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
     if "I" not in table or "year" not in table:
         return
     rows = table[table["year"].between(-25_000, FIRST_MODERN_YEAR) & (table["latitude"].abs() > 25)]
-    poleward_dips = (rows["I"] * np.sign(rows["latitude"])).dropna()
+    # As they would be in the north: positive for a field of today's polarity.
+    dips = (rows["I"] * np.sign(rows["latitude"])).dropna()
     dipole = np.degrees(np.arctan(2 * np.tan(np.radians(rows["latitude"].abs()))))
-    if (
-        len(poleward_dips) > 1
-        and (poleward_dips < -20).mean() > 0.9
-        and (poleward_dips + dipole).abs().median() < 20
-    ):
+    are_reversed = len(dips) > 1 and (dips < -20).mean() > 0.9
+    if are_reversed and (dips + dipole).abs().median() < 20:
         slips = [LATITUDE_OF_WRONG_SIGN, Slip("I counts upward", {"I": -1})]
         raise document.error(
             f"I has the sign of the other hemisphere. {perhaps(document, slips)}{OVERRIDE}"

@@ -22,21 +22,14 @@ def settle_minutes(columns: list[Column]) -> None:
         angle, own = before.meaning, column.meaning
         if not (before.is_usable and angle.is_angle) or column.chosen or column.dismissed:
             continue
-        words = words_of(column.title)
-        if own.name == angle.name and angle.factor == 1 / 60 and words[-1:] == ("s",):
+        follows_degrees = angle.factor in (None, 1) and before.could_be_whole_degrees
+        follows_minutes = angle.factor == 1 / 60
+        word = column.bare_title
+        if follows_minutes and own.name == angle.name and words_of(column.title)[-1:] == ("s",):
             column.meaning = replace(angle, factor=1 / 3600)
-        elif (
-            column.bare_title in vocabulary.MINUTE_TITLES
-            and (angle.factor or 1) == 1
-            and column.holds(-60, 60)
-        ):
-            if before.could_be_whole_degrees:
-                column.meaning = replace(angle, factor=1 / 60, sign=0)
-        elif (
-            column.bare_title in vocabulary.SECOND_TITLES
-            and angle.factor == 1 / 60
-            and column.is_numeric
-        ):
+        elif follows_degrees and word in vocabulary.MINUTE_TITLES and column.holds(-60, 60):
+            column.meaning = replace(angle, factor=1 / 60, sign=0)
+        elif follows_minutes and word in vocabulary.SECOND_TITLES and column.is_numeric:
             column.meaning = replace(angle, factor=1 / 3600)
     for column in columns:  # "D_m" is minutes only beside degrees
         own = column.meaning

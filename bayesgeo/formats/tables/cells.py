@@ -17,12 +17,11 @@ from bayesgeo.maths import Array
 
 # The decimal point of a cell that a workbook stores as a number. Text beside it may use either mark.
 STORED_POINT = "\u2396"
+# A digit, perhaps after a bracket or the like, a hemisphere's letter, a sign and a decimal mark.
 LOOKS_NUMERIC = r"^['(<>~]?[NSEWnsew]?\s?[-+–—−－]?\s?[.,]?[0-9０-９]"
 
 EMPTY_CELL = pa.scalar("", pa.large_string())
 _MISSING = pa.array(MISSING, pa.large_string())
-
-
 _PLAIN_FORMS = (
     {0xFF01 + k: chr(0x21 + k) for k in range(94)}  # full-width characters
     | dict.fromkeys(map(ord, "–—‐‑−"), "-")
@@ -39,7 +38,8 @@ class CellError(ValueError):
 
     def __init__(self, row: int, message: str, *meanings: str) -> None:
         super().__init__(message)
-        self.row, self.meanings = row, meanings
+        self.row = row
+        self.meanings = meanings
 
 
 def as_text(cells: Any) -> pd.Series:

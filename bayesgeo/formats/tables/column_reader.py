@@ -132,14 +132,14 @@ class ColumnReader:
         if column.meaning.is_angle and column.is_text:
             with self.reading(column):
                 quantity = column.meaning.quantity
-                cells = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
+                parsed = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
         else:
             self._take_unit_from_cells(column)
-            cells = Angles.of_numbers(self.numbers(column))
+            parsed = Angles.of_numbers(self.numbers(column))
         meaning = column.meaning
         # A mark for a missing value must be seen before any conversion hides it.
-        cells.values[is_missing_mark(cells.values, meaning.name)] = np.nan
-        bare = np.where(cells.in_degrees, np.nan, cells.values)
+        parsed.values[is_missing_mark(parsed.values, meaning.name)] = np.nan
+        bare = np.where(parsed.in_degrees, np.nan, parsed.values)
         if meaning.pattern == "dms" and (fractions := bare % 1 > 0).any():
             meanings = [f"{meaning.name} ({unit})" for unit in ("deg", "dd.mm", "dd.mmss")]
             raise self.error(
@@ -154,8 +154,8 @@ class ColumnReader:
         elif meaning.is_angle and meaning.factor is None and self.options.check:
             self._refuse_hidden_minutes(column, bare)
         factor = (meaning.factor or 1.0) / meaning.sigmas
-        cells.values = np.where(cells.in_degrees, cells.values / meaning.sigmas, bare * factor)
-        return cells
+        parsed.values = np.where(parsed.in_degrees, parsed.values / meaning.sigmas, bare * factor)
+        return parsed
 
     def _refuse_hidden_minutes(self, column: Column, values: Array) -> None:
         """Decimals that never reach .60, by odds of over 10⁵ to one, are minutes."""
@@ -173,18 +173,18 @@ class ColumnReader:
         size = np.abs(angle.values)
         negative = np.signbit(angle.values)  # −0° 30′ is negative too
         for part, (name, most) in zip(parts, (("minutes", 1.0), ("seconds", 1 / 60)), strict=False):
-            cells = self._scaled(part)
-            follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(cells.values) > 0)
-            if (bad := (np.abs(cells.values) > most) | follows_a_fraction).any():
+            parsed = self._scaled(part)
+            follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(parsed.values) > 0)
+            if (bad := (np.abs(parsed.values) > most) | follows_a_fraction).any():
                 raise self.error(
                     part,
                     f"this does not continue {degrees.label}, as up to 60 parts of a whole number. "
                     f"Correct the row, or give {flag('ignore', part.handle)}.",
                     int(bad.argmax()),
                 )
-            size = size + np.nan_to_num(np.abs(cells.values))
-            negative |= cells.values < 0
-            angle.directed |= cells.directed
+            size = size + np.nan_to_num(np.abs(parsed.values))
+            negative |= parsed.values < 0
+            angle.directed |= parsed.directed
             part.use = f"{name} of {degrees.meaning.name}"
         angle.values = np.where(negative, -size, size)
 
@@ -219,12 +219,12 @@ class ColumnReader:
             )
         letters.use = f"hemisphere of {quantity}"
 
-    def _directed(self, column: Column, cells: Angles) -> Array:
+    def _directed(self, column: Column, parsed: Angles) -> Array:
         """Apply the title's direction to the cells that give none of their own."""
         meaning = column.meaning
         if meaning.sign >= 0 or meaning.error:
-            return cells.values
-        bare = cells.values[~cells.directed & ~np.isnan(cells.values)]
+            return parsed.values
+        bare = parsed.values[~parsed.directed & ~np.isnan(parsed.values)]
         if not meaning.sign_is_stated and (bare < 0).any() and (bare <= 0).all():
             as_read = Conversion(column.handle, meaning.name, meaning.factor or 1.0)
             forward = replace(as_read, sign=-1).reread(by=-1)
@@ -234,7 +234,7 @@ class ColumnReader:
                 f"the title counts {vocabulary.AXES[meaning.quantity][1]}ward and the numbers are "
                 f"negative, so the sign may be given twice. Give {forward}, or {backward}.",
             )
-        return np.where(cells.directed, cells.values, -cells.values)
+        return np.where(parsed.directed, parsed.values, -parsed.values)
 
     def _warn_of_lost_signs(self, column: Column, values: Array) -> None:
         """A spreadsheet turns −0 into 0."""
@@ -243,8 +243,7 @@ class ColumnReader:
         if lost.any() and len(others) and (others <= -1).all():
             self.document.alert(
                 f"{column.label} is 0 and was taken as positive, though all other rows are negative "
-                f"({self.where(lost)}). If that is wrong, put the minus sign "
-                "on the minutes."
+                f"({self.where(lost)}). If that is wrong, put the minus sign on the minutes."
             )
 
     def _wholes_and_parts(self, rivals: list[Column]) -> tuple[list[Column], list[Column]]:
@@ -287,9 +286,8 @@ class ColumnReader:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""
         found = self.named(name)
         letters = preferred([column for column in found if column.meaning.hemisphere])
-        rivals, parts = self._wholes_and_parts(
-            [column for column in found if not column.meaning.hemisphere]
-        )
+        numeric = [column for column in found if not column.meaning.hemisphere]
+        rivals, parts = self._wholes_and_parts(numeric)
         if len(letters) > 1:
             raise self.twice(f"{name} hemisphere", letters)
         if len(rivals) > 1 and name not in _PLACES:
@@ -299,21 +297,21 @@ class ColumnReader:
             self._settle_length_unit(column)
         if element and element.factor != 1 and column.meaning.factor is None:
             self._take_unit_from_element(column, element)
-        cells = self._scaled(column)
+        parsed = self._scaled(column)
         if parts:
-            self._add_minutes(column, cells, parts)
+            self._add_minutes(column, parsed, parts)
         if letters:
-            self._add_letters(column, cells, letters[0])
-        elif parts and not cells.directed.any():
-            self._warn_of_lost_signs(column, cells.values)
-        values = self._directed(column, cells)
+            self._add_letters(column, parsed, letters[0])
+        elif parts and not parsed.directed.any():
+            self._warn_of_lost_signs(column, parsed.values)
+        values = self._directed(column, parsed)
         for rival in rivals:  # a position is often given both in decimals and in minutes
             other = values if rival is column else self._directed(rival, self._scaled(rival))
             if not np.allclose(other, values, rtol=0, atol=1 / 60, equal_nan=True):
                 raise self.twice(name, rivals)
         meaning = column.meaning
-        sign = -1 if meaning.sign < 0 and not (meaning.error or cells.directed.all()) else 1
-        factor = 1.0 if cells.in_degrees.all() else meaning.factor or 1.0
+        sign = -1 if meaning.sign < 0 and not (meaning.error or parsed.directed.all()) else 1
+        factor = 1.0 if parsed.in_degrees.all() else meaning.factor or 1.0
         change = sign * factor / meaning.sigmas
         column.use = name if change == 1 else f"{name} (× {change:.6g})"
         if meaning.pattern and meaning.quantity in (*ELEMENTS, *_PLACES):
@@ -323,6 +321,6 @@ class ColumnReader:
             name,
             factor,
             sign,
-            fixed_unit=bool(parts or cells.in_degrees.any() or meaning.pattern),
-            fixed_sign=bool(cells.directed.any()),
+            fixed_unit=bool(parts or parsed.in_degrees.any() or meaning.pattern),
+            fixed_sign=bool(parsed.directed.any()),
         )

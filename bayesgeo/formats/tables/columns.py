@@ -131,9 +131,8 @@ class Column:
     def letters(self) -> set[str]:
         """Its hemisphere letters, if it holds nothing else."""
         found = {vocabulary.fold(cell).rstrip(".") for cell in self.sample}
-        if (
-            self.is_text and found and found <= vocabulary.HEMISPHERE_LETTERS
-        ):  # a rare S may lie between the samples
+        # A rare S may lie between the samples.
+        if self.is_text and found and found <= vocabulary.HEMISPHERE_LETTERS:
             found |= {
                 vocabulary.fold(cell).rstrip(".") for cell in self.cells.unique()
             } & vocabulary.HEMISPHERE_LETTERS

@@ -47,9 +47,10 @@ def _settle_errors(columns: list[Column]) -> None:
 
 
 def _same_numbers(a: Column, b: Column) -> bool:
-    return len(a.sample_numbers) == len(b.sample_numbers) > 0 and np.allclose(
-        a.sample_numbers, b.sample_numbers, rtol=0, atol=1e-3
-    )
+    first, second = a.sample_numbers, b.sample_numbers
+    if len(first) != len(second) or not len(first):
+        return False
+    return np.allclose(first, second, rtol=0, atol=1e-3)
 
 
 def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:

@@ -8,11 +8,7 @@ import numpy as np
 
 from bayesgeo.errors import listing
 from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.cells import (
-    as_text,
-    is_filled,
-    shown,
-)
+from bayesgeo.formats.tables.cells import as_text, is_filled, shown
 from bayesgeo.formats.tables.header_rows import whole_header
 from bayesgeo.formats.tables.rows import Block, Body, Row, gather, padded_cells, uncommented
 from bayesgeo.formats.tables.skipped_rows import comment_rows, prose_rows, ruled_rows, summary_rows

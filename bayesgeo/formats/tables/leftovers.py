@@ -154,12 +154,9 @@ def _is_stratigraphic(reader: ColumnReader, words: Collection[str]) -> bool:
 
 
 def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
-    if (
-        "height" in have
-        or "radius" in have
-        or not column.is_numeric
-        or not column.sample_numbers.any()
-    ):
+    if "height" in have or "radius" in have:
+        return None
+    if not (column.is_numeric and column.sample_numbers.any()):
         return None
     words = words_of(column.title)
     is_named = _seems_to_name(column, "height") and len(column.meaning.key) > 1
@@ -241,12 +238,9 @@ def _with_units(name: str, column: Column) -> list[str]:
 
 def _element(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
     meaning = column.meaning
-    if (
-        meaning.error
-        or meaning.anomaly
-        or meaning.name in have
-        or not _seems_to_name(column, *ELEMENTS)
-    ):
+    if meaning.error or meaning.anomaly or meaning.name in have:
+        return None
+    if not _seems_to_name(column, *ELEMENTS):
         return None
     if has_whole_vector(have) or has_whole_vector(have, "_rate"):
         return None

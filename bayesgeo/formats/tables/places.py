@@ -50,10 +50,10 @@ def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
     for name in sorted(kinds):
         reader.read_into(canonical, name)
-    if (
-        len(kinds) == 2
-        and (both := ~np.isnan(canonical["height_km"] + canonical["radius_km"])).any()
-    ):
+    if len(kinds) < 2:
+        return
+    both = ~np.isnan(canonical["height_km"] + canonical["radius_km"])
+    if both.any():
         handles = [conversions(document)[name].handle for name in ("height_km", "radius_km")]
         raise document.error(
             f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "

@@ -45,17 +45,11 @@ def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
         return [f"year ({eras[0]})", "year (AD)"] if eras and is_open else []
     if quantity == "height" and not set(words_of(column.title)) & set(vocabulary.KILOMETRES):
         units = [word for word in said if word in vocabulary.KILOMETRES]
-        if (
-            len(units) == 1
-            and vocabulary.KILOMETRES[units[0]] != meaning.factor
-            and "from" not in said
-        ):
+        differs = len(units) == 1 and vocabulary.KILOMETRES[units[0]] != meaning.factor
+        if differs and "from" not in said:
             return [f"height ({units[0]})", "height (m)"] if meaning.factor else []
-    if (
-        quantity not in vocabulary.AXES
-        or meaning.sign
-        or not set(said) & set(vocabulary.SIGN_WORDS)
-    ):
+    speaks_of_sign = any(word in vocabulary.SIGN_WORDS for word in said)
+    if quantity not in vocabulary.AXES or meaning.sign or not speaks_of_sign:
         return []
     signed = tuple(
         word for word in said if word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS

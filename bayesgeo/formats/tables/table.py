@@ -19,13 +19,7 @@ from bayesgeo.errors import listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import (
-    age_errors,
-    leftovers,
-    remarks,
-    survey_lines,
-    times,
-)
+from bayesgeo.formats.tables import age_errors, leftovers, remarks, survey_lines, times
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.dates import is_date

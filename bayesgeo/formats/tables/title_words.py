@@ -35,24 +35,19 @@ def _names() -> dict[str, list[Meaning]]:
 
 MEANINGS_BY_NAME = _names()
 _UNIT_WORDS = {*units_of("F"), *vocabulary.DEGREES, *vocabulary.KILOMETRES}
-_ALL_DESCRIBING = set().union(*vocabulary.DESCRIBING_WORDS.values())
 QUALIFIERS = {"tenths", "twosigma"}.union(
     _UNIT_WORDS, vocabulary.ERROR_WORDS, vocabulary.RATE_WORDS, vocabulary.ANOMALY_WORDS,
     vocabulary.ERAS, vocabulary.HEMISPHERE_WORDS, vocabulary.DIRECTIONS, vocabulary.SIGN_WORDS,
     vocabulary.YEAR_WORDS, vocabulary.SECONDS, vocabulary.PLAIN_WORDS,
     vocabulary.GEOCENTRIC_WORDS, vocabulary.SEXAGESIMAL_WORDS,
 )  # fmt: skip
-_WORDS = {
-    word
-    for phrase in (
-        *MEANINGS_BY_NAME,
-        *QUALIFIERS,
-        *_ALL_DESCRIBING,
-        *vocabulary.FOREIGN_WORDS,
-        *vocabulary.IDLE_WORDS,
-    )
-    for word in phrase.split()
-}
+_PHRASES = QUALIFIERS.union(
+    MEANINGS_BY_NAME,
+    vocabulary.FOREIGN_WORDS,
+    vocabulary.IDLE_WORDS,
+    *vocabulary.DESCRIBING_WORDS.values(),
+)
+_WORDS = {word for phrase in _PHRASES for word in phrase.split()}
 _DATE_PIECE = r"(?:(?:19|20)yy|yyyy|aaaa|jjjj|yy|aa|jj|tt|ddd?|mmm?|[dmy](?=/)|(?<=/)[dmy])"
 _DATE = re.compile(rf"(?<![^\W_]){_DATE_PIECE}(?:[-/._ ]?{_DATE_PIECE}){{1,2}}(?![a-su-z])", re.I)
 _CLOCK = re.compile(r"(?:(?<![a-z])|t)(hh[:.]?mm(?:[:.]?ss)?)(?:\.s+)?z?(?![a-z])", re.I)

@@ -292,17 +292,5 @@ POSSIBLE_SUMMARIES = _set_of(
 
 HEMISPHERE_LETTERS = {*DIRECTIONS, "o", "l", "+"} - {"up", "down"}
 # Titles that mean minutes or seconds only beside hours or degrees.
-MINUTE_TITLES = (
-    "min",
-    "mins",
-    "minute",
-    "minutes",
-    "minutos",
-    "minuten",
-    "mn",
-    "mi",
-    "mm",
-    "m",
-    "'",
-)
-SECOND_TITLES = ("sec", "secs", "second", "seconds", "segundos", "seg", "sek", "ss", "s", '"')
+MINUTE_TITLES = _set_of("min|mins|minute|minutes|minutos|minuten|mn|mi|mm|m|'")
+SECOND_TITLES = _set_of('sec|secs|second|seconds|segundos|seg|sek|ss|s|"')
