@@ -1,5 +1,7 @@
 """Each format on a small sample written here."""
 
+from functools import partial
+
 import cdflib
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 
 import bayesgeo as bg
 from tests import plain
+from tests.format_samples import holds, written
 
 IAGA = """\
  Format                 IAGA-2002                                    |
@@ -60,16 +63,7 @@ VIRES = "Spacecraft,Timestamp,Latitude,Longitude,Radius,B_NEC\nA,2016-07-02T00:0
 
 @pytest.fixture
 def saved(tmp_path):
-    def save(text, name="file"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-def holds(data, **expected):
-    for name, values in expected.items():
-        np.testing.assert_allclose(data.table[name], values, rtol=1e-9, atol=2e-4, err_msg=name)
+    return partial(written, tmp_path)
 
 
 def test_iaga_2002(saved):
@@ -216,7 +210,7 @@ def test_coefficient_files(saved, form):
     np.testing.assert_allclose(
         bg.read_coefficients(saved(DIPOLES[form])).at(2021).values, [-29990, -1500, 4980]
     )
-    with pytest.raises(bg.InputError):
+    with pytest.raises(bg.InputError, match=r"missing|no coefficient file"):
         bg.read_coefficients(saved(DIPOLES[form].rsplit("\n", 2)[0]))
 
 
@@ -224,3 +218,28 @@ def test_a_dataframe_with_dates_in_its_index():
     frame = pd.DataFrame({"Lat": 50.0, "Lon": 10.0, "F": [48000.0]}, pd.to_datetime(["2020-07-02"]))
     holds(bg.read(frame), year=2020.5, F=48000)
     holds(bg.read(bg.datasets.igrf().evaluate(plain.scattered(3, year=2000.0))), year=2000)
+
+
+GRID = "{},lon,{}\n-45,0,20\n-45,180,40\n45,0,60\n45,180,80\n"
+
+
+@pytest.mark.parametrize(
+    ("title", "km"), [("susc", 1), ("susc_m", 1e-3), ("susc [m]", 1e-3), ("susc (cm)", 1e-5)]
+)
+def test_a_grid_is_converted_to_km(saved, title, km):
+    grid = bg.crust.read_grid(saved(GRID.format("lat", title)))
+    np.testing.assert_allclose(grid, km * np.array([[20, 40], [60, 80]]))
+    assert grid.dims == ("latitude", "longitude") and grid.attrs["units"] == "km"
+
+
+@pytest.mark.parametrize("title", ["lat (south positive)", "lat (min)"])
+def test_a_grid_on_other_axes_is_refused(saved, title):
+    with pytest.raises(bg.InputError, match="degrees north and east"):
+        bg.crust.read_grid(saved(GRID.format(title, "susc")))
+
+
+def test_a_geocentric_archaeomagnetic_record_without_its_radius_stays_geocentric(saved):
+    text = (
+        "t,lat,lon,h,geoc,rad,I,dI,alpha95\n900,45,10,0,1,6370,60,2,\n950,46,10,100,1,,61,,-999\n"
+    )
+    holds(bg.read(saved(text)), radius_km=[6370, 6371.3], I_sd=[2, np.nan])

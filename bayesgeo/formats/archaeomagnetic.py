@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.alpha95 import errors_from_alpha95
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import frame, numeric
 from bayesgeo.formats.tables import table as users_table
 from bayesgeo.formats.tables.cells import as_text
-from bayesgeo.formats.tables.grid_of_cells import from_text
 from bayesgeo.formats.tables.names import names_in
-from bayesgeo.formats.tables.table import SD_PER_ALPHA95
+from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
@@ -40,12 +40,15 @@ def recognises(document: Document) -> bool:
 def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
     if "rad" in found and not {"h", "geoc"} & set(found):
         return {"radius_km": found["rad"]}
-    height = np.nan_to_num(found.get("h", 0 * found["lat"])) / 1000
-    is_geocentric = np.nan_to_num(found.get("geoc", 0 * height)) != 0
+    zeros = np.zeros(len(found["lat"]))
+    height = np.nan_to_num(found.get("h", zeros)) / 1000
+    is_geocentric = np.nan_to_num(found.get("geoc", zeros)) != 0
+    radius = found.get("rad", np.nan)
+    radius = np.where(np.isnan(radius), _SPHERE_KM + height, radius)
     document.notes.append("h is the height in m, geodetic unless geoc is 1.")
     return {
         "height_km": np.where(is_geocentric, np.nan, height),
-        "radius_km": np.where(is_geocentric, found.get("rad", _SPHERE_KM + height), np.nan),
+        "radius_km": np.where(is_geocentric, radius, np.nan),
     }
 
 
@@ -78,9 +81,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     table = frame(cells.lines, **columns, **_levels(document, found))
     _rescale(document, table)
     if "alpha95" in found and "I" in table:
-        spread = SD_PER_ALPHA95 * found["alpha95"]
-        for name, sd in (("I_sd", spread), ("D_sd", spread / np.cos(np.radians(table["I"])))):
-            table[name] = np.where(np.isnan(table.get(name, np.nan)), sd, table.get(name, np.nan))
+        for name, sd in errors_from_alpha95(found["alpha95"], table["I"].to_numpy()).items():
+            stated = table.get(name, np.nan)
+            table[name] = np.where(np.isnan(stated), sd, stated)
         document.notes.append(
             "Without dI, the sd of I is α95 / 2.448; that of D is this over cos I."
         )

@@ -1,21 +1,22 @@
 """Global grids: netCDF, or a table of latitude, longitude and one value."""
 
+from collections.abc import Iterable
 from os import PathLike
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import cells, frames
-from bayesgeo.formats.tables.columns import scorer
-from bayesgeo.formats.tables.grid_of_cells import from_text
-from bayesgeo.formats.tables.headers import interpret
-from bayesgeo.formats.tables.values import is_missing_mark
+from bayesgeo.formats.records import naming_lines
+from bayesgeo.formats.tables import frames, vocabulary
+from bayesgeo.formats.tables.missing_marks import is_missing_mark
+from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
+from bayesgeo.formats.tables.splitting import from_text
+from bayesgeo.formats.tables.stated_meanings import scorer
+from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import interpret
 from bayesgeo.formats.text import Document
-
-_METRES = ("m", "metre", "metres", "meter", "meters")
 
 
 def _choose(document: Document, names: list[str], variable: str | None) -> str:
@@ -29,50 +30,68 @@ def _choose(document: Document, names: list[str], variable: str | None) -> str:
     return variable or likely[0]
 
 
-def _from_table(document: Document, variable: str | None, labels: bool) -> xr.DataArray:
-    found = from_text(document, scorer(ReadOptions()))
-    columns = dict(zip(found.titles, found.columns, strict=True))
-    axes = {
-        m.name: title
-        for title in columns
-        if (m := interpret(title)) and m.name in ("latitude", "longitude")
-    }
+def _axes(document: Document, titles: Iterable[str]) -> dict[str, str]:
+    """The titles of the latitude and the longitude."""
+    axes = {}
+    for title in titles:
+        meaning = interpret(title)
+        if meaning and meaning.name in ("latitude", "longitude"):
+            if meaning.factor not in (None, 1.0) or meaning.sign < 0 or meaning.pattern:
+                raise document.error(
+                    f"a grid needs decimal degrees north and east, which {title!r} is not. Convert it."
+                )
+            axes[meaning.name] = title
     if len(axes) < 2:
         raise document.error("it needs the columns latitude and longitude, and one of values.")
-    name = _choose(
-        document, [title for title in columns if title and title not in axes.values()], variable
-    )
-    mark = (
-        cells.decimal_mark([cell for column in found.columns for cell in column.iloc[:5000]])[0]
-        or ","
-    )
-    table = {}
-    for key, title in (axes | {"value": name}).items():
-        try:
-            table[key] = (
-                list(columns[title])
-                if labels and key == "value"
-                else cells.numbers(columns[title], mark)
-            )
-        except cells.CellError as error:
-            raise document.error(f"{error}.", found.lines[error.row]) from None
-    frame = pd.DataFrame(table).set_index(["latitude", "longitude"])["value"]
-    if (
-        bad := frame.index.duplicated() | frame.index.to_frame().isna().any(axis=1).to_numpy()
-    ).any():
-        raise document.error(
-            "this position is empty, or is given twice.", found.lines[bad.argmax()]
+    return axes
+
+
+def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr.DataArray:
+    cells = from_text(document, scorer(ReadOptions()))
+    columns = dict(zip(cells.titles, cells.columns, strict=True))
+    axes = _axes(document, columns)
+    others = [title for title in columns if title and title not in axes.values()]
+    name = _choose(document, others, variable)
+    proved, _ = decimal_mark(cell for column in cells.columns for cell in column.iloc[:5000])
+    mark = proved or ","
+    with naming_lines(document, cells.lines):
+        places = pd.DataFrame(
+            {axis: parse_numbers(columns[axes[axis]], mark) for axis in ("latitude", "longitude")}
         )
-    if np.prod(frame.index.levshape, dtype=float) > 2 * len(frame):
+        values = list(columns[name]) if labels else parse_numbers(columns[name], mark)
+    bad = (places.duplicated() | places.isna().any(axis=1)).to_numpy()
+    if bad.any():
+        raise document.error(
+            "this position is empty, or is given twice.", cells.lines[bad.argmax()]
+        )
+    if places["latitude"].nunique() * places["longitude"].nunique() > 2 * len(places):
         raise document.error("its points do not form a grid. Interpolate them to one first.")
-    unit = name.lower().replace("_", " ").replace("(", " ").strip(" )").split()[-1]
-    return frame.to_xarray().rename(name).assign_attrs(units=unit if unit in _METRES else "km")
+    grid = pd.Series(values, pd.MultiIndex.from_frame(places), name=name).to_xarray()
+    units = [word for word in words_of(name) if word in vocabulary.KILOMETRES]
+    return grid.assign_attrs(units=units[-1] if units else "km")
 
 
 def read_grid(
     path: str | PathLike[str], *, variable: str | None = None, labels: bool = False
 ) -> xr.DataArray:
-    """Susceptibility in km (converted if the file says metres) or, with ``labels``, classes."""
+    """Read a global grid of susceptibility, or of classes of crust.
+
+    Parameters
+    ----------
+    path
+        A netCDF file, or a table of values with latitude and longitude in degrees.
+    variable
+        The variable or column to take. By default the only one, or the one whose name starts with
+        `susc`.
+    labels
+        Take the values as names of classes, and leave them as they are.
+
+    Returns
+    -------
+    xarray.DataArray
+        The classes; or the susceptibility integrated over depth, in km, with NaN where it is
+        missing. It is converted if the file states another length, such as m.
+    """
     document = Document.open(path)
     if frames.recognises(document):
         dataset = frames.open_netcdf(document)
@@ -83,10 +102,11 @@ def read_grid(
         ]
         grid = dataset[_choose(document, names, variable)]
     else:
-        grid = _from_table(document, variable, labels)
+        grid = _from_table(document, variable, labels=labels)
     for alert in document.alerts:
         warn(f"{document.name}: {alert}")
     if labels:
         return grid
     grid = grid.where(~is_missing_mark(grid.to_numpy(), "height"))
-    return grid / 1000 if str(grid.attrs.get("units")).lower() in _METRES else grid
+    unit = vocabulary.fold(str(grid.attrs.get("units")))
+    return (grid * vocabulary.KILOMETRES.get(unit, 1.0)).assign_attrs(grid.attrs, units="km")

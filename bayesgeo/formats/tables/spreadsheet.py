@@ -11,10 +11,11 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import sheet_xml, table
-from bayesgeo.formats.tables.cells import STORED_POINT
-from bayesgeo.formats.tables.columns import scorer
-from bayesgeo.formats.tables.layout import Cells, find_header, first_record, from_rows, is_numeric
+from bayesgeo.formats.tables.cells import STORED_POINT, is_numeric
+from bayesgeo.formats.tables.header_rows import Score, find_header, first_record
+from bayesgeo.formats.tables.layout import Cells, from_rows
 from bayesgeo.formats.tables.remedies import quoted
+from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.text import Document
 
 TITLE = "workbook"
@@ -55,7 +56,8 @@ def _fill_merged(rows: list[list[str]], merged: list[sheet_xml.Span]) -> None:
 def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     from python_calamine import CalamineWorkbook
 
-    content, spans = document.content, {}
+    content = document.content
+    spans = {}
     try:
         if not content.startswith(_OLD_EXCEL):
             archive = ZipFile(BytesIO(content))
@@ -83,24 +85,28 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     return sheets
 
 
-def _cells(document: Document, rows: list[list[str]], header: int) -> Cells:
+def _cells(document: Document, rows: list[list[str]], header: int, score: Score) -> Cells:
     """The table whose titles are in this row; −1 if it has none and starts at once."""
-    has_titles = header >= 0 and sum(map(is_numeric, rows[header])) < 2
+    has_titles = header >= 0 and (
+        sum(map(is_numeric, rows[header])) < 2 or score(rows[header]) >= 2
+    )
     titles = rows[header] if has_titles else [""] * len(rows[0])
     body = enumerate(rows[header + 1 :], header + 2)
     over = rows[: max(header, 0)]
     captions = [" ".join(row) for row in over]
-    return from_rows(document, titles, body, "row", over[-1] if over else (), captions)
+    above = over[-1] if over else ()
+    return from_rows(document, titles, body, row_word="row", above=above, captions=captions)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("sheet")
-    sheets, score = _sheets(document, options.sheet), scorer(options)
+    sheets = _sheets(document, options.sheet)
+    score = scorer(options)
     headers = {}
     for sheet in sheets:
-        _, best, place = find_header(sheet.rows[:_HEADER_WITHIN], score)
-        if best >= 2:
-            headers[sheet.name] = -place
+        guess = find_header(sheet.rows[:_HEADER_WITHIN], score)
+        if guess.score:
+            headers[sheet.name] = guess.place
     if not headers and options.columns:
         starts = {sheet.name: first_record(sheet.rows[:_HEADER_WITHIN]) for sheet in sheets}
         headers = {name: start - 1 for name, start in starts.items() if start is not None}
@@ -117,4 +123,5 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     (chosen,) = (sheet for sheet in sheets if sheet.name in headers)
     if len(sheets) > 1:
         document.notes.append(f"The table is on the sheet {chosen.name!r}.")
-    return table.from_cells(document, _cells(document, chosen.rows, headers[chosen.name]), options)
+    cells = _cells(document, chosen.rows, headers[chosen.name], score)
+    return table.from_cells(document, cells, options)

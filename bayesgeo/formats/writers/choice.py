@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.points import POINT_COLUMNS, Points
+from bayesgeo.field.points import Points
 from bayesgeo.formats.output import csv_text, write_text
 from bayesgeo.formats.writers import geojson, geotiff, netcdf, suffixes, xlsx
 from bayesgeo.formats.writers.result import Result, table_of
+
+_NAMES_OF_ROWS = (None, "index", "line", "row", "record", "feature", "point")
 
 
 def _write_csv(result: Result, path: Path) -> None:
@@ -36,21 +38,28 @@ def write_result(result: Result, path: Path) -> None:
 def _with_labels(table: pd.DataFrame) -> pd.DataFrame:
     """An index becomes columns, unless it only numbers the rows."""
     index = table.index
-    numbers_rows = pd.api.types.is_integer_dtype(index) and index.name not in POINT_COLUMNS
+    numbers_rows = pd.api.types.is_integer_dtype(index) and index.name in _NAMES_OF_ROWS
     return table.reset_index(drop=numbers_rows or any(name in table for name in index.names))
 
 
 def write(result: xr.Dataset | pd.DataFrame | Points, path: str | PathLike[str]) -> None:
-    """Write a result in the format that the suffix of ``path`` names, whole or not at all.
+    """Write a result in the format that the suffix of `path` names, whole or not at all.
 
     Parameters
     ----------
     result
-        The Dataset of ``predict``, ``evaluate`` or ``core_surface``; a DataFrame; or ``Data``.
+        The Dataset of `predict`, `evaluate` or `core_surface`; a DataFrame; or `Data` or
+        `Points`. Values are written in the units that they have. A DataFrame's index is written
+        too, unless it only numbers the rows.
     path
-        Any result can be ``.csv`` or ``.xlsx``. One with ``latitude`` and ``longitude`` can also be
-        ``.geojson`` or ``.nc`` (CF netCDF), and a Dataset on a grid ``.tif`` (GeoTIFF, which needs
-        rasterio). A suffix that names no format, such as ``.txt``, gets CSV.
+        Any result can be `.csv` or `.xlsx`. One with `latitude` and `longitude` can also be
+        `.geojson` or `.nc` (CF netCDF), and a Dataset on a grid `.tif` (GeoTIFF, which needs
+        rasterio). A suffix that names no format, such as `.txt`, gets CSV.
+
+    Returns
+    -------
+    None
+        The file is written, in place of any that had its name.
 
     Raises
     ------

@@ -1,0 +1,61 @@
+"""Which of a table's columns give the position and the height."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesgeo.formats.tables import projected
+from bayesgeo.formats.tables.column_reader import ColumnReader
+from bayesgeo.formats.tables.columns import preferred
+from bayesgeo.formats.tables.remedies import conversions, flag
+
+
+def _refuse_radians(reader: ColumnReader) -> None:
+    """Programs that write theta and phi often mean radians, which would all lie by the pole."""
+    pair = [c for name in ("colatitude", "longitude") for c in reader.named(name)]
+    if len(pair) != 2 or any(c.meaning.factor or c.chosen for c in pair):
+        return
+    theta, phi = pair
+    if theta.meaning.key in ("theta", "θ") and theta.holds(0, 3.142) and phi.holds(-6.284, 6.284):
+        radians, degrees = (
+            " ".join(flag(f"{c.meaning.name} ({unit})", c.handle) for c in pair)
+            for unit in ("rad", "deg")
+        )
+        raise reader.document.error(
+            f"{theta.label} and {phi.label} could be in radians. Give {radians}, or {degrees}."
+        )
+
+
+def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    _refuse_radians(reader)
+    document = reader.document
+    has_axes = reader.has("easting") and reader.has("northing")
+    latitudes = reader.named("latitude") + reader.named("colatitude")
+    latitudes = preferred([column for column in latitudes if not column.meaning.hemisphere])
+    kinds = {column.meaning.name for column in latitudes}
+    if has_axes and reader.options.crs is not None:
+        canonical["latitude"], canonical["longitude"] = projected.positions(reader)
+    elif has_axes and not kinds and reader.options.location is None:
+        axes = [reader.named(name)[0].label for name in ("easting", "northing")]
+        raise document.error(
+            f"{axes[0]} and {axes[1]} are a map's coordinates. Name their system with --crs, as in "
+            "--crs EPSG:32723 for UTM zone 23 south on WGS84."
+        )
+    else:
+        if kinds:
+            reader.read_into(canonical, "latitude" if "latitude" in kinds else "colatitude")
+        if reader.has("longitude"):
+            reader.read_into(canonical, "longitude")
+    levels = reader.named("height") + reader.named("radius")
+    kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
+    for name in sorted(kinds):
+        reader.read_into(canonical, name)
+    if len(kinds) < 2:
+        return
+    both = ~np.isnan(canonical["height_km"] + canonical["radius_km"])
+    if both.any():
+        handles = [conversions(document)[name].handle for name in ("height_km", "radius_km")]
+        raise document.error(
+            f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "
+            f"geocentric, give {flag('ignore', handles[0])}; if geodetic, {flag('ignore', handles[1])}."
+        )
