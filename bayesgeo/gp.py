@@ -141,7 +141,8 @@ class KernelCovariance(pm.gp.cov.Covariance):
         if self.potential:
             return factor * r * s * m00
         up_a, up_b = dot(a[..., 3:], x), dot(b[..., 3:], y)
-        flat_a, flat_b = a[..., 3:] - up_a[..., None] * x, b[..., 3:] - up_b[..., None] * y
+        flat_a = a[..., 3:] - up_a[..., None] * x
+        flat_b = b[..., 3:] - up_b[..., None] * y
         t_a, t_b = dot(flat_a, y - x), dot(flat_b, x - y)
         mixed = side * m11 * (up_a * t_b + t_a * up_b)
         return factor * (m20 * up_a * up_b + mixed + m02 * t_a * t_b + m01 * dot(flat_a, flat_b))

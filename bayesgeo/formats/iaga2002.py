@@ -122,7 +122,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     _check_absolute(document, table, kind, check=options.check)
     if "D" in table:
         table["D"] = _with_baseline(document, header, table["D"], kind)
-    latitude, longitude = header.number("geodetic latitude"), header.number("geodetic longitude")
+    latitude = header.number("geodetic latitude")
+    longitude = header.number("geodetic longitude")
     if np.isnan(latitude + longitude):
         return table
     metres = header.number("elevation", ignoring=r"\s*m(eters|etres)?$")

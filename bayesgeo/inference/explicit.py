@@ -125,7 +125,8 @@ def _check_has_coefficients(problem: Problem) -> None:
     remainders = [own.part_of for own in problem.scatter] + [own.part_of for own in problem.terms]
     processes = [term.name for term in problem.terms if term.process_order]
     if any(remainders):
-        what, remedy = f"The remainder of {next(filter(None, remainders))}", "Remove it"
+        what = f"The remainder of {next(filter(None, remainders))}"
+        remedy = "Remove it"
     elif processes:
         what, remedy = f"{processes[0]} is a Process, which", "Put it on Splines"
     elif problem.kernels:

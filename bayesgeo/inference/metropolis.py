@@ -21,7 +21,8 @@ class _Warp:
     """
 
     def __init__(self, quantiles: Array) -> None:
-        self.quantiles, self.slopes = quantiles, np.diff(_SCORES) / np.diff(quantiles)
+        self.quantiles = quantiles
+        self.slopes = np.diff(_SCORES) / np.diff(quantiles)
         self._every = np.arange(len(quantiles))
 
     def to_scores(self, values: Array) -> tuple[Array, float]:

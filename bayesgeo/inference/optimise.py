@@ -56,7 +56,9 @@ class _Climb:
         self.density = density
         self.with_prior = with_prior
         self.shear = Shear(density)
-        self.height, self.best, self.slope = -np.inf, start, np.zeros_like(start)
+        self.height = -np.inf
+        self.best = start
+        self.slope = np.zeros_like(start)
         self.axes: Axes | None = None
         # A scalar is felt by all the Student-t scales at once, so its curvature is that much larger.
         self._units = np.ones(density.size)

@@ -43,7 +43,8 @@ def with_settled_offsets(density: Density, u: Array) -> Array | None:
         return None
     settings, moved = conditional.settings, u.copy()
     mean, (covariance,) = conditional.moments(BlockReading(density.problem, term, blocks))
-    unscaled, scales = tails.variances(settings)[blocks], tails.scales(settings)[blocks]
+    unscaled = tails.variances(settings)[blocks]
+    scales = tails.scales(settings)[blocks]
     scales = _fixed_point(mean, covariance, unscaled, scales, tails.nu(settings))
     moved[density.scales[tails.name].start + blocks] = np.log(np.abs(scales))
     return moved

@@ -93,7 +93,8 @@ def _next_order(m: int, angles: tuple[Array, ...], sectoral: Array, turn: Array)
     for i in range(len(sin)):
         sectoral[i] *= step[i] * (factor * sin[i] if m > 1 else 1.0)
         c, s = turn[0, i], turn[1, i]
-        turn[0, i], turn[1, i] = c * cos_phi[i] - s * sin_phi[i], s * cos_phi[i] + c * sin_phi[i]
+        turn[0, i] = c * cos_phi[i] - s * sin_phi[i]
+        turn[1, i] = s * cos_phi[i] + c * sin_phi[i]
 
 
 @compiled

@@ -115,7 +115,8 @@ def _date_part(reader: ColumnReader, column: Column) -> _Suspicion | None:
     place = reader.columns.index(used[0])
     for step in (1, -1):  # year, month, day; or day, month, year
         if 0 <= place + 2 * step < len(reader.columns):
-            month, day = reader.columns[place + step], reader.columns[place + 2 * step]
+            month = reader.columns[place + step]
+            day = reader.columns[place + 2 * step]
             if month.could_be_months and day.could_be_days and not (month.use or day.use):
                 name = {month: "month", day: "day"}.get(column)
                 return _Suspicion(f"the {name}", [name]) if name else None

@@ -37,7 +37,8 @@ def _outside(system: Any, longitude: Array, latitude: Array) -> Array:
     lost = ~(np.isfinite(longitude) & (np.abs(latitude) <= 90))
     if (area := system.area_of_use) is None:
         return lost
-    longitude, latitude = np.where(lost, 0, longitude), np.where(lost, 0, latitude)
+    longitude = np.where(lost, 0, longitude)
+    latitude = np.where(lost, 0, latitude)
     width = (area.east - area.west) % 360 or 360
     within = (longitude - area.west + _MARGIN) % 360 <= width + 2 * _MARGIN
     return lost | ~within | (latitude < area.south - _MARGIN) | (latitude > area.north + _MARGIN)

@@ -53,7 +53,8 @@ def _step(rising: Array, name: str) -> float | None:
 def pixels_of(grid: xr.Dataset) -> Pixels:
     """With each node at the centre of its pixel."""
     latitude, longitude = (np.sort(grid[name].to_numpy()) for name in ("latitude", "longitude"))
-    height, width = _step(latitude, "latitude"), _step(longitude, "longitude")
+    height = _step(latitude, "latitude")
+    width = _step(longitude, "longitude")
     width = width or height or _LONE_NODE_DEGREES
     height = height or width
     # A map runs from −180° to 180°. Only a grid across the date line need stick out of it.

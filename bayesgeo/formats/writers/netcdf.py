@@ -112,7 +112,8 @@ def write(result: Result, path: Path) -> None:
             attributes["long_name"] = "geocentric latitude"
         if mapping and name in dataset.data_vars:
             attributes["grid_mapping"] = GRID_MAPPING
-        variable.attrs, variable.encoding = _attributes(attributes), _encoding(name, variable)
+        variable.attrs = _attributes(attributes)
+        variable.encoding = _encoding(name, variable)
     dataset = _with_time(dataset)
     if mapping:
         dataset[GRID_MAPPING] = xr.Variable(
