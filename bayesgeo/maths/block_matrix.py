@@ -156,6 +156,27 @@ class BlockCholesky:
             out[..., later] -= lapack.product(out[..., panel.columns], below)
         return out
 
+    def forward_sparse(self, rows: Array) -> Array:
+        """The same for many rows that start with zeros, as those of late dates do. Those are skipped."""
+        first = np.argmax(rows != 0, axis=1)
+        order = np.argsort(first, kind="stable")
+        # A column for each row, so that those which have started lie side by side.
+        work, first, starts = (
+            np.ascontiguousarray(rows[order].T),
+            first[order],
+            self.sparsity.starts,
+        )
+        for panel, square, below, _ in self._panels:
+            started = work[:, : np.searchsorted(first, panel.columns.stop)]
+            if not started[panel.columns].any():
+                continue
+            solved = lapack.solve_rows(square, started[panel.columns].T)
+            started[panel.columns] = solved.T
+            for run in self.sparsity.runs(panel.below):
+                later = started[starts[run.first] : starts[run.last + 1]]
+                lapack.add_product(later, below[run.offset : run.offset + len(later)], solved, -1.0)
+        return work.T[np.argsort(order)]
+
     def backward(self, rows: Array) -> Array:
         """L⁻ᵀ v for a vector, or for each row."""
         out = np.array(rows, dtype=float)

@@ -130,8 +130,9 @@ class JointDesign:
 
     def solved_covariances(self, factor: BlockCholesky, group: int) -> Array:
         """The same from the factor, for any rows."""
-        blocks = []
-        for rows in chunks(len(self), group * max(1, 2**23 // (self.layout.size * group))):
-            spread = factor.forward(self.take(rows).dense()).reshape(-1, group, self.layout.size)
+        blocks, size = [], self.layout.size
+        forward = factor.forward_sparse if self.layout.is_banded else factor.forward
+        for rows in chunks(len(self), group * max(1, 2**24 // (size * group))):
+            spread = forward(self.take(rows).dense()).reshape(-1, group, size)
             blocks.append(spread @ spread.swapaxes(1, 2))
         return np.concatenate(blocks)

@@ -1,6 +1,6 @@
 """A basis whose coefficients are each a stationary process in time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -124,10 +124,10 @@ class ProcessTerm(BasisTerm):
         if shortest > 0:
             typical["timescale"] *= min(1.0, np.e * (shortest / typical["timescale"]) ** (1 / 3))
 
+        knot_error = self._knot_errors(probes, context.rough_noise**2)
+
         def error_of(knots: Knots) -> float:
-            if np.isnan(list(typical.values())).any():
-                return np.nan
-            return self._knot_error(knots, typical, probes, context.rough_noise**2)
+            return np.nan if np.isnan(list(typical.values())).any() else knot_error(knots, typical)
 
         reach = 0.0 if probes.year_sd is None else float(np.ptp(samples.dates, axis=1).max())
         knots, is_stiff = choose_knots(
@@ -209,17 +209,23 @@ class ProcessTerm(BasisTerm):
         dates = self.precision.knots.dates
         return np.repeat(np.append(dates[1:], dates[-1]), self.process_order)
 
-    def _knot_error(self, knots: Knots, values: Values, probes: Probes, noise: Array) -> float:
-        rows = np.random.default_rng(0).permutation(len(probes))[:_SAMPLED_DATA]
-        seen = self._exact_sighting(probes.take(np.sort(rows)))
-        precision, timescales = self.weights(values).reshape(2, -1)
-        in_time = knots.error_variances(seen.samples, timescales)[seen.sample] / precision
-        left_out = np.sum(seen.space**2 @ self._members * in_time, axis=1) / noise[np.sort(rows)]
-        # The coefficients can take in all of it, and they share it out.
-        return float(left_out.mean() * max(1, len(probes) / (knots.blocks * len(self.kind))))
+    def _knot_errors(self, probes: Probes, noise: Array) -> Callable[[Knots, Values], float]:
+        """``knot_error`` for any knots. What a sample of the data reads is worked out once."""
+        rows = np.sort(np.random.default_rng(0).permutation(len(probes))[:_SAMPLED_DATA])
+        seen = self._exact_sighting(probes.take(rows))
+        power = seen.space**2 @ self._members / noise[rows, None]
+
+        def error(knots: Knots, values: Values) -> float:
+            precision, timescales = self.weights(values).reshape(2, -1)
+            in_time = knots.error_variances(seen.samples, timescales)[seen.sample] / precision
+            # The coefficients can take in all of it, and they share it out.
+            sharing = max(1, len(probes) / (knots.blocks * len(self.kind)))
+            return float(np.sum(power * in_time, axis=1).mean() * sharing)
+
+        return error
 
     def knot_error(self, values: Values, probes: Probes, noise: Array) -> float:
-        return self._knot_error(self.precision.knots, values, probes, noise)
+        return self._knot_errors(probes, noise)(self.precision.knots, values)
 
     # What any probes read.
 
