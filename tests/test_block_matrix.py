@@ -42,6 +42,11 @@ def test_any_pattern_equals_the_dense_matrix(seed, monkeypatch):
     np.testing.assert_allclose(
         factor.solve(vectors), np.linalg.solve(dense, vectors.T).T, atol=1e-13
     )
+    late = rng.normal(size=(7, sparsity.size)) * (
+        every >= rng.integers(sparsity.size + 1, size=(7, 1))
+    )
+    whitened = np.linalg.solve(np.linalg.cholesky(dense), late.T).T
+    np.testing.assert_allclose(factor.forward_sparse(late), whitened, atol=1e-13)
     inverse, expected = factor.inverse(), np.linalg.inv(dense)
     assert matrix.trace_with(inverse) == pytest.approx(sparsity.size)
     for blocks in cliques:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bayesgeo as bg
 from tests import interface
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -74,3 +75,9 @@ def test_every_name_argument_and_flag_remains(path, today):
 def test_a_break_is_noticed(changed, broken):
     old = interface.arguments(lambda a, b=1, *, c=2: None)
     assert broken_arguments(old, interface.arguments(changed)) == broken
+
+
+def test_the_citation_and_the_listed_interface_are_of_this_version():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {bg.__version__}\n" in citation
+    assert bg.__version__ in [path.stem for path in RELEASES]

@@ -13,8 +13,8 @@ from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.swarm_variables import Variables
 from bayesgeo.formats.text import Document
-from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import thinned
 
 TITLE = "observatory CDF"
 RATES_REPEAT_VALUES = "Its rates are differences of its values, so fit one kind or the other."

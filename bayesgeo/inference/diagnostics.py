@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayesgeo.errors import listing
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import even_steps
+from bayesgeo.maths.thinning import thinned
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -92,9 +92,7 @@ def coefficient_problems(coefficients: dict[str, Array]) -> list[str]:
     problems = []
     for name, draws in coefficients.items():
         columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
-        scores = np.array(
-            [r_hat_and_ess(column) for column in columns[even_steps(len(columns), 200)]]
-        )
+        scores = np.array([r_hat_and_ess(column) for column in thinned(columns, 200)])
         if not (scores[:, 0].max() <= 1.05 and scores[:, 1].min() >= 100):
             problems.append(
                 f"The coefficients of {name} mix poorly (R-hat up to {scores[:, 0].max():.2f}, "

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from bayesgeo.inference.hyperpriors import Hyperpriors
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import even_steps
+from bayesgeo.maths.thinning import thinned
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings, unscaled
 
@@ -54,7 +54,7 @@ class Transfers:
         }
         groups = {number: np.flatnonzero(problem.noise.level == number) for number in self.levels}
         self.probes = {
-            number: problem.linear.probes.take(rows[even_steps(len(rows), _SAMPLED_DATA)])
+            number: problem.linear.probes.take(thinned(rows, _SAMPLED_DATA))
             for number, rows in (groups | {_ALL_DATA: np.arange(len(problem))}).items()
         }
         count = len(self.strengths)

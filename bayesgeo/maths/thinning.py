@@ -12,6 +12,15 @@ def even_steps(count: int, most: int) -> slice:
     return slice(None, None, max(1, ceil(count / most)))
 
 
+def thinned(items: Array, most: int) -> Array:
+    """Those items themselves.
+
+    >>> thinned(np.arange(10), 4).tolist()
+    [0, 3, 6, 9]
+    """
+    return items[even_steps(len(items), most)]
+
+
 def fair_sample(count: int, most: int) -> Array:
     """The same, in rising order, at random: even steps could land on one element alone.
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import even_steps
+from bayesgeo.maths.thinning import thinned
 from bayesgeo.report.cartography.base_map import draw_base
 from bayesgeo.report.cartography.canvas import Canvas
 from bayesgeo.report.cartography.frame import Frame, frame_on
@@ -74,7 +74,7 @@ def draw_susceptibility(fit: Fit, frame: Frame, ax: Axes, *, show: str, source: 
 
         def variance() -> Array:
             return np.var(
-                [term.susceptibility(each[0]) for each in draws[even_steps(len(draws), _DRAWS)]],
+                [term.susceptibility(each[0]) for each in thinned(draws, _DRAWS)],
                 axis=0,
             )
 

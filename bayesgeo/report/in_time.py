@@ -10,7 +10,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
-from bayesgeo.maths.thinning import even_steps
+from bayesgeo.maths.thinning import thinned
 from bayesgeo.report.curves import curve_panels, place_name
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
@@ -29,7 +29,7 @@ def _is_millennial(fit: Fit) -> bool:
 def _busiest_places(fit: Fit) -> list[tuple[float, float]]:
     """Those with the most records around them, and well apart."""
     positions = fit.model.data.positions
-    positions = positions[even_steps(len(positions), _CANDIDATES)]
+    positions = thinned(positions, _CANDIDATES)
     places: list[tuple[float, float]] = []
     while len(places) < _PLACES and len(positions) >= (20 if places else 1):
         counts = KDTree(positions).query_ball_point(positions, _NEAR_KM, return_length=True)

@@ -15,7 +15,7 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points
 from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import even_steps
+from bayesgeo.maths.thinning import thinned
 from bayesgeo.sources.parameters import Prior, within_a_decade
 from bayesgeo.sources.scatter import Scatter
 from bayesgeo.sources.term import Term
@@ -83,7 +83,7 @@ class Context:
         places = np.unique(self.points.positions[self.observations.record[first]].round(3), axis=0)
         if len(places) < 2:
             return np.inf
-        asked = places[even_steps(len(places), _MOST_PLACES)]
+        asked = thinned(places, _MOST_PLACES)
         return float(np.median(KDTree(places, balanced_tree=False).query(asked, 2)[0][:, 1]))
 
     @property

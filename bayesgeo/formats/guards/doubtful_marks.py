@@ -9,8 +9,8 @@ from bayesgeo.field.points import columns_among
 from bayesgeo.formats.guards.misfits import INTENSITIES
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.text import Document
-from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import thinned
 
 
 def _expected(name: str, table: pd.DataFrame) -> Array:

@@ -6,8 +6,8 @@ import pandas as pd
 from bayesgeo.field.elements import ELEMENTS, element_of
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import distance_nt
-from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import thinned
 
 FIRST_MODERN_YEAR = 1880  # before this, IGRF gives only the field's rough size
 INTENSITIES = tuple("XYZHF")

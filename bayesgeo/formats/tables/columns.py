@@ -15,8 +15,8 @@ from bayesgeo.formats.tables.dates import PACKED_DATES, is_date
 from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_number
 from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import thinned
 
 _SAMPLE = 300
 

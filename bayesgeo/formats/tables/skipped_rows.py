@@ -18,8 +18,8 @@ from bayesgeo.formats.tables.cells import (
     shown,
 )
 from bayesgeo.formats.tables.rows import COMMENT_MARKS, Body
-from bayesgeo.formats.thinning import thinned
 from bayesgeo.maths import Array
+from bayesgeo.maths.thinning import thinned
 
 _SUMMARY_WORDS = {
     phrase.split()[0] for phrase in vocabulary.SUMMARIES | vocabulary.POSSIBLE_SUMMARIES
