@@ -52,7 +52,8 @@ class Section:
         """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
         rows, image = ceil(len(panels) / columns), BytesIO()
         with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
-            figure = Figure((9, rows * height), layout="constrained")
+            # Rows of small plots have no colour bars to make room for, and this layout is quicker.
+            figure = Figure((9, rows * height), layout="tight" if columns > 2 else "constrained")
             for k, panel in enumerate(panels):
                 panel(figure.add_subplot(rows, columns, k + 1))
             figure.savefig(image, format="png", dpi=130, metadata={"Software": None})

@@ -10,6 +10,9 @@ from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.guarded import MOST_ROUNDING
 
+# Each such number adds about 1 to the variance of the log ratios. At 30, three in 1,000 draws overlap.
+_MOST_FITTED_FOR_A_DRAW = 30
+
 
 def _by_bridge(posterior: Posterior, values: dict[str, Array], heights: Array) -> Evidence:
     from bayesgeo.inference.bridge import by_bridge
@@ -22,7 +25,17 @@ def _by_bridge(posterior: Posterior, values: dict[str, Array], heights: Array) -
     return by_bridge(density, density.coordinates(values), heights, rng)
 
 
+def _are_too_few(posterior: Posterior) -> bool:
+    """A bridge's proposal has a few numbers for each scale, which half of the draws must fit."""
+    problem = posterior.problem
+    scalars = len(problem.scalars)
+    fitted = (problem.size - scalars) * (scalars + 2)
+    return fitted > _MOST_FITTED_FOR_A_DRAW * len(posterior.theta) / 2
+
+
 def _from_chains(posterior: Posterior) -> Evidence:
+    if _are_too_few(posterior):
+        return Evidence.estimated(np.nan, np.inf)
     from bayesgeo.inference.density import priors_of
 
     tree, kept = posterior.tree, {"draw": posterior.draw_labels}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from math import ceil
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -22,12 +22,10 @@ from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Settings
 
-if TYPE_CHECKING:
-    from bayesgeo.inference.hyperpriors import Curve
-
 Result = TypeVar("Result")
 
 COMPONENTS = 200  # hyperparameter draws that a mixture is thinned to
+_PRIOR_CURVES = "bayesgeo_prior_curves"
 _FIGURE_OPERATIONS, _VALUES_ON_A_MAP, _FEWEST_IN_FIGURES = 6e10, 4000, 6
 
 
@@ -230,12 +228,24 @@ class Posterior:
         return [self.stored(term)[1][chosen] for term in terms]
 
     @cached_property
-    def prior_curves(self) -> dict[str, "Curve"]:
-        """For each sampled or estimated scalar whose prior is the model's own."""
+    def prior_curves(self) -> dict[str, Array]:
+        """For each free scalar whose prior is the model's own: rising values, and its distribution there.
+
+        They are kept with the fit, so that its report need not import PyMC.
+        """
         if not self.problem.scalars:
             return {}
-        from bayesgeo.inference.density import priors_of
+        if _PRIOR_CURVES not in self.tree.children:
+            from bayesgeo.inference.density import priors_of
 
-        priors = priors_of(self.problem)
-        curves = priors.curves if len(priors) else {}
-        return {name: curve for name, curve in curves.items() if name in self.tree["posterior"]}
+            priors = priors_of(self.problem)
+            curves = priors.curves if len(priors) else {}
+            self.tree[_PRIOR_CURVES] = xr.Dataset(
+                {
+                    name: (("curve_part", f"{name}.node"), np.array(curve))
+                    for name, curve in curves.items()
+                    if name in self.tree["posterior"]
+                }
+            )
+        stored = self.tree[_PRIOR_CURVES].data_vars
+        return {str(name): curve.to_numpy() for name, curve in stored.items()}

@@ -191,7 +191,8 @@ class ProcessPrior(CoefficientPrior):
         path = np.empty((len(states), len(dates), *states.shape[2:]))
 
         def times(matrices: Array, vectors: Array) -> Array:
-            return np.einsum("jab,rbj->raj", matrices[self.kind], vectors)
+            columns = matrices[self.kind].T  # a few products are far quicker here than einsum
+            return np.add.reduce([own * vectors[:, None, b] for b, own in enumerate(columns)])
 
         for k in range(len(dates)):
             last = path[:, k - 1] if follows[k] else states[:, knot[k] + 1]
