@@ -131,6 +131,7 @@ def survey_model():
 
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.validation
 @pytest.mark.parametrize("make", [ancient_model, survey_model])
 def test_processes_ages_and_surveys_fan_out(cluster, make):
     def work():
