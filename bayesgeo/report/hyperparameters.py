@@ -52,6 +52,7 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes
             np.exp(edges) if logarithmic else edges,
             fill=True,
             color=BLUE,
+            linewidth=0.8,  # or a very narrow one would vanish
             label="posterior",
         )
     if values is not None and cumulative is not None:

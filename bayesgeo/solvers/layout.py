@@ -19,7 +19,7 @@ from bayesgeo.maths.sparsity import Blocks, Sparsity
 from bayesgeo.maths.threads import lazy
 from bayesgeo.sources.basis import BasisTerm
 
-_CHUNK_NUMBERS = 2**22
+_CHUNK_NUMBERS = 2**21  # 16 MB; the allocator would take arrays of twice that anew from the system
 _MERGED_SIZE = 48  # smaller blocks would spend their time in Python
 
 

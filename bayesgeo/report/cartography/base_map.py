@@ -10,7 +10,8 @@ from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.points import column_of
 from bayesgeo.formats.outlines import outlines
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.canvas import INK, LABELS, LAND, PLACES, Canvas, thinned
+from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.report.cartography.canvas import INK, LABELS, LAND, PLACES, Canvas
 from bayesgeo.report.cartography.choices import LOWEST_ORBIT_KM
 from bayesgeo.report.cartography.graticule import draw_graticule
 from bayesgeo.report.cartography.notation import length_text, round_step
@@ -83,10 +84,10 @@ def draw_base(canvas: Canvas, labelled: bool = True) -> None:
 
 
 def _distinct_places(positions: Array) -> Array:
-    """One row for each place, thinned where they are very many."""
-    sample = thinned(positions, 30 * _MOST_MARKERS)
+    """One row for each place. Of very many, a random sample: even steps would beat with an orbit."""
+    sample = positions[fair_sample(len(positions), 30 * _MOST_MARKERS)]
     _, first = np.unique(sample.round(3), axis=0, return_index=True)
-    return sample[thinned(np.sort(first), _MOST_MARKERS)]
+    return sample[np.sort(first)[fair_sample(len(first), _MOST_MARKERS)]]
 
 
 def _marker(places: int, sites: int, in_orbit: bool, size: float) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Axes that hold a map."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -88,8 +87,3 @@ def joined(lines: list[Array]) -> Array:
     """Many lines as one, with NaN between them."""
     gap = np.full((1, 2), np.nan)
     return np.concatenate([gap, *(part for line in lines for part in (line, gap))])
-
-
-def thinned(rows: Array, most: int) -> Array:
-    """Every so many of the rows, so that at most this many are left."""
-    return rows[:: math.ceil(len(rows) / most)]
