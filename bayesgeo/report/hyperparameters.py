@@ -9,6 +9,8 @@ from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.maths import Array
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 
+_NARROWEST = 0.015  # of the axis
+
 
 def _draws(fit: Fit, parameter: str) -> tuple[Array, str]:
     names = list(fit.summary()["parameter"]) if parameter not in fit.idata["posterior"] else []
@@ -43,8 +45,8 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes
         ends += list(np.interp([0.02, 0.98], cumulative, values))
     logarithmic = max(ends) > 20 * min(ends) > 0
     scale = np.log if logarithmic else np.asarray
-    if np.ptp(draws) == 0:
-        ax.axvline(draws.flat[0], color=BLUE, label="estimate")
+    if np.ptp(scale(draws)) <= _NARROWEST * np.ptp(scale(ends)):  # its bars would not show
+        ax.axvline(np.median(draws), color=BLUE, label="posterior" if np.ptp(draws) else "estimate")
     else:
         heights, edges = np.histogram(scale(draws), bins=25, density=True)
         ax.stairs(
@@ -52,7 +54,6 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str) -> Axes
             np.exp(edges) if logarithmic else edges,
             fill=True,
             color=BLUE,
-            linewidth=0.8,  # or a very narrow one would vanish
             label="posterior",
         )
     if values is not None and cumulative is not None:
