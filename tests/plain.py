@@ -112,8 +112,13 @@ def precision_matrix(term, values):
 
 
 def interpreted(inputs, outputs):
-    """By PyTensor's own interpreter."""
-    from bayesgeo.inference.compat import INTERPRETED, pm, pytensor
+    """By PyTensor's own interpreter, on the graph as it was written: rewrites take seconds."""
+    from bayesgeo.inference.compat import pm, pytensor
 
+    mode = pytensor.compile.Mode(linker="py", optimizer=None)
     with pytensor.config.change_flags(cxx=""):
-        return pm.pytensorf.compile(inputs, outputs, mode=INTERPRETED)
+        return pm.pytensorf.compile(inputs, outputs, mode=mode)
+
+
+def stated_priors(description):
+    return [line for line in description.splitlines() if " ~ " in line]

@@ -53,16 +53,24 @@ def test_a_kernel_is_its_sum_over_harmonics(spectrum, external):
 
 @pytest.fixture(scope="module")
 def long_series():
-    """P_l and two derivatives in extended precision, far enough for a source 1 km away."""
+    """P_l and two derivatives in extended precision, and their sizes, for a source 1 km away."""
     gap = np.array([0, 1e-10, 1e-7, 1e-4, 0.3, 1, 2 - 1e-9, 2], dtype=np.longdouble)
-    mu, degree = 1 - gap, 180_000
-    p, dp, ddp = np.zeros((3, degree + 1, len(gap)), dtype=np.longdouble)
-    p[0], p[1], dp[1], change = 1, mu, 1, -gap
+    degree = 180_000
+    p = np.empty((degree + 1, len(gap)), dtype=np.longdouble)
+    p[0], p[1], change = 1, 1 - gap, -gap
     for n in range(1, degree):
         change = (n * change - (2 * n + 1) * gap * p[n]) / (n + 1)
         p[n + 1] = p[n] + change
-        dp[n + 1], ddp[n + 1] = dp[n - 1] + (2 * n + 1) * p[n], ddp[n - 1] + (2 * n + 1) * dp[n]
-    return gap.astype(float), (p[1:], dp[1:], ddp[1:])
+
+    def derivative(f):
+        """By f'(n + 1) = f'(n − 1) + (2n + 1) f(n), which holds for P and for its derivatives."""
+        steps, out = (2 * np.arange(degree)[:, None] + 1) * f[:-1], np.zeros_like(f)
+        out[1::2], out[2::2] = steps[0::2].cumsum(axis=0), steps[1::2].cumsum(axis=0)
+        return out
+
+    dp = derivative(p)
+    legendre = p[1:], dp[1:], derivative(dp)[1:]
+    return gap.astype(float), legendre, np.abs(legendre).astype(float)
 
 
 @pytest.mark.parametrize("h", [1e-9, 0.0099, 0.0101, 0.3, 0.84, 0.86, (6370.2 / 6371.2) ** 2])
@@ -71,7 +79,7 @@ def long_series():
 def test_closed_forms_match_their_series_from_coincident_to_antipodal(
     long_series, spectrum, external, h
 ):
-    gap, legendre = long_series
+    gap, legendre, sizes = long_series
     degree = min(len(legendre[0]), int(-70 / np.log(h)) + 3)
     n = np.arange(1, degree + 1, dtype=np.longdouble)
     terms = variances(spectrum, external, degree) * np.longdouble(h) ** n
@@ -79,10 +87,11 @@ def test_closed_forms_match_their_series_from_coincident_to_antipodal(
     ours = moments(kind, listed, shift, np.full(len(gap), h), gap)
     orders = [(0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (1, 1), (2, 1), (0, 2), (1, 2)]
     for row, (k, j) in zip(ours, orders, strict=True):
-        parts = (terms * (n + shift) ** k)[:, None] * legendre[j][:degree]
+        weights, polynomials = terms * (n + shift) ** k, legendre[j][:degree]
+        series = np.dot(weights, polynomials)
         # The series itself is only good to rounding error of its largest terms.
-        allowed = 1e-10 * abs(parts.sum(axis=0)) + 1e-13 * abs(parts).sum(axis=0)
-        assert (abs(row - parts.sum(axis=0)) <= allowed + 1e-14 * h**2).all(), (k, j)
+        allowed = 1e-10 * abs(series) + 1e-13 * (weights.astype(float) @ sizes[j][:degree])
+        assert (abs(row - series) <= allowed + 1e-14 * h**2).all(), (k, j)
 
 
 @pytest.mark.parametrize("monopole", [False, True])
