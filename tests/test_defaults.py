@@ -60,12 +60,3 @@ def test_a_model_file_keeps_the_defaults_of_its_version(tmp_path):
     assert second == repr(bg.Model(data, [bg.InternalKernel("a")])) != first
     with pytest.raises(bg.InputError, match="Upgrade bayesgeo"):
         load_model(str(tmp_path / "third.toml"), data)
-
-
-@pytest.mark.parametrize("path", sorted(plain.TESTS.glob("format_*/*.nc")), ids=lambda p: p.stem)
-def test_a_fit_file_keeps_the_priors_that_it_was_fitted_with(path):
-    def priors(text):
-        return [line for line in text.splitlines() if " ~ " in line]
-
-    fit = bg.load(path)
-    assert priors(repr(fit.model)) == priors(fit.idata.attrs["description"])

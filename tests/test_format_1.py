@@ -10,6 +10,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
+from tests import plain
 from tests.families import own_sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -20,9 +21,17 @@ FITS = sorted(FOLDER.glob("*.nc"))
 PLACE = ["year", "latitude", "longitude", "height_km"]
 
 
+def load(name):
+    """With the priors that it was fitted with, whatever the defaults are now."""
+    fit = bg.load(FOLDER / f"{name}.nc")
+    described = fit.idata.attrs["description"]
+    assert plain.stated_priors(repr(fit.model)) == plain.stated_priors(described)
+    return fit
+
+
 @pytest.mark.parametrize("name", PREDICTED["fit"].unique())
 def test_a_fit_file(name):
-    fit, expected = bg.load(FOLDER / f"{name}.nc"), PREDICTED[PREDICTED["fit"] == name]
+    fit, expected = load(name), PREDICTED[PREDICTED["fit"] == name]
     found = fit.predict(bg.Points(expected[PLACE]))
     for column in ("X", "Y", "Z", "Z_sd"):
         np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-6)
@@ -32,7 +41,7 @@ def test_a_fit_file(name):
 
 @pytest.mark.parametrize("name", ELEMENTS["fit"].unique())
 def test_a_fit_with_heavy_tails_or_directions(name):
-    fit, expected = bg.load(FOLDER / f"{name}.nc"), ELEMENTS[ELEMENTS["fit"] == name]
+    fit, expected = load(name), ELEMENTS[ELEMENTS["fit"] == name]
     found = fit.predict(bg.Points(expected[PLACE]))
     for element in "XYZDIF":  # the tolerances are the errors of 200 draws
         sd = expected[f"{element}_sd"].to_numpy()

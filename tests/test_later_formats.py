@@ -18,6 +18,9 @@ FITS = [path for folder in FOLDERS for path in sorted(folder.glob("*.nc"))]
 def test_a_fit_file(path):
     predicted = pd.read_csv(path.parent / "predicted.csv")
     fit, expected = bg.load(path), predicted[predicted["fit"] == path.stem]
+    described = fit.idata.attrs["description"]
+    assert plain.stated_priors(repr(fit.model)) == plain.stated_priors(described)
+    assert len(expected)
     points = bg.Points(expected[["year", "latitude", "longitude", "height_km"]])
     found = fit.predict(points)
     for column in ("X", "Y", "Z", "X_sd", "Y_sd", "Z_sd"):
@@ -27,6 +30,11 @@ def test_a_fit_file(path):
     np.testing.assert_allclose(fit.loo()["elpd"].sum(), expected["elpd"])
     np.testing.assert_allclose(fit.log_evidence()[0], expected["evidence"])
     assert {"prior", "posterior_predictive"} <= set(fit.idata.children)
+
+
+def test_no_format_goes_unread():
+    stored = {path.parent for path in plain.TESTS.glob("format_*/*.nc")}
+    assert stored == {plain.TESTS / "format_1", *FOLDERS}
 
 
 @pytest.mark.parametrize("path", sorted(FOLDERS[1].glob("*.toml")), ids=lambda path: path.stem)
