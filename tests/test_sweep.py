@@ -16,9 +16,6 @@ def needs_no_file(problem):
     return "crust" not in problem.truth and problem.method == "map" and problem.sites <= 40
 
 
-QUICK = [problem for problem in map(sweep.choose, range(PROBLEMS)) if needs_no_file(problem)][:6]
-
-
 def held_when_passed(row, folder):
     """One problem's errors go together, so its share scatters widely about the true one.
 
@@ -32,10 +29,20 @@ def held_when_passed(row, folder):
     return np.mean([each["held"] for each in rows if each["status"] == "passed"])
 
 
-@pytest.mark.parametrize("problem", QUICK, ids=lambda problem: f"{problem.seed} {problem.model}")
-def test_a_slice(problem):
-    row = sweep.run(problem)
-    assert row["status"] != "passed" or held_when_passed(row, None) >= LEAST_HELD
+def first_well_posed(model):
+    for problem in filter(needs_no_file, map(sweep.choose, range(PROBLEMS))):
+        if problem.model == model and sweep.is_well_posed(problem, sweep.build(problem, None)[-1]):
+            return problem
+    raise LookupError(model)
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_a_slice():
+    """Of well-posed problems, since the others seldom pass."""
+    rows = [sweep.run(first_well_posed(model)) for model in ("harmonics", "global")]
+    held = [held_when_passed(row, None) for row in rows if row["status"] == "passed"]
+    assert held, "none passed, so no intervals were tested"
+    assert min(held) >= LEAST_HELD
 
 
 @pytest.mark.validation
