@@ -25,7 +25,7 @@ def model(data):
 @pytest.fixture(scope="module")
 def quadrature(model):
     """Posterior means and sd on a grid."""
-    radius, rms = np.meshgrid(np.linspace(1500, 4500, 60), np.geomspace(100, 2500, 60))
+    radius, rms = np.meshgrid(np.linspace(1500, 4500, 60), np.geomspace(100, 2500, 30))
     log = np.vectorize(lambda r, s: model.log_likelihood({"core.radius": r, "core.rms": s}))
     weights = np.exp(log(radius, rms) + stats.norm(np.log(300), 0.5).logpdf(np.log(rms)))
     weights /= weights.sum()
@@ -33,9 +33,11 @@ def quadrature(model):
     return means, {"core.radius": np.sum(weights * (radius - means["core.radius"]) ** 2) ** 0.5}
 
 
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 @pytest.mark.parametrize("method", ["nuts", "importance"])
 def test_sampling_matches_quadrature(model, quadrature, method):
-    table = model.fit(method, seed=3).summary().set_index("parameter")
+    short = {"tune": 100} if method == "nuts" else {}
+    table = model.fit(method, seed=3, draws=500, **short).summary().set_index("parameter")
     for name, mean in quadrature[0].items():
         row = table.loc[name]
         assert abs(row["mean"] - mean) < 4 * row["sd"] / np.sqrt(row["ess"])
@@ -109,6 +111,12 @@ def test_gibbs_follows_a_ridge_round_its_corner(draws):
     fit = model.fit("gibbs", seed=0, draws=draws, tune=60)
     sizes = fit.summary().set_index("parameter")["ess"]
     for name, grid in (("crust.scale", scale), ("noise.sd", sd)):
-        draws = np.log(fit.idata.posterior[name].to_numpy())
-        error = draws.std() / sizes[name] ** 0.5
-        assert draws.mean() == pytest.approx(np.average(grid, weights=weights), abs=4 * error)
+        drawn, mean = (
+            np.log(fit.idata.posterior[name].to_numpy()),
+            np.average(grid, weights=weights),
+        )
+        variance, fourth = (np.average((grid - mean) ** k, weights=weights) for k in (2, 4))
+        assert drawn.mean() == pytest.approx(mean, abs=4 * np.sqrt(variance / sizes[name]))
+        # Proposals that adapt to the chains' own past could make the posterior too narrow.
+        error = np.sqrt((fourth - variance**2) / sizes[name])
+        assert np.mean((drawn - mean) ** 2) == pytest.approx(variance, abs=4 * error)

@@ -1,5 +1,7 @@
 """Student-t scales are sampled exactly, and never leak a left-out site."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -45,7 +47,11 @@ def located():
     values = 3 + 2 * np.random.default_rng(1).standard_t(2, 12)
     data = bg.Data(bg.points([90] * 12, 0, radius_km=plain.A).table.assign(Z=values))
     dipole = bg.SphericalHarmonics("core", degree=1, rms=around(5, 0.7))
-    model = bg.Model(data, [dipole], noise=bg.Noise(around(2, 0.7), nu=around(3, 0.5)))
+    return bg.Model(data, [dipole], noise=bg.Noise(around(2, 0.7), nu=around(3, 0.5)))
+
+
+def on_a_grid(values):
+    """The log masses of the joint density of ``located``, and the axes of their grid."""
     z, level = np.linspace(-5, 5, 41), np.linspace(-8, 14, 221)
     rms, sd, nu = 5 * np.exp(0.7 * z), 2 * np.exp(0.7 * z), 3 * np.exp(0.5 * z)
     noise = stats.t.logpdf((values - level[:, None])[..., None, None], nu, scale=sd[:, None])
@@ -53,21 +59,21 @@ def located():
     field = stats.norm.logpdf(level[:, None], scale=rms * (2 / 3) ** 0.5) + np.log(0.1)
     each = stats.norm.logpdf(z) + np.log(0.25)
     joint = (field + each)[:, :, None, None] + (noise.sum(axis=1) + each + each[:, None])[:, None]
-    return model, joint, {"level": level, "core.rms": rms, "noise.sd": sd, "noise.nu": nu}
+    return joint, {"level": level, "core.rms": rms, "noise.sd": sd, "noise.nu": nu}
 
 
-@pytest.mark.parametrize("method", ["gibbs", pytest.param("nuts", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("method", ["gibbs", "nuts"])
 @pytest.mark.validation
 def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
-    model, joint, axes = located
-    fit = model.fit(method, seed=0, draws=400)
+    joint, axes = on_a_grid(located.data.table["Z"].to_numpy())
+    fit = located.fit(method, seed=0, draws=400)
     value, error = fit.log_evidence()
     assert value == pytest.approx(logsumexp(joint), abs=4 * error)
     ess = fit.summary().set_index("parameter")["ess"]
     for place, (name, values) in enumerate(axes.items()):
         weights = np.exp(joint - logsumexp(joint)).sum(axis=tuple({0, 1, 2, 3} - {place}))
         if name == "level":
-            found = fit.predict(model.data).isel(point=0)
+            found = fit.predict(located.data).isel(point=0)
             mean, sd, effective = found["Z"], found["Z_sd"], ess.min()
         else:
             drawn, values = np.log(fit.idata["posterior"][name]), np.log(values)
@@ -79,30 +85,41 @@ def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
 
 @pytest.mark.parametrize("reach", [1.0, 0.5])
 def test_a_fitted_proposal_keeps_any_target(reach):
-    proposal = FittedProposal(
-        np.ones(2), np.array([[2.0, 1.0], [1.0, 3.0]]), np.array([True, False])
-    )
-    rng, u = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(4000, 2))
-    proposal = proposal.refitted(3 * rng.gamma(1.0, size=(500, 2)) - 3, 500)  # a wrong, strong skew
+    """Two of three logistic numbers move, by a proposal fitted to a wrong, strong skew."""
+    covariance = np.array([[2.0, 1.0, 0.5], [1.0, 3.0, 1.0], [0.5, 1.0, 2.0]])
+    proposal = FittedProposal(np.ones(3), covariance, np.array([True, False, True]))
+    rng, start = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(4000, 3))
+    skewed = 3 * rng.gamma(1.0, size=(500, 3)) - 3
+    proposal, u = proposal.refitted(skewed @ np.triu(np.ones((3, 3))) / 2, 500), start.copy()
     for row in u:
         for _ in range(3):
             proposed, ratio = proposal.move(row, reach, rng)
-            ratio += np.log(np.cosh(row[0] / 2) ** 2 / np.cosh(proposed[0] / 2) ** 2)
+            ratio += 2 * np.log(np.cosh(row / 2) / np.cosh(proposed / 2)).sum()
             row[:] = proposed if ratio > np.log(rng.uniform()) else row
-    assert stats.kstest(u[:, 0], "logistic").pvalue > 1e-3
+    moved = (u != start).mean(axis=0)
+    assert moved[1] == 0 and moved[0] == moved[2] > 0.5  # to stand still keeps any target too
+    for column in (0, 2):
+        assert stats.kstest(u[:, column], "logistic").pvalue > 1e-3
+    assert abs(np.corrcoef(u.T) - np.eye(3)).max() < 4 / len(u) ** 0.5
 
 
+@pytest.fixture
+def short_chains(monkeypatch):
+    """They still run on, and are thinned once, but not to eight times their draws."""
+    monkeypatch.setattr(methods, "_LONGEST", 2.5)
+
+
+@pytest.mark.usefixtures("short_chains")
 def test_very_many_scales_are_kept_for_some_draws_only(located, monkeypatch, tmp_path):
-    model = located[0]
-    whole = model.fit("gibbs", seed=0, draws=60, tune=30)
+    whole = located.fit("gibbs", seed=0, draws=60, tune=30)
     monkeypatch.setattr(methods, "_STORED_SCALES", 6)
-    model.fit("gibbs", seed=0, draws=60, tune=30).save(tmp_path / "fit.nc")
+    located.fit("gibbs", seed=0, draws=60, tune=30).save(tmp_path / "fit.nc")
     fit = bg.load(tmp_path / "fit.nc")
     kept = fit.idata["bayesgeo_scales"]["noise.inflation"]
     assert "noise.inflation" not in fit.idata["posterior"] and kept.shape == (2, 10, 12)
     np.testing.assert_array_equal(kept, whole.idata["posterior"]["noise.inflation"][:, ::6])
     assert fit.summary().equals(whole.summary())
-    assert fit.predict(model.data, noise=True).equals(whole.predict(model.data, noise=True))
+    assert fit.predict(located.data, noise=True).equals(whole.predict(located.data, noise=True))
     assert fit.idata["log_likelihood"]["draw"].values.tolist() == list(range(0, 60, 6))
 
 
@@ -116,7 +133,7 @@ def test_an_evidence_that_cannot_be_estimated_is_left_empty():
 
 def test_held_scales_are_never_ranked_without_a_caution(located):
     held = bg.load(plain.TESTS / "format_1/student_t_held.nc")  # by the method 'importance'
-    for fit in (located[0].fit("map", seed=0), held):
+    for fit in (located.fit("map", seed=0), held):
         with pytest.warns(bg.BayesgeoWarning) as caught:
             table = bg.compare({"it": fit}, refit=0)
         said = " ".join(str(warning.message) for warning in caught)
@@ -124,6 +141,7 @@ def test_held_scales_are_never_ranked_without_a_caution(located):
         assert table["point_estimate"].item() and table["log_evidence"].isna().item()
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_threads_give_the_results_of_one(monkeypatch):
     core = bg.InternalKernel("core", radius=3000, rms=around(500))
     data = plain.simulated(
@@ -179,7 +197,8 @@ def one_blunder(size, noise_nu):
     return model, np.log(weights.sum()), weights[log_w < 5].sum() / weights.sum()
 
 
-@pytest.mark.parametrize("noise_nu", [4, 6.5])  # a blunder for certain; or either
+# With ν = 4 it is a blunder for certain; with 6.5 the chains must cross both ways.
+@pytest.mark.parametrize("noise_nu", [pytest.param(4, marks=pytest.mark.validation), 6.5])
 def test_gibbs_crosses_between_a_blunder_and_an_offset(noise_nu):
     model, density, chance = one_blunder(300, noise_nu)
     fit = model.fit("gibbs", seed=0, draws=300, tune=40)
@@ -221,7 +240,7 @@ def test_chains_that_ran_on_give_their_draws_from_end_to_end(kept, stride):
 
 
 def test_a_chain_that_is_thinned_as_it_runs_keeps_its_scales(located):
-    likelihood = plain.likelihood(located[0])
+    likelihood = plain.likelihood(located)
     density, options = Density(likelihood), Options(method="gibbs", seed=0, draws=20)
     mode = optimise.maximise(density, 1, np.random.default_rng(0)).u
     sampler = gibbs.Sampler(density, mode, options, stride=3)
@@ -231,3 +250,29 @@ def test_a_chain_that_is_thinned_as_it_runs_keeps_its_scales(located):
         assert sampler.chains[0].sweeps == 20 * sampler.length
         for chain in sampler.kept:
             assert [draw.scales is not None for draw in chain] == [k % 3 == 0 for k in range(20)]
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "effective", "length", "affordable", "expected"),
+    [
+        pytest.param(1.0, 450, 1, 8, None, id="ample"),
+        pytest.param(1.0, 275, 1, 8, 440 / 275, id="as far as they need"),
+        pytest.param(1.0, 120, 1, 8, 2, id="at most twice as long"),
+        pytest.param(1.03, 900, 1, 8, 1.2, id="many draws that disagree"),
+        pytest.param(1.0, 120, 1, 2, None, id="usable, and ample is out of reach"),
+        pytest.param(1.0, 55, 1, 1, 2, id="rescued beyond the budget"),
+        pytest.param(1.0, 20, 1, 1, None, id="beyond rescue"),
+        pytest.param(1.03, 900, 8, 100, None, id="never over eight times"),
+    ],
+)
+def test_how_far_chains_run_on(r_hat, effective, length, affordable, expected):
+    """They aim at 440 effective draws, or at 110 where they would otherwise fail."""
+    options = Options(method="gibbs", seed=0, draws=500, chains=2)
+    plan = SimpleNamespace(operations=methods._GIBBS_OPERATIONS / (2 * 500 * affordable))
+    likelihood = SimpleNamespace(plan=plan, is_cheap=False, is_tiny=False)
+    sampler = SimpleNamespace(
+        density=SimpleNamespace(likelihood=likelihood),
+        length=length,
+        worst_r_hat_and_ess=lambda: (r_hat, effective),
+    )
+    assert methods._next_length(sampler, options) == pytest.approx(expected)
