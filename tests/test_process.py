@@ -5,6 +5,7 @@ from functools import cache
 import mpmath
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.fit import problem_of
@@ -210,15 +211,62 @@ def test_knots_are_at_the_busiest_dates_and_at_both_ends_of_a_gap():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("timescale", [0.01, 0.21, 7.0, 1e5])
-def test_the_quick_table_of_covariances_is_the_formula(order, timescale):
-    rng = np.random.default_rng(0)
-    a, b = (
-        np.append(rng.uniform(1900, 2020, 30), 1950),
-        np.append(rng.uniform(1900, 2020, 20), 1950),
-    )
-    left, right = rng.integers(order, size=31), rng.integers(order, size=21)
-    expected = markov.covariance(order, a[:, None] - b, left[:, None], right, np.array(timescale))
+def test_the_quick_table_of_covariances_is_the_kernel_and_its_derivatives(order, timescale):
+    """At 0.21 years the dates span nearly the most timescales that the table takes."""
+    a = np.repeat([1900, 1900.05, 1950, 1987.3, 2020], order)
+    b = np.repeat([1900.01, 1950, 2019.9, 2020], order)
+    left, right = np.arange(len(a)) % order, np.arange(len(b)) % order
+
+    def kernel(s, t):
+        apart = abs(s - t) / timescale
+        return (1 + (order - 1) * apart) * mpmath.exp(-apart)
+
+    with mpmath.workdps(40):
+        expected = [
+            [
+                float(mpmath.diff(kernel, (s, t), (int(i), int(j))))
+                for t, j in zip(b, right, strict=True)
+            ]
+            for s, i in zip(a, left, strict=True)
+        ]
     found = markov.covariance_table(order, a, left, b, right, timescale)
     # An exponent of up to 300 is off by 300 ε. A rate's factor passes through zero, hence atol.
     units = timescale ** (left[:, None] + right)
     np.testing.assert_allclose(found * units, expected * units, rtol=1e-12, atol=1e-13)
+
+
+def test_newtons_steps_climb_a_dense_process_to_its_mode(monkeypatch):
+    monkeypatch.setattr("bayesgeo.solvers.likelihood._CHEAP_OPERATIONS", 0)
+    fit, exact = fitted(2, "few")
+    centres, widths = np.log([10 * DAMPING, 3 * TIMESCALE, 3 * NOISE]), 1.5
+    damping, timescale, noise = (plain.around(centre, widths) for centre in np.exp(centres))
+    time = bg.Process(timescale=timescale, slope=SLOPE)
+    sources = [source(damping=damping, time=time)]
+    model = bg.Model(fit.model.data, sources, noise=bg.Noise(noise, rate_sd=NOISE))
+    likelihood, names = plain.likelihood(model), ["it.damping", "it.timescale", "noise.sd"]
+    assert likelihood.plan.name == "Cholesky in data space"
+    assert list(likelihood.problem.free) == names
+
+    def covariance(u):
+        damping, timescale, noise = np.exp(u)
+        spectrum = 1 / (damping * (DEGREES + 1)), timescale * DEGREES**-SLOPE
+        of_field = reference.covariance(exact.rows, exact.rows, 2, *spectrum)
+        return of_field + np.diag(np.where(exact.rows.span > 0, NOISE, noise) ** 2)
+
+    def height(u):
+        of_prior = stats.norm(centres, widths).logpdf(u).sum()
+        return stats.multivariate_normal(cov=covariance(u)).logpdf(exact.values) + of_prior
+
+    u = np.log(model.fit("map", seed=0).summary().set_index("parameter")["mean"][names].to_numpy())
+    ends = [(u + step, u - step) for step in 1e-3 * np.eye(3)]
+    inverse = np.linalg.inv(covariance(u))
+    pulls = np.array([(covariance(a) - covariance(b)) @ inverse @ exact.values for a, b in ends])
+    information = pulls @ inverse @ pulls.T / 2
+    changes = [tuple(likelihood.problem.settings(np.exp(end)) for end in pair) for pair in ends]
+    found = likelihood.condition(np.exp(u)).information(changes)
+    # A derivative in place of a difference over this step would be off by its square.
+    np.testing.assert_allclose(found, information, atol=1e-5 * information.max())
+    curvature = information / 2e-3**2 + np.eye(3) / widths**2
+    slope = plain.gradient(height, u, 1e-2)
+    # The climb stops within 0.2 sd of the mode along each of three axes.
+    assert slope @ np.linalg.solve(curvature, slope) < 3 * 0.2**2

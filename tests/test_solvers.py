@@ -11,7 +11,7 @@ from bayesgeo.inference.compat import pm, pt
 from bayesgeo.inference.explicit import add_explicit
 from bayesgeo.solvers.choice import plans, stable_plan
 from bayesgeo.solvers.likelihood import Likelihood
-from bayesgeo.solvers.reading import CoefficientReading, FieldReading
+from bayesgeo.solvers.reading import BlockReading, CoefficientReading, FieldReading
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.term import covariance_of
 from tests import plain
@@ -110,11 +110,9 @@ def build(case):
     rng = np.random.default_rng(0)
     table = plain.revisited(plain.in_cap(7, (40, 20, 20)), [2000.5, 2003, 2006.2, 2009.5]).table
     table[list("XYZ")] = rng.normal(0, 30, (28, 3))
-    table.loc[3, "X"], table.loc[:9, "Z_sd"], table.loc[6::7, "radius_km"] = (
-        np.nan,
-        rng.uniform(2, 4, 10),
-        6700,
-    )
+    table.loc[3, "X"] = np.nan
+    table.loc[:9, "Z_sd"] = rng.uniform(2, 4, 10)
+    table.loc[6::7, "radius_km"] = 6700
     if any(getattr(source, "time", None) for source in sources):
         table.loc[7:20, "Y_rate"], table.loc[14:20, "span_years"] = rng.normal(0, 3, 14), 6.0
     problem = plain.problem(bg.Model(bg.Data(table), sources, noise=noise))
@@ -128,11 +126,9 @@ def build(case):
     }
     theta = rng.uniform(0.8, 1.2, problem.size)
     for name in problem.scalars:
-        theta[problem.free[name].index] *= (
-            25_000
-            if name == "b.radius" and "kernels" in case
-            else typical.get(name.split(".")[1], 3)
-        )
+        is_outer_radius = (case, name) == ("kernels as bases", "b.radius")
+        size = 25_000 if is_outer_radius else typical.get(name.split(".")[1], 3)
+        theta[problem.free[name].index] *= size
     return problem, theta
 
 
@@ -151,6 +147,7 @@ def readings(problem):
     new = Probes.vectors(plain.in_cap(4, (40, 20, 20), 1, year=[2001, 2002.2, 2005, 2009]), 2)
     found = [FieldReading(problem, [term], problem.linear.probes) for term in problem.terms]
     found += [FieldReading(problem, problem.fields, new, group) for group in (1, 6, len(new))]
+    found += [BlockReading(problem, t, np.array([0, 2, 5])) for t in problem.bases if t.is_offset]
     return found + [CoefficientReading(problem, [term], 2004.0) for term in problem.field_bases]
 
 
@@ -173,7 +170,8 @@ def test_solvers_agree(case):
         np.testing.assert_allclose(slopes * theta, gradient * theta, rtol=1e-7, atol=1e-6)
         state = likelihood.condition(theta)
         assert state.misfit == pytest.approx(expected.misfit, rel=1e-7)
-        pairs = [(state.alpha(), expected.alpha())]
+        some = np.array([1, 2, 40, 70])
+        pairs = [(state.alpha(), expected.alpha()), (state.alpha(some), expected.alpha()[some])]
         pairs += zip(
             *(each.coefficient_means().values() for each in (state, expected)), strict=True
         )
