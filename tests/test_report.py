@@ -6,7 +6,9 @@ import shutil
 import subprocess
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.report.outliers import outlying_records
@@ -38,7 +40,10 @@ def fits():
 @pytest.fixture(scope="module")
 def page(fits, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    bg.write_report(fits, folder / "report.html", json_path=folder / "numbers.json", refit=0)
+    fits[TRAP].save(folder / "before.nc")
+    with pytest.MonkeyPatch.context() as patch:  # as for a costly fit
+        patch.setattr("bayesgeo.results.posterior._FIGURE_OPERATIONS", 1)
+        bg.write_report(fits, folder / "report.html", json_path=folder / "numbers.json", refit=0)
     return folder / "report.html"
 
 
@@ -54,6 +59,17 @@ def test_the_page_is_self_contained_and_carries_its_numbers(page, fits):
     assert numbers["fits"]["global"]["repeat"]["data_sha256"] == fits["global"].model.data.checksum
     assert "predicts left-out data best" in numbers["verdict"][0]
     assert TRAP in [row["site"] for row in numbers["fits"]["global"]["calibration"]["outliers"]]
+
+
+def test_figures_from_few_draws_say_so_and_leave_the_fit_as_it_was(page, fits):
+    assert "the figures average at most 6 draws" in page.read_text(encoding="utf-8")
+    before, after = bg.load(page.with_name("before.nc")), fits[TRAP]
+    point = bg.points(50, 12, year=2008.0)
+    xr.testing.assert_allclose(after.predict(point), before.predict(point), rtol=1e-9)
+    xr.testing.assert_allclose(*(fit.draw(point, 20, seed=1) for fit in (after, before)), rtol=1e-9)
+    for table in ("checks", "sources"):
+        tables = (getattr(fit.calibration(), table) for fit in (after, before))
+        pd.testing.assert_frame_equal(*tables, rtol=1e-9)
 
 
 def test_the_page_in_a_browser(page, tmp_path):
