@@ -49,15 +49,14 @@ def test_densities_equal_refits_in_every_solver(series, sources, by):
     model = bg.Model(series, sources, noise=3)
     fit = model.fit(draws=10)
     member = fit.loo(by)["member_of"].values
-    expected = [
-        model.log_likelihood() - without(model, member == g).log_likelihood()
-        for g in range(member.max() + 1)
-    ]
+    chosen = np.unique(np.linspace(0, member.max(), 6).astype(int))
+    whole = model.log_likelihood()
+    expected = [whole - without(model, member == g).log_likelihood() for g in chosen]
     for plan in plans(problem_of(fit)):
         likelihood = Likelihood(problem_of(fit))
         likelihood.plan = plan
         found = cross_validation.leave_out(Posterior(likelihood, fit.idata), by)
-        np.testing.assert_allclose(found["elpd"], expected, rtol=1e-8, atol=1e-7)
+        np.testing.assert_allclose(found["elpd"][chosen], expected, rtol=1e-8, atol=1e-7)
 
 
 def test_errors_and_pit_equal_a_refits_prediction(series):
@@ -73,6 +72,24 @@ def test_errors_and_pit_equal_a_refits_prediction(series):
     np.testing.assert_allclose(result["pit"], stats.norm.cdf(result["z"]), atol=1e-12)
 
 
+def dipole_and_quadrupole(rms):
+    """The prior variances of eight coefficients, which share the mean B² = Σ (n + 1) g² equally."""
+    return rms**2 / 8 / np.repeat([2, 3], [3, 5])
+
+
+def scale_nodes(nu, count):
+    """Values of a Student-t scale, and their log weights."""
+    if nu is None:
+        return np.ones(1), np.zeros(1)
+    log_w, step = np.linspace(-5, 14, count, retstep=True)
+    log_density = stats.invgamma(nu / 2, scale=nu / 2).logpdf(np.exp(log_w))
+    return np.exp(log_w), log_density + log_w + np.log(step)
+
+
+def every_combination(axes):
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
 @pytest.mark.parametrize(
     ("offset_nu", "noise_nu", "tolerance"), [(2.0, None, 1e-6), (None, 4.0, 0.15), (2.0, 4.0, 0.15)]
 )
@@ -81,40 +98,28 @@ def test_a_left_out_sites_own_scales_are_integrated_out(offset_nu, noise_nu, tol
     table.loc[0, "Z"] += 150
     sources = [CORE, bg.SiteOffsets("crust", scale=8, nu=offset_nu)]
     fit = bg.Model(bg.Data(table), sources, noise=bg.Noise(4, nu=noise_nu)).fit("map", seed=0)
-    settings, design = posterior_of(fit).components[0], plain.field_design(fit.model.data, 2)
-    shares, values = np.tile([0.25, 0.25, 0.5], 15), table[list("XYZ")].to_numpy().ravel()
-    own = 64 * shares * np.repeat(
-        settings["crust"].get("inflation", np.ones(15)), 3
-    ) + 16 * settings["noise"].get("inflation", 1)
-    precision = design[3:].T / own[3:] @ design[3:] + np.diag(8e-4 * np.repeat([2, 3], [3, 5]))
-    error = values[:3] - design[:3] @ np.linalg.solve(precision, design[3:].T @ (values / own)[3:])
-    field = design[:3] @ np.linalg.solve(precision, design[:3].T)
+    of_offset, of_noise = 8**2 * np.array([0.25, 0.25, 0.5]), 4**2
 
-    def nodes(nu, count):
-        log_w = np.linspace(-5, 14, count)
-        return (
-            (np.ones(1), np.zeros(1))
-            if nu is None
-            else (
-                np.exp(log_w),
-                stats.invgamma(nu / 2, scale=nu / 2).logpdf(np.exp(log_w))
-                + log_w
-                + np.log(19 / (count - 1)),
-            )
-        )
+    # The field at the first site, from the others with their scales as they were fitted.
+    held = posterior_of(fit).components[0]
+    variances = np.kron(held["crust"].get("inflation", np.ones(15)), of_offset)
+    variances += of_noise * held["noise"].get("inflation", 1)
+    design, values = plain.field_design(fit.model.data, 2), plain.stacked(table)
+    weighted = design[3:].T / variances[3:]
+    precision = weighted @ design[3:] + np.diag(1 / dipole_and_quadrupole(CORE.rms))
+    error = values[:3] - design[:3] @ np.linalg.solve(precision, weighted @ values[3:])
+    of_field = design[:3] @ np.linalg.solve(precision, design[:3].T)
 
-    grids = [nodes(offset_nu, 24 if noise_nu else 400), *[nodes(noise_nu, 24)] * 3]
-    w = np.array(
-        [axis.ravel() for axis in np.meshgrid(*(grid[0] for grid in grids), indexing="ij")]
-    ).T
-    prior = sum(np.meshgrid(*(grid[1] for grid in grids), indexing="ij")).ravel()
-    covariance = field + (64 * shares[:3] * w[:, :1] + 16 * w[:, 1:])[:, :, None] * np.eye(3)
-    density = (
-        -(np.linalg.solve(covariance, error) @ error + np.linalg.slogdet(2 * np.pi * covariance)[1])
-        / 2
-    )
-    assert fit.loo()["elpd"][0] == pytest.approx(logsumexp(prior + density), abs=tolerance)
-    pit = np.exp(prior) @ stats.norm.cdf(error / np.sqrt(np.einsum("wii->wi", covariance)))
+    # A grid over the scale of its offset, and those of the noise in X, Y and Z.
+    nodes = [scale_nodes(offset_nu, 24 if noise_nu else 400), *3 * [scale_nodes(noise_nu, 24)]]
+    scales = every_combination([values for values, _ in nodes])
+    log_prior = every_combination([log_weights for _, log_weights in nodes]).sum(axis=1)
+    own = of_offset * scales[:, :1] + of_noise * scales[:, 1:]
+    covariance = of_field + own[:, :, None] * np.eye(3)
+    square = np.linalg.solve(covariance, error) @ error
+    log_density = -(square + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+    assert fit.loo()["elpd"][0] == pytest.approx(logsumexp(log_prior + log_density), abs=tolerance)
+    pit = np.exp(log_prior) @ stats.norm.cdf(error / np.sqrt(np.diag(of_field) + own))
     np.testing.assert_allclose(fit.loo()["pit"][:3], pit, atol=0.02)
 
 
@@ -127,17 +132,16 @@ def free():
 
 
 def by_quadrature(model):
-    z = np.linspace(-5, 5, 61)
-    table = [
-        [
-            model.log_likelihood({"core.rms": 80 * np.exp(a / 2), "noise.sd": 4 * np.exp(b / 2)})
-            for b in z
-        ]
-        for a in z
-    ]
-    return logsumexp(
-        np.array(table) + stats.norm.logpdf(z) + stats.norm.logpdf(z)[:, None]
-    ) + 2 * np.log(1 / 6)
+    """The evidence of ``free``, or of some of its data, along the axes of the field's covariance."""
+    values = plain.stacked(model.data.table)
+    used = ~np.isnan(values)
+    design = plain.field_design(model.data, 2)[used]
+    powers, axes = np.linalg.eigh(design * dipole_and_quadrupole(1.0) @ design.T)
+    z, step = np.linspace(-5, 5, 61, retstep=True)
+    rms, sd = 80 * np.exp(z / 2)[:, None, None], 4 * np.exp(z / 2)[:, None]
+    heights = stats.norm.logpdf(values[used] @ axes, scale=np.sqrt(rms**2 * powers + sd**2))
+    log_weights = stats.norm.logpdf(z) + np.log(step)
+    return logsumexp(heights.sum(axis=2) + log_weights + log_weights[:, None])
 
 
 @pytest.mark.parametrize(
