@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import bayesgeo as bg
 from bayesgeo import Prior
-from bayesgeo.inference.density import Density
+from bayesgeo.inference.density import Density, priors_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -57,30 +57,53 @@ def test_a_prior_without_a_distribution_function(data, sigma):
 
 
 @pytest.mark.parametrize(
-    "prior",
+    ("prior", "upper_levels"),
     [
-        Prior("Gamma", mu=3000, sigma=900),
-        Prior("StudentT", nu=4, mu=3000, sigma=300),
-        Prior("Triangular", lower=2000, c=3000, upper=4000),
-        Prior("Weibull", alpha=Prior("Uniform", lower=2, upper=5), beta=3000),
-        Prior("Uniform", lower=2000, upper=Prior("Normal", mu=4000, sigma=100)),
-        Prior("Normal", mu=3000, sigma=Prior("HalfNormal", sigma=Prior("Exponential", scale=300))),
-        Prior(
-            "Mixture",
-            w=[0.3, 0.7],
-            comp_dists=[Prior("Normal", mu=m, sigma=200) for m in (2500, 3500)],
+        (Prior("Gamma", mu=3000, sigma=900), {}),
+        (Prior("StudentT", nu=4, mu=3000, sigma=300), {}),
+        (Prior("Triangular", lower=2000, c=3000, upper=4000), {}),
+        (Prior("Weibull", alpha=Prior("Uniform", lower=2, upper=5), beta=3000), {"alpha": 3.2}),
+        (Prior("Uniform", lower=2000, upper=Prior("Normal", mu=4000, sigma=100)), {"upper": 4030}),
+        (
+            Prior(
+                "Normal", mu=3000, sigma=Prior("HalfNormal", sigma=Prior("Exponential", scale=300))
+            ),
+            {"sigma": 250, "sigma.sigma": 400},
+        ),
+        (
+            Prior(
+                "Mixture",
+                w=[0.3, 0.7],
+                comp_dists=[Prior("Normal", mu=m, sigma=200) for m in (2500, 3500)],
+            ),
+            {},
         ),
     ],
-    ids=lambda prior: prior.distribution,
+    ids=lambda each: getattr(each, "distribution", ""),
 )
-def test_the_numpy_function_equals_pytensors(data, prior):
+def test_the_numpy_function_equals_pytensors(data, prior, upper_levels, monkeypatch):
+    monkeypatch.setattr("bayesgeo.inference.priors._MASS_DRAWS", 2000)  # both sides share the mass
     built = model(data, radius=prior)
     density, graph = Density(plain.likelihood(built)), built.to_pymc()
-    u = density.priors.centre + 0.3 * density.priors.width
+    values = {f"core.radius.{name}": value for name, value in upper_levels.items()}
+    u = density.priors.coordinates(values | {"core.radius": 3100.0})
     value, gradient = plain.interpreted(graph.value_vars, [graph.logp(), graph.dlogp()])(*u)
     assert density(u)[0] == pytest.approx(float(value), abs=1e-6)  # it has constants of 32 bits
     np.testing.assert_allclose(density(u)[1], gradient, rtol=1e-8)
     np.testing.assert_allclose(density.coordinates(density.values(u)), u, rtol=1e-8)
+
+
+def test_draws_of_priors_are_truncated_and_independent(data):
+    wide = Prior("Normal", mu=10, sigma=20)
+    sources = [
+        bg.InternalKernel("core", radius=3000, rms=wide),
+        bg.SiteOffsets("crust", scale=wide),
+    ]
+    draws = priors_of(plain.problem(bg.Model(data, sources, noise=20))).draws
+    first, second = draws["core.rms"], draws["crust.scale"]
+    expected = stats.truncnorm(-10 / 20, np.inf, loc=10, scale=20)
+    assert stats.kstest(np.append(first, second), expected.cdf).pvalue > 1e-3
+    assert abs(np.corrcoef(first, second)[0, 1]) < 4 / len(first) ** 0.5
 
 
 def test_a_nested_prior_that_cannot_be_truncated_is_refused(data):
