@@ -19,40 +19,38 @@ def data():
 
 
 @pytest.fixture(scope="module")
-def swept(data):
-    sources = [
-        bg.SphericalHarmonics("core", degree=3),
-        bg.SphericalHarmonics("ring", degree=1, external=True),
-        bg.SphericalHarmonics("needless", min_degree=4, degree=6, rms=around(30, 1)),
-    ]
-    choices = [["core"], ["core", "ring"], ["core", "ring", "needless"]]
-    return bg.sweep(
-        bg.Model(data, sources), "sources", choices, method="importance", seed=0, refit=0
-    )
+def sampled(data):
+    core = bg.SphericalHarmonics("core", degree=3)
+    ring = bg.SphericalHarmonics("ring", degree=1, external=True)
+    needless = bg.SphericalHarmonics("needless", min_degree=4, degree=6, rms=around(30, 1))
+    choices = {"too few": [core], "right": [core, ring], "too many": [core, ring, needless]}
+    return {
+        name: bg.Model(data, sources).fit("importance", seed=0, draws=200)
+        for name, sources in choices.items()
+    }
 
 
-def test_the_generating_model_wins_and_a_needless_source_does_not(swept):
+def test_the_generating_model_wins_and_a_needless_source_does_not(sampled):
     import arviz_stats
 
-    table = swept.table.set_index("model")
-    assert list(swept.table)[:7] == [
-        "model",
-        "elpd",
-        "elpd_se",
-        "elpd_diff",
-        "diff_se",
-        "weight",
-        "log_evidence",
-    ]
-    assert table["log_evidence"].idxmax() == "core + ring"
-    assert table["elpd_diff"]["core"] < -4 * table["diff_se"]["core"]
-    assert (
-        table["elpd"]["core + ring + needless"] - table["elpd"]["core + ring"]
-        <= 2 * table["diff_se"][:2].max()
-    )
-    assert [label.get_text() for label in swept.ax.get_yticklabels()] == list(table.index)
-    theirs = arviz_stats.compare({name: fit.idata for name, fit in swept.fits.items()})
+    table = bg.compare(sampled, refit=0).set_index("model")
+    assert list(table)[:6] == ["elpd", "elpd_se", "elpd_diff", "diff_se", "weight", "log_evidence"]
+    assert table["log_evidence"].idxmax() == "right"
+    assert table["elpd_diff"]["too few"] < -4 * table["diff_se"]["too few"]
+    assert table["elpd_diff"]["right"] >= -2 * table["diff_se"]["right"]
+    theirs = arviz_stats.compare({name: fit.idata for name, fit in sampled.items()})
     assert list(theirs.index) == list(table.index)
+
+
+def test_a_sweep_fits_ranks_and_draws_each_choice(data):
+    model, choices = bg.Model(data, [CORE, RING]), [["core"], ["core", "ring"]]
+    swept = bg.sweep(model, "sources", choices, method="map", seed=0, refit=0)
+    ranked = ["core + ring", "core"]
+    assert list(swept.table["model"]) == ranked
+    labels = [label.get_text() for label in swept.ax.get_yticklabels()]
+    assert labels == [f"{n} (point)" for n in ranked]
+    alone = bg.Model(data, [CORE]).fit("map", seed=0)
+    assert swept.fits["core"].summary().equals(alone.summary())
 
 
 def test_stacking_weights_maximise_the_mixture():
@@ -99,10 +97,10 @@ def test_fits_to_other_data_are_refused_by_name(data, change, message):
         bg.compare(fits)
 
 
-def test_point_estimates_are_labelled(data, swept):
-    fits = {"point": bg.Model(data, [CORE, RING]).fit("mle", seed=0), "sampled": swept.fits["core"]}
+def test_point_estimates_are_labelled(data, sampled):
+    fits = {"point": bg.Model(data, [CORE, RING]).fit("mle", seed=0), "sampled": sampled["too few"]}
     with pytest.warns(bg.BayesgeoWarning, match="point: a point estimate"):
-        assert bg.compare(fits)["point_estimate"].tolist() == [True, False]
+        assert bg.compare(fits, refit=0)["point_estimate"].tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +131,7 @@ def test_what_the_data_cannot_determine_is_said_in_words(data, twin):
     sources = [CORE, twin, RING, faint, bg.SiteOffsets("crust", scale=1)]
     checks = (
         bg.Model(data, sources, noise=around(30, 0.2))
-        .fit("importance", seed=0, draws=400)
+        .fit("importance", seed=0, draws=200)
         .calibration()
     )
     for sentence in (

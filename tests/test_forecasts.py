@@ -1,6 +1,7 @@
 """What a fit of a process gives: files, the core's surface, hindcasts, and a smooth annual change."""
 
 import json
+import shutil
 from dataclasses import replace
 from io import StringIO
 
@@ -17,18 +18,24 @@ from tests.test_process import DEGREE, NOISE, SPECTRUM, fitted, records, source
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("process") / "fit.nc"
+    fitted(2, "few")[0].save(path)
+    return path
+
+
 @pytest.fixture
-def fit(cli):
-    found = fitted(2, "few")[0]
-    found.save("fit.nc")
-    return found
+def fit(cli, saved):
+    """It also lies in the commands' folder, as fit.nc."""
+    shutil.copy(saved, "fit.nc")
+    return fitted(2, "few")[0]
 
 
 @pytest.mark.parametrize(("flags", "file"), [([], "a.COF"), (["--layout", "igrf"], "a.txt")])
 def test_a_forecast_reads_back(fit, cli, flags, file):
-    assert not cli("coefficients", "fit.nc", "--source", "it", "--year", 2010, "-o", file, *flags)[
-        0
-    ]
+    command = ["coefficients", "fit.nc", "--source", "it", "--year", 2010]
+    assert cli(*command, "-o", file, *flags)[0] == 0
     written = bg.read_coefficients(file)
     for year in (2010, 2015):  # the files have four decimals, of the rate too
         expected = fit.coefficients("it", year=year).values

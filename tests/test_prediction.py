@@ -72,21 +72,22 @@ def test_draws_are_joint(data, fit, count, names):
     assert (abs(sample - expected) < 5 * np.sqrt(2 / 4000) * np.outer(sd, sd)).all()
 
 
-@pytest.mark.parametrize("count", [3, 400])
-def test_the_hyperparameters_uncertainty_is_carried_through(data, count):
+def test_the_hyperparameters_uncertainty_is_carried_through(data):
     model = bg.Model(data, [core(bg.Prior("LogNormal", mu=np.log(100), sigma=1))], noise=15)
-    alphas, points = np.geomspace(5, 3000, 200), plain.scattered(count, 3)
+    alphas = np.geomspace(5, 3000, 200)
     weights = np.exp([model.log_likelihood({"core.alpha": a}) for a in alphas])
     weights *= stats.norm(np.log(100)).pdf(np.log(alphas))
     means, covariances = map(
         np.array, zip(*(regression(data, a / 100) for a in alphas), strict=True)
     )
     total = np.average(covariances, 0, weights) + np.cov(means.T, aweights=weights, ddof=0)
-    design = plain.field_design(points, 3)
-    sd = np.sqrt(np.diag(design @ total @ design.T))
-    field = model.fit("importance", seed=0).predict(points)
-    np.testing.assert_allclose(plain.stacked(field, "_sd"), sd, rtol=0.1)  # 5 sd of 2000 draws
-    assert (abs(plain.stacked(field) - design @ np.average(means, 0, weights)) < 0.1 * sd).all()
+    fit, mean = model.fit("importance", seed=0), np.average(means, 0, weights)
+    for count in (3, 400):  # directly, and through harmonics
+        points = plain.scattered(count, 3)
+        design, field = plain.field_design(points, 3), fit.predict(points)
+        sd = np.sqrt(np.diag(design @ total @ design.T))
+        np.testing.assert_allclose(plain.stacked(field, "_sd"), sd, rtol=0.1)  # 5 sd of 2000 draws
+        assert (abs(plain.stacked(field) - design @ mean) < 0.1 * sd).all()
 
 
 def test_declination_is_an_angle():
