@@ -76,10 +76,8 @@ def test_a_layer_has_its_rms_and_follows_the_ground():
     # On slopes of up to 0.4, the lowest reading within two steps lies up to 0.6 depths lower.
     assert 60 / 1.6 < rms < 60 * 1.1
     under_a_hill = [(1.6 / 7, 0.0, up) for up in (-0.01, -0.09)]
-    assert term.outside(hills.points(*np.transpose(under_a_hill)), [values])[0][0].tolist() == [
-        0,
-        1,
-    ]
+    is_below, _ = term.outside(hills.points(*np.transpose(under_a_hill)), [values])[0]
+    assert is_below.tolist() == [False, True]
 
 
 def test_the_gradient_and_the_curvature_of_local_sources():
@@ -196,10 +194,8 @@ def test_block_means_keep_heights_apart_and_cross_the_date_line():
 def test_a_profile_and_block_means_say_what_they_cannot_give():
     line = SITE.points(np.linspace(-0.5, 0.5, 40), np.linspace(-0.1, 0.1, 40))
     fit = bg.Model(SITE.data(line, 1).block_means(400), [SOURCES["kernel"]], noise=1).fit()
-    assert ["profile" in fit.warnings[0], "smoothed over a block" in fit.warnings[1]] == [
-        True,
-        True,
-    ]
+    assert "profile" in fit.warnings[0]
+    assert "smoothed over a block" in fit.warnings[1]
     with pytest.warns(bg.BayesgeoWarning, match="rest on a narrow survey"):
         fit.predict(line)
 
@@ -220,8 +216,6 @@ def test_the_preset_adds_layers_for_hills_and_for_a_spike():
             own.name for own in bg.load_model("anomaly", data).sources if own.kind == "draped-layer"
         ]
 
-    assert [layers(Site()), layers(Site(relief=0.1)), layers(Site(), 5000)] == [
-        [],
-        ["surface"],
-        ["bodies"],
-    ]
+    assert layers(Site()) == []
+    assert layers(Site(relief=0.1)) == ["surface"]
+    assert layers(Site(), spike=5000) == ["bodies"]

@@ -42,10 +42,8 @@ def test_the_table_of_norms(on_a_sphere, settings, likelihood, rms, coverage):
     left_out = fit.loo()
     assert float((left_out["error"] ** 2).mean()) ** 0.5 == pytest.approx(rms, abs=0.05)
     # The reference counts components along the cap's own axes, not north and east.
-    (term,), state = (
-        problem_of(fit).terms,
-        posterior_of(fit).likelihood.solver.condition(posterior_of(fit).components[0]),
-    )
+    (term,), posterior = problem_of(fit).terms, posterior_of(fit)
+    state = posterior.likelihood.solver.condition(posterior.components[0])
     up = -on_a_sphere.frames[:, 2]
     east = np.cross(term.axes[2], up)
     east /= np.linalg.norm(east, axis=1)[:, None]

@@ -91,6 +91,19 @@ def test_tables_have_no_empty_column_and_no_idle_digit():
     assert readable(table).to_dict("list") == {"mean": ["3490", "0.1235"], "sd": ["140", "0.0031"]}
 
 
+class Parsed(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
 def test_a_notebook_shows_users_text_as_text():
     trap = "<script>x</script>"
     data = plain.simulated(
@@ -104,14 +117,9 @@ def test_a_notebook_shows_users_text_as_text():
         (fit, "<b>.rms"),
         (fit.calibration(), "intervals"),
     ):
-        tags, texts, parser = set(), [], HTMLParser()
-        parser.handle_starttag, parser.handle_data = (
-            lambda tag, _, tags=tags: tags.add(tag),
-            texts.append,
-        )
-        parser.feed(shown._repr_html_())
-        assert "table" in tags and not tags & {"script", "b"}
-        assert text in texts
+        page = Parsed(shown._repr_html_())
+        assert "table" in page.tags and not page.tags & {"script", "b"}
+        assert text in page.texts
 
 
 def test_of_two_visits_that_disagree_neither_is_trusted():

@@ -46,10 +46,11 @@ def test_a_right_model_passes_nine_times_in_ten(kind, runs):
     assert statuses.count("passed") >= int(0.9 * runs)
 
 
-def test_ten_sites_never_pass():
-    for seed in range(10):
-        data = plain.simulated(plain.scattered(10), [FIELD], 7.5, seed)
-        assert status_of_fit(bg.Model(data, [FIELD], noise=5)) != "passed"
+@pytest.mark.parametrize("true_noise", [5, 7.5])
+def test_ten_sites_never_pass(true_noise):
+    for seed in range(5):
+        data = plain.simulated(plain.scattered(10), [FIELD], true_noise, seed)
+        assert status_of_fit(bg.Model(data, [FIELD], noise=5)) in ("undecided", "failed")
 
 
 def test_one_element_with_narrow_intervals():
