@@ -111,6 +111,7 @@ def short_chains(monkeypatch):
 
 @pytest.mark.usefixtures("short_chains")
 def test_very_many_scales_are_kept_for_some_draws_only(located, monkeypatch, tmp_path):
+    monkeypatch.setattr(methods, "_LONGEST", 1)  # longer chains would be thinned in two ways
     whole = located.fit("gibbs", seed=0, draws=60, tune=30)
     monkeypatch.setattr(methods, "_STORED_SCALES", 6)
     located.fit("gibbs", seed=0, draws=60, tune=30).save(tmp_path / "fit.nc")

@@ -1,6 +1,7 @@
 """Of very many data, samples are left out and examined. The limits are lowered here."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesgeo as bg
@@ -17,7 +18,9 @@ SOURCE = bg.SphericalHarmonics("field", degree=3, rms=100)
 def low_limits(monkeypatch):
     monkeypatch.setattr(cross_validation, "_MOST_DATA", 1000)
     monkeypatch.setattr(cross_validation, "_SAMPLED_DATA", 150)
-    monkeypatch.setattr(cross_validation, "_FEWEST_SAMPLED_GROUPS", 40)
+    monkeypatch.setattr(
+        cross_validation, "_FEWEST_SAMPLED_GROUPS", 40
+    )  # on the ground, and in the air
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +35,7 @@ def whole(data):
 
 
 def test_a_sampled_group_is_still_predicted_from_all_the_other_data(data, whole, low_limits):
-    with pytest.warns(bg.BayesgeoWarning, match="50 of their 600 groups were picked at random"):
+    with pytest.warns(bg.BayesgeoWarning, match="80 of their 600 groups were picked at random"):
         some = bg.Model(data, [SOURCE]).fit(seed=0).loo()
     expected = whole.sel(datum=some["datum"])
     for name in ("error", "z"):
@@ -65,7 +68,7 @@ def test_the_report_states_its_sample_and_names_a_blunder_outside_it(data, low_l
     table.loc[record, "Y"] = 777.25
     bg.Model(bg.Data(table), [SOURCE]).fit(seed=0).report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "50 of their 600 groups" in page and "777.25" in page
+    assert "80 of their 600 groups" in page and "777.25" in page
 
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -81,3 +84,27 @@ def test_errors_that_run_along_a_track_are_found_in_a_sample(monkeypatch, shared
     checks = bg.Model(bg.Data(table), [SOURCE], noise=1).fit(seed=0).calibration().checks
     found = checks.set_index("check").loc["patterns"]
     assert found["status"] == status and "in a sample of 1,800 data" in found["finding"]
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_a_few_bad_stations_beside_many_satellite_records_fail(low_limits, monkeypatch):
+    for name, value in {"_MOST_DATA": 1000, "_SAMPLED_DATA": 600, "_RUN": 150}.items():
+        monkeypatch.setattr(patterns, name, value)
+    tables = [plain.scattered(3000, 1, (400, 500)).table, plain.scattered(25, 2, (0, 1)).table]
+    table = plain.simulated(bg.Points(pd.concat(tables, ignore_index=True)), [SOURCE], 1.0).table
+    table.loc[3000:, "Z"] += np.random.default_rng(0).normal(0, 4, 25)
+    fit = bg.Model(bg.Data(table), [SOURCE], noise=1).fit(seed=0)
+    ground = set(range(9000, 9075))
+    assert ground <= set(fit.loo()["datum"].values)
+    assert ground <= set(patterns._examined_rows(posterior_of(fit).problem.observations))
+    assert fit.calibration().status == "failed"
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_a_fit_that_left_out_everything_is_compared_on_the_sample(data, request):
+    older = bg.Model(data, [SOURCE]).fit(seed=0)
+    request.getfixturevalue("low_limits")
+    newer = bg.Model(data, [SOURCE]).fit(seed=0)
+    table = bg.compare({"older": older, "newer": newer})
+    assert list(table["elpd"]) == pytest.approx([float(newer.loo()["elpd"].sum())] * 2)
+    assert newer.idata["log_likelihood"].attrs["sampled_from"] == SITES

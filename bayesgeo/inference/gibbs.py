@@ -282,9 +282,11 @@ class Sampler:
         blocks = filter(np.any, (moved & ~owned, moved & owned))
         return [FittedProposal(mode[: density.scalars], covariance, block) for block in blocks]
 
-    def _refit_proposals(self, visited: list[Array]) -> None:
+    def _refit_proposals(self, visited: list[Array], is_warming_up: bool = False) -> None:
         """To all that the chains have visited, so that each refit changes less than the last."""
-        self._visited = draws = np.concatenate([self._visited, visited], axis=1)
+        earlier, self._visited = self._visited, np.concatenate([self._visited, visited], axis=1)
+        # A proposal that has been fitted to where a chain stands would bias its next moves.
+        draws = self._visited if is_warming_up else earlier
         if self.proposals and draws.shape[1] >= 8:
             pooled = np.concatenate(draws)
             effective = float(np.median(_effective_sizes(draws)))
@@ -297,7 +299,7 @@ class Sampler:
             range(_WARM_UP_STAGES), _WARM_UP_STAGES, "Warming up", self.progress and is_watched()
         ):
             visited = threaded_map(lambda chain: chain.warm_up(each, self.proposals), self.chains)
-            self._refit_proposals(list(visited))
+            self._refit_proposals(list(visited), is_warming_up=True)
             estimate.update(each * (stage + 1) / (sweeps + self.draws))
             if stage == 0:  # the chains were still on their way from the mode
                 self._visited = self._visited[:, :0]

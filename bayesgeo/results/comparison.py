@@ -69,7 +69,9 @@ def _standard_error(values: Array) -> float:
 def rank(posteriors: Mapping[str, Posterior], by: Any, most_refits: int) -> pd.DataFrame:
     _check_comparable(posteriors)
     results = [cross_validate(posterior, by, most_refits) for posterior in posteriors.values()]
-    densities = np.array([result["elpd"] for result in results])
+    # An earlier release left out every group of data of which this one takes a sample.
+    shared = min((result["label"].to_numpy() for result in results), key=len)
+    densities = np.array([own["elpd"][own["label"].to_index().isin(shared)] for own in results])
     best, rows = densities[densities.sum(axis=1).argmax()], []
     for (name, posterior), result, own, weight in zip(
         posteriors.items(), results, densities, stacking_weights(densities), strict=True

@@ -10,6 +10,7 @@ from scipy.special import logsumexp, ndtri_exp
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.groups import Groups, group
+from bayesgeo.field.observations import Observations
 from bayesgeo.inference.diagnostics import MAX_PARETO_K, chains_disagree, smooth_weights
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.progress import log, tracked
@@ -18,6 +19,7 @@ from bayesgeo.maths import Array, cluster
 from bayesgeo.results.leave_out import LeaveOut
 from bayesgeo.results.own_scales import own_loadings
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.strata import strata
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tails import tails_of
 from bayesgeo.sources.parameters import Settings
@@ -28,8 +30,9 @@ _REFIT_DRAWS = 200
 _STORED = "bayesgeo_loo"
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
-# One group then hardly moves the hyperparameters, so a few draws have nearly equal weights.
-_DRAWS_IF_SAMPLED, _ALIKE_IF_SAMPLED = 25, 0.2
+_DRAWS_IF_SAMPLED = 50
+# One of very many groups hardly moves the hyperparameters. Such even weights need no smoothing.
+_MANY_GROUPS, _EVEN_WEIGHTS = 2000, 0.2
 
 
 def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
@@ -73,13 +76,19 @@ def _average(
     }
 
 
-def _chosen_groups(sizes: Array) -> Array:
-    """The same ones for every fit to these data, so that fits can be compared."""
-    if sizes.sum() <= _MOST_DATA:
-        return np.arange(len(sizes))
-    shuffled = np.random.default_rng(0).permutation(len(sizes))
-    count = np.searchsorted(np.cumsum(sizes[shuffled]), _SAMPLED_DATA) + 1
-    return np.sort(shuffled[: max(count, _FEWEST_SAMPLED_GROUPS)])
+def _chosen_groups(observations: Observations, groups: Groups) -> Array:
+    """Enough for each kind of data. They are the same for every fit to these data."""
+    count = len(groups.labels)
+    if len(observations) <= _MOST_DATA:
+        return np.arange(count)
+    shuffled, chosen = np.random.default_rng(0).permutation(count), []
+    kinds = strata(observations, by_element=True)
+    for rows in kinds:
+        sizes = np.bincount(groups.number[rows], minlength=count)
+        holders = shuffled[sizes[shuffled] > 0]
+        enough = np.searchsorted(np.cumsum(sizes[holders]), _SAMPLED_DATA / len(kinds)) + 1
+        chosen.append(holders[: max(enough, _FEWEST_SAMPLED_GROUPS)])
+    return np.unique(np.concatenate(chosen))
 
 
 def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
@@ -87,7 +96,7 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     problem = posterior.problem
     groups = group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
-    chosen = _chosen_groups(sizes)
+    chosen = _chosen_groups(problem.observations, groups)
     sizes, labels = sizes[chosen], groups.labels[chosen]
     limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
     cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
@@ -106,7 +115,8 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
             "Rounding spoils the left-out predictions, since the noise is so small beside the "
             "sources. Subtract a known model with mean=, or raise the noise."
         )
-    log_weights, shape = smooth_weights(-density, _ALIKE_IF_SAMPLED if is_sampled else 1e-9)
+    are_many = len(groups.labels) > _MANY_GROUPS
+    log_weights, shape = smooth_weights(-density, _EVEN_WEIGHTS if are_many else 1e-9)
     found = _average(work, log_weights, density, error, tails)
     variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
     variables |= {"elpd": ("group", found["elpd"]), "pareto_k": ("group", shape)}
@@ -123,6 +133,7 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     attrs: dict[str, Any] = {"by": by if isinstance(by, str) else "group"}
     if is_sampled:
         attrs["sampled_from"] = len(groups.labels)
+        posterior.tree["log_likelihood"].attrs["sampled_from"] = len(groups.labels)
     return xr.Dataset(variables, datum_coords(problem, work.rows) | coords, attrs)
 
 
@@ -217,8 +228,8 @@ def sample_note(result: xr.Dataset) -> str:
         return ""
     return (
         f"The data are so many that {result.sizes['group']:,} of their {result.attrs['sampled_from']:,} "
-        "groups were picked at random, and each predicted from all the other data. Sums of elpd are "
-        "over that sample."
+        "groups were picked at random, some of every kind, and each predicted from all the other "
+        "data. Sums of elpd, ArviZ's too, are over that sample."
     )
 
 

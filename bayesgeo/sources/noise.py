@@ -22,7 +22,7 @@ from bayesgeo.sources.parameters import Inflation, Parameter, Setting, Values, t
 Rows = Array | slice
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
-_MOST_DATASETS = 12  # more files than this are probably the days or the stations of one set
+MOST_DATASETS = 12  # more files than this are probably the days or the stations of one set
 LAYERS = ("ground", "air", "orbit")
 
 
@@ -33,7 +33,7 @@ def layers_of(positions: Array) -> Array:
 def dataset_labels(observations: Observations) -> Array:
     """The name of each datum's data set."""
     names = datasets_of(observations.data)
-    if names is None or len(pd.unique(names)) > _MOST_DATASETS:
+    if names is None or len(pd.unique(names)) > MOST_DATASETS:
         names = np.array(LAYERS, dtype=object)[layers_of(observations.data.positions)]
     is_rate = observations.derivative > observations.lowest_derivative
     return names[observations.record] + np.where(is_rate, " rates", "").astype(object)

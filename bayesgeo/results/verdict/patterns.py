@@ -5,14 +5,18 @@ that of its terms; a pattern inflates it, and with it the true error of whatever
 """
 
 from collections.abc import Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from bayesgeo.field.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.maths.threads import chunks
+from bayesgeo.results.strata import strata
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
@@ -93,12 +97,16 @@ def _inflations(
         before = len(counts)
 
 
-def _examined_rows(count: int) -> Array:
-    """All the data; or, of very many, runs picked at random, in which neighbours stay together."""
-    if count <= _MOST_DATA:
-        return np.arange(count)
-    runs = fair_sample(count // _RUN, _SAMPLED_DATA // _RUN)
-    return (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
+def _examined_rows(observations: Observations) -> Array:
+    """All the data; or, of very many, random runs of each kind, in which neighbours stay together."""
+    if len(observations) <= _MOST_DATA:
+        return np.arange(len(observations))
+    kinds, examined = strata(observations, by_element=False), []
+    for rows in kinds:
+        runs = chunks(len(rows), _RUN)
+        chosen = fair_sample(len(runs), ceil(_SAMPLED_DATA / _RUN / len(kinds)))
+        examined += [rows[runs[k]] for k in chosen]
+    return np.sort(np.concatenate(examined))
 
 
 def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Iterator[_Inflation]:
@@ -133,7 +141,7 @@ def _most_inflation(problem: Problem, settings: Settings) -> float:
 
 def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check:
     most = _most_inflation(problem, typical)
-    rows = _examined_rows(len(problem))
+    rows = _examined_rows(problem.observations)
     found = list(_every_inflation(problem, residuals, rows))
     if not found:
         return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
