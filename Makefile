@@ -5,12 +5,12 @@ VENV ?= .venv
 export PEERS ?= .peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench reference wheel-check install-check
+.PHONY: demo test lint validate bench docs site reference wheel-check install-check
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesgeo needs Python 3.11 or later: set PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint,docs]'
 	@touch $@
 
 demo: $(VENV)/.installed
@@ -50,5 +50,11 @@ wheel-check: $(VENV)/.installed
 install-check: wheel-check
 	bash .ci/installed-demo $(BIN)/python git
 
-reference: $(VENV)/.installed
-	$(BIN)/python docs/reference.py docs/reference
+# Runs the pages whose code has changed, or those in PAGES, which may be "all".
+docs: $(VENV)/.installed
+	$(BIN)/python -m tools.manual $(PAGES)
+	$(BIN)/python -m mkdocs build
+
+# The site from the pages as they stand. It runs no fits.
+site reference: $(VENV)/.installed
+	$(BIN)/python -m mkdocs build

@@ -1,8 +1,6 @@
 """The public names are those of the manual, and private ones stay in their files."""
 
 import ast
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -53,13 +51,3 @@ def test_nothing_asks_a_term_for_its_class():
 def test_each_public_name_is_documented(name):
     assert getattr(bg, name).__doc__
     assert f"`{name}`" in (DOCS / "api.md").read_text(encoding="utf-8")
-
-
-@pytest.mark.validation
-def test_the_api_reference_builds(tmp_path):
-    subprocess.run(
-        [sys.executable, DOCS / "reference.py", tmp_path], check=True, capture_output=True
-    )
-    pages = "".join(page.read_text(encoding="utf-8") for page in tmp_path.rglob("*.html"))
-    for name in ("InternalKernel", "Fit.predict", "induced_field", "field_map"):
-        assert f'id="{name}"' in pages
