@@ -10,36 +10,7 @@ OUTPUT = Path(__file__).parent / "output"
 OUTPUT.mkdir(exist_ok=True)
 
 data = bg.read(bg.datasets.observatory_rates(), bg.datasets.virtual_observatories(mission="all"))
-sources = [
-    bg.InternalKernel(
-        "core",
-        spectrum="white",
-        radius=bg.Prior("Normal", mu=3485, sigma=150),
-        dipole_rms="auto",
-        time=bg.Process(),
-        remainder=True,
-    ),
-    bg.ExternalKernel(
-        "ring_current", radius=25_000, time=bg.Process(order=1), induced=0.2, max_height_km=150
-    ),
-    bg.InternalKernel(
-        "static",
-        spectrum="white",
-        radius=6340,
-        rms=bg.Prior("LogNormal", mu=2.3, sigma=2.3),
-        degree=16,
-    ),
-    bg.InternalKernel(
-        "ionosphere",
-        spectrum="white",
-        radius=6340,
-        rms=bg.Prior("LogNormal", mu=1.1, sigma=0.7),
-        degree=9,
-    ),
-    bg.SharedErrors("mission_errors", min_height_km=150),
-]
-noise = bg.Noise(factor=bg.Prior("LogNormal", mu=0, sigma=0.7), by_dataset=True)
-fit = bg.Model(data, sources, noise=noise).fit(seed=1)
+fit = bg.load_model("global", data).fit(seed=1)
 print(fit)
 
 candidate = fit.coefficients("core", year=[2025, 2030])
