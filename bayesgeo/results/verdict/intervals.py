@@ -140,7 +140,7 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
             finding = (
                 f"The error bars of {worst[0]} are too narrow: they hold {worst[1].share:.0%}."
             )
-            remedy = "Check those data; give the noise by_element or by_height."
+            remedy = "Check those data; infer the noise's sd, with by_element or by_height."
             return outcome(FAILED, f"{finding} In all, {said}.", remedy)
         if _has_gross_errors(z, member, held.independent):
             finding = (

@@ -169,4 +169,5 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
         elif problem.observations.is_anomaly.any():
             remedy += " For a local survey, use the preset 'anomaly'."
         return Check(NAME, status, worst.factor, finding, remedy)
-    return Check(NAME, PASSED, worst.factor, f"No pattern matters. At the clearest, {figure}.")
+    finding = f"No pattern is both large and beyond chance. At the clearest, {figure}."
+    return Check(NAME, PASSED, worst.factor, finding)
