@@ -158,7 +158,8 @@ class InternalKernel(_KernelSource):
         Where rms is stated, in km. With the default radius, 6371.2 moves to the lowest datum of a
         survey that lies above that sphere or is under 1,000 km wide; printing the model shows it.
     degree
-        Cut the kernel off at this degree, which makes it a basis.
+        Cut the kernel off at this degree, which makes it a basis. ``rms`` stays that of the whole
+        kernel, which near its sphere is far more than these degrees hold.
     tolerance
         Where the data far outnumber what the kernels can resolve, each is cut off at the degree
         that leaves out less than this rms at any datum: 0.1 nT or 0.01 nT/yr. With 0 none is.
