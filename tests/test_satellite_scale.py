@@ -79,3 +79,23 @@ def test_a_kernel_that_may_touch_the_data_is_not_cut_off(data):
     many = plain.blank(plain.scattered(20_000))
     with pytest.raises(bg.InputError, match="keeps its radius well away"):
         bg.Model(many, [bg.InternalKernel("any", radius=6300, rms=100)], noise=1).fit()
+
+
+def test_precise_data_in_orbit_warn_of_the_ionosphere(data):
+    core = replace(CORE, radius=2900, rms=3e4)
+    with pytest.warns(bg.BayesgeoWarning, match="fitted as part of core"):
+        bg.Model(data, [core, RING], noise=NOISE).fit()
+    coarse = bg.Model(data, [core, RING], noise=10 * NOISE).fit()  # their mean is good to 0.4 nT
+    assert "ionosphere" not in " ".join(coarse.warnings)
+
+
+def test_the_preset_counts_3_nt_of_ionosphere_as_the_cores_error(data):
+    sources = bg.load_model("global", data).sources
+    ionosphere = next(source for source in sources if source.name == "ionosphere")
+    median = np.exp(ionosphere.alpha.arguments["mu"])
+    core = replace(CORE, radius=2900, rms=3e4)
+    fit = bg.Model(data, [core, RING, replace(ionosphere, alpha=median)], noise=0.01).fit()
+    assert "ionosphere" not in " ".join(fit.warnings)
+    # The data fix the sum of the two, so the core is as uncertain as the ionosphere's prior.
+    table = fit.coefficients("core", degree=9).to_frame()
+    assert np.sqrt(np.sum((table["n"] + 1) * table["sd"] ** 2)) == pytest.approx(3, rel=0.05)

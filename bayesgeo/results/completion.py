@@ -11,6 +11,7 @@ from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.results import cross_validation, predictive
+from bayesgeo.results.ionosphere import ionosphere_caveat
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict import arithmetic
 from bayesgeo.results.verdict.check import FAILED
@@ -92,6 +93,8 @@ def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) 
 
 
 def complete(posterior: Posterior, progress: bool) -> None:
+    if caveat := ionosphere_caveat(posterior):
+        posterior.add_text("caveats", caveat)
     steps: dict[str, Callable[[], object]] = {}
     if posterior.method in ("nuts", "trace") and not posterior.is_point:
         steps["Outliers were not checked"] = partial(_check_explanations, posterior)
