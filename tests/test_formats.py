@@ -232,6 +232,18 @@ def test_a_grid_is_converted_to_km(saved, title, km):
     assert grid.dims == ("latitude", "longitude") and grid.attrs["units"] == "km"
 
 
+def test_a_grids_comma_must_be_beyond_doubt(saved):
+    text = "lat;lon;susc_m\n-45;0;1,234\n-45;180;2,500\n45;0;3,125\n45;180;{}\n"
+    with pytest.raises(bg.InputError, match="decimals or thousands"):
+        bg.crust.read_grid(saved(text.format("4,750")))
+    assert bg.crust.read_grid(saved(text.format("4,75")))[0, 0] == pytest.approx(1.234e-3)
+
+
+def test_a_grids_skipped_rows_are_counted(saved):
+    with pytest.warns(bg.BayesgeoWarning, match="Skipped 1 row"):
+        bg.crust.read_grid(saved(GRID.format("lat", "susc") + "# 0,0,10\n"))
+
+
 @pytest.mark.parametrize("title", ["lat (south positive)", "lat (min)"])
 def test_a_grid_on_other_axes_is_refused(saved, title):
     with pytest.raises(bg.InputError, match="degrees north and east"):

@@ -46,14 +46,25 @@ def _axes(document: Document, titles: Iterable[str]) -> dict[str, str]:
     return axes
 
 
+def _decimal_mark(document: Document, columns: list[pd.Series], angles: list[pd.Series]) -> str:
+    mark, doubtful = decimal_mark(cell for column in columns for cell in column.iloc[:5000])
+    if mark is None and not any("," in cell for column in angles for cell in column.iloc[:5000]):
+        raise document.error(
+            f"the comma in {doubtful!r} could mark decimals or thousands. Save the grid with "
+            "decimal points, and no mark between thousands."
+        )
+    return mark or ","  # no angle runs into thousands
+
+
 def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr.DataArray:
     cells = from_text(document, scorer(ReadOptions()))
     columns = dict(zip(cells.titles, cells.columns, strict=True))
     axes = _axes(document, columns)
     others = [title for title in columns if title and title not in axes.values()]
     name = _choose(document, others, variable)
-    proved, _ = decimal_mark(cell for column in cells.columns for cell in column.iloc[:5000])
-    mark = proved or ","
+    mark = _decimal_mark(document, cells.columns, [columns[title] for title in axes.values()])
+    for note in document.notes:  # a grid has no notes of its own to keep them in
+        document.alert(note)
     with naming_lines(document, cells.lines):
         places = pd.DataFrame(
             {axis: parse_numbers(columns[axes[axis]], mark) for axis in ("latitude", "longitude")}

@@ -34,7 +34,7 @@ _SLIGHT_INFLATION, _SLIGHT_CORRELATION = 2.0, 0.1
 _REMEDIES = {
     "space": (
         "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
-        "Remainder(correlated=True)."
+        "Remainder(correlated=True). Or else the data share an error, as a satellite's often do."
     ),
     "time": (
         "Let the sources vary in time, or on closer knots. Give revisited sites SiteOffsets, with a "
