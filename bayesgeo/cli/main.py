@@ -13,6 +13,7 @@ import typer
 
 from bayesgeo import __version__
 from bayesgeo.cli import ancient, chart, coefficients, files, fitting, results, stations
+from bayesgeo.cli.allocator import reuse_freed_memory
 from bayesgeo.cli.console import say, warned
 from bayesgeo.cli.guard import guarded
 from bayesgeo.errors import BayesgeoWarning, InputError
@@ -95,6 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def run() -> None:
+    reuse_freed_memory()
     # Leaving by an exception lets a half-written file be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:

@@ -1,0 +1,20 @@
+"""The C allocator's settings, for a process that is ours alone."""
+
+import ctypes
+import platform
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
+_LARGEST_REUSED_BYTES = 2**29
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from handing every large array back to the system, which must then clear it anew.
+
+    That can take a quarter of a report's time.
+    """
+    if platform.libc_ver()[0] != "glibc":
+        return
+    mallopt = ctypes.CDLL(None).mallopt
+    if mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES):  # older versions refuse so large a limit
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BYTES)
+        mallopt(_M_ARENA_MAX, 1)  # a thread's own arena cannot hold over 64 MB
