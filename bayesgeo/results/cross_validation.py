@@ -31,6 +31,7 @@ _STORED = "bayesgeo_loo"
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
 _DRAWS_IF_SAMPLED = 50
+_MOST_RESULTS = 3e7  # one for each datum and draw
 # One of very many groups hardly moves the hyperparameters. Such even weights need no smoothing.
 _MANY_GROUPS, _EVEN_WEIGHTS = 2000, 0.2
 
@@ -91,6 +92,20 @@ def _chosen_groups(observations: Observations, groups: Groups) -> Array:
     return np.unique(np.concatenate(chosen))
 
 
+def _affordable_draws(posterior: Posterior, sizes: Array, is_sampled: bool) -> Array:
+    """The draws' numbers, as (chain, draw), for leaving out groups of these sizes."""
+    if posterior.is_point:
+        return np.zeros((1, 1), dtype=int)
+    cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
+    if is_sampled:
+        wanted = max(_OPERATIONS / cost / 4, _DRAWS_IF_SAMPLED)
+    else:
+        in_memory = max(_MOST_RESULTS / sizes.sum(), 10)
+        wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), in_memory)
+    step = max(1, int(len(posterior.theta) / wanted))
+    return np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, ::step]
+
+
 def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
     """The results by importance weights. This fills the tree's log_likelihood too."""
     problem = posterior.problem
@@ -99,14 +114,8 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
     chosen = _chosen_groups(problem.observations, groups)
     sizes, labels = sizes[chosen], groups.labels[chosen]
     limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
-    cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
-    wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), max(3e7 / sizes.sum(), 10))
     is_sampled = len(labels) < len(groups.labels)
-    if is_sampled:
-        wanted = max(_OPERATIONS / cost / 4, _DRAWS_IF_SAMPLED)
-    kept = slice(None, None, max(1, int(len(posterior.theta) / wanted)))
-    rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, kept]
-    rows = rows[:1, :1] if posterior.is_point else rows
+    rows = _affordable_draws(posterior, sizes, is_sampled)
     draws = posterior.settings_of(rows.ravel())
     work = LeaveOut(posterior, groups, draws, chosen)
     density, error, tails = _evaluate(posterior, work, draws, progress)
