@@ -1,4 +1,4 @@
-"""The preset `global` against IGRF, of which its priors know nothing."""
+"""The preset `global` against IGRF and CHAOS, of which its priors know nothing."""
 
 import subprocess
 import sys
@@ -33,3 +33,17 @@ def test_the_core_field_and_its_intervals(year, tmp_path):
         peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) / 2**20
         print(f"A 1° grid takes {peak:.2f} GB")
         assert peak < 2
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+@pytest.mark.parametrize("year", [2015.5, 2018.5, 2022.5])
+def test_one_year_of_satellite_data_against_chaos(year, real_files):
+    data = bg.read(bg.datasets.observatories(year), bg.datasets.virtual_observatories(year))
+    fit = load_model("global", data).fit("map", seed=1)
+    core = fit.coefficients("core", degree=13)
+    truth = bg.read_coefficients(real_files / "models/CHAOS-8.1_core.shc").at(year).truncate(13)
+    error, sd = core.values - truth.values, np.sqrt(np.diag(core.covariance))
+    found, claimed = (float(bg.GaussCoefficients(e).spectrum().sum()) ** 0.5 for e in (error, sd))
+    held, status = np.mean(abs(error) < 1.645 * sd), fit.calibration().status
+    print(f"\n{year}: {found:.1f} nT, claimed {claimed:.1f}, {held:.1%} held, {status}")
+    assert 1 / 1.5 <= claimed / found <= 1.5
