@@ -13,6 +13,7 @@ from bayesgeo.maths.kernels import SPECTRA, Kernel
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
 from bayesgeo.sources.expansion import ExpandedKernel
 from bayesgeo.sources.external import ExternalHarmonics
+from bayesgeo.sources.heights import BetweenHeights
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.parameters import Parameter, Setting, one_of
 from bayesgeo.sources.process import in_time
@@ -171,10 +172,14 @@ class InternalKernel(_KernelSource):
         Count the degrees above such a cut as error, in the likelihood and in predictions.
     axial_dipole
         The prior mean of g(1,0) in nT, for a kernel that is cut off: about −32,000 over millennia.
+    min_height_km
+        It is present only above this, as the ionosphere's field is internal only from orbit. For a
+        kernel that is cut off.
     """
 
     _: KW_ONLY
     axial_dipole: float = 0.0
+    min_height_km: float | None = None
 
     kind: ClassVar[str] = "internal-kernel"
     _external: ClassVar[bool] = False
@@ -187,12 +192,19 @@ class InternalKernel(_KernelSource):
                 f"{self.name}: axial_dipole needs field values, and a kernel that is cut off by a "
                 "degree or a time. Otherwise give the model a mean."
             )
+        if self.min_height_km is not None and not term.has_basis:
+            raise InputError(
+                f"{self.name}: min_height_km needs a kernel that is cut off. Give it a degree."
+            )
         return term
 
     def _expanded(
         self, term: KernelTerm, degree: int, time: Splines | None, context: Context
     ) -> ExpandedKernel:
-        expanded = ExpandedKernel(term, degree, time, context)
+        kind = ExpandedKernel if self.min_height_km is None else BetweenHeights
+        expanded = kind(term, degree, time, context)
+        if isinstance(expanded, BetweenHeights):
+            expanded.set_heights(self.min_height_km, None, context)
         if self.axial_dipole:
             expanded.centre = self.axial_dipole * np.eye(len(expanded.labels))[0]
             expanded.title += f", about an axial dipole of {self.axial_dipole:,.0f} nT"
