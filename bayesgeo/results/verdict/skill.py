@@ -68,6 +68,8 @@ def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
     rival = "no field at all" if problem.mean is None else "the mean alone"
     finding = f"{_in_words(gain, error)} those of {rival}."
     remedy = "The sources explain little. Use a finer basis or a shallower kernel, or denser data."
+    if problem.mean is not None:
+        remedy += " If none helps, the mean is as good here as these data can show: use it alone."
     if gain + 2 * error < _LEAST_GAIN and member.max() + 1 >= FEWEST_GROUPS:
         return Check(NAME, FAILED, gain, finding, remedy)
     if gain < max(2 * error, _LEAST_GAIN):
