@@ -81,21 +81,44 @@ def test_a_kernel_that_may_touch_the_data_is_not_cut_off(data):
         bg.Model(many, [bg.InternalKernel("any", radius=6300, rms=100)], noise=1).fit()
 
 
-def test_precise_data_in_orbit_warn_of_the_ionosphere(data):
-    core = replace(CORE, radius=2900, rms=3e4)
-    with pytest.warns(bg.BayesgeoWarning, match="fitted as part of core"):
-        bg.Model(data, [core, RING], noise=NOISE).fit()
-    coarse = bg.Model(data, [core, RING], noise=10 * NOISE).fit()  # their mean is good to 0.4 nT
-    assert "ionosphere" not in " ".join(coarse.warnings)
+FIXED_CORE = replace(CORE, radius=2900, rms=3e4)
+HIGH_DEGREES = bg.SphericalHarmonics("crust", min_degree=16, degree=17, rms=5)
 
 
-def test_the_preset_counts_3_nt_of_ionosphere_as_the_cores_error(data):
+@pytest.mark.parametrize(
+    ("sources", "noise", "warns"),
+    [
+        ([FIXED_CORE], NOISE, True),
+        ([FIXED_CORE, HIGH_DEGREES], NOISE, True),
+        ([FIXED_CORE], 10 * NOISE, False),  # their mean is good to 0.4 nT
+        ([HIGH_DEGREES], NOISE, False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_precise_data_in_orbit_warn_of_the_ionosphere(data, sources, noise, warns):
+    fit = bg.Model(data, [*sources, RING], noise=noise).fit()
+    said = [text for text in fit.warnings if "ionosphere" in text]
+    assert len(said) == warns
+    assert all("fitted as part of core" in text for text in said)
+
+
+def test_the_presets_ionosphere_is_the_error_of_the_core_and_of_the_field_below(data):
     sources = bg.load_model("global", data).sources
     ionosphere = next(source for source in sources if source.name == "ionosphere")
     median = np.exp(ionosphere.alpha.arguments["mu"])
-    core = replace(CORE, radius=2900, rms=3e4)
-    fit = bg.Model(data, [core, RING, replace(ionosphere, alpha=median)], noise=0.01).fit()
+    fit = bg.Model(data, [FIXED_CORE, RING, replace(ionosphere, alpha=median)], noise=0.01).fit()
     assert "ionosphere" not in " ".join(fit.warnings)
-    # The data fix the sum of the two, so the core is as uncertain as the ionosphere's prior.
+    # The data fix the sum of the two, so the core is as uncertain as the ionosphere: 1 nT a degree.
     table = fit.coefficients("core", degree=9).to_frame()
     assert np.sqrt(np.sum((table["n"] + 1) * table["sd"] ** 2)) == pytest.approx(3, rel=0.05)
+    below, above = (plain.scattered(30, seed=2, heights=(h, h + 1)) for h in (0, 450))
+    with pytest.warns(bg.BayesgeoWarning, match="outside the heights of ionosphere"):
+        whole = fit.predict(below, elements=list("XYZ"))
+    core = fit.predict(below, elements=list("XYZ"), source="core")
+    np.testing.assert_allclose(plain.stacked(whole, "_sd"), plain.stacked(core, "_sd"), rtol=1e-3)
+    assert plain.stacked(fit.predict(above, elements=list("XYZ")), "_sd").max() < 0.1
+
+
+def test_a_whole_kernel_has_no_lowest_height(data):
+    with pytest.raises(bg.InputError, match="Give it a degree"):
+        bg.Model(data, [replace(FIXED_CORE, min_height_km=150)], noise=NOISE)

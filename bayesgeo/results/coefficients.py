@@ -19,6 +19,7 @@ from bayesgeo.results.posterior import COMPONENTS, Posterior
 from bayesgeo.results.request import field_terms
 from bayesgeo.solvers.reading import CoefficientReading, GaussReading
 from bayesgeo.sources.basis import BasisTerm, Times
+from bayesgeo.sources.parameters import Values
 from bayesgeo.sources.term import Term
 
 KERNEL_DEGREE = 13
@@ -203,9 +204,10 @@ def ensemble(
     return [_as_set(posterior, term, each[0], derivative, epoch=epoch) for each in drawn]
 
 
-def _prior_squares(posterior: Posterior, term: Term, degree: int, year: float | None) -> Array:
-    """Each Gauss coefficient's mean square under the prior, for each of some hyperparameter draws."""
-    draws = [settings[term.name] for settings in posterior.components]
+def prior_squares(
+    posterior: Posterior, term: Term, degree: int, year: float | None, draws: list[Values]
+) -> Array:
+    """Each Gauss coefficient's mean square under the prior, for some of these draws."""
     if (basis := posterior.problem.basis_of(term)) is None:
         return np.array([term.gauss_variances(values, degree) for values in draws])
     matrix = _gauss_matrix(basis, degree)
@@ -229,7 +231,8 @@ def spectra(
     year = posterior.middle_year if year is None else year
     mean, variance = _moments(posterior, term, degree, year, full=False)
     degree = harmonics.degree_of(len(mean))
-    prior = _prior_squares(posterior, term, degree, year).mean(axis=0)
+    draws = [settings[term.name] for settings in posterior.components]
+    prior = prior_squares(posterior, term, degree, year, draws).mean(axis=0)
     units = {"units": "(nT/yr)²" if posterior.problem.observations.are_rates else "nT²"}
     return xr.Dataset(
         {

@@ -44,6 +44,11 @@ def _check_explanations(posterior: Posterior) -> None:
         )
 
 
+def _check_ionosphere(posterior: Posterior) -> None:
+    if caveat := ionosphere_caveat(posterior):
+        posterior.add_text("caveats", caveat)
+
+
 def record_checks(posterior: Posterior, checks: pd.DataFrame) -> None:
     posterior.tree.attrs["checks"] = checks.to_json(orient="records")
 
@@ -93,9 +98,9 @@ def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) 
 
 
 def complete(posterior: Posterior, progress: bool) -> None:
-    if caveat := ionosphere_caveat(posterior):
-        posterior.add_text("caveats", caveat)
-    steps: dict[str, Callable[[], object]] = {}
+    steps: dict[str, Callable[[], object]] = {
+        "The ionosphere's part was not checked": partial(_check_ionosphere, posterior)
+    }
     if posterior.method in ("nuts", "trace") and not posterior.is_point:
         steps["Outliers were not checked"] = partial(_check_explanations, posterior)
     steps["There are no replicas of the data"] = partial(_add_replicas, posterior)

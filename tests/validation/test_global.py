@@ -45,5 +45,7 @@ def test_one_year_of_satellite_data_against_chaos(year, real_files):
     error, sd = core.values - truth.values, np.sqrt(np.diag(core.covariance))
     found, claimed = (float(bg.GaussCoefficients(e).spectrum().sum()) ** 0.5 for e in (error, sd))
     held, status = np.mean(abs(error) < 1.645 * sd), fit.calibration().status
-    print(f"\n{year}: {found:.1f} nT, claimed {claimed:.1f}, {held:.1%} held, {status}")
+    print(f"\nThe worst coefficient is {np.max(abs(error) / sd):.1f} sd off.")
+    print(f"{year}: {found:.1f} nT, claimed {claimed:.1f}, {held:.1%} held, {status}")
     assert 1 / 1.5 <= claimed / found <= 1.5
+    assert held >= 0.85
