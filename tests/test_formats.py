@@ -239,6 +239,50 @@ def test_a_grids_comma_must_be_beyond_doubt(saved):
     assert bg.crust.read_grid(saved(text.format("4,75")))[0, 0] == pytest.approx(1.234e-3)
 
 
+def test_a_comma_that_is_not_in_a_grids_numbers_does_not_matter(saved):
+    path = saved(
+        "lat;lon;susc;area\n-45;0;1;1,234\n-45;180;2;1,234\n45;0;3;1,234\n45;180;4;1,234\n"
+    )
+    assert bg.crust.read_grid(path).sum() == 10
+    assert bg.crust.read_grid(path, variable="area", labels=True)[0, 0] == "1,234"
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("# longitude is positive west\n" + GRID.format("lat", "susc"), "north and east"),
+        (GRID.partition("\n")[2], "needs the columns latitude and longitude"),
+    ],
+)
+def test_a_grid_whose_axes_are_in_doubt_is_refused(saved, text, said):
+    with pytest.raises(bg.InputError, match=said):
+        bg.crust.read_grid(saved(text))
+
+
+def test_a_grid_in_a_spreadsheet_is_refused_by_name(saved, tmp_path):
+    bg.write(pd.read_csv(saved(GRID.format("lat", "susc"))), tmp_path / "grid.xlsx")
+    with pytest.raises(bg.InputError, match="Save its sheet as CSV"):
+        bg.crust.read_grid(tmp_path / "grid.xlsx")
+
+
+@pytest.mark.parametrize("units", ["SI m", "SI*m"])
+def test_a_netcdf_grids_length_is_found_among_its_units(saved, tmp_path, units):
+    grid = bg.crust.read_grid(saved(GRID.format("lat", "susc")))
+    grid.assign_attrs(units=units).to_netcdf(tmp_path / "grid.nc")
+    np.testing.assert_allclose(bg.crust.read_grid(tmp_path / "grid.nc"), grid / 1000)
+
+
+def test_a_grids_fill_values_are_not_taken_for_rock(saved):
+    blank = GRID.format("lat", "susc").replace(",60", ",1.70141e38")
+    assert bg.crust.read_grid(saved(blank)).isnull().sum() == 1
+    grid = xr.DataArray(
+        np.ones((18, 36)), {"lat": np.arange(-85, 90, 10), "lon": range(0, 360, 10)}
+    )
+    grid[3, 4] = -99.9
+    with pytest.warns(bg.BayesgeoWarning, match="in 1 of the grid's cells"):
+        bg.crust.induced_field(grid, bg.datasets.igrf().at(2020), 2)
+
+
 def test_a_grids_skipped_rows_are_counted(saved):
     with pytest.warns(bg.BayesgeoWarning, match="Skipped 1 row"):
         bg.crust.read_grid(saved(GRID.format("lat", "susc") + "# 0,0,10\n"))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.gauss import GaussCoefficients, snapshot
 from bayesgeo.field.global_grid import GlobalGrid, check_carried, oriented, warn_of_aliasing
 from bayesgeo.field.surface import SurfaceHarmonics
@@ -34,7 +34,7 @@ CRUST_TYPES = {
     "island arc": 0.5907,
     "trench": 0.0251,
 }
-_LARGEST_TYPICAL_KM = 20.0
+_LARGEST_TYPICAL_KM, _LARGEST_KM = 20.0, 50.0
 _BY_LETTER = dict(zip("AKBCDLEFGHJZYXWV", CRUST_TYPES.values(), strict=True))
 
 
@@ -165,6 +165,11 @@ def as_harmonics(susceptibility: xr.DataArray | SurfaceHarmonics, degree: int) -
         raise InputError(
             f"A typical susceptibility here is over {_LARGEST_TYPICAL_KM:g} km, so it is probably in "
             "metres. Divide by 1000."
+        )
+    if count := np.sum(np.abs(grid.values) > _LARGEST_KM):
+        warn(
+            f"The susceptibility passes {_LARGEST_KM:g} km, which no crust has, in {count:,} of the "
+            "grid's cells. If that marks a missing value, replace it, with 0 if nothing is there."
         )
     values = grid.analyse()
     warn_of_aliasing(values, degree)

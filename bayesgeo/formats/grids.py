@@ -9,14 +9,17 @@ import xarray as xr
 from bayesgeo.errors import listing, unknown, warn
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.records import naming_lines
-from bayesgeo.formats.tables import frames, vocabulary
+from bayesgeo.formats.tables import frames, spreadsheet, vocabulary
 from bayesgeo.formats.tables.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
+from bayesgeo.formats.tables.remarks import reversed_by
 from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.tables.title_words import words_of
 from bayesgeo.formats.tables.titles import interpret
 from bayesgeo.formats.text import Document
+
+_BLANK = 1e20  # Surfer and netCDF fill empty cells with larger numbers
 
 
 def _choose(document: Document, names: list[str], variable: str | None) -> str:
@@ -56,13 +59,28 @@ def _decimal_mark(document: Document, columns: list[pd.Series], angles: list[pd.
     return mark or ","  # no angle runs into thousands
 
 
+def _length_in(text: str) -> str:
+    """The unit of length that a title or a unit such as "SI m" names; else km."""
+    lengths = [word for word in words_of(text.replace("*", " ")) if word in vocabulary.KILOMETRES]
+    return lengths[-1] if lengths else "km"
+
+
 def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr.DataArray:
-    cells = from_text(document, scorer(ReadOptions()))
+    if spreadsheet.recognises(document):
+        raise document.error("a grid is not read from a spreadsheet. Save its sheet as CSV.")
+    cells = from_text(document, scorer(ReadOptions()), by_position=True)
+    for remark in cells.remarks:
+        if reversed_by(remark) & {"latitude", "longitude"}:
+            raise document.error(
+                f"a grid needs degrees north and east, but it says {remark.strip()[:100]!r}. "
+                "Convert them, and remove that remark."
+            )
     columns = dict(zip(cells.titles, cells.columns, strict=True))
     axes = _axes(document, columns)
     others = [title for title in columns if title and title not in axes.values()]
     name = _choose(document, others, variable)
-    mark = _decimal_mark(document, cells.columns, [columns[title] for title in axes.values()])
+    angles = [columns[title] for title in axes.values()]
+    mark = _decimal_mark(document, angles if labels else [*angles, columns[name]], angles)
     for note in document.notes:  # a grid has no notes of its own to keep them in
         document.alert(note)
     with naming_lines(document, cells.lines):
@@ -78,8 +96,7 @@ def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr
     if places["latitude"].nunique() * places["longitude"].nunique() > 2 * len(places):
         raise document.error("its points do not form a grid. Interpolate them to one first.")
     grid = pd.Series(values, pd.MultiIndex.from_frame(places), name=name).to_xarray()
-    units = [word for word in words_of(name) if word in vocabulary.KILOMETRES]
-    return grid.assign_attrs(units=units[-1] if units else "km")
+    return grid.assign_attrs(units=_length_in(name))
 
 
 def read_grid(
@@ -118,6 +135,6 @@ def read_grid(
         warn(f"{document.name}: {alert}")
     if labels:
         return grid
-    grid = grid.where(~is_missing_mark(grid.to_numpy(), "height"))
-    unit = vocabulary.fold(str(grid.attrs.get("units")))
-    return (grid * vocabulary.KILOMETRES.get(unit, 1.0)).assign_attrs(grid.attrs, units="km")
+    grid = grid.where(~is_missing_mark(grid.to_numpy(), "height") & (abs(grid) < _BLANK))
+    unit = _length_in(str(grid.attrs.get("units")))
+    return (grid * vocabulary.KILOMETRES[unit]).assign_attrs(grid.attrs, units="km")

@@ -35,6 +35,21 @@ def _statements(remark: str) -> Iterator[tuple[str, tuple[str, ...]]]:
             yield name, words[place + 1 : end][:_REACH]
 
 
+def _reverses(quantity: str, said: tuple[str, ...]) -> bool:
+    speaks_of_sign = any(word in vocabulary.SIGN_WORDS for word in said)
+    if quantity not in vocabulary.AXES or not speaks_of_sign:
+        return False
+    signed = tuple(
+        word for word in said if word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS
+    )
+    return qualified(Meaning(quantity), signed).sign < 0
+
+
+def reversed_by(remark: str) -> set[str]:
+    """The quantities that this remark counts the other way, as "longitude is positive west" does."""
+    return {quantity for quantity, said in _statements(remark) if _reverses(quantity, said)}
+
+
 def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
     """The remark's meaning and the title's, if the title leaves open what the remark says."""
     meaning = column.meaning
@@ -48,13 +63,7 @@ def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
         differs = len(units) == 1 and vocabulary.KILOMETRES[units[0]] != meaning.factor
         if differs and "from" not in said:
             return [f"height ({units[0]})", "height (m)"] if meaning.factor else []
-    speaks_of_sign = any(word in vocabulary.SIGN_WORDS for word in said)
-    if quantity not in vocabulary.AXES or meaning.sign or not speaks_of_sign:
-        return []
-    signed = tuple(
-        word for word in said if word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS
-    )
-    if qualified(Meaning(quantity), signed).sign >= 0:
+    if meaning.sign or not _reverses(quantity, said):
         return []
     return [f"{meaning.name} ({way} positive)" for way in vocabulary.AXES[quantity][::-1]]
 
