@@ -16,7 +16,7 @@ pytestmark = [
 ]
 
 RUNS, SPREAD = 60, 0.4
-LEVEL = 0.001  # about 30 tests together raise a false alarm in 3% of seeds
+LEVEL = 0.001  # about 40 tests together raise a false alarm in 4% of seeds
 CASES = {name: (name, {}, {}) for name in FAMILIES if name != "SiteOffsets"} | {
     "kernel radius": ("InternalKernel", {}, {"radius": 2500}),
     "cap on splines": (
@@ -27,6 +27,13 @@ CASES = {name: (name, {}, {}) for name in FAMILIES if name != "SiteOffsets"} | {
     "cone, spectral prior": ("ConeHarmonics", {"spectrum": "energy", "radius": 5500}, {}),
     "Student-t offsets": ("InternalKernel", {}, {}),
 }
+
+
+def rank_of_z(fit, record, has_offsets, rng, seed):
+    field = fit.draw(bg.Data(record), 150, elements="Z", seed=seed)["Z"].to_numpy().ravel()
+    field += fit.idata["posterior"]["noise.sd"].to_numpy().ravel() * rng.normal(size=150)
+    offsets = 10 * np.sqrt(0.5) * rng.standard_t(3, 150)  # Z has half the variance
+    return np.mean(field + has_offsets * offsets < record["Z"].iloc[0])
 
 
 def ranks(case, spoil=lambda source: source):
@@ -54,12 +61,11 @@ def ranks(case, spoil=lambda source: source):
         drawn = fit.idata["posterior"]
         row = {name: float((drawn[f"s.{name}"] < value).mean()) for name, value in truth.items()}
         row["noise"] = float((drawn["noise.sd"] < sd).mean())
-        field = fit.draw(bg.Data(table[-1:]), 150, elements="Z", seed=run)["Z"].to_numpy().ravel()
-        field += drawn["noise.sd"].to_numpy().ravel() * rng.normal(size=150)
-        field += (
-            bool(others) * 10 * np.sqrt(0.5) * rng.standard_t(3, 150)
-        )  # Z has half the variance
-        rows.append(row | {"Z": np.mean(field < table["Z"].iloc[-1])})
+        if family == "SharedErrors":  # they are in a predicted datum, but in no drawn field
+            row["Z"] = float(fit.loo("site")["pit"][-1])
+        else:
+            row["Z"] = rank_of_z(fit, table[-1:], bool(others), rng, run)
+        rows.append(row)
     found = {name: stats.kstest([row[name] for row in rows], "uniform").pvalue for name in rows[0]}
     print(f"\n{case}: " + ", ".join(f"{name} p = {p:.2g}" for name, p in found.items()))
     return min(found.values())
