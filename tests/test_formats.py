@@ -251,12 +251,37 @@ def test_a_comma_that_is_not_in_a_grids_numbers_does_not_matter(saved):
     ("text", "said"),
     [
         ("# longitude is positive west\n" + GRID.format("lat", "susc"), "north and east"),
+        ("# west longitudes are positive\n" + GRID.format("lat", "susc"), "north and east"),
+        ("# positive west longitude\n" + GRID.format("lat", "susc"), "north and east"),
+        ("# longitude in degrees west\n" + GRID.format("lat", "susc"), "north and east"),
+        ("# units: m\n" + GRID.format("lat", "susc"), "unit in the title"),
+        ("# susceptibility in SI m\n" + GRID.format("lat", "susc"), "unit in the title"),
+        (GRID.format("lat", "susc (10^-3 SI km)"), "no plain length"),
         (GRID.partition("\n")[2], "needs the columns latitude and longitude"),
     ],
 )
-def test_a_grid_whose_axes_are_in_doubt_is_refused(saved, text, said):
+def test_a_grid_whose_meaning_is_in_doubt_is_refused(saved, text, said):
     with pytest.raises(bg.InputError, match=said):
         bg.crust.read_grid(saved(text))
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "west longitudes are negative", "longitude in degrees east", "units: SI km",
+        "longitude from 180 degrees west to 180 degrees east", "made from a 30 m model of heights",
+    ],
+)  # fmt: skip
+def test_a_remark_that_agrees_with_a_grid_changes_nothing(saved, remark):
+    grid = bg.crust.read_grid(saved(f"# {remark}\n" + GRID.format("lat", "susc")))
+    np.testing.assert_allclose(grid, [[20, 40], [60, 80]])
+
+
+def test_a_grids_first_comma_may_come_late(saved):
+    places = [(lat, lon) for lat in range(-89, 90, 2) for lon in range(0, 360, 2)]
+    rows = [f"{lat};{lon};{'0' if lat < -20 else '1,250'}\n" for lat, lon in places]
+    with pytest.raises(bg.InputError, match="decimals or thousands"):
+        bg.crust.read_grid(saved("lat;lon;susc\n" + "".join(rows)))
 
 
 def test_a_grid_in_a_spreadsheet_is_refused_by_name(saved, tmp_path):
@@ -265,11 +290,19 @@ def test_a_grid_in_a_spreadsheet_is_refused_by_name(saved, tmp_path):
         bg.crust.read_grid(tmp_path / "grid.xlsx")
 
 
-@pytest.mark.parametrize("units", ["SI m", "SI*m"])
-def test_a_netcdf_grids_length_is_found_among_its_units(saved, tmp_path, units):
+@pytest.mark.parametrize("units", ["1e3 m", "10^3 m", "1000 m", "A/m", "m3 kg-1"])
+def test_a_netcdf_grids_unit_must_be_a_plain_length(saved, tmp_path, units):
     grid = bg.crust.read_grid(saved(GRID.format("lat", "susc")))
     grid.assign_attrs(units=units).to_netcdf(tmp_path / "grid.nc")
-    np.testing.assert_allclose(bg.crust.read_grid(tmp_path / "grid.nc"), grid / 1000)
+    with pytest.raises(bg.InputError, match="no plain length"):
+        bg.crust.read_grid(tmp_path / "grid.nc")
+
+
+@pytest.mark.parametrize(("units", "km"), [("SI m", 1e-3), ("SI*m", 1e-3), ("km (from m)", 1)])
+def test_a_netcdf_grids_length_is_found_among_its_units(saved, tmp_path, units, km):
+    grid = bg.crust.read_grid(saved(GRID.format("lat", "susc")))
+    grid.assign_attrs(units=units).to_netcdf(tmp_path / "grid.nc")
+    np.testing.assert_allclose(bg.crust.read_grid(tmp_path / "grid.nc"), grid * km)
 
 
 def test_a_grids_fill_values_are_not_taken_for_rock(saved):

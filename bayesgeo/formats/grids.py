@@ -1,6 +1,8 @@
 """Global grids: netCDF, or a table of latitude, longitude and one value."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from os import PathLike
 
 import pandas as pd
@@ -20,6 +22,11 @@ from bayesgeo.formats.tables.titles import interpret
 from bayesgeo.formats.text import Document
 
 _BLANK = 1e20  # Surfer and netCDF fill empty cells with larger numbers
+# A factor, as in "10^-3 SI km" or "1000 m"; or a magnetisation, or a susceptibility by mass.
+_NO_PLAIN_LENGTH = re.compile(r"10\s*(\^|\*\*|[-⁻])|\de[-+]?\d|^[\d.]+\s+\w|\bA[ /]m\b|kg")
+_STATED_UNIT = re.compile(
+    r"(?:units?\s*[:=]|(?:susc\w*|values)\s+(?:is |are )?in\b)(.{0,12})", re.I
+)
 
 
 def _choose(document: Document, names: list[str], variable: str | None) -> str:
@@ -49,9 +56,15 @@ def _axes(document: Document, titles: Iterable[str]) -> dict[str, str]:
     return axes
 
 
+def _with_marks(columns: list[pd.Series]) -> Iterator[str]:
+    """Enough cells to judge by. A grid may open with thousands of bare zeros."""
+    for column in columns:
+        yield from islice((cell for cell in column if "," in cell or "." in cell), 5000)
+
+
 def _decimal_mark(document: Document, columns: list[pd.Series], angles: list[pd.Series]) -> str:
-    mark, doubtful = decimal_mark(cell for column in columns for cell in column.iloc[:5000])
-    if mark is None and not any("," in cell for column in angles for cell in column.iloc[:5000]):
+    mark, doubtful = decimal_mark(_with_marks(columns))
+    if mark is None and not any("," in cell for cell in _with_marks(angles)):
         raise document.error(
             f"the comma in {doubtful!r} could mark decimals or thousands. Save the grid with "
             "decimal points, and no mark between thousands."
@@ -59,26 +72,47 @@ def _decimal_mark(document: Document, columns: list[pd.Series], angles: list[pd.
     return mark or ","  # no angle runs into thousands
 
 
-def _length_in(text: str) -> str:
-    """The unit of length that a title or a unit such as "SI m" names; else km."""
-    lengths = [word for word in words_of(text.replace("*", " ")) if word in vocabulary.KILOMETRES]
-    return lengths[-1] if lengths else "km"
+def _length_in(text: str) -> str | None:
+    """The first unit of length that a title or a unit such as "SI m" names."""
+    words = words_of(text.replace("*", " "))
+    return next((word for word in words if word in vocabulary.KILOMETRES), None)
+
+
+def _unit_of(document: Document, text: str) -> str:
+    if _NO_PLAIN_LENGTH.search(text):
+        raise document.error(
+            f"{text!r} is no plain length. Convert the values to susceptibility times thickness, "
+            "and state the unit as km."
+        )
+    return _length_in(text) or "km"
+
+
+def _refuse_unheeded(document: Document, remarks: Iterable[str], title: str) -> None:
+    for remark in remarks:
+        quoted = repr(remark.strip()[:100])
+        if reversed_by(remark) & {"latitude", "longitude"}:
+            raise document.error(
+                f"a grid needs degrees north and east, but it says {quoted}. Convert them, and "
+                "remove that remark."
+            )
+        stated = _STATED_UNIT.search(remark[:1000])
+        unit = _length_in(stated[1]) if stated else None
+        if unit and vocabulary.KILOMETRES[unit] != 1 and not _length_in(title):
+            raise document.error(
+                f"the remark {quoted} gives a unit that the title {title!r} does not. Put the unit "
+                f"in the title, as in '{title} ({unit})'."
+            )
 
 
 def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr.DataArray:
     if spreadsheet.recognises(document):
         raise document.error("a grid is not read from a spreadsheet. Save its sheet as CSV.")
     cells = from_text(document, scorer(ReadOptions()), by_position=True)
-    for remark in cells.remarks:
-        if reversed_by(remark) & {"latitude", "longitude"}:
-            raise document.error(
-                f"a grid needs degrees north and east, but it says {remark.strip()[:100]!r}. "
-                "Convert them, and remove that remark."
-            )
     columns = dict(zip(cells.titles, cells.columns, strict=True))
     axes = _axes(document, columns)
     others = [title for title in columns if title and title not in axes.values()]
     name = _choose(document, others, variable)
+    _refuse_unheeded(document, cells.remarks, "km" if labels else name)
     angles = [columns[title] for title in axes.values()]
     mark = _decimal_mark(document, angles if labels else [*angles, columns[name]], angles)
     for note in document.notes:  # a grid has no notes of its own to keep them in
@@ -96,7 +130,7 @@ def _from_table(document: Document, variable: str | None, *, labels: bool) -> xr
     if places["latitude"].nunique() * places["longitude"].nunique() > 2 * len(places):
         raise document.error("its points do not form a grid. Interpolate them to one first.")
     grid = pd.Series(values, pd.MultiIndex.from_frame(places), name=name).to_xarray()
-    return grid.assign_attrs(units=_length_in(name))
+    return grid.assign_attrs(units="km" if labels else _unit_of(document, name))
 
 
 def read_grid(
@@ -136,5 +170,5 @@ def read_grid(
     if labels:
         return grid
     grid = grid.where(~is_missing_mark(grid.to_numpy(), "height") & (abs(grid) < _BLANK))
-    unit = _length_in(str(grid.attrs.get("units")))
+    unit = _unit_of(document, str(grid.attrs.get("units")))
     return (grid * vocabulary.KILOMETRES[unit]).assign_attrs(grid.attrs, units="km")

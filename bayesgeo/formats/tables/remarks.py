@@ -25,6 +25,10 @@ def _named(word: str) -> str | None:
     return meaning.quantity if meaning else None
 
 
+def _is_signed(word: str) -> bool:
+    return word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS
+
+
 def _statements(remark: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Each quantity that a remark names, with the words up to the next."""
     for sentence in re.split(r"[.;] ", remark[:1000]):
@@ -32,17 +36,17 @@ def _statements(remark: str) -> Iterator[tuple[str, tuple[str, ...]]]:
         names = [(place, name) for place, word in enumerate(words) if (name := _named(word))]
         ends = [*(place for place, _ in names[1:]), len(words)]
         for (place, name), end in zip(names, ends, strict=False):
-            yield name, words[place + 1 : end][:_REACH]
+            # "West longitudes are positive". Before a later name, such words may be the last one's.
+            leading = words[:place] if all(map(_is_signed, words[:place])) else ()
+            yield name, leading + words[place + 1 : end][:_REACH]
 
 
 def _reverses(quantity: str, said: tuple[str, ...]) -> bool:
     speaks_of_sign = any(word in vocabulary.SIGN_WORDS for word in said)
-    if quantity not in vocabulary.AXES or not speaks_of_sign:
+    names_a_way = said[:2] == ("in", "degrees") and len(said) == 3  # "in degrees west"
+    if quantity not in vocabulary.AXES or not (speaks_of_sign or names_a_way):
         return False
-    signed = tuple(
-        word for word in said if word in vocabulary.DIRECTIONS or word in vocabulary.SIGN_WORDS
-    )
-    return qualified(Meaning(quantity), signed).sign < 0
+    return qualified(Meaning(quantity), tuple(filter(_is_signed, said))).sign < 0
 
 
 def reversed_by(remark: str) -> set[str]:
