@@ -83,6 +83,9 @@ def test_a_kernel_that_may_touch_the_data_is_not_cut_off(data):
 
 FIXED_CORE = replace(CORE, radius=2900, rms=3e4)
 HIGH_DEGREES = bg.SphericalHarmonics("crust", min_degree=16, degree=17, rms=5)
+WHITE = {"spectrum": "white", "radius": 6340}
+IONOSPHERE = bg.InternalKernel("ionosphere", **WHITE, alpha=1, degree=3, min_height_km=150)
+DIPOLE = bg.SphericalHarmonics("core", degree=1, rms=3e4)
 
 
 @pytest.mark.parametrize(
@@ -90,6 +93,9 @@ HIGH_DEGREES = bg.SphericalHarmonics("crust", min_degree=16, degree=17, rms=5)
     [
         ([FIXED_CORE], NOISE, True),
         ([FIXED_CORE, HIGH_DEGREES], NOISE, True),
+        ([FIXED_CORE, bg.InternalKernel("crust", **WHITE, alpha=0.4, degree=9)], NOISE, True),
+        ([DIPOLE, bg.SphericalHarmonics("rest", min_degree=2, degree=9, rms=1e4)], NOISE, True),
+        ([FIXED_CORE, replace(IONOSPHERE, alpha=0.3)], NOISE, False),
         ([FIXED_CORE], 10 * NOISE, False),  # their mean is good to 0.4 nT
         ([HIGH_DEGREES], NOISE, False),
     ],

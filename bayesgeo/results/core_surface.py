@@ -20,7 +20,8 @@ CORE_RADIUS = 3485.0
 def core_source(posterior: Posterior, source: str | None) -> Term:
     """By default the first source that is global and internal."""
     internal = [term for term in posterior.problem.fields if term.top_degree and not term.external]
-    term = next(iter(internal), None) if source is None else one_term(posterior, source)
+    deep = (term for term in internal if not term.only_aloft)
+    term = next(deep, None) if source is None else one_term(posterior, source)
     if term is None or term not in internal:
         raise InputError(
             "Only a global, internal source can be continued to the core. Fit the preset 'global'."

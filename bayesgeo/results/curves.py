@@ -122,7 +122,9 @@ def dipole_moment(
     dates = dates_within(posterior, years, _DATES)
     if problem.knows_no_strength:
         raise InputError(f"There is no dipole moment. {NO_STRENGTH}")
-    internal = [term for term in problem.fields if not term.external and not term.part_of]
+    internal = [
+        term for term in problem.fields if not (term.external or term.only_aloft or term.part_of)
+    ]
     bases = [term for term in problem.field_bases if term in internal and term.top_degree]
     if len(bases) < len(internal) or not bases:
         raise InputError("The dipole moment needs every internal source to be a global basis.")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bayesgeo.maths import REFERENCE_RADIUS, harmonics
+from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.results.coefficients import prior_squares
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.sources.noise import LAYERS, layers_of
 from bayesgeo.sources.term import Term
 
 # Most of that field lies in these degrees. A source that is weaker in them cannot stand for it.
-_DEGREE, _LEAST_RMS_NT = 9, 1.0
+_DEGREE, _LEAST_RMS_NT = 9, 2.0
 # Data whose mean is known this well fix those hundred coefficients to 3 nT in all.
 _PRECISE_NT = 0.2
 
@@ -25,26 +25,31 @@ def _is_precise_in_orbit(posterior: Posterior) -> bool:
     return bool(precision > 1 / _PRECISE_NT**2)
 
 
-def _can_take_it_in(posterior: Posterior, term: Term) -> bool:
-    if term.external or term.part_of:
-        return False
-    if not term.top_degree:  # a regional source has no spectrum to ask
-        return True
+def _prior_power(posterior: Posterior, term: Term) -> Array:
+    """In each of those degrees. A regional source has no spectrum, and may take in any."""
+    if not term.top_degree:
+        return np.full(_DEGREE, np.inf)
     draws, degree = [posterior.typical[term.name]], min(_DEGREE, term.top_degree)
     squares = prior_squares(posterior, term, degree, posterior.middle_year, draws)[0]
     power = harmonics.power_by_degree(squares, REFERENCE_RADIUS, False)
-    return bool(power.sum() > _LEAST_RMS_NT**2)
+    return np.pad(power, (0, _DEGREE - len(power)))
 
 
 def ionosphere_caveat(posterior: Posterior) -> str:
     """What to tell of a fit in which one source alone takes that field in; else nothing."""
+    internal = [term for term in posterior.problem.fields if not (term.external or term.part_of)]
+    if not internal or any(term.only_aloft for term in internal):
+        return ""
     if not _is_precise_in_orbit(posterior):
         return ""
-    takers = [term.name for term in posterior.problem.fields if _can_take_it_in(posterior, term)]
-    if len(takers) != 1:
+    powers = np.array([_prior_power(posterior, term) for term in internal])
+    # In each degree, only the weaker sources put doubt into the strongest.
+    ranked = np.sort(powers, axis=0)
+    if not ranked[:-1].sum() < _LEAST_RMS_NT**2 < ranked[-1].sum():
         return ""
+    taker = internal[np.argmax(powers.sum(axis=1))]
     return (
         f"Satellites fly above the ionosphere, so its field, a few nT, is fitted as part of "
-        f"{takers[0]}, and is not in that source's error bars. If these data still hold it, add the "
+        f"{taker.name}, and is not in that source's error bars. If these data still hold it, add the "
         "source `ionosphere` that `bayesgeo model global` prints."
     )

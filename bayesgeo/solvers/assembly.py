@@ -78,7 +78,7 @@ def assemble(
     terms = [bind(source, context) for source in sources]
     offsets = next((term for term in terms if term.is_offset), None)
     constant = [term for term in terms if term.has_basis and not (term.varies or term.external)]
-    degree = max((term.top_degree for term in constant), default=0)
+    degree = max((term.top_degree for term in constant if not term.only_aloft), default=0)
     rivals = Rivals(offsets, noise_term.lowest_inferred(), degree)
     if mean is not None and any(term.process_order == 2 for term in terms):
         mean = without_kinks(mean)

@@ -1,5 +1,7 @@
 """A kernel's harmonics that are present at some heights only."""
 
+from numbers import Real
+
 import numpy as np
 
 from bayesgeo.errors import InputError
@@ -14,6 +16,12 @@ from bayesgeo.sources.expansion import ExpandedKernel
 
 class BetweenHeights(ExpandedKernel):
     def set_heights(self, low: float | None, high: float | None, context: Context) -> None:
+        settings = {"min_height_km": low, "max_height_km": high}
+        given = {key: height for key, height in settings.items() if height is not None}
+        for key, height in given.items():
+            if isinstance(height, bool) or not isinstance(height, Real):
+                raise InputError(f"{self.name}.{key} must be a number, not {height!r}.")
+        self.only_aloft = low is not None and low > 0
         self.lowest = -np.inf if low is None else low
         self.highest = np.inf if high is None else high
         if low is not None:
@@ -24,8 +32,8 @@ class BetweenHeights(ExpandedKernel):
         self._has_data_elsewhere = ~at_data.all()
         if not at_data.any():
             raise InputError(
-                f"{self.name}: no record lies between min_height_km and max_height_km. Remove this "
-                "source, or move those."
+                f"{self.name}: no record lies at its heights. Remove this source, or move "
+                f"{' and '.join(given)}."
             )
 
     def _is_present(self, positions: Array) -> Array:

@@ -41,7 +41,7 @@ _WIDEST_BLUR, _USUAL_TIMESCALE = 0.4, 500.0
 _AGE_STEP = 0.02  # errors of age within this share of each other add the same variance
 _SHARED = (
     "name", "labels", "unit", "transform", "centre", "external", "top_degree", "finest_degree",
-    "cap", "radii",
+    "cap", "radii", "only_aloft",
 )  # fmt: skip
 
 
@@ -134,6 +134,9 @@ class ProcessTerm(BasisTerm):
             self.process_order, dates, counts, len(probes), len(self.kind), error_of, reach
         )
         return ProcessPrior(knots, self.kind, is_stiff)
+
+    def reaches(self, probes: Probes) -> Array:
+        return self.shape.reaches(probes)
 
     # The prior.
 

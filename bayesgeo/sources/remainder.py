@@ -18,6 +18,7 @@ from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
 from bayesgeo.maths.process.samples import DIFFERENCE_YEARS
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
+from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
@@ -158,7 +159,7 @@ class ShallowScatter(Scatter):
 class HigherDegrees(Scatter):
     """A cut-off kernel's own degrees above the cut. It has that kernel's hyperparameters."""
 
-    def __init__(self, kernel: KernelTerm, cut: Term) -> None:
+    def __init__(self, kernel: KernelTerm, cut: BasisTerm) -> None:
         self.kernel, self.degree, self.cut = kernel, cut.top_degree, cut
         self.name = self.part_of = kernel.name
         self.parameters = {}
@@ -201,7 +202,8 @@ class HigherDegrees(Scatter):
         else:  # the series would be long, and here the difference keeps its digits
             found = self._whole.variances(own, timeless)
             found -= self._low.variances(own, timeless)
-        return np.maximum(found, 0) * self._rate_over_value(values) ** probes.derivative
+        found = np.where(self.cut.reaches(probes), np.maximum(found, 0), 0.0)
+        return found * self._rate_over_value(values) ** probes.derivative
 
 
 def _is_resolved(basis: Term, context: Context) -> bool:

@@ -46,6 +46,8 @@ class Term:
         How it varies in time: on these splines, or as a process of this order. Neither if it is constant.
     external
         Its sources lie above the data.
+    only_aloft
+        It is present only above some height, so it is no part of the field at the ground or below.
     top_degree
         How far a global source's spectrum is worth showing; 0 for any other source.
     finest_degree
@@ -69,6 +71,7 @@ class Term:
     splines: SplineBasis | None = None
     process_order = 0
     external = False
+    only_aloft = False
     top_degree = 0
     finest_degree = 0.0
     part_of = ""
