@@ -104,10 +104,6 @@ class BasisTerm(Term):
         """For a basis that can be a process: what each q adds to each function's precision."""
         raise NotImplementedError
 
-    def reaches(self, probes: Probes) -> Array:
-        """Which probes lie where the term is present."""
-        return np.ones(len(probes), dtype=bool)
-
     @property
     def structure(self) -> Structure:
         return self.precision.structure

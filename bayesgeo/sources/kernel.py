@@ -11,7 +11,6 @@ from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.maths.kernels import SPECTRA, Kernel
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
-from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.expansion import ExpandedKernel
 from bayesgeo.sources.external import ExternalHarmonics
 from bayesgeo.sources.heights import BetweenHeights
@@ -95,7 +94,7 @@ class _KernelSource(Source):
             )
         if self.remainder and self.degree is None and self.time is None:
             raise InputError(f"{self.name} has no degree or time to cut it off. Remove remainder.")
-        if not (self.remainder and isinstance(term, BasisTerm)):
+        if not (self.remainder and term.has_basis):
             return Remainders()
         higher = HigherDegrees(kernel_term(self, context, is_cut=True), term)
         if term.process_order and not term.external and rivals.constant_degree > term.top_degree:

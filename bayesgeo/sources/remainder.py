@@ -18,7 +18,6 @@ from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels import Kernel
 from bayesgeo.maths.process.samples import DIFFERENCE_YEARS
 from bayesgeo.sources.base import Context, Remainders, Rivals, Source
-from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.kernel_term import KernelTerm
 from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
@@ -159,7 +158,7 @@ class ShallowScatter(Scatter):
 class HigherDegrees(Scatter):
     """A cut-off kernel's own degrees above the cut. It has that kernel's hyperparameters."""
 
-    def __init__(self, kernel: KernelTerm, cut: BasisTerm) -> None:
+    def __init__(self, kernel: KernelTerm, cut: Term) -> None:
         self.kernel, self.degree, self.cut = kernel, cut.top_degree, cut
         self.name = self.part_of = kernel.name
         self.parameters = {}

@@ -82,6 +82,10 @@ class Term:
     def varies(self) -> bool:
         return bool(self.splines or self.process_order)
 
+    def reaches(self, probes: Probes) -> Array:
+        """Which probes lie where the term is present."""
+        return np.ones(len(probes), dtype=bool)
+
     # The prior.
 
     def covariance(self, values: Values, a: Probes, b: Probes) -> Array:
