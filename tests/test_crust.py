@@ -200,6 +200,7 @@ def test_what_the_field_cannot_see_stays_at_the_prior():
     source = bg.InducedCrust("crust", degree=6, core=CORE, mean=mean, rms=0.5, slope=1)
     data = bg.crust.induced_field(random_scalar(19), CORE, 6).as_data(6)
     fit = bg.Model(data, [source], noise=1e-3).fit(seed=0)
+    assert "about a mean map" in repr(fit.model)
     (term,) = problem_of(fit).terms
     posterior_mean, covariance = basis_moments(posterior_of(fit), term, None)
     sd = term.precision.solve(term.weights(problem_of(fit).fixed["crust"]), np.ones(400)) ** 0.5

@@ -166,6 +166,8 @@ class _SpectrumTerm(CrustTerm):
         self.degrees = np.arange(induction.reach + 1)
         self.precision = Precision((self.degrees[:, None] == induction.crust_degrees).astype(float))
         self.centre = None if source.mean is None else source.mean.values
+        if source.mean is not None:
+            self.title += "; about a mean map"
         slope = Prior("Uniform", lower=-1, upper=4) if source.slope is None else source.slope
         self.parameters["slope"] = Parameter(slope, lower=-10.0, upper=10.0)
 
