@@ -35,6 +35,15 @@ def unknown(kind: str, given: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {given!r}.{hint} Choices: {', '.join(by_lower.values())}.")
 
 
+def counted(count: Any, noun: str) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "record"), counted(2000, "record")
+    ('1 record', '2,000 records')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def listing(names: Any, most: int = 5) -> str:
     """The first few names, and a count of the rest.
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.display import html_block
-from bayesgeo.errors import InputError, unknown
+from bayesgeo.errors import InputError, counted, unknown
 from bayesgeo.field import blocks, geodesy, series
 from bayesgeo.field.averaging import group_numbers
 from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
@@ -102,7 +102,8 @@ class Data(Points):
         if "year" in self.table:
             first, last = self.table["year"].min(), self.table["year"].max()
             when = f", {first:.2f}" + (f" to {last:.2f}" if last > first else "")
-        return f"{len(self):,} records at {len(sites_of(self).names):,} sites{when}: {counts}"
+        sites = counted(len(sites_of(self).names), "site")
+        return f"{counted(len(self), 'record')} at {sites}{when}: {counts}"
 
     def _repr_html_(self) -> str:
         more = ""

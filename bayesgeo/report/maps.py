@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesgeo.errors import warn
+from bayesgeo.errors import counted, warn
 from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography import base_map, choices, shading
@@ -37,7 +37,7 @@ def draw_stations(fit: Fit, frame: Frame, ax: Axes) -> None:
     if places:
         ax.legend(handles=places, loc="lower right", fontsize="small").set_zorder(10)
     sites = len(sites_of(data).names)
-    canvas.title(f"{len(data):,} records at {sites:,} {'sites' if sites > 1 else 'site'}")
+    canvas.title(f"{counted(len(data), 'record')} at {counted(sites, 'site')}")
 
 
 def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None = None) -> Axes:

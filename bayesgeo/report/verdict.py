@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgeo.errors import counted
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results import comparison
 from bayesgeo.results.cross_validation import by_site, sample_note, unreliable
@@ -29,7 +30,9 @@ def _notes(fit: Fit) -> list[str]:
     if note := sample_note(left_out):
         notes.append(note)
     if count := len(unreliable(left_out)):
-        notes.append(f"For {count} sites the left-out predictions are rough (k̂ above 0.7).")
+        notes.append(
+            f"For {counted(count, 'site')} the left-out predictions are rough (k̂ above 0.7)."
+        )
     return notes
 
 

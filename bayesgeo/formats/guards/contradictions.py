@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import listing
+from bayesgeo.errors import counted, listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import distance_nt
@@ -115,14 +115,15 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
     for k, element in enumerate(ELEMENTS):
         if (rows := wrong[k] & ~lost).any():
             document.alert(
-                f"{element} contradicts the other elements in {rows.sum()} records, probably a slip "
-                f"of the pen, and is left out there ({row_word} {listing(table.index[rows], 30)})."
+                f"{element} contradicts the other elements in {counted(rows.sum(), 'record')}, "
+                f"probably a slip of the pen, and is left out there ({row_word} "
+                f"{listing(table.index[rows], 30)})."
             )
         if element in table:
             table.loc[wrong[k], element] = np.nan
     if lost.any():
         document.alert(
-            f"The elements of {lost.sum()} records contradict each other, with no telling which is "
-            f"wrong, so they are all left out ({row_word} {listing(table.index[lost], 30)})."
+            f"The elements of {counted(lost.sum(), 'record')} contradict each other, with no telling "
+            f"which is wrong, so they are all left out ({row_word} {listing(table.index[lost], 30)})."
         )
     return table

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import listing
+from bayesgeo.errors import counted, listing
 from bayesgeo.formats.guards.comparison import slip_of_rows
 from bayesgeo.formats.guards.misfits import misfits, modern_rows
 from bayesgeo.formats.guards.refusals import OVERRIDE, refusal_of_rows
@@ -42,7 +42,9 @@ def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None
         message = f"a value is over five times the Earth's field. Correct or remove it.{OVERRIDE}"
         raise refusal_of_rows(document, table, impossible, message)
     if (far := worst > max(0.15, 12 * typical)).any():
+        differ, are, them = ("differs", "is", "it") if far.sum() == 1 else ("differ", "are", "them")
         document.alert(
-            f"{far.sum()} records differ from IGRF by over 15% of the field, unlike the rest, and "
-            f"are kept ({table.index.name} {listing(table.index[far])}). Check them for slips."
+            f"{counted(far.sum(), 'record')} {differ} from IGRF by over 15% of the field, unlike the "
+            f"rest, and {are} kept ({table.index.name} {listing(table.index[far])}). Check {them} for "
+            "slips."
         )
