@@ -1,5 +1,7 @@
 """Leave-out densities and the evidence against brute force."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -190,3 +192,24 @@ def test_a_site_too_large_to_leave_out_does_not_cost_the_fit():
     fit = bg.Model(data, [CORE], noise=1).fit(draws=10)
     assert "Sites were not left out" in fit.warnings[0]
     assert fit.predict(data)["X_sd"].max() < 0.1
+
+
+def test_a_large_sites_scales_are_sampled_in_batches(monkeypatch):
+    count, samples = 200, 512
+    errors = np.random.default_rng(0).standard_t(3, count)
+    data = bg.Data(bg.points(np.full(count, 10.0), 20).table.assign(Z=errors))
+    source = bg.SphericalHarmonics("a", degree=1, rms=100)
+    fit = bg.Model(data, [source], noise=bg.Noise(1, nu=3)).fit("map", seed=0, draws=10)
+
+    def left_out():
+        tracemalloc.start()
+        elpd = cross_validation.leave_out(posterior_of(fit), "site")["elpd"].item()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return elpd, peak
+
+    elpd, peak = left_out()
+    monkeypatch.setattr("bayesgeo.results.own_scales.BATCH_NUMBERS", 2**40)
+    elpd_at_once, peak_at_once = left_out()
+    assert peak < 8 * samples * count**2 < peak_at_once
+    assert elpd == pytest.approx(elpd_at_once, rel=1e-12)

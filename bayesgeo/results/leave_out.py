@@ -93,7 +93,7 @@ class LeaveOut:
         blocks = self._only_blocks or conditional.inverse_blocks(self.stacks)
         for stack, inverses in zip(self.stacks, blocks, strict=True):
             size = stack.shape[1]
-            for part in chunks(len(stack), 2**21 // (copies * max(size**2, 64))):
+            for part in chunks(len(stack), own_scales.BATCH_NUMBERS // (copies * max(size**2, 64))):
                 rows, covariance = stack[part], np.linalg.inv(inverses[part])
                 kinds = [
                     StackScales.of(tails, loadings, conditional.settings, rows)

@@ -13,10 +13,12 @@ from scipy.special import gammaincinv, logsumexp
 from bayesgeo.field.groups import Groups
 from bayesgeo.maths import Array
 from bayesgeo.maths.log_inverse_gamma import LogInverseGamma
+from bayesgeo.maths.threads import chunks
 from bayesgeo.solvers.solver import LOG_TWO_PI
 from bayesgeo.solvers.tails import Tails
 from bayesgeo.sources.parameters import Settings
 
+BATCH_NUMBERS = 2**21  # in the covariances that are held at once
 _PRIOR_SHARE = 0.05  # of each scale's proposal, in case its fit missed a mode
 _TAIL_POWER = 8
 
@@ -146,7 +148,7 @@ def _resample(
     with_current: bool,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Changes of the covariance for fresh scales, and their log ratios of prior to proposal.
+    """Changes of w to fresh values, and their log ratios of prior to proposal.
 
     The proposal is an equal mixture of the ``fits``.
     """
@@ -165,7 +167,7 @@ def _resample(
     for ratios, fit in zip(over_prior, fits, strict=True):
         fitted = np.log1p(-_PRIOR_SHARE) + fit.log_density(log_w) - prior.log_density(log_w)
         ratios[:, listed] = np.logaddexp(fitted, np.log(_PRIOR_SHARE))
-    return kind.covariance(changes), np.log(len(fits)) - np.logaddexp.reduce(over_prior.sum(axis=3))
+    return changes, np.log(len(fits)) - np.logaddexp.reduce(over_prior.sum(axis=3))
 
 
 def integrate(
@@ -187,10 +189,14 @@ def integrate(
     sampled, exact = _split_kinds(kinds)
     if not sampled:
         return _log_density(covariance, error, exact)
-    ratios = np.zeros((samples, len(error)))
+    ratios, changes = np.zeros((samples, len(error))), []
     for place in sampled:
         kind = kinds[place]
         assert kind is not None
         change, ratio = _resample(kind, proposals[place], samples, with_current, rng)
-        covariance, ratios = covariance + change, ratios + ratio
-    return np.logaddexp.reduce(ratios + _log_density(covariance, error, exact)) - np.log(samples)
+        ratios += ratio
+        changes.append((kind, change))
+    for batch in chunks(samples, BATCH_NUMBERS // covariance.size):
+        changed = sum((kind.covariance(change[batch]) for kind, change in changes), covariance)
+        ratios[batch] += _log_density(changed, error, exact)
+    return np.logaddexp.reduce(ratios) - np.log(samples)
