@@ -1,9 +1,11 @@
 """Every argument has an effect or a warning, and optional work never costs a finished fit."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.inference import nuts, progress
@@ -113,6 +115,17 @@ def test_a_stuck_sampler_stops_with_the_cause(monkeypatch):
     stuck = nuts.wrap(thin_ring, np.array([0.6, 0.8 + 1e-9]), np.zeros(2))
     with pytest.raises(bg.InputError, match=r"The sampler is stuck: .*(its step|most steps)"):
         nuts.run_chains(stuck, Options(method="nuts", seed=0, draws=100_000))
+
+
+def test_chains_are_watched_whatever_their_variables_are_named():
+    ones = (("chain", "draw"), np.ones((2, 7)))
+    groups = {
+        "posterior": xr.Dataset({"radius": ones}),
+        "sample_stats": xr.Dataset({"step_size": ones, "n_steps": ones}),
+    }
+    sampler = SimpleNamespace(inspect=lambda: xr.DataTree.from_dict(groups))
+    histories = nuts._histories(sampler, with_points=True)
+    assert [(len(history.steps), history.points) for history in histories] == [(7, None)] * 2
 
 
 def test_a_sound_chain_is_not_called_stuck():

@@ -80,9 +80,10 @@ def _histories(sampler: Any, with_points: bool) -> list[History]:
     steps = joined("sample_stats", "n_steps")
     if not sizes.size:
         return []
-    points = joined("posterior", "point") if with_points else None
+    points = joined("posterior", "point")
+    with_points = with_points and points.size > 0  # only a wrapped density has them
     return [
-        History(sizes[k, drawn], steps[k, drawn], None if points is None else points[k, drawn])
+        History(sizes[k, drawn], steps[k, drawn], points[k, drawn] if with_points else None)
         for k, drawn in enumerate(sizes > 0)
     ]
 
