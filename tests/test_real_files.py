@@ -121,7 +121,7 @@ def test_the_bad_brazilian_rows_are_reported(real_files):
     ]
     assert len(incomplete) == 23
     assert all(f" {number}," in notes or f" {number})" in notes for number in incomplete)
-    assert "over 15% of the field, unlike the rest, and are kept (line 268)" in notes
+    assert "over 15% of the field, unlike the rest, and is kept (line 268)" in notes
 
 
 @pytest.mark.parametrize("name", ["WMM", "WMMHR"])
