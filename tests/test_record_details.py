@@ -203,7 +203,7 @@ def test_f_anomaly_beside_vector_anomalies_or_the_main_field(file):
 
 def test_a_file_given_twice_adds_nothing_even_if_it_repeats_a_record():
     table = survey().iloc[[0, 0, 1]]
-    assert "1 records repeat an earlier one exactly and are kept" in bg.read(table).notes[-1]
+    assert "1 record repeats an earlier one exactly and is kept" in bg.read(table).notes[-1]
     twice = bg.read(table, table)
     assert twice.table["F_anomaly"].tolist() == [5, 5, -80]
     assert "3 records repeat" in twice.notes[-1]

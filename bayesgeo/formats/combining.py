@@ -92,10 +92,16 @@ def _assembled(
     return with_origins(with_datasets(Data(records, notes=notes), names), origins)
 
 
+def _repeating(count: int) -> str:
+    subject = "1 record repeats" if count == 1 else f"{count:,} records repeat"
+    return f"{subject} an earlier one exactly"
+
+
 def _alone(data: Data, notes: list[str]) -> Data:
     """Equal records in one file may be separate measurements."""
-    if repeats := np.sum(_first_equal(data.table) < np.arange(len(data))):
-        notes = [*notes, f"{repeats:,} records repeat an earlier one exactly and are kept."]
+    if repeats := int(np.sum(_first_equal(data.table) < np.arange(len(data)))):
+        verb = "is" if repeats == 1 else "are"
+        notes = [*notes, f"{_repeating(repeats)} and {verb} kept."]
     return _assembled(data.table, notes, datasets_of(data), origins_of(data))
 
 
@@ -105,11 +111,9 @@ def _together(parts: Sequence[Part], notes: list[str]) -> Data:
     records.index = pd.RangeIndex(1, len(records) + 1, name="record")
     file = np.repeat(np.arange(len(parts)), [len(data) for data, _ in parts])
     kept = file[_first_equal(records)] == file
-    if repeats := np.sum(~kept):
-        notes = [
-            *notes,
-            f"{repeats:,} records repeat an earlier one exactly in another file, and are left out.",
-        ]
+    if repeats := int(np.sum(~kept)):
+        verb = "is" if repeats == 1 else "are"
+        notes = [*notes, f"{_repeating(repeats)} in another file, and {verb} left out."]
     origins = _origins(parts)
     return _assembled(
         _with_sites_apart(records[kept], parts),
