@@ -207,3 +207,4 @@ def test_a_file_given_twice_adds_nothing_even_if_it_repeats_a_record():
     twice = bg.read(table, table)
     assert twice.table["F_anomaly"].tolist() == [5, 5, -80]
     assert "3 records repeat" in twice.notes[-1]
+    assert twice.notes[-1].endswith("exactly in another file, and are left out.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from bayesgeo.errors import warn
+from bayesgeo.errors import counted, warn
 from bayesgeo.field.data import (
     TEXT_COLUMNS,
     Data,
@@ -92,16 +92,15 @@ def _assembled(
     return with_origins(with_datasets(Data(records, notes=notes), names), origins)
 
 
-def _repeating(count: int) -> str:
-    subject = "1 record repeats" if count == 1 else f"{count:,} records repeat"
-    return f"{subject} an earlier one exactly"
+def _note_on_repeats(count: int, fate: str, where: str = "") -> str:
+    repeat, are = ("repeats", "is") if count == 1 else ("repeat", "are")
+    return f"{counted(count, 'record')} {repeat} an earlier one exactly{where} and {are} {fate}."
 
 
 def _alone(data: Data, notes: list[str]) -> Data:
     """Equal records in one file may be separate measurements."""
     if repeats := int(np.sum(_first_equal(data.table) < np.arange(len(data)))):
-        verb = "is" if repeats == 1 else "are"
-        notes = [*notes, f"{_repeating(repeats)} and {verb} kept."]
+        notes = [*notes, _note_on_repeats(repeats, "kept")]
     return _assembled(data.table, notes, datasets_of(data), origins_of(data))
 
 
@@ -112,8 +111,7 @@ def _together(parts: Sequence[Part], notes: list[str]) -> Data:
     file = np.repeat(np.arange(len(parts)), [len(data) for data, _ in parts])
     kept = file[_first_equal(records)] == file
     if repeats := int(np.sum(~kept)):
-        verb = "is" if repeats == 1 else "are"
-        notes = [*notes, f"{_repeating(repeats)} in another file, and {verb} left out."]
+        notes = [*notes, _note_on_repeats(repeats, "left out", where=" in another file,")]
     origins = _origins(parts)
     return _assembled(
         _with_sites_apart(records[kept], parts),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 import bayesgeo
+from bayesgeo.errors import counted
 from bayesgeo.field.data import READABLE, sites_of
 from bayesgeo.field.elements import split_name
 from bayesgeo.fit import posterior_of, problem_of
@@ -66,17 +67,13 @@ def _epoch(content: Content) -> str:
     return date
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def _data(content: Content) -> str:
     data = content.subject.fit.model.data
     sites = len(sites_of(data).names)
     elements = ", ".join(name for name in READABLE if name in data.table)
-    text = f"{_counted(len(data), 'record')} of {elements}"
+    text = f"{counted(len(data), 'record')} of {elements}"
     if sites < len(data):
-        text += f" at {_counted(sites, 'site')}"
+        text += f" at {counted(sites, 'site')}"
     if np.isfinite(data.year).any():
         first = content.subject.date_text(round(float(np.nanmin(data.year)), 1))
         last = content.subject.date_text(round(float(np.nanmax(data.year)), 1))
