@@ -31,7 +31,8 @@ def _grid_height(fit: "Fit") -> float | None:
     from bayesgeo.report.cartography.choices import height_of
 
     height = height_of(fit)
-    say(f"The grid is at the survey's median height, {height:g} km; choose another with --height.")
+    shown = f"{round(height, 6):.10g} km"
+    say(f"The grid is at the survey's median height, {shown}; choose another with --height.")
     return height
 
 

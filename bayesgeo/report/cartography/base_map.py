@@ -86,7 +86,7 @@ def draw_base(canvas: Canvas, labelled: bool = True) -> None:
 def _distinct_places(positions: Array) -> Array:
     """One row for each place. Of very many, a random sample: even steps would beat with an orbit."""
     sample = positions[fair_sample(len(positions), 30 * _MOST_MARKERS)]
-    _, first = np.unique(sample.round(3), axis=0, return_index=True)
+    _, first = np.unique(sample.round(6), axis=0, return_index=True)  # to the millimetre
     return sample[np.sort(first)[fair_sample(len(first), _MOST_MARKERS)]]
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import READABLE, is_main_field
 from bayesgeo.field.elements import WHOLE_VECTORS, split_name
+from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import remembered
@@ -26,13 +27,14 @@ def height_of(fit: Fit) -> float:
     """In km: 0, but a survey's own height, since its sources may lie above the ellipsoid."""
     data = fit.model.data
     region = region_of(fit)
-    heights = geodesy.heights(data.positions)
+    stated = column_of(data, "height_km")  # exact, where heights from positions err by centimetres
+    heights = np.where(np.isnan(stated), geodesy.heights(data.positions), stated)
     heights = heights[heights < LOWEST_ORBIT_KM]
     are_anomalies = not problem_of(fit).observations.are_rates and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
     if not is_survey or not len(heights):
         return 0.0
-    return round(float(np.median(heights)), 3) + 0.0  # which turns −0 into 0
+    return float(np.median(heights)) + 0.0  # which turns −0 into 0
 
 
 def source_of(fit: Fit) -> str | None:

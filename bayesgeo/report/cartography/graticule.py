@@ -9,7 +9,7 @@ from bayesgeo.report.cartography.contours import levels_between
 from bayesgeo.report.cartography.notation import angle_text, round_step
 from bayesgeo.report.cartography.region import KM_PER_DEGREE
 
-_SECONDS = np.array([1, 2, 5, 10, 15, 30, 60]) / 3600
+_SECONDS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60]) / 3600
 _LEFT, _BOTTOM = 0, 1  # a box's sides, by the coordinate that is constant along them
 _LABEL_ROOM = 7.0  # between lines, in font sizes
 
@@ -75,7 +75,8 @@ def _label_parallel(canvas: Canvas, line: Array, text: str) -> None:
 def draw_graticule(canvas: Canvas, labelled: bool = True) -> None:
     covered = canvas.frame.covered
     across, along = _steps(canvas)
-    longitudes = np.linspace(covered.west + 1e-8, covered.east - 1e-8, 241)
+    hair = 1e-10 * covered.width  # inside a projection's cut, yet at the side of the smallest map
+    longitudes = np.linspace(covered.west + hair, covered.east - hair, 241)
     latitudes = np.linspace(covered.south, covered.north, 121)
     west = covered.west + 1e-6 if covered.is_ring else covered.west  # a ring's ends are one line
     lines = []

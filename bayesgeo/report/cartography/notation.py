@@ -115,7 +115,13 @@ def epoch_text(year: float, first_year: float = np.inf) -> str:
 
 
 def length_text(km: float) -> str:
-    return f"{number_text(round(km * 1000, 1))} m" if abs(km) < 1 else f"{number_text(km)} km"
+    """To the millimetre, since a survey's sources may be only decimetres deep.
+
+    >>> length_text(0.30025), length_text(2.30025 + 1e-9)
+    ('300.25 m', '2.30025 km')
+    """
+    km = round(km, 6)
+    return f"{number_text(km * 1000)} m" if abs(km) < 1 else f"{number_text(km)} km"
 
 
 def round_step(least: float, unit: str = "") -> float:

@@ -13,6 +13,7 @@ from bayesgeo.maths import REFERENCE_RADIUS, Array
 KM_PER_DEGREE = np.radians(REFERENCE_RADIUS)
 _WIDEST_FOOTPRINT = 60.0  # degrees from the data's centre; past this they get the world
 _AROUND_ONE_SITE = 2.0  # degrees
+_ONE_SITE = 1e-6  # degrees, or 11 cm: less than any survey's width
 _MARGIN = 0.08
 
 
@@ -32,7 +33,7 @@ class Region:
         if not (1e-5 < east - west <= 360 and north - south > 1e-5 and abs(west) <= 360):
             raise InputError(
                 "A map's region is west, east, south, north in degrees, with some width and height, "
-                f"and at most once round the Earth; got {', '.join(f'{edge:g}' for edge in box)}."
+                f"and at most once round the Earth; got {', '.join(f'{edge:.10g}' for edge in box)}."
             )
         return cls(west, east, south, north)
 
@@ -54,15 +55,15 @@ class Region:
         if reach > _WIDEST_FOOTPRINT or np.linalg.norm(centre) < 0.1:
             return WORLD
         middle_latitude, middle = map(float, geodesy.angles(centre))
-        is_one_site = reach <= 1e-4
-        if is_one_site:
-            reach = _AROUND_ONE_SITE
-        if is_one_site or abs(middle_latitude) + 1.3 * reach > 90:
-            return cls.of_cap((middle_latitude, middle, (1 + _MARGIN) * reach))
         latitude = geodesy.geodetic_latitudes(positions)
         longitude = middle + geodesy.wrap(geodesy.angles(up)[1] - middle)
         shrink = np.cos(np.radians(middle_latitude))
         sides = np.array([np.ptp(longitude) * shrink, np.ptp(latitude)])
+        is_one_site = sides.max() <= _ONE_SITE
+        if is_one_site:
+            reach = _AROUND_ONE_SITE
+        if is_one_site or abs(middle_latitude) + 1.3 * reach > 90:
+            return cls.of_cap((middle_latitude, middle, (1 + _MARGIN) * reach))
         # A single flight line would otherwise get a map with no width.
         across, along = np.maximum(sides, sides.max() / 2) / 2 + _MARGIN * sides.max()
         x, y = (float(each.min() + each.max()) / 2 for each in (longitude, latitude))

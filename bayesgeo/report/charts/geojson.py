@@ -26,9 +26,9 @@ def _split_at_antimeridian(line: Array) -> Iterator[Array]:
 
 
 def _pieces(line: Array) -> Iterator[Array]:
-    """To a centimetre, and without a vertex twice in a row."""
+    """To a tenth of a millimetre, and without a vertex twice in a row."""
     for piece in _split_at_antimeridian(line):
-        rounded = piece.round(7)
+        rounded = piece.round(9)
         distinct = rounded[np.append(True, np.diff(rounded, axis=0).any(axis=1))]
         if len(distinct) > 1:
             yield distinct
