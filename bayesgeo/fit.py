@@ -12,6 +12,7 @@ import bayesgeo
 from bayesgeo import storage
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.field.blocks import with_block_facts
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
@@ -188,7 +189,7 @@ class Fit:
         found = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:
             point_to_the_anomaly(request, found)
-        return found
+        return with_block_facts(found, self.model.data)
 
     def draw(
         self,
@@ -218,7 +219,7 @@ class Fit:
         request = Request.check(self._posterior, as_points(points), source, elements)
         check_seed(seed)
         warn_of_strength(request)
-        return prediction.draw(request, count, seed)
+        return with_block_facts(prediction.draw(request, count, seed), self.model.data)
 
     def reduce(
         self, year: float, *, elements: Names = None, noise: bool = True, interval: float = 0.9

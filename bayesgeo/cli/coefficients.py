@@ -10,7 +10,7 @@ import typer
 from bayesgeo.cli import options as o
 from bayesgeo.cli.console import emit, say
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.saved_fits import load_with_status, recorded_status
+from bayesgeo.cli.saved_fits import file_facts, load_with_status
 from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.formats.writers import suffixes
 
@@ -172,4 +172,4 @@ def core(
         write_core_maps(field, output)
     else:
         table = field.to_dataframe().reset_index().assign(degree=field.attrs["degree"])
-        emit(table, output, field.assign_attrs(status=recorded_status(loaded)))
+        emit(table, output, field.assign_attrs(file_facts(loaded)))

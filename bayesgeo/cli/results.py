@@ -9,7 +9,7 @@ import typer
 from bayesgeo.cli import options as o
 from bayesgeo.cli.console import emit, emit_at_points, say
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.saved_fits import load_with_status, recorded_status
+from bayesgeo.cli.saved_fits import file_facts, load_with_status
 from bayesgeo.errors import InputError, warn
 from bayesgeo.formats.writers import suffixes, xlsx
 
@@ -99,7 +99,7 @@ def predict(
         interval=interval,
         offsets=offsets,
     )
-    emit_at_points(where, values.assign_attrs(status=recorded_status(loaded)), output)
+    emit_at_points(where, values.assign_attrs(file_facts(loaded)), output)
 
 
 @writes(*suffixes.TABLE)

@@ -1,7 +1,7 @@
 """Opening a saved fit, with the status of its checks."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesgeo.errors import warn
 
@@ -22,10 +22,11 @@ def load_with_status(file: Path) -> "Fit":
     return loaded
 
 
-def recorded_status(fit: "Fit") -> str:
+def file_facts(fit: "Fit") -> dict[str, Any]:
     """For the metadata of a file, which travels without its fit."""
+    from bayesgeo.field.blocks import block_facts
     from bayesgeo.fit import posterior_of
     from bayesgeo.results.completion import recorded_checks
     from bayesgeo.results.verdict.status import status_of
 
-    return status_of(recorded_checks(posterior_of(fit)))
+    return {"status": status_of(recorded_checks(posterior_of(fit))), **block_facts(fit.model.data)}

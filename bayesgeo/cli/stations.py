@@ -7,7 +7,7 @@ import typer
 from bayesgeo.cli import options as o
 from bayesgeo.cli.console import emit
 from bayesgeo.cli.guard import writes
-from bayesgeo.cli.saved_fits import load_with_status, recorded_status
+from bayesgeo.cli.saved_fits import file_facts, load_with_status
 from bayesgeo.formats.writers import suffixes
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _metadata(fit: "Fit", interval: float) -> "xr.Dataset":
     import xarray as xr
 
-    return xr.Dataset(attrs={"interval": interval, "status": recorded_status(fit)})
+    return xr.Dataset(attrs={"interval": interval, **file_facts(fit)})
 
 
 @writes(*suffixes.POINTS)

@@ -1,17 +1,22 @@
 """Reducing a dense survey to the means of its readings in small cubes."""
 
+import re
 from bisect import bisect_left
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.averaging import column_means, first_records, group_numbers
 from bayesgeo.field.points import Points, column_of
 from bayesgeo.maths import Array
 
+BLOCK_COLUMNS = ("block_m", "block_readings")
 _MOST_YEARS = 2.0
+_SIZE_IN_NOTE = re.compile(r"^Made [\d,]+ means in blocks of (\S+) m ")
 SMOOTHED = (
     "A fit to block means gives the field smoothed over a block. Its error bars leave that smoothing "
     "out, and are too narrow for the true field until several blocks above the survey."
@@ -57,8 +62,40 @@ def block_means(points: Points, size_m: float) -> tuple[pd.DataFrame, Array, str
     first = first_records(block)
     made = table.iloc[first].drop(columns="record_id", errors="ignore")
     made = made.assign(**column_means(table.select_dtypes("number"), block))
+    readings = np.nan_to_num(column_of(points, "block_readings"), nan=1.0)
+    made = made.assign(
+        block_m=np.fmax(size_m, column_of(points, "block_m")[first]),
+        block_readings=np.bincount(block, readings),
+    )
     note = (
         f"Made {len(made):,} means in blocks of {size_m:g} m from {len(table):,} records. Each keeps "
         f"the site of its first, and stated errors are averaged. {SMOOTHED}"
     )
     return made, first, note
+
+
+def block_sizes(points: Points) -> Array:
+    """The side of each record's block, in metres; NaN for a record that is no block's mean."""
+    if "block_m" not in points.table:  # fit files up to format 4 have the size in a note alone
+        for note in reversed(points.notes):
+            if match := _SIZE_IN_NOTE.match(note):
+                return np.full(len(points), float(match[1]))
+    return column_of(points, "block_m")
+
+
+def block_facts(points: Points) -> dict[str, Any]:
+    """The attributes of a result that rests on block means: the largest size, and a comment."""
+    sizes = block_sizes(points)
+    sizes = np.unique(sizes[~np.isnan(sizes)])
+    if not len(sizes):
+        return {}
+    listed = " and ".join(f"{size:g}" for size in sizes)
+    comment = f"The fit is of means in blocks of {listed} m. {SMOOTHED}"
+    return {"block_m": float(sizes[-1]), "comment": comment}
+
+
+def with_block_facts(result: xr.Dataset, points: Points) -> xr.Dataset:
+    """Warns too, since a CSV has no room for attributes."""
+    if facts := block_facts(points):
+        warn(facts["comment"])
+    return result.assign_attrs(facts)

@@ -30,7 +30,7 @@ MEASURED = (*ELEMENTS, *RATES)
 READABLE = (*MEASURED, F_ANOMALY)
 ERRORS = tuple(f"{name}_sd" for name in READABLE)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
-OF_THE_RECORD = ("year_sd", "record_id")
+OF_THE_RECORD = ("year_sd", "record_id", *blocks.BLOCK_COLUMNS)
 COLUMNS = (*POINT_COLUMNS, *READABLE, *ERRORS, *COVARIANCES, "span_years", *OF_THE_RECORD)
 TEXT_COLUMNS = ("site", "record_id")
 _RECORDS_SHOWN = 5
@@ -242,7 +242,8 @@ class Data(Points):
         Returns
         -------
         Data
-            One record for each cube that holds any. Stated errors are averaged, not reduced.
+            One record for each cube that holds any, with the cube's side as ``block_m`` and its count
+            as ``block_readings``. Stated errors are averaged, not reduced.
         """
         table, records, note = blocks.block_means(self, size_m)
         return made_from(self, records, table, [note])

@@ -92,6 +92,13 @@ def _left_out(section: Section, fit: Fit) -> None:
         lead = f"{shown}{len(records):,} data that stand out: check them in their files."
         if len(records) == 1:
             lead = "One datum stands out: check it in its file."
+        if "mean_of" in records:
+            lead += (
+                " The mean of a block is on no line there: look at the readings around its place, "
+                "which may all be sound where the field varies within a block."
+            )
+        else:
+            lead += " A mean or a rate has the line of the first record that it was made from."
         section.table(
             records[:_MOST_ROWS],
             f"{lead} The error is the datum less the fit and its site's offset, for a blunder; or else "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import counted
+from bayesgeo.field.blocks import block_facts
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results import comparison
 from bayesgeo.results.cross_validation import by_site, sample_note, unreliable
@@ -24,6 +25,8 @@ def ranking_sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> li
 
 def _notes(fit: Fit) -> list[str]:
     notes = fit.warnings
+    if blocks := block_facts(fit.model.data).get("comment"):
+        notes = [*(text for text in notes if text not in blocks), blocks]
     if not len(fit.calibration().coverage):
         return notes
     left_out = by_site(posterior_of(fit))
@@ -85,6 +88,7 @@ def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, An
             "model": fit.idata.attrs["description"],
             "summary": fit.summary().to_dict("records"),
             "status": fit.calibration().status,
+            "block_m": block_facts(fit.model.data).get("block_m"),
             "elpd": _elpd(fit),
             "log_evidence": evidence_of(posterior_of(fit)).value,
             "log_evidence_se": evidence_of(posterior_of(fit)).error,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
+from bayesgeo.field.blocks import BLOCK_COLUMNS
 from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED, READABLE
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
@@ -147,7 +148,7 @@ def read_measurements(reader: ColumnReader, canonical: dict[str, Any]) -> None:
             reader.read_into(canonical, name)
     _read_anomaly_of_f(reader, canonical)
     _refuse_doubtful_covariances(reader)
-    for name in (*ERRORS, *COVARIANCES, "span_years"):
+    for name in (*ERRORS, *COVARIANCES, "span_years", *BLOCK_COLUMNS):
         if reader.has(name):
             reader.read_into(canonical, name)
     for column in reader.columns:

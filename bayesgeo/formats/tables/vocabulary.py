@@ -36,6 +36,8 @@ NAMES = {
     "radius": "radius|rad|r",
     "span_years": "span",
     "record_id": "record id|uid",
+    "block_m": "block m",
+    "block_readings": "block readings",
     "X": "x|bx|b x|north|b n|bn|b north|north component|x north|north x",
     "Y": "y|by|b y|east|b e|b east|east component|y east|east y",
     "Z": "z|bz|b z|down|vertical|b c|b down|vertical component|vertical intensity|z down|down z",

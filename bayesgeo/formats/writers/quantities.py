@@ -43,6 +43,8 @@ _OTHER_COLUMNS = {
     "last_visit": Quantity("date of the last visit, as a decimal year", "year"),
     "visits": Quantity("number of visits"),
     "span_years": Quantity("time that the record spans", "year"),
+    "block_m": Quantity("side of the block whose mean the record is", "m"),
+    "block_readings": Quantity("number of readings in the block"),
     "latitude": Quantity("latitude", "degrees_north"),
     "longitude": Quantity("longitude", "degrees_east"),
     "height_km": Quantity("height above the WGS 84 ellipsoid", "km"),

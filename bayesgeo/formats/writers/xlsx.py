@@ -1,4 +1,4 @@
-"""Tables as Excel workbooks of one sheet."""
+"""Tables as Excel workbooks: one sheet, and a second for what is known of the whole result."""
 
 import math
 import re
@@ -68,13 +68,17 @@ def write(result: Result, path: Path) -> None:
     check_rows(len(result.table), path)
     _check_texts(result, path)
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("bayesgeo")
+    tables = {"bayesgeo": result.table}
+    if result.arrays.attrs:
+        tables["about"] = pd.DataFrame(list(result.facts().items()), columns=["fact", "value"])
     with replacing(path) as partial:
         try:
-            _fill(sheet, result.table)
+            for title, table in tables.items():
+                _fill(book.create_sheet(title), table)
         except OSError:
-            with suppress(Exception):  # left open on a full disk, it prints a traceback at exit
-                sheet.close()
+            for sheet in book:
+                with suppress(Exception):  # left open on a full disk, it prints a traceback at exit
+                    sheet.close()
             raise
         content = BytesIO()
         book.save(content)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
+from bayesgeo.field.blocks import block_facts
 from bayesgeo.maths import Array
 from bayesgeo.report.charts.content import Content
 
@@ -45,6 +46,8 @@ def contours_text(content: Content, title: str | None) -> str:
         "forecast": content.years_past_data > 0,
         "status": content.status,
     }
+    if blocks := block_facts(subject.fit.model.data):
+        shared["block_m"] = blocks["block_m"]
     mesh = content.field.mesh
     sd_at = RegularGridInterpolator(
         (mesh.x, mesh.y), content.sd.T, bounds_error=False, fill_value=None
