@@ -120,7 +120,9 @@ def test_isogonics_meet_at_the_poles_and_do_not_pile_up_at_180(world, tmp_path, 
 
 def test_a_chart_says_what_it_is(fiji, coarse):
     with plt.rc_context({"text.usetex": True}):
-        figure = fiji.chart(element="D", year=2025, step=0.25, noise=True, title=TRAP)
+        figure = fiji.chart(
+            element="D", year=2025, step=0.25, noise=True, title=TRAP, region=(175, 185, -22, -13)
+        )
     figure.draw_without_rendering()
     text = words(figure)
     for part in (

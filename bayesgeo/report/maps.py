@@ -50,7 +50,7 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
     ax
         The axes to draw on; by default new ones.
     region
-        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+        West, east, south, north, in degrees; by default where the data are.
 
     Returns
     -------
@@ -65,6 +65,8 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 def _title(subject: Subject, name: str) -> str:
     what = f" of {plain(subject.source)}" if subject.source else ""
     when = "" if subject.year is None else f", {subject.date_text(subject.year)}"
+    if choices.years_past_data(subject.fit, subject.year) > 0:
+        when += " (forecast)"
     where = f", height {length_text(subject.height_km)}" if subject.height_km else ""
     return f"{element_text(name)}{what}{when}{where}"
 
@@ -133,7 +135,7 @@ def field_map(
     height_km
         Above the ellipsoid.
     region
-        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+        West, east, south, north, in degrees; by default where the data are.
     draws
         Add the contours of this many posterior fields, as thin lines.
 

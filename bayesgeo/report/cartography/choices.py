@@ -14,19 +14,25 @@ LOWEST_ORBIT_KM = 20.0  # anything higher is drawn as a satellite
 _WIDEST_SURVEY_KM = 500.0
 _LONG_SPAN = 300.0  # years; over this, one date cannot stand for the model
 _MOST_ELEMENTS = 3
+_ONE_EPOCH = 0.05  # years; for a constant model, a date so near the data is theirs
 
 
 def region_of(fit: Fit) -> Region:
+    """The data's footprint. A cap is wider, and much of it may be far from any station."""
+    return remembered(fit, "footprint", lambda: Region.of_footprint(fit.model.data.positions))
+
+
+def _extent_of(fit: Fit) -> Region:
     """The model's smallest cap, or else the data's footprint."""
     if caps := [term.cap for term in problem_of(fit).terms if term.cap is not None]:
         return Region.of_cap(min(caps, key=lambda cap: cap[2]))
-    return remembered(fit, "footprint", lambda: Region.of_footprint(fit.model.data.positions))
+    return region_of(fit)
 
 
 def height_of(fit: Fit) -> float:
     """In km: 0, but a survey's own height, since its sources may lie above the ellipsoid."""
     data = fit.model.data
-    region = region_of(fit)
+    region = _extent_of(fit)
     stated = column_of(data, "height_km")  # exact, where heights from positions err by centimetres
     heights = np.where(np.isnan(stated), geodesy.heights(data.positions), stated)
     heights = heights[heights < LOWEST_ORBIT_KM]
@@ -80,12 +86,21 @@ def epoch_of(fit: Fit) -> float | None:
     span = last - first
     middle = (first + last) / 2
     if not varies(fit):
-        return _roundest(first - 0.05, last + 0.05, middle)
+        return _roundest(first - _ONE_EPOCH, last + _ONE_EPOCH, middle)
     if span > _LONG_SPAN:  # records crowd into the last part of such a span
         return _roundest(*np.quantile(fit.model.data.year, [0.35, 0.65, 0.5]))
     if region_of(fit).is_world:
         return _roundest(middle - span / 5, middle + span / 5, middle)
     return _roundest(last - min(span / 3, 5), last, last)
+
+
+def years_past_data(fit: Fit, year: float | None) -> float:
+    """After the last datum; negative before the first, and 0 among them."""
+    first, last = problem_of(fit).observations.years
+    if year is None or np.isnan(first):
+        return 0.0
+    gap = float(year - np.clip(year, first, last))
+    return gap if varies(fit) or abs(gap) > _ONE_EPOCH + 1e-9 else 0.0
 
 
 def other_epochs(fit: Fit) -> list[float]:

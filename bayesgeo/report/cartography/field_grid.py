@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import LINEAR, SUFFIXES, split_name
+from bayesgeo.field.elements import LINEAR, SUFFIXES, split_name, unit_of
 from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of, problem_of
@@ -109,10 +109,9 @@ class FieldGrid:
             )
         # Or a field of zero, and the sd of a known one, would map their rounding.
         self._values = predicted.round(_DECIMALS)
-        self._units = {name: str(predicted[name].attrs["units"]) for name in self.names}
 
     def unit(self, name: str) -> str:
-        return self._units[name]
+        return unit_of(*split_name(name))
 
     def _nodes(self, name: str) -> Array:
         return self._values[name].to_numpy()[:-_SPOT_CHECKS]

@@ -77,7 +77,7 @@ def chart(
     step
         Between contours, in the element's unit: 0.5 gives an isogonic every 30′.
     region
-        West, east, south, north, in degrees; by default the model's cap, or where the data are.
+        West, east, south, north, in degrees; by default where the data are.
     height_km
         Above the WGS84 ellipsoid; by default 0, or a survey's own height.
     source

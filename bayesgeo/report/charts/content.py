@@ -1,14 +1,17 @@
 """The numbers behind a chart."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesgeo.fit import posterior_of, problem_of
+from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.fit import posterior_of
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.choices import varies
+from bayesgeo.report.cartography.choices import years_past_data
 from bayesgeo.report.cartography.contours import chosen_step, levels_of
-from bayesgeo.report.cartography.field_grid import FieldGrid, Subject
+from bayesgeo.report.cartography.field_grid import FieldGrid, Subject, collected_caveats
 from bayesgeo.report.cartography.frame import Frame
 from bayesgeo.report.cartography.lattice import Lattice
 from bayesgeo.report.cartography.mapped_field import MappedField
@@ -21,13 +24,22 @@ _MESH_NODES = 200_000
 _LINES = 30
 
 
+class Change(NamedTuple):
+    """An element's annual change on the mesh. ``mean`` is the known model, if it is that one's."""
+
+    name: str
+    values: Array
+    unit: str
+    mean: GaussCoefficients | None = None
+
+
 class Content:
     """One element on a fine mesh, with its levels, its error, and what a reader must be told.
 
     Attributes
     ----------
-    rate
-        The name of its annual change, if that is wanted and the model has one.
+    change
+        Its annual change, if that is wanted and the sources or the mean have one.
     """
 
     def __init__(
@@ -37,16 +49,19 @@ class Content:
         self.frame = frame
         self.name = name
         self.noise = noise
-        self.rate: str | None = None
-        if rate:
-            offered = subject.request(*Lattice(frame.covered, _NODES).nodes, None).names
-            self.rate = f"{name}_rate" if f"{name}_rate" in offered else None
-        names = [name, self.rate] if self.rate else [name]
+        request = subject.request(*Lattice(frame.covered, _NODES).nodes, None)
+        its_rate = f"{name}_rate"
+        names = [name, its_rate] if rate and its_rate in request.names else [name]
         count = _WORLD_NODES if frame.covered.is_ring else _NODES
         self.grid = FieldGrid(subject, frame.covered, names, count)
         self.field = MappedField(self.grid, frame, _MESH_NODES)
         self.values = self.field.mean(name)
         self.unit = self.grid.unit(name)
+        self.change: Change | None = None
+        if its_rate in names:
+            self.change = Change(its_rate, self.field.mean(its_rate), self.grid.unit(its_rate))
+        elif rate and name in ELEMENTS and request.mean is not None and request.mean.order > 1:
+            self.change = self._change_of_mean(request.mean, its_rate)
         shown = np.where(self.field.shown, self.values, np.nan)
         self.step = chosen_step(shown, name, self.unit, step, _LINES)
         self.levels = levels_of(shown, name, self.step)
@@ -57,17 +72,22 @@ class Content:
         self.status = status_of(checks)
         self.verdict = headline(checks)
 
+    def _change_of_mean(self, mean: GaussCoefficients, name: str) -> Change:
+        """Over constant sources, the mapped field still moves with the mean."""
+        holds = self.field.holds
+        with collected_caveats():  # the field's own prediction has given them
+            rates = mean.evaluate(self.subject.at(*(axis[holds] for axis in self.field.places)))
+        values = np.full(holds.shape, np.nan)
+        values[holds] = rates[name].to_numpy()
+        return Change(name, values, self.grid.unit(name), mean)
+
     @cached_property
     def sd(self) -> Array:
         return self.errors.sd(self.name, *self.field.places)
 
     @property
     def years_past_data(self) -> float:
-        """After the last datum; negative before the first, and 0 among them or if nothing varies."""
-        fit, year = self.subject.fit, self.subject.year
-        if year is None or not varies(fit, self.subject.source):
-            return 0.0
-        return float(year - np.clip(year, *problem_of(fit).observations.years))
+        return years_past_data(self.subject.fit, self.subject.year)
 
     @cached_property
     def caveats(self) -> list[str]:

@@ -19,7 +19,7 @@ from bayesgeo.report.cartography.isolines import AGONIC, Pen, draw_isolines, hea
 from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.notation import amount_text, is_angle, level_text
 from bayesgeo.report.charts import wording
-from bayesgeo.report.charts.content import Content
+from bayesgeo.report.charts.content import Change, Content
 from bayesgeo.report.charts.layout import SIDEWAYS, UPRIGHT, Box
 from bayesgeo.report.style import plain
 from bayesgeo.results.verdict.check import FAILED
@@ -28,6 +28,7 @@ _BLACKOUT_NT = 2000.0  # the World Magnetic Model's limit on H, under which a co
 _MAIN_FIELD_NT = 15_000.0  # a field that is nowhere so strong is not what a compass follows
 _RED = "#b3001b"
 _CHANGE = Pen("#8a1c7c", 0.8, emphasis=1.0, dashes=(5, 2.5))
+_EVEN = 0.01  # a change that varies by less of itself, as over a survey, gets no lines
 _LETTER = 0.54  # the mean width of running text, in font sizes
 _LEADING = 1.3
 
@@ -103,13 +104,14 @@ class Sheet:
             if marks.get_marker() == "^":
                 labeller.avoid(marks.get_xydata())
         blackout = self._blackout()
-        if content.rate and blackout.any():  # a fan of isogonics would take all the room for labels
-            self._change(labeller, content.rate, blackout)
+        change = content.change
+        if change and blackout.any():  # a fan of isogonics would take all the room for labels
+            self._change(labeller, change, blackout)
             self._isolines(labeller)
-        elif content.rate:
+        elif change:
             self._isolines(labeller)
             labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
-            self._change(labeller, content.rate, blackout)
+            self._change(labeller, change, blackout)
         else:
             self._isolines(labeller)
         self._keys += places
@@ -147,17 +149,21 @@ class Sheet:
             return np.zeros_like(field.holds)
         return field.holds & (field.horizontal < _BLACKOUT_NT)
 
-    def _change(self, labeller: Labeller, name: str, blackout: Array) -> None:
-        field = self.content.field
-        unit = self.content.grid.unit(name)
-        values = np.where(blackout, np.nan, field.held(field.mean(name)))
+    def _change(self, labeller: Labeller, change: Change, blackout: Array) -> None:
+        field, name, unit = self.content.field, change.name, change.unit
+        values = np.where(blackout, np.nan, field.held(change.values))
         if np.isnan(shown := np.where(field.shown, values, np.nan)).all():
             return
+        if change.mean is not None and np.nanmax(shown) - np.nanmin(shown) < _EVEN * np.nanmax(
+            np.abs(shown)
+        ):
+            return  # the title block's one figure says it all
         step = usual_step(shown, unit, 14)
         levels = levels_of(shown, name, step)
         pen = replace(_CHANGE, label_suffix="/yr" if is_angle(unit) else f" {unit}")
         draw_isolines(labeller, field, name, values, step, pen)
-        label = f"annual change, every {amount_text(step, unit).replace('/yr', ' a year')}"
+        whose = "" if change.mean is None else " of the mean"
+        label = f"annual change{whose}, every {amount_text(step, unit).replace('/yr', ' a year')}"
         if len(levels):
             first, last = levels[0], levels[-1]
             if np.nanmin(shown) < first - step or np.nanmax(shown) > last + step:

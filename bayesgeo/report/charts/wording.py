@@ -13,9 +13,12 @@ from bayesgeo.report.cartography.notation import (
     angle_text,
     element_text,
     error_text,
+    is_angle,
     length_text,
+    level_text,
+    rounded,
 )
-from bayesgeo.report.charts.content import Content
+from bayesgeo.report.charts.content import Change, Content
 from bayesgeo.results.request import field_terms
 from bayesgeo.results.verdict.check import PASSED
 from bayesgeo.sources.term import Term
@@ -65,6 +68,22 @@ def _epoch(content: Content) -> str:
     if ahead < 0:
         return f"{date}: extrapolated, {gap} years before the first data"
     return date
+
+
+def _change(content: Content, change: Change) -> str:
+    shown = content.field.shown
+    if change.mean is None:
+        sd = float(np.median(content.field.sd(change.name)[shown]))
+        return f"at that epoch; its sd is typically {error_text(sd, change.unit)}"
+    middle = float(np.median(change.values[shown]))
+    if is_angle(change.unit):
+        typical = level_text(rounded(60 * middle) / 60, change.name, change.unit)
+    else:
+        typical = f"{level_text(rounded(middle), change.name, change.unit)} nT"
+    return (
+        f"that of {change.mean.name}, the model's mean, at that epoch: typically {typical} a year. "
+        "It is not fitted, and has no sd"
+    )
 
 
 def _data(content: Content) -> str:
@@ -128,10 +147,8 @@ def title_block(content: Content, land_detail: int | None) -> list[tuple[str, st
         ("Fit", _fit(content)),
         ("Map", f"{content.frame.name} projection{land}"),
     ]
-    if content.rate:
-        sd = content.field.sd(content.rate)[content.field.shown]
-        typical = error_text(float(np.median(sd)), content.grid.unit(content.rate))
-        rows.insert(1, ("Change", f"at that epoch; its sd is typically {typical}"))
+    if content.change:
+        rows.insert(1, ("Change", _change(content, content.change)))
     elif split_name(content.name)[1] == 0:
         rows.insert(1, ("Change", "not modelled"))
     return rows + [("Caution", text) for text in content.caveats]
