@@ -301,7 +301,7 @@ class Fit:
         Returns
         -------
         GaussCoefficients
-            In nT or nT/yr, at 6371.2 km.
+            In nT or nT/yr, at 6371.2 km. Their ``to_frame`` and ``to_shc`` take another radius.
         """
         return coefficients.gauss_coefficients(self._posterior, source, degree, year, rate)
 
@@ -647,7 +647,7 @@ class Fit:
         region
             West, east, south, north, in degrees; by default where the data are.
         height_km
-            By default 0, or a survey's own height.
+            By default 0, or a survey's own height. Off the Earth it counts from the data's radius.
         source
             Only this source.
         noise

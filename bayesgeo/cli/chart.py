@@ -36,7 +36,10 @@ def chart(
     region: o.Region = None,
     height: Annotated[
         float | None,
-        typer.Option(metavar="KM", help="Above WGS84; by default 0, or a survey's own."),
+        typer.Option(
+            metavar="KM",
+            help="Above WGS84; by default 0, or a survey's own. Off the Earth, above the data.",
+        ),
     ] = None,
     source: Annotated[str | None, typer.Option(help="Only this source.")] = None,
     noise: Annotated[

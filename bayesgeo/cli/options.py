@@ -72,7 +72,10 @@ Height = Annotated[
 ]
 Radius = Annotated[
     float | None,
-    typer.Option(metavar="KM", help="The grid's geocentric radius, in place of --height."),
+    typer.Option(
+        metavar="KM",
+        help="The grid's geocentric radius, in place of --height; off the Earth, the data's own.",
+    ),
 ]
 Year = Annotated[float | None, year_option("The decimal year or date, where none is given.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
@@ -276,7 +279,7 @@ def load_points(
     sheet: Sheet = None,
     crs: Crs = None,
     _box: Callable[[float], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
-    _height: Callable[[], float | None] = lambda: None,
+    _level: Callable[[], tuple[float | None, float | None]] = lambda: (None, None),
 ) -> "Points":
     from bayesgeo.field.points import grid as make_grid
     from bayesgeo.formats.reading import read_points
@@ -290,7 +293,7 @@ def load_points(
             raise InputError("--column and the like describe a POINTS file, not a --grid.")
         box = numbers(region, "--region", 4) or _eastward(*_box(grid))
         if height is None and radius is None:
-            height = _height()
+            height, radius = _level()
         return make_grid(grid, region=box, height_km=height, radius_km=radius, year=year)
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")

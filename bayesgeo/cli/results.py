@@ -22,18 +22,23 @@ Refit = Annotated[
 ]
 
 
-def _grid_height(fit: "Fit") -> float | None:
-    """A local survey's own, since its sources may lie above the ellipsoid."""
+def _grid_level(fit: "Fit") -> tuple[float | None, float | None]:
+    """A height or a radius: the data's own, where the ellipsoid may be far from the sources."""
+    from bayesgeo.field.planet import off_earth_radius
     from bayesgeo.fit import problem_of
 
+    if (radius := off_earth_radius(fit.model.data)) is not None:
+        shown = f"{round(radius, 6):.10g} km"
+        say(f"The grid is at the data's median radius, {shown}; choose another with --radius.")
+        return None, radius
     if not problem_of(fit).is_local:
-        return None
+        return None, None
     from bayesgeo.report.cartography.choices import height_of
 
     height = height_of(fit)
     shown = f"{round(height, 6):.10g} km"
     say(f"The grid is at the survey's median height, {shown}; choose another with --height.")
-    return height
+    return height, None
 
 
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
@@ -89,7 +94,7 @@ def predict(
     from bayesgeo.fit import posterior_of
 
     loaded = load_with_status(fit)
-    where = load_points(_box=posterior_of(loaded).region, _height=lambda: _grid_height(loaded))
+    where = load_points(_box=posterior_of(loaded).region, _level=lambda: _grid_level(loaded))
     xlsx.check_rows(len(where), output)
     values = loaded.predict(
         where,

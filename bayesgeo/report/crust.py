@@ -11,6 +11,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import thinned
 from bayesgeo.report.cartography.base_map import draw_base
 from bayesgeo.report.cartography.canvas import Canvas
+from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.cartography.frame import Frame, frame_on
 from bayesgeo.report.cartography.gridded import on_mesh
 from bayesgeo.report.cartography.region import WORLD
@@ -62,7 +63,7 @@ def susceptibility(
     if show not in ("mean", "sd", "resolved"):
         raise unknown("quantity", show, ("mean", "sd", "resolved"))
     name, ax = _term(fit, source).name, axes(ax, MAP_INCHES)
-    draw_susceptibility(fit, frame_on(ax, WORLD), ax, show=show, source=name)
+    draw_susceptibility(fit, frame_on(ax, WORLD.on(sphere_of(fit))), ax, show=show, source=name)
     return ax
 
 

@@ -11,6 +11,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths.thinning import thinned
+from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.curves import curve_panels, place_name
 from bayesgeo.report.hindcast import hindcast_coverage, hindcast_errors
 from bayesgeo.report.layout import Section
@@ -42,7 +43,8 @@ def _busiest_places(fit: Fit) -> list[tuple[float, float]]:
 
 def curves(fit: Fit) -> Section:
     section = Section("Curves")
-    if not (varying_terms(fit) and _is_millennial(fit)):
+    # Curves are at the Earth's sea level.
+    if not (varying_terms(fit) and _is_millennial(fit)) or sphere_of(fit) is not None:
         return section
     for place in _busiest_places(fit):
         try:

@@ -154,7 +154,7 @@ def heights(fit: Fit) -> Section:
 def crust(fit: Fit) -> Section:
     section = Section("Susceptibility")
     for term in crust_terms(fit):
-        frame = frame_for(WORLD)
+        frame = frame_for(WORLD.on(choices.sphere_of(fit)))
         section.figure(
             [
                 partial(draw_susceptibility, fit, frame, show=show, source=term.name)
@@ -183,6 +183,8 @@ def core_surface(fit: Fit) -> Section:
     cores = [
         term for term in problem.fields if term.top_degree and term.varies and not term.external
     ]
+    if choices.sphere_of(fit) is not None:  # the core's radius is the Earth's
+        return section
     if cores and (problem.observations.are_rates or is_main_field(fit.model.data)):
         try:
             field = fit.core_surface(cores[0].name, year=choices.epoch_of(fit), step=_CORE_STEP)

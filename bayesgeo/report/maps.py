@@ -17,7 +17,6 @@ from bayesgeo.report.cartography.isolines import Pen, draw_isolines
 from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.report.cartography.notation import element_text, length_text
-from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import axes, plain
 
 MAP_INCHES = 8.0, 4.4
@@ -26,7 +25,7 @@ _LINES = 14
 
 
 def _frame(fit: Fit, ax: Axes, region: Sequence[float] | None) -> Frame:
-    return frame_on(ax, choices.region_of(fit) if region is None else Region.given(region))
+    return frame_on(ax, choices.region_of(fit, region))
 
 
 def draw_stations(fit: Fit, frame: Frame, ax: Axes) -> None:
@@ -68,6 +67,8 @@ def _title(subject: Subject, name: str) -> str:
     if choices.years_past_data(subject.fit, subject.year) > 0:
         when += " (forecast)"
     where = f", height {length_text(subject.height_km)}" if subject.height_km else ""
+    if subject.radius_km is not None:
+        where = f", radius {length_text(subject.radius_km)}"
     return f"{element_text(name)}{what}{when}{where}"
 
 
@@ -133,7 +134,7 @@ def field_map(
     year
         A decimal year; by default a round date within the data.
     height_km
-        Above the ellipsoid.
+        Above the ellipsoid; off the Earth, above the data's median radius.
     region
         West, east, south, north, in degrees; by default where the data are.
     draws

@@ -8,7 +8,7 @@ from bayesgeo.field.data import is_main_field
 from bayesgeo.field.gauss import GaussCoefficients, covers
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.formats import datasets
-from bayesgeo.report.cartography.choices import region_of
+from bayesgeo.report.cartography.choices import region_of, sphere_of
 from bayesgeo.report.check_sections import calibration, diagnostics
 from bayesgeo.report.hyperparameters import prior_posterior
 from bayesgeo.report.in_time import curves, time_series
@@ -62,6 +62,7 @@ def _reference(fit: Fit) -> GaussCoefficients | None:
     is_main = (
         (problem_of(fit).observations.are_rates or is_main_field(fit.model.data))
         and fit.model.mean is None
+        and sphere_of(fit) is None
         and not global_terms(fit)[0].external
     )
     return datasets.igrf() if is_main and _in_igrf(fit) else None

@@ -8,6 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.fit import Fit, posterior_of, problem_of
+from bayesgeo.maths import REFERENCE_RADIUS
+from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.style import COLOURS, GREY, axes, plain
 from bayesgeo.sources.term import Term
 
@@ -21,7 +23,9 @@ def global_terms(fit: Fit) -> list[Term]:
 def spectra(
     fit: Fit, ax: Axes | None = None, *, reference: GaussCoefficients | None = None
 ) -> Axes:
-    """Each global source's spectra at 6371.2 km: posterior mean, variance, and prior.
+    """Each global source's spectra: posterior mean, variance, and prior.
+
+    They are at 6371.2 km; off the Earth, at the data's median radius.
 
     Parameters
     ----------
@@ -43,9 +47,10 @@ def spectra(
     legend = [
         Line2D([], [], color=GREY, linestyle=line, label=name) for name, line in _LINES.items()
     ]
+    radius = sphere_of(fit) or REFERENCE_RADIUS
     levels, powers = [], []
     for k, term in enumerate(terms):
-        power = fit.spectrum(term.name, degree=term.top_degree)
+        power = fit.spectrum(term.name, degree=term.top_degree, radius_km=radius)
         colour = COLOURS[k % len(COLOURS)]
         for name, line in _LINES.items():
             shown = power[name].where(power[name] > 0)
@@ -63,7 +68,7 @@ def spectra(
         error = GaussCoefficients(own.values - known.values)
         for model, marker, label in ((known, "o", known.name), (error, "x", "difference from it")):
             style = {"color": "black", "fillstyle": "none", "markersize": 5, "label": plain(label)}
-            marks += ax.semilogy(np.arange(1, degree + 1), model.spectrum(), marker, **style)
+            marks += ax.semilogy(np.arange(1, degree + 1), model.spectrum(radius), marker, **style)
     top = max(float(level.max()) for level in levels)
     ax.set_ylim(max(ax.get_ylim()[0], float(levels[0].min()) / 1e3, top / 1e12), top * 10)
     drawn = [] if reference is None else [1, degree]
@@ -73,7 +78,7 @@ def spectra(
             drawn += list(np.asarray(power["n"])[is_visible])
             legend.append(Line2D([], [], color=colour, linewidth=4, label=plain(term.name)))
     ax.set_xlim(min(drawn, default=1) - 0.5, max(drawn, default=1) + 0.5)
-    ax.set(xlabel="degree", ylabel=f"power at 6371.2 km ({power['prior'].attrs['units']})")
+    ax.set(xlabel="degree", ylabel=f"power at {radius:g} km ({power['prior'].attrs['units']})")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(handles=legend + marks, fontsize="small", ncols=2, frameon=False)
     return ax

@@ -57,6 +57,8 @@ def _land_detail(canvas: Canvas, is_rough: bool) -> int:
 
 def draw_land(canvas: Canvas, is_rough: bool = False) -> int | None:
     """Returns the scale of the lines, in millions; None if the map has none."""
+    if canvas.frame.region.sphere_km is not None:  # they are the Earth's
+        return None
     width_km = canvas.frame.width_km
     detail = _land_detail(canvas, is_rough)
     scales = {"coasts": detail}
@@ -105,7 +107,8 @@ def _marker(places: int, sites: int, in_orbit: bool, size: float) -> dict[str, A
 def draw_places(canvas: Canvas, data: Data, size: float = 1.0, orbit: bool = True) -> list[Line2D]:
     """Stations as triangles, and tracks as dots. Returns what was drawn, labelled for a legend."""
     is_high = geodesy.heights(data.positions) > LOWEST_ORBIT_KM
-    latitude = geodesy.geodetic_latitudes(data.positions)
+    region = canvas.frame.region
+    latitude = region.latitudes(data.positions)
     on_map = _is_near(canvas, column_of(data, "longitude"), latitude, margin=1e-6)
     drawn = []
     for in_orbit in (True, False) if orbit else (False,):
@@ -115,7 +118,7 @@ def draw_places(canvas: Canvas, data: Data, size: float = 1.0, orbit: bool = Tru
         places = _distinct_places(data.positions[rows])
         sites = np.unique(sites_of(data).number[rows]).size
         style = _marker(len(places), sites, in_orbit, size)
-        xy = canvas.frame.project(geodesy.angles(places)[1], geodesy.geodetic_latitudes(places))
+        xy = canvas.frame.project(geodesy.angles(places)[1], region.latitudes(places))
         drawn.append(canvas.line(np.column_stack(xy), linestyle="", zorder=PLACES, **style))
     return drawn
 

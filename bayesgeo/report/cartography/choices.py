@@ -1,10 +1,13 @@
 """What a fit's maps show unless the user says: the region, height, source, elements and dates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import READABLE, is_main_field
 from bayesgeo.field.elements import WHOLE_VECTORS, split_name
+from bayesgeo.field.planet import off_earth_radius
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography.region import Region
@@ -17,9 +20,17 @@ _MOST_ELEMENTS = 3
 _ONE_EPOCH = 0.05  # years; for a constant model, a date so near the data is theirs
 
 
-def region_of(fit: Fit) -> Region:
-    """The data's footprint. A cap is wider, and much of it may be far from any station."""
-    return remembered(fit, "footprint", lambda: Region.of_footprint(fit.model.data.positions))
+def sphere_of(fit: Fit) -> float | None:
+    """The data's radius in km, if they are off the Earth. Maps then take it for the ground."""
+    return remembered(fit, "sphere", lambda: off_earth_radius(fit.model.data))
+
+
+def region_of(fit: Fit, box: Sequence[float] | None = None) -> Region:
+    """The user's box, or the data's footprint. Much of a cap may be far from any station."""
+    if box is not None:
+        return Region.given(box).on(sphere_of(fit))
+    positions = fit.model.data.positions
+    return remembered(fit, "footprint", lambda: Region.of_footprint(positions, sphere_of(fit)))
 
 
 def _extent_of(fit: Fit) -> Region:
@@ -38,7 +49,7 @@ def height_of(fit: Fit) -> float:
     heights = heights[heights < LOWEST_ORBIT_KM]
     are_anomalies = not problem_of(fit).observations.are_rates and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
-    if not is_survey or not len(heights):
+    if not is_survey or not len(heights) or sphere_of(fit) is not None:
         return 0.0
     return float(np.median(heights)) + 0.0  # which turns −0 into 0
 

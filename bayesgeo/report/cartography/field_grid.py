@@ -16,6 +16,7 @@ from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
+from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.cartography.lattice import Lattice
 from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
 from bayesgeo.report.cartography.region import Region
@@ -32,12 +33,18 @@ _ALIASED = 0.25  # the relative error of an interpolated sd
 
 @dataclass(frozen=True)
 class Subject:
-    """Whose field, when, and how high."""
+    """Whose field, when, and how high: above the ellipsoid, or off the Earth above the data."""
 
     fit: Fit
     source: str | None
     year: float | None
     height_km: float
+
+    @property
+    def radius_km(self) -> float | None:
+        """Only off the Earth."""
+        sphere = sphere_of(self.fit)
+        return None if sphere is None else sphere + self.height_km
 
     def date_text(self, year: float) -> str:
         """In one style for all the dates of this fit."""
@@ -54,6 +61,8 @@ class Subject:
     def at(self, longitude: Array, latitude: Array) -> Points:
         longitude = (longitude + 180) % 360 - 180
         latitude = np.clip(latitude, -90, 90)  # a projection's rounding may pass a pole
+        if self.radius_km is not None:
+            return points(latitude, longitude, radius_km=self.radius_km, year=self.year)
         return points(latitude, longitude, height_km=self.height_km, year=self.year)
 
     def request(self, longitude: Array, latitude: Array, names: Sequence[str] | None) -> Request:

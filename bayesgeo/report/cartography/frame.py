@@ -1,13 +1,14 @@
 """A region laid flat: its projection and its outline."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesgeo.field import geodesy
-from bayesgeo.maths import Array
-from bayesgeo.report.cartography.region import KM_PER_DEGREE, Region
+from bayesgeo.maths import REFERENCE_RADIUS, Array
+from bayesgeo.report.cartography.region import Region
 
 
 class Mesh(NamedTuple):
@@ -52,7 +53,7 @@ class Frame:
     @cached_property
     def covered(self) -> Region:
         """A box that holds all that the outline does."""
-        return Region(*self.bounds)
+        return Region(*self.bounds).on(self.region.sphere_km)
 
     @property
     def proportion(self) -> float:
@@ -67,7 +68,8 @@ class Frame:
         x = (left + right) / 2 + np.array([-1e-3, 1e-3]) * (right - left)
         longitude, latitude = self.locate(x, np.full(2, (bottom + top) / 2))
         ends = geodesy.geodetic_positions(geodesy.unit_vectors(latitude, longitude), np.zeros(2))
-        return float(np.linalg.norm(ends[1] - ends[0]) / 2e-3)
+        in_earths = (self.region.sphere_km or REFERENCE_RADIUS) / REFERENCE_RADIUS
+        return in_earths * float(np.linalg.norm(ends[1] - ends[0]) / 2e-3)
 
     def mesh(self, count: int) -> Mesh:
         left, right, bottom, top = self.bounds
@@ -138,7 +140,7 @@ class Projected(Frame):
     def covered(self) -> Region:
         region = self.region
         if self.shape != "box" or region.is_world:
-            return Region(region.west, region.east, region.south, region.north)
+            return replace(region, cap=None)
         _, _, longitude, latitude = self.mesh(2500)
         longitude = region.unwrapped(longitude)
         west, east = np.nanmin(longitude), np.nanmax(longitude)
@@ -148,7 +150,8 @@ class Projected(Frame):
         has_south_pole, has_north_pole = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         if has_south_pole or has_north_pole or east - west > 340:
             west, east = region.centre[0] - 180, region.centre[0] + 180
-        return Region(west, east, -90 if has_south_pole else south, 90 if has_north_pole else north)
+        south, north = -90 if has_south_pole else south, 90 if has_north_pole else north
+        return Region(west, east, south, north).on(region.sphere_km)
 
 
 @lru_cache(maxsize=16)
@@ -169,7 +172,7 @@ def frame_for(region: Region) -> Frame:
     if is_one_hemisphere and poleward > 75 and (region.width > 90 or poleward > 85):
         polar = crs.Stereographic(pole, longitude)
         return Projected(region, polar, "Polar stereographic", "disc" if region.is_ring else "box")
-    if max(region.size_km) < 3 * KM_PER_DEGREE:
+    if max(region.size_km) < 3 * region.km_per_degree:
         local = crs.TransverseMercator(longitude, latitude, approx=False)
         return Projected(region, local, "Transverse Mercator")
     if abs(latitude) > 25 and region.width <= 120 and poleward <= 85:

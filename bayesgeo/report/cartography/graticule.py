@@ -7,7 +7,6 @@ from bayesgeo.maths import Array
 from bayesgeo.report.cartography.canvas import LAND, Canvas, joined
 from bayesgeo.report.cartography.contours import levels_between
 from bayesgeo.report.cartography.notation import angle_text, round_step
-from bayesgeo.report.cartography.region import KM_PER_DEGREE
 
 _SECONDS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60]) / 3600
 _LEFT, _BOTTOM = 0, 1  # a box's sides, by the coordinate that is constant along them
@@ -24,7 +23,7 @@ def _steps(canvas: Canvas) -> tuple[float, float]:
     """Between meridians, and between parallels."""
     frame, covered = canvas.frame, canvas.frame.covered
     share = _LABEL_ROOM * canvas.font_size / canvas.width_points
-    least = share * frame.width_km / KM_PER_DEGREE
+    least = share * frame.width_km / frame.region.km_per_degree
     if frame.region.is_world:
         return (30.0 if least < 45 else 60.0), 30.0
     if covered.is_ring and max(covered.north, -covered.south) == 90:

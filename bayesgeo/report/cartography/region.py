@@ -1,7 +1,7 @@
-"""The part of the Earth that a map shows."""
+"""The part of the Earth, or of another body, that a map shows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.points import check_region
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 
-KM_PER_DEGREE = np.radians(REFERENCE_RADIUS)
 _WIDEST_FOOTPRINT = 60.0  # degrees from the data's centre; past this they get the world
 _AROUND_ONE_SITE = 2.0  # degrees
 _ONE_SITE = 1e-6  # degrees, or 11 cm: less than any survey's width
@@ -19,13 +18,17 @@ _MARGIN = 0.08
 
 @dataclass(frozen=True)
 class Region:
-    """A box in degrees, whose east may pass 180; and the cap that it was drawn round, if any."""
+    """A box in degrees, whose east may pass 180; and the cap that it was drawn round, if any.
+
+    Off the Earth it lies on a sphere, of radius ``sphere_km``, and its latitudes are geocentric.
+    """
 
     west: float
     east: float
     south: float
     north: float
     cap: tuple[float, float, float] | None = None
+    sphere_km: float | None = None
 
     @classmethod
     def given(cls, box: Sequence[float]) -> "Region":
@@ -47,15 +50,15 @@ class Region:
         return cls(west, east, float(south), float(north), cap)
 
     @classmethod
-    def of_footprint(cls, positions: Array) -> "Region":
+    def of_footprint(cls, positions: Array, sphere_km: float | None = None) -> "Region":
         """A box with a margin round these positions; the world, if they spread over much of it."""
         up = positions / np.linalg.norm(positions, axis=1)[:, None]
         centre = up.mean(axis=0)
         reach = float(geodesy.angle_between(up, centre).max())
         if reach > _WIDEST_FOOTPRINT or np.linalg.norm(centre) < 0.1:
-            return WORLD
+            return WORLD.on(sphere_km)
         middle_latitude, middle = map(float, geodesy.angles(centre))
-        latitude = geodesy.geodetic_latitudes(positions)
+        latitude = WORLD.on(sphere_km).latitudes(positions)
         longitude = middle + geodesy.wrap(geodesy.angles(up)[1] - middle)
         shrink = np.cos(np.radians(middle_latitude))
         sides = np.array([np.ptp(longitude) * shrink, np.ptp(latitude)])
@@ -63,12 +66,25 @@ class Region:
         if is_one_site:
             reach = _AROUND_ONE_SITE
         if is_one_site or abs(middle_latitude) + 1.3 * reach > 90:
-            return cls.of_cap((middle_latitude, middle, (1 + _MARGIN) * reach))
+            return cls.of_cap((middle_latitude, middle, (1 + _MARGIN) * reach)).on(sphere_km)
         # A single flight line would otherwise get a map with no width.
         across, along = np.maximum(sides, sides.max() / 2) / 2 + _MARGIN * sides.max()
         x, y = (float(each.min() + each.max()) / 2 for each in (longitude, latitude))
         across = min(across / shrink, 180)
-        return cls(x - across, x + across, max(y - along, -90), min(y + along, 90))
+        return cls(x - across, x + across, max(y - along, -90), min(y + along, 90)).on(sphere_km)
+
+    def on(self, sphere_km: float | None) -> "Region":
+        return replace(self, sphere_km=sphere_km)
+
+    def latitudes(self, positions: Array) -> Array:
+        """Of Cartesian positions, as the map has them."""
+        if self.sphere_km is None:
+            return geodesy.geodetic_latitudes(positions)
+        return geodesy.angles(positions)[0]
+
+    @property
+    def km_per_degree(self) -> float:
+        return float(np.radians(self.sphere_km or REFERENCE_RADIUS))
 
     @property
     def width(self) -> float:
@@ -95,7 +111,7 @@ class Region:
     def size_km(self) -> tuple[float, float]:
         """Along its longest parallel, and along a meridian."""
         widest = np.cos(np.radians(np.clip(0, self.south, self.north)))
-        return float(self.width * widest * KM_PER_DEGREE), float(self.height * KM_PER_DEGREE)
+        return float(self.width * widest * self.km_per_degree), self.height * self.km_per_degree
 
     def unwrapped(self, longitude: Array) -> Array:
         """Longitudes within half a turn of the centre."""

@@ -17,7 +17,6 @@ from bayesgeo.report.cartography import choices
 from bayesgeo.report.cartography.contours import check_step
 from bayesgeo.report.cartography.field_grid import Subject
 from bayesgeo.report.cartography.frame import Frame, frame_for
-from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.charts.content import Content
 from bayesgeo.report.charts.geojson import contours_text
 from bayesgeo.report.charts.sheet import Sheet
@@ -79,7 +78,8 @@ def chart(
     region
         West, east, south, north, in degrees; by default where the data are.
     height_km
-        Above the WGS84 ellipsoid; by default 0, or a survey's own height.
+        Above the WGS84 ellipsoid; by default 0, or a survey's own height. Off the Earth it
+        counts from the data's median radius.
     source
         Only this source.
     noise
@@ -94,7 +94,7 @@ def chart(
     """
     suffix = None if path is None else chart_suffix(check_writable(path))
     check_step(step)
-    area = choices.region_of(fit) if region is None else Region.given(region)
+    area = choices.region_of(fit, region)
     is_page = suffix != ".geojson"
     content = Content(
         _subject(fit, source, year, height_km),

@@ -38,11 +38,14 @@ def _pieces(line: Array) -> Iterator[Array]:
 def contours_text(content: Content, title: str | None) -> str:
     """The content's frame must be plain longitude and latitude."""
     subject, name = content.subject, content.name
+    level = {"height_km": subject.height_km}
+    if subject.radius_km is not None:
+        level = {"radius_km": subject.radius_km}
     shared = {
         "element": name,
         "unit": content.unit,
         "year": subject.year,
-        "height_km": subject.height_km,
+        **level,
         "forecast": content.years_past_data > 0,
         "status": content.status,
     }
@@ -53,8 +56,8 @@ def contours_text(content: Content, title: str | None) -> str:
         (mesh.x, mesh.y), content.sd.T, bounds_error=False, fill_value=None
     )
     features = []
-    for level, line in content.field.contours(name, content.values, content.levels):
-        properties = {"value": level, "largest_sd": float(f"{sd_at(line).max():.3g}"), **shared}
+    for value, line in content.field.contours(name, content.values, content.levels):
+        properties = {"value": value, "largest_sd": float(f"{sd_at(line).max():.3g}"), **shared}
         for piece in _pieces(line):
             geometry = {"type": "LineString", "coordinates": piece.tolist()}
             features.append({"type": "Feature", "properties": properties, "geometry": geometry})

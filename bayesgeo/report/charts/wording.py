@@ -131,17 +131,23 @@ def _fit(content: Content) -> str:
     return text
 
 
-def title_block(content: Content, land_detail: int | None) -> list[tuple[str, str]]:
-    height = content.subject.height_km
+def _level(content: Content) -> tuple[str, str]:
+    height, radius = content.subject.height_km, content.subject.radius_km
+    if radius is not None:
+        return "Radius", f"{length_text(radius)} from the centre; latitudes are geocentric"
     level = "on"
     if height:
         level = f"{length_text(abs(height))} {'above' if height > 0 else 'below'}"
+    return "Height", f"{level} the WGS 84 ellipsoid"
+
+
+def title_block(content: Content, land_detail: int | None) -> list[tuple[str, str]]:
     land = ""
     if land_detail:
         land = f"; coasts and borders from Natural Earth, 1:{land_detail} million"
     rows = [
         ("Epoch", _epoch(content)),
-        ("Height", f"{level} the WGS 84 ellipsoid"),
+        _level(content),
         ("Data", _data(content)),
         ("Model", _model(content)),
         ("Fit", _fit(content)),
