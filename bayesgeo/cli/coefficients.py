@@ -12,7 +12,9 @@ from bayesgeo.cli.console import emit, say
 from bayesgeo.cli.guard import writes
 from bayesgeo.cli.saved_fits import file_facts, load_with_status
 from bayesgeo.errors import InputError, unknown, warn
+from bayesgeo.field.planet import is_off_earth
 from bayesgeo.formats.writers import suffixes
+from bayesgeo.maths import REFERENCE_RADIUS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +58,9 @@ def _write_forecast(
         forecast.to_igrf(output)
 
 
-def _write_ensemble(fit: "Fit", file: Path, output: Path, count: int, **wanted: Any) -> None:
+def _write_ensemble(
+    fit: "Fit", file: Path, output: Path, count: int, radius: float, **wanted: Any
+) -> None:
     from bayesgeo.formats.destinations import check_input, reserving
     from bayesgeo.formats.output import replacing
 
@@ -67,12 +71,12 @@ def _write_ensemble(fit: "Fit", file: Path, output: Path, count: int, **wanted: 
         for member, path in zip(members, paths, strict=True):
             with reserving(path):
                 check_input(file)
-            member.to_shc(written.enter_context(replacing(path)))
+            member.to_shc(written.enter_context(replacing(path)), reference_radius_km=radius)
     say(f"Wrote {paths[0]} to {paths[-1].name}.")
 
 
 def _table(
-    fit: "Fit", source: str, degree: int | None, year: float | None, rate: bool
+    fit: "Fit", source: str, degree: int | None, year: float | None, rate: bool, radius: float
 ) -> "pd.DataFrame":
     from bayesgeo.fit import posterior_of
     from bayesgeo.results.coefficients import one_term
@@ -81,8 +85,9 @@ def _table(
     if year is None and term.varies:
         year = posterior_of(fit).middle_year
         say(f"These are the coefficients at {year:g}; choose another date with --year.")
-    if term.top_degree:
-        return fit.coefficients(source, degree=degree, year=year, rate=rate).to_frame()
+    if term.top_degree or radius != REFERENCE_RADIUS:  # a regional source refuses a radius here
+        gauss = fit.coefficients(source, degree=degree, year=year, rate=rate)
+        return gauss.to_frame(reference_radius_km=radius)
     table = fit.basis_coefficients(source, year=year, rate=rate)
     first = [name for name in ("n", "m", "mean", "sd") if name in table]
     table = table[first + [name for name in table if name not in first]]
@@ -117,6 +122,10 @@ def coefficients(
         int | None, typer.Option(help="Write so many posterior draws, as numbered .shc files.")
     ] = None,
     seed: o.Seed = None,
+    reference_radius: Annotated[
+        float | None,
+        typer.Option(metavar="KM", help="Refer the coefficients to this radius; default 6371.2."),
+    ] = None,
 ) -> None:
     """Print a source's coefficients, in nT. An output ending in .shc gets that format, and .cof WMM's."""
     suffix = "" if output is None else output.suffix.lower()
@@ -134,16 +143,27 @@ def coefficients(
         raise InputError("--years and --draws write the .shc format. Give -o NAME.shc.")
     if seed is not None and draws is None:
         raise InputError("--seed does nothing without --draws. Give both, or neither.")
+    radius = REFERENCE_RADIUS if reference_radius is None else reference_radius
+    if layout and radius != REFERENCE_RADIUS:
+        raise InputError(
+            f"The layouts of IGRF and the WMM are at {REFERENCE_RADIUS} km, and cannot state another "
+            "radius. Give -o NAME.shc, or leave out --reference-radius."
+        )
     loaded = load_with_status(fit)
+    if reference_radius is None and is_off_earth(loaded.model.data.positions):
+        warn(
+            f"These data are not the Earth's, but Gauss coefficients are referred to {REFERENCE_RADIUS} "
+            "km. Give the body's own radius with --reference-radius."
+        )
     wanted: dict[str, Any] = {"source": source, "degree": degree, "year": dates, "rate": rate}
     if output is not None and layout:
         _write_forecast(loaded, source, degree, year, layout, output)
     elif output is not None and draws is not None:
-        _write_ensemble(loaded, fit, output, draws, seed=seed, **wanted)
+        _write_ensemble(loaded, fit, output, draws, radius, seed=seed, **wanted)
     elif output is not None and suffix == ".shc":
-        loaded.coefficients(**wanted).to_shc(output)
+        loaded.coefficients(**wanted).to_shc(output, reference_radius_km=radius)
     else:
-        emit(_table(loaded, **wanted), output)
+        emit(_table(loaded, radius=radius, **wanted), output)
 
 
 @writes(*suffixes.GRID, *suffixes.PICTURES)

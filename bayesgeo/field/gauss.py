@@ -31,6 +31,8 @@ from bayesgeo.maths.threads import for_each_chunk
 _MAIN_COEFFICIENT_NT = 10_000.0  # a model with a larger one changes by tens of nT a year
 _STEP_YEARS = 1e-3  # a piece as short as this stands for a step
 _DEEPEST_KM = -12.0  # below every mine, borehole and sea floor
+# What a file's header can state and be read back by: a larger radius would be taken for metres.
+_REFERENCE_RADII_KM, _LARGEST_EXPONENT = (100.0, 100_000.0), 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -255,25 +257,45 @@ class GaussCoefficients:
         )
         return Data(where.table.assign(**{name: band.evaluate(where)[name]}), notes=[note])
 
-    def to_frame(self) -> pd.DataFrame:
-        """A table of ``n, m`` and ``value`` in nT, or ``mean, sd`` for a posterior; negative m is h."""
-        n, m = harmonics.degrees_and_orders(self.degree)
-        if self.covariance is None:
-            return pd.DataFrame({"n": n, "m": m, "value": snapshot(self)})
-        sd = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        return pd.DataFrame({"n": n, "m": m, "mean": snapshot(self), "sd": sd})
+    def to_frame(self, *, reference_radius_km: float = REFERENCE_RADIUS) -> pd.DataFrame:
+        """The set at one epoch as a table.
 
-    def to_shc(self, path: str | PathLike[str]) -> None:
+        Parameters
+        ----------
+        reference_radius_km
+            The radius to which the coefficients are referred, such as 3390 for Mars.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``n, m`` and ``value`` in nT, or ``mean, sd`` for a posterior; negative m is h. Any
+            radius but 6371.2 km is stated in a last column, ``reference_radius_km``.
+        """
+        n, m = harmonics.degrees_and_orders(self.degree)
+        factors = radius_factors(self, reference_radius_km)
+        columns: dict[str, Any] = {"value": snapshot(self) * factors}
+        if self.covariance is not None:
+            sd = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+            columns = {"mean": columns["value"], "sd": sd * factors}
+        if reference_radius_km != REFERENCE_RADIUS:
+            columns["reference_radius_km"] = float(reference_radius_km)
+        return pd.DataFrame({"n": n, "m": m, **columns})
+
+    def to_shc(
+        self, path: str | PathLike[str], *, reference_radius_km: float = REFERENCE_RADIUS
+    ) -> None:
         """Write the set, or a posterior's mean, as a ``.shc`` file.
 
         Parameters
         ----------
         path
             The file to write.
+        reference_radius_km
+            The radius to which the coefficients are referred. A comment in the file states it.
         """
         from bayesgeo.formats.shc import write_shc
 
-        write_shc(self, path)
+        write_shc(self, path, reference_radius_km)
 
     def to_wmm(self, path: str | PathLike[str]) -> None:
         """Write a set that is one straight line over five years, as the WMM's ``.COF`` file.
@@ -391,6 +413,22 @@ def _elements_at(
     for_each_chunk(fill, len(points), 2**14)
     out[..., np.flatnonzero(~inside)] = np.nan
     return out
+
+
+def radius_factors(model: GaussCoefficients, radius_km: float) -> Array:
+    """What each coefficient is multiplied by, to give the same field from another reference radius."""
+    low, high = _REFERENCE_RADII_KM
+    if not low <= radius_km <= high:
+        raise InputError(
+            f"A reference radius is from {low:g} to {high:,.0f} km, not {radius_km:g}. Give it in km."
+        )
+    n, _ = harmonics.degrees_and_orders(model.degree)
+    exponents = (1 - n if model.external else n + 2) * np.log(REFERENCE_RADIUS / radius_km)
+    if np.abs(exponents).max() > _LARGEST_EXPONENT:
+        raise InputError(
+            f"Degree {model.degree} cannot be expressed at {radius_km:g} km. Ask for a lower degree."
+        )
+    return np.exp(exponents)
 
 
 def splines_of(model: GaussCoefficients) -> SplineBasis | None:

@@ -1,4 +1,7 @@
-"""Rows of ``n m g h``; or ``n m value`` and ``n m mean sd``, where a negative m is h."""
+"""Rows of ``n m g h``; or ``n m value`` and ``n m mean sd``, where a negative m is h.
+
+A last column titled ``reference_radius_km`` is read as a header that states the radius.
+"""
 
 import re
 
@@ -6,6 +9,8 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats.coefficient_header import obey
 from bayesgeo.formats.coefficient_rows import CoefficientRow, assemble, g_and_h
 from bayesgeo.formats.text import Document
+
+_RADIUS_TITLE = "reference_radius_km"
 
 
 def _lines(document: Document) -> tuple[str, list[tuple[int, str]]]:
@@ -23,14 +28,23 @@ def _lines(document: Document) -> tuple[str, list[tuple[int, str]]]:
     return " ".join(line for _, line in lines[:start]).lower(), lines[start:]
 
 
+def _radius_columns(above: str) -> int:
+    return int(above.split()[-1:] == [_RADIUS_TITLE])
+
+
 def recognises(document: Document) -> bool:
-    lines = _lines(document)[1]
-    return bool(lines) and len(lines[0][1].split()) in (3, 4)
+    above, lines = _lines(document)
+    return bool(lines) and len(lines[0][1].split()) - _radius_columns(above) in (3, 4)
 
 
 def read(document: Document) -> GaussCoefficients:
     above, lines = _lines(document)
     parsed = [(number, document.numbers(number, line)) for number, line in lines if line.strip()]
+    words = "\n".join(document.head[: lines[0][0] - 1])
+    if _radius_columns(above):
+        radii = {values[-1] for _, values in parsed}
+        words = words.replace(_RADIUS_TITLE, "") + "".join(f"\nRadius: {km} km" for km in radii)
+        parsed = [(number, values[:-1]) for number, values in parsed]
     signed = any(len(values) > 1 and values[1] < 0 for _, values in parsed)
     signed = signed or bool({"sd", "value"} & set(above.split()))
     rows: list[CoefficientRow] = []
@@ -46,7 +60,6 @@ def read(document: Document) -> GaussCoefficients:
             rows += (
                 [CoefficientRow(number, n, m, [g])] if signed else g_and_h(number, n, m, [g], [h])
             )
-    words = "\n".join(document.head[: lines[0][0] - 1])
     header = obey(document, words, assemble(document, rows)[0])
     return GaussCoefficients(
         header.values,

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import warn
-from bayesgeo.field.gauss import GaussCoefficients, splines_of
+from bayesgeo.field.gauss import GaussCoefficients, radius_factors, splines_of
 from bayesgeo.formats.coefficient_header import obey
 from bayesgeo.formats.coefficient_rows import CoefficientRow, assemble
 from bayesgeo.formats.output import write_text
@@ -92,7 +92,7 @@ def read(document: Document) -> GaussCoefficients:
     return GaussCoefficients(values, breaks, order, **details)
 
 
-def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
+def write_shc(model: GaussCoefficients, path: str | PathLike[str], radius_km: float) -> None:
     splines = splines_of(model)
     step = max(1, model.order - 1)
     if splines is None:
@@ -103,7 +103,9 @@ def write_shc(model: GaussCoefficients, path: str | PathLike[str]) -> None:
         places = np.arange((count - 1) * step + 1) / step
         times = np.interp(places, np.arange(count), splines.breaks)
         snapshots = splines.matrix(times) @ model.values
+    snapshots = snapshots * radius_factors(model, radius_km)
     lines = [f"# {' '.join(model.name.split())}{_OUR_TITLE}"]
+    lines.append(f"# Reference radius: {radius_km:.12g} km")
     if model.external:
         lines.append(_EXTERNAL)
     if model.rates:
