@@ -14,18 +14,22 @@ from .formats.writers.choice import write as write
 from .model import Model as Model
 from .report.page import write_report as write_report
 from .report.sweeps import sweep as sweep
-from .sources.cap import CapHarmonics as CapHarmonics
-from .sources.cone import ConeHarmonics as ConeHarmonics
-from .sources.crust import CrustClasses as CrustClasses, InducedCrust as InducedCrust
-from .sources.draped import DrapedLayer as DrapedLayer
-from .sources.harmonics import SphericalHarmonics as SphericalHarmonics
-from .sources.kernel import ExternalKernel as ExternalKernel, InternalKernel as InternalKernel
-from .sources.local import LocalKernel as LocalKernel
-from .sources.noise import Noise as Noise
-from .sources.offsets import SiteOffsets as SiteOffsets
+from .sources.harmonic.cap import CapHarmonics as CapHarmonics
+from .sources.harmonic.cone import ConeHarmonics as ConeHarmonics
+from .sources.harmonic.crust import CrustClasses as CrustClasses, InducedCrust as InducedCrust
+from .sources.harmonic.spherical import SphericalHarmonics as SphericalHarmonics
+from .sources.kernel.correlation import (
+    ExternalKernel as ExternalKernel,
+    InternalKernel as InternalKernel,
+)
+from .sources.kernel.remainder import Remainder as Remainder
 from .sources.parameters import Prior as Prior
-from .sources.remainder import Remainder as Remainder
-from .sources.shared_errors import SharedErrors as SharedErrors
-from .sources.time import Process as Process, Splines as Splines
+from .sources.sites.offsets import SiteOffsets as SiteOffsets
+from .sources.sites.shared_errors import SharedErrors as SharedErrors
+from .sources.survey.draped import DrapedLayer as DrapedLayer
+from .sources.survey.sheet import LocalKernel as LocalKernel
+from .sources.time.process import Process as Process
+from .sources.time.splines import Splines as Splines
+from .sources.variance.noise import Noise as Noise
 
 __version__: str

@@ -12,8 +12,8 @@ import xarray as xr
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.elements import LINEAR, SUFFIXES
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import as_dataset, as_points, take_points
-from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.inference.trace import coefficient_array
 from bayesgeo.maths import Array
@@ -22,26 +22,29 @@ from bayesgeo.results.request import Request
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows
-from bayesgeo.sources.damped import DampedTerm
+from bayesgeo.sources.harmonic.damped import Damping
+from bayesgeo.sources.parts.expansion import Expansion
 
 __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "stepwise", "trade_off"]
 
 
-def _term(fit: Fit) -> DampedTerm:
+def _term(fit: Fit) -> Expansion:
     """The fit's one source, if the classical results apply to it."""
-    term, *others = (term for term in problem_of(fit).terms if not term.part_of)
-    if term.process_order:
+    parts = problem_of(fit).parts
+    term, *others = (term for term in parts.terms if term not in parts.remainders)
+    if not term.time.is_finite:
         raise InputError(
-            f"{term.name} is a process in time, which has no classical damping. Give it Splines."
+            f"{term.name} is {term.time.noun}, which has no classical damping. Give it Splines."
         )
-    if others or not term.is_damped:
+    values = posterior_of(fit).typical[term.name]
+    if others or term.expansion is None or "damping" not in values | term.derived(values):
         raise InputError("The classical results need a fit whose only source is damped by a norm.")
-    if len(problem_of(fit).terms) > 1:
+    if parts.remainders:
         warn(
             f"The classical results know nothing of the remainder of {term.name}, so they differ from "
             "this fit's posterior. To compare them, fit without remainder."
         )
-    return cast(DampedTerm, term)
+    return term.expansion
 
 
 class _LeastSquares:
@@ -52,7 +55,7 @@ class _LeastSquares:
         problem = problem_of(fit)
         settings = posterior_of(fit).typical
         values = settings[self.term.name]
-        values |= {name: value for name, (value, _) in self.term.derived(values).items()}
+        values |= {name: value for name, (value, _) in self.term.prior.derived(values).items()}
         # Without these two, the term takes its strength from the dampings.
         self.values = {name: v for name, v in values.items() if name not in ("rms", "timescale")}
         probes = problem.linear.probes
@@ -65,7 +68,7 @@ class _LeastSquares:
     ) -> tuple[BlockCholesky, Array]:
         """The damped matrix, and the weight of each norm in it. None stands for the fit's own."""
         given = {"damping": damping, "time_damping": time_damping}
-        if time_damping is not None and self.term.splines is None:
+        if time_damping is not None and not self.term.time.varies:
             raise InputError(f"{self.term.name} is constant in time. Leave out time_damping.")
         values = self.values | {name: value for name, value in given.items() if value is not None}
         if not (values["damping"] > 0 and values.get("time_damping", 0) >= 0):
@@ -142,14 +145,18 @@ def trade_off(fit: Fit, parameter: str = "damping", values: Any = None) -> xr.Da
         raise InputError(f"The values of {parameter} must all be above zero.")
     term = system.term
     design = term.design(system.rows.probes)
-    is_varied = term.temporal if parameter == "time_damping" else ~term.temporal
+    damping = cast(Damping, term.prior)
+    is_varied = damping.temporal == (parameter == "time_damping")
     misfits, norms = np.empty((2, len(values)))
     for k, value in enumerate(values):
         factor, weights = system.factor(**{parameter: value})
         working = factor.solve(system.sums.right)
         misfits[k] = np.sqrt(np.mean((system.rows.values - design.dot(working)) ** 2))
-        norms[k] = (weights * term.precision.norms(working))[is_varied].sum() / value
-    variables = {"misfit": (parameter, misfits, {"units": term.unit}), "norm": (parameter, norms)}
+        norms[k] = (weights * damping.precision.norms(working))[is_varied].sum() / value
+    variables = {
+        "misfit": (parameter, misfits, {"units": term.basis.unit}),
+        "norm": (parameter, norms),
+    }
     return xr.Dataset(variables, {parameter: values}, {"knee": _knee(values, misfits, norms)})
 
 
@@ -176,12 +183,12 @@ def resolution(
     gram = BlockMatrix(system.layout.sparsity, system.sums.gram).dense()
     factor, _ = system.factor(damping, time_damping)
     matrix = factor.solve(gram).T
-    if term.transform is not None:
-        transform = np.kron(np.eye(term.precision.count), term.transform)
+    if term.prior.transform is not None:
+        transform = np.kron(np.eye(term.structure.count), term.prior.transform)
         matrix = np.linalg.solve(transform.T, (transform @ matrix).T).T
-    names = list(term.labels.index)
-    if term.splines is not None:
-        names = [f"{name} spline {j}" for j in range(term.splines.count) for name in names]
+    names = list(term.basis.labels.index)
+    if term.time.varies:
+        names = [f"{name} spline {j}" for j in range(term.structure.count) for name in names]
     return xr.DataArray(matrix, {"estimated": names, "true": names}, name="resolution")
 
 
@@ -199,8 +206,9 @@ def norm_eigenvalues(fit: Fit) -> Array:
         One for each function, rising.
     """
     term = _term(fit)
-    weights = term.relative_weights(posterior_of(fit).typical[term.name])
-    matrix = np.tensordot(np.where(term.temporal, 0.0, weights), np.array(term.norms), axes=1)
+    damping = cast(Damping, term.prior)
+    weights = damping.relative_weights(posterior_of(fit).typical[term.name])
+    matrix = np.tensordot(np.where(damping.temporal, 0.0, weights), np.array(damping.norms), axes=1)
     return np.sort(matrix) if matrix.ndim == 1 else np.linalg.eigvalsh(matrix)
 
 
@@ -245,10 +253,10 @@ def stepwise(fit: Fit, f_level: float = 4.0) -> xr.DataArray:
     """
     system = _LeastSquares(fit)
     term, rows = system.term, system.rows
-    if term.splines is not None:
+    if term.time.varies:
         raise InputError("The stepwise test is for one epoch. Fit without splines.")
     root = np.sqrt(rows.weights)
-    natural = term.natural_design(rows.probes)
+    natural = term.basis.read(rows.probes)
     design = natural * root[:, None]
     values = rows.values * root
     kept = _significant_columns(design, values, f_level)
@@ -280,9 +288,9 @@ def evaluate(fit: Fit, coefficients: xr.DataArray, points: Any) -> xr.Dataset:
         element + SUFFIXES[problem_of(fit).observations.lowest_derivative] for element in LINEAR
     ]
     request = Request.check(posterior_of(fit), as_points(points), term.name, names)
-    probes = Probes.vectors(take_points(request.points, request.inside))
+    probes = Functional.vectors(take_points(request.points, request.inside))
     values = np.full((len(request.points), 3), np.nan)
     values[request.inside] = term.evaluate(probes, coefficients.to_numpy()[None]).reshape(-1, 3)
     return as_dataset(
-        request.points, {name: (values[:, k], term.unit) for k, name in enumerate(names)}
+        request.points, {name: (values[:, k], term.basis.unit) for k, name in enumerate(names)}
     )

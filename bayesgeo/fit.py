@@ -184,7 +184,7 @@ class Fit:
         where = as_points(points)
         request = Request.check(self._posterior, where, source, elements, offsets)
         warn_of_strength(request)
-        if offsets and not self._posterior.problem.is_local:
+        if offsets:
             reduction.warn_of_unsettled(self._posterior, where)
         found = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:

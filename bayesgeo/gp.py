@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import as_points
-from bayesgeo.field.probes import Probes
 from bayesgeo.inference.compat import pm, pt, pytensor
 from bayesgeo.maths import Array, kernel_moments as km
-from bayesgeo.sources.kernel import checked_kernel
+from bayesgeo.sources.kernel.correlation import checked_kernel
 
 __all__ = ["KernelCovariance", "inputs"]
 
@@ -34,7 +34,7 @@ def inputs(points: Any, *, potential: bool = False) -> Array:
         Rows for X, Y and Z at each point in turn: an Earth-fixed position in km, then a unit
         vector. For the potential, one row of the position alone for each point.
     """
-    probes = Probes.vectors(as_points(points))
+    probes = Functional.vectors(as_points(points))
     if potential:
         return probes.positions
     return np.hstack([probes.positions[probes.point], probes.direction])

@@ -1,7 +1,6 @@
 """The model: data, sources, noise and a mean."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +15,13 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.linearisation import Lineariser, first_guess
 from bayesgeo.inference.options import choose_options
-from bayesgeo.solvers.assembly import assemble, describe, simulate
-from bayesgeo.sources.base import Source
-from bayesgeo.sources.noise import Noise
+from bayesgeo.solvers.description import describe, simulate
+from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.binding import bind_model
+from bayesgeo.sources.choices import Choices
 from bayesgeo.sources.parameters import Setting
+from bayesgeo.sources.source import Source
+from bayesgeo.sources.variance.noise import Noise
 
 if TYPE_CHECKING:
     from bayesgeo.fit import Fit
@@ -70,6 +72,16 @@ class Model:
         noise: Noise | Setting = None,
         mean: GaussCoefficients | None = None,
     ) -> None:
+        self._bind(data, sources, noise, mean, Choices())
+
+    def _bind(
+        self,
+        data: Data,
+        sources: Sequence[Source],
+        noise: Noise | Setting,
+        mean: GaussCoefficients | None,
+        choices: Choices,
+    ) -> None:
         if not isinstance(data, Data):
             raise InputError(
                 f"The data are a {type(data).__name__}. Pass them through bayesgeo.read."
@@ -86,11 +98,12 @@ class Model:
             rate_sd = noise if observations.mixed else None
             noise = Noise() if noise is None else Noise(noise, rate_sd=rate_sd, factor=0.0)
         self.noise = noise
-        problem = assemble(observations, self.sources, noise, mean, first_guess(observations))
-        self._lineariser = Lineariser(problem)
+        point = first_guess(observations)
+        parts = bind_model(observations, self.sources, noise, mean, point, choices)
+        self._lineariser = Lineariser(Problem(observations, parts, point))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, noise=self.noise, mean=self.mean), (self.data, self.sources)
+        return model_as_chosen, (self.data, self.sources, self.noise, self.mean, choices_of(self))
 
     def __repr__(self) -> str:
         return describe(self._lineariser.first)
@@ -186,8 +199,8 @@ class Model:
             In each chain. 1000 by default; 500 for ``gibbs`` on a costly model, and down to 200 for
             over 20,000 coefficients. ``gibbs`` may run longer, and keeps this many.
         tune, chains
-            For ``nuts`` and ``gibbs``. By default 2 chains, after a warm-up of 300 draws for
-            ``nuts``, and 160 for ``gibbs`` (80 on a costly model).
+            For ``nuts`` and ``gibbs``. They do not sway what ``"auto"`` chooses. By default 2 chains,
+            after a warm-up of 300 draws for ``nuts``, and 160 for ``gibbs`` (80 on a costly model).
         target_accept
             For ``nuts`` only: 0.8.
         marginalize
@@ -229,6 +242,23 @@ class Model:
             With the noise, and any offsets and mean.
         """
         return simulate(self._lineariser.problem, np.random.default_rng(seed))
+
+
+def model_as_chosen(
+    data: Data,
+    sources: Sequence[Source],
+    noise: Noise | Setting,
+    mean: GaussCoefficients | None,
+    choices: Mapping[str, Any],
+) -> Model:
+    """A model that takes these choices, in place of those that today's rules would make."""
+    model = Model.__new__(Model)
+    model._bind(data, sources, noise, mean, Choices(choices))
+    return model
+
+
+def choices_of(model: Model) -> dict[str, Any]:
+    return model._lineariser.problem.parts.choices.made
 
 
 def lineariser_of(model: Model) -> Lineariser:

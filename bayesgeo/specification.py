@@ -11,10 +11,10 @@ import numpy as np
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.model import Model
+from bayesgeo.model import Model, choices_of, model_as_chosen
 from bayesgeo.sources import catalogue
-from bayesgeo.sources.noise import Noise
-from bayesgeo.sources.parameters import Drawn, Prior, is_variable
+from bayesgeo.sources.parameters import DepthPrior, Drawn, Prior, is_variable
+from bayesgeo.sources.variance.noise import Noise
 
 
 def encode(value: Any) -> Any:
@@ -49,7 +49,8 @@ def encode_model(model: Model) -> dict[str, Any]:
 
 def model_checksum(model: Model) -> str:
     """SHA-256 of everything but the data."""
-    return hashlib.sha256(json.dumps(encode_model(model), default=str).encode()).hexdigest()
+    tables = [encode_model(model), encode(choices_of(model))]
+    return hashlib.sha256(json.dumps(tables, default=str, sort_keys=True).encode()).hexdigest()
 
 
 def _decode(value: Any) -> Any:
@@ -61,7 +62,8 @@ def _decode(value: Any) -> Any:
     if list(table) == ["drawn"]:
         return Drawn(str(table["drawn"]))
     if "prior" in table:
-        return Prior(str(table.pop("prior")), **table)
+        name = str(table.pop("prior"))
+        return DepthPrior(**table) if name == DepthPrior.name else Prior(name, **table)
     return GaussCoefficients(**table["gauss"]) if "gauss" in table else table
 
 
@@ -76,7 +78,7 @@ def check_keys(table: Any, allowed: list[str], where: str) -> None:
 def _field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
     """A table becomes an instance of the class that the field's ``table`` metadata names.
 
-    One with a ``type`` is of the class that its ``typed`` names.
+    One with a ``type`` is of the class that its ``typed`` gives for that.
     """
     if isinstance(field.default, bool) and not isinstance(value, bool):
         raise InputError(f"{field.name} in {where} must be true or false, not {value!r}.")
@@ -85,9 +87,9 @@ def _field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
     inner = f"{where}.{field.name}"
     typed = field.metadata.get("typed")
     if typed and "type" in value:
-        if value["type"] != typed.kind:
-            raise unknown(f"type of {inner},", value["type"], [typed.kind])
-        return _build(typed, _without_type(value), inner)
+        if str(value["type"]) not in typed:
+            raise unknown(f"type of {inner},", value["type"], typed)
+        return _build(typed[value["type"]], _without_type(value), inner)
     nested = field.metadata.get("table")
     return _build(nested, value, inner) if nested else _decode(value)
 
@@ -109,7 +111,10 @@ def _build(cls: Any, table: Any, where: str) -> Any:
     return cls(**arguments)
 
 
-def decode_model(tables: Mapping[str, Any], data: Data) -> Model:
+def decode_model(
+    tables: Mapping[str, Any], data: Data, choices: Mapping[str, Any] | None = None
+) -> Model:
+    """``choices`` are those that a fit file kept, as ``encode`` gave them."""
     check_keys(tables, ["source", "noise", "mean"], "the model")
     listed = tables.get("source")
     if not isinstance(listed, list) or not all(isinstance(table, Mapping) for table in listed):
@@ -124,4 +129,5 @@ def decode_model(tables: Mapping[str, Any], data: Data) -> Model:
     noise = tables.get("noise", {})
     is_one_sd = not isinstance(noise, Mapping) or "prior" in noise
     noise = _decode(noise) if is_one_sd else _build(Noise, noise, "noise")
-    return Model(data, sources, noise=noise, mean=_decode(tables.get("mean")))
+    made = {name: _decode(choice) for name, choice in (choices or {}).items()}
+    return model_as_chosen(data, sources, noise, _decode(tables.get("mean")), made)

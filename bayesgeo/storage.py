@@ -25,11 +25,11 @@ from bayesgeo.field.points import columns_among
 from bayesgeo.first_defaults import pin_first_defaults
 from bayesgeo.formats.output import check_room, replacing
 from bayesgeo.inference.trace import linearisation_point
-from bayesgeo.migration import from_format_1
-from bayesgeo.model import Model, lineariser_of
-from bayesgeo.specification import decode_model, encode_model
+from bayesgeo.migration import choices_before_format_5, from_format_1
+from bayesgeo.model import Model, choices_of, lineariser_of
+from bayesgeo.specification import decode_model, encode, encode_model
 
-FORMAT = 4
+FORMAT = 5
 
 
 def _stored_data(data: Data) -> xr.Dataset:
@@ -54,11 +54,20 @@ def _stored_data(data: Data) -> xr.Dataset:
     )
 
 
+def _as_json(tables: Any) -> xr.Dataset:
+    text = json.dumps(tables).encode()
+    return xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
+
+
+def _from_json(group: Any) -> Any:
+    return json.loads(group["json"].to_numpy().tobytes())
+
+
 def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     tree = draws.copy()
     tree["bayesgeo_data"] = _stored_data(model.data)
-    text = json.dumps(encode_model(model)).encode()
-    tree["bayesgeo_model"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
+    tree["bayesgeo_model"] = _as_json(encode_model(model))
+    tree["bayesgeo_choices"] = _as_json(encode(choices_of(model)))
     tree.attrs = {**tree.attrs, "bayesgeo_format": FORMAT}
     # The file holds the model itself, whose checksum a later release may work out otherwise.
     tree.attrs.pop("model_checksum", None)
@@ -110,12 +119,18 @@ def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
         data = _data_from(tree["bayesgeo_data"].to_dataset())
         if data.checksum != tree.attrs["data_checksum"]:
             raise ValueError("the data do not match their checksum")
-        tables = json.loads(tree["bayesgeo_model"]["json"].to_numpy().tobytes())
+        tables = _from_json(tree["bayesgeo_model"])
         if tree.attrs["bayesgeo_format"] < 3:
             pin_first_defaults(tables, data)
+        is_older = tree.attrs["bayesgeo_format"] < 5
+        choices = (
+            choices_before_format_5(data) if is_older else _from_json(tree["bayesgeo_choices"])
+        )
         with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
-            model = decode_model(tables, data)  # it has warned once, when it was first built
-        tree = tree.drop_nodes(["bayesgeo_data", "bayesgeo_model"])
+            model = decode_model(tables, data, choices)  # it warned when it was first built
+        tree = tree.drop_nodes(
+            ["bayesgeo_data", "bayesgeo_model", "bayesgeo_choices"], errors="ignore"
+        )
         lineariser = lineariser_of(model)
         if (point := linearisation_point(tree)) is not None:
             lineariser.restore(point, json.loads(tree.attrs.get("linearisation", "[]")))

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayesgeo as bg
-from bayesgeo.sources.survey import Survey
+from bayesgeo.sources.survey.outline import Survey
 from benchmarks.peers import FOLDER, Peer
 from tests.surveys import Site
 

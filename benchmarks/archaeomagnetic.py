@@ -53,7 +53,7 @@ def main() -> None:
 
     problem = replace(lineariser_of(model).problem, linearisation_point=about)
     (term,) = problem.bases
-    at_knots = term.splines.matrix(np.arange(*span))
+    at_knots = term.time.splines(0, 0).matrix(np.arange(*span))
 
     def iteration() -> np.ndarray:
         return fitted_field(Likelihood(replace(problem)), problem.fixed)

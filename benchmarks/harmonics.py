@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln, hyp2f1
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import REFERENCE_RADIUS as A, cap_functions, harmonics
 from benchmarks.peers import Peer
 from benchmarks.timing import agree, faster, one_thread, race, within
@@ -62,7 +62,7 @@ def design(degree: int, count: int) -> None:
     at = places(count)
 
     def ours() -> np.ndarray:
-        probes = Probes.vectors(points(at))
+        probes = Functional.vectors(points(at))
         return harmonics.design_matrix(probes.positions[probes.point], probes.direction, degree)
 
     with Peer("harmonics", "chaosmagpy_design", degree=degree, **at) as chaos:
@@ -76,7 +76,7 @@ def cap_design(count: int = 100_000, k_max: int = 20, half_angle: float = 20) ->
     functions = cap_functions.cap_harmonics(edge, k_max, "both", False)
 
     def ours() -> np.ndarray:
-        probes = Probes.vectors(points(at))
+        probes = Functional.vectors(points(at))
         return cap_functions.design_matrix(
             functions, edge, np.eye(3), probes.positions, probes.point, probes.direction
         )

@@ -75,7 +75,7 @@ def test_on_splines_a_short_error_of_age_is_the_rate_times_that_error():
     problem = plain.problem(bg.Model(data, [cap], noise=300))
     unknown = bg.Model(data, [cap], noise=1e10).fit(draws=10).predict(data, elements="Z_rate")
     expected = (0.5 * unknown["Z_rate_sd"]) ** 2
-    np.testing.assert_allclose(problem.age_variances(problem.fixed), expected, rtol=1e-3)
+    np.testing.assert_allclose(problem.added_variances(problem.fixed), expected, rtol=1e-3)
 
 
 def test_a_constant_model_says_that_it_cannot_use_them():

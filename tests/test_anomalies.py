@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.fit import posterior_of
 from bayesgeo.maths import lapack
-from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.term import covariance_of
+from bayesgeo.sources.parts.pairing import Pairing
+from bayesgeo.sources.parts.term import covariance_of
 from tests import plain
 from tests.surveys import Site
 
@@ -37,12 +37,12 @@ def term_of(source, points=LINES):
 
 def test_a_local_kernel_is_the_legendre_kernel_about_another_centre():
     term, values = term_of(SOURCES["kernel"])
-    probes = Probes.vectors(SITE.lines(3, 4))
+    probes = Functional.vectors(SITE.lines(3, 4))
     spherical = bg.InternalKernel(
-        "it", radius=term.top - 0.9, rms=60, rms_radius=term.top, monopole=True
+        "it", radius=term.domain.top - 0.9, rms=60, rms_radius=term.domain.top, monopole=True
     )
     other, own = term_of(spherical, bg.points(0, 0, radius_km=7000))
-    moved = replace(probes, positions=probes.positions - term.survey.centre)
+    moved = replace(probes, positions=probes.positions - term.domain.survey.centre)
     expected = covariance(other, own, moved)
     np.testing.assert_allclose(covariance(term, values, probes), expected, atol=1e-7 * 60**2)
 
@@ -50,10 +50,10 @@ def test_a_local_kernel_is_the_legendre_kernel_about_another_centre():
 @pytest.mark.parametrize("kind", SOURCES)
 def test_a_local_source_is_a_potential_field(kind):
     term, values = term_of(SOURCES[kind])
-    data, at = Probes.vectors(LINES), SITE.points(0.03, 0.11, up=0.01)
+    data, at = Functional.vectors(LINES), SITE.points(0.03, 0.11, up=0.01)
 
     def with_data(position, potential=False):
-        probes = (Probes.potentials if potential else Probes.vectors)(at)
+        probes = (Functional.potentials if potential else Functional.vectors)(at)
         return covariance(term, values, replace(probes, positions=position[None]), data)
 
     step, axes, here = 0.01, at.frames[0], at.positions[0]
@@ -63,7 +63,7 @@ def test_a_local_source_is_a_potential_field(kind):
     np.testing.assert_allclose(field, -np.array(slopes), atol=1e-6 * np.abs(field).max())
     divergence = sum(plain.slope(with_data, here, axis, step)[k] for k, axis in enumerate(axes))
     assert np.abs(divergence).max() < 1e-5 * np.abs(field).max()
-    blocks = term.block_covariances(values, data, 3)
+    blocks = term.covariance.blocks(values, data, 3)
     np.testing.assert_allclose(blocks[7], covariance(term, values, data)[21:24, 21:24], atol=1e-6)
 
 
@@ -71,12 +71,14 @@ def test_a_layer_has_its_rms_and_follows_the_ground():
     hills = Site(relief=0.1)
     points = hills.lines(30, 30)
     term, values = term_of(bg.DrapedLayer("it", depth=400, rms=60, count=1500), points)
-    inner = bg.Points(points.table[np.abs(term.survey.plan(points.positions)).max(axis=1) < 3])
-    rms = np.sqrt(3 * term.variances(values, Probes.vectors(inner)).mean())
+    inner = bg.Points(
+        points.table[np.abs(term.domain.survey.plan(points.positions)).max(axis=1) < 3]
+    )
+    rms = np.sqrt(3 * term.covariance.variances(values, Functional.vectors(inner)).mean())
     # On slopes of up to 0.4, the lowest reading within two steps lies up to 0.6 depths lower.
     assert 60 / 1.6 < rms < 60 * 1.1
     under_a_hill = [(1.6 / 7, 0.0, up) for up in (-0.01, -0.09)]
-    is_below, _ = term.outside(hills.points(*np.transpose(under_a_hill)), [values])[0]
+    is_below, _ = term.outside(hills.points(*np.transpose(under_a_hill)), [{"it": values}])[0]
     assert is_below.tolist() == [False, True]
 
 
@@ -162,7 +164,7 @@ def test_the_preset_turns_absolute_f_into_anomalies_and_leaves_out_lines(cli):
     expected = table["F"] - IGRF.evaluate(points)["F"].to_numpy()
     np.testing.assert_allclose(fit.model.data.table["F_anomaly"], expected, atol=1e-6)
     assert fit.loo().sizes["group"] == 8
-    assert posterior_of(fit).region()[:2] == pytest.approx(
+    assert posterior_of(fit).problem.parts.domain.box(None)[:2] == pytest.approx(
         table["longitude"].agg(["min", "max"]).tolist()
     )
     found = fit.predict(points, elements=["F", "F_anomaly"])

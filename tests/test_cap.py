@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.fit import problem_of
 from tests import plain
 
@@ -22,9 +22,9 @@ def fit(data):
 
 
 def system(fit):
-    (term,) = problem_of(fit).terms
+    (term,) = problem_of(fit).bases
     values = fit.model.data.table[list("XYZ")].to_numpy().ravel()
-    return term.natural_design(Probes.vectors(fit.model.data)) / 2, values / 2, term.norms[0]
+    return term.basis.read(Functional.vectors(fit.model.data)) / 2, values / 2, term.prior.norms[0]
 
 
 def test_equation_8_is_the_posterior_mean(fit):

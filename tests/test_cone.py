@@ -9,8 +9,8 @@ from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.legendre import Angular, Colatitudes
 from bayesgeo.maths.synthesis import synthesise
 from bayesgeo.solvers.choice import plans
-from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.term import covariance_of
+from bayesgeo.sources.parts.pairing import Pairing
+from bayesgeo.sources.parts.term import covariance_of
 from tests import plain
 
 BASIS = ConeFunctions(np.radians(12), 6360.0, 7000.0, m_max=2, p_max=2, roots=2)

@@ -201,12 +201,12 @@ def test_what_the_field_cannot_see_stays_at_the_prior():
     data = bg.crust.induced_field(random_scalar(19), CORE, 6).as_data(6)
     fit = bg.Model(data, [source], noise=1e-3).fit(seed=0)
     assert "about a mean map" in repr(fit.model)
-    (term,) = problem_of(fit).terms
+    (term,) = problem_of(fit).bases
     posterior_mean, covariance = basis_moments(posterior_of(fit), term, None)
     sd = term.precision.solve(term.weights(problem_of(fit).fixed["crust"]), np.ones(400)) ** 0.5
-    unseen = np.linalg.svd(term.operator * sd)[2][48:] / sd
+    unseen = np.linalg.svd(term.basis.operator * sd)[2][48:] / sd
     np.testing.assert_allclose(unseen @ covariance @ unseen.T, np.eye(352), atol=1e-8)
-    np.testing.assert_allclose(unseen @ (posterior_mean - term.centre), 0, atol=1e-8)
+    np.testing.assert_allclose(unseen @ (posterior_mean - term.basis.centre), 0, atol=1e-8)
     assert (posterior_mean[0], covariance[0, 0]) == pytest.approx((mean.values[0], sd[0] ** 2))
     np.testing.assert_allclose(
         plain.stacked(fit.predict(data), names="Z"), data.table["Z"], atol=1e-3

@@ -42,10 +42,10 @@ def test_the_table_of_norms(on_a_sphere, settings, likelihood, rms, coverage):
     left_out = fit.loo()
     assert float((left_out["error"] ** 2).mean()) ** 0.5 == pytest.approx(rms, abs=0.05)
     # The reference counts components along the cap's own axes, not north and east.
-    (term,), posterior = problem_of(fit).terms, posterior_of(fit)
+    (term,), posterior = problem_of(fit).bases, posterior_of(fit)
     state = posterior.likelihood.solver.condition(posterior.components[0])
     up = -on_a_sphere.frames[:, 2]
-    east = np.cross(term.axes[2], up)
+    east = np.cross(term.basis.domain.axes[2], up)
     east /= np.linalg.norm(east, axis=1)[:, None]
     turn = np.stack([np.cross(up, east), east, -up], axis=1) @ on_a_sphere.frames.swapaxes(1, 2)
     covariance = np.linalg.inv(state.inverse_blocks([np.arange(114).reshape(-1, 3)])[0])

@@ -12,8 +12,9 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.fit import problem_of
-from bayesgeo.sources.base import Source
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.space import KernelSpace
+from bayesgeo.sources.parts.term import kernel_term
+from bayesgeo.sources.source import Source
 from bayesgeo.specification import decode_model
 from tests import plain
 from tests.families import CORE, FAMILIES, own_sources, places
@@ -37,7 +38,7 @@ def contributed(file, name):
     """A source from the contributors' page."""
     page = (DOCS / "contributing.md").read_text(encoding="utf-8")
     (code,) = re.findall(
-        rf"^```python\n# sources/{file}.py\n(.*?)^```", page, re.MULTILINE | re.DOTALL
+        rf"^```python\n# sources/(?:\w+/)?{file}.py\n(.*?)^```", page, re.MULTILINE | re.DOTALL
     )
     module = sys.modules[file] = ModuleType(file)
     exec(code, vars(module))
@@ -64,12 +65,12 @@ def test_a_contributed_source_has_the_right_strength_and_gradient(family):
 
 
 def test_a_term_that_no_solver_can_take_is_refused():
-    class Bare(Term):
-        name, title, parameters = "bare", "", {}
+    class Bare(KernelSpace):
+        title = ""
 
     class Stated(Source):
         def _bind(self, context):
-            return Bare()
+            return kernel_term(self.name, Bare())
 
     with pytest.raises(bg.InputError, match=r"bare \(Bare\) has neither a covariance nor a basis"):
         bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])

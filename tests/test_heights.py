@@ -37,7 +37,7 @@ def test_its_remainder_is_absent_below_too(data, source):
 def test_it_does_not_stand_in_for_the_remainder_of_the_core(data):
     core = replace(CORE, time=PROCESS, remainder=True)
     alone, beside = (
-        plain.likelihood(bg.Model(data, sources, noise=1)).problem.scatter[0].is_felt
+        plain.likelihood(bg.Model(data, sources, noise=1)).problem.added
         for sources in ([core], [core, ALOFT])
     )
     assert alone and beside

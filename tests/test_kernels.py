@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import lapack
 from bayesgeo.maths.kernel_moments import moments
 from bayesgeo.maths.kernels import Kernel
@@ -24,7 +24,7 @@ def variances(spectrum, external, degree):
 
 
 def matrix(kernel, radius, a, b=None):
-    pairs = Pairs(Probes.vectors(a).components, b and Probes.vectors(b).components)
+    pairs = Pairs(Functional.vectors(a).components, b and Functional.vectors(b).components)
     table = pairs.new_table()
     kernel.add(radius, 1.0, pairs.product, pairs.gap, table)
     return pairs.matrix(table) if b else lapack.symmetric(pairs.matrix(table).T)
@@ -43,7 +43,7 @@ def test_a_kernel_is_its_sum_over_harmonics(spectrum, external):
     np.testing.assert_allclose(matrix(kernel, radius, points), expected, atol=1e-9 * expected.max())
     np.testing.assert_allclose(kernel.variances(radius, degree)[n - 1], prior, rtol=1e-12)
 
-    pairs = Pairs(*[Probes.vectors(points).components] * 2)
+    pairs = Pairs(*[Functional.vectors(points).components] * 2)
     table = kernel.potential_table(radius, pairs.product, pairs.gap)
     values = plain.potentials(points.positions, degree, external)
     for ours, theirs in ((table[0].reshape(6, 6), values), (pairs.potential_matrix(table), design)):
@@ -138,7 +138,7 @@ def test_the_pytensor_kernels_equal_the_compiled_ones(spectrum, external):
     expected = 4 * matrix(kernel, radius, points)
     np.testing.assert_allclose(full, expected, atol=1e-10 * expected.max())
     np.testing.assert_allclose(diagonal, np.diag(expected), rtol=1e-10)
-    pairs = Pairs(*[Probes.vectors(points).components] * 2)
+    pairs = Pairs(*[Functional.vectors(points).components] * 2)
     expected = 4 * kernel.potential_table(radius, pairs.product, pairs.gap)[0]
     np.testing.assert_allclose(potential.ravel(), expected, atol=1e-10 * expected.max())
 

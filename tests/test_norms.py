@@ -4,7 +4,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import cap_functions, harmonics
 from bayesgeo.maths.norms import CAP_NORMS, cap_norm, global_norm
 from tests import plain
@@ -110,23 +110,30 @@ def test_quadrature_equals_the_papers_closed_forms(m):
 def test_a_cap_anywhere_has_the_field_of_its_potential(centre, external):
     points = plain.in_cap(20, (*centre, 15), heights=(0, 300))
     source = bg.CapHarmonics("a", centre=centre, half_angle=20, k_max=4, external=external)
-    (term,) = plain.problem(bg.Model(plain.blank(points), [source])).terms
-    probes = Probes.vectors(points)
+    (term,) = plain.problem(bg.Model(plain.blank(points), [source])).bases
+    probes = Functional.vectors(points)
 
     def potential(at):
         return cap_functions.design_matrix(
-            term.functions, term.edge, term.axes, at, np.arange(len(at)), None
+            term.basis.functions,
+            np.radians(term.basis.domain.cap[2]),
+            term.basis.domain.axes,
+            at,
+            np.arange(len(at)),
+            None,
         )
 
     expected = -plain.slope(
         potential, np.repeat(points.positions, 3, axis=0), probes.direction, 0.5
     )
-    np.testing.assert_allclose(
-        term.natural_design(probes), expected, atol=1e-9 * abs(expected).max()
-    )
+    np.testing.assert_allclose(term.basis.read(probes), expected, atol=1e-9 * abs(expected).max())
 
 
 def test_the_cap_found_is_the_smallest_that_holds_the_data():
     data = plain.blank(bg.points([0, 0, 1, 0, 0], [170, -170, 180, 171, 172], radius_km=6371.2))
-    (term,) = plain.problem(bg.Model(data, [bg.CapHarmonics("a", k_max=2)])).terms
-    assert (term.cap[0], abs(term.cap[1]), term.cap[2]) == pytest.approx((0, 180, 12.5), abs=0.11)
+    (term,) = plain.problem(bg.Model(data, [bg.CapHarmonics("a", k_max=2)])).bases
+    assert (
+        term.basis.domain.cap[0],
+        abs(term.basis.domain.cap[1]),
+        term.basis.domain.cap[2],
+    ) == pytest.approx((0, 180, 12.5), abs=0.11)

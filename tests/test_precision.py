@@ -72,7 +72,7 @@ def test_huge_strengths_and_tiny_errors_in_a_small_region(count, damping, sd):
     data = measured(plain.in_cap(count, (40, 20, 1), year=2010), sd, 4)
     model = bg.Model(data, [bg.SphericalHarmonics("a", degree=4, damping=damping)], noise=sd)
     problem = plain.problem(model)
-    design = problem.terms[0].natural_design(problem.linear.probes)
+    design = problem.bases[0].basis.read(problem.linear.probes)
     precision = mpmath.diag([damping * (n + 1) for n, _ in plain.harmonic_labels(4)])
     value, fitted = in_sixty_digits(design, precision, sd, plain.stacked(data.table))
     assert model.log_likelihood() == pytest.approx(value, abs=1e-3)

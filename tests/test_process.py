@@ -125,9 +125,9 @@ def test_knots_for_many_dates_cost_a_small_part_of_the_error_bar(order):
     fit, exact = fitted(order, "any")
     problem, (term,) = problem_of(fit), problem_of(fit).terms
     read = np.unique([dates for dates, _ in exact.rows.ends()])
-    assert len(term.precision.knots) < len(read)
-    stated = term.knot_error(
-        problem.fixed["it"], problem.linear.probes, np.full(len(problem), NOISE**2)
+    assert len(term.expansion.precision.knots) < len(read)
+    stated = term.variances[0].neglected(
+        problem.fixed, problem.linear.probes, np.full(len(problem), NOISE**2)
     )
     assert stated < 0.1
     points = plain.scattered(60, 5, year=np.linspace(1998, 2010, 60))
@@ -236,7 +236,7 @@ def test_the_quick_table_of_covariances_is_the_kernel_and_its_derivatives(order,
 
 
 def test_newtons_steps_climb_a_dense_process_to_its_mode(monkeypatch):
-    monkeypatch.setattr("bayesgeo.solvers.likelihood._CHEAP_OPERATIONS", 0)
+    monkeypatch.setattr("bayesgeo.budgets.CHEAP", 0)
     fit, exact = fitted(2, "few")
     centres, widths = np.log([10 * DAMPING, 3 * TIMESCALE, 3 * NOISE]), 1.5
     damping, timescale, noise = (plain.around(centre, widths) for centre in np.exp(centres))

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.transfer import Transfers
-from bayesgeo.sources.scatter import STEP
+from bayesgeo.sources.variance.scatter import STEP
 from tests import plain
 from tests.plain import around
 
@@ -58,7 +58,7 @@ def test_a_cut_off_kernels_remainder_is_its_higher_degrees(radius):
     gauss = 300**2 * (radius / plain.A) ** (2 * degrees + 4.0)
     left_out = degree_variances(data, gauss * (degrees > 3))
     problem = plain.problem(with_it)
-    used = problem.scatter_variances(problem.fixed)
+    used = problem.added_variances(problem.fixed)
     # A step in height, and half a step in direction; and X has n / (n + 1) of half Z's variance.
     assert abs(np.log(used / left_out)).max() < 1.5 * STEP + np.log(5 / 4)
 
@@ -102,21 +102,22 @@ def test_the_rate_of_the_higher_degrees_is_that_of_the_first_one_left_out():
 @pytest.mark.parametrize(
     ("count", "heights", "more", "form"),
     [
-        (20, (0, 0), {}, "unsplit"),
-        (20, (0, 0), {"X_sd": 1, "Y_sd": 1, "Z_sd": 1}, "scatter"),
-        (20, (0, 400), {}, "terms"),
-        (200, (0, 0), {}, "terms"),
-        (400, (0, 0), {}, "unsplit"),
+        (20, (0, 0), {}, "stood in for"),
+        (20, (0, 0), {"X_sd": 1, "Y_sd": 1, "Z_sd": 1}, "independent"),
+        (20, (0, 400), {}, "correlated"),
+        (200, (0, 0), {}, "correlated"),
+        (400, (0, 0), {}, "stood in for"),
     ],
 )
 def test_the_form_follows_from_what_the_data_can_tell(count, heights, more, form):
     data = plain.blank(plain.in_cap(count, (47, 2, 9), 0, heights), **more)
     problem = plain.problem(bg.Model(data, [bg.CapHarmonics("a", remainder=True)]))
-    found = {"terms": problem.terms[1:], "scatter": problem.scatter, "unsplit": problem.unsplit}
-    assert [name for name, parts in found.items() if parts] == [form]
+    assert problem.parts.choices.made["a: remainder"] == form
+    assert bool(problem.parts.remainders) == (form == "correlated")
+    assert bool(problem.added) == (form == "independent")
 
 
-def test_an_unsplit_remainder_widens_the_field_and_is_not_counted_twice():
+def test_a_remainder_that_is_stood_in_for_widens_the_field_and_is_not_counted_twice():
     data, ground = noisy(plain.in_cap(12, (47, 2, 9)), 5), plain.in_cap(6, (47, 2, 9), 5)
     offsets = bg.SiteOffsets("crust", scale=8)
     remainder = bg.Remainder(correlated=False)
@@ -174,18 +175,22 @@ def test_a_remainder_that_means_nothing_is_refused(source, message):
         bg.Model(plain.blank(NEW), [source])
 
 
-def test_the_potential_of_an_unsplit_remainder_is_that_of_its_kernel():
+def test_the_potential_of_a_remainder_that_is_stood_in_for_is_that_of_its_kernel():
     data = noisy(plain.in_cap(12, (47, 2, 9)), 5)
     source = bg.CapHarmonics("a", **CAP | {"k_max": 9}, remainder=bg.Remainder(correlated=False))
     problem = plain.problem(bg.Model(data, [source, bg.SiteOffsets("crust", scale=8)], noise=1))
-    (unsplit,) = problem.unsplit
-    kernel = plain.problem(
-        bg.Model(data, [bg.InternalKernel("k", radius=unsplit.radius, rms=8)])
-    ).terms[0]
-    values = {"radius": unsplit.radius, "rms": 8.0}
-    for probes in (Probes.vectors(NEW), Probes.potentials(NEW)):  # it takes the Earth as flat
+    (stood_in_for,) = problem.terms[0].variances
+    radius, _ = problem.parts.choices.made["a: remainder's sphere"]
+    kernel = plain.problem(bg.Model(data, [bg.InternalKernel("k", radius=radius, rms=8)])).terms[0]
+    values = {"radius": radius, "rms": 8.0}
+    for probes in (
+        Functional.vectors(NEW),
+        Functional.potentials(NEW),
+    ):  # it takes the Earth as flat
         np.testing.assert_allclose(
-            unsplit.variances(problem.fixed, probes), kernel.variances(values, probes), rtol=0.25
+            stood_in_for.at(problem.fixed, probes),
+            kernel.covariance.variances(values, probes),
+            rtol=0.25,
         )
 
 

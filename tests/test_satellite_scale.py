@@ -50,7 +50,7 @@ def test_the_expansion_is_the_kernel_within_its_bound(data):
 @pytest.mark.parametrize("tolerance", [1.0, 0.1, 0.01])
 def test_the_degree_is_the_lowest_that_meets_the_bound(data, tolerance):
     model = bg.Model(data, [replace(CORE, radius=2500, rms=3e4, tolerance=tolerance)], noise=NOISE)
-    n, degree = np.arange(1, 200), plain.problem(model).terms[0].top_degree
+    n, degree = np.arange(1, 200), plain.problem(model).terms[0].space.degree
     lowest = np.linalg.norm(data.positions, axis=1).min()
     surface, there = ((n + 1) * (2 * n + 1) * (2500 / r) ** (2 * n + 4) for r in (plain.A, lowest))
     power = 3e4**2 * there / surface.sum()

@@ -6,14 +6,14 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import bayesgeo as bg
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.inference.compat import pm, pt
 from bayesgeo.inference.explicit import add_explicit
 from bayesgeo.solvers.choice import plans, stable_plan
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import BlockReading, CoefficientReading, FieldReading
-from bayesgeo.sources.pairing import Pairing
-from bayesgeo.sources.term import covariance_of
+from bayesgeo.sources.parts.pairing import Pairing
+from bayesgeo.sources.parts.term import covariance_of
 from tests import plain
 from tests.plain import around
 
@@ -144,11 +144,19 @@ def by_plan(problem, plan):
 
 
 def readings(problem):
-    new = Probes.vectors(plain.in_cap(4, (40, 20, 20), 1, year=[2001, 2002.2, 2005, 2009]), 2)
+    new = Functional.vectors(plain.in_cap(4, (40, 20, 20), 1, year=[2001, 2002.2, 2005, 2009]), 2)
     found = [FieldReading(problem, [term], problem.linear.probes) for term in problem.terms]
-    found += [FieldReading(problem, problem.fields, new, group) for group in (1, 6, len(new))]
-    found += [BlockReading(problem, t, np.array([0, 2, 5])) for t in problem.bases if t.is_offset]
-    return found + [CoefficientReading(problem, [term], 2004.0) for term in problem.field_bases]
+    found += [FieldReading(problem, problem.parts.fields, new, group) for group in (1, 6, len(new))]
+    found += [
+        BlockReading(problem, t, np.array([0, 2, 5]))
+        for t in problem.bases
+        if t.basis.labels.shape[0] == 3 and t.structure.has_small_blocks
+    ]
+    return found + [
+        CoefficientReading(problem, [term], 2004.0)
+        for term in problem.bases
+        if term.basis.domain.is_between_sites
+    ]
 
 
 @pytest.mark.parametrize("case", CASES)

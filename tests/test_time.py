@@ -93,15 +93,15 @@ def test_the_prior_is_the_papers_equation_20():
     time = bg.Splines(count=6, damping=7.0, norm="Br")
     source = bg.SphericalHarmonics("a", degree=2, damping=0.3, time=time)
     problem = plain.problem(bg.Model(plain.blank(points), [source], noise=1))
-    (term,), values = problem.terms, np.random.default_rng(0).normal(size=(6, 8))
-    spline, n = BSpline(term.splines.knots, values, 3), np.repeat([1, 2], [3, 5])
+    (term,), values = problem.bases, np.random.default_rng(0).normal(size=(6, 8))
+    spline, n = BSpline(term.time.splines(0, 0).knots, values, 3), np.repeat([1, 2], [3, 5])
 
     def roughness(t):
         return 0.3 * (n + 1) @ spline(t) ** 2 + 7 * ((n + 1) ** 2 / (2 * n + 1)) @ spline(t, 2) ** 2
 
     precision = plain.precision_matrix(term, problem.fixed["a"])
     assert values.ravel() @ precision @ values.ravel() == pytest.approx(
-        quad(roughness, 2000, 2010, points=term.splines.breaks)[0]
+        quad(roughness, 2000, 2010, points=term.time.splines(0, 0).breaks)[0]
     )
 
 
@@ -112,12 +112,12 @@ def test_rms_is_the_prior_rms_over_space_and_time(kind):
     problem = plain.problem(
         bg.Model(plain.blank(plain.revisited(plain.scattered(1), [2000, 2010])), [source], noise=1)
     )
-    (term,), years = problem.terms, np.linspace(2000, 2010, 401)
+    (term,), years = problem.bases, np.linspace(2000, 2010, 401)
     covariance = np.linalg.inv(plain.precision_matrix(term, problem.fixed["a"])).reshape(
         6, 80, 6, 80
     )
-    time = term.splines.matrix(years)
-    power = np.einsum("ti,tj,iaja,a->t", time, time, covariance, term.labels["n"] + 1.0)
+    time = term.time.splines(0, 0).matrix(years)
+    power = np.einsum("ti,tj,iaja,a->t", time, time, covariance, term.basis.labels["n"] + 1.0)
     assert np.trapezoid(power, years) / 10 == pytest.approx(2500, rel=1e-4)
 
 

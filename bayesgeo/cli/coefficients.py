@@ -82,10 +82,10 @@ def _table(
     from bayesgeo.results.coefficients import one_term
 
     term = one_term(posterior_of(fit), source)
-    if year is None and term.varies:
+    if year is None and term.time.varies:
         year = posterior_of(fit).middle_year
         say(f"These are the coefficients at {year:g}; choose another date with --year.")
-    if term.top_degree or radius != REFERENCE_RADIUS:  # a regional source refuses a radius here
+    if term.space.degree or radius != REFERENCE_RADIUS:  # a regional source refuses a radius here
         gauss = fit.coefficients(source, degree=degree, year=year, rate=rate)
         return gauss.to_frame(reference_radius_km=radius)
     table = fit.basis_coefficients(source, year=year, rate=rate)

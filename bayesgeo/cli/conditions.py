@@ -9,15 +9,16 @@ from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.elements import OBSERVABLE
+from bayesgeo.field.layers import ORBIT, layers_of
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import has_any
+from bayesgeo.field.strata import are_named_sets, dataset_labels
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
-from bayesgeo.sources.noise import LAYERS, dataset_labels, layers_of
-from bayesgeo.sources.offsets import SiteOffsets
-from bayesgeo.sources.pole_grid import is_spiky, is_uneven
-from bayesgeo.sources.survey import Survey
-from bayesgeo.sources.time import spans_time
+from bayesgeo.sources.sites.offsets import SiteOffsets
+from bayesgeo.sources.survey.outline import Survey
+from bayesgeo.sources.survey.pole_grid import is_spiky, is_uneven
+from bayesgeo.sources.time.words import spans_time
 
 Table = dict[str, Any]
 
@@ -48,7 +49,7 @@ def _is_revisited(source: Table, data: Data) -> bool:
 
 
 def _has_orbit(source: Table, data: Data) -> bool:
-    in_orbit = layers_of(data.positions) == LAYERS.index("orbit")
+    in_orbit = layers_of(data.positions) == ORBIT
     return bool(np.any(in_orbit & has_any(data.table, OBSERVABLE)))
 
 
@@ -139,7 +140,8 @@ def drop_unused_factors(noise: Any, data: Data) -> None:
     if not (isinstance(noise, dict) and noise.get("by_dataset") is True):
         return
     observations = Observations(data)
-    count = len(set(dataset_labels(observations)[~np.isnan(observations.stated)]))
+    layers = None if are_named_sets(data) else layers_of(data.positions)
+    count = len(set(dataset_labels(observations, layers)[~np.isnan(observations.stated)]))
     if count < 2:
         del noise["by_dataset"]
     if not count and noise.pop("factor", None) is not None:

@@ -31,7 +31,7 @@ def _grid_level(fit: "Fit") -> tuple[float | None, float | None]:
         shown = f"{round(radius, 6):.10g} km"
         say(f"The grid is at the data's median radius, {shown}; choose another with --radius.")
         return None, radius
-    if not problem_of(fit).is_local:
+    if problem_of(fit).parts.domain.has_stations:
         return None, None
     from bayesgeo.report.cartography.choices import height_of
 
@@ -94,7 +94,9 @@ def predict(
     from bayesgeo.fit import posterior_of
 
     loaded = load_with_status(fit)
-    where = load_points(_box=posterior_of(loaded).region, _level=lambda: _grid_level(loaded))
+    where = load_points(
+        _box=posterior_of(loaded).problem.parts.domain.box, _level=lambda: _grid_level(loaded)
+    )
     xlsx.check_rows(len(where), output)
     values = loaded.predict(
         where,

@@ -12,9 +12,9 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.gauss import GaussCoefficients, snapshot
 from bayesgeo.field.points import as_dataset, as_points, name_rows, take_points
-from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array, cap_functions, harmonics
 from bayesgeo.maths.cone_functions import ConeFunctions
 from bayesgeo.maths.threads import chunks
@@ -179,7 +179,7 @@ class Cone:
         values = coefficients["value"].to_numpy()
         field = np.empty((len(points), 3))
         for rows in chunks(len(points), 2**22 // len(values)):
-            probes = Probes.vectors(take_points(points, rows))
+            probes = Functional.vectors(take_points(points, rows))
             design = cap_functions.design_matrix(
                 self._basis.functions,
                 self._basis.edge,

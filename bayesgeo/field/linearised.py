@@ -8,8 +8,8 @@ from scipy import sparse
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import COVARIANCES, READABLE, Data
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import column_of, columns_among, name_rows
-from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 
 _NO_ROW = -1
@@ -24,7 +24,7 @@ class Linearised:
     ``turn``; each axis takes the row of the element nearest to it. Users see ``as_given``.
     """
 
-    probes: Probes
+    probes: Functional
     values: Array
     stated: Array
     scale: Array

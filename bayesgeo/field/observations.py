@@ -26,9 +26,9 @@ from bayesgeo.field.elements import (
     element_of,
     split_name,
 )
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.linearised import Linearised, decorrelated
 from bayesgeo.field.points import column_of, name_rows
-from bayesgeo.field.probes import Probes
 from bayesgeo.field.redundancy import independent_cells
 from bayesgeo.maths import Array
 
@@ -166,10 +166,10 @@ class Observations:
         assert self.main_field is not None
         return self.main_field.at(self.data)
 
-    def probes(self, direction: Array) -> Probes:
+    def probes(self, direction: Array) -> Functional:
         """The data's places and dates, read along these directions."""
         used, point = np.unique(self.record, return_inverse=True)
-        return Probes(
+        return Functional(
             positions=self.data.positions[used],
             point=point,
             direction=direction,

@@ -6,42 +6,17 @@ from scipy.spatial import KDTree
 
 from bayesgeo.errors import listing
 from bayesgeo.field import geodesy
+from bayesgeo.field.layers import highest_station_m
 from bayesgeo.formats import datasets
 from bayesgeo.formats.text import Document
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 
-_USUAL_CEILING_M = 2500
-# West, east, south, north, and the height in m that no station there passes.
-_CEILINGS = (
-    (3, 21, 52.2, 57.5, 700),  # the North European Plain
-    (21, 55, 52.2, 67, 800),  # Finland, the Baltic states and the Russian Plain
-    (-11, -5.4, 51, 55.5, 1050),  # Ireland
-    (-82, -62, -40, 12, 6000),  # the Andes
-    (85, 110, 45, 53, 3500),  # the Altai and Mongolia
-    (38, 66, 27, 44, 4000),  # Anatolia, the Caucasus and Iran
-    (66, 105, 26, 45, 6000),  # High Asia
-    (-124, -103, 31, 49, 4400),  # the western United States
-    (-108, -82.5, 8, 31, 4600),  # Mexico and Central America
-    (28, 46, -8, 20, 4600),  # East Africa and Yemen
-    (27, 30, -31, -28, 3500),  # Lesotho
-    (-9, -4, 30, 33, 3500),  # the Atlas
-    (6, 11, 45.7, 47, 3600),  # the western Alps
-    (136, 148, -9, -3, 4000),  # New Guinea
-    (-157, -155, 19, 21, 4200),  # Hawaii
-    (-55, -25, 62, 80, 3400),  # Greenland
-    (-180, 180, -90, -68, 4200),  # Antarctica
-)
 _SAME_STATION_KM = 2.0
 _LEAST_TELLING_M = 50  # lower down, a factor of ten is within the error of a station's height
 
 
 def _too_high(table: pd.DataFrame, altitude: Array) -> Array:
-    longitude = geodesy.wrap(table["longitude"].to_numpy())
-    ceiling = np.full(len(table), _USUAL_CEILING_M)
-    for west, east, south, north, top in _CEILINGS:
-        inside = (longitude >= west) & (longitude <= east) & table["latitude"].between(south, north)
-        ceiling = np.where(inside, top, ceiling)
-    return 10 * altitude > ceiling
+    return 10 * altitude > highest_station_m(table["latitude"], table["longitude"])
 
 
 def _unit_vectors(table: pd.DataFrame) -> Array:

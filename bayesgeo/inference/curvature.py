@@ -11,7 +11,7 @@ from bayesgeo.sources.parameters import Settings
 _OF_NU = 1.0  # for each Student-t scale: twice the curvature by log ν, since the scales move too
 _LONGEST_STEP = 0.8
 _STEP_OF_ONE = 1.5
-_LEAST_OF_A_PATCH = 0.3  # of its prior's curvature at 1, which fades for a strong patch
+_LEAST_IF_BLENDED = 0.3  # of a scale's prior curvature at 1, which fades as the scale grows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +41,15 @@ class Axes:
 
 
 def _joint_coordinates(density: Density, u: Array) -> tuple[Array, Array]:
-    """The places in u of the scalars and of any patches, and their priors' curvature."""
+    """The places in u of the scalars and of any blended scales, and their priors' curvature."""
     problem, priors = density.problem, density.priors
     places, of_priors = [np.arange(density.scalars)], [priors.width**-2.0]
     for tails in density.tails:
         of_priors[0] += _OF_NU * len(tails) * (np.array(priors.names) == tails.nu_name)
-    for name in problem.patches:
+    for name in density.blended:
         places.append(np.arange(density.size)[density.scales[name]])
         nu = problem.fixed[problem.free[name].term]["nu"]
-        of_priors.append(nu / 2 * np.maximum(np.exp(-u[places[-1]]), _LEAST_OF_A_PATCH))
+        of_priors.append(nu / 2 * np.maximum(np.exp(-u[places[-1]]), _LEAST_IF_BLENDED))
     return np.concatenate(places), np.concatenate(of_priors)
 
 
@@ -71,7 +71,7 @@ def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
     if information is None or not np.isfinite(information).all():
         return None
     curvature = information / np.outer(step, step) + np.diag(of_priors)
-    if problem.is_local:  # each of so many coordinates is held back by its own slope
+    if density.blended:  # each of so many coordinates is held back by its own slope
         curvature += np.diag(np.abs(slope[places]) / _STEP_OF_ONE)
     values, vectors = np.linalg.eigh(curvature)
     values = np.maximum(values, of_priors.min())
@@ -85,12 +85,8 @@ def _joint_columns(density: Density, u: Array, slope: Array) -> Array | None:
 
 
 def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
-    """None if the model is cheap enough to climb without them, or its solver cannot give them."""
-    problem = density.problem
-    is_worth_it = problem.is_local or (problem.has_process and not density.likelihood.is_cheap)
-    if not (is_worth_it and density.scalars):
-        return None
-    if (of_scalars := _joint_columns(density, u, slope)) is None:
+    """None if there is no scalar, or the solver cannot give them."""
+    if not density.scalars or (of_scalars := _joint_columns(density, u, slope)) is None:
         return None
     settings = density.problem.settings(density.theta(u))
     shear = Shear(density)
@@ -101,7 +97,7 @@ def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
         of_prior = np.zeros(density.size)
         of_prior[own] = tails.nu(settings) / 2 * np.exp(-u[own])
         least = tails.nu(settings) / 4
-        units[own] = (np.maximum(of_prior[own], least) + tails.inflation.shared / 4) ** -0.5
+        units[own] = (np.maximum(of_prior[own], least) + tails.shared / 4) ** -0.5
         for move in moves[moves[:, own].any(axis=1)]:
             columns.append(move[:, None] / np.sqrt(move**2 @ of_prior))
             families.append(np.flatnonzero(move * of_prior))

@@ -21,7 +21,7 @@ from bayesgeo.inference.pymc_model import add_hyperparameters, add_marginal, che
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.tails import tails_of
+from bayesgeo.solvers.tails import blended_scales, tails_of
 
 _MOST_KEPT = 32
 
@@ -107,6 +107,7 @@ class Density:
         self.priors = self._compiled.priors
         self.scalars = len(self._compiled.priors)
         self.tails = [tails for tails in tails_of(self.problem) if tails.name in self.problem.free]
+        self.blended = blended_scales(self.problem)
         self.scales: dict[str, slice] = {}
         self.size = self.scalars
         for name in self.problem.latents:
@@ -171,7 +172,7 @@ class Shear:
         self._links = []
         for tails in density.tails:
             every = np.arange(density.size)[density.scales[tails.name]]
-            for scale, own in tails.inflation.scales.items():
+            for scale, own in tails.multiplies.items():
                 if (name := f"{tails.owner}.{scale}") not in priors.names:
                     continue
                 place = priors.names.index(name)

@@ -8,7 +8,7 @@ import numpy as np
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.inference import nuts
 from bayesgeo.inference.compat import nutpie, pm, pt
 from bayesgeo.inference.foreign_trace import ForeignTrace
@@ -20,15 +20,15 @@ from bayesgeo.inference.trace import coefficient_array
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Values
+from bayesgeo.sources.parts.expansion import Expansion
 
 
-def _weights(problem: Problem, term: BasisTerm, values: Values, theta: Any) -> Any:
+def _weights(problem: Problem, term: Expansion, values: Values, theta: Any) -> Any:
     """The weights of a term's precision, as an expression."""
-    if not problem.free_in(term.name):
+    if not problem.free_parameters[term.name]:
         return pt.as_tensor(term.weights(values))
-    if (expression := term.symbolic_weights(pt, values)) is not None:
+    if (expression := term.prior.symbolic_weights(pt, values)) is not None:
         return expression
     size = len(term.weights(problem.settings(np.ones(problem.size))[term.name]))
     slots = [slot for slot in problem.free.values() if slot.term == term.name]
@@ -41,7 +41,7 @@ def _weights(problem: Problem, term: BasisTerm, values: Values, theta: Any) -> A
     def pullback(point: Array, by_log_weight: Array) -> Array:
         out = np.zeros(len(point))
         if problem.allows(point):
-            found = term.gradient(problem.settings(point)[term.name], by_log_weight)
+            found = term.prior.gradient(problem.settings(point)[term.name], by_log_weight)
             for slot in slots:
                 out[slot.index] = found.get(slot.name, 0.0)
         return out
@@ -49,42 +49,46 @@ def _weights(problem: Problem, term: BasisTerm, values: Values, theta: Any) -> A
     return pt.specify_shape(PositiveFunction(forward, pullback)(theta), (size,))
 
 
-def _age_variances(problem: Problem, theta: Any) -> Any:
-    """What errors of age add to each datum's variance, as an expression."""
-    if (ages := problem.age_noise) is None or not problem.free:
-        return problem.age_variances(problem.fixed)
+def _added_variances(problem: Problem, theta: Any) -> Any:
+    """What is added to each datum's error of measurement, as an expression."""
+    if not (problem.added and problem.free):
+        return problem.added_variances(problem.fixed)
 
     # The Op is for positive numbers, so it carries 1 nT² more.
     def forward(point: Array) -> Array:
         if not problem.allows(point):
             return np.full(len(problem), np.nan)
-        return 1 + ages.variances(problem.settings(point))
+        return np.ones(len(problem)) + problem.added_variances(problem.settings(point))
 
     def pullback(point: Array, by_log: Array) -> Array:
         out = np.zeros(len(point))
         if problem.allows(point):
-            found = ages.gradient(problem.settings(point), slice(None), by_log / forward(point))
-            for slot in problem.free.values():
-                out[slot.index] = found.get(slot.term, {}).get(slot.name, 0.0)
+            given = problem.settings(point), problem.free_parameters, slice(None)
+            for added in problem.added.values():
+                gradient = added.gradient(*given, by_log / forward(point))
+                for slot in problem.free.values():
+                    out[slot.index] += gradient.get(slot.term, {}).get(slot.name, 0.0)
         return out
 
     return pt.specify_shape(PositiveFunction(forward, pullback)(theta), (len(problem),)) - 1
 
 
-def _add_coefficients(term: BasisTerm, weights: Any, model: Any) -> Any:
+def _add_coefficients(term: Expansion, weights: Any, model: Any, is_stored: bool) -> Any:
     """Standard normals, scaled to working coefficients (block, function)."""
     structure = term.structure
     normals = pm.Normal(f"{term.name}.standardised", shape=(structure.count, structure.size))
     working = term.precision.symbolic_draw(pt, weights, normals)
-    if term.at_sites:
+    if not is_stored:
         return working
-    natural = working if term.transform is None else pt.dot(working, term.transform.T)
-    natural = natural if term.centre is None else natural + term.centre
-    labelled = coefficient_array(term, np.zeros((structure.count, len(term.labels))))
+    natural = working if term.prior.transform is None else pt.dot(working, term.prior.transform.T)
+    natural = natural if term.basis.centre is None else natural + term.basis.centre
+    labelled = coefficient_array(term, np.zeros((structure.count, len(term.basis.labels))))
     for dim in labelled.dims:
         model.add_coord(dim, labelled[dim].to_numpy().tolist())
     pm.Deterministic(
-        f"{term.name}.coefficients", natural if term.splines else natural[0], dims=labelled.dims
+        f"{term.name}.coefficients",
+        natural if structure.count > 1 else natural[0],
+        dims=labelled.dims,
     )
     return working
 
@@ -102,15 +106,15 @@ def _elements(problem: Problem, field: Any) -> tuple[Any, Array]:
     return every[element, np.arange(len(element))] * scale, observations.values * scale
 
 
-def _read(term: BasisTerm, probes: Probes, working: Any) -> Any:
+def _read(term: Expansion, probes: Functional, working: Any) -> Any:
     design = term.design(probes)
     space = np.ascontiguousarray(design.space)
-    if term.structure.is_local:
+    if term.structure.has_small_blocks:
         return (space * design.weights * working[design.first]).sum(axis=1)
     return (pt.dot(space, working.T) * design.block_weights()).sum(axis=1)
 
 
-def _probes(problem: Problem) -> Probes:
+def _probes(problem: Problem) -> Functional:
     """The data's own; or, for H, D, I and F, three for each datum, which read its X, Y and Z."""
     observations, probes = problem.observations, problem.linear.probes
     if not observations.nonlinear or observations.are_rates:
@@ -122,30 +126,25 @@ def _probes(problem: Problem) -> Probes:
 
 
 def _check_has_coefficients(problem: Problem) -> None:
-    remainders = [own.part_of for own in problem.scatter] + [own.part_of for own in problem.terms]
-    processes = [term.name for term in problem.terms if term.process_order]
-    if any(remainders):
-        what = f"The remainder of {next(filter(None, remainders))}"
-        remedy = "Remove it"
-    elif processes:
-        what, remedy = f"{processes[0]} is a Process, which", "Put it on Splines"
-    elif problem.kernels:
-        kernel = problem.kernels[0]
-        what = f"{kernel.name} is a kernel, which"
-        remedy = "Give it a degree" if kernel.has_spectrum else "Remove it"
-    else:
-        return
-    raise InputError(
-        f"{what} has no finite set of coefficients. {remedy}, or keep marginalize=True."
-    )
+    for term in problem.terms:
+        if term.source != term.name:
+            what, remedy = f"The remainder of {term.source}", "Remove it"
+        elif not term.time.is_finite:
+            what, remedy = f"{term.name} is {term.time.noun}, which", "Put it on Splines"
+        elif not term.expansion:
+            what = f"{term.name} is solved as a kernel, which"
+            remedy = "Give it a degree" if term.space.spectrum else "Remove it"
+        else:
+            continue
+        raise InputError(
+            f"{what} has no finite set of coefficients. {remedy}, or keep marginalize=True."
+        )
 
 
 def add_explicit(problem: Problem, model: Any) -> None:
     """Add priors and coefficients, and the data "B" with their exact likelihood."""
     _check_has_coefficients(problem)
     probes = _probes(problem)
-    noise = problem.noise
-    stated = problem.linear.stated
     columns = sum(term.structure.size for term in problem.bases)
     limits.check_memory(4 * len(probes) * columns, "This model", "Use marginalize=True")
     with model:
@@ -154,15 +153,16 @@ def add_explicit(problem: Problem, model: Any) -> None:
         settings = {owner: dict(values) for owner, values in problem.fixed.items()}
         for name, slot in problem.free.items():
             settings[slot.term][slot.name] = variables[name]
-        field = pt.as_tensor(problem.prior_mean(probes))
+        field = pt.as_tensor(problem.parts.prior_mean(probes))
         for term in problem.bases:
             weights = _weights(problem, term, settings[term.name], as_theta(variables))
-            field += _read(term, probes, _add_coefficients(term, weights, model))
+            working = _add_coefficients(term, weights, model, term in problem.parts.stored)
+            field += _read(term, probes, working)
         observed = problem.linear.values
         if len(probes) > len(problem):
             field, observed = _elements(problem, field)
-        variances = noise.variances(settings["noise"], stated, stack=pt.stack)
-        variances += _age_variances(problem, as_theta(variables))
+        variances = problem.measurement.variances(settings, stack=pt.stack)
+        variances += _added_variances(problem, as_theta(variables))
         pm.Normal("B", field, pt.sqrt(variances), observed=observed, dims="datum")
 
 

@@ -11,7 +11,7 @@ from bayesgeo.inference.linearisation import Lineariser, Settled
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.trace import build_tree
-from bayesgeo.solvers.assembly import describe
+from bayesgeo.solvers.description import describe
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 

@@ -184,7 +184,7 @@ class ForeignTrace:
         outcome = Outcome(likelihood, self._values(), self.shape)
         if self.shape != (1, 1):
             outcome.statistics = self._statistics
-        sampled_bases = self.problem.stored_bases if self.is_explicit else []
+        sampled_bases = self.problem.parts.stored if self.is_explicit else []
         for term in sampled_bases:
             if (draws := self.variables.get(f"{term.name}.coefficients")) is None:
                 raise InputError(

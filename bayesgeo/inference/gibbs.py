@@ -30,8 +30,8 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.solvers.tails import Tails, draw_for_tails
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.solvers.tails import TailScales, draw_for_tails
+from bayesgeo.sources.parts.expansion import Expansion
 
 _WANTED_ACCEPTANCE = 0.3
 _FEW_DATA_SD = 0.2  # that of a log sd which some 25 heavy-tailed data set
@@ -47,7 +47,7 @@ class Kept:
     scales: Array | None
     log_density: float
     accepted: bool
-    coefficients: dict[BasisTerm, Array]
+    coefficients: dict[Expansion, Array]
 
 
 def _not_of_nu(density: Density) -> Array:
@@ -61,16 +61,14 @@ class _Chain:
         self.density, self.problem, self.rng = density, density.problem, rng
         self.u = mode[: density.scalars].copy()
         self.scales = np.exp(mode[density.scalars :])
-        self.walks: dict[Tails, RandomWalk] = {}
-        self.squares: dict[Tails, Array] = {}
+        self.walks: dict[TailScales, RandomWalk] = {}
+        self.squares: dict[TailScales, Array] = {}
         self.jumps = SiteJumps.of(self.problem)
-        has_remainder = any(term.part_of for term in self.problem.terms)
+        has_remainder = bool(self.problem.parts.remainders)
+        has_rival = has_remainder or any(variance.parameters for variance in self.problem.added)
         # Under a larger remainder the data say little of the scales, and step 3 hardly moves ν.
-        self.swamped = [
-            tails
-            for tails in density.tails
-            if (has_remainder or self.problem.inferred_scatter)
-            and tails.nu_name in density.priors.names
+        self.poorly_known = [
+            tails for tails in density.tails if has_rival and tails.nu_name in density.priors.names
         ]
         self.transfers = None
         if (has_remainder or not density.tails) and _not_of_nu(density).any():
@@ -80,7 +78,7 @@ class _Chain:
         self.accepted = np.zeros(2)
         self.sweeps = self.singular = 0
         self.kept: list[Kept] = []
-        self.mean_sums = {term: np.zeros(term.count) for term in self.problem.stored_bases}
+        self.mean_sums = {term: np.zeros(term.count) for term in self.problem.parts.stored}
         self.summed = 0
         conditional = density.likelihood.condition(self._theta(self.u)[0])
         if conditional is None:
@@ -92,7 +90,7 @@ class _Chain:
         values, densities = self.density.priors.at(u)
         return np.concatenate([values[self.density.in_theta], self.scales]), densities.sum()
 
-    def _given_field(self, tails: Tails, u: Array) -> float:
+    def _given_field(self, tails: TailScales, u: Array) -> float:
         theta, log_prior = self._theta(u)
         if not (np.isfinite(log_prior) and self.problem.allows(theta)):
             return -np.inf
@@ -108,7 +106,9 @@ class _Chain:
                     partial(self._given_field, tails), self.u, owned, width
                 )
 
-    def _metropolis(self, proposed: Array, log_ratio: float, carried: Tails | None = None) -> bool:
+    def _metropolis(
+        self, proposed: Array, log_ratio: float, carried: TailScales | None = None
+    ) -> bool:
         """The scales of ``carried`` keep their quantiles, so that their prior cancels."""
         theta, log_prior = self._theta(proposed)
         if not np.isfinite(log_prior):
@@ -144,12 +144,12 @@ class _Chain:
         if self.transfers is not None:
             self._follow_ridges(self.transfers)
         if self.sweeps % 2 == 0:
-            self._move_swamped_nu()
+            self._move_poorly_known_nu()
         return accepted
 
-    def _move_swamped_nu(self) -> None:
+    def _move_poorly_known_nu(self) -> None:
         priors = self.density.priors
-        for tails in self.swamped:
+        for tails in self.poorly_known:
             is_nu = np.array(priors.names) == tails.nu_name
             self._metropolis(*wander(self.u, is_nu, 2 * priors.width, self.rng), carried=tails)
 
@@ -167,7 +167,7 @@ class _Chain:
         self.reaches = np.minimum(1.0, self.reaches * np.exp(gain * surplus))
         self.tried[:] = self.accepted[:] = 0
 
-    def draw_field(self, is_kept: bool = False) -> dict[BasisTerm, Array]:
+    def draw_field(self, is_kept: bool = False) -> dict[Expansion, Array]:
         if not (self.density.tails or (is_kept and self.mean_sums)):
             return {}
         with_noise = any(tails.owner == "noise" for tails in self.density.tails)
@@ -221,7 +221,7 @@ class _Chain:
         self.retune(1 / np.sqrt(1 + len(self.kept) * thin / count))
         return np.array([draw.u for draw in self.kept[-count:]])
 
-    def _keep(self, accepted: bool, coefficients: dict[BasisTerm, Array], whole: bool) -> None:
+    def _keep(self, accepted: bool, coefficients: dict[Expansion, Array], whole: bool) -> None:
         value = self.conditional.log_likelihood + self.problem.log_jacobian
         log_density = self.density.value_given(np.append(self.u, np.log(self.scales)), value)
         self.kept.append(
@@ -348,8 +348,8 @@ class Sampler:
             np.nan_to_num(sizes, nan=1).min()
         )
 
-    def coefficient_means(self) -> dict[BasisTerm, Array]:
+    def coefficient_means(self) -> dict[Expansion, Array]:
         """The average of the conditional means, which has less error than that of the draws."""
         count = sum(chain.summed for chain in self.chains)
-        terms = self.density.problem.stored_bases
+        terms = self.density.problem.parts.stored
         return {t: np.sum([chain.mean_sums[t] for chain in self.chains], 0) / count for t in terms}

@@ -12,10 +12,10 @@ import numpy as np
 from bayesgeo.errors import warn
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import ELEMENTS, WHOLE_VECTORS, element_of, vector_from
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import column_of
-from bayesgeo.field.probes import Probes
 from bayesgeo.formats import datasets
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
@@ -53,8 +53,8 @@ def fitted_field(likelihood: Likelihood, settings: Settings) -> Array:
     problem, solver = likelihood.problem, likelihood.solver
     conditional = solver.condition(settings)
     data = problem.observations.data
-    probes = replace(Probes.vectors(data), site=np.repeat(sites_of(data).number, 3))
-    field = problem.prior_mean(probes)
+    probes = replace(Functional.vectors(data), site=np.repeat(sites_of(data).number, 3))
+    field = problem.parts.prior_mean(probes)
     for rows in chunks(len(probes), solver.reading_rows):
         field[rows] += conditional.mean(FieldReading(problem, problem.terms, probes.take(rows)))
     return field.reshape(-1, 3)
@@ -72,8 +72,7 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     cartesian = np.einsum("pij,pi->pj", observations.data.frames[record], field[record])
     left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
     left *= observations.derivative[rows] == 0
-    measurement = problem.noise.variances(settings["noise"], linear.stated)
-    sd = np.sqrt(measurement + problem.age_variances(settings))[rows]
+    sd = np.sqrt(problem.noise_variances(settings))[rows]
     return float(np.sqrt(np.mean((moved / size * (moved + left) / sd) ** 2)))
 
 

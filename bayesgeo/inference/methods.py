@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayesgeo import budgets
 from bayesgeo.inference import gibbs, importance, nuts, optimise
 from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.diagnostics import (
@@ -23,7 +24,6 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 
 _STORED_SCALES = 10**6
-_GIBBS_OPERATIONS = 5e12  # chains that mix slowly run on until they have cost some minutes
 _RESCUE = 3  # so many times as long, where the fit would otherwise fail
 _MARGIN = 1.1  # on an effective sample size, which is itself an estimate
 _LONGEST = 8  # times the draws that were asked for
@@ -32,7 +32,7 @@ _HELD_TAILS = (
     "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
     "sample them exactly."
 )
-_HELD_PATCHES = (
+_HELD_STRENGTHS = (
     "Where the sources are strong is held at one estimate from all the data, so left-out data look "
     "somewhat better predicted than they are. A body that no reading comes near is not in the error bars."
 )
@@ -49,9 +49,9 @@ def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
     for tails in density.tails:
         nu = tails.nu(problem.settings(density.theta(mode)))
         fixed[tails.name] = fixed[tails.name] * tails.widening(nu)
-    fixed |= {name: values.pop(name)[0, 0] for name in problem.patches}
+    fixed |= {name: values.pop(name)[0, 0] for name in density.blended}
     notes = [_HELD_TAILS] if density.tails else []
-    notes += [_HELD_PATCHES] if problem.patches else []
+    notes += [_HELD_STRENGTHS] if density.blended else []
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
     return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=notes)
 
@@ -98,7 +98,7 @@ def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
     usable = min(_MARGIN * USABLE_ESS, ample)
     if effective >= ample and r_hat <= (MAX_R_HAT if ample > MIN_ESS else USABLE_R_HAT):
         return None
-    affordable = _GIBBS_OPERATIONS / (total * likelihood.plan.operations)
+    affordable = budgets.CHAINS / (total * likelihood.plan.operations)
     wanted = ample
     if effective < usable or r_hat > USABLE_R_HAT:
         wanted, affordable = usable, _RESCUE * affordable
@@ -181,7 +181,7 @@ def run_marginal(likelihood: Likelihood, options: Options, first: Array | None =
     starts = 16 if is_point else 4
     mode = optimise.maximise(
         density,
-        starts if likelihood.is_cheap and not likelihood.problem.patches else 1,
+        starts if likelihood.is_cheap and not density.blended else 1,
         np.random.default_rng(options.seed),
         first=first,
         with_prior=options.method != "mle",

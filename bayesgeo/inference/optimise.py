@@ -6,26 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from bayesgeo import budgets
 from bayesgeo.inference.curvature import Axes, axes_at
 from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.progress import log, say_expected, tracked
-from bayesgeo.inference.settling import with_settled_offsets
-from bayesgeo.inference.tiles import TiledLikelihood, can_be_tiled
+from bayesgeo.inference.settling import with_settled_scales
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
+from bayesgeo.solvers.tiles import TiledLikelihood, can_be_tiled
 
-_USUAL_STEPS, _STEPS_OF_A_PROCESS = 60, 25
-_SLOWER_THAN_COMPILING = 1e11  # operations
+_USUAL_GRADIENTS = 25  # that a climb by the curvature takes
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
-_NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 12, 2.0, 1.5
+_NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 40, 2.0, 1.5
 _JUMP_STEPS, _JUMP_GROWTH = 3, 3.0
 _MOST_RESTARTS = 8
 _NEAR_THE_MODE = 0.2
-# In log density. The draws of a survey's 200 parameters would lie 100 below the mode.
+# In log density. The draws of 200 blended scales would lie 100 below the mode.
 _NEAR_ENOUGH = 10.0
-_STEPS_OF_A_SURVEY = 40
 # A posterior's draws lie 0.5 below its mode for each Student-t scale; a climb may stop this far below.
 _GAIN_PER_SCALE = 0.005
 
@@ -83,13 +82,12 @@ class _Climb:
         return self.axes.slopes(gradient)
 
     def by_finding_jumps(self) -> None:
-        """EM steps for a drift's scales alone, before the other parameters can bend to a jump."""
+        """EM steps for a walk's scales alone, before the other parameters can bend to a jump."""
         density = self.density
-        drifts = [tails for tails in density.tails if "drift" in tails.inflation.scales]
-        for tails in drifts * _JUMP_STEPS:
+        for tails in [tails for tails in density.tails if tails.are_steps] * _JUMP_STEPS:
             own, point = density.scales[tails.name], self.best.copy()
             nu = tails.nu(density.problem.settings(density.theta(point)))
-            growth = 1 + 2 * self.slope[own] / (nu + tails.inflation.shared)
+            growth = 1 + 2 * self.slope[own] / (nu + tails.shared)
             if growth.max() < _JUMP_GROWTH:
                 return
             point[own] += np.log(np.maximum(growth, 1.0))
@@ -97,7 +95,7 @@ class _Climb:
 
     def by_newton(self) -> bool:
         """Steps by the likelihood's curvature, while they gain much; whether they then met the mode."""
-        for _ in range(_STEPS_OF_A_SURVEY if self.density.problem.is_local else _NEWTON_STEPS):
+        for _ in range(_NEWTON_STEPS):
             if (axes := axes_at(self.density, self.best, self.slope)) is None:
                 return False
             self.axes, before, start = axes, self.height, self.best
@@ -110,7 +108,7 @@ class _Climb:
         return False
 
     def by_settling(self) -> None:
-        if (moved := with_settled_offsets(self.density, self.best)) is not None:
+        if (moved := with_settled_scales(self.density, self.best)) is not None:
             self._visit(moved)
 
     def by_bfgs(self, precision: float) -> None:
@@ -149,7 +147,8 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     if state.height == -np.inf:
         return Mode(state.height, state.best)
     state.by_finding_jumps()
-    if state.by_newton() and density.problem.patches:
+    is_worth_curvature = bool(density.blended) or not density.likelihood.is_cheap
+    if is_worth_curvature and state.by_newton() and density.blended:
         return Mode(state.height, state.best)
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()
@@ -166,16 +165,12 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
 
 def _say_expected_time(density: Density, start: Array) -> None:
     """A costly model climbs once, so there is no rate of finished climbs to go by."""
-    if density.likelihood.plan.operations < _SLOWER_THAN_COMPILING:
-        density.log_density(start)  # this may compile
+    if density.likelihood.plan.operations < budgets.CHECK:
+        density.log_density(start)  # this may compile, which would then take most of the time
     began = time.monotonic()
-    if density.problem.has_process:
-        density.log_density(start)
-        steps = 3 * _STEPS_OF_A_PROCESS  # a gradient costs two more
-    else:
-        density(start)
-        steps = _USUAL_STEPS
-    say_expected("Optimising", steps * (time.monotonic() - began))
+    density.log_density(start)
+    # A gradient costs as much as three values.
+    say_expected("Optimising", 3 * _USUAL_GRADIENTS * (time.monotonic() - began))
 
 
 def maximise(
@@ -200,10 +195,8 @@ def maximise(
     if len(priors):
         points += [scattered() for _ in range(starts - 1)]
     _ = density.likelihood.solver  # built once, before the threads need it
-    if can_be_tiled(density.problem):
-        log.info(
-            "Optimising on parts of the survey, then on all of it: minutes for 5,000 readings."
-        )
+    if can_be_tiled(density.likelihood):
+        log.info("Optimising on parts of the data, then on them all: minutes for 5,000 data.")
         rough = _Climb(Density(TiledLikelihood(density.problem)), points[0], with_prior)
         rough.by_newton()
         points[0] = rough.best

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesgeo import limits
+from bayesgeo import budgets, limits
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.inference.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.tails import blended_scales
 
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12
-_SLOW_FOR_NUTS = 1e8  # operations; it takes ten times as many likelihoods as importance sampling
-TOO_SLOW_TO_SAMPLE = 1e10
 _STORED_COEFFICIENTS = 2 * 10**7
 
 
@@ -43,29 +42,31 @@ class Options:
         return {name: getattr(self, name) for name in names.get(self.method, ["draws"])}
 
 
+def is_affordable_to_sample(likelihood: Likelihood) -> bool:
+    """Kernels are solved again for each draw that predicts, so only Student-t scales are worth much there."""
+    plan, problem = likelihood.plan, likelihood.problem
+    if len(problem.scalars) > _FEW_PARAMETERS:
+        return plan.operations <= budgets.CHEAP
+    is_worth_more = bool(problem.latents) or not plan.reading
+    return plan.operations <= (budgets.COSTLY if is_worth_more else budgets.MODERATE)
+
+
 def _automatic(likelihood: Likelihood) -> tuple[str, str]:
     """A method, and the reason for it."""
-    problem = likelihood.problem
+    problem, count = likelihood.problem, len(likelihood.problem.scalars)
     if not problem.free:
         return "exact", "every hyperparameter is fixed"
-    if problem.patches:
+    if blended_scales(problem):
         return "map", "a source has a strength for each of many patches"
-    is_large_survey = problem.is_local and not likelihood.is_cheap
-    if is_large_survey or (problem.has_process and likelihood.plan.operations > TOO_SLOW_TO_SAMPLE):
-        return "map", "sampling would take many minutes, and so many data fix the hyperparameters"
-    if problem.has_process and problem.age_noise and not likelihood.is_cheap:
-        return "map", "sampling would take many minutes, and the priors say much"
-    if sum(bool(term.process_order) for term in problem.terms) > 1 and not likelihood.is_cheap:
-        return "map", "chains over several processes would take many minutes to converge"
-    few = len(problem.scalars) <= _FEW_PARAMETERS
-    if problem.latents and (few or not likelihood.is_cheap):
+    if not is_affordable_to_sample(likelihood):
+        return "map", "sampling would take many minutes"
+    if problem.latents and count <= _FEW_PARAMETERS:
         return "gibbs", "the model has Student-t tails"
-    very_few = len(problem.scalars) <= _FEW_PARAMETERS / 2
-    if likelihood.is_cheap and not (very_few and likelihood.plan.operations > _SLOW_FOR_NUTS):
+    # Importance sampling takes a tenth of the likelihoods that NUTS does, but suits only few parameters.
+    for_nuts = budgets.QUICK if count <= _FEW_PARAMETERS / 2 else budgets.CHEAP
+    if likelihood.plan.operations <= for_nuts:
         return "nuts", "the likelihood is cheap"
-    if few:
-        return "importance", "the likelihood is costly and has few hyperparameters"
-    return "nuts", "there are many hyperparameters"
+    return "importance", "the likelihood is costly and has few hyperparameters"
 
 
 def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
@@ -83,9 +84,9 @@ def _method_for(likelihood: Likelihood, asked: str, marginalize: bool) -> str:
         )
     if asked != "exact" and not problem.free and (marginalize or asked != "nuts"):
         raise InputError(f"Every hyperparameter is fixed, so use 'exact', not {asked!r}.")
-    if problem.patches and asked in ("gibbs", "importance"):
+    if blended_scales(problem) and asked in ("gibbs", "importance"):
         raise InputError(
-            f"The method {asked!r} cannot draw {listing(problem.patches)}, the strengths of many "
+            f"The method {asked!r} cannot draw {listing(blended_scales(problem))}, the strengths of many "
             "patches. Use 'map' or, on a few hundred data, 'nuts'. Or remove that source's nu."
         )
     return "gibbs" if asked == "importance" and problem.latents else asked
@@ -117,11 +118,13 @@ def choose_options(
     given = [name for name, value in stated.items() if value is not None]
     if not marginalize:
         given.append("marginalize=False")
-    if given and asked == "auto":
+    if asked == "auto" and (target_accept is not None or not marginalize):
         asked = "nuts"
     method = _method_for(likelihood, asked, marginalize)
     unused = [name for name in given if method != "gibbs" or name not in ("tune", "chains")]
-    if unused and method != "nuts":
+    if unused and asked == "auto" and method != "nuts":
+        warn(f"{listing(unused)} does nothing for {method!r}, the method that suits this model.")
+    elif unused and method != "nuts":
         raise InputError(f"{listing(unused)} can be set for 'nuts' only, not for {asked!r}.")
     check_seed(seed)
     _check_count("draws", draws, 10)
@@ -129,10 +132,10 @@ def choose_options(
     _check_count("chains", chains, 1)
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
-    coefficients = 1 + sum(term.count for term in likelihood.problem.stored_bases)
-    if draws and method in ("exact", "mle", "map") and not likelihood.problem.stored_bases:
+    coefficients = 1 + sum(term.count for term in likelihood.problem.parts.stored)
+    if draws and method in ("exact", "mle", "map") and not likelihood.problem.parts.stored:
         warn(
-            f"draws does nothing for {method!r} on kernels or a process, which have no finite set of "
+            f"draws does nothing for {method!r} here, since this model has no finite set of "
             "coefficients to draw."
         )
     chains_run = int(chains or 2) if method in ("nuts", "gibbs") else 1

@@ -1,4 +1,4 @@
-"""Converging the Student-t scales of a costly model's offsets, for the price of one factorisation.
+"""Converging the Student-t scales of a costly model's small blocks, for the price of one factorisation.
 
 The field can take in a lone station's offset, and gives it up in very many small steps, each of which
 hardly raises the density. The offsets' joint posterior holds all that those steps need.
@@ -9,6 +9,7 @@ import numpy as np
 from bayesgeo.inference.density import Density
 from bayesgeo.maths import Array
 from bayesgeo.solvers.reading import BlockReading
+from bayesgeo.solvers.tails import block_tails
 
 _MOST_NUMBERS = 2000
 _MOST_STEPS, _SETTLED = 200, 0.003  # in the log of a scale
@@ -30,12 +31,12 @@ def _fixed_point(
     return scales
 
 
-def with_settled_offsets(density: Density, u: Array) -> Array | None:
-    """u with better scales for the sites' first offsets; None if it has none, or too many."""
-    term = next((term for term in density.problem.bases if term.is_offset), None)
-    tails = next((own for own in density.tails if term and own.owner == term.name), None)
-    if term is None or tails is None:
+def with_settled_scales(density: Density, u: Array) -> Array | None:
+    """u with better scales for the blocks that last; None if it has none, or too many."""
+    free = [tails for tails in block_tails(density.problem) if tails.name in density.scales]
+    if not free:
         return None
+    tails, term = free[0], free[0].term
     blocks = np.unique(tails.design.first)
     if len(blocks) * term.structure.size > _MOST_NUMBERS:
         return None

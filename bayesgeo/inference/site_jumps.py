@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesgeo.field.elements import LINEAR
 from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Draws
-from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.parameters import Settings, unscaled
+from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.tails import scales_name, unscaled
 
 _ATTEMPTS = 8
 
@@ -28,7 +30,7 @@ class Jumped:
 
 
 class SiteJumps:
-    def __init__(self, problem: Problem, term: BasisTerm) -> None:
+    def __init__(self, problem: Problem, term: Expansion) -> None:
         self.problem, self.term, self.sites = problem, term, term.structure.count
         design = term.design(problem.linear.probes)
         self.rows = np.flatnonzero(design.spans.reach)
@@ -43,9 +45,14 @@ class SiteJumps:
 
     @classmethod
     def of(cls, problem: Problem) -> "SiteJumps | None":
-        """None unless the model has Student-t noise, and offsets that are constant."""
-        terms = [term for term in problem.bases if term.is_offset and term.structure.width == 1]
-        if not terms or "noise.inflation" not in problem.free:
+        """None unless the model has Student-t noise, and independent blocks that one record can fix."""
+        terms = [
+            basis
+            for basis in problem.bases
+            if basis.structure.has_small_blocks and basis.structure.width == 1
+            if basis.structure.size <= len(LINEAR)
+        ]
+        if not terms or scales_name("noise") not in problem.free:
             return None
         jumps = cls(problem, terms[0])
         return jumps if len(jumps.rows) else None
@@ -61,7 +68,7 @@ class SiteJumps:
     def __call__(self, draws: Draws, settings: Settings, rng: np.random.Generator) -> Jumped:
         assert draws.noise is not None
         gaussian = {owner: unscaled(values) for owner, values in settings.items()}
-        variances = self.problem.measurement_variances(gaussian, self.rows)
+        variances = self.problem.measurement.variances(gaussian, self.rows)
         precision = self.term.weights(gaussian[self.term.name])[:, None]
         noise_nu = settings["noise"]["nu"]
         site_nu = settings[self.term.name].get("nu")

@@ -19,8 +19,9 @@ from bayesgeo.maths.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.tails import unscaled
 
 SAMPLE = ("chain", "draw")
 THINNED_SCALES = "bayesgeo_scales"
@@ -41,7 +42,7 @@ def _draw_coefficients(outcome: Outcome, options: Options) -> None:
         outcome.values = {n: np.repeat(v, options.draws, axis=1) for n, v in outcome.values.items()}
     problem, solver = outcome.likelihood.problem, outcome.likelihood.solver
     theta = np.concatenate(outcome.theta)
-    stretches, terms = _runs(theta), problem.stored_bases
+    stretches, terms = _runs(theta), problem.parts.stored
     draws = {term: np.empty((len(theta), term.count)) for term in terms}
 
     def draw(rows: slice) -> list[Array]:
@@ -60,17 +61,16 @@ def _draw_coefficients(outcome: Outcome, options: Options) -> None:
         outcome.coefficient_means[term.name] = term.natural(np.sum(parts, axis=0) / len(theta))
 
 
-def coefficient_array(term: BasisTerm, values: Array, *lead: str) -> xr.DataArray:
-    """Natural coefficients (…, spline, function) with named coordinates."""
-    function, spline = f"{term.name}.function", f"{term.name}.spline"
-    coords: dict[str, Any] = {function: term.labels.index.to_numpy(dtype=object)}
-    coords |= {f"{term.name}.{c}": (function, term.labels[c].to_numpy()) for c in term.labels}
-    if term.splines is None:
-        return xr.DataArray(
-            values[..., 0, :], coords, [*lead, function], attrs={"units": term.unit}
-        )
-    coords[spline] = np.arange(term.splines.count)
-    return xr.DataArray(values, coords, [*lead, spline, function], attrs={"units": term.unit})
+def coefficient_array(term: Expansion, values: Array, *lead: str) -> xr.DataArray:
+    """Natural coefficients (…, block, function) with named coordinates."""
+    function, block = f"{term.name}.function", f"{term.name}.{term.time.block_name}"
+    labels, attrs = term.basis.labels, {"units": term.basis.unit}
+    coords: dict[str, Any] = {function: labels.index.to_numpy(dtype=object)}
+    coords |= {f"{term.name}.{c}": (function, labels[c].to_numpy()) for c in labels}
+    if term.structure.count == 1:
+        return xr.DataArray(values[..., 0, :], coords, [*lead, function], attrs=attrs)
+    coords[block] = np.arange(term.structure.count)
+    return xr.DataArray(values, coords, [*lead, block, function], attrs=attrs)
 
 
 def datum_coords(problem: Problem, rows: Array | None = None) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, 
     found = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
     terms = {term.name: term for term in problem.terms}
     for owner, parameters in problem.owners.items():
-        units = {name: p.unit for name, p in parameters.items() if name != "inflation"}
+        units = {name: p.unit for name, p in unscaled(parameters).items()}
         table = np.empty((shape[0] * shape[1], len(units)))
         for column, name in zip(table.T, units, strict=True):
             fixed = problem.fixed[owner]
@@ -134,11 +134,11 @@ def _hyperparameters(outcome: Outcome, is_point: bool) -> tuple[xr.Dataset, xr.D
 
 
 def _scale_array(problem: Problem, name: str, values: Array, *lead: str) -> xr.DataArray:
-    owner = name.split(".")[0]
-    holder = next((term for term in problem.terms if term.name == owner), problem.noise)
-    inflation = holder.parameters["inflation"].setting
-    coords = {inflation.dim: inflation.labels}
-    return xr.DataArray(values, coords, [*lead, inflation.dim], attrs={"units": ""})
+    owner, key = name.split(".")
+    scales = problem.parts.parameters[owner][key].setting
+    return xr.DataArray(
+        values, {scales.dim: scales.labels}, [*lead, scales.dim], attrs={"units": ""}
+    )
 
 
 def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> dict[str, xr.Dataset]:
@@ -170,7 +170,9 @@ def _attributes(outcome: Outcome, options: Options, description: str) -> dict[st
     data, problems = problem.observations.data, list(outcome.problems)
     if outcome.statistics is not None:
         problems += diagnostics.sampling_problems(outcome.values, outcome.statistics)
-    caveats = [text for term in problem.terms for text in term.caveats(data, typical[term.name])]
+    caveats = [
+        text for term in problem.terms for text in term.domain.caveats(data, typical[term.name])
+    ]
     return outcome.facts | {
         "method": options.method,
         "seed": options.seed,
@@ -187,7 +189,7 @@ def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataT
     problem, is_point = outcome.likelihood.problem, outcome.shape == (1, 1)
     if outcome.likelihood.condition(np.concatenate(outcome.theta)[-1]) is None:
         raise PrecisionError
-    if problem.stored_bases and not outcome.coefficients:
+    if problem.parts.stored and not outcome.coefficients:
         _draw_coefficients(outcome, options)
     posterior, constant = _hyperparameters(outcome, is_point)
     groups = _prior_groups(outcome, posterior, is_point)
@@ -202,7 +204,7 @@ def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataT
     for name, value in problem.fixed_at.items():
         if np.ndim(value):
             constant[name] = _scale_array(problem, name, value).assign_attrs(held="true")
-    for term in problem.stored_bases:
+    for term in problem.parts.stored:
         name, draws = f"{term.name}.coefficients", outcome.coefficients[term.name]
         # ArviZ cannot summarise a variable that has further labels, such as n and m.
         posterior[name] = coefficient_array(term, draws, *SAMPLE).reset_coords(drop=True)

@@ -14,7 +14,8 @@ from bayesgeo.inference.hyperpriors import Hyperpriors
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import thinned
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parameters import Settings, unscaled
+from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.tails import unscaled
 
 _SAMPLED_DATA = 12
 _ALL_DATA = -1  # in place of the number of a noise level
@@ -41,11 +42,12 @@ class Transfers:
 
     def __init__(self, problem: Problem, priors: Hyperpriors) -> None:
         self.problem, self.priors = problem, priors
-        self.owners = {owner.name: owner for owner in problem.parts}
+        self.terms = {term.name: term for term in problem.terms}
+        self.variances = {each.name: each for each in problem.added if each.parameters}
         self.strengths = [
             slot
             for slot in problem.free.values()
-            if slot.term in self.owners and slot.name in ("rms", "scale")
+            if slot.term in self.terms | self.variances and slot.name in ("rms", "scale")
         ]
         levels = [problem.free.get(f"noise.{name}") for name in problem.noise.levels]
         # A refit may have left out all the data of a level.
@@ -68,7 +70,11 @@ class Transfers:
         """At the data, for a strength of 1. It depends on nothing that the move changes."""
         slot = self.strengths[which]
         values = unscaled(settings[slot.term]) | {slot.name: 1.0}
-        return float(self.owners[slot.term].variances(values, self.probes[level]).mean())
+        if slot.term in self.terms:
+            return float(
+                self.terms[slot.term].covariance.variances(values, self.probes[level]).mean()
+            )
+        return float(self.variances[slot.term].at({slot.term: values}, self.probes[level]).mean())
 
     def propose(self, u: Array, settings: Settings, rng: np.random.Generator) -> Proposed | None:
         first, second = self.pairs[rng.integers(len(self.pairs))]

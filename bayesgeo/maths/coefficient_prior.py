@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesgeo.maths import Array
+from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.design import Design
 
@@ -29,7 +29,7 @@ class Structure:
     follows: Array | None = None
 
     @property
-    def is_local(self) -> bool:
+    def has_small_blocks(self) -> bool:
         """Whether these are many small blocks, of which each datum reads one."""
         return (self.width == 1 and self.count > 1) or self.follows is not None
 
@@ -176,3 +176,42 @@ class SharedBlocks(DataCovariance):
 
     def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
         return -self.by_block_variance(slope, len(q)) / q
+
+
+class IndependentCoefficients(IndependentBlocks):
+    """One block, of which any row may read all; q holds the precision of each coefficient."""
+
+    def __init__(self, size: int) -> None:
+        self.structure = Structure(1, 1, size, diagonal=True)
+
+    def _diagonal(self, q: Array) -> Array:
+        return q
+
+    def entries(self, q: Array) -> Array:
+        return q.reshape(1, 1, -1)
+
+    def log_determinant(self, q: Array) -> float:
+        return float(np.log(q).sum())
+
+    def symbolic_draw(self, pt: Any, q: Any, normals: Any) -> Any:
+        return normals / pt.sqrt(q)
+
+    def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
+        return (1 - q * (mean**2 + covariance.ravel())) / 2
+
+    def data_covariance(self, design: Design) -> DataCovariance:
+        return _ScaledSquare(design.space)
+
+    def covariance_operations(self) -> float:
+        return 3.0 * self.structure.size
+
+
+class _ScaledSquare(DataCovariance):
+    def __init__(self, design: Array) -> None:
+        self.design = design
+
+    def add_to(self, total: CovarianceSum, q: Array) -> None:
+        total.add_in_place(lambda out: lapack.add_square(out.T, self.design / np.sqrt(q)))
+
+    def gradient(self, q: Array, slope: CovarianceSlope) -> Array:
+        return -np.einsum("ij,ij->j", slope.times(self.design), self.design) / q / 2

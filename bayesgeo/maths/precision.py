@@ -24,7 +24,7 @@ _KEPT_NUMBERS = 2**23
 class Precision(CoefficientPrior):
     """``space`` holds the S_k, as matrices or as diagonals; ``temporal`` marks derivative terms.
 
-    Gradients are by log q.
+    Without splines, there are so many independent ``copies`` of the functions. Gradients are by log q.
     """
 
     def __init__(
@@ -33,6 +33,7 @@ class Precision(CoefficientPrior):
         temporal: Array | None = None,
         splines: SplineBasis | None = None,
         derivative: int = 2,
+        copies: int = 1,
     ) -> None:
         self.space = space
         self.diagonal = space.ndim == 2
@@ -40,10 +41,12 @@ class Precision(CoefficientPrior):
         self.temporal = (
             np.zeros(len(space), dtype=int) if temporal is None else temporal.astype(int)
         )
-        self.count, self.width = (1, 1) if splines is None else (splines.count, splines.order)
+        self.count, self.width = (
+            (copies,) * 2 if splines is None else (splines.count, splines.order)
+        )
         self.structure = Structure(self.count, self.width, self.size, self.diagonal)
         self.duration = 1.0 if splines is None else float(np.ptp(splines.breaks))
-        roots = [np.ones((1, 1))] * 2
+        roots = [np.eye(copies)] * 2
         if splines is not None:
             roots = [splines.gram_root(0), splines.gram_root(derivative)]
         self.roots = roots

@@ -20,13 +20,15 @@ _MOST_ROWS = 25
 def _residuals_caption(fit: Fit) -> str:
     problem = problem_of(fit)
     sentences = ["The data less the fitted field."]
-    if any(term.at_sites for term in problem.terms):
-        sentences.append(f"The offsets of {'lines' if problem.is_local else 'sites'} are left in.")
+    if problem.parts.at_sites:
+        sentences.append(
+            f"The offsets of {'sites' if problem.parts.domain.has_stations else 'lines'} are left in."
+        )
     if {name[0] for name in problem.observations.names} & {"D", "I"}:
         sentences.append("Angles are turned into nT.")
     pattern = (
         "stretches that lie to one side, in the order of the records"
-        if problem.is_local
+        if not problem.parts.domain.has_stations
         else "a trend with latitude, or one element that lies to one side"
     )
     sentences.append(f"Look for {pattern}: the model then lacks something.")

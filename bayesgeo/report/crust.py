@@ -18,23 +18,25 @@ from bayesgeo.report.cartography.region import WORLD
 from bayesgeo.report.cartography.shading import shade_other
 from bayesgeo.report.maps import MAP_INCHES
 from bayesgeo.report.style import BLUE, axes, plain, remembered
-from bayesgeo.sources.crust import CrustTerm
+from bayesgeo.sources.harmonic.crust import CrustBasis, CrustSource
+from bayesgeo.sources.parts.expansion import Expansion
 
 _DRAWS = 300
 
 
-def crust_terms(fit: Fit) -> list[CrustTerm]:
-    return cast(list[CrustTerm], [t for t in problem_of(fit).terms if t.has_susceptibility])
+def crust_terms(fit: Fit) -> list[Expansion]:
+    crusts = [source.name for source in fit.model.sources if isinstance(source, CrustSource)]
+    return [basis for basis in problem_of(fit).bases if basis.name in crusts]
 
 
-def _term(fit: Fit, source: str | None) -> CrustTerm:
+def _term(fit: Fit, source: str | None) -> Expansion:
     found = [term for term in crust_terms(fit) if source in (None, term.name)]
     if not found:
         raise InputError(f"This fit has no induced crust{f' named {source!r}' if source else ''}.")
     return found[0]
 
 
-def _prior_variances(fit: Fit, term: CrustTerm) -> Array:
+def _prior_variances(fit: Fit, term: Expansion) -> Array:
     weights = (term.weights(settings[term.name]) for settings in posterior_of(fit).components)
     return np.mean([term.precision.solve(q, np.ones(term.count)) for q in weights], axis=0)
 
@@ -70,21 +72,26 @@ def susceptibility(
 def draw_susceptibility(fit: Fit, frame: Frame, ax: Axes, *, show: str, source: str) -> None:
     term = _term(fit, source)
     mean, draws = posterior_of(fit).stored(term)
-    grid = term.susceptibility(mean[0])
+    as_map = cast(CrustBasis, term.basis).susceptibility
+    grid = as_map(mean[0])
     if show != "mean":
 
         def variance() -> Array:
             return np.var(
-                [term.susceptibility(each[0]) for each in thinned(draws, _DRAWS)],
+                [as_map(each[0]) for each in thinned(draws, _DRAWS)],
                 axis=0,
             )
 
         left = remembered(fit, ("variance", term.name), variance)
         prior = _prior_variances(fit, term)
-        total = np.sum(prior / (2 * term.labels["n"] + 1)) if "n" in term.labels else prior[0]
+        total = (
+            np.sum(prior / (2 * term.basis.labels["n"] + 1))
+            if "n" in term.basis.labels
+            else prior[0]
+        )
         grid = grid.copy(data=np.sqrt(left) if show == "sd" else np.clip(1 - left / total, 0, 1))
     canvas = Canvas(ax, frame)
-    mesh, values = on_mesh(grid, frame, is_smooth="n" in term.labels)
+    mesh, values = on_mesh(grid, frame, is_smooth="n" in term.basis.labels)
     limits = {"vmin": 0, "vmax": 1} if show == "resolved" else {}
     shade_other(canvas, mesh, values, "share" if limits else "km", cmap="YlGnBu", **limits)
     draw_base(canvas, labelled=frame.shape == "box")
@@ -111,9 +118,12 @@ def resolved_degrees(fit: Fit, ax: Axes | None = None, *, source: str | None = N
     ax, term = axes(ax), _term(fit, source)
     share = 1 - posterior_of(fit).stored(term)[1][:, 0].var(axis=0) / _prior_variances(fit, term)
     means = (
-        term.labels.assign(share=share).groupby(term.labels.columns[0])["share"].mean().clip(0, 1)
+        term.basis.labels.assign(share=share)
+        .groupby(term.basis.labels.columns[0])["share"]
+        .mean()
+        .clip(0, 1)
     )
-    if "n" in term.labels:
+    if "n" in term.basis.labels:
         ax.bar(means.index, means, color=BLUE)
         ax.set(xlabel="degree of the susceptibility", ylabel="share resolved", ylim=(0, 1))
     else:

@@ -19,14 +19,7 @@ _POINTS = 200
 
 def height_range(fit: Fit) -> tuple[float, float] | None:
     """The heights that lie within the model's cone all over its cap, if it has one."""
-    for term in problem_of(fit).terms:
-        if term.cap is not None and term.radii is not None:
-            reach = np.clip([abs(term.cap[0]) + term.cap[2], abs(term.cap[0]) - term.cap[2]], 0, 90)
-            low, high = geodesy.heights(
-                np.array(term.radii)[:, None] * geodesy.unit_vectors(reach, np.zeros(2))
-            )
-            return float(max(np.ceil(low), 0)), float(max(np.floor(high), low, 0))
-    return None
+    return next(filter(None, (term.domain.height_range() for term in problem_of(fit).terms)), None)
 
 
 def error_by_height(
@@ -54,7 +47,7 @@ def error_by_height(
     matplotlib.axes.Axes
         Those that were drawn on.
     """
-    cap = next((term.cap for term in problem_of(fit).terms if term.cap), None)
+    cap = next((term.domain.cap for term in problem_of(fit).terms if term.domain.cap), None)
     span = height_range(fit)
     if cap is None or (span is None and heights_km is None):
         raise InputError("This figure needs a cone, or a cap and heights_km.")

@@ -74,9 +74,9 @@ def time_series(fit: Fit) -> Section:
     if not (terms := varying_terms(fit)):
         return section
     ahead = ""
-    if problem_of(fit).has_process and not _is_millennial(fit):
+    if not problem_of(fit).parts.are_finite and not _is_millennial(fit):
         ahead = " Right of the dotted line it is a forecast, whose band should widen."
-    if terms := [term for term in terms if term.top_degree]:  # a regional one means nothing alone
+    if terms := [term for term in terms if term.basis.degree]:  # a regional one means nothing alone
         section.figure(
             [partial(coefficient_curves, fit, source=term.name) for term in terms],
             "The first zonal coefficients, with 90% intervals. Believe a wiggle only if it is larger "
@@ -104,7 +104,7 @@ def hindcast(fit: Fit, year: float | None) -> Section:
     posterior = posterior_of(fit)
     if year is not None:
         found = fit.hindcast(year, refit=not posterior.is_of_larger_model)
-    elif posterior.problem.has_process and not _is_millennial(fit):
+    elif not posterior.problem.parts.are_finite and not _is_millennial(fit):
         cut = round(posterior.problem.observations.years[1] - years_ahead(fit), 1)
         refit = posterior.likelihood.is_cheap and not posterior.is_of_larger_model
         try:

@@ -97,7 +97,7 @@ def _sd_pattern(subject: Subject) -> str:
             "(marked, unless in orbit)."
         )
     text = "It should be least among the data (marked, unless in orbit) and grow away from them."
-    if any(term.at_sites for term in problem_of(subject.fit).terms):
+    if problem_of(subject.fit).parts.at_sites:
         text += " Offsets of single sites or lines are in neither map."
     return text
 
@@ -135,7 +135,11 @@ def heights(fit: Fit) -> Section:
     if span is not None and span[1] > span[0]:
         name = "Z_rate" if problem.observations.are_rates else "Z"
         levels = np.unique(np.round(span[0] + (span[1] - span[0]) * np.array([0, 0.3, 0.9])))
-        source = next(term.name for term in problem.terms if term.radii) if fit.model.mean else None
+        source = (
+            next(term.name for term in problem.terms if term.domain.height_range())
+            if fit.model.mean
+            else None
+        )
         subjects = [Subject(fit, source, choices.epoch_of(fit), float(km)) for km in levels]
         _figures(
             section,
@@ -171,9 +175,10 @@ def crust(fit: Fit) -> Section:
             "magnetic equator, have no field at all.",
             height=3,
         )
-        if "class" in term.labels:
+        if "class" in term.basis.labels:
             section.table(
-                fit.basis_coefficients(term.name).assign(prior=term.centre), "Each class, in km."
+                fit.basis_coefficients(term.name).assign(prior=term.basis.centre),
+                "Each class, in km.",
             )
     return section
 
@@ -181,7 +186,9 @@ def crust(fit: Fit) -> Section:
 def core_surface(fit: Fit) -> Section:
     section, problem = Section("The core's surface"), problem_of(fit)
     cores = [
-        term for term in problem.fields if term.top_degree and term.varies and not term.external
+        term
+        for term in problem.parts.fields
+        if term.space.degree and term.time.varies and not term.space.external
     ]
     if choices.sphere_of(fit) is not None:  # the core's radius is the Earth's
         return section

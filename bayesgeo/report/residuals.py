@@ -28,8 +28,7 @@ def source_shares(fit: Fit) -> pd.DataFrame:
 
 def offsets_at(fit: Fit, rows: Array) -> Array:
     """What the sources that exist only at the sites add to these data, in nT."""
-    terms = [term for term in problem_of(fit).terms if term.at_sites]
-    return mean_of_terms(posterior_of(fit), terms, rows)
+    return mean_of_terms(posterior_of(fit), problem_of(fit).parts.at_sites, rows)
 
 
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -54,7 +53,7 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     shown = shown_rows(misfits, MOST_DRAWN)
     left = misfits[shown] + offsets_at(fit, shown)
     place, label = column_of(fit.model.data, "latitude"), "latitude (°)"
-    if problem.is_local:
+    if not problem.parts.domain.has_stations:
         steps = np.linalg.norm(np.diff(fit.model.data.positions, axis=0), axis=1)
         place = np.append(0, steps.cumsum())
         label = "distance along the survey (km)"

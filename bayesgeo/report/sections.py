@@ -63,14 +63,16 @@ def _reference(fit: Fit) -> GaussCoefficients | None:
         (problem_of(fit).observations.are_rates or is_main_field(fit.model.data))
         and fit.model.mean is None
         and sphere_of(fit) is None
-        and not global_terms(fit)[0].external
+        and not global_terms(fit)[0].space.external
     )
     return datasets.igrf() if is_main and _in_igrf(fit) else None
 
 
 def spectra(fit: Fit) -> Section:
     section = Section("Spectra")
-    is_small = problem_of(fit).is_local or max(region_of(fit).size_km) < _SPECTRUM_KM
+    is_small = (
+        not problem_of(fit).parts.domain.has_stations or max(region_of(fit).size_km) < _SPECTRUM_KM
+    )
     if global_terms(fit) and not is_small:
         reference = _reference(fit)
         caption = (

@@ -20,15 +20,15 @@ from bayesgeo.report.residuals import offsets_at
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients import one_term
 from bayesgeo.results.dated import dated_draws, dated_mean
-from bayesgeo.sources.basis import BasisTerm, Times
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.time import Times
 
 _LONGEST_FORECAST = 5.0
 _DATES, _DRAWS = 120, 100
 
 
-def varying_terms(fit: Fit) -> list[BasisTerm]:
-    return [term for term in problem_of(fit).bases if term.varies]
+def varying_terms(fit: Fit) -> list[Expansion]:
+    return [term for term in problem_of(fit).bases if term.time.varies]
 
 
 def years_ahead(fit: Fit) -> float:
@@ -36,35 +36,36 @@ def years_ahead(fit: Fit) -> float:
     return min(_LONGEST_FORECAST, float(np.ptp(problem_of(fit).observations.years)) / 4)
 
 
-def _years(fit: Fit, terms: Sequence[Term]) -> Array:
+def _years(fit: Fit, terms: Sequence[Expansion]) -> Array:
     """The dates at which all of these can be given."""
-    if not any(term.varies for term in terms):
+    if not any(term.time.varies for term in terms):
         raise InputError(
             "This figure needs a source that varies in time, on splines or as a process."
         )
     first, last = problem_of(fit).observations.years
     last += years_ahead(fit)
-    if breaks := [term.splines.breaks for term in terms if term.splines is not None]:
+    if breaks := [term.time.span for term in terms if np.isfinite(term.time.span).all()]:
         first = max(own[0] for own in breaks)
         last = min(own[-1] for own in breaks)
     years = np.linspace(first, last, _DATES)
     return years if fit.model.mean is None else years[covers(fit.model.mean, years)]
 
 
-def _mark_forecast(fit: Fit, ax: Axes, terms: Sequence[Term]) -> None:
-    if any(term.process_order for term in terms):
+def _mark_forecast(fit: Fit, ax: Axes, terms: Sequence[Expansion]) -> None:
+    if not all(term.time.is_finite for term in terms):
         ax.axvline(problem_of(fit).observations.years[1], color=GREY, linestyle=":", linewidth=1)
 
 
-def _curves(fit: Fit, term: BasisTerm, years: Array, shown: Array) -> tuple[Array, Array, Array]:
+def _curves(fit: Fit, term: Expansion, years: Array, shown: Array) -> tuple[Array, Array, Array]:
     """The mean and both ends of the 90% interval, as (date, coefficient)."""
     posterior = posterior_of(fit)
-    if term.splines is not None and term in posterior.problem.stored_bases:
-        (mean, draws), time = posterior.stored(term), term.splines.matrix(years)
-        low, high = np.quantile(time @ draws[:, :, shown], [0.05, 0.95], axis=0)
-        return time @ mean[:, shown], low, high
-    (draws,) = dated_draws(posterior, [term], Times.at(years), _DRAWS, posterior.seed)
     mean = dated_mean(posterior, term, Times.at(years))[:, shown]
+    if term in posterior.stored_bases:
+        apart = np.subtract(*posterior.stored(term)[::-1])[..., shown]
+        at_dates = term.time.at_times(None, apart, Times.at(years), None)
+        low, high = mean + np.quantile(at_dates, [0.05, 0.95], axis=0)
+        return mean, low, high
+    (draws,) = dated_draws(posterior, [term], Times.at(years), _DRAWS, posterior.seed)
     half = ndtri(0.95) * draws[..., shown].std(axis=0)
     return mean, mean - half, mean + half
 
@@ -88,10 +89,10 @@ def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None =
     """
     term = next(iter(varying_terms(fit)), None)
     if source is not None:
-        term = problem_of(fit).basis_of(one_term(posterior_of(fit), source))
+        term = one_term(posterior_of(fit), source).expansion
     ax, years = axes(ax), _years(fit, [] if term is None else [term])
     assert term is not None
-    labels, shown = term.labels, np.arange(len(term.labels))
+    labels, shown = term.basis.labels, np.arange(len(term.basis.labels))
     if {"n", "m"} <= set(labels):
         shown = np.flatnonzero((labels["m"] == 0) & (labels["n"] > 0))
     mean, low, high = _curves(fit, term, years, shown[:3])
@@ -104,7 +105,7 @@ def coefficient_curves(fit: Fit, ax: Axes | None = None, *, source: str | None =
         label = f"{name}, from {level[k]:.5g}" if is_change else name
         ax.plot(years, mean[:, k] - level[k], color=colour, label=label)
     _mark_forecast(fit, ax, [term])
-    ax.set(xlabel="year", ylabel=f"{plain(term.name)} ({term.unit})")
+    ax.set(xlabel="year", ylabel=f"{plain(term.name)} ({term.basis.unit})")
     ax.legend(fontsize="small", frameon=False)
     return ax
 

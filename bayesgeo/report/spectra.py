@@ -11,13 +11,13 @@ from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.style import COLOURS, GREY, axes, plain
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 _LINES = {"mean": "-", "variance": "--", "prior": ":"}
 
 
 def global_terms(fit: Fit) -> list[Term]:
-    return [term for term in problem_of(fit).terms if term.top_degree]
+    return [term for term in problem_of(fit).terms if term.space.degree]
 
 
 def spectra(
@@ -50,7 +50,7 @@ def spectra(
     radius = sphere_of(fit) or REFERENCE_RADIUS
     levels, powers = [], []
     for k, term in enumerate(terms):
-        power = fit.spectrum(term.name, degree=term.top_degree, radius_km=radius)
+        power = fit.spectrum(term.name, degree=term.space.degree, radius_km=radius)
         colour = COLOURS[k % len(COLOURS)]
         for name, line in _LINES.items():
             shown = power[name].where(power[name] > 0)
@@ -61,8 +61,8 @@ def spectra(
     marks = []
     if reference is not None:
         year = posterior_of(fit).middle_year
-        degree = min(reference.degree, terms[0].top_degree)
-        varies = terms[0].varies
+        degree = min(reference.degree, terms[0].space.degree)
+        varies = terms[0].time.varies
         own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
         known = reference.at(year or 0.0, rate=own.rates).truncate(degree)
         error = GaussCoefficients(own.values - known.values)

@@ -11,17 +11,18 @@ import pandas as pd
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import origins_of
+from bayesgeo.field.functional import Functional, read_model
 from bayesgeo.field.gauss import covers
 from bayesgeo.field.groups import group
 from bayesgeo.field.points import column_of, columns_among
-from bayesgeo.field.probes import Probes, read_model
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prediction import check_interval
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.basis import BasisTerm, Times
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.time import Times
 
 _STEPS = np.linspace(-3.6, 3.6, 37)  # in sd of the stated age
 _COMPONENTS, _DRAWS = 6, 240
@@ -29,19 +30,20 @@ _RECORDS_AT_A_TIME, _DATES_AT_A_TIME = 250, 120
 
 
 def _along_dates(
-    term: BasisTerm,
+    term: Expansion,
     conditional: Conditional,
     drawn: Array,
-    probes: Probes,
+    probes: Functional,
     dates: Array,
     rng: np.random.Generator,
 ) -> Array:
     """What the probes would read at ``dates`` (probe, step), as (draw, probe, step)."""
     grid = np.unique(np.quantile(dates, np.linspace(0, 1, _DATES_AT_A_TIME)))
-    if term.splines is not None:
-        grid = np.unique(np.clip(grid, *term.splines.breaks[[0, -1]]))
-    history = term.at_times(conditional.settings[term.name], drawn, Times.at(grid), rng)
-    read = history @ term.working_design(probes).T
+    grid = np.unique(np.clip(grid, *term.time.span))
+    history = term.time.at_times(
+        term.weights(conditional.settings[term.name]), drawn, Times.at(grid), rng
+    )
+    read = history @ term.in_space(probes).T
     place = np.interp(dates, grid, np.arange(len(grid)))
     below = np.floor(place).astype(int)
     rows = np.arange(len(probes))[:, None]
@@ -49,8 +51,8 @@ def _along_dates(
     return (1 - share) * read[:, below, rows] + share * read[:, above, rows]
 
 
-def _change_of_mean(problem: Problem, probes: Probes, dates: Array) -> Array:
-    mean = problem.mean
+def _change_of_mean(problem: Problem, probes: Functional, dates: Array) -> Array:
+    mean = problem.parts.mean
     if mean is None or mean.breaks is None:
         return np.zeros(dates.shape)
     dates = np.where(covers(mean, dates), dates, probes.year[:, None])
@@ -69,7 +71,9 @@ class _Ages:
         settings, self.alpha = conditional.settings, conditional.alpha()
         self.year_sd = problem.observations.year_sd
         self.noise = problem.noise_variances(settings)
-        self.of_measurement = self.noise - problem.age_variances(settings)
+        self.of_measurement = self.noise - problem.added[problem.parts.ages].variances(
+            settings, slice(None)
+        )
 
     def _changes(self, rows: Array) -> Array:
         """The field along each datum's dates, less what the fit has it read: (draw, …, step)."""
@@ -77,7 +81,7 @@ class _Ages:
         probes = self.problem.linear.probes.take(ordered)
         dates = probes.year[:, None] + np.outer(self.year_sd[ordered], _STEPS)
         total = _change_of_mean(self.problem, probes, dates)
-        for term in (term for term in self.problem.bases if term.varies):
+        for term in (term for term in self.problem.bases if term.time.varies):
             drawn = self.draws.coefficients[term]
             total = total + _along_dates(term, self.conditional, drawn, probes, dates, self.rng)
             total -= term.design(probes).dot(drawn).T[..., None]
@@ -141,7 +145,7 @@ def record_ages(posterior: Posterior, interval: float) -> pd.DataFrame:
     """``Fit.ages``."""
     check_interval(interval)
     problem, data = posterior.problem, posterior.problem.observations.data
-    if problem.age_noise is None:
+    if not problem.has_uncertain_ages:
         raise InputError(
             "Ages can be inferred only where the data state year_sd and the model varies in time."
         )

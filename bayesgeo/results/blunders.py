@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.sources.tails import unscaled
 
 BLUNDER = 5.0  # in sd of the noise, or in its Student-t scale
 _COMPONENTS = 10
@@ -27,5 +28,5 @@ def misfits(posterior: Posterior) -> Misfits:
             posterior.thinned(_COMPONENTS if len(problem) < _MANY_DATA else 1),
         )
         size = np.mean(list(each), axis=0)
-    typical["noise"].pop("inflation", None)
+    typical["noise"] = unscaled(typical["noise"])
     return Misfits(size, size / np.sqrt(problem.noise_variances(typical)))

@@ -147,7 +147,7 @@ def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     def work(conditional: Conditional, rng: np.random.Generator) -> Array:
         settings = conditional.settings
         before = [
-            term.prior_draws(settings[term.name], probes, count, rng) for term in problem.terms
+            term.covariance.draws(settings[term.name], probes, count, rng) for term in problem.terms
         ]
         return np.array([before, conditional.term_errors(rows, count, rng)])
 

@@ -21,6 +21,7 @@ from bayesgeo.maths import Array
 from bayesgeo.results import prediction
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.request import Request
+from bayesgeo.sources.tails import unscaled
 
 _DRAWS = 400
 
@@ -39,9 +40,9 @@ def _own_variance(posterior: Posterior, name: str, field: Array, records: Array)
     """Of an element that follows from each record's data: by their stated errors, or else the noise."""
     problem, typical = posterior.problem, posterior.typical
     linear, observations = problem.linear, problem.observations
-    typical["noise"].pop("inflation", None)
+    typical["noise"] = unscaled(typical["noise"])
     variances = np.where(
-        linear.stated > 0, linear.stated**2, problem.measurement_variances(typical)
+        linear.stated > 0, linear.stated**2, problem.measurement.variances(typical)
     )
     gradient = np.zeros((len(observations.data), 3))
     gradient[records] = element_gradient(name, field).T
@@ -55,7 +56,7 @@ def _own_variance(posterior: Posterior, name: str, field: Array, records: Array)
 def _vectors_then_and_now(request: Request, both: Points) -> Array:
     """As (component, point, draw). Constant sources add no error to a change, so their mean will do."""
     own = replace(request, points=both, names=list(LINEAR), inside=np.ones(len(both), dtype=bool))
-    if not any(term.varies for term in request.terms):
+    if not any(term.time.varies for term in request.terms):
         return prediction.mean_vectors(own, both)[0]
     drawn = prediction.draw(Request.check(request.posterior, both, None, LINEAR), _DRAWS, None)
     return np.array([drawn[name].T for name in LINEAR])

@@ -11,19 +11,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import as_years
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.maths import Array, harmonics
-from bayesgeo.maths.splines import SplineBasis
 from bayesgeo.results.dated import dated_draws, dated_mean
 from bayesgeo.results.posterior import COMPONENTS, Posterior
 from bayesgeo.results.request import field_terms
 from bayesgeo.solvers.reading import CoefficientReading, GaussReading
-from bayesgeo.sources.basis import BasisTerm, Times
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts.time import Times
 
 KERNEL_DEGREE = 13
-_PIECES_A_YEAR, _MOST_PIECES = 4, 400
+_MOST_PIECES = 400
 _MOST_MEMBERS = 100_000
 
 Years = float | Sequence[float] | Array
@@ -37,17 +38,17 @@ def one_term(posterior: Posterior, source: str) -> Term:
 
 
 def check_year(term: Term, year: float | None) -> None:
-    splines = term.splines
     if year is None:
         return
-    if not term.varies:
+    if not term.time.varies:
         raise InputError(f"{term.name} is constant in time. Leave out the year.")
     if not np.isfinite(year):
         raise InputError(f"The year must be a number, not {year}.")
-    if splines is not None and not splines.breaks[0] <= year <= splines.breaks[-1]:
+    first, last = term.time.span
+    if not first <= year <= last:
         raise InputError(
-            f"{term.name} covers {splines.breaks[0]:g} to {splines.breaks[-1]:g}, not {year:g}. "
-            "Only a Process reaches past the data."
+            f"{term.name} covers {first:g} to {last:g}, not {year:g}. Only a Process reaches past "
+            "the data."
         )
 
 
@@ -55,13 +56,13 @@ def _derivative_for(posterior: Posterior, term: Term, rate: bool) -> int:
     """A fit to rates gives rates in any case."""
     if not rate or posterior.problem.observations.are_rates:
         return 0
-    if not term.varies:
+    if not term.time.varies:
         raise InputError(f"{term.name} is constant in time, so it has no rate.")
     return 1
 
 
-def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
-    matrix = term.gauss(degree)
+def _gauss_matrix(term: Expansion, degree: int | None) -> Array:
+    matrix = term.basis.gauss(degree)
     if matrix is None:
         raise InputError(
             f"{term.name} is regional, so it has no Gauss coefficients. Its own coefficients are "
@@ -71,19 +72,18 @@ def _gauss_matrix(term: BasisTerm, degree: int | None) -> Array:
 
 
 def basis_moments(
-    posterior: Posterior, term: BasisTerm, year: float | None, derivative: int = 0
+    posterior: Posterior, term: Expansion, year: float | None, derivative: int = 0
 ) -> tuple[Array, Array]:
     """The mean and covariance of natural coefficients, or of a derivative of them, at one date."""
     times = Times.at(np.nan if year is None else year, derivative)
     mean = dated_mean(posterior, term, times)[0]
     if posterior.has_sampled_coefficients:
-        draws = posterior.stored(term)[1]
-        then = term.at_times({}, draws.reshape(len(draws), -1), times, None)[:, 0]
+        then = term.time.at_times(None, posterior.stored(term)[1], times, None)[:, 0]
         return mean, np.atleast_2d(np.cov(then.T))
     reading = CoefficientReading(posterior.problem, [term], year, [derivative])
     covariance = np.atleast_2d(posterior.moments(reading, COMPONENTS // 2)[1])
-    if term.transform is not None:
-        covariance = term.transform @ covariance @ term.transform.T
+    if (transform := term.prior.transform) is not None:
+        covariance = transform @ covariance @ transform.T
     return mean, covariance
 
 
@@ -95,7 +95,7 @@ def _moments(
     full: bool,
     derivative: int = 0,
 ) -> tuple[Array, Array]:
-    if (basis := posterior.problem.basis_of(term)) is not None:
+    if (basis := term.expansion) is not None:
         matrix = _gauss_matrix(basis, degree)
         mean, covariance = basis_moments(posterior, basis, year, derivative)
         spread = matrix @ covariance
@@ -106,7 +106,7 @@ def _moments(
 def _gauss_reading(
     posterior: Posterior, term: Term, degree: int | None, full: bool
 ) -> GaussReading:
-    if not term.has_spectrum:
+    if not term.space.spectrum:
         raise InputError(f"{term.name} has no Gauss coefficients. Use predict() or draw().")
     degree = KERNEL_DEGREE if degree is None else degree
     limits.check_degree(degree)
@@ -117,7 +117,9 @@ def _as_set(
     posterior: Posterior, term: Term, values: Array, derivative: int = 0, **timing: Any
 ) -> GaussCoefficients:
     rates = bool(posterior.problem.observations.lowest_derivative + derivative)
-    return GaussCoefficients(values, external=term.external, rates=rates, name=term.name, **timing)
+    return GaussCoefficients(
+        values, external=term.space.external, rates=rates, name=term.name, **timing
+    )
 
 
 def _dates(term: Term, year: Years) -> Array:
@@ -130,23 +132,18 @@ def _dates(term: Term, year: Years) -> Array:
     return years
 
 
-def _at_all_dates(posterior: Posterior, basis: BasisTerm, degree: int | None) -> GaussCoefficients:
-    """The mean on splines: a source's own, or ones that follow a process through the data."""
-    matrix, splines = _gauss_matrix(basis, degree), basis.splines
-    if splines is not None and basis in posterior.problem.stored_bases:
-        values = posterior.stored(basis)[0] @ matrix.T
-        return _as_set(posterior, basis, values, breaks=splines.breaks, order=splines.order)
-    if splines is None:
-        first, last = posterior.problem.observations.years
-        first, last = np.floor(first), max(np.ceil(last), np.floor(first) + 1)
-        pieces = int(min(_PIECES_A_YEAR * (last - first), _MOST_PIECES))
-        splines = SplineBasis(np.linspace(first, last, pieces + 1), 2 * basis.process_order)
+def _at_all_dates(
+    posterior: Posterior, term: Term, basis: Expansion, degree: int | None
+) -> GaussCoefficients:
+    """The mean on splines: a source's own, or ones that follow it through the data."""
+    matrix = _gauss_matrix(basis, degree)
+    splines = term.time.splines(*posterior.problem.observations.years)
     # At the means of their knots, splines can be interpolated stably.
     years = sliding_window_view(splines.knots[1:-1], splines.order - 1).mean(axis=1)
     years = np.clip(years, *splines.breaks[[0, -1]])
     means = dated_mean(posterior, basis, Times.at(years)) @ matrix.T
     values = np.linalg.solve(splines.matrix(years), means)
-    return _as_set(posterior, basis, values, breaks=splines.breaks, order=splines.order)
+    return _as_set(posterior, term, values, breaks=splines.breaks, order=splines.order)
 
 
 def gauss_coefficients(
@@ -154,13 +151,13 @@ def gauss_coefficients(
 ) -> GaussCoefficients:
     """``Fit.coefficients``."""
     term = one_term(posterior, source)
-    basis = posterior.problem.basis_of(term)
+    basis = term.expansion
     derivative = _derivative_for(posterior, term, rate)
     years = np.empty(0) if year is None else _dates(term, year)
-    if basis is not None and term.varies and year is None:
+    if basis is not None and term.time.varies and year is None:
         if derivative:
             raise InputError(f"Give the year for which you want the rate of {source}.")
-        return _at_all_dates(posterior, basis, degree)
+        return _at_all_dates(posterior, term, basis, degree)
     if basis is not None and len(years) > 1:
         values = dated_mean(posterior, basis, Times.at(years, derivative))
         values = values @ _gauss_matrix(basis, degree).T
@@ -186,11 +183,11 @@ def ensemble(
     limits.check_degree(count, _MOST_MEMBERS, "number of draws")
     derivative = _derivative_for(posterior, term, rate)
     first, last = posterior.problem.observations.years
-    if year is None and term.varies:
-        first, last = (first, last) if term.splines is None else term.splines.breaks[[0, -1]]
+    if year is None and term.time.varies:
+        first, last = term.time.span if np.isfinite(term.time.span).all() else (first, last)
         year = np.unique(np.linspace(first, last, int(min(2 * (last - first), _MOST_PIECES)) + 1))
     years = np.array([np.nan]) if year is None else _dates(term, year)
-    if (basis := posterior.problem.basis_of(term)) is None:
+    if (basis := term.expansion) is None:
         reading = _gauss_reading(posterior, term, degree, full=True)
         drawn = posterior.reading_draws(reading, count, seed)[:, None]
     else:
@@ -208,19 +205,17 @@ def prior_squares(
     posterior: Posterior, term: Term, degree: int, year: float | None, draws: list[Values]
 ) -> Array:
     """Each Gauss coefficient's mean square under the prior, for some of these draws."""
-    if (basis := posterior.problem.basis_of(term)) is None:
-        return np.array([term.gauss_variances(values, degree) for values in draws])
+    if (basis := term.expansion) is None:
+        assert term.space.spectrum is not None
+        return np.array([term.space.spectrum.variances(values, degree) for values in draws])
     matrix = _gauss_matrix(basis, degree)
-    known = 0.0 if basis.centre is None else (matrix @ basis.centre) ** 2
-    rows = matrix if basis.transform is None else matrix @ basis.transform
-    if basis.process_order:
-        reading = CoefficientReading(posterior.problem, [basis], year)
-        covariances = (reading.own({term.name: values})[0] for values in draws[::10])
-        return np.array([known + np.sum(rows @ each * rows, axis=1) for each in covariances])
-    if basis.splines is not None:
-        rows = np.kron(basis.splines.matrix(np.array([year])), rows)
-    solved = (basis.precision.solve(basis.weights(values), rows) for values in draws[::10])
-    return np.array([known + np.sum(rows * spread, axis=1) for spread in solved])
+    known = 0.0 if basis.basis.centre is None else (matrix @ basis.basis.centre) ** 2
+    rows = matrix if basis.prior.transform is None else matrix @ basis.prior.transform
+    nowhere = Functional.nowhere(np.zeros(len(rows), dtype=int), year)
+    seen = basis.time.rows(np.array(rows), nowhere)
+    return np.array(
+        [known + seen.blocks(basis.weights(values), 1).ravel() for values in draws[::10]]
+    )
 
 
 def spectra(
@@ -236,7 +231,7 @@ def spectra(
     units = {"units": "(nT/yr)²" if posterior.problem.observations.are_rates else "nT²"}
     return xr.Dataset(
         {
-            name: ("n", harmonics.power_by_degree(squares, radius, term.external), units)
+            name: ("n", harmonics.power_by_degree(squares, radius, term.space.external), units)
             for name, squares in (("prior", prior), ("mean", mean**2), ("variance", variance))
         },
         {"n": np.arange(1, degree + 1), "radius_km": radius},
@@ -244,10 +239,14 @@ def spectra(
 
 
 def basis_table(posterior: Posterior, source: str, year: float | None, rate: bool) -> pd.DataFrame:
-    term = posterior.problem.basis_of(one_term(posterior, source))
-    if term is None:
+    term = one_term(posterior, source)
+    if term.expansion is None:
         raise InputError(f"{source} is a kernel, which has no basis. Use coefficients().")
     check_year(term, year)
     year = posterior.middle_year if year is None else year
-    mean, covariance = basis_moments(posterior, term, year, _derivative_for(posterior, term, rate))
-    return term.labels.assign(mean=mean, sd=np.sqrt(np.maximum(np.diag(covariance), 0)))
+    mean, covariance = basis_moments(
+        posterior, term.expansion, year, _derivative_for(posterior, term, rate)
+    )
+    return term.expansion.basis.labels.assign(
+        mean=mean, sd=np.sqrt(np.maximum(np.diag(covariance), 0))
+    )

@@ -12,15 +12,15 @@ from bayesgeo.maths import Array, harmonics
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.coefficients import KERNEL_DEGREE, gauss_coefficients, one_term
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 CORE_RADIUS = 3485.0
 
 
 def core_source(posterior: Posterior, source: str | None) -> Term:
     """By default the first source that is global and internal."""
-    internal = [term for term in posterior.problem.fields if term.top_degree and not term.external]
-    deep = (term for term in internal if not term.only_aloft)
+    internal = [term for term in posterior.problem.parts.internal if term.space.degree]
+    deep = (term for term in internal if term.domain.reaches_the_ground)
     term = next(deep, None) if source is None else one_term(posterior, source)
     if term is None or term not in internal:
         raise InputError(
@@ -44,18 +44,18 @@ def core_surface(
 ) -> xr.Dataset:
     """``Fit.core_surface``."""
     term, problem = core_source(posterior, source), posterior.problem
-    degree = min(KERNEL_DEGREE, term.top_degree) if degree is None else degree
+    degree = min(KERNEL_DEGREE, term.space.degree) if degree is None else degree
     limits.check_degree(degree)
-    if term.varies and year is None:
+    if term.time.varies and year is None:
         year = posterior.middle_year
     date = posterior.middle_year if year is None else year
     nodes = grid(step, radius_km=CORE_RADIUS, year=date)
     lowest = problem.observations.lowest_derivative
     variables: dict[str, tuple[Array, str]] = {}
-    for derivative in range(lowest, 2 if term.varies else lowest + 1):
+    for derivative in range(lowest, 2 if term.time.varies else lowest + 1):
         own = gauss_coefficients(posterior, term.name, degree, year, rate=derivative > lowest)
         known = np.zeros(len(own.values))
-        model = problem.mean
+        model = problem.parts.mean
         if model is not None and (model.breaks is not None or derivative == model.rates):
             values = model.at(date or 0.0, rate=derivative > model.rates).values[: len(known)]
             known[: len(values)] = values

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, ndtri_exp
 
-from bayesgeo import limits
+from bayesgeo import budgets, limits
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.groups import Groups, group
 from bayesgeo.field.observations import Observations
+from bayesgeo.field.strata import strata
 from bayesgeo.inference.diagnostics import MAX_PARETO_K, chains_disagree, smooth_weights
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.progress import log, tracked
@@ -19,12 +20,11 @@ from bayesgeo.maths import Array, cluster
 from bayesgeo.results.leave_out import LeaveOut
 from bayesgeo.results.own_scales import own_loadings
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.strata import strata
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tails import tails_of
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.tails import with_scales
 
-_OPERATIONS = 2e11  # what all the draws together may cost: some ten seconds
 _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
 _STORED = "bayesgeo_loo"
@@ -49,7 +49,9 @@ def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
 
 def is_affordable(posterior: Posterior) -> bool:
     draws = 1 if posterior.is_gaussian else _FEWEST_DRAWS
-    return _cost_of_a_draw(posterior.likelihood, len(posterior.problem)) * draws < 12 * _OPERATIONS
+    return (
+        _cost_of_a_draw(posterior.likelihood, len(posterior.problem)) * draws < 12 * budgets.CHECK
+    )
 
 
 def _evaluate(
@@ -98,10 +100,10 @@ def _affordable_draws(posterior: Posterior, sizes: Array, is_sampled: bool) -> A
         return np.zeros((1, 1), dtype=int)
     cost = _cost_of_a_draw(posterior.likelihood, int(sizes.sum())) + 3 * np.sum(sizes**3)
     if is_sampled:
-        wanted = max(_OPERATIONS / cost / 4, _DRAWS_IF_SAMPLED)
+        wanted = max(budgets.CHECK / cost / 4, _DRAWS_IF_SAMPLED)
     else:
         in_memory = max(_MOST_RESULTS / sizes.sum(), 10)
-        wanted = min(max(_OPERATIONS / cost, _FEWEST_DRAWS), in_memory)
+        wanted = min(max(budgets.CHECK / cost, _FEWEST_DRAWS), in_memory)
     step = max(1, int(len(posterior.theta) / wanted))
     return np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, ::step]
 
@@ -195,7 +197,7 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
             scales = tails.scales(guides[k % len(guides)]).copy()
             refitted = tails.scales(settings)
             scales[~own] = refitted[~own] if len(refitted) == len(tails) else refitted
-            settings[tails.owner]["inflation"] = scales
+            settings[tails.owner] = with_scales(settings[tails.owner], scales)
     return draws
 
 

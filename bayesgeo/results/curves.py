@@ -21,7 +21,7 @@ from bayesgeo.results.prediction import (
     summarise,
 )
 from bayesgeo.results.request import NO_STRENGTH, Request
-from bayesgeo.sources.basis import Times
+from bayesgeo.sources.parts.time import Times
 
 _DATES, _DRAWS = 400, 400
 _MOMENT_OF_ONE_NT = (1e3 * REFERENCE_RADIUS) ** 3 * 1e-2 / 1e21  # 4πa³/μ₀, in ZAm²
@@ -30,7 +30,7 @@ _MOMENT_OF_ONE_NT = (1e3 * REFERENCE_RADIUS) ** 3 * 1e-2 / 1e21  # 4πa³/μ₀,
 def dates_within(posterior: Posterior, years: Sequence[float] | None, count: int) -> Array:
     """Even steps from a first to a last date: by default those of the data."""
     problem = posterior.problem
-    if problem.observations.are_rates or not any(term.varies for term in problem.fields):
+    if problem.observations.are_rates or not any(term.time.varies for term in problem.parts.fields):
         raise InputError(
             "This needs a fit to field values whose sources vary in time, as the preset 'archaeo' gives."
         )
@@ -122,23 +122,23 @@ def dipole_moment(
     dates = dates_within(posterior, years, _DATES)
     if problem.knows_no_strength:
         raise InputError(f"There is no dipole moment. {NO_STRENGTH}")
-    internal = [
-        term for term in problem.fields if not (term.external or term.only_aloft or term.part_of)
-    ]
-    bases = [term for term in problem.field_bases if term in internal and term.top_degree]
+    internal = [term for term in problem.parts.internal if term.domain.reaches_the_ground]
+    bases = [term.expansion for term in internal if term.expansion and term.space.degree]
     if len(bases) < len(internal) or not bases:
         raise InputError("The dipole moment needs every internal source to be a global basis.")
-    for splines in filter(None, (term.splines for term in bases)):
-        dates = dates[(dates >= splines.breaks[0]) & (dates <= splines.breaks[-1])]
-    if problem.mean is not None:
-        dates = dates[covers(problem.mean, dates)]
+    for first, last in (basis.time.span for basis in bases):
+        dates = dates[(dates >= first) & (dates <= last)]
+    if problem.parts.mean is not None:
+        dates = dates[covers(problem.parts.mean, dates)]
     if not len(dates):
         raise InputError("The model holds at none of these dates. Leave out the years.")
     drawn = dated_draws(posterior, bases, Times.at(dates), _DRAWS, posterior.seed)
-    parts = [own @ cast(Array, term.gauss(1)).T for term, own in zip(bases, drawn, strict=True)]
+    parts = [
+        own @ cast(Array, term.basis.gauss(1)).T for term, own in zip(bases, drawn, strict=True)
+    ]
     dipole = np.sum(parts, axis=0)
-    if problem.mean is not None and not problem.mean.external:
-        dipole = dipole + np.array([problem.mean.at(year).values[:3] for year in dates])
+    if problem.parts.mean is not None and not problem.parts.mean.external:
+        dipole = dipole + np.array([problem.parts.mean.at(year).values[:3] for year in dates])
     moment = _MOMENT_OF_ONE_NT * np.linalg.norm(dipole, axis=2)
     low, high = np.quantile(moment, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     columns = {"": moment.mean(axis=0), "_sd": moment.std(axis=0), "_lo": low, "_hi": high}

@@ -9,55 +9,73 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.basis import BasisTerm, Times
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.time import Times
 
 _MEAN_COMPONENTS = 100
 _NUMBERS_AT_A_TIME = 2**23
 
 
-def dated_mean(posterior: Posterior, term: BasisTerm, times: Times) -> Array:
+def dated_mean(posterior: Posterior, term: Expansion, times: Times) -> Array:
     """Natural coefficients, as (time, function)."""
-    if term in posterior.problem.stored_bases:
-        return term.at_times({}, posterior.stored(term)[0].reshape(1, -1), times, None)[0]
+    if term in posterior.stored_bases:
+        return _of_stored(term, posterior.stored(term)[0][None], times)[0]
 
     def work(conditional: Conditional, _: np.random.Generator) -> Array:
         working = conditional.coefficient_means()[term][None]
-        return term.at_times(conditional.settings[term.name], working, times, None)[0]
+        return term.time.at_times(
+            term.weights(conditional.settings[term.name]), working, times, None
+        )[0]
 
     means = list(posterior.each(work, posterior.thinned(_MEAN_COMPONENTS)))
     return _natural(term, np.mean(means, axis=0), times)
 
 
-def _natural(term: BasisTerm, working: Array, times: Times) -> Array:
-    natural = working if term.transform is None else working @ term.transform.T
-    return (
-        natural if term.centre is None else natural + np.outer(times.derivative == 0, term.centre)
-    )
+def _with_centre(term: Expansion, apart: Array, times: Times) -> Array:
+    centre = term.basis.centre
+    return apart if centre is None else apart + np.outer(times.derivative == 0, centre)
+
+
+def _natural(term: Expansion, working: Array, times: Times) -> Array:
+    transform = term.prior.transform
+    return _with_centre(term, working if transform is None else working @ transform.T, times)
+
+
+def _of_stored(term: Expansion, natural: Array, times: Times) -> Array:
+    apart = natural if term.basis.centre is None else natural - term.basis.centre
+    return _with_centre(term, term.time.at_times(None, apart, times, None), times)
 
 
 def dated_draws(
-    posterior: Posterior, bases: Sequence[BasisTerm], times: Times, count: int, seed: int
+    posterior: Posterior, bases: Sequence[Expansion], times: Times | None, count: int, seed: int
 ) -> list[Array]:
-    """Natural coefficients of each basis, as (draw, time, function)."""
+    """Natural coefficients of each basis, as (draw, time, function); without times, of each block."""
     if posterior.has_sampled_coefficients:
-        stored = posterior.sampled_coefficients(bases, count, seed)
+        stored = zip(bases, posterior.sampled_coefficients(bases, count, seed), strict=True)
         return [
-            term.at_times({}, own.reshape(count, -1), times, None)
-            for term, own in zip(bases, stored, strict=True)
+            draws if times is None else _of_stored(term, draws, times) for term, draws in stored
         ]
-    sizes = [term.structure.size for term in bases]
-    each_draw = len(times.year) * sum(sizes)
-    limits.check_memory(4.0 * count * each_draw, "These draws", "Ask for fewer, or for fewer dates")
-    batch = _NUMBERS_AT_A_TIME // (each_draw + sum(term.count for term in posterior.problem.bases))
+    sizes = [
+        term.count if times is None else len(times.year) * term.structure.size for term in bases
+    ]
+    limits.check_memory(
+        4.0 * count * sum(sizes), "These draws", "Ask for fewer, or for fewer dates"
+    )
+    batch = _NUMBERS_AT_A_TIME // (sum(sizes) + sum(term.count for term in posterior.problem.bases))
 
     def some(conditional: Conditional, rows: slice, rng: np.random.Generator) -> Array:
         drawn = conditional.draw(rows.stop - rows.start, rng).coefficients
-        parts = [t.at_times(conditional.settings[t.name], drawn[t], times, rng) for t in bases]
-        return np.concatenate(parts, axis=2)
+        if times is not None:
+            for term in bases:
+                q = term.weights(conditional.settings[term.name])
+                drawn[term] = term.time.at_times(q, drawn[term], times, rng)
+        return np.hstack([drawn[term].reshape(rows.stop - rows.start, -1) for term in bases])
 
     def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
         return np.concatenate([some(conditional, rows, rng) for rows in chunks(each, batch)])
 
-    working = posterior.mixture_draws(count, seed, draw).reshape(count, len(times.year), -1)
-    parts = np.split(working, np.cumsum(sizes)[:-1], axis=2)
-    return [_natural(term, part, times) for term, part in zip(bases, parts, strict=True)]
+    parts = np.split(posterior.mixture_draws(count, seed, draw), np.cumsum(sizes)[:-1], axis=1)
+    if times is None:
+        return [term.natural(part) for term, part in zip(bases, parts, strict=True)]
+    dated = (part.reshape(count, len(times.year), -1) for part in parts)
+    return [_natural(term, part, times) for term, part in zip(bases, dated, strict=True)]

@@ -1,6 +1,7 @@
 """The age of a new sample, from its elements and the fitted field at its place."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points, column_of, columns_among, take_points
 from bayesgeo.maths import Array
 from bayesgeo.results.curves import dates_within
-from bayesgeo.results.field_draws import PointSampler
+from bayesgeo.results.field_draws import FieldSampler
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prediction import check_interval
@@ -58,9 +59,9 @@ class _Place:
         request = Request.check(posterior, points, None, ["X", "Y", "Z"])
         self.inside = request.inside
         points = take_points(points, request.inside)
-        sampler = PointSampler(posterior, request.terms, points, 1, is_measured=True)
+        probes = replace(request.probes(points, VECTOR), is_measured=True)
+        sampler = FieldSampler(posterior, request.terms, probes)
         self.new = NewMeasurement(posterior, sampler.hyperparameters, sampler.count)
-        probes = request.probes(points, VECTOR)
         drawn = sampler.read(probes).stretched + request.known(points, probes, VECTOR)[:, None]
         vectors = request.fields(points, drawn, VECTOR)[0]
         self.mean = vectors.mean(axis=2)

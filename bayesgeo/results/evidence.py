@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from bayesgeo import budgets
 from bayesgeo.inference.diagnostics import chains_disagree
 from bayesgeo.inference.evidence import Evidence
-from bayesgeo.inference.options import TOO_SLOW_TO_SAMPLE, Options
+from bayesgeo.inference.options import Options
 from bayesgeo.inference.trace import THINNED_SCALES
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.guarded import MOST_ROUNDING
+from bayesgeo.solvers.tails import tails_of
 
 # Each such number adds about 1 to the variance of the log ratios. At 30, three in 1,000 draws overlap.
 _MOST_FITTED_FOR_A_DRAW = 30
@@ -65,7 +67,7 @@ def _afresh(posterior: Posterior) -> Evidence:
 def _estimate(posterior: Posterior) -> Evidence:
     if posterior.is_of_larger_model:
         return Evidence(reason="it depends on the rest of your own PyMC model")
-    if posterior.problem.fixed_at and posterior.problem.is_local:
+    if posterior.problem.fixed_at and not tails_of(posterior.problem):
         return Evidence(reason="the strengths of its patches were held; compare by left-out lines")
     if posterior.problem.fixed_at:
         return Evidence(reason="its Student-t scales were held, not sampled; fit it by 'gibbs'")
@@ -80,8 +82,7 @@ def _estimate(posterior: Posterior) -> Evidence:
         if posterior.tree.attrs.get("stuck"):
             return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)
-    is_large = posterior.likelihood.plan.operations > TOO_SLOW_TO_SAMPLE
-    if is_large and (posterior.problem.has_process or posterior.problem.is_local):
+    if posterior.likelihood.plan.operations > budgets.COSTLY:
         return Evidence(reason="it takes many minutes for so large a fit; fit it by 'importance'")
     return _afresh(posterior)
 

@@ -1,31 +1,35 @@
-"""Draws of the field at new points, by the quickest route that the terms allow."""
+"""The posterior of the field at new points.
+
+There is one route. Some numbers carry the posterior, and the probes read the field linearly from those.
+They are the bases' coefficients, a few harmonics of the kernels, or else the probes' own readings.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from math import ceil
 
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.field.points import Points
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import Array, lapack
+from bayesgeo.maths.design import Design
 from bayesgeo.maths.process.samples import distinct_rows
 from bayesgeo.maths.threads import chunks, lazy
 from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.elements import takes_tangents
 from bayesgeo.results.posterior import COMPONENTS, Moments, Posterior
-from bayesgeo.results.survey_edge import edge_variances
-from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.reading import CoefficientReading, Expansion, FieldReading, GaussReading
+from bayesgeo.results.unresolved import smooth_normals, unresolved, variances_of
+from bayesgeo.solvers.reading import CoefficientReading, FieldReading, GaussReading, Reading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.basis import BasisTerm, Times
-from bayesgeo.sources.scatter import Scatter
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts.time import Times
 
 _DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
 _FEW_POINTS = 300
-FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
+_FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
 
 
 @dataclass
@@ -43,270 +47,181 @@ class Sampled:
         That blurs a combination of probes which is far better known than they are.
         """
         apart = self.draws - self.mean[:, None]
-        own = np.einsum("ij,ij->i", apart, apart) / apart.shape[1]
-        apart *= np.sqrt(self.variance / np.where(own > 0, own, 1.0))[:, None]
+        sampled = np.einsum("ij,ij->i", apart, apart) / apart.shape[1]
+        apart *= np.sqrt(self.variance / np.where(sampled > 0, sampled, 1.0))[:, None]
         return apart + self.mean[:, None]
 
 
-def _matched(mean: Array, variance: Array, draws: Array) -> Sampled:
-    """With the draws moved to the exact mean."""
-    draws += (mean - draws.mean(axis=1))[:, None]
-    return Sampled(mean, np.maximum(variance, 0.0), draws)
+@dataclass
+class _Carrier:
+    """``read`` gives what probes read of some numbers' mean, and then of each draw, less the prior's mean.
+
+    ``variances`` gives the probes' exact variances, where those are to be had cheaply.
+    """
+
+    read: Callable[[Functional], Array]
+    variances: Callable[[Functional], Array] | None = None
 
 
-def scatter_of(problem: Problem, terms: Sequence[Term]) -> list[Scatter]:
-    return [own for own in problem.scatter if any(own.part_of == term.name for term in terms)]
+class FieldSampler:
+    """Reads the sum of some terms, and its derivatives in time, at any of the ``wanted`` probes.
 
-
-def unresolved_variances(
-    posterior: Posterior, terms: Sequence[Term], probes: Probes, is_measured: bool = False
-) -> Array | None:
-    """Of the remainders of these terms that are no terms themselves, as (probe, component)."""
-    scatter = scatter_of(posterior.problem, terms)
-    unsplit = [own for own in posterior.problem.unsplit if own.basis in terms]
-    offsets = [term for term in terms if term.at_sites]
-    is_survey = posterior.problem.is_local and set(terms) >= set(posterior.problem.fields)
-    if not (scatter or unsplit or offsets or is_survey):
-        return None
-    is_measured = is_measured or probes.revisits
-    columns = []
-    counted = {own: ~(own.is_held(probes) & is_measured) for own in unsplit}
-    of_edge = edge_variances(posterior.problem, probes) if is_survey else np.zeros(len(probes))
-    # A site's offset holds a kernel's higher degrees too.
-    beside_offset = (probes.derivative > 0) | (not offsets)
-    for settings in posterior.thinned(FEWER_COMPONENTS):
-        parts = [term.since_last_visit(settings[term.name], probes) for term in offsets]
-        for one in scatter:
-            is_counted = beside_offset | bool(one.parameters)
-            parts.append(one.variances(settings[one.name], probes) * is_counted)
-        parts += [own.variances(settings, probes) * counted[own] for own in unsplit]
-        columns.append(np.sum([of_edge, *parts], axis=0))
-    return np.transpose(columns)
-
-
-def expansion_for(posterior: Posterior, terms: Sequence[Term], radii: Array) -> Expansion:
-    """Degrees that leave out under a hundredth of the smallest noise; empty if there are none."""
-    error = np.sqrt(posterior.problem.noise_variances(posterior.components[0]).min()) / 100
-    expansion = []
-    for term in terms:
-        draws = [settings[term.name] for settings in posterior.components]
-        if (degree := term.degree_for(draws, radii, error, _MOST_DEGREE)) is None:
-            return ()
-        expansion.append((term, degree))
-    return tuple(expansion)
-
-
-def _harmonics_for(
-    posterior: Posterior, terms: Sequence[Term], positions: Array
-) -> GaussReading | None:
-    if len(positions) <= _FEW_POINTS:
-        return None
-    expansion = expansion_for(posterior, terms, np.linalg.norm(positions, axis=1))
-    return GaussReading(posterior.problem, expansion) if expansion else None
-
-
-def draws_cheaply(posterior: Posterior, source: str | None, radius: float) -> bool:
-    """Whether joint draws at this radius cost little, however many the points."""
-    terms = [term for term in posterior.problem.fields if source in (None, term.name)]
-    if all(term.has_basis for term in terms):
-        return True
-    return bool(expansion_for(posterior, terms, np.array([radius])))
-
-
-class PointSampler:
-    """Reads the sum of some terms, and its first derivatives, at any of these points.
-
-    ``hyperparameters`` holds the scalars that go with each draw. For a new measurement, whose noise
-    and offset will be added, what those hold of a remainder is left out.
+    Given ``joint``, a count and a seed, its draws are whole fields. Otherwise they serve each point
+    alone, and ``hyperparameters`` holds the scalars that go with each.
     """
 
     def __init__(
         self,
         posterior: Posterior,
         terms: Sequence[Term],
-        points: Points,
-        derivative_count: int,
-        is_measured: bool = False,
+        wanted: Functional,
+        joint: tuple[int, int] | None = None,
     ) -> None:
-        self.posterior, self.problem, self.terms = posterior, posterior.problem, terms
-        self._bases = [term for term in self.problem.bases if term in terms]
-        self._is_measured = is_measured
-        has_remainder = any(term.part_of for term in self.problem.terms)
-        is_costly = has_remainder or self.problem.has_process
-        rows = posterior.spread_rows(FEWER_COMPONENTS if is_costly else COMPONENTS)
-        self._components = posterior.settings_of(rows)
-        self._each = _DRAWS // len(rows)
-        self._read: Callable[[Probes], Sampled]
+        self.posterior, self.problem = posterior, posterior.problem
+        self.terms, self._wanted, self._is_joint = terms, wanted, joint is not None
+        self._bases = [
+            basis for basis in self.problem.bases if basis in (t.expansion for t in terms)
+        ]
+        self._are_bases = bool(terms) and len(self._bases) == len(terms)
         # Tangents need each point's covariance, which one Gaussian gives better than its draws do.
         is_direct = posterior.is_gaussian and takes_tangents(posterior)
-        if terms and set(terms) <= set(self.problem.stored_bases) and not is_direct:
-            self._read = self._from_stored
+        self._are_stored = self._are_bases and not (joint or is_direct)
+        self._are_stored &= set(self._bases) <= set(posterior.stored_bases)
+        is_costly = self.problem.parts.remainders or not self.problem.parts.are_finite
+        self._rows = posterior.spread_rows(_FEWER_COMPONENTS if is_costly else COMPONENTS)
+        self.count, self._seed = _DRAWS // len(self._rows) * len(self._rows), posterior.seed
+        if joint:
+            (self.count, self._seed), self._rows = joint, posterior.mixture_rows(*joint)
+        rows = np.resize(self._rows, self.count)
+        self.hyperparameters = posterior.scalar_draws(None if self._are_stored else rows)
+        if self._are_stored:
             self.count = posterior.chains * posterior.length
-            self.hyperparameters = posterior.scalar_draws()
-            return
-        rows = np.repeat(rows, self._each)
-        self.count = len(rows)
-        self.hyperparameters = posterior.scalar_draws(rows)
-        self._coefficients = self._coefficients_for(points, derivative_count)
-        self._read = self._from_coefficients if self._coefficients else self._directly
 
-    def _coefficients_for(
-        self, points: Points, derivative_count: int
-    ) -> GaussReading | CoefficientReading | None:
-        """Coefficients that give the field at all these points, if they are the quicker way."""
-        if any(term.at_sites for term in self.terms):
-            return None
-        if not self._bases:
-            return _harmonics_for(self.posterior, self.terms, points.positions)
-        if not self.problem.has_process or len(self._bases) < len(self.terms):
-            return None
-        varies = any(term.varies for term in self._bases)
-        if len(points) <= _FEW_POINTS or (varies and np.ptp(points.year)):
-            return None
-        return CoefficientReading(
-            self.problem, self._bases, points.year[0], range(derivative_count)
-        )
-
-    def read(self, probes: Probes) -> Sampled:
-        found = self._read(probes)
-        variances = unresolved_variances(self.posterior, self.terms, probes, self._is_measured)
-        if variances is None:
-            return found
-        group = len(probes) // len(probes.positions)
-        rng = np.random.default_rng(self.posterior.seed)
-        normals = np.tile(rng.standard_normal((group, self.count)), (len(probes.positions), 1))
-        normals *= np.sqrt(variances)[:, np.arange(self.count) % variances.shape[1]]
-        return _matched(found.mean, found.variance + variances.mean(axis=1), found.draws + normals)
-
-    def _from_stored(self, probes: Probes) -> Sampled:
-        values = np.zeros((len(probes), 1 + self.count))
-        for term in self._bases:
-            mean, draws = self.posterior.stored(term)
-            values += term.evaluate(probes, np.concatenate([mean[None], draws]))
+    def read(self, probes: Functional) -> Sampled:
+        """With what the terms leave out."""
+        carrier = self._shared or self._of_own_readings(probes)
+        values = carrier.read(probes)
+        values += sum((term.prior_mean(probes) for term in self.terms), np.zeros(1))[:, None]
         mean, draws = values[:, 0], values[:, 1:]
-        if not self.posterior.is_gaussian:
-            return _matched(mean, draws.var(axis=1), draws)
-        variance = np.empty(len(probes))
-        for rows in chunks(len(probes), self.posterior.likelihood.solver.reading_rows):
-            reading = FieldReading(self.problem, self.terms, probes.take(rows))
-            variance[rows] = self.posterior.gaussian.moments(reading)[1].ravel()
-        return _matched(mean, variance, draws)
+        variance = carrier.variances(probes) if carrier.variances else draws.var(axis=1)
+        variances, rng = (
+            variances_of(self.problem, self.terms),
+            np.random.default_rng([self._seed, 7]),
+        )
+        # For single points one draw serves them all, so that maps of sampled quantities are smooth.
+        for group in [[each] for each in variances] if self._is_joint else filter(len, [variances]):
+            added = unresolved(self.posterior, group, probes)
+            length = group[0].length(self.posterior.typical) if self._is_joint else np.inf
+            sd = np.sqrt(added)[:, np.arange(self.count) % added.shape[1]]
+            draws += sd * smooth_normals(probes, length, self.count, rng)
+            variance = variance + added.mean(axis=1)
+        if not self._is_joint:
+            draws += (mean - draws.mean(axis=1))[:, None]
+        return Sampled(mean, np.maximum(variance, 0.0), draws)
 
     @lazy
-    def _coefficient_draws(self) -> tuple[Array, Array, Array]:
-        """The coefficients' mean, their draws, and the root of a single Gaussian's covariance."""
-        reading, single = self._coefficients, self.posterior.is_gaussian
-        assert reading is not None
+    def _shared(self) -> _Carrier | None:
+        """Numbers that give the field at all the wanted probes, if those are the quicker way."""
+        wanted = self._wanted
+        if self._are_stored or (self._is_joint and self._are_bases):
+            return self._of_coefficients()
+        if len(wanted.positions) <= _FEW_POINTS or wanted.revisits:
+            return None
+        is_one_date = not (any(term.time.varies for term in self.terms) and np.ptp(wanted.year))
+        if self._are_bases and is_one_date and not self.problem.parts.are_finite:
+            derivatives = range(wanted.derivative.max() + 1)
+            return self._of_few(
+                CoefficientReading(self.problem, self._bases, wanted.year[0], derivatives)
+            )
+        harmonics = self._harmonics()
+        return None if harmonics is None else self._of_few(harmonics)
 
-        def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
-            mean, (covariance,) = conditional.moments(reading)
-            root = lapack.covariance_root(covariance)
-            drawn = mean[:, None] + root @ rng.standard_normal((len(mean), self._each))
-            return mean, drawn, root if single else np.empty(0)
+    def _harmonics(self) -> GaussReading | None:
+        """To degrees that leave out under a hundredth of the smallest noise, if there are such."""
+        draws, radii = self.posterior.components, np.linalg.norm(self._wanted.positions, axis=1)
+        error, cuts = np.sqrt(self.problem.noise_variances(draws[0]).min()) / 100, []
+        for term in self.terms:
+            values, spectrum = [settings[term.name] for settings in draws], term.space.spectrum
+            if not (degree := spectrum and spectrum.degree_for(values, radii, error, _MOST_DEGREE)):
+                return None
+            cuts.append((term, degree))
+        return GaussReading(self.problem, tuple(cuts)) if cuts else None
 
-        means, draws, roots = zip(*self.posterior.each(work, self._components), strict=True)
-        return np.mean(means, axis=0), np.hstack(draws), roots[0]
-
-    def _from_coefficients(self, probes: Probes) -> Sampled:
-        assert self._coefficients is not None
-        mean, draws, root = self._coefficient_draws
-        design = self._coefficients.design(probes)
-        read = design @ draws
-        variance = (
-            np.sum((design @ root) ** 2, 1) if self.posterior.is_gaussian else read.var(axis=1)
-        )
-        known = sum(term.prior_mean(probes) for term in self.terms)
-        return _matched(design @ mean + known, variance, read)
-
-    def _directly(self, probes: Probes) -> Sampled:
-        if not self.terms:
-            nothing = np.zeros((len(probes), 2 + self.count))
-            return Sampled(nothing[:, 0], nothing[:, 1], nothing[:, 2:])
-        group = len(probes) // len(probes.positions)
-        reading = FieldReading(self.problem, self.terms, probes, group)
-        known = sum(term.prior_mean(probes) for term in self.terms)
+    def _drawn(self, reading: Reading) -> tuple[Array, Array, Array]:
+        """A reading's mean and draws, as columns; its variances; and the last covariance's root."""
+        each = ceil(self.count / len(self._rows))
 
         def work(conditional: Conditional, rng: np.random.Generator) -> tuple[Array, ...]:
             mean, covariance = conditional.moments(reading)
-            mean = mean + known
-            # The same normals serve every point, so that maps of sampled quantities are smooth.
-            normals = rng.standard_normal((group, self._each))
-            draws = (lapack.covariance_root(covariance) @ normals).reshape(len(mean), -1)
-            return mean, np.einsum("pii->pi", covariance).ravel(), mean[:, None] + draws
+            root = lapack.covariance_root(covariance)
+            drawn = (root @ rng.standard_normal((reading.group, each))).reshape(len(mean), -1)
+            return mean, np.einsum("gii->gi", covariance).ravel(), mean[:, None] + drawn, root
 
         moments, draws = Moments(), []
-        for mean, variance, drawn in self.posterior.each(work, self._components):
-            moments.add(mean, variance)
-            draws.append(drawn)
-        return _matched(*moments.result(), np.hstack(draws))
+        components = self.posterior.settings_of(self._rows)
+        for part in self.posterior.each(work, components, self._seed):
+            moments.add(*part[:2])
+            draws.append(part[2])
+        mean, variance = moments.result()
+        columns = np.c_[mean, np.stack(draws, axis=2).reshape(len(mean), -1)[:, : self.count]]
+        return columns, variance, part[3]
+
+    def _of_own_readings(self, probes: Functional) -> _Carrier:
+        if not self.terms:
+            return _Carrier(lambda _: np.zeros((len(probes), 1 + self.count)))
+        group = len(probes) // (1 if self._is_joint else len(probes.positions))
+        limits.check_memory(8 * group**2, "Joint draws of a kernel", "Use fewer points")
+        columns, variance, _ = self._drawn(FieldReading(self.problem, self.terms, probes, group))
+        return _Carrier(lambda _: columns, lambda _: variance)
+
+    def _of_few(self, reading: CoefficientReading | GaussReading) -> _Carrier:
+        def read(probes: Functional, columns: Array) -> Array:
+            parts = chunks(len(probes), 2**22 // reading.group)
+            return np.concatenate([reading.design(probes.take(rows)) @ columns for rows in parts])
+
+        columns, _, (root,) = self._drawn(reading)
+        if self._is_joint or not self.posterior.is_gaussian:
+            return _Carrier(partial(read, columns=columns))
+        return _Carrier(
+            partial(read, columns=columns), lambda at: np.sum(read(at, root) ** 2, axis=1)
+        )
+
+    def _of_coefficients(self) -> _Carrier:
+        """Those of a process give the field only at their own dates, so it is drawn at the wanted ones."""
+        posterior, bases, times = self.posterior, self._bases, None
+        if not all(basis.time.is_finite for basis in bases):
+            first, date = distinct_rows(*Times.of(self._wanted))
+            times = Times(*(column[first] for column in Times.of(self._wanted)))
+        if self._are_stored:
+            drawn = [
+                np.concatenate([mean[None], draws]) for mean, draws in map(posterior.stored, bases)
+            ]
+        else:
+            drawn = dated_draws(posterior, bases, times, self.count, self._seed)
+            drawn = [np.concatenate([draws.mean(axis=0)[None], draws]) for draws in drawn]
+
+        def read(probes: Functional) -> Array:
+            out = np.zeros((len(probes), 1 + self.count))
+            for basis, natural in zip(bases, drawn, strict=True):
+                for rows in chunks(len(probes), 2**22 // len(basis.basis.labels)):
+                    some = probes.take(rows)
+                    if times is None:
+                        out[rows] += basis.evaluate(some, natural)
+                        continue
+                    design = Design(
+                        basis.basis.read(some), np.ones((len(some), 1)), date[rows], len(first)
+                    )
+                    out[rows] += design.dot(natural.reshape(len(natural), -1))
+                    out[rows] -= basis.prior_mean(some)[:, None]
+            return out
+
+        is_exact = posterior.is_gaussian and not self._is_joint
+        return _Carrier(
+            read, partial(_exact_variances, posterior, self.terms) if is_exact else None
+        )
 
 
-def _natural_draws(
-    posterior: Posterior, terms: Sequence[Term], count: int, seed: int
-) -> list[Array]:
-    bases = [term for term in posterior.problem.bases if term in terms]
-    if posterior.has_sampled_coefficients:
-        return posterior.sampled_coefficients(bases, count, seed)
-
-    def draw(conditional: Conditional, each: int, rng: np.random.Generator) -> Array:
-        drawn = conditional.draw(each, rng).coefficients
-        return np.hstack([drawn[term] for term in bases])
-
-    ends = np.cumsum([term.count for term in bases])[:-1]
-    parts = np.split(posterior.mixture_draws(count, seed, draw), ends, axis=1)
-    return [term.natural(part) for term, part in zip(bases, parts, strict=True)]
-
-
-def joint_draws(
-    posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int | None
-) -> Array:
-    """Draws that are joint over all the probes, one column for each."""
-    seed = posterior.seed if seed is None else seed
-    drawn = _term_draws(posterior, terms, probes, count, seed)
-    if (variances := unresolved_variances(posterior, terms, probes)) is not None:
-        rng, sd = np.random.default_rng([seed, 7]), np.sqrt(variances)
-        # One place has the same small scales at every date.
-        place = np.unique(probes.positions, axis=0, return_inverse=True)[1].ravel()
-        shape = (len(place), len(probes) // len(place), count)
-        normals = rng.standard_normal(shape)[place].reshape(drawn.shape)
-        drawn += normals * sd[:, rng.integers(sd.shape[1], size=count)]
-    return drawn
-
-
-def _draws_in_time(
-    posterior: Posterior, bases: Sequence[BasisTerm], probes: Probes, count: int, seed: int
-) -> Array:
-    first, time = distinct_rows(*Times.of(probes))
-    times = Times(*(column[first] for column in Times.of(probes)))
-    out = np.zeros((len(probes), count))
-    for term, drawn in zip(bases, dated_draws(posterior, bases, times, count, seed), strict=True):
-        for rows in chunks(len(probes), 2**22 // len(term.labels)):
-            design = term.natural_design(probes.take(rows))
-            for k in np.unique(time[rows]):
-                own = np.flatnonzero(time[rows] == k)
-                out[rows.start + own] += design[own] @ drawn[:, k].T
-    return out
-
-
-def _term_draws(
-    posterior: Posterior, terms: Sequence[Term], probes: Probes, count: int, seed: int
-) -> Array:
-    problem, out = posterior.problem, np.zeros((len(probes), count))
-    if not terms:
-        return out
-    if all(term.has_basis for term in terms):
-        bases = [term for term in problem.bases if term in terms]
-        if any(term.process_order for term in bases):
-            return _draws_in_time(posterior, bases, probes, count, seed)
-        for term, natural in zip(bases, _natural_draws(posterior, terms, count, seed), strict=True):
-            for rows in chunks(len(probes), 2**22 // natural[0].size):
-                out[rows] += term.evaluate(probes.take(rows), natural)
-        return out
-    if harmonics := _harmonics_for(posterior, terms, probes.positions):
-        drawn = posterior.reading_draws(harmonics, count, seed)
-        for rows in chunks(len(probes), 2**22 // harmonics.group):
-            out[rows] = harmonics.design(probes.take(rows)) @ drawn.T
-        return out
-    limits.check_memory(8 * len(probes) ** 2, "Joint draws of a kernel", "Use fewer points")
-    drawn = posterior.reading_draws(FieldReading(problem, terms, probes, len(probes)), count, seed)
-    return (drawn + sum(term.prior_mean(probes) for term in terms)).T
+def _exact_variances(posterior: Posterior, terms: Sequence[Term], probes: Functional) -> Array:
+    parts = chunks(len(probes), posterior.likelihood.solver.reading_rows)
+    readings = (FieldReading(posterior.problem, terms, probes.take(rows)) for rows in parts)
+    return np.concatenate([posterior.gaussian.moments(reading)[1].ravel() for reading in readings])

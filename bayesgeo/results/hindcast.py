@@ -18,7 +18,9 @@ from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.solvers.tails import block_tails
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.tails import scales_of, unscaled, with_scales
 
 _NOISE_SCALES = 64
 _SMALLEST_TAIL = 1e-300
@@ -26,7 +28,7 @@ _SMALLEST_TAIL = 1e-300
 
 def _later(problem: Problem, year: float) -> Array:
     probes, (first, last) = problem.linear.probes, problem.observations.years
-    if not any(term.varies for term in problem.terms):
+    if not any(term.time.varies for term in problem.terms):
         raise InputError("No source varies in time, so there is no hindcast. Give one a Process.")
     later = ~(probes.year + probes.span / 2 < year)
     if later.all() or not later.any():
@@ -39,7 +41,7 @@ def _later(problem: Problem, year: float) -> Array:
 
 def hindsight(problem: Problem, year: float) -> str:
     """A caveat if the mean may hold what came after this date."""
-    mean = problem.mean
+    mean = problem.parts.mean
     if mean is None or mean.breaks is None or mean.breaks[-1] <= year + FORECAST_YEARS + 1:
         return ""
     return (
@@ -50,8 +52,8 @@ def hindsight(problem: Problem, year: float) -> str:
 
 def _earlier_settings(posterior: Posterior, later: Array) -> Settings:
     settings = posterior.typical
-    if "inflation" in settings["noise"]:
-        settings["noise"]["inflation"] = settings["noise"]["inflation"][~later]
+    if posterior.problem.noise.tails.are_heavy:
+        settings["noise"] = with_scales(settings["noise"], scales_of(settings["noise"])[~later])
     return settings
 
 
@@ -84,12 +86,12 @@ def _noise_variances(whole: Problem, settings: Settings, rows: Array) -> Array:
     """As (datum, scale): one column, or one for each quantile of the Student-t scale."""
     from scipy.stats import invgamma
 
-    noise, scales = dict(settings["noise"]), np.ones(1)
-    if noise.pop("inflation", None) is not None:
+    noise, scales = unscaled(settings["noise"]), np.ones(1)
+    if whole.noise.tails.are_heavy:
         levels = (np.arange(_NOISE_SCALES) + 0.5) / _NOISE_SCALES
         scales = invgamma.ppf(levels, noise["nu"] / 2, scale=noise["nu"] / 2)
-    measurement = whole.measurement_variances({"noise": noise}, rows)
-    scatter = whole.scatter_variances(settings, rows) + np.zeros(len(rows))
+    measurement = whole.measurement.variances({"noise": noise}, rows)
+    scatter = whole.added_variances(settings, rows) + np.zeros(len(rows))
     return np.outer(measurement, scales) + scatter[:, None]
 
 
@@ -109,13 +111,12 @@ def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
         likelihood = Likelihood(earlier)
         with likelihood.threads(), explaining_singularity():
             settings = _refitted(likelihood, settings, posterior.seed)
-    for term in earlier.bases:
-        if "inflation" in term.parameters:  # a new site, or a new year, has a scale like any other
-            block, reach = term.spans(earlier.linear.probes)
-            is_seen = np.isin(np.arange(term.structure.count), block[reach > 0])
-            settings[term.name]["inflation"] = np.where(
-                is_seen, settings[term.name]["inflation"], 1
-            )
+    for tails in block_tails(earlier):  # a new site, or a new year, has a scale like any other
+        block, reach = tails.term.time.spans(earlier.linear.probes)
+        scales = np.where(
+            np.isin(np.arange(len(tails)), block[reach > 0]), tails.scales(settings), 1
+        )
+        settings[tails.owner] = with_scales(settings[tails.owner], scales)
     fixed = {name: settings[slot.term][slot.name] for name, slot in earlier.free.items()}
     likelihood = Likelihood(replace(earlier, fixed_at=fixed))
     with likelihood.threads():

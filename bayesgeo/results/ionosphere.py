@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bayesgeo.field.layers import ORBIT, layers_of
 from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
 from bayesgeo.results.coefficients import prior_squares
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.sources.noise import LAYERS, layers_of
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 # Most of that field lies in these degrees. A source that is weaker in them cannot stand for it.
 _DEGREE, _LEAST_RMS_NT = 9, 2.0
@@ -17,19 +17,19 @@ _PRECISE_NT = 0.2
 def _is_precise_in_orbit(posterior: Posterior) -> bool:
     problem = posterior.problem
     observations = problem.observations
-    in_orbit = layers_of(observations.data.positions)[observations.record] == LAYERS.index("orbit")
+    in_orbit = layers_of(observations.data.positions)[observations.record] == ORBIT
     rows = np.flatnonzero(in_orbit & (observations.derivative == 0))
     if not len(rows):
         return False
-    precision = np.sum(1 / problem.measurement_variances(posterior.typical, rows))
+    precision = np.sum(1 / problem.measurement.variances(posterior.typical, rows))
     return bool(precision > 1 / _PRECISE_NT**2)
 
 
 def _prior_power(posterior: Posterior, term: Term) -> Array:
     """In each of those degrees. A regional source has no spectrum, and may take in any."""
-    if not term.top_degree:
+    if not term.space.degree:
         return np.full(_DEGREE, np.inf)
-    draws, degree = [posterior.typical[term.name]], min(_DEGREE, term.top_degree)
+    draws, degree = [posterior.typical[term.name]], min(_DEGREE, term.space.degree)
     squares = prior_squares(posterior, term, degree, posterior.middle_year, draws)[0]
     power = harmonics.power_by_degree(squares, REFERENCE_RADIUS, False)
     return np.pad(power, (0, _DEGREE - len(power)))
@@ -37,8 +37,8 @@ def _prior_power(posterior: Posterior, term: Term) -> Array:
 
 def ionosphere_caveat(posterior: Posterior) -> str:
     """What to tell of a fit in which one source alone takes that field in; else nothing."""
-    internal = [term for term in posterior.problem.fields if not (term.external or term.part_of)]
-    if not internal or any(term.only_aloft for term in internal):
+    internal = posterior.problem.parts.internal
+    if not internal or not all(term.domain.reaches_the_ground for term in internal):
         return ""
     if not _is_precise_in_orbit(posterior):
         return ""

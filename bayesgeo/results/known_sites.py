@@ -9,15 +9,14 @@ from bayesgeo.field.data import sites_of
 from bayesgeo.field.points import Points, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 _SAME_MARK_KM, _NEARBY_KM = 0.01, 1.0
 
 
 def offset_term(problem: Problem) -> Term:
-    for term in problem.terms:
-        if term.is_offset:
-            return term
+    if problem.parts.offsets is not None:
+        return problem.parts.offsets
     raise InputError(
         "This model gives its sites no offsets. Add SiteOffsets; the preset 'cap' does so once three "
         "sites have been revisited."

@@ -14,13 +14,12 @@ from bayesgeo.field.elements import (
     element_gradient,
     split_name,
 )
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import Points, column_of
-from bayesgeo.field.probes import Probes
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.solvers.age_noise import AgeNoise
 from bayesgeo.sources.parameters import Settings, Values
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 
 def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -50,8 +49,8 @@ class NewMeasurement:
         self.noise = _standard(hyperparameters["noise"], (count,), rng)
         self.at_sites = {
             term: _standard(hyperparameters[term.name], (3, count), rng)
-            for term in self.problem.terms
-            if term.at_sites and term not in known
+            for term in self.problem.parts.at_sites
+            if term not in known
         }
         self.of_age = _standard({}, (count,), rng)
 
@@ -67,7 +66,9 @@ class NewMeasurement:
         """X, Y, Z of a new site's offset, as (component, point, draw)."""
         total = np.zeros((3, len(points), len(self.noise)))
         for term, standard in self.at_sites.items():
-            total += term.at_new_site(self.hyperparameters[term.name], points.positions, standard)
+            total += term.domain.at_new_site(
+                self.hyperparameters[term.name], points.positions, standard
+            )
         return total
 
     def sd(self, name: str, points: Points, per_nt: Array) -> Array:
@@ -87,13 +88,12 @@ class NewMeasurement:
         """What the points' own errors of age add to an element with this gradient."""
         problem = self.problem
         year_sd = np.nan_to_num(column_of(points, "year_sd"))
-        if not (problem.varies and year_sd.any()):
-            return np.zeros(len(points))
         lowest = problem.observations.lowest_derivative
-        probes = Probes.along(points, np.einsum("ip,pij->pj", gradient, points.frames))
-        probes = replace(probes, derivative=probes.derivative + derivative - lowest)
-        ages = AgeNoise(problem.terms, problem.mean, probes, year_sd, lowest)
-        return np.sqrt(ages.variances(self.typical))
+        probes = Functional.along(points, np.einsum("ip,pij->pj", gradient, points.frames))
+        probes = replace(
+            probes, derivative=probes.derivative + derivative - lowest, year_sd=year_sd
+        )
+        return np.sqrt(problem.parts.ages.at(self.typical, probes))
 
     def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
         """What is added to each draw (point, draw) of one element."""

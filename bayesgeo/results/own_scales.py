@@ -15,7 +15,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.log_inverse_gamma import LogInverseGamma
 from bayesgeo.maths.threads import chunks
 from bayesgeo.solvers.solver import LOG_TWO_PI
-from bayesgeo.solvers.tails import Tails
+from bayesgeo.solvers.tails import TailScales
 from bayesgeo.sources.parameters import Settings
 
 BATCH_NUMBERS = 2**21  # in the covariances that are held at once
@@ -23,7 +23,7 @@ _PRIOR_SHARE = 0.05  # of each scale's proposal, in case its fit missed a mode
 _TAIL_POWER = 8
 
 
-def own_loadings(tails: Tails, groups: Groups) -> Array:
+def own_loadings(tails: TailScales, groups: Groups) -> Array:
     """What each datum reads of its scale's numbers; zero if other groups share that scale."""
     design = tails.design
     reads = design.spans.reach > 0
@@ -46,7 +46,9 @@ class StackScales:
     leader: Array
 
     @classmethod
-    def of(cls, tails: Tails, loadings: Array, settings: Settings, rows: Array) -> "StackScales":
+    def of(
+        cls, tails: TailScales, loadings: Array, settings: Settings, rows: Array
+    ) -> "StackScales":
         number, loading = tails.design.first[rows], loadings[rows]
         key = np.where(loading.any(axis=2), number, -1)
         return cls(

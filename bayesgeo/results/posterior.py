@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from bayesgeo.field import geodesy
-from bayesgeo.field.points import box_around
+from bayesgeo import budgets
 from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import threaded_map
@@ -19,14 +18,14 @@ from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parts.expansion import Expansion
 
 Result = TypeVar("Result")
 
 COMPONENTS = 200  # hyperparameter draws that a mixture is thinned to
 _PRIOR_CURVES = "bayesgeo_prior_curves"
-_FIGURE_OPERATIONS, _VALUES_ON_A_MAP, _FEWEST_IN_FIGURES = 6e10, 4000, 6
+_VALUES_ON_A_MAP, _FEWEST_IN_FIGURES = 4000, 6
 
 
 class Moments:
@@ -56,6 +55,8 @@ class Posterior:
         One row for each draw that has its Student-t scales, chain after chain.
     draw_labels
         Which draws of a chain those are.
+    stored_bases
+        Those whose draws the tree holds.
     has_sampled_coefficients
         They need not be Gaussian, so only their draws describe them.
     is_gaussian
@@ -69,6 +70,8 @@ class Posterior:
         self.has_sampled_coefficients = not json.loads(tree.attrs["options"]).get(
             "marginalize", True
         )
+        kept = tree["posterior"].data_vars
+        self.stored_bases = [b for b in self.problem.bases if f"{b.name}.coefficients" in kept]
         self.chains, self.length = (tree["posterior"].sizes[dim] for dim in SAMPLE)
         draws = tree["posterior"].to_dataset()
         if THINNED_SCALES in tree.children:
@@ -99,15 +102,6 @@ class Posterior:
     def middle_year(self) -> float | None:
         return self.problem.observations.middle_year
 
-    def region(self, step: float | None = None) -> tuple[float, float, float, float]:
-        """West, east, south, north of where the model holds, widened to whole steps."""
-        if self.problem.is_local:
-            return box_around(self.problem.observations.data, step)
-        caps = [term.cap for term in self.problem.terms if term.cap is not None]
-        if not caps:
-            return -180, 180, -90, 90
-        return geodesy.cap_box(*min(caps, key=lambda cap: cap[2]), step)
-
     def texts(self, kind: str) -> list[str]:
         """The fit's "problems" or its "caveats"."""
         return json.loads(self.tree.attrs[kind])
@@ -118,10 +112,8 @@ class Posterior:
     @property
     def components_in_figures(self) -> int:
         """Fewer for a costly fit. Its many data fix the hyperparameters, so few draws describe them."""
-        cost = self.likelihood.plan.operations
-        if self.problem.kernels:  # each value on a map then takes a solve against all the data
-            cost += _VALUES_ON_A_MAP * len(self.problem) ** 2
-        return int(np.clip(_FIGURE_OPERATIONS / cost, _FEWEST_IN_FIGURES, COMPONENTS))
+        cost = self.likelihood.plan.operations + _VALUES_ON_A_MAP * self.likelihood.plan.reading
+        return int(np.clip(budgets.FIGURES / cost, _FEWEST_IN_FIGURES, COMPONENTS))
 
     @contextmanager
     def thinned_for_figures(self) -> Iterator[None]:
@@ -177,13 +169,17 @@ class Posterior:
 
         return threaded_map(run, range(len(chosen)))
 
+    def mixture_rows(self, count: int, seed: int) -> Array:
+        """Rows of ``theta`` for so many draws, which the seed picks, evenly spread from a random start."""
+        rng, total = np.random.default_rng([seed, 5]), len(self.theta)
+        used = 1 if self.is_gaussian else min(count, COMPONENTS, self._most_components)
+        return rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
+
     def mixture_draws(
         self, count: int, seed: int, draw: Callable[[Conditional, int, np.random.Generator], Array]
     ) -> Array:
-        """``count`` rows, from components that the seed picks, evenly spread from a random start."""
-        rng, total = np.random.default_rng([seed, 5]), len(self.theta)
-        used = 1 if self.is_gaussian else min(count, COMPONENTS, self._most_components)
-        rows = rng.permutation(((np.arange(used) + rng.uniform()) * total / used).astype(int))
+        """``count`` rows, from those components."""
+        used = len(rows := self.mixture_rows(count, seed))
         each = ceil(count / used)
         parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)
         drawn = np.stack(list(parts), axis=1)
@@ -212,15 +208,15 @@ class Posterior:
             mixture.add(mean, blocks[0] if joint else np.einsum("gii->gi", blocks).ravel())
         return mixture.result()
 
-    def stored(self, term: BasisTerm) -> tuple[Array, Array]:
+    def stored(self, term: Expansion) -> tuple[Array, Array]:
         """The mean and the draws of natural coefficients, as (…, spline, function)."""
         name = f"{term.name}.coefficients"
-        shape = (term.structure.count, len(term.labels))
+        shape = (term.structure.count, len(term.basis.labels))
         mean = self.tree["constant_data"][f"{name}_mean"].to_numpy().reshape(shape)
         return mean, self.tree["posterior"][name].to_numpy().reshape(-1, *shape)
 
     def sampled_coefficients(
-        self, terms: Sequence[BasisTerm], count: int, seed: int
+        self, terms: Sequence[Expansion], count: int, seed: int
     ) -> list[Array]:
         """Some of the stored draws: the same ones for each term."""
         total = self.chains * self.length

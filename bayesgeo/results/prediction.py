@@ -1,6 +1,7 @@
 """The magnetic elements at new points, with their uncertainty."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,13 +11,13 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import split_name, unit_of
+from bayesgeo.field.functional import read_model
 from bayesgeo.field.points import Points, as_dataset, take_points
-from bayesgeo.field.probes import read_model
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, threaded_map
 from bayesgeo.results.elements import exact_element, is_linear, tangent_element
-from bayesgeo.results.field_draws import PointSampler, joint_draws
+from bayesgeo.results.field_draws import FieldSampler
 from bayesgeo.results.new_measurement import NewMeasurement
 from bayesgeo.results.request import VECTOR, Request, kind_of
 
@@ -47,28 +48,25 @@ class _Predictor:
         posterior, problem = request.posterior, request.posterior.problem
         self.request = request
         inside = take_points(request.points, request.inside)
-        sampler = PointSampler(posterior, request.terms, inside, request.derivative_count, noise)
-        self.read = sampler.read
+        self.sampler = sampler = FieldSampler(posterior, request.terms, request.outline(inside))
         self.new = None
         if noise:
             self.new = NewMeasurement(
                 posterior, sampler.hyperparameters, sampler.count, request.terms
             )
         self.is_gaussian = posterior.is_gaussian and not (self.new and self.new.heavy)
-        sizes = [
-            sampler.count,
-            *(max(t.structure.size, len(t.labels)) for t in problem.field_bases),
-        ]
+        bases = [term.expansion for term in problem.parts.fields if term.expansion]
+        sizes = [sampler.count, *(max(b.structure.size, len(b.basis.labels)) for b in bases)]
         if problem.kernels:
-            sizes += [len(problem), *(t.count for t in problem.field_bases if not t.process_order)]
+            sizes += [len(problem), *(basis.width for basis in bases)]
         self.chunk = 2**21 // (max(sizes) * request.derivative_count)
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
         request, fields, joint = self.request, {}, []
         for kind in dict.fromkeys(map(kind_of, names)):
-            probes = request.probes(points, kind)
-            sampled = self.read(probes)
+            probes = replace(request.probes(points, kind), is_measured=self.new is not None)
+            sampled = self.sampler.read(probes)
             known = request.known(points, probes, kind)[:, None]
             fields[kind] = request.fields(points, sampled.stretched + known, kind)
             if request.by_tangents and kind == VECTOR:
@@ -162,7 +160,9 @@ def mean_vectors(request: Request, points: Points) -> list[Array]:
     predictor, parts = _Predictor(request, noise=False), []
     for rows in chunks(len(points), predictor.chunk):
         probes = request.probes(take_points(points, np.arange(len(points))[rows]), VECTOR)
-        parts.append(predictor.read(probes).mean + read_model(request.mean, probes, request.lowest))
+        parts.append(
+            predictor.sampler.read(probes).mean + read_model(request.mean, probes, request.lowest)
+        )
     return request.fields(points, np.concatenate(parts), VECTOR)
 
 
@@ -181,7 +181,8 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
         raise InputError("Draw the potential V on its own, apart from the field's elements.")
     kind = VECTOR if VECTOR in kinds else kinds.pop()
     probes = request.probes(points, kind)
-    values = joint_draws(request.posterior, request.terms, probes, count, seed)
+    joint = count, request.posterior.seed if seed is None else seed
+    values = FieldSampler(request.posterior, request.terms, probes, joint).read(probes).draws
     values += request.known(points, probes, kind)[:, None]
     fields, variables = request.fields(points, values, kind), {}
     means = mean_vectors(request, points) if request.by_tangents and kind == VECTOR else None

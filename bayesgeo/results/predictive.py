@@ -5,6 +5,7 @@ from math import ceil
 import numpy as np
 import xarray as xr
 
+from bayesgeo import budgets
 from bayesgeo.inference.trace import SAMPLE, datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
@@ -14,7 +15,6 @@ from bayesgeo.solvers.tails import tails_of
 
 MOST_DATA = 20_000
 _DRAWS, _FEWEST_DRAWS = 100, 20
-_OPERATIONS = 2e11
 _STORED_NUMBERS = 500_000
 
 
@@ -25,7 +25,7 @@ def replicas(posterior: Posterior) -> xr.Dataset:
     count = min(_DRAWS, _STORED_NUMBERS // len(problem))
     if not posterior.is_point:
         count = min(
-            count, max(_FEWEST_DRAWS, int(_OPERATIONS / posterior.likelihood.plan.operations))
+            count, max(_FEWEST_DRAWS, int(budgets.CHECK / posterior.likelihood.plan.operations))
         )
     rows = np.arange(len(posterior.theta)).reshape(posterior.chains, -1)
     rows = rows[:1, :1] if posterior.is_point else rows[:, :: ceil(rows.size / count)]
@@ -40,7 +40,7 @@ def replicas(posterior: Posterior) -> xr.Dataset:
         variances = problem.noise_variances(settings)
         for tails in noise_tails:  # a new measurement has a scale of its own
             scales = [tails.draw_prior(settings, rng) for _ in range(each)]
-            variances = tails.variances(settings) * scales + problem.scatter_variances(settings)
+            variances = tails.variances(settings) * scales + problem.added_variances(settings)
         fresh = np.sqrt(variances) * rng.standard_normal(noise.shape)
         return linear.turned_back(linear.values - noise + fresh)
 

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import InputError, listing, warn
-from bayesgeo.field import geodesy
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.elements import ELEMENTS, LINEAR, SUFFIXES, element_gradient
@@ -21,18 +20,14 @@ from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.request import Request
 from bayesgeo.solvers.problem import Problem
 
-_GROUND_KM = 20.0
-
 
 def _visits(problem: Problem) -> pd.DataFrame:
     """The records of field values on the ground, each with its site's name and its ``record``."""
     observations, data = problem.observations, problem.observations.data
-    highest = max((term.max_height for term in problem.terms if term.is_offset), default=_GROUND_KM)
     records = np.unique(
         observations.record[observations.derivative == observations.lowest_derivative]
     )
-    records = records[geodesy.heights(data.positions[records]) <= highest]
-    if problem.is_local or not len(records):
+    if not len(records := records[problem.parts.are_stations(data.positions[records])]):
         raise InputError(
             "This fit has no stations on the ground. For any other point, use predict."
         )
@@ -83,7 +78,7 @@ def _unsettled(posterior: Posterior, visits: pd.DataFrame) -> pd.DataFrame:
     """
     problem, found = posterior.problem, misfits(posterior)
     observations = problem.observations
-    has_tails = "nu" in problem.noise.parameters
+    has_tails = problem.noise.tails.are_heavy
     rows = (np.abs(found.score) > BLUNDER) & np.isin(observations.record, visits["record"])
     if has_tails and not posterior.is_point:
         rows[:] = False
@@ -115,6 +110,10 @@ def _with_both_sides(request: Request, found: dict[str, Array], misfit: pd.DataF
 
 def warn_of_unsettled(posterior: Posterior, points: Points) -> None:
     """For ``predict`` with offsets."""
+    if not posterior.problem.parts.are_stations(
+        posterior.problem.observations.data.positions
+    ).any():
+        return
     names = sites_of(posterior.problem.observations.data).names[
         site_numbers(posterior.problem, points)
     ]
@@ -141,7 +140,7 @@ def reduce_sites(
         )
     visits = _visits(problem)
     stations = _stations(visits).assign(year=year)
-    has_offsets = any(t.is_offset for t in problem.terms)
+    has_offsets = problem.parts.offsets is not None
     request = Request.check(posterior, Points(stations), None, elements or ELEMENTS, has_offsets)
     if has_offsets:
         found = _columns(prediction.summarise([request], interval, noise))

@@ -10,18 +10,17 @@ import xarray as xr
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, LINEAR, SUFFIXES, split_name
+from bayesgeo.field.functional import Functional, read_model
 from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
 from bayesgeo.field.points import Points, with_year
-from bayesgeo.field.probes import Probes, read_model
 from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 from bayesgeo.results.elements import takes_tangents
-from bayesgeo.results.field_draws import scatter_of
 from bayesgeo.results.known_sites import check_known, offset_term, site_numbers
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.unresolved import variances_of
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.scatter import Scatter
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 VECTOR = "vector"
 NO_STRENGTH = (
@@ -36,16 +35,16 @@ _DEEP = 4000.0  # km from the centre
 def field_terms(problem: Problem, source: str | Sequence[str] | None) -> tuple[list[Term], bool]:
     """The terms that a user means, and whether the mean model is among them."""
     terms = {term.name: term for term in problem.terms}
-    choices = [term.name for term in problem.fields if not term.part_of]
-    if problem.mean is not None:
+    choices = [term.name for term in problem.parts.fields if term.source == term.name]
+    if problem.parts.mean is not None:
         choices.append("mean")
     names = choices if source is None else [source] if isinstance(source, str) else list(source)
     for name in names:
-        if name in terms and terms[name].at_sites:
+        if terms.get(name) in problem.parts.at_sites:
             raise InputError(f"{name} exists only at the sites. See the fit's separation().")
         if name not in choices:
             raise unknown("source", name, choices)
-    return [term for term in problem.terms if (term.part_of or term.name) in names], "mean" in names
+    return [term for term in problem.terms if term.source in names], "mean" in names
 
 
 @dataclass
@@ -73,7 +72,7 @@ class Request:
         if offsets:
             terms.append(offset_term(problem))
             check_known(problem, points)
-        varies = any(term.varies for term in terms)
+        varies = any(term.time.varies for term in terms)
         first, last = problem.observations.years
         if not varies:
             points = with_year(points, problem.observations.middle_year)
@@ -84,7 +83,7 @@ class Request:
                 )
         elif np.isnan(points.year).any():
             raise InputError("The model varies in time, so every point needs a year.")
-        mean = problem.mean if with_mean else None
+        mean = problem.parts.mean if with_mean else None
         names = _element_names(problem, varies, points, elements)
         if varies and mean is not None and mean.breaks is not None:
             _warn_far_from_the_dates(problem, points)
@@ -107,7 +106,7 @@ class Request:
     @property
     def is_whole(self) -> bool:
         problem = self.posterior.problem
-        return set(self.terms) >= set(problem.fields) and self.mean is problem.mean
+        return set(self.terms) >= set(problem.parts.fields) and self.mean is problem.parts.mean
 
     @cached_property
     def main_field(self) -> MainField:
@@ -118,13 +117,19 @@ class Request:
 
     @property
     def has_offsets(self) -> bool:
-        return any(term.is_offset for term in self.terms)
+        return self.posterior.problem.parts.offsets in self.terms
 
-    def probes(self, points: Points, kind: str) -> Probes:
+    def outline(self, points: Points) -> Functional:
+        """One probe at each point, of the highest derivative: enough to choose how to read them all."""
+        probes = Functional.along(points, np.zeros((len(points), 3)))
+        highest = probes.derivative + self.derivative_count - 1
+        return replace(probes, derivative=highest, revisits=self.has_offsets)
+
+    def probes(self, points: Points, kind: str) -> Functional:
         if kind == F_ANOMALY:
-            probes = Probes.along(points, self.main_field.at(points)[0])
+            probes = Functional.along(points, self.main_field.at(points)[0])
         else:
-            probes = (Probes.potentials if kind == "V" else Probes.vectors)(
+            probes = (Functional.potentials if kind == "V" else Functional.vectors)(
                 points, self.derivative_count
             )
         if not self.has_offsets:
@@ -134,7 +139,7 @@ class Request:
         site = site_numbers(self.posterior.problem, points)[probes.point]
         return replace(probes, site=site, revisits=True)
 
-    def known(self, points: Points, probes: Probes, kind: str) -> Array:
+    def known(self, points: Points, probes: Functional, kind: str) -> Array:
         """What is added to the sources' field."""
         known = read_model(self.mean, probes, self.lowest)
         return known - self.main_field.at(points)[1] if kind == F_ANOMALY else known
@@ -149,7 +154,7 @@ class Request:
             return fields
         main = np.full((3, len(points), 1), np.nan)
         if any(name[0] in "HDIF" for name in self.names):
-            igrf, probes = datasets.igrf(), Probes.vectors(points)
+            igrf, probes = datasets.igrf(), Functional.vectors(points)
             main = read_model(igrf, probes, 0).reshape(-1, 3).T[..., None]
         return [main, *fields]
 
@@ -200,12 +205,12 @@ def _element_names(
 def _inside(
     posterior: Posterior, points: Points, terms: list[Term], mean: GaussCoefficients | None
 ) -> Array:
-    parts: list[Term | Scatter] = [*terms, *scatter_of(posterior.problem, terms)]
-    refusals = [
-        refusal
-        for term in parts
-        for refusal in term.outside(points, [each[term.name] for each in posterior.components])
+    draws = posterior.components
+    refusals: list[tuple[Array, str]] = [
+        mark for term in terms for mark in term.outside(points, draws)
     ]
+    for variance in variances_of(posterior.problem, terms):
+        refusals += variance.outside(points, draws)
     if mean is not None and mean.breaks is not None:
         refusals.append((~covers(mean, points.year), f"outside the dates that {span_text(mean)}"))
     refusals = [(mask, reason) for mask, reason in refusals if mask.any()]
@@ -219,7 +224,9 @@ def _inside(
         raise InputError(f"No point lies where the model holds: {reasons}.{advice}")
     if refusals:
         warn(f"{np.sum(~inside):,} of {len(points):,} points are left empty: {reasons}.")
-    doubts = [(np.sum(mask & inside), why) for term in terms for mask, why in term.doubts(points)]
+    doubts = [
+        (np.sum(mask & inside), why) for term in terms for mask, why in term.domain.doubts(points)
+    ]
     for count, reason in dict.fromkeys(doubts):
         if count:
             warn(f"{count:,} points {reason}.")

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.field.elements import unit_of
-from bayesgeo.field.probes import read_model
+from bayesgeo.field.functional import read_model
 from bayesgeo.inference.trace import datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
 from bayesgeo.results.posterior import Moments, Posterior
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 _COMPONENTS = 50
 FEW_COMPONENTS = 20  # for a figure
@@ -61,10 +61,10 @@ def separate(
         moments.add(*part)
     mean, variance = moments.result()
     mean[:-1] += [term.prior_mean(linear.probes) for term in problem.terms]
-    known = read_model(problem.mean, linear.probes, lowest)
+    known = read_model(problem.parts.mean, linear.probes, lowest)
     mean[-1] = linear.values - known - mean[:-1].sum(axis=0)
     names = [*(term.name for term in problem.terms), "noise"]
-    if problem.mean is not None:
+    if problem.parts.mean is not None:
         mean = np.vstack([known, mean])
         variance = np.vstack([np.zeros_like(known), variance])
         names.insert(0, "mean")

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bayesgeo import limits
+from bayesgeo import budgets, limits
 from bayesgeo.solvers.coefficient import CoefficientSolver, summed_groups
 from bayesgeo.solvers.coefficient_space import summable_groups
 from bayesgeo.solvers.dense import DenseSolver
@@ -18,7 +18,6 @@ from bayesgeo.solvers.solver import Solver
 
 _MOST_DIAGONALISED = 3000
 _MOST_ORTHOGONAL = 4000  # coefficients; one likelihood then takes some ten seconds
-_WORTH_THREADS = 1e10  # operations
 _SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
 
 
@@ -34,6 +33,9 @@ class Plan:
     operations: float  # of one likelihood with its gradient
     numbers: float  # in its largest array
     block: int  # the side of the matrices that it factors
+    reading: float = (
+        0.0  # for each predicted value under each draw, where coefficients cannot serve
+    )
 
     def build(self) -> Solver:
         limits.check_memory(
@@ -47,12 +49,14 @@ class Plan:
 
 def _in_data_space(problem: Problem) -> Plan:
     count = float(len(problem))
-    each_entry = sum(term.covariance_operations() for term in problem.terms)
+    each_entry = sum(term.covariance.operations for term in problem.terms)
     columns = sum(term.structure.size for term in problem.bases)
+    operations = count**3 + each_entry * count**2
     return Plan(
-        make=partial(DenseSolver, problem),
+        make=partial(DenseSolver, problem, keeps_latest=operations > budgets.CHEAP),
         name="Cholesky in data space",
-        operations=count**3 + each_entry * count**2,
+        operations=operations,
+        reading=count**2 * bool(problem.kernels),
         numbers=count * max(count, columns),
         block=len(problem),
     )
@@ -62,7 +66,7 @@ def _block_of(layout: Layout, operations: float) -> int:
     *band, last = layout.sparsity.panels
     if not layout.is_banded:
         return last.width
-    if operations > _WORTH_THREADS:
+    if operations > budgets.COSTLY:
         return max(panel.width + panel.height for panel in band)
     return band[0].width
 
@@ -109,10 +113,10 @@ def plans(problem: Problem) -> list[Plan]:
     groups = summed_groups(problem, layout)
     found.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
     term, *others = problem.bases
-    one_noise_scale = groups.min() == groups.max() >= 0 and not problem.has_scatter
-    only_strength = problem.free_in(term.name) <= {term.strength}
+    one_noise_scale = groups.min() == groups.max() >= 0 and not problem.added
+    only_strength = set(problem.free_parameters[term.name]) <= {term.prior.strength}
     small = term.count <= _MOST_DIAGONALISED
-    is_alone = not (others or term.at_sites)
+    is_alone = not (others or term.structure.has_small_blocks)
     if problem.free and one_noise_scale and only_strength and small and is_alone:
         found.append(
             Plan(

@@ -33,9 +33,8 @@ _MOST_INFORMED = 300_000
 
 
 def summed_groups(problem: Problem, layout: Layout) -> Array:
-    """Scatter makes many groups. Small ones would take more memory as sums than as rows."""
-    has_scatter = any(own.factor.any() for own in problem.scatter_at_data)
-    fewest = layout.sparsity.stored / layout.row_size / 4 if has_scatter else 0
+    """Added variances make many groups. Small ones would take more memory as sums than as rows."""
+    fewest = layout.sparsity.stored / layout.row_size / 4 if problem.added else 0
     return summable_groups(problem, fewest)
 
 
@@ -182,10 +181,11 @@ class CoefficientConditional(CoefficientPosterior):
         for term, q in self.priors.items():
             covariance = self.layout.prior_entries(self._covariance, term)
             by_log_weight = term.precision.gradient(q, means[term], covariance)
-            gradient[term.name] = term.gradient(self.settings[term.name], by_log_weight)
-        if problem.noise_is_free:
+            gradient[term.name] = term.prior.gradient(self.settings[term.name], by_log_weight)
+        if problem.free_variances:
             rows = self.solver.noise_rows
-            problem.add_noise_gradient(gradient, self.settings, rows, self._noise_slopes())
+            by_variance = self._noise_slopes() * np.append(self.group_weights, self.row_weights)
+            problem.add_noise_gradient(gradient, self.settings, rows, by_variance)
         return gradient
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:

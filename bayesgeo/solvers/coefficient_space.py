@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks, lazy, threaded_map
@@ -13,24 +12,14 @@ from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional, Draws
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parts.expansion import Expansion
 
 _KEPT_DESIGN = 2**26  # numbers, with those of the normal equations
 
 
 def summable_groups(problem: Problem, fewest: float) -> Array:
     """Each datum's group, of over ``fewest`` whose variances keep their ratios; or −1."""
-    noise = problem.noise
-    groups = noise.proportional_groups(problem.free_in("noise"), problem.fixed["noise"])
-    if problem.scatter:
-        # Scatter is in proportion to a stated error, or to an sd, but not to their sum.
-        mixed = (noise.has_stated & (noise.level >= 0)) | ("inflation" in noise.parameters)
-        keys = [groups, noise.level, noise.has_stated]
-        keys += [part for own in problem.scatter_at_data for part in (own.level, own.step)]
-        numbers = pd.DataFrame(np.transpose(keys)).groupby(list(range(len(keys)))).ngroup()
-        groups = np.where((groups < 0) | mixed, -1, numbers)
-    if problem.age_noise is not None:
-        groups = np.where(problem.age_noise.is_uncertain, -1, groups)
+    groups = problem.noise_groups
     return np.where(np.bincount(groups + 1)[groups + 1] > fewest, groups, -1)
 
 
@@ -117,7 +106,7 @@ class CoefficientPosterior(Conditional):
         covariances = self.covariances(design, reading.group) + reading.unexplained(self.settings)
         return design.dot(self.solution), covariances
 
-    def coefficient_means(self) -> dict[BasisTerm, Array]:
+    def coefficient_means(self) -> dict[Expansion, Array]:
         return self.layout.split(self.solution)
 
     def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:

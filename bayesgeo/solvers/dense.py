@@ -12,18 +12,22 @@ from bayesgeo.maths.threads import lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
-from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Settings, same_values
-from bayesgeo.sources.term import covariance_of
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.pairing import Pairing
+from bayesgeo.sources.parts.term import covariance_of
 
 _NEGLIGIBLE = 1e-4  # in the log-likelihood
 
 
 class DenseSolver(Solver):
-    def __init__(self, problem: Problem) -> None:
+    """If it ``keeps_latest`` factor, a curvature that is asked for next costs no second one."""
+
+    def __init__(self, problem: Problem, keeps_latest: bool = False) -> None:
         self.problem, self.pairing = problem, Pairing(problem.linear.probes)
-        widths = [term.count for term in problem.bases if not term.process_order]
+        self._keeps_latest = keeps_latest
+        self.costly = [term for term in problem.terms if term.covariance.operations]
+        widths = [basis.width for basis in problem.bases]
         self.reading_rows = 2**22 // max([len(problem), *widths])
         self._latest: DenseConditional | None = None
 
@@ -37,41 +41,38 @@ class DenseSolver(Solver):
             return latest
         if previous is None:
             return DenseConditional(self, settings)
-        field = previous.reusable
-        if field is None or not field.holds_for(settings):
-            field = _FieldCovariance(self, settings)
-        return DenseConditional(self, settings, field)
+        costly = previous.reusable
+        if costly is None or not costly.holds_for(settings):
+            costly = _CostlyCovariance(self, settings)
+        return DenseConditional(self, settings, costly)
 
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
         self._latest = None
         conditional, gradient = self.condition(settings), {}
-        if with_gradient and (self.problem.is_local or self.problem.has_process):
-            # Newton's method asks for their curvature next.
+        if with_gradient and self._keeps_latest:
             self._latest, gradient = conditional, conditional.gradient()
         elif with_gradient:  # nothing else will need the factor, so invert it where it lies
             gradient = conditional.gradient_from(lapack.inverse_from_factor(conditional.factor).T)
         return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)
 
 
-class _FieldCovariance:
-    """Of the terms that exist between the sites. A chain often changes only the others."""
+class _CostlyCovariance:
+    """Of the terms whose entries cost any work. A chain often changes only the others."""
 
     def __init__(self, solver: DenseSolver, settings: Settings) -> None:
         self.solver, self.settings = solver, settings
 
     def holds_for(self, settings: Settings) -> bool:
-        return all(
-            same_values(settings[t.name], self.settings[t.name]) for t in self.solver.problem.fields
-        )
+        return all(same_values(settings[t.name], self.settings[t.name]) for t in self.solver.costly)
 
     @lazy
     def upper(self) -> Array:
-        return covariance_of(self.solver.problem.fields, self.settings, self.solver.pairing)
+        return covariance_of(self.solver.costly, self.settings, self.solver.pairing)
 
     @lazy
     def kernel_root(self) -> lapack.PivotedCholesky:
         problem = self.solver.problem
-        if "upper" in vars(self) and not problem.field_bases:
+        if "upper" in vars(self) and self.solver.costly == problem.kernels:
             return lapack.PivotedCholesky(self.upper.copy().T)
         upper = covariance_of(problem.kernels, self.settings, self.solver.pairing)
         return lapack.PivotedCholesky(upper.T)
@@ -79,18 +80,18 @@ class _FieldCovariance:
 
 class DenseConditional(Conditional):
     def __init__(
-        self, solver: DenseSolver, settings: Settings, field: _FieldCovariance | None = None
+        self, solver: DenseSolver, settings: Settings, costly: _CostlyCovariance | None = None
     ) -> None:
         self.solver, self.problem, self.pairing = solver, solver.problem, solver.pairing
         self.settings = settings
         self.noise = self.problem.noise_variances(settings)
         total = self.pairing.new_sum()
         for term in self.problem.terms:
-            if field is None or term.at_sites:
-                term.add_covariance(settings[term.name], self.pairing, total)
-        if field is not None:
-            total.add(field.upper)
-        self.reusable = field or _FieldCovariance(solver, settings)
+            if costly is None or term not in solver.costly:
+                term.covariance.add(settings[term.name], self.pairing, total)
+        if costly is not None:
+            total.add(costly.upper)
+        self.reusable = costly or _CostlyCovariance(solver, settings)
         upper = total.matrix()
         upper.reshape(-1)[:: len(upper) + 1] += self.noise
         diagonal = np.diagonal(upper).copy()
@@ -128,13 +129,12 @@ class DenseConditional(Conditional):
         problem, settings = self.problem, self.settings
         slope = CovarianceSlope(self._alpha, upper_inverse)
         gradient = {
-            term.name: term.covariance_gradient(settings[term.name], self.pairing, slope)
+            term.name: term.covariance.gradient(settings[term.name], free, self.pairing, slope)
             for term in problem.terms
-            if problem.free_in(term.name)
+            if (free := problem.free_parameters[term.name])
         }
-        if problem.noise_is_free:
-            by_log_variance = self.noise * slope.diagonal() / 2
-            problem.add_noise_gradient(gradient, settings, slice(None), by_log_variance)
+        if problem.free_variances:
+            problem.add_noise_gradient(gradient, settings, slice(None), slope.diagonal() / 2)
         return gradient
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
@@ -145,7 +145,7 @@ class DenseConditional(Conditional):
             pairs = [(above[term.name], below[term.name]) for above, below in changes]
             if own := [k for k, pair in enumerate(pairs) if not same_values(*pair)]:
                 moved = [pairs[k] for k in own]
-                rows[own] += term.covariance_changes(moved, self.pairing, self._alpha)
+                rows[own] += term.covariance.changes(moved, self.pairing, self._alpha)
         whitened = lapack.solve_rows(self.factor, rows)
         return lapack.product(whitened, whitened) / 2
 
@@ -159,16 +159,16 @@ class DenseConditional(Conditional):
     def moments(self, reading: Reading) -> tuple[Array, Array]:
         learnt = lapack.solve_rows(self.factor, reading.with_data(self.settings))
         grouped = learnt.reshape(-1, reading.group, len(self.factor))
-        covariance = reading.own(self.settings) - grouped @ grouped.swapaxes(1, 2)
+        covariance = reading.among(self.settings) - grouped @ grouped.swapaxes(1, 2)
         return learnt @ self.whitened, covariance
 
-    def _spread(self, term: BasisTerm, alphas: Array) -> Array:
+    def _spread(self, term: Expansion, alphas: Array) -> Array:
         """P⁻¹ Aᵀ α for each row."""
-        design = term.design_of(self.pairing)
+        design = term.rows(self.pairing).design
         pulls = np.array([design.transposed_dot(alpha) for alpha in alphas])
         return term.precision.solve(term.weights(self.settings[term.name]), pulls)
 
-    def coefficient_means(self) -> dict[BasisTerm, Array]:
+    def coefficient_means(self) -> dict[Expansion, Array]:
         return {term: self._spread(term, self._alpha[None])[0] for term in self.problem.bases}
 
     def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
@@ -181,7 +181,7 @@ class DenseConditional(Conditional):
         for term in problem.bases:
             weights = term.weights(self.settings[term.name])
             prior[term] = term.precision.draw(weights, rng.standard_normal((count, term.count)))
-            made += term.design_of(self.pairing).dot(prior[term]).T
+            made += term.rows(self.pairing).design.dot(prior[term]).T
         alphas = self._solve(problem.residual - made)
         coefficients = {term: drawn + self._spread(term, alphas) for term, drawn in prior.items()}
         return Draws(coefficients, noise + self.noise * alphas if with_noise else None)
@@ -189,10 +189,10 @@ class DenseConditional(Conditional):
     def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
         terms, settings = self.problem.terms, self.settings
         errors = np.array(
-            [t.prior_draws(settings[t.name], self.pairing.a, count, rng) for t in terms]
+            [t.covariance.draws(settings[t.name], self.pairing.a, count, rng) for t in terms]
         )
         noise = np.sqrt(self.noise) * rng.standard_normal(errors.shape[1:])
         alphas = self._solve(errors.sum(axis=0) + noise)
         for error, term in zip(errors, terms, strict=True):
-            error -= alphas @ lapack.symmetric(covariance_of([term], settings, self.pairing).T)
+            error -= alphas @ term.covariance.matrix(settings[term.name], self.pairing)
         return errors[..., rows]

@@ -37,7 +37,7 @@ class DiagonalSolver(CoefficientSolver):
         if self.prior_rounding > _MOST_ROUNDING:
             return super().evaluate(settings, with_gradient)
         problem, term, group = self.problem, self.term, self.group
-        stated, values = problem.linear.stated, settings[term.name]
+        values = settings[term.name]
         damping = term.weights(values)[0] / self.shape[0]
         scale = 1 / problem.noise_variances(settings, self.noise_rows)[0]
         seen = scale * self.eigenvalues
@@ -53,9 +53,7 @@ class DiagonalSolver(CoefficientSolver):
         resolved = np.sum(seen / (seen + damping))
         # Only the strength is free, and it scales every weight alike: any one can carry the sum.
         by_log = np.eye(len(self.shape))[0] * (resolved - roughness) / 2
-        by_noise = np.array([misfit + resolved - group.count]) / 2
-        gradient = {
-            term.name: term.gradient(values, by_log),
-            "noise": problem.noise.gradient(settings["noise"], stated, self.noise_rows, by_noise),
-        }
+        by_noise = np.array([misfit + resolved - group.count]) / 2 * scale
+        gradient = {term.name: term.prior.gradient(values, by_log)}
+        problem.add_noise_gradient(gradient, settings, self.noise_rows, by_noise)
         return Evaluation(float(value / 2), gradient, rounding + self.prior_rounding)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from bayesgeo import budgets
 from bayesgeo.errors import InputError
 from bayesgeo.maths.threads import lazy
 from bayesgeo.solvers.choice import Plan, stable_plan
@@ -19,7 +20,6 @@ Result = TypeVar("Result", Conditional, Evaluation)
 MOST_ROUNDING = 0.3
 _MOST_ROUNDING_IF_FIXED = 3.0
 _UNSEEN_ROUNDING = 1e-3
-_CHEAP_OPERATIONS = 1e9
 
 PRECISION_REMEDY = (
     "the noise is too small beside the sources. Subtract a known model with mean=, give each "
@@ -73,7 +73,7 @@ class GuardedSolver(Solver):
         if rounding <= _UNSEEN_ROUNDING:
             return True
         plan = self._stable_plan
-        worth_it = plan is not None and plan.operations <= _CHEAP_OPERATIONS
+        worth_it = plan is not None and plan.operations <= budgets.MODERATE
         return rounding <= MOST_ROUNDING and not worth_it
 
     def _guarded(self, work: Callable[[Solver], Result]) -> Result:

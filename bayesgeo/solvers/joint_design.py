@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
 from bayesgeo.maths.design import Design, Spans, group_rows
 from bayesgeo.maths.sparsity import Blocks
 from bayesgeo.maths.threads import chunks, lazy
 from bayesgeo.solvers.layout import Layout, Part
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parts.expansion import Expansion
 
 
 class _Side(NamedTuple):
@@ -45,12 +45,12 @@ class JointDesign:
         self.layout, self.parts = layout, parts
 
     @classmethod
-    def of(cls, layout: Layout, designs: dict[BasisTerm, Design]) -> "JointDesign":
+    def of(cls, layout: Layout, designs: dict[Expansion, Design]) -> "JointDesign":
         parts = [(layout.parts[term], design) for term, design in designs.items()]
         return cls(layout, [(part, part.merge(design)) for part, design in parts])
 
     @classmethod
-    def at(cls, layout: Layout, probes: Probes) -> "JointDesign":
+    def at(cls, layout: Layout, probes: Functional) -> "JointDesign":
         return cls.of(layout, {term: term.design(probes) for term in layout.parts})
 
     def __len__(self) -> int:

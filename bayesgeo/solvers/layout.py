@@ -11,13 +11,13 @@ from math import ceil
 
 import numpy as np
 
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.block_matrix import BlockMatrix
 from bayesgeo.maths.design import Design, Spans, group_rows
 from bayesgeo.maths.sparsity import Blocks, Sparsity
 from bayesgeo.maths.threads import lazy
-from bayesgeo.sources.basis import BasisTerm
+from bayesgeo.sources.parts.expansion import Expansion
 
 _CHUNK_NUMBERS = 2**21  # 16 MB; the allocator would take arrays of twice that anew from the system
 _MERGED_SIZE = 48  # smaller blocks would spend their time in Python
@@ -29,11 +29,11 @@ class Part:
     numbers: Array  # each merged block's place in the order of elimination
     starts: Array  # and where it starts in the vector
 
-    def __init__(self, term: BasisTerm) -> None:
-        self.term, structure, years = term, term.structure, term.block_years()
+    def __init__(self, term: Expansion) -> None:
+        self.term, structure, years = term, term.structure, term.time.block_years()
         self.merged = 1
         self._slot = np.arange(structure.count)
-        if structure.is_local:
+        if structure.has_small_blocks:
             self.merged = min(structure.count, max(1, _MERGED_SIZE // structure.size))
             self._slot = np.argsort(np.argsort(years, kind="stable"))
         self.count = ceil(structure.count / self.merged)
@@ -41,8 +41,8 @@ class Part:
         self.years = np.full(self.count, -np.inf)
         np.maximum.at(self.years, self._slot // self.merged, years)
 
-    def spans(self, probes: Probes) -> Spans:
-        first, reach = self.term.spans(probes)
+    def spans(self, probes: Functional) -> Spans:
+        first, reach = self.term.time.spans(probes)
         return Spans(self._slot[first] // self.merged, reach)
 
     def prior_links(self) -> Array:
@@ -52,7 +52,7 @@ class Part:
 
     def merge(self, design: Design) -> Design:
         """The term's design, on the merged blocks."""
-        if not self.term.structure.is_local:
+        if not self.term.structure.has_small_blocks:
             return design
         block, within = np.divmod(self._slot[design.first], self.merged)
         space = np.zeros((len(design), self.merged, design.space.shape[1]))
@@ -74,7 +74,7 @@ class Part:
         return self.columns.reshape(-1, self.term.structure.size)[self._slot].ravel()
 
 
-def _links(parts: Sequence[Part], probes: Probes) -> set[tuple[int, int]]:
+def _links(parts: Sequence[Part], probes: Functional) -> set[tuple[int, int]]:
     """The pairs of blocks, numbered term by term, that a prior or a datum ties together."""
     starts = np.cumsum([0, *(part.count for part in parts)]).tolist()
     links: set[tuple[int, int]] = set()
@@ -93,14 +93,14 @@ def _links(parts: Sequence[Part], probes: Probes) -> set[tuple[int, int]]:
 class Layout:
     """For these terms, read by these probes."""
 
-    def __init__(self, terms: Sequence[BasisTerm], probes: Probes) -> None:
+    def __init__(self, terms: Sequence[Expansion], probes: Functional) -> None:
         self.parts = {term: Part(term) for term in terms}
         parts = list(self.parts.values())
         links = _links(parts, probes)
         counts = [part.count for part in parts]
         sizes = np.repeat([part.size for part in parts], counts)
         years = np.concatenate([part.years for part in parts])
-        is_local = np.repeat([term.structure.is_local for term in terms], counts)
+        is_small = np.repeat([term.structure.has_small_blocks for term in terms], counts)
 
         def arranged(order: Array) -> tuple[Sparsity, Array]:
             number = np.argsort(order).tolist()
@@ -108,8 +108,8 @@ class Layout:
             return Sparsity(sizes[order].tolist(), linked), np.array(number)
 
         orders = [np.argsort(years, kind="stable")]
-        if is_local.any():
-            orders.append(np.lexsort((years, ~is_local)))
+        if is_small.any():
+            orders.append(np.lexsort((years, ~is_small)))
         self.sparsity, numbers = min(map(arranged, orders), key=lambda pair: pair[0].operations)
         for part, own in zip(parts, np.split(numbers, np.cumsum(counts)[:-1]), strict=True):
             part.numbers, part.starts = own, np.array(self.sparsity.starts)[own]
@@ -132,18 +132,18 @@ class Layout:
         rows_stored = 50 * self.sparsity.stored // self.row_size**2
         return max(_CHUNK_NUMBERS // self.row_size, 4 * self.row_size, rows_stored)
 
-    def split(self, vectors: Array) -> dict[BasisTerm, Array]:
+    def split(self, vectors: Array) -> dict[Expansion, Array]:
         """Each term's coefficients, from vectors along the last axis."""
         return {term: vectors[..., part.index] for term, part in self.parts.items()}
 
-    def join(self, coefficients: dict[BasisTerm, Array]) -> Array:
+    def join(self, coefficients: dict[Expansion, Array]) -> Array:
         vector = np.zeros(self.size)
         for term, own in coefficients.items():
             vector[self.parts[term].index] = own
         return vector
 
     @lazy
-    def _entries(self) -> dict[BasisTerm, tuple[Array, Array]]:
+    def _entries(self) -> dict[Expansion, tuple[Array, Array]]:
         """Which of each prior's entries exist, and where they are stored."""
         found = {}
         for term, part in self.parts.items():
@@ -163,13 +163,13 @@ class Layout:
         used = np.concatenate([part.index for part in self.parts.values()])
         return np.delete(self.diagonal, used)
 
-    def add_priors(self, matrix: BlockMatrix, weights: dict[BasisTerm, Array]) -> None:
+    def add_priors(self, matrix: BlockMatrix, weights: dict[Expansion, Array]) -> None:
         for term, q in weights.items():
             real, places = self._entries[term]
             matrix.numbers[places] += term.precision.entries(q)[real]
         matrix.numbers[self._padding] = 1.0  # which leaves the determinant as it is
 
-    def prior_entries(self, matrix: BlockMatrix, term: BasisTerm) -> Array:
+    def prior_entries(self, matrix: BlockMatrix, term: Expansion) -> Array:
         """The matrix at the entries of a term's structure."""
         real, places = self._entries[term]
         out = np.zeros(real.shape)

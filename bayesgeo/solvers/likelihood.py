@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesgeo import budgets
 from bayesgeo.errors import warn
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import threads_for
@@ -20,9 +21,7 @@ from bayesgeo.solvers.guarded import (
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Solver
 
-# NUTS takes some 40,000 gradients: a few minutes on two cores at this many operations each.
-_CHEAP_OPERATIONS = 4e8
-_TINY_OPERATIONS, _TINY_DATA = 3e7, 2000
+_TINY_DATA = 2000
 
 
 class Likelihood:
@@ -40,12 +39,12 @@ class Likelihood:
 
     @property
     def is_cheap(self) -> bool:
-        return self.plan.operations <= _CHEAP_OPERATIONS
+        return self.plan.operations <= budgets.CHEAP
 
     @property
     def is_tiny(self) -> bool:
         """Whether Python, and not the arithmetic, takes most of the time."""
-        return self.plan.operations < _TINY_OPERATIONS and len(self.problem) < _TINY_DATA
+        return self.plan.operations < budgets.TINY and len(self.problem) < _TINY_DATA
 
     def threads(self) -> AbstractContextManager:
         """For work that evaluates this many times."""

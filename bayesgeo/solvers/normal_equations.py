@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import Array, cluster
 from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
 from bayesgeo.maths.thinning import fair_sample
@@ -22,7 +22,7 @@ _LARGE_MATRIX = 2**24  # numbers; one for each chunk would take more time and me
 class Rows:
     """Some data with their weights."""
 
-    probes: Probes
+    probes: Functional
     values: Array
     weights: Array
 
@@ -99,11 +99,11 @@ def pilot_solution(layout: Layout, rows: Rows) -> Array:
     chosen = fair_sample(len(rows.values), 6 * layout.size)
     some = sum_rows(layout, rows.take(chosen), np.zeros(layout.size))
     diagonal = some.gram[layout.diagonal]
-    # The ridge keeps the pilot small in directions that the rows hardly see, and at the sites.
+    # The ridge keeps the pilot small in directions that the rows hardly see, and in small blocks.
     floor = max(np.median(diagonal), 1e-8 * diagonal.max(), 1e-100)
     for term, part in layout.parts.items():
         own = diagonal[part.columns].reshape(part.count, -1)
         ridge = np.maximum(own.max(axis=0), floor)
-        ridge *= 1e6 if term.at_sites else 1e-6
+        ridge *= 1e6 if term.structure.has_small_blocks else 1e-6
         some.gram[layout.diagonal[part.columns]] += np.tile(ridge, part.count)
     return BlockCholesky(BlockMatrix(layout.sparsity, some.gram)).solve(some.right)

@@ -74,7 +74,7 @@ class OrthogonalConditional(CoefficientPosterior):
             index = self.layout.parts[term].index
             self.root[np.ix_(index, index)] = term.precision.draw(q, np.eye(term.count)).T
 
-        variances = self.problem.noise_variances(settings, solver.noise_rows)
+        self.variances = variances = self.problem.noise_variances(settings, solver.noise_rows)
         weighted = solver.rows / np.sqrt(variances[solver.owner, None])
         self.seen, values = weighted[:, :-1] @ self.root, weighted[:, -1]
         whole = _triangle(np.vstack([np.column_stack([self.seen, values]), np.eye(size, size + 1)]))
@@ -110,10 +110,10 @@ class OrthogonalConditional(CoefficientPosterior):
             index = self.layout.parts[term].index
             root = np.column_stack([self._inverse[index], self.normals[index]])
             by_log_weight = term.precision.gradient_from_normals(q, root @ root.T)
-            gradient[term.name] = term.gradient(self.settings[term.name], by_log_weight)
-        if problem.noise_is_free:
+            gradient[term.name] = term.prior.gradient(self.settings[term.name], by_log_weight)
+        if problem.free_variances:
             expected = self.errors**2 + np.sum(self._spread(self.seen) ** 2, axis=1)
-            slopes = (np.bincount(solver.owner, expected) - solver.counts) / 2
+            slopes = (np.bincount(solver.owner, expected) - solver.counts) / 2 / self.variances
             problem.add_noise_gradient(gradient, self.settings, solver.noise_rows, slopes)
         return gradient
 

@@ -2,22 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.field.probes import Probes
+from bayesgeo.field.functional import Functional
 from bayesgeo.maths import Array, harmonics, lapack
 from bayesgeo.maths.design import Design
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.basis import BasisTerm, CoefficientProbes
-from bayesgeo.sources.pairing import Pairing
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.term import Term, covariance_of
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts.pairing import Pairing
+from bayesgeo.sources.parts.rows import BasisRows
+from bayesgeo.sources.parts.term import Term, covariance_of
 
 # Terms that have a spectrum, each with the degree at which it is cut off.
-Expansion = tuple[tuple[Term, int], ...]
+Cuts = tuple[tuple[Term, int], ...]
 
 
 class Reading(ABC):
@@ -30,11 +30,11 @@ class Reading(ABC):
         """The prior covariance of each row with each datum."""
 
     @abstractmethod
-    def own(self, settings: Settings) -> Array:
+    def among(self, settings: Settings) -> Array:
         """The prior covariance within each group, as (group, row, row)."""
 
     @abstractmethod
-    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
+    def designs(self, settings: Settings) -> dict[Expansion, Design]:
         """What the rows read of each term's coefficients. Asked only if every term has a basis."""
 
     def unexplained(self, settings: Settings) -> Array | float:
@@ -46,7 +46,7 @@ class FieldReading(Reading):
     """The sum of some terms at some probes. A group stands at one point, or holds every probe."""
 
     def __init__(
-        self, problem: Problem, terms: Sequence[Term], probes: Probes, group: int = 1
+        self, problem: Problem, terms: Sequence[Term], probes: Functional, group: int = 1
     ) -> None:
         self.terms, self.probes, self.group = terms, probes, group
         self._to_data = Pairing(probes, problem.linear.probes)
@@ -55,21 +55,23 @@ class FieldReading(Reading):
     def with_data(self, settings: Settings) -> Array:
         return covariance_of(self.terms, settings, self._to_data)
 
-    def own(self, settings: Settings) -> Array:
+    def among(self, settings: Settings) -> Array:
         if self.group == len(self.probes):
             return lapack.symmetric(covariance_of(self.terms, settings, self._among).T)[None]
         blocks = np.zeros((len(self.probes) // self.group, self.group, self.group))
         for term in self.terms:
-            blocks += term.block_covariances(settings[term.name], self.probes, self.group)
+            blocks += term.covariance.blocks(settings[term.name], self.probes, self.group)
         return blocks
 
-    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
-        bases = cast(list[BasisTerm], self.terms)
-        return {term: term.reading_design(settings[term.name], self._to_data) for term in bases}
+    def _rows(self, settings: Settings) -> list[tuple[Expansion, BasisRows, Array]]:
+        bases = filter(None, (term.expansion for term in self.terms))
+        return [(b, b.rows(self._to_data), b.weights(settings[b.name])) for b in bases]
+
+    def designs(self, settings: Settings) -> dict[Expansion, Design]:
+        return {basis: rows.expected(q) for basis, rows, q in self._rows(settings)}
 
     def unexplained(self, settings: Settings) -> Array | float:
-        bases = cast(list[BasisTerm], self.terms)
-        return sum(t.unexplained(settings[t.name], self._to_data, self.group) for t in bases)
+        return sum(rows.unexplained(q, self.group) for _, rows, q in self._rows(settings))
 
 
 class CoefficientReading(FieldReading):
@@ -78,81 +80,80 @@ class CoefficientReading(FieldReading):
     def __init__(
         self,
         problem: Problem,
-        bases: Sequence[BasisTerm],
+        bases: Sequence[Expansion],
         year: float | None,
         derivatives: Sequence[int] = (0,),
     ) -> None:
-        self._parts = [(term, k) for term in bases for k in derivatives if term.varies or not k]
-        sizes = [term.structure.size for term, _ in self._parts]
+        self._parts = [
+            (basis, k) for basis in bases for k in derivatives if basis.time.varies or not k
+        ]
+        sizes = [basis.structure.size for basis, _ in self._parts]
         count = sum(sizes)
-        mixtures = {term.name: np.zeros((count, term.structure.size)) for term in bases}
-        for (term, _), end, size in zip(self._parts, np.cumsum(sizes), sizes, strict=True):
-            mixtures[term.name][end - size : end] = np.eye(size)
-        probes = CoefficientProbes(
-            positions=np.zeros((1, 3)),
-            point=np.zeros(count, dtype=int),
-            direction=np.zeros((count, 3)),
-            year=np.full(count, np.nan if year is None else year),
-            derivative=np.repeat([derivative for _, derivative in self._parts], sizes),
-            span=np.zeros(count),
-            mixtures=mixtures,
+        nowhere = Functional.nowhere(np.repeat([k for _, k in self._parts], sizes), year)
+        super().__init__(
+            problem, [t for t in problem.terms if t.expansion in bases], nowhere, count
         )
-        super().__init__(problem, bases, probes, count)
+        for basis in bases:
+            units = [
+                np.eye(size, basis.structure.size) * (b is basis)
+                for (b, _), size in zip(self._parts, sizes, strict=True)
+            ]
+            for pairing in (self._to_data, self._among):
+                basis.rows(pairing, space=np.vstack(units))
 
-    def design(self, probes: Probes) -> Array:
+    def design(self, probes: Functional) -> Array:
         """What probes of that date read of these coefficients."""
-        spaces = {term: term.working_design(probes) for term in cast(list[BasisTerm], self.terms)}
-        return np.hstack(
-            [spaces[term] * (probes.derivative == k)[:, None] for term, k in self._parts]
-        )
+        spaces = {basis: basis.in_space(probes) for basis in dict(self._parts)}
+        return np.hstack([spaces[b] * (probes.derivative == k)[:, None] for b, k in self._parts])
 
 
 class BlockReading(Reading):
     """Some blocks of one basis' coefficients, jointly."""
 
-    def __init__(self, problem: Problem, term: BasisTerm, blocks: Array) -> None:
-        size = term.structure.size
-        self.problem, self.term, self.group = problem, term, len(blocks) * size
-        space = np.tile(np.eye(size), (len(blocks), 1))
-        first = np.repeat(blocks, size)
-        self._design = Design(space, np.ones((len(space), 1)), first, term.structure.count)
+    def __init__(self, problem: Problem, basis: Expansion, blocks: Array) -> None:
+        size = basis.structure.size
+        self.problem, self.basis, self.group = problem, basis, len(blocks) * size
+        space, first = np.tile(np.eye(size), (len(blocks), 1)), np.repeat(blocks, size)
+        design = Design(space, np.ones((len(space), 1)), first, basis.structure.count)
+        self._rows = BasisRows(design, basis.precision)
 
     def with_data(self, settings: Settings) -> Array:
-        of_data = self.term.design(self.problem.linear.probes)
-        return self.term.cross_covariance(settings[self.term.name], self._design, of_data)
+        of_data = self.basis.rows(Pairing(self.problem.linear.probes))
+        return self._rows.cross(self.basis.weights(settings[self.basis.name]), of_data)
 
-    def own(self, settings: Settings) -> Array:
-        return self.term.design_covariances(settings[self.term.name], self._design, self.group)
+    def among(self, settings: Settings) -> Array:
+        return self._rows.blocks(self.basis.weights(settings[self.basis.name]), self.group)
 
-    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
-        return {self.term: self._design}
+    def designs(self, settings: Settings) -> dict[Expansion, Design]:
+        return {self.basis: self._rows.design}
 
 
 class GaussReading(Reading):
     """The Gauss coefficients of kernels, end to end: jointly, or each alone."""
 
-    def __init__(self, problem: Problem, expansion: Expansion, joint: bool = True) -> None:
-        count = sum(harmonics.coefficient_count(degree) for _, degree in expansion)
-        self.expansion, self.group = expansion, count if joint else 1
+    def __init__(self, problem: Problem, cuts: Cuts, joint: bool = True) -> None:
+        count = sum(harmonics.coefficient_count(degree) for _, degree in cuts)
+        self.cuts, self.group = cuts, count if joint else 1
         limits.check_memory(
             4 * count * max(len(problem), self.group), "That degree", "Ask for a lower one"
         )
         self._seen = self.design(problem.linear.probes).T
 
-    def design(self, probes: Probes) -> Array:
+    def design(self, probes: Functional) -> Array:
         """What the probes read of these coefficients."""
-        return np.hstack([term.gauss_design(probes, degree) for term, degree in self.expansion])
+        design = np.hstack([probes.of_harmonics(n, term.space.external) for term, n in self.cuts])
+        design[probes.derivative > 0] = 0.0
+        return design
 
     def _variances(self, settings: Settings) -> Array:
-        return np.concatenate(
-            [term.gauss_variances(settings[term.name], degree) for term, degree in self.expansion]
-        )
+        spectra = ((term.space.spectrum, settings[term.name], n) for term, n in self.cuts)
+        return np.concatenate([s.variances(values, n) for s, values, n in spectra if s])
 
     def with_data(self, settings: Settings) -> Array:
         return self._variances(settings)[:, None] * self._seen
 
-    def own(self, settings: Settings) -> Array:
+    def among(self, settings: Settings) -> Array:
         return self._variances(settings).reshape(-1, self.group, 1) * np.eye(self.group)
 
-    def designs(self, settings: Settings) -> dict[BasisTerm, Design]:
+    def designs(self, settings: Settings) -> dict[Expansion, Design]:
         raise NotImplementedError("a kernel has no basis")

@@ -10,8 +10,8 @@ import numpy as np
 from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
-from bayesgeo.sources.basis import BasisTerm
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parts.expansion import Expansion
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 
@@ -20,7 +20,7 @@ LOG_TWO_PI = float(np.log(2 * np.pi))
 class Draws:
     """Joint posterior draws, one a row: each basis' working coefficients, and each datum's noise."""
 
-    coefficients: dict[BasisTerm, Array]
+    coefficients: dict[Expansion, Array]
     noise: Array | None
 
 
@@ -76,7 +76,7 @@ class Conditional(ABC):
         """That mean, and the posterior covariance within each of the reading's groups."""
 
     @abstractmethod
-    def coefficient_means(self) -> dict[BasisTerm, Array]:
+    def coefficient_means(self) -> dict[Expansion, Array]:
         """The posterior mean of each basis' working coefficients."""
 
     @abstractmethod

@@ -11,29 +11,37 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.design import Design
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Draws
-from bayesgeo.sources.basis import BasisTerm
-from bayesgeo.sources.parameters import Inflation, Settings, unscaled
+from bayesgeo.sources.parameters import Scales, Settings
+from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.tails import scales_name, scales_of, unscaled
 
 
 def draw_scales(nu: float, count: int, rng: np.random.Generator) -> Array:
     return nu / 2 / rng.gamma(nu / 2, size=count)
 
 
-class Tails(ABC):
-    """The scales of one term, or of the noise. Each is shared by ``inflation.shared`` numbers."""
+class TailScales(ABC):
+    """The scales of one term, or of the noise. Each is shared by ``shared`` numbers.
 
-    def __init__(self, problem: Problem, owner: str, inflation: Inflation) -> None:
-        self.problem, self.owner, self.inflation = problem, owner, inflation
-        self.name, self.nu_name = f"{owner}.inflation", f"{owner}.nu"
+    If they ``are_steps``, those numbers are the steps of a walk.
+    """
+
+    are_steps = False
+
+    def __init__(self, problem: Problem, owner: str, scales: Scales) -> None:
+        self.problem, self.owner = problem, owner
+        self.dim, self.labels = scales.dim, scales.labels
+        self.shared, self.multiplies = scales.shared, scales.multiplies
+        self.name, self.nu_name = scales_name(owner), f"{owner}.nu"
 
     def __len__(self) -> int:
-        return len(self.inflation.labels)
+        return len(self.labels)
 
     def nu(self, settings: Settings) -> float:
         return settings[self.owner]["nu"]
 
     def scales(self, settings: Settings) -> Array:
-        return settings[self.owner]["inflation"]
+        return scales_of(settings[self.owner])
 
     @abstractmethod
     def variances(self, settings: Settings) -> Array:
@@ -55,7 +63,7 @@ class Tails(ABC):
         """The scales' posterior given the numbers, which is conjugate."""
         nu = self.nu(settings)
         rate = (nu + squares / self.variances(settings)) / 2
-        return rate / rng.gamma((nu + self.inflation.shared) / 2, size=len(self))
+        return rate / rng.gamma((nu + self.shared) / 2, size=len(self))
 
     def at_same_quantiles(self, before: Settings, after: Settings) -> Array:
         """The scales that lie where they did in their prior, for another ν."""
@@ -67,7 +75,7 @@ class Tails(ABC):
 
         That is exact if the numbers are known, and otherwise gives the variational bound.
         """
-        shape = (nu + self.inflation.shared) / 2
+        shape = (nu + self.shared) / 2
         ratio = gammaln(shape) - shape * np.log(shape) + shape
         return len(self) * ratio, len(self) * (digamma(shape) - np.log(shape)) / 2
 
@@ -76,21 +84,21 @@ class Tails(ABC):
 
         They give a number a precision of 1 on average, and Fisher's information is less.
         """
-        return (nu + self.inflation.shared + 2) / (nu + self.inflation.shared)
+        return (nu + self.shared + 2) / (nu + self.shared)
 
     def log_marginal(self, squares: Array, settings: Settings) -> float:
         """The log density of the numbers with their scales integrated out: a Student-t."""
         nu = self.nu(settings)
-        shared = self.inflation.shared
+        shared = self.shared
         variances = self.variances(settings)
         each = gammaln((nu + shared) / 2) - gammaln(nu / 2) - shared / 2 * np.log(nu * np.pi)
         spread = (nu + shared) * np.log1p(squares / (nu * variances)).sum()
         return float(len(self) * each - (shared * np.log(variances).sum() + spread) / 2)
 
 
-class _NoiseTails(Tails):
+class _NoiseScales(TailScales):
     def variances(self, settings: Settings) -> Array:
-        return self.problem.measurement_variances({self.owner: unscaled(settings[self.owner])})
+        return self.problem.measurement.variances({self.owner: unscaled(settings[self.owner])})
 
     def squares(self, draws: Draws) -> Array:
         assert draws.noise is not None
@@ -102,10 +110,10 @@ class _NoiseTails(Tails):
         return Design(ones, ones, np.arange(len(self)), len(self))
 
 
-class _BlockTails(Tails):
-    def __init__(self, problem: Problem, term: BasisTerm) -> None:
-        super().__init__(problem, term.name, term.parameters["inflation"].setting)
-        self.term = term
+class BlockScales(TailScales):
+    def __init__(self, problem: Problem, term: Expansion) -> None:
+        super().__init__(problem, term.name, term.prior.tails.scales)
+        self.term, self.are_steps = term, term.structure.follows is not None
 
     def variances(self, settings: Settings) -> Array:
         return 1 / self.term.weights(unscaled(settings[self.owner]))
@@ -116,15 +124,33 @@ class _BlockTails(Tails):
 
     @cached_property
     def design(self) -> Design:
-        return self.term.lasting_design(self.problem.linear.probes)
+        return lasting_design(self.term, self.problem)
 
 
-def tails_of(problem: Problem) -> list[Tails]:
-    """The noise's, if it has any, come first. Scales that the problem fixes are listed too."""
-    found: list[Tails] = []
-    if "inflation" in problem.noise.parameters:
-        found.append(_NoiseTails(problem, "noise", problem.noise.parameters["inflation"].setting))
-    return found + [_BlockTails(problem, t) for t in problem.bases if "inflation" in t.parameters]
+def lasting_design(basis: Expansion, problem: Problem) -> Design:
+    """What the data read of a basis of small blocks, with each walk taken at its first block."""
+    design, follows = basis.design(problem.linear.probes), basis.structure.follows
+    if follows is None:
+        return design
+    first_of_walk = np.maximum.accumulate(np.arange(len(follows)) * ~follows)
+    return replace(design, first=first_of_walk[design.first])
+
+
+def block_tails(problem: Problem) -> list[BlockScales]:
+    return [BlockScales(problem, basis) for basis in problem.bases if basis.prior.tails.are_heavy]
+
+
+def tails_of(problem: Problem) -> list[TailScales]:
+    """Those that have a conjugate draw: the noise's first. Scales that the problem fixes are listed too."""
+    tails = problem.noise.tails
+    of_noise = [_NoiseScales(problem, "noise", tails.scales)] if tails.are_heavy else []
+    return [*of_noise, *block_tails(problem)]
+
+
+def blended_scales(problem: Problem) -> list[str]:
+    """The names of the other scales that are inferred. No sweep can draw them."""
+    conjugate = [tails.name for tails in tails_of(problem)]
+    return [name for name in problem.latents if name not in conjugate]
 
 
 def draw_for_tails(

@@ -4,9 +4,9 @@ import importlib
 import pkgutil
 
 from bayesgeo import sources
-from bayesgeo.sources.base import Source
+from bayesgeo.sources.source import Source
 
-for _module in pkgutil.iter_modules(sources.__path__):
-    importlib.import_module(f"{sources.__name__}.{_module.name}")
+for _module in pkgutil.walk_packages(sources.__path__, f"{sources.__name__}."):
+    importlib.import_module(_module.name)
 
 KINDS = Source.kinds

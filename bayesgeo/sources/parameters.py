@@ -1,6 +1,6 @@
 """Hyperparameters: what a user may say about one, and what a source makes of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -16,15 +16,26 @@ Values = dict[str, Any]
 Settings = dict[str, Values]
 # Arguments of a PyMC distribution that are distributions themselves, not their parameters.
 COMPONENT_ARGUMENTS = ("dist", "comp_dists")
+# Central differences are then good to about 10⁻¹⁰, from truncation and from rounding alike.
+_RELATIVE_STEP = 1e-5
 
 
 def same_values(a: Values, b: Values) -> bool:
     return all(np.array_equal(a[name], b[name]) for name in a)
 
 
-def unscaled(values: Values) -> Values:
-    """Without any Student-t scales, which is as if each were 1."""
-    return {name: value for name, value in values.items() if name != "inflation"}
+def central_differences(
+    function: Callable[[Values], Any], values: Values, parameters: Mapping[str, "Parameter"]
+) -> Values:
+    """The derivative of a function of these values by each of the parameters, within its range."""
+    gradient = {}
+    for name, parameter in parameters.items():
+        value = values[name]
+        room = min(value - parameter.lower, parameter.upper - value)
+        step = _RELATIVE_STEP * min(room, max(abs(value), 1.0))
+        above, below = (function(values | {name: value + change}) for change in (step, -step))
+        gradient[name] = (above - below) / (2 * step)
+    return gradient
 
 
 class Prior:
@@ -63,8 +74,10 @@ class DepthPrior(Prior):
     Exactly, log((upper − radius) / (radius − lower)) is normal.
     """
 
+    name = "Depth"
+
     def __init__(self, lower: float, upper: float, depth: float, sigma: float) -> None:
-        super().__init__("Depth", lower=lower, upper=upper, depth=depth, sigma=sigma)
+        super().__init__(self.name, lower=lower, upper=upper, depth=depth, sigma=sigma)
 
     def __repr__(self) -> str:
         text = "{upper:.3f} less a depth, LogNormal(median={depth:g}, sigma={sigma:g})"
@@ -105,17 +118,17 @@ def within_a_decade(typical: float) -> Prior:
 
 
 @dataclass(frozen=True, eq=False)
-class Inflation:
+class Scales:
     """Factors on a variance, InverseGamma(ν/2, ν/2), that turn a Gaussian into a Student-t.
 
     There is one for each of ``labels``, along ``dim``, and each is shared by ``shared`` numbers.
-    ``scales`` marks, for a parameter, those that multiply its square alone.
+    ``multiplies`` marks, for a parameter, those that multiply its square alone.
     """
 
     dim: str
     labels: Sequence[Any] | np.ndarray
     shared: int
-    scales: Mapping[str, np.ndarray] = field(default_factory=dict)
+    multiplies: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +149,7 @@ class Parameter:
 
     @property
     def latent(self) -> bool:
-        return isinstance(self.setting, Inflation)
+        return isinstance(self.setting, Scales)
 
     @property
     def foreign(self) -> bool:
@@ -190,7 +203,7 @@ class Parameter:
         setting = self.setting
         symbolic = is_variable(setting) and getattr(setting, "ndim", 0) == 0
         if isinstance(setting, bool) or not (
-            symbolic or isinstance(setting, Real | Prior | Inflation)
+            symbolic or isinstance(setting, Real | Prior | Scales)
         ):
             raise InputError(
                 f"{name} must be a number, a Prior or a scalar PyMC variable, not {setting!r}."
@@ -229,8 +242,3 @@ def one_of(owner: str, default: Setting, **given: Setting) -> tuple[str, Setting
     if len(used) > 1:
         raise InputError(f"{owner}: {' and '.join(given)} state the same thing. Give only one.")
     return used[0] if used else (next(iter(given)), default)
-
-
-def tail_parameters(nu: Setting, inflation: Inflation) -> dict[str, Parameter]:
-    """The parameters that Student-t tails add; none if ``nu`` is None."""
-    return {} if nu is None else {"nu": Parameter(nu), "inflation": Parameter(inflation)}

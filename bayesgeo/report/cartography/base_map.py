@@ -7,12 +7,12 @@ from matplotlib.lines import Line2D
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
+from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.field.points import column_of
 from bayesgeo.formats.outlines import outlines
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.report.cartography.canvas import INK, LABELS, LAND, PLACES, Canvas
-from bayesgeo.report.cartography.choices import LOWEST_ORBIT_KM
 from bayesgeo.report.cartography.graticule import draw_graticule
 from bayesgeo.report.cartography.notation import length_text, round_step
 
@@ -106,7 +106,7 @@ def _marker(places: int, sites: int, in_orbit: bool, size: float) -> dict[str, A
 
 def draw_places(canvas: Canvas, data: Data, size: float = 1.0, orbit: bool = True) -> list[Line2D]:
     """Stations as triangles, and tracks as dots. Returns what was drawn, labelled for a legend."""
-    is_high = geodesy.heights(data.positions) > LOWEST_ORBIT_KM
+    is_high = geodesy.heights(data.positions) > HIGHEST_FLIGHT_KM
     region = canvas.frame.region
     latitude = region.latitudes(data.positions)
     on_map = _is_near(canvas, column_of(data, "longitude"), latitude, margin=1e-6)

@@ -7,13 +7,13 @@ import numpy as np
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import READABLE, is_main_field
 from bayesgeo.field.elements import WHOLE_VECTORS, split_name
+from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.field.planet import off_earth_radius
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import remembered
 
-LOWEST_ORBIT_KM = 20.0  # anything higher is drawn as a satellite
 _WIDEST_SURVEY_KM = 500.0
 _LONG_SPAN = 300.0  # years; over this, one date cannot stand for the model
 _MOST_ELEMENTS = 3
@@ -35,7 +35,7 @@ def region_of(fit: Fit, box: Sequence[float] | None = None) -> Region:
 
 def _extent_of(fit: Fit) -> Region:
     """The model's smallest cap, or else the data's footprint."""
-    if caps := [term.cap for term in problem_of(fit).terms if term.cap is not None]:
+    if caps := [term.domain.cap for term in problem_of(fit).terms if term.domain.cap is not None]:
         return Region.of_cap(min(caps, key=lambda cap: cap[2]))
     return region_of(fit)
 
@@ -46,7 +46,7 @@ def height_of(fit: Fit) -> float:
     region = _extent_of(fit)
     stated = column_of(data, "height_km")  # exact, where heights from positions err by centimetres
     heights = np.where(np.isnan(stated), geodesy.heights(data.positions), stated)
-    heights = heights[heights < LOWEST_ORBIT_KM]
+    heights = heights[heights < HIGHEST_FLIGHT_KM]
     are_anomalies = not problem_of(fit).observations.are_rates and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
     if not is_survey or not len(heights) or sphere_of(fit) is not None:
@@ -57,11 +57,10 @@ def height_of(fit: Fit) -> float:
 def source_of(fit: Fit) -> str | None:
     """Shallow kernels are too fine for a map of the world, which then shows the main source alone."""
     problem = problem_of(fit)
-    has_kernel = any(not term.part_of and not term.at_sites for term in problem.kernels)
-    if not has_kernel or problem.mean is not None or not region_of(fit).is_world:
+    has_kernel = any(term not in problem.parts.remainders for term in problem.kernels)
+    if not has_kernel or problem.parts.mean is not None or not region_of(fit).is_world:
         return None
-    internal = {term.name for term in problem.fields if not term.external and not term.part_of}
-    return next((source.name for source in fit.model.sources if source.name in internal), None)
+    return next((term.name for term in problem.parts.internal), None)
 
 
 def elements_of(fit: Fit) -> list[str]:
@@ -76,7 +75,9 @@ def elements_of(fit: Fit) -> list[str]:
 
 
 def varies(fit: Fit, source: str | None = None) -> bool:
-    return any(term.varies for term in problem_of(fit).fields if source in (None, term.name))
+    return any(
+        term.time.varies for term in problem_of(fit).parts.fields if source in (None, term.name)
+    )
 
 
 def _roundest(first: float, last: float, near: float) -> float:

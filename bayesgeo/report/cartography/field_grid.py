@@ -12,16 +12,16 @@ import numpy as np
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR, SUFFIXES, split_name, unit_of
+from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import Points, points, take_points
-from bayesgeo.field.probes import Probes
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.cartography.lattice import Lattice
 from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
 from bayesgeo.report.cartography.region import Region
-from bayesgeo.results.field_draws import scatter_of, unresolved_variances
 from bayesgeo.results.request import Request, field_terms
+from bayesgeo.results.unresolved import unresolved, variances_of
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300
@@ -55,8 +55,8 @@ class Subject:
         """Whether the sd also holds small scales that a basis leaves out."""
         problem = problem_of(self.fit)
         terms, _ = field_terms(problem, self.source)
-        is_unsplit = any(own.basis in terms for own in problem.unsplit)
-        return is_unsplit or bool(scatter_of(problem, terms)) or any(term.part_of for term in terms)
+        left_out = [variance for term in terms for variance in term.variances if variance.sources]
+        return bool(left_out) or any(term in problem.parts.remainders for term in terms)
 
     def at(self, longitude: Array, latitude: Array) -> Points:
         longitude = (longitude + 180) % 360 - 180
@@ -206,19 +206,18 @@ class FieldGrid:
             found[found] = self.subject.request(longitude[found], latitude[found], None).inside
         return found
 
-    def _vector_probes(self, nodes: Array) -> Probes:
+    def _vector_probes(self, nodes: Array) -> Functional:
         derivative_count = replace(self._request, names=self._vector).derivative_count
-        probes = Probes.vectors(take_points(self._request.points, nodes), derivative_count)
+        probes = Functional.vectors(take_points(self._request.points, nodes), derivative_count)
         return probes.take(probes.derivative == derivative_count - 1)
 
     def _remainder_variance(self) -> Array:
         """At the nodes: the part of the field vector's variance that no data can lessen."""
         request, found = self._request, np.zeros(len(self._request.points))
         probes = self._vector_probes(request.inside)
-        if (
-            variances := unresolved_variances(request.posterior, request.terms, probes)
-        ) is not None:
-            found[request.inside] = variances.mean(axis=1).reshape(-1, 3).sum(axis=1)
+        left_out = variances_of(request.posterior.problem, request.terms)
+        variances = unresolved(request.posterior, left_out, probes).mean(axis=1)
+        found[request.inside] = variances.reshape(-1, 3).sum(axis=1)
         return found
 
     @cached_property
@@ -231,7 +230,7 @@ class FieldGrid:
         chosen = self.lattice.spread_among(request.inside, _PRIOR_NODES)
         probes = self._vector_probes(chosen)
         variances = [
-            sum(term.variances(settings[term.name], probes) for term in request.terms)
+            sum(term.covariance.variances(settings[term.name], probes) for term in request.terms)
             for settings in posterior.thinned(_PRIOR_DRAWS)
         ]
         prior = np.array(variances).mean(axis=0).reshape(-1, 3).sum(axis=1) + 1e-30

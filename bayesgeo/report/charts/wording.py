@@ -21,7 +21,7 @@ from bayesgeo.report.cartography.notation import (
 from bayesgeo.report.charts.content import Change, Content
 from bayesgeo.results.request import field_terms
 from bayesgeo.results.verdict.check import PASSED
-from bayesgeo.sources.term import Term
+from bayesgeo.sources.parts.term import Term
 
 
 def heading(content: Content) -> str:
@@ -103,21 +103,21 @@ def _data(content: Content) -> str:
 def _source(term: Term) -> str:
     """Its kind and its reach. The rest of its settings are in the fit's report."""
     facts = [re.split("[,;]", term.title)[0]]
-    if term.cap is not None:
-        latitude, longitude, half_angle = term.cap
+    if term.domain.cap is not None:
+        latitude, longitude, half_angle = term.domain.cap
         north, east = np.round(60 * np.array([latitude, longitude])) / 60
         facts.append(f"{half_angle:g}° around {angle_text(north, 'NS')} {angle_text(east, 'EW')}")
-    elif term.has_basis and term.top_degree:
-        facts.append(f"to degree {term.top_degree}")
-    if term.varies:
-        facts.append("a process in time" if term.process_order else "splines in time")
+    elif term.expansion and term.space.degree:
+        facts.append(f"to degree {term.space.degree}")
+    if term.time.varies:
+        facts.append(term.time.noun)
     return f"{term.name} ({', '.join(facts)})"
 
 
 def _model(content: Content) -> str:
     fit = content.subject.fit
     terms, with_mean = field_terms(problem_of(fit), content.subject.source)
-    parts = [_source(term) for term in terms if not term.part_of]
+    parts = [_source(term) for term in terms if term.source == term.name]
     if with_mean and fit.model.mean is not None:
         parts.insert(0, fit.model.mean.name or "a known mean")
     return " + ".join(parts)

@@ -33,12 +33,11 @@ def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> A
     """What ``predict`` would give at these data, with their offsets."""
     problem = posterior.problem
     probes = posterior.problem.linear.probes.take(rows)
-    stored = problem.stored_bases if posterior.is_gaussian and not problem.kernels else []
+    stored = posterior.stored_bases if posterior.is_gaussian and not problem.kernels else []
     found = np.zeros(len(rows))
-    for term in stored:
-        found += term.evaluate(probes, posterior.stored(term)[0][None])[:, 0]
-        found -= term.prior_mean(probes)
-    if others := [term for term in problem.terms if term not in stored]:
+    for basis in stored:
+        found += basis.evaluate(probes, posterior.stored(basis)[0][None])[:, 0]
+    if others := [term for term in problem.terms if term.expansion not in stored]:
         found += conditional.mean(FieldReading(problem, others, probes))
     return found
 
@@ -63,12 +62,12 @@ def _disagree(found: _Misfits, count: int) -> bool:
 def _coarse_knots(posterior: Posterior) -> Check | None:
     """Knots are chosen at the middle of the priors, and the data may want a far rougher process."""
     problem, typical = posterior.problem, posterior.typical
-    for term in (term for term in problem.bases if term.process_order):
-        noise = problem.noise_variances(typical)
-        error = term.knot_error(typical[term.name], problem.linear.probes, noise)
+    noise = problem.noise_variances(typical)
+    for variance in problem.parts.variances:
+        error = variance.neglected(typical, problem.linear.probes, noise)
         if error > _DOUBTFUL_KNOTS:
             finding = (
-                f"{term.name} changes too fast for the dates at which it is solved: what they leave "
+                f"{variance.name} changes too fast for the dates at which it is solved: what they leave "
                 f"out may add {error:.0%} to the posterior's variance."
             )
             remedy = (

@@ -108,7 +108,9 @@ def _has_gross_errors(z: Array, member: Array, independent: int) -> bool:
 def _is_at_floor(posterior: Posterior) -> bool:
     """An inferred noise at its floor means data that are all but exact: wide bars are no fault."""
     noise, typical = posterior.problem.noise, posterior.typical["noise"]
-    return any(typical[name] < 2 * noise.parameters[name].lower for name in noise.levels)
+    return any(
+        typical[name] < 2 * posterior.problem.owners["noise"][name].lower for name in noise.levels
+    )
 
 
 def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
@@ -123,11 +125,8 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
     widen = "Infer the noise, give it Student-t tails (nu), or add the source that is missing."
 
     def outcome(status: str, finding: str, remedy: str = "") -> Check:
-        if status == FAILED and posterior.problem.is_local:
-            remedy = (
-                "Remove any spikes, which the report lists by their lines in the file. If there are none, "
-                "the lines lie too far apart for the sources' depth."
-            )
+        if status == FAILED:
+            remedy = posterior.problem.parts.domain.remedies.get(NAME, remedy)
         return Check(NAME, status, held.share, finding, remedy)
 
     if held.groups >= _FEWEST_TO_FAIL:

@@ -13,10 +13,10 @@ import pandas as pd
 from scipy.stats import chi2
 
 from bayesgeo.field.observations import Observations
+from bayesgeo.field.strata import strata
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import fair_sample
 from bayesgeo.maths.threads import chunks
-from bayesgeo.results.strata import strata
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
@@ -44,10 +44,6 @@ _REMEDIES = {
 _OF_ANCIENT_DATA = (
     "Records of one study or region probably share errors. Where records are dense, take the field's "
     "error bars as up to {:.1f} times as wide; or average each study's records of one age, and fit again."
-)
-_OF_A_SURVEY = (
-    "The readings hold detail that the sources lack, or were smoothed along their lines. Give a draped "
-    "layer a larger count, or take block means."
 )
 
 
@@ -119,7 +115,7 @@ def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Ite
         observations.site[rows] * (kind.max() + 1) + kind, return_index=True, return_inverse=True
     )
     # A survey's sites may be lines, and its dates say nothing.
-    if problem.is_local or observations.is_anomaly.all():
+    if not problem.parts.domain.has_stations or observations.is_anomaly.all():
         yield from _inflations("residuals", "space", noise, positions, kind)
         return
     # Each site counts once in space, however often it was visited.
@@ -135,7 +131,7 @@ def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Ite
 
 
 def _most_inflation(problem: Problem, settings: Settings) -> float:
-    share = np.mean(problem.scatter_variances(settings) / problem.noise_variances(settings))
+    share = np.mean(problem.added_variances(settings) / problem.noise_variances(settings))
     return _MOST_INFLATION + float(share) * (_MOST_INFLATION_OF_SCATTER - _MOST_INFLATION)
 
 
@@ -162,10 +158,10 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
         finding = f"There is a pattern in {worst.where}: {figure}."
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
         remedy = _REMEDIES[worst.where]
-        if problem.age_noise is not None:
+        if problem.has_uncertain_ages:
             remedy = _OF_ANCIENT_DATA.format(worst.factor**0.5)
-        elif problem.is_local:
-            remedy = _OF_A_SURVEY
+        elif NAME in problem.parts.domain.remedies:
+            remedy = problem.parts.domain.remedies[NAME]
         elif problem.observations.is_anomaly.any():
             remedy += " For a local survey, use the preset 'anomaly'."
         return Check(NAME, status, worst.factor, finding, remedy)

@@ -12,6 +12,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.design import Design
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.solvers.tails import lasting_design
 
 _COMPONENTS, _DRAWS = 8, 16
 _MOST_NUMBERS = 2_000_000
@@ -39,7 +40,10 @@ def draw_residuals(posterior: Posterior) -> Residuals:
     problem = posterior.problem
     count = int(np.clip(_MOST_NUMBERS // len(problem), 1, _DRAWS))
     components = posterior.thinned(min(count, _COMPONENTS))
-    designs = {t: t.lasting_design(problem.linear.probes) for t in problem.bases if t.is_offset}
+    offsets = problem.parts.offsets
+    designs = {
+        b: lasting_design(b, problem) for b in problem.bases if offsets and b is offsets.expansion
+    }
 
     def work(conditional: Conditional, rng: np.random.Generator) -> Residuals:
         settings = conditional.settings

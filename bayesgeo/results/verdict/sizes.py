@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesgeo.field.layers import ORBIT, layers_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.noise import LAYERS, layers_of
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -37,7 +37,7 @@ def _ratio_to_stated(posterior: Posterior, residuals: Residuals) -> float:
 
 def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
     problem, typical = posterior.problem, posterior.typical
-    at_sites = [term.name for term in problem.terms if term.at_sites]
+    at_sites = [term.name for term in problem.parts.at_sites]
     for name, shift in shifts.items():
         slot = problem.free.get(str(name))
         if slot is None or slot.term not in ("noise", *at_sites):
@@ -89,7 +89,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
         value, parameter = posterior.typical["noise"][name], noise.parameters[name]
         is_default = not noise.always_added[level.derivative]
         largest = _LARGEST_NOISE[problem.observations.lowest_derivative + level.derivative]
-        if (layer[rows] == LAYERS.index("orbit")).all():
+        if (layer[rows] == ORBIT).all():
             largest = min(largest, _LARGEST_NOISE_IN_ORBIT)
         if is_default and value > largest:
             finding = (
@@ -119,12 +119,13 @@ def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Chec
         return Check(NAME, FAILED, misfit, finding, remedy)
     if failed := next(_against_priors(posterior, shifts), None):
         return failed
-    is_inferred = problem.free_in("noise") or "inflation" in problem.noise.parameters
+    is_inferred = problem.free_parameters["noise"] or problem.noise.tails.are_heavy
     if is_inferred and ratio > _DOUBTFUL_RATIO:
         finding = f"The inferred errors are {ratio:.3g} times those that the data state."
         remedy = f"{_MISSING_SOURCE} If the stated errors are wrong, leave them out of the table."
         return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
-    is_counted = any(own.offsets is None for own in problem.unsplit)
+    # Where the noise stands in for a remainder, predictions count it as field.
+    is_counted = any(each.sources and each.name == "noise" for each in problem.parts.variances)
     if not is_counted and (undecided := next(_noise_like_a_field(posterior, residuals), None)):
         return undecided
     if np.isnan(ratio):

@@ -32,8 +32,8 @@ def _errors_of_the_mean(problem: Problem, rows: Array) -> Array:
     """In the units of the data."""
     observations = problem.observations
     linear = problem.linear.as_given.take(rows)
-    errors = (linear.values - problem.prior_mean(linear.probes)) / linear.scale
-    if problem.mean is None:  # a field of zero has no direction
+    errors = (linear.values - problem.parts.prior_mean(linear.probes)) / linear.scale
+    if problem.parts.mean is None:  # a field of zero has no direction
         is_angle = np.isin(observations.names[rows], ANGLES)
         errors[is_angle] = geodesy.wrap(observations.values[rows[is_angle]])
     return errors
@@ -65,17 +65,17 @@ def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
         return Check(NAME, UNDECIDED, np.nan, finding, "Add sites, or leave out records.")
     plain = _errors_of_the_mean(problem, left_out["datum"].to_numpy())
     gain, error = _gain(errors, plain, kinds, member)
-    rival = "no field at all" if problem.mean is None else "the mean alone"
+    rival = "no field at all" if problem.parts.mean is None else "the mean alone"
     finding = f"{_in_words(gain, error)} those of {rival}."
     remedy = "The sources explain little. Use a finer basis or a shallower kernel, or denser data."
-    if problem.mean is not None:
+    if problem.parts.mean is not None:
         remedy += " If none helps, the mean is as good here as these data can show: use it alone."
     if gain + 2 * error < _LEAST_GAIN and member.max() + 1 >= FEWEST_GROUPS:
         return Check(NAME, FAILED, gain, finding, remedy)
     if gain < max(2 * error, _LEAST_GAIN):
         return Check(NAME, UNDECIDED, gain, finding, remedy)
     # An inferred noise can take in all but a constant, and no stated error then objects.
-    if problem.free_in("noise") & set(problem.noise.levels):
+    if set(problem.free_parameters["noise"]) & set(problem.noise.levels):
         more, error = _gain(errors, _about_their_average(plain, kinds), kinds, member)
         if more < max(error, _LEAST_GAIN):
             finding = f"{_in_words(more, error)} those of a constant: all else is called noise."

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.layers import LAYERS, layers_of
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import lazy
 from bayesgeo.results.posterior import Posterior
@@ -16,7 +17,6 @@ from bayesgeo.results.verdict import arithmetic, convergence, intervals, pattern
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals, draw_residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.noise import LAYERS, layers_of
 
 SCOPE = (
     "These checks predict left-out data from the rest. Maps far from the data, at other heights or "

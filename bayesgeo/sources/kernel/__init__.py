@@ -1,0 +1,1 @@
+"""Correlation kernels: whole, cut off at a degree, or standing for what a basis leaves out."""

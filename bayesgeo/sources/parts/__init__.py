@@ -1,0 +1,1 @@
+"""The parts that every term is put together from: its space, time, domain and variances."""

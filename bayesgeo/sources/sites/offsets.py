@@ -1,0 +1,62 @@
+"""An offset at each site: the crust under the instrument."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
+from bayesgeo.sources.context import Context
+from bayesgeo.sources.parameters import Parameter, Setting
+from bayesgeo.sources.parts.term import Term, basis_term
+from bayesgeo.sources.sites.drift import DriftVariance, YearlyWalk
+from bayesgeo.sources.sites.site_vectors import EachSite, SiteAxes
+from bayesgeo.sources.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class SiteOffsets(Source):
+    """An independent vector at each site, constant unless it has a ``drift``, with half of its variance in Z.
+
+    Parameters
+    ----------
+    name
+        Prefix of this source's parameters in summaries, as in ``name.rms``.
+    scale
+        The rms length of an offset, in nT; with ``nu``, the Student-t scale. By default within a
+        decade of 200 nT, or of 1 nT/yr for rates.
+    nu
+        Degrees of freedom of Student-t offsets, with one scale for the three components of a
+        site. None means Gaussian.
+    max_height_km
+        Records higher than this, such as a satellite's, have no offset.
+    drift
+        The rms length of an offset's change from one calendar year to the next, in nT: a random
+        walk. With ``nu`` each step has a scale of its own, so that a baseline can also jump. A site
+        that starts where a series ended, within 1 km, takes over its offset, plus a new one
+        of a quarter of ``scale``. An inferred factor on the stated errors stays above 0.1.
+    """
+
+    _: KW_ONLY
+    scale: Setting = None
+    nu: Setting = None
+    max_height_km: float = HIGHEST_FLIGHT_KM
+    drift: Setting = None
+
+    kind: ClassVar[str] = "site-offsets"
+
+    @property
+    def _least_noise_factor(self) -> float:
+        # With one value a year, heavy-tailed steps can follow every datum until digits are lost.
+        return 0.0 if self.drift is None else 0.1
+
+    def _bind(self, context: Context) -> Term:
+        axes = SiteAxes(self.name, self.max_height_km, context)
+        axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
+        setting = context.default_rms("offset") if self.scale is None else self.scale
+        scale = Parameter(setting, context.unit)
+        if self.drift is None:
+            return basis_term(self.name, axes, EachSite(axes, scale, self.nu))
+        drift = Parameter(self.drift, context.unit)
+        walk = YearlyWalk(self.name, axes, scale, drift, self.nu, context)
+        term = basis_term(self.name, axes, walk)
+        term.variances.append(DriftVariance(self.name, axes, walk))
+        return term

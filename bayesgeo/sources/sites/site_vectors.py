@@ -1,0 +1,112 @@
+"""A vector at each site: its three functions, and a block of coefficients for each site."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.data import sites_of
+from bayesgeo.field.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.coefficient_prior import CoefficientPrior, IndependentBlocks
+from bayesgeo.maths.design import Spans
+from bayesgeo.sources.context import Context
+from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
+from bayesgeo.sources.parts.domain import Sites
+from bayesgeo.sources.parts.regulariser import Regulariser
+from bayesgeo.sources.parts.space import Basis
+from bayesgeo.sources.parts.time import OneBlockEach
+from bayesgeo.sources.tails import Tails, scales_of
+
+# A statistically isotropic potential field holds half of its power in the vertical.
+_SHARES = np.sqrt([0.25, 0.25, 0.5])
+
+
+class SiteAxes(Basis):
+    """X, Y and Z at a site, scaled to equal variance.
+
+    ``names`` are the sites that have values up to ``max_height``, and ``last_visits`` their dates.
+    """
+
+    labels = pd.DataFrame({"axis": [0, 1, 2]}, index=["X", "Y", "Z"])
+
+    def __init__(self, name: str, max_height: float, context: Context) -> None:
+        observations, points = context.observations, context.points
+        self.unit, self.domain = context.unit, Sites((-np.inf, max_height), "scale", _SHARES)
+        rows = (context.heights <= max_height)[observations.record]
+        rows &= observations.derivative == observations.lowest_derivative
+        if not rows.any():
+            raise InputError(
+                f"{name}: no record lies below max_height_km = {max_height:g}, so there is no site "
+                "to offset. Remove this source, or raise max_height_km."
+            )
+        records, names = observations.record[rows], sites_of(points).names
+        sites, first, number = np.unique(
+            observations.site[rows], return_index=True, return_inverse=True
+        )
+        self.names, self._frames = names[sites], points.frames[records[first]]
+        self._number_of_site = np.full(len(names), -1)
+        self._number_of_site[sites] = np.arange(len(sites))
+        self.last_visits = np.full(len(sites), -np.inf)
+        np.fmax.at(self.last_visits, number, points.year[records])
+
+    def sites_read(self, probes: Functional) -> Spans:
+        """Each probe's place among ``names``; and 1 if it reads that site's vector, else 0."""
+        number = (
+            np.full(len(probes), -1) if probes.site is None else self._number_of_site[probes.site]
+        )
+        reads = (number >= 0) & (probes.derivative == 0) & probes.between(*self.domain.heights)
+        return Spans(np.maximum(number, 0), reads.astype(int))
+
+    def design(self, probes: Functional) -> Array:
+        number, reads = self.sites_read(probes)
+        along = np.einsum("nij,nj->ni", self._frames[number], probes.direction)
+        return along * _SHARES * reads[:, None]
+
+
+class BlockVariances(Regulariser):
+    """Each block's variance is a multiple of one parameter's square, times its Student-t scale.
+
+    ``multiples`` gives those for each parameter; they are zero for the blocks of the others.
+    """
+
+    def __init__(
+        self,
+        precision: CoefficientPrior,
+        parameters: Mapping[str, Parameter],
+        multiples: Mapping[str, Array],
+        nu: Setting,
+        dim: str,
+        labels: Array,
+    ) -> None:
+        self.precision, self._multiples = precision, multiples
+        marks = {name: multiple > 0 for name, multiple in multiples.items()}
+        self.tails = Tails(nu, Scales(dim, labels, precision.structure.size, marks))
+        self.parameters = {**parameters, **self.tails.parameters}
+
+    def weights(self, values: Values) -> Array:
+        variances = sum(values[name] ** 2 * multiple for name, multiple in self._multiples.items())
+        return 1 / (variances * scales_of(values))
+
+    def symbolic_weights(self, pt: Any, values: Values) -> Any:
+        return self.weights(values)
+
+    def gradient(self, values: Values, by_log_weight: Array) -> Values:
+        marks = self.tails.scales.multiplies
+        gradient = {name: -2 * by_log_weight[marks[name]].sum() / values[name] for name in marks}
+        return gradient | self.tails.gradient(values, -by_log_weight)
+
+
+class EachSite(OneBlockEach):
+    """A block for each site, at every date."""
+
+    def __init__(self, axes: SiteAxes, scale: Parameter, nu: Setting) -> None:
+        self._axes, count = axes, len(axes.names)
+        precision, multiples = IndependentBlocks(count, 3), {"scale": np.ones(count)}
+        prior = BlockVariances(precision, {"scale": scale}, multiples, nu, "site", axes.names)
+        super().__init__(prior, axes.last_visits)
+
+    def spans(self, probes: Functional) -> Spans:
+        return self._axes.sites_read(probes)

@@ -1,0 +1,1 @@
+"""Sources under a local survey."""

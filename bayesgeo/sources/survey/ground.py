@@ -1,0 +1,142 @@
+"""The domain of a survey's sources: the air above them, and what its edge leaves unknown."""
+
+from collections.abc import Callable, Sequence
+from types import MappingProxyType
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayesgeo import limits
+from bayesgeo.field import geodesy
+from bayesgeo.field.blocks import SMOOTHED, size_for
+from bayesgeo.field.functional import Functional
+from bayesgeo.field.observations import Observations
+from bayesgeo.field.points import Points, box_around
+from bayesgeo.maths import Array
+from bayesgeo.sources.context import Context
+from bayesgeo.sources.parameters import Settings, Values
+from bayesgeo.sources.parts.domain import Box, Domain, Marked
+from bayesgeo.sources.parts.variance import Measured, Variance
+from bayesgeo.sources.survey.outline import METRES, Survey
+
+_OF_A_PROFILE = (
+    "Trust only the measured element, among the readings: other components, other heights and places "
+    "to the side depend on what it did not see"
+)
+_NEIGHBOURS = 8  # readings whose heights blend into the survey's own at a place
+
+
+def _check_size(observations: Observations) -> None:
+    count = len(observations)
+    if count <= limits.QUICK_SURVEY:
+        return
+    size = size_for(observations.data, limits.QUICK_SURVEY * len(observations.data) // count)
+    limits.check_memory(
+        limits.SURVEY_MATRICES * count**2,
+        f"A survey of {count:,} data",
+        f"Take block means with --block {size:g} (in Python, data.block_means({size:g})), which "
+        f"leaves under {limits.QUICK_SURVEY:,}; select a part with --region",
+    )
+
+
+class UnderSurvey(Domain):
+    """Its sources lie a ``depth``, in metres, below the readings."""
+
+    extent, has_stations = 0.0, False
+    remedies = MappingProxyType(
+        {
+            "intervals": (
+                "Remove any spikes, which the report lists by their lines in the file. If there are "
+                "none, the lines lie too far apart for the sources' depth."
+            ),
+            "patterns": (
+                "The readings hold detail that the sources lack, or were smoothed along their lines. "
+                "Give a draped layer a larger count, or take block means."
+            ),
+        }
+    )
+
+    def __init__(self, name: str, context: Context) -> None:
+        self.name, self.survey, self._points = name, Survey(context.points, name), context.points
+        _check_size(context.observations)
+
+    def shallowest(self, draws: Sequence[Values]) -> float:
+        """The least of these depths, in km."""
+        return min(values["depth"] for values in draws) / METRES
+
+    def box(self, step: float | None) -> Box:
+        return box_around(self._points, step)
+
+    def beyond_the_data(self, residual: Callable[[], Array], context: Context) -> Variance:
+        def change() -> float:
+            """The level may change by its own size, but by no more than the field varies in the survey."""
+            return min(abs((values := residual()).mean()), values.std())
+
+        size = context.choices.chosen("edge", change)
+        neighbours = context.choices.chosen("edge's neighbours", lambda: _NEIGHBOURS)
+        return EdgeVariance(self.survey, size, neighbours, context.unit)
+
+    def doubts(self, points: Points) -> list[Marked]:
+        survey = self.survey
+        if survey.is_profile:
+            return [
+                Marked(
+                    np.ones(len(points), dtype=bool), f"rest on a narrow survey. {_OF_A_PROFILE}"
+                )
+            ]
+        beyond = survey.beyond(survey.plan(points.positions))
+        above = geodesy.heights(points.positions) - survey.heights.max()
+        reason = (
+            "lie farther from the survey than a quarter of its breadth. Sources that it did not see "
+            "count there, and the error bars only guess at them"
+        )
+        return [Marked(np.maximum(beyond, above) > survey.breadth / 4, reason)]
+
+    def caveats(self, points: Points, typical: Values) -> list[str]:
+        caveats = []
+        if self.survey.is_profile:
+            caveats.append(f"This survey is a profile, or nearly. {_OF_A_PROFILE}.")
+        if any(SMOOTHED in note for note in points.notes):
+            caveats.append(SMOOTHED)
+        return caveats
+
+
+class EdgeVariance(Variance):
+    """What the ground around a survey adds to the error of its continuation.
+
+    A fit carries the survey's level on beyond its edges, where that may as well fall to nothing. No
+    reading tells the two apart, and the field above the survey depends on which is true. So the level
+    outside is one unknown vector of this ``size``, of which each point sees a share.
+    """
+
+    name = "edge"
+
+    def __init__(self, survey: Survey, size: float, neighbours: int, unit: str) -> None:
+        self._survey, self._size, self._neighbours = survey, size, neighbours
+        self._tree = KDTree(survey.places)
+        self.title = (
+            f"the level outside the survey may differ by {size:.2g} {unit}; no reading sees that"
+        )
+
+    def _level(self, plan: Array) -> Array:
+        """The survey's height, by Shepard's weights, which fall to zero before a neighbour drops out."""
+        heights = self._survey.heights
+        apart, near = self._tree.query(plan, range(1, self._neighbours + 2))
+        inverse = 1 / np.maximum(apart, 1e-9)
+        weights = (inverse[:, :-1] - inverse[:, -1:]) ** 2 + 1e-30
+        return np.sum(weights * np.append(heights, 0)[near[:, :-1]], axis=1) / weights.sum(axis=1)
+
+    def at(self, settings: Settings, probes: Functional) -> Array:
+        survey, plan = self._survey, self._survey.plan(probes.positions)
+        above = geodesy.heights(probes.positions) - self._level(plan)
+        apart = np.hypot(np.maximum(above, 0), np.maximum(survey.beyond(plan), 0))
+        # Over the middle of a disc, this share of Poisson's integral comes from outside it.
+        share = apart / np.hypot(apart, max(survey.breadth / 2, survey.spacing))
+        reads_it = (probes.derivative == 0) & (not probes.potential)
+        return (self._size * share[probes.point]) ** 2 * reads_it
+
+    def at_data(self, data: Measured) -> None:
+        return None
+
+    def length(self, settings: Settings) -> float:
+        return np.inf

@@ -1,0 +1,38 @@
+"""What a user gives as a source's ``time``."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from bayesgeo.sources.context import Context
+from bayesgeo.sources.parts.regulariser import Regulariser
+from bayesgeo.sources.parts.space import Basis
+from bayesgeo.sources.parts.term import Term, basis_term
+from bayesgeo.sources.parts.time import Constant
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSetting:
+    """A way to vary in time. A ``kind`` is its ``type`` in model and fit files."""
+
+    _kinds: ClassVar[dict[str, type["TimeSetting"]]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "kind" in vars(cls):
+            TimeSetting._kinds[vars(cls)["kind"]] = cls
+
+    def _bind(self, name: str, basis: Basis, prior: Regulariser, context: Context) -> Term:
+        """The term in which this basis varies so. ``prior`` is the one that it has when constant."""
+        raise NotImplementedError
+
+
+TIME_KINDS = TimeSetting._kinds
+
+
+def in_time(
+    name: str, basis: Basis, prior: Regulariser, setting: TimeSetting | None, context: Context
+) -> Term:
+    """The term of a basis that varies as the setting says; without one, it is constant."""
+    if setting is None:
+        return basis_term(name, basis, Constant(prior))
+    return setting._bind(name, basis, prior, context)

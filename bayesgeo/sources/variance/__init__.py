@@ -1,0 +1,1 @@
+"""What no source resolves, and is taken as independent from datum to datum."""

@@ -1,0 +1,314 @@
+"""Independent errors of the measurements."""
+
+import re
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import product
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesgeo.errors import InputError, warn
+from bayesgeo.field.elements import OBSERVABLE, unit_of
+from bayesgeo.field.functional import Functional
+from bayesgeo.field.layers import LAYERS, layers_of
+from bayesgeo.field.linearised import Linearised
+from bayesgeo.maths import Array
+from bayesgeo.sources.context import Context
+from bayesgeo.sources.parameters import Parameter, Scales, Setting, Settings, Values
+from bayesgeo.sources.parts.variance import DataVariance, Free, Measured, Rows, Variance
+from bayesgeo.sources.tails import Tails, scales_of
+
+# Without a floor, data that are exact would drive the sd down into rounding error.
+_LEAST_DEFAULT_SD = 0.05
+
+
+def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:
+    """Over the parameters that are least ``apart`` (point, parameter), as (point, draw)."""
+    nearest = apart == apart.min(axis=1, keepdims=True)
+    return np.sqrt(nearest @ np.square(draws) / nearest.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Each datum's variance is (``factor`` × its stated error)² + ``sd``².
+
+    Parameters
+    ----------
+    sd
+        In nT, or nT/yr if the data are all rates; for D and I it is divided by H and F. By default
+        it is inferred, above 0.05, for the data that state no error, and zero for the others.
+    rate_sd
+        The same for the rates, in data that hold both values and rates.
+    factor
+        Multiplies the table's ``X_sd``, ``Y_sd``, …. Zero leaves them unused.
+    nu
+        Degrees of freedom of Student-t noise, with one scale a datum. None means Gaussian.
+    by_element, by_height
+        Give X, Y, Z, … each their own ``sd``; or the ground, the air, and orbit (above 150 km); or
+        both. The ground reaches 3 km, and in high regions as far up as the land does.
+    by_dataset
+        Give each data set its own ``factor``. A data set is the values, or the rates, of one of the
+        sources that ``read`` combined. With one source, or over 12, it is those of one layer.
+    """
+
+    sd: Setting = None
+    _: KW_ONLY
+    rate_sd: Setting = None
+    factor: Setting = 1.0
+    nu: Setting = None
+    by_element: bool = False
+    by_height: bool = False
+    by_dataset: bool = False
+
+
+class _Level(NamedTuple):
+    """The data that share one sd. ``element`` is None if they all do."""
+
+    derivative: int
+    element: str | None
+    layer: int
+
+
+class _Dataset(NamedTuple):
+    """What the data that share one factor are, and where."""
+
+    derivative: int
+    layer: int
+
+
+class NoiseVariance(Variance):
+    """``level`` gives each datum's place in ``levels``, the sd parameters by name, or −1.
+
+    ``dataset`` gives its place in ``factors`` likewise.
+    """
+
+    name = "noise"
+    parameters: dict[str, Parameter]
+
+    def __init__(self, noise: Noise, context: Context, least_factor: float = 0.0) -> None:
+        observations = context.observations
+        derivative = observations.derivative - observations.lowest_derivative
+        if noise.rate_sd is not None and not derivative.any():
+            raise InputError("noise: rate_sd is for data that mix values and rates. Use sd.")
+        if noise.by_element and observations.correlated:
+            raise InputError("noise: by_element cannot go with error covariances. Remove one.")
+        factor = Parameter(noise.factor, may_be_zero=True)
+        factor = factor if factor.fixed else replace(factor, lower=least_factor)
+        unused = factor.fixed and noise.factor == 0
+        self.has_stated = ~np.isnan(observations.stated) & (not unused)
+        if not self.has_stated.any() and not factor.fixed:
+            raise InputError("noise: factor scales X_sd and the like, and the data have none.")
+        self._add_factors(context, noise.by_dataset)
+        self.parameters = dict.fromkeys(self.factors, factor)
+        self.level = np.full(len(observations), -1, dtype=np.int8)
+        self.levels: dict[str, _Level] = {}
+        self.always_added = (noise.sd is not None, noise.rate_sd is not None)
+        self._by_height = noise.by_height
+        self._add_levels(noise, context, 0, "sd", noise.sd)
+        self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
+        self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
+        self.parameters |= self.tails.parameters
+        self._warn_of_unused(noise)
+        self.title = self.tails.title
+        if self.has_stated.any():
+            self.title += f", with the stated errors of {self.has_stated.sum():,} data"
+        elif not np.isnan(observations.stated).all():
+            self.title += ", in place of the stated errors"
+
+    def _add_factors(self, context: Context, by_dataset: bool) -> None:
+        observations = context.observations
+        self.dataset = np.where(self.has_stated, 0, -1)
+        self.factors: dict[str, _Dataset | None] = {"factor": None} if self.has_stated.any() else {}
+        if not (by_dataset and self.factors):
+            return
+        number, names = pd.factorize(context.datasets[self.has_stated])
+        derivative = (observations.derivative - observations.lowest_derivative)[self.has_stated]
+        layer = context.layers[observations.record[self.has_stated]]
+        if len(names) == 1:
+            return
+        self.dataset[self.has_stated], self.factors = number, {}
+        for k, label in enumerate(names):
+            name = "factor_" + re.sub(r"\W+", "_", label).strip("_")
+            while name in self.factors:
+                name += "_"
+            first = np.argmax(number == k)
+            self.factors[name] = _Dataset(int(derivative[first]), int(layer[first]))
+
+    def _warn_of_unused(self, noise: Noise) -> None:
+        is_shared = len(self.factors) < 2 or isinstance(noise.factor, Real)
+        if noise.by_dataset and is_shared:
+            warn(
+                "noise: by_dataset does nothing. It needs a Prior for factor, and two or more data "
+                "sets that state their errors."
+            )
+        if not self.has_stated.any() and noise.factor not in (0, 1):
+            warn(
+                f"noise: factor = {noise.factor:g} does nothing. It scales X_sd and the like, and the "
+                "data have none. Scale sd instead."
+            )
+        for name in ("by_element", "by_height"):
+            if getattr(noise, name) and not self.levels:
+                warn(
+                    f"noise: {name} does nothing, since every datum states its error and no sd is "
+                    "inferred. Give sd a prior to add one, or factor=0 to replace those errors."
+                )
+        if noise.by_height and len({level.layer for level in self.levels.values()}) == 1:
+            warn(
+                "noise: by_height does nothing, since the data that need an sd lie in one layer: the "
+                "ground, the air, or orbit above 150 km."
+            )
+
+    def _add_levels(
+        self, noise: Noise, context: Context, derivative: int, stem: str, setting: Setting
+    ) -> None:
+        observations = context.observations
+        layer = context.layers[observations.record] * noise.by_height
+        element = observations.element * noise.by_element
+        needs = observations.derivative - observations.lowest_derivative == derivative
+        if setting is None:
+            needs &= ~self.has_stated
+        for own_element, own_layer in product(np.unique(element), np.unique(layer)):
+            rows = needs & (element == own_element) & (layer == own_layer)
+            if not rows.any():
+                continue
+            letter = OBSERVABLE[own_element] if noise.by_element else None
+            name = stem if letter is None else f"{stem}_{letter}"
+            if np.ptp(layer):
+                name += f"_{LAYERS[own_layer]}"
+            self.level[rows] = len(self.levels)
+            self.levels[name] = _Level(derivative, letter, int(own_layer))
+            self.parameters[name] = Parameter(
+                context.default_rms("noise", derivative) if setting is None else setting,
+                unit_of("X", observations.lowest_derivative + derivative),
+                lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
+                may_be_zero=bool(self.has_stated[rows].all()),
+            )
+
+    def lowest_inferred(self) -> list[str]:
+        """The sd of the lowest values, if no datum's noise is known; otherwise none."""
+        if self.has_stated.any() or any(self.parameters[name].fixed for name in self.levels):
+            return []
+        lowest = min((level.derivative, level.layer) for level in self.levels.values())
+        return [name for name, own in self.levels.items() if (own.derivative, own.layer) == lowest]
+
+    def take(self, rows: Array) -> "NoiseVariance":
+        """The same noise, on some of the data."""
+        part = copy(self)
+        part.has_stated, part.level = self.has_stated[rows], self.level[rows]
+        part.dataset = self.dataset[rows]
+        part.tails = self.tails.only(rows)
+        part.parameters = self.parameters | {
+            name: parameter for name, parameter in part.tails.parameters.items() if parameter.latent
+        }
+        return part
+
+    def typical_sd(self, stated: Array) -> Array:
+        """At the middle of the priors; NaN where that is not known."""
+        values = {name: self.parameters[name].typical() for name in (*self.factors, *self.levels)}
+        return np.sqrt(NoiseAtData(self, stated).variances({self.name: values}))
+
+    def measured(self, linear: Linearised) -> Measured:
+        """These data, as the variances that are added to the noise need them."""
+        stated = np.where(self.has_stated & (linear.stated > 0), linear.stated, 1.0) ** 2
+        # A stated error plus an sd is in proportion to neither.
+        is_mixed = (self.has_stated & (self.level >= 0)) | self.tails.are_heavy
+        return Measured(linear.probes, stated, np.where(is_mixed, -1, self.level.astype(int) + 1))
+
+    def at(self, settings: Settings, probes: Functional) -> Array:
+        """Nothing: it is no part of the field. For new measurements, see ``of_new``."""
+        return np.zeros(len(probes))
+
+    def of_new(
+        self,
+        values: Values,
+        element: str,
+        derivative: int,
+        positions: Array,
+        own: Array,
+        typical: float,
+    ) -> Array:
+        """The sd (point, draw) of new measurements, whose ``own`` errors are NaN if unstated.
+
+        An element or a layer that the data lack takes the nearest that they have.
+        """
+        names = {name: key for name, key in self.levels.items() if key.derivative == derivative}
+        names = {name: key for name, key in names.items() if key.element == element} or names
+        level: Array | float = 0.0
+        if names:
+            apart = np.abs(
+                layers_of(positions)[:, None] * self._by_height
+                - [key.layer for key in names.values()]
+            )
+            level = _rms_of_nearest(apart, [values[name] for name in names])
+        factor = self._factor_of_new(values, derivative, positions)
+        if names and not self.always_added[derivative]:
+            return np.where(np.isnan(own) | (factor == 0), level, factor * own)
+        return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
+
+    def _factor_of_new(self, values: Values, derivative: int, positions: Array) -> Array | float:
+        """That of the data sets of this kind in the nearest layer; their rms if there are several."""
+        sets = {name: own for name, own in self.factors.items() if own is not None}
+        if not sets:
+            return values.get("factor", 0.0)
+        sets = {name: own for name, own in sets.items() if own.derivative == derivative} or sets
+        apart = np.abs(layers_of(positions)[:, None] - [own.layer for own in sets.values()])
+        return _rms_of_nearest(apart, [values[name] for name in sets])
+
+
+class NoiseAtData(DataVariance):
+    """``stated`` holds each datum's stated error, in nT."""
+
+    def __init__(self, noise: NoiseVariance, stated: Array) -> None:
+        self._noise, self.owners = noise, [noise.name]
+        self._stated = np.where(noise.has_stated, stated, 0.0)
+
+    def _parts(self, values: Values, rows: Rows, stack: Any = np.array) -> tuple[Array, Array]:
+        """The variance from the stated error, and that from the sd."""
+        noise = self._noise
+        factors, levels = (
+            stack([np.float64(1) * values[name] for name in names] + [np.float64(0)])
+            for names in (noise.factors, noise.levels)
+        )
+        of_stated = (factors[noise.dataset[rows]] * self._stated[rows]) ** 2
+        return of_stated, levels[noise.level[rows]] ** 2
+
+    def variances(
+        self, settings: Settings, rows: Rows = slice(None), stack: Any = np.array
+    ) -> Array:
+        """For symbolic values, ``stack`` is their library's way to make a vector."""
+        values = settings[self._noise.name]
+        of_stated, of_sd = self._parts(values, rows, stack)
+        scales = scales_of(values)
+        return (of_stated + of_sd) * (scales if isinstance(scales, float) else scales[rows])
+
+    def gradient(self, settings: Settings, free: Free, rows: Rows, by_variance: Array) -> Settings:
+        noise, values = self._noise, settings[self._noise.name]
+        of_stated, of_sd = self._parts(values, rows)
+        scales = scales_of(values)
+        by_part = by_variance * (scales if isinstance(scales, float) else scales[rows])
+        by_level = np.bincount(noise.level[rows] + 1, by_part * of_sd, len(noise.levels) + 1)
+        by_set = np.bincount(noise.dataset[rows] + 1, by_part * of_stated, len(noise.factors) + 1)
+        totals = zip([*noise.levels, *noise.factors], [*by_level[1:], *by_set[1:]], strict=True)
+        gradient = {name: 2 * total / values[name] for name, total in totals if values.get(name)}
+        if noise.tails.are_heavy:
+            by_log_scale = np.zeros(len(noise.level))
+            by_log_scale[rows] = by_part * (of_stated + of_sd)
+            gradient |= noise.tails.gradient(values, by_log_scale)
+        return {noise.name: gradient}
+
+    def groups(self, free: Free, fixed: Settings) -> Array:
+        noise = self._noise
+        inferred, values = free[noise.name], fixed[noise.name]
+        if any(parameter.latent for parameter in inferred.values()):
+            return np.full(len(noise.level), -1)
+        sd_free = np.array([*(name in inferred for name in noise.levels), False])[noise.level]
+        sd_zero = np.array([*(values.get(name) == 0 for name in noise.levels), True])[noise.level]
+        factor_free = np.array([*(name in inferred for name in noise.factors), False])[
+            noise.dataset
+        ]
+        after_factors = max(len(noise.factors), 1) + 1
+        groups = np.where(sd_free, noise.level + after_factors, factor_free * (noise.dataset + 1))
+        return np.where((sd_free & noise.has_stated) | (factor_free & ~sd_zero), -1, groups)
