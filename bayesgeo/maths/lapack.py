@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
@@ -18,6 +19,9 @@ from bayesgeo.maths.compiling import cached_jit
 _LEAF = 32
 _QUICK_TO_TRY = 1000
 _THREADED = 10_000  # numbers; BLAS takes a smaller product on one thread
+# SciPy may be built for 64-bit integers, and then says so. Before 1.18 these routines never were.
+_BUILD = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+_INTEGER = np.int64 if _BUILD.get("cython blas ilp64") else np.int32
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -43,10 +47,15 @@ _SIGNS = np.array([1.0, -1.0])
 
 
 @cached_jit(nogil=True)
+def _address(ints: Array, place: int) -> int:
+    return ints.ctypes.data + place * ints.itemsize
+
+
+@cached_jit(nogil=True)
 def _factor(matrix: Array, letters: Array, ints: Array) -> int:
     ints[0] = len(matrix)
     size = ints.ctypes.data
-    _potrf(letters.ctypes.data, size, matrix.ctypes.data, size, size + 4)
+    _potrf(letters.ctypes.data, size, matrix.ctypes.data, size, _address(ints, 1))
     return ints[1]
 
 
@@ -58,7 +67,7 @@ def _invert(matrix: Array, letters: Array, signs: Array, ints: Array) -> None:
     right, plain = left + 1, left + 2
     plus, minus = signs.ctypes.data, signs.ctypes.data + 8
     rows = ints.ctypes.data
-    columns, stride, info = rows + 4, rows + 8, rows + 12
+    columns, stride, info = _address(ints, 1), _address(ints, 2), _address(ints, 3)
     ints[2] = count
     width = count
     while width > _LEAF:
@@ -81,7 +90,7 @@ def _invert(matrix: Array, letters: Array, signs: Array, ints: Array) -> None:
 def _square(matrix: Array, letters: Array, ints: Array) -> None:
     ints[0] = len(matrix)
     size = ints.ctypes.data
-    _lauum(letters.ctypes.data, size, matrix.ctypes.data, size, size + 4)
+    _lauum(letters.ctypes.data, size, matrix.ctypes.data, size, _address(ints, 1))
 
 
 @cached_jit(nogil=True)
@@ -93,14 +102,14 @@ def _solve(
     if len(rows) == 1:  # trsm would first copy the whole factor
         ints[0], ints[1] = count, 1
         lower, size = letters.ctypes.data, ints.ctypes.data
-        _trsv(lower, lower + 2 + transposed, lower + 2, size, own, size, found, size + 4)
+        _trsv(lower, lower + 2 + transposed, lower + 2, size, own, size, found, _address(ints, 1))
         return
     width = count if transposed or len(rows) < _LEAF or count > 500 else _LEAF // 2
     left = letters.ctypes.data
     plain = letters.ctypes.data + 2
     plus = signs.ctypes.data
     size = ints.ctypes.data
-    columns, stride, rest = size + 4, size + 8, size + 12
+    columns, stride, rest = _address(ints, 1), _address(ints, 2), _address(ints, 3)
     for start in range(0, count, width):
         ints[0] = min(width, count - start)
         ints[1] = len(rows)
@@ -124,11 +133,11 @@ def _multiply(
     plain = letters.ctypes.data + 2
     scale = scales.ctypes.data
     rows = ints.ctypes.data
-    columns = rows + 4
-    inner = rows + 8
-    stride_a = rows + 12
-    stride_b = rows + 16
-    stride = rows + 20
+    columns = _address(ints, 1)
+    inner = _address(ints, 2)
+    stride_a = _address(ints, 3)
+    stride_b = _address(ints, 4)
+    stride = _address(ints, 5)
     _gemm(
         plain + turn_a, plain + turn_b, rows, columns, inner, scale,
         a, stride_a, b, stride_b, scale + 8, out, stride,
@@ -140,7 +149,7 @@ def _multiply_self(
     out: int, a: int, turn: bool, letters: Array, scales: Array, ints: Array
 ) -> None:
     lower, scale, rows = letters.ctypes.data, scales.ctypes.data, ints.ctypes.data
-    inner, stride_a, stride = rows + 4, rows + 8, rows + 12
+    inner, stride_a, stride = _address(ints, 1), _address(ints, 2), _address(ints, 3)
     _syrk(lower, lower + 2 + turn, rows, inner, scale, a, stride_a, scale + 8, out, stride)
 
 
@@ -149,8 +158,8 @@ def _pivoted(matrix: Array, pivots: Array, work: Array, letters: Array, ints: Ar
     ints[0], work[0] = len(matrix), -1.0  # a negative tolerance asks for rounding error
     size, tolerance = ints.ctypes.data, work.ctypes.data
     _pstrf(
-        letters.ctypes.data, size, matrix.ctypes.data, size, pivots.ctypes.data, size + 4,
-        tolerance, tolerance + 8, size + 8,
+        letters.ctypes.data, size, matrix.ctypes.data, size, pivots.ctypes.data, _address(ints, 1),
+        tolerance, tolerance + 8, _address(ints, 2),
     )  # fmt: skip
     return ints[1]
 
@@ -162,7 +171,7 @@ def _times_factor(factor: Array, rows: Array, letters: Array, signs: Array, ints
     plain = letters.ctypes.data + 2
     size = ints.ctypes.data
     _trmm(
-        left, left, plain, plain, size, size + 4, signs.ctypes.data,
+        left, left, plain, plain, size, _address(ints, 1), signs.ctypes.data,
         factor.ctypes.data, size, rows.ctypes.data, size,
     )  # fmt: skip
 
@@ -195,7 +204,7 @@ def add_product(out: Array, a: Array, b: Array, scale: float = 1.0) -> None:
         raise ValueError("the shapes or strides do not match")
     a, turn_a, stride_a = _operand(a)
     b, turn_b, stride_b = _operand(b.T)
-    ints = np.array([*out.shape, a.shape[1], stride_a, stride_b, stride], dtype=np.int32)
+    ints = np.array([*out.shape, a.shape[1], stride_a, stride_b, stride], dtype=_INTEGER)
     addresses = out.ctypes.data, a.ctypes.data, b.ctypes.data
     _multiply(*addresses, turn_a, turn_b, _LETTERS, np.array([scale, 1.0]), ints)
 
@@ -217,7 +226,7 @@ def add_square(out: Array, a: Array, scale: float = 1.0) -> None:
     if not stride or out.shape != (len(a), len(a)):
         raise ValueError("the shapes or strides do not match")
     a, turn, stride_a = _operand(a)
-    ints = np.array([*a.shape, stride_a, stride], dtype=np.int32)
+    ints = np.array([*a.shape, stride_a, stride], dtype=_INTEGER)
     _multiply_self(out.ctypes.data, a.ctypes.data, turn, _LETTERS, np.array([scale, 1.0]), ints)
 
 
@@ -229,7 +238,7 @@ def add_symmetric_product(out: Array, upper: Array, columns: Array, scale: float
 def _scratch(matrix: Array) -> Array:
     if not (matrix.flags.f_contiguous and matrix.dtype == np.float64):
         raise TypeError("LAPACK needs a Fortran-ordered float64 matrix")
-    return np.zeros(4, dtype=np.int32)
+    return np.zeros(4, dtype=_INTEGER)
 
 
 def cholesky(matrix: Array) -> Array:
@@ -276,7 +285,7 @@ class PivotedCholesky:
                 self._pivots = np.arange(1, len(covariance) + 1)
                 return
         self._factor = covariance
-        self._pivots = np.empty(len(covariance), dtype=np.int32)
+        self._pivots = np.empty(len(covariance), dtype=_INTEGER)
         work = np.empty(2 * len(covariance) + 1)
         self._rank = _pivoted(covariance, self._pivots, work, _LETTERS, _scratch(covariance))
 
