@@ -2,6 +2,7 @@
 
 import ctypes
 import platform
+import sys
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _LARGEST_REUSED_BYTES = 2**29
@@ -12,7 +13,8 @@ def reuse_freed_memory() -> None:
 
     That can take a quarter of a report's time.
     """
-    if platform.libc_ver()[0] != "glibc":
+    # Elsewhere libc_ver reads the interpreter's own file, which the Microsoft Store's forbids.
+    if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
         return
     mallopt = ctypes.CDLL(None).mallopt
     if mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES):  # older versions refuse so large a limit

@@ -1,5 +1,6 @@
 """Where a command's messages and tables go."""
 
+import errno
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,11 +21,20 @@ def say(message: object) -> None:
     print(printable(str(message)), file=sys.stderr)
 
 
+def _print(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError(errno.EPIPE, "Broken pipe") from None
+        raise
+
+
 def emit_text(text: str, output: Path | None) -> None:
     from bayesgeo.formats.output import write_text
 
     if output is None:
-        sys.stdout.write(text)
+        _print(text)
     else:
         write_text(text, output)
 
@@ -41,7 +51,7 @@ def emit(
     from bayesgeo.formats.writers.result import Result
 
     if output is None:
-        sys.stdout.write(csv_text(table))
+        _print(csv_text(table))
     elif arrays is None:
         write_result(Result(table), output)
     else:

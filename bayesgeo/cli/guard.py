@@ -65,6 +65,8 @@ def _check_standard_output(inputs: list[Path]) -> None:
             os.write(descriptor, b"")  # a full device refuses even this
         except OSError as error:
             raise cannot_write("to standard output", error) from None
+    if not status.st_ino:  # on Windows, pipes and some drives' files all have this number
+        return
     for path in inputs:
         if os.path.isfile(path) and os.path.samestat(status, path.stat()):
             raise InputError(f"Standard output goes to the input {path}. Send it elsewhere.")

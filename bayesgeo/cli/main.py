@@ -1,5 +1,6 @@
 """The ``bayesgeo`` command."""
 
+import io
 import logging
 import os
 import signal
@@ -98,11 +99,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     reuse_freed_memory()
     # Leaving by an exception lets a half-written file be cleared away.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for name in ("SIGTERM", "SIGBREAK"):  # the second is how Windows asks a program to end
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stderr, io.TextIOWrapper) and not sys.stderr.isatty():
+        # A log on Windows would be in a code page without − or σ, and get \u2212 for a minus sign.
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
         # Unbuffered, as under PYTHONUNBUFFERED, Python would drop the rest of a short write.
         sys.stdout = open(  # noqa: SIM115
-            sys.__stdout__.fileno(), "w", buffering=1, encoding="utf-8", closefd=False
+            sys.__stdout__.fileno(), "w", buffering=1, encoding="utf-8", newline="\n", closefd=False
         )
     status = main()
     for stream in filter(None, (sys.stdout, sys.stderr)):

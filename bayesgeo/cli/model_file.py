@@ -1,6 +1,7 @@
 """Model files (TOML), and the presets, which are model files too."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from bayesgeo.model import Model
 from bayesgeo.specification import check_keys, decode_model
 
 _TOO_DEEP = "its lists or tables nest too deeply. `bayesgeo model global` prints a sound file."
+_BACKSLASH_IN_QUOTES = re.compile(r'=\s*"[^"\n]*\\')  # as a path is written on Windows
 _OF_CHOSEN_DEGREES = ("induced-crust", "crust-classes", "spherical-harmonics")
 
 
@@ -38,9 +40,10 @@ def _tables(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise document.error(_TOO_DEEP) from None
     except ValueError as error:
-        raise document.error(
-            f"it is not valid TOML: {error}. `bayesgeo model global` prints a file to start from."
-        ) from None
+        remedy = "`bayesgeo model global` prints a file to start from."
+        if _BACKSLASH_IN_QUOTES.search(text):
+            remedy = f"Write a path with /, or in single quotes, as in 'C:\\data\\a.shc'. {remedy}"
+        raise document.error(f"it is not valid TOML: {error}. {remedy}") from None
 
 
 def _reference_field(data: Data) -> GaussCoefficients | None:

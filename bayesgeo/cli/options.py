@@ -111,6 +111,11 @@ def names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",")]
 
 
+def _unquoted(word: str) -> str:
+    """Windows' cmd passes on the single quotes that the help and the manual put around a word."""
+    return word[1:-1] if len(word) > 2 and word[0] == word[-1] == "'" else word
+
+
 def table_options(
     column: list[str] | None,
     encoding: str | None,
@@ -121,7 +126,7 @@ def table_options(
 ) -> dict[str, Any]:
     columns: dict[str, str | None] = {}
     for pair in column or []:
-        meaning, equals, title = pair.partition("=")
+        meaning, equals, title = _unquoted(pair).partition("=")
         if not equals:
             raise InputError(
                 f"--column takes MEANING=TITLE, such as 'D=Missweisung', not {pair!r}."
@@ -131,7 +136,7 @@ def table_options(
     return {
         "columns": columns,
         "encoding": encoding,
-        "decimal": decimal,
+        "decimal": decimal and _unquoted(decimal),
         "day_first": day_first,
         "sheet": sheet,
         "crs": crs,

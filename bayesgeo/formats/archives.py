@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -98,7 +99,9 @@ def _members(name: object, archive: zipfile.ZipFile) -> list[str]:
 
 def _inner_path(member: str) -> Path:
     """A member's name as a path that stays below its archive."""
-    return Path(*(part for part in PurePosixPath(member).parts if part not in ("/", "..")))
+    # On Windows a part such as "C:" would start the path anew.
+    parts = (os.path.splitdrive(part)[1] for part in PurePosixPath(member).parts)
+    return Path(*(part for part in parts if part not in ("/", "..")))
 
 
 def _from_zip(name: object, archive: zipfile.ZipFile, inner: Path) -> bytes:

@@ -1,6 +1,7 @@
 """Opening NASA CDF files, which hold observatory and satellite data."""
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,12 +50,12 @@ def _parsed(document: Document) -> _Content:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder) / "data.cdf"
             path.write_bytes(document.content)
-            try:
+            # cdflib raises many kinds for a damaged file. While one is held, so is the open file,
+            # which Windows then cannot delete.
+            with suppress(Exception):
                 document.parsed["cdf"] = _load(path)
-            except Exception:  # cdflib raises many kinds for a damaged file
-                raise document.error(
-                    "it is a damaged CDF file, or cut short. Fetch it again."
-                ) from None
+    if "cdf" not in document.parsed:
+        raise document.error("it is a damaged CDF file, or cut short. Fetch it again.")
     return document.parsed["cdf"]
 
 

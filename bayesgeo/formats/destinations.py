@@ -2,21 +2,29 @@
 
 import os
 import stat
+import sys
+import unicodedata
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
 
 from bayesgeo.errors import InputError
+from bayesgeo.formats.locks import is_in_use, once_released
 
 _OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 _reserved: ContextVar[tuple[Path, ...]] = ContextVar("reserved outputs", default=())
 
 
 def cannot_write(target: object, error: OSError) -> InputError:
+    if is_in_use(error) and error.filename2 is not None:  # it could not be replaced
+        return InputError(
+            f"Cannot replace {target}: it is open in another program, or protected. Close it there, "
+            "or choose another name."
+        )
     return InputError(f"Cannot write {target}: {error.strerror or error}. Choose another place.")
 
 
@@ -37,18 +45,21 @@ def _try_replacing(target: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"Cannot write {target}: there is no folder {folder}. Make it first.")
     try:
-        with open(trial, "xb") as file:
-            try:
-                file.write(b"\n")
-                file.flush()
-            finally:
-                trial.unlink()
+        file = open(trial, "xb")  # noqa: SIM115
     except PermissionError:
         raise InputError(
             f"Cannot write {target}: permission denied in the folder {folder}, where the file is "
             "first written under another name. Choose another place."
         ) from None
-    if folder.stat().st_mode & stat.S_ISVTX and target.exists():  # shared, as /tmp is
+    try:
+        with file:
+            file.write(b"\n")
+    finally:
+        once_released(trial.unlink)
+    if sys.platform == "win32":
+        if target.exists():  # this changes nothing, and fails as replacing it would
+            once_released(lambda: os.rename(target, target))
+    elif folder.stat().st_mode & stat.S_ISVTX and target.exists():  # shared, as /tmp is
         entitled = (0, target.stat().st_uid, folder.stat().st_uid)
         if os.geteuid() not in entitled:
             raise InputError(f"Cannot replace {target}: it is another user's. Choose another name.")
@@ -77,11 +88,14 @@ def check_writable(path: str | PathLike[str]) -> Path:
 
 
 def _same_file(first: Path, second: Path) -> bool:
-    try:
-        return first.samefile(second) and first.is_file()
-    except OSError:  # one is yet to be made
-        names = [os.path.normcase(os.path.realpath(path)) for path in (first, second)]
-        return names[0] == names[1]
+    with suppress(OSError):  # one is yet to be made
+        if first.stat().st_ino:  # some network drives on Windows give every file the number 0
+            return first.samefile(second) and first.is_file()
+    names = [os.path.normcase(os.path.realpath(path)) for path in (first, second)]
+    if sys.platform == "darwin" and not any(map(os.path.exists, names)):
+        # Its usual disks ignore case, and how an accent is spelt; normcase does not know that.
+        names = [unicodedata.normalize("NFD", name).casefold() for name in names]
+    return names[0] == names[1]
 
 
 def check_outputs(*paths: str | PathLike[str] | None) -> tuple[Path, ...]:

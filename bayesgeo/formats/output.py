@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesgeo.formats import long_csv
 from bayesgeo.formats.destinations import cannot_write, check_writable, is_stream, partial_beside
+from bayesgeo.formats.locks import once_released
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _OVERHEAD_BYTES = 2**19
@@ -37,9 +38,10 @@ def _over_file(target: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, partial)
-        os.replace(partial, target.resolve())
+        once_released(lambda: os.replace(partial, target.resolve()))
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # it would hide why the writing stopped
+            once_released(partial.unlink)
 
 
 @contextmanager
@@ -56,13 +58,18 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 
 def check_room(partial: Path, content_bytes: int) -> None:
     """Raise the system's own error if a file with this much content would not fit."""
+    needed = int(1.1 * content_bytes) + _OVERHEAD_BYTES
     if hasattr(os, "posix_fallocate"):
         with open(partial, "wb") as file:
             try:
-                os.posix_fallocate(file.fileno(), 0, int(1.1 * content_bytes) + _OVERHEAD_BYTES)
+                os.posix_fallocate(file.fileno(), 0, needed)
             except OSError as error:
                 if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                     raise  # any other means that this file system cannot tell
+    else:  # Windows and macOS
+        disk = shutil.disk_usage(partial.parent)
+        if disk.total and disk.free < needed:  # a network drive may state no size
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def write_text(text: str, path: str | PathLike[str]) -> None:

@@ -1,6 +1,7 @@
 """The flags that a message offers, spelt so that they can be pasted."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from bayesgeo.formats.text import Document
 
 def quoted(text: str) -> str:
     """As one word for a shell."""
+    if sys.platform == "win32":  # cmd knows only double quotes, which suit PowerShell too
+        return '"' + text.replace('"', '""') + '"'
     return "'" + text.replace("'", "'\\''") + "'"
 
 
