@@ -23,6 +23,7 @@ from bayesgeo.field.data import (
 )
 from bayesgeo.field.points import columns_among
 from bayesgeo.first_defaults import pin_first_defaults
+from bayesgeo.formats import hdf5
 from bayesgeo.formats.output import check_room, replacing
 from bayesgeo.inference.trace import linearisation_point
 from bayesgeo.migration import from_format_1
@@ -71,13 +72,17 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
 def _open(path: Path) -> xr.DataTree:
     try:
         with open(path, "rb") as file:
-            signature = file.read(4)
+            if is_hdf5 := file.read(4) == hdf5.SIGNATURE:
+                hdf5.check_sound(file)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     foreign = InputError(f"{path} is not a bayesgeo fit file. Make one with `bayesgeo fit`.")
-    if signature != b"\x89HDF":
+    if not is_hdf5:
         raise foreign
-    with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+    with (
+        hdf5.closing_on_failure(),
+        xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened,
+    ):
         if "bayesgeo_format" not in opened.attrs:
             raise foreign
         if opened.attrs["bayesgeo_format"] > FORMAT:

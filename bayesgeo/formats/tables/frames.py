@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.formats import hdf5
 from bayesgeo.formats.options import ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells import STORED_POINT
@@ -20,13 +21,17 @@ TITLE = "netCDF"
 
 
 def recognises(document: Document) -> bool:
-    return document.content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
+    return document.content.startswith((hdf5.SIGNATURE, b"CDF\x01", b"CDF\x02"))
 
 
 def open_netcdf(document: Document) -> xr.Dataset:
     try:
-        engine = "h5netcdf" if document.content.startswith(b"\x89HDF") else "scipy"
+        if is_hdf5 := document.content.startswith(hdf5.SIGNATURE):
+            hdf5.check_sound(BytesIO(document.content))
+        engine = "h5netcdf" if is_hdf5 else "scipy"
         dataset = xr.load_dataset(BytesIO(document.content), engine=engine)
+    except MemoryError:  # which a sound file can cause
+        raise
     except Exception:  # the backends raise many kinds for a damaged file
         raise document.error("it is a damaged netCDF file, or HDF5 of another kind.") from None
     if "bayesgeo_format" in dataset.attrs:
