@@ -110,9 +110,14 @@ def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
 
 def _take_version(tables: dict[str, Any]) -> int:
     version = tables.pop("version", 1)
-    if version not in (1, 2):
-        raise InputError(f"this bayesgeo reads version 1 or 2, not {version!r}. Upgrade bayesgeo.")
-    return int(version)
+    if version in (1, 2):
+        return int(version)
+    if isinstance(version, int) and version > 2:
+        raise InputError(f"this bayesgeo reads version 1 or 2, not {version}. Upgrade bayesgeo.")
+    given = f"the text {version!r}" if isinstance(version, str) else repr(version)
+    raise InputError(
+        f"version is the number 1 or 2, not {given}. Write `version = 2`, without quotes."
+    )
 
 
 def load_model(

@@ -1,6 +1,7 @@
 """Flags that several commands share, and the data and points that those flags describe."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +13,7 @@ import typer
 from bayesgeo.cli.console import say, warned
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import as_years
-from bayesgeo.field.points import with_year
+from bayesgeo.field.points import check_grid_step, with_year
 
 if TYPE_CHECKING:
     from bayesgeo.field.data import Data
@@ -21,9 +22,12 @@ if TYPE_CHECKING:
 
 def _year(text: str) -> float:
     try:
-        return float(as_years(text))
+        year = float(as_years(text))
     except InputError as error:
         raise typer.BadParameter(str(error)) from None
+    if not math.isfinite(year):
+        raise typer.BadParameter(f"{text!r} is no date. Write one as 2020.5 or 2020-07-02.")
+    return year
 
 
 def year_option(description: str) -> Any:
@@ -94,6 +98,21 @@ Crs = Annotated[
 ]
 
 
+# What a flag's numbers are, by the flag and the counts that a command allows.
+_FORMS = {
+    ("--at", 2): "a latitude and a longitude in degrees, as in 48.9,2.3",
+    (
+        "--location",
+        3,
+    ): "a latitude and a longitude in degrees and a height in km, as in 48.9,2.3,0.1",
+    ("--cap", 3): "a centre's latitude and longitude and a half-angle, in degrees, as in 50,12,18",
+    ("--region", 4): "west, east, south and north in degrees, as in 5,15,47,55",
+    ("--years", 2): "a span of time: a first and a last decimal year, as in 900:1100",
+    ("--years", 2, 1): "a first and a last decimal year, as in 2000:2010.5, or one year",
+    ("--years", 3, 2): "a first and a last decimal year, and any step, as in 2000:2020:5",
+}
+
+
 def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
     """A flag's numbers, of which there must be one of these ``counts``; the first is the usual."""
     if text is None:
@@ -102,8 +121,9 @@ def numbers(text: str | None, flag: str, *counts: int) -> list[float] | None:
         values = [float(word) for word in re.split(r"[,:/ ]+|(?<=\d)-", text.strip())]
     except ValueError:
         values = []
-    if len(values) not in counts:
-        raise InputError(f"{flag} takes {counts[0]} numbers with commas between, not {text!r}.")
+    if len(values) not in counts or any(map(math.isnan, values)):
+        form = _FORMS.get((flag, *counts), f"{counts[0]} numbers with commas between")
+        raise InputError(f"{flag} takes {form}; not {text!r}.")
     return values
 
 
@@ -293,6 +313,7 @@ def load_points(
         assert grid is not None
         if any(value not in (None, {}) for value in table.values()):
             raise InputError("--column and the like describe a POINTS file, not a --grid.")
+        check_grid_step(grid)  # before a box is widened to whole steps
         box = numbers(region, "--region", 4) or _eastward(*_box(grid))
         if height is None and radius is None:
             height = _height()

@@ -17,6 +17,7 @@ from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
 from bayesgeo.field.points import (
     POINT_COLUMNS,
     Points,
+    check_place,
     check_region,
     column_of,
     columns_among,
@@ -167,12 +168,21 @@ class Data(Points):
         table = self.table
         kept = np.ones(len(self), dtype=bool)
         if years is not None:
+            if np.shape(years) != (2,) or not years[0] <= years[1]:
+                raise InputError(
+                    f"The years are a first and a last, in that order, such as 2000 and 2010; not {years}."
+                )
             kept &= (self.year >= years[0]) & (self.year <= years[1])
         if region is not None:
             west, east, south, north = check_region(region)
             kept &= (column_of(self, "longitude") - west) % 360 <= east - west
             kept &= (column_of(self, "latitude") >= south) & (column_of(self, "latitude") <= north)
         if cap is not None:
+            if np.shape(cap) != (3,) or not cap[2] >= 0:
+                raise InputError(
+                    f"A cap is a latitude, a longitude and a half-angle of 0° or more, not {cap}."
+                )
+            check_place("the cap's centre", cap[0], cap[1])
             centre = geodesy.unit_vectors(cap[0], cap[1])
             kept &= geodesy.angle_between(self.positions, centre) <= cap[2]
         if sites is not None:

@@ -102,6 +102,7 @@ def widened_box(
 ) -> tuple[float, float, float, float]:
     """The box moved out to multiples of any ``step``, but not past a pole."""
     if step is not None and step > 0:
+        step = min(step, 360.0)  # a longer one would carry the box past any longitude
         west, south = np.floor(np.array([west, south]) / step) * step
         east, north = np.ceil(np.array([east, north]) / step) * step
     return float(west), float(east), max(float(south), -90.0), min(float(north), 90.0)

@@ -15,6 +15,7 @@ from bayesgeo.field.dates import as_years
 from bayesgeo.maths import Array
 
 POINT_COLUMNS = ("site", "year", "latitude", "longitude", "height_km", "radius_km")
+_GRID_DECIMALS = 10  # nodes are rounded, so that steps of 0.1 give 0.3
 
 
 class Points:
@@ -64,6 +65,11 @@ class Points:
                 )
         height = column_of(self, "height_km")
         radius = column_of(self, "radius_km")
+        levels = columns_among(self.table, ("height_km", "radius_km"))
+        if len(levels) == 1 and (bad := ~np.isfinite(column_of(self, levels[0]))).any():
+            raise InputError(
+                f"{levels[0]} is missing or infinite in {name_rows(self, bad)}. Give a number of km."
+            )
         if (bad := np.isfinite(height) == np.isfinite(radius)).any():
             raise InputError(
                 "Give either height_km (geodetic) or radius_km (geocentric), and only one of "
@@ -163,6 +169,8 @@ def _table(**columns: Any) -> pd.DataFrame:
     try:
         if "year" in given:
             given["year"] = as_years(given["year"])
+            if np.isinf(given["year"]).any():
+                raise InputError("A year is infinite. Write it as 2020.5 or 2020-07-02.")
         arrays = np.broadcast_arrays(
             *(np.asarray(v, dtype=str if name == "site" else float) for name, v in given.items())
         )
@@ -211,14 +219,33 @@ def points(
 
 def check_region(region: Sequence[float]) -> tuple[float, float, float, float]:
     """West, east, south, north; an east below west is taken across the date line."""
-    if len(region) != 4 or not -90 <= region[2] <= region[3] <= 90 or not np.isfinite(region).all():
-        raise InputError(
-            f"A region is west, east, south, north in degrees, with south ≤ north; got {region}."
-        )
+    form = "A region is west, east, south, north in degrees"
+    if len(region) != 4 or not np.isfinite(region).all():
+        raise InputError(f"{form}: four finite numbers, not {region}.")
     west, east, south, north = map(float, region)
+    if not -90 <= south <= north <= 90:
+        raise InputError(f"{form}, with -90 ≤ south ≤ north ≤ 90; got {region}.")
     if east < west:
         east += 360
     return west, east, south, north
+
+
+def check_place(what: str, latitude: float, longitude: float) -> None:
+    """One place that the user states, which no table's row could be blamed for."""
+    for name, angle, most in (("latitude", latitude, 90), ("longitude", longitude, 360)):
+        if not abs(angle) <= most:
+            raise InputError(
+                f"The {name} of {what} must lie from -{most}° to {most}°, not {angle:g}. Give the "
+                "latitude and then the longitude, in degrees."
+            )
+
+
+def check_grid_step(step: float) -> None:
+    if not 10.0**-_GRID_DECIMALS <= step < np.inf:
+        raise InputError(
+            f"The grid step must be a positive number of degrees, finite and at least "
+            f"1e-{_GRID_DECIMALS}, not {step}. Give one such as 0.5."
+        )
 
 
 def box_around(points: Points, step: float | None = None) -> tuple[float, float, float, float]:
@@ -263,9 +290,8 @@ def grid(
     >>> grid(10, region=(0, 20, 40, 50))
     <6 points>
     """
+    check_grid_step(step)
     west, east, south, north = check_region(region)
-    if not step > 0:
-        raise InputError(f"The grid step must be a positive number of degrees, not {step}.")
     shared = {"height_km": height_km, "radius_km": radius_km, "year": year}
     for name, value in shared.items():
         if np.size(value) != 1:  # type: ignore[arg-type]
@@ -279,8 +305,13 @@ def grid(
         )
     if east > 360:
         west -= 360
-    latitude = np.minimum(south + step * np.arange(rows), north).round(10)[:, None]
-    longitude = (west + step * np.arange(columns)).round(10)
+    latitude = np.minimum(south + step * np.arange(rows), north).round(_GRID_DECIMALS)[:, None]
+    longitude = (west + step * np.arange(columns)).round(_GRID_DECIMALS)
+    if np.abs(longitude).max() > 360:
+        raise InputError(
+            f"The region's longitudes, {region[0]:g}° to {region[1]:g}°, go past a full turn. Give "
+            "them from -180° to 360°."
+        )
     return Points(_table(latitude=latitude, longitude=longitude, **shared), shape=(rows, columns))
 
 

@@ -1,10 +1,12 @@
 """What a user can tell a reader that the file does not."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from bayesgeo.errors import InputError
+from bayesgeo.field.points import check_place
 
 
 @dataclass(kw_only=True)
@@ -26,8 +28,12 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
-        if self.location is not None and len(self.location) != 3:
-            raise InputError("A location is latitude, longitude and height in km.")
+        if self.location is not None:
+            if len(self.location) != 3 or not math.isfinite(self.location[2]):
+                raise InputError(
+                    f"A location is latitude, longitude and height in km, not {self.location}."
+                )
+            check_place("the location", *self.location[:2])
 
     def take(self, *names: str) -> None:
         self.taken.update(names)

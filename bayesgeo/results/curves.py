@@ -11,7 +11,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.dates import as_years
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.field.gauss import covers
-from bayesgeo.field.points import Points, points, take_points
+from bayesgeo.field.points import Points, check_place, points, take_points
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.results.dated import dated_draws
 from bayesgeo.results.posterior import Posterior
@@ -35,9 +35,20 @@ def dates_within(posterior: Posterior, years: Sequence[float] | None, count: int
             "This needs a fit to field values whose sources vary in time, as the preset 'archaeo' gives."
         )
     ends = np.atleast_1d(as_years(problem.observations.years if years is None else years))
-    if ends.shape != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
+    if years is None and ends[0] == ends[1]:
         raise InputError(
-            f"years is a first and a later last date, such as (-500, 1500), not {years}."
+            f"All the data are dated {ends[0]:g}, so they span no time. Give the years, as in "
+            f"--years={ends[0] - 100:g}:{ends[0] + 100:g}; away from that date the field rests on the "
+            "prior. For that date alone, use predict."
+        )
+    if ends.shape != (2,) or not np.isfinite(ends).all():
+        raise InputError(
+            f"years is a first and a later last date, both finite, such as (-500, 1500); not {years}."
+        )
+    if ends[0] >= ends[1]:
+        remedy = "Swap them." if ends[0] > ends[1] else "For one date, use predict."
+        raise InputError(
+            f"years is a first and a later last date, but {ends[1]:g} is not after {ends[0]:g}. {remedy}"
         )
     return np.linspace(ends[0], ends[1], count)
 
@@ -96,9 +107,10 @@ def curve(
     """``Fit.curve``."""
     if np.ndim(latitude) or np.ndim(longitude):
         raise InputError("A curve is for one place. For several, use predict().")
-    if not (abs(latitude) <= 90 and within_km >= 0):
+    check_place("a curve", latitude, longitude)
+    if not within_km >= 0:
         raise InputError(
-            "A curve needs a latitude from −90° to 90°, and a distance of 0 km or more."
+            f"Data are moved from within a distance of 0 km or more, not {within_km:g}."
         )
     dates, names = dates_within(posterior, years, _DATES), list("DIF")
     if posterior.problem.knows_no_strength:
