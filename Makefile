@@ -5,7 +5,7 @@ VENV ?= .venv
 export PEERS ?= .peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench docs site reference wheel-check install-check
+.PHONY: demo test lint validate bench docs site reference wheel-check install-check lowest-check
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesgeo needs Python 3.11 or later: set PYTHON=...")'
@@ -49,6 +49,9 @@ wheel-check: $(VENV)/.installed
 
 install-check: wheel-check
 	bash .ci/installed-demo $(BIN)/python git
+
+lowest-check:
+	bash .ci/lowest-bounds $(PYTHON)
 
 # Runs the pages whose code has changed, or those in PAGES, which may be "all".
 docs: $(VENV)/.installed
