@@ -83,4 +83,6 @@ def closing_on_failure() -> Iterator[None]:
     except Exception as error:
         traceback.clear_frames(error.__traceback__)
         gc.collect()
+        if isinstance(error, AttributeError):  # older h5netcdf takes an unreadable part for None
+            raise ValueError("a part of it cannot be read") from error
         raise
