@@ -2,7 +2,6 @@
 
 import atexit
 import os
-import shlex
 import shutil
 import tempfile
 from functools import cache
@@ -11,8 +10,7 @@ from pathlib import Path
 
 def _can_be_made(folder: str) -> bool:
     path = Path(os.path.expanduser(folder)).absolute()
-    # On Windows not even the root need exist: the home may be on a drive that is not connected.
-    existing = next((own for own in (path, *path.parents) if os.path.exists(own)), path)
+    existing = next(own for own in (path, *path.parents) if os.path.exists(own))
     return os.path.isdir(existing) and os.access(existing, os.W_OK | os.X_OK)
 
 
@@ -28,8 +26,7 @@ def avoid_read_only_home() -> None:
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     configured = os.path.exists(os.path.expanduser(os.environ.get("PYTENSORRC", "~/.pytensorrc")))
     if not (_can_be_made("~/.pytensor") or "compiledir" in flags or configured):
-        folder = shlex.quote(_temporary_folder())  # or PyTensor drops a path's backslashes
-        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={_temporary_folder()},{flags}"
     if not _can_be_made(os.environ.get("XDG_CACHE_HOME", "~/.cache")):
         os.environ["XDG_CACHE_HOME"] = _temporary_folder()
         os.environ.setdefault("MPLCONFIGDIR", _temporary_folder())
