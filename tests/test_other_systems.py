@@ -201,6 +201,22 @@ def test_a_reader_that_has_seen_enough_is_no_error(cli, on_windows, monkeypatch)
     assert status == 1 and "error" not in messages
 
 
+def test_a_home_on_a_drive_that_is_not_connected(monkeypatch):
+    from pytensor.configparser import parse_config_string
+
+    from bayesgeo.inference import caches
+
+    folder = r"C:\Users\O'Brien\Temp"
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "environ", {})
+        patch.setattr(os.path, "exists", lambda _: False)
+        patch.setattr(os.path, "isdir", lambda _: False)
+        patch.setattr(caches, "_temporary_folder", lambda: folder)
+        caches.avoid_read_only_home()
+        flags = os.environ["PYTENSOR_FLAGS"]
+    assert parse_config_string(flags) == {"base_compiledir": folder}
+
+
 # NumPy's own OpenBLAS takes 64-bit integers, so it can stand for a SciPy that was built so.
 WITH_WIDE_INTEGERS = """
 import ctypes, sys

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import shlex
 import shutil
 import tempfile
 from functools import cache
@@ -10,7 +11,8 @@ from pathlib import Path
 
 def _can_be_made(folder: str) -> bool:
     path = Path(os.path.expanduser(folder)).absolute()
-    existing = next(own for own in (path, *path.parents) if os.path.exists(own))
+    # On Windows not even the root need exist: the home may be on a drive that is not connected.
+    existing = next((own for own in (path, *path.parents) if os.path.exists(own)), path)
     return os.path.isdir(existing) and os.access(existing, os.W_OK | os.X_OK)
 
 
@@ -26,7 +28,8 @@ def avoid_read_only_home() -> None:
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     configured = os.path.exists(os.path.expanduser(os.environ.get("PYTENSORRC", "~/.pytensorrc")))
     if not (_can_be_made("~/.pytensor") or "compiledir" in flags or configured):
-        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={_temporary_folder()},{flags}"
+        folder = shlex.quote(_temporary_folder())  # or PyTensor drops a path's backslashes
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder},{flags}"
     if not _can_be_made(os.environ.get("XDG_CACHE_HOME", "~/.cache")):
         os.environ["XDG_CACHE_HOME"] = _temporary_folder()
         os.environ.setdefault("MPLCONFIGDIR", _temporary_folder())
