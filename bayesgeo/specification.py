@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -82,6 +83,9 @@ def _field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
     """
     if isinstance(field.default, bool) and not isinstance(value, bool):
         raise InputError(f"{field.name} in {where} must be true or false, not {value!r}.")
+    takes_text = "str" in str(field.type) or not re.search(r"\b(int|float)\b", str(field.type))
+    if isinstance(value, str) and not takes_text:
+        raise InputError(f"{field.name} in {where} must be a number, not the text {value!r}.")
     if not isinstance(value, Mapping):
         return _decode(value)
     inner = f"{where}.{field.name}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
+from bayesgeo import limits
 from bayesgeo.cli import options as o
 from bayesgeo.cli.console import emit, say
 from bayesgeo.cli.guard import writes
@@ -91,7 +92,12 @@ def _table(
     table = fit.basis_coefficients(source, year=year, rate=rate)
     first = [name for name in ("n", "m", "mean", "sd") if name in table]
     table = table[first + [name for name in table if name not in first]]
-    return table if degree is None else table[table["n"] <= degree]
+    if degree is None:
+        return table
+    limits.check_degree(degree)
+    if "n" not in table:
+        raise InputError(f"The functions of {source} have no degree. Leave out --degree.")
+    return table[table["n"] <= degree]
 
 
 @writes(*suffixes.TABLE, suffixes.SHC, suffixes.COF)
