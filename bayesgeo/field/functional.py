@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array, harmonics
 from bayesgeo.maths.pairs import Components
+
+
+class Stencil(NamedTuple):
+    """Each probe's ``shifts`` from its place (probe, part, axis) in km, and their ``weights``."""
+
+    shifts: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,9 @@ class Functional:
     year, derivative, span
         ``derivative`` counts time derivatives, from the quantity that the sources describe. A positive
         ``span`` averages over that many years around ``year``.
+    stencil
+        With one, each probe reads a weighted sum over places about its own, as a gradiometer does.
+        A source sees only the ``parts``, so it gives slopes without knowing of them.
     year_sd
         The error of a measurement's date.
     site, revisits
@@ -44,6 +55,7 @@ class Functional:
     year_sd: Array | None = None
     revisits: bool = False
     is_measured: bool = False
+    stencil: Stencil | None = None
 
     @classmethod
     def vectors(cls, points: Points, derivatives: int = 1) -> "Functional":
@@ -107,6 +119,31 @@ class Functional:
             year_sd=None if self.year_sd is None else self.year_sd[rows],
             revisits=self.revisits,
             is_measured=self.is_measured,
+            stencil=self.stencil and Stencil(*(part[rows] for part in self.stencil)),
+        )
+
+    def slopes(self, step: Array) -> "Functional":
+        """What each probe reads, differenced over its ``step`` (probe, axis) and divided by that length."""
+        weights = np.array([1, -1]) / np.linalg.norm(step, axis=1, keepdims=True)
+        return replace(self, stencil=Stencil(np.stack([step, -step], axis=1) / 2, weights))
+
+    @property
+    def parts(self) -> "Functional":
+        """The plain probes whose weighted sums these are."""
+        if self.stencil is None:
+            return self
+        shifts = self.stencil.shifts
+        repeated = self.take(np.repeat(np.arange(len(self)), shifts.shape[1]))
+        places = repeated.positions[repeated.point] + shifts.reshape(-1, 3)
+        return replace(repeated, positions=places, point=np.arange(len(places)), stencil=None)
+
+    def summed(self, of_parts: Array) -> Array:
+        """From what the ``parts`` read, along the first axis, to what these probes do."""
+        if self.stencil is None:
+            return of_parts
+        weights = self.stencil.weights
+        return np.einsum(
+            "pk,pk...->p...", weights, of_parts.reshape(weights.shape + of_parts.shape[1:])
         )
 
     def between(self, low: float, high: float) -> Array:
@@ -133,6 +170,8 @@ def read_model(model: GaussCoefficients | None, probes: Functional, lowest: int)
     out = np.zeros(len(probes))
     if model is None:
         return out
+    if probes.stencil is not None:
+        return probes.summed(read_model(model, probes.parts, lowest))
 
     def read(rows: Array, shift: float, derivative: int) -> Array:
         """``shift`` is from each probe's date, as a share of its span."""

@@ -141,7 +141,10 @@ class GaussReading(Reading):
 
     def design(self, probes: Functional) -> Array:
         """What the probes read of these coefficients."""
-        design = np.hstack([probes.of_harmonics(n, term.space.external) for term, n in self.cuts])
+        parts = probes.parts
+        design = probes.summed(
+            np.hstack([parts.of_harmonics(n, t.space.external) for t, n in self.cuts])
+        )
         design[probes.derivative > 0] = 0.0
         return design
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Covariance:
     def between(self, values: Values, a: Functional, b: Functional) -> Array:
         """The covariance of what each probe of ``a`` reads with what each of ``b`` does.
 
-        Leave time aside: rates are set to zero for you.
+        Leave time and stencils aside: rates are set to zero, and sums are taken, for you.
         """
         raise NotImplementedError
 
@@ -82,3 +83,41 @@ class Covariance:
         self.add(values, pairing := Pairing(probes), total := pairing.new_sum())
         root = lapack.PivotedCholesky(total.matrix().T)
         return root.correlate(rng.standard_normal((count, len(probes))))
+
+
+class SummedCovariance(Covariance):
+    """A kernel's, for probes that may have stencils. Those without go straight to the kernel."""
+
+    def __init__(self, kernel: Covariance) -> None:
+        self._kernel, self.operations = kernel, kernel.operations
+
+    def _of_parts(self, pairing: Pairing) -> Pairing:
+        a, b = pairing.a, None if pairing.symmetric else pairing.b
+        if a.stencil is None and pairing.b.stencil is None:
+            return pairing
+        return pairing.prepared("parts", lambda: Pairing(a.parts, b and b.parts))
+
+    def add(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
+        if (parts := self._of_parts(pairing)) is pairing:
+            self._kernel.add(values, pairing, total)
+        else:
+            total.add(pairing.b.summed(pairing.a.summed(self._kernel.matrix(values, parts)).T).T)
+
+    def _for(self, probes: Functional) -> Any:
+        """The kernel's own quick methods know nothing of stencils."""
+        return self._kernel if probes.stencil is None else super()
+
+    def gradient(
+        self,
+        values: Values,
+        free: Mapping[str, Parameter],
+        pairing: Pairing,
+        slope: CovarianceSlope,
+    ) -> Values:
+        return self._for(pairing.a).gradient(values, free, pairing, slope)
+
+    def times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
+        return self._for(pairing.a).times(values, pairing, vector)
+
+    def blocks(self, values: Values, probes: Functional, group: int) -> Array:
+        return self._for(probes).blocks(values, probes, group)

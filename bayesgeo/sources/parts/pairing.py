@@ -30,4 +30,5 @@ class Pairing:
         return self._prepared[key]
 
     def new_sum(self) -> CovarianceSum:
+        """An empty sum, of this pairing's shape."""
         return CovarianceSum((len(self.a), len(self.b)))

@@ -77,7 +77,7 @@ class Basis(Space):
     finest_degree = 0.0
 
     def design(self, probes: Functional) -> Array:
-        """What each probe reads of each function, as a new array. Leave time aside."""
+        """What each probe reads of each function, as a new array. Leave time and stencils aside."""
         raise NotImplementedError
 
     def at(self, values: Values) -> "Basis":
@@ -90,7 +90,7 @@ class Basis(Space):
 
     def read(self, probes: Functional, transform: Array | None = None) -> Array:
         """The design within the domain's heights; with a ``transform``, of working coefficients."""
-        design = self.design(probes)
+        design = probes.summed(self.design(probes.parts))
         if not (is_present := probes.between(*self.domain.heights)).all():
             design *= is_present[:, None]
         return design if transform is None else design @ transform

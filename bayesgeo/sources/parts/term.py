@@ -10,7 +10,7 @@ from bayesgeo.field.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Settings, Values
-from bayesgeo.sources.parts.covariance import Covariance
+from bayesgeo.sources.parts.covariance import Covariance, SummedCovariance
 from bayesgeo.sources.parts.domain import Domain, Marked
 from bayesgeo.sources.parts.expansion import Expansion, ExpansionCovariance
 from bayesgeo.sources.parts.moving_basis import MovingBasisCovariance
@@ -84,7 +84,7 @@ def kernel_term(name: str, kernel: KernelSpace) -> Term:
             f"The source {name} ({kind.__name__}) has neither a covariance nor a basis, so no solver "
             "can use it. Define its `between`, or derive it from Basis."
         )
-    return Term(name, kernel, Constant(Regulariser()), kernel)
+    return Term(name, kernel, Constant(Regulariser()), SummedCovariance(kernel))
 
 
 def basis_term(name: str, basis: Basis, time: Time) -> Term:

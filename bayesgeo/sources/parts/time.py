@@ -29,10 +29,12 @@ class Times(NamedTuple):
 
     @classmethod
     def of(cls, probes: Functional) -> "Times":
+        """Those of some probes."""
         return cls(probes.year, probes.derivative, probes.span)
 
     @classmethod
     def at(cls, years: Any, derivative: int = 0) -> "Times":
+        """One derivative at each of these instants."""
         years = np.atleast_1d(np.asarray(years, dtype=float))
         return cls(years, np.full(len(years), derivative), np.zeros(len(years)))
 
