@@ -5,23 +5,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesgeo.field import geodesy
-from bayesgeo.field.data import COVARIANCES, Data
+from bayesgeo.field.data import COVARIANCES
 from bayesgeo.inference.diagnostics import MAX_PARETO_K
 from bayesgeo.inference.evidence import Evidence
 from bayesgeo.inference.trace import datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.choices import run_lengths
 
 
-def choices_before_format_5(data: Data) -> dict[str, Any]:
+def choices_before_format_5() -> dict[str, Any]:
     """Those files keep no choices, so loading makes them again. These rules have changed since.
 
     Before you change any other rule, give its old result here.
     """
-    layers = np.searchsorted([3.0, 150.0], geodesy.heights(data.positions))
-    return {"layers": [run.tolist() for run in run_lengths(layers)], "edge's neighbours": 1}
+    return {"layers": [3.0, 150.0, []], "edge's neighbours": 1}
 
 
 def _old_rows(problem: Problem) -> Array:

@@ -64,6 +64,18 @@ def _from_json(group: Any) -> Any:
     return json.loads(group["json"].to_numpy().tobytes())
 
 
+def _with_checksums(tree: xr.DataTree) -> dict[str, Any]:
+    """HDF5 then refuses draws that were damaged, which would otherwise read as other numbers."""
+    return {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, array in node.data_vars.items()
+            if array.ndim and array.size and array.dtype.kind in "fiu"
+        }
+        for node in tree.subtree
+    }
+
+
 def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     tree = draws.copy()
     tree["bayesgeo_data"] = _stored_data(model.data)
@@ -75,7 +87,7 @@ def write(model: Model, draws: xr.DataTree, path: str | PathLike[str]) -> None:
     with replacing(path) as partial:
         # HDF5 crashes the process if the disk fills up under it.
         check_room(partial, sum(node.to_dataset(inherit=False).nbytes for node in tree.subtree))
-        tree.to_netcdf(partial, engine="h5netcdf")
+        tree.to_netcdf(partial, engine="h5netcdf", encoding=_with_checksums(tree))
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -128,9 +140,7 @@ def reading(path: str | PathLike[str]) -> Iterator[tuple[Model, xr.DataTree]]:
         if tree.attrs["bayesgeo_format"] < 3:
             pin_first_defaults(tables, data)
         is_older = tree.attrs["bayesgeo_format"] < 5
-        choices = (
-            choices_before_format_5(data) if is_older else _from_json(tree["bayesgeo_choices"])
-        )
+        choices = choices_before_format_5() if is_older else _from_json(tree["bayesgeo_choices"])
         with warnings.catch_warnings(action="ignore", category=BayesgeoWarning):
             model = decode_model(tables, data, choices)  # it warned when it was first built
         tree = tree.drop_nodes(

@@ -1,6 +1,7 @@
 """The ground, the air and orbit: the one place that says which heights are which."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bayesgeo.maths import Array
 
 LAYERS = ("ground", "air", "orbit")
 GROUND, AIR, ORBIT = range(3)
-LOWLAND_KM = 3.0  # outside the high regions below, stations and low flights stay under this
+_LOWLAND_KM = 3.0  # outside the high regions below, stations and low flights stay under this
 HIGHEST_FLIGHT_KM = 20.0  # no aircraft flies higher, and lower data feel the ground under them
 LOWEST_ORBIT_KM = 150.0  # no satellite lasts lower
 
@@ -36,20 +37,32 @@ _CEILINGS = (
 )
 
 
-def highest_station_m(latitude: Any, longitude: Any) -> Array:
+def highest_station_m(latitude: Any, longitude: Any, ceilings: Sequence[Any] = _CEILINGS) -> Array:
     """The height that no station on the ground passes, at these places."""
     latitude, longitude = np.asarray(latitude), geodesy.wrap(np.asarray(longitude))
-    ceiling = np.full(len(latitude), _USUAL_CEILING_M)
-    for west, east, south, north, top in _CEILINGS:
+    highest = np.full(len(latitude), _USUAL_CEILING_M)
+    for west, east, south, north, top in ceilings:
         inside = (longitude >= west) & (longitude <= east)
-        ceiling[inside & (latitude >= south) & (latitude <= north)] = top
-    return ceiling
+        highest[inside & (latitude >= south) & (latitude <= north)] = top
+    return highest
+
+
+class Layers(NamedTuple):
+    """Where one ends and the next begins. The ground reaches as high as the land does."""
+
+    lowland_km: float = _LOWLAND_KM
+    lowest_orbit_km: float = LOWEST_ORBIT_KM
+    ceilings: Sequence[Any] = _CEILINGS
+
+    def of(self, positions: Array) -> Array:
+        """Each position's place in ``LAYERS``."""
+        heights = geodesy.heights(positions)
+        layer = np.searchsorted([self.lowland_km, self.lowest_orbit_km], heights)
+        aloft = np.flatnonzero(layer == AIR)
+        land = highest_station_m(*geodesy.angles(positions[aloft]), self.ceilings)
+        layer[aloft[1000 * heights[aloft] <= land]] = GROUND
+        return layer
 
 
 def layers_of(positions: Array) -> Array:
-    """Each position's place in ``LAYERS``. The ground reaches as high as the land does there."""
-    layer = np.searchsorted([LOWLAND_KM, LOWEST_ORBIT_KM], heights := geodesy.heights(positions))
-    aloft = np.flatnonzero(layer == AIR)
-    is_on_land = 1000 * heights[aloft] <= highest_station_m(*geodesy.angles(positions[aloft]))
-    layer[aloft[is_on_land]] = GROUND
-    return layer
+    return Layers().of(positions)

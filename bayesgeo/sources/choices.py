@@ -24,12 +24,6 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def run_lengths(numbers: np.ndarray) -> list[np.ndarray]:
-    """The values of each run of equal numbers, and their lengths, which ``np.repeat`` undoes."""
-    starts = np.flatnonzero(np.diff(numbers, prepend=numbers[0] - 1))
-    return [numbers[starts], np.diff(starts, append=len(numbers))]
-
-
 class Choices:
     """``made`` holds each choice by its name, which starts with that of its source."""
 

@@ -11,12 +11,12 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.elements import ANGLES, ELEMENTS, unit_of
 from bayesgeo.field.functional import Functional
-from bayesgeo.field.layers import layers_of
+from bayesgeo.field.layers import Layers
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.strata import are_named_sets, dataset_labels
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import thinned
-from bayesgeo.sources.choices import Choices, run_lengths
+from bayesgeo.sources.choices import Choices
 from bayesgeo.sources.parameters import Prior, within_a_decade
 
 _MOST_PLACES = 5000
@@ -79,10 +79,13 @@ class Context:
         return geodesy.heights(self.points.positions)
 
     @cached_property
+    def layer_bounds(self) -> Layers:
+        return Layers(*self.choices.chosen("layers", Layers))
+
+    @cached_property
     def layers(self) -> Array:
         """Each record's place in ``LAYERS``."""
-        runs = self.choices.chosen("layers", lambda: run_lengths(layers_of(self.points.positions)))
-        return np.repeat(*runs)
+        return self.layer_bounds.of(self.points.positions)
 
     @cached_property
     def datasets(self) -> Array:

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.elements import OBSERVABLE, unit_of
 from bayesgeo.field.functional import Functional
-from bayesgeo.field.layers import LAYERS, layers_of
+from bayesgeo.field.layers import LAYERS
 from bayesgeo.field.linearised import Linearised
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
@@ -106,7 +106,7 @@ class NoiseVariance(Variance):
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: dict[str, _Level] = {}
         self.always_added = (noise.sd is not None, noise.rate_sd is not None)
-        self._by_height = noise.by_height
+        self._by_height, self._layers = noise.by_height, context.layer_bounds
         self._add_levels(noise, context, 0, "sd", noise.sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
         self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
@@ -239,7 +239,7 @@ class NoiseVariance(Variance):
         level: Array | float = 0.0
         if names:
             apart = np.abs(
-                layers_of(positions)[:, None] * self._by_height
+                self._layers.of(positions)[:, None] * self._by_height
                 - [key.layer for key in names.values()]
             )
             level = _rms_of_nearest(apart, [values[name] for name in names])
@@ -254,7 +254,7 @@ class NoiseVariance(Variance):
         if not sets:
             return values.get("factor", 0.0)
         sets = {name: own for name, own in sets.items() if own.derivative == derivative} or sets
-        apart = np.abs(layers_of(positions)[:, None] - [own.layer for own in sets.values()])
+        apart = np.abs(self._layers.of(positions)[:, None] - [own.layer for own in sets.values()])
         return _rms_of_nearest(apart, [values[name] for name in sets])
 
 
