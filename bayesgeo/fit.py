@@ -21,7 +21,7 @@ from bayesgeo.inference.options import Options, check_seed
 from bayesgeo.inference.progress import log
 from bayesgeo.inference.trace import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
-from bayesgeo.model import Model, lineariser_of
+from bayesgeo.model import Model, graphs_of, lineariser_of
 from bayesgeo.results import (
     ages,
     coefficients,
@@ -80,12 +80,14 @@ class Fit:
                 raise InputError("These draws are of another model. Give the one that was fitted.")
             self._hold(model, Posterior(restore_likelihood(lineariser.problem, given), given))
         else:
-            self._finish(model, Posterior(*fitting.adopt(lineariser, given)), progress=True)
+            self._finish(
+                model, Posterior(*fitting.adopt(lineariser, given, graphs_of(model))), progress=True
+            )
 
     def _hold(self, model: Model, posterior: Posterior) -> None:
         self.model, self.idata, self._posterior = model, posterior.tree, posterior
         self.idata.attrs["model_checksum"] = model_checksum(model)
-        self._calibrations: dict[int, Calibration] = {}
+        self._calibration: Calibration | None = None
 
     def _finish(self, model: Model, posterior: Posterior, progress: bool) -> None:
         self._hold(model, posterior)
@@ -112,7 +114,7 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of: failures to converge first, then approximations and caveats."""
-        return self._posterior.texts("problems") + self._posterior.texts("caveats")
+        return [str(finding) for finding in self._posterior.findings()]
 
     def __repr__(self) -> str:
         title = f"Fit by {self.method} of {self.model.data!r}"
@@ -588,12 +590,12 @@ class Fit:
         if not (isinstance(by, str) and by == "site"):
             left_out = self.loo(by)
             return calibrate(posterior, lambda: left_out)
-        refits = cross_validation.refit_count(posterior)
-        if refits not in self._calibrations:
-            found = calibrate(posterior, partial(cross_validation.by_site, posterior))
-            self._calibrations[refits] = found
-            record_checks(posterior, found.checks)
-        return self._calibrations[refits]
+        if self._calibration is None:
+            self._calibration = calibrate(
+                posterior, partial(cross_validation.for_verdict, posterior)
+            )
+            record_checks(posterior, self._calibration.checks)
+        return self._calibration
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file with the draws, the data and the model, whole or not at all.

@@ -1,5 +1,6 @@
 """The model: data, sources, noise and a mean."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,8 @@ from bayesgeo.sources.variance.noise import Noise
 
 if TYPE_CHECKING:
     from bayesgeo.fit import Fit
+
+_GRAPHS_KEPT = 8
 
 
 def _main_field(data: Data, mean: Any) -> MainField:
@@ -101,6 +104,7 @@ class Model:
         point = first_guess(observations)
         parts = bind_model(observations, self.sources, noise, mean, point, choices)
         self._lineariser = Lineariser(Problem(observations, parts, point))
+        self._graphs: deque[Any] = deque(maxlen=_GRAPHS_KEPT)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_as_chosen, (self.data, self.sources, self.noise, self.mean, choices_of(self))
@@ -170,6 +174,7 @@ class Model:
             add_marginal(likelihood, model)
         else:
             add_explicit(likelihood.problem, model)
+        self._graphs.append(model)
         return model
 
     def fit(
@@ -259,6 +264,11 @@ def model_as_chosen(
 
 def choices_of(model: Model) -> dict[str, Any]:
     return model._lineariser.problem.parts.choices.made
+
+
+def graphs_of(model: Model) -> list[Any]:
+    """The latest PyMC models that it made or joined."""
+    return list(model._graphs)
 
 
 def lineariser_of(model: Model) -> Lineariser:

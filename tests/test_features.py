@@ -9,6 +9,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.fit import problem_of
@@ -46,6 +47,7 @@ def contributed(file, name):
 
 
 CONTRIBUTED = {name: (contributed(name.lower(), name), 50) for name in ("Uniform", "Sheet")}
+Cycle, Polar = contributed("cycle", "Cycle"), contributed("polar", "Polar")
 
 
 def test_the_table_lists_every_source():
@@ -62,6 +64,67 @@ def test_a_contributed_source_has_the_right_strength_and_gradient(family):
     lone = plain.blank(bg.points(10, 20))
     unknown = bg.Model(lone, [make("it", rms=rms)], noise=1e9).fit().predict(lone)
     assert np.linalg.norm(plain.stacked(unknown, "_sd")) == pytest.approx(rms)
+
+
+def posterior_by_hand(covariance, to_new, among_new, values):
+    """The log density of the values, and the mean and the sd at new points."""
+    gain = np.linalg.solve(covariance, to_new.T).T
+    sd = np.sqrt(np.diag(among_new - gain @ to_new.T))
+    return stats.multivariate_normal(cov=covariance).logpdf(values), gain @ values, sd
+
+
+def harmonics_of_unit_rms(a, b):
+    """Degree 1, damped by B at the reference radius: each coefficient has the variance 1/6."""
+    return plain.field_design(a, 1) @ plain.field_design(b, 1).T / 6
+
+
+def assert_as_by_hand(model, new, expected, path):
+    model.fit(progress=False).save(path)
+    found = bg.load(path).predict(new, elements=list("XYZ"))
+    assert model.log_likelihood() == pytest.approx(expected[0], abs=1e-6)
+    np.testing.assert_allclose(plain.stacked(found), expected[1], atol=1e-6)
+    np.testing.assert_allclose(plain.stacked(found, "_sd"), expected[2], rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [4, 60], ids=["in data space", "by normal equations"])
+def test_a_contributed_time_has_the_covariance_of_a_cycle(count, tmp_path):
+    years = np.random.default_rng(0).uniform(2000, 2006, count + 3)
+    old, new = plain.scattered(count, year=years[3:]), plain.scattered(3, 1, year=years[:3])
+    source = bg.SphericalHarmonics("it", degree=1, rms=40, time=Cycle(2.5))
+    data = plain.simulated(old, [source], 2)
+
+    def prior(a, b):
+        apart = np.repeat(a.year, 3)[:, None] - np.repeat(b.year, 3)
+        return 40**2 * harmonics_of_unit_rms(a, b) * np.cos(2 * np.pi * apart / 2.5)
+
+    values, noise = data.table[list("XYZ")].to_numpy().ravel(), 4 * np.eye(3 * count)
+    expected = posterior_by_hand(prior(old, old) + noise, prior(new, old), prior(new, new), values)
+    model = bg.Model(data, [source], noise=2)
+    assert_as_by_hand(model, new, expected, tmp_path / "fit.nc")
+    fit, step = model.fit(progress=False), 1e-4
+    later, earlier = (bg.Points(new.table.assign(year=new.year + d)) for d in (step, -step))
+    change = (fit.predict(later)["Z"] - fit.predict(earlier)["Z"]) / (2 * step)
+    np.testing.assert_allclose(fit.predict(new)["Z_rate"], change, rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [4, 60], ids=["in data space", "by normal equations"])
+def test_a_contributed_variance_counts_in_the_data_and_in_predictions(count, tmp_path):
+    old, new = plain.scattered(count), plain.scattered(3, 1)
+    source = Polar("it", degree=1, rms=40, at_pole=15)
+    data = plain.simulated(old, [source], 2)
+
+    def prior(a, b=None):
+        sine = np.repeat(a.positions[:, 2] / np.linalg.norm(a.positions, axis=1), 3)
+        polar = np.diag(15**2 * sine**8) if b is None else 0
+        return 40**2 * harmonics_of_unit_rms(a, b or a) + polar
+
+    values, noise = data.table[list("XYZ")].to_numpy().ravel(), 4 * np.eye(3 * count)
+    expected = posterior_by_hand(prior(old) + noise, prior(new, old), prior(new), values)
+    assert_as_by_hand(bg.Model(data, [source], noise=2), new, expected, tmp_path / "fit.nc")
+    free = Polar("it", degree=1, rms=plain.around(40), at_pole=plain.around(15))
+    likelihood, theta = plain.likelihood(bg.Model(data, [free])), np.array([30.0, 10.0, 3.0])
+    numeric = plain.gradient(lambda at: likelihood(at, False)[0], theta, 0.01)
+    np.testing.assert_allclose(likelihood(theta)[1], numeric, rtol=1e-6)
 
 
 def test_a_term_that_no_solver_can_take_is_refused():

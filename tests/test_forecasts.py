@@ -151,6 +151,9 @@ def test_knots_that_the_data_prove_too_coarse_are_reported():
     fit = bg.Model(data, [replace(rough, time=time)], noise=1).fit("map", seed=0, progress=False)
     (own,) = (c for c in json.loads(fit.idata.attrs["checks"]) if c["check"] == "arithmetic")
     assert own["status"] == "failed" and "too fast" in own["finding"]
+    at_first = [check["status"] for check in json.loads(fit.idata.attrs["checks"])]
+    later = fit.calibration().checks
+    assert list(later["status"]) == at_first and "too fast" not in later["finding"][0]
 
 
 def test_the_presets_take_a_process_only_where_the_data_span_time():

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesgeo as bg
+from bayesgeo import budgets
 from bayesgeo.inference import gibbs, methods, optimise
 from bayesgeo.inference.density import Density
 from bayesgeo.inference.metropolis import FittedProposal
@@ -269,7 +270,7 @@ def test_a_chain_that_is_thinned_as_it_runs_keeps_its_scales(located):
 def test_how_far_chains_run_on(r_hat, effective, length, affordable, expected):
     """They aim at 440 effective draws, or at 110 where they would otherwise fail."""
     options = Options(method="gibbs", seed=0, draws=500, chains=2)
-    plan = SimpleNamespace(operations=methods._GIBBS_OPERATIONS / (2 * 500 * affordable))
+    plan = SimpleNamespace(operations=budgets.CHAINS / (2 * 500 * affordable))
     likelihood = SimpleNamespace(plan=plan, is_cheap=False, is_tiny=False)
     sampler = SimpleNamespace(
         density=SimpleNamespace(likelihood=likelihood),

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.field import geodesy
+from bayesgeo.field.layers import LAYERS, layers_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -59,3 +61,21 @@ def test_it_is_no_part_of_the_core_or_of_the_dipole_moment():
 def test_its_height_is_a_number(data, height):
     with pytest.raises(bg.InputError, match="min_height_km must be a number"):
         bg.Model(data, [replace(ALOFT, min_height_km=height)], noise=1)
+
+
+def test_a_station_on_high_land_is_on_the_ground_and_an_aircraft_is_not():
+    table = bg.datasets.observatories().table.filter(regex="^(?!.*_sd)")
+    assert (geodesy.heights(bg.Data(table).positions) > 3).sum() >= 2
+    with pytest.warns(bg.BayesgeoWarning, match="lie in one layer"):
+        model = bg.Model(bg.Data(table), [CORE], noise=bg.Noise(by_height=True))
+    assert "sd_air" not in repr(model)
+    # 4 km above Paris, on the Altiplano, and 9 km above that.
+    positions = bg.points([49, -17, -17], [2, -68, -68], height_km=[4, 4, 9]).positions
+    assert [LAYERS[k] for k in layers_of(positions)] == ["air", "ground", "air"]
+
+
+def test_data_of_another_planet_get_one_note_and_none_on_the_earths_flattening():
+    mars = bg.Points(plain.scattered(20).table.drop(columns="height_km").assign(radius_km=3500))
+    source = bg.InternalKernel("a", radius=3000, rms=100, rms_radius=3400)
+    (note,) = bg.Model(plain.simulated(mars, [source], 1), [source], noise=1).fit().warnings
+    assert "assume the Earth" in note

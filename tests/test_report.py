@@ -42,7 +42,7 @@ def page(fits, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     fits[TRAP].save(folder / "before.nc")
     with pytest.MonkeyPatch.context() as patch:  # as for a costly fit
-        patch.setattr("bayesgeo.results.posterior._FIGURE_OPERATIONS", 1)
+        patch.setattr("bayesgeo.budgets.FIGURES", 1)
         bg.write_report(fits, folder / "report.html", json_path=folder / "numbers.json", refit=0)
     return folder / "report.html"
 

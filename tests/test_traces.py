@@ -6,6 +6,7 @@ import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.inference.compat import INTERPRETED, pm
+from bayesgeo.inference.foreign_trace import as_tree
 from tests import plain
 from tests.plain import around
 
@@ -95,6 +96,58 @@ def test_a_potential_is_noticed(model):
         trace = pm.sample(20, **NUTS)
     with pytest.warns(bg.BayesgeoWarning, match="log density is not this model's"):
         assert np.isnan(bg.Fit(model, trace).log_evidence()[0])
+
+
+def convergence_of(fit):
+    return fit.calibration().checks.set_index("check").loc["convergence"]
+
+
+@pytest.mark.parametrize("way", ["Data", "do"])
+def test_a_hyperparameter_that_pymc_holds_at_a_value_is_a_fixed_one(way, data, tmp_path):
+    def built(rms):
+        core = bg.SphericalHarmonics("core", degree=2, rms=rms)
+        return bg.Model(data, [core], noise=around(20, 0.01))
+
+    if way == "Data":
+        with pm.Model() as graph:
+            model = built(pm.Data("strength", 30.0))
+        model.to_pymc(into=graph)
+    else:
+        model = built(around(300))
+        graph = pm.do(model.to_pymc(), {"core.rms": 30.0})
+    bg.Fit(model, pm.sample(30, model=graph, **NUTS)).save(tmp_path / "fit.nc")
+    fit = bg.load(tmp_path / "fit.nc")
+    assert list(fit.summary()["parameter"]) == ["noise.sd"]
+    assert "core.rms" not in " ".join(fit.warnings) and "nan" not in convergence_of(fit)["finding"]
+    # The noise is within 3% of 20, and it moves a prediction by less than that share of it.
+    exact = bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=30)], noise=20).fit()
+    found, expected = (plain.stacked(each.predict(data)) for each in (fit, exact))
+    assert np.linalg.norm(found - expected) < 0.06 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("marginalize", [True, False])
+def test_a_potential_that_replaces_the_likelihood_is_refused(marginalize, data):
+    model = bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=around(300))], noise=20)
+    values = data.table[list("XYZ")].to_numpy().ravel()
+    with model.to_pymc(marginalize=marginalize) as graph:
+        gain, observed = pm.LogNormal("gain", 0, 0.1), graph["B"]
+        pm.Potential("gained", pm.logp(observed, values / gain) - pm.logp(observed, values))
+        drawn = pm.sample_prior_predictive(20, var_names=set(graph.named_vars) - {"B", "gained"})
+    with pytest.raises(bg.InputError, match="The potential gained uses the likelihood"):
+        bg.Fit(model, as_tree(drawn)["prior"].to_dataset())
+
+
+def test_a_larger_trace_whose_model_is_unknown_does_not_pass(data):
+    def built():
+        return bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=around(300))], noise=20)
+
+    draws = np.exp(np.random.default_rng(0).normal(size=(2, 2, 300)) / 10)
+    named = {"core.rms": 400 * draws[0], "gain": draws[1]}
+    trace = xr.Dataset({name: (("chain", "draw"), values) for name, values in named.items()})
+    assert convergence_of(bg.Fit(built(), trace))["status"] == "undecided"
+    with (known := built()).to_pymc():
+        pm.LogNormal("gain")
+    assert convergence_of(bg.Fit(known, trace))["status"] == "passed"
 
 
 def test_a_trace_of_another_model_is_refused(model, data):

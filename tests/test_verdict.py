@@ -167,3 +167,17 @@ def test_sites_that_cannot_be_left_out_leave_it_undecided(monkeypatch, tmp_path)
     monkeypatch.setattr(sections, "of_fit", lambda fit, _: [sections.calibration(fit)])
     fit.report(tmp_path / "report.html")
     assert "Status: undecided" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_status_is_the_same_whatever_was_called_before(tmp_path):
+    source = bg.SphericalHarmonics("a", degree=2, rms=plain.around(100))
+    known = bg.SphericalHarmonics("a", degree=2, rms=100)
+    table = plain.simulated(plain.scattered(28), [known], 3).table.copy()
+    table.loc[5, ["X", "Z"]] += 40  # so far out that it alone sets the noise
+    fit = bg.Model(bg.Data(table), [source]).fit("importance", seed=0, progress=False)
+    at_first = repr(fit).splitlines()[-1]
+    assert fit.loo()["pareto_k"][5] > 0.7 and "failed" in at_first
+    assert fit.loo(refit=3)["refitted"][5]
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, bg.load(tmp_path / "fit.nc")):
+        assert repr(each.calibration()).splitlines()[0] == at_first

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.errors import listing
+from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.maths import Array
 from bayesgeo.maths.thinning import thinned
 
@@ -55,7 +56,7 @@ def smooth_weights(log_ratios: Array, alike: float = 1e-9) -> tuple[Array, Array
     return ratios.reshape(log_ratios.shape), shape.reshape(log_ratios.shape[:-1])
 
 
-def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[str]:
+def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[Finding]:
     """What is wrong with chains of these variables, each with its remedy."""
     scalars = {name: draws for name, draws in values.items() if draws.ndim == 2}
     if not scalars:  # then the Student-t scales' overall size stands for them
@@ -77,26 +78,21 @@ def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[
             f"{count} of {statistics['diverging'].size} transitions diverged, so part of the "
             "posterior may have been missed. Raise target_accept to 0.95, or narrow the priors."
         )
-    return problems
+    return [Finding(Kind.ROUGH, text) for text in problems]
 
 
-def is_only_rough(problem: str) -> bool:
-    """Whether this is one of ``sampling_problems``, whose figures say how much it matters."""
-    return (
-        problem.startswith(("The chains disagree", "The effective sample")) or "diverged" in problem
-    )
-
-
-def coefficient_problems(coefficients: dict[str, Array]) -> list[str]:
+def coefficient_problems(coefficients: dict[str, Array]) -> list[Finding]:
     """The same for sampled coefficients, of which a few out of many may exceed 1.01 by chance."""
     problems = []
     for name, draws in coefficients.items():
         columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
         scores = np.array([r_hat_and_ess(column) for column in thinned(columns, 200)])
         if not (scores[:, 0].max() <= 1.05 and scores[:, 1].min() >= 100):
-            problems.append(
+            text = (
                 f"The coefficients of {name} mix poorly (R-hat up to {scores[:, 0].max():.2f}, "
-                f"effective sample size down to {scores[:, 1].min():.0f}). Run longer, or keep "
-                "marginalize=True."
+                f"effective sample size down to {scores[:, 1].min():.0f})."
+            )
+            problems.append(
+                Finding(Kind.UNCONVERGED, text, "Run longer, or keep marginalize=True.")
             )
     return problems

@@ -170,5 +170,5 @@ def run_explicit(likelihood: Likelihood, options: Options) -> Outcome:
     model = pm.Model(model=None)
     add_explicit(likelihood.problem, model)
     posterior, statistics = nuts.run_chains(nutpie.compile_pymc_model(model), options)
-    outcome = ForeignTrace(posterior, likelihood.problem).outcome(likelihood)
+    outcome = ForeignTrace(posterior, likelihood.problem).outcome(likelihood, [model])
     return replace(outcome, statistics=statistics, facts={})

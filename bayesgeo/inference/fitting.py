@@ -1,11 +1,13 @@
 """From a model to a tree of draws: by one of our methods, or from the user's own trace."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
+from bayesgeo.field.planet import is_off_earth
 from bayesgeo.inference.foreign_trace import ForeignTrace
 from bayesgeo.inference.linearisation import Lineariser, Settled
 from bayesgeo.inference.options import Options
@@ -32,17 +34,21 @@ def _sample(settled: Settled, options: Options) -> Outcome:
 def _as_tree(outcome: Outcome, lineariser: Lineariser, options: Options) -> xr.DataTree:
     observations, settled = lineariser.problem.observations, lineariser.settled
     if observations.nonlinear and observations.are_rates:
-        outcome.notes.append(
-            "Rates of H, D, I and F are turned into vectors with IGRF's main field."
-        )
+        outcome.add_caveat("Rates of H, D, I and F are turned into vectors with IGRF's main field.")
     if lineariser.problem.knows_no_strength:
-        outcome.notes.append(
+        outcome.add_caveat(
             "These data are nearly all directions, so the field's strength comes out too low. Trust "
             "D and I alone, or add intensities."
         )
+    if is_off_earth(observations.data.positions):
+        outcome.add_caveat(
+            "These data would lie deep inside the Earth, so they are taken for another body's. Maps and "
+            "grids are at their radius. Heights, default priors, the reference radius of coefficients and "
+            "every known model still assume the Earth."
+        )
     if settled.changes:
         outcome.facts["linearisation"] = json.dumps(settled.changes)
-    outcome.problems = settled.problems + outcome.problems
+    outcome.findings = settled.findings + outcome.findings
     return build_tree(outcome, options, describe(lineariser.first))
 
 
@@ -54,12 +60,15 @@ def run(lineariser: Lineariser, options: Options) -> tuple[Likelihood, xr.DataTr
         return outcome.likelihood, _as_tree(outcome, lineariser, options)
 
 
-def adopt(lineariser: Lineariser, trace: Any) -> tuple[Likelihood, xr.DataTree]:
+def adopt(
+    lineariser: Lineariser, trace: Any, graphs: Iterable[Any]
+) -> tuple[Likelihood, xr.DataTree]:
+    """``graphs`` are the PyMC models that are known to hold this one."""
     from bayesgeo.inference.pymc_model import check_variables_exist
 
     check_variables_exist(lineariser.problem)
     foreign = ForeignTrace(trace, lineariser.problem)
-    outcome = foreign.outcome(lineariser.settled.likelihood)
+    outcome = foreign.outcome(lineariser.settled.likelihood, graphs)
     chains, draws = foreign.shape
     options = Options(
         method="trace",

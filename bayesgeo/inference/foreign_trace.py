@@ -1,6 +1,7 @@
 """A trace that the user sampled from ``to_pymc()``, as an outcome."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.inference.diagnostics import coefficient_problems
+from bayesgeo.inference.graphs import check_additions
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.trace import SAMPLE
 from bayesgeo.maths import Array
@@ -58,19 +60,44 @@ class ForeignTrace:
             )
         posterior = _storable(self.tree["posterior"].to_dataset())
         self.prefix = self._find_prefix(posterior)
+        self.given = self._given_values(posterior)
+        self.problem = problem.given(self.given)
         self.variables = {
             str(name).removeprefix(self.prefix): array
             for name, array in posterior.data_vars.items()
             if not str(name).endswith("__")  # PyMC's names for transformed values
+            if str(name).removeprefix(self.prefix) not in self.given
         }
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+
+    @property
+    def _constants(self) -> dict[str, xr.DataArray]:
+        """What ``pm.Data`` and ``pm.do`` leave in a trace."""
+        group = self.tree.children.get("constant_data")
+        return (
+            {} if group is None else {str(name): array for name, array in group.data_vars.items()}
+        )
+
+    def _given_values(self, posterior: xr.Dataset) -> dict[str, float]:
+        """The model's hyperparameters that the user's own PyMC model held at a value."""
+        from bayesgeo.inference.pymc_model import is_constant
+
+        given = {}
+        for name in self.problem.scalars:
+            recorded = posterior.get(self.prefix + name)
+            if recorded is None or is_constant(self.problem.parameters[name].setting):
+                recorded = self._constants.get(self.prefix + name, recorded)
+                if recorded is not None and not np.ptp(recorded.to_numpy()):
+                    given[name] = float(recorded.to_numpy().flat[0])
+        return given
 
     def _find_prefix(self, posterior: xr.Dataset) -> str:
         """What a named PyMC model puts before the names of its variables."""
         wanted = list(self.problem.free)
-        prefixes = {str(name).rpartition("::")[0] for name in posterior.data_vars}
+        known = {*map(str, posterior.data_vars), *self._constants}
+        prefixes = {name.rpartition("::")[0] for name in known}
         prefixes = {f"{prefix}::" if prefix else "" for prefix in prefixes}
-        whole = [p for p in prefixes if all(p + name in posterior for name in wanted)]
+        whole = [p for p in prefixes if all(p + name in known for name in wanted)]
         if len(whole) == 1 or "" in whole:
             return min(whole)
         if whole:
@@ -78,7 +105,7 @@ class ForeignTrace:
                 f"The trace holds this model several times ({listing(sorted(whole))}). Give the "
                 "posterior of one, as in trace.posterior.to_dataset()[names]."
             )
-        missing = [name for name in wanted if name not in posterior]
+        missing = [name for name in wanted if name not in known]
         raise InputError(
             f"The trace lacks {listing(missing)}. Sample this model's to_pymc(), and keep all of "
             "its variables."
@@ -179,7 +206,9 @@ class ForeignTrace:
                 )
         return values
 
-    def outcome(self, likelihood: Likelihood) -> Outcome:
+    def outcome(self, likelihood: Likelihood, graphs: Iterable[Any]) -> Outcome:
+        if self.given:
+            likelihood = Likelihood(likelihood.problem.given(self.given))
         self._check_data(likelihood)
         outcome = Outcome(likelihood, self._values(), self.shape)
         if self.shape != (1, 1):
@@ -193,16 +222,18 @@ class ForeignTrace:
             outcome.coefficients[term.name] = draws.to_numpy().reshape(
                 *self.shape, term.structure.count, -1
             )
-        outcome.problems += coefficient_problems(outcome.coefficients)
+        outcome.findings += coefficient_problems(outcome.coefficients)
         is_larger = self.is_larger
         if not is_larger and self._has_other_density(likelihood, outcome.values):
-            is_larger = True
-            outcome.notes.append(
+            is_larger, graphs = True, [graph for graph in graphs if graph.root.potentials]
+            outcome.add_caveat(
                 "The trace's log density is not this model's. That is right if you added to the "
                 "PyMC model, with a Potential say. If not, the trace is of another model, and "
                 "this fit is wrong."
             )
-        outcome.facts["larger_model"] = int(is_larger)
+        if is_larger:
+            outcome.findings += check_additions(graphs, self.prefix, self.variables, self.given)
+        outcome.facts |= {"larger_model": int(is_larger), "given": json.dumps(self.given)}
         return outcome
 
     def add_own(self, tree: xr.DataTree) -> None:

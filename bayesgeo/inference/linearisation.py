@@ -17,6 +17,7 @@ from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import column_of
 from bayesgeo.formats import datasets
+from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
 from bayesgeo.maths.threads import chunks
@@ -85,14 +86,15 @@ class Settled:
     mode: Array | None = None
 
     @property
-    def problems(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         if not self.changes or self.changes[-1] <= TOLERANCE:
             return []
-        return [
+        text = (
             f"The linearisation of H, D, I and F did not settle in {len(self.changes)} iterations: "
-            f"the last moved the data by {self.changes[-1]:.2g} of their noise. Damp the model "
-            "more, give it a mean, or add intensities if the data are directions only."
-        ]
+            f"the last moved the data by {self.changes[-1]:.2g} of their noise."
+        )
+        remedy = "Damp the model more, give it a mean, or add intensities if the data are directions only."
+        return [Finding(Kind.UNCONVERGED, text, remedy)]
 
 
 def _follow_mode(likelihood: Likelihood, mode: Array | None) -> tuple[Array | None, Settings]:
@@ -145,8 +147,8 @@ class Lineariser:
 
     def checked_likelihood(self) -> Likelihood:
         """The settled likelihood; with a warning, if it did not settle."""
-        for text in self.settled.problems:
-            warn(text)
+        for finding in self.settled.findings:
+            warn(str(finding))
         return self.settled.likelihood
 
     @cached_property

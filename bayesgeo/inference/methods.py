@@ -17,6 +17,7 @@ from bayesgeo.inference.diagnostics import (
     USABLE_R_HAT,
     r_hat_and_ess,
 )
+from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import log
@@ -38,22 +39,26 @@ _HELD_STRENGTHS = (
 )
 
 
-def _point_estimate(density: Density, mode: Array, options: Options) -> Outcome:
+def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> Outcome:
+    mode = top.u
     problem, values = density.problem, density.values(mode[None, None])
+    facts = optimise.distance_from_mode(density, top)
     if options.method == "mle":  # the likelihood says nothing of what priors nest
         values = {name: values[name] for name in problem.free}
     if not problem.latents:
-        return Outcome(density.likelihood, values)
+        return Outcome(density.likelihood, values, facts=facts)
     names = [name for tails in density.tails for name in (tails.name, tails.nu_name)]
-    fixed = {name: values.pop(name)[0, 0] for name in names if name in values}
+    fixed = {name: values.pop(name)[0, 0] for name in names + density.blended if name in values}
     for tails in density.tails:
         nu = tails.nu(problem.settings(density.theta(mode)))
         fixed[tails.name] = fixed[tails.name] * tails.widening(nu)
-    fixed |= {name: values.pop(name)[0, 0] for name in density.blended}
-    notes = [_HELD_TAILS] if density.tails else []
-    notes += [_HELD_STRENGTHS] if density.blended else []
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
-    return Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, notes=notes)
+    outcome = Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, facts=facts)
+    if density.tails:
+        outcome.add_caveat(_HELD_TAILS)
+    if density.blended:
+        outcome.add_caveat(_HELD_STRENGTHS)
+    return outcome
 
 
 def _by_nuts(density: Density, mode: Array, options: Options) -> Outcome:
@@ -82,10 +87,12 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
     outcome.facts = {"pareto_k": shape, "importance_ess": effective} | weighted.evidence().facts()
     log.info(f"Importance sampling: k̂ = {shape:.2f}, {effective:.0f} effective draws.")
     if not shape <= MAX_PARETO_K or effective < USABLE_ESS:
-        outcome.problems.append(
+        text = (
             f"The importance weights are unreliable (k̂ = {shape:.2f}, where {MAX_PARETO_K} is the "
-            f"limit; {effective:.0f} effective draws). Take more draws, or use the method 'gibbs'."
+            f"limit; {effective:.0f} effective draws)."
         )
+        remedy = "Take more draws, or use the method 'gibbs'."
+        outcome.findings.append(Finding(Kind.UNCONVERGED, text, remedy))
     return outcome
 
 
@@ -152,14 +159,17 @@ def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
     )
     outcome.facts["sweeps_per_draw"] = round(sampler.length, 2)
     if options.asked == "importance":
-        outcome.notes.append(
+        outcome.add_caveat(
             "Importance weights cannot carry Student-t scales, so this fit ran the method 'gibbs', "
             "which samples them exactly."
         )
     if singular := sum(chain.singular for chain in sampler.chains):
-        outcome.problems.append(
+        text = (
             f"In {singular} sweeps the Student-t scales made the covariance singular to rounding "
-            "error, so part of the posterior was missed. Keep nu above 1, or raise the noise."
+            "error, so part of the posterior was missed."
+        )
+        outcome.findings.append(
+            Finding(Kind.UNCONVERGED, text, "Keep nu above 1, or raise the noise.")
         )
     return outcome
 
@@ -168,7 +178,7 @@ def _has_failed(outcome: Outcome) -> bool:
     if outcome.shape[0] * outcome.shape[1] < 4 * USABLE_ESS:
         return False  # so few draws were asked for that no method would do better
     if outcome.statistics is None:
-        return bool(outcome.problems)
+        return bool(outcome.findings)
     scores = [r_hat_and_ess(draws) for draws in outcome.values.values() if draws.ndim == 2]
     is_mixed = all(r_hat <= USABLE_R_HAT and size >= USABLE_ESS for r_hat, size in scores)
     return not is_mixed or float(outcome.statistics["diverging"].mean()) > USABLE_DIVERGENCES
@@ -187,9 +197,11 @@ def run_marginal(likelihood: Likelihood, options: Options, first: Array | None =
         with_prior=options.method != "mle",
         progress=options.progress,
     )
+    if is_point:
+        return _point_estimate(density, mode, options)
     samplers = {"nuts": _by_nuts, "importance": _by_importance, "gibbs": _by_gibbs}
-    outcome = samplers.get(options.method, _point_estimate)(density, mode.u, options)
-    can_change = options.asked == "auto" and options.method != "gibbs" and not is_point
+    outcome = samplers[options.method](density, mode.u, options)
+    can_change = options.asked == "auto" and options.method != "gibbs"
     if can_change and _has_failed(outcome):
         log.info(f"That has not converged, so the method is gibbs instead of {options.method}.")
         outcome = _by_gibbs(density, mode.u, options)

@@ -1,7 +1,7 @@
 """Finding the mode of the likelihood or the posterior."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -30,8 +30,12 @@ _GAIN_PER_SCALE = 0.005
 
 
 class Mode(NamedTuple):
+    """With the ``slope`` there, and any ``axes`` that the climb ended with."""
+
     height: float
     u: Array
+    slope: Array
+    axes: Axes | None = None
 
 
 def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[float, Array]:
@@ -64,6 +68,10 @@ class _Climb:
         scales = density.size - density.scalars
         self._units[: density.scalars] = (1 + scales / 10) ** -0.5
         self._visit(start)
+
+    @property
+    def mode(self) -> Mode:
+        return Mode(self.height, self.best, self.slope, self.axes)
 
     def _visit(self, point: Array) -> tuple[float, Array]:
         value, gradient = objective(self.density, point, self.with_prior)
@@ -145,22 +153,22 @@ def climb(density: Density, start: Array, with_prior: bool = True) -> Mode:
     # Such a change in log density is far below any posterior's width, however many the data.
     precision = 0.2 if density.size > density.scalars else 0.01
     if state.height == -np.inf:
-        return Mode(state.height, state.best)
+        return state.mode
     state.by_finding_jumps()
     is_worth_curvature = bool(density.blended) or not density.likelihood.is_cheap
     if is_worth_curvature and state.by_newton() and density.blended:
-        return Mode(state.height, state.best)
+        return state.mode
     if state.axes is not None:  # the model is costly, and one run will do
         state.by_settling()
         state.by_bfgs(precision + _GAIN_PER_SCALE * (density.size - density.scalars))
         state.by_settling()
-        return Mode(state.height, state.best)
+        return state.mode
     for _ in range(_MOST_RESTARTS):
         before = state.height
         state.by_bfgs(precision)
         if state.height - before < precision:
             break
-    return Mode(state.height, state.best)
+    return state.mode
 
 
 def _say_expected_time(density: Density, start: Array) -> None:
@@ -233,3 +241,23 @@ def laplace_covariance(density: Density, mode: Array) -> Array:
     above, below = np.reshape(list(slopes), (2, count, count))
     curvature = (below - above) / (2 * size[:, None])
     return covariance_from((curvature + curvature.T) / 2, width)
+
+
+def distance_from_mode(density: Density, mode: Mode) -> dict[str, Any]:
+    """In sd of the posterior, with the number of directions that it is over, as a fit's attributes."""
+    distance, count = _distance(density, mode)
+    return {"mode_distance": distance, "mode_dimensions": count}
+
+
+def _distance(density: Density, mode: Mode) -> tuple[float, int]:
+    """By the slope and the curvature there, whatever the optimiser made of them."""
+    height, u, slope, axes = mode
+    if height == -np.inf:
+        return (np.inf, density.size)
+    if (axes := axes or axes_at(density, u, slope)) is not None:
+        along = axes.slopes(slope)[: axes.columns.shape[1]]
+        return (float(np.linalg.norm(along)), len(along))
+    if not (count := density.scalars):  # a log scale's curvature is of the order of 1
+        return (float(np.linalg.norm(slope)), len(slope))
+    square = slope[:count] @ laplace_covariance(density, u) @ slope[:count]
+    return (float(np.sqrt(square)), count)

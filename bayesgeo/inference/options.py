@@ -98,7 +98,9 @@ def check_seed(seed: Any) -> None:
 
 def _check_count(name: str, value: Any, least: int) -> None:
     if value is not None and not (isinstance(value, int | np.integer) and least <= value < 2**63):
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise InputError(
+            f"{name} must be a whole number of at least {least} and under 2⁶³, not {value!r}."
+        )
 
 
 def choose_options(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 
@@ -22,8 +23,8 @@ class Outcome:
         The Student-t scales in ``values`` are those of every ``stride``th draw.
     coefficients, coefficient_means
         Natural ones, by source, if the method drew them itself.
-    notes, problems
-        Approximations and caveats; failures to converge.
+    findings
+        Failures to converge, approximations and caveats.
     method
         The one that made these draws, if the one that was chosen first failed.
     """
@@ -36,9 +37,11 @@ class Outcome:
     coefficients: dict[str, Array] = field(default_factory=dict)
     coefficient_means: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     method: str | None = None
+
+    def add_caveat(self, text: str) -> None:
+        self.findings.append(Finding(Kind.CAVEAT, text))
 
     @property
     def theta(self) -> Array:

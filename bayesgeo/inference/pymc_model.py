@@ -24,6 +24,11 @@ def check_variables_exist(problem: Problem) -> None:
             )
 
 
+def is_constant(setting: Any) -> bool:
+    """Whether this is a tensor of the user's own that holds nothing random, as a ``pm.Data`` is."""
+    return hasattr(setting, "owner") and not pm.pytensorf.rvs_in_graph(setting)
+
+
 def add_hyperparameters(problem: Problem, model: Any) -> dict[str, Any]:
     """A variable for each free parameter, in the order of θ."""
     check_variables_exist(problem)

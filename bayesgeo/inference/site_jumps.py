@@ -72,8 +72,8 @@ class SiteJumps:
         precision = self.term.weights(gaussian[self.term.name])[:, None]
         noise_nu = settings["noise"]["nu"]
         site_nu = settings[self.term.name].get("nu")
-        offsets = draws.coefficients[self.term].reshape(self.sites, -1)
-        left = draws.noise[0, self.rows] + np.sum(self.seen * offsets[self.site], axis=1)
+        vectors = draws.coefficients[self.term].reshape(self.sites, -1)
+        left = draws.noise[0, self.rows] + np.sum(self.seen * vectors[self.site], axis=1)
 
         def errors(own: Array) -> Array:
             return left - np.sum(self.seen * own[self.site], axis=1)
@@ -87,20 +87,20 @@ class SiteJumps:
 
         centres = self._by_record(self.gains * left[:, None])
         sharpness = self._by_record(self.seen**2 / variances[:, None])
-        height, best = log_density(offsets), np.full(self.sites, -np.inf)
+        height, best = log_density(vectors), np.full(self.sites, -np.inf)
         for _ in range(_ATTEMPTS):
             # Both ends are picked alike, so a jump is proposed as often as the way back.
             records = np.array([self._random_records(rng), self._random_records(rng)])
             is_record = (rng.uniform(size=records.shape) < 0.6)[..., None]
             start, end = centres[records] * is_record
             before, after = (precision + sharpness[records] * is_record) ** -0.5
-            axes = rng.uniform(size=offsets.shape) < 0.6
-            proposed = np.where(axes, end + (offsets - start) * after / before, offsets)
+            axes = rng.uniform(size=vectors.shape) < 0.6
+            proposed = np.where(axes, end + (vectors - start) * after / before, vectors)
             found = log_density(proposed)
             gain = found - height + np.sum(axes * np.log(after / before), axis=1)
             accepted = gain > -rng.exponential(size=self.sites)
-            offsets = np.where(accepted[:, None], proposed, offsets)
+            vectors = np.where(accepted[:, None], proposed, vectors)
             height, best = np.where(accepted, found, height), np.maximum(best, gain)
         noise = draws.noise.copy()
-        noise[0, self.rows] = errors(offsets)
-        return Jumped(Draws(draws.coefficients | {self.term: offsets.reshape(1, -1)}, noise), best)
+        noise[0, self.rows] = errors(vectors)
+        return Jumped(Draws(draws.coefficients | {self.term: vectors.reshape(1, -1)}, noise), best)

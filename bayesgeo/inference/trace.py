@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError
 from bayesgeo.inference import diagnostics
+from bayesgeo.inference.findings import Finding, Kind, as_attributes
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import tracked
@@ -167,22 +168,25 @@ def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> di
 def _attributes(outcome: Outcome, options: Options, description: str) -> dict[str, Any]:
     problem = outcome.likelihood.problem
     typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
-    data, problems = problem.observations.data, list(outcome.problems)
+    data, findings = problem.observations.data, list(outcome.findings)
     if outcome.statistics is not None:
-        problems += diagnostics.sampling_problems(outcome.values, outcome.statistics)
+        findings += diagnostics.sampling_problems(outcome.values, outcome.statistics)
     caveats = [
         text for term in problem.terms for text in term.domain.caveats(data, typical[term.name])
     ]
-    return outcome.facts | {
-        "method": options.method,
-        "seed": options.seed,
-        "description": description,
-        "data_checksum": data.checksum,
-        "problems": json.dumps(problems),
-        "caveats": json.dumps(list(dict.fromkeys(caveats + outcome.notes))),
-        "options": json.dumps(options.recorded()),
-        "versions": json.dumps({name: version(name) for name in _RECORDED_VERSIONS}),
-    }
+    findings[:0] = [Finding(Kind.CAVEAT, text) for text in caveats]
+    return (
+        outcome.facts
+        | as_attributes(findings)
+        | {
+            "method": options.method,
+            "seed": options.seed,
+            "description": description,
+            "data_checksum": data.checksum,
+            "options": json.dumps(options.recorded()),
+            "versions": json.dumps({name: version(name) for name in _RECORDED_VERSIONS}),
+        }
+    )
 
 
 def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataTree:
@@ -232,6 +236,7 @@ def restore_likelihood(problem: Problem, tree: xr.DataTree) -> Likelihood:
         raise InputError(
             "These draws are of other data than this model's. Give the model that was fitted."
         )
+    problem = problem.given(json.loads(tree.attrs.get("given", "{}")))
     fixed = {
         str(name): array.to_numpy() if array.ndim else float(array)
         for name, array in tree["constant_data"].data_vars.items()

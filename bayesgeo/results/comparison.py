@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.observations import Observations
+from bayesgeo.inference.findings import Kind
 from bayesgeo.maths import Array
 from bayesgeo.results.cross_validation import cross_validate, unreliable
 from bayesgeo.results.evidence import evidence_of
@@ -113,7 +114,7 @@ def cautions(table: pd.DataFrame, posteriors: Mapping[str, Posterior]) -> list[s
             "hyperparameters have seen the left-out data, which flatters its elpd. Sample them instead."
         )
     for name, posterior in posteriors.items():
-        if posterior.texts("problems"):
+        if any(finding.kind is not Kind.CAVEAT for finding in posterior.findings()):
             found.append(f"{name} has not converged, so its place in the ranking is uncertain.")
         if reason := evidence_of(posterior).reason:
             found.append(f"The evidence of {name} is left empty: {reason}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing, warn
+from bayesgeo.inference.findings import Kind
 from bayesgeo.inference.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.results import cross_validation, predictive
@@ -35,18 +36,18 @@ def _check_explanations(posterior: Posterior) -> None:
 
     stuck = np.mean(list(posterior.each(work, posterior.thinned(_CHECKED_DRAWS))), axis=0) >= 0.25
     if stuck.any():
-        posterior.tree.attrs["stuck"] = 1
         sites = posterior.problem.observations.site_names[jumps.rows][stuck[jumps.site]]
-        posterior.add_text(
-            "problems",
+        posterior.add_finding(
+            Kind.STUCK,
             f"At {listing(list(dict.fromkeys(sites)))} the chains are stuck on the less likely "
-            "cause of a large error: a blunder, or the site's offset. Use the method 'gibbs'.",
+            "cause of a large error: a blunder, or the site's offset.",
+            "Use the method 'gibbs'.",
         )
 
 
 def _check_ionosphere(posterior: Posterior) -> None:
     if caveat := ionosphere_caveat(posterior):
-        posterior.add_text("caveats", caveat)
+        posterior.add_finding(Kind.CAVEAT, caveat)
 
 
 def record_checks(posterior: Posterior, checks: pd.DataFrame) -> None:
@@ -64,12 +65,12 @@ def _add_replicas(posterior: Posterior) -> None:
 
 
 def _add_checks(posterior: Posterior, progress: bool) -> None:
-    leave_out = partial(cross_validation.by_site, posterior, progress)
+    leave_out = partial(cross_validation.for_verdict, posterior, progress)
     checks = run_checks(posterior, leave_out if cross_validation.is_affordable(posterior) else None)
     record_checks(posterior, checks)
     own = checks.set_index("check").loc[arithmetic.NAME]
     if own["status"] == FAILED:
-        posterior.add_text("problems", f"{own['finding']} {own['remedy']}")
+        posterior.add_finding(Kind.ARITHMETIC, own["finding"], own["remedy"])
 
 
 def check_older_fit(posterior: Posterior) -> None:
@@ -83,8 +84,8 @@ def check_older_fit(posterior: Posterior) -> None:
         problem = f"Rounding has spoilt this fit. {reason}"
     if problem:
         warn(problem)
-        if problem not in posterior.texts("problems"):
-            posterior.add_text("problems", problem)
+        if not posterior.findings(Kind.ARITHMETIC):
+            posterior.add_finding(Kind.ARITHMETIC, problem)
 
 
 def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) -> None:
@@ -92,9 +93,9 @@ def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) 
     try:
         work()
     except InputError as reason:
-        posterior.add_text("caveats", f"{missing}. {reason}")
+        posterior.add_finding(Kind.CAVEAT, f"{missing}. {reason}")
     except Exception as error:
-        posterior.add_text("caveats", f"{missing}, because of {type(error).__name__}: {error}")
+        posterior.add_finding(Kind.CAVEAT, f"{missing}, because of {type(error).__name__}: {error}")
 
 
 def complete(posterior: Posterior, progress: bool) -> None:

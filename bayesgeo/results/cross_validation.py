@@ -27,7 +27,8 @@ from bayesgeo.sources.tails import with_scales
 
 _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
-_STORED = "bayesgeo_loo"
+_STORED, _REFITTED_FOR_VERDICT = "bayesgeo_loo", "bayesgeo_loo_for_verdict"
+_REFITS_FOR_VERDICT, _FAR_OUT = 3, 3.0  # sites; sd
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
 _DRAWS_IF_SAMPLED = 50
@@ -155,11 +156,6 @@ def by_site(posterior: Posterior, progress: bool = True) -> xr.Dataset:
     return posterior.tree[_STORED].to_dataset()
 
 
-def refit_count(posterior: Posterior) -> int:
-    stored = posterior.tree.children.get(_STORED)
-    return 0 if stored is None else int(stored["refitted"].sum())
-
-
 def unreliable(result: xr.Dataset) -> Array:
     """The groups whose importance weights cannot be trusted, worst first."""
     shape = result["pareto_k"].to_numpy()
@@ -230,6 +226,23 @@ def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset
         result["elpd"][number], result["refitted"][number] = found["elpd"][0], True
         for name in ("error", "pit", "z"):
             result[name][member_of == number] = found[name]
+    return result
+
+
+def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
+    """The results for whole sites, whichever of them a user has had refitted.
+
+    Unreliable weights understate how far out a site lies, so the worst of those that lie far out
+    already are refitted.
+    """
+    if _REFITTED_FOR_VERDICT in posterior.tree.children:
+        return posterior.tree[_REFITTED_FOR_VERDICT].to_dataset()
+    if (result := by_site(posterior, progress))["refitted"].any():
+        result = leave_out(posterior, "site", progress)
+    far_out = result["member_of"][np.abs(result["z"]) > _FAR_OUT]
+    chosen = (bad := unreliable(result))[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT]
+    if len(chosen) and posterior.likelihood.is_cheap and not posterior.is_of_larger_model:
+        posterior.tree[_REFITTED_FOR_VERDICT] = result = refit(posterior, result, chosen)
     return result
 
 

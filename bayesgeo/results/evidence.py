@@ -5,6 +5,7 @@ import numpy as np
 from bayesgeo import budgets
 from bayesgeo.inference.diagnostics import chains_disagree
 from bayesgeo.inference.evidence import Evidence
+from bayesgeo.inference.findings import Kind
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.trace import THINNED_SCALES
 from bayesgeo.maths import Array
@@ -79,7 +80,7 @@ def _estimate(posterior: Posterior) -> Evidence:
             )
         return Evidence(value + posterior.problem.log_jacobian, 0.0)
     if posterior.method in ("nuts", "gibbs") and not posterior.has_sampled_coefficients:
-        if posterior.tree.attrs.get("stuck"):
+        if posterior.findings(Kind.STUCK):
             return Evidence(reason="the chains are stuck on one cause of an outlier")
         return _from_chains(posterior)
     if posterior.likelihood.plan.operations > budgets.COSTLY:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo import budgets
+from bayesgeo.inference.findings import Finding, Kind, as_attributes, from_attributes
 from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
 from bayesgeo.maths import Array, lapack
 from bayesgeo.maths.threads import threaded_map
@@ -102,12 +103,12 @@ class Posterior:
     def middle_year(self) -> float | None:
         return self.problem.observations.middle_year
 
-    def texts(self, kind: str) -> list[str]:
-        """The fit's "problems" or its "caveats"."""
-        return json.loads(self.tree.attrs[kind])
+    def findings(self, *kinds: Kind) -> list[Finding]:
+        """Those of these kinds, or all of them; faults come first."""
+        return [each for each in from_attributes(self.tree.attrs) if each.kind in (kinds or Kind)]
 
-    def add_text(self, kind: str, text: str) -> None:
-        self.tree.attrs[kind] = json.dumps([*self.texts(kind), text])
+    def add_finding(self, kind: Kind, text: str, remedy: str = "") -> None:
+        self.tree.attrs.update(as_attributes([*self.findings(), Finding(kind, text, remedy)]))
 
     @property
     def components_in_figures(self) -> int:

@@ -62,6 +62,15 @@ class Problem:
         """The same terms, with every parameter free again, on the data that the mask leaves."""
         return replace(self, kept=np.flatnonzero(~left_out), fixed_at={})
 
+    def given(self, values: Mapping[str, float]) -> "Problem":
+        """The problem of a model that fixes these parameters, by their full names, as numbers do."""
+        parameters = {owner: dict(named) for owner, named in self.parts.parameters.items()}
+        for full_name, value in values.items():
+            owner, name = full_name.split(".")
+            parameters[owner][name] = replace(parameters[owner][name], setting=value)
+            parameters[owner][name].check(full_name)
+        return replace(self, parts=replace(self.parts, parameters=parameters)) if values else self
+
     @property
     def terms(self) -> tuple[Term, ...]:
         return self.parts.terms

@@ -1,19 +1,24 @@
 """Whether the draws describe the posterior well enough for the field's intervals."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.stats import chi
 
 from bayesgeo.inference.diagnostics import (
     MAX_PARETO_K,
     USABLE_DIVERGENCES,
     USABLE_ESS,
     USABLE_R_HAT,
-    is_only_rough,
     r_hat_and_ess,
 )
+from bayesgeo.inference.findings import Kind
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict.check import FAILED, PASSED, Check
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
+from bayesgeo.solvers.likelihood import Likelihood
 
 NAME = "convergence"
+_SHARE_OF_DRAWS = 0.95  # a point estimate must lie nearer to the mode than this share of draws do
 
 
 def _chains(posterior: Posterior) -> list[np.ndarray]:
@@ -43,19 +48,68 @@ def _of_chains(posterior: Posterior) -> Check:
         finding = f"{share:.1%} of the sampler's transitions diverged."
         return Check(NAME, FAILED, share, finding, "Raise target_accept to 0.95.")
     finding = f"The chains converged: {scores}."
-    if posterior.texts("problems"):
+    if posterior.findings(Kind.ROUGH):
         finding = (
             f"The chains suffice for the field, though the hyperparameters are rough: {scores}."
         )
     return Check(NAME, PASSED, r_hats.max(), finding)
 
 
+def _measure_older_estimate(posterior: Posterior) -> None:
+    """A file from before format 5 does not say how near the optimiser came."""
+    from bayesgeo.inference.density import Density
+    from bayesgeo.inference.optimise import Mode, distance_from_mode, objective
+
+    density, held = (
+        Density(Likelihood(replace(posterior.problem, fixed_at={}))),
+        posterior.problem.fixed_at,
+    )
+    priors, recorded = density.priors, posterior.tree["posterior"]
+    values = priors.values(priors.centre)  # 'mle' records nothing that priors nest
+    values |= {name: recorded[name].to_numpy()[0, 0] for name in priors.names if name in recorded}
+    values |= {name: np.asarray(value) for name, value in held.items()}
+    for tails in density.tails:
+        values[tails.name] = values[tails.name] / tails.widening(tails.nu(posterior.typical))
+    height, slope = objective(density, u := density.coordinates(values), posterior.method != "mle")
+    posterior.tree.attrs.update(distance_from_mode(density, Mode(height, u, slope)))
+
+
+def _of_point_estimate(posterior: Posterior) -> Check:
+    attrs = posterior.tree.attrs
+    if "mode_distance" not in attrs:
+        _measure_older_estimate(posterior)
+    distance, limit = (
+        float(attrs["mode_distance"]),
+        chi.ppf(_SHARE_OF_DRAWS, attrs["mode_dimensions"]),
+    )
+    if not distance <= limit:
+        finding = (
+            f"The optimiser stopped {distance:.3g} sd or more from the mode, further than the posterior's "
+            f"draws lie ({limit:.2g} sd)."
+        )
+        remedy = "Centre the priors on the values found, and fit again; or use the method 'gibbs'."
+        return Check(NAME, FAILED, distance, finding, remedy)
+    finding = (
+        f"This is a point estimate ({posterior.method}), {distance:.1f} sd from the mode: its error bars "
+        "leave out the hyperparameters' uncertainty."
+    )
+    return Check(NAME, PASSED, distance, finding)
+
+
 def convergence(posterior: Posterior) -> Check:
     attrs = posterior.tree.attrs
-    problems = [text for text in posterior.texts("problems") if not text.startswith("Rounding")]
-    if serious := [text for text in problems if not is_only_rough(text)]:
-        finding, _, remedy = serious[0].rpartition(". ")
-        return Check(NAME, FAILED, attrs.get("pareto_k", np.nan), f"{finding}.", remedy)
+    for fault in posterior.findings(Kind.UNCONVERGED, Kind.STUCK):
+        return Check(NAME, FAILED, attrs.get("pareto_k", np.nan), fault.text, fault.remedy)
+    check = _of_draws(posterior)
+    for doubt in posterior.findings(Kind.UNCHECKED) if check.status == PASSED else ():
+        return Check(NAME, UNDECIDED, np.nan, doubt.text, doubt.remedy)
+    return check
+
+
+def _of_draws(posterior: Posterior) -> Check:
+    attrs = posterior.tree.attrs
+    if posterior.method in ("map", "mle"):
+        return _of_point_estimate(posterior)
     if "pareto_k" in attrs:
         finding = (
             f"Importance sampling converged: k̂ is {attrs['pareto_k']:.2f}, where {MAX_PARETO_K} is "

@@ -40,9 +40,8 @@ def _kinds(problem: Problem, left_out: xr.Dataset) -> Array:
     return names + suffixes[layer[left_out["record"]]]
 
 
-def untested(name: str, reason: str) -> Check:
-    finding, _, remedy = reason.rpartition(". ")
-    return Check(name, UNDECIDED, np.nan, f"Not tested. {finding or remedy}.", finding and remedy)
+def untested(name: str, reason: str, remedy: str = "") -> Check:
+    return Check(name, UNDECIDED, np.nan, f"Not tested. {reason}", remedy)
 
 
 def _tried(name: str, check: Callable[[], Check]) -> Check:
@@ -95,8 +94,11 @@ def run_checks(posterior: Posterior, leave_out: Callable[[], xr.Dataset] | None)
         if leave_out is not None:
             checks += _Checks(posterior, leave_out).run()
         else:
-            reason = "It takes long for so large a fit. Ask for the report, or for calibration()."
-            checks += [untested(one.NAME, reason) for one in (intervals, skill, sizes, patterns)]
+            reason = (
+                "It takes long for so large a fit.",
+                "Ask for the report, or for calibration().",
+            )
+            checks += [untested(one.NAME, *reason) for one in (intervals, skill, sizes, patterns)]
     return pd.DataFrame(map(asdict, checks))
 
 

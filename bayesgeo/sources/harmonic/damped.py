@@ -249,7 +249,7 @@ class Damping(Regulariser):
 
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         total, by_shape = by_log_weight.sum(), by_log_weight
-        if "rms" in values and len(values) > 1:
+        if "rms" in values and len(self.parameters) > 1:
             by_shape = (
                 by_shape
                 + total
@@ -264,7 +264,7 @@ class Damping(Regulariser):
         }
         for name, slope in zip(self._weight_names, by_shape, strict=True):
             by_log[str(name)] = by_log.get(str(name), 0.0) + slope
-        return {name: by_log[name] / value for name, value in values.items() if value}
+        return {name: by_log[name] / values[name] for name in self.parameters if values[name]}
 
     def derived(self, values: Values) -> dict[str, tuple[float, str]]:
         shape = self.relative_weights(values)

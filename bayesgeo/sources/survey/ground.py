@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from bayesgeo import limits
 from bayesgeo.field import geodesy
-from bayesgeo.field.blocks import SMOOTHED, size_for
+from bayesgeo.field.blocks import block_facts, size_for
 from bayesgeo.field.functional import Functional
 from bayesgeo.field.observations import Observations
 from bayesgeo.field.points import Points, box_around
@@ -46,7 +46,7 @@ class UnderSurvey(Domain):
     remedies = MappingProxyType(
         {
             "intervals": (
-                "Remove any spikes, which the report lists by their lines in the file. If there are "
+                "Remove any spikes, which the report lists. If there are "
                 "none, the lines lie too far apart for the sources' depth."
             ),
             "patterns": (
@@ -96,8 +96,8 @@ class UnderSurvey(Domain):
         caveats = []
         if self.survey.is_profile:
             caveats.append(f"This survey is a profile, or nearly. {_OF_A_PROFILE}.")
-        if any(SMOOTHED in note for note in points.notes):
-            caveats.append(SMOOTHED)
+        if facts := block_facts(points):
+            caveats.append(facts["comment"])
         return caveats
 
 
