@@ -6,17 +6,20 @@ from .field.cone import Cone as Cone
 from .field.data import Data as Data
 from .field.gauss import GaussCoefficients as GaussCoefficients
 from .field.points import Points as Points, grid as grid, points as points
-from .field.surface import Quadrature as Quadrature, SurfaceHarmonics as SurfaceHarmonics
+from .field.sphere.surface import Quadrature as Quadrature, SurfaceHarmonics as SurfaceHarmonics
 from .fit import Fit as Fit, load as load
 from .formats.coefficient_files import read_coefficients as read_coefficients
-from .formats.reading import read as read, read_points as read_points
+from .formats.read import read as read, read_points as read_points
 from .formats.writers.choice import write as write
 from .model import Model as Model
-from .report.page import write_report as write_report
+from .report.page.page import write_report as write_report
 from .report.sweeps import sweep as sweep
-from .sources.harmonic.cap import CapHarmonics as CapHarmonics
-from .sources.harmonic.cone import ConeHarmonics as ConeHarmonics
-from .sources.harmonic.crust import CrustClasses as CrustClasses, InducedCrust as InducedCrust
+from .sources.harmonic.cap_harmonics import CapHarmonics as CapHarmonics
+from .sources.harmonic.cone_harmonics import ConeHarmonics as ConeHarmonics
+from .sources.harmonic.induced_crust import (
+    CrustClasses as CrustClasses,
+    InducedCrust as InducedCrust,
+)
 from .sources.harmonic.spherical import SphericalHarmonics as SphericalHarmonics
 from .sources.kernel.correlation import (
     ExternalKernel as ExternalKernel,
@@ -27,7 +30,7 @@ from .sources.parameters import Prior as Prior
 from .sources.sites.offsets import SiteOffsets as SiteOffsets
 from .sources.sites.shared_errors import SharedErrors as SharedErrors
 from .sources.survey.draped import DrapedLayer as DrapedLayer
-from .sources.survey.sheet import LocalKernel as LocalKernel
+from .sources.survey.level_sheet import LocalKernel as LocalKernel
 from .sources.time.process import Process as Process
 from .sources.time.splines import Splines as Splines
 from .sources.variance.noise import Noise as Noise

@@ -12,13 +12,13 @@ import xarray as xr
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.elements import LINEAR, SUFFIXES
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import as_dataset, as_points, take_points
 from bayesgeo.fit import Fit, posterior_of, problem_of
-from bayesgeo.inference.trace import coefficient_array
+from bayesgeo.inference.trace.tree import coefficient_array
 from bayesgeo.maths import Array
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.results.request import Request
+from bayesgeo.maths.linalg.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.results.predict.request import Request
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows

@@ -10,9 +10,9 @@ import xarray as xr
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field.points import as_points
 from bayesgeo.fit import Fit, posterior_of
-from bayesgeo.results import prediction
-from bayesgeo.results.comparison import rank
-from bayesgeo.results.request import Request
+from bayesgeo.results.predict import prediction
+from bayesgeo.results.predict.request import Request
+from bayesgeo.results.validate.ranking import rank
 
 _NEGLIGIBLE_WEIGHT = 1e-4  # as a share of the sum
 

@@ -9,42 +9,37 @@ import pandas as pd
 import xarray as xr
 
 import bayesgeo
-from bayesgeo import storage
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field.blocks import with_block_facts
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import as_points
+from bayesgeo.files import storage
+from bayesgeo.files.specification import model_checksum
 from bayesgeo.inference import fitting
 from bayesgeo.inference.options import Options, check_seed
 from bayesgeo.inference.progress import log
-from bayesgeo.inference.trace import restore_likelihood
+from bayesgeo.inference.trace.tree import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.model import Model, graphs_of, lineariser_of
-from bayesgeo.results import (
-    ages,
-    coefficients,
-    cross_validation,
-    curves,
-    dating,
-    prediction,
-    reduction,
-    separation,
-)
+from bayesgeo.results.archaeo import curves, dating, record_ages
 from bayesgeo.results.calibration import Calibration, calibrate
+from bayesgeo.results.coefficients import coefficients
+from bayesgeo.results.coefficients.core_surface import core_surface
 from bayesgeo.results.completion import check_older_fit, complete, record_checks, recorded_checks
-from bayesgeo.results.core_surface import core_surface
-from bayesgeo.results.evidence import evidence_of
-from bayesgeo.results.hindcast import hindcast
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.predict import prediction, separation
+from bayesgeo.results.predict.request import Request, point_to_the_anomaly, warn_of_strength
 from bayesgeo.results.prior_influence import prior_influence
-from bayesgeo.results.request import Request, point_to_the_anomaly, warn_of_strength
+from bayesgeo.results.stations import reduction
 from bayesgeo.results.summary import summary_table, summary_text
+from bayesgeo.results.validate import cross_validation
+from bayesgeo.results.validate.evidence import evidence_of
+from bayesgeo.results.validate.hindcast import hindcast
 from bayesgeo.results.verdict.check import FAILED
 from bayesgeo.results.verdict.status import headline, status_of
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.specification import model_checksum
 
 Names = str | Sequence[str] | None
 
@@ -488,7 +483,7 @@ class Fit:
             The columns that name the record; ``stated_year`` and ``stated_sd``; then the
             posterior's mean ``year``, ``year_sd``, ``year_lo`` and ``year_hi``. All are in years.
         """
-        return ages.record_ages(self._posterior, interval)
+        return record_ages.record_ages(self._posterior, interval)
 
     def date(
         self, samples: Data, *, years: Sequence[float] | None = None, interval: float = 0.9

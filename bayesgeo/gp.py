@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import as_points
-from bayesgeo.inference.compat import pm, pt, pytensor
-from bayesgeo.maths import Array, kernel_moments as km
+from bayesgeo.inference.model.compat import pm, pt, pytensor
+from bayesgeo.maths import Array
+from bayesgeo.maths.kernels import kernel_moments as km
 from bayesgeo.sources.kernel.correlation import checked_kernel
 
 __all__ = ["KernelCovariance", "inputs"]

@@ -12,7 +12,7 @@ from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.field.anomalies import MainField, is_main_model
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.linearisation import Lineariser, first_guess
 from bayesgeo.inference.options import choose_options
@@ -164,9 +164,9 @@ class Model:
         pymc.Model
             A new one, or ``into``.
         """
-        from bayesgeo.inference.compat import pm
         from bayesgeo.inference.explicit import add_explicit
-        from bayesgeo.inference.pymc_model import add_marginal
+        from bayesgeo.inference.model.compat import pm
+        from bayesgeo.inference.model.pymc_model import add_marginal
 
         model = pm.Model(model=None) if into is None else into
         likelihood = self._lineariser.checked_likelihood()

@@ -7,9 +7,10 @@ import time
 
 import numpy as np
 
-from bayesgeo.inference import diagnostics, nuts
-from bayesgeo.inference.compat import nutpie
+from bayesgeo.inference import diagnostics
+from bayesgeo.inference.model.compat import nutpie
 from bayesgeo.inference.options import Options
+from bayesgeo.inference.sampling import nuts
 from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
-from bayesgeo.inference.compat import pm, pt
-from bayesgeo.inference.pymc_model import add_hyperparameters
+from bayesgeo.inference.model.compat import pm, pt
+from bayesgeo.inference.model.pymc_model import add_hyperparameters
 from bayesgeo.model import lineariser_of
 
 

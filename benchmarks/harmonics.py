@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import gammaln, hyp2f1
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import REFERENCE_RADIUS as A, cap_functions, harmonics
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import REFERENCE_RADIUS as A
+from bayesgeo.maths.harmonics import cap_functions, harmonics
 from benchmarks.peers import Peer
 from benchmarks.timing import agree, faster, one_thread, race, within
 

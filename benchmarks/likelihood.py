@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 import bayesgeo as bg
-from bayesgeo.inference.compat import pm, pt
-from bayesgeo.inference.density import Density
-from bayesgeo.maths.threads import serial_blas
+from bayesgeo.inference.model.compat import pm, pt
+from bayesgeo.inference.model.density import Density
+from bayesgeo.maths.runtime.threads import serial_blas
 from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 from benchmarks.timing import faster, race, within

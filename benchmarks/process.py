@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayesgeo as bg
-from bayesgeo.maths.threads import serial_blas
+from bayesgeo.maths.runtime.threads import serial_blas
 from bayesgeo.solvers.dense import DenseSolver
 from benchmarks.solvers import evaluation, growth
 from benchmarks.timing import race

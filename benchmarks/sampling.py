@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 
-from bayesgeo.inference import nuts, optimise
-from bayesgeo.inference.density import Density
+from bayesgeo.inference.model.density import Density
+from bayesgeo.inference.optimise import optimise
 from bayesgeo.inference.options import Options
+from bayesgeo.inference.sampling import nuts
 from bayesgeo.model import lineariser_of
 from benchmarks import four_sources
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 import bayesgeo as bg
-from bayesgeo.maths.block_matrix import BlockMatrix
+from bayesgeo.maths.linalg.block_matrix import BlockMatrix
 from bayesgeo.model import lineariser_of
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows

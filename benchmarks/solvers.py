@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 import bayesgeo as bg
-from bayesgeo.maths.threads import serial_blas
+from bayesgeo.maths.runtime.threads import serial_blas
 from bayesgeo.model import lineariser_of
 from bayesgeo.solvers.dense import DenseSolver
 from benchmarks.timing import race

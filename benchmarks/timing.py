@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 
-from bayesgeo.maths.threads import serial_blas
+from bayesgeo.maths.runtime.threads import serial_blas
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 import bayesgeo as bg
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import element_of
-from bayesgeo.maths import harmonics
+from bayesgeo.maths.harmonics import harmonics
 
 
 class History:

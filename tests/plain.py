@@ -113,7 +113,7 @@ def precision_matrix(term, values):
 
 def interpreted(inputs, outputs):
     """By PyTensor's own interpreter, on the graph as it was written: rewrites take seconds."""
-    from bayesgeo.inference.compat import pm, pytensor
+    from bayesgeo.inference.model.compat import pm, pytensor
 
     mode = pytensor.compile.Mode(linker="py", optimizer=None)
     with pytensor.config.change_flags(cxx=""):

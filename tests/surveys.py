@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import bayesgeo as bg
-from bayesgeo.field.dipoles import Dipoles
+from bayesgeo.field.sphere.dipoles import Dipoles
 from tests import plain
 
 YEAR = 2015.0

@@ -16,8 +16,8 @@ import pandas as pd
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.field import geodesy
-from bayesgeo.field.dipoles import Dipoles
 from bayesgeo.field.elements import element_of
+from bayesgeo.field.sphere.dipoles import Dipoles
 from tests import plain, sweep_of_jobs
 
 GLOBAL_LAYOUTS = ("global", "orbit")

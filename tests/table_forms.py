@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayesgeo as bg
-from bayesgeo.cli.options import table_options
+from bayesgeo.cli.flags import table_options
 
 SURVEYS = {
     "brazil": [

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.fit import posterior_of
-from bayesgeo.maths import lapack
+from bayesgeo.maths.linalg import lapack
 from bayesgeo.sources.parts.pairing import Pairing
 from bayesgeo.sources.parts.term import covariance_of
 from tests import plain

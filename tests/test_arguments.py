@@ -8,9 +8,10 @@ import pytest
 import xarray as xr
 
 import bayesgeo as bg
-from bayesgeo.inference import nuts, progress
+from bayesgeo.inference import progress
 from bayesgeo.inference.options import Options
-from bayesgeo.results import cross_validation, predictive
+from bayesgeo.inference.sampling import nuts
+from bayesgeo.results.validate import cross_validation, predictive
 from tests import plain
 
 SOURCE = bg.SphericalHarmonics("a", degree=1, rms=100)

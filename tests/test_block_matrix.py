@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from bayesgeo.maths import lapack
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.maths.sparsity import Sparsity
+from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.linalg.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.linalg.sparsity import Sparsity
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_any_pattern_equals_the_dense_matrix(seed, monkeypatch):
-    monkeypatch.setattr("bayesgeo.maths.sparsity._PANEL_COST", (0, 300, 2e6)[seed % 3])
-    monkeypatch.setattr("bayesgeo.maths.sparsity._UPDATE_COST", (0, 1, 100)[seed % 3])
-    monkeypatch.setattr("bayesgeo.maths.lapack._THREADED", (1, 10_000)[seed % 4 // 2])
+    monkeypatch.setattr("bayesgeo.maths.linalg.sparsity._PANEL_COST", (0, 300, 2e6)[seed % 3])
+    monkeypatch.setattr("bayesgeo.maths.linalg.sparsity._UPDATE_COST", (0, 1, 100)[seed % 3])
+    monkeypatch.setattr("bayesgeo.maths.linalg.lapack._THREADED", (1, 10_000)[seed % 4 // 2])
     rng = np.random.default_rng(seed)
     count = rng.integers(2, 14)
     sizes = rng.integers(1, 6, count).tolist()

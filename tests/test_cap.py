@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.fit import problem_of
 from tests import plain
 

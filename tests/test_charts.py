@@ -11,12 +11,12 @@ from matplotlib.text import Text
 import bayesgeo as bg
 from bayesgeo.field.geodesy import wrap
 from bayesgeo.formats.outlines import outlines
-from bayesgeo.report import map_sections
-from bayesgeo.report.cartography import choices, notation
+from bayesgeo.report.cartography import map_defaults, notation
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject
 from bayesgeo.report.cartography.frame import frame_for
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.charts import content
+from bayesgeo.report.page import map_sections
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 TRAP = "$\\frac$ <b>"
@@ -158,7 +158,7 @@ def test_the_data_say_little_far_from_them_and_long_after(survey, fiji):
 
 
 def test_a_grid_that_is_too_coarse_says_so(survey):
-    subject, region = Subject(survey, None, 2020.3, 1.2), choices.region_of(survey)
+    subject, region = Subject(survey, None, 2020.3, 1.2), map_defaults.region_of(survey)
     assert "largest nearby" in " ".join(FieldGrid(subject, region, ["F"], 64).caveats("F", 1))
     later = Subject(survey, None, 2025, 1.2)
     assert "constant in time" in FieldGrid(later, region, ["F"], 64).caveats("F", 1)[0]
@@ -222,17 +222,17 @@ def test_mistakes_are_refused_and_leave_no_file(
     cli, fiji, tmp_path, monkeypatch, coarse, flags, message
 ):
     (tmp_path / "fit.nc").touch()
-    monkeypatch.setattr("bayesgeo.cli.chart.load_with_status", lambda _: fiji)
+    monkeypatch.setattr("bayesgeo.cli.chart_command.load_with_status", lambda _: fiji)
     status, _, errors = cli("chart", "fit.nc", "-o", "a.pdf", *flags)
     assert status == 2 and message in errors
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 
 def test_the_report_follows_the_fit(world, fiji, survey):
-    assert choices.region_of(world).is_world and choices.height_of(world) == 0
-    assert (choices.epoch_of(fiji), choices.elements_of(fiji)) == (2018, ["D", "I", "F"])
-    assert (choices.elements_of(survey), choices.height_of(survey)) == (["F"], 1.2)
-    assert max(choices.region_of(survey).size_km) < 6
+    assert map_defaults.region_of(world).is_world and map_defaults.height_of(world) == 0
+    assert (map_defaults.epoch_of(fiji), map_defaults.elements_of(fiji)) == (2018, ["D", "I", "F"])
+    assert (map_defaults.elements_of(survey), map_defaults.height_of(survey)) == (["F"], 1.2)
+    assert max(map_defaults.region_of(survey).size_km) < 6
 
 
 def test_plain_axes_stay_in_degrees_and_cartopys_keep_their_projection(world):
@@ -281,8 +281,8 @@ def test_millennia_get_several_dates_and_a_core():
         bg.InternalKernel("core", radius=3485, spectrum="white", rms=30_000, degree=3, time=time),
     ]
     fit = bg.Model(data, sources, noise=2000).fit("exact", draws=100, seed=0)
-    assert (choices.source_of(fit), choices.epoch_of(fit)) == ("core", 1)
-    assert choices.other_epochs(fit) == [-899, 1500]
+    assert (map_defaults.source_of(fit), map_defaults.epoch_of(fit)) == ("core", 1)
+    assert map_defaults.other_epochs(fit) == [-899, 1500]
     assert [block.kind for block in map_sections.maps(fit).blocks] == ["figure"] * 2
     assert [block.kind for block in map_sections.core_surface(fit).blocks] == ["figure"]
     assert "Inclination of core, 501 BC" in words(fit.chart(element="I", year=-500, source="core"))

@@ -12,10 +12,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 FITS = sorted(plain.TESTS.glob("format_[34]/*.nc"))
 FITS += [plain.TESTS / f"format_1/{name}.nc" for name in ("cone_spectral", "crust_classes")]
 RULES = [
-    "harmonic.region._smallest_cap",
-    "harmonic.cone._radii_for",
-    "harmonic.cone.degree_bands",
-    "harmonic.crust.class_values",
+    "harmonic.regional_basis._smallest_cap",
+    "harmonic.cone_harmonics._radii_for",
+    "harmonic.cone_harmonics.degree_bands",
+    "harmonic.induced_crust.class_values",
     "time.splines._breaks",
     "time.words.spans_time",
     "time.knot_choice._fewest_knots",
@@ -71,7 +71,7 @@ def test_draws_are_refused_by_a_model_that_chose_otherwise(monkeypatch):
     data = plain.blank(plain.in_cap(6, (47, 2, 5)))
     sources = [bg.CapHarmonics("a", k_max=1, rms=10)]
     fit = bg.Model(data, sources, noise=1).fit(progress=False)
-    monkeypatch.setattr("bayesgeo.sources.harmonic.region._MARGIN", 2.0)
+    monkeypatch.setattr("bayesgeo.sources.harmonic.regional_basisal_basis._MARGIN", 2.0)
     with pytest.raises(bg.InputError, match="of another model"):
         bg.Fit(bg.Model(data, sources, noise=1), fit.idata)
 

@@ -110,7 +110,7 @@ def test_flags_that_reduce_a_series(cli, flags, column, expected):
 def test_fits_that_differ_only_in_their_suffix_are_all_compared(cli, monkeypatch):
     monkeypatch.setattr("bayesgeo.fit.load", lambda file: file.name)
     monkeypatch.setattr(
-        "bayesgeo.report.page.write_report", lambda fits, *_, **__: print(*fits.values())
+        "bayesgeo.report.page.page.write_report", lambda fits, *_, **__: print(*fits.values())
     )
     assert cli("report", "fit.1", "fit.2", "-o", "a.html")[:2] == (0, "fit.1 fit.2\n")
 

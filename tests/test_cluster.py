@@ -12,7 +12,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.fit import posterior_of
-from bayesgeo.maths import cluster as sharing
+from bayesgeo.maths.runtime import cluster as sharing
 from bayesgeo.solvers import layout, normal_equations
 from tests import plain
 from tests.surveys import Site
@@ -80,7 +80,7 @@ def test_files_are_read_on_workers(cluster, cli):
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 @pytest.mark.validation
 def test_sweeps_and_refits_fan_out(cluster):
-    from bayesgeo.results.cross_validation import refit
+    from bayesgeo.results.validate.cross_validation import refit
 
     truth = bg.SphericalHarmonics("field", degree=2, rms=100)
     data = plain.simulated(plain.scattered(15), [truth], 5.0)

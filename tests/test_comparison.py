@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
 import bayesgeo as bg
-from bayesgeo.results.comparison import stacking_weights
+from bayesgeo.results.validate.ranking import stacking_weights
 from tests import plain
 from tests.plain import around
 

@@ -4,11 +4,11 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.maths import cap_functions
-from bayesgeo.maths.cone_functions import ConeFunctions
-from bayesgeo.maths.legendre import Angular, Colatitudes
-from bayesgeo.maths.synthesis import synthesise
-from bayesgeo.solvers.choice import plans
+from bayesgeo.maths.harmonics import cap_functions
+from bayesgeo.maths.harmonics.cone_functions import ConeFunctions
+from bayesgeo.maths.harmonics.legendre import Angular, Colatitudes
+from bayesgeo.maths.harmonics.synthesis import synthesise
+from bayesgeo.solvers.plans import plans
 from bayesgeo.sources.parts.pairing import Pairing
 from bayesgeo.sources.parts.term import covariance_of
 from tests import plain

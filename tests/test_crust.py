@@ -8,9 +8,9 @@ import xarray as xr
 import bayesgeo as bg
 from bayesgeo.field import geodesy
 from bayesgeo.fit import posterior_of, problem_of
-from bayesgeo.maths import harmonics
-from bayesgeo.maths.induction import Induction
-from bayesgeo.results.coefficients import basis_moments
+from bayesgeo.maths.harmonics import harmonics
+from bayesgeo.maths.harmonics.induction import Induction
+from bayesgeo.results.coefficients.coefficients import basis_moments
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*aliased:bayesgeo.BayesgeoWarning")

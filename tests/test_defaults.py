@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
-from bayesgeo.inference.density import priors_of
+from bayesgeo.inference.model.density import priors_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")

@@ -4,11 +4,11 @@ from chaosmagpy import coordinate_utils, model_utils
 
 import bayesgeo as bg
 from bayesgeo.field import dates, elements
-from bayesgeo.field.groups import group
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.groups import group
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import take_points
-from bayesgeo.maths import harmonics
-from bayesgeo.maths.synthesis import synthesise
+from bayesgeo.maths.harmonics import harmonics
+from bayesgeo.maths.harmonics.synthesis import synthesise
 from tests import plain
 
 

@@ -207,7 +207,7 @@ def test_compare_ranks_a_process_above_splines_too_stiff_for_it(fit):
 
 
 def test_the_report_leaves_out_the_future_from_the_date_given(fit, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayesgeo.report.sections.of_fit", lambda _, hindcast: [hindcast])
+    monkeypatch.setattr("bayesgeo.report.page.sections.of_fit", lambda _, hindcast: [hindcast])
     assert not cli("report", "fit.nc", "--hindcast", 2004, "-o", "a.html")[0]
     found, page = fit.hindcast(2004), (tmp_path / "a.html").read_text(encoding="utf-8")
     assert f"{found.sizes['datum']} data from 2004 on" in page

@@ -9,10 +9,12 @@ from scipy.special import logsumexp
 
 import bayesgeo as bg
 from bayesgeo import budgets
-from bayesgeo.inference import gibbs, methods, optimise
-from bayesgeo.inference.density import Density
-from bayesgeo.inference.metropolis import FittedProposal
+from bayesgeo.inference import methods
+from bayesgeo.inference.model.density import Density
+from bayesgeo.inference.optimise import optimise
 from bayesgeo.inference.options import Options
+from bayesgeo.inference.sampling import gibbs
+from bayesgeo.inference.sampling.metropolis import FittedProposal
 from tests import plain, refits
 from tests.plain import around
 

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import lapack
-from bayesgeo.maths.kernel_moments import moments
-from bayesgeo.maths.kernels import Kernel
-from bayesgeo.maths.pairs import Pairs
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths.kernels.kernel_moments import moments
+from bayesgeo.maths.kernels.kernels import Kernel
+from bayesgeo.maths.kernels.pairs import Pairs
+from bayesgeo.maths.linalg import lapack
 from tests import plain
 
 LISTED = (3.0, 0.0, 1.5, 0.2, 0.7)

@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 
 import bayesgeo as bg
 from bayesgeo.fit import posterior_of, problem_of
-from bayesgeo.results import cross_validation
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.solvers.choice import plans
+from bayesgeo.results.validate import cross_validation
 from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.plans import plans
 from tests import plain
 from tests.plain import around
 
@@ -209,7 +209,7 @@ def test_a_large_sites_scales_are_sampled_in_batches(monkeypatch):
         return elpd, peak
 
     elpd, peak = left_out()
-    monkeypatch.setattr("bayesgeo.results.own_scales.BATCH_NUMBERS", 2**40)
+    monkeypatch.setattr("bayesgeo.results.validate.own_scales.BATCH_NUMBERS", 2**40)
     elpd_at_once, peak_at_once = left_out()
     assert peak < 8 * samples * count**2 < peak_at_once
     assert elpd == pytest.approx(elpd_at_once, rel=1e-12)

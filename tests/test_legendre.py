@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from bayesgeo.maths.legendre import Angular, Colatitudes, cap_degrees
+from bayesgeo.maths.harmonics.legendre import Angular, Colatitudes, cap_degrees
 
 
 def schmidt(n, m, theta):

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesgeo as bg
-from bayesgeo.inference.density import Density, Shear
-from bayesgeo.inference.optimise import objective
+from bayesgeo.inference.model.density import Density, Shear
+from bayesgeo.inference.optimise.optimise import objective
 from bayesgeo.solvers.likelihood import Likelihood
 from tests import plain
 from tests.plain import around

@@ -16,8 +16,8 @@ import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo import limits
-from bayesgeo.field.susceptibility import ClassMap
-from bayesgeo.formats import output
+from bayesgeo.field.sphere.susceptibility import ClassMap
+from bayesgeo.formats.io import output
 
 FIT = "fit fit.csv --model small.toml"
 slow = pytest.mark.validation

@@ -6,7 +6,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.fit import posterior_of
-from bayesgeo.results import cross_validation
+from bayesgeo.results.validate import cross_validation
 from bayesgeo.results.verdict import patterns
 from tests import plain
 

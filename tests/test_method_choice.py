@@ -5,7 +5,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo import budgets
-from bayesgeo.inference import optimise
+from bayesgeo.inference.optimise import optimise
 from bayesgeo.inference.options import choose_options
 from tests import plain
 from tests.plain import around

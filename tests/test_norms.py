@@ -4,9 +4,9 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import cap_functions, harmonics
-from bayesgeo.maths.norms import CAP_NORMS, cap_norm, global_norm
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths.harmonics import cap_functions, harmonics
+from bayesgeo.maths.harmonics.norms import CAP_NORMS, cap_norm, global_norm
 from tests import plain
 from tests.test_legendre import schmidt
 

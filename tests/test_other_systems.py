@@ -227,7 +227,7 @@ numba.extending.get_cython_function_address = lambda _, name: ctypes.cast(
     getattr(library, f"scipy_{name}_64_"), ctypes.c_void_p
 ).value
 scipy.show_config = lambda mode: {"Build Dependencies": {"blas": {"cython blas ilp64": True}}}
-from bayesgeo.maths import lapack
+from bayesgeo.maths.linalg import lapack
 
 a = np.random.default_rng(0).standard_normal((70, 200))
 matrix, close = a @ a.T, lambda x, y: np.testing.assert_allclose(x, y, atol=1e-9)

@@ -6,9 +6,9 @@ import pytest
 from scipy.interpolate import BSpline
 
 import bayesgeo as bg
-from bayesgeo.solvers.choice import plans
 from bayesgeo.solvers.coefficient_space import CoefficientPosterior
 from bayesgeo.solvers.guarded import MOST_ROUNDING
+from bayesgeo.solvers.plans import plans
 from tests import plain
 
 mpmath.mp.dps = 60

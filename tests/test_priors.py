@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import bayesgeo as bg
 from bayesgeo import Prior
-from bayesgeo.inference.density import Density, priors_of
+from bayesgeo.inference.model.density import Density, priors_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -82,7 +82,9 @@ def test_a_prior_without_a_distribution_function(data, sigma):
     ids=lambda each: getattr(each, "distribution", ""),
 )
 def test_the_numpy_function_equals_pytensors(data, prior, upper_levels, monkeypatch):
-    monkeypatch.setattr("bayesgeo.inference.priors._MASS_DRAWS", 2000)  # both sides share the mass
+    monkeypatch.setattr(
+        "bayesgeo.inference.model.priors._MASS_DRAWS", 2000
+    )  # both sides share the mass
     built = model(data, radius=prior)
     density, graph = Density(plain.likelihood(built)), built.to_pymc()
     values = {f"core.radius.{name}": value for name, value in upper_levels.items()}

@@ -11,7 +11,7 @@ import bayesgeo as bg
 from bayesgeo.fit import problem_of
 from bayesgeo.maths.process import markov
 from bayesgeo.maths.process.knots import Knots
-from bayesgeo.solvers.choice import plans, stable_plan
+from bayesgeo.solvers.plans import plans, stable_plan
 from tests import plain, process_reference as reference
 from tests.families import FAMILIES, places
 

@@ -10,7 +10,7 @@ from pyproj import Transformer
 
 import bayesgeo as bg
 from bayesgeo.field import geodesy
-from bayesgeo.formats.output import csv_text
+from bayesgeo.formats.io.output import csv_text
 from tests import test_formats, test_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.inference.compat import INTERPRETED, nutpie, pm
-from bayesgeo.inference.foreign_trace import as_tree
+from bayesgeo.inference.model.compat import INTERPRETED, nutpie, pm
+from bayesgeo.inference.trace.foreign_trace import as_tree
 from tests import plain
 
 QUICK = {"compile_kwargs": {"mode": INTERPRETED}, "random_seed": 1}

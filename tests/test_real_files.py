@@ -5,7 +5,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field.data import origins_of
-from bayesgeo.formats.output import csv_text
+from bayesgeo.formats.io.output import csv_text
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")

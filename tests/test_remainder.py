@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.inference.diagnostics import r_hat_and_ess
-from bayesgeo.inference.transfer import Transfers
+from bayesgeo.inference.sampling.transfer import Transfers
 from bayesgeo.sources.variance.scatter import STEP
 from tests import plain
 from tests.plain import around

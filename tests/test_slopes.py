@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional, read_model
+from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.fit import posterior_of
-from bayesgeo.results.field_draws import FieldSampler
+from bayesgeo.results.predict.field_draws import FieldSampler
 from tests import plain
 from tests.families import FAMILIES, places
 

@@ -6,11 +6,11 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import bayesgeo as bg
-from bayesgeo.field.functional import Functional
-from bayesgeo.inference.compat import pm, pt
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.inference.explicit import add_explicit
-from bayesgeo.solvers.choice import plans, stable_plan
+from bayesgeo.inference.model.compat import pm, pt
 from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.plans import plans, stable_plan
 from bayesgeo.solvers.reading import BlockReading, CoefficientReading, FieldReading
 from bayesgeo.sources.parts.pairing import Pairing
 from bayesgeo.sources.parts.term import covariance_of

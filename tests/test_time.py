@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.interpolate import BSpline
 
 import bayesgeo as bg
-from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.maths.priors.b_splines import SplineBasis
 from tests import plain
 
 

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import bayesgeo as bg
-from bayesgeo.inference.compat import INTERPRETED, pm
-from bayesgeo.inference.foreign_trace import as_tree
+from bayesgeo.inference.model.compat import INTERPRETED, pm
+from bayesgeo.inference.trace.foreign_trace import as_tree
 from tests import plain
 from tests.plain import around
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.report import sections
+from bayesgeo.report.page import sections
 from bayesgeo.results.verdict.patterns import halved_cells
 from tests import plain
 from tests.plain import around

@@ -38,7 +38,7 @@ class _System:
 def name_system(monkeypatch, platform):
     """For the package alone: libraries would look for parts of that system which are not here."""
     import bayesgeo.cli.main
-    import bayesgeo.formats.reading  # noqa: F401
+    import bayesgeo.formats.read  # noqa: F401
 
     for name, module in list(sys.modules.items()):
         if name.startswith("bayesgeo.") and vars(module).get("sys") is sys:

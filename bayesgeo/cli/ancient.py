@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesgeo.cli import options as o
+from bayesgeo.cli import flags as o
 from bayesgeo.cli.console import emit
 from bayesgeo.cli.guard import writes
 from bayesgeo.cli.saved_fits import load_with_status
@@ -53,7 +53,7 @@ def curve(
     else:
         found = loaded.curve(*place, years=span, within_km=within, interval=interval)
     if output is not None and suffixes.is_picture(output):
-        from bayesgeo.report.curves import write_curves
+        from bayesgeo.report.figures.curve_figures import write_curves
 
         write_curves(found, output)
     elif data:
@@ -95,13 +95,13 @@ def date(
     output: o.Output = None,
 ) -> None:
     """Print the ranges of each sample's age. To .png, .pdf or .svg, draw its density."""
-    from bayesgeo.results.dating import date_ranges
+    from bayesgeo.results.archaeo.dating import date_ranges
 
     span = o.numbers(years, "--years", 2)
     samples = load_samples()
     found = load_with_status(fit).date(samples, years=span, interval=interval)
     if output is not None and suffixes.is_picture(output):
-        from bayesgeo.report.curves import write_dates
+        from bayesgeo.report.figures.curve_figures import write_dates
 
         write_dates(found, output)
     else:

@@ -10,9 +10,9 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.elements import OBSERVABLE
 from bayesgeo.field.layers import ORBIT, layers_of
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.observations import Observations
+from bayesgeo.field.observed.strata import are_named_sets, dataset_labels
 from bayesgeo.field.points import has_any
-from bayesgeo.field.strata import are_named_sets, dataset_labels
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
 from bayesgeo.sources.sites.offsets import SiteOffsets

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesgeo.field.points import POINT_COLUMNS, Points
-from bayesgeo.formats.tables.escapes import printable
+from bayesgeo.formats.tables.cells.escapes import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ def _print(text: str) -> None:
 
 
 def emit_text(text: str, output: Path | None) -> None:
-    from bayesgeo.formats.output import write_text
+    from bayesgeo.formats.io.output import write_text
 
     if output is None:
         _print(text)
@@ -46,7 +46,7 @@ def emit(
     are_offsets: bool = False,
 ) -> None:
     """If the table was made from ``arrays``, they give the file its grid, units and attributes."""
-    from bayesgeo.formats.output import csv_text
+    from bayesgeo.formats.io.output import csv_text
     from bayesgeo.formats.writers.choice import write_result
     from bayesgeo.formats.writers.result import Result
 

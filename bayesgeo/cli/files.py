@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesgeo.cli import options as o
+from bayesgeo.cli import flags as o
 from bayesgeo.cli.console import emit, emit_at_points, emit_text, say
 from bayesgeo.cli.degrees import degree_range
 from bayesgeo.cli.guard import writes

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.archives import file_on_disk
-from bayesgeo.formats.destinations import cannot_write, check_input, reserving
+from bayesgeo.formats.io.archives import file_on_disk
+from bayesgeo.formats.io.destinations import cannot_write, check_input, reserving
 from bayesgeo.formats.writers.suffixes import GEOTIFF, Format, choose_format
 
 Command = Callable[..., None]

@@ -13,7 +13,15 @@ from typing import Annotated, Any
 import typer
 
 from bayesgeo import __version__
-from bayesgeo.cli import ancient, chart, coefficients, files, fitting, results, stations
+from bayesgeo.cli import (
+    ancient,
+    chart_command as chart,
+    coefficient_commands as coefficients,
+    files,
+    fit_commands as fitting,
+    result_commands as results,
+    stations,
+)
 from bayesgeo.cli.allocator import reuse_freed_memory
 from bayesgeo.cli.console import say, warned
 from bayesgeo.cli.guard import guarded

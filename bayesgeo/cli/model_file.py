@@ -14,14 +14,14 @@ from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field.anomalies import as_anomalies, is_main_model
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.first_defaults import pin_first_defaults
+from bayesgeo.files.first_defaults import pin_first_defaults
+from bayesgeo.files.specification import check_keys, decode_model
 from bayesgeo.formats import datasets
 from bayesgeo.formats.coefficient_files import read_coefficients
 from bayesgeo.formats.grids import read_grid
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.io.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
-from bayesgeo.specification import check_keys, decode_model
 
 _TOO_DEEP = "its lists or tables nest too deeply. `bayesgeo model global` prints a sound file."
 _BACKSLASH_IN_QUOTES = re.compile(r'=\s*"[^"\n]*\\')  # as a path is written on Windows

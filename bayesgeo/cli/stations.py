@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesgeo.cli import options as o
+from bayesgeo.cli import flags as o
 from bayesgeo.cli.console import emit
 from bayesgeo.cli.guard import writes
 from bayesgeo.cli.saved_fits import file_facts, load_with_status

@@ -12,12 +12,13 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.gauss import GaussCoefficients, snapshot
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import as_dataset, as_points, name_rows, take_points
-from bayesgeo.maths import Array, cap_functions, harmonics
-from bayesgeo.maths.cone_functions import ConeFunctions
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths import Array
+from bayesgeo.maths.harmonics import cap_functions, harmonics
+from bayesgeo.maths.harmonics.cone_functions import ConeFunctions
+from bayesgeo.maths.runtime.threads import chunks
 
 WIDEST = 90.0  # half-angle, in degrees
 _SLACK = 1e-7  # in km or degrees, so that rounding leaves a point on the boundary inside

@@ -23,10 +23,11 @@ from bayesgeo.field.points import (
     name_rows,
     points as make_points,
 )
-from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
-from bayesgeo.maths.splines import SplineBasis
-from bayesgeo.maths.synthesis import synthesise
-from bayesgeo.maths.threads import for_each_chunk
+from bayesgeo.maths import REFERENCE_RADIUS, Array
+from bayesgeo.maths.harmonics import harmonics
+from bayesgeo.maths.harmonics.synthesis import synthesise
+from bayesgeo.maths.priors.b_splines import SplineBasis
+from bayesgeo.maths.runtime.threads import for_each_chunk
 
 _MAIN_COEFFICIENT_NT = 10_000.0  # a model with a larger one changes by tens of nT a year
 _STEP_YEARS = 1e-3  # a piece as short as this stands for a step
@@ -221,7 +222,7 @@ class GaussCoefficients:
         GaussCoefficients
             With its splines or covariance, if it has any.
         """
-        from bayesgeo.maths import transform
+        from bayesgeo.maths.harmonics import transform
 
         def turned(values: Array) -> Array:
             return transform.rotate(np.append(0.0, values), latitude, longitude, inverse)[1:]
@@ -293,7 +294,7 @@ class GaussCoefficients:
         reference_radius_km
             The radius to which the coefficients are referred. A comment in the file states it.
         """
-        from bayesgeo.formats.shc import write_shc
+        from bayesgeo.formats.coefficients.shc import write_shc
 
         write_shc(self, path, reference_radius_km)
 
@@ -305,7 +306,7 @@ class GaussCoefficients:
         path
             The file to write.
         """
-        from bayesgeo.formats.forecast_files import write_wmm
+        from bayesgeo.formats.coefficients.forecast_files import write_wmm
 
         write_wmm(self, path)
 
@@ -317,7 +318,7 @@ class GaussCoefficients:
         path
             The file to write.
         """
-        from bayesgeo.formats.forecast_files import write_igrf
+        from bayesgeo.formats.coefficients.forecast_files import write_igrf
 
         write_igrf(self, path)
 

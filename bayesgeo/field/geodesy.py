@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.runtime.threads import chunks
 
 EQUATORIAL_RADIUS = 6378.137
 POLAR_RADIUS = EQUATORIAL_RADIUS * (1 - 1 / 298.257223563)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.formats import catalogue, datasets, unread
-from bayesgeo.formats.text import Document
+from bayesgeo.formats import datasets, recognition, unread
+from bayesgeo.formats.io.text import Document
 
 
 def holds_coefficients(path: Path) -> bool:
     try:
-        return path.stat().st_size < 2**27 and catalogue.is_model(Document.open(path))
+        return path.stat().st_size < 2**27 and recognition.is_model(Document.open(path))
     except (InputError, OSError):  # reading it as data will say what is wrong
         return False
 
@@ -41,7 +41,7 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
         document.text  # noqa: B018
     except InputError:  # only its remarks can be in another alphabet, so any encoding will do
         document.encoding = "latin-1"
-    for reader in catalogue.MODEL_FORMATS:
+    for reader in recognition.MODEL_FORMATS:
         if reader.recognises(document):
             return reader.read(document)
     raise document.error(

@@ -15,8 +15,8 @@ from bayesgeo.field.data import (
     with_datasets,
     with_origins,
 )
-from bayesgeo.formats import site_names
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.data import site_names
+from bayesgeo.formats.io.text import Document
 from bayesgeo.maths import Array
 
 Part = tuple[Data, Document]

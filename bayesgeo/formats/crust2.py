@@ -9,7 +9,7 @@ from os import PathLike
 import numpy as np
 import xarray as xr
 
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.io.text import Document
 
 # By the first letter of a type's code. Thick sediments and thin orogens are then set apart.
 _GROUPS = {

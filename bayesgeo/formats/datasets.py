@@ -12,8 +12,8 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, with_datasets
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.field.points import Points
-from bayesgeo.formats import shc
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.coefficients import shc
+from bayesgeo.formats.io.text import Document
 
 _FOLDER = Path(__file__).parent / "bundled"
 _MISSIONS = ("oersted", "champ", "cryosat2", "swarm")

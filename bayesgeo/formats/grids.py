@@ -9,17 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import listing, unknown, warn
-from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.records import naming_lines
-from bayesgeo.formats.tables import frames, spreadsheet, vocabulary
-from bayesgeo.formats.tables.missing_marks import is_missing_mark
-from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
+from bayesgeo.formats.data.records import naming_lines
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.tables import frames, spreadsheet
+from bayesgeo.formats.tables.cells.missing_marks import is_missing_mark
+from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_numbers
+from bayesgeo.formats.tables.layout.splitting import from_text
 from bayesgeo.formats.tables.remarks import reversed_by
-from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
-from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.titles import interpret
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import interpret
 
 _BLANK = 1e20  # Surfer and netCDF fill empty cells with larger numbers
 # A factor, as in "10^-3 SI km" or "1000 m"; or a magnetisation, or a susceptibility by mass.

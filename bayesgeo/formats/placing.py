@@ -6,9 +6,9 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats import datasets
-from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables.remedies import flag
-from bayesgeo.formats.text import Document
 
 
 def _notes_on_columns(document: Document) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.io.text import Document
 
 _LOWEST_M, _HIGHEST_M = -11_000, 1e6
 

@@ -3,7 +3,7 @@
 import os
 import re
 
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.io.text import Document
 
 _EXPORT = "Export its table as CSV, with titles such as latitude, longitude, date and F."
 _UNPACK = "Unpack it first."

@@ -6,7 +6,7 @@ import xarray as xr
 from bayesgeo.errors import listing
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

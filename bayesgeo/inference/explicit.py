@@ -8,15 +8,15 @@ import numpy as np
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.field.functional import Functional
-from bayesgeo.inference import nuts
-from bayesgeo.inference.compat import nutpie, pm, pt
-from bayesgeo.inference.foreign_trace import ForeignTrace
-from bayesgeo.inference.op import PositiveFunction
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.inference.model.compat import nutpie, pm, pt
+from bayesgeo.inference.model.op import PositiveFunction
+from bayesgeo.inference.model.pymc_model import add_hyperparameters, as_theta
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.outcome import Outcome
-from bayesgeo.inference.pymc_model import add_hyperparameters, as_theta
-from bayesgeo.inference.trace import coefficient_array
+from bayesgeo.inference.sampling import nuts
+from bayesgeo.inference.trace.foreign_trace import ForeignTrace
+from bayesgeo.inference.trace.outcome import Outcome
+from bayesgeo.inference.trace.tree import coefficient_array
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem

@@ -8,11 +8,11 @@ from typing import Any
 import xarray as xr
 
 from bayesgeo.field.planet import is_off_earth
-from bayesgeo.inference.foreign_trace import ForeignTrace
 from bayesgeo.inference.linearisation import Lineariser, Settled
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.outcome import Outcome
-from bayesgeo.inference.trace import build_tree
+from bayesgeo.inference.trace.foreign_trace import ForeignTrace
+from bayesgeo.inference.trace.outcome import Outcome
+from bayesgeo.inference.trace.tree import build_tree
 from bayesgeo.solvers.description import describe
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
@@ -64,7 +64,7 @@ def adopt(
     lineariser: Lineariser, trace: Any, graphs: Iterable[Any]
 ) -> tuple[Likelihood, xr.DataTree]:
     """``graphs`` are the PyMC models that are known to hold this one."""
-    from bayesgeo.inference.pymc_model import check_variables_exist
+    from bayesgeo.inference.model.pymc_model import check_variables_exist
 
     check_variables_exist(lineariser.problem)
     foreign = ForeignTrace(trace, lineariser.problem)

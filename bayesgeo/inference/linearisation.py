@@ -12,15 +12,15 @@ import numpy as np
 from bayesgeo.errors import warn
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import ELEMENTS, WHOLE_VECTORS, element_of, vector_from
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import column_of
 from bayesgeo.formats import datasets
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import FieldReading
@@ -101,8 +101,8 @@ def _follow_mode(likelihood: Likelihood, mode: Array | None) -> tuple[Array | No
     problem = likelihood.problem
     if not problem.free:
         return None, problem.fixed
-    from bayesgeo.inference import optimise
-    from bayesgeo.inference.density import Density
+    from bayesgeo.inference.model.density import Density
+    from bayesgeo.inference.optimise import optimise
 
     density = Density(likelihood)
     starts = 8 if mode is None and likelihood.is_cheap else 1
@@ -160,8 +160,8 @@ class Lineariser:
             foreign = {name: p for name, p in problem.parameters.items() if p.foreign}
             if not foreign:
                 return _iterate(Likelihood(problem))
-            from bayesgeo.inference.priors import stand_in
-            from bayesgeo.inference.pymc_model import check_variables_exist
+            from bayesgeo.inference.model.priors import stand_in
+            from bayesgeo.inference.model.pymc_model import check_variables_exist
 
             # The data set the point; priors that are roughly the user's give the same one.
             check_variables_exist(problem)

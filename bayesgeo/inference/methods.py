@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo import budgets
-from bayesgeo.inference import gibbs, importance, nuts, optimise
-from bayesgeo.inference.density import Density, Shear
 from bayesgeo.inference.diagnostics import (
     MAX_PARETO_K,
     MAX_R_HAT,
@@ -18,9 +16,12 @@ from bayesgeo.inference.diagnostics import (
     r_hat_and_ess,
 )
 from bayesgeo.inference.findings import Finding, Kind
+from bayesgeo.inference.model.density import Density, Shear
+from bayesgeo.inference.optimise import optimise
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.outcome import Outcome
 from bayesgeo.inference.progress import log
+from bayesgeo.inference.sampling import gibbs, importance, nuts
+from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 

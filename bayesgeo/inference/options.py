@@ -10,7 +10,7 @@ from bayesgeo import budgets, limits
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.inference.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
-from bayesgeo.solvers.tails import blended_scales
+from bayesgeo.solvers.tail_scales import blended_scales
 
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12

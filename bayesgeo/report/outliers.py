@@ -10,9 +10,9 @@ from bayesgeo.field.data import Data, origins_of
 from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.report.style import remembered
-from bayesgeo.results.blunders import BLUNDER, Misfits, misfits
+from bayesgeo.results.stations.blunders import BLUNDER, Misfits, misfits
 
 _MOST_POINTS, _SHARE_OF_LARGEST = 5000, 0.04
 

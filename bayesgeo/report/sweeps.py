@@ -12,9 +12,9 @@ from bayesgeo.comparison import compare
 from bayesgeo.errors import BayesgeoWarning, InputError, unknown, warn
 from bayesgeo.fit import Fit
 from bayesgeo.inference.progress import log
-from bayesgeo.maths import cluster
+from bayesgeo.maths.runtime import cluster
 from bayesgeo.model import Model
-from bayesgeo.report.checks import comparison
+from bayesgeo.report.figures.checks import comparison
 
 
 class Sweep(NamedTuple):

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.verdict.check import error_of_mean

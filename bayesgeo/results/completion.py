@@ -9,16 +9,16 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.inference.findings import Kind
-from bayesgeo.inference.site_jumps import SiteJumps
+from bayesgeo.inference.sampling.site_jumps import SiteJumps
 from bayesgeo.maths import Array
-from bayesgeo.results import cross_validation, predictive
-from bayesgeo.results.ionosphere import ionosphere_caveat
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.validate import cross_validation, predictive
 from bayesgeo.results.verdict import arithmetic
 from bayesgeo.results.verdict.check import FAILED
+from bayesgeo.results.verdict.ionosphere import ionosphere_caveat
 from bayesgeo.results.verdict.status import run_checks
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.solvers.tails import draw_for_tails
+from bayesgeo.solvers.tail_scales import draw_for_tails
 
 _CHECKED_DRAWS = 20
 # From a true posterior draw, a jump gains this much with a probability under 0.001.

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parts.expansion import Expansion

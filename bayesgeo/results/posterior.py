@@ -12,9 +12,10 @@ import xarray as xr
 
 from bayesgeo import budgets
 from bayesgeo.inference.findings import Finding, Kind, as_attributes, from_attributes
-from bayesgeo.inference.trace import SAMPLE, THINNED_SCALES
-from bayesgeo.maths import Array, lapack
-from bayesgeo.maths.threads import threaded_map
+from bayesgeo.inference.trace.tree import SAMPLE, THINNED_SCALES
+from bayesgeo.maths import Array
+from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import Reading
@@ -233,7 +234,7 @@ class Posterior:
         if not self.problem.scalars:
             return {}
         if _PRIOR_CURVES not in self.tree.children:
-            from bayesgeo.inference.density import priors_of
+            from bayesgeo.inference.model.density import priors_of
 
             priors = priors_of(self.problem)
             curves = priors.curves if len(priors) else {}

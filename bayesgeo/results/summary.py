@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayesgeo.display import readable
 from bayesgeo.inference.diagnostics import r_hat_and_ess
-from bayesgeo.inference.trace import SAMPLE
+from bayesgeo.inference.trace.tree import SAMPLE
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.prediction import check_interval
+from bayesgeo.results.predict.prediction import check_interval
 
 _COLUMNS = ["parameter", "mean", "sd", "lo", "hi", "r_hat", "ess", "unit"]
 

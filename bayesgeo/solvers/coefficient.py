@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix, SparseMatrix
-from bayesgeo.maths.rounding import EPSILON, determinant_error
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths.linalg.block_matrix import BlockCholesky, BlockMatrix, SparseMatrix
+from bayesgeo.maths.linalg.rounding import EPSILON, determinant_error
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.solvers.coefficient_space import CoefficientPosterior, DataDesign, summable_groups
 from bayesgeo.solvers.information import covariance_changes
 from bayesgeo.solvers.joint_design import JointDesign

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import chunks, lazy, threaded_map
+from bayesgeo.maths.runtime.threads import chunks, lazy, threaded_map
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.problem import Problem

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from bayesgeo.maths import Array, lapack
-from bayesgeo.maths.covariance import CovarianceSlope
-from bayesgeo.maths.rounding import EPSILON, determinant_error
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths import Array
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope
+from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.linalg.rounding import EPSILON, determinant_error
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver

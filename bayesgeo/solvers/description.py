@@ -6,7 +6,7 @@ from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import Data
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.solvers.tails import draw_scales
+from bayesgeo.solvers.tail_scales import draw_scales
 from bayesgeo.sources.parts.term import Term
 from bayesgeo.sources.parts.variance import Variance
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from bayesgeo.maths.block_matrix import BlockMatrix
-from bayesgeo.maths.rounding import EPSILON
+from bayesgeo.maths.linalg.block_matrix import BlockMatrix
+from bayesgeo.maths.linalg.rounding import EPSILON
 from bayesgeo.solvers.coefficient import CoefficientSolver
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.problem import Problem

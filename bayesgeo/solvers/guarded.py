@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesgeo import budgets
 from bayesgeo.errors import InputError
-from bayesgeo.maths.threads import lazy
-from bayesgeo.solvers.choice import Plan, stable_plan
+from bayesgeo.maths.runtime.threads import lazy
+from bayesgeo.solvers.plans import Plan, stable_plan
 from bayesgeo.solvers.solver import Conditional, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings
 

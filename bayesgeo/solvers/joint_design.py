@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.maths.design import Design, Spans, group_rows
-from bayesgeo.maths.sparsity import Blocks
-from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.maths.linalg.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.linalg.design import Design, Spans, group_rows
+from bayesgeo.maths.linalg.sparsity import Blocks
+from bayesgeo.maths.runtime.threads import chunks, lazy
 from bayesgeo.solvers.layout import Layout, Part
 from bayesgeo.sources.parts.expansion import Expansion
 

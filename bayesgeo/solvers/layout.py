@@ -11,12 +11,12 @@ from math import ceil
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.block_matrix import BlockMatrix
-from bayesgeo.maths.design import Design, Spans, group_rows
-from bayesgeo.maths.sparsity import Blocks, Sparsity
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths.linalg.block_matrix import BlockMatrix
+from bayesgeo.maths.linalg.design import Design, Spans, group_rows
+from bayesgeo.maths.linalg.sparsity import Blocks, Sparsity
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.sources.parts.expansion import Expansion
 
 _CHUNK_NUMBERS = 2**21  # 16 MB; the allocator would take arrays of twice that anew from the system

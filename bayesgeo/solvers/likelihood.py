@@ -9,8 +9,7 @@ import numpy as np
 from bayesgeo import budgets
 from bayesgeo.errors import warn
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import threads_for
-from bayesgeo.solvers.choice import Plan, plans
+from bayesgeo.maths.runtime.threads import threads_for
 from bayesgeo.solvers.guarded import (
     MOST_ROUNDING,
     PRECISION_REMEDY,
@@ -18,6 +17,7 @@ from bayesgeo.solvers.guarded import (
     PrecisionError,
     explaining_singularity,
 )
+from bayesgeo.solvers.plans import Plan, plans
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Solver
 

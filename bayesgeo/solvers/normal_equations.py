@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import Array, cluster
-from bayesgeo.maths.block_matrix import BlockCholesky, BlockMatrix
-from bayesgeo.maths.thinning import fair_sample
-from bayesgeo.maths.threads import chunks, threaded_map
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.linalg.block_matrix import BlockCholesky, BlockMatrix
+from bayesgeo.maths.runtime import cluster
+from bayesgeo.maths.runtime.thinning import fair_sample
+from bayesgeo.maths.runtime.threads import chunks, threaded_map
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.rounding import EPSILON
-from bayesgeo.maths.threads import chunks, lazy
+from bayesgeo.maths.linalg.rounding import EPSILON
+from bayesgeo.maths.runtime.threads import chunks, lazy
 from bayesgeo.solvers.coefficient_space import CoefficientPosterior, DataDesign, summable_groups
 from bayesgeo.solvers.joint_design import JointDesign
 from bayesgeo.solvers.layout import Layout

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.field.observations import Linearised, Observations
+from bayesgeo.field.observed.observations import Linearised, Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings

@@ -6,14 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesgeo import limits
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import Array, harmonics, lapack
-from bayesgeo.maths.design import Design
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.harmonics import harmonics
+from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.linalg.design import Design
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parts.basis_rows import BasisRows
 from bayesgeo.sources.parts.expansion import Expansion
 from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.rows import BasisRows
 from bayesgeo.sources.parts.term import Term, covariance_of
 
 # Terms that have a spectrum, each with the degree at which it is cut off.

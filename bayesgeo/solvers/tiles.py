@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import threaded_map
+from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parameters import Settings

@@ -9,7 +9,6 @@ import numpy as np
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.anomalies import UNDATED_YEAR
-from bayesgeo.field.functional import Functional, read_model
 from bayesgeo.field.gauss import (
     GaussCoefficients,
     covers,
@@ -18,7 +17,8 @@ from bayesgeo.field.gauss import (
     without_kinks,
 )
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.functional import Functional, read_model
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.sources.choices import Choices

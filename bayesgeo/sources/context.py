@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.elements import ANGLES, ELEMENTS, unit_of
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.layers import Layers
-from bayesgeo.field.observations import Observations
-from bayesgeo.field.strata import are_named_sets, dataset_labels
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.field.observed.observations import Observations
+from bayesgeo.field.observed.strata import are_named_sets, dataset_labels
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.sources.choices import Choices
 from bayesgeo.sources.parameters import Prior, within_a_decade
 

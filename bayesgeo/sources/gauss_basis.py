@@ -5,8 +5,9 @@ import pandas as pd
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import Array, harmonics
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.harmonics import harmonics
 from bayesgeo.sources.parts.space import Basis
 
 

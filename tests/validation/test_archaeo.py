@@ -25,7 +25,7 @@ def records(real_files):
 
 
 def test_ages_as_noise_agree_with_ages_as_variables():
-    from bayesgeo.inference.compat import nutpie, pm, pt
+    from bayesgeo.inference.model.compat import nutpie, pm, pt
 
     data, noise, wanted = series(count=30, year_sd=40.0), 600.0, np.linspace(50, 1250, 25)
     values = data.table["Z"].to_numpy()

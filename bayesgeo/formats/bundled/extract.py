@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import decimal_years
-from bayesgeo.formats.observatory_cdf import from_spherical
-from bayesgeo.formats.swarm_variables import observatory_names
+from bayesgeo.formats.data.observatory_cdf import from_spherical
+from bayesgeo.formats.data.swarm_variables import observatory_names
 
 HERE = Path(__file__).parent
 EARLIER_MISSIONS = {"oersted": "OR", "champ": "CH", "cryosat2": "CR"}

@@ -8,9 +8,9 @@ import pandas as pd
 from bayesgeo.errors import counted, listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.points import columns_among
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import distance_nt
 from bayesgeo.formats.tables.remedies import conversions, flag
-from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 # Separate instruments on separate pillars differ by tens of nT.

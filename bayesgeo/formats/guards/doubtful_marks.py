@@ -7,10 +7,10 @@ from bayesgeo.errors import listing
 from bayesgeo.field.elements import F_ANOMALY, element_of
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.guards.misfits import INTENSITIES
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at
-from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 
 
 def _expected(name: str, table: pd.DataFrame) -> Array:

@@ -7,7 +7,7 @@ from bayesgeo.field.elements import ELEMENTS, element_of
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.reference_field import distance_nt
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 
 FIRST_MODERN_YEAR = 1880  # before this, IGRF gives only the field's rough size
 INTENSITIES = tuple("XYZHF")

@@ -7,8 +7,8 @@ from bayesgeo.field.elements import ANGLES, F_ANOMALY
 from bayesgeo.formats.guards.misfits import LARGE_ANOMALY_NT
 from bayesgeo.formats.guards.refusals import perhaps, refusal_of_rows
 from bayesgeo.formats.guards.slips import ANGLE_UNITS, SWAPPED_POSITION, Slip
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.remedies import conversions, flag
-from bayesgeo.formats.text import Document
 
 EARLIEST_YEAR = -1e7
 _IN_DEGREES = "Write it in degrees."

@@ -4,8 +4,8 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.formats.guards.slips import Slip
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.remedies import conversions
-from bayesgeo.formats.text import Document
 from bayesgeo.maths import Array
 
 OVERRIDE = " If the data are right as they are, give --no-check (check=False)."

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import counted, listing
-from bayesgeo.formats.guards.comparison import slip_of_rows
+from bayesgeo.formats.guards.beside_igrf import slip_of_rows
 from bayesgeo.formats.guards.misfits import misfits, modern_rows
 from bayesgeo.formats.guards.refusals import OVERRIDE, refusal_of_rows
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at
-from bayesgeo.formats.text import Document
 
 
 def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None:

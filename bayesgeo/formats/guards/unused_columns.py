@@ -5,10 +5,10 @@ import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
 from bayesgeo.formats.guards.misfits import misfit
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.leftovers import has_whole_vector
 from bayesgeo.formats.tables.remedies import flag
-from bayesgeo.formats.text import Document
 
 
 def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:

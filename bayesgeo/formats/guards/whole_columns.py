@@ -6,7 +6,7 @@ import pandas as pd
 from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.field.points import columns_among
-from bayesgeo.formats.guards.comparison import Comparison, slip_of_table
+from bayesgeo.formats.guards.beside_igrf import Comparison, slip_of_table
 from bayesgeo.formats.guards.misfits import (
     FIRST_MODERN_YEAR,
     INTENSITIES,
@@ -24,9 +24,9 @@ from bayesgeo.formats.guards.slips import (
     Slip,
 )
 from bayesgeo.formats.guards.unused_columns import check_unused_columns
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.formats.tables.remedies import conversions, flag
-from bayesgeo.formats.text import Document
 
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
 

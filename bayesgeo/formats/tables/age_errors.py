@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.cells import matching
+from bayesgeo.formats.tables.cells.cells import matching
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.remarks import unheeded
 from bayesgeo.formats.tables.remedies import either, flag
-from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
-from bayesgeo.formats.tables.titles import parse
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
+from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles.titles import parse
 from bayesgeo.maths import Array
 
 _PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"

@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from bayesgeo.field.data import TEXT_COLUMNS
-from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.meaning import Meaning
-from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.title_words import words_of
 
 _WORDS_OVER_LETTERS = (
     vocabulary.HEMISPHERE_WORDS | vocabulary.HEMISPHERE_LETTERS | {"/", "-", "±", "h", "or"}

@@ -11,17 +11,18 @@ import numpy as np
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import angles, vocabulary
-from bayesgeo.formats.tables.angles import Angles
-from bayesgeo.formats.tables.cells import CellError, arrow, as_text, each_distinct, is_missing
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.tables.cells import angles
+from bayesgeo.formats.tables.cells.angles import Angles
+from bayesgeo.formats.tables.cells.cells import CellError, arrow, as_text, each_distinct, is_missing
+from bayesgeo.formats.tables.cells.missing_marks import is_missing_mark
+from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.meaning import units_of
-from bayesgeo.formats.tables.missing_marks import is_missing_mark
-from bayesgeo.formats.tables.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.remedies import Conversion, conversions, either, flag, unit_word
-from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import units_of
+from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
 _CANONICAL_NAMES = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}

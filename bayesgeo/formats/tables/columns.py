@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.cells import arrow, is_filled, is_numeric, shown
-from bayesgeo.formats.tables.dates import PACKED_DATES, is_date
-from bayesgeo.formats.tables.meaning import Meaning
-from bayesgeo.formats.tables.numerals import decimal_mark, parse_number
-from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.cells.cells import arrow, is_filled, is_numeric, shown
+from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_number
+from bayesgeo.formats.tables.cells.typed_dates import PACKED_DATES, is_date
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 
 _SAMPLE = 300
 

@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-from bayesgeo.formats.tables import vocabulary
+from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import either, flag
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
 
 
 def _is_dated(column: Column) -> bool:

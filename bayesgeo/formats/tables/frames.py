@@ -8,14 +8,14 @@ import xarray as xr
 
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats import hdf5
-from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.io import hdf5
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables import table
-from bayesgeo.formats.tables.cells import STORED_POINT
-from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.tables.meaning import AGE_ERROR
-from bayesgeo.formats.tables.titles import interpret
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.cells.cells import STORED_POINT
+from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.titles.meaning import AGE_ERROR
+from bayesgeo.formats.tables.titles.titles import interpret
 
 TITLE = "netCDF"
 

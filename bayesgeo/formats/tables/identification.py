@@ -6,17 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import vocabulary
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables.angle_parts import settle_hemispheres, settle_minutes
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.date_parts import settle_date_parts
-from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.tables.meaning import Meaning
+from bayesgeo.formats.tables.layout.table_layout import Cells
 from bayesgeo.formats.tables.stated_meanings import listed_columns
-from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.titles import qualified
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import qualified
 
 _EASTINGS = vocabulary.SECOND_NAMES["easting"].split("|")
 _NORTHINGS = vocabulary.SECOND_NAMES["northing"].split("|")

@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
-from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.angle_parts import fitting_angles
-from bayesgeo.formats.tables.cells import is_missing
+from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.meaning import TIMES, units_of
 from bayesgeo.formats.tables.remedies import either, flag, unit_word
-from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
+from bayesgeo.formats.tables.titles.title_words import words_of
 
 
 class _Suspicion(NamedTuple):

@@ -12,13 +12,13 @@ from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED, READABLE
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
-from bayesgeo.formats.tables.cells import is_filled, is_missing
+from bayesgeo.formats.tables.cells.cells import is_filled, is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import conversions, flag
-from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.titles import qualified
+from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import qualified
 
 
 def _dismiss_anomalies(reader: ColumnReader) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.remedies import flag
-from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
 _MARGIN = 8.0  # degrees; surveys run on into the next UTM zone

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.tables import vocabulary
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.meaning import Meaning
 from bayesgeo.formats.tables.remedies import either
-from bayesgeo.formats.tables.title_words import words_of
-from bayesgeo.formats.tables.titles import interpret, qualified
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import interpret, qualified
 
 _REACH = 7  # words after a quantity's name that may still speak of it
 

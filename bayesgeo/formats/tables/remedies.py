@@ -5,9 +5,9 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.meaning import units_of
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import units_of
 
 
 def quoted(text: str) -> str:

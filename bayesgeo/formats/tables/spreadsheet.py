@@ -9,14 +9,15 @@ import pandas as pd
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import sheet_xml, table
-from bayesgeo.formats.tables.cells import STORED_POINT, is_numeric
-from bayesgeo.formats.tables.header_rows import Score, find_header, first_record
-from bayesgeo.formats.tables.layout import Cells, from_rows
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.tables import table
+from bayesgeo.formats.tables.cells.cells import STORED_POINT, is_numeric
+from bayesgeo.formats.tables.layout import sheet_xml
+from bayesgeo.formats.tables.layout.header_rows import Score, find_header, first_record
+from bayesgeo.formats.tables.layout.table_layout import Cells, from_rows
 from bayesgeo.formats.tables.remedies import quoted
 from bayesgeo.formats.tables.stated_meanings import scorer
-from bayesgeo.formats.text import Document
 
 TITLE = "workbook"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

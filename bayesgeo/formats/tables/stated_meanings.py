@@ -9,16 +9,16 @@ import numpy as np
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import COLUMNS
-from bayesgeo.formats.options import ReadOptions
-from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.cells import as_text, is_numeric
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.tables.cells.cells import as_text, is_numeric
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.header_rows import Score
-from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.tables.meaning import AGE_ERROR, Meaning
-from bayesgeo.formats.tables.title_words import TWO_SIGMA, words_of
-from bayesgeo.formats.tables.titles import interpret, parse, qualified, years_in_unit
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.layout.header_rows import Score
+from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
+from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles.titles import interpret, parse, qualified, years_in_unit
 
 
 def _key(title: object) -> str:

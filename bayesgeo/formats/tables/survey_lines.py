@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats.tables import vocabulary
+from bayesgeo.formats.tables.cells.names import names_in
 from bayesgeo.formats.tables.column_reader import ColumnReader
-from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.remedies import flag
-from bayesgeo.formats.tables.title_words import words_of
+from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
 

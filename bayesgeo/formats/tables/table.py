@@ -18,20 +18,20 @@ import pyarrow as pa
 from bayesgeo.errors import listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats.options import ReadOptions
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables import age_errors, leftovers, remarks, survey_lines, times
+from bayesgeo.formats.tables.cells.names import names_in
+from bayesgeo.formats.tables.cells.typed_dates import is_date
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.dates import is_date
 from bayesgeo.formats.tables.identification import identified
-from bayesgeo.formats.tables.layout import Cells
-from bayesgeo.formats.tables.meaning import AGE_ERROR
+from bayesgeo.formats.tables.layout.splitting import from_text
+from bayesgeo.formats.tables.layout.table_layout import Cells
 from bayesgeo.formats.tables.measurements import read_measurements
-from bayesgeo.formats.tables.names import names_in
 from bayesgeo.formats.tables.places import read_place
-from bayesgeo.formats.tables.splitting import from_text
 from bayesgeo.formats.tables.stated_meanings import scorer
-from bayesgeo.formats.text import Document
+from bayesgeo.formats.tables.titles.meaning import AGE_ERROR
 from bayesgeo.maths import Array
 
 TITLE = "table"

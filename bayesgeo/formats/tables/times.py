@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.dates import datetimes, decimal_years
-from bayesgeo.formats.tables import vocabulary
-from bayesgeo.formats.tables.cells import as_text, each_distinct, is_missing, shown
+from bayesgeo.formats.tables.cells.cells import as_text, each_distinct, is_missing, shown
+from bayesgeo.formats.tables.cells.numerals import parse_number
+from bayesgeo.formats.tables.cells.typed_dates import full_year, parse_years, seconds_of_day
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.dates import full_year, parse_years, seconds_of_day
-from bayesgeo.formats.tables.numerals import parse_number
 from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.maths import Array
 
 _DAY = 86_400.0

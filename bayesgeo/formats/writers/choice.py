@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.points import Points
-from bayesgeo.formats.output import csv_text, write_text
+from bayesgeo.formats.io.output import csv_text, write_text
 from bayesgeo.formats.writers import geojson, geotiff, netcdf, suffixes, xlsx
 from bayesgeo.formats.writers.result import Result, table_of
 

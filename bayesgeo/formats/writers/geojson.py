@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field import geodesy
-from bayesgeo.formats.output import replacing
+from bayesgeo.formats.io.output import replacing
 from bayesgeo.formats.writers.result import AXES, Result, named_columns, plain_cells
 from bayesgeo.maths import Array
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesgeo.formats.output import replacing
+from bayesgeo.formats.io.output import replacing
 from bayesgeo.formats.writers.georeference import coordinate_system, pixels_of
 from bayesgeo.formats.writers.result import Result
 

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import datetimes
 from bayesgeo.field.points import POINT_COLUMNS
-from bayesgeo.formats.output import check_room, replacing
+from bayesgeo.formats.io.output import check_room, replacing
 from bayesgeo.formats.writers.georeference import coordinate_system, pixels_of
 from bayesgeo.formats.writers.result import AXES, Result, named_columns, plain_cells
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayesgeo.errors import InputError
-from bayesgeo.formats.output import replacing
+from bayesgeo.formats.io.output import replacing
 from bayesgeo.formats.writers.result import Result, plain_cells
 from bayesgeo.formats.writers.suffixes import XLSX
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.coefficient_prior import DataCovariance
-from bayesgeo.maths.compiling import compiled
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.priors.coefficient_prior import DataCovariance
 from bayesgeo.maths.process.samples import Samples
+from bayesgeo.maths.runtime.compiling import compiled
 
 LOG_STEP = 1e-4  # of a timescale; central differences are then good to 10⁻⁸
 _KEPT_NUMBERS = 2**25

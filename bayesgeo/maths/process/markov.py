@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.compiling import compiled
+from bayesgeo.maths.runtime.compiling import compiled
 
 _FORGOTTEN = 300.0  # timescales, which stands for an infinite gap
 _WIDEST_TABLE = 600.0  # timescales; over more, exp(t/τ) comes near to overflow

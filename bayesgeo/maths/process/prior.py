@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.coefficient_prior import CoefficientPrior, DataCovariance, Structure
-from bayesgeo.maths.compiling import compiled
-from bayesgeo.maths.design import Design
+from bayesgeo.maths.linalg.design import Design
+from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, DataCovariance, Structure
 from bayesgeo.maths.process import markov
 from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, Sighting
 from bayesgeo.maths.process.knots import BlockWeights, Knots
 from bayesgeo.maths.process.samples import Samples, distinct_rows
+from bayesgeo.maths.runtime.compiling import compiled
 
 
 @compiled

@@ -9,7 +9,7 @@ from scipy.special import comb
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.process import markov
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths.runtime.threads import lazy
 
 # A process has no derivative as high as its order. The change over this many years stands for it.
 DIFFERENCE_YEARS = 1.0

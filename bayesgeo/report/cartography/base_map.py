@@ -11,7 +11,7 @@ from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.field.points import column_of
 from bayesgeo.formats.outlines import outlines
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import fair_sample
+from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.report.cartography.canvas import INK, LABELS, LAND, PLACES, Canvas
 from bayesgeo.report.cartography.graticule import draw_graticule
 from bayesgeo.report.cartography.notation import length_text, round_step

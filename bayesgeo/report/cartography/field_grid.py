@@ -12,16 +12,16 @@ import numpy as np
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import LINEAR, SUFFIXES, split_name, unit_of
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.choices import sphere_of
 from bayesgeo.report.cartography.lattice import Lattice
+from bayesgeo.report.cartography.map_defaults import sphere_of
 from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
 from bayesgeo.report.cartography.region import Region
-from bayesgeo.results.request import Request, field_terms
-from bayesgeo.results.unresolved import unresolved, variances_of
+from bayesgeo.results.predict.request import Request, field_terms
+from bayesgeo.results.predict.unresolved import unresolved, variances_of
 
 UNINFORMED = 0.9  # the share of the prior's sd above which the data have said next to nothing
 _PRIOR_NODES = 300

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from bayesgeo.field.elements import split_name
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import thinned
+from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas
 from bayesgeo.report.cartography.contours import levels_between
 from bayesgeo.report.cartography.frame import Mesh

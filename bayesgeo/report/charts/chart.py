@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.dates import as_years
 from bayesgeo.fit import Fit
-from bayesgeo.formats.destinations import check_writable
-from bayesgeo.formats.output import replacing, write_text
-from bayesgeo.report.cartography import choices
+from bayesgeo.formats.io.destinations import check_writable
+from bayesgeo.formats.io.output import replacing, write_text
+from bayesgeo.report.cartography import map_defaults
 from bayesgeo.report.cartography.contours import check_step
 from bayesgeo.report.cartography.field_grid import Subject
 from bayesgeo.report.cartography.frame import Frame, frame_for
 from bayesgeo.report.charts.content import Content
-from bayesgeo.report.charts.geojson import contours_text
+from bayesgeo.report.charts.contour_file import contours_text
 from bayesgeo.report.charts.sheet import Sheet
 
 _SUFFIXES = (".pdf", ".svg", ".png", ".geojson")
@@ -39,8 +39,8 @@ def chart_suffix(path: str | PathLike[str]) -> str:
 def _subject(
     fit: Fit, source: str | None, year: float | str | None, height_km: float | None
 ) -> Subject:
-    date = choices.epoch_of(fit) if year is None else float(as_years(year))
-    height = choices.height_of(fit) if height_km is None else float(height_km)
+    date = map_defaults.epoch_of(fit) if year is None else float(as_years(year))
+    height = map_defaults.height_of(fit) if height_km is None else float(height_km)
     if not np.isfinite([date or 0.0, height]).all():
         raise InputError(f"A chart's year and height must be numbers, not {date} and {height}.")
     return Subject(fit, source, date, height)
@@ -94,12 +94,12 @@ def chart(
     """
     suffix = None if path is None else chart_suffix(check_writable(path))
     check_step(step)
-    area = choices.region_of(fit, region)
+    area = map_defaults.region_of(fit, region)
     is_page = suffix != ".geojson"
     content = Content(
         _subject(fit, source, year, height_km),
         frame_for(area) if is_page else Frame(area),
-        choices.elements_of(fit)[0] if element is None else element,
+        map_defaults.elements_of(fit)[0] if element is None else element,
         step,
         noise=noise,
         rate=is_page,

@@ -9,11 +9,11 @@ from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.fit import posterior_of
 from bayesgeo.maths import Array
-from bayesgeo.report.cartography.choices import years_past_data
 from bayesgeo.report.cartography.contours import chosen_step, levels_of
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject, collected_caveats
 from bayesgeo.report.cartography.frame import Frame
 from bayesgeo.report.cartography.lattice import Lattice
+from bayesgeo.report.cartography.map_defaults import years_past_data
 from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.results.completion import recorded_checks
 from bayesgeo.results.verdict.status import headline, status_of

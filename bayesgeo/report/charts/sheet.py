@@ -20,7 +20,7 @@ from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.notation import amount_text, is_angle, level_text
 from bayesgeo.report.charts import wording
 from bayesgeo.report.charts.content import Change, Content
-from bayesgeo.report.charts.layout import SIDEWAYS, UPRIGHT, Box
+from bayesgeo.report.charts.sheet_layout import SIDEWAYS, UPRIGHT, Box
 from bayesgeo.report.style import plain
 from bayesgeo.results.verdict.check import FAILED
 

@@ -19,7 +19,7 @@ from bayesgeo.report.cartography.notation import (
     rounded,
 )
 from bayesgeo.report.charts.content import Change, Content
-from bayesgeo.results.request import field_terms
+from bayesgeo.results.predict.request import field_terms
 from bayesgeo.results.verdict.check import PASSED
 from bayesgeo.sources.parts.term import Term
 

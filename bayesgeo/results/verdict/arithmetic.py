@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import fair_sample
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.runtime.thinning import fair_sample
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.solvers.guarded import MOST_ROUNDING, PRECISION_REMEDY

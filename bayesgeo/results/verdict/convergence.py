@@ -57,8 +57,8 @@ def _of_chains(posterior: Posterior) -> Check:
 
 def _measure_older_estimate(posterior: Posterior) -> None:
     """A file from before format 5 does not say how near the optimiser came."""
-    from bayesgeo.inference.density import Density
-    from bayesgeo.inference.optimise import Mode, distance_from_mode, objective
+    from bayesgeo.inference.model.density import Density
+    from bayesgeo.inference.optimise.optimise import Mode, distance_from_mode, objective
 
     density, held = (
         Density(Likelihood(replace(posterior.problem, fixed_at={}))),

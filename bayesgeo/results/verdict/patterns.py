@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from bayesgeo.field.observations import Observations
-from bayesgeo.field.strata import strata
+from bayesgeo.field.observed.observations import Observations
+from bayesgeo.field.observed.strata import strata
 from bayesgeo.maths import Array
-from bayesgeo.maths.thinning import fair_sample
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.runtime.thinning import fair_sample
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem

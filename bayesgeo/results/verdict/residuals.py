@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Design
+from bayesgeo.maths.linalg.design import Design
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.solvers.tails import lasting_design
+from bayesgeo.solvers.tail_scales import lasting_design
 
 _COMPONENTS, _DRAWS = 8, 16
 _MOST_NUMBERS = 2_000_000

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesgeo.errors import InputError
 from bayesgeo.field.layers import LAYERS, layers_of
 from bayesgeo.maths import Array
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.verdict import arithmetic, convergence, intervals, patterns, sizes, skill

@@ -12,8 +12,8 @@ from scipy.linalg import eigh, solve_triangular
 from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import Array
-from bayesgeo.maths.precision import Precision
-from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.maths.priors.b_splines import SplineBasis
+from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.remainder import TruncatedSource
 from bayesgeo.sources.parameters import Parameter, Setting, Values, one_of

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from bayesgeo.maths import REFERENCE_RADIUS
-from bayesgeo.maths.norms import CAP_NORMS, GLOBAL_NORMS, global_norm
+from bayesgeo.maths.harmonics.norms import CAP_NORMS, GLOBAL_NORMS, global_norm
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis
 from bayesgeo.sources.harmonic.damped import DampedSource, Norm, NormMatrices, damped_term

@@ -9,7 +9,7 @@ import numpy as np
 from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.maths import REFERENCE_RADIUS
-from bayesgeo.maths.kernels import SPECTRA, Kernel
+from bayesgeo.maths.kernels.kernels import SPECTRA, Kernel
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis
 from bayesgeo.sources.kernel.isotropic import IsotropicKernel

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
-from bayesgeo.maths.pairs import Pairs
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.kernels.pairs import Pairs
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.parts.domain import Domain, Marked

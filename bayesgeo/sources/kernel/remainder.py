@@ -12,12 +12,12 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
-from bayesgeo.maths.kernels import Kernel
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.kernels.kernels import Kernel
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.isotropic import IsotropicKernel
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.maths.kernels import Kernel
+from bayesgeo.maths.kernels.kernels import Kernel
 from bayesgeo.sources.parameters import Parameter, Values
 
 

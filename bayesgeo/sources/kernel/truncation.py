@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import REFERENCE_RADIUS, Array
-from bayesgeo.maths.precision import Precision
+from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis
 from bayesgeo.sources.kernel.isotropic import Shell

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import Array, lapack
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
-from bayesgeo.maths.threads import chunks
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.sources.parameters import Parameter, Values, central_differences
 from bayesgeo.sources.parts.pairing import Pairing
 

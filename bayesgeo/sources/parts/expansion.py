@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
-from bayesgeo.maths.design import Design
-from bayesgeo.maths.threads import chunks
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.linalg.design import Design
+from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.sources.parameters import Parameter, Values
+from bayesgeo.sources.parts.basis_rows import BasisRows
 from bayesgeo.sources.parts.covariance import Covariance
 from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.rows import BasisRows
 from bayesgeo.sources.parts.space import Basis
 from bayesgeo.sources.parts.time import Time
 

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths import Array, lapack
-from bayesgeo.maths.covariance import CovarianceSlope, CovarianceSum
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths import Array
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
+from bayesgeo.maths.linalg import lapack
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.parts.covariance import Covariance
 from bayesgeo.sources.parts.pairing import Pairing

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-from bayesgeo.field.functional import Functional
-from bayesgeo.maths.covariance import CovarianceSum
-from bayesgeo.maths.pairs import Pairs
-from bayesgeo.maths.threads import lazy
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.maths.kernels.covariance_sum import CovarianceSum
+from bayesgeo.maths.kernels.pairs import Pairs
+from bayesgeo.maths.runtime.threads import lazy
 
 Prepared = TypeVar("Prepared")
 

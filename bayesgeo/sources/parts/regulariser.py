@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.coefficient_prior import CoefficientPrior
-from bayesgeo.maths.precision import Precision
+from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior
+from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.tails import GAUSSIAN
 

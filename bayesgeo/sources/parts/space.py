@@ -6,7 +6,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.parts.covariance import Covariance

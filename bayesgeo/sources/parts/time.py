@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Design, Spans
-from bayesgeo.maths.precision import Precision
-from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.maths.linalg.design import Design, Spans
+from bayesgeo.maths.priors.b_splines import SplineBasis
+from bayesgeo.maths.priors.precision import Precision
+from bayesgeo.sources.parts.basis_rows import BasisRows
 from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.rows import BasisRows
 
 # Gauss' rule for the half-normal density: exact up to the fifth power of an error of age.
 _SIZES = np.sqrt(2) * np.array([0.19055414979819, 0.84825186754458, 1.79977657841573])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Settings, central_differences

@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from bayesgeo.errors import InputError, warn
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.series import SAME_PLACE_KM
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Spans
-from bayesgeo.maths.walks import Walks
+from bayesgeo.maths.linalg.design import Spans
+from bayesgeo.maths.priors.walks import Walks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting, Settings
 from bayesgeo.sources.parts.time import OneBlockEach

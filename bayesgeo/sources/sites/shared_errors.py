@@ -9,11 +9,12 @@ import pandas as pd
 from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
-from bayesgeo.maths import REFERENCE_RADIUS, Array, harmonics
-from bayesgeo.maths.coefficient_prior import IndependentBlocks
-from bayesgeo.maths.design import Spans
+from bayesgeo.maths import REFERENCE_RADIUS, Array
+from bayesgeo.maths.harmonics import harmonics
+from bayesgeo.maths.linalg.design import Spans
+from bayesgeo.maths.priors.coefficient_prior import IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting
 from bayesgeo.sources.parts.domain import Sites

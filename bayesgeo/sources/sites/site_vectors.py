@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesgeo.errors import InputError
 from bayesgeo.field.data import sites_of
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.coefficient_prior import CoefficientPrior, IndependentBlocks
-from bayesgeo.maths.design import Spans
+from bayesgeo.maths.linalg.design import Spans
+from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts.domain import Sites

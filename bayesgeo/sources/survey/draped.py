@@ -12,10 +12,11 @@ from scipy.spatial import KDTree
 
 from bayesgeo import limits
 from bayesgeo.field import geodesy
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
-from bayesgeo.maths import Array, poles
-from bayesgeo.maths.coefficient_prior import IndependentCoefficients
+from bayesgeo.maths import Array
+from bayesgeo.maths.kernels import poles
+from bayesgeo.maths.priors.coefficient_prior import IndependentCoefficients
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts.domain import Marked

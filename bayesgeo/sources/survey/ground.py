@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from bayesgeo import limits
 from bayesgeo.field import geodesy
 from bayesgeo.field.blocks import block_facts, size_for
-from bayesgeo.field.functional import Functional
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import Points, box_around
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.survey.outline import Survey
 

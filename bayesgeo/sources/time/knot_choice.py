@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesgeo import budgets
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.process.knots import Knots
 from bayesgeo.sources.context import Context

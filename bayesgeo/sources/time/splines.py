@@ -8,12 +8,12 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import name_rows
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Spans
-from bayesgeo.maths.precision import Precision
-from bayesgeo.maths.splines import SplineBasis
+from bayesgeo.maths.linalg.design import Spans
+from bayesgeo.maths.priors.b_splines import SplineBasis
+from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values, one_of
 from bayesgeo.sources.parts.regulariser import Regulariser

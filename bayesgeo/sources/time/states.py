@@ -9,20 +9,20 @@ from typing import cast
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
-from bayesgeo.maths.design import Design, Spans, UnevenDesign
-from bayesgeo.maths.precision import Precision
+from bayesgeo.maths.linalg.design import Design, Spans, UnevenDesign
+from bayesgeo.maths.priors.b_splines import SplineBasis
+from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, Sighting, cross_covariance
 from bayesgeo.maths.process.knots import Knots
 from bayesgeo.maths.process.prior import ProcessPrior
 from bayesgeo.maths.process.samples import DIFFERENCE_YEARS, Samples, distinct_rows
-from bayesgeo.maths.splines import SplineBasis
-from bayesgeo.maths.threads import lazy
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Values
+from bayesgeo.sources.parts.basis_rows import BasisRows
 from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.rows import BasisRows
 from bayesgeo.sources.parts.time import AgeChange, Time, Times, age_steps, splines_through
 
 # Of the timescale's prior. Averaging over more would fill the band of the normal equations.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.time.process import Process
 from bayesgeo.sources.time.setting import TIME_KINDS, TimeSetting

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional, read_model
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.observations import Observations
+from bayesgeo.field.observed.functional import Functional, read_model
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.parts.expansion import Expansion

@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field.elements import OBSERVABLE, unit_of
-from bayesgeo.field.functional import Functional
 from bayesgeo.field.layers import LAYERS
-from bayesgeo.field.linearised import Linearised
+from bayesgeo.field.observed.functional import Functional
+from bayesgeo.field.observed.linearised import Linearised
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Settings, Values

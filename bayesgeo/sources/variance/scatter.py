@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.parts.variance import DataVariance, Free, Measured, Rows, Variance

@@ -5,7 +5,7 @@ Those stand in for it in the fit. Predictions then count them as field, to be sa
 
 import numpy as np
 
-from bayesgeo.field.functional import Functional
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.parts.variance import Measured, Variance

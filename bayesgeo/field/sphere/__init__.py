@@ -1,0 +1,1 @@
+"""Quantities spread over the sphere: scalars, global grids, and a crust."""

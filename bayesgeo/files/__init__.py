@@ -1,0 +1,1 @@
+"""Fit files and model files, and the steps that bring older ones up to date."""

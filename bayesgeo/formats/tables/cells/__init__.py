@@ -1,0 +1,1 @@
+"""Numbers, angles, dates and names as people type them."""

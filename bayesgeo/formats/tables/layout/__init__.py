@@ -1,0 +1,1 @@
+"""From text or a workbook to titled columns of records."""

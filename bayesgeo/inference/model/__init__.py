@@ -1,0 +1,1 @@
+"""The PyMC model, and the functions that are compiled from it."""

@@ -1,0 +1,1 @@
+"""Factorisations, dense and by blocks; designs; and what rounding costs."""

@@ -1,0 +1,1 @@
+"""Compiling, and spreading or thinning work."""

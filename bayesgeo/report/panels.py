@@ -1,0 +1,72 @@
+"""The pieces that a page is made of."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from io import BytesIO
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesgeo.display import readable
+from bayesgeo.formats.io.output import replacing
+
+Panel = Callable[[Axes], object]
+
+
+@dataclass
+class Block:
+    """A "text", "code", "table" or "figure"."""
+
+    kind: str
+    content: Any
+    caption: str = ""
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+    def text(self, text: str) -> None:
+        self.blocks.append(Block("text", text))
+
+    def code(self, text: str) -> None:
+        self.blocks.append(Block("code", text))
+
+    def table(self, table: pd.DataFrame, caption: str = "") -> None:
+        text = readable(table)
+        numeric = [pd.api.types.is_numeric_dtype(table[name]) for name in text]
+        rows = [list(zip(row, numeric, strict=True)) for row in text.itertuples(index=False)]
+        header = list(zip(text.columns, numeric, strict=True))
+        self.blocks.append(Block("table", {"header": header, "rows": rows}, caption))
+
+    def figure(
+        self, panels: Sequence[Panel], caption: str, *, columns: int = 1, height: float = 4.2
+    ) -> None:
+        """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
+        rows, image = ceil(len(panels) / columns), BytesIO()
+        with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
+            # Rows of small plots have no colour bars to make room for, and this layout is quicker.
+            figure = Figure((9, rows * height), layout="tight" if columns > 2 else "constrained")
+            for k, panel in enumerate(panels):
+                panel(figure.add_subplot(rows, columns, k + 1))
+            figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+        self.blocks.append(Block("figure", base64.b64encode(image.getvalue()).decode(), caption))
+
+
+def write_panels(
+    panels: Sequence[Panel], columns: int, inches: tuple[float, float], title: str, path: Path
+) -> None:
+    """A picture on its own, in the format that the suffix names."""
+    figure = Figure(inches, layout="constrained")
+    figure.suptitle(title)
+    for k, panel in enumerate(panels):
+        panel(figure.add_subplot(len(panels) // columns, columns, k + 1))
+    with replacing(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)

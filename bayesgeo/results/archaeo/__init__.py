@@ -1,0 +1,1 @@
+"""Curves through time, records' ages, and the dating of new samples."""

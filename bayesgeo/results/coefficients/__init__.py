@@ -1,0 +1,1 @@
+"""A source's Gauss coefficients, its spectra, and its field at the core."""

@@ -1,0 +1,1 @@
+"""The field at new points, and at the data."""

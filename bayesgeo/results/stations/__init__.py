@@ -1,0 +1,1 @@
+"""A fit's sites: at one epoch, their offsets, and their blunders."""

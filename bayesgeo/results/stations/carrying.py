@@ -1,0 +1,108 @@
+"""Sites reduced to an epoch in the classical way: each visit, plus the model's change since then."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesgeo.errors import InputError, listing
+from bayesgeo.field import geodesy
+from bayesgeo.field.elements import (
+    ELEMENTS,
+    LINEAR,
+    WHOLE_VECTORS,
+    element_gradient,
+    element_of,
+    vector_from,
+)
+from bayesgeo.field.points import POINT_COLUMNS, Points, column_of, columns_among
+from bayesgeo.maths import Array
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.predict import prediction
+from bayesgeo.results.predict.request import Request
+from bayesgeo.sources.tails import unscaled
+
+_DRAWS = 400
+
+
+def _whole_vectors(visits: Points, sign_of_z: Array) -> dict[str, Array]:
+    """Each element as measured, or as it follows from the others of its record."""
+    values = {element: column_of(visits, element) for element in ELEMENTS}
+    for whole in WHOLE_VECTORS:
+        vector = vector_from(whole, values, sign_of_z)
+        vector[:, np.isnan(vector).any(axis=0)] = np.nan
+        values = {e: np.where(np.isnan(v), element_of(e, vector), v) for e, v in values.items()}
+    return values
+
+
+def _own_variance(posterior: Posterior, name: str, field: Array, records: Array) -> Array:
+    """Of an element that follows from each record's data: by their stated errors, or else the noise."""
+    problem, typical = posterior.problem, posterior.typical
+    linear, observations = problem.linear, problem.observations
+    typical["noise"] = unscaled(typical["noise"])
+    variances = np.where(
+        linear.stated > 0, linear.stated**2, problem.measurement.variances(typical)
+    )
+    gradient = np.zeros((len(observations.data), 3))
+    gradient[records] = element_gradient(name, field).T
+    cartesian = np.einsum("pi,pij->pj", gradient, observations.data.frames)[observations.record]
+    parts = np.sum(cartesian * linear.probes.direction, axis=1) ** 2 * variances
+    return np.bincount(observations.record, parts * (observations.derivative == 0), len(gradient))[
+        records
+    ]
+
+
+def _vectors_then_and_now(request: Request, both: Points) -> Array:
+    """As (component, point, draw). Constant sources add no error to a change, so their mean will do."""
+    own = replace(request, points=both, names=list(LINEAR), inside=np.ones(len(both), dtype=bool))
+    if not any(term.time.varies for term in request.terms):
+        return prediction.mean_vectors(own, both)[0]
+    drawn = prediction.draw(Request.check(request.posterior, both, None, LINEAR), _DRAWS, None)
+    return np.array([drawn[name].T for name in LINEAR])
+
+
+def _over_visits(name: str, values: Array, variances: Array, site: Array) -> tuple[Array, Array]:
+    """Each site's median, and an sd that also holds the visits' disagreement."""
+    each = pd.DataFrame(
+        {"value": values, "variance": np.where(np.isnan(values), np.nan, variances)}
+    )
+    if name == "D":  # about one of the site's values, so that the median does not wrap
+        first = each["value"].groupby(site).transform("first")
+        each["value"] = first + geodesy.wrap((each["value"] - first).to_numpy())
+    by_site = each.groupby(site, sort=False)
+    median = by_site["value"].median().to_numpy()
+    sd = np.sqrt(by_site["variance"].mean() + by_site["value"].var().fillna(0)).to_numpy()
+    return geodesy.wrap(median) if name == "D" else median, sd
+
+
+def carried_by_the_change(
+    request: Request, visits: pd.DataFrame, interval: float
+) -> dict[str, Array]:
+    """Each element of each site, with its sd and its interval."""
+    posterior = request.posterior
+    if others := [name for name in request.names if name not in ELEMENTS]:
+        raise InputError(
+            f"Without site offsets only values are reduced. For {listing(others)}, use predict."
+        )
+    places = visits[columns_among(visits, POINT_COLUMNS)]
+    both = Points(pd.concat([places, places.assign(year=request.points.year[0])]))
+    then, now = np.split(_vectors_then_and_now(request, both), 2, axis=1)
+    field = then.mean(axis=2)
+    measured = _whole_vectors(Points(visits), np.sign(field[2]))
+    found: dict[str, Array] = {}
+    for name in request.names:
+        change = (element_of(name, now) - element_of(name, then)).T
+        change = geodesy.wrap(change) if name == "D" else change
+        own = _own_variance(posterior, name, field, visits["record"].to_numpy())
+        carried = measured[name] + change.mean(axis=0)
+        variances = change.var(axis=0) + own
+        mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
+        half = ndtri((1 + interval) / 2) * sd
+        found |= {
+            name: mean,
+            f"{name}_sd": sd,
+            f"{name}_lo": mean - half,
+            f"{name}_hi": mean + half,
+        }
+    return found
