@@ -10,7 +10,7 @@ import bayesgeo as bg
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.geodesy import wrap
 from tests.ancient import History, share_held
-from tests.test_ages import PARIS, RMS, TAU, dipole, series
+from tests.results.test_ages import PARIS, RMS, TAU, dipole, series
 
 pytestmark = [
     pytest.mark.validation,

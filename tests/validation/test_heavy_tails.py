@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesgeo as bg
 from tests import plain
-from tests.test_heavy_tails import BOTH, OFFSETS, against_refits
+from tests.inference.test_heavy_tails import BOTH, OFFSETS, against_refits
 
 pytestmark = [
     pytest.mark.validation,

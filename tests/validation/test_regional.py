@@ -14,7 +14,7 @@ from bayesgeo.cli.model_file import load_model
 from bayesgeo.field.geodesy import wrap
 from bayesgeo.fit import problem_of
 from tests.ancient import share_held
-from tests.test_european_rates import mean_rates
+from tests.sources.test_european_rates import mean_rates
 
 pytestmark = [
     pytest.mark.validation,

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesgeo as bg
-from tests.test_charts import coarse, words  # noqa: F401
+from tests.report.test_charts import coarse, words  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 LATITUDE, LONGITUDE, HEIGHT_KM = 45.0, 12.0, 2.30035

@@ -14,7 +14,7 @@ SITE = {"lat": [48.165], "lon": 11.277, "year": 2020.5}
 
 
 def test_a_synthetic_field_gets_a_note_and_no_warning():
-    data = bg.read(Path(__file__).parent / "cases/fits/moving_dipole.csv")
+    data = bg.read(Path(__file__).parents[1] / "cases/fits/moving_dipole.csv")
     assert "taken for a synthetic field" in data.notes[0]
 
 

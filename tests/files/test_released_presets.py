@@ -14,7 +14,7 @@ import bayesgeo as bg
 from tests import plain, surveys
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDER = Path(__file__).parent / "format_4/presets"
+FOLDER = Path(__file__).parents[1] / "format_4/presets"
 # Each preset, with the data of stored fits that take its conditions one way and the other.
 CASES = [
     ("anomaly", "poles_where_rough"),

@@ -21,7 +21,7 @@ pyogrio = pytest.importorskip("pyogrio")
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 slow = pytest.mark.validation
-FIT = Path(__file__).parent / "format_3" / "process_in_a_cap_over_igrf.nc"
+FIT = Path(__file__).parents[1] / "format_3" / "process_in_a_cap_over_igrf.nc"
 NAMES = ["=1+1", "007", "1e5", "NA", "#N/A", "-5", "TRUE", 'Tromsø, "東"']
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import bayesgeo as bg
 from bayesgeo.report.outliers import outlying_records
-from tests.test_charts import coarse, words  # noqa: F401
+from tests.report.test_charts import coarse, words  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 SAID = "means in blocks of 100 m"

@@ -14,7 +14,7 @@ from tests import plain
 from tests.families import own_sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDER = Path(__file__).parent / "format_1"
+FOLDER = Path(__file__).parents[1] / "format_1"
 PREDICTED = pd.read_csv(FOLDER / "predicted.csv")
 ELEMENTS = pd.read_csv(FOLDER / "predicted_elements.csv")
 FITS = sorted(FOLDER.glob("*.nc"))

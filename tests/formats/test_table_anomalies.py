@@ -10,7 +10,7 @@ import pytest
 import bayesgeo as bg
 from tests.table_forms import outcomes
 
-FILE = Path(__file__).parent / "cases/tables/others/anomaly.csv"
+FILE = Path(__file__).parents[1] / "cases/tables/others/anomaly.csv"
 PLACES = pd.DataFrame({"lat": [48.165, 48.2], "lon": 11.277, "year": 2020.5})
 
 

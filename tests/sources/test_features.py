@@ -21,7 +21,7 @@ from tests import plain
 from tests.families import CORE, FAMILIES, own_sources, places
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 HEADER, _, *ROWS = (
     [cell.strip(" `") for cell in line.strip("|").split("|")]
     for line in re.search(

@@ -13,7 +13,7 @@ import bayesgeo as bg
 from tests.table_forms import outcomes, read_with, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDER = Path(__file__).parent / "cases/tables"
+FOLDER = Path(__file__).parents[1] / "cases/tables"
 OTHERS = FOLDER / "others"
 CASES = [
     # Every fourth always runs, unless it follows a remedy, which takes several reads.

@@ -8,7 +8,7 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths.harmonics import cap_functions, harmonics
 from bayesgeo.maths.harmonics.norms import CAP_NORMS, cap_norm, global_norm
 from tests import plain
-from tests.test_legendre import schmidt
+from tests.maths.test_legendre import schmidt
 
 
 def by_differences(norm, design, edge, radius, nodes):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from tests.test_charts import coarse, measured, words  # noqa: F401
+from tests.report.test_charts import coarse, measured, words  # noqa: F401
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning"),

@@ -26,7 +26,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full a
 
 @pytest.fixture
 def folder(tmp_path):
-    shutil.copytree(Path(__file__).parent / "cases/limits", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "cases/limits", tmp_path, dirs_exist_ok=True)
     bg.datasets.igrf().truncate(1).to_shc(tmp_path / "core.shc")
     model = (tmp_path / "small.toml").read_text()
     (tmp_path / "named.toml").write_text(model.replace("igrf", "core.shc"))

@@ -13,7 +13,7 @@ import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.field.gauss import without_kinks
 from tests import plain, process_reference as reference
-from tests.test_process import DEGREE, NOISE, SPECTRUM, fitted, records, source
+from tests.sources.test_process import DEGREE, NOISE, SPECTRUM, fitted, records, source
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 

@@ -10,7 +10,7 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field.planet import is_off_earth
-from tests.test_charts import coarse, words  # noqa: F401
+from tests.report.test_charts import coarse, words  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 SURFACE_KM, ORBIT_KM, G10 = 3390.0, 3500.0, -1000.0

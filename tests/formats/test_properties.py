@@ -11,7 +11,7 @@ from pyproj import Transformer
 import bayesgeo as bg
 from bayesgeo.field import geodesy
 from bayesgeo.formats.io.output import csv_text
-from tests import test_formats, test_tables
+from tests.formats import test_formats, test_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=40)
