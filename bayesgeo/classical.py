@@ -23,7 +23,7 @@ from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.normal_equations import Rows, sum_rows
 from bayesgeo.sources.harmonic.damped import Damping
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 __all__ = ["damped_solution", "evaluate", "norm_eigenvalues", "resolution", "stepwise", "trade_off"]
 

@@ -17,10 +17,14 @@ QUICK_SURVEY = 5000  # data; a survey that is refused for its size is told how t
 _MANY_SPLINES = 1000  # the work of building their prior grows as the cube
 
 
-def check_degree(degree: int, most: int = MAX_DEGREE, name: str = "degree") -> None:
+def check_count(count: int, most: int, name: str) -> None:
     """Refuse anything but a whole number from 1 to ``most``."""
-    if isinstance(degree, bool) or not hasattr(degree, "__index__") or not 1 <= degree <= most:
-        raise InputError(f"The {name} must be a whole number from 1 to {most}, not {degree!r}.")
+    if isinstance(count, bool) or not hasattr(count, "__index__") or not 1 <= count <= most:
+        raise InputError(f"The {name} must be a whole number from 1 to {most}, not {count!r}.")
+
+
+def check_degree(degree: int, most: int = MAX_DEGREE, name: str = "degree") -> None:
+    check_count(degree, most, name)
 
 
 def check_memory(numbers: float, what: str, remedy: str) -> None:

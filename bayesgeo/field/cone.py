@@ -53,7 +53,7 @@ class Cone:
         flux: bool = True,
     ) -> None:
         for name, value in (("m_max", m_max), ("p_max", p_max), ("roots", roots)):
-            limits.check_degree(value, 100, name)
+            limits.check_count(value, 100, name)
         if np.shape(centre) != (2,) or not (abs(centre[0]) <= 90 and 0.05 <= half_angle <= WIDEST):
             raise InputError(
                 f"A cone has a latitude and longitude, and a half-angle from 0.05° to {WIDEST:g}°."

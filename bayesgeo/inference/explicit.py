@@ -21,7 +21,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 
 def _weights(problem: Problem, term: Expansion, values: Values, theta: Any) -> Any:

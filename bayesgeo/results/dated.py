@@ -9,8 +9,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Expansion, Times
 
 _MEAN_COMPONENTS = 100
 _NUMBERS_AT_A_TIME = 2**23

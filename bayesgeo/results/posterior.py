@@ -21,7 +21,7 @@ from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 Result = TypeVar("Result")
 

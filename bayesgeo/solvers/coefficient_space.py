@@ -12,7 +12,7 @@ from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import Conditional, Draws
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 _KEPT_DESIGN = 2**26  # numbers, with those of the normal equations
 

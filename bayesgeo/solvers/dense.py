@@ -14,9 +14,7 @@ from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings, same_values
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.term import covariance_of
+from bayesgeo.sources.parts import Expansion, Pairing, covariance_of
 
 _NEGLIGIBLE = 1e-4  # in the log-likelihood
 
@@ -130,9 +128,9 @@ class DenseConditional(Conditional):
         problem, settings = self.problem, self.settings
         slope = CovarianceSlope(self._alpha, upper_inverse)
         gradient = {
-            term.name: term.covariance.gradient(settings[term.name], free, self.pairing, slope)
+            term.name: term.covariance.gradient(settings[term.name], self.pairing, slope)
             for term in problem.terms
-            if (free := problem.free_parameters[term.name])
+            if problem.free_parameters[term.name]
         }
         if problem.free_variances:
             problem.add_noise_gradient(gradient, settings, slice(None), slope.diagonal() / 2)

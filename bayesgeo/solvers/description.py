@@ -7,8 +7,7 @@ from bayesgeo.field.data import Data
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tail_scales import draw_scales
-from bayesgeo.sources.parts.term import Term
-from bayesgeo.sources.parts.variance import Variance
+from bayesgeo.sources.parts import Term, Variance
 
 
 def describe(likelihood: Likelihood) -> str:

@@ -13,7 +13,7 @@ from bayesgeo.maths.linalg.design import Design, Spans, group_rows
 from bayesgeo.maths.linalg.sparsity import Blocks
 from bayesgeo.maths.runtime.threads import chunks, lazy
 from bayesgeo.solvers.layout import Layout, Part
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 
 class _Side(NamedTuple):

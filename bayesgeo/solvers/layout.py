@@ -17,7 +17,7 @@ from bayesgeo.maths.linalg.block_matrix import BlockMatrix
 from bayesgeo.maths.linalg.design import Design, Spans, group_rows
 from bayesgeo.maths.linalg.sparsity import Blocks, Sparsity
 from bayesgeo.maths.runtime.threads import lazy
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 _CHUNK_NUMBERS = 2**21  # 16 MB; the allocator would take arrays of twice that anew from the system
 _MERGED_SIZE = 48  # smaller blocks would spend their time in Python

@@ -12,9 +12,7 @@ from bayesgeo.field.observed.observations import Linearised, Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.term import Term
-from bayesgeo.sources.parts.variance import DataVariance, Free, Rows, Variance
+from bayesgeo.sources.parts import DataVariance, Expansion, Free, Rows, Term, Variance
 from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance
 
 

@@ -13,10 +13,7 @@ from bayesgeo.maths.linalg import lapack
 from bayesgeo.maths.linalg.design import Design
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.basis_rows import BasisRows
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.term import Term, covariance_of
+from bayesgeo.sources.parts import BasisRows, Expansion, Pairing, Term, covariance_of
 
 # Terms that have a spectrum, each with the degree at which it is cut off.
 Cuts = tuple[tuple[Term, int], ...]

@@ -11,7 +11,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 

@@ -12,7 +12,7 @@ from bayesgeo.maths.linalg.design import Design
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Draws
 from bayesgeo.sources.parameters import Scales, Settings
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 from bayesgeo.sources.tails import scales_name, scales_of, unscaled
 
 

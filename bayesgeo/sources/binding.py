@@ -25,10 +25,7 @@ from bayesgeo.sources.choices import Choices
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.outnumbered import cut_off_outnumbered
 from bayesgeo.sources.parameters import Parameter
-from bayesgeo.sources.parts.domain import Domain
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.term import Term, narrowest
-from bayesgeo.sources.parts.variance import Variance
+from bayesgeo.sources.parts import Domain, Expansion, Term, Variance, narrowest
 from bayesgeo.sources.sites.offsets import SiteOffsets
 from bayesgeo.sources.source import SmallScales, Source, bind, bind_remainder, least_noise_factor
 from bayesgeo.sources.variance.ages import AgeVariance

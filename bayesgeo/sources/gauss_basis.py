@@ -8,7 +8,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.harmonics import harmonics
-from bayesgeo.sources.parts.space import Basis
+from bayesgeo.sources.parts import Basis
 
 
 def gauss_labels(degree: int, min_degree: int = 1) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from bayesgeo.errors import InputError
 from bayesgeo.sources.context import Context
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 
 class SmallScales(NamedTuple):

@@ -12,8 +12,7 @@ from bayesgeo.inference.model.compat import pm, pt
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.plans import plans, stable_plan
 from bayesgeo.solvers.reading import BlockReading, CoefficientReading, FieldReading
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.term import covariance_of
+from bayesgeo.sources.parts import Pairing, covariance_of
 from tests import plain
 from tests.plain import around
 

@@ -11,8 +11,7 @@ import bayesgeo as bg
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.fit import posterior_of
 from bayesgeo.maths.linalg import lapack
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.term import covariance_of
+from bayesgeo.sources.parts import Pairing, covariance_of
 from tests import plain
 from tests.surveys import Site
 

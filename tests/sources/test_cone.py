@@ -9,8 +9,7 @@ from bayesgeo.maths.harmonics.cone_functions import ConeFunctions
 from bayesgeo.maths.harmonics.legendre import Angular, Colatitudes
 from bayesgeo.maths.harmonics.synthesis import synthesise
 from bayesgeo.solvers.plans import plans
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.term import covariance_of
+from bayesgeo.sources.parts import Pairing, covariance_of
 from tests import plain
 
 BASIS = ConeFunctions(np.radians(12), 6360.0, 7000.0, m_max=2, p_max=2, roots=2)

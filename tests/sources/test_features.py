@@ -14,8 +14,7 @@ from scipy import stats
 import bayesgeo as bg
 from bayesgeo.files.specification import decode_model
 from bayesgeo.fit import problem_of
-from bayesgeo.sources.parts.space import KernelSpace
-from bayesgeo.sources.parts.term import kernel_term
+from bayesgeo.sources.parts import KernelSpace, kernel_term
 from bayesgeo.sources.source import Source
 from tests import plain
 from tests.families import CORE, FAMILIES, own_sources, places

@@ -171,8 +171,8 @@ class Quadrature:
         if rule not in RULES:
             raise unknown("rule", rule, RULES)
         meridians = 2 * rings if meridians is None else meridians
-        limits.check_degree(rings - 2, 4000, "number of rings, less 2,")
-        limits.check_degree(meridians - 2, 8000, "number of meridians, less 2,")
+        limits.check_count(rings - 2, 4000, "number of rings, less 2,")
+        limits.check_count(meridians - 2, 8000, "number of meridians, less 2,")
         self._rings = Rings.by_rule(rule, rings, meridians)
 
     def points(self, radius_km: float = REFERENCE_RADIUS) -> Points:

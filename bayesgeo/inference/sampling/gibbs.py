@@ -31,7 +31,7 @@ from bayesgeo.maths.runtime.threads import chunks, threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tail_scales import TailScales, draw_for_tails
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 _WANTED_ACCEPTANCE = 0.3
 _FEW_DATA_SD = 0.2  # that of a log sd which some 25 heavy-tailed data set

@@ -15,7 +15,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Draws
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 from bayesgeo.sources.tails import scales_name, unscaled
 
 _ATTEMPTS = 8

@@ -20,8 +20,7 @@ from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Expansion, Term
 from bayesgeo.sources.tails import unscaled
 
 SAMPLE = ("chain", "draw")

@@ -16,7 +16,7 @@ _KEPT_NUMBERS = 2**25
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class SpaceTimeRows:
     """Row i reads ``space[i]`` of the functions, each through sample ``sample[i]`` in time."""
 
     space: Array
@@ -48,7 +48,7 @@ def _sum_by_sample(alpha: Array, inverse: Array, space: Array, sample: Array, co
     return out
 
 
-def cross_covariance(a: Sighting, b: Sighting, kind: Array, q: Array) -> Array:
+def cross_covariance(a: SpaceTimeRows, b: SpaceTimeRows, kind: Array, q: Array) -> Array:
     """``kind`` is each function's; q holds each kind's precision, then each kind's timescale."""
     out = np.zeros((len(a.space), len(b.space)))
     for k, (precision, timescale) in enumerate(q.reshape(2, -1).T):
@@ -59,7 +59,7 @@ def cross_covariance(a: Sighting, b: Sighting, kind: Array, q: Array) -> Array:
 
 
 class KernelAtData(DataCovariance):
-    def __init__(self, seen: Sighting, kind: Array) -> None:
+    def __init__(self, seen: SpaceTimeRows, kind: Array) -> None:
         self.seen, self.kind, self.kinds = seen, kind, int(kind.max()) + 1
         is_small = self.kinds * len(seen.space) ** 2 <= _KEPT_NUMBERS
         self._kept = list(self._products()) if is_small else None

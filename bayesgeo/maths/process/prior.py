@@ -12,7 +12,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.linalg.design import Design
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, DataCovariance, Structure
 from bayesgeo.maths.process import markov
-from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, Sighting
+from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, SpaceTimeRows
 from bayesgeo.maths.process.knots import BlockWeights, Knots
 from bayesgeo.maths.process.samples import Samples, distinct_rows
 from bayesgeo.maths.runtime.compiling import compiled
@@ -164,14 +164,14 @@ class ProcessPrior(CoefficientPrior):
             np.einsum("aaj->j", learnt) @ self.members / 2, by_timescale @ self.members
         )
 
-    def sighting(self, design: Design) -> Sighting:
+    def as_rows(self, design: Design) -> SpaceTimeRows:
         """What a design on these knots reads of the processes."""
         first, sample = distinct_rows(design.first, design.weights)
         found = BlockWeights(design.first[first], design.weights[first])
-        return Sighting(design.space, self.knots.as_samples(found), sample)
+        return SpaceTimeRows(design.space, self.knots.as_samples(found), sample)
 
     def data_covariance(self, design: Design) -> DataCovariance:
-        return KernelAtData(self.sighting(design), self.kind)
+        return KernelAtData(self.as_rows(design), self.kind)
 
     def covariance_operations(self) -> float:
         return 100.0 * self.members.shape[1]

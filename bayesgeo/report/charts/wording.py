@@ -21,7 +21,7 @@ from bayesgeo.report.cartography.notation import (
 from bayesgeo.report.charts.content import Change, Content
 from bayesgeo.results.predict.request import field_terms
 from bayesgeo.results.verdict.check import PASSED
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 
 def heading(content: Content) -> str:

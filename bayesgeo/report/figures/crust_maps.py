@@ -19,7 +19,7 @@ from bayesgeo.report.cartography.shading import shade_other
 from bayesgeo.report.figures.maps import MAP_INCHES
 from bayesgeo.report.style import BLUE, axes, plain, remembered
 from bayesgeo.sources.harmonic.induced_crust import CrustBasis, CrustSource
-from bayesgeo.sources.parts.expansion import Expansion
+from bayesgeo.sources.parts import Expansion
 
 _DRAWS = 300
 

@@ -11,7 +11,7 @@ from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import REFERENCE_RADIUS
 from bayesgeo.report.cartography.map_defaults import sphere_of
 from bayesgeo.report.style import COLOURS, GREY, axes, plain
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 _LINES = {"mean": "-", "variance": "--", "prior": ":"}
 

@@ -20,8 +20,7 @@ from bayesgeo.report.panels import Panel
 from bayesgeo.report.style import BLUE, COLOURS, GREY, axes, plain
 from bayesgeo.results.coefficients.coefficients import one_term
 from bayesgeo.results.dated import dated_draws, dated_mean
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Expansion, Times
 
 _LONGEST_FORECAST = 5.0
 _DATES, _DRAWS = 120, 100

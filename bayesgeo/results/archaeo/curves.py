@@ -21,7 +21,7 @@ from bayesgeo.results.predict.prediction import (
     summarise,
 )
 from bayesgeo.results.predict.request import NO_STRENGTH, Request
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Times
 
 _DATES, _DRAWS = 400, 400
 _MOMENT_OF_ONE_NT = (1e3 * REFERENCE_RADIUS) ** 3 * 1e-2 / 1e21  # 4πa³/μ₀, in ZAm²

@@ -21,8 +21,7 @@ from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict.prediction import check_interval
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Expansion, Times
 
 _STEPS = np.linspace(-3.6, 3.6, 37)  # in sd of the stated age
 _COMPONENTS, _DRAWS = 6, 240

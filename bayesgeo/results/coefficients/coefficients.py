@@ -20,9 +20,7 @@ from bayesgeo.results.posterior import COMPONENTS, Posterior
 from bayesgeo.results.predict.request import field_terms
 from bayesgeo.solvers.reading import CoefficientReading, GaussReading
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.term import Term
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Expansion, Term, Times
 
 KERNEL_DEGREE = 13
 _MOST_PIECES = 400
@@ -181,7 +179,7 @@ def ensemble(
     """``Fit.ensemble``."""
     term = one_term(posterior, source)
     seed = posterior.seed if seed is None else seed
-    limits.check_degree(count, _MOST_MEMBERS, "number of draws")
+    limits.check_count(count, _MOST_MEMBERS, "number of draws")
     derivative = _derivative_for(posterior, term, rate)
     first, last = posterior.problem.observations.years
     if year is None and term.time.varies:

@@ -13,7 +13,7 @@ from bayesgeo.maths.harmonics import harmonics
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.coefficients.coefficients import KERNEL_DEGREE, gauss_coefficients, one_term
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 CORE_RADIUS = 3485.0
 

@@ -24,8 +24,7 @@ from bayesgeo.results.predict.drawn_elements import takes_tangents
 from bayesgeo.results.predict.unresolved import smooth_normals, unresolved, variances_of
 from bayesgeo.solvers.reading import CoefficientReading, FieldReading, GaussReading, Reading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.parts.term import Term
-from bayesgeo.sources.parts.time import Times
+from bayesgeo.sources.parts import Term, Times
 
 _DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics

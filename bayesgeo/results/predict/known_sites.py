@@ -9,7 +9,7 @@ from bayesgeo.field.data import sites_of
 from bayesgeo.field.points import Points, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 _SAME_MARK_KM, _NEARBY_KM = 0.01, 1.0
 

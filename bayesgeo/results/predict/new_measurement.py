@@ -19,7 +19,7 @@ from bayesgeo.field.points import Points, column_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.sources.parameters import Settings, Values
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 
 def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

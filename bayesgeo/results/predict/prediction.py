@@ -173,7 +173,7 @@ def _anomaly_of(request: Request, points: Points, vectors: Array) -> Array:
 
 def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     """Draws of each element that are joint over all the points."""
-    limits.check_degree(count, 10**6, "number of draws")
+    limits.check_count(count, 10**6, "number of draws")
     limits.check_memory(12.0 * count * len(request.points), "These draws", "Ask for fewer")
     points = take_points(request.points, request.inside)
     kinds = set(map(kind_of, request.names))

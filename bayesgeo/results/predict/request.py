@@ -20,7 +20,7 @@ from bayesgeo.results.predict.drawn_elements import takes_tangents
 from bayesgeo.results.predict.known_sites import check_known, offset_term, site_numbers
 from bayesgeo.results.predict.unresolved import variances_of
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 VECTOR = "vector"
 NO_STRENGTH = (

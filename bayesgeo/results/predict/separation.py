@@ -13,7 +13,7 @@ from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Moments, Posterior
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 _COMPONENTS = 50
 FEW_COMPONENTS = 20  # for a figure

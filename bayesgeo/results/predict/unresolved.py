@@ -10,8 +10,7 @@ from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.term import Term
-from bayesgeo.sources.parts.variance import Variance
+from bayesgeo.sources.parts import Term, Variance
 
 _COMPONENTS = 40
 _WAVES, _DRAWS_OF_ONE_SET = 64, 64

@@ -7,7 +7,7 @@ from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.harmonics import harmonics
 from bayesgeo.results.coefficients.coefficients import prior_squares
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 # Most of that field lies in these degrees. A source that is weaker in them cannot stand for it.
 _DEGREE, _LEAST_RMS_NT = 9, 2.0

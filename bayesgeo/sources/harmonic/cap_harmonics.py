@@ -17,8 +17,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.harmonic.damped import DampedSource, Norm, NormMatrices, damped_term
 from bayesgeo.sources.harmonic.regional_basis import Cap, RegionalBasis, choose_cap
 from bayesgeo.sources.parameters import Parameter
-from bayesgeo.sources.parts.domain import Marked
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Marked, Term
 
 _PARITIES = ("both", "even", "odd")
 _HEIGHT_SLACK = 20.0  # km beyond the data's heights within which nothing needs saying
@@ -72,7 +71,7 @@ class CapHarmonics(DampedSource):
 
     def _bind(self, context: Context) -> Term:
         name = self.name
-        limits.check_degree(self.k_max, 100, f"k_max of {name}")
+        limits.check_count(self.k_max, 100, f"k_max of {name}")
         if self.parity not in _PARITIES:
             raise unknown("parity", self.parity, _PARITIES)
         Parameter(self.ridge, may_be_zero=True).check(f"{name}.ridge")

@@ -20,8 +20,7 @@ from bayesgeo.sources.kernel.correlation import ExternalKernel, InternalKernel, 
 from bayesgeo.sources.kernel.isotropic import Shell
 from bayesgeo.sources.kernel.truncation import SpectralPrior
 from bayesgeo.sources.parameters import Setting, Values
-from bayesgeo.sources.parts.domain import Domain, Marked
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Domain, Marked, Term
 from bayesgeo.sources.time.setting import in_time
 from bayesgeo.sources.time.words import time_setting
 

@@ -17,9 +17,7 @@ from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.remainder import TruncatedSource
 from bayesgeo.sources.parameters import Parameter, Setting, Values, one_of
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
+from bayesgeo.sources.parts import Basis, Regulariser, Term, basis_term
 from bayesgeo.sources.time.setting import in_time
 from bayesgeo.sources.time.splines import Splines, SplineTime, spline_basis, time_parameter
 from bayesgeo.sources.time.words import TimeArgument, time_field, time_setting

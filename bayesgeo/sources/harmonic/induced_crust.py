@@ -29,10 +29,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis, gauss_labels
 from bayesgeo.sources.kernel.remainder import TruncatedSource
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values
-from bayesgeo.sources.parts.regulariser import OneStrength, Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
-from bayesgeo.sources.parts.time import Constant
+from bayesgeo.sources.parts import Basis, Constant, OneStrength, Regulariser, Term, basis_term
 
 _CORE_DEGREES = 13
 _DEFAULT_RMS = Prior("LogNormal", mu=-0.9, sigma=1.0)  # 0.4 km, the spread among crustal types
@@ -216,7 +213,7 @@ class _ClassedCrust(CrustBasis):
     def __init__(self, source: CrustClasses, context: Context) -> None:
         induction, lowest = self._induction(source, context)
         self._classes, names = source.classes, list(source.classes.names)
-        limits.check_degree(len(names), 2000, "number of classes")
+        limits.check_count(len(names), 2000, "number of classes")
         means = context.choices.chosen(
             f"{source.name}: values", lambda: class_values(names, source.values)
         )

@@ -16,8 +16,7 @@ from bayesgeo.maths.harmonics import cap_functions
 from bayesgeo.maths.harmonics.cap_functions import Harmonic
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.parts.domain import Box, Domain, Marked
-from bayesgeo.sources.parts.space import Basis
+from bayesgeo.sources.parts import Basis, Box, Domain, Marked
 
 _MARGIN = 1.25  # a cap that is chosen for the data is this much wider than they are
 _SLACK = 1e-9

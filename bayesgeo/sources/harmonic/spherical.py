@@ -9,7 +9,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis
 from bayesgeo.sources.harmonic.damped import DampedSource, Norm, NormMatrices, damped_term
 from bayesgeo.sources.parameters import Parameter
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Term
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from bayesgeo.sources.kernel.remainder import HigherDegrees
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
 from bayesgeo.sources.kernel.truncation import BetweenHeights, InducingHarmonics, SpectralPrior
 from bayesgeo.sources.parameters import Parameter, Setting, one_of
-from bayesgeo.sources.parts.term import Term, kernel_term
+from bayesgeo.sources.parts import Term, kernel_term
 from bayesgeo.sources.source import SmallScales, Source
 from bayesgeo.sources.time.process import Process
 from bayesgeo.sources.time.setting import in_time
@@ -45,7 +45,7 @@ def checked_kernel(spectrum: str | Sequence[float], external: bool, monopole: bo
             f"A spectrum is one of {', '.join(SPECTRA)}, or a list of variances for degrees "
             "1, 2, … that are not negative and not all zero."
         )
-    limits.check_degree(len(variances), 100_000, "length of a spectrum")
+    limits.check_count(len(variances), 100_000, "length of a spectrum")
     return Kernel(tuple(variances), external, monopole)
 
 

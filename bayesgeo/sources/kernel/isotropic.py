@@ -1,6 +1,6 @@
 """A whole correlation kernel, as a covariance; and the side of its sphere on which it holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels.pairs import Pairs
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
-from bayesgeo.sources.parameters import Parameter, Values
-from bayesgeo.sources.parts.domain import Domain, Marked
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.space import KernelSpace
+from bayesgeo.sources.parameters import Values
+from bayesgeo.sources.parts import Domain, KernelSpace, Marked, Pairing
 
 _FLATTENING_FELT = 1.0  # km by which the ground's radius differs among the stations
 
@@ -102,13 +100,7 @@ class IsotropicKernel(KernelSpace):
         radial, _, _, horizontal = table[:, point, None, None]
         return radial * squares(pairs.a.radial) + horizontal * squares(pairs.a.horizontal)
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
         pairs = pairing.pairs
         by_table = slope.by_table(pairs)
         slopes = [

@@ -13,8 +13,7 @@ from bayesgeo.sources.kernel.isotropic import Shell
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
 from bayesgeo.sources.kernel.truncation import SpectralPrior
 from bayesgeo.sources.parameters import Values
-from bayesgeo.sources.parts.domain import Marked
-from bayesgeo.sources.parts.term import Term
+from bayesgeo.sources.parts import Marked, Term
 from bayesgeo.sources.source import Source
 from bayesgeo.sources.time.setting import in_time
 

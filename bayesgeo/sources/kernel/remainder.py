@@ -4,7 +4,7 @@ A basis' remainder is a shallow kernel, whose strength and depth are inferred. T
 which is cut off at a degree is its own higher degrees.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import cast
 
@@ -22,11 +22,18 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.isotropic import IsotropicKernel
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Settings, Values
-from bayesgeo.sources.parts.domain import Domain, Marked
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.space import Basis, KernelSpace
-from bayesgeo.sources.parts.term import Term, kernel_term
-from bayesgeo.sources.parts.variance import DataVariance, Measured, Variance
+from bayesgeo.sources.parts import (
+    Basis,
+    DataVariance,
+    Domain,
+    KernelSpace,
+    Marked,
+    Measured,
+    Pairing,
+    Term,
+    Variance,
+    kernel_term,
+)
 from bayesgeo.sources.source import SmallScales, Source
 from bayesgeo.sources.variance.scatter import ScatterAtData
 from bayesgeo.sources.variance.stand_in import StandInVariance
@@ -125,14 +132,8 @@ class _ShallowKernel(KernelSpace):
     def add(self, values: Values, pairing: Pairing, total: CovarianceSum) -> None:
         self._kernel.add(self._at_radius(values), pairing, total)
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
-        gradient = self._kernel.gradient(self._at_radius(values), free, pairing, slope)
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
+        gradient = self._kernel.gradient(self._at_radius(values), pairing, slope)
         return {"rms": gradient["rms"], "depth": -gradient["radius"]}
 
     def blocks(self, values: Values, probes: Functional, group: int) -> Array:

@@ -16,8 +16,7 @@ from bayesgeo.sources.gauss_basis import GaussBasis
 from bayesgeo.sources.kernel.isotropic import Shell
 from bayesgeo.sources.kernel.spectrum import KernelSpectrum
 from bayesgeo.sources.parameters import Parameter, Values
-from bayesgeo.sources.parts.domain import Marked
-from bayesgeo.sources.parts.regulariser import Regulariser
+from bayesgeo.sources.parts import Marked, Regulariser
 
 # Degrees weaker than this beside the strongest are held there, so that their precision is finite.
 _FLOOR = 1e-100

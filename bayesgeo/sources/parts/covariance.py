@@ -20,10 +20,11 @@ _BLOCK_ROWS = 200
 class Covariance:
     """Only ``between`` must be written. The rest follows from it, and is there to be made faster.
 
-    ``values`` are those of the term's own hyperparameters. ``operations`` is about what one entry
+    ``values`` are those of its ``parameters``. ``operations`` is about what one entry
     costs, with its gradient.
     """
 
+    parameters: Mapping[str, Parameter]
     operations = 750.0
 
     def between(self, values: Values, a: Functional, b: Functional) -> Array:
@@ -43,14 +44,9 @@ class Covariance:
         self.add(values, pairing, total := pairing.new_sum())
         return lapack.symmetric(total.matrix().T) if pairing.symmetric else total.matrix()
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
         """The log-likelihood's derivative by each free parameter; ``pairing`` is the data's."""
+        free = {name: each for name, each in self.parameters.items() if not each.fixed}
         changes = central_differences(partial(self.matrix, pairing=pairing), values, free)
         return {name: np.vdot(slope.matrix, change) / 2 for name, change in changes.items()}
 
@@ -90,7 +86,11 @@ class SummedCovariance(Covariance):
     """A kernel's, for probes that may have stencils. Those without go straight to the kernel."""
 
     def __init__(self, kernel: Covariance) -> None:
-        self._kernel, self.operations = kernel, kernel.operations
+        self._kernel, self.operations, self.parameters = (
+            kernel,
+            kernel.operations,
+            kernel.parameters,
+        )
 
     def _of_parts(self, pairing: Pairing) -> Pairing:
         a, b = pairing.a, None if pairing.symmetric else pairing.b
@@ -108,14 +108,8 @@ class SummedCovariance(Covariance):
         """The kernel's own quick methods know nothing of stencils."""
         return self._kernel if probes.stencil is None else super()
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
-        return self._for(pairing.a).gradient(values, free, pairing, slope)
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
+        return self._for(pairing.a).gradient(values, pairing, slope)
 
     def times(self, values: Values, pairing: Pairing, vector: Array) -> Array:
         return self._for(pairing.a).times(values, pairing, vector)

@@ -1,7 +1,5 @@
 """A basis in time: finitely many coefficients, which every solver can take."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from bayesgeo.field.observed.functional import Functional
@@ -9,7 +7,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.linalg.design import Design
 from bayesgeo.maths.runtime.threads import chunks
-from bayesgeo.sources.parameters import Parameter, Values
+from bayesgeo.sources.parameters import Values
 from bayesgeo.sources.parts.basis_rows import BasisRows
 from bayesgeo.sources.parts.covariance import Covariance
 from bayesgeo.sources.parts.pairing import Pairing
@@ -82,13 +80,7 @@ class ExpansionCovariance(Covariance):
         else:
             total.add(rows.cross(q, self._expansion.rows(pairing, "b")))
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
         expansion = self._expansion
         by_log_weight = expansion.rows(pairing).among.gradient(expansion.weights(values), slope)
         return expansion.prior.gradient(values, by_log_weight)

@@ -4,7 +4,7 @@ Normal equations are summed for one design, so such a basis is solved in the spa
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.linalg import lapack
-from bayesgeo.sources.parameters import Parameter, Values
+from bayesgeo.sources.parameters import Values
 from bayesgeo.sources.parts.covariance import Covariance
 from bayesgeo.sources.parts.pairing import Pairing
 from bayesgeo.sources.parts.regulariser import Regulariser
@@ -46,13 +46,7 @@ class MovingBasisCovariance(Covariance):
             b = self._root(values, pairing.b)
             total.add_in_place(lambda out: lapack.add_product(out, a, b))
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
         variances, gradient = 1 / self._prior.weights(values), {}
         pulled = slope.times(self._design(values, pairing.a))
         for name in self._basis.parameters:

@@ -12,8 +12,7 @@ from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.walks import Walks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting, Settings
-from bayesgeo.sources.parts.time import OneBlockEach
-from bayesgeo.sources.parts.variance import Measured, Variance
+from bayesgeo.sources.parts import Measured, OneBlockEach, Variance
 from bayesgeo.sources.sites.site_vectors import BlockVariances, SiteAxes
 
 _NEW_BASELINE = 1 / 4  # of an offset: far above any noise, though most of the crust is the same

@@ -6,7 +6,7 @@ from typing import ClassVar
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting
-from bayesgeo.sources.parts.term import Term, basis_term
+from bayesgeo.sources.parts import Term, basis_term
 from bayesgeo.sources.sites.drift import DriftVariance, YearlyWalk
 from bayesgeo.sources.sites.site_vectors import EachSite, SiteAxes
 from bayesgeo.sources.source import Source

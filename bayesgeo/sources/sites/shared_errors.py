@@ -17,11 +17,7 @@ from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.coefficient_prior import IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting
-from bayesgeo.sources.parts.domain import Sites
-from bayesgeo.sources.parts.regulariser import OneStrength
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
-from bayesgeo.sources.parts.time import OneBlockEach
+from bayesgeo.sources.parts import Basis, OneBlockEach, OneStrength, Sites, Term, basis_term
 from bayesgeo.sources.source import Source
 
 _MOST_DEGREE = 20

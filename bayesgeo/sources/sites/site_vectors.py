@@ -14,10 +14,7 @@ from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
-from bayesgeo.sources.parts.domain import Sites
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.time import OneBlockEach
+from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser, Sites
 from bayesgeo.sources.tails import Tails, scales_of
 
 # A statistically isotropic potential field holds half of its power in the vertical.

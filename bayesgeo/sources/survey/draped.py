@@ -19,11 +19,7 @@ from bayesgeo.maths.kernels import poles
 from bayesgeo.maths.priors.coefficient_prior import IndependentCoefficients
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
-from bayesgeo.sources.parts.domain import Marked
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
-from bayesgeo.sources.parts.time import Constant
+from bayesgeo.sources.parts import Basis, Constant, Marked, Regulariser, Term, basis_term
 from bayesgeo.sources.source import Source
 from bayesgeo.sources.survey.ground import UnderSurvey
 from bayesgeo.sources.survey.outline import METRES
@@ -69,7 +65,7 @@ class DrapedLayer(Source):
     kind: ClassVar[str] = "draped-layer"
 
     def _bind(self, context: Context) -> Term:
-        limits.check_degree(self.count, _MOST_POLES, f"count of {self.name}")
+        limits.check_count(self.count, _MOST_POLES, f"count of {self.name}")
         if self.nu is not None:
             Parameter(self.nu).check_number(f"{self.name}.nu")
         basis = _Poles(self, context)

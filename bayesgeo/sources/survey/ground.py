@@ -15,8 +15,7 @@ from bayesgeo.field.points import Points, box_around
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Settings, Values
-from bayesgeo.sources.parts.domain import Box, Domain, Marked
-from bayesgeo.sources.parts.variance import Measured, Variance
+from bayesgeo.sources.parts import Box, Domain, Marked, Measured, Variance
 from bayesgeo.sources.survey.outline import METRES, Survey
 
 _OF_A_PROFILE = (

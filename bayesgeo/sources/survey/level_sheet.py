@@ -1,6 +1,6 @@
 """A correlation kernel under a local survey, placed by its depth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import ClassVar
@@ -16,10 +16,7 @@ from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.kernels.local_kernel import Sights
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting, Values
-from bayesgeo.sources.parts.domain import Marked
-from bayesgeo.sources.parts.pairing import Pairing
-from bayesgeo.sources.parts.space import KernelSpace
-from bayesgeo.sources.parts.term import Term, kernel_term
+from bayesgeo.sources.parts import KernelSpace, Marked, Pairing, Term, kernel_term
 from bayesgeo.sources.source import Source
 from bayesgeo.sources.survey.ground import UnderSurvey
 from bayesgeo.sources.survey.outline import METRES
@@ -112,13 +109,7 @@ class _Sheet(KernelSpace):
             return super().blocks(values, probes, group)
         return self._scale(values) * local_kernel.at_one_place(self._sights(values, probes), group)
 
-    def gradient(
-        self,
-        values: Values,
-        free: Mapping[str, Parameter],
-        pairing: Pairing,
-        slope: CovarianceSlope,
-    ) -> Values:
+    def gradient(self, values: Values, pairing: Pairing, slope: CovarianceSlope) -> Values:
         def contracted(step: float) -> float:
             moved = values | {"depth": values["depth"] * np.exp(step)}
             sights = self._sights(moved, pairing.a)

@@ -10,8 +10,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.process.knots import Knots
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Settings, Values
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.variance import Measured, Variance
+from bayesgeo.sources.parts import Basis, Measured, Variance
 from bayesgeo.sources.time.states import ProcessTime
 
 _FEW_DATA = 1500  # the space-time kernel itself is then quick enough

@@ -10,9 +10,7 @@ from bayesgeo.errors import InputError, warn
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
+from bayesgeo.sources.parts import Basis, Regulariser, Term, basis_term
 from bayesgeo.sources.time.knot_choice import KnotVariance, choose_knots
 from bayesgeo.sources.time.setting import TimeSetting
 from bayesgeo.sources.time.states import ProcessTime, Timescales
@@ -64,7 +62,7 @@ class Process(TimeSetting):
     kind: ClassVar[str] = "process"
 
     def __post_init__(self) -> None:
-        limits.check_degree(self.order, 2, "order of a process")
+        limits.check_count(self.order, 2, "order of a process")
 
     def _bind(self, name: str, basis: Basis, prior: Regulariser, context: Context) -> Term:
         if np.isnan(context.years[0]):

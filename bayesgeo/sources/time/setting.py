@@ -4,10 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from bayesgeo.sources.context import Context
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
-from bayesgeo.sources.parts.time import Constant
+from bayesgeo.sources.parts import Basis, Constant, Regulariser, Term, basis_term
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,7 @@ from bayesgeo.maths.priors.b_splines import SplineBasis
 from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values, one_of
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.space import Basis
-from bayesgeo.sources.parts.term import Term, basis_term
-from bayesgeo.sources.parts.time import Time, Times
+from bayesgeo.sources.parts import Basis, Regulariser, Term, Time, Times, basis_term
 from bayesgeo.sources.time.setting import TimeSetting
 
 _MOST_SPLINES_CHOSEN = 20
@@ -72,8 +69,8 @@ def _breaks(time: Splines, name: str, context: Context) -> Array:
     first, last = context.years
     if np.isnan(first):
         raise InputError(f"{name} varies in time, so every record needs a year.")
-    limits.check_degree(time.order, 12, "order of the splines")
-    limits.check_degree(time.derivative, max(time.order - 1, 1), "damped derivative")
+    limits.check_count(time.order, 12, "order of the splines")
+    limits.check_count(time.derivative, max(time.order - 1, 1), "damped derivative")
     start = np.floor(first) if time.start is None else time.start
     end = max(np.ceil(last), start + 1) if time.end is None else time.end
     if time.order < 2 or not start < end:

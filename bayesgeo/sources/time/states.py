@@ -14,16 +14,22 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.linalg.design import Design, Spans, UnevenDesign
 from bayesgeo.maths.priors.b_splines import SplineBasis
 from bayesgeo.maths.priors.precision import Precision
-from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, Sighting, cross_covariance
+from bayesgeo.maths.process.kernel import LOG_STEP, KernelAtData, SpaceTimeRows, cross_covariance
 from bayesgeo.maths.process.knots import Knots
 from bayesgeo.maths.process.prior import ProcessPrior
 from bayesgeo.maths.process.samples import DIFFERENCE_YEARS, Samples, distinct_rows
 from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Values
-from bayesgeo.sources.parts.basis_rows import BasisRows
-from bayesgeo.sources.parts.regulariser import Regulariser
-from bayesgeo.sources.parts.time import AgeChange, Time, Times, age_steps, splines_through
+from bayesgeo.sources.parts import (
+    AgeChange,
+    BasisRows,
+    Regulariser,
+    Time,
+    Times,
+    age_steps,
+    splines_through,
+)
 
 # Of the timescale's prior. Averaging over more would fill the band of the normal equations.
 _WIDEST_BLUR, _USUAL_TIMESCALE = 0.4, 500.0
@@ -149,7 +155,7 @@ class ProcessTime(Time):
     def rows(self, space: Array, probes: Functional) -> BasisRows:
         if probes.are_data:
             return _DataRows(self.design(space, probes), self.prior.precision)
-        return _NewRows(Sighting(space, *self.samples(probes)), self.prior.precision)
+        return _NewRows(SpaceTimeRows(space, *self.samples(probes)), self.prior.precision)
 
     def at_times(
         self, q: Array | None, blocks: Array, times: Times, rng: np.random.Generator | None
@@ -186,19 +192,19 @@ class _DataRows(BasisRows):
     precision: ProcessPrior
 
     @lazy
-    def sighting(self) -> Sighting:
-        return self.precision.sighting(self.design)
+    def space_time(self) -> SpaceTimeRows:
+        return self.precision.as_rows(self.design)
 
     @lazy
     def among(self) -> KernelAtData:
-        return KernelAtData(self.sighting, self.precision.kind)
+        return KernelAtData(self.space_time, self.precision.kind)
 
     def cross(self, q: Array, other: BasisRows) -> Array:
-        theirs = cast(_DataRows, other).sighting
-        return cross_covariance(self.sighting, theirs, self.precision.kind, q)
+        theirs = cast(_DataRows, other).space_time
+        return cross_covariance(self.space_time, theirs, self.precision.kind, q)
 
     def blocks(self, q: Array, group: int, given_states: bool = False) -> Array:
-        (precision, timescales), seen = q.reshape(2, -1), self.sighting
+        (precision, timescales), seen = q.reshape(2, -1), self.space_time
         sample, count = seen.sample.reshape(-1, group), len(seen.samples)
         pairs, pair = np.unique(count * sample[:, :, None] + sample[:, None], return_inverse=True)
         a, b = seen.samples.take(pairs // count), seen.samples.take(pairs % count)
@@ -216,11 +222,11 @@ class _DataRows(BasisRows):
 class _NewRows(_DataRows):
     """Their weights on the states depend on the timescales, so they have no fixed design."""
 
-    def __init__(self, sighting: Sighting, precision: ProcessPrior) -> None:
-        vars(self).update(sighting=sighting, precision=precision)
+    def __init__(self, space_time: SpaceTimeRows, precision: ProcessPrior) -> None:
+        vars(self).update(space_time=space_time, precision=precision)
 
     def expected(self, q: Array) -> Design:
-        seen, precision = self.sighting, self.precision
+        seen, precision = self.space_time, self.precision
         first, weights = precision.knots.exact(seen.samples, q.reshape(2, -1)[1])
         marks = np.abs(weights).sum(axis=2)[seen.sample]
         blocks = first[seen.sample], precision.structure.count

@@ -14,9 +14,15 @@ from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.expansion import Expansion
-from bayesgeo.sources.parts.time import shifted_years
-from bayesgeo.sources.parts.variance import DataVariance, Free, Measured, Rows, Variance
+from bayesgeo.sources.parts import (
+    DataVariance,
+    Expansion,
+    Free,
+    Measured,
+    Rows,
+    Variance,
+    shifted_years,
+)
 
 
 class AgeVariance(Variance):

@@ -18,7 +18,7 @@ from bayesgeo.field.observed.linearised import Linearised
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Settings, Values
-from bayesgeo.sources.parts.variance import DataVariance, Free, Measured, Rows, Variance
+from bayesgeo.sources.parts import DataVariance, Free, Measured, Rows, Variance
 from bayesgeo.sources.tails import Tails, scales_of
 
 # Without a floor, data that are exact would drive the sd down into rounding error.

@@ -7,7 +7,7 @@ import numpy as np
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.variance import DataVariance, Free, Measured, Rows, Variance
+from bayesgeo.sources.parts import DataVariance, Free, Measured, Rows, Variance
 
 # Variances are rounded to steps of this in their logarithm, for height and again for direction and
 # stated error. The data on one step can then be summed once, so a million cost no more than a few.

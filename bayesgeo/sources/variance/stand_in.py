@@ -8,7 +8,7 @@ import numpy as np
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts.variance import Measured, Variance
+from bayesgeo.sources.parts import Measured, Variance
 from bayesgeo.sources.source import SmallScales
 
 
