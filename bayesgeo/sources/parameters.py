@@ -103,13 +103,13 @@ def nested_settings(setting: Setting) -> list[Setting]:
     """The priors and variables that a prior's arguments hold, at any depth."""
     if not isinstance(setting, Prior):
         return []
-    found = []
+    nested = []
     for key, given in setting.arguments.items():
         for item in given if isinstance(given, list | tuple) else [given]:
             if is_variable(item) or (isinstance(item, Prior) and key not in COMPONENT_ARGUMENTS):
-                found.append(item)
-            found += nested_settings(item)
-    return found
+                nested.append(item)
+            nested += nested_settings(item)
+    return nested
 
 
 def within_a_decade(typical: float) -> Prior:

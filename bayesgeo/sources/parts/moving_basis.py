@@ -71,7 +71,7 @@ class MovingBasisCovariance(Covariance):
         # The prior may have hundreds of parameters, whose changes share one design.
         out, by_design = np.empty((len(pairs), len(vector))), defaultdict(list)
         for k, pair in enumerate(pairs):
-            above, below = (tuple(own[name] for name in self._basis.parameters) for own in pair)
+            above, below = (tuple(side[name] for name in self._basis.parameters) for side in pair)
             if above == below:
                 by_design[above].append(k)
             else:

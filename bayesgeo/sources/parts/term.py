@@ -98,7 +98,7 @@ def basis_term(name: str, basis: Basis, time: Time) -> Term:
 
 def narrowest(terms: Sequence[Term]) -> Domain:
     """The domain that a model of these terms takes its maps and its remedies from."""
-    return min((term.domain for term in terms), key=lambda own: own.extent, default=Domain())
+    return min((term.domain for term in terms), key=lambda domain: domain.extent, default=Domain())
 
 
 def covariance_of(terms: Sequence[Term], settings: Settings, pairing: Pairing) -> Array:

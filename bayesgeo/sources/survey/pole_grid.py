@@ -47,9 +47,9 @@ class PoleGrid(NamedTuple):
         corner, rest = np.divmod(places / PATCH, 1)
         offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         shares = np.prod(1 - np.abs(rest[:, None] - offsets), axis=2)
-        pole, own = np.nonzero(shares)
-        patch = np.unique(corner[pole] + offsets[own], axis=0, return_inverse=True)[1].ravel()
-        return sparse.csr_array((shares[pole, own], (pole, patch)))
+        pole, vertex = np.nonzero(shares)
+        patch = np.unique(corner[pole] + offsets[vertex], axis=0, return_inverse=True)[1].ravel()
+        return sparse.csr_array((shares[pole, vertex], (pole, patch)))
 
 
 def covering_grid(survey: Survey, count: int) -> PoleGrid:

@@ -103,6 +103,6 @@ def _time_parameters(
         if process.slope is not None:
             warn(f"{name} has one degree, so slope does nothing.")
     return {
-        key: Parameter(own, "", -_STEEPEST, _STEEPEST) if key == "slope" else Parameter(own, "yr")
-        for key, own in settings.items()
+        key: Parameter(spec, "", -_STEEPEST, _STEEPEST) if key == "slope" else Parameter(spec, "yr")
+        for key, spec in settings.items()
     }

@@ -192,7 +192,7 @@ class NoiseVariance(Variance):
         if self.has_stated.any() or any(self.parameters[name].fixed for name in self.levels):
             return []
         lowest = min((level.derivative, level.layer) for level in self.levels.values())
-        return [name for name, own in self.levels.items() if (own.derivative, own.layer) == lowest]
+        return [name for name, key in self.levels.items() if (key.derivative, key.layer) == lowest]
 
     def take(self, rows: Array) -> "NoiseVariance":
         """The same noise, on some of the data."""
@@ -250,11 +250,11 @@ class NoiseVariance(Variance):
 
     def _factor_of_new(self, values: Values, derivative: int, positions: Array) -> Array | float:
         """That of the data sets of this kind in the nearest layer; their rms if there are several."""
-        sets = {name: own for name, own in self.factors.items() if own is not None}
+        sets = {name: key for name, key in self.factors.items() if key is not None}
         if not sets:
             return values.get("factor", 0.0)
-        sets = {name: own for name, own in sets.items() if own.derivative == derivative} or sets
-        apart = np.abs(self._layers.of(positions)[:, None] - [own.layer for own in sets.values()])
+        sets = {name: key for name, key in sets.items() if key.derivative == derivative} or sets
+        apart = np.abs(self._layers.of(positions)[:, None] - [key.layer for key in sets.values()])
         return _rms_of_nearest(apart, [values[name] for name in sets])
 
 
