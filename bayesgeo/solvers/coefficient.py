@@ -72,13 +72,13 @@ class CoefficientSolver(Solver):
             self.pilot = pilot_solution(layout, rows)
         self.groups = []
         for number in np.unique(groups[groups >= 0]):
-            own = np.flatnonzero(groups == number)
-            part = rows if len(own) == len(groups) else rows.take(own)
-            part = replace(part, weights=part.weights * variances[own[0]])
+            data = np.flatnonzero(groups == number)
+            part = rows if len(data) == len(groups) else rows.take(data)
+            part = replace(part, weights=part.weights * variances[data[0]])
             sums = sum_rows(layout, part, self.pilot)
             gram = BlockMatrix(layout.sparsity, sums.gram).compact()
             logs = np.log(part.weights).sum()
-            self.groups.append(SummedGroup(own[0], len(own), logs, gram, sums.right, sums.square))
+            self.groups.append(SummedGroup(data[0], len(data), logs, gram, sums.right, sums.square))
             del sums  # before the next group's take as much memory again
         others = np.flatnonzero(groups < 0)
         self.noise_rows = np.append([group.first for group in self.groups], others).astype(int)
@@ -145,8 +145,8 @@ class CoefficientConditional(CoefficientPosterior):
         return total - sum(term.precision.log_determinant(q) for term, q in self.priors.items())
 
     def _prior_dot(self, vector: Array) -> Array:
-        own = self.layout.split(vector)
-        return self.layout.join({t: t.precision.dot(q, own[t]) for t, q in self.priors.items()})
+        by_term = self.layout.split(vector)
+        return self.layout.join({t: t.precision.dot(q, by_term[t]) for t, q in self.priors.items()})
 
     @lazy
     def _covariance(self) -> BlockMatrix:
@@ -194,8 +194,8 @@ class CoefficientConditional(CoefficientPosterior):
         rows = covariance_changes(self.problem, self, self.design, changes)
         weights = 1 / self.problem.noise_variances(self.settings)
         pulls = np.zeros((len(rows), self.layout.size))
-        for own, part in self.design.parts():
-            pulls += [part.transposed_dot(weights[own] * row[own]) for row in rows]
+        for chunk, part in self.design.parts():
+            pulls += [part.transposed_dot(weights[chunk] * row[chunk]) for row in rows]
         fitted = self.factor.solve(pulls)
         left = rows - self.design.dot(fitted)
         # Both parts are squares, so nothing cancels.

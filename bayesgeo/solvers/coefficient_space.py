@@ -117,4 +117,4 @@ class CoefficientPosterior(Conditional):
     def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
         probes = self.problem.linear.probes.take(rows)
         steps = self.layout.split(self.steps(count, rng))
-        return np.array([term.design(probes).dot(own).T for term, own in steps.items()])
+        return np.array([term.design(probes).dot(step).T for term, step in steps.items()])

@@ -142,9 +142,9 @@ class DenseConditional(Conditional):
         rows = np.array(of_noise) * self._alpha
         for term in problem.terms:
             pairs = [(above[term.name], below[term.name]) for above, below in changes]
-            if own := [k for k, pair in enumerate(pairs) if not same_values(*pair)]:
-                moved = [pairs[k] for k in own]
-                rows[own] += term.covariance.changes(moved, self.pairing, self._alpha)
+            if changed := [k for k, pair in enumerate(pairs) if not same_values(*pair)]:
+                moved = [pairs[k] for k in changed]
+                rows[changed] += term.covariance.changes(moved, self.pairing, self._alpha)
         whitened = lapack.solve_rows(self.factor, rows)
         return lapack.product(whitened, whitened) / 2
 

@@ -80,9 +80,9 @@ class GuardedSolver(Solver):
         quick = _attempt(work, self.fast)
         if quick is not None and self._suffices(quick.rounding):
             return quick
-        for found in (_attempt(work, self._stable), quick):
-            if found is not None and found.rounding <= self.tolerance:
-                return found
+        for result in (_attempt(work, self._stable), quick):
+            if result is not None and result.rounding <= self.tolerance:
+                return result
         raise PrecisionError
 
     def condition(self, settings: Settings, previous: Conditional | None = None) -> Conditional:

@@ -79,8 +79,8 @@ class JointDesign:
         for pair in combinations_with_replacement(range(len(spans)), 2):
             for groups, ranges in group_rows(*(spans[k] for k in pair)):
                 sides = (
-                    _Side(self.parts[k][1], self.parts[k][0].blocks(own))
-                    for k, own in zip(pair, ranges, strict=True)
+                    _Side(self.parts[k][1], self.parts[k][0].blocks(span))
+                    for k, span in zip(pair, ranges, strict=True)
                 )
                 yield _Crossing(groups, *sides)
 
@@ -124,8 +124,8 @@ class JointDesign:
             right = left if crossing.of_one_term else b.piece(rows)
             spread = left @ inverse.window(a.blocks, b.blocks)
             shape = (-1, group, right.shape[1])
-            found = spread.reshape(shape) @ right.reshape(shape).swapaxes(1, 2)
-            out[groups] += found if crossing.of_one_term else found + found.swapaxes(1, 2)
+            block = spread.reshape(shape) @ right.reshape(shape).swapaxes(1, 2)
+            out[groups] += block if crossing.of_one_term else block + block.swapaxes(1, 2)
         return out
 
     def solved_covariances(self, factor: BlockCholesky, group: int) -> Array:

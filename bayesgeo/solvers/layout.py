@@ -60,8 +60,8 @@ class Part:
         is_read = (design.weights != 0).astype(float)
         return Design(space.reshape(len(design), -1), is_read, block, self.count)
 
-    def blocks(self, own: range) -> Blocks:
-        return tuple(self.numbers[own.start : own.stop].tolist())
+    def blocks(self, span: range) -> Blocks:
+        return tuple(self.numbers[span.start : span.stop].tolist())
 
     @lazy
     def columns(self) -> Array:
@@ -85,8 +85,8 @@ def _links(parts: Sequence[Part], probes: Functional) -> set[tuple[int, int]]:
         return links
     spans = [part.spans(probes) for part in parts]
     for a, b in combinations_with_replacement(range(len(parts)), 2):
-        for _, (own, other) in group_rows(spans[a], spans[b]):
-            links |= {(starts[a] + j, starts[b] + k) for j, k in product(own, other)}
+        for _, (blocks, other) in group_rows(spans[a], spans[b]):
+            links |= {(starts[a] + j, starts[b] + k) for j, k in product(blocks, other)}
     return links
 
 
@@ -111,8 +111,8 @@ class Layout:
         if is_small.any():
             orders.append(np.lexsort((years, ~is_small)))
         self.sparsity, numbers = min(map(arranged, orders), key=lambda pair: pair[0].operations)
-        for part, own in zip(parts, np.split(numbers, np.cumsum(counts)[:-1]), strict=True):
-            part.numbers, part.starts = own, np.array(self.sparsity.starts)[own]
+        for part, indices in zip(parts, np.split(numbers, np.cumsum(counts)[:-1]), strict=True):
+            part.numbers, part.starts = indices, np.array(self.sparsity.starts)[indices]
         self.is_banded = any(
             part.term.structure.width > 1 and part.numbers[0] < self.sparsity.tail for part in parts
         )
@@ -138,20 +138,20 @@ class Layout:
 
     def join(self, coefficients: dict[Expansion, Array]) -> Array:
         vector = np.zeros(self.size)
-        for term, own in coefficients.items():
-            vector[self.parts[term].index] = own
+        for term, values in coefficients.items():
+            vector[self.parts[term].index] = values
         return vector
 
     @lazy
     def _entries(self) -> dict[Expansion, tuple[Array, Array]]:
         """Which of each prior's entries exist, and where they are stored."""
-        found = {}
+        entries = {}
         for term, part in self.parts.items():
             rows, columns = term.structure.entries()
             real = np.broadcast_to(term.structure.links().T, rows.T.shape).T
             places = self.sparsity.places(part.index[rows[real]], part.index[columns[real]])
-            found[term] = real, places
-        return found
+            entries[term] = real, places
+        return entries
 
     @lazy
     def diagonal(self) -> Array:

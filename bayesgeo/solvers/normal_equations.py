@@ -79,8 +79,8 @@ def _sum_here(layout: Layout, pilot: Array, rows: Rows) -> NormalEquations:
     if layout.sparsity.stored < _LARGE_MATRIX:
         return _total(threaded_map(lambda part: sum_chunk(layout, rows.take(part), pilot), parts))
     total = NormalEquations.zeros(layout)
-    for own in map(rows.take, parts):
-        Prepared(layout, own, pilot).add_to(total, own.weights)
+    for chunk in map(rows.take, parts):
+        Prepared(layout, chunk, pilot).add_to(total, chunk.weights)
     return total
 
 
@@ -103,8 +103,8 @@ def pilot_solution(layout: Layout, rows: Rows) -> Array:
     # The ridge keeps the pilot small in directions that the rows hardly see, and in small blocks.
     floor = max(np.median(diagonal), 1e-8 * diagonal.max(), 1e-100)
     for term, part in layout.parts.items():
-        own = diagonal[part.columns].reshape(part.count, -1)
-        ridge = np.maximum(own.max(axis=0), floor)
+        by_block = diagonal[part.columns].reshape(part.count, -1)
+        ridge = np.maximum(by_block.max(axis=0), floor)
         ridge *= 1e6 if term.structure.has_small_blocks else 1e-6
         some.gram[layout.diagonal[part.columns]] += np.tile(ridge, part.count)
     return BlockCholesky(BlockMatrix(layout.sparsity, some.gram)).solve(some.right)

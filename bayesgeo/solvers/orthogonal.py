@@ -40,18 +40,18 @@ class OrthogonalSolver(Solver):
         members = [np.flatnonzero(groups == number) for number in np.unique(groups[groups >= 0])]
         others = np.flatnonzero(groups < 0)
         blocks, self.log_ratios = [], 0.0
-        for own in members:
-            ratios = variances[own] / variances[own[0]]
+        for rows in members:
+            ratios = variances[rows] / variances[rows[0]]
             reduced = np.empty((0, layout.size + 1))
-            for part in chunks(len(own), max(self.reading_rows, 2 * layout.size)):
-                weighted = self._with_values(own[part]) / np.sqrt(ratios[part, None])
+            for part in chunks(len(rows), max(self.reading_rows, 2 * layout.size)):
+                weighted = self._with_values(rows[part]) / np.sqrt(ratios[part, None])
                 reduced = _triangle(np.vstack([reduced, weighted]))
             blocks.append(reduced)
             self.log_ratios += np.log(ratios).sum()
         self.rows = np.vstack([*blocks, self._with_values(others)] if len(others) else blocks)
         alone = np.ones(len(others), dtype=int)
-        self.noise_rows = np.append([own[0] for own in members], others).astype(int)
-        self.counts = np.append([len(own) for own in members], alone)
+        self.noise_rows = np.append([rows[0] for rows in members], others).astype(int)
+        self.counts = np.append([len(rows) for rows in members], alone)
         heights = np.append([len(block) for block in blocks], alone).astype(int)
         self.owner = np.repeat(np.arange(len(heights)), heights)
 

@@ -106,19 +106,19 @@ def stable_plan(problem: Problem) -> Plan | None:
 
 def plans(problem: Problem) -> list[Plan]:
     """Every solver that can take all of this problem's terms."""
-    found = [_in_data_space(problem)]
+    candidates = [_in_data_space(problem)]
     if problem.kernels or any(term.precision.is_stiff for term in problem.bases):
-        return found
+        return candidates
     layout = Layout(problem.bases, problem.linear.probes)
     groups = summed_groups(problem, layout)
-    found.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
+    candidates.append(_in_coefficient_space(problem, layout, int(np.sum(groups < 0))))
     term, *others = problem.bases
     one_noise_scale = groups.min() == groups.max() >= 0 and not problem.added
     only_strength = set(problem.free_parameters[term.name]) <= {term.prior.strength}
     small = term.count <= _MOST_DIAGONALISED
     is_alone = not (others or term.structure.has_small_blocks)
     if problem.free and one_noise_scale and only_strength and small and is_alone:
-        found.append(
+        candidates.append(
             Plan(
                 make=partial(DiagonalSolver, problem, layout),
                 name="normal equations, diagonalised",
@@ -127,4 +127,4 @@ def plans(problem: Problem) -> list[Plan]:
                 block=term.count,
             )
         )
-    return found
+    return candidates

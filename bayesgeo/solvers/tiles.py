@@ -46,8 +46,8 @@ class _Conditionals:
     parts: list[Conditional]
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array:
-        found = threaded_map(lambda part: part.information(changes), self.parts)
-        return np.sum([own for own in found if own is not None], axis=0)
+        matrices = threaded_map(lambda part: part.information(changes), self.parts)
+        return np.sum([matrix for matrix in matrices if matrix is not None], axis=0)
 
 
 class TiledLikelihood(Likelihood):
@@ -60,8 +60,8 @@ class TiledLikelihood(Likelihood):
         return [Likelihood(self.problem.without(~np.isin(every, tile))) for tile in tiles]
 
     def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
-        found = list(threaded_map(lambda tile: tile(theta, with_gradient), self._tiles))
-        return sum(value for value, _ in found), np.sum([slope for _, slope in found], axis=0)
+        results = list(threaded_map(lambda tile: tile(theta, with_gradient), self._tiles))
+        return sum(value for value, _ in results), np.sum([slope for _, slope in results], axis=0)
 
     def condition(self, theta: Array, previous: Conditional | None = None) -> Any:
         parts = [tile.condition(theta) for tile in self._tiles]
