@@ -12,7 +12,7 @@ from pathlib import Path
 def _can_be_made(folder: str) -> bool:
     path = Path(os.path.expanduser(folder)).absolute()
     # On Windows not even the root need exist: the home may be on a drive that is not connected.
-    existing = next((own for own in (path, *path.parents) if os.path.exists(own)), path)
+    existing = next((parent for parent in (path, *path.parents) if os.path.exists(parent)), path)
     return os.path.isdir(existing) and os.access(existing, os.W_OK | os.X_OK)
 
 

@@ -41,9 +41,9 @@ def _weights(problem: Problem, term: Expansion, values: Values, theta: Any) -> A
     def pullback(point: Array, by_log_weight: Array) -> Array:
         out = np.zeros(len(point))
         if problem.allows(point):
-            found = term.prior.gradient(problem.settings(point)[term.name], by_log_weight)
+            gradient = term.prior.gradient(problem.settings(point)[term.name], by_log_weight)
             for slot in slots:
-                out[slot.index] = found.get(slot.name, 0.0)
+                out[slot.index] = gradient.get(slot.name, 0.0)
         return out
 
     return pt.specify_shape(PositiveFunction(forward, pullback)(theta), (size,))

@@ -43,9 +43,9 @@ def first_guess(observations: Observations) -> Array | None:
     guess = np.einsum("pij,pj->pi", data.frames, field[:, :3])
     values = {element: column_of(data, element) for element in ELEMENTS}
     for whole in WHOLE_VECTORS:
-        own = vector_from(whole, values, np.sign(guess[:, 2])).T
-        usable = np.isfinite(own).all(axis=1) & own[:, :2].any(axis=1)
-        guess[usable] = own[usable]
+        measured = vector_from(whole, values, np.sign(guess[:, 2])).T
+        usable = np.isfinite(measured).all(axis=1) & measured[:, :2].any(axis=1)
+        guess[usable] = measured[usable]
     return guess
 
 
@@ -118,8 +118,8 @@ def _iterate(likelihood: Likelihood) -> Settled:
     while True:
         problem = likelihood.problem
         mode, settings = _follow_mode(likelihood, mode)
-        found = fitted_field(likelihood, settings)
-        changes.append(_change(problem, settings, found))
+        fitted = fitted_field(likelihood, settings)
+        changes.append(_change(problem, settings, fitted))
         log.info(
             f"Linearisation {len(changes)}: it moves the data by {changes[-1]:.2g} of their noise."
         )
@@ -130,7 +130,7 @@ def _iterate(likelihood: Likelihood) -> Settled:
         point = problem.linearisation_point
         assert point is not None
         likelihood = Likelihood(
-            replace(problem, linearisation_point=point + share * (found - point))
+            replace(problem, linearisation_point=point + share * (fitted - point))
         )
 
 
@@ -166,5 +166,5 @@ class Lineariser:
             # The data set the point; priors that are roughly the user's give the same one.
             check_variables_exist(problem)
             priors = {name: stand_in(name, parameter) for name, parameter in foreign.items()}
-            found = _iterate(Likelihood(replace(problem, fixed_at=priors)))
-        return Settled(Likelihood(replace(found.likelihood.problem, fixed_at={})), found.changes)
+            result = _iterate(Likelihood(replace(problem, fixed_at=priors)))
+        return Settled(Likelihood(replace(result.likelihood.problem, fixed_at={})), result.changes)

@@ -48,22 +48,22 @@ class _Proposal:
 
     def __init__(self, u: Array, scalars: int) -> None:
         self.scalars, self.mean = scalars, u.mean(axis=0)
-        own, logs = np.split(u - self.mean, [scalars], axis=1)
-        self.covariance = own.T @ own / len(u) + 1e-12 * np.eye(scalars)
-        self.regression = np.linalg.solve(self.covariance, own.T @ logs / len(u))
-        self.scales = _ScaleMixture(logs - own @ self.regression)
+        centred, logs = np.split(u - self.mean, [scalars], axis=1)
+        self.covariance = centred.T @ centred / len(u) + 1e-12 * np.eye(scalars)
+        self.regression = np.linalg.solve(self.covariance, centred.T @ logs / len(u))
+        self.scales = _ScaleMixture(logs - centred @ self.regression)
 
     def log_density(self, u: Array) -> Array:
-        own, logs = np.split(u - self.mean, [self.scalars], axis=-1)
-        total = self.scales.log_density(logs - own @ self.regression)
+        centred, logs = np.split(u - self.mean, [self.scalars], axis=-1)
+        total = self.scales.log_density(logs - centred @ self.regression)
         if not self.scalars:
             return total
         gaussian = multivariate_normal(cov=self.covariance, allow_singular=True)
-        return total + gaussian.logpdf(own).reshape(total.shape)
+        return total + gaussian.logpdf(centred).reshape(total.shape)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        own = rng.standard_normal((count, self.scalars)) @ np.linalg.cholesky(self.covariance).T
-        return self.mean + np.hstack([own, own @ self.regression + self.scales.draw(count, rng)])
+        step = rng.standard_normal((count, self.scalars)) @ np.linalg.cholesky(self.covariance).T
+        return self.mean + np.hstack([step, step @ self.regression + self.scales.draw(count, rng)])
 
 
 def by_bridge(density: Density, u: Array, heights: Array, rng: np.random.Generator) -> Evidence:
@@ -91,10 +91,10 @@ def by_bridge(density: Density, u: Array, heights: Array, rng: np.random.Generat
         return float(expit(at_points - log_integral).mean() - expit(log_integral - at_draws).mean())
 
     finite = np.append(at_draws, at_points[np.isfinite(at_points)])
-    found = brentq(imbalance, finite.min() - 50, finite.max() + 50)
-    forward, backward = expit(at_points - found), expit(found - at_draws)
+    log_evidence = brentq(imbalance, finite.min() - 50, finite.max() + 50)
+    forward, backward = expit(at_points - log_evidence), expit(log_evidence - at_draws)
     effective = np.nan_to_num(r_hat_and_ess(backward)[1], nan=backward.size)
     with np.errstate(all="ignore"):
         variance = forward.var() / forward.mean() ** 2 / forward.size
         variance += backward.var() / backward.mean() ** 2 / effective
-    return Evidence.estimated(found, np.sqrt(variance))
+    return Evidence.estimated(log_evidence, np.sqrt(variance))

@@ -73,9 +73,9 @@ def _signature(problem: Problem, names: list[str]) -> bytes:
 
 def priors_of(problem: Problem) -> Hyperpriors:
     """The model's scalar priors, but for those that lie in the user's own PyMC model."""
-    own = [name for name in problem.scalars if not problem.parameters[name].foreign]
-    if (key := _signature(problem, own)) not in _priors:
-        others = {name: 1.0 for name in problem.free if name not in own}
+    names = [name for name in problem.scalars if not problem.parameters[name].foreign]
+    if (key := _signature(problem, names)) not in _priors:
+        others = {name: 1.0 for name in problem.free if name not in names}
         with pm.Model(model=None) as model:
             add_hyperparameters(replace(problem, fixed_at={**problem.fixed_at, **others}), model)
         if len(_priors) > _MOST_KEPT:
@@ -176,14 +176,14 @@ class Shear:
         self._links = []
         for tails in density.tails:
             every = np.arange(density.size)[density.scales[tails.name]]
-            for scale, own in tails.multiplies.items():
+            for scale, members in tails.multiplies.items():
                 if (name := f"{tails.owner}.{scale}") not in priors.names:
                     continue
                 place = priors.names.index(name)
                 step = 1e-3 * (np.arange(len(priors)) == place)
                 ratio = priors.at(priors.centre + step)[0] / priors.at(priors.centre - step)[0]
                 power = np.log(ratio[place]) / 1e-3  # of the variance, in this coordinate
-                self._links.append((every[own], place, power, priors.centre[place]))
+                self._links.append((every[members], place, power, priors.centre[place]))
 
     def _moved(self, given: Array, sign: float) -> Array:
         out = np.array(given)

@@ -139,12 +139,12 @@ class Hyperpriors:
         steps = np.linspace(-10, 10, 801)
         values, density = np.stack([self.at(self.centre + self.width * s) for s in steps], axis=-1)
         density = np.exp(np.nan_to_num(density, nan=-np.inf))
-        found = {}
-        for name, own, weights in zip(self.names, values, density, strict=True):
+        curves = {}
+        for name, grid, weights in zip(self.names, values, density, strict=True):
             if name in self._nested:
                 levels = ndtr(np.linspace(-3.25, 3.25, 27))
-                found[name] = Curve(np.quantile(self.draws[name], levels), levels)
+                curves[name] = Curve(np.quantile(self.draws[name], levels), levels)
             else:
-                own, weights = own[np.argsort(own)], weights[np.argsort(own)]
-                found[name] = Curve(own, (np.cumsum(weights) - weights / 2) / weights.sum())
-        return found
+                grid, weights = grid[np.argsort(grid)], weights[np.argsort(grid)]
+                curves[name] = Curve(grid, (np.cumsum(weights) - weights / 2) / weights.sum())
+        return curves

@@ -83,7 +83,7 @@ def _function(node: Any) -> Callable[..., Any]:
     types = [getattr(variable.type, "dtype", None) for variable in node.inputs]
 
     def perform(*given: Any) -> Any:
-        inputs = [np.asarray(v, own) if own else v for v, own in zip(given, types, strict=True)]
+        inputs = [np.asarray(v, kind) if kind else v for v, kind in zip(given, types, strict=True)]
         storage: list[list[Any]] = [[None] for _ in node.outputs]
         op.perform(node, inputs, storage)
         return storage[0][0] if len(storage) == 1 else [cell[0] for cell in storage]

@@ -93,12 +93,12 @@ def axes_at(density: Density, u: Array, slope: Array) -> Axes | None:
     columns, units, families = [of_scalars], np.zeros(density.size), []
     moves = shear.backward(np.eye(density.scalars, density.size)) - shear.backward(np.zeros_like(u))
     for tails in density.tails:
-        own = density.scales[tails.name]
+        place = density.scales[tails.name]
         of_prior = np.zeros(density.size)
-        of_prior[own] = tails.nu(settings) / 2 * np.exp(-u[own])
+        of_prior[place] = tails.nu(settings) / 2 * np.exp(-u[place])
         least = tails.nu(settings) / 4
-        units[own] = (np.maximum(of_prior[own], least) + tails.shared / 4) ** -0.5
-        for move in moves[moves[:, own].any(axis=1)]:
+        units[place] = (np.maximum(of_prior[place], least) + tails.shared / 4) ** -0.5
+        for move in moves[moves[:, place].any(axis=1)]:
             columns.append(move[:, None] / np.sqrt(move**2 @ of_prior))
             families.append(np.flatnonzero(move * of_prior))
     return Axes(np.hstack(columns), units, families)

@@ -93,12 +93,12 @@ class _Climb:
         """EM steps for a walk's scales alone, before the other parameters can bend to a jump."""
         density = self.density
         for tails in [tails for tails in density.tails if tails.are_steps] * _JUMP_STEPS:
-            own, point = density.scales[tails.name], self.best.copy()
+            place, point = density.scales[tails.name], self.best.copy()
             nu = tails.nu(density.problem.settings(density.theta(point)))
-            growth = 1 + 2 * self.slope[own] / (nu + tails.shared)
+            growth = 1 + 2 * self.slope[place] / (nu + tails.shared)
             if growth.max() < _JUMP_GROWTH:
                 return
-            point[own] += np.log(np.maximum(growth, 1.0))
+            point[place] += np.log(np.maximum(growth, 1.0))
             self._visit(point)
 
     def by_newton(self) -> bool:
@@ -217,11 +217,11 @@ def maximise(
         heights = [mode.height for mode in modes]
         if min(heights) > max(heights) - _SAME_HEIGHT:
             break
-    found = max(modes, key=lambda mode: mode.height)
+    best = max(modes, key=lambda mode: mode.height)
     for _attempt in range(30):
-        if found.height > -np.inf:
-            return found
-        found = climb(density, scattered(), with_prior)
+        if best.height > -np.inf:
+            return best
+        best = climb(density, scattered(), with_prior)
     raise PrecisionError
 
 

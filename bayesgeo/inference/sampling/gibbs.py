@@ -119,15 +119,15 @@ class _Chain:
                     self.conditional.settings, self.problem.settings(theta)
                 )
             theta[self.problem.free[carried.name].index] = scales
-        if (found := self.density.likelihood.condition(theta, self.conditional)) is None:
+        if (conditional := self.density.likelihood.condition(theta, self.conditional)) is None:
             return False
-        log_ratio += log_prior + found.log_likelihood
+        log_ratio += log_prior + conditional.log_likelihood
         log_ratio -= self._theta(self.u)[1] + self.conditional.log_likelihood
         if log_ratio < -self.rng.exponential():
             return False
         self.u = proposed
         self.scales = theta[len(self.density.in_theta) :]
-        self.conditional = found
+        self.conditional = conditional
         return True
 
     def move_scalars(self, proposals: list[FittedProposal]) -> list[bool]:
@@ -188,13 +188,13 @@ class _Chain:
         for tails in self.density.tails:
             place = self.problem.free[tails.name].index
             theta[place] = tails.draw_given(self.squares[tails], settings, self.rng)
-        found = self.density.likelihood.condition(theta, self.conditional)
-        if found is None:
+        conditional = self.density.likelihood.condition(theta, self.conditional)
+        if conditional is None:
             self.singular += 1
         else:
             self.u = u
             self.scales = theta[len(self.density.in_theta) :]
-            self.conditional = found
+            self.conditional = conditional
 
     def warm_up(self, sweeps: int, proposals: list[FittedProposal]) -> Array:
         visited = []
@@ -343,7 +343,7 @@ class Sampler:
     def worst_r_hat_and_ess(self) -> tuple[float, float]:
         heights = np.array([[[draw.log_density] for draw in chain] for chain in self.kept])
         draws = self.u if self.density.scalars else heights
-        r_hats, sizes = np.transpose([r_hat_and_ess(own) for own in np.moveaxis(draws, -1, 0)])
+        r_hats, sizes = np.transpose([r_hat_and_ess(trace) for trace in np.moveaxis(draws, -1, 0)])
         return float(np.nan_to_num(r_hats, nan=np.inf).max()), float(
             np.nan_to_num(sizes, nan=1).min()
         )

@@ -46,11 +46,11 @@ class FittedProposal:
     def __init__(self, mean: Array, covariance: Array, moved: Array) -> None:
         self.mean, self.covariance, self.moved = mean, covariance, moved
         precision = np.linalg.inv(covariance)
-        own = np.linalg.inv(precision[np.ix_(moved, moved)])
-        self._regression = -own @ precision[np.ix_(moved, ~moved)]
-        self._root = np.linalg.cholesky((own + own.T) / 2)
+        conditional = np.linalg.inv(precision[np.ix_(moved, moved)])
+        self._regression = -conditional @ precision[np.ix_(moved, ~moved)]
+        self._root = np.linalg.cholesky((conditional + conditional.T) / 2)
         self._whiten = np.linalg.inv(self._root)
-        self._warp = _Warp(np.tile(_SCORES, (len(own), 1)))
+        self._warp = _Warp(np.tile(_SCORES, (len(conditional), 1)))
 
     def _centre(self, u: Array) -> Array:
         return self.mean[self.moved] + (u - self.mean)[..., ~self.moved] @ self._regression.T
@@ -113,6 +113,6 @@ class RandomWalk:
         for step, margin in zip(steps, rng.exponential(size=self._steps), strict=True):
             proposed = u.copy()
             proposed[self.moved] += step
-            if (found := density(proposed)) > height - margin:
-                u, height = proposed, found
+            if (new_height := density(proposed)) > height - margin:
+                u, height = proposed, new_height
         return u

@@ -75,14 +75,14 @@ class SiteJumps:
         vectors = draws.coefficients[self.term].reshape(self.sites, -1)
         left = draws.noise[0, self.rows] + np.sum(self.seen * vectors[self.site], axis=1)
 
-        def errors(own: Array) -> Array:
-            return left - np.sum(self.seen * own[self.site], axis=1)
+        def errors(offsets: Array) -> Array:
+            return left - np.sum(self.seen * offsets[self.site], axis=1)
 
-        def log_density(own: Array) -> Array:
-            cost = np.sum(precision * own**2, axis=1)
+        def log_density(offsets: Array) -> Array:
+            cost = np.sum(precision * offsets**2, axis=1)
             if site_nu is not None:
-                cost = (site_nu + own.shape[1]) * np.log1p(cost / site_nu)
-            of_data = (noise_nu + 1) * np.log1p(errors(own) ** 2 / (noise_nu * variances))
+                cost = (site_nu + offsets.shape[1]) * np.log1p(cost / site_nu)
+            of_data = (noise_nu + 1) * np.log1p(errors(offsets) ** 2 / (noise_nu * variances))
             return -(cost + np.bincount(self.site, of_data, self.sites)) / 2
 
         centres = self._by_record(self.gains * left[:, None])
@@ -96,11 +96,11 @@ class SiteJumps:
             before, after = (precision + sharpness[records] * is_record) ** -0.5
             axes = rng.uniform(size=vectors.shape) < 0.6
             proposed = np.where(axes, end + (vectors - start) * after / before, vectors)
-            found = log_density(proposed)
-            gain = found - height + np.sum(axes * np.log(after / before), axis=1)
+            new_height = log_density(proposed)
+            gain = new_height - height + np.sum(axes * np.log(after / before), axis=1)
             accepted = gain > -rng.exponential(size=self.sites)
             vectors = np.where(accepted[:, None], proposed, vectors)
-            height, best = np.where(accepted, found, height), np.maximum(best, gain)
+            height, best = np.where(accepted, new_height, height), np.maximum(best, gain)
         noise = draws.noise.copy()
         noise[0, self.rows] = errors(vectors)
         return Jumped(Draws(draws.coefficients | {self.term: vectors.reshape(1, -1)}, noise), best)

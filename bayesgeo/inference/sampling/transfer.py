@@ -89,15 +89,15 @@ class Transfers:
             self.priors.names.index(slot.full_name) for slot in (self.strengths[first], *slots)
         ]
         values = self.priors.at(u)[0]
-        own, others = values[places[0]] ** 2, values[places[1:]] ** 2
+        variance, others = values[places[0]] ** 2, values[places[1:]] ** 2
         with np.errstate(all="ignore"):
             # The most that the first could have, which the move leaves as it is.
-            most = own + np.min(others / rates)
-            share = own / most
+            most = variance + np.min(others / rates)
+            share = variance / most
             size = np.exp(rng.uniform(*np.log(_STEP_SIZES)))
             new_share = expit(logit(share) + size * rng.standard_normal())
             values[places] = np.sqrt(
-                np.append(new_share * most, others + rates * (own - new_share * most))
+                np.append(new_share * most, others + rates * (variance - new_share * most))
             )
             moved = u.copy()
             moved[places] = self.priors.coordinates(

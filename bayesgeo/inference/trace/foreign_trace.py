@@ -41,7 +41,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     kept = dataset[names].drop_attrs().reset_coords(drop=True)
     labels = {str(dim): kept[dim].to_numpy() for dim in kept.indexes}
     labels = {
-        dim: own if own.dtype.kind in "fiubM" else own.astype(str) for dim, own in labels.items()
+        dim: ids if ids.dtype.kind in "fiubM" else ids.astype(str) for dim, ids in labels.items()
     }
     labels |= {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE if dim in dataset.dims}
     return kept.assign_coords(labels).transpose(*SAMPLE, ..., missing_dims="ignore")

@@ -90,17 +90,17 @@ def _derived(term: Term, names: list[str], table: Array) -> dict[str, tuple[Arra
     """The other ways to state each row of a term's parameters, with their units."""
     stretches = _runs(table)
     with np.errstate(all="ignore"):
-        found = [term.derived(dict(zip(names, table[own.start], strict=True))) for own in stretches]
+        forms = [term.derived(dict(zip(names, table[run.start], strict=True))) for run in stretches]
     lengths = [rows.stop - rows.start for rows in stretches]
     return {
-        name: (np.repeat([each[name][0] for each in found], lengths), unit)
-        for name, (_, unit) in found[0].items()
+        name: (np.repeat([each[name][0] for each in forms], lengths), unit)
+        for name, (_, unit) in forms[0].items()
     }
 
 
 def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, int]) -> xr.Dataset:
     """Each scalar parameter, fixed ones too, each followed by the other ways to state it."""
-    found = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
+    dataset = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
     terms = {term.name: term for term in problem.terms}
     for owner, parameters in problem.owners.items():
         units = {name: p.unit for name, p in unscaled(parameters).items()}
@@ -113,11 +113,11 @@ def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, 
             for name, (column, unit) in _derived(terms[owner], list(units), table).items():
                 columns[name], units[name] = column, unit
         for name, column in columns.items():
-            found[f"{owner}.{name}"] = SAMPLE, column.reshape(shape), {"units": units[name]}
+            dataset[f"{owner}.{name}"] = SAMPLE, column.reshape(shape), {"units": units[name]}
     for name, draws in values.items():  # those that priors nest
         if name not in problem.parameters:
-            found[name] = SAMPLE, draws, {"units": ""}
-    return found
+            dataset[name] = SAMPLE, draws, {"units": ""}
+    return dataset
 
 
 def _hyperparameters(outcome: Outcome, is_point: bool) -> tuple[xr.Dataset, xr.Dataset]:
