@@ -68,7 +68,7 @@ class Calibration:
 
     def to_dict(self) -> dict[str, list[dict[str, Any]]]:
         """Every table, as a list of rows."""
-        return {own.name: getattr(self, own.name).to_dict("records") for own in fields(self)}
+        return {table.name: getattr(self, table.name).to_dict("records") for table in fields(self)}
 
     def __repr__(self) -> str:
         return "\n".join([headline(self.checks), *check_lines(self.checks), SCOPE, *findings(self)])
@@ -80,11 +80,11 @@ class Calibration:
 
 def findings(calibration: Calibration) -> list[str]:
     """What the tables show beyond the checks."""
-    named, found = calibration.parameters.set_index("parameter"), []
+    named, sentences = calibration.parameters.set_index("parameter"), []
 
     def tell(names: Any, sentence: str) -> None:
         if len(names):
-            found.append(sentence.format(listing(list(names), 8)))
+            sentences.append(sentence.format(listing(list(names), 8)))
 
     tell(calibration.outliers["site"], "The data stand out from the model at {}.")
     untouched = (named["spread"] > 0.8) & (named["shift"].abs() < 0.35)
@@ -107,11 +107,11 @@ def findings(calibration: Calibration) -> list[str]:
     )
     pairs = calibration.confounded
     for row in pairs[pairs["correlation"] < _CONFOUNDED].itertuples():
-        found.append(
+        sentences.append(
             f"The data cannot tell {row.first} from {row.second} (correlation "
             f"{row.correlation:.2f})."
         )
-    return found
+    return sentences
 
 
 def _coverage(left_out: xr.Dataset) -> pd.DataFrame:

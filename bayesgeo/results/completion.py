@@ -68,9 +68,9 @@ def _add_checks(posterior: Posterior, progress: bool) -> None:
     leave_out = partial(cross_validation.for_verdict, posterior, progress)
     checks = run_checks(posterior, leave_out if cross_validation.is_affordable(posterior) else None)
     record_checks(posterior, checks)
-    own = checks.set_index("check").loc[arithmetic.NAME]
-    if own["status"] == FAILED:
-        posterior.add_finding(Kind.ARITHMETIC, own["finding"], own["remedy"])
+    check = checks.set_index("check").loc[arithmetic.NAME]
+    if check["status"] == FAILED:
+        posterior.add_finding(Kind.ARITHMETIC, check["finding"], check["remedy"])
 
 
 def check_older_fit(posterior: Posterior) -> None:
@@ -78,8 +78,8 @@ def check_older_fit(posterior: Posterior) -> None:
     if "checks" in posterior.tree.attrs or not posterior.likelihood.is_cheap:
         return
     try:
-        found = arithmetic.arithmetic(posterior)
-        problem = f"{found.finding} {found.remedy}" if found.status == FAILED else ""
+        check = arithmetic.arithmetic(posterior)
+        problem = f"{check.finding} {check.remedy}" if check.status == FAILED else ""
     except InputError as reason:
         problem = f"Rounding has spoilt this fit. {reason}"
     if problem:

@@ -143,15 +143,15 @@ class Posterior:
     def scalar_draws(self, rows: Array | None = None) -> Settings:
         """Each scalar parameter with one entry a draw: for rows of ``theta``, or for every draw."""
         count = self.chains * self.length if rows is None else len(rows)
-        found = {
+        draws = {
             owner: {name: np.full(count, v) for name, v in values.items() if not np.ndim(v)}
             for owner, values in self.problem.fixed.items()
         }
         for name in self.problem.scalars:
             slot = self.problem.free[name]
             every = self.tree["posterior"][name].to_numpy().ravel()
-            found[slot.term][slot.name] = every if rows is None else self.theta[rows, slot.index]
-        return found
+            draws[slot.term][slot.name] = every if rows is None else self.theta[rows, slot.index]
+        return draws
 
     def each(
         self,
@@ -183,7 +183,7 @@ class Posterior:
         """``count`` rows, from those components."""
         used = len(rows := self.mixture_rows(count, seed))
         each = ceil(count / used)
-        parts = self.each(lambda c, own: draw(c, each, own), self.settings_of(rows), seed)
+        parts = self.each(lambda c, rng: draw(c, each, rng), self.settings_of(rows), seed)
         drawn = np.stack(list(parts), axis=1)
         return drawn.reshape(used * each, -1)[:count]
 

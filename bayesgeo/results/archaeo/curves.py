@@ -117,10 +117,10 @@ def curve(
         warn(f"F is left out. {NO_STRENGTH}")
         names.remove("F")
     place = points(latitude, longitude, year=dates)
-    found = summarise([Request.check(posterior, place, None, names)], interval, noise=False)
-    found = found.swap_dims(point="year").drop_vars(["latitude", "longitude", "height_km"])
-    found = found.merge(_moved_data(posterior, place, within_km, dates))
-    return found.assign_coords(latitude=latitude, longitude=longitude).assign_attrs(
+    dataset = summarise([Request.check(posterior, place, None, names)], interval, noise=False)
+    dataset = dataset.swap_dims(point="year").drop_vars(["latitude", "longitude", "height_km"])
+    dataset = dataset.merge(_moved_data(posterior, place, within_km, dates))
+    return dataset.assign_coords(latitude=latitude, longitude=longitude).assign_attrs(
         within_km=within_km
     )
 
@@ -146,7 +146,7 @@ def dipole_moment(
         raise InputError("The model holds at none of these dates. Leave out the years.")
     drawn = dated_draws(posterior, bases, Times.at(dates), _DRAWS, posterior.seed)
     parts = [
-        own @ cast(Array, term.basis.gauss(1)).T for term, own in zip(bases, drawn, strict=True)
+        draws @ cast(Array, term.basis.gauss(1)).T for term, draws in zip(bases, drawn, strict=True)
     ]
     dipole = np.sum(parts, axis=0)
     if problem.parts.mean is not None and not problem.parts.mean.external:

@@ -81,8 +81,8 @@ class _Place:
             for name, gradient in zip(names, gradients, strict=True)
         ]
         if not self.new.problem.noise.factors:  # the fit used no stated errors, but these count
-            own = np.nan_to_num([column_of(sample, f"{name}_sd") for name in names])
-            noise = list(noise + own**2)
+            stated = np.nan_to_num([column_of(sample, f"{name}_sd") for name in names])
+            noise = list(noise + stated**2)
         of_noise = np.eye(len(names))[..., None] * noise
         best = _square_and_determinant(of_field + of_noise, error)[0].min()
 
@@ -90,9 +90,9 @@ class _Place:
         choices = np.array(list(product(range(len(scales)), repeat=len(names))))
         covariance = of_field[..., None] + of_noise[..., None] * scales[choices].T[:, None]
         logs = -np.add(*_square_and_determinant(covariance, error[..., None])) / 2
-        found = np.full(len(self.inside), -np.inf)
-        found[self.inside] = logsumexp(logs + log_weights[choices].sum(axis=1), axis=1)
-        return found, float(chi2.sf(best, len(names)))
+        by_date = np.full(len(self.inside), -np.inf)
+        by_date[self.inside] = logsumexp(logs + log_weights[choices].sum(axis=1), axis=1)
+        return by_date, float(chi2.sf(best, len(names)))
 
 
 def _checked(samples: Data) -> Observations:
@@ -141,8 +141,8 @@ def date_samples(
     for records in (np.flatnonzero(place == k) for k in range(place.max() + 1)):
         field = _Place(posterior, samples.table.iloc[records[:1]][of_place], dates)
         for record in records:
-            own = observations.record == record
-            given = observations.names[own], observations.values[own]
+            rows = observations.record == record
+            given = observations.names[rows], observations.values[rows]
             logs[record], chances[record] = field.log_likelihood(
                 take_points(samples, [record]), *given
             )
@@ -179,16 +179,16 @@ def date_ranges(dated: xr.Dataset) -> pd.DataFrame:
     years, rows = dated["year"].to_numpy(), []
     step = years[1] - years[0]
     for k, label in enumerate(dated["sample"].to_numpy()):
-        own = dated.isel(sample=k)
-        density = own["density"].to_numpy()
-        edges = np.flatnonzero(np.diff(np.pad(own["in_range"].to_numpy(), 1)))
+        sample = dated.isel(sample=k)
+        density = sample["density"].to_numpy()
+        edges = np.flatnonzero(np.diff(np.pad(sample["in_range"].to_numpy(), 1)))
         for start, stop in edges.reshape(-1, 2):
             first, last = np.clip(
                 [years[start] - step / 2, years[stop - 1] + step / 2], *years[[0, -1]]
             )
             likeliest = years[start + density[start:stop].argmax()]
             share = density[start:stop].sum() * step
-            rows.append((label, first, last, likeliest, share, bool(own["matches"])))
+            rows.append((label, first, last, likeliest, share, bool(sample["matches"])))
     table = pd.DataFrame(
         rows, columns=["sample", "first", "last", "likeliest", "probability", "matches"]
     )

@@ -55,7 +55,7 @@ def _change_of_mean(problem: Problem, probes: Functional, dates: Array) -> Array
     if mean is None or mean.breaks is None:
         return np.zeros(dates.shape)
     dates = np.where(covers(mean, dates), dates, probes.year[:, None])
-    moved = [read_model(mean, replace(probes, year=own), 0) for own in dates.T]
+    moved = [read_model(mean, replace(probes, year=year), 0) for year in dates.T]
     return np.transpose(moved) - read_model(mean, probes, 0)[:, None]
 
 
@@ -137,7 +137,7 @@ def _densities(posterior: Posterior) -> Array:
 
 def _quantile(weights: Array, level: float) -> Array:
     edges = np.append(_STEPS, 2 * _STEPS[-1] - _STEPS[-2]) - np.diff(_STEPS)[0] / 2
-    return np.array([np.interp(level, np.append(0, own), edges) for own in weights.cumsum(axis=1)])
+    return np.array([np.interp(level, np.append(0, cdf), edges) for cdf in weights.cumsum(axis=1)])
 
 
 def record_ages(posterior: Posterior, interval: float) -> pd.DataFrame:

@@ -30,13 +30,13 @@ def core_source(posterior: Posterior, source: str | None) -> Term:
     return term
 
 
-def _radial_field(own: GaussCoefficients, known: Array, nodes: Points) -> tuple[Array, Array]:
+def _radial_field(gauss: GaussCoefficients, known: Array, nodes: Points) -> tuple[Array, Array]:
     mean, variance = np.empty((2, len(nodes)))
-    for rows in chunks(len(nodes), 2**22 // len(own.values)):
+    for rows in chunks(len(nodes), 2**22 // len(gauss.values)):
         positions = nodes.positions[rows]
-        design = harmonics.design_matrix(positions, positions / CORE_RADIUS, own.degree, False)
-        mean[rows] = design @ (own.values + known)
-        variance[rows] = np.sum(design @ own.covariance * design, axis=1)
+        design = harmonics.design_matrix(positions, positions / CORE_RADIUS, gauss.degree, False)
+        mean[rows] = design @ (gauss.values + known)
+        variance[rows] = np.sum(design @ gauss.covariance * design, axis=1)
     return mean, np.sqrt(np.maximum(variance, 0))
 
 
@@ -54,13 +54,13 @@ def core_surface(
     lowest = problem.observations.lowest_derivative
     variables: dict[str, tuple[Array, str]] = {}
     for derivative in range(lowest, 2 if term.time.varies else lowest + 1):
-        own = gauss_coefficients(posterior, term.name, degree, year, rate=derivative > lowest)
-        known = np.zeros(len(own.values))
+        gauss = gauss_coefficients(posterior, term.name, degree, year, rate=derivative > lowest)
+        known = np.zeros(len(gauss.values))
         model = problem.parts.mean
         if model is not None and (model.breaks is not None or derivative == model.rates):
             values = model.at(date or 0.0, rate=derivative > model.rates).values[: len(known)]
             known[: len(values)] = values
         name, unit = f"Br{SUFFIXES[derivative]}", unit_of("Z", derivative)
-        mean, sd = _radial_field(own, known, nodes)
+        mean, sd = _radial_field(gauss, known, nodes)
         variables |= {name: (mean, unit), f"{name}_sd": (sd, unit)}
     return as_dataset(nodes, variables).assign_attrs(degree=degree, source=term.name)

@@ -28,25 +28,25 @@ def site_numbers(problem: Problem, points: Points) -> Array:
     data = problem.observations.data
     (number, names), given = sites_of(data), points.table.get("site")
     given = pd.Series(None, points.table.index, dtype=object) if given is None else given
-    found = pd.Index(names).get_indexer(given.astype(str).where(given.notna()))
+    sites = pd.Index(names).get_indexer(given.astype(str).where(given.notna()))
     if (unnamed := given.isna().to_numpy()).any():
         apart, nearest = KDTree(data.positions).query(points.positions[unnamed])
-        found[unnamed] = np.where(apart <= _SAME_MARK_KM, number[nearest], -1)
-    return found
+        sites[unnamed] = np.where(apart <= _SAME_MARK_KM, number[nearest], -1)
+    return sites
 
 
 def check_known(problem: Problem, points: Points) -> None:
-    data, found = problem.observations.data, site_numbers(problem, points)
+    data, sites = problem.observations.data, site_numbers(problem, points)
     number, names = sites_of(data)
-    if (found < 0).any():
+    if (sites < 0).any():
         raise InputError(
-            f"No site of the fit has the name, or the place, in {name_rows(points, found < 0)}, so no "
+            f"No site of the fit has the name, or the place, in {name_rows(points, sites < 0)}, so no "
             f"offset is known there. Predict those points without offsets. Its sites are {listing(names)}."
         )
     far = [
         names[site]
-        for site in np.unique(found)
-        if KDTree(data.positions[number == site]).query(points.positions[found == site])[0].max()
+        for site in np.unique(sites)
+        if KDTree(data.positions[number == site]).query(points.positions[sites == site])[0].max()
         > _NEARBY_KM
     ]
     if far:

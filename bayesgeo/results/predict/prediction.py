@@ -72,8 +72,8 @@ class _Predictor:
             if request.by_tangents and kind == VECTOR:
                 joint = request.fields(points, sampled.draws + known, kind)
         for name in names:
-            own = fields[kind_of(name)]
-            clean = exact = exact_element(name, own)
+            of_kind = fields[kind_of(name)]
+            clean = exact = exact_element(name, of_kind)
             if request.by_tangents and not is_linear(name):
                 means = [field.mean(axis=2, keepdims=True) for field in joint]
                 clean = tangent_element(name, joint, means)
@@ -81,7 +81,7 @@ class _Predictor:
             draws = _about(name, clean, mean)
             variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
             if self.new is not None:
-                added = self.new.added(name, points, own, exact)
+                added = self.new.added(name, points, of_kind, exact)
                 if self.new.heavy:  # a Student-t may have no variance: its central 68% stands in
                     variance += (np.subtract(*_interval(added, _ONE_SD)) / 2) ** 2
                 else:
@@ -188,12 +188,12 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     means = mean_vectors(request, points) if request.by_tangents and kind == VECTOR else None
     for name in request.names:
         if kind_of(name) != kind:
-            found = _anomaly_of(request, points, fields[0])
+            drawn = _anomaly_of(request, points, fields[0])
         elif means is None:
-            found = exact_element(name, fields)
+            drawn = exact_element(name, fields)
         else:
-            found = tangent_element(name, fields, means)
+            drawn = tangent_element(name, fields, means)
         filled = np.full((count, len(request.points)), np.nan)
-        filled[:, request.inside] = found.T
+        filled[:, request.inside] = drawn.T
         variables[name] = (filled, unit_of(*split_name(name)))
     return as_dataset(request.points, variables, "draw")

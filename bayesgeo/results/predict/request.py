@@ -233,13 +233,13 @@ def _inside(
     return inside
 
 
-def point_to_the_anomaly(request: Request, found: xr.Dataset) -> None:
+def point_to_the_anomaly(request: Request, predicted: xr.Dataset) -> None:
     """Users take the F of an anomalous field for the anomaly of F."""
-    if "F" not in found or request.lowest:
+    if "F" not in predicted or request.lowest:
         return
     main = request.main_field.coefficients
     whole = MainField(main, includes=True).at(request.points)[1]
-    if np.nanmedian(found["F"].to_numpy().reshape(-1, len(whole)) / whole) < _ANOMALOUS_SHARE:
+    if np.nanmedian(predicted["F"].to_numpy().reshape(-1, len(whole)) / whole) < _ANOMALOUS_SHARE:
         warn(
             "F here is the length of an anomalous vector, which is never negative. For the anomaly "
             f"that a total-field survey measures, ask for the element {F_ANOMALY}."

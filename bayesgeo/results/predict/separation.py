@@ -26,7 +26,7 @@ def mean_of_terms(posterior: Posterior, terms: Sequence[Term], rows: Array) -> A
     problem = posterior.problem
     probes = problem.linear.as_given.probes.take(rows)
     reading = FieldReading(problem, terms, probes)
-    means = posterior.each(lambda own, _: own.mean(reading), posterior.thinned(FEW_COMPONENTS))
+    means = posterior.each(lambda cond, _: cond.mean(reading), posterior.thinned(FEW_COMPONENTS))
     return np.mean(list(means), axis=0) + sum(term.prior_mean(probes) for term in terms)
 
 

@@ -24,7 +24,7 @@ def misfits(posterior: Posterior) -> Misfits:
     problem, typical = posterior.problem, posterior.typical
     with posterior.likelihood.threads():
         each = posterior.each(
-            lambda own, _: own.alpha() * problem.noise_variances(own.settings),
+            lambda component, _: component.alpha() * problem.noise_variances(component.settings),
             posterior.thinned(_COMPONENTS if len(problem) < _MANY_DATA else 1),
         )
         size = np.mean(list(each), axis=0)

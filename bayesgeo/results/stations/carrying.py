@@ -55,9 +55,9 @@ def _own_variance(posterior: Posterior, name: str, field: Array, records: Array)
 
 def _vectors_then_and_now(request: Request, both: Points) -> Array:
     """As (component, point, draw). Constant sources add no error to a change, so their mean will do."""
-    own = replace(request, points=both, names=list(LINEAR), inside=np.ones(len(both), dtype=bool))
+    asked = replace(request, points=both, names=list(LINEAR), inside=np.ones(len(both), dtype=bool))
     if not any(term.time.varies for term in request.terms):
-        return prediction.mean_vectors(own, both)[0]
+        return prediction.mean_vectors(asked, both)[0]
     drawn = prediction.draw(Request.check(request.posterior, both, None, LINEAR), _DRAWS, None)
     return np.array([drawn[name].T for name in LINEAR])
 
@@ -90,19 +90,19 @@ def carried_by_the_change(
     then, now = np.split(_vectors_then_and_now(request, both), 2, axis=1)
     field = then.mean(axis=2)
     measured = _whole_vectors(Points(visits), np.sign(field[2]))
-    found: dict[str, Array] = {}
+    columns: dict[str, Array] = {}
     for name in request.names:
         change = (element_of(name, now) - element_of(name, then)).T
         change = geodesy.wrap(change) if name == "D" else change
-        own = _own_variance(posterior, name, field, visits["record"].to_numpy())
+        noise = _own_variance(posterior, name, field, visits["record"].to_numpy())
         carried = measured[name] + change.mean(axis=0)
-        variances = change.var(axis=0) + own
+        variances = change.var(axis=0) + noise
         mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
         half = ndtri((1 + interval) / 2) * sd
-        found |= {
+        columns |= {
             name: mean,
             f"{name}_sd": sd,
             f"{name}_lo": mean - half,
             f"{name}_hi": mean + half,
         }
-    return found
+    return columns

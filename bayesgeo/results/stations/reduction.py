@@ -45,16 +45,16 @@ def _stations(visits: pd.DataFrame) -> pd.DataFrame:
     return table[columns_among(table, POINT_COLUMNS)]
 
 
-def _table(stations: pd.DataFrame, found: dict[str, Array], visits: pd.DataFrame) -> pd.DataFrame:
-    table = stations.drop(columns="year", errors="ignore").assign(**found)
+def _table(stations: pd.DataFrame, columns: dict[str, Array], visits: pd.DataFrame) -> pd.DataFrame:
+    table = stations.drop(columns="year", errors="ignore").assign(**columns)
     if "year" in stations:
         table["year"] = stations["year"]
         table["last_visit"] = visits.groupby("site", sort=False)["year"].max().to_numpy()
     return table.assign(visits=visits.groupby("site", sort=False).size().to_numpy())
 
 
-def _columns(found: xr.Dataset) -> dict[str, Array]:
-    return {str(name): values.to_numpy() for name, values in found.items()}
+def _columns(dataset: xr.Dataset) -> dict[str, Array]:
+    return {str(name): values.to_numpy() for name, values in dataset.items()}
 
 
 def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
@@ -66,8 +66,8 @@ def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
     request = Request(
         posterior, Points(stations), [term], None, names, np.ones(len(stations), bool)
     )
-    found = _columns(prediction.summarise([request], interval, noise=False))
-    return _table(stations, found, visits).drop(columns="year", errors="ignore")
+    columns = _columns(prediction.summarise([request], interval, noise=False))
+    return _table(stations, columns, visits).drop(columns="year", errors="ignore")
 
 
 def _unsettled(posterior: Posterior, visits: pd.DataFrame) -> pd.DataFrame:
@@ -76,21 +76,21 @@ def _unsettled(posterior: Posterior, visits: pd.DataFrame) -> pd.DataFrame:
     Gaussian noise lets a blunder pull its site. A point estimate picks one side, which only a
     majority of the visits can justify.
     """
-    problem, found = posterior.problem, misfits(posterior)
+    problem, misfit = posterior.problem, misfits(posterior)
     observations = problem.observations
     has_tails = problem.noise.tails.are_heavy
-    rows = (np.abs(found.score) > BLUNDER) & np.isin(observations.record, visits["record"])
+    rows = (np.abs(misfit.score) > BLUNDER) & np.isin(observations.record, visits["record"])
     if has_tails and not posterior.is_point:
         rows[:] = False
-    vectors = pd.DataFrame(found.size[rows, None] * problem.linear.probes.direction[rows])
+    vectors = pd.DataFrame(misfit.size[rows, None] * problem.linear.probes.direction[rows])
     vectors = vectors.groupby([observations.site_names[rows], observations.record[rows]]).sum()
     by_site = vectors.groupby(level=0)
     is_outvoted = 2 * by_site.size() < visits["site"].value_counts()[by_site.size().index]
-    largest = by_site.apply(lambda own: own.iloc[np.linalg.norm(own, axis=1).argmax()])
+    largest = by_site.apply(lambda group: group.iloc[np.linalg.norm(group, axis=1).argmax()])
     return largest[~(is_outvoted & has_tails)] if len(vectors) else vectors
 
 
-def _with_both_sides(request: Request, found: dict[str, Array], misfit: pd.DataFrame) -> None:
+def _with_both_sides(request: Request, columns: dict[str, Array], misfit: pd.DataFrame) -> None:
     """Widen each element of such a site to take in the visit that the fit leaves aside."""
     warn(
         f"The visits to {listing(list(misfit.index))} disagree by over {BLUNDER:g} sd, and this fit cannot "
@@ -103,9 +103,9 @@ def _with_both_sides(request: Request, found: dict[str, Array], misfit: pd.DataF
     field = prediction.mean_vectors(request, points)[0][..., 0]
     for name in set(request.names) & set(ELEMENTS):
         change = np.sum(element_gradient(name, field) * shift, axis=0)
-        found[f"{name}_sd"] = np.hypot(found[f"{name}_sd"], change)
-        found[f"{name}_lo"] = found[f"{name}_lo"] + np.minimum(change, 0)
-        found[f"{name}_hi"] = found[f"{name}_hi"] + np.maximum(change, 0)
+        columns[f"{name}_sd"] = np.hypot(columns[f"{name}_sd"], change)
+        columns[f"{name}_lo"] = columns[f"{name}_lo"] + np.minimum(change, 0)
+        columns[f"{name}_hi"] = columns[f"{name}_hi"] + np.maximum(change, 0)
 
 
 def warn_of_unsettled(posterior: Posterior, points: Points) -> None:
@@ -143,10 +143,10 @@ def reduce_sites(
     has_offsets = problem.parts.offsets is not None
     request = Request.check(posterior, Points(stations), None, elements or ELEMENTS, has_offsets)
     if has_offsets:
-        found = _columns(prediction.summarise([request], interval, noise))
+        columns = _columns(prediction.summarise([request], interval, noise))
         if len(misfit := _unsettled(posterior, visits)):
-            _with_both_sides(request, found, misfit)
-        return _table(stations, found, visits)
+            _with_both_sides(request, columns, misfit)
+        return _table(stations, columns, visits)
     warn(
         "This model has no site offsets, so each measurement is carried to the epoch by the model's "
         "change. Its sd holds that change's error, and the stated one or else all that the fit calls "

@@ -71,11 +71,11 @@ def _evaluate(
 def _average(
     work: LeaveOut, log_weights: Array, density: Array, error: Array, tails: Array
 ) -> dict[str, Array]:
-    own = log_weights[work.member_of]
-    below, above = logsumexp(tails + own, axis=-1)
+    by_datum = log_weights[work.member_of]
+    below, above = logsumexp(tails + by_datum, axis=-1)
     return {
         "elpd": logsumexp(density + log_weights, axis=1),
-        "error": np.sum(error * np.exp(own), axis=1) / work.problem.linear.scale[work.rows],
+        "error": np.sum(error * np.exp(by_datum), axis=1) / work.problem.linear.scale[work.rows],
         "pit": np.exp(np.minimum(below, 0)),
         "z": np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)),
     }
@@ -130,9 +130,9 @@ def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Datas
         )
     are_many = len(groups.labels) > _MANY_GROUPS
     log_weights, shape = smooth_weights(-density, _EVEN_WEIGHTS if are_many else 1e-9)
-    found = _average(work, log_weights, density, error, tails)
-    variables: dict[str, Any] = {name: ("datum", found[name]) for name in ("error", "pit", "z")}
-    variables |= {"elpd": ("group", found["elpd"]), "pareto_k": ("group", shape)}
+    averages = _average(work, log_weights, density, error, tails)
+    variables: dict[str, Any] = {name: ("datum", averages[name]) for name in ("error", "pit", "z")}
+    variables |= {"elpd": ("group", averages["elpd"]), "pareto_k": ("group", shape)}
     variables["refitted"] = ("group", np.zeros(len(shape), dtype=bool))
     coords = {"label": ("group", labels), "member_of": ("datum", work.member_of)}
     posterior.tree["log_likelihood"] = xr.Dataset(
@@ -188,12 +188,12 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     # The group's own scales are integrated out. Those of the whole fit guide that best.
     guides = posterior.thinned(len(draws))
     for tails in tails_of(whole):
-        own = np.zeros(len(tails), dtype=bool)
-        own[tails.design.first[left_out & own_loadings(tails, groups).any(axis=1)]] = True
+        of_group = np.zeros(len(tails), dtype=bool)
+        of_group[tails.design.first[left_out & own_loadings(tails, groups).any(axis=1)]] = True
         for k, settings in enumerate(draws):
             scales = tails.scales(guides[k % len(guides)]).copy()
             refitted = tails.scales(settings)
-            scales[~own] = refitted[~own] if len(refitted) == len(tails) else refitted
+            scales[~of_group] = refitted[~of_group] if len(refitted) == len(tails) else refitted
             settings[tails.owner] = with_scales(settings[tails.owner], scales)
     return draws
 
@@ -220,13 +220,13 @@ def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset
     refits = cluster.spread(
         partial(_refit_one, posterior, Groups("group", numbers, labels)), chosen
     )
-    for number, found in zip(chosen, refits, strict=True):
-        if isinstance(found, str):
-            log.info(f"There is no fit without {labels[number]}: {found}")
+    for number, outcome in zip(chosen, refits, strict=True):
+        if isinstance(outcome, str):
+            log.info(f"There is no fit without {labels[number]}: {outcome}")
             continue
-        result["elpd"][number], result["refitted"][number] = found["elpd"][0], True
+        result["elpd"][number], result["refitted"][number] = outcome["elpd"][0], True
         for name in ("error", "pit", "z"):
-            result[name][member_of == number] = found[name]
+            result[name][member_of == number] = outcome[name]
     return result
 
 

@@ -127,9 +127,9 @@ def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
     tail = np.maximum(ndtr(-np.abs(error)[:, None] / sd).mean(axis=1), _SMALLEST_TAIL)
     z, scale = -np.sign(error) * ndtri(tail), whole.linear.scale[rows]
     variables = {"error": error / scale, "sd": np.median(sd, axis=1) / scale, "z": z}
-    found = xr.Dataset(coords=datum_coords(whole, rows))
-    found = found.assign({name: ("datum", values) for name, values in variables.items()})
+    dataset = xr.Dataset(coords=datum_coords(whole, rows))
+    dataset = dataset.assign({name: ("datum", values) for name, values in variables.items()})
     held = float(np.mean(np.abs(z) <= ndtri(0.95)))
-    return found.assign_attrs(
+    return dataset.assign_attrs(
         cut=float(year), held=held, refitted=int(bool(refit and earlier.free))
     )

@@ -80,8 +80,8 @@ class LeaveOut:
         if self.tails:
             pilots = draws[even_steps(len(draws), _PILOT_DRAWS)]
             with posterior.likelihood.threads():
-                found = list(posterior.each(self._log_moments, pilots))
-            for parts in zip(*found, strict=True):
+                by_pilot = list(posterior.each(self._log_moments, pilots))
+            for parts in zip(*by_pilot, strict=True):
                 moments = np.mean(parts, axis=0)
                 self.proposals.append(
                     [LogInverseGamma.matching(m, square - m**2) for m, square in moments]
@@ -116,11 +116,11 @@ class LeaveOut:
             covariances = [stack.covariance] * fits
             if fits > 1 and (site := stack.kinds[-1]) is not None:
                 covariances[1] = stack.covariance + site.covariance(1 - site.current[None])[0]
-            for own, kind in zip(moments, stack.kinds, strict=True):
+            for of_kind, kind in zip(moments, stack.kinds, strict=True):
                 if kind is not None:
                     used = covariances if kind is stack.kinds[0] else covariances[:1]
-                    found = [kind.log_moments(covariance, stack.error) for covariance in used]
-                    own[..., kind.number[kind.listed]] = found
+                    by_fit = [kind.log_moments(covariance, stack.error) for covariance in used]
+                    of_kind[..., kind.number[kind.listed]] = by_fit
         return moments
 
     def _turn_back(self, rows: Array) -> Array | None:
@@ -141,16 +141,16 @@ class LeaveOut:
         for kind in filter(None, stack.kinds):
             if back is None or kind.loading.shape[2] > 1:
                 loading = kind.loading if back is None else back @ kind.loading
-                fresh, own = kind.nodes(self.nodes, rng)
+                fresh, log_weight = kind.nodes(self.nodes, rng)
                 spread = spread + np.sum(loading**2, axis=2, keepdims=True) * (
                     fresh - kind.current[..., None]
                 )
             else:  # an element mixes the noise along three axes, each with its own scale
                 fresh, each = np.stack([kind.nodes(self.nodes, rng) for _ in range(3)], axis=1)
                 change = fresh[stack.rows % 3] - kind.current[..., None]
-                own = each.sum(axis=0)
+                log_weight = each.sum(axis=0)
                 spread = spread + back**2 @ (kind.loading**2 * change)
-            log_weights = log_weights + own
+            log_weights = log_weights + log_weight
         z = np.abs(error[..., None]) / np.sqrt(np.maximum(spread, 1e-12 * now))
         # Few weights are left as they are: scaled to sum to one, they would bias the average.
         many = len(log_weights) >= 64

@@ -83,13 +83,13 @@ class StackScales:
         inverse = np.linalg.inv(covariance)
         alpha = (inverse @ error[..., None])[..., 0]
         if self.loading.shape[2] == 1:
-            own = self.loading[group, row]
-            square = (inverse[group, row, row, None] * own**2)[..., None]
-            pull = alpha[group, row, None] * own
+            loading = self.loading[group, row]
+            square = (inverse[group, row, row, None] * loading**2)[..., None]
+            pull = alpha[group, row, None] * loading
         else:
-            own = self.loading[group] * (self.leader[group] == row[:, None])[..., None]
-            square = own.swapaxes(1, 2) @ inverse[group] @ own
-            pull = np.einsum("sn,sni->si", alpha[group], own)
+            loading = self.loading[group] * (self.leader[group] == row[:, None])[..., None]
+            square = loading.swapaxes(1, 2) @ inverse[group] @ loading
+            pull = np.einsum("sn,sni->si", alpha[group], loading)
         log_w, prior = self.grid()
         weights = prior + _gain(square, pull, np.exp(log_w) - self.current[group, row, None])
         weights = np.exp(weights - logsumexp(weights, axis=1, keepdims=True))

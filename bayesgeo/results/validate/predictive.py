@@ -35,7 +35,7 @@ def replicas(posterior: Posterior) -> xr.Dataset:
         # A process has very many coefficients, which are drawn along with the noise.
         batches = chunks(each, 2**24 // (1 + sum(term.count for term in problem.bases)))
         drawn = (conditional.draw(b.stop - b.start, rng, with_noise=True) for b in batches)
-        noise = np.concatenate([own.noise for own in drawn if own.noise is not None])
+        noise = np.concatenate([draws.noise for draws in drawn if draws.noise is not None])
         settings = conditional.settings
         variances = problem.noise_variances(settings)
         for tails in noise_tails:  # a new measurement has a scale of its own

@@ -72,18 +72,18 @@ def rank(posteriors: Mapping[str, Posterior], by: Any, most_refits: int) -> pd.D
     results = [cross_validate(posterior, by, most_refits) for posterior in posteriors.values()]
     # An earlier release left out every group of data of which this one takes a sample.
     shared = min((result["label"].to_numpy() for result in results), key=len)
-    densities = np.array([own["elpd"][own["label"].to_index().isin(shared)] for own in results])
+    densities = np.array([loo["elpd"][loo["label"].to_index().isin(shared)] for loo in results])
     best, rows = densities[densities.sum(axis=1).argmax()], []
-    for (name, posterior), result, own, weight in zip(
+    for (name, posterior), result, elpd, weight in zip(
         posteriors.items(), results, densities, stacking_weights(densities), strict=True
     ):
         evidence = evidence_of(posterior)
         row = {
             "model": name,
-            "elpd": own.sum(),
-            "elpd_se": _standard_error(own),
-            "elpd_diff": (own - best).sum(),
-            "diff_se": _standard_error(own - best),
+            "elpd": elpd.sum(),
+            "elpd_se": _standard_error(elpd),
+            "elpd_diff": (elpd - best).sum(),
+            "diff_se": _standard_error(elpd - best),
             "weight": weight,
             "log_evidence": evidence.value,
             "log_evidence_se": evidence.error,
@@ -106,25 +106,25 @@ def rank(posteriors: Mapping[str, Posterior], by: Any, most_refits: int) -> pd.D
 
 
 def cautions(table: pd.DataFrame, posteriors: Mapping[str, Posterior]) -> list[str]:
-    found = []
+    notes = []
     top = table.loc[table["log_evidence"].fillna(-np.inf).idxmax()]
     if table["point_estimate"].any():
-        found.append(
+        notes.append(
             f"{listing(list(table['model'][table['point_estimate']]))}: a point estimate. Its "
             "hyperparameters have seen the left-out data, which flatters its elpd. Sample them instead."
         )
     for name, posterior in posteriors.items():
         if any(finding.kind is not Kind.CAVEAT for finding in posterior.findings()):
-            found.append(f"{name} has not converged, so its place in the ranking is uncertain.")
+            notes.append(f"{name} has not converged, so its place in the ranking is uncertain.")
         if reason := evidence_of(posterior).reason:
-            found.append(f"The evidence of {name} is left empty: {reason}.")
+            notes.append(f"The evidence of {name} is left empty: {reason}.")
     shifts = (table["prior_sensitivity"] - top["prior_sensitivity"]).abs()
     if (close := shifts > np.maximum(-table["log_bayes_factor"] / 2, 0.5)).any():
-        found.append(
+        notes.append(
             f"The Bayes factor between {top['model']} and {listing(list(table['model'][close]))} is "
             "sensitive to the priors: priors twice as wide would change much of it. Rely on elpd."
         )
-    return found
+    return notes
 
 
 def verdict(table: pd.DataFrame) -> str:

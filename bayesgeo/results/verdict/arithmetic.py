@@ -34,12 +34,12 @@ def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> A
     problem = posterior.problem
     probes = posterior.problem.linear.probes.take(rows)
     stored = posterior.stored_bases if posterior.is_gaussian and not problem.kernels else []
-    found = np.zeros(len(rows))
+    mean = np.zeros(len(rows))
     for basis in stored:
-        found += basis.evaluate(probes, posterior.stored(basis)[0][None])[:, 0]
+        mean += basis.evaluate(probes, posterior.stored(basis)[0][None])[:, 0]
     if others := [term for term in problem.terms if term.expansion not in stored]:
-        found += conditional.mean(FieldReading(problem, others, probes))
-    return found
+        mean += conditional.mean(FieldReading(problem, others, probes))
+    return mean
 
 
 def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
@@ -53,10 +53,10 @@ def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
     return _Misfits(conditional.misfit / count, squares.mean(), error, conditional.rounding)
 
 
-def _disagree(found: _Misfits, count: int) -> bool:
-    if found.error:  # a sample may miss the few blunders that make up most of the solver's sum
-        return not found.predicted <= 1.02 * found.solved + 6 * found.error
-    return not abs(found.predicted - found.solved) <= 0.02 * found.solved + 1 / count
+def _disagree(misfits: _Misfits, count: int) -> bool:
+    if misfits.error:  # a sample may miss the few blunders that make up most of the solver's sum
+        return not misfits.predicted <= 1.02 * misfits.solved + 6 * misfits.error
+    return not abs(misfits.predicted - misfits.solved) <= 0.02 * misfits.solved + 1 / count
 
 
 def _coarse_knots(posterior: Posterior) -> Check | None:
@@ -82,14 +82,14 @@ def arithmetic(posterior: Posterior) -> Check:
     components = posterior.thinned(_COMPONENTS if len(posterior.problem) <= _MOST_ROWS else 1)
     every = list(posterior.each(lambda each, _: _misfits(posterior, each), components))
     worst = max(
-        every, key=lambda found: np.nan_to_num(abs(found.predicted - found.solved), nan=1e99)
+        every, key=lambda misfits: np.nan_to_num(abs(misfits.predicted - misfits.solved), nan=1e99)
     )
     routes = (
         f"the rms misfit is {worst.predicted**0.5:.4g} times the noise from predictions, and "
         f"{max(worst.solved, 0) ** 0.5:.4g} by the solver"
     )
     gap = abs(worst.predicted - worst.solved)
-    rounding = max(found.rounding for found in every)
+    rounding = max(misfits.rounding for misfits in every)
     remedy = f"Fit again. If this stays, {PRECISION_REMEDY}"
     if _disagree(worst, len(posterior.problem)):
         return Check(NAME, FAILED, gap, f"Rounding has spoilt this fit: {routes}.", remedy)

@@ -64,7 +64,7 @@ def _error_correlations(posterior: Posterior, member: Array) -> Array | None:
         return None
     every = [np.arange(len(member))[None]]
     (inverse,) = posterior.each(
-        lambda own, _: own.inverse_blocks(every)[0][0], posterior.thinned(1)
+        lambda conditional, _: conditional.inverse_blocks(every)[0][0], posterior.thinned(1)
     )
     if not (np.diagonal(inverse) > 0).all():
         return None
@@ -90,10 +90,10 @@ def _worst_kind(
         rows = kinds == kind
         held[kind] = _Held.of(z[rows], member[rows], _independent(correlations, rows))
     narrow = {
-        kind: own
-        for kind, own in held.items()
-        if own.groups >= _FEWEST_TO_FAIL
-        and own.is_below(_LEAST_HELD_OF_A_KIND, _CHANCE / len(held))
+        kind: coverage
+        for kind, coverage in held.items()
+        if coverage.groups >= _FEWEST_TO_FAIL
+        and coverage.is_below(_LEAST_HELD_OF_A_KIND, _CHANCE / len(held))
     }
     return min(narrow.items(), key=lambda item: item[1].share, default=None)
 

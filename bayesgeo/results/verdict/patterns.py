@@ -62,7 +62,7 @@ class _Inflation(NamedTuple):
 
 def halved_cells(places: Array, start: Array) -> dict[int, Array]:
     """For each size, cells of at most so many: those of ``start``, halved along their widest axes."""
-    cell, found = np.unique(start, return_inverse=True)[1], {}
+    cell, cells = np.unique(start, return_inverse=True)[1], {}
     for size in reversed(_CELL_SIZES):
         while (counts := np.bincount(cell)).max() > size:
             by_cell = pd.DataFrame(places).groupby(cell)
@@ -71,8 +71,8 @@ def halved_cells(places: Array, start: Array) -> dict[int, Array]:
             rank = np.argsort(order) - (np.cumsum(counts) - counts)[cell]
             upper = (counts[cell] > size) & (2 * rank >= counts[cell])
             cell = np.unique(2 * cell + upper, return_inverse=True)[1]
-        found[size] = cell
-    return found
+        cells[size] = cell
+    return cells
 
 
 def _sums(z: Array, cell: Array) -> Array:
@@ -121,8 +121,8 @@ def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Ite
     # Each site counts once in space, however often it was visited.
     by_site = _sums(noise, series)
     yield from _inflations("residuals", "space", by_site, positions[first], kind[first])
-    if len(own := first[~np.isnan(offsets[0, first])]):
-        yield from _inflations("offsets", "space", offsets[:, own], positions[own], kind[own])
+    if len(sites := first[~np.isnan(offsets[0, first])]):
+        yield from _inflations("offsets", "space", offsets[:, sites], positions[sites], kind[sites])
     yield from _inflations("residuals at one site", "time", noise, year, series)
     if span := np.ptp(year):
         yield from _inflations("residuals", "time", noise, year, kind)
@@ -138,16 +138,16 @@ def _most_inflation(problem: Problem, settings: Settings) -> float:
 def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check:
     most = _most_inflation(problem, typical)
     rows = _examined_rows(problem.observations)
-    found = list(_every_inflation(problem, residuals, rows))
-    if not found:
+    inflations = list(_every_inflation(problem, residuals, rows))
+    if not inflations:
         return Check(NAME, PASSED, np.nan, "No two data are alike enough to show a pattern.")
-    chances = np.array([chi2.sf(each.factor * each.cells, each.cells) for each in found])
+    chances = np.array([chi2.sf(each.factor * each.cells, each.cells) for each in inflations])
     beyond = [
         each
-        for each, chance in zip(found, chances, strict=True)
-        if chance < _CHANCE / len(found) and each.factor > most
+        for each, chance in zip(inflations, chances, strict=True)
+        if chance < _CHANCE / len(inflations) and each.factor > most
     ]
-    worst = max(beyond, key=lambda each: each.factor) if beyond else found[chances.argmin()]
+    worst = max(beyond, key=lambda each: each.factor) if beyond else inflations[chances.argmin()]
     figure = (
         f"averages of {worst.size} {worst.what} close in {worst.where} have {worst.factor:.3g} times "
         "the variance that the model gives them"

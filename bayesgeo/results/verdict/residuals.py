@@ -62,4 +62,4 @@ def draw_residuals(posterior: Posterior) -> Residuals:
         return Residuals(noise, offsets, problem.measurement_errors(settings, draws.noise, rng))
 
     parts = posterior.each(work, components, posterior.seed + 2)
-    return Residuals(*(np.concatenate(own) for own in zip(*parts, strict=True)))
+    return Residuals(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

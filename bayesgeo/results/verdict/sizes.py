@@ -64,7 +64,7 @@ def _upward_ratio(problem: Problem, errors: Array, rows: Array) -> tuple[float, 
     probes = problem.linear.probes
     up = probes.components.up[probes.point]
     upright = np.abs(np.sum(probes.direction * up, axis=1)) > 0.5**0.5
-    steep, flat = (errors[:, rows & own] for own in (upright, ~upright))
+    steep, flat = (errors[:, rows & mask] for mask in (upright, ~upright))
     if not steep.size or not flat.size:
         return 1.0, 0.0
     # Clipping keeps a blunder from deciding it.
