@@ -183,10 +183,10 @@ class Fit:
         warn_of_strength(request)
         if offsets:
             reduction.warn_of_unsettled(self._posterior, where)
-        found = prediction.summarise([request], interval, noise)
+        predicted = prediction.summarise([request], interval, noise)
         if elements is not None or source is not None:
-            point_to_the_anomaly(request, found)
-        return with_block_facts(found, self.model.data)
+            point_to_the_anomaly(request, predicted)
+        return with_block_facts(predicted, self.model.data)
 
     def draw(
         self,
