@@ -134,11 +134,11 @@ def _design_rows(
     first = 0
     for function in functions:
         m = function.angular.order
-        own = out[first : first + len(function.orders)]
-        fill(function.angular, function.radial, m, own)
+        block = out[first : first + len(function.orders)]
+        fill(function.angular, function.radial, m, block)
         if function.plus is not None:
-            own += fill(*function.plus, m, np.empty_like(own))
-        first += len(own)
+            block += fill(*function.plus, m, np.empty_like(block))
+        first += len(block)
 
 
 def labels(functions: Sequence[Harmonic]) -> dict[str, Any]:

@@ -88,23 +88,23 @@ class ConeFunctions:
     def functions(self) -> list[Harmonic]:
         low = float(np.log(self.bottom / REFERENCE_RADIUS))
         high = low + self.thickness
-        found = []
+        basis = []
         for m in range(self.m_max + 1):
             flat_at_side = cap_degrees(self.edge, m, m + 2 * self.roots - 2)[::2]
             for k, n in enumerate(flat_at_side):
                 angular = Angular.legendre(n, m)
-                found.append(Harmonic(angular, Power(-n - 1, low), "internal", k, n))
+                basis.append(Harmonic(angular, Power(-n - 1, low), "internal", k, n))
                 if n > 0:  # a constant has no field
-                    found.append(Harmonic(angular, Power(n, high), "external", k, n))
+                    basis.append(Harmonic(angular, Power(n, high), "external", k, n))
             for p in range(0 if m else 1, self.p_max + 1):
                 tau = self._tau(p)
                 angular = Angular.one_at(-(tau**2 + 0.25) if p else 0.0, m, self.edge)
-                found.append(Harmonic(angular, Wave(tau, low), "conical", p, np.nan))
+                basis.append(Harmonic(angular, Wave(tau, low), "conical", p, np.nan))
         if self.flux:
             one = Angular.legendre(0.0, 0)
             second = (_log_cosine, Wave(0.0, low))
-            found.append(Harmonic(one, LogRadius(low), "flux", 0, np.nan, plus=second))
-        return found
+            basis.append(Harmonic(one, LogRadius(low), "flux", 0, np.nan, plus=second))
+        return basis
 
     def _tau(self, p: int) -> float:
         return p * np.pi / self.thickness
@@ -152,14 +152,14 @@ class ConeFunctions:
         rows = []
         for function in self.functions:
             values, slopes = tables[function.angular.order]
-            own, own_slope, _ = function.angular(at)
+            p, own_slope, _ = function.angular(at)
             if function.family == "flux":
                 row = through_side
             elif function.family == "conical":
                 share = self._along_side(function.index, power) if function.index else level
                 row = slopes / own_slope[-1] * share
             else:
-                normal = power * (values[:, :-1] @ (weights * own[:-1])) / (weights @ own[:-1] ** 2)
+                normal = power * (values[:, :-1] @ (weights * p[:-1])) / (weights @ p[:-1] ** 2)
                 row = self._at_ends(function, power, normal)
                 if self.flux and function.degree == 0:  # it offsets the flux function at the ends
                     row = row + through_side

@@ -83,9 +83,9 @@ def _march(
             scale = np.exp(log_scale + (power - halvings) * np.log(2.0))
             value[:], rate[:] = 0.0, 0.0
             for k in range(terms - 1, 0, -1):
-                own, lowered = scale * a[k], scale * k * a[k] / step
+                term, lowered = scale * a[k], scale * k * a[k] / step
                 for i in range(len(t)):
-                    value[i] = (value[i] + own) * t[i]
+                    value[i] = (value[i] + term) * t[i]
                     rate[i] = rate[i] * t[i] + lowered
             for i in range(len(t)):
                 value[i] += scale * a[0]

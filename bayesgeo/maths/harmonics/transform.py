@@ -41,14 +41,14 @@ def _convert(values: Array, alm: Array, to_real: bool) -> None:
         for n in range(low, degree + 1):
             for m in range(low, min(low + 8, n + 1)):
                 scale = scales[n] * (np.sqrt(2.0) * (1 - 2 * (m % 2)) if m else 1.0)
-                own = n * n + max(2 * m - 1, 0)
+                ours = n * n + max(2 * m - 1, 0)
                 theirs = m * (2 * degree + 1 - m) // 2 + n
                 if not to_real:
-                    alm[theirs] = complex(values[own], -values[own + 1] if m else 0.0) / scale
+                    alm[theirs] = complex(values[ours], -values[ours + 1] if m else 0.0) / scale
                     continue
-                values[own] = scale * alm[theirs].real
+                values[ours] = scale * alm[theirs].real
                 if m:
-                    values[own + 1] = -scale * alm[theirs].imag
+                    values[ours + 1] = -scale * alm[theirs].imag
 
 
 def _to_complex(values: Array) -> Array:

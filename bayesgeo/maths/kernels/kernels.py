@@ -145,7 +145,7 @@ class Kernel:
 
     def left_out(self, radius: float, at: Array, degree: int) -> Array:
         """The mean of B² in the degrees above ``degree``, at each of these radii."""
-        each = [self._powers(radius, float(own), 100_000) for own in at]
+        each = [self._powers(radius, float(r), 100_000) for r in at]
         return np.array([np.inf if powers is None else powers[degree:].sum() for powers in each])
 
     def _powers(self, radius: float, at: float, most: int) -> Array | None:

@@ -84,10 +84,10 @@ def _collapse(a: Components, alpha: Array, inverse: Array, out: Array) -> None:
         su, sx, sy, sz = sums[0, kept], sums[1, kept], sums[2, kept], sums[3, kept]
         for i in range(a.start[p], a.start[p + 1]):
             er, (ex, ey, ez) = a.radial[i], a.horizontal[i]
-            row, others, own = inverse[i, kept], alpha[kept], alpha[i]
+            row, others, alpha_i = inverse[i, kept], alpha[kept], alpha[i]
             diagonal = i - a.start[p]
             for j in range(len(row)):
-                w = own * others[j] - row[j]
+                w = alpha_i * others[j] - row[j]
                 w = w if j > diagonal else w / 2 if j == diagonal else 0.0
                 su[j] += w * er
                 sx[j] += w * ex

@@ -80,9 +80,9 @@ class BlockMatrix:
     def quadratic_form(self, vector: Array) -> float:
         lower = 0.0
         for number, panel in enumerate(self.sparsity.panels):
-            own = vector[panel.columns]
-            lower += own @ self.squares[number] @ own
-            lower += vector[self.sparsity.rows_below[number]] @ self.below[number] @ own
+            part = vector[panel.columns]
+            lower += part @ self.squares[number] @ part
+            lower += vector[self.sparsity.rows_below[number]] @ self.below[number] @ part
         return float(2 * lower - self.diagonal() @ vector**2)
 
     def trace_with(self, inverse: "BlockMatrix") -> float:
@@ -197,12 +197,12 @@ class BlockCholesky:
         out = self._matrix if overwrite else BlockMatrix(self.sparsity)
         for number in reversed(range(len(self._panels))):
             panel, square, below, _ = self._panels[number]
-            own = lapack.symmetric(lapack.inverse_from_factor(square.copy(order="F")))
+            block = lapack.symmetric(lapack.inverse_from_factor(square.copy(order="F")))
             if panel.below:
                 gain = lapack.solve_rows(square, below, transposed=True)
                 column = -lapack.product(out.window(panel.below, panel.below), gain.T)
                 out.below[number][:] = column
-                lapack.add_product(own, gain.T, column.T, -1.0)
-                own = (own + own.T) / 2
-            out.squares[number][:] = own.T
+                lapack.add_product(block, gain.T, column.T, -1.0)
+                block = (block + block.T) / 2
+            out.squares[number][:] = block.T
         return out

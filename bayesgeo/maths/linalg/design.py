@@ -113,8 +113,8 @@ class Design:
     def _dot_by_groups(self, parts: Array) -> Array:
         out = np.zeros((len(self), len(parts)))
         for rows, (blocks,) in self._groups:
-            own = parts[:, blocks.start : blocks.stop]
-            out[rows] = self.piece(rows, len(blocks)) @ own.reshape(len(own), -1).T
+            window = parts[:, blocks.start : blocks.stop]
+            out[rows] = self.piece(rows, len(blocks)) @ window.reshape(len(window), -1).T
         return out
 
     def _dot_one(self, parts: Array) -> Array:
@@ -158,8 +158,8 @@ class UnevenDesign(Design):
     sample: Array
 
     def take(self, rows: Array | slice) -> "UnevenDesign":
-        own = self.space[rows], self.weights[rows], self.first[rows]
-        return UnevenDesign(*own, self.count, self.by_function, self.sample[rows])
+        taken = self.space[rows], self.weights[rows], self.first[rows]
+        return UnevenDesign(*taken, self.count, self.by_function, self.sample[rows])
 
     def piece(self, rows: Array | slice, reach: int) -> Array:
         space = self.space[rows]

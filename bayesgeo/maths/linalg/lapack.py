@@ -98,11 +98,11 @@ def _solve(
     factor: Array, rows: Array, transposed: bool, letters: Array, signs: Array, ints: Array
 ) -> None:
     # Forward substitution goes a few unknowns at a time, which puts most of the work in gemm.
-    count, own, found = len(factor), factor.ctypes.data, rows.ctypes.data
+    count, matrix, rhs = len(factor), factor.ctypes.data, rows.ctypes.data
     if len(rows) == 1:  # trsm would first copy the whole factor
         ints[0], ints[1] = count, 1
         lower, size = letters.ctypes.data, ints.ctypes.data
-        _trsv(lower, lower + 2 + transposed, lower + 2, size, own, size, found, _address(ints, 1))
+        _trsv(lower, lower + 2 + transposed, lower + 2, size, matrix, size, rhs, _address(ints, 1))
         return
     width = count if transposed or len(rows) < _LEAF or count > 500 else _LEAF // 2
     left = letters.ctypes.data
@@ -115,7 +115,7 @@ def _solve(
         ints[1] = len(rows)
         ints[2] = count
         ints[3] = count - start - width
-        corner, part = own + 8 * start * (count + 1), found + 8 * start
+        corner, part = matrix + 8 * start * (count + 1), rhs + 8 * start
         _trsm(
             left, left, plain + transposed, plain, size, columns, plus, corner, stride, part, stride
         )

@@ -117,15 +117,15 @@ class Sparsity:
         return sum(_operations(panel.width, panel.height) for panel in self.panels)
 
     def runs(self, blocks: Blocks) -> list[Run]:
-        found: list[Run] = []
+        runs: list[Run] = []
         offset = 0
         for block in blocks:
-            if found and found[-1].last == block - 1:
-                found[-1] = Run(found[-1].first, block, found[-1].offset)
+            if runs and runs[-1].last == block - 1:
+                runs[-1] = Run(runs[-1].first, block, runs[-1].offset)
             else:
-                found.append(Run(block, block, offset))
+                runs.append(Run(block, block, offset))
             offset += self.starts[block + 1] - self.starts[block]
-        return found
+        return runs
 
     def rows_of(self, blocks: Blocks) -> Array:
         """The matrix's rows that these blocks hold."""
@@ -135,14 +135,14 @@ class Sparsity:
     @lazy
     def rows_below(self) -> list[Array | slice]:
         """The rows of the blocks below each panel; a slice if they have no gaps."""
-        found: list[Array | slice] = []
+        rows: list[Array | slice] = []
         for panel in self.panels:
             runs = self.runs(panel.below)
             whole = len(runs) == 1
-            found.append(
+            rows.append(
                 self._span(runs[0].first, runs[0].last) if whole else self.rows_of(panel.below)
             )
-        return found
+        return rows
 
     def tiles(self, rows: Blocks, columns: Blocks) -> list[Tile]:
         """The part of these blocks that is on or below the diagonal; KeyError if it is not stored.
@@ -150,11 +150,11 @@ class Sparsity:
         The two lists are the same, or have no block in common.
         """
         if (rows, columns) not in self._tiles:
-            row_runs, found = self.runs(rows), []
+            row_runs, tiles = self.runs(rows), []
             for run in self.runs(columns):
                 for number in range(self._panel_of[run.first], self._panel_of[run.last] + 1):
-                    found += self._column_tiles(row_runs, run, number)
-            self._tiles[rows, columns] = found
+                    tiles += self._column_tiles(row_runs, run, number)
+            self._tiles[rows, columns] = tiles
         return self._tiles[rows, columns]
 
     def _column_tiles(self, row_runs: list[Run], run: Run, number: int) -> list[Tile]:
@@ -164,24 +164,24 @@ class Sparsity:
         last = min(run.last, panel.blocks[-1])
         columns = self._span(first, last, self.starts[run.first] - run.offset)
         across = self._span(first, last, panel.columns.start)
-        found = []
+        tiles = []
         for row_run in row_runs:
             origin = self.starts[row_run.first] - row_run.offset
             if row_run.first <= first <= row_run.last:
                 rows = self._span(first, last, origin)
-                found.append(Tile(rows, columns, number, True, (across, across), True))
+                tiles.append(Tile(rows, columns, number, True, (across, across), True))
             top = max(row_run.first, last + 1)
             bottom = min(row_run.last, panel.blocks[-1])
             if top <= bottom:
                 down, rows = (self._span(top, bottom, at) for at in (panel.columns.start, origin))
-                found.append(Tile(rows, columns, number, True, (down, across), False))
+                tiles.append(Tile(rows, columns, number, True, (down, across), False))
             top, bottom = max(row_run.first, panel.blocks.stop), row_run.last
             if top <= bottom:
                 first_rows = [panel.first_row[block] for block in range(top, bottom + 1)]
                 down = self._span(top, bottom, self.starts[top] - first_rows[0])
                 rows = self._span(top, bottom, origin)
-                found.append(Tile(rows, columns, number, False, (down, across), False))
-        return found
+                tiles.append(Tile(rows, columns, number, False, (down, across), False))
+        return tiles
 
     def holds(self, rows: Blocks, columns: Blocks) -> bool:
         try:
@@ -199,12 +199,12 @@ class Sparsity:
         number = np.array(self._panel_of)[np.searchsorted(starts, columns, "right") - 1]
         start, width, place = np.array([(p.columns.start, p.width, p.place) for p in self.panels]).T
         start, width, place = start[number], width[number], place[number]
-        found = place + (columns - start) * width + rows - start
+        places = place + (columns - start) * width + rows - start
         if (low := rows >= start + width).any():
             pairs = [(k, *item) for k, p in enumerate(self.panels) for item in p.first_row.items()]
             owner, block, first_row = np.array(pairs).T
             wanted = number[low] * len(starts) + row_block[low]
             row = first_row[np.searchsorted(owner * len(starts) + block, wanted)]
             row += rows[low] - starts[row_block[low]]
-            found[low] = place[low] + (width[low] + row) * width[low] + (columns - start)[low]
-        return found
+            places[low] = place[low] + (width[low] + row) * width[low] + (columns - start)[low]
+        return places

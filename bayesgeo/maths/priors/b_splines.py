@@ -30,8 +30,8 @@ class SplineBasis:
 
         A break point belongs to the piece on that ``side`` of it.
         """
-        found = np.searchsorted(self.breaks, year, side=side)
-        return np.clip(found - 1, 0, len(self.breaks) - 2)
+        after = np.searchsorted(self.breaks, year, side=side)
+        return np.clip(after - 1, 0, len(self.breaks) - 2)
 
     def local(self, year: Array, derivative: int = 0, piece: Array | None = None) -> Array:
         """The ``order`` splines that are not zero at each year, or their derivatives.

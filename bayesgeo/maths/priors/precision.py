@@ -101,7 +101,7 @@ class Precision(CoefficientPrior):
         inverses, weights = self._inverses(q), squares.T * by_variance
         if self.diagonal:
             return -self._traces(q, weights @ space**2 * inverses**2)
-        norms = np.array([space.T * own @ space for own in weights])
+        norms = np.array([space.T * weight @ space for weight in weights])
         return -self._traces(q, inverses @ norms @ inverses)
 
     @cached_property
@@ -122,15 +122,15 @@ class Precision(CoefficientPrior):
 
     def entries(self, q: Array) -> Array:
         parts = [
-            np.multiply.outer(self._time_bands[k], self._in_space(q, own)) for k, own in self._kinds
+            np.multiply.outer(self._time_bands[k], self._in_space(q, has)) for k, has in self._kinds
         ]
         return parts[0] if len(parts) == 1 else parts[0] + parts[1]
 
     def dot(self, q: Array, vector: Array) -> Array:
         parts = vector.reshape(self.count, self.size)
         out = np.zeros((self.count, self.size))
-        for kind, own in self._kinds:
-            space = self._in_space(q, own)
+        for kind, terms in self._kinds:
+            space = self._in_space(q, terms)
             # Through the root, what has no derivative has none to rounding, however large q is.
             seen = self.roots[kind] @ parts
             out += self.roots[kind].T @ (seen * space if self.diagonal else seen @ space)
@@ -140,13 +140,13 @@ class Precision(CoefficientPrior):
         """cᵀ P_k c for each k; with a covariance, its expectation about that mean."""
         parts = vector.reshape(self.count, self.size)
         out = np.empty(len(self.space))
-        for kind, own in self._kinds:
+        for kind, terms in self._kinds:
             seen = self.roots[kind] @ parts
             moment = np.sum(seen**2, axis=0) if self.diagonal else seen.T @ seen
             if covariance is not None:
                 time = self._time_bands[kind] * np.where(np.arange(self.width), 2, 1)
                 moment = moment + np.tensordot(time, covariance, 2)
-            out[own] = self.space[own].reshape(own.sum(), -1) @ moment.ravel()
+            out[terms] = self.space[terms].reshape(terms.sum(), -1) @ moment.ravel()
         return out
 
     def _by_mode(self, factors: Array, rows: Array) -> Array:

@@ -36,8 +36,8 @@ class Walks(IndependentBlocks):
 
     def _by_block(self, matrix: Any, rows: Array) -> Array:
         blocks = rows.reshape(-1, self.structure.count, self.structure.size).swapaxes(0, 1)
-        found = matrix @ blocks.reshape(len(blocks), -1)
-        return found.reshape(blocks.shape).swapaxes(0, 1).reshape(rows.shape)
+        product = matrix @ blocks.reshape(len(blocks), -1)
+        return product.reshape(blocks.shape).swapaxes(0, 1).reshape(rows.shape)
 
     def steps(self, rows: Array) -> Array:
         return self._by_block(self._differences, rows)
@@ -61,8 +61,8 @@ class Walks(IndependentBlocks):
         return total - (total - steps)[self.first]
 
     def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
-        own, with_next = covariance[:, 0], covariance[:, 1]
-        of_steps = own + np.roll(own - 2 * with_next, 1, axis=0) * self.follows[:, None]
+        variance, with_next = covariance[:, 0], covariance[:, 1]
+        of_steps = variance + np.roll(variance - 2 * with_next, 1, axis=0) * self.follows[:, None]
         return super().gradient(q, self.steps(mean), of_steps)
 
     def data_covariance(self, design: Design) -> DataCovariance:

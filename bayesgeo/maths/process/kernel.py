@@ -31,9 +31,9 @@ def _add_products(
     for i in range(len(rows)):
         first = i if upper else 0
         target, source, sample = out[i, first:], space[i, first:], columns[first:]
-        own = time[rows[i]]
+        in_time = time[rows[i]]
         for j in range(len(target)):
-            target[j] += source[j] * own[np.uint64(sample[j])]  # unsigned, so it cannot wrap
+            target[j] += source[j] * in_time[np.uint64(sample[j])]  # unsigned, so it cannot wrap
 
 
 @compiled
@@ -41,10 +41,10 @@ def _sum_by_sample(alpha: Array, inverse: Array, space: Array, sample: Array, co
     """Half of Σ (ααᵀ − K⁻¹) × space over each pair of samples, from the upper triangles."""
     out = np.zeros((count, count))
     for i in range(len(sample)):
-        own = out[sample[i]]
-        own[sample[i]] += (alpha[i] ** 2 - inverse[i, i]) * space[i, i] / 2
+        sums = out[sample[i]]
+        sums[sample[i]] += (alpha[i] ** 2 - inverse[i, i]) * space[i, i] / 2
         for j in range(i + 1, len(sample)):
-            own[sample[j]] += (alpha[i] * alpha[j] - inverse[i, j]) * space[i, j]
+            sums[sample[j]] += (alpha[i] * alpha[j] - inverse[i, j]) * space[i, j]
     return out
 
 

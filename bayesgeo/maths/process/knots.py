@@ -62,14 +62,14 @@ class Knots:
         near = _NEAR * spacing
         kept: list[float] = []
         for run in np.split(np.arange(len(dates)), np.flatnonzero(np.diff(dates) > spacing) + 1):
-            own, busiest = dates[run], np.argsort(-counts[run], kind="stable")
-            if own[-1] - own[0] <= near:
-                kept.append(own[busiest[0]])
+            years, busiest = dates[run], np.argsort(-counts[run], kind="stable")
+            if years[-1] - years[0] <= near:
+                kept.append(years[busiest[0]])
                 continue
             # One candidate in each short stretch is enough, however many the dates.
-            leaders = np.unique(((own - own[0]) // near)[busiest], return_index=True)[1]
-            chosen = [own[0], own[-1]]
-            for date in own[busiest[np.sort(leaders)]]:
+            leaders = np.unique(((years - years[0]) // near)[busiest], return_index=True)[1]
+            chosen = [years[0], years[-1]]
+            for date in years[busiest[np.sort(leaders)]]:
                 place = min(bisect(chosen, date), len(chosen) - 1)
                 if min(date - chosen[place - 1], chosen[place] - date) >= spacing:
                     insort(chosen, date)
@@ -107,14 +107,14 @@ class Knots:
         blocks = self.order * knot[..., None] + np.arange(2 * self.order)
         return _gathered(blocks.reshape(len(samples), -1), weights.reshape(len(samples), -1))
 
-    def as_samples(self, found: BlockWeights) -> Samples:
+    def as_samples(self, reading: BlockWeights) -> Samples:
         """What those weights read, as samples of the process."""
-        most = max(1, np.count_nonzero(found.weights, axis=1).max())
-        steps = np.argsort(found.weights == 0, axis=1, kind="stable")[:, :most]
+        most = max(1, np.count_nonzero(reading.weights, axis=1).max())
+        steps = np.argsort(reading.weights == 0, axis=1, kind="stable")[:, :most]
         knot, derivative = np.divmod(
-            np.minimum(found.first[:, None] + steps, self.blocks - 1), self.order
+            np.minimum(reading.first[:, None] + steps, self.blocks - 1), self.order
         )
-        weights = np.take_along_axis(found.weights, steps, axis=1)
+        weights = np.take_along_axis(reading.weights, steps, axis=1)
         return Samples(self.order, self.dates[knot], derivative, weights)
 
     def neighbours(self, dates: Array) -> tuple[Array, Array, Array]:
@@ -126,8 +126,8 @@ class Knots:
     def _exact_entries(self, samples: Samples, timescales: Array) -> tuple[Array, Array]:
         """Blocks (sample, entry), and the weights on them (sample, entry, timescale)."""
         knot, before, after = self.neighbours(samples.dates)
-        found = markov.bridge(self.order, before[..., None], after[..., None], timescales)
-        gains = np.concatenate([found.from_before, found.from_after], axis=-1)
+        bridge = markov.bridge(self.order, before[..., None], after[..., None], timescales)
+        gains = np.concatenate([bridge.from_before, bridge.from_after], axis=-1)
         gains = np.take_along_axis(gains, samples.derivatives[..., None, None, None], axis=-2)
         blocks = self.order * knot[..., None] + np.arange(2 * self.order)
         exists = (blocks >= 0) & (blocks < self.blocks)
@@ -142,12 +142,12 @@ class Knots:
     def unexplained(self, a: Samples, b: Samples, timescales: Array) -> Array:
         """The covariance given the states, of each sample with the other one in its row."""
         blocks, weights = self._exact_entries(a, timescales)
-        found = a.paired_covariance(b, timescales)
+        covariance = a.paired_covariance(b, timescales)
         for block, weight in zip(blocks.T, weights.swapaxes(0, 1), strict=True):
             knot, derivative = np.divmod(block[:, None], self.order)
             state = Samples(self.order, self.dates[knot], derivative, np.ones(knot.shape))
-            found -= weight * state.paired_covariance(b, timescales)
-        return found
+            covariance -= weight * state.paired_covariance(b, timescales)
+        return covariance
 
     def error_variances(self, samples: Samples, timescales: Array) -> Array:
         """Of what ``for_data`` leaves out of each sample, as (sample, timescale)."""

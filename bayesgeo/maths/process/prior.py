@@ -134,8 +134,8 @@ class ProcessPrior(CoefficientPrior):
         for column in range(2 * order):
             later, derivative = divmod(column, order)
             for row in range(column, 2 * order):
-                found = bands[later : later + count, derivative, row - column]
-                out[..., row, column] = out[..., column, row] = found
+                entry = bands[later : later + count, derivative, row - column]
+                out[..., row, column] = out[..., column, row] = entry
         return out
 
     def gradient(self, q: Array, mean: Array, covariance: Array) -> Array:
@@ -167,8 +167,8 @@ class ProcessPrior(CoefficientPrior):
     def as_rows(self, design: Design) -> SpaceTimeRows:
         """What a design on these knots reads of the processes."""
         first, sample = distinct_rows(design.first, design.weights)
-        found = BlockWeights(design.first[first], design.weights[first])
-        return SpaceTimeRows(design.space, self.knots.as_samples(found), sample)
+        weights = BlockWeights(design.first[first], design.weights[first])
+        return SpaceTimeRows(design.space, self.knots.as_samples(weights), sample)
 
     def data_covariance(self, design: Design) -> DataCovariance:
         return KernelAtData(self.as_rows(design), self.kind)
@@ -192,7 +192,7 @@ class ProcessPrior(CoefficientPrior):
 
         def times(matrices: Array, vectors: Array) -> Array:
             columns = matrices[self.kind].T  # a few products are far quicker here than einsum
-            return np.add.reduce([own * vectors[:, None, b] for b, own in enumerate(columns)])
+            return np.add.reduce([column * vectors[:, None, b] for b, column in enumerate(columns)])
 
         for k in range(len(dates)):
             last = path[:, k - 1] if follows[k] else states[:, knot[k] + 1]

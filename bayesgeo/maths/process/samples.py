@@ -76,8 +76,8 @@ class Samples:
         """``paired_covariance`` with themselves, in one step; for a few samples of many dates."""
         lag = (self.dates[:, :, None] - self.dates[:, None])[..., None]
         left, right = self.derivatives[:, :, None, None], self.derivatives[:, None, :, None]
-        found = markov.covariance(self.order, lag, left, right, timescales)
-        return np.einsum("sj,sk,sjkt->st", self.weights, self.weights, found)
+        covariance = markov.covariance(self.order, lag, left, right, timescales)
+        return np.einsum("sj,sk,sjkt->st", self.weights, self.weights, covariance)
 
     @lazy
     def _shared(self) -> tuple[Array, Array, sparse.csr_array | None]:
@@ -92,10 +92,10 @@ class Samples:
 
     def covariance(self, other: "Samples", timescale: float) -> Array:
         """Of each sample with each of the others."""
-        (dates, left, own), (other_dates, right, theirs) = self._shared, other._shared
-        found = markov.covariance_table(self.order, dates, left, other_dates, right, timescale)
-        found = found if theirs is None else (theirs @ found.T).T
-        return np.ascontiguousarray(found if own is None else own @ found)
+        (dates, left, ours), (other_dates, right, theirs) = self._shared, other._shared
+        table = markov.covariance_table(self.order, dates, left, other_dates, right, timescale)
+        table = table if theirs is None else (theirs @ table.T).T
+        return np.ascontiguousarray(table if ours is None else ours @ table)
 
     def paired_covariance(self, other: "Samples", timescales: Array) -> Array:
         """Of each sample with the other one in its row, as (sample, timescale)."""
