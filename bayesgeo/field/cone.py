@@ -152,8 +152,8 @@ class Cone:
         values = []
         for function, row in zip(functions, from_global, strict=True):
             for m in function.orders:
-                own = n[n >= abs(m)]
-                values.append(row[own] @ turned[harmonics.index_of(own, np.full(len(own), m))])
+                ns = n[n >= abs(m)]
+                values.append(row[ns] @ turned[harmonics.index_of(ns, np.full(len(ns), m))])
         return pd.DataFrame(**cap_functions.labels(functions)).assign(value=values)
 
     def evaluate(self, coefficients: pd.DataFrame, points: Any) -> xr.Dataset:

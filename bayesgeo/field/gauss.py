@@ -350,12 +350,12 @@ class GaussCoefficients:
                 f"{e}_rate": (row, unit_of(e, 1)) for e, row in zip(LINEAR, values, strict=True)
             }
             return as_dataset(points, named)
-        found = _elements_at(self, points, inside, ELEMENTS, derivatives=2 if rates else 1)
+        field = _elements_at(self, points, inside, ELEMENTS, derivatives=2 if rates else 1)
         if _is_main_snapshot(self):  # its rate is unknown, not zero
-            found[1:] = np.nan
+            field[1:] = np.nan
         named = {
             element + SUFFIXES[derivative]: (row, unit_of(element, derivative))
-            for derivative, values in enumerate(found)
+            for derivative, values in enumerate(field)
             for element, row in zip(ELEMENTS, values, strict=True)
         }
         return as_dataset(points, named)

@@ -64,10 +64,10 @@ def positions(frames: Array, height: Array, radius: Array) -> Array:
     geodetic = np.isfinite(height)
     if geodetic.all():
         return geodetic_positions(up, height)
-    found = radius[:, None] * up
+    xyz = radius[:, None] * up
     if geodetic.any():
-        found[geodetic] = geodetic_positions(up[geodetic], height[geodetic])
-    return found
+        xyz[geodetic] = geodetic_positions(up[geodetic], height[geodetic])
+    return xyz
 
 
 def heights(positions: Array) -> Array:

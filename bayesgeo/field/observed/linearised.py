@@ -105,19 +105,19 @@ def decorrelated(
         chosen = np.flatnonzero(covariance.any(axis=(1, 2)) & has_size)
         if not len(chosen):
             continue
-        own = rows[chosen, :size]
-        block = covariance[chosen, :size, :size] + sd[own][:, None] ** 2 * np.eye(size)
+        group = rows[chosen, :size]
+        block = covariance[chosen, :size, :size] + sd[group][:, None] ** 2 * np.eye(size)
         variances, axes = np.linalg.eigh(np.nan_to_num(block))
-        if (bad := ~(variances[:, 0] > 0) | np.isnan(sd[own]).any(axis=1)).any():
+        if (bad := ~(variances[:, 0] > 0) | np.isnan(sd[group]).any(axis=1)).any():
             raise InputError(
                 f"The error covariance is incomplete or not positive definite in "
                 f"{name_rows(data, chosen[bad])}. Give every sd, and covariances smaller "
                 "than the product of their two sd."
             )
         variances, axes = _arranged(variances, axes)
-        direction[own] = np.einsum("rik,rix->rkx", axes, direction[own])
-        values[own] = np.einsum("rik,ri->rk", axes, values[own])
-        sd[own] = np.sqrt(variances)
-        turn[np.tile(own, size).ravel(), np.repeat(own, size)] = axes.ravel()
+        direction[group] = np.einsum("rik,rix->rkx", axes, direction[group])
+        values[group] = np.einsum("rik,ri->rk", axes, values[group])
+        sd[group] = np.sqrt(variances)
+        turn[np.tile(group, size).ravel(), np.repeat(group, size)] = axes.ravel()
     probes = replace(linear.probes, direction=direction)
     return Linearised(probes, values, sd, linear.scale, turn=turn.tocsr(), unturned=linear)

@@ -215,10 +215,10 @@ class Quadrature:
             raise InputError(
                 f"This rule has {rings.counts.sum():,} points, but there are {values.size:,} values."
             )
-        found = rings.analyse(values, rings.highest_degree)
-        if not np.isfinite(found[0]):
+        coefficients = rings.analyse(values, rings.highest_degree)
+        if not np.isfinite(coefficients[0]):
             raise InputError("Some values are missing. Fill them, with 0 if nothing is there.")
-        return _trimmed(found, degree)
+        return _trimmed(coefficients, degree)
 
     def synthesise(self, harmonics: SurfaceHarmonics) -> Array:
         """A scalar's values at the rule's points.

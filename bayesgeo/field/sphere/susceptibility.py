@@ -116,8 +116,8 @@ def from_classes(classes: xr.DataArray, values: Mapping[Any, float] | None = Non
     xarray.DataArray
         In km, from north to south and eastward from 0°.
     """
-    found = ClassMap.from_grid(classes)
-    return found.painted(class_values(found.names, values))
+    class_map = ClassMap.from_grid(classes)
+    return class_map.painted(class_values(class_map.names, values))
 
 
 def from_layers(susceptibilities: Sequence[Any], thicknesses_km: Sequence[Any]) -> Any:
