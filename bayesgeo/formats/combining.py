@@ -30,14 +30,14 @@ def origins_in(file: str, lines: Array) -> pd.DataFrame:
 def _origins(parts: Sequence[Part]) -> pd.DataFrame | None:
     """Beside files, data that were read from none are known by their record's number."""
     known = [origins_of(data) for data, _ in parts]
-    if all(own is None for own in known):
+    if all(origins is None for origins in known):
         return None
     tables = [
-        origins_in("Data", np.arange(1, len(data) + 1)) if own is None else own
-        for own, (data, _) in zip(known, parts, strict=True)
+        origins_in("Data", np.arange(1, len(data) + 1)) if origins is None else origins
+        for origins, (data, _) in zip(known, parts, strict=True)
     ]
-    files = [own["file"].cat.rename_categories(str) for own in tables]
-    lines = np.concatenate([own["line"] for own in tables])
+    files = [origins["file"].cat.rename_categories(str) for origins in tables]
+    lines = np.concatenate([origins["line"] for origins in tables])
     return pd.DataFrame({"file": union_categoricals(files), "line": lines})
 
 
@@ -61,7 +61,7 @@ def _first_equal(records: pd.DataFrame) -> Array:
 
 def _with_sites_apart(records: pd.DataFrame, parts: Sequence[Part]) -> pd.DataFrame:
     """A study's name for a site may stand for another place in another file."""
-    local = [d.table["site"] for d, own in parts if own.has_local_names and "site" in d.table]
+    local = [d.table["site"] for d, doc in parts if doc.has_local_names and "site" in d.table]
     if not local:
         return records
     bare = site_names.without_positions(records["site"])
@@ -75,9 +75,9 @@ def _dataset_names(parts: Sequence[Part]) -> Array:
     stems = [document.name.partition(".")[0] for _, document in parts]
     names = []
     for number, ((data, _), stem) in enumerate(zip(parts, stems, strict=True), 1):
-        own = stem if stems.count(stem) == 1 else f"{stem} {number}"
+        name = stem if stems.count(stem) == 1 else f"{stem} {number}"
         known = datasets_of(data)
-        names.append(np.full(len(data), own, dtype=object) if known is None else known)
+        names.append(np.full(len(data), name, dtype=object) if known is None else known)
     return np.concatenate(names)
 
 

@@ -118,7 +118,7 @@ def virtual_observatories(
         name: bundled_table(stem if name == "swarm" else f"{stem}_{name}")
         for name in (_MISSIONS if mission == "all" else [mission])
     }
-    table = pd.concat([own.assign(mission=name) for name, own in tables.items()], ignore_index=True)
+    table = pd.concat([one.assign(mission=name) for name, one in tables.items()], ignore_index=True)
     table = _nearest(table, year)
     return with_datasets(Data(table.drop(columns="mission")), table["mission"].to_numpy())
 

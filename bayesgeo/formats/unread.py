@@ -94,6 +94,6 @@ def _identify(document: Document) -> tuple[str, str] | None:
 
 
 def refuse_by_name(document: Document) -> None:
-    if found := _identify(document):
-        name, remedy = found
+    if match := _identify(document):
+        name, remedy = match
         raise document.error(f"it is {name}, which bayesgeo does not read. {remedy}")

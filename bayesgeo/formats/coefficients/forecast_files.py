@@ -58,12 +58,12 @@ def _year_text(year: float) -> str:
 
 def write_wmm(model: GaussCoefficients, path: str | PathLike[str]) -> None:
     epoch = _epoch(model)
-    found = dict(_coefficients(model))
+    coefficients = dict(_coefficients(model))
     name = "bayesgeo-" + re.sub(r"[^A-Za-z0-9]+", "-", model.name)[:11]
     lines = [f"{_year_text(epoch):>10}    {name:<20}  {datetime.date.today():%m/%d/%Y}"]
-    for (n, m), g in found.items():
+    for (n, m), g in coefficients.items():
         if m >= 0:
-            h = found[n, -m] if m else _Coefficient(0.0, 0.0)
+            h = coefficients[n, -m] if m else _Coefficient(0.0, 0.0)
             lines.append(
                 f"{n:3d}{m:3d} {g.value:11.4f} {h.value:11.4f} {g.rate:10.4f} {h.rate:10.4f}"
             )
@@ -79,8 +79,8 @@ def write_igrf(model: GaussCoefficients, path: str | PathLike[str]) -> None:
         f"c/s deg ord {'model':>11} {'SV':>10}",
         f"g/h   n   m {_year_text(epoch):>11} {span:>10}",
     ]
-    for (n, m), own in _coefficients(model):
+    for (n, m), gauss in _coefficients(model):
         lines.append(
-            f"{'h' if m < 0 else 'g':<3} {n:3d} {abs(m):3d} {own.value:11.4f} {own.rate:10.4f}"
+            f"{'h' if m < 0 else 'g':<3} {n:3d} {abs(m):3d} {gauss.value:11.4f} {gauss.rate:10.4f}"
         )
     write_text("\n".join(lines) + "\n", path)

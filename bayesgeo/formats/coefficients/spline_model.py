@@ -43,11 +43,11 @@ class _Layout(NamedTuple):
 def _has_knots(layout: _Layout, words: list[str]) -> bool:
     if not 2 <= layout.order <= min(layout.splines, _HIGHEST_ORDER):
         return False
-    own = words[layout.first_knot : layout.first_value]
-    if len(own) < min(layout.splines + layout.order, _KNOTS_THAT_TELL):
+    knots = words[layout.first_knot : layout.first_value]
+    if len(knots) < min(layout.splines + layout.order, _KNOTS_THAT_TELL):
         return False
     try:
-        steps = np.diff([float(word.lower().replace("d", "e")) for word in own])
+        steps = np.diff([float(word.lower().replace("d", "e")) for word in knots])
     except ValueError:
         return False
     return bool((steps >= 0).all() and steps[layout.order - 1 : layout.splines].all())

@@ -37,13 +37,13 @@ def recognises(document: Document) -> bool:
     return is_whole or titles <= {*_COLUMNS, *_OTHERS, *_UNUSED, "UID"}
 
 
-def _levels(document: Document, found: dict[str, Array]) -> dict[str, Array]:
-    if "rad" in found and not {"h", "geoc"} & set(found):
-        return {"radius_km": found["rad"]}
-    zeros = np.zeros(len(found["lat"]))
-    height = np.nan_to_num(found.get("h", zeros)) / 1000
-    is_geocentric = np.nan_to_num(found.get("geoc", zeros)) != 0
-    radius = found.get("rad", np.nan)
+def _levels(document: Document, numbers: dict[str, Array]) -> dict[str, Array]:
+    if "rad" in numbers and not {"h", "geoc"} & set(numbers):
+        return {"radius_km": numbers["rad"]}
+    zeros = np.zeros(len(numbers["lat"]))
+    height = np.nan_to_num(numbers.get("h", zeros)) / 1000
+    is_geocentric = np.nan_to_num(numbers.get("geoc", zeros)) != 0
+    radius = numbers.get("rad", np.nan)
     radius = np.where(np.isnan(radius), _SPHERE_KM + height, radius)
     document.notes.append("h is the height in m, geodetic unless geoc is 1.")
     return {
@@ -70,28 +70,28 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if options.columns:
         return users_table.read(document, options)
     cells = from_text(document, lambda titles: len(set(_COLUMNS) & set(titles)))
-    found = {
+    numbers = {
         title: numeric(document, cells.lines, words)
         for title, words in zip(cells.titles, cells.columns, strict=True)
         if title in _COLUMNS or title in _OTHERS
     }
-    if any(np.mean(found[title] < 0) > 0.1 for title in _ERRORS if title in found):
+    if any(np.mean(numbers[title] < 0) > 0.1 for title in _ERRORS if title in numbers):
         return users_table.read(document, options)  # differences, then, and no errors
-    columns = {ours: found[title] for title, ours in _COLUMNS.items() if title in found}
-    table = frame(cells.lines, **columns, **_levels(document, found))
+    columns = {ours: numbers[title] for title, ours in _COLUMNS.items() if title in numbers}
+    table = frame(cells.lines, **columns, **_levels(document, numbers))
     _rescale(document, table)
-    if "alpha95" in found and "I" in table:
-        for name, sd in errors_from_alpha95(found["alpha95"], table["I"].to_numpy()).items():
+    if "alpha95" in numbers and "I" in table:
+        for name, sd in errors_from_alpha95(numbers["alpha95"], table["I"].to_numpy()).items():
             stated = table.get(name, np.nan)
             table[name] = np.where(np.isnan(stated), sd, stated)
         document.notes.append(
             "Without dI, the sd of I is α95 / 2.448; that of D is this over cos I."
         )
-    if "dt" in found:
-        table["year_sd"] = np.where(found["dt"] >= 0, found["dt"], np.nan)
+    if "dt" in numbers:
+        table["year_sd"] = np.where(numbers["dt"] >= 0, numbers["dt"], np.nan)
         document.notes.append("dt is the age's sd, in years.")
     if "UID" in cells.titles:
         table["record_id"] = names_in(as_text(cells.columns[cells.titles.index("UID")]))
-    if ignored := [title for title in cells.titles if title and title not in (*found, "UID")]:
+    if ignored := [title for title in cells.titles if title and title not in (*numbers, "UID")]:
         document.notes.append(f"Columns ignored: {', '.join(ignored)}.")
     return table

@@ -58,9 +58,9 @@ def _split(
     parts: list[list[pa.Array]] = [[] for _ in range(width)]
     for start in range(0, max(len(rows), 1), _ROWS_AT_ONCE):
         _, columns = word_columns(document, rows[start : start + _ROWS_AT_ONCE], width, separator)
-        for own, words in zip(parts, columns, strict=True):
-            own.append(pc.utf8_trim(pa.array(words, pa.large_string()), " \t*"))
-    return [as_text(pa.concat_arrays(own)) for own in parts]
+        for batches, words in zip(parts, columns, strict=True):
+            batches.append(pc.utf8_trim(pa.array(words, pa.large_string()), " \t*"))
+    return [as_text(pa.concat_arrays(batches)) for batches in parts]
 
 
 def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], list[str]]:
@@ -104,10 +104,10 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], 
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    found, dates, headers = _cells(document, options)
+    cells, dates, headers = _cells(document, options)
     named = {str(title).upper() for title in options.columns or {}}
-    titles = list(found.titles)
-    columns = list(found.columns)
+    titles = list(cells.titles)
+    columns = list(cells.columns)
     meanings = dict(options.columns or {})
     third = None
     for k, title in enumerate(titles):
@@ -124,9 +124,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         titles.append("Line")
         columns.append(headers)
     records = table.from_cells(
-        document, replace(found, titles=titles, columns=columns), replace(options, columns=meanings)
+        document, replace(cells, titles=titles, columns=columns), replace(options, columns=meanings)
     )
     if third is None:
         return records
-    metres = pd.Series(numeric(document, found.lines, columns[third]), found.lines)
+    metres = pd.Series(numeric(document, cells.lines, columns[third]), cells.lines)
     return third_coordinate.as_height(document, records, metres, "Z", _HIGHEST_FLIGHT_M)

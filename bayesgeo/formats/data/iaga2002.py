@@ -110,8 +110,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     lines, (days, times, _, *words) = word_columns(document, rows[start + 1 :], 3 + len(titles))
     site = header.text("iaga code").upper() or titles[0][:-1] or None
     table = frame(lines, site=site, year=_years(document, lines, days, times))
-    for element, own in zip(elements, words, strict=True):
-        values = without_fill_values(numeric(document, lines, own))
+    for element, column in zip(elements, words, strict=True):
+        values = without_fill_values(numeric(document, lines, column))
         if element in ELEMENTS:
             table[element] = values / 60 if element in ANGLES else values
         else:

@@ -29,18 +29,18 @@ def recognises(document: Document) -> bool:
 def _series(document: Document, code: str) -> pd.Series:
     """One element in its canonical unit, by decimal year."""
     name = _PREFIX + code
-    found = cdf.variables(document)
+    arrays = cdf.variables(document)
     stated = cdf.attributes(document, name)
     usual = "GeomagneticScalarTimes" if code == "S" else "GeomagneticVectorTimes"
-    times = found.get(stated.get("DEPEND_0", usual if usual in found else "DataTimes"))
-    if times is None or times.shape != found[name].shape or not pd.Index(times).is_unique:
+    times = arrays.get(stated.get("DEPEND_0", usual if usual in arrays else "DataTimes"))
+    if times is None or times.shape != arrays[name].shape or not pd.Index(times).is_unique:
         raise document.error(f"{name} has no time of its own for each value. Fetch it again.")
     unit = str(stated.get("UNITS", ""))
     units = _ANGLE_UNITS if code in ANGLES else _FIELD_UNITS
     factor = next((f for u, f in units.items() if re.fullmatch(u, unit.strip(), re.I)), None)
     if factor is None:
         raise document.error(f"{name} is in {unit!r}, and ImagCDF has nT and degrees. Convert it.")
-    return pd.Series(factor * without_fill_values(found[name].astype(float)), times)
+    return pd.Series(factor * without_fill_values(arrays[name].astype(float)), times)
 
 
 def _number(document: Document, name: str) -> float:

@@ -33,9 +33,9 @@ def from_spherical(vector: Array) -> Array:
     return np.column_stack([-southward, eastward, -radial])
 
 
-def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
+def _is_spherical(places: pd.DataFrame, arrays: Variables, name: str) -> bool:
     """The labels cannot tell, so IGRF does; failing that, the marks of a VirES download."""
-    vector = found[name].reshape(-1, 3)
+    vector = arrays[name].reshape(-1, 3)
     placed = places[["year", "latitude", "longitude", "radius_km"]].notna().all(axis=1)
     placed &= (places["latitude"].abs() <= 90) & (places["longitude"].abs() <= 360)
     rows = np.flatnonzero(placed & (places["radius_km"] > 3000) & np.isfinite(vector).all(axis=1))
@@ -48,14 +48,14 @@ def _is_spherical(places: pd.DataFrame, found: Variables, name: str) -> bool:
         )
         if max(as_nec, as_spherical) > _CLEARLY_NEARER * min(as_nec, as_spherical):
             return bool(as_spherical < as_nec)
-    return not {"SiteCode", "Spacecraft"} & set(found)
+    return not {"SiteCode", "Spacecraft"} & set(arrays)
 
 
 def _with_vector(
-    places: pd.DataFrame, found: Variables, name: str, spherical: bool
+    places: pd.DataFrame, arrays: Variables, name: str, spherical: bool
 ) -> pd.DataFrame:
-    vector = found[name].reshape(-1, 3).astype(float)
-    errors = found.get(name.replace("B_", "sigma_"), np.zeros_like(vector)).reshape(-1, 3)
+    vector = arrays[name].reshape(-1, 3).astype(float)
+    errors = arrays.get(name.replace("B_", "sigma_"), np.zeros_like(vector)).reshape(-1, 3)
     errors = np.where(errors > 0, errors, np.nan)
     if spherical:
         vector = from_spherical(vector)
@@ -72,18 +72,18 @@ def _with_vector(
     )
 
 
-def _places_of_rates(document: Document, places: pd.DataFrame, found: Variables) -> pd.DataFrame:
-    count = found[_RATES].size // 3
+def _places_of_rates(document: Document, places: pd.DataFrame, arrays: Variables) -> pd.DataFrame:
+    count = arrays[_RATES].size // 3
     if count > len(places) or (count < len(places) and count % places["site"].nunique()):
         raise document.error("its rates cannot be matched to its positions.")
     # Each date lists the same sites in the same order, so a shorter series of rates lines up too.
-    return places[:count].assign(year=found.get("Timestamp_SV", places["year"][:count]))
+    return places[:count].assign(year=arrays.get("Timestamp_SV", places["year"][:count]))
 
 
 def records(
-    document: Document, places: pd.DataFrame, found: Variables, options: ReadOptions
+    document: Document, places: pd.DataFrame, arrays: Variables, options: ReadOptions
 ) -> pd.DataFrame:
-    choices = [name for name in VECTORS if name in found]
+    choices = [name for name in VECTORS if name in arrays]
     name = options.variable or choices[0]
     if name not in choices:
         raise unknown("variable", name, choices)
@@ -91,21 +91,21 @@ def records(
         number = places.groupby(["latitude", "longitude"], sort=False, dropna=False).ngroup()
         places["site"] = [f"VO{k + 1:03d}" for k in number]
     one_for_each_place = [choices[0]] if name == _RATES else [choices[0], name]
-    if any(found[own].size != 3 * len(places) for own in one_for_each_place):
+    if any(arrays[vector].size != 3 * len(places) for vector in one_for_each_place):
         raise document.error("its vectors cannot be matched to its positions.")
-    spherical = _is_spherical(places, found, choices[0])
+    spherical = _is_spherical(places, arrays, choices[0])
     axes = "(B_r, B_θ, B_φ)" if spherical else "north, east and centre"
     document.notes.append(f"The field is {name}, stored as {axes}.")
-    parts = [] if name == _RATES else [_with_vector(places, found, name, spherical)]
-    if _RATES in found:
+    parts = [] if name == _RATES else [_with_vector(places, arrays, name, spherical)]
+    if _RATES in arrays:
         if parts:
             document.notes.append(RATES_REPEAT_VALUES)
-        places = _places_of_rates(document, places, found)
-        parts.append(_with_vector(places, found, _RATES, spherical))
+        places = _places_of_rates(document, places, arrays)
+        parts.append(_with_vector(places, arrays, _RATES, spherical))
     return pd.concat(parts)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("variable")
-    found = cdf.variables(document)
-    return records(document, swarm_variables.places(document, found), found, options)
+    arrays = cdf.variables(document)
+    return records(document, swarm_variables.places(document, arrays), arrays, options)

@@ -39,21 +39,21 @@ def _elements(
     digits = np.array([list(line[116:123].ljust(7)) for _, line in rows])
     vouched = np.isin(digits, list("123456789"))
     denied = (digits == "0") & vouched.any(axis=1, keepdims=True)
-    found = {}
+    elements = {}
     overruled = np.zeros(len(rows), dtype=bool)
     for k, (element, column) in enumerate(zip("DIHXYZF", columns, strict=True)):
         values = without(column, *(_MISSING_ANGLES if element in "DI" else _MISSING_INTENSITIES))
         # 0 is an old mark for a missing value, but also the true D on the agonic line.
         values[(values == 0) & (~vouched[:, k] | (element in "HF"))] = np.nan
         overruled |= denied[:, k] & ~np.isnan(values)
-        found[element] = np.where(denied[:, k], np.nan, values)
+        elements[element] = np.where(denied[:, k], np.nan, values)
     if overruled.any():
-        lines = [number for (number, _), own in zip(rows, overruled, strict=True) if own]
+        lines = [number for (number, _), lost in zip(rows, overruled, strict=True) if lost]
         document.notes.append(
             f"Left out values in {len(lines):,} records whose element code says that there are none "
             f"(line {listing(lines)})."
         )
-    return found
+    return elements
 
 
 def _sites(names: list[str], unit_vectors: Array) -> list[str | None]:

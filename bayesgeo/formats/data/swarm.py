@@ -50,38 +50,38 @@ def recognises(document: Document) -> bool:
 
 
 def _records(
-    document: Document, found: Variables, options: ReadOptions, lines: list[int] | None = None
+    document: Document, arrays: Variables, options: ReadOptions, lines: list[int] | None = None
 ) -> pd.DataFrame:
     options.take("variable")
-    table = swarm_variables.places(document, found, lines)
-    vectors = swarm_variables.vectors_in(found)
+    table = swarm_variables.places(document, arrays, lines)
+    vectors = swarm_variables.vectors_in(arrays)
     if set(vectors) & set(observatory_cdf.VECTORS):
-        return observatory_cdf.records(document, table, found, options)
+        return observatory_cdf.records(document, table, arrays, options)
     name = options.variable or "B_NEC"
     if _INSTRUMENT_FRAME.search(name):
         raise document.error(f"{name} is not in north, east and centre. Choose B_NEC.")
-    choices = [own for own in vectors if not _INSTRUMENT_FRAME.search(own)]
-    if name in vectors and found[name].size == 3 * len(table):
-        vector = found[name].reshape(-1, 3).astype(float)
-        vector[(found.get("Flags_B", 0) == _NO_MEASUREMENT) | ~vector.any(axis=1)] = np.nan
+    choices = [key for key in vectors if not _INSTRUMENT_FRAME.search(key)]
+    if name in vectors and arrays[name].size == 3 * len(table):
+        vector = arrays[name].reshape(-1, 3).astype(float)
+        vector[(arrays.get("Flags_B", 0) == _NO_MEASUREMENT) | ~vector.any(axis=1)] = np.nan
         table[list("XYZ")] = vector
     elif options.variable is not None:
         raise unknown("vector", name, choices)
     elif choices:
         document.notes.append(f"It has no B_NEC; --variable can choose {listing(choices)}.")
-    if "F" in found and name == "B_NEC":
-        absent = (found.get("Flags_F", 0) == _NO_MEASUREMENT) | (found["F"] == 0)
-        table["F"] = np.where(absent, np.nan, found["F"])
+    if "F" in arrays and name == "B_NEC":
+        absent = (arrays.get("Flags_F", 0) == _NO_MEASUREMENT) | (arrays["F"] == 0)
+        table["F"] = np.where(absent, np.nan, arrays["F"])
     return table
 
 
 def from_client(
     document: Document, source: xr.Dataset | pd.DataFrame, options: ReadOptions
 ) -> pd.DataFrame:
-    found = swarm_variables.from_client(source)
-    table = _records(document, found, options)
-    if "F" in table and "F_error" in found:
-        table["F_sd"] = np.where(found["F_error"] > 0, found["F_error"], np.nan)
+    arrays = swarm_variables.from_client(source)
+    table = _records(document, arrays, options)
+    if "F" in table and "F_error" in arrays:
+        table["F_sd"] = np.where(arrays["F_error"] > 0, arrays["F_error"], np.nan)
     return table
 
 
@@ -90,5 +90,5 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         return _records(document, cdf.variables(document), options)
     if frames.recognises(document):
         return from_client(document, frames.open_netcdf(document), options)
-    found, lines = swarm_variables.from_csv(document)
-    return _records(document, found, options, lines)
+    arrays, lines = swarm_variables.from_csv(document)
+    return _records(document, arrays, options, lines)

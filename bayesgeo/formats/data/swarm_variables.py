@@ -25,61 +25,61 @@ def from_csv(document: Document) -> tuple[Variables, list[int]]:
     (_, header), *rows = document.numbered_lines()
     titles = header.replace('"', "").split(",")
     lines, columns = word_columns(document, rows, len(titles), ",")
-    found = {}
+    arrays = {}
     for title, column in zip(titles, columns, strict=True):
         words = [word.strip('{}" ') for word in column]
         if title.startswith(("B_", "sigma_")) and any(word.count(";") == 2 for word in words[:100]):
             parts = word_columns(document, list(zip(lines, words, strict=True)), 3, ";")[1]
-            found[title] = np.transpose([numeric(document, lines, part) for part in parts])
+            arrays[title] = np.transpose([numeric(document, lines, part) for part in parts])
         elif title in _NUMBERS or title.startswith(("B_NEC", "B_OB_", "B_CF_", "B_SV_", "sigma_")):
-            found[title] = numeric(document, lines, words)
+            arrays[title] = numeric(document, lines, words)
         elif title in _CODES:
-            found[title] = np.array(words)
+            arrays[title] = np.array(words)
         elif title == "Timestamp":
             with naming_lines(document, lines):
-                found[title] = parse_years(words, ".", day_first=None)
-    return _with_joined_vectors(found), lines
+                arrays[title] = parse_years(words, ".", day_first=None)
+    return _with_joined_vectors(arrays), lines
 
 
-def _with_joined_vectors(found: Variables) -> Variables:
+def _with_joined_vectors(arrays: Variables) -> Variables:
     """viresclient can expand B_NEC into B_NEC_N, B_NEC_E and B_NEC_C."""
-    for stem in [name.removesuffix("_N") for name in found if name.endswith("_N")]:
-        if f"{stem}_E" in found and f"{stem}_C" in found:
-            found[stem] = np.stack([found.pop(f"{stem}_{axis}") for axis in "NEC"], axis=1)
-    return found
+    for stem in [name.removesuffix("_N") for name in arrays if name.endswith("_N")]:
+        if f"{stem}_E" in arrays and f"{stem}_C" in arrays:
+            arrays[stem] = np.stack([arrays.pop(f"{stem}_{axis}") for axis in "NEC"], axis=1)
+    return arrays
 
 
 def _from_dataset(dataset: xr.Dataset) -> Variables:
     # A reshaped set of observatories has the dimensions Site and Timestamp.
     dims = dict.fromkeys(dim for name in POSITION for dim in dataset[name].dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims}
-    found = {}
+    arrays = {}
     for name, variable in dataset.variables.items():
-        own = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
-        if list(own.values()) in ([], [3]) and name not in own:
-            found[str(name)] = variable.set_dims(sizes | own).values.reshape(-1, *own.values())
-    return found
+        extra = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
+        if list(extra.values()) in ([], [3]) and name not in extra:
+            arrays[str(name)] = variable.set_dims(sizes | extra).values.reshape(-1, *extra.values())
+    return arrays
 
 
 def _from_frame(table: pd.DataFrame) -> Variables:
     if "Timestamp" not in table:
         table = table.reset_index()
-    found = {}
+    arrays = {}
     for name, column in table.items():
         is_vector = len(column) and np.shape(column.iloc[0]) == (3,)
-        found[str(name)] = np.array(column.tolist()) if is_vector else column.to_numpy()
-    return found
+        arrays[str(name)] = np.array(column.tolist()) if is_vector else column.to_numpy()
+    return arrays
 
 
 def from_client(source: xr.Dataset | pd.DataFrame) -> Variables:
-    found = _from_dataset(source) if isinstance(source, xr.Dataset) else _from_frame(source)
-    moments = pd.to_datetime(found["Timestamp"], utc=True).tz_convert(None)
-    found["Timestamp"] = np.where(moments.isna(), np.nan, decimal_years(moments))
-    return _with_joined_vectors(found)
+    arrays = _from_dataset(source) if isinstance(source, xr.Dataset) else _from_frame(source)
+    moments = pd.to_datetime(arrays["Timestamp"], utc=True).tz_convert(None)
+    arrays["Timestamp"] = np.where(moments.isna(), np.nan, decimal_years(moments))
+    return _with_joined_vectors(arrays)
 
 
-def vectors_in(found: Variables) -> list[str]:
-    return [name for name in found if name.startswith("B_") and found[name].shape[-1:] == (3,)]
+def vectors_in(arrays: Variables) -> list[str]:
+    return [name for name in arrays if name.startswith("B_") and arrays[name].shape[-1:] == (3,)]
 
 
 def _joined(codes: Array) -> list[str]:
@@ -87,15 +87,15 @@ def _joined(codes: Array) -> list[str]:
     return ["".join(code).strip() for code in codes]
 
 
-def _sites(found: Variables) -> list[str] | None:
-    if "SiteCode" in found:
-        return _joined(found["SiteCode"])
-    if "Obs" in found:
-        return observatory_names(found["Obs"])
-    if "IAGA_code" not in found:
+def _sites(arrays: Variables) -> list[str] | None:
+    if "SiteCode" in arrays:
+        return _joined(arrays["SiteCode"])
+    if "Obs" in arrays:
+        return observatory_names(arrays["Obs"])
+    if "IAGA_code" not in arrays:
         return None
-    codes = _joined(found["IAGA_code"])
-    indices = np.nan_to_num(found.get("ObsIndex", np.zeros(len(codes)))).astype(int)
+    codes = _joined(arrays["IAGA_code"])
+    indices = np.nan_to_num(arrays.get("ObsIndex", np.zeros(len(codes)))).astype(int)
     return [f"{code}{index or ''}" for code, index in zip(codes, indices, strict=True)]
 
 
@@ -104,22 +104,22 @@ def observatory_names(codes: Array) -> list[str]:
     return [name[:3] if name[3:] == "0" else name for name in _joined(codes)]
 
 
-def places(document: Document, found: Variables, lines: list[int] | None = None) -> pd.DataFrame:
+def places(document: Document, arrays: Variables, lines: list[int] | None = None) -> pd.DataFrame:
     """Canonical columns from the geocentric position; the radius is in metres."""
-    if missing := [name for name in POSITION if name not in found]:
+    if missing := [name for name in POSITION if name not in arrays]:
         raise document.error(
             f"this CDF file has no {', '.join(missing)}, so it is neither a Swarm-style product "
             "nor ImagCDF. Export its table as CSV."
         )
     columns = {
-        "year": found["Timestamp"],
-        "latitude": found["Latitude"],
-        "longitude": found["Longitude"],
-        "radius_km": found["Radius"] / 1000,
+        "year": arrays["Timestamp"],
+        "latitude": arrays["Latitude"],
+        "longitude": arrays["Longitude"],
+        "radius_km": arrays["Radius"] / 1000,
     }
-    if (sites := _sites(found)) is not None:
+    if (sites := _sites(arrays)) is not None:
         columns["site"] = np.array(sites, dtype=object)
-    count = len(found["Timestamp"])
+    count = len(arrays["Timestamp"])
     if any(np.shape(values) not in ((1,), (count,)) for values in columns.values()):
         raise document.error("its times and positions differ in number. Fetch it again.")
     columns = {name: np.broadcast_to(values, count) for name, values in columns.items()}

@@ -60,12 +60,12 @@ def _matches_a_century_later(table: pd.DataFrame, options: ReadOptions) -> bool:
 def _check_old_form(document: Document, table: pd.DataFrame, options: ReadOptions) -> None:
     """A blank century is 1900 by the format, but some files kept it blank after 1999."""
     doubtful = table[table["year"] + 100 < datasets.igrf().breaks[-1]]
-    for (_, year), own in doubtful.groupby(["site", doubtful["year"] // 1]):
-        if _matches_a_century_later(own, options):
+    for (_, year), rows in doubtful.groupby(["site", doubtful["year"] // 1]):
+        if _matches_a_century_later(rows, options):
             raise document.error(
                 f"its century is blank, which means {year:.0f}, but its values are the field of "
                 f"{year + 100:.0f}. Write 20 in columns 15 and 16, or 19 if it is that old.",
-                own.index[0],
+                rows.index[0],
             )
     if len(doubtful):
         document.notes.append("A blank century is taken as 1900, as the format says.")
@@ -94,12 +94,12 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             raise document.error(
                 f"the element {element} is variation data, not an absolute value.", number
             )
-        own = days.setdefault((site, date), _Day(first_line=number, hours={})).hours
-        if element in own:
+        by_element = days.setdefault((site, date), _Day(first_line=number, hours={})).hours
+        if element in by_element:
             raise document.error(f"{element} of {site} on {date} is given twice.", number)
         values = np.where(np.array(hours) == 9999, np.nan, hours)
         # The base is in degrees or hundreds of nT, and the values in tenths of a minute or nT.
-        own[element] = base + values / 600 if element in "DI" else 100 * base + values
+        by_element[element] = base + values / 600 if element in "DI" else 100 * base + values
     ordered = sorted(days)
     absent = np.full(24, np.nan)
     middles_of_hours = np.arange(30, 1440, 60).astype("timedelta64[m]")

@@ -35,7 +35,7 @@ class Comparison:
             fields = [igrf_at(table)]
         else:
             fields = [igrf_at(table, undated_year=year) for year in range(2025, 1899, -10)]
-        best = min(fields, key=lambda own: misfits(table, own).max(axis=1).median())
+        best = min(fields, key=lambda igrf: misfits(table, igrf).max(axis=1).median())
         return cls(table, best, misfits(table, best), is_dated)
 
     @cached_property

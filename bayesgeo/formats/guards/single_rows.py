@@ -29,8 +29,8 @@ def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None
     if typical > 0.05 or not far.any():
         return
     suspects = table[far].iloc[:2000]
-    if strict and (found := slip_of_rows(suspects, tolerance=max(0.005, 2 * typical))):
-        slip, explained = found
+    if strict and (match := slip_of_rows(suspects, tolerance=max(0.005, 2 * typical))):
+        slip, explained = match
         raise refusal_of_rows(
             document,
             suspects,

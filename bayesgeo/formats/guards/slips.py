@@ -110,10 +110,10 @@ def _unit_slips(names: list[str], far: list[str], units: dict[str, float]) -> It
             yield Slip(f"{_are(group)} in {unit}", dict.fromkeys(group, factor))
 
 
-def likely_slips(table: pd.DataFrame, found: pd.DataFrame) -> Iterator[Slip]:
-    """The likelier ones first. ``found`` holds the table's misfits."""
-    elements = list(found.columns)
-    far = list(found.columns[found.median() > MATCH])
+def likely_slips(table: pd.DataFrame, misfit: pd.DataFrame) -> Iterator[Slip]:
+    """The likelier ones first. ``misfit`` holds the table's misfits."""
+    elements = list(misfit.columns)
+    far = list(misfit.columns[misfit.median() > MATCH])
     sizes = [name for name in elements if name not in ANGLES]
     yield from _unit_slips(sizes, far, FIELD_UNITS)
     yield from _unit_slips([name for name in elements if name in ANGLES], far, ANGLE_UNITS)

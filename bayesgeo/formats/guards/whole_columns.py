@@ -94,10 +94,10 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
         if is_huge or is_tiny or (name == "F" and share < 0.003 and "X" not in table):
             wrong[name] = size
     if wrong:
-        found = " and ".join(f"{name} is about {size:,.7g} nT" for name, size in wrong.items())
+        measured = " and ".join(f"{name} is about {size:,.7g} nT" for name, size in wrong.items())
         expected = " and ".join(f"{shares[name] * np.median(f):.0f}" for name in wrong)
         raise document.error(
-            f"{found}, which cannot be the field: IGRF's size there is {expected} nT."
+            f"{measured}, which cannot be the field: IGRF's size there is {expected} nT."
             f"{_other_meanings(document, wrong)}{OVERRIDE}"
         )
 

@@ -105,15 +105,15 @@ def _inner_path(member: str) -> Path:
 
 
 def _from_zip(name: object, archive: zipfile.ZipFile, inner: Path) -> bytes:
-    found = [item for item in archive.infolist() if _inner_path(item.filename) == inner]
-    if len(found) != 1:
+    matches = [item for item in archive.infolist() if _inner_path(item.filename) == inner]
+    if len(matches) != 1:
         raise InputError(
-            f"{name} holds {len(found) or 'no'} files named {inner}. Name one of "
+            f"{name} holds {len(matches) or 'no'} files named {inner}. Name one of "
             f"{listing(archive.namelist())}, or unpack it."
         )
-    _check_size(name, found[0].file_size, found[0].compress_size)
-    with archive.open(found[0]) as stream:
-        return stream.read(found[0].file_size)  # no more than it states, whatever it holds
+    _check_size(name, matches[0].file_size, matches[0].compress_size)
+    with archive.open(matches[0]) as stream:
+        return stream.read(matches[0].file_size)  # no more than it states, whatever it holds
 
 
 def _without_layer(name: Path, content: bytes) -> bytes | None:
@@ -190,14 +190,14 @@ def _is_zip(source: object) -> bool:
 
 def with_members(sources: tuple[Any, ...]) -> tuple[Any, ...]:
     """The sources, with each zip archive replaced by the paths of its files."""
-    found = []
+    expanded = []
     for source in sources:
         if not _is_zip(source):
-            found.append(source)
+            expanded.append(source)
             continue
         with _unpacking(source, "zip"), zipfile.ZipFile(source) as archive:
             if _is_workbook(archive):
-                found.append(source)
+                expanded.append(source)
             else:
-                found += [Path(source) / _inner_path(name) for name in _members(source, archive)]
-    return tuple(found)
+                expanded += [Path(source) / _inner_path(name) for name in _members(source, archive)]
+    return tuple(expanded)

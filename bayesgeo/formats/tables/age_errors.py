@@ -122,13 +122,13 @@ def read(reader: ColumnReader, years: Array | None, remarks: Sequence[str]) -> A
     is_ancient = years is not None and bool((years < _ANCIENT).any())
     if dates is not None:
         _claim_bare_errors(reader, dates, is_ancient)
-    found = [c for c in reader.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
-    for column in found:
+    errors = [c for c in reader.columns if c.meaning.quantity == AGE_ERROR and not c.dismissed]
+    for column in errors:
         column.dismissed = True
-    found = [column for column in found if column.sample and _is_of_age(column, is_ancient)]
-    if dates is None or not found or reader.options.points_only:
+    errors = [column for column in errors if column.sample and _is_of_age(column, is_ancient)]
+    if dates is None or not errors or reader.options.points_only:
         return None
-    rivals = preferred([column for column in found if not column.meaning.strange] or found)
+    rivals = preferred([column for column in errors if not column.meaning.strange] or errors)
     try:
         return _read(reader, rivals, dates, remarks)
     except InputError as error:

@@ -19,24 +19,24 @@ _SIGNED_ANGLES = ("latitude", "longitude", "D", "I")
 def settle_minutes(columns: list[Column]) -> None:
     """Minutes and seconds belong to the angle on their left."""
     for before, column in pairwise(columns):
-        angle, own = before.meaning, column.meaning
+        angle, part = before.meaning, column.meaning
         if not (before.is_usable and angle.is_angle) or column.chosen or column.dismissed:
             continue
         follows_degrees = angle.factor in (None, 1) and before.could_be_whole_degrees
         follows_minutes = angle.factor == 1 / 60
         word = column.bare_title
-        if follows_minutes and own.name == angle.name and words_of(column.title)[-1:] == ("s",):
+        if follows_minutes and part.name == angle.name and words_of(column.title)[-1:] == ("s",):
             column.meaning = replace(angle, factor=1 / 3600)
         elif follows_degrees and word in vocabulary.MINUTE_TITLES and column.holds(-60, 60):
             column.meaning = replace(angle, factor=1 / 60, sign=0)
         elif follows_minutes and word in vocabulary.SECOND_TITLES and column.is_numeric:
             column.meaning = replace(angle, factor=1 / 3600)
     for column in columns:  # "D_m" is minutes only beside degrees
-        own = column.meaning
-        if own.is_angle and own.factor == 1 / 60 and "m" in words_of(column.title):
-            is_alone = sum(other.meaning.name == own.name for other in columns) == 1
+        part = column.meaning
+        if part.is_angle and part.factor == 1 / 60 and "m" in words_of(column.title):
+            is_alone = sum(other.meaning.name == part.name for other in columns) == 1
             if is_alone and not column.chosen:
-                column.meaning = own.with_strange("m")
+                column.meaning = part.with_strange("m")
 
 
 def fitting_angles(letters: set[str]) -> tuple[str, ...]:

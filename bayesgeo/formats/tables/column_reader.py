@@ -119,9 +119,9 @@ class ColumnReader:
         """+1 if O is east, −1 if west, else 0: by the title's direction, or the table's language."""
         if column.meaning.sign and not column.meaning.sign_is_stated:
             return column.meaning.sign
-        own = set(words_of(column.title))
-        if "o" in own and own & {"e", "l", "w"}:
-            return 1 if "w" in own else -1
+        in_title = set(words_of(column.title))
+        if "o" in in_title and in_title & {"e", "l", "w"}:
+            return 1 if "w" in in_title else -1
         words = {word for other in self.columns for word in words_of(other.title)}
         is_german = bool(words & vocabulary.GERMAN_WORDS)
         if is_german == bool(words & vocabulary.ROMANCE_WORDS):
@@ -285,9 +285,9 @@ class ColumnReader:
 
     def quantity(self, name: str, element: Conversion | None = None) -> tuple[Array, Conversion]:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""
-        found = self.named(name)
-        letters = preferred([column for column in found if column.meaning.hemisphere])
-        numeric = [column for column in found if not column.meaning.hemisphere]
+        columns = self.named(name)
+        letters = preferred([column for column in columns if column.meaning.hemisphere])
+        numeric = [column for column in columns if not column.meaning.hemisphere]
         rivals, parts = self._wholes_and_parts(numeric)
         if len(letters) > 1:
             raise self.twice(f"{name} hemisphere", letters)

@@ -130,15 +130,15 @@ class Column:
     @cached_property
     def letters(self) -> set[str]:
         """Its hemisphere letters, if it holds nothing else."""
-        found = {vocabulary.fold(cell).rstrip(".") for cell in self.sample}
+        marks = {vocabulary.fold(cell).rstrip(".") for cell in self.sample}
         # A rare S may lie between the samples.
-        if self.is_text and found and found <= vocabulary.HEMISPHERE_LETTERS:
-            found |= {
+        if self.is_text and marks and marks <= vocabulary.HEMISPHERE_LETTERS:
+            marks |= {
                 vocabulary.fold(cell).rstrip(".") for cell in self.cells.unique()
             } & vocabulary.HEMISPHERE_LETTERS
-        if self.is_text and found <= {"+"} and self.cells.eq("-").any():
-            found = {"+", "-"}
-        return found if found <= {*vocabulary.HEMISPHERE_LETTERS, "-"} else set()
+        if self.is_text and marks <= {"+"} and self.cells.eq("-").any():
+            marks = {"+", "-"}
+        return marks if marks <= {*vocabulary.HEMISPHERE_LETTERS, "-"} else set()
 
     @property
     def holds_eras(self) -> bool:

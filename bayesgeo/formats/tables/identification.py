@@ -82,31 +82,31 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
 
 def _is_borne_out(column: Column, columns: list[Column]) -> bool:
     """Whether a title that often means something else has the cells and company for our meaning."""
-    own = column.meaning
+    sense = column.meaning
     keys = {other.meaning.key for other in columns if other.is_usable}
     quantities = {other.meaning.quantity for other in columns if other.is_usable}
-    if own.key in ("n", "e", "c", "u") and own.quantity in ELEMENTS:
-        return own.factor is not None or ({"n", "e"} <= keys and len(keys & {"c", "u", "z"}) > 0)
-    if own.key in ("horizontal", "vertical") and own.error and own.factor is None:
+    if sense.key in ("n", "e", "c", "u") and sense.quantity in ELEMENTS:
+        return sense.factor is not None or ({"n", "e"} <= keys and len(keys & {"c", "u", "z"}) > 0)
+    if sense.key in ("horizontal", "vertical") and sense.error and sense.factor is None:
         return not {"accuracy", "precision"} & set(words_of(column.title))  # as a GPS gives them
-    if own.key in ("b t", "bt", "bp", "b p"):
+    if sense.key in ("b t", "bt", "bp", "b p"):
         return bool(keys & {"br", "b r"})
-    if own.key == "mag" and own.factor is None:  # as surveys title their only measurement
+    if sense.key == "mag" and sense.factor is None:  # as surveys title their only measurement
         is_alone = not any(
             c.is_usable and c.meaning.name in tuple("XYZHF") for c in columns if c is not column
         )
         return is_alone and 15_000 < column.typical_size < 100_000
-    if own.key in ("b", "mag", "field", "magnitude", "ba"):
-        return own.factor is not None and 10_000 < column.typical_size * own.factor < 150_000
-    if own.key in ("theta", "θ", "lambda", "λ"):
+    if sense.key in ("b", "mag", "field", "magnitude", "ba"):
+        return sense.factor is not None and 10_000 < column.typical_size * sense.factor < 150_000
+    if sense.key in ("theta", "θ", "lambda", "λ"):
         return bool(keys & {"phi", "φ"}) and "latitude" not in quantities
-    if own.key in ("phi", "φ"):
+    if sense.key in ("phi", "φ"):
         return bool(keys & {"theta", "θ", "lambda", "λ", "colat", "colatitude"})
-    if own.key in ("data", "an", "datum"):
+    if sense.key in ("data", "an", "datum"):
         return column.holds_dates or column.holds(1500, 2100)
-    if own.key in ("tag", "mo"):
+    if sense.key in ("tag", "mo"):
         return column.could_be_days and "year" in quantities
-    if own.key in ("radio", "ba", "be", "est", "ost", "up", "west", "south", "lange", "ht", "hr"):
+    if sense.key in ("radio", "ba", "be", "est", "ost", "up", "west", "south", "lange", "ht", "hr"):
         return column.is_numeric
     return True
 
@@ -115,9 +115,9 @@ def _settle_loose_names(columns: list[Column]) -> None:
     """Titles such as T, D and phi, which mean different things in different tables."""
     bare_titles = {column.bare_title for column in columns}
     for column in columns:
-        own = column.meaning
-        if own.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
-            column.meaning = replace(own, strange=(), plain=False)  # without a clock, no zone
+        meaning = column.meaning
+        if meaning.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
+            column.meaning = replace(meaning, strange=(), plain=False)  # without a clock, no zone
         elif column.bare_title == "d" and column.typical_size > 360 and {"n", "e"} <= bare_titles:
             column.meaning = Meaning("Z", key="z")  # north, east, down
     free = [column for column in columns if column.is_usable and not column.chosen]

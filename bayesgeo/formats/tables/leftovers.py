@@ -62,9 +62,9 @@ def _hemisphere(reader: ColumnReader, column: Column, have: Collection[str]) -> 
     # Letters of both axes fit no angle, but under such a title they must not be passed over.
     angles = fitting_angles(column.letters) or (("latitude", "longitude") if is_titled else ())
     for name in angles:
-        own = [c for c in reader.named(name) if c.use]
-        is_unsigned = all(not c.meaning.hemisphere and c.holds(0, 360) for c in own)
-        if own and is_unsigned and (name != "I" or name in beside):
+        used = [c for c in reader.named(name) if c.use]
+        is_unsigned = all(not c.meaning.hemisphere and c.holds(0, 360) for c in used)
+        if used and is_unsigned and (name != "I" or name in beside):
             owners.append(name)
     if not owners:
         return None
@@ -232,8 +232,8 @@ def _with_units(name: str, column: Column) -> list[str]:
     quantity = name[0]
     factor = column.meaning.factor
     units = ["deg", "min"] if quantity in ANGLES else ["nT", "uT"]
-    if factor and column.meaning.quantity == quantity and (own := unit_word(quantity, factor)):
-        units = [own, *(unit for unit in units if unit != own)]
+    if factor and column.meaning.quantity == quantity and (stated := unit_word(quantity, factor)):
+        units = [stated, *(unit for unit in units if unit != stated)]
     return [f"{name} ({unit})" for unit in units]
 
 
@@ -299,22 +299,22 @@ def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
     tests = [_hemisphere, _minutes, _position, _date, _height]
     if not reader.options.points_only:
         tests += [_anomaly, _element, _error]
-    found = {}
+    doubts = {}
     for column in filter(_is_left_over, reader.columns):
         _refuse_units(reader, column)
         for test in tests:
             if suspicion := test(reader, column, have):
-                found[column] = suspicion
+                doubts[column] = suspicion
                 break
-    if not found:
+    if not doubts:
         return
-    likenesses = [f"{column.label} looks like {own.likeness}" for column, own in found.items()]
-    uses = [(own.meanings, column.handle) for column, own in found.items() if own.meanings]
+    likenesses = [f"{column.label} looks like {doubt.likeness}" for column, doubt in doubts.items()]
+    uses = [(doubt.meanings, column.handle) for column, doubt in doubts.items() if doubt.meanings]
     use = " ".join(flag(meanings[0], handle) for meanings, handle in uses)
     if len(uses) == 1:
         use = either(*uses[0])
-    skip = " ".join(flag("ignore", column.handle) for column in found)
-    them = "it" if len(found) == 1 else "them"
+    skip = " ".join(flag("ignore", column.handle) for column in doubts)
+    them = "it" if len(doubts) == 1 else "them"
     message = f"a column that seems needed is not understood: {'; '.join(likenesses)}."
     if uses:
         message += f" To use {them}, give {use}."

@@ -44,8 +44,8 @@ def scorer(options: ReadOptions) -> Score:
 
 def _columns_called(document: Document, name: object, cells: Cells) -> list[int]:
     for titles in (cells.titles, cells.own_titles):
-        if found := [place for place, title in enumerate(titles) if _key(title) == _key(name)]:
-            return found
+        if places := [place for place, title in enumerate(titles) if _key(title) == _key(name)]:
+            return places
     if position := re.fullmatch(r"#?(\d{1,9})", _key(name)):
         if not 1 <= int(position[1]) <= len(cells.titles):
             raise document.error(
@@ -74,13 +74,13 @@ def _stated(given: str, title: str) -> Meaning:
         return _stated_age_error(meaning, given, title)
     bracketed = words_of(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))
     trailing = tuple(word for word in words_of(title)[1:] if len(word) > 1)
-    own = qualified(Meaning(meaning.quantity), bracketed or trailing)
+    titled = qualified(Meaning(meaning.quantity), bracketed or trailing)
     if parse(title).quantity == meaning.quantity:
-        own = parse(title)
+        titled = parse(title)
     if meaning.factor is None and not meaning.era and not meaning.pattern:
-        meaning = replace(meaning, factor=own.factor, era=own.era, pattern=own.pattern)
-    if not meaning.sign and own.key not in vocabulary.REVERSED_NAMES:
-        meaning = replace(meaning, sign=own.sign, sign_is_stated=own.sign_is_stated)
+        meaning = replace(meaning, factor=titled.factor, era=titled.era, pattern=titled.pattern)
+    if not meaning.sign and titled.key not in vocabulary.REVERSED_NAMES:
+        meaning = replace(meaning, sign=titled.sign, sign_is_stated=titled.sign_is_stated)
     return meaning
 
 

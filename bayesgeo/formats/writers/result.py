@@ -53,12 +53,12 @@ class Result:
 
     def facts(self) -> dict[str, Any]:
         """What holds for the whole file: its frame, its maker, the interval, the verdict."""
-        own = {
+        attrs = {
             str(name): value.item() if isinstance(value, np.generic) else value
             for name, value in self.arrays.attrs.items()
             if isinstance(value, str) or (np.isscalar(value) and np.isfinite(value))
         }
-        return own | {"frame": self._frame(), "software": f"bayesgeo {bayesgeo.__version__}"}
+        return attrs | {"frame": self._frame(), "software": f"bayesgeo {bayesgeo.__version__}"}
 
     def _frame(self) -> str:
         if not self.is_geocentric.any():

@@ -122,9 +122,9 @@ def _angle(cell: str, mark: str, quantity: str, sense_of_o: int) -> tuple[float,
 def read(text: pd.Series, mark: str, quantity: str, usual_sense_of_o: int) -> Angles:
     """``usual_sense_of_o`` holds where the column itself does not show it; 0 if it is unknown."""
     values, rest = plain_numbers(text, mark)
-    found = Angles.of_numbers(values)
+    angles = Angles.of_numbers(values)
     if rest.empty:
-        return found
+        return angles
     sense_of_o = sense_of_o_in(rest, otherwise=usual_sense_of_o)
     example = _EXAMPLES.get(quantity, "-12°30′")
     degrees, is_spelt, senses = each_distinct(
@@ -133,10 +133,10 @@ def read(text: pd.Series, mark: str, quantity: str, usual_sense_of_o: int) -> An
         f"is no {quantity}, such as -12{mark}5 or {example}. Correct or empty the cell",
     ).T
     check_o(rest, senses, quantity)
-    found.values[rest.index] = degrees
-    found.in_degrees[rest.index] = is_spelt
-    found.directed[rest.index] = ~np.isnan(senses)
-    return found
+    angles.values[rest.index] = degrees
+    angles.in_degrees[rest.index] = is_spelt
+    angles.directed[rest.index] = ~np.isnan(senses)
+    return angles
 
 
 def unpacked(values: Array, pattern: str) -> Array:

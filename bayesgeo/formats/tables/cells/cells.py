@@ -54,8 +54,8 @@ def arrow(text: pd.Series) -> Any:
     return pa.array(text.array)
 
 
-def as_mask(found: Any) -> Array:
-    return np.array(found, dtype=bool)
+def as_mask(flags: Any) -> Array:
+    return np.array(flags, dtype=bool)
 
 
 def matching(text: pd.Series, pattern: str) -> Array:
@@ -72,10 +72,10 @@ def is_missing(text: pd.Series) -> Array:
 
 def has_digit(text: pd.Series) -> Array:
     # Most cells end in one, which is much quicker to test than a pattern.
-    found = as_mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(arrow(text), -1)))
-    if not found.all():
-        found[~found] = matching(text[~found], "(?s:.*)[0-9０-９]")
-    return found
+    mask = as_mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(arrow(text), -1)))
+    if not mask.all():
+        mask[~mask] = matching(text[~mask], "(?s:.*)[0-9０-９]")
+    return mask
 
 
 def each_distinct(text: pd.Series, parse: Callable[[str], Any], complaint: str) -> Array:

@@ -9,10 +9,10 @@ _SIGNED = ("X", "Y", "Z", "F_anomaly", "easting", "northing")
 
 def is_missing_mark(values: Array, name: str) -> Array:
     """Fill values that cannot be real. Those that could be, such as Y = −999, are judged later."""
-    found = np.zeros(np.shape(values), dtype=bool)
+    missing = np.zeros(np.shape(values), dtype=bool)
     large = np.abs(values) > 888
-    found[large] = _is_mark(values[large], name)
-    return found
+    missing[large] = _is_mark(values[large], name)
+    return missing
 
 
 def _is_mark(values: Array, name: str) -> Array:

@@ -209,15 +209,15 @@ def _uniform_dates(text: pd.Series, day_first: bool | None) -> Array | None:
 
 def _unpacked_dates(text: pd.Series, values: Array) -> list[pd.Series]:
     """The cells that are dates such as 20190304 or 201903041230, in ISO's form."""
-    found = []
+    dates = []
     if (packed := (values > 1e7) & (values < 3e7) & (values % 1 == 0)).any():
-        found.append(text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True))
+        dates.append(text[packed].str.replace(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3", regex=True))
     for low, high in _PACKED_MOMENTS:
         if (packed := (values > low) & (values < high) & (values % 1 == 0)).any():
             digits = text[packed].str.replace(r"\D.*", "", regex=True).str.pad(14, "right", "0")
             parts = r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)"
-            found.append(digits.str.replace(parts, r"\1-\2-\3T\4:\5:\6", regex=True))
-    return found
+            dates.append(digits.str.replace(parts, r"\1-\2-\3T\4:\5:\6", regex=True))
+    return dates
 
 
 def _no_date(row: int, cell: str, century: int) -> CellError:

@@ -117,7 +117,7 @@ def _is_heading_row(above: list[str], titles: list[str]) -> bool:
         return False
     if len(set(filled)) == 1 and above[0]:
         return False
-    fills_a_gap = any(interpret(up) and not own for up, own in zip(above, titles, strict=False))
+    fills_a_gap = any(interpret(up) and not low for up, low in zip(above, titles, strict=False))
     qualifies = any(
         only_qualifies(word) or word in vocabulary.FOREIGN_WORDS
         for cell in filled

@@ -68,14 +68,14 @@ def _sums_up(body: Body, place: int, records: Array) -> bool:
         if len(above) > 10_000:
             continue
         values = _as_numbers(column.iloc[above])
-        own = _as_numbers(column.iloc[[place]])[0]
+        value = _as_numbers(column.iloc[[place]])[0]
         values = values[np.isfinite(values)]
-        if len(values) > 1 and np.ptp(values) > 0 and np.isfinite(own):
+        if len(values) > 1 and np.ptp(values) > 0 and np.isfinite(value):
             statistics = [values.mean(), values.sum(), values.std(ddof=1)]
             if not label_is_empty:
                 statistics += [values.min(), values.max(), np.median(values), values.std()]
             decimals = len(re.sub(r"^[-\d]*\D?", "", column.iloc[place]))
-            verdicts.append(np.isclose(statistics, own, rtol=1e-9, atol=0.51 * 10.0**-decimals))
+            verdicts.append(np.isclose(statistics, value, rtol=1e-9, atol=0.51 * 10.0**-decimals))
     if label_is_empty and len(above) < 4:
         return False  # the last of three evenly spaced records is no evidence
     return len(verdicts) > 1 and bool(np.all(verdicts, axis=0).any())
@@ -83,7 +83,7 @@ def _sums_up(body: Body, place: int, records: Array) -> bool:
 
 def summary_rows(body: Body, records: Array) -> Array:
     """Rows of means or totals. A site may still be called Max."""
-    found = np.zeros(len(records), dtype=bool)
+    is_summary = np.zeros(len(records), dtype=bool)
     for column in body.columns[:2]:
         labels = {}  # for each cell that may label a summary, whether it surely does
         for cell in pc.unique(arrow(column).filter(~has_digit(column)))[-2000:].to_pylist():
@@ -92,18 +92,18 @@ def summary_rows(body: Body, records: Array) -> Array:
                 labels[cell] = " ".join(words) in vocabulary.SUMMARIES
         if not labels and is_filled(column).all():
             break
-        found |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
-        doubtful = column.isin(list(labels)).to_numpy(dtype=bool) & ~found
-        plain = records & ~found & ~doubtful
+        is_summary |= column.isin([cell for cell in labels if labels[cell]]).to_numpy(dtype=bool)
+        doubtful = column.isin(list(labels)).to_numpy(dtype=bool) & ~is_summary
+        plain = records & ~is_summary & ~doubtful
         for place in np.flatnonzero(doubtful & records)[-10:]:
-            found[place] = not plain[place:].any() and _sums_up(body, place, plain)
+            is_summary[place] = not plain[place:].any() and _sums_up(body, place, plain)
         if is_filled(column).all():
             break
-    if (rows := np.flatnonzero(records & ~found)).size > 1:
+    if (rows := np.flatnonzero(records & ~is_summary)).size > 1:
         first = body.columns[0]
         if not first.iloc[rows[-1]] and first.iloc[rows[:-1]].ne("").all():
-            found[rows[-1]] = _sums_up(body, rows[-1], records & ~found)
-    return found & records
+            is_summary[rows[-1]] = _sums_up(body, rows[-1], records & ~is_summary)
+    return is_summary & records
 
 
 def prose_rows(body: Body, records: Array, filled: Array) -> Array:

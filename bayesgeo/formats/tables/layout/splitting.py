@@ -143,17 +143,17 @@ def _aligned(
         words = _spaced(line)
         return words if fits(words) else _as_remark(line, count, delimiter)
 
-    found: list[Row | Block] = []
+    parts: list[Row | Block] = []
     for start, piece in _pieces(document, first):
         if block := _block(piece, start, _BLANKS, count):
-            found.append(block)
+            parts.append(block)
             continue
-        own = list(numbered([(start, piece)]))
-        if not all(fits(_spaced(line)) or _is_text(line, count) for _, line in own):
+        piece_lines = list(numbered([(start, piece)]))
+        if not all(fits(_spaced(line)) or _is_text(line, count) for _, line in piece_lines):
             break
-        found += [(number, at_blanks(line)) for number, line in own]
+        parts += [(number, at_blanks(line)) for number, line in piece_lines]
     else:
-        return found
+        return parts
     every = list(numbered(_pieces(document, first)))
     lines = {n: line.expandtabs() for n, line in every if not _is_text(line, count)}
     split = _by_gutters([header.expandtabs(), *lines.values()], count)
@@ -291,20 +291,20 @@ def from_text(document: Document, score: Score, *, by_position: bool = False) ->
     header, delimiter = _likeliest_header(document, score)
     if header.score:
         return _titled(document, header.place, delimiter)
-    found = _unknown_titles(document)
+    guess = _unknown_titles(document)
     first = next((line for line in document.head if line.strip()), "")
     problem = (
         f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
         "such as latitude and longitude"
     )
-    if found is None:
+    if guess is None:
         raise document.error(f"{problem}, or a row of numbers.")
     if not by_position:
         raise document.error(
             f"{problem}. If it is a table, add a header row, or name its columns by position, as "
             "in --column 'year=#1' --column 'F=#2'."
         )
-    place, has_header, delimiter = found
+    place, has_header, delimiter = guess
     if has_header:
         return _titled(document, place, delimiter)
     titles = [""] * len(_split(document.head[place], delimiter))

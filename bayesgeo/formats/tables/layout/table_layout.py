@@ -70,8 +70,8 @@ def from_rows(
     captions: Sequence[str] = (),
 ) -> Cells:
     """The table of these rows. ``above`` is the row just over the titles; ``captions``, all of those."""
-    own = padded_cells(titles)
-    titles, header, rows = whole_header(own, list(above), iter(rows))
+    own_titles = padded_cells(titles)
+    titles, header, rows = whole_header(own_titles, list(above), iter(rows))
     width = len(titles)
     body = gather(document, rows, width)
     filled = np.sum([is_filled(column) for column in body.columns], axis=0)
@@ -111,7 +111,7 @@ def from_rows(
     remarks = [" ".join(body.row(row)) for row in np.flatnonzero(comments | is_remark)[:50]]
     if len(header) > 1 and padded_cells(list(above), width)[:width] in header:
         captions = captions[:-1]  # the last is part of the titles
-    own = padded_cells(own, width)
+    own_titles = padded_cells(own_titles, width)
     last_record = np.flatnonzero(records)[-1]
     lone = np.flatnonzero((prose & (filled == 1))[:last_record])[:50]
     headings = {int(body.lines[row]): shown("".join(body.row(row))) for row in lone}
@@ -120,7 +120,7 @@ def from_rows(
         columns,
         body.lines[records],
         row_word,
-        own_titles=own,
+        own_titles=own_titles,
         remarks=[*captions, *remarks],
         headings=headings,
     )

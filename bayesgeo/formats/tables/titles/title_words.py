@@ -21,16 +21,16 @@ LONGEST_PHRASE = 5
 
 
 def _names() -> dict[str, list[Meaning]]:
-    found = defaultdict(list)
+    meanings = defaultdict(list)
     rank = 0
     for names in (vocabulary.NAMES, vocabulary.SECOND_NAMES):
         for quantity, keys in names.items():
             for key in keys.split("|"):
-                found[key].append(
+                meanings[key].append(
                     Meaning(quantity, key, plain=names is vocabulary.NAMES, rank=rank)
                 )
                 rank += 1
-    return dict(found)
+    return dict(meanings)
 
 
 MEANINGS_BY_NAME = _names()
@@ -156,7 +156,7 @@ def phrases_in(words: tuple[str, ...], *lists: Container[str]) -> Iterator[str]:
         lengths = range(min(LONGEST_PHRASE, len(words) - start), 0, -1)
         for length in lengths:
             phrase = " ".join(words[start : start + length])
-            if length == 1 or any(phrase in own for own in lists):
+            if length == 1 or any(phrase in phrases for phrases in lists):
                 break
         yield phrase
         start += length

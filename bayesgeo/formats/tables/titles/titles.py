@@ -199,10 +199,10 @@ def _as_age_error(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
 def _covariance(words: tuple[str, ...]) -> Meaning | None:
     """It is known only by its canonical name, and in its canonical unit: XY_cov (nT²)."""
     for name in COVARIANCES:
-        own = words_of(name)
-        if words[: len(own)] != own:
+        prefix = words_of(name)
+        if words[: len(prefix)] != prefix:
             continue
-        unit = words[len(own) :]
+        unit = words[len(prefix) :]
         first, second = (unit_of(element).lower() for element in name[:2])
         if unit == (first, "2" if first == second else second):
             return Meaning(name, name, factor=1.0)
