@@ -53,16 +53,16 @@ def _citations(data: Data, record: Array) -> pd.DataFrame:
 
 def outlying_records(fit: Fit) -> pd.DataFrame:
     """Those far from what the other sites predict, or from their own site's other visits; worst first."""
-    left_out, problem, found = fit.loo(), problem_of(fit), misfits_of(fit)
+    left_out, problem, misfit = fit.loo(), problem_of(fit), misfits_of(fit)
     observations, data = problem.observations, fit.model.data
     z, error = np.zeros((2, len(problem)))
     z[left_out["datum"]], error[left_out["datum"]] = left_out["z"], left_out["error"]
     # Chance alone takes some datum this far out in one data set of twenty.
     is_far = np.abs(z) > -ndtri(0.025 / left_out.sizes["datum"])
-    is_blunder = np.abs(found.score) > max(BLUNDER, -ndtri(0.025 / len(problem)))
-    z = np.where(is_blunder, found.score, z)
+    is_blunder = np.abs(misfit.score) > max(BLUNDER, -ndtri(0.025 / len(problem)))
+    z = np.where(is_blunder, misfit.score, z)
     error = np.where(
-        is_blunder, problem.linear.turned_back(found.size) / problem.linear.scale, error
+        is_blunder, problem.linear.turned_back(misfit.size) / problem.linear.scale, error
     )
     rows = np.flatnonzero(is_far | is_blunder)
     rows = rows[np.argsort(-np.abs(z[rows]), kind="stable")]

@@ -97,9 +97,9 @@ def trace(
     # turn away, where the cosine is negative.
     angle = np.radians(values)
     east, north = horizontal * np.sin(angle), horizontal * np.cos(angle)
-    found = []
+    contours = []
     for level in levels:
         sine, cosine = np.sin(np.radians(level)), np.cos(np.radians(level))
         surface = np.where(north * cosine + east * sine > 0, east * cosine - north * sine, np.nan)
-        found += [Contour(float(level), line) for line in lines(surface, 0.0)]
-    return found
+        contours += [Contour(float(level), line) for line in lines(surface, 0.0)]
+    return contours

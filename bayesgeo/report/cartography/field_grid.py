@@ -152,8 +152,8 @@ class FieldGrid:
 
     def _positive(self, nodes: Array, longitude: Array, latitude: Array) -> Array:
         logs = np.log(np.maximum(nodes, 1e-12))
-        found = self.lattice.interpolate(logs, longitude, latitude)
-        return np.exp(np.clip(found, np.nanmin(logs), np.nanmax(logs)))
+        interpolated = self.lattice.interpolate(logs, longitude, latitude)
+        return np.exp(np.clip(interpolated, np.nanmin(logs), np.nanmax(logs)))
 
     def _is_sd_aliased(self, name: str) -> bool:
         """An sd that dips at every flight line would beat with the grid, and show false stripes."""
@@ -201,10 +201,10 @@ class FieldGrid:
 
     def holds(self, longitude: Array, latitude: Array) -> Array:
         """Where the model gives a value."""
-        found = np.isfinite(longitude + latitude)
+        inside = np.isfinite(longitude + latitude)
         if not self._request.inside.all():
-            found[found] = self.subject.request(longitude[found], latitude[found], None).inside
-        return found
+            inside[inside] = self.subject.request(longitude[inside], latitude[inside], None).inside
+        return inside
 
     def _vector_probes(self, nodes: Array) -> Functional:
         derivative_count = replace(self._request, names=self._vector).derivative_count
@@ -213,12 +213,12 @@ class FieldGrid:
 
     def _remainder_variance(self) -> Array:
         """At the nodes: the part of the field vector's variance that no data can lessen."""
-        request, found = self._request, np.zeros(len(self._request.points))
+        request, remainder = self._request, np.zeros(len(self._request.points))
         probes = self._vector_probes(request.inside)
         left_out = variances_of(request.posterior.problem, request.terms)
         variances = unresolved(request.posterior, left_out, probes).mean(axis=1)
-        found[request.inside] = variances.reshape(-1, 3).sum(axis=1)
-        return found
+        remainder[request.inside] = variances.reshape(-1, 3).sum(axis=1)
+        return remainder
 
     @cached_property
     def _share_of_prior(self) -> Array:

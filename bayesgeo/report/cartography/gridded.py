@@ -19,15 +19,15 @@ def on_mesh(grid: xr.DataArray, frame: Frame, is_smooth: bool = True) -> tuple[M
     latitude = grid["latitude"].to_numpy()
     values = np.tile(grid.to_numpy()[:, columns], 3)  # thrice round, so that 0° is no edge
     exists = np.isfinite(mesh.latitude)
-    found = np.full(mesh.latitude.shape, np.nan)
+    meshed = np.full(mesh.latitude.shape, np.nan)
     north, east = mesh.latitude[exists], mesh.longitude[exists] % 360
     if is_smooth and len(latitude) > 1:
         degree = 3 if len(latitude) > 3 else 1
         spline = RectBivariateSpline(latitude, longitude, values, kx=degree, ky=degree)
-        found[exists] = spline.ev(north, east)
+        meshed[exists] = spline.ev(north, east)
     else:
-        found[exists] = values[_nearest(latitude, north), _nearest(longitude, east)]
-    return mesh, found
+        meshed[exists] = values[_nearest(latitude, north), _nearest(longitude, east)]
+    return mesh, meshed
 
 
 def _nearest(axis: Array, wanted: Array) -> Array:

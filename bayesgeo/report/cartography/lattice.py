@@ -35,9 +35,9 @@ class Lattice:
         filled = _continued(values.reshape(self.shape))
         spline = RectBivariateSpline(self.latitude, self.longitude, filled)
         exists = np.isfinite(longitude) & np.isfinite(latitude)
-        found = np.full(longitude.shape, np.nan)
-        found[exists] = spline.ev(latitude[exists], self.region.unwrapped(longitude[exists]))
-        return found
+        interpolated = np.full(longitude.shape, np.nan)
+        interpolated[exists] = spline.ev(latitude[exists], self.region.unwrapped(longitude[exists]))
+        return interpolated
 
     def between_nodes(self, count: int) -> tuple[Array, Array]:
         """Longitudes and latitudes at random, but the same each time."""

@@ -30,10 +30,10 @@ def crust_terms(fit: Fit) -> list[Expansion]:
 
 
 def _term(fit: Fit, source: str | None) -> Expansion:
-    found = [term for term in crust_terms(fit) if source in (None, term.name)]
-    if not found:
+    terms = [term for term in crust_terms(fit) if source in (None, term.name)]
+    if not terms:
         raise InputError(f"This fit has no induced crust{f' named {source!r}' if source else ''}.")
-    return found[0]
+    return terms[0]
 
 
 def _prior_variances(fit: Fit, term: Expansion) -> Array:

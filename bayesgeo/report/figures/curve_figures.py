@@ -57,11 +57,11 @@ def curve(found: xr.Dataset, ax: Axes | None = None, *, show: str | None = None)
     mean, low, high = (found[show + end] / unit for end in ("", "_lo", "_hi"))
     ax.fill_between(found["year"], low, high, color=BLUE, alpha=0.3, linewidth=0, zorder=3)
     ax.plot(found["year"], mean, color=BLUE, zorder=4)
-    if "moved" in found and len((own := found.isel(datum=found["element"] == show))["moved"]):
-        many, values = own.sizes["datum"] > _MOST_BARS, own["moved"] / unit
-        bars = {} if many else {"xerr": own["moved_year_sd"], "yerr": own["moved_sd"] / unit}
+    if "moved" in found and len((data := found.isel(datum=found["element"] == show))["moved"]):
+        many, values = data.sizes["datum"] > _MOST_BARS, data["moved"] / unit
+        bars = {} if many else {"xerr": data["moved_year_sd"], "yerr": data["moved_sd"] / unit}
         style = {"color": GREY, "markersize": 1.5 if many else 3, "elinewidth": 0.4, "alpha": 0.7}
-        ax.errorbar(own["moved_year"], values, fmt="o", rasterized=many, **bars, **style)
+        ax.errorbar(data["moved_year"], values, fmt="o", rasterized=many, **bars, **style)
         ends = [*np.nanquantile(values, [0.005, 0.995]), float(low.min()), float(high.max())]
         ax.set_ylim(min(ends) - 0.06 * np.ptp(ends), max(ends) + 0.06 * np.ptp(ends))
     _label_years(ax, found["year"])
@@ -69,8 +69,8 @@ def curve(found: xr.Dataset, ax: Axes | None = None, *, show: str | None = None)
     return ax
 
 
-def curve_panels(found: xr.Dataset) -> list[Panel]:
-    return [partial(curve, found, show=name) for name in _LABELS if name in found]
+def curve_panels(curves: xr.Dataset) -> list[Panel]:
+    return [partial(curve, curves, show=name) for name in _LABELS if name in curves]
 
 
 def age_density(dated: xr.Dataset, ax: Axes | None = None, *, sample: int = 0) -> Axes:
@@ -90,18 +90,18 @@ def age_density(dated: xr.Dataset, ax: Axes | None = None, *, sample: int = 0) -
     matplotlib.axes.Axes
         Those that were drawn on.
     """
-    ax, own = axes(ax, (8.0, 2.6)), dated.isel(sample=sample)
-    per_century = 100 * own["density"]
+    ax, age = axes(ax, (8.0, 2.6)), dated.isel(sample=sample)
+    per_century = 100 * age["density"]
     ax.fill_between(
-        own["year"], per_century, where=own["in_range"], color=BLUE, alpha=0.35, linewidth=0
+        age["year"], per_century, where=age["in_range"], color=BLUE, alpha=0.35, linewidth=0
     )
-    ax.plot(own["year"], per_century, color=BLUE)
-    doubt = "" if own["matches"] else ". It matches no date: do not trust this"
+    ax.plot(age["year"], per_century, color=BLUE)
+    doubt = "" if age["matches"] else ". It matches no date: do not trust this"
     title = (
-        f"Sample {plain(own['sample'].item())}, with {dated.attrs['interval']:.0%} shaded{doubt}"
+        f"Sample {plain(age['sample'].item())}, with {dated.attrs['interval']:.0%} shaded{doubt}"
     )
     ax.set(ylabel="probability a century", ylim=(0, None), title=title)
-    _label_years(ax, own["year"])
+    _label_years(ax, age["year"])
     return ax
 
 
@@ -109,15 +109,15 @@ def _write_rows(panels: Sequence[Panel], title: str, path: Path) -> None:
     write_panels(panels, 1, (8, 2.5 * len(panels) + 0.4), title, path)
 
 
-def write_curves(found: xr.Dataset, path: Path) -> None:
-    title = f"The dipole moment, with its {found.attrs['interval']:.0%} interval"
-    if "moved" in found:
-        place = place_name(float(found["latitude"]), float(found["longitude"]))
+def write_curves(curves: xr.Dataset, path: Path) -> None:
+    title = f"The dipole moment, with its {curves.attrs['interval']:.0%} interval"
+    if "moved" in curves:
+        place = place_name(float(curves["latitude"]), float(curves["longitude"]))
         title = (
-            f"{place}: the mean, its {found.attrs['interval']:.0%} interval, and data moved from "
-            f"within {found.attrs['within_km']:g} km"
+            f"{place}: the mean, its {curves.attrs['interval']:.0%} interval, and data moved from "
+            f"within {curves.attrs['within_km']:g} km"
         )
-    _write_rows(curve_panels(found), title, path)
+    _write_rows(curve_panels(curves), title, path)
 
 
 def write_dates(dated: xr.Dataset, path: Path) -> None:

@@ -63,9 +63,9 @@ def spectra(
         year = posterior_of(fit).middle_year
         degree = min(reference.degree, terms[0].space.degree)
         varies = terms[0].time.varies
-        own = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
-        known = reference.at(year or 0.0, rate=own.rates).truncate(degree)
-        error = GaussCoefficients(own.values - known.values)
+        fitted = fit.coefficients(terms[0].name, degree=degree, year=year if varies else None)
+        known = reference.at(year or 0.0, rate=fitted.rates).truncate(degree)
+        error = GaussCoefficients(fitted.values - known.values)
         for model, marker, label in ((known, "o", known.name), (error, "x", "difference from it")):
             style = {"color": "black", "fillstyle": "none", "markersize": 5, "label": plain(label)}
             marks += ax.semilogy(np.arange(1, degree + 1), model.spectrum(radius), marker, **style)

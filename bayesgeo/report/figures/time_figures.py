@@ -44,8 +44,8 @@ def _years(fit: Fit, terms: Sequence[Expansion]) -> Array:
     first, last = problem_of(fit).observations.years
     last += years_ahead(fit)
     if breaks := [term.time.span for term in terms if np.isfinite(term.time.span).all()]:
-        first = max(own[0] for own in breaks)
-        last = min(own[-1] for own in breaks)
+        first = max(span[0] for span in breaks)
+        last = min(span[-1] for span in breaks)
     years = np.linspace(first, last, _DATES)
     return years if fit.model.mean is None else years[covers(fit.model.mean, years)]
 
@@ -128,7 +128,7 @@ def series_panels(fit: Fit, elements: Mapping[str, Sequence[str]]) -> list[Panel
     observations = problem.observations
     last_visits = [fit.model.data.select(sites=[site]).table.iloc[-1:] for site in elements]
     places = pd.concat(last_visits).iloc[np.repeat(range(len(elements)), len(years))]
-    names = list(dict.fromkeys(name for own in elements.values() for name in own))
+    names = list(dict.fromkeys(name for wanted in elements.values() for name in wanted))
     model = fit.predict(Points(places.assign(year=np.tile(years, len(elements)))), elements=names)
     rows = np.flatnonzero(np.isin(observations.site_names, list(elements)))
     measured = pd.DataFrame(
@@ -142,12 +142,12 @@ def series_panels(fit: Fit, elements: Mapping[str, Sequence[str]]) -> list[Panel
     panels: list[Panel] = []
     for site, points in zip(elements, chunks(len(places), len(years)), strict=True):
         for element in elements[site]:
-            own = measured[(measured["site"] == site) & (measured["element"] == element)]
-            if own.empty:
+            series = measured[(measured["site"] == site) & (measured["element"] == element)]
+            if series.empty:
                 raise InputError(
                     f"The fit holds no {element} at {site}. Choose an element that was fitted."
                 )
-            panels.append(partial(_draw_series, fit, model.isel(point=points), own, element))
+            panels.append(partial(_draw_series, fit, model.isel(point=points), series, element))
     return panels
 
 

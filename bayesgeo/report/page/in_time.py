@@ -53,11 +53,11 @@ def curves(fit: Fit) -> Section:
         return section
     for place in _busiest_places(fit):
         try:
-            found = fit.curve(*place, within_km=_NEAR_KM)
+            curve = fit.curve(*place, within_km=_NEAR_KM)
         except InputError:  # the middle of the records may lie outside the model
             continue
         section.figure(
-            curve_panels(found),
+            curve_panels(curve),
             f"The field at {place_name(*place)}, with its 90% interval. The points are the records "
             f"within {_NEAR_KM:,.0f} km, moved there by the model. They scatter more than the band, "
             "since they have errors of their own. Look for periods in which they all lie to one side.",
@@ -108,31 +108,31 @@ def hindcast(fit: Fit, year: float | None) -> Section:
     section = Section("Leaving out the future")
     posterior = posterior_of(fit)
     if year is not None:
-        found = fit.hindcast(year, refit=not posterior.is_of_larger_model)
+        trial = fit.hindcast(year, refit=not posterior.is_of_larger_model)
     elif not posterior.problem.parts.are_finite and not _is_millennial(fit):
         cut = round(posterior.problem.observations.years[1] - years_ahead(fit), 1)
         refit = posterior.likelihood.is_cheap and not posterior.is_of_larger_model
         try:
-            found = fit.hindcast(cut, refit=refit)
+            trial = fit.hindcast(cut, refit=refit)
         except InputError as reason:
             section.text(f"There is no hindcast. {reason}")
             return section
     else:
         return section
     section.text(
-        f"The {found.sizes['datum']:,} data from {found.attrs['cut']:g} on were predicted from those "
-        f"before. {found.attrs['held']:.0%} of them fall in their 90% intervals. The errors of a "
+        f"The {trial.sizes['datum']:,} data from {trial.attrs['cut']:g} on were predicted from those "
+        f"before. {trial.attrs['held']:.0%} of them fall in their 90% intervals. The errors of a "
         "forecast go together, so one hindcast is a rough test."
     )
-    if caveat := hindsight(posterior.problem, found.attrs["cut"]):
+    if caveat := hindsight(posterior.problem, trial.attrs["cut"]):
         section.text(caveat)
-    if posterior.problem.free and not found.attrs["refitted"]:
+    if posterior.problem.free and not trial.attrs["refitted"]:
         section.text(
             "The hyperparameters are this fit's, which have seen the future. To refit them, give "
             "the report a date with --hindcast."
         )
     section.figure(
-        [partial(hindcast_errors, found), partial(hindcast_coverage, found)],
+        [partial(hindcast_errors, trial), partial(hindcast_coverage, trial)],
         "Left: the errors of that forecast should grow as the model claims. Right: the share of them "
         "within the 90% interval should stay near the dashed line.",
         columns=2,

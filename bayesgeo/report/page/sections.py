@@ -103,5 +103,5 @@ def repeating(fit: Fit) -> Section:
 def of_fit(fit: Fit, hindcast: Section) -> list[Section]:
     of_the_field = (data, model, maps, heights, crust, spectra, core_surface, curves, time_series)
     with posterior_of(fit).thinned_for_figures():
-        found = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
-    return [section for section in (*found, hindcast, repeating(fit)) if section.blocks]
+        sections = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
+    return [section for section in (*sections, hindcast, repeating(fit)) if section.blocks]

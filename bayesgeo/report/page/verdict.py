@@ -54,9 +54,9 @@ def verdicts(fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
 
 def _sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
     said = ranking_sentences(fits, table)
-    for fit, own in zip(fits.values(), verdicts(fits), strict=True):
+    for fit, ruling in zip(fits.values(), verdicts(fits), strict=True):
         said.append(
-            " ".join([own["headline"], *check_lines(fit.calibration().checks), *own["notes"]])
+            " ".join([ruling["headline"], *check_lines(fit.calibration().checks), *ruling["notes"]])
         )
     return [*said, SCOPE]
 
