@@ -49,17 +49,17 @@ def curve(
         raise InputError("Give either a place, as in --at 48.9,2.3, or --dipole without --data.")
     loaded = load_with_status(fit)
     if place is None:
-        found = loaded.dipole_moment(years=span, interval=interval)
+        curves = loaded.dipole_moment(years=span, interval=interval)
     else:
-        found = loaded.curve(*place, years=span, within_km=within, interval=interval)
+        curves = loaded.curve(*place, years=span, within_km=within, interval=interval)
     if output is not None and suffixes.is_picture(output):
         from bayesgeo.report.figures.curve_figures import write_curves
 
-        write_curves(found, output)
+        write_curves(curves, output)
     elif data:
-        emit(found.drop_dims("year").reset_coords().to_dataframe(), output)
+        emit(curves.drop_dims("year").reset_coords().to_dataframe(), output)
     else:
-        emit(found.drop_dims("datum", errors="ignore").to_dataframe().reset_index(), output)
+        emit(curves.drop_dims("datum", errors="ignore").to_dataframe().reset_index(), output)
 
 
 @writes(*suffixes.TABLE)
@@ -99,10 +99,10 @@ def date(
 
     span = o.numbers(years, "--years", 2)
     samples = load_samples()
-    found = load_with_status(fit).date(samples, years=span, interval=interval)
+    dated = load_with_status(fit).date(samples, years=span, interval=interval)
     if output is not None and suffixes.is_picture(output):
         from bayesgeo.report.figures.curve_figures import write_dates
 
-        write_dates(found, output)
+        write_dates(dated, output)
     else:
-        emit(found.to_dataframe().reset_index() if density else date_ranges(found), output)
+        emit(dated.to_dataframe().reset_index() if density else date_ranges(dated), output)

@@ -244,13 +244,13 @@ def with_flags_of(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         arguments = inspect.signature(loader).parameters
         shared = {name: flag for name, flag in arguments.items() if not name.startswith("_")}
-        own = list(inspect.signature(command).parameters.values())[1:]
+        unshared = list(inspect.signature(command).parameters.values())[1:]
 
         def run(**arguments: Any) -> None:
             load = partial(loader, **{name: arguments.pop(name) for name in shared})
             command(load, **arguments)
 
-        return _as_command(run, command, [*own, *shared.values()])
+        return _as_command(run, command, [*unshared, *shared.values()])
 
     return decorate
 
@@ -323,9 +323,9 @@ def load_points(
         return make_grid(grid, region=box, height_km=height, radius_km=radius, year=year)
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")
-    found = read_points(points, **table)
-    for note in found.notes:
+    loaded = read_points(points, **table)
+    for note in loaded.notes:
         say(note)
-    if year is not None and "year" in found.table and found.table["year"].notna().all():
+    if year is not None and "year" in loaded.table and loaded.table["year"].notna().all():
         raise InputError(f"{points.name} dates every point, so --year would do nothing. Drop one.")
-    return with_year(found, year)
+    return with_year(loaded, year)
