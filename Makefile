@@ -38,10 +38,10 @@ $(PEERS)/pymaginverse:
 $(PEERS)/harmonica:
 	$(PYTHON) -m venv $@ && $@/bin/python -m pip install --quiet harmonica || (rm -rf $@; false)
 
-$(PEERS)/release:
-	mkdir -p $@ && git archive ae56a89 bayesgeo | tar -x -C $@ || (rm -rf $@; false)
+$(PEERS)/1a335f7:
+	mkdir -p $@ && git archive 1a335f7 bayesgeo benchmarks examples tests | tar -x -C $@ || (rm -rf $@; false)
 
-bench: $(VENV)/.installed $(PEERS)/release $(PEERS)/harmonics $(PEERS)/harmonica $(PEERS)/pymaginverse
+bench: $(VENV)/.installed $(PEERS)/1a335f7 $(PEERS)/harmonics $(PEERS)/harmonica $(PEERS)/pymaginverse
 	$(BIN)/python -m benchmarks $(ONLY)
 
 wheel-check: $(VENV)/.installed

@@ -1,4 +1,4 @@
-"""Whole commands, as a user waits for them, beside the release ae56a89.
+"""Whole commands, as a user waits for them, beside the last release.
 
 Each runs in a process of its own, after a small job has filled the caches of compiled code.
 Brazil's survey is taken from the folder that BAYESGEO_TEST_DATA names, and left out without it.
@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks.peers import FOLDER
+from benchmarks.peers import FOLDER, RELEASE
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = {"ours": ROOT, "ae56a89": (FOLDER / "release").resolve()}
+PACKAGES = {"ours": ROOT, RELEASE: (FOLDER / RELEASE).resolve()}
 SURVEY = ROOT / "tests/cases/fits/small_survey.csv"
-# The one model of that survey that both packages can fit.
 KERNEL = """
 mean = "igrf"
 [[source]]
@@ -69,8 +68,10 @@ def command(package: str, *arguments: object) -> Run:
 
 
 def show(work: str, seconds: dict[str, float]) -> None:
-    ours, theirs = seconds["ours"], seconds["ae56a89"]
-    print(f"{work}: {ours:.0f} s; ae56a89 {theirs:.0f} s; {theirs / ours:.1f}x faster", flush=True)
+    ours, theirs = seconds["ours"], seconds[RELEASE]
+    print(
+        f"{work}: {ours:.0f} s; {RELEASE} {theirs:.0f} s; {ours / theirs:.2f}x its time", flush=True
+    )
 
 
 def fit_and_report(package: str, file: object, *flags: object) -> tuple[Run, Run]:
@@ -81,7 +82,7 @@ def fit_and_report(package: str, file: object, *flags: object) -> tuple[Run, Run
 def demo() -> None:
     runs = {package: command(package, "demo") for package in PACKAGES}
     sizes = {name: pd.read_csv(io.StringIO(run.output))["ess"].min() for name, run in runs.items()}
-    work = f"demo, lowest ESS {sizes['ours']:.0f} against {sizes['ae56a89']:.0f}"
+    work = f"demo, lowest ESS {sizes['ours']:.0f} against {sizes[RELEASE]:.0f}"
     show(work, {package: run.seconds for package, run in runs.items()})
 
 
@@ -107,14 +108,19 @@ def survey() -> None:
     flags = "--model", "kernel.toml", "--method", "importance", "--draws", 200
     reports = {package: fit_and_report(package, SURVEY, *flags)[1] for package in PACKAGES}
     show("report of 2,040 readings, sampled", {name: run.seconds for name, run in reports.items()})
-    _, report = fit_and_report("ours", SURVEY, "--model", "anomaly")
-    print(f"the same by the preset anomaly: {report.seconds:.0f} s", flush=True)
+    runs = {package: fit_and_report(package, SURVEY, "--model", "anomaly") for package in PACKAGES}
+    show("their fit by the preset anomaly", {name: fit.seconds for name, (fit, _) in runs.items()})
+    show("its report", {name: report.seconds for name, (_, report) in runs.items()})
 
 
 def million() -> None:
-    python("ours", "-c", MILLION)
-    run = command("ours", "report", "million.nc", "-o", "report.html")
-    print(f"leaving out and the report, 1e6 records: {run.seconds:.0f} s, {run.gigabytes:.1f} GB")
+    runs = {}
+    for package in PACKAGES:
+        python(package, "-c", MILLION)
+        runs[package] = command(package, "report", "million.nc", "-o", "report.html")
+    memory = " against ".join(f"{run.gigabytes:.1f} GB" for run in runs.values())
+    work = f"leaving out and the report, 1e6 records, in {memory}"
+    show(work, {package: run.seconds for package, run in runs.items()})
 
 
 def main(*chosen: str) -> None:

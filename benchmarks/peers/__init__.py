@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 FOLDER = Path(os.environ.get("PEERS", ".peers"))
+RELEASE = "1a335f7"  # the last one; `make bench` unpacks it into FOLDER
 SERVER = Path(__file__).with_name("serve.py")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

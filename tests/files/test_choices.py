@@ -71,7 +71,7 @@ def test_draws_are_refused_by_a_model_that_chose_otherwise(monkeypatch):
     data = plain.blank(plain.in_cap(6, (47, 2, 5)))
     sources = [bg.CapHarmonics("a", k_max=1, rms=10)]
     fit = bg.Model(data, sources, noise=1).fit(progress=False)
-    monkeypatch.setattr("bayesgeo.sources.harmonic.regional_basisal_basis._MARGIN", 2.0)
+    monkeypatch.setattr("bayesgeo.sources.harmonic.regional_basis._MARGIN", 2.0)
     with pytest.raises(bg.InputError, match="of another model"):
         bg.Fit(bg.Model(data, sources, noise=1), fit.idata)
 

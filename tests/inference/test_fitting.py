@@ -85,7 +85,7 @@ def test_diagnostics_name_each_failure():
     draws = {"good": good, "apart": good + np.array([[0], [3]])}
     calm, wild = (xr.Dataset({"diverging": (dims, good > level)}) for level in (9, 2))
     assert sampling_problems({"good": good}, calm) == []
-    found = " ".join(sampling_problems(draws, wild))
+    found = " ".join(map(str, sampling_problems(draws, wild)))
     assert all(text in found for text in ("R-hat is above 1.01 for apart", "below 400", "diverged"))
     for shape in (0.2, 1.0):  # ratios with a Pareto tail; k̂'s sd is about 0.1
         log_ratios = -shape * np.log(rng.uniform(size=20_000))

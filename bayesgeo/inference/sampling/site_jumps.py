@@ -75,14 +75,14 @@ class SiteJumps:
         vectors = draws.coefficients[self.term].reshape(self.sites, -1)
         left = draws.noise[0, self.rows] + np.sum(self.seen * vectors[self.site], axis=1)
 
-        def errors(offsets: Array) -> Array:
-            return left - np.sum(self.seen * offsets[self.site], axis=1)
+        def errors(block: Array) -> Array:
+            return left - np.sum(self.seen * block[self.site], axis=1)
 
-        def log_density(offsets: Array) -> Array:
-            cost = np.sum(precision * offsets**2, axis=1)
+        def log_density(block: Array) -> Array:
+            cost = np.sum(precision * block**2, axis=1)
             if site_nu is not None:
-                cost = (site_nu + offsets.shape[1]) * np.log1p(cost / site_nu)
-            of_data = (noise_nu + 1) * np.log1p(errors(offsets) ** 2 / (noise_nu * variances))
+                cost = (site_nu + block.shape[1]) * np.log1p(cost / site_nu)
+            of_data = (noise_nu + 1) * np.log1p(errors(block) ** 2 / (noise_nu * variances))
             return -(cost + np.bincount(self.site, of_data, self.sites)) / 2
 
         centres = self._by_record(self.gains * left[:, None])

@@ -227,10 +227,10 @@ class NoiseVariance(Variance):
         element: str,
         derivative: int,
         positions: Array,
-        own: Array,
+        stated: Array,
         typical: float,
     ) -> Array:
-        """The sd (point, draw) of new measurements, whose ``own`` errors are NaN if unstated.
+        """The sd (point, draw) of new measurements, whose ``stated`` errors are NaN if they have none.
 
         An element or a layer that the data lack takes the nearest that they have.
         """
@@ -245,8 +245,8 @@ class NoiseVariance(Variance):
             level = _rms_of_nearest(apart, [values[name] for name in names])
         factor = self._factor_of_new(values, derivative, positions)
         if names and not self.always_added[derivative]:
-            return np.where(np.isnan(own) | (factor == 0), level, factor * own)
-        return np.hypot(level, factor * np.where(np.isnan(own), typical, own))
+            return np.where(np.isnan(stated) | (factor == 0), level, factor * stated)
+        return np.hypot(level, factor * np.where(np.isnan(stated), typical, stated))
 
     def _factor_of_new(self, values: Values, derivative: int, positions: Array) -> Array | float:
         """That of the data sets of this kind in the nearest layer; their rms if there are several."""
