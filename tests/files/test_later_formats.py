@@ -1,4 +1,4 @@
-"""Files of formats 2 to 4 open, and say what they did when they were written. Never rewrite them."""
+"""Files of formats 2 to 5 open, and say what they did when they were written. Never rewrite them."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from bayesgeo.field.data import origins_of
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FOLDERS = [plain.TESTS / f"format_{number}" for number in (2, 3, 4)]
+FOLDERS = [plain.TESTS / f"format_{number}" for number in (2, 3, 4, 5)]
 # Release 0.2.0 wrote these. Each rests on a choice that its model made for the data and did not store.
 CHOICES = {
     "cut_off_kernels": "degrees 8 and 4, for over 1,000 data",
