@@ -147,6 +147,10 @@ def _parameters(
         is_its_terms = any(part in term.variances for term in terms if term.name == part.name)
         if owned and not is_its_terms:
             raise InputError(f"{part.name} is the name of a remainder. Give that source another.")
+        if shared := [name for name in part.parameters if name in owned]:
+            raise InputError(
+                f"{part.name} and its variance both have a parameter {shared[0]!r}. Rename one."
+            )
         for name, parameter in part.parameters.items():
             parameter.check(f"{part.name}.{name}")
         owned |= choices.pinned(part.name, part.parameters)

@@ -137,6 +137,27 @@ def test_a_potential_that_replaces_the_likelihood_is_refused(marginalize, data):
         bg.Fit(model, as_tree(drawn)["prior"].to_dataset())
 
 
+def test_a_copy_of_the_graph_is_not_taken_for_the_graph(data):
+    model = bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=around(300))], noise=20)
+    values = data.table[list("XYZ")].to_numpy().ravel()
+    with model.to_pymc() as graph:
+        pm.LogNormal("gain", 0, 0.1)
+    with graph.copy() as copied:
+        gain, observed = copied["gain"], copied["B"]
+        pm.Potential("gained", pm.logp(observed, values / gain) - pm.logp(observed, values))
+    logs = np.random.default_rng(0).normal(size=(2, 2, 300)) / 10 + [[[np.log(400)]], [[0]]]
+    dims = ("chain", "draw")
+    posterior = xr.Dataset({"core.rms": (dims, np.exp(logs[0])), "gain": (dims, np.exp(logs[1]))})
+    for sampled, status in ((graph, "passed"), (copied, "undecided")):
+        density = sampled.compile_logp(mode="FAST_COMPILE")
+        heights, names = np.zeros((2, 300)), [each.name for each in sampled.value_vars]
+        for k in range(0, 300, 60):
+            point = {name: logs[int(name.startswith("gain")), 0, k] for name in names}
+            heights[0, k] = density(point)
+        groups = {"posterior": posterior, "sample_stats": xr.Dataset({"lp": (dims, heights)})}
+        assert convergence_of(bg.Fit(model, xr.DataTree.from_dict(groups)))["status"] == status
+
+
 def test_a_larger_trace_whose_model_is_unknown_does_not_pass(data):
     def built():
         return bg.Model(data, [bg.SphericalHarmonics("core", degree=2, rms=around(300))], noise=20)

@@ -14,6 +14,7 @@ from scipy import stats
 import bayesgeo as bg
 from bayesgeo.files.specification import decode_model
 from bayesgeo.fit import problem_of
+from bayesgeo.sources.parameters import Parameter
 from bayesgeo.sources.parts import KernelSpace, kernel_term
 from bayesgeo.sources.source import Source
 from tests import plain
@@ -124,6 +125,25 @@ def test_a_contributed_variance_counts_in_the_data_and_in_predictions(count, tmp
     likelihood, theta = plain.likelihood(bg.Model(data, [free])), np.array([30.0, 10.0, 3.0])
     numeric = plain.gradient(lambda at: likelihood(at, False)[0], theta, 0.01)
     np.testing.assert_allclose(likelihood(theta)[1], numeric, rtol=1e-6)
+
+
+def test_a_variance_cannot_take_the_name_of_its_terms_parameter():
+    class Clashing(Polar):
+        def _bind(self, context):
+            term = super()._bind(context)
+            term.variances[-1].parameters = {"rms": term.variances[-1].parameters["at_pole"]}
+            return term
+
+    with pytest.raises(bg.InputError, match="it and its variance both have a parameter 'rms'"):
+        bg.Model(plain.blank(plain.scattered(5)), [Clashing("it", degree=1)])
+
+
+@pytest.mark.parametrize("time", [None, Cycle()], ids=["by another precision", "in time"])
+def test_a_design_that_moves_is_refused_where_it_cannot_be_solved(time, monkeypatch):
+    moving = {"depth": Parameter(plain.around(10))}
+    monkeypatch.setattr(sys.modules["uniform"].Axes, "parameters", moving)
+    with pytest.raises(bg.InputError, match="The design of it depends on depth"):
+        bg.Model(plain.blank(plain.scattered(5)), [CONTRIBUTED["Uniform"][0]("it", time=time)])
 
 
 def test_a_term_that_no_solver_can_take_is_refused():

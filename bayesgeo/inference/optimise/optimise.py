@@ -30,12 +30,11 @@ _GAIN_PER_SCALE = 0.005
 
 
 class Mode(NamedTuple):
-    """With the ``slope`` there, and any ``axes`` that the climb ended with."""
+    """With the ``slope`` there."""
 
     height: float
     u: Array
     slope: Array
-    axes: Axes | None = None
 
 
 def objective(density: Density, u: Array, with_prior: bool = True) -> tuple[float, Array]:
@@ -71,7 +70,7 @@ class _Climb:
 
     @property
     def mode(self) -> Mode:
-        return Mode(self.height, self.best, self.slope, self.axes)
+        return Mode(self.height, self.best, self.slope)
 
     def _visit(self, point: Array) -> tuple[float, Array]:
         value, gradient = objective(self.density, point, self.with_prior)
@@ -251,10 +250,10 @@ def distance_from_mode(density: Density, mode: Mode) -> dict[str, Any]:
 
 def _distance(density: Density, mode: Mode) -> tuple[float, int]:
     """By the slope and the curvature there, whatever the optimiser made of them."""
-    height, u, slope, axes = mode
+    height, u, slope = mode
     if height == -np.inf:
         return (np.inf, density.size)
-    if (axes := axes or axes_at(density, u, slope)) is not None:
+    if (axes := axes_at(density, u, slope)) is not None:
         along = axes.slopes(slope)[: axes.columns.shape[1]]
         return (float(np.linalg.norm(along)), len(along))
     if not (count := density.scalars):  # a log scale's curvature is of the order of 1

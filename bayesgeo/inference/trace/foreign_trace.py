@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.inference.diagnostics import coefficient_problems
-from bayesgeo.inference.trace.graphs import check_additions
+from bayesgeo.inference.trace.graphs import SAME_LOG_DENSITY, check_additions
 from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.inference.trace.tree import SAMPLE
 from bayesgeo.maths import Array
@@ -165,16 +165,24 @@ class ForeignTrace:
         """Whether the log densities that the sampler recorded are not this model's."""
         from bayesgeo.inference.model.density import Density
 
-        recorded = [self._statistics[name] for name in ("lp", "logp") if name in self._statistics]
-        if not recorded or self.is_explicit or not values:
+        if (recorded := self._recorded_densities) is None or self.is_explicit or not values:
             return False
         density = Density(likelihood)
-        some = slice(None, None, max(1, self.shape[1] // 5))
         if not set(density.priors.names) <= set(values):
             return False
-        u = density.coordinates({name: draws[0, some] for name, draws in values.items()})
+        u = density.coordinates({name: draws[self._few] for name, draws in values.items()})
         ours = [density.log_density(point) for point in u]
-        return not np.allclose(ours, recorded[0][0, some], rtol=0, atol=0.05)
+        return not np.allclose(ours, recorded, rtol=0, atol=SAME_LOG_DENSITY)
+
+    @property
+    def _few(self) -> tuple[int, slice]:
+        return 0, slice(None, None, max(1, self.shape[1] // 5))
+
+    @property
+    def _recorded_densities(self) -> Array | None:
+        """Of those few draws."""
+        names = [name for name in ("lp", "logp") if name in self._statistics]
+        return self._statistics[names[0]].to_numpy()[self._few] if names else None
 
     @property
     def _statistics(self) -> xr.Dataset:
@@ -232,7 +240,10 @@ class ForeignTrace:
                 "this fit is wrong."
             )
         if is_larger:
-            outcome.findings += check_additions(graphs, self.prefix, self.variables, self.given)
+            few = {name: array.to_numpy()[self._few] for name, array in self.variables.items()}
+            outcome.findings += check_additions(
+                graphs, self.prefix, few, self.given, self._recorded_densities
+            )
         outcome.facts |= {"larger_model": int(is_larger), "given": json.dumps(self.given)}
         return outcome
 

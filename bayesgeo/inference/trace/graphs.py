@@ -1,11 +1,15 @@
 """The user's own PyMC models that hold one of ours: whether what they added leaves ours as it is."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from bayesgeo.errors import InputError
 from bayesgeo.inference.findings import Finding, Kind
+from bayesgeo.maths import Array
 
+SAME_LOG_DENSITY = 0.05
 _UNCHECKED = Finding(
     Kind.UNCHECKED,
     "This trace is not of the model alone, nor of a PyMC model that its to_pymc() made or joined. So "
@@ -35,11 +39,39 @@ def _could_give(graph: Any, prefix: str, sampled: Collection[str], given: Collec
     return f"{prefix}B" in graph.named_vars and set(sampled) <= named and free <= {*sampled, *given}
 
 
+def _has_these_densities(
+    graph: Any, prefix: str, draws: Mapping[str, Array], recorded: Array
+) -> bool:
+    """Up to a constant. A copy of the graph may have been sampled in its place, with more added."""
+    import pytensor
+
+    free = graph.free_RVs
+    unconstrained = [
+        transform.forward(each, *each.owner.inputs) if transform else each
+        for each, transform in zip(free, map(graph.rvs_to_transforms.get, free), strict=True)
+    ]
+    options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
+    forward = pytensor.function(free, unconstrained, **options)
+    density = graph.compile_fn(graph.logp(), inputs=graph.value_vars, **options)
+    names, apart = [graph.rvs_to_values[each].name for each in free], []
+    for k, height in enumerate(recorded):
+        point = [np.asarray(draws[each.name.removeprefix(prefix)][k], each.dtype) for each in free]
+        apart.append(density(dict(zip(names, forward(*point), strict=True))) - height)
+    return bool(np.ptp(apart) < SAME_LOG_DENSITY)
+
+
 def check_additions(
-    graphs: Iterable[Any], prefix: str, sampled: Collection[str], given: Collection[str]
+    graphs: Iterable[Any],
+    prefix: str,
+    draws: Mapping[str, Array],
+    given: Mapping[str, float],
+    recorded: Array | None,
 ) -> list[Finding]:
-    """For a trace that holds more than our model. The latest of the graphs comes last."""
-    roots = [graph.root for graph in graphs if _could_give(graph.root, prefix, sampled, given)]
+    """For a trace that holds more than our model. The latest of the graphs comes last.
+
+    ``draws`` are a few of its draws, and ``recorded`` their log densities, if the sampler kept those.
+    """
+    roots = [graph.root for graph in graphs if _could_give(graph.root, prefix, draws, given)]
     altering = [_alters_the_data(graph, graph[f"{prefix}B"]) for graph in roots]
     if altering and altering[-1] is not None:
         raise InputError(
@@ -47,4 +79,10 @@ def check_additions(
             "not of this model, and its predictions would be wrong. Correct the data themselves, and "
             "give those to the Model."
         )
-    return [] if roots and all(potential is None for potential in altering) else [_UNCHECKED]
+    if not roots or any(potential is not None for potential in altering):
+        return [_UNCHECKED]
+    if recorded is None:
+        return []
+    draws = {**draws, **{name: np.full(len(recorded), value) for name, value in given.items()}}
+    is_known = any(_has_these_densities(graph, prefix, draws, recorded) for graph in roots[::-1])
+    return [] if is_known else [_UNCHECKED]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, listing
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
+from bayesgeo.maths.priors.coefficient_prior import IndependentCoefficients
 from bayesgeo.sources.parameters import Parameter, Settings, Values
 from bayesgeo.sources.parts.covariance import Covariance, SummedCovariance
 from bayesgeo.sources.parts.domain import Domain, Marked
@@ -90,6 +91,11 @@ def kernel_term(name: str, kernel: KernelSpace) -> Term:
 def basis_term(name: str, basis: Basis, time: Time) -> Term:
     """The term of a basis, whose coefficients have the prior that ``time`` holds."""
     if not all(parameter.fixed for parameter in basis.parameters.values()):
+        if time.varies or not isinstance(time.prior.precision, IndependentCoefficients):
+            raise InputError(
+                f"The design of {name} depends on {listing(list(basis.parameters))}. To infer that, it "
+                "must be constant in time, with the precision IndependentCoefficients. Or give a number."
+            )
         return Term(name, basis, time, MovingBasisCovariance(basis, time.prior))
     fixed = basis.at({key: parameter.setting for key, parameter in basis.parameters.items()})
     expansion = Expansion(name, fixed, time)
