@@ -231,3 +231,8 @@ def test_each_sheet_that_a_message_offers_can_be_read(tmp_path):
             survey()[["site", "latitude", "longitude", "F"]].to_excel(book, sheet_name=name)
     (table,) = outcomes(tmp_path / "t.xlsx")
     assert table["F"].tolist() == survey()["F"].tolist()
+
+
+def test_days_since_2000_under_the_title_t_are_dates_however_many():
+    data = bg.read(Path(__file__).parents[1] / "cases/formats/chaos_md2000.dat")
+    np.testing.assert_allclose(data.year, [2015.058, 2016.153, 2017.247], atol=1e-3)

@@ -135,7 +135,7 @@ def _settle_loose_names(columns: list[Column]) -> None:
             others = [c for c in columns if c.is_usable and c is not column]
             has_date = any(other.meaning.quantity == "year" for other in others)
             could_be_field = column.typical_size > 3000 and column.holds(0, 1e5)
-            if could_be_field or (has_date and not column.holds_clock):
+            if (could_be_field and not column.meaning.era) or (has_date and not column.holds_clock):
                 column.meaning = Meaning(strange=("t",))
 
 
