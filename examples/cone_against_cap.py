@@ -1,5 +1,9 @@
-"""A synthetic crustal field, measured at 0, 5 and 400 km, and predicted where it was not."""
+"""A synthetic crustal field, measured at 0, 5 and 400 km, and predicted where it was not.
 
+A number after the file's name draws another field.
+"""
+
+import sys
 import warnings
 from pathlib import Path
 
@@ -13,7 +17,7 @@ OUTPUT = Path(__file__).parent / "output"
 OUTPUT.mkdir(exist_ok=True)
 CAP = {"centre": (47, 2), "half_angle": 5, "remainder": True}
 warnings.filterwarnings("ignore", ".*far from the data's heights")
-rng = np.random.default_rng(0)
+rng = np.random.default_rng(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
 
 # Degrees 16 to 150, with 20 nT² in each: about the real crust's power.
 n = np.repeat(np.arange(1, 151), 2 * np.arange(1, 151) + 1)

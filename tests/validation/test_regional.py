@@ -84,8 +84,14 @@ def test_surveys_at_held_out_sites(real_files, name, cap, folds):
     assert 0.85 <= np.mean(inside) <= 0.95
 
 
-def test_the_cap_and_the_cone_are_calibrated_at_every_height():
-    table = runpy.run_path(str(Path(__file__).parents[2] / "examples/cone_against_cap.py"))["table"]
+def test_the_cap_and_the_cone_are_calibrated_at_every_height(monkeypatch):
+    """One field's errors go together, so its share scatters by some points about the true one."""
+    path, tables = str(Path(__file__).parents[2] / "examples/cone_against_cap.py"), []
+    for field in "012":
+        monkeypatch.setattr("sys.argv", [path, field])
+        tables.append(runpy.run_path(path)["table"])
+    table = pd.concat(tables).groupby(["model", "height_km"]).mean().reset_index()
+    print(table.round(3))
     assert table["held"][table["model"] != "cone, energy prior"].between(0.85, 0.95).all()
     assert table["held"].min() >= 0.85
 
