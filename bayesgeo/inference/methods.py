@@ -18,21 +18,23 @@ from bayesgeo.inference.diagnostics import (
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.model.density import Density, Shear
 from bayesgeo.inference.optimise import optimise
+from bayesgeo.inference.optimise.site_scales import averaged_scales
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.progress import log
 from bayesgeo.inference.sampling import gibbs, importance, nuts
 from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.solvers.tail_scales import BlockScales
 
 _STORED_SCALES = 10**6
 _RESCUE = 3  # so many times as long, where the fit would otherwise fail
 _MARGIN = 1.1  # on an effective sample size, which is itself an estimate
 _LONGEST = 8  # times the draws that were asked for
 _HELD_TAILS = (
-    "Student-t tails are approximated: ν and each scale are held at one estimate, so intervals are "
-    "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
-    "sample them exactly."
+    "Student-t tails are approximated: one Gaussian stands for the average over the sites' scales, and ν "
+    "and any other scale are held at one estimate. So intervals are rough, and left-out data look better "
+    "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
 )
 _HELD_STRENGTHS = (
     "Where the sources are strong is held at one estimate from all the data, so left-out data look "
@@ -50,9 +52,11 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
         return Outcome(density.likelihood, values, facts=facts)
     names = [name for tails in density.tails for name in (tails.name, tails.nu_name)]
     fixed = {name: values.pop(name)[0, 0] for name in names + density.blended if name in values}
+    settings = problem.settings(density.theta(mode))
     for tails in density.tails:
-        nu = tails.nu(problem.settings(density.theta(mode)))
-        fixed[tails.name] = fixed[tails.name] * tails.widening(nu)
+        if isinstance(tails, BlockScales):
+            fixed[tails.name] = averaged_scales(density.likelihood, tails, settings)
+        fixed[tails.name] = fixed[tails.name] * tails.widening(tails.nu(settings))
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
     outcome = Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, facts=facts)
     if density.tails:
@@ -92,7 +96,7 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
             f"The importance weights are unreliable (k̂ = {shape:.2f}, where {MAX_PARETO_K} is the "
             f"limit; {effective:.0f} effective draws)."
         )
-        remedy = "Take more draws, or use the method 'gibbs'."
+        remedy = "Fit again with --method gibbs"
         outcome.findings.append(Finding(Kind.UNCONVERGED, text, remedy))
     return outcome
 
@@ -165,13 +169,12 @@ def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
             "which samples them exactly."
         )
     if singular := sum(chain.singular for chain in sampler.chains):
+        thinner_tails = " ".join(f"--set {tails.nu_name}=4" for tails in density.tails)
         text = (
             f"In {singular} sweeps the Student-t scales made the covariance singular to rounding "
             "error, so part of the posterior was missed."
         )
-        outcome.findings.append(
-            Finding(Kind.UNCONVERGED, text, "Keep nu above 1, or raise the noise.")
-        )
+        outcome.findings.append(Finding(Kind.UNCONVERGED, text, f"Fit again with {thinner_tails}"))
     return outcome
 
 
