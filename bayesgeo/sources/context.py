@@ -8,12 +8,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesgeo.field import geodesy
+from bayesgeo.field.anomalies import UNDATED_YEAR
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.elements import ANGLES, ELEMENTS, unit_of
 from bayesgeo.field.layers import Layers
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import are_named_sets, dataset_labels
+from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.sources.choices import Choices
@@ -92,6 +94,19 @@ class Context:
         """The name of each datum's data set."""
         by_name = self.choices.chosen("named data sets", lambda: are_named_sets(self.points))
         return dataset_labels(self.observations, None if by_name else self.layers)
+
+    @cached_property
+    def dipole_axis(self) -> Array:
+        """The unit vector to the north geomagnetic pole, by IGRF at the nearest date to the data's."""
+
+        def rule() -> Array:
+            igrf, year = datasets.igrf(), self.observations.middle_year
+            assert igrf.breaks is not None
+            year = np.clip(UNDATED_YEAR if year is None else year, *igrf.breaks[[0, -1]])
+            dipole = igrf.at(year).values[[1, 2, 0]]
+            return -dipole / np.linalg.norm(dipole)
+
+        return np.array(self.choices.chosen("dipole axis", rule))
 
     @cached_property
     def spacing(self) -> float:

@@ -23,6 +23,8 @@ from bayesgeo.sources.tails import Tails, scales_of
 
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
+# Magnetic latitudes at which the auroral currents begin to be felt, and those under which they flow.
+_ZONES, _ZONE_EDGES = ("low", "subauroral", "polar"), (50.0, 62.0)
 
 
 def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:
@@ -52,6 +54,11 @@ class Noise:
     by_dataset
         Give each data set its own ``factor``. A data set is the values, or the rates, of one of the
         sources that ``read`` combined. With one source, or over 12, it is those of one layer.
+    by_latitude
+        Give each zone of magnetic latitude its own ``sd``: ``low``, up to 50°; ``subauroral``, up to 62°;
+        and ``polar``.
+    factor_by_element
+        Give X, Y, Z, … each their own ``factor``.
     """
 
     sd: Setting = None
@@ -62,6 +69,8 @@ class Noise:
     by_element: bool = False
     by_height: bool = False
     by_dataset: bool = False
+    by_latitude: bool = False
+    factor_by_element: bool = False
 
 
 class _Level(NamedTuple):
@@ -70,12 +79,14 @@ class _Level(NamedTuple):
     derivative: int
     element: str | None
     layer: int
+    zone: int
 
 
 class _Dataset(NamedTuple):
-    """What the data that share one factor are, and where."""
+    """What the data that share one factor are, and where. ``element`` is None if they are of any."""
 
     derivative: int
+    element: str | None
     layer: int
 
 
@@ -89,11 +100,11 @@ class NoiseVariance(Variance):
     parameters: dict[str, Parameter]
 
     def __init__(self, noise: Noise, context: Context, least_factor: float = 0.0) -> None:
-        observations = context.observations
+        self.stated, observations = noise, context.observations
         derivative = observations.derivative - observations.lowest_derivative
         if noise.rate_sd is not None and not derivative.any():
             raise InputError("noise: rate_sd is for data that mix values and rates. Use sd.")
-        if noise.by_element and observations.correlated:
+        if (noise.by_element or noise.factor_by_element) and observations.correlated:
             raise InputError("noise: by_element cannot go with error covariances. Remove one.")
         factor = Parameter(noise.factor, may_be_zero=True)
         factor = factor if factor.fixed else replace(factor, lower=least_factor)
@@ -101,12 +112,13 @@ class NoiseVariance(Variance):
         self.has_stated = ~np.isnan(observations.stated) & (not unused)
         if not self.has_stated.any() and not factor.fixed:
             raise InputError("noise: factor scales X_sd and the like, and the data have none.")
-        self._add_factors(context, noise.by_dataset)
+        self._add_factors(noise, context)
         self.parameters = dict.fromkeys(self.factors, factor)
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: dict[str, _Level] = {}
         self.always_added = (noise.sd is not None, noise.rate_sd is not None)
         self._by_height, self._layers = noise.by_height, context.layer_bounds
+        self._axis = context.dipole_axis if noise.by_latitude else None
         self._add_levels(noise, context, 0, "sd", noise.sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
         self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
@@ -118,24 +130,29 @@ class NoiseVariance(Variance):
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
 
-    def _add_factors(self, context: Context, by_dataset: bool) -> None:
-        observations = context.observations
+    def _add_factors(self, noise: Noise, context: Context) -> None:
+        observations, rows = context.observations, np.flatnonzero(self.has_stated)
         self.dataset = np.where(self.has_stated, 0, -1)
-        self.factors: dict[str, _Dataset | None] = {"factor": None} if self.has_stated.any() else {}
-        if not (by_dataset and self.factors):
+        self.factors: dict[str, _Dataset | None] = {"factor": None} if len(rows) else {}
+        if not (noise.by_dataset or noise.factor_by_element):
             return
-        number, names = pd.factorize(context.datasets[self.has_stated])
-        derivative = (observations.derivative - observations.lowest_derivative)[self.has_stated]
-        layer = context.layers[observations.record[self.has_stated]]
-        if len(names) == 1:
+        labels = context.datasets[rows] if noise.by_dataset else np.full(len(rows), "", object)
+        if noise.factor_by_element:
+            labels = labels + " " + np.array(OBSERVABLE, object)[observations.element[rows]]
+        number, names = pd.factorize(labels)
+        if len(names) < 2:
             return
-        self.dataset[self.has_stated], self.factors = number, {}
+        self.dataset[rows], self.factors = number, {}
         for k, label in enumerate(names):
             name = "factor_" + re.sub(r"\W+", "_", label).strip("_")
             while name in self.factors:
                 name += "_"
-            first = np.argmax(number == k)
-            self.factors[name] = _Dataset(int(derivative[first]), int(layer[first]))
+            first = rows[np.argmax(number == k)]
+            self.factors[name] = _Dataset(
+                int(observations.derivative[first] - observations.lowest_derivative),
+                OBSERVABLE[observations.element[first]] if noise.factor_by_element else None,
+                int(context.layers[observations.record[first]]),
+            )
 
     def _warn_of_unused(self, noise: Noise) -> None:
         is_shared = len(self.factors) < 2 or isinstance(noise.factor, Real)
@@ -144,12 +161,17 @@ class NoiseVariance(Variance):
                 "noise: by_dataset does nothing. It needs a Prior for factor, and two or more data "
                 "sets that state their errors."
             )
+        if noise.factor_by_element and is_shared:
+            warn(
+                "noise: factor_by_element does nothing. It needs a Prior for factor, and two or more "
+                "elements that state their errors."
+            )
         if not self.has_stated.any() and noise.factor not in (0, 1):
             warn(
                 f"noise: factor = {noise.factor:g} does nothing. It scales X_sd and the like, and the "
                 "data have none. Scale sd instead."
             )
-        for name in ("by_element", "by_height"):
+        for name in ("by_element", "by_height", "by_latitude"):
             if getattr(noise, name) and not self.levels:
                 warn(
                     f"noise: {name} does nothing, since every datum states its error and no sd is "
@@ -161,6 +183,12 @@ class NoiseVariance(Variance):
                 "ground, the air, or orbit above 150 km."
             )
 
+    def _zones(self, positions: Array) -> Array:
+        if self._axis is None:
+            return np.zeros(len(positions), dtype=int)
+        sine = np.abs(positions @ self._axis) / np.linalg.norm(positions, axis=1)
+        return np.searchsorted(np.sin(np.radians(_ZONE_EDGES)), sine)
+
     def _add_levels(
         self, noise: Noise, context: Context, derivative: int, stem: str, setting: Setting
     ) -> None:
@@ -170,16 +198,19 @@ class NoiseVariance(Variance):
         needs = observations.derivative - observations.lowest_derivative == derivative
         if setting is None:
             needs &= ~self.has_stated
-        for own_element, own_layer in product(np.unique(element), np.unique(layer)):
-            rows = needs & (element == own_element) & (layer == own_layer)
+        zone = self._zones(context.points.positions)[observations.record]
+        for its_element, its_layer, its_zone in product(*map(np.unique, (element, layer, zone))):
+            rows = needs & (element == its_element) & (layer == its_layer) & (zone == its_zone)
             if not rows.any():
                 continue
-            letter = OBSERVABLE[own_element] if noise.by_element else None
+            letter = OBSERVABLE[its_element] if noise.by_element else None
             name = stem if letter is None else f"{stem}_{letter}"
             if np.ptp(layer):
-                name += f"_{LAYERS[own_layer]}"
+                name += f"_{LAYERS[its_layer]}"
+            if np.ptp(zone):
+                name += f"_{_ZONES[its_zone]}"
             self.level[rows] = len(self.levels)
-            self.levels[name] = _Level(derivative, letter, int(own_layer))
+            self.levels[name] = _Level(derivative, letter, int(its_layer), int(its_zone))
             self.parameters[name] = Parameter(
                 context.default_rms("noise", derivative) if setting is None else setting,
                 unit_of("X", observations.lowest_derivative + derivative),
@@ -232,28 +263,31 @@ class NoiseVariance(Variance):
     ) -> Array:
         """The sd (point, draw) of new measurements, whose ``stated`` errors are NaN if they have none.
 
-        An element or a layer that the data lack takes the nearest that they have.
+        An element, a layer or a zone that the data lack takes the nearest that they have.
         """
         names = {name: key for name, key in self.levels.items() if key.derivative == derivative}
         names = {name: key for name, key in names.items() if key.element == element} or names
         level: Array | float = 0.0
         if names:
-            apart = np.abs(
-                self._layers.of(positions)[:, None] * self._by_height
-                - [key.layer for key in names.values()]
-            )
+            layers, zones = np.transpose([(key.layer, key.zone) for key in names.values()])
+            layer = self._layers.of(positions) * self._by_height
+            apart = len(_ZONES) * np.abs(layer[:, None] - layers)
+            apart += np.abs(self._zones(positions)[:, None] - zones)
             level = _rms_of_nearest(apart, [values[name] for name in names])
-        factor = self._factor_of_new(values, derivative, positions)
+        factor = self._factor_of_new(values, element, derivative, positions)
         if names and not self.always_added[derivative]:
             return np.where(np.isnan(stated) | (factor == 0), level, factor * stated)
         return np.hypot(level, factor * np.where(np.isnan(stated), typical, stated))
 
-    def _factor_of_new(self, values: Values, derivative: int, positions: Array) -> Array | float:
+    def _factor_of_new(
+        self, values: Values, element: str, derivative: int, positions: Array
+    ) -> Array | float:
         """That of the data sets of this kind in the nearest layer; their rms if there are several."""
         sets = {name: key for name, key in self.factors.items() if key is not None}
         if not sets:
             return values.get("factor", 0.0)
         sets = {name: key for name, key in sets.items() if key.derivative == derivative} or sets
+        sets = {name: key for name, key in sets.items() if key.element == element} or sets
         apart = np.abs(self._layers.of(positions)[:, None] - [key.layer for key in sets.values()])
         return _rms_of_nearest(apart, [values[name] for name in sets])
 
