@@ -127,7 +127,7 @@ def _probes(problem: Problem) -> Functional:
 
 def _check_has_coefficients(problem: Problem) -> None:
     for term in problem.terms:
-        if term.source != term.name:
+        if term in problem.parts.remainders:
             what, remedy = f"The remainder of {term.source}", "Remove it"
         elif not term.time.is_finite:
             what, remedy = f"{term.name} is {term.time.noun}, which", "Put it on Splines"

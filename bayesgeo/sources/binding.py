@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesgeo.errors import InputError, warn
+from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.anomalies import UNDATED_YEAR
 from bayesgeo.field.gauss import (
@@ -38,6 +38,8 @@ class ModelParts:
 
     Attributes
     ----------
+    sources
+        As the user stated them.
     offsets
         The term that gives each site a vector of its own, if there is one.
     variances
@@ -48,6 +50,7 @@ class ModelParts:
         What was chosen from the data, which a fit file keeps.
     """
 
+    sources: tuple[Source, ...]
     terms: tuple[Term, ...]
     offsets: Term | None
     mean: GaussCoefficients | None
@@ -81,7 +84,7 @@ class ModelParts:
     @cached_property
     def remainders(self) -> list[Term]:
         """The terms that stand for what another leaves out."""
-        return [term for term in self.terms if term.source != term.name]
+        return [term for term in self.fields if term.source != term.name]
 
     @cached_property
     def stored(self) -> list[Expansion]:
@@ -146,7 +149,9 @@ def _parameters(
         owned = owners.setdefault(part.name, {})
         is_its_terms = any(part in term.variances for term in terms if term.name == part.name)
         if owned and not is_its_terms:
-            raise InputError(f"{part.name} is the name of a remainder. Give that source another.")
+            raise InputError(
+                f"{part.name} is the name of another source's part. Give that source another."
+            )
         if shared := [name for name in part.parameters if name in owned]:
             raise InputError(
                 f"{part.name} and its variance both have a parameter {shared[0]!r}. Rename one."
@@ -222,9 +227,23 @@ def bind_model(
     variances = (*(variance for term in terms for variance in term.variances), ages)
     parameters = _parameters(terms, [*variances, of_noise], choices)
     parts = ModelParts(
-        tuple(terms), offsets, mean, of_noise, ages, variances, parameters, choices, lowest
+        tuple(sources),
+        tuple(terms),
+        offsets,
+        mean,
+        of_noise,
+        ages,
+        variances,
+        parameters,
+        choices,
+        lowest,
     )
     _check_dates(parts, observations)
+    for variance in variances:
+        for name in set(variance.sources) - {term.name for term in terms}:
+            raise unknown(
+                f"source for {variance.name},", name, [term.name for term in parts.fields]
+            )
 
     def residual() -> Array:
         linear = observations.linearise(linearisation_point)

@@ -14,9 +14,9 @@ from bayesgeo.sources.parts import Term
 _SAME_MARK_KM, _NEARBY_KM = 0.01, 1.0
 
 
-def offset_term(problem: Problem) -> Term:
-    if problem.parts.offsets is not None:
-        return problem.parts.offsets
+def offset_terms(problem: Problem) -> list[Term]:
+    if (offsets := problem.parts.offsets) is not None:
+        return [term for term in problem.terms if term.source == offsets.name]
     raise InputError(
         "This model gives its sites no offsets. Add SiteOffsets; the preset 'cap' does so once three "
         "sites have been revisited."

@@ -17,7 +17,7 @@ from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict.drawn_elements import takes_tangents
-from bayesgeo.results.predict.known_sites import check_known, offset_term, site_numbers
+from bayesgeo.results.predict.known_sites import check_known, offset_terms, site_numbers
 from bayesgeo.results.predict.unresolved import variances_of
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parts import Term
@@ -70,7 +70,7 @@ class Request:
         problem = posterior.problem
         terms, with_mean = field_terms(problem, source)
         if offsets:
-            terms.append(offset_term(problem))
+            terms += offset_terms(problem)
             check_known(problem, points)
         varies = any(term.time.varies for term in terms)
         first, last = problem.observations.years

@@ -14,7 +14,7 @@ from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict import prediction
-from bayesgeo.results.predict.known_sites import offset_term, site_numbers
+from bayesgeo.results.predict.known_sites import offset_terms, site_numbers
 from bayesgeo.results.predict.request import Request
 from bayesgeo.results.stations.blunders import BLUNDER, misfits
 from bayesgeo.results.stations.carrying import carried_by_the_change
@@ -60,12 +60,10 @@ def _columns(dataset: xr.Dataset) -> dict[str, Array]:
 def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
     """``Fit.offsets``."""
     problem = posterior.problem
-    term, visits = offset_term(problem), _visits(problem)
+    terms, visits = offset_terms(problem), _visits(problem)
     stations = _stations(visits)
     names = [element + SUFFIXES[problem.observations.lowest_derivative] for element in LINEAR]
-    request = Request(
-        posterior, Points(stations), [term], None, names, np.ones(len(stations), bool)
-    )
+    request = Request(posterior, Points(stations), terms, None, names, np.ones(len(stations), bool))
     columns = _columns(prediction.summarise([request], interval, noise=False))
     return _table(stations, columns, visits).drop(columns="year", errors="ignore")
 

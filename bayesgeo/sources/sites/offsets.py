@@ -8,8 +8,9 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting
 from bayesgeo.sources.parts import Term, basis_term
 from bayesgeo.sources.sites.drift import DriftVariance, YearlyWalk
+from bayesgeo.sources.sites.shared_part import shared_part
 from bayesgeo.sources.sites.site_vectors import EachSite, SiteAxes
-from bayesgeo.sources.source import Source
+from bayesgeo.sources.source import SmallScales, Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class SiteOffsets(Source):
         walk. With ``nu`` each step has a scale of its own, so that a baseline can also jump. A site
         that starts where a series ended, within 1 km, takes over its offset, plus a new one
         of a quarter of ``scale``. An inferred factor on the stated errors stays above 0.1.
+    shared
+        The rms length of a further part, in nT, that is smooth from site to site: a potential field with
+        the same power in each degree up to 20. Dense stations cannot average it away, and cannot tell
+        it from the core's field either, so give a number. The preset ``global`` has 85.
     """
 
     _: KW_ONLY
@@ -40,6 +45,7 @@ class SiteOffsets(Source):
     nu: Setting = None
     max_height_km: float = HIGHEST_FLIGHT_KM
     drift: Setting = None
+    shared: Setting = None
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -60,3 +66,9 @@ class SiteOffsets(Source):
         term = basis_term(self.name, axes, walk)
         term.variances.append(DriftVariance(self.name, axes, walk))
         return term
+
+    def _bind_remainder(self, term: Term, context: Context, others: SmallScales) -> list[Term]:
+        if self.shared is None:
+            return []
+        axes = SiteAxes(self.name, self.max_height_km, context)
+        return [shared_part(self.name, axes, Parameter(self.shared, context.unit))]

@@ -18,7 +18,7 @@ from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser, Sites
 from bayesgeo.sources.tails import Tails, scales_of
 
 # A statistically isotropic potential field holds half of its power in the vertical.
-_SHARES = np.sqrt([0.25, 0.25, 0.5])
+SHARES = np.sqrt([0.25, 0.25, 0.5])
 
 
 class SiteAxes(Basis):
@@ -31,7 +31,7 @@ class SiteAxes(Basis):
 
     def __init__(self, name: str, max_height: float, context: Context) -> None:
         observations, points = context.observations, context.points
-        self.unit, self.domain = context.unit, Sites((-np.inf, max_height), "scale", _SHARES)
+        self.unit, self.domain = context.unit, Sites((-np.inf, max_height), "scale", SHARES)
         rows = (context.heights <= max_height)[observations.record]
         rows &= observations.derivative == observations.lowest_derivative
         if not rows.any():
@@ -60,7 +60,7 @@ class SiteAxes(Basis):
     def design(self, probes: Functional) -> Array:
         number, reads = self.sites_read(probes)
         along = np.einsum("nij,nj->ni", self._frames[number], probes.direction)
-        return along * _SHARES * reads[:, None]
+        return along * SHARES * reads[:, None]
 
 
 class BlockVariances(Regulariser):
