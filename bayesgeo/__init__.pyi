@@ -20,7 +20,9 @@ from .sources.harmonic.induced_crust import (
     CrustClasses as CrustClasses,
     InducedCrust as InducedCrust,
 )
+from .sources.harmonic.ring_current import RingCurrent as RingCurrent
 from .sources.harmonic.spherical import SphericalHarmonics as SphericalHarmonics
+from .sources.harmonic.sun_fixed import SunFixed as SunFixed
 from .sources.kernel.correlation import (
     ExternalKernel as ExternalKernel,
     InternalKernel as InternalKernel,
@@ -29,6 +31,7 @@ from .sources.kernel.remainder import Remainder as Remainder
 from .sources.parameters import Prior as Prior
 from .sources.sites.offsets import SiteOffsets as SiteOffsets
 from .sources.sites.shared_errors import SharedErrors as SharedErrors
+from .sources.sites.shared_nearby import SharedNearby as SharedNearby
 from .sources.survey.draped import DrapedLayer as DrapedLayer
 from .sources.survey.level_sheet import LocalKernel as LocalKernel
 from .sources.time.process import Process as Process

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import bayesgeo as bg
@@ -16,6 +17,9 @@ CLASSES = xr.DataArray(
     {"latitude": np.arange(-75, 90, 30), "longitude": np.arange(15, 360, 30)},
 )
 CORE = bg.datasets.igrf().at(2005)
+MONTHS = pd.date_range("1999", "2021", freq="MS")
+INDEX = pd.DataFrame({"time": MONTHS, "Dst": np.random.default_rng(0).normal(size=len(MONTHS))})
+AT_SITES = ("SiteOffsets", "SharedErrors", "SharedNearby")
 
 
 def offsets(name, rms, **more):
@@ -35,6 +39,9 @@ FAMILIES = {
     "DrapedLayer": (partial(bg.DrapedLayer, depth=500_000, count=100), 50),
     "SiteOffsets": (offsets, 50),
     "SharedErrors": (partial(bg.SharedErrors, degree=1), 50),
+    "SharedNearby": (partial(bg.SharedNearby, distance_km=3000), 50),
+    "RingCurrent": (partial(bg.RingCurrent, index=INDEX), 50),
+    "SunFixed": (bg.SunFixed, 50),
 }
 
 
@@ -43,7 +50,8 @@ def places(family, count, seed=0, **more):
         return plain.in_cap(count, (47, 2, 3), seed, (0, 3), **more)
     if family in ("CapHarmonics", "ConeHarmonics", "Sheet"):
         return plain.in_cap(count, (47, 2, 9.5), seed, (0, 300), **more)
-    return plain.scattered(count, seed, **more)
+    dated = {"year": 2005.3} if family in ("RingCurrent", "SunFixed") else {}
+    return plain.scattered(count, seed, **dated | more)
 
 
 def own_sources():

@@ -9,7 +9,7 @@ from bayesgeo.errors import InputError, unknown
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.elements import OBSERVABLE
-from bayesgeo.field.layers import ORBIT, layers_of
+from bayesgeo.field.layers import ORBIT, is_along_track, layers_of
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import are_named_sets, dataset_labels
 from bayesgeo.field.points import has_any
@@ -57,6 +57,14 @@ def _is_in_time(source: Table, data: Data) -> bool:
     return spans_time(Observations(data))
 
 
+def _is_along_track(source: Table, data: Data) -> bool:
+    return is_along_track(data)
+
+
+def _has_ground_alone(source: Table, data: Data) -> bool:
+    return not _has_orbit(source, data)
+
+
 def _has_series(source: Table, data: Data) -> bool:
     rows = _values_on_ground(source, data) & ~np.isnan(data.year)
     site_years = np.unique(np.c_[sites_of(data).number, np.floor(data.year)][rows], axis=0)
@@ -86,6 +94,8 @@ _CONDITIONS = {
     "revisited": _Condition(_is_revisited, "fewer than three sites have repeated field values"),
     "orbit": _Condition(_has_orbit, "there are no field values in orbit"),
     "in_time": _Condition(_is_in_time, "the data are of one epoch"),
+    "along_track": _Condition(_is_along_track, "no satellite's readings are given one by one"),
+    "ground_alone": _Condition(_has_ground_alone, "there are field values in orbit"),
     "in_series": _Condition(
         _has_series, "fewer than three sites have field values in five or more years"
     ),
@@ -98,13 +108,14 @@ _CONDITIONS = {
 
 
 def is_needed(source: Table, data: Data) -> bool:
-    """Apply, and remove, a source's ``only_if``: one condition, or a list of them."""
+    """Apply, and remove, a source's ``only_if``: conditions that must all hold, each maybe "a or b"."""
     given = source.pop("only_if", [])
     for condition in given if isinstance(given, list) else [given]:
-        if condition not in _CONDITIONS:
-            raise unknown("condition", condition, _CONDITIONS)
-        if not _CONDITIONS[condition].is_met(source, data):
-            log.info(f"Left out {source.get('name')}: {_CONDITIONS[condition].why_not}.")
+        names = str(condition).split(" or ")
+        for name in set(names) - set(_CONDITIONS):
+            raise unknown("condition", name, _CONDITIONS)
+        if not any(_CONDITIONS[name].is_met(source, data) for name in names):
+            log.info(f"Left out {source.get('name')}: {_CONDITIONS[names[0]].why_not}.")
             return False
         if condition == "between_heights" and _between_heights(source, data).all():
             # The limits part one kind of data from another, and here there is only one.
@@ -113,11 +124,11 @@ def is_needed(source: Table, data: Data) -> bool:
     return True
 
 
-def with_keys_in_time(table: Any, data: Data) -> Any:
-    """Apply, and remove, a table's ``in_time`` and ``in_series``: keys that hold on that condition."""
+def with_conditional_keys(table: Any, data: Data) -> Any:
+    """Apply, and remove, the tables of keys that hold on the condition which names them."""
     if not isinstance(table, dict):
         return table
-    for condition in ("in_time", "in_series"):
+    for condition in _CONDITIONS:
         if not isinstance(more := table.pop(condition, {}), dict):
             raise InputError(f"{condition} must be a table of keys in braces, not {more!r}.")
         if more and _CONDITIONS[condition].is_met(table, data):

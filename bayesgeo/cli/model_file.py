@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.cli import conditions
 from bayesgeo.cli.presets import PRESETS
@@ -19,9 +20,11 @@ from bayesgeo.files.specification import check_keys, decode_model
 from bayesgeo.formats import datasets
 from bayesgeo.formats.coefficient_files import read_coefficients
 from bayesgeo.formats.grids import read_grid
+from bayesgeo.formats.index_files import read_index
 from bayesgeo.formats.io.text import Document
 from bayesgeo.inference.progress import log
 from bayesgeo.model import Model
+from bayesgeo.sources.harmonic.ring_current import RingCurrent
 
 _TOO_DEEP = "its lists or tables nest too deeply. `bayesgeo model global` prints a sound file."
 _BACKSLASH_IN_QUOTES = re.compile(r'=\s*"[^"\n]*\\')  # as a path is written on Windows
@@ -65,10 +68,12 @@ def _with_degrees(source: dict[str, Any], degrees: tuple[int, int] | None) -> di
 
 
 def _with_files(source: dict[str, Any], folder: Path, data: Data) -> dict[str, Any]:
-    """A crust's table with the files that it names read."""
+    """A source's table with the files that it names found, and a crust's read."""
     for key in ("mean", "classes"):
         if isinstance(source.get(key), str):
             source[key] = read_grid(folder / source[key], labels=key == "classes")
+    if isinstance(source.get("index"), str):
+        source["index"] = folder / source["index"]
     core = source.get("core")
     if isinstance(core, str) and core.lower() == "igrf":
         source["core"] = None  # which is the source's default
@@ -85,9 +90,20 @@ def _needed_sources(
         if not isinstance(source, dict):
             needed.append(source)  # for decode_model to refuse
         elif conditions.is_needed(source, data):
-            chosen = _with_degrees(conditions.with_keys_in_time(source, data), degrees)
+            chosen = _with_degrees(conditions.with_conditional_keys(source, data), degrees)
             needed.append(_with_files(chosen, folder, data))
     return needed
+
+
+def _with_index(sources: list[Any], index: Any) -> list[Any]:
+    """With a ring current that this index drives: the file's own, or else a new one."""
+    if index is None:
+        return sources
+    for source in sources:
+        if isinstance(source, dict) and source.get("type") == RingCurrent.kind:
+            source["index"] = index
+            return sources
+    return [*sources, {"type": RingCurrent.kind, "name": "index", "index": index}]
 
 
 def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
@@ -121,7 +137,11 @@ def _take_version(tables: dict[str, Any]) -> int:
 
 
 def load_model(
-    name: str | os.PathLike[str], data: Data, degrees: tuple[int, int] | None = None
+    name: str | os.PathLike[str],
+    data: Data,
+    degrees: tuple[int, int] | None = None,
+    *,
+    index: str | os.PathLike[str] | pd.DataFrame | None = None,
 ) -> Model:
     """The model that a preset or a model file describes, suited to what these data hold.
 
@@ -133,6 +153,8 @@ def load_model(
         From ``read`` or ``datasets``.
     degrees
         The lowest and highest that the data hold, if they were made from Gauss coefficients.
+    index
+        RC or Dst, as ``RingCurrent`` takes it. A model without such a source gains one, named ``index``.
 
     Returns
     -------
@@ -145,14 +167,15 @@ def load_model(
     path = PRESETS.get(name, Path(name))
     if not os.path.exists(path) and not path.suffix:
         raise unknown("preset", name, PRESETS)
-    tables = _tables(path)
+    tables, series = _tables(path), None if index is None else read_index(index)
     try:
         check_keys(tables, ["version", "source", "noise", "mean", "anomalies"], "the model")
         version = _take_version(tables)
         if isinstance(tables.get("source"), list):
-            tables["source"] = _needed_sources(tables["source"], path.parent, data, degrees)
+            needed = _needed_sources(tables["source"], path.parent, data, degrees)
+            tables["source"] = _with_index(needed, series)
         if "noise" in tables:
-            tables["noise"] = conditions.with_keys_in_time(tables["noise"], data)
+            tables["noise"] = conditions.with_conditional_keys(tables["noise"], data)
         mean = tables.get("mean")
         if str(mean).lower() == "auto":
             tables["mean"] = _reference_field(data)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesgeo.field import geodesy
+from bayesgeo.field.elements import OBSERVABLE
+from bayesgeo.field.points import Points, has_any
 from bayesgeo.maths import Array
 
 LAYERS = ("ground", "air", "orbit")
@@ -13,6 +15,7 @@ GROUND, AIR, ORBIT = range(3)
 _LOWLAND_KM = 3.0  # outside the high regions below, stations and low flights stay under this
 HIGHEST_FLIGHT_KM = 20.0  # no aircraft flies higher, and lower data feel the ground under them
 LOWEST_ORBIT_KM = 150.0  # no satellite lasts lower
+_ORBIT_YEARS = 1.5 / 24 / 365  # once round the Earth
 
 _USUAL_CEILING_M = 2500
 # West, east, south, north, and the height in m that no station there passes.
@@ -66,3 +69,10 @@ class Layers(NamedTuple):
 
 def layers_of(positions: Array) -> Array:
     return Layers().of(positions)
+
+
+def is_along_track(points: Points) -> bool:
+    """Whether the field values in orbit are single readings, and not means at a few dates."""
+    is_read = (layers_of(points.positions) == ORBIT) & has_any(points.table, OBSERVABLE)
+    steps = np.diff(np.unique(points.year[is_read & ~np.isnan(points.year)]))
+    return bool(len(steps) and np.median(steps) < _ORBIT_YEARS)

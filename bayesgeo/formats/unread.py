@@ -38,7 +38,7 @@ _SIGNATURES = (
     (
         rb"(DST|A[ELUO] )\d{4}\*\d\d",
         "a geomagnetic index in WDC format",
-        "Give measurements of the field.",
+        "Give measurements of the field. Dst goes to `bayesgeo fit` as --index.",
     ),
     (
         rb"(?s)\s*(begin_of_head|product_type)\s.*earth_gravity_constant",

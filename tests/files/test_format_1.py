@@ -59,7 +59,7 @@ def test_no_file_goes_unread():
 
 
 def test_every_source_has_one_in_some_format():
-    paths = [*FITS, *FOLDER.parent.glob("format_[34]/*.nc")]
+    paths = [*FITS, *FOLDER.parent.glob("format_[345]/*.nc")]
     kinds = set()
     for path in paths:
         with h5py.File(path) as file:

@@ -10,10 +10,10 @@ from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.fit import posterior_of
 from bayesgeo.results.predict.field_draws import FieldSampler
 from tests import plain
-from tests.families import FAMILIES, places
+from tests.families import AT_SITES, FAMILIES, places
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FIELDS = [name for name in FAMILIES if name not in ("SiteOffsets", "SharedErrors")]
+FIELDS = [name for name in FAMILIES if name not in AT_SITES]
 
 
 def test_the_slopes_of_a_dipole_are_those_of_its_formula():

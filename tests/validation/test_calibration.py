@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesgeo as bg
 from tests import plain
-from tests.families import FAMILIES, places
+from tests.families import AT_SITES, FAMILIES, places
 
 pytestmark = [
     pytest.mark.validation,
@@ -61,7 +61,7 @@ def ranks(case, spoil=lambda source: source):
         drawn = fit.idata["posterior"]
         row = {name: float((drawn[f"s.{name}"] < value).mean()) for name, value in truth.items()}
         row["noise"] = float((drawn["noise.sd"] < sd).mean())
-        if family == "SharedErrors":  # they are in a predicted datum, but in no drawn field
+        if family in AT_SITES:  # they are in a predicted datum, but in no drawn field
             row["Z"] = float(fit.loo("site")["pit"][-1])
         else:
             row["Z"] = rank_of_z(fit, table[-1:], bool(others), rng, run)
