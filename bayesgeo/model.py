@@ -216,7 +216,7 @@ class Model:
         Returns
         -------
         Fit
-            With its verdict, unless that would take long.
+            With its verdict.
         """
         from bayesgeo.fit import fit_model
 
@@ -232,6 +232,25 @@ class Model:
             progress=progress,
         )
         return fit_model(self, options)
+
+    def changed(self, *changes: str) -> "Model":
+        """A new model of the same data, with the changes that ``bayesgeo fit --set`` takes.
+
+        Parameters
+        ----------
+        *changes
+            Each is ``SOURCE.KEY=VALUE``, ``noise.KEY=VALUE`` or ``mean=igrf``. A value is a number, a
+            word, ``true``, ``false``, ``none``, a list, or a prior as in ``LogNormal(mu=2, sigma=1)``.
+            A new name with a ``type`` adds a source, and ``SOURCE.type=none`` removes one.
+
+        Returns
+        -------
+        Model
+            Not yet fitted.
+        """
+        from bayesgeo.files.changes import changed
+
+        return changed(self, changes)
 
     def simulate(self, *, seed: int | None = None) -> Data:
         """These records with values drawn from the model; its hyperparameters must be fixed.

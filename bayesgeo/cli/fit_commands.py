@@ -87,6 +87,16 @@ def fit(
     degrees: Annotated[
         str | None, typer.Option(metavar="LOW:HIGH", help="Of a coefficient file; default 16:30.")
     ] = None,
+    index: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="RC or Dst, which then drives the ring current."),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Change the model, as in noise.nu=4. Repeatable."
+        ),
+    ] = None,
     draws: Draws = None,
     tune: Annotated[
         int | None, typer.Option(help="Warm-up draws: 300 for nuts, 160 or 80 for gibbs.")
@@ -107,7 +117,9 @@ def fit(
     ):
         say("Fitting the values; give --rates for the rates.")
         data = data.select(quantity="field")
-    built = load_model(model, data, band)
+    built = load_model(model, data, band, index=index)
+    if changes:
+        built = built.changed(*changes)
     say(built)
     fitted = built.fit(
         method, seed=seed, draws=draws, tune=tune, chains=chains, target_accept=target_accept

@@ -15,6 +15,7 @@ from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.model import Model, choices_of, model_as_chosen
 from bayesgeo.sources import catalogue
 from bayesgeo.sources.parameters import DepthPrior, Drawn, Prior, is_variable
+from bayesgeo.sources.source import Source
 from bayesgeo.sources.variance.noise import Noise
 
 
@@ -76,7 +77,7 @@ def check_keys(table: Any, allowed: list[str], where: str) -> None:
             raise unknown(f"key in {where},", key, allowed)
 
 
-def _field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
+def field_value(field: dataclasses.Field, value: Any, where: str) -> Any:
     """A table becomes an instance of the class that the field's ``table`` metadata names.
 
     One with a ``type`` is of the class that its ``typed`` gives for that.
@@ -109,10 +110,17 @@ def _build(cls: Any, table: Any, where: str) -> Any:
     arguments = {}
     for name, field in fields.items():
         if name in table:
-            arguments[name] = _field_value(field, table[name], where)
+            arguments[name] = field_value(field, table[name], where)
         elif field.default is dataclasses.MISSING:
             raise InputError(f"{where} needs the key {name!r}.")
     return cls(**arguments)
+
+
+def decode_source(table: Mapping[str, Any], name: object) -> Source:
+    where, kind = f"source {name!r}", table.get("type")
+    if str(kind) not in catalogue.KINDS:
+        raise unknown(f"type of {where},", kind, catalogue.KINDS)
+    return _build(catalogue.KINDS[str(kind)], _without_type(table), where)
 
 
 def decode_model(
@@ -123,13 +131,7 @@ def decode_model(
     listed = tables.get("source")
     if not isinstance(listed, list) or not all(isinstance(table, Mapping) for table in listed):
         raise InputError("The model lists no source. Start each one with the line [[source]].")
-    sources = []
-    for number, table in enumerate(listed, 1):
-        where = f"source {table.get('name', number)!r}"
-        kind = table.get("type")
-        if str(kind) not in catalogue.KINDS:
-            raise unknown(f"type of {where},", kind, catalogue.KINDS)
-        sources.append(_build(catalogue.KINDS[kind], _without_type(table), where))
+    sources = [decode_source(table, table.get("name", k)) for k, table in enumerate(listed, 1)]
     noise = tables.get("noise", {})
     is_one_sd = not isinstance(noise, Mapping) or "prior" in noise
     noise = _decode(noise) if is_one_sd else _build(Noise, noise, "noise")
