@@ -584,11 +584,10 @@ class Fit:
         posterior = self._posterior
         if not (isinstance(by, str) and by == "site"):
             left_out = self.loo(by)
-            return calibrate(posterior, lambda: left_out)
+            return calibrate(posterior, lambda: left_out, lambda: left_out)
         if self._calibration is None:
-            self._calibration = calibrate(
-                posterior, partial(cross_validation.for_verdict, posterior)
-            )
+            ways = cross_validation.for_verdict, cross_validation.for_tables
+            self._calibration = calibrate(posterior, *(partial(way, posterior) for way in ways))
             record_checks(posterior, self._calibration.checks)
         return self._calibration
 

@@ -12,11 +12,12 @@ import numpy as np
 from bayesgeo.errors import warn
 from bayesgeo.field.data import sites_of
 from bayesgeo.field.elements import ELEMENTS, WHOLE_VECTORS, element_of, vector_from
-from bayesgeo.field.gauss import GaussCoefficients, cartesian_field
+from bayesgeo.field.gauss import GaussCoefficients, cartesian_field, covers
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import column_of
 from bayesgeo.formats import datasets
+from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
@@ -93,7 +94,12 @@ class Settled:
             f"The linearisation of H, D, I and F did not settle in {len(self.changes)} iterations: "
             f"the last moved the data by {self.changes[-1]:.2g} of their noise."
         )
-        remedy = "Damp the model more, give it a mean, or add intensities if the data are directions only."
+        problem = self.likelihood.problem
+        remedy = "Look for wrong angles among the records that the report lists."
+        if problem.observations.lack_intensities:
+            remedy = "Add intensities: directions alone leave the field's strength open."
+        if problem.parts.mean is None and covers(igrf(), problem.observations.data.year).all():
+            remedy = "Leave the sources only what IGRF lacks: fit again with --set mean=igrf"
         return [Finding(Kind.UNCONVERGED, text, remedy)]
 
 

@@ -183,11 +183,13 @@ def _left_out_tables(left_out: xr.Dataset) -> list[pd.DataFrame]:
     ]
 
 
-def calibrate(posterior: Posterior, leave_out: Callable[[], xr.Dataset]) -> Calibration:
+def calibrate(
+    posterior: Posterior, for_checks: Callable[[], xr.Dataset], for_tables: Callable[[], xr.Dataset]
+) -> Calibration:
     """Where the groups cannot be left out, the checks say why, and those tables are empty."""
-    checks = run_checks(posterior, leave_out)
+    checks = run_checks(posterior, for_checks)
     try:
-        tables = _left_out_tables(leave_out())
+        tables = _left_out_tables(for_tables())
     except InputError:
         empty = [_residuals_by(by, np.empty(0), np.empty(0)) for by in ("element", "site", "year")]
         tables = [pd.DataFrame(columns=["level", "covered", "se"]), *empty, empty[1]]

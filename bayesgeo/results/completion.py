@@ -1,4 +1,4 @@
-"""What is added to a new fit when it costs little: replicas of the data, leaving out, and the checks."""
+"""What is added to a new fit: replicas of the data, leaving out, and the checks."""
 
 import json
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def _check_explanations(posterior: Posterior) -> None:
             Kind.STUCK,
             f"At {listing(list(dict.fromkeys(sites)))} the chains are stuck on the less likely "
             "cause of a large error: a blunder, or the site's offset.",
-            "Use the method 'gibbs'.",
+            "Fit again with --method gibbs",
         )
 
 
@@ -66,7 +66,7 @@ def _add_replicas(posterior: Posterior) -> None:
 
 def _add_checks(posterior: Posterior, progress: bool) -> None:
     leave_out = partial(cross_validation.for_verdict, posterior, progress)
-    checks = run_checks(posterior, leave_out if cross_validation.is_affordable(posterior) else None)
+    checks = run_checks(posterior, leave_out)
     record_checks(posterior, checks)
     check = checks.set_index("check").loc[arithmetic.NAME]
     if check["status"] == FAILED:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.inference.diagnostics import smooth_weights
 from bayesgeo.report.page import sections
+from bayesgeo.results.validate import cross_validation
 from bayesgeo.results.verdict.patterns import halved_cells
 from tests import plain
 from tests.plain import around
@@ -58,6 +60,65 @@ def test_one_element_with_narrow_intervals():
     sd = {"X_sd": 6.5, "Y_sd": 6.5, "Z_sd": 3.2}
     checks = checks_of(bg.Data(data.table.assign(**sd)), [FIELD])
     assert "intervals" in failed(checks) and "of Z" in checks["finding"]["intervals"]
+
+
+@pytest.mark.parametrize(
+    "where", ["highest", "lowest", "earliest", "latest", "most isolated", "field is roughest"]
+)
+def test_intervals_that_hold_on_average_but_not_where_users_look(where):
+    rng, count = np.random.default_rng(0), 1000
+    table = plain.scattered(count, heights=(0, 2), year=rng.uniform(2000, 2001, count)).table
+    if where == "most isolated":
+        table.loc[200:, "latitude"] = rng.uniform(40, 60, 800)
+        table.loc[200:, "longitude"] = rng.uniform(0, 30, 800)
+    measure = {
+        "highest": table["height_km"],
+        "lowest": -table["height_km"],
+        "latest": table["year"],
+    }
+    measure |= {"earliest": -table["year"], "most isolated": -table.index.to_series()}
+    measure = measure.get(where, table["latitude"])
+    is_poor = (measure.rank(pct=True) > (0.9 if "rough" in where else 0.8)).to_numpy()
+    source = bg.SphericalHarmonics("a", degree=1, rms=3)
+    table = plain.simulated(bg.Points(table), [source], 0.01).table
+    table[list("XYZ")] += rng.normal(size=(count, 3)) * np.where(is_poor, 7.5, 4.4)[:, None]
+    check = checks_of(bg.Data(table), [source], 5).loc["intervals"]
+    assert check["status"] == "failed" and where in check["finding"] and check["figure"] > 0.86
+
+
+def test_a_site_with_bad_weights_is_refitted_or_leaves_it_undecided(monkeypatch):
+    def smoothed(*arguments):
+        weights, shape = smooth_weights(*arguments)
+        return weights, np.where(np.arange(len(shape)) % 20 == 0, 0.9, shape)
+
+    def intervals():
+        model = bg.Model(plain.simulated(SITES, [FIELD], 5), [FIELD], noise=around(5))
+        fit = model.fit("importance", seed=0, progress=False)
+        return fit.idata, fit.calibration().checks.set_index("check").loc["intervals"]
+
+    monkeypatch.setattr(cross_validation, "smooth_weights", smoothed)
+    tree, check = intervals()
+    by_weights, refitted = tree["bayesgeo_loo"], tree["bayesgeo_loo_for_verdict"]
+    assert check["status"] == "passed" and np.flatnonzero(refitted["refitted"]).tolist() == [
+        0,
+        20,
+        40,
+    ]
+    # Three sites of 60 move the noise by a few percent.
+    np.testing.assert_allclose(refitted["z"], by_weights["z"], rtol=0.1, atol=0.02)
+    monkeypatch.setattr(cross_validation, "_without", lambda *_: "it did not converge")
+    assert intervals()[1]["status"] == "undecided"
+
+
+def test_a_large_fit_is_checked_on_a_sample(monkeypatch):
+    monkeypatch.setattr(cross_validation, "is_affordable", lambda _: False)
+    fit = bg.Model(plain.simulated(plain.scattered(6000), [FIELD], 8), [FIELD], noise=5).fit(
+        draws=10
+    )
+    at_first = fit.idata.attrs["checks"]
+    assert "in a random sample of the 6,000 sites" in at_first and "Status: failed" in repr(fit)
+    assert fit.loo().sizes["group"] == len(fit.calibration().by_site) == 6000
+    assert fit.idata.attrs["checks"] == at_first
 
 
 def test_one_gross_blunder():

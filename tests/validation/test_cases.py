@@ -44,7 +44,7 @@ def test_a_cap_is_too_coarse_for_a_small_survey():
 def test_a_default_kernel_reaches_the_sources_of_a_small_survey():
     data, igrf = bg.read(CASES / "small_survey.csv"), bg.datasets.igrf()
     too_deep = bg.InternalKernel("crust", radius=bg.Prior("Uniform", lower=1221.5, upper=6370.2))
-    assert "patterns" in failed(bg.Model(data, [too_deep], mean=igrf).fit("map", seed=1))
+    assert "noise and offsets" in failed(bg.Model(data, [too_deep], mean=igrf).fit("map", seed=1))
     fit = bg.Model(data, [bg.InternalKernel("crust")], mean=igrf).fit("map", seed=1)
     assert not failed(fit)
     shallow = bg.Prior("Uniform", lower=6365, upper=6375)

@@ -11,7 +11,7 @@ from bayesgeo.errors import counted
 from bayesgeo.field.blocks import block_facts
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results.validate import ranking
-from bayesgeo.results.validate.cross_validation import by_site, sample_note, unreliable
+from bayesgeo.results.validate.cross_validation import by_site, for_tables, sample_note, unreliable
 from bayesgeo.results.validate.evidence import evidence_of
 from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
 
@@ -29,7 +29,7 @@ def _notes(fit: Fit) -> list[str]:
         notes = [*(text for text in notes if text not in blocks), blocks]
     if not len(fit.calibration().coverage):
         return notes
-    left_out = by_site(posterior_of(fit))
+    left_out = for_tables(posterior_of(fit))
     if note := sample_note(left_out):
         notes.append(note)
     if count := len(unreliable(left_out)):

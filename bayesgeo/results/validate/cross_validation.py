@@ -1,6 +1,8 @@
 """How well a fit predicts data that it has not seen."""
 
+from collections.abc import Sequence
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,9 @@ from bayesgeo.sources.tails import with_scales
 
 _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
-_STORED, _REFITTED_FOR_VERDICT = "bayesgeo_loo", "bayesgeo_loo_for_verdict"
-_REFITS_FOR_VERDICT, _FAR_OUT = 3, 3.0  # sites; sd
+_STORED, _FOR_VERDICT = "bayesgeo_loo", "bayesgeo_loo_for_verdict"
+_REFITS_FOR_VERDICT, _FAR_OUT = 3, 3.0  # fits; sd
+_LARGEST_BATCH = 0.15  # of the groups, that one of those fits leaves out
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
 _DRAWS_IF_SAMPLED = 50
@@ -81,10 +84,10 @@ def _average(
     }
 
 
-def _chosen_groups(observations: Observations, groups: Groups) -> Array:
+def _chosen_groups(observations: Observations, groups: Groups, is_sampled: bool) -> Array:
     """Enough for each kind of data. They are the same for every fit to these data."""
     count = len(groups.labels)
-    if len(observations) <= _MOST_DATA:
+    if len(observations) <= _MOST_DATA and not is_sampled:
         return np.arange(count)
     shuffled, chosen = np.random.default_rng(0).permutation(count), []
     kinds = strata(observations, by_element=True)
@@ -110,12 +113,14 @@ def _affordable_draws(posterior: Posterior, sizes: Array, is_sampled: bool) -> A
     return np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, ::step]
 
 
-def leave_out(posterior: Posterior, by: Any, progress: bool = False) -> xr.Dataset:
+def leave_out(
+    posterior: Posterior, by: Any, progress: bool = False, is_sampled: bool = False
+) -> xr.Dataset:
     """The results by importance weights. This fills the tree's log_likelihood too."""
     problem = posterior.problem
     groups = group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
-    chosen = _chosen_groups(problem.observations, groups)
+    chosen = _chosen_groups(problem.observations, groups, is_sampled)
     sizes, labels = sizes[chosen], groups.labels[chosen]
     limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
     is_sampled = len(labels) < len(groups.labels)
@@ -198,53 +203,67 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     return draws
 
 
-def _refit_one(posterior: Posterior, groups: Groups, number: int) -> dict[str, Array] | str:
-    """One group's results from a fit that never saw it, or why there is no such fit."""
+def _without(posterior: Posterior, groups: Groups, numbers: Array) -> dict[str, Array] | str:
+    """These groups' results under hyperparameters that never saw them, or why there are none."""
     try:
-        draws = _refitted_draws(posterior, groups, groups.number == number)
+        draws = _refitted_draws(posterior, groups, np.isin(groups.number, numbers))
     except InputError as reason:
         return str(reason)
-    work = LeaveOut(posterior, groups, draws, np.array([number]), is_refit=True)
+    work = LeaveOut(posterior, groups, draws, numbers, is_refit=True)
     density, error, tails = _evaluate(posterior, work, draws, False)
     return _average(work, np.full(density.shape, -np.log(len(draws))), density, error, tails)
 
 
-def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset:
-    """Replace these groups' results by those of fits that never saw them."""
+def refit(posterior: Posterior, result: xr.Dataset, batches: Sequence[Array]) -> xr.Dataset:
+    """Replace these groups' results by those of a fit without each batch, whose numbers rise."""
     result = result.copy(deep=True)
     labels = result["label"].to_numpy()
     member_of = result["member_of"].to_numpy()
     numbers = np.full(len(posterior.problem), len(labels))  # any data outside a sample go together
     numbers[result["datum"]] = member_of
-    log.info(f"Refitting without {listing(list(labels[chosen]))}, one at a time.")
-    refits = cluster.spread(
-        partial(_refit_one, posterior, Groups("group", numbers, labels)), chosen
-    )
-    for number, outcome in zip(chosen, refits, strict=True):
+    log.info(f"Refitting without {listing(list(labels[np.concatenate(batches)]))}.")
+    refits = cluster.spread(partial(_without, posterior, Groups("group", numbers, labels)), batches)
+    for batch, outcome in zip(batches, refits, strict=True):
         if isinstance(outcome, str):
-            log.info(f"There is no fit without {labels[number]}: {outcome}")
+            log.info(f"There is no fit without {listing(list(labels[batch]))}: {outcome}")
             continue
-        result["elpd"][number], result["refitted"][number] = outcome["elpd"][0], True
+        result["elpd"][batch], result["refitted"][batch] = outcome["elpd"], True
         for name in ("error", "pit", "z"):
-            result[name][member_of == number] = outcome[name]
+            result[name][np.isin(member_of, batch)] = outcome[name]
     return result
+
+
+def _batches(result: xr.Dataset) -> list[Array]:
+    """The unreliable groups. One fit serves them all, but for the worst of those that lie far out.
+
+    Without several such, the hyperparameters would differ from those without any one.
+    """
+    bad, far_out = unreliable(result), result["member_of"][np.abs(result["z"]) > _FAR_OUT]
+    alone = bad[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT]
+    others = np.setdiff1d(bad, alone)
+    count = min(ceil(len(others) / (_LARGEST_BATCH * result.sizes["group"])), _REFITS_FOR_VERDICT)
+    return [*alone[:, None], *(others[k::count] for k in range(count))]
 
 
 def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
-    """The results for whole sites, whichever of them a user has had refitted.
-
-    Unreliable weights understate how far out a site lies, so the worst of those that lie far out
-    already are refitted.
-    """
-    if _REFITTED_FOR_VERDICT in posterior.tree.children:
-        return posterior.tree[_REFITTED_FOR_VERDICT].to_dataset()
-    if (result := by_site(posterior, progress))["refitted"].any():
+    """The results for whole sites, or for a sample of them, whatever a user has asked for before."""
+    if _FOR_VERDICT in posterior.tree.children:
+        return posterior.tree[_FOR_VERDICT].to_dataset()
+    if not is_affordable(posterior) and len(posterior.problem) <= _MOST_DATA:
+        posterior.tree[_FOR_VERDICT] = result = leave_out(
+            posterior, "site", progress, is_sampled=True
+        )
+    elif (result := by_site(posterior, progress))["refitted"].any():
         result = leave_out(posterior, "site", progress)
-    far_out = result["member_of"][np.abs(result["z"]) > _FAR_OUT]
-    chosen = (bad := unreliable(result))[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT]
-    if len(chosen) and posterior.likelihood.is_cheap and not posterior.is_of_larger_model:
-        posterior.tree[_REFITTED_FOR_VERDICT] = result = refit(posterior, result, chosen)
+    if (batches := _batches(result)) and not posterior.is_of_larger_model:
+        posterior.tree[_FOR_VERDICT] = result = refit(posterior, result, batches)
     return result
+
+
+def for_tables(posterior: Posterior) -> xr.Dataset:
+    """The verdict's results, unless those are of a smaller sample than ``by_site`` takes."""
+    is_whole = is_affordable(posterior) or len(posterior.problem) > _MOST_DATA
+    return for_verdict(posterior) if is_whole else by_site(posterior)
 
 
 def sample_note(result: xr.Dataset) -> str:
@@ -268,7 +287,7 @@ def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Datase
         leave_out(posterior, by, True)
     chosen = unreliable(result)[: max(0, most_refits - int(result["refitted"].sum()))]
     if len(chosen) and not posterior.is_of_larger_model:
-        result = refit(posterior, result, chosen)
+        result = refit(posterior, result, list(chosen[:, None]))
         if whole_sites:
             posterior.tree[_STORED] = result
     if note := sample_note(result):

@@ -27,3 +27,13 @@ def error_of_mean(values: Array, member: Array) -> float:
     if len(sums) < 2:
         return np.inf
     return float(np.sqrt(np.sum(sums**2) * len(sums) / (len(sums) - 1)) / len(values))
+
+
+def significant(size: float) -> str:
+    """To two figures.
+
+    >>> significant(1234.5), significant(0.04567)
+    ('1,200', '0.046')
+    """
+    rounded = float(f"{size:.2g}")
+    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:g}"

@@ -1,14 +1,20 @@
-"""Whether left-out data fall in their intervals: all of them, and those of each kind."""
+"""Whether left-out data fall in their intervals: all of them, and each subset that users look at."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import binom
 
+from bayesgeo.errors import counted, listing
+from bayesgeo.field.elements import unit_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.validate.cross_validation import unreliable
+from bayesgeo.results.verdict import remedies
 from bayesgeo.results.verdict.check import (
     FAILED,
     FEWEST_GROUPS,
@@ -16,17 +22,21 @@ from bayesgeo.results.verdict.check import (
     UNDECIDED,
     Check,
     error_of_mean,
+    significant,
 )
+from bayesgeo.results.verdict.subsets import By, Subset, subsets_of
 
 NAME = "intervals"
 _LEVEL = 0.9
 # To fail, a departure must be too large for chance, and large enough to matter.
 _CHANCE = 0.004
 _LEAST_HELD, _MOST_HELD, _MOST_RMS = 0.86, 0.96, 1.25
-_LEAST_HELD_OF_A_KIND = 0.82
+_LEAST_HELD_OF_A_SUBSET = 0.82
 _MOST_ERROR = 0.05  # of the share held; with more, intervals that hold 75% could pass
+_FEWEST_VALUES = round(_LEVEL * (1 - _LEVEL) / _MOST_ERROR**2)
 _FEWEST_TO_FAIL = 5
 _MOST_CORRELATED = 600
+_LIMIT = float(ndtri((1 + _LEVEL) / 2))
 
 
 class _Held(NamedTuple):
@@ -37,7 +47,7 @@ class _Held(NamedTuple):
 
     @classmethod
     def of(cls, z: Array, member: Array, most_independent: float) -> "_Held":
-        inside = np.abs(z) <= ndtri((1 + _LEVEL) / 2)
+        inside = np.abs(z) <= _LIMIT
         share, groups = float(inside.mean()), len(np.unique(member))
         # Where nearly all or none are held, the scatter says little of how groups err together.
         spread = max(share * (1 - share), _LEVEL * (1 - _LEVEL) / 2)
@@ -82,20 +92,21 @@ def _independent(correlations: Array | None, rows: Array) -> float:
     return rows.sum() ** 2 / np.sum(0.64 * squares + 0.36 * squares**2)
 
 
-def _worst_kind(
-    z: Array, member: Array, kinds: Array, correlations: Array | None
-) -> tuple[str, _Held] | None:
-    held = {}
-    for kind in np.unique(kinds):
-        rows = kinds == kind
-        held[kind] = _Held.of(z[rows], member[rows], _independent(correlations, rows))
-    narrow = {
-        kind: coverage
-        for kind, coverage in held.items()
-        if coverage.groups >= _FEWEST_TO_FAIL
-        and coverage.is_below(_LEAST_HELD_OF_A_KIND, _CHANCE / len(held))
-    }
-    return min(narrow.items(), key=lambda item: item[1].share, default=None)
+def _worst_subset(
+    z: Array, member: Array, subsets: list[Subset], correlations: Array | None
+) -> tuple[Subset, _Held] | None:
+    """The elements share one chance of failing by luck, and all the other subsets another."""
+    narrow = []
+    for subset in subsets:
+        held = _Held.of(
+            z[subset.rows], member[subset.rows], _independent(correlations, subset.rows)
+        )
+        rivals = sum((each.by is By.ELEMENT) == (subset.by is By.ELEMENT) for each in subsets)
+        if held.groups >= _FEWEST_TO_FAIL and held.is_below(
+            _LEAST_HELD_OF_A_SUBSET, _CHANCE / rivals
+        ):
+            narrow.append((subset, held))
+    return min(narrow, key=lambda pair: pair[1].share, default=None)
 
 
 def _has_gross_errors(z: Array, member: Array, independent: int) -> bool:
@@ -113,41 +124,138 @@ def _is_at_floor(posterior: Posterior) -> bool:
     )
 
 
+class _Errors:
+    """Their sizes: in sd, and in nT."""
+
+    def __init__(self, posterior: Posterior, left_out: xr.Dataset) -> None:
+        problem = posterior.problem
+        self.z, datum = np.abs(left_out["z"].to_numpy()), left_out["datum"].to_numpy()
+        self.sizes = np.abs(left_out["error"].to_numpy()) * problem.linear.scale[datum]
+        self.derivative = problem.observations.derivative[datum]
+
+    def factor(self, rows: Array | slice = slice(None)) -> float:
+        """By which the intervals would have to widen, to hold their share."""
+        return float(np.quantile(self.z[rows], _LEVEL) / _LIMIT)
+
+    def matter(self, rows: Array) -> str:
+        rows = rows & (self.derivative == (lowest := self.derivative[rows].min()))
+        size, unit = np.quantile(self.sizes[rows], _LEVEL), unit_of("X", lowest)
+        return (
+            f"Multiply those error bars by {self.factor(rows):.2g}: nine in ten errors are within "
+            f"{significant(size)} {unit}."
+        )
+
+
+def _for_a_subset(posterior: Posterior, left_out: xr.Dataset, kinds: Array, by: By) -> str:
+    of_layers = ""
+    if remedies.has_layers(posterior):
+        of_layers = remedies.split_the_noise(posterior, "by_height", "by_dataset")
+    of_elements = remedies.split_the_noise(posterior, "by_element", "factor_by_element")
+    # The split that parts the errors' sizes more comes first.
+    squares = pd.Series(np.minimum(left_out["z"].to_numpy() ** 2, 9))
+    keys = left_out["element"].to_numpy(), np.char.partition(kinds, " ")[:, 2]
+    by_element, by_layer = (squares.groupby(key).transform("mean").var() for key in keys)
+    ways = {
+        By.ELEMENT: [of_elements, of_layers]
+        if by_element >= by_layer
+        else [of_layers, of_elements],
+        By.DATASET: [of_layers, remedies.split_the_noise(posterior, "", "by_dataset")],
+        By.HEIGHT: [remedies.a_remainder(posterior)],
+        By.DATE: [remedies.change_in_time(posterior)],
+        By.ISOLATION: [remedies.a_remainder(posterior)],
+        By.ROUGHNESS: [remedies.stronger_in_patches(posterior)],
+    }
+    return next(filter(None, ways[by]), "")
+
+
+def _for_narrow_bars(posterior: Posterior, inferred: str, of_subset: str = "") -> str:
+    return remedies.first_of(
+        remedies.without_blocks(posterior),
+        inferred,
+        of_subset,
+        remedies.heavy_tails(posterior),
+        remedies.a_remainder(posterior),
+    )
+
+
+def _of_blunders(posterior: Posterior, left_out: xr.Dataset, errors: _Errors) -> tuple[str, str]:
+    worst = np.argsort(-errors.z)[:3]
+    worst = worst[errors.z[worst] > errors.z.max() / 2]
+    sites = listing(list(dict.fromkeys(left_out["site"].to_numpy()[worst])))
+    size = f"{significant(errors.sizes[worst[0]])} {unit_of('X', errors.derivative[worst[0]])}"
+    finding = (
+        f"Some data lie far outside their error bars, by up to {errors.z.max():.0f} sd or {size}, at "
+        f"{sites}. They pull the field near them by up to as much"
+    )
+    return finding, remedies.heavy_tails(
+        posterior
+    ) or f"Correct the data of {sites}, or leave them out."
+
+
+def _too_few(held: _Held, unit: str, values: int) -> tuple[str, str]:
+    needed = max(FEWEST_GROUPS, ceil(held.groups * (held.error / _MOST_ERROR) ** 2))
+    finding = f"There are too few {unit} to judge by ({held.groups}, of {FEWEST_GROUPS} needed)"
+    if held.groups >= FEWEST_GROUPS:
+        finding = (
+            f"The {values} values of these {held.groups} {unit} err together, and count as "
+            f"{round(_LEVEL * (1 - _LEVEL) / held.error**2)} independent ones, of {_FEWEST_VALUES} needed"
+        )
+    return finding, f"Add about {needed - held.groups} more {unit}."
+
+
 def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
     """``kinds`` names each datum's element and, if the data have several, its layer."""
     z, member = left_out["z"].to_numpy(), left_out["member_of"].to_numpy()
-    correlations = _error_correlations(posterior, member)
-    held = _Held.of(z, member, _independent(correlations, np.ones(len(z), dtype=bool)))
+    correlations, every = _error_correlations(posterior, member), np.ones(len(z), dtype=bool)
+    held, errors = (
+        _Held.of(z, member, _independent(correlations, every)),
+        _Errors(posterior, left_out),
+    )
     unit = "sites" if left_out.attrs["by"] == "site" else "groups"
-    if "sampled_from" in left_out.attrs:
-        unit += f" (a random sample of the {left_out.attrs['sampled_from']:,})"
     said = f"{held.share:.0%} (± {held.error:.0%}) of the left-out data fall in their 90% intervals"
-    widen = "Infer the noise, give it Student-t tails (nu), or add the source that is missing."
+    if "sampled_from" in left_out.attrs:
+        said += f", in a random sample of the {left_out.attrs['sampled_from']:,} {unit}"
 
     def outcome(status: str, finding: str, remedy: str = "") -> Check:
-        if status == FAILED:
-            remedy = posterior.problem.parts.domain.remedies.get(NAME, remedy)
         return Check(NAME, status, held.share, finding, remedy)
 
     if held.groups >= _FEWEST_TO_FAIL:
         if held.is_below(_LEAST_HELD, _CHANCE):
-            return outcome(FAILED, f"The error bars are too narrow: {said}.", widen)
+            finding = (
+                f"The error bars of all predictions are too narrow: {said}. {errors.matter(every)}"
+            )
+            inferred = remedies.infer_the_noise(posterior, errors.factor())
+            return outcome(FAILED, finding, _for_narrow_bars(posterior, inferred))
         if held.is_above(_MOST_HELD, _CHANCE) and not _is_at_floor(posterior):
-            remedy = "Infer the noise or a factor on the stated errors; for blunders, give nu."
-            return outcome(FAILED, f"The error bars are too wide: {said}.", remedy)
-        if worst := _worst_kind(z, member, kinds, correlations):
             finding = (
-                f"The error bars of {worst[0]} are too narrow: they hold {worst[1].share:.0%}."
+                f"The error bars of all predictions are too wide: {said}. {errors.matter(every)}"
             )
-            remedy = "Check those data; infer the noise's sd, with by_element or by_height."
-            return outcome(FAILED, f"{finding} In all, {said}.", remedy)
+            inferred = remedies.infer_the_noise(posterior, errors.factor())
+            return outcome(
+                FAILED, finding, remedies.first_of(inferred, remedies.heavy_tails(posterior))
+            )
+        subsets = subsets_of(posterior.problem, left_out, kinds)
+        if worst := _worst_subset(z, member, subsets, correlations):
+            subset, share = worst[0], worst[1].share
+            finding = (
+                f"The error bars of {subset.name} are too narrow: they hold {share:.0%}. "
+                f"{errors.matter(subset.rows)} In all, {said}."
+            )
+            inferred = remedies.infer_the_noise(posterior, 1.0, subset.by is By.ELEMENT)
+            of_subset = _for_a_subset(posterior, left_out, kinds, subset.by)
+            return outcome(FAILED, finding, _for_narrow_bars(posterior, inferred, of_subset))
         if _has_gross_errors(z, member, held.independent):
-            finding = (
-                f"Some data lie far outside their error bars, by up to {np.abs(z).max():.0f} sd"
-            )
-            remedy = "Check the sites that stand out, or give the noise Student-t tails (nu)."
+            finding, remedy = _of_blunders(posterior, left_out, errors)
             return outcome(FAILED, f"{finding}, though {said}.", remedy)
     if held.groups < FEWEST_GROUPS or held.error > _MOST_ERROR:
-        finding = f"There are too few {unit} to judge by ({held.groups}): {said}."
-        return outcome(UNDECIDED, finding, "Add sites; at least 20 are needed, and 40 values.")
-    return outcome(PASSED, f"Of {held.groups:,} {unit}, {said}, and no element falls short.")
+        finding, remedy = _too_few(held, unit, len(z))
+        return outcome(UNDECIDED, f"{finding}: {said}.", remedy)
+    if len(bad := unreliable(left_out)):
+        finding = (
+            f"For {counted(len(bad), unit[:-1])} ({listing(left_out['label'].to_numpy()[bad])}) the "
+            f"left-out errors may be understated: k̂ is above 0.7, and no refit replaced them. Else {said}."
+        )
+        return outcome(
+            UNDECIDED, finding, remedies.heavy_tails(posterior) or remedies.more_draws(posterior)
+        )
+    return outcome(PASSED, f"Of {held.groups:,} {unit}, {said}, and no subset falls short.")

@@ -12,17 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from bayesgeo.field.elements import unit_of
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import strata
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks
-from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.verdict import remedies
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
 
 NAME = "patterns"
+_AT_ONE_SITE = "residuals at one site"
 _CELL_SIZES = (2, 8, 32, 128, 512)
 _MOST_DATA, _SAMPLED_DATA, _RUN = 300_000, 150_000, 1500
 _CHANCE = 0.01  # for all the tests together
@@ -31,20 +35,6 @@ _CHANCE = 0.01  # for all the tests together
 _MOST_INFLATION, _MOST_INFLATION_OF_SCATTER = 1.5, 3.0
 # Below both of these a pattern is slight: only very many data show it, and 90% intervals hold over 75%.
 _SLIGHT_INFLATION, _SLIGHT_CORRELATION = 2.0, 0.1
-_REMEDIES = {
-    "space": (
-        "The field has scales that the sources lack. Use a finer basis, a shallower kernel, or "
-        "Remainder(correlated=True). Or else the data share an error, as a satellite's often do."
-    ),
-    "time": (
-        "Let the sources vary in time, or on closer knots. Give revisited sites SiteOffsets, with a "
-        "drift for long series, and satellites SharedErrors."
-    ),
-}
-_OF_ANCIENT_DATA = (
-    "Records of one study or region probably share errors. Where records are dense, take the field's "
-    "error bars as up to {:.1f} times as wide; or average each study's records of one age, and fit again."
-)
 
 
 class _Inflation(NamedTuple):
@@ -53,11 +43,16 @@ class _Inflation(NamedTuple):
     size: int
     factor: float
     cells: int
+    rows: Array  # a datum for each value that was summed
+    cell: Array  # and its cell
+
+    @property
+    def correlation(self) -> float:
+        return min((self.factor - 1) / (self.size - 1), 1.0)
 
     @property
     def is_slight(self) -> bool:
-        correlation = (self.factor - 1) / (self.size - 1)
-        return self.factor < _SLIGHT_INFLATION and correlation < _SLIGHT_CORRELATION
+        return self.factor < _SLIGHT_INFLATION and self.correlation < _SLIGHT_CORRELATION
 
 
 def halved_cells(places: Array, start: Array) -> dict[int, Array]:
@@ -81,7 +76,7 @@ def _sums(z: Array, cell: Array) -> Array:
 
 
 def _inflations(
-    what: str, where: str, z: Array, places: Array, start: Array
+    what: str, where: str, z: Array, places: Array, start: Array, rows: Array
 ) -> Iterator[_Inflation]:
     before = 0
     for cell in halved_cells(places, start).values():
@@ -89,7 +84,7 @@ def _inflations(
         if len(counts) > before and (several := counts > 1).any():
             factor = np.mean(_sums(z, cell)[:, several] ** 2) / np.mean(z[:, several[cell]] ** 2)
             size = round(float(counts[several].mean()))
-            yield _Inflation(what, where, size, float(factor), int(several.sum()))
+            yield _Inflation(what, where, size, float(factor), int(several.sum()), rows, cell)
         before = len(counts)
 
 
@@ -116,18 +111,22 @@ def _every_inflation(problem: Problem, residuals: Residuals, rows: Array) -> Ite
     )
     # A survey's sites may be lines, and its dates say nothing.
     if not problem.parts.domain.has_stations or observations.is_anomaly.all():
-        yield from _inflations("residuals", "space", noise, positions, kind)
+        yield from _inflations("residuals", "space", noise, positions, kind, rows)
         return
     # Each site counts once in space, however often it was visited.
     by_site = _sums(noise, series)
-    yield from _inflations("residuals", "space", by_site, positions[first], kind[first])
+    yield from _inflations(
+        "residuals", "space", by_site, positions[first], kind[first], rows[first]
+    )
     if len(sites := first[~np.isnan(offsets[0, first])]):
-        yield from _inflations("offsets", "space", offsets[:, sites], positions[sites], kind[sites])
-    yield from _inflations("residuals at one site", "time", noise, year, series)
+        yield from _inflations(
+            "offsets", "space", offsets[:, sites], positions[sites], kind[sites], rows[sites]
+        )
+    yield from _inflations(_AT_ONE_SITE, "time", noise, year, series, rows)
     if span := np.ptp(year):
-        yield from _inflations("residuals", "time", noise, year, kind)
+        yield from _inflations("residuals", "time", noise, year, kind, rows)
         both = np.hstack([positions, year * np.ptp(positions, axis=0).max() / span])
-        yield from _inflations("nearby residuals", "time", noise, both, kind)
+        yield from _inflations("nearby residuals", "time", noise, both, kind, rows)
 
 
 def _most_inflation(problem: Problem, settings: Settings) -> float:
@@ -135,7 +134,50 @@ def _most_inflation(problem: Problem, settings: Settings) -> float:
     return _MOST_INFLATION + float(share) * (_MOST_INFLATION_OF_SCATTER - _MOST_INFLATION)
 
 
-def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check:
+def _own_scale(worst: _Inflation, beyond: list[_Inflation]) -> _Inflation:
+    """The largest cells within which that pattern is still nearly as strong as it gets."""
+    alike = [each for each in beyond if (each.what, each.where) == (worst.what, worst.where)]
+    strongest = max(each.correlation for each in alike)
+    return max((e for e in alike if e.correlation > strongest * 2 / 3), key=lambda each: each.size)
+
+
+def _reach(problem: Problem, worst: _Inflation) -> tuple[float, float | None]:
+    """How far a typical cell reaches from its middle: in km, and for a pattern in time in years."""
+    probes = problem.linear.probes
+    table = pd.DataFrame(np.c_[probes.positions[probes.point[worst.rows]], probes.year[worst.rows]])
+    variances = table.groupby(worst.cell).var().median().to_numpy()
+    years = float(2 * np.sqrt(variances[3])) if worst.where == "time" else None
+    return float(2 * np.sqrt(variances[:3].sum())), years
+
+
+def _remedy(posterior: Posterior, worst: _Inflation, is_at_sites: bool) -> str:
+    changing, shared = (
+        remedies.change_in_time(posterior),
+        remedies.errors_shared_in_orbit(posterior),
+    )
+    nearby = remedies.errors_shared_nearby(posterior, *_reach(posterior.problem, worst))
+    if worst.where == "space":
+        return remedies.first_of(remedies.smaller_scales(posterior), shared, nearby)
+    lasting = remedies.errors_that_last(posterior) if is_at_sites else ""
+    if worst.what == _AT_ONE_SITE and posterior.problem.parts.varies:
+        return remedies.first_of(lasting, changing, nearby)
+    return remedies.first_of(remedies.an_index(posterior), changing, lasting, shared, nearby)
+
+
+def _matter(problem: Problem, typical: Settings, pattern: _Inflation, factor: float) -> str:
+    variance = np.median(problem.noise_variances(typical))
+    if pattern.what == "offsets" and (offsets := problem.parts.offsets):
+        variance = typical[offsets.name]["scale"] ** 2 / 3
+    shared = np.sqrt(variance * pattern.correlation)
+    unit = unit_of("X", problem.observations.lowest_derivative)
+    return (
+        f"They share about {significant(shared)} {unit}. Where data are dense, multiply the error bars "
+        f"of the field and of its coefficients by up to {factor**0.5:.2g}."
+    )
+
+
+def patterns(posterior: Posterior, residuals: Residuals) -> Check:
+    problem, typical = posterior.problem, posterior.typical
     most = _most_inflation(problem, typical)
     rows = _examined_rows(problem.observations)
     inflations = list(_every_inflation(problem, residuals, rows))
@@ -155,15 +197,11 @@ def patterns(problem: Problem, residuals: Residuals, typical: Settings) -> Check
     if len(rows) < len(problem):
         figure += f", in a sample of {len(rows):,} data"
     if beyond:
-        finding = f"There is a pattern in {worst.where}: {figure}."
+        is_at_sites = any(each.what == _AT_ONE_SITE for each in beyond)
+        pattern = _own_scale(worst, beyond)
+        matter = _matter(problem, typical, pattern, worst.factor)
+        finding = f"There is a pattern in {worst.where}: {figure}. {matter}"
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
-        remedy = _REMEDIES[worst.where]
-        if problem.has_uncertain_ages:
-            remedy = _OF_ANCIENT_DATA.format(worst.factor**0.5)
-        elif NAME in problem.parts.domain.remedies:
-            remedy = problem.parts.domain.remedies[NAME]
-        elif problem.observations.is_anomaly.any():
-            remedy += " For a local survey, use the preset 'anomaly'."
-        return Check(NAME, status, worst.factor, finding, remedy)
+        return Check(NAME, status, worst.factor, finding, _remedy(posterior, pattern, is_at_sites))
     finding = f"No pattern is both large and beyond chance. At the clearest, {figure}."
     return Check(NAME, PASSED, worst.factor, finding)

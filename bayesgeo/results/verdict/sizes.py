@@ -1,15 +1,19 @@
 """Whether the noise and the offsets are plausible, beside the stated errors and their priors."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesgeo.field.elements import unit_of
 from bayesgeo.field.layers import ORBIT, layers_of
+from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
+from bayesgeo.results.verdict import remedies
+from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
 
@@ -22,9 +26,20 @@ _LARGEST_NOISE = (50.0, 15.0)  # nT, nT/yr: five times that of a usual measureme
 _LARGEST_NOISE_IN_ORBIT = 15.0  # nT; likewise
 # A potential field has twice the variance upward that it has along a horizontal axis; noise has not.
 _UPWARD_RATIO, _UPWARD_SCORE = 1.3, 2.0
-_MISSING_SOURCE = (
-    "They probably hold a part of the field that the sources miss: add it, or a remainder."
-)
+_MOST_BETWEEN_AXES = 4.0  # of the noise along one horizontal axis, over that along the other
+_OTHER_AXIS = {"X": "YD", "H": "YD", "Y": "XH", "D": "XH"}
+_FEWEST_SLIPS = 3
+_PRESSED = 0.05  # of a kernel's depth
+
+
+def _for_missing_field(posterior: Posterior) -> str:
+    ways = (remedies.change_in_time, remedies.a_remainder, remedies.smaller_scales)
+    return next(filter(None, (way(posterior) for way in ways)), "")
+
+
+def _unresolved(size: float, problem: Problem) -> str:
+    unit = unit_of("X", problem.observations.lowest_derivative)
+    return f"Any of those {significant(size)} {unit} that is field is missing from predictions and their sd."
 
 
 def _ratio_to_stated(posterior: Posterior, residuals: Residuals) -> float:
@@ -33,6 +48,10 @@ def _ratio_to_stated(posterior: Posterior, residuals: Residuals) -> float:
     if not (rows := stated > 0).any():
         return np.nan
     return float(np.median(np.abs(residuals.measurement[:, rows]) / stated[rows]) / ndtri(0.75))
+
+
+def _noise_size(posterior: Posterior) -> float:
+    return float(np.sqrt(np.median(posterior.problem.measurement.variances(posterior.typical))))
 
 
 def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
@@ -44,19 +63,88 @@ def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
             continue
         value = typical[slot.term][slot.name]
         said = f"{name} is {value:,.4g} {slot.parameter.unit}".replace("e+0", "e").strip()
+        matter = _unresolved(value if slot.parameter.unit else _noise_size(posterior), problem)
         excess = -shift if slot.name == "nu" else shift
         if (
             slot.name == "scale"
             and excess > 1
             and value > _LARGEST_OFFSETS[problem.observations.lowest_derivative]
         ):
-            finding = f"The offsets are far larger than any crust's: {said}."
-            yield Check(NAME, FAILED, value, finding, _MISSING_SOURCE)
+            finding = f"The offsets are far larger than any crust's: {said}. {matter}"
+            yield Check(
+                NAME, FAILED, value, finding, remedies.first_of(_for_missing_field(posterior))
+            )
         elif excess > _MOST_SHIFT:
             finding = (
                 f"The errors are larger than their prior allows: {said}, {excess:.1f} sd from it."
             )
-            yield Check(NAME, FAILED, value, finding, f"{_MISSING_SOURCE} Or widen that prior.")
+            finding += f" {matter}"
+            wider = remedies.a_wider_prior(posterior, slot)
+            remedy = remedies.first_of(_for_missing_field(posterior), wider)
+            yield Check(NAME, FAILED, value, finding, remedy)
+
+
+def _held_too_deep(posterior: Posterior) -> Iterator[Check]:
+    """A kernel that is pressed against its prior's top leaves the small scales to an inferred noise."""
+    problem = posterior.problem
+    if not set(problem.noise.levels) & set(problem.free_parameters["noise"]):
+        return
+    lowest = np.linalg.norm(problem.observations.data.positions, axis=1).min()
+    for source in problem.parts.sources:
+        slot = problem.free.get(f"{source.name}.radius")
+        if (
+            slot is None
+            or source.kind != "internal-kernel"
+            or getattr(source, "radius", None) is None
+        ):
+            continue
+        radius, parameter = posterior.typical[source.name]["radius"], slot.parameter
+        top = min(parameter.plausible()[1], parameter.upper - parameter.margin)
+        if top - radius < _PRESSED * (lowest - radius):
+            finding = (
+                f"{slot.full_name} is {radius:.1f} km, at the top of its prior, so the noise may hold "
+                f"smaller scales. {_unresolved(_noise_size(posterior), problem)}"
+            )
+            remedy = remedies.with_changes(
+                "Let it reach up to the data", [f"{slot.full_name}=none"]
+            )
+            yield Check(NAME, FAILED, radius, finding, remedy)
+
+
+def _one_axis_stands_out(posterior: Posterior) -> Iterator[Check]:
+    """No instrument and no crust is far noisier eastward than northward, but a column with slips is."""
+    values, free = posterior.typical["noise"], posterior.problem.free_parameters["noise"]
+    levels = {name: key for name, key in posterior.problem.noise.levels.items() if name in free}
+    for name, key in levels.items():
+        others = (
+            name.replace(f"sd_{key.element}", f"sd_{e}")
+            for e in _OTHER_AXIS.get(str(key.element), "")
+        )
+        quiet = max((values[other] for other in others if other in levels), default=np.inf)
+        if values[name] > _MOST_BETWEEN_AXES * quiet:
+            finding = (
+                f"noise.{name} is {significant(values[name])} nT, beside {significant(quiet)} along the "
+                f"other horizontal axis. Slips in {key.element} would do that, and pull its map by as much."
+            )
+            yield Check(
+                NAME, UNDECIDED, values[name] / quiet, finding, _for_slips(posterior.problem)
+            )
+
+
+def _for_slips(problem: Problem) -> str:
+    """The fit itself is pulled halfway to many slips, so they are sought beside its mean."""
+    data, mean = problem.observations.data, problem.parts.mean
+    name = "Y" if "Y" in data.table else "D"
+    would_fit = np.zeros(len(data), dtype=bool)
+    if mean is not None and name in data.table:
+        values, known = column_of(data, name), mean.evaluate(data, rates=False)[name].to_numpy()
+        would_fit = np.abs(values + known) < np.abs(values - known) / 2
+    if would_fit.sum() < _FEWEST_SLIPS:
+        return "Check the records that the report lists, or state that element's errors."
+    return (
+        f"{would_fit.sum()} records would fit far better with the other sign of D and Y "
+        f"({name_rows(data, would_fit)}). Correct them, or leave them out."
+    )
 
 
 def _upward_ratio(problem: Problem, errors: Array, rows: Array) -> tuple[float, float]:
@@ -78,9 +166,8 @@ def _upward_ratio(problem: Problem, errors: Array, rows: Array) -> tuple[float, 
 def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[Check]:
     """With no stated error to object, an inferred noise takes in whatever field is not resolved."""
     problem, noise = posterior.problem, posterior.problem.noise
-    remedy = (
-        "The field's error bars leave that out. State the errors, or give a basis remainder=True."
-    )
+    remedy = remedies.a_remainder(posterior) or remedies.smaller_scales(posterior)
+    remedy = remedy or "State the errors, in columns such as X_sd."
     layer = layers_of(problem.observations.data.positions)[problem.observations.record]
     for number, (name, level) in enumerate(noise.levels.items()):
         rows = (noise.level == number) & ~noise.has_stated
@@ -94,7 +181,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
         if is_default and value > largest:
             finding = (
                 f"noise.{name} is {value:,.0f} {parameter.unit}, which is large for an instrument: it "
-                "may be field that the sources do not resolve."
+                f"may be field that the sources do not resolve. {_unresolved(value, problem)}"
             )
             yield Check(NAME, UNDECIDED, value, finding, remedy)
     is_inferred = np.array([*(f"noise.{name}" in problem.free for name in noise.levels), False])
@@ -103,27 +190,41 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
     if ratio > _UPWARD_RATIO and score > _UPWARD_SCORE:
         finding = (
             f"The inferred noise has {ratio:.2g} times the variance upward that it has sideways, as a "
-            "field has that the sources do not resolve."
+            f"field has that the sources do not resolve. {_unresolved(_noise_size(posterior), problem)}"
         )
         yield Check(NAME, UNDECIDED, ratio, finding, remedy)
 
 
-def sizes(posterior: Posterior, residuals: Residuals, shifts: pd.Series) -> Check:
+def sizes(
+    posterior: Posterior,
+    residuals: Residuals,
+    shifts: pd.Series,
+) -> Check:
     """``shifts`` is each hyperparameter's distance from its prior's middle, in that prior's sd."""
     problem = posterior.problem
     ratio = _ratio_to_stated(posterior, residuals)
     misfit = float(np.sqrt(np.mean(residuals.noise**2)))
+    unit = unit_of("X", problem.observations.lowest_derivative)
     if misfit > max(_MOST_MISFIT, 1 + 4 / np.sqrt(2 * len(problem))):
         finding = f"The data scatter about the fit {misfit:.3g} times as far as the noise allows."
-        remedy = "Infer the noise or a factor on it, give it tails (nu), or add the missing source."
+        finding += (
+            f" That is {significant(misfit * _noise_size(posterior))} {unit}, so multiply the error bars "
+            f"near the data by {misfit:.2g}."
+        )
+        remedy = remedies.first_of(
+            remedies.infer_the_noise(posterior, misfit), remedies.heavy_tails(posterior)
+        )
         return Check(NAME, FAILED, misfit, finding, remedy)
-    if failed := next(_against_priors(posterior, shifts), None):
+    if failed := next(chain(_against_priors(posterior, shifts), _held_too_deep(posterior)), None):
         return failed
     is_inferred = problem.free_parameters["noise"] or problem.noise.tails.are_heavy
     if is_inferred and ratio > _DOUBTFUL_RATIO:
         finding = f"The inferred errors are {ratio:.3g} times those that the data state."
-        remedy = f"{_MISSING_SOURCE} If the stated errors are wrong, leave them out of the table."
+        finding += f" {_unresolved(_noise_size(posterior), problem)}"
+        remedy = _for_missing_field(posterior) or remedies.without_stated_errors(posterior)
         return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
+    if uneven := next(_one_axis_stands_out(posterior), None):
+        return uneven
     # Where the noise stands in for a remainder, predictions count it as field.
     is_counted = any(each.sources and each.name == "noise" for each in problem.parts.variances)
     if not is_counted and (undecided := next(_noise_like_a_field(posterior, residuals), None)):

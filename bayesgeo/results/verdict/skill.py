@@ -4,8 +4,10 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import ANGLES
+from bayesgeo.field.elements import ANGLES, unit_of
 from bayesgeo.maths import Array
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.verdict import remedies
 from bayesgeo.results.verdict.check import (
     FAILED,
     FEWEST_GROUPS,
@@ -13,6 +15,7 @@ from bayesgeo.results.verdict.check import (
     UNDECIDED,
     Check,
     error_of_mean,
+    significant,
 )
 from bayesgeo.solvers.problem import Problem
 
@@ -57,27 +60,38 @@ def _in_words(gain: float, error: float) -> str:
     return f"Left-out errors are {min(abs(gain), 0.999):.1%} (± {error:.1%}) {way} than"
 
 
-def skill(problem: Problem, left_out: xr.Dataset, kinds: Array) -> Check:
-    errors = left_out["error"].to_numpy()
+def _remedy(posterior: Posterior) -> str:
+    remedy = remedies.smaller_scales(posterior) or "Add sites between these."
+    if posterior.problem.parts.mean is None:
+        return remedy
+    return f"The mean alone is as good as these data can show. To look for more: {remedy}"
+
+
+def skill(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
+    problem, errors = posterior.problem, left_out["error"].to_numpy()
     member = left_out["member_of"].to_numpy()
     if member.max() == 0:
         finding = "All the data are left out together, so nothing is left to predict them from."
-        return Check(NAME, UNDECIDED, np.nan, finding, "Add sites, or leave out records.")
+        return Check(NAME, UNDECIDED, np.nan, finding, "Name each site in the column site.")
     plain = _errors_of_the_mean(problem, left_out["datum"].to_numpy())
     gain, error = _gain(errors, plain, kinds, member)
     rival = "no field at all" if problem.parts.mean is None else "the mean alone"
     finding = f"{_in_words(gain, error)} those of {rival}."
-    remedy = "The sources explain little. Use a finer basis or a shallower kernel, or denser data."
-    if problem.parts.mean is not None:
-        remedy += " If none helps, the mean is as good here as these data can show: use it alone."
+    remedy = _remedy(posterior)
+    size = np.median(np.abs(errors) * problem.linear.scale[left_out["datum"]])
+    unit = unit_of("X", problem.observations.lowest_derivative)
+    matter = (
+        f"Half of them pass {significant(size)} {unit}. The maps show little that the data support; "
+        "their error bars need no widening for that."
+    )
     if gain + 2 * error < _LEAST_GAIN and member.max() + 1 >= FEWEST_GROUPS:
-        return Check(NAME, FAILED, gain, finding, remedy)
+        return Check(NAME, FAILED, gain, f"{finding} {matter}", remedy)
     if gain < max(2 * error, _LEAST_GAIN):
-        return Check(NAME, UNDECIDED, gain, finding, remedy)
+        return Check(NAME, UNDECIDED, gain, f"{finding} {matter}", remedy)
     # An inferred noise can take in all but a constant, and no stated error then objects.
     if set(problem.free_parameters["noise"]) & set(problem.noise.levels):
         more, error = _gain(errors, _about_their_average(plain, kinds), kinds, member)
         if more < max(error, _LEAST_GAIN):
             finding = f"{_in_words(more, error)} those of a constant: all else is called noise."
-            return Check(NAME, UNDECIDED, more, finding, f"{remedy} Or state the errors.")
+            return Check(NAME, UNDECIDED, more, f"{finding} {matter}", remedy)
     return Check(NAME, PASSED, gain, finding)

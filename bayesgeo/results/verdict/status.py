@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesgeo.errors import InputError
-from bayesgeo.field.layers import LAYERS, layers_of
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.results.posterior import Posterior
@@ -16,7 +15,7 @@ from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.verdict import arithmetic, convergence, intervals, patterns, sizes, skill
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.results.verdict.residuals import Residuals, draw_residuals
-from bayesgeo.solvers.problem import Problem
+from bayesgeo.results.verdict.subsets import kinds_of
 
 SCOPE = (
     "These checks predict left-out data from the rest. Maps far from the data, at other heights or "
@@ -30,25 +29,11 @@ _HEADLINES = {
 }
 
 
-def _kinds(problem: Problem, left_out: xr.Dataset) -> Array:
-    """Each left-out datum's element and, if the data have several, its layer."""
-    layer = layers_of(problem.observations.data.positions)
-    names = left_out["element"].to_numpy().astype(str)
-    if not np.ptp(layer):
-        return names
-    suffixes = np.array([f" ({name})" for name in LAYERS])
-    return names + suffixes[layer[left_out["record"]]]
-
-
-def untested(name: str, reason: str, remedy: str = "") -> Check:
-    return Check(name, UNDECIDED, np.nan, f"Not tested. {reason}", remedy)
-
-
 def _tried(name: str, check: Callable[[], Check]) -> Check:
     try:
         return check()
     except InputError as reason:
-        return untested(name, str(reason))
+        return Check(name, UNDECIDED, np.nan, f"Not tested. {reason}")
 
 
 class _Checks:
@@ -63,42 +48,36 @@ class _Checks:
 
     @lazy
     def kinds(self) -> Array:
-        return _kinds(self.problem, self.left_out)
+        return kinds_of(self.problem, self.left_out)
 
     @lazy
     def residuals(self) -> Residuals:
         return draw_residuals(self.posterior)
 
     def run(self) -> list[Check]:
-        posterior, problem = self.posterior, self.problem
+        posterior = self.posterior
         shifts = prior_influence(posterior).set_index("parameter")["shift"]
         return [
             _tried(
                 intervals.NAME, lambda: intervals.intervals(posterior, self.left_out, self.kinds)
             ),
-            _tried(skill.NAME, lambda: skill.skill(problem, self.left_out, self.kinds)),
-            _tried(sizes.NAME, lambda: sizes.sizes(posterior, self.residuals, shifts)),
+            _tried(skill.NAME, lambda: skill.skill(posterior, self.left_out, self.kinds)),
             _tried(
-                patterns.NAME, lambda: patterns.patterns(problem, self.residuals, posterior.typical)
+                sizes.NAME,
+                lambda: sizes.sizes(posterior, self.residuals, shifts),
             ),
+            _tried(patterns.NAME, lambda: patterns.patterns(posterior, self.residuals)),
         ]
 
 
-def run_checks(posterior: Posterior, leave_out: Callable[[], xr.Dataset] | None) -> pd.DataFrame:
-    """One row for each check. Without a way to ``leave_out``, only the quick ones are made."""
+def run_checks(posterior: Posterior, leave_out: Callable[[], xr.Dataset]) -> pd.DataFrame:
+    """One row for each check."""
     with posterior.likelihood.threads():
         checks = [
             convergence.convergence(posterior),
             _tried(arithmetic.NAME, lambda: arithmetic.arithmetic(posterior)),
+            *_Checks(posterior, leave_out).run(),
         ]
-        if leave_out is not None:
-            checks += _Checks(posterior, leave_out).run()
-        else:
-            reason = (
-                "It takes long for so large a fit.",
-                "Ask for the report, or for calibration().",
-            )
-            checks += [untested(one.NAME, *reason) for one in (intervals, skill, sizes, patterns)]
     return pd.DataFrame(map(asdict, checks))
 
 

@@ -38,7 +38,7 @@ from bayesgeo.sources.source import SmallScales, Source
 from bayesgeo.sources.variance.scatter import ScatterAtData
 from bayesgeo.sources.variance.stand_in import StandInVariance
 
-_MOST_CORRELATED = 1000
+MOST_CORRELATED = 1000
 # The depth's median and range, over the basis' finest scale: the Earth's radius over its degree.
 # A deep one also stands for what the basis represents badly, as a cap does the change with height.
 _TYPICAL_DEPTH, _LEAST_DEPTH, _MOST_DEPTH = 1 / 2, 1 / 30, 5.0
@@ -237,7 +237,7 @@ def _ground_radius(context: Context) -> float:
 def _form(given: Remainder, scale: float, context: Context, has_stand_in: bool) -> str:
     # Close data, or data at far different heights, see a remainder as a pattern.
     is_resolved = context.spacing < scale or np.ptp(context.heights) > scale
-    is_affordable = len(context.observations) <= _MOST_CORRELATED
+    is_affordable = len(context.observations) <= MOST_CORRELATED
     if is_resolved and is_affordable if given.correlated is None else given.correlated:
         return "correlated"
     is_stated = given.rms is not None or given.depth is not None

@@ -1,7 +1,6 @@
 """Where a source holds, and what a user must be told about that."""
 
-from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +33,9 @@ class Domain:
     is_between_sites
         If not, it exists only where there are measurements, and is no part of a predicted field.
     extent
-        The angle across it, in degrees. A model's maps and remedies are those of its narrowest domain.
+        The angle across it, in degrees. A model's maps are those of its narrowest domain.
     has_stations
         Whether the data that share a site's name stand at one place, and not along a line.
-    remedies
-        What to do here about a check that fails, by the check's name, in place of the usual advice.
     """
 
     heights = (-np.inf, np.inf)
@@ -46,7 +43,6 @@ class Domain:
     is_between_sites = True
     extent = np.inf
     has_stations = True
-    remedies: Mapping[str, str] = MappingProxyType({})
 
     @property
     def reaches_the_ground(self) -> bool:

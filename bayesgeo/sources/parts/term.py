@@ -103,7 +103,7 @@ def basis_term(name: str, basis: Basis, time: Time) -> Term:
 
 
 def narrowest(terms: Sequence[Term]) -> Domain:
-    """The domain that a model of these terms takes its maps and its remedies from."""
+    """The domain that a model of these terms takes its maps from."""
     return min((term.domain for term in terms), key=lambda domain: domain.extent, default=Domain())
 
 

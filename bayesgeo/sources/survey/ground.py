@@ -1,7 +1,6 @@
 """The domain of a survey's sources: the air above them, and what its edge leaves unknown."""
 
 from collections.abc import Callable, Sequence
-from types import MappingProxyType
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -42,18 +41,6 @@ class UnderSurvey(Domain):
     """Its sources lie a ``depth``, in metres, below the readings."""
 
     extent, has_stations = 0.0, False
-    remedies = MappingProxyType(
-        {
-            "intervals": (
-                "Remove any spikes, which the report lists. If there are "
-                "none, the lines lie too far apart for the sources' depth."
-            ),
-            "patterns": (
-                "The readings hold detail that the sources lack, or were smoothed along their lines. "
-                "Give a draped layer a larger count, or take block means."
-            ),
-        }
-    )
 
     def __init__(self, name: str, context: Context) -> None:
         self.name, self.survey, self._points = name, Survey(context.points, name), context.points

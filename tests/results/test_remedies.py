@@ -1,0 +1,299 @@
+"""Each remedy is provoked, its printed flags are applied at the command line, and its check improves."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgeo as bg
+from bayesgeo.field.dates import decimal_years
+from tests import plain
+from tests.plain import around
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+FIELD = bg.SphericalHarmonics("a", degree=3, rms=300)
+FREE = bg.SphericalHarmonics("a", degree=3, rms=around(300))
+XYZ = list("XYZ")
+RANKS = ["failed", "undecided", "passed"]
+
+
+def check_of(fit, name):
+    return fit.calibration().checks.set_index("check").loc[name]
+
+
+def flags_in(remedy):
+    words = shlex.split(remedy[remedy.index("--") :])
+    return list(zip(words[::2], words[1::2], strict=True))
+
+
+def remedied(model, name, expected, **options):
+    """The check before and after its remedy, whose flags must hold the ``expected`` text."""
+    options = {"method": "auto", "seed": 0, "progress": False} | options
+    before = check_of(model.fit(**options), name)
+    assert before["status"] != "passed" and expected in before["remedy"], before.to_dict()
+    flags = flags_in(before["remedy"])
+    for flag, value in flags:
+        if flag != "--set":
+            options[flag[2:].replace("-", "_")] = value if flag == "--method" else eval(value)
+    if changes := [value for flag, value in flags if flag == "--set"]:
+        model = model.changed(*changes)
+        options["method"] = "map" if "map" in (options["method"], quick(model)) else "auto"
+    after = check_of(model.fit(**options), name)
+    assert after["remedy"] != before["remedy"], "it advises what the model now has"
+    return before, after
+
+
+def quick(model):
+    return "map" if " ~ " in repr(model) else "auto"
+
+
+def assert_mended(*arguments, **options):
+    before, after = remedied(*arguments, **options)
+    assert RANKS.index(after["status"]) > RANKS.index(before["status"]), after.to_dict()
+    return before
+
+
+def with_noise(points, sd, sources=(FIELD,), seed=0):
+    table = plain.simulated(points, list(sources), 0.01, seed).table
+    table[XYZ] += np.random.default_rng(seed).normal(size=(len(table), 3)) * sd
+    return table
+
+
+@pytest.mark.parametrize(("stated", "true"), [(5, 12), (12, 5)])
+def test_a_fixed_noise_is_inferred_and_the_finding_gives_the_factor(stated, true):
+    data = bg.Data(with_noise(plain.scattered(150), true))
+    before = assert_mended(bg.Model(data, [FIELD], noise=stated), "intervals", "noise.sd=")
+    factor = float(before["finding"].split("error bars by ")[1].split(":")[0])
+    size = float(before["finding"].split("within ")[1].split()[0])
+    # The 90% quantile of 450 sizes is good to 5%.
+    assert factor == pytest.approx(true / stated, rel=0.15)
+    assert size == pytest.approx(1.645 * true, rel=0.15)
+
+
+def test_stated_errors_gain_a_factor():
+    table = with_noise(plain.scattered(100), 10).assign(X_sd=5, Y_sd=5, Z_sd=5)
+    model = bg.Model(bg.Data(table), [FIELD])
+    assert_mended(model, "intervals", "noise.factor=")
+    assert_mended(model, "noise and offsets", "noise.factor=")
+
+
+@pytest.mark.parametrize("stated", [False, True])
+def test_an_element_gains_errors_of_its_own(stated):
+    table = with_noise(plain.scattered(200), [8, 4, 4])
+    table = table.assign(X_sd=5, Y_sd=5, Z_sd=5) if stated else table
+    noise = bg.Noise(factor=around(1)) if stated else None
+    key = "noise.factor_by_element=true" if stated else "noise.by_element=true"
+    assert_mended(bg.Model(bg.Data(table), [FIELD], noise=noise), "intervals", key, method="map")
+
+
+def test_a_data_set_gains_a_factor_of_its_own(tmp_path):
+    for seed, (name, count, sd) in enumerate((("good", 200, 5), ("poor", 50, 9))):
+        table = plain.scattered(count, seed).table
+        table[XYZ] = plain.field_design(bg.Points(table), 1).sum(axis=1).reshape(-1, 3) * 100
+        table[XYZ] += np.random.default_rng(seed).normal(0, sd, (count, 3))
+        table.assign(X_sd=5, Y_sd=5, Z_sd=5).to_csv(tmp_path / f"{name}.csv", index=False)
+    data = bg.read(tmp_path / "good.csv", tmp_path / "poor.csv", check=False)
+    model = bg.Model(data, [FIELD], noise=bg.Noise(factor=around(1)))
+    before = assert_mended(model, "intervals", "noise.by_dataset=true", method="map")
+    assert "the data set poor" in before["finding"]
+
+
+def test_a_layer_gains_a_noise_of_its_own():
+    low, high = plain.scattered(60).table, plain.scattered(240, 1).table
+    points = bg.Points(
+        pd.concat([low, high.assign(height_km=450.0)]).drop(columns="site", errors="ignore")
+    )
+    table = with_noise(points, np.repeat([9, 5], [60, 240])[:, None])
+    assert_mended(
+        bg.Model(bg.Data(table), [FIELD]), "intervals", "noise.by_height=true", method="map"
+    )
+
+
+def test_a_blunder_is_given_tails_and_its_size():
+    table = with_noise(plain.scattered(300), 5)
+    table.loc[7, "Y"] += 130
+    model = bg.Model(bg.Data(table), [FIELD], noise=5)
+    before = assert_mended(model, "intervals", "noise.nu=")
+    assert any(f"or {size} nT" in before["finding"] for size in (120, 130, 140))
+
+
+def test_stated_errors_that_are_wrong_are_left_aside():
+    kernel = bg.InternalKernel("a", radius=3000, rms=3000)
+    table = with_noise(plain.scattered(60), 30, [kernel]).assign(X_sd=1, Y_sd=1, Z_sd=1)
+    model = bg.Model(
+        bg.Data(table), [kernel, bg.InternalKernel("b", radius=3100, rms=1)], noise=around(10, 2)
+    )
+    before = check_of(model.fit("map", seed=0), "noise and offsets")
+    named = before["remedy"].rstrip(".").split(": ")[1].split(", ")
+    after = bg.Model(bg.Data(table.drop(columns=named)), model.sources, noise=model.noise)
+    assert before["status"] == "failed"
+    assert check_of(after.fit("map", seed=0), "noise and offsets")["status"] == "passed"
+
+
+def test_a_noise_that_may_be_field_gains_a_remainder():
+    strong, fine = (
+        bg.SphericalHarmonics("a", degree=3, rms=3000),
+        bg.InternalKernel("b", radius=6200, rms=20),
+    )
+    data = plain.simulated(plain.scattered(150), [strong, fine], 1)
+    assert_mended(bg.Model(data, [strong]), "noise and offsets", "a.remainder=true", method="map")
+
+
+def test_a_kernel_that_is_held_too_deep_is_let_up():
+    data = plain.simulated(plain.scattered(80), [bg.InternalKernel("a", radius=5000, rms=300)], 3)
+    deep = bg.InternalKernel("a", radius=bg.Prior("Uniform", lower=2000, upper=3500))
+    model = bg.Model(data, [deep], noise=around(30, 2))
+    assert_mended(model, "noise and offsets", "a.radius=none", method="map")
+
+
+def test_a_pattern_in_space_gains_a_correlated_remainder():
+    missed = bg.SphericalHarmonics("b", degree=7, min_degree=5, rms=15)
+    data = plain.simulated(plain.scattered(300), [FIELD, missed], 5)
+    model = bg.Model(data, [FIELD], noise=around(8))
+    assert_mended(model, "patterns", "a.remainder.correlated=true", method="map")
+
+
+def test_a_pattern_in_many_data_gains_a_finer_basis():
+    missed = bg.SphericalHarmonics("b", degree=5, min_degree=4, rms=15)
+    data = plain.simulated(plain.scattered(3000), [FIELD, missed], 5)
+    assert_mended(bg.Model(data, [FREE], noise=around(8)), "patterns", "a.degree=5", method="map")
+
+
+def test_a_pattern_beside_one_kernel_gains_a_shallow_one():
+    deep = bg.InternalKernel("a", radius=1300, rms=3000)
+    data = plain.simulated(
+        plain.scattered(200), [deep, bg.InternalKernel("b", radius=4800, rms=100)], 3
+    )
+    model = bg.Model(data, [deep], noise=around(30))
+    assert_mended(model, "patterns", "shallow.type=internal-kernel", method="map")
+
+
+def changing(points, period):
+    table = with_noise(points, 3)
+    dipole = plain.field_design(points, 1)[:, 0].reshape(-1, 3)
+    table[XYZ] += 12 * dipole * np.sin(2 * np.pi * points.year / period)[:, None]
+    return bg.Data(table)
+
+
+def test_a_constant_source_is_let_change():
+    data = changing(plain.revisited(plain.scattered(30), np.arange(2000.0, 2010)), 20)
+    assert_mended(
+        bg.Model(data, [FREE], noise=around(5)), "patterns", "a.time=process", method="map"
+    )
+
+
+def test_splines_gain_closer_knots():
+    data = changing(plain.revisited(plain.scattered(30), np.arange(2000, 2010, 0.4)), 4)
+    source = bg.SphericalHarmonics("a", degree=3, time=bg.Splines(count=5))
+    assert_mended(
+        bg.Model(data, [source], noise=around(5)), "patterns", "a.time.count=10", method="map"
+    )
+
+
+@pytest.mark.parametrize("drift", [None, 6], ids=["an offset", "a drift"])
+def test_errors_that_last_at_a_site(drift):
+    points = plain.revisited(plain.scattered(30), np.arange(2000.0, 2010))
+    source = bg.SphericalHarmonics("a", degree=2, rms=300, time=bg.Process(timescale=300, slope=0))
+    data = plain.simulated(points, [source, bg.SiteOffsets("crust", scale=20, drift=drift)], 2)
+    model = bg.Model(
+        data, [source, *[bg.SiteOffsets("crust", scale=20)] * bool(drift)], noise=around(5)
+    )
+    key = "crust.drift=" if drift else "offsets.type=site-offsets"
+    assert_mended(model, "patterns", key, method="map")
+
+
+def test_a_satellites_data_share_errors():
+    points = bg.Points(plain.scattered(300).table.assign(height_km=450.0))
+    sources = [
+        bg.InternalKernel("a", radius=2000, rms=3000),
+        bg.InternalKernel("b", radius=2100, rms=1),
+    ]
+    data = plain.simulated(points, [*sources, bg.SharedErrors("e", rms=8, degree=2)], 2)
+    model = bg.Model(data, sources, noise=around(5))
+    assert_mended(model, "patterns", "mission_errors.type=shared-errors", method="map")
+
+
+def test_days_that_err_together_are_counted():
+    year = np.repeat(np.linspace(2000, 2001, 20), 30) + np.tile(np.linspace(0, 0.01, 30), 20)
+    source = bg.SphericalHarmonics("a", degree=2, rms=300, time=bg.Process(timescale=300, slope=0))
+    table = with_noise(plain.scattered(600, year=year), 3, [source])
+    table[XYZ] += np.repeat(np.random.default_rng(1).normal(0, 2, (20, 3)), 30, axis=0)
+    model = bg.Model(bg.Data(table), [source], noise=around(5))
+    assert_mended(model, "patterns", "nearby.type=shared-nearby", method="map")
+
+
+def test_readings_along_a_track_are_sent_for_an_index():
+    hours = pd.date_range("2018-05-01", periods=40, freq="h")
+    index = pd.DataFrame({"time": hours, "Dst": np.random.default_rng(0).normal(0, 9, 40)})
+    year = np.linspace(*decimal_years(hours.to_numpy()[[0, -1]]), 400)
+    points, ring = (
+        plain.scattered(400, heights=(400, 500), year=year),
+        bg.RingCurrent("r", index=index),
+    )
+    source = bg.SphericalHarmonics("a", degree=2, rms=300)
+    data = plain.simulated(points, [source, ring], 1)
+    before, after = (
+        check_of(bg.Model(data, sources, noise=around(5, 1)).fit("map", seed=0), "patterns")
+        for sources in ([source], [source, ring])
+    )
+    assert "--index" in before["remedy"] and after["status"] == "passed"
+
+
+def test_a_basis_without_skill_gains_smaller_scales():
+    data = plain.simulated(
+        plain.scattered(150), [bg.SphericalHarmonics("a", degree=7, min_degree=6, rms=50)], 1
+    )
+    model = bg.Model(data, [bg.SphericalHarmonics("a", degree=2, rms=1)], noise=around(30))
+    assert_mended(model, "skill", "a.remainder.correlated=true", method="map")
+
+
+def test_short_chains_gain_draws():
+    model = bg.Model(plain.simulated(plain.scattered(60), [FIELD], 5), [FIELD], noise=around(10, 2))
+    assert_mended(model, "convergence", "--draws 1000", method="nuts", draws=15, tune=50)
+
+
+@pytest.mark.validation
+@pytest.mark.validation
+def test_divergences_gain_a_higher_acceptance():
+    model = bg.Model(plain.simulated(plain.scattered(30), [FIELD], 5), [FREE], noise=around(10, 2))
+    options = {"method": "nuts", "draws": 2000, "target_accept": 0.1}
+    assert_mended(model, "convergence", "--target-accept 0.95", **options)
+
+
+def test_too_few_sites_are_told_how_many_to_add():
+    def intervals(count):
+        data = plain.simulated(plain.scattered(count), [FIELD], 5)
+        return check_of(bg.Model(data, [FIELD], noise=5).fit(), "intervals")
+
+    few = intervals(12)
+    assert few["status"] == "undecided" and "12, of 20 needed" in few["finding"]
+    assert intervals(12 + 2 * int(few["remedy"].split()[2]))["status"] == "passed"
+
+
+def test_lost_signs_are_named():
+    points, igrf = plain.in_cap(40, (47, 5, 1), year=1991.0), bg.datasets.igrf()
+    known, errors = igrf.evaluate(points), np.random.default_rng(0).normal(0, 20, (3, 40))
+    table = points.table.assign(**{e: known[e].values + errors[k] for k, e in enumerate(XYZ)})
+    slipped = table.assign(Y=table["Y"] * np.where(np.arange(40) < 18, -1, 1))
+
+    def sizes(table):
+        source = bg.SphericalHarmonics("a", degree=1, remainder=True)
+        model = bg.Model(bg.Data(table), [source], noise=bg.Noise(by_element=True), mean=igrf)
+        return check_of(model.fit("map", seed=0), "noise and offsets")
+
+    found = sizes(slipped)
+    assert found["status"] == "undecided" and "noise.sd_Y" in found["finding"]
+    assert found["remedy"].startswith("18 records would fit far better with the other sign")
+    assert sizes(table)["status"] == "passed"
+
+
+def test_the_printed_flags_work_at_the_command_line(cli, tmp_path):
+    with_noise(plain.scattered(60), 50).to_csv("data.csv", index=False)
+    source = '[[source]]\ntype = "spherical-harmonics"\nname = "a"\ndegree = 3\nrms = 300\n'
+    (tmp_path / "a.toml").write_text(f"noise = 5\n{source}")
+    command = "fit", "data.csv", "--model", "a.toml", "-o", "a.nc", "--seed", "0"
+    said = cli(*command)[2].splitlines()
+    (line,) = (line for line in said if line.startswith("intervals (failed)"))
+    flags = shlex.split(line[line.index("--set") :])
+    assert cli(*command, *flags, "--method", "map")[2].splitlines()[-1].startswith("Status: passed")
