@@ -45,7 +45,8 @@ class Options:
 def is_affordable_to_sample(likelihood: Likelihood) -> bool:
     """Kernels are solved again for each draw that predicts, so only Student-t scales are worth much there."""
     plan, problem = likelihood.plan, likelihood.problem
-    if len(problem.scalars) > _FEW_PARAMETERS:
+    # With errors of age as noise the likelihood is itself approximate, and exact draws of it gain little.
+    if len(problem.scalars) > _FEW_PARAMETERS or problem.has_uncertain_ages:
         return plan.operations <= budgets.CHEAP
     is_worth_more = bool(problem.latents) or not plan.reading
     return plan.operations <= (budgets.COSTLY if is_worth_more else budgets.MODERATE)
