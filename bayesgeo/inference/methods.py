@@ -32,9 +32,9 @@ _RESCUE = 3  # so many times as long, where the fit would otherwise fail
 _MARGIN = 1.1  # on an effective sample size, which is itself an estimate
 _LONGEST = 8  # times the draws that were asked for
 _HELD_TAILS = (
-    "Student-t tails are approximated: one Gaussian stands for the average over the sites' scales, and ν "
-    "and any other scale are held at one estimate. So intervals are rough, and left-out data look better "
-    "predicted than they are. The methods 'gibbs' and 'nuts' sample them exactly."
+    "Student-t tails are approximated: ν and each scale are held at one estimate{}, so intervals are "
+    "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
+    "sample them exactly."
 )
 _HELD_STRENGTHS = (
     "Where the sources are strong is held at one estimate from all the data, so left-out data look "
@@ -60,7 +60,8 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
     outcome = Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, facts=facts)
     if density.tails:
-        outcome.add_caveat(_HELD_TAILS)
+        of_sites = any(isinstance(tails, BlockScales) for tails in density.tails)
+        outcome.add_caveat(_HELD_TAILS.format(" (a site's stands for its average)" * of_sites))
     if density.blended:
         outcome.add_caveat(_HELD_STRENGTHS)
     return outcome

@@ -99,6 +99,7 @@ def test_a_data_set_gains_a_factor_of_its_own(tmp_path):
     assert "the data set poor" in before["finding"]
 
 
+@pytest.mark.validation
 def test_a_layer_gains_a_noise_of_its_own():
     low, high = plain.scattered(60).table, plain.scattered(240, 1).table
     points = bg.Points(
@@ -131,6 +132,7 @@ def test_stated_errors_that_are_wrong_are_left_aside():
     assert check_of(after.fit("map", seed=0), "noise and offsets")["status"] == "passed"
 
 
+@pytest.mark.validation
 def test_a_noise_that_may_be_field_gains_a_remainder():
     strong, fine = (
         bg.SphericalHarmonics("a", degree=3, rms=3000),
@@ -140,6 +142,15 @@ def test_a_noise_that_may_be_field_gains_a_remainder():
     assert_mended(bg.Model(data, [strong]), "noise and offsets", "a.remainder=true", method="map")
 
 
+def test_rates_of_one_epoch_are_not_told_to_change():
+    data, coarse = (
+        bg.datasets.observatory_rates(2010).select(cap=(50, 12, 18)),
+        bg.CapHarmonics("sv", k_max=2),
+    )
+    model = bg.Model(data, [coarse], noise=bg.Noise(factor=0))
+    assert_mended(model, "noise and offsets", "sv.remainder=true", method="map")
+
+
 def test_a_kernel_that_is_held_too_deep_is_let_up():
     data = plain.simulated(plain.scattered(80), [bg.InternalKernel("a", radius=5000, rms=300)], 3)
     deep = bg.InternalKernel("a", radius=bg.Prior("Uniform", lower=2000, upper=3500))
@@ -147,6 +158,7 @@ def test_a_kernel_that_is_held_too_deep_is_let_up():
     assert_mended(model, "noise and offsets", "a.radius=none", method="map")
 
 
+@pytest.mark.validation
 def test_a_pattern_in_space_gains_a_correlated_remainder():
     missed = bg.SphericalHarmonics("b", degree=7, min_degree=5, rms=15)
     data = plain.simulated(plain.scattered(300), [FIELD, missed], 5)
@@ -160,6 +172,7 @@ def test_a_pattern_in_many_data_gains_a_finer_basis():
     assert_mended(bg.Model(data, [FREE], noise=around(8)), "patterns", "a.degree=5", method="map")
 
 
+@pytest.mark.validation
 def test_a_pattern_beside_one_kernel_gains_a_shallow_one():
     deep = bg.InternalKernel("a", radius=1300, rms=3000)
     data = plain.simulated(
@@ -183,6 +196,7 @@ def test_a_constant_source_is_let_change():
     )
 
 
+@pytest.mark.validation
 def test_splines_gain_closer_knots():
     data = changing(plain.revisited(plain.scattered(30), np.arange(2000, 2010, 0.4)), 4)
     source = bg.SphericalHarmonics("a", degree=3, time=bg.Splines(count=5))
@@ -240,6 +254,7 @@ def test_readings_along_a_track_are_sent_for_an_index():
     assert "--index" in before["remedy"] and after["status"] == "passed"
 
 
+@pytest.mark.validation
 def test_a_basis_without_skill_gains_smaller_scales():
     data = plain.simulated(
         plain.scattered(150), [bg.SphericalHarmonics("a", degree=7, min_degree=6, rms=50)], 1
@@ -248,6 +263,7 @@ def test_a_basis_without_skill_gains_smaller_scales():
     assert_mended(model, "skill", "a.remainder.correlated=true", method="map")
 
 
+@pytest.mark.validation
 def test_short_chains_gain_draws():
     model = bg.Model(plain.simulated(plain.scattered(60), [FIELD], 5), [FIELD], noise=around(10, 2))
     assert_mended(model, "convergence", "--draws 1000", method="nuts", draws=15, tune=50)
@@ -271,6 +287,7 @@ def test_too_few_sites_are_told_how_many_to_add():
     assert intervals(12 + 2 * int(few["remedy"].split()[2]))["status"] == "passed"
 
 
+@pytest.mark.validation
 def test_lost_signs_are_named():
     points, igrf = plain.in_cap(40, (47, 5, 1), year=1991.0), bg.datasets.igrf()
     known, errors = igrf.evaluate(points), np.random.default_rng(0).normal(0, 20, (3, 40))

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
-from bayesgeo.inference.diagnostics import smooth_weights
 from bayesgeo.report.page import sections
 from bayesgeo.results.validate import cross_validation
 from bayesgeo.results.verdict.patterns import halved_cells
@@ -84,30 +83,6 @@ def test_intervals_that_hold_on_average_but_not_where_users_look(where):
     table[list("XYZ")] += rng.normal(size=(count, 3)) * np.where(is_poor, 7.5, 4.4)[:, None]
     check = checks_of(bg.Data(table), [source], 5).loc["intervals"]
     assert check["status"] == "failed" and where in check["finding"] and check["figure"] > 0.86
-
-
-def test_a_site_with_bad_weights_is_refitted_or_leaves_it_undecided(monkeypatch):
-    def smoothed(*arguments):
-        weights, shape = smooth_weights(*arguments)
-        return weights, np.where(np.arange(len(shape)) % 20 == 0, 0.9, shape)
-
-    def intervals():
-        model = bg.Model(plain.simulated(SITES, [FIELD], 5), [FIELD], noise=around(5))
-        fit = model.fit("importance", seed=0, progress=False)
-        return fit.idata, fit.calibration().checks.set_index("check").loc["intervals"]
-
-    monkeypatch.setattr(cross_validation, "smooth_weights", smoothed)
-    tree, check = intervals()
-    by_weights, refitted = tree["bayesgeo_loo"], tree["bayesgeo_loo_for_verdict"]
-    assert check["status"] == "passed" and np.flatnonzero(refitted["refitted"]).tolist() == [
-        0,
-        20,
-        40,
-    ]
-    # Three sites of 60 move the noise by a few percent.
-    np.testing.assert_allclose(refitted["z"], by_weights["z"], rtol=0.1, atol=0.02)
-    monkeypatch.setattr(cross_validation, "_without", lambda *_: "it did not converge")
-    assert intervals()[1]["status"] == "undecided"
 
 
 def test_a_large_fit_is_checked_on_a_sample(monkeypatch):

@@ -158,13 +158,18 @@ def test_a_term_that_no_solver_can_take_is_refused():
         bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])
 
 
+QUICK = ("CapHarmonics", "InducedCrust", "DrapedLayer", "SiteOffsets", "RingCurrent", *CONTRIBUTED)
+
+
 def label(value):
     return value if isinstance(value, str) else type(value).__name__
 
 
 def rows():
-    """Every source on splines or constant; as a process, one in the quick tests and all in the long."""
-    yield from ((family, bg.Splines(count=4, timescale=3)) for family in (*TABLE, *CONTRIBUTED))
+    """Every source on splines or constant, and as a process. A report is slow, so most are long checks."""
+    for family in (*TABLE, *CONTRIBUTED):
+        marks = () if family in QUICK else pytest.mark.validation
+        yield pytest.param(family, bg.Splines(count=4, timescale=3), marks=marks)
     for family in (family for family, cells in TABLE.items() if cells["process"] == "yes"):
         marks = () if family == "InternalKernel" else pytest.mark.validation
         yield pytest.param(family, bg.Process(timescale=6, slope=1), marks=marks)

@@ -46,7 +46,8 @@ def test_a_default_kernel_reaches_the_sources_of_a_small_survey():
     too_deep = bg.InternalKernel("crust", radius=bg.Prior("Uniform", lower=1221.5, upper=6370.2))
     assert "noise and offsets" in failed(bg.Model(data, [too_deep], mean=igrf).fit("map", seed=1))
     fit = bg.Model(data, [bg.InternalKernel("crust")], mean=igrf).fit("map", seed=1)
-    assert not failed(fit)
+    # One kernel is alike everywhere, and this survey is not.
+    assert failed(fit) == {"intervals"} and "where the field is roughest" in repr(fit.calibration())
     shallow = bg.Prior("Uniform", lower=6365, upper=6375)
     by_hand = bg.InternalKernel("crust", radius=shallow, rms_radius=6375.7)
     placed, points = bg.Model(data, [by_hand], mean=igrf).fit("map", seed=1), data.table.copy()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,6 @@ _FEWEST_DRAWS = 100
 _REFIT_DRAWS = 200
 _STORED, _FOR_VERDICT = "bayesgeo_loo", "bayesgeo_loo_for_verdict"
 _REFITS_FOR_VERDICT, _FAR_OUT = 3, 3.0  # fits; sd
-_LARGEST_BATCH = 0.15  # of the groups, that one of those fits leaves out
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
 _MOST_DATA, _SAMPLED_DATA, _FEWEST_SAMPLED_GROUPS = 200_000, 9000, 300
 _DRAWS_IF_SAMPLED = 50
@@ -234,15 +232,9 @@ def refit(posterior: Posterior, result: xr.Dataset, batches: Sequence[Array]) ->
 
 
 def _batches(result: xr.Dataset) -> list[Array]:
-    """The unreliable groups. One fit serves them all, but for the worst of those that lie far out.
-
-    Without several such, the hyperparameters would differ from those without any one.
-    """
+    """Unreliable weights understate how far out a site lies. These are the worst that lie far out already."""
     bad, far_out = unreliable(result), result["member_of"][np.abs(result["z"]) > _FAR_OUT]
-    alone = bad[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT]
-    others = np.setdiff1d(bad, alone)
-    count = min(ceil(len(others) / (_LARGEST_BATCH * result.sizes["group"])), _REFITS_FOR_VERDICT)
-    return [*alone[:, None], *(others[k::count] for k in range(count))]
+    return list(bad[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT, None])
 
 
 def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
@@ -255,7 +247,8 @@ def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
         )
     elif (result := by_site(posterior, progress))["refitted"].any():
         result = leave_out(posterior, "site", progress)
-    if (batches := _batches(result)) and not posterior.is_of_larger_model:
+    can_refit = posterior.likelihood.is_cheap and not posterior.is_of_larger_model
+    if can_refit and (batches := _batches(result)):
         posterior.tree[_FOR_VERDICT] = result = refit(posterior, result, batches)
     return result
 

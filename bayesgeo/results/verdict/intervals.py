@@ -9,11 +9,10 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import binom
 
-from bayesgeo.errors import counted, listing
+from bayesgeo.errors import listing
 from bayesgeo.field.elements import unit_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.validate.cross_validation import unreliable
 from bayesgeo.results.verdict import remedies
 from bayesgeo.results.verdict.check import (
     FAILED,
@@ -243,6 +242,9 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
             )
             inferred = remedies.infer_the_noise(posterior, 1.0, subset.by is By.ELEMENT)
             of_subset = _for_a_subset(posterior, left_out, kinds, subset.by)
+            if subset.by is By.ROUGHNESS:  # no change of the noise follows the field's roughness
+                remedy = remedies.first_of(remedies.without_blocks(posterior), of_subset)
+                return outcome(FAILED, finding, remedy)
             return outcome(FAILED, finding, _for_narrow_bars(posterior, inferred, of_subset))
         if _has_gross_errors(z, member, held.independent):
             finding, remedy = _of_blunders(posterior, left_out, errors)
@@ -250,12 +252,4 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
     if held.groups < FEWEST_GROUPS or held.error > _MOST_ERROR:
         finding, remedy = _too_few(held, unit, len(z))
         return outcome(UNDECIDED, f"{finding}: {said}.", remedy)
-    if len(bad := unreliable(left_out)):
-        finding = (
-            f"For {counted(len(bad), unit[:-1])} ({listing(left_out['label'].to_numpy()[bad])}) the "
-            f"left-out errors may be understated: k̂ is above 0.7, and no refit replaced them. Else {said}."
-        )
-        return outcome(
-            UNDECIDED, finding, remedies.heavy_tails(posterior) or remedies.more_draws(posterior)
-        )
     return outcome(PASSED, f"Of {held.groups:,} {unit}, {said}, and no subset falls short.")

@@ -250,10 +250,9 @@ def a_mean(posterior: Posterior) -> str:
 def change_in_time(posterior: Posterior) -> str:
     problem = posterior.problem
     terms = {term.name: term for term in problem.terms}
-    first, last = problem.observations.years
     for source, time in _internal(posterior, "time"):
         term = terms[source.name]
-        if not term.time.varies and last > first:
+        if not term.time.varies and np.ptp(problem.observations.data.year) > 0:
             return with_changes(f"Let {source.name} change", [f"{source.name}.time=process"])
         if term.expansion and term.time.varies and (time == "auto" or isinstance(time, Splines)):
             changes = [f"{source.name}.time.count={2 * term.expansion.structure.count}"]

@@ -16,6 +16,7 @@ from bayesgeo.results.verdict import remedies
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.time.words import spans_time
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -33,7 +34,8 @@ _PRESSED = 0.05  # of a kernel's depth
 
 
 def _for_missing_field(posterior: Posterior) -> str:
-    ways = (remedies.change_in_time, remedies.a_remainder, remedies.smaller_scales)
+    ways = [remedies.change_in_time] * spans_time(posterior.problem.observations)
+    ways += [remedies.a_remainder, remedies.smaller_scales]
     return next(filter(None, (way(posterior) for way in ways)), "")
 
 
