@@ -56,6 +56,7 @@ def test_a_flag(cli, command, cause):
     assert "encountered" not in messages  # as NumPy warns
 
 
+@pytest.mark.validation
 def test_data_of_one_date_give_a_curve_over_the_years_that_are_offered(cli):
     bg.load_model("archaeo", bg.read(FILES["DATA"])).fit("map", seed=0).save("fit.nc")
     for wanted in (["--at", "47,2"], ["--dipole"]):

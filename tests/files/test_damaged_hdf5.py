@@ -63,6 +63,7 @@ def test_damage_is_named_at_once_by_every_reader(tmp_path):
     assert re.fullmatch(r"error: .* is damaged .*\n", done.stderr)
 
 
+@pytest.mark.validation
 def test_texts_of_every_length_are_sound(tmp_path):
     texts = ["GCOL\x01" + "x" * length for length in [*range(300), 4040, 4064, 4080, 3_000_000]]
     dataset = grid(title="GCOL").assign(texts=("text", np.array(texts, dtype=object)))

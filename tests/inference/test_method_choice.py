@@ -68,6 +68,7 @@ def test_a_point_estimate_fails_if_the_optimiser_stops_short(nu, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["format_4/global_in_time", "format_4/anomaly_survey"])
+@pytest.mark.validation
 def test_an_older_point_estimate_is_measured_too(name):
     check = convergence_of(bg.load(plain.TESTS / f"{name}.nc"))
     assert check["status"] == "passed" and "sd from the mode" in check["finding"]

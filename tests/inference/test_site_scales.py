@@ -32,6 +32,7 @@ def test_an_axis_that_no_datum_reads_does_not_count():
     assert beside == pytest.approx(alone)
 
 
+@pytest.mark.validation
 def test_a_lone_station_has_about_the_error_bar_that_sampling_gives():
     sites = plain.in_cap(25, (50, 10, 25)).table
     sites.loc[0, ["latitude", "longitude"]] = -14.0, -172.0

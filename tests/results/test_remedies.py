@@ -79,6 +79,7 @@ def test_stated_errors_gain_a_factor():
 
 
 @pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.validation
 def test_an_element_gains_errors_of_its_own(stated):
     table = with_noise(plain.scattered(200), [8, 4, 4])
     table = table.assign(X_sd=5, Y_sd=5, Z_sd=5) if stated else table
@@ -87,6 +88,7 @@ def test_an_element_gains_errors_of_its_own(stated):
     assert_mended(bg.Model(bg.Data(table), [FIELD], noise=noise), "intervals", key, method="map")
 
 
+@pytest.mark.validation
 def test_a_data_set_gains_a_factor_of_its_own(tmp_path):
     for seed, (name, count, sd) in enumerate((("good", 200, 5), ("poor", 50, 9))):
         table = plain.scattered(count, seed).table
@@ -119,6 +121,7 @@ def test_a_blunder_is_given_tails_and_its_size():
     assert any(f"or {size} nT" in before["finding"] for size in (120, 130, 140))
 
 
+@pytest.mark.validation
 def test_stated_errors_that_are_wrong_are_left_aside():
     kernel = bg.InternalKernel("a", radius=3000, rms=3000)
     table = with_noise(plain.scattered(60), 30, [kernel]).assign(X_sd=1, Y_sd=1, Z_sd=1)
@@ -142,6 +145,7 @@ def test_a_noise_that_may_be_field_gains_a_remainder():
     assert_mended(bg.Model(data, [strong]), "noise and offsets", "a.remainder=true", method="map")
 
 
+@pytest.mark.validation
 def test_rates_of_one_epoch_are_not_told_to_change():
     data, coarse = (
         bg.datasets.observatory_rates(2010).select(cap=(50, 12, 18)),
@@ -151,6 +155,7 @@ def test_rates_of_one_epoch_are_not_told_to_change():
     assert_mended(model, "noise and offsets", "sv.remainder=true", method="map")
 
 
+@pytest.mark.validation
 def test_a_kernel_that_is_held_too_deep_is_let_up():
     data = plain.simulated(plain.scattered(80), [bg.InternalKernel("a", radius=5000, rms=300)], 3)
     deep = bg.InternalKernel("a", radius=bg.Prior("Uniform", lower=2000, upper=3500))
@@ -166,6 +171,7 @@ def test_a_pattern_in_space_gains_a_correlated_remainder():
     assert_mended(model, "patterns", "a.remainder.correlated=true", method="map")
 
 
+@pytest.mark.validation
 def test_a_pattern_in_many_data_gains_a_finer_basis():
     missed = bg.SphericalHarmonics("b", degree=5, min_degree=4, rms=15)
     data = plain.simulated(plain.scattered(3000), [FIELD, missed], 5)
@@ -189,6 +195,7 @@ def changing(points, period):
     return bg.Data(table)
 
 
+@pytest.mark.validation
 def test_a_constant_source_is_let_change():
     data = changing(plain.revisited(plain.scattered(30), np.arange(2000.0, 2010)), 20)
     assert_mended(
@@ -206,6 +213,7 @@ def test_splines_gain_closer_knots():
 
 
 @pytest.mark.parametrize("drift", [None, 6], ids=["an offset", "a drift"])
+@pytest.mark.validation
 def test_errors_that_last_at_a_site(drift):
     points = plain.revisited(plain.scattered(30), np.arange(2000.0, 2010))
     source = bg.SphericalHarmonics("a", degree=2, rms=300, time=bg.Process(timescale=300, slope=0))
@@ -217,6 +225,7 @@ def test_errors_that_last_at_a_site(drift):
     assert_mended(model, "patterns", key, method="map")
 
 
+@pytest.mark.validation
 def test_a_satellites_data_share_errors():
     points = bg.Points(plain.scattered(300).table.assign(height_km=450.0))
     sources = [
@@ -228,6 +237,7 @@ def test_a_satellites_data_share_errors():
     assert_mended(model, "patterns", "mission_errors.type=shared-errors", method="map")
 
 
+@pytest.mark.validation
 def test_days_that_err_together_are_counted():
     year = np.repeat(np.linspace(2000, 2001, 20), 30) + np.tile(np.linspace(0, 0.01, 30), 20)
     source = bg.SphericalHarmonics("a", degree=2, rms=300, time=bg.Process(timescale=300, slope=0))
@@ -237,6 +247,7 @@ def test_days_that_err_together_are_counted():
     assert_mended(model, "patterns", "nearby.type=shared-nearby", method="map")
 
 
+@pytest.mark.validation
 def test_readings_along_a_track_are_sent_for_an_index():
     hours = pd.date_range("2018-05-01", periods=40, freq="h")
     index = pd.DataFrame({"time": hours, "Dst": np.random.default_rng(0).normal(0, 9, 40)})

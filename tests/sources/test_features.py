@@ -158,7 +158,7 @@ def test_a_term_that_no_solver_can_take_is_refused():
         bg.Model(plain.blank(bg.points(10, 20)), [bg.InternalKernel("core"), Stated("bare")])
 
 
-QUICK = ("CapHarmonics", "InducedCrust", "DrapedLayer", "SiteOffsets", "RingCurrent", *CONTRIBUTED)
+QUICK = ("CapHarmonics", "DrapedLayer", "SiteOffsets", *CONTRIBUTED)
 
 
 def label(value):
