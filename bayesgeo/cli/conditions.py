@@ -61,10 +61,6 @@ def _is_along_track(source: Table, data: Data) -> bool:
     return is_along_track(data)
 
 
-def _has_ground_alone(source: Table, data: Data) -> bool:
-    return not _has_orbit(source, data)
-
-
 def _has_series(source: Table, data: Data) -> bool:
     rows = _values_on_ground(source, data) & ~np.isnan(data.year)
     site_years = np.unique(np.c_[sites_of(data).number, np.floor(data.year)][rows], axis=0)
@@ -95,7 +91,6 @@ _CONDITIONS = {
     "orbit": _Condition(_has_orbit, "there are no field values in orbit"),
     "in_time": _Condition(_is_in_time, "the data are of one epoch"),
     "along_track": _Condition(_is_along_track, "no satellite's readings are given one by one"),
-    "ground_alone": _Condition(_has_ground_alone, "there are field values in orbit"),
     "in_series": _Condition(
         _has_series, "fewer than three sites have field values in five or more years"
     ),

@@ -55,7 +55,7 @@ def test_fits_share_their_sample_which_is_saved_and_can_be_refitted(data, low_li
     weighted = fit.loo()
     assert list(weighted["label"].values) == list(fixed.loo()["label"].values)
     assert "a random sample of the 600" in repr(fit.calibration())
-    refitted = cross_validation.refit(posterior_of(fit), weighted, [np.array([7])])
+    refitted = cross_validation.refit(posterior_of(fit), weighted, np.array([7]))
     # One site in 600 moves the strength by far less than its sd, which hardly moves a prediction.
     np.testing.assert_allclose(refitted["z"], weighted["z"], atol=0.01)
     assert list(np.flatnonzero(refitted["refitted"])) == [7]

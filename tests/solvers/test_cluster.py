@@ -91,7 +91,7 @@ def test_sweeps_and_refits_fan_out(cluster):
             model, "field.degree", [1, 2], method="importance", seed=1, refit=0
         )
         return table, refit(
-            posterior_of(fits["degree = 2"]), fits["degree = 2"].loo(), np.array([[0], [3]])
+            posterior_of(fits["degree = 2"]), fits["degree = 2"].loo(), np.array([0, 3])
         )
 
     expected = work()

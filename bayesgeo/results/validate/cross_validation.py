@@ -1,6 +1,5 @@
 """How well a fit predicts data that it has not seen."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -201,62 +200,68 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     return draws
 
 
-def _without(posterior: Posterior, groups: Groups, numbers: Array) -> dict[str, Array] | str:
-    """These groups' results under hyperparameters that never saw them, or why there are none."""
+def _refit_one(posterior: Posterior, groups: Groups, number: int) -> dict[str, Array] | str:
+    """One group's results from a fit that never saw it, or why there is no such fit."""
     try:
-        draws = _refitted_draws(posterior, groups, np.isin(groups.number, numbers))
+        draws = _refitted_draws(posterior, groups, groups.number == number)
     except InputError as reason:
         return str(reason)
-    work = LeaveOut(posterior, groups, draws, numbers, is_refit=True)
+    work = LeaveOut(posterior, groups, draws, np.array([number]), is_refit=True)
     density, error, tails = _evaluate(posterior, work, draws, False)
     return _average(work, np.full(density.shape, -np.log(len(draws))), density, error, tails)
 
 
-def refit(posterior: Posterior, result: xr.Dataset, batches: Sequence[Array]) -> xr.Dataset:
-    """Replace these groups' results by those of a fit without each batch, whose numbers rise."""
+def refit(posterior: Posterior, result: xr.Dataset, chosen: Array) -> xr.Dataset:
+    """Replace these groups' results by those of fits that never saw them."""
     result = result.copy(deep=True)
     labels = result["label"].to_numpy()
     member_of = result["member_of"].to_numpy()
     numbers = np.full(len(posterior.problem), len(labels))  # any data outside a sample go together
     numbers[result["datum"]] = member_of
-    log.info(f"Refitting without {listing(list(labels[np.concatenate(batches)]))}.")
-    refits = cluster.spread(partial(_without, posterior, Groups("group", numbers, labels)), batches)
-    for batch, outcome in zip(batches, refits, strict=True):
+    log.info(f"Refitting without {listing(list(labels[chosen]))}, one at a time.")
+    refits = cluster.spread(
+        partial(_refit_one, posterior, Groups("group", numbers, labels)), chosen
+    )
+    for number, outcome in zip(chosen, refits, strict=True):
         if isinstance(outcome, str):
-            log.info(f"There is no fit without {listing(list(labels[batch]))}: {outcome}")
+            log.info(f"There is no fit without {labels[number]}: {outcome}")
             continue
-        result["elpd"][batch], result["refitted"][batch] = outcome["elpd"], True
+        result["elpd"][number], result["refitted"][number] = outcome["elpd"][0], True
         for name in ("error", "pit", "z"):
-            result[name][np.isin(member_of, batch)] = outcome[name]
+            result[name][member_of == number] = outcome[name]
     return result
 
 
-def _batches(result: xr.Dataset) -> list[Array]:
+def _unreliable_and_far_out(result: xr.Dataset) -> Array:
     """Unreliable weights understate how far out a site lies. These are the worst that lie far out already."""
     bad, far_out = unreliable(result), result["member_of"][np.abs(result["z"]) > _FAR_OUT]
-    return list(bad[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT, None])
+    return bad[np.isin(bad, far_out)][:_REFITS_FOR_VERDICT]
+
+
+def _verdict_takes_fewer(posterior: Posterior) -> bool:
+    """Whether the verdict leaves out a sample where ``by_site`` leaves out every site."""
+    return not is_affordable(posterior) and len(posterior.problem) <= _MOST_DATA
 
 
 def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
     """The results for whole sites, or for a sample of them, whatever a user has asked for before."""
     if _FOR_VERDICT in posterior.tree.children:
         return posterior.tree[_FOR_VERDICT].to_dataset()
-    if not is_affordable(posterior) and len(posterior.problem) <= _MOST_DATA:
+    if _verdict_takes_fewer(posterior):
         posterior.tree[_FOR_VERDICT] = result = leave_out(
             posterior, "site", progress, is_sampled=True
         )
     elif (result := by_site(posterior, progress))["refitted"].any():
         result = leave_out(posterior, "site", progress)
     can_refit = posterior.likelihood.is_cheap and not posterior.is_of_larger_model
-    if can_refit and (batches := _batches(result)):
-        posterior.tree[_FOR_VERDICT] = result = refit(posterior, result, batches)
+    if can_refit and len(chosen := _unreliable_and_far_out(result)):
+        posterior.tree[_FOR_VERDICT] = result = refit(posterior, result, chosen)
     return result
 
 
 def for_tables(posterior: Posterior) -> xr.Dataset:
     """The verdict's results, unless those are of a smaller sample than ``by_site`` takes."""
-    is_whole = is_affordable(posterior) or len(posterior.problem) > _MOST_DATA
-    return for_verdict(posterior) if is_whole else by_site(posterior)
+    return by_site(posterior) if _verdict_takes_fewer(posterior) else for_verdict(posterior)
 
 
 def sample_note(result: xr.Dataset) -> str:
@@ -280,7 +285,7 @@ def cross_validate(posterior: Posterior, by: Any, most_refits: int) -> xr.Datase
         leave_out(posterior, by, True)
     chosen = unreliable(result)[: max(0, most_refits - int(result["refitted"].sum()))]
     if len(chosen) and not posterior.is_of_larger_model:
-        result = refit(posterior, result, list(chosen[:, None]))
+        result = refit(posterior, result, chosen)
         if whole_sites:
             posterior.tree[_STORED] = result
     if note := sample_note(result):

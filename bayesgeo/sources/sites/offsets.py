@@ -37,7 +37,7 @@ class SiteOffsets(Source):
     shared
         The rms length of a further part, in nT, that is smooth from site to site: a potential field with
         the same power in each degree up to 20. Dense stations cannot average it away, and cannot tell
-        it from the core's field either, so give a number. The preset ``global`` has 85.
+        it from the core's field either, so give a number.
     """
 
     _: KW_ONLY
