@@ -281,7 +281,6 @@ def test_short_chains_gain_draws():
 
 
 @pytest.mark.validation
-@pytest.mark.validation
 def test_divergences_gain_a_higher_acceptance():
     model = bg.Model(plain.simulated(plain.scattered(30), [FIELD], 5), [FREE], noise=around(10, 2))
     options = {"method": "nuts", "draws": 2000, "target_accept": 0.1}

@@ -8,7 +8,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.solvers.guarded import MOST_ROUNDING
 from bayesgeo.solvers.reading import FieldReading
@@ -60,33 +60,6 @@ def _disagree(misfits: _Misfits, count: int) -> bool:
     return not abs(misfits.predicted - misfits.solved) <= 0.02 * misfits.solved + 1 / count
 
 
-def _for_knots(posterior: Posterior, name: str) -> str:
-    """Knots follow the priors of the source and of the noise, so these must be near what was found."""
-    problem = posterior.problem
-    if floor := remedies.a_floor_under_the_noise(posterior):
-        return floor
-    names = [key for key in problem.scalars if problem.free[key].term == name]
-    changes = remedies.fixed_where_found(
-        posterior, [key for key in names if not key.endswith("radius")]
-    )
-    changes += remedies.noise_where_found(posterior)
-    return remedies.first_of(
-        remedies.with_changes("Choose its dates for the values found", changes)
-    )
-
-
-def _for_rounding(posterior: Posterior) -> str:
-    problem = posterior.problem
-    whole = [term.name for term in problem.kernels if term.space.spectrum]
-    is_global = problem.parts.domain.extent == np.inf and not problem.parts.mean
-    cut = remedies.with_changes(
-        "Cut the kernels off", [f"{name}.degree=20" for name in whole * is_global]
-    )
-    sd = 10 * np.sqrt(np.median(problem.noise_variances(posterior.typical)))
-    raised = remedies.with_changes("Take the data as less exact", [f"noise.sd={sd:.2g}"])
-    return remedies.a_mean(posterior) or cut or raised
-
-
 def _coarse_knots(posterior: Posterior) -> Check | None:
     """Knots are chosen at the middle of the priors, and the data may want a far rougher process."""
     problem, typical = posterior.problem, posterior.typical
@@ -99,7 +72,7 @@ def _coarse_knots(posterior: Posterior) -> Check | None:
                 f"out may add {error:.0%} to the posterior's variance. Multiply its error bars by "
                 f"{np.sqrt(1 + error):.2g}."
             )
-            remedy = _for_knots(posterior, variance.name)
+            remedy = remedy_for(posterior, Fault.COARSE_KNOTS, name=variance.name)
             return Check(NAME, FAILED if error > _MOST_KNOTS else UNDECIDED, error, finding, remedy)
     return None
 
@@ -118,11 +91,11 @@ def arithmetic(posterior: Posterior) -> Check:
     rounding = max(misfits.rounding for misfits in every)
     if _disagree(worst, len(posterior.problem)):
         finding = f"Rounding has spoilt this fit, and every result of it: {routes}."
-        return Check(NAME, FAILED, gap, finding, _for_rounding(posterior))
+        return Check(NAME, FAILED, gap, finding, remedy_for(posterior, Fault.ROUNDING))
     if posterior.problem.free and rounding > _NEAR_THE_LIMIT:
         finding = (
             f"Rounding moves the log-likelihood by up to {rounding:.2f}, so the fit may have been "
             "kept from the hyperparameters that the data want, and its error bars may be too wide."
         )
-        return Check(NAME, FAILED, rounding, finding, _for_rounding(posterior))
+        return Check(NAME, FAILED, rounding, finding, remedy_for(posterior, Fault.ROUNDING))
     return _coarse_knots(posterior) or Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")

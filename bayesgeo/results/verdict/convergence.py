@@ -1,6 +1,5 @@
 """Whether the draws describe the posterior well enough for the field's intervals."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +14,12 @@ from bayesgeo.inference.diagnostics import (
 )
 from bayesgeo.inference.findings import Kind
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.solvers.likelihood import Likelihood
-from bayesgeo.solvers.tail_scales import blended_scales
 
 NAME = "convergence"
 _SHARE_OF_DRAWS = 0.95  # a point estimate must lie nearer to the mode than this share of draws do
-_USUAL_DRAWS = 1000
 _MATTER = "The hyperparameters, and with them the width of every error bar, may be off by an unknown factor."
 
 
@@ -35,22 +32,6 @@ def _chains(posterior: Posterior) -> list[np.ndarray]:
     return []
 
 
-def _for_chains(posterior: Posterior) -> str:
-    if posterior.method == "trace":
-        return "Sample your own model for longer."
-    is_long = posterior.method == "nuts" and posterior.length >= _USUAL_DRAWS
-    if is_long and not (posterior.has_sampled_coefficients or blended_scales(posterior.problem)):
-        return "Fit again with --method gibbs"
-    return remedies.more_draws(posterior)
-
-
-def _for_divergences(posterior: Posterior) -> str:
-    if posterior.method == "trace":
-        return "Sample your own model with a higher target_accept."
-    used = json.loads(posterior.tree.attrs["options"])["target_accept"]
-    return f"Fit again with --target-accept {max(0.95, 1 - (1 - used) / 5):g}"
-
-
 def _of_chains(posterior: Posterior) -> Check:
     if not (chains := _chains(posterior)):
         return Check(NAME, PASSED, np.nan, "The chains of the coefficients converged.")
@@ -58,13 +39,13 @@ def _of_chains(posterior: Posterior) -> Check:
     scores = f"R-hat is up to {r_hats.max():.3f}, with at least {sizes.min():.0f} effective draws"
     if not (r_hats.max() <= USABLE_R_HAT and sizes.min() >= USABLE_ESS):
         finding = f"The chains have not converged: {scores}. {_MATTER}"
-        return Check(NAME, FAILED, r_hats.max(), finding, _for_chains(posterior))
+        return Check(NAME, FAILED, r_hats.max(), finding, remedy_for(posterior, Fault.UNCONVERGED))
     statistics, share = posterior.tree.children.get("sample_stats"), 0.0
     if statistics is not None and "diverging" in statistics:
         share = float(statistics["diverging"].to_numpy().mean())
     if share > USABLE_DIVERGENCES:
         finding = f"{share:.1%} of the sampler's transitions diverged. {_MATTER}"
-        return Check(NAME, FAILED, share, finding, _for_divergences(posterior))
+        return Check(NAME, FAILED, share, finding, remedy_for(posterior, Fault.DIVERGENT))
     finding = f"The chains converged: {scores}."
     if posterior.findings(Kind.ROUGH):
         finding = (
@@ -105,11 +86,7 @@ def _of_point_estimate(posterior: Posterior) -> Check:
             f"The optimiser stopped {distance:.3g} sd or more from the mode, further than the posterior's "
             f"draws lie ({limit:.2g} sd). {_MATTER}"
         )
-        is_blended = blended_scales(replace(posterior.problem, fixed_at={}))
-        remedy = (
-            f"Sampling needs no mode: fit again with --method {'nuts' if is_blended else 'gibbs'}"
-        )
-        return Check(NAME, FAILED, distance, finding, remedy)
+        return Check(NAME, FAILED, distance, finding, remedy_for(posterior, Fault.OFF_THE_MODE))
     finding = (
         f"This is a point estimate ({posterior.method}), {distance:.1f} sd from the mode: its error bars "
         "leave out the hyperparameters' uncertainty."

@@ -13,7 +13,7 @@ from bayesgeo.errors import listing
 from bayesgeo.field.elements import unit_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import (
     FAILED,
     FEWEST_GROUPS,
@@ -36,6 +36,13 @@ _FEWEST_VALUES = round(_LEVEL * (1 - _LEVEL) / _MOST_ERROR**2)
 _FEWEST_TO_FAIL = 5
 _MOST_CORRELATED = 600
 _LIMIT = float(ndtri((1 + _LEVEL) / 2))
+_FAULTS = {
+    By.DATASET: Fault.NARROW_FOR_DATASET,
+    By.HEIGHT: Fault.NARROW_FOR_PLACE,
+    By.ISOLATION: Fault.NARROW_FOR_PLACE,
+    By.DATE: Fault.NARROW_FOR_DATE,
+    By.ROUGHNESS: Fault.NARROW_WHERE_ROUGH,
+}
 
 
 class _Held(NamedTuple):
@@ -145,36 +152,14 @@ class _Errors:
         )
 
 
-def _for_a_subset(posterior: Posterior, left_out: xr.Dataset, kinds: Array, by: By) -> str:
-    of_layers = ""
-    if remedies.has_layers(posterior):
-        of_layers = remedies.split_the_noise(posterior, "by_height", "by_dataset")
-    of_elements = remedies.split_the_noise(posterior, "by_element", "factor_by_element")
-    # The split that parts the errors' sizes more comes first.
+def _fault_of(subset: Subset, left_out: xr.Dataset, kinds: Array) -> Fault:
+    """An element in a layer may need errors of its own for either: whichever parts the sizes more."""
+    if subset.by is not By.ELEMENT:
+        return _FAULTS[subset.by]
     squares = pd.Series(np.minimum(left_out["z"].to_numpy() ** 2, 9))
     keys = left_out["element"].to_numpy(), np.char.partition(kinds, " ")[:, 2]
     by_element, by_layer = (squares.groupby(key).transform("mean").var() for key in keys)
-    ways = {
-        By.ELEMENT: [of_elements, of_layers]
-        if by_element >= by_layer
-        else [of_layers, of_elements],
-        By.DATASET: [of_layers, remedies.split_the_noise(posterior, "", "by_dataset")],
-        By.HEIGHT: [remedies.a_remainder(posterior)],
-        By.DATE: [remedies.change_in_time(posterior)],
-        By.ISOLATION: [remedies.a_remainder(posterior)],
-        By.ROUGHNESS: [remedies.stronger_in_patches(posterior)],
-    }
-    return next(filter(None, ways[by]), "")
-
-
-def _for_narrow_bars(posterior: Posterior, inferred: str, of_subset: str = "") -> str:
-    return remedies.first_of(
-        remedies.without_blocks(posterior),
-        inferred,
-        of_subset,
-        remedies.heavy_tails(posterior),
-        remedies.a_remainder(posterior),
-    )
+    return Fault.NARROW_FOR_ELEMENT if by_element >= by_layer else Fault.NARROW_FOR_LAYER
 
 
 def _of_blunders(posterior: Posterior, left_out: xr.Dataset, errors: _Errors) -> tuple[str, str]:
@@ -186,9 +171,7 @@ def _of_blunders(posterior: Posterior, left_out: xr.Dataset, errors: _Errors) ->
         f"Some data lie far outside their error bars, by up to {errors.z.max():.0f} sd or {size}, at "
         f"{sites}. They pull the field near them by up to as much"
     )
-    return finding, remedies.heavy_tails(
-        posterior
-    ) or f"Correct the data of {sites}, or leave them out."
+    return finding, remedy_for(posterior, Fault.BLUNDERS, name=sites)
 
 
 def _too_few(held: _Held, unit: str, values: int) -> tuple[str, str]:
@@ -219,20 +202,12 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
         return Check(NAME, status, held.share, finding, remedy)
 
     if held.groups >= _FEWEST_TO_FAIL:
-        if held.is_below(_LEAST_HELD, _CHANCE):
-            finding = (
-                f"The error bars of all predictions are too narrow: {said}. {errors.matter(every)}"
-            )
-            inferred = remedies.infer_the_noise(posterior, errors.factor())
-            return outcome(FAILED, finding, _for_narrow_bars(posterior, inferred))
-        if held.is_above(_MOST_HELD, _CHANCE) and not _is_at_floor(posterior):
-            finding = (
-                f"The error bars of all predictions are too wide: {said}. {errors.matter(every)}"
-            )
-            inferred = remedies.infer_the_noise(posterior, errors.factor())
-            return outcome(
-                FAILED, finding, remedies.first_of(inferred, remedies.heavy_tails(posterior))
-            )
+        is_narrow = held.is_below(_LEAST_HELD, _CHANCE)
+        if is_narrow or (held.is_above(_MOST_HELD, _CHANCE) and not _is_at_floor(posterior)):
+            fault, way = (Fault.NARROW, "narrow") if is_narrow else (Fault.WIDE, "wide")
+            finding = f"The error bars of all predictions are too {way}: {said}."
+            remedy = remedy_for(posterior, fault, factor=errors.factor())
+            return outcome(FAILED, f"{finding} {errors.matter(every)}", remedy)
         subsets = subsets_of(posterior.problem, left_out, kinds)
         if worst := _worst_subset(z, member, subsets, correlations):
             subset, share = worst[0], worst[1].share
@@ -240,12 +215,9 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
                 f"The error bars of {subset.name} are too narrow: they hold {share:.0%}. "
                 f"{errors.matter(subset.rows)} In all, {said}."
             )
-            inferred = remedies.infer_the_noise(posterior, 1.0, subset.by is By.ELEMENT)
-            of_subset = _for_a_subset(posterior, left_out, kinds, subset.by)
-            if subset.by is By.ROUGHNESS:  # no change of the noise follows the field's roughness
-                remedy = remedies.first_of(remedies.without_blocks(posterior), of_subset)
-                return outcome(FAILED, finding, remedy)
-            return outcome(FAILED, finding, _for_narrow_bars(posterior, inferred, of_subset))
+            return outcome(
+                FAILED, finding, remedy_for(posterior, _fault_of(subset, left_out, kinds))
+            )
         if _has_gross_errors(z, member, held.independent):
             finding, remedy = _of_blunders(posterior, left_out, errors)
             return outcome(FAILED, f"{finding}, though {said}.", remedy)

@@ -19,7 +19,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
@@ -150,18 +150,13 @@ def _reach(problem: Problem, worst: _Inflation) -> tuple[float, float | None]:
     return float(2 * np.sqrt(variances[:3].sum())), years
 
 
-def _remedy(posterior: Posterior, worst: _Inflation, is_at_sites: bool) -> str:
-    changing, shared = (
-        remedies.change_in_time(posterior),
-        remedies.errors_shared_in_orbit(posterior),
-    )
-    nearby = remedies.errors_shared_nearby(posterior, *_reach(posterior.problem, worst))
-    if worst.where == "space":
-        return remedies.first_of(remedies.smaller_scales(posterior), shared, nearby)
-    lasting = remedies.errors_that_last(posterior) if is_at_sites else ""
-    if worst.what == _AT_ONE_SITE and posterior.problem.parts.varies:
-        return remedies.first_of(lasting, changing, nearby)
-    return remedies.first_of(remedies.an_index(posterior), changing, lasting, shared, nearby)
+def _fault(problem: Problem, pattern: _Inflation, beyond: list[_Inflation]) -> Fault:
+    if pattern.where == "space":
+        return Fault.PATTERN_IN_SPACE
+    if pattern.what == _AT_ONE_SITE and problem.parts.varies:
+        return Fault.PATTERN_AT_SITES
+    is_at_sites = any(each.what == _AT_ONE_SITE for each in beyond)
+    return Fault.PATTERN_IN_TIME_AND_AT_SITES if is_at_sites else Fault.PATTERN_IN_TIME
 
 
 def _matter(problem: Problem, typical: Settings, pattern: _Inflation, factor: float) -> str:
@@ -197,11 +192,11 @@ def patterns(posterior: Posterior, residuals: Residuals) -> Check:
     if len(rows) < len(problem):
         figure += f", in a sample of {len(rows):,} data"
     if beyond:
-        is_at_sites = any(each.what == _AT_ONE_SITE for each in beyond)
         pattern = _own_scale(worst, beyond)
         matter = _matter(problem, typical, pattern, worst.factor)
         finding = f"There is a pattern in {worst.where}: {figure}. {matter}"
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
-        return Check(NAME, status, worst.factor, finding, _remedy(posterior, pattern, is_at_sites))
+        fault, reach = _fault(problem, pattern, beyond), _reach(problem, pattern)
+        return Check(NAME, status, worst.factor, finding, remedy_for(posterior, fault, reach=reach))
     finding = f"No pattern is both large and beyond chance. At the clearest, {figure}."
     return Check(NAME, PASSED, worst.factor, finding)

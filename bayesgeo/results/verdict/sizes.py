@@ -12,11 +12,10 @@ from bayesgeo.field.layers import ORBIT, layers_of
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.time.words import spans_time
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -31,12 +30,6 @@ _MOST_BETWEEN_AXES = 4.0  # of the noise along one horizontal axis, over that al
 _OTHER_AXIS = {"X": "YD", "H": "YD", "Y": "XH", "D": "XH"}
 _FEWEST_SLIPS = 3
 _PRESSED = 0.05  # of a kernel's depth
-
-
-def _for_missing_field(posterior: Posterior) -> str:
-    ways = [remedies.change_in_time] * spans_time(posterior.problem.observations)
-    ways += [remedies.a_remainder, remedies.smaller_scales]
-    return next(filter(None, (way(posterior) for way in ways)), "")
 
 
 def _unresolved(size: float, problem: Problem) -> str:
@@ -73,16 +66,13 @@ def _against_priors(posterior: Posterior, shifts: pd.Series) -> Iterator[Check]:
             and value > _LARGEST_OFFSETS[problem.observations.lowest_derivative]
         ):
             finding = f"The offsets are far larger than any crust's: {said}. {matter}"
-            yield Check(
-                NAME, FAILED, value, finding, remedies.first_of(_for_missing_field(posterior))
-            )
+            yield Check(NAME, FAILED, value, finding, remedy_for(posterior, Fault.HUGE_OFFSETS))
         elif excess > _MOST_SHIFT:
             finding = (
                 f"The errors are larger than their prior allows: {said}, {excess:.1f} sd from it."
             )
             finding += f" {matter}"
-            wider = remedies.a_wider_prior(posterior, slot)
-            remedy = remedies.first_of(_for_missing_field(posterior), wider)
+            remedy = remedy_for(posterior, Fault.BEYOND_THE_PRIOR, name=slot.full_name)
             yield Check(NAME, FAILED, value, finding, remedy)
 
 
@@ -107,9 +97,7 @@ def _held_too_deep(posterior: Posterior) -> Iterator[Check]:
                 f"{slot.full_name} is {radius:.1f} km, at the top of its prior, so the noise may hold "
                 f"smaller scales. {_unresolved(_noise_size(posterior), problem)}"
             )
-            remedy = remedies.with_changes(
-                "Let it reach up to the data", [f"{slot.full_name}=none"]
-            )
+            remedy = remedy_for(posterior, Fault.HELD_TOO_DEEP, name=slot.full_name)
             yield Check(NAME, FAILED, radius, finding, remedy)
 
 
@@ -168,8 +156,7 @@ def _upward_ratio(problem: Problem, errors: Array, rows: Array) -> tuple[float, 
 def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[Check]:
     """With no stated error to object, an inferred noise takes in whatever field is not resolved."""
     problem, noise = posterior.problem, posterior.problem.noise
-    remedy = remedies.a_remainder(posterior) or remedies.smaller_scales(posterior)
-    remedy = remedy or "State the errors, in columns such as X_sd."
+    remedy = remedy_for(posterior, Fault.NOISE_LIKE_A_FIELD)
     layer = layers_of(problem.observations.data.positions)[problem.observations.record]
     for number, (name, level) in enumerate(noise.levels.items()):
         rows = (noise.level == number) & ~noise.has_stated
@@ -213,9 +200,7 @@ def sizes(
             f" That is {significant(misfit * _noise_size(posterior))} {unit}, so multiply the error bars "
             f"near the data by {misfit:.2g}."
         )
-        remedy = remedies.first_of(
-            remedies.infer_the_noise(posterior, misfit), remedies.heavy_tails(posterior)
-        )
+        remedy = remedy_for(posterior, Fault.MISFIT, factor=misfit)
         return Check(NAME, FAILED, misfit, finding, remedy)
     if failed := next(chain(_against_priors(posterior, shifts), _held_too_deep(posterior)), None):
         return failed
@@ -223,7 +208,7 @@ def sizes(
     if is_inferred and ratio > _DOUBTFUL_RATIO:
         finding = f"The inferred errors are {ratio:.3g} times those that the data state."
         finding += f" {_unresolved(_noise_size(posterior), problem)}"
-        remedy = _for_missing_field(posterior) or remedies.without_stated_errors(posterior)
+        remedy = remedy_for(posterior, Fault.BEYOND_THE_STATED)
         return Check(NAME, FAILED if ratio > _MOST_RATIO else UNDECIDED, ratio, finding, remedy)
     if uneven := next(_one_axis_stands_out(posterior), None):
         return uneven

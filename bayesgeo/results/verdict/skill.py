@@ -7,7 +7,7 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, unit_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.verdict import remedies
+from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import (
     FAILED,
     FEWEST_GROUPS,
@@ -61,7 +61,7 @@ def _in_words(gain: float, error: float) -> str:
 
 
 def _remedy(posterior: Posterior) -> str:
-    remedy = remedies.smaller_scales(posterior) or "Add sites between these."
+    remedy = remedy_for(posterior, Fault.NO_SKILL)
     if posterior.problem.parts.mean is None:
         return remedy
     return f"The mean alone is as good as these data can show. To look for more: {remedy}"

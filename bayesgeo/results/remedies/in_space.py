@@ -1,0 +1,87 @@
+"""Remedies that give the field smaller scales."""
+
+from math import ceil
+
+import numpy as np
+
+from bayesgeo.field.blocks import block_facts
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.remedies.wording import about, internal_sources, new_name, with_changes
+from bayesgeo.sources.kernel.remainder import MOST_CORRELATED, Remainder
+from bayesgeo.sources.source import Source
+
+_FINER = 1.5
+_MOST_FUNCTIONS = 2500  # of a basis, in all its blocks; a fit then takes minutes
+
+
+def _is_cut(source: Source) -> bool:
+    return getattr(source, "degree", 1) is not None or getattr(source, "time", None) is not None
+
+
+def a_remainder(posterior: Posterior) -> str:
+    for source, remainder in internal_sources(posterior, "remainder"):
+        if not remainder and _is_cut(source):
+            purpose = f"Count the scales that {source.name} leaves out"
+            return with_changes(purpose, [f"{source.name}.remainder=true"])
+        break
+    return ""
+
+
+def a_correlated_remainder(posterior: Posterior) -> str:
+    problem = posterior.problem
+    if problem.parts.remainders or problem.kernels or len(problem) > 1.5 * MOST_CORRELATED:
+        return ""
+    for source, _ in internal_sources(posterior, "remainder"):
+        takes = source.__dataclass_fields__["remainder"].metadata.get("table")
+        purpose = f"Fit the small scales that {source.name} leaves out"
+        changes = [f"{source.name}.remainder.correlated=true"]
+        return with_changes(purpose, changes) if takes is Remainder else ""
+    return ""
+
+
+def a_finer_basis(posterior: Posterior) -> str:
+    terms = {term.name: term for term in posterior.problem.terms}
+    for source, _ in internal_sources(posterior, "name"):
+        term = terms[source.name]
+        sizes = {
+            key: getattr(source, key, None)
+            for key in ("degree", "k_max", "m_max", "roots", "count")
+        }
+        if hasattr(source, "degree") and _is_cut(source):
+            sizes["degree"] = term.space.degree
+        blocks = term.expansion.structure.width if term.expansion else 1
+        if blocks * len(getattr(term.space, "labels", ())) * _FINER**2 <= 2 * _MOST_FUNCTIONS:
+            changes = [f"{source.name}.{key}={ceil(_FINER * n)}" for key, n in sizes.items() if n]
+            if changes:
+                return with_changes(f"Give {source.name} finer scales", changes)
+    return ""
+
+
+def a_shallow_kernel(posterior: Posterior) -> str:
+    """Beside one whole kernel, whose radius the large scales have set."""
+    problem = posterior.problem
+    if len([term for term in problem.parts.internal if not term.expansion]) != 1:
+        return ""
+    if problem.parts.remainders or not problem.parts.domain.has_stations:
+        return ""
+    name = new_name(posterior, "shallow")
+    rms = np.sqrt(3 * np.median(problem.noise_variances(posterior.typical)))
+    changes = [f"{name}.type=internal-kernel", f"{name}.rms={about(rms, 1.5)}"]
+    return with_changes("Add a source of small scales", changes)
+
+
+def without_blocks(posterior: Posterior) -> str:
+    if not block_facts(posterior.problem.observations.data):
+        return ""
+    return "The blocks' means are no field at any one place. Leave out --block, and fit a part by --region."
+
+
+def stronger_in_patches(posterior: Posterior) -> str:
+    for source, nu in internal_sources(posterior, "nu"):
+        changes = [f"{source.name}.nu=3"] * (nu is None)
+        return with_changes(f"Let {source.name} be stronger in some places", changes)
+    return ""
+
+
+def a_free_radius(_: Posterior, name: str) -> str:
+    return with_changes("Let it reach up to the data", [f"{name}=none"])

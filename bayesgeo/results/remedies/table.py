@@ -1,0 +1,121 @@
+"""The remedies for each fault, in the order in which they are tried."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+
+from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.remedies import in_space, in_time, of_method, of_noise, of_shared_errors
+
+Remedy = Callable[[Posterior], str] | str
+NONE_KNOWN = "No setting is known to mend this."
+
+
+class Fault(Enum):
+    UNCONVERGED = auto()
+    DIVERGENT = auto()
+    OFF_THE_MODE = auto()
+    ROUNDING = auto()
+    COARSE_KNOTS = auto()
+    # Intervals are wrong for all the data, or too narrow for some.
+    NARROW = auto()
+    WIDE = auto()
+    NARROW_FOR_ELEMENT = auto()
+    NARROW_FOR_LAYER = auto()
+    NARROW_FOR_DATASET = auto()
+    NARROW_FOR_PLACE = auto()
+    NARROW_FOR_DATE = auto()
+    NARROW_WHERE_ROUGH = auto()
+    BLUNDERS = auto()
+    NO_SKILL = auto()
+    # The noise or the offsets are implausible.
+    MISFIT = auto()
+    HUGE_OFFSETS = auto()
+    BEYOND_THE_PRIOR = auto()
+    BEYOND_THE_STATED = auto()
+    HELD_TOO_DEEP = auto()
+    NOISE_LIKE_A_FIELD = auto()
+    # Residuals go together: in space; from visit to visit; in time; or in both of the last two ways.
+    PATTERN_IN_SPACE = auto()
+    PATTERN_AT_SITES = auto()
+    PATTERN_IN_TIME = auto()
+    PATTERN_IN_TIME_AND_AT_SITES = auto()
+
+
+def _table(
+    factor: float, name: str, reach: tuple[float, float | None]
+) -> dict[Fault, tuple[Remedy, ...]]:
+    infer = partial(of_noise.infer_the_noise, factor=factor)
+    infer_each = partial(of_noise.infer_the_noise, factor=factor, by_element=True)
+    nearby = partial(of_shared_errors.errors_shared_nearby, distance_km=reach[0], years=reach[1])
+    lasting, in_orbit = of_shared_errors.errors_that_last, of_shared_errors.errors_shared_in_orbit
+    unblocked, remainder, tails = (
+        in_space.without_blocks,
+        in_space.a_remainder,
+        of_noise.heavy_tails,
+    )
+    changing = in_time.change_in_time
+    smaller = (
+        unblocked,
+        in_space.a_correlated_remainder,
+        in_space.a_finer_basis,
+        in_space.a_shallow_kernel,
+    )
+    missing_field = in_time.change_over_years, remainder, *smaller
+
+    def for_narrow(first: Remedy, *then: Remedy) -> tuple[Remedy, ...]:
+        return unblocked, first, *then, tails, remainder
+
+    return {
+        Fault.UNCONVERGED: (of_method.longer_chains,),
+        Fault.DIVERGENT: (of_method.shorter_steps,),
+        Fault.OFF_THE_MODE: (of_method.sampling,),
+        Fault.ROUNDING: (of_method.a_mean, of_method.kernels_cut_off, of_method.more_noise),
+        Fault.COARSE_KNOTS: (
+            of_method.a_floor_under_the_noise,
+            partial(of_method.knots_for_what_was_found, source=name),
+        ),
+        Fault.NARROW: for_narrow(infer),
+        Fault.WIDE: (infer, tails),
+        Fault.NARROW_FOR_ELEMENT: for_narrow(infer_each, of_noise.by_element, of_noise.by_layer),
+        Fault.NARROW_FOR_LAYER: for_narrow(infer_each, of_noise.by_layer, of_noise.by_element),
+        Fault.NARROW_FOR_DATASET: for_narrow(infer, of_noise.by_layer, of_noise.by_dataset),
+        Fault.NARROW_FOR_PLACE: for_narrow(infer, remainder),
+        Fault.NARROW_FOR_DATE: for_narrow(infer, changing),
+        Fault.NARROW_WHERE_ROUGH: (unblocked, in_space.stronger_in_patches),
+        Fault.BLUNDERS: (tails, f"Correct the data of {name}, or leave them out."),
+        Fault.NO_SKILL: (*smaller, "Add sites between these."),
+        Fault.MISFIT: (infer, tails),
+        Fault.HUGE_OFFSETS: missing_field,
+        Fault.BEYOND_THE_PRIOR: (*missing_field, partial(of_noise.a_wider_prior, name=name)),
+        Fault.BEYOND_THE_STATED: (*missing_field, of_noise.without_stated_errors),
+        Fault.HELD_TOO_DEEP: (partial(in_space.a_free_radius, name=name),),
+        Fault.NOISE_LIKE_A_FIELD: (
+            remainder,
+            *smaller,
+            "State the errors, in columns such as X_sd.",
+        ),
+        Fault.PATTERN_IN_SPACE: (*smaller, in_orbit, nearby),
+        Fault.PATTERN_AT_SITES: (lasting, changing, nearby),
+        Fault.PATTERN_IN_TIME: (in_time.an_index, changing, in_orbit, nearby),
+        Fault.PATTERN_IN_TIME_AND_AT_SITES: (in_time.an_index, changing, lasting, in_orbit, nearby),
+    }
+
+
+def remedy_for(
+    posterior: Posterior,
+    fault: Fault,
+    *,
+    factor: float = 1.0,
+    name: str = "",
+    reach: tuple[float, float | None] = (0.0, None),
+) -> str:
+    """The first that this model lacks.
+
+    The errors seem off by ``factor``. ``name`` is of the source, parameter or sites at fault. A pattern has a
+    ``reach``, in km and in years.
+    """
+    for remedy in _table(factor, name, reach)[fault]:
+        if words := remedy if isinstance(remedy, str) else remedy(posterior):
+            return words
+    return NONE_KNOWN
