@@ -53,6 +53,12 @@ def _has_orbit(source: Table, data: Data) -> bool:
     return bool(np.any(in_orbit & has_any(data.table, OBSERVABLE)))
 
 
+def _has_virtual_observatories(source: Table, data: Data) -> bool:
+    in_orbit = (layers_of(data.positions) == ORBIT) & has_any(data.table, OBSERVABLE)
+    visits = np.unique(data.positions[in_orbit].round(), axis=0, return_counts=True)[1]
+    return bool(visits.sum() > 1.5 * len(visits))
+
+
 def _is_in_time(source: Table, data: Data) -> bool:
     return spans_time(Observations(data))
 
@@ -66,6 +72,10 @@ def _has_series(source: Table, data: Data) -> bool:
     site_years = np.unique(np.c_[sites_of(data).number, np.floor(data.year)][rows], axis=0)
     years_at_site = np.bincount(site_years[:, 0].astype(int))
     return bool(np.sum(years_at_site >= _FEWEST_YEARS) >= _FEWEST_SITES)
+
+
+def _has_stated_errors(source: Table, data: Data) -> bool:
+    return not np.isnan(Observations(data).stated).all()
 
 
 def _has_heights(source: Table, data: Data) -> bool:
@@ -89,11 +99,15 @@ _CONDITIONS = {
     "ground": _Condition(_has_ground, "there are no field values on the ground"),
     "revisited": _Condition(_is_revisited, "fewer than three sites have repeated field values"),
     "orbit": _Condition(_has_orbit, "there are no field values in orbit"),
+    "virtual": _Condition(
+        _has_virtual_observatories, "the values in orbit are not repeated at fixed places"
+    ),
     "in_time": _Condition(_is_in_time, "the data are of one epoch"),
     "along_track": _Condition(_is_along_track, "no satellite's readings are given one by one"),
     "in_series": _Condition(
         _has_series, "fewer than three sites have field values in five or more years"
     ),
+    "stated": _Condition(_has_stated_errors, "the data state no errors"),
     "between_heights": _Condition(_has_heights, "no data lie at its heights"),
     "uneven": _Condition(
         _is_uneven, "the survey's heights differ by less than its readings' spacing"
@@ -120,14 +134,15 @@ def is_needed(source: Table, data: Data) -> bool:
 
 
 def with_conditional_keys(table: Any, data: Data) -> Any:
-    """Apply, and remove, the tables of keys that hold on the condition which names them."""
+    """Apply, and remove, the tables of keys that are named by a condition, or by "not_" and one."""
     if not isinstance(table, dict):
         return table
-    for condition in _CONDITIONS:
-        if not isinstance(more := table.pop(condition, {}), dict):
-            raise InputError(f"{condition} must be a table of keys in braces, not {more!r}.")
-        if more and _CONDITIONS[condition].is_met(table, data):
-            table = table | more
+    for name, condition in _CONDITIONS.items():
+        for key, wanted in ((name, True), (f"not_{name}", False)):
+            if not isinstance(more := table.pop(key, {}), dict):
+                raise InputError(f"{key} must be a table of keys in braces, not {more!r}.")
+            if more and condition.is_met(table, data) == wanted:
+                table = table | with_conditional_keys(more, data)
     return table
 
 
@@ -150,5 +165,7 @@ def drop_unused_factors(noise: Any, data: Data) -> None:
     count = len(set(dataset_labels(observations, layers)[~np.isnan(observations.stated)]))
     if count < 2:
         del noise["by_dataset"]
+    if not count or observations.correlated:
+        noise.pop("factor_by_element", None)
     if not count and noise.pop("factor", None) is not None:
         log.info("Left out the noise's factor: the data state no errors.")

@@ -188,6 +188,19 @@ def test_a_pattern_beside_one_kernel_gains_a_shallow_one():
     assert_mended(model, "patterns", "shallow.type=internal-kernel", method="map")
 
 
+@pytest.mark.validation
+def test_a_rough_region_gains_larger_offsets():
+    points = plain.scattered(480)
+    sd = np.where(points.table["latitude"] > 50, 150, 10)[:, None] * [0.5, 0.5, 0.5**0.5]
+    model = bg.Model(
+        bg.Data(with_noise(points, sd, [bg.SphericalHarmonics("a", degree=1, rms=5)])),
+        [bg.SphericalHarmonics("a", degree=1, rms=5), bg.SiteOffsets("crust", nu=2)],
+        noise=1,
+    )
+    before, after = remedied(model, "intervals", "crust.sites_per_region=60", method="map")
+    assert "roughest" in before["finding"] and "roughest" not in after["finding"]
+
+
 def changing(points, period):
     table = with_noise(points, 3)
     dipole = plain.field_design(points, 1)[:, 0].reshape(-1, 3)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesgeo as bg
 from tests import plain
@@ -114,9 +115,12 @@ def test_the_presets_ionosphere_is_the_error_of_the_core_and_of_the_field_below(
     median = np.exp(ionosphere.alpha.arguments["mu"])
     fit = bg.Model(data, [FIXED_CORE, RING, replace(ionosphere, alpha=median)], noise=0.01).fit()
     assert "ionosphere" not in " ".join(fit.warnings)
-    # The data fix the sum of the two, so the core is as uncertain as the ionosphere: 1 nT a degree.
+    # The data fix the sum of the two, so the core is as uncertain as the ionosphere.
+    orders = [np.abs(np.arange(-n, n + 1)) for n in range(1, 10)]
+    expected = median * np.sqrt(sum(np.mean(ionosphere.order_ratio ** (2 * m)) for m in orders))
     table = fit.coefficients("core", degree=9).to_frame()
-    assert np.sqrt(np.sum((table["n"] + 1) * table["sd"] ** 2)) == pytest.approx(3, rel=0.05)
+    found = np.sqrt(np.sum((table["n"] + 1) * table["sd"] ** 2))
+    assert found == pytest.approx(expected, rel=0.05)
     below, above = (plain.scattered(30, seed=2, heights=(h, h + 1)) for h in (0, 450))
     with pytest.warns(bg.BayesgeoWarning, match="outside the heights of ionosphere"):
         whole = fit.predict(below, elements=list("XYZ"))
@@ -125,6 +129,18 @@ def test_the_presets_ionosphere_is_the_error_of_the_core_and_of_the_field_below(
     assert plain.stacked(fit.predict(above, elements=list("XYZ")), "_sd").max() < 0.1
 
 
-def test_a_whole_kernel_has_no_lowest_height(data):
-    with pytest.raises(bg.InputError, match="Give it a degree"):
-        bg.Model(data, [replace(FIXED_CORE, min_height_km=150)], noise=NOISE)
+@pytest.mark.parametrize("key", [{"min_height_km": 150}, {"order_ratio": 0.5}])
+def test_some_arguments_need_a_kernel_that_is_cut_off(data, key):
+    with pytest.raises(bg.InputError, match=f"{next(iter(key))} needs.*Give it a degree"):
+        bg.Model(data, [replace(FIXED_CORE, **key)], noise=NOISE)
+
+
+def test_each_order_is_weaker_by_the_ratio():
+    kernel = bg.InternalKernel("a", spectrum="white", radius=plain.A - 1e-6, alpha=30, degree=4)
+    data = plain.simulated(plain.scattered(15, heights=(400, 500)), [kernel], NOISE)
+    n, m = np.array(plain.harmonic_labels(4))[:, :2].astype(int).T
+    variances = 30**2 / (n + 1) / (2 * n + 1) * 0.5 ** (2 * np.abs(m))
+    design = plain.field_design(data, 4)
+    exact = stats.multivariate_normal(cov=design * variances @ design.T + NOISE**2 * np.eye(45))
+    model = bg.Model(data, [replace(kernel, order_ratio=0.5)], noise=NOISE)
+    assert model.log_likelihood() == pytest.approx(exact.logpdf(plain.stacked(data.table)))

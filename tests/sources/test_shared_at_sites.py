@@ -1,5 +1,7 @@
 """What neighbouring sites and records share, against covariances that are written out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -44,6 +46,53 @@ def test_offsets_share_a_field_of_equal_power_in_each_degree():
     np.testing.assert_allclose(plain.stacked(revisits), values - 4 * weights, atol=1e-5)
 
 
+def two_groups(years=(2000.0, 2001.0)):
+    """Six sites in each, so far apart that neither region reaches the other."""
+    latitude, longitude = np.repeat([50.0, -30.0], 6) + np.tile(np.arange(6), 2), 20.0
+    return plain.revisited(bg.points(latitude, longitude, radius_km=plain.A), years)
+
+
+@pytest.mark.parametrize("drift", [None, 3])
+def test_each_region_has_a_factor_on_the_offsets(drift):
+    points = two_groups()
+    sources = [FIELD, bg.SiteOffsets("crust", scale=10, drift=drift, sites_per_region=6)]
+    data = plain.simulated(points, [FIELD, bg.SiteOffsets("crust", scale=10)], 2)
+    at_sites = np.kron(np.ones((2, 2)), np.diag(np.repeat([30, 5], 6) ** 2))
+    at_sites = at_sites + np.diag(np.repeat([0, drift or 0], 12) ** 2)
+    covariance = of_the_field(points) + np.kron(at_sites, np.diag(SHARES)) + 4 * np.eye(72)
+    factors = {"crust.region_1": 3, "crust.region_2": 0.5}
+    assert bg.Model(data, sources, noise=2).log_likelihood(factors) == pytest.approx(
+        stats.multivariate_normal(cov=covariance).logpdf(plain.stacked(data.table))
+    )
+
+
+@pytest.mark.parametrize("drift", [None, 3])
+def test_the_gradient_by_the_regions_factors(drift):
+    points = plain.revisited(plain.in_cap(24, (47, 5, 5)), [2000.0, 2001.0])
+    offsets = bg.SiteOffsets("crust", scale=plain.around(10), drift=drift, sites_per_region=8)
+    likelihood = plain.likelihood(
+        bg.Model(plain.simulated(points, [FIELD], 9), [FIELD, offsets], noise=2)
+    )
+    theta, steps = np.array([12, 0.5, 1.5, 3]), 1e-5 * np.eye(4)
+    slopes = [(likelihood(theta + h)[0] - likelihood(theta - h)[0]) / 2e-5 for h in steps]
+    np.testing.assert_allclose(likelihood(theta)[1], slopes, rtol=1e-5)
+
+
+def test_a_new_site_and_the_fields_error_have_their_regions_factor():
+    points, stood_in = two_groups(), bg.Remainder(correlated=False)
+    data = plain.simulated(points, [FIELD, bg.SiteOffsets("crust", scale=30)], 2)
+    offsets = bg.SiteOffsets("crust", scale=10, sites_per_region=6)
+    new = bg.points([52.5, -27.5], 21.0, radius_km=plain.A, year=2000.0)
+    for source, noise in ((FIELD, True), (replace(FIELD, remainder=stood_in), False)):
+        fit = bg.Model(data, [source, offsets], noise=2).fit("map", seed=0)
+        found = fit.summary().set_index("parameter")["mean"]
+        scales = 10 * found[["crust.region_1", "crust.region_2"]].to_numpy()
+        whole = plain.stacked(fit.predict(new, noise=noise), "_sd") ** 2 - 4 * noise
+        design = plain.field_design(new, 1)
+        smooth = np.diag(design @ fit.coefficients("a").covariance @ design.T)
+        np.testing.assert_allclose(whole - smooth, np.kron(scales**2, SHARES), rtol=0.1)
+
+
 def clustered():
     """Three places, each with two pairs of records that are 50 km apart, and 500 years."""
     latitude = np.repeat([10.0, 45.0, -70.0], 4) + np.tile([0, 0.45], 6)
@@ -76,6 +125,20 @@ def test_a_cluster_shares_one_vector(years, intensity):
     np.testing.assert_allclose(
         new**2 - field**2, 30**2 * np.diag(shared) + 4, rtol=0.1
     )  # 2,000 draws
+
+
+def test_only_records_above_the_lowest_height_share():
+    points = bg.points(
+        np.repeat([10.0, -50.0], 4), 20.0, radius_km=plain.A + np.tile([0, 0, 400, 400], 2)
+    )
+    sources = [FIELD, bg.SharedNearby("b", distance_km=1000, rms=30, min_height_km=150)]
+    data, is_high = plain.simulated(points, sources, 2), np.array([0, 0, 1, 1])
+    shared = np.kron(np.kron(np.eye(2), np.outer(is_high, is_high)), np.diag(SHARES))
+    exact = stats.multivariate_normal(cov=of_the_field(points) + 30**2 * shared + 4 * np.eye(24))
+    model = bg.Model(data, sources, noise=2)
+    assert model.log_likelihood() == pytest.approx(exact.logpdf(plain.stacked(data.table)))
+    with pytest.raises(bg.InputError, match="no record lies above"):
+        model.changed("b.min_height_km=500")
 
 
 def test_as_part_of_a_source_it_counts_once_in_predictions():

@@ -7,11 +7,13 @@ import numpy as np
 from bayesgeo.field.blocks import block_facts
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies.wording import about, internal_sources, new_name, with_changes
-from bayesgeo.sources.kernel.remainder import MOST_CORRELATED, Remainder
+from bayesgeo.sources.kernel.remainder import Remainder
 from bayesgeo.sources.source import Source
 
 _FINER = 1.5
-_MOST_FUNCTIONS = 2500  # of a basis, in all its blocks; a fit then takes minutes
+# At each of these a fit takes minutes: data under a whole kernel; a basis' functions, in all its blocks.
+_MOST_CORRELATED, _MOST_FUNCTIONS = 5000, 2500
+_SITES_PER_REGION, _FEWEST_REGIONS = 80, 8
 
 
 def _is_cut(source: Source) -> bool:
@@ -29,7 +31,7 @@ def a_remainder(posterior: Posterior) -> str:
 
 def a_correlated_remainder(posterior: Posterior) -> str:
     problem = posterior.problem
-    if problem.parts.remainders or problem.kernels or len(problem) > 1.5 * MOST_CORRELATED:
+    if problem.parts.remainders or problem.kernels or len(problem) > _MOST_CORRELATED:
         return ""
     for source, _ in internal_sources(posterior, "remainder"):
         takes = source.__dataclass_fields__["remainder"].metadata.get("table")
@@ -81,6 +83,19 @@ def stronger_in_patches(posterior: Posterior) -> str:
         changes = [f"{source.name}.nu=3"] * (nu is None)
         return with_changes(f"Let {source.name} be stronger in some places", changes)
     return ""
+
+
+def rougher_in_regions(posterior: Posterior) -> str:
+    parts = posterior.problem.parts
+    sites = len(np.unique(posterior.problem.observations.site))
+    if not parts.domain.has_stations or any(
+        getattr(source, "sites_per_region", None) for source in parts.sources
+    ):
+        return ""
+    name = parts.offsets.name if parts.offsets else new_name(posterior, "offsets")
+    changes = [f"{name}.type=site-offsets"] * (parts.offsets is None)
+    changes += [f"{name}.sites_per_region={min(_SITES_PER_REGION, ceil(sites / _FEWEST_REGIONS))}"]
+    return with_changes("Let the sites' offsets be larger in some regions", changes)
 
 
 def a_free_radius(_: Posterior, name: str) -> str:

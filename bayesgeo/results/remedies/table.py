@@ -82,7 +82,11 @@ def _table(
         Fault.NARROW_FOR_DATASET: for_narrow(infer, of_noise.by_layer, of_noise.by_dataset),
         Fault.NARROW_FOR_PLACE: for_narrow(infer, remainder),
         Fault.NARROW_FOR_DATE: for_narrow(infer, changing),
-        Fault.NARROW_WHERE_ROUGH: (unblocked, in_space.stronger_in_patches),
+        Fault.NARROW_WHERE_ROUGH: (
+            unblocked,
+            in_space.stronger_in_patches,
+            in_space.rougher_in_regions,
+        ),
         Fault.BLUNDERS: (tails, f"Correct the data of {name}, or leave them out."),
         Fault.NO_SKILL: (*smaller, "Add sites between these."),
         Fault.MISFIT: (infer, tails),

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesgeo import limits
 from bayesgeo.errors import InputError, unknown
-from bayesgeo.maths import REFERENCE_RADIUS
+from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.kernels.kernels import SPECTRA, Kernel
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.gauss_basis import GaussBasis
@@ -87,8 +87,12 @@ class KernelSource(Source):
         basis = self._harmonics(degree, context)
         basis.title = f"{spectrum.title}, to degree {degree}{basis.title}{basis.domain}"
         basis.usual_degree = usual
-        prior = SpectralPrior(name, spectrum, basis.labels["n"].to_numpy())
+        prior = SpectralPrior(name, spectrum, basis.labels["n"].to_numpy(), self._factors(basis))
         return in_time(name, basis, prior, time, context)
+
+    def _factors(self, basis: GaussBasis) -> Array | float:
+        """On the sd that the spectrum gives each coefficient."""
+        return 1.0
 
     def _check_whole(self) -> None:
         """Refuse the arguments that need a kernel which is cut off."""
@@ -196,11 +200,15 @@ class InternalKernel(KernelSource):
     min_height_km
         It is present only above this, as the ionosphere's field is internal only from orbit. For a
         kernel that is cut off.
+    order_ratio
+        The coefficients of order m have this to the power m times the sd that the other arguments give
+        them. Below 1 the field is nearly zonal. For a kernel that is cut off.
     """
 
     _: KW_ONLY
     axial_dipole: float = 0.0
     min_height_km: float | None = None
+    order_ratio: float = 1.0
 
     kind: ClassVar[str] = "internal-kernel"
     _external: ClassVar[bool] = False
@@ -216,10 +224,15 @@ class InternalKernel(KernelSource):
         return term
 
     def _check_whole(self) -> None:
-        if self.min_height_km is not None:
+        if self.min_height_km is not None or self.order_ratio != 1:
+            key = "order_ratio" if self.min_height_km is None else "min_height_km"
             raise InputError(
-                f"{self.name}: min_height_km needs a kernel that is cut off. Give it a degree."
+                f"{self.name}: {key} needs a kernel that is cut off. Give it a degree."
             )
+
+    def _factors(self, basis: GaussBasis) -> Array:
+        Parameter(self.order_ratio).check_number(f"{self.name}.order_ratio")
+        return self.order_ratio ** np.abs(basis.labels["m"].to_numpy())
 
     def _harmonics(self, degree: int, context: Context) -> GaussBasis:
         basis = GaussBasis(self.name, context.unit, degree)
@@ -228,6 +241,8 @@ class InternalKernel(KernelSource):
         if self.axial_dipole:
             basis.centre = self.axial_dipole * np.eye(len(basis.labels))[0]
             basis.title = f", about an axial dipole of {self.axial_dipole:,.0f} nT"
+        if self.order_ratio != 1:
+            basis.title += f", each order {self.order_ratio:g} times the one below"
         return basis
 
 

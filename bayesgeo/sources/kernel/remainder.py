@@ -10,6 +10,7 @@ from typing import cast
 
 import numpy as np
 
+from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
@@ -38,7 +39,6 @@ from bayesgeo.sources.source import SmallScales, Source
 from bayesgeo.sources.variance.scatter import ScatterAtData
 from bayesgeo.sources.variance.stand_in import StandInVariance
 
-MOST_CORRELATED = 1000
 # The depth's median and range, over the basis' finest scale: the Earth's radius over its degree.
 # A deep one also stands for what the basis represents badly, as a cap does the change with height.
 _TYPICAL_DEPTH, _LEAST_DEPTH, _MOST_DEPTH = 1 / 2, 1 / 30, 5.0
@@ -64,17 +64,21 @@ class Remainder:
     correlated
         Use its whole covariance, whose cost is the cube of the number of data; or only its
         variance in each datum, for which site offsets or an inferred noise stand unless ``rms`` or
-        ``depth`` is given. By default the first, for up to 1,000 data that lie
-        closer together than the basis' finest scale, or at heights further apart.
+        ``depth`` is given. By default the first, for data that lie closer together than the basis' finest
+        scale, or at heights further apart.
+    most_correlated
+        For more data than this the default is the second. A fit to 5,000 takes some minutes.
     """
 
     rms: Setting = None
     depth: Setting = None
     correlated: bool | None = None
+    most_correlated: int = 1000
 
     def __post_init__(self) -> None:
         if not (self.correlated is None or isinstance(self.correlated, bool)):
             raise InputError(f"correlated must be true or false, not {self.correlated!r}.")
+        limits.check_count(self.most_correlated, 10**9, "most_correlated of a remainder")
 
 
 class _AboveSmallScales(Domain):
@@ -237,7 +241,7 @@ def _ground_radius(context: Context) -> float:
 def _form(given: Remainder, scale: float, context: Context, has_stand_in: bool) -> str:
     # Close data, or data at far different heights, see a remainder as a pattern.
     is_resolved = context.spacing < scale or np.ptp(context.heights) > scale
-    is_affordable = len(context.observations) <= MOST_CORRELATED
+    is_affordable = len(context.observations) <= given.most_correlated
     if is_resolved and is_affordable if given.correlated is None else given.correlated:
         return "correlated"
     is_stated = given.rms is not None or given.depth is not None

@@ -24,16 +24,18 @@ _INDUCED_BY_A_PERFECT_EARTH = 0.5
 
 
 class SpectralPrior(Regulariser):
-    """Each function has the variance of its degree in a kernel's spectrum."""
+    """Each function has the variance of its degree in a kernel's spectrum, times its factor squared."""
 
-    def __init__(self, name: str, spectrum: KernelSpectrum, degrees: Array) -> None:
+    def __init__(
+        self, name: str, spectrum: KernelSpectrum, degrees: Array, factors: Array | float = 1.0
+    ) -> None:
         if any(kernel.monopole for kernel in spectrum.kernels.values()):
             raise InputError(f"{name}: a monopole has no Gauss coefficient. Remove monopole.")
         self._spectrum, self.parameters = spectrum, spectrum.parameters
         self.degrees, self._top = degrees, int(degrees.max())
         if len(spectrum.kernels) == 1:  # beside a dipole of its own, no one parameter scales it all
             self.strength = "rms" if "rms" in self.parameters else "alpha"
-        self.precision = Precision((np.arange(1, self._top + 1)[:, None] == degrees).astype(float))
+        self.precision = Precision((np.arange(1, self._top + 1)[:, None] == degrees) / factors**2)
 
     def _variances(self, values: Values) -> tuple[list[Array], Array]:
         """Each kernel's variances for α = 1, and the source's."""

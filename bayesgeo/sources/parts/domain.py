@@ -93,7 +93,11 @@ class Sites(Domain):
     def __init__(self, heights: tuple[float, float], strength: str, sizes: Array) -> None:
         self.heights, self._strength, self._sizes = heights, strength, sizes
 
+    def strength_at(self, values: Values, positions: Array) -> Array:
+        """As (point, draw); one draw if the values are numbers."""
+        return np.ones((len(positions), 1)) * values[self._strength]
+
     def at_new_site(self, values: Values, positions: Array, standard: Array) -> Array:
-        vectors = self._sizes[:, None] * values[self._strength] * standard
+        vectors = (self._sizes[:, None] * standard)[:, None] * self.strength_at(values, positions)
         heights = geodesy.heights(positions)[:, None]
-        return vectors[:, None] * ((heights > self.heights[0]) & (heights <= self.heights[1]))
+        return vectors * ((heights > self.heights[0]) & (heights <= self.heights[1]))

@@ -82,11 +82,12 @@ class YearlyWalk(OneBlockEach):
             "drift": np.diff(self._keys, prepend=0) * is_step,
         }
         visits = zip(axes.names[site[first]], np.floor(dates[first]), strict=True)
-        labels = np.array([f"{label} {year:.0f}" for label, year in visits])
+        labels = pd.Index([f"{label} {year:.0f}" for label, year in visits], name="site_year")
         precision, parameters = Walks(is_step | takes_over, 3), {"scale": scale, "drift": drift}
         last_read = np.full(len(first), -np.inf)
         np.maximum.at(last_read, block, dates)
-        prior = BlockVariances(precision, parameters, multiples, nu, "site_year", labels)
+        regions, positions = axes.domain.regions, axes.positions[site[first]]
+        prior = BlockVariances(precision, parameters, multiples, nu, labels, regions, positions)
         super().__init__(prior, last_read)
         self.title = ", drifting from year to year"
         if continues.any():

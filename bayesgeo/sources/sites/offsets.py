@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+from bayesgeo import limits
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting
@@ -38,6 +39,9 @@ class SiteOffsets(Source):
         The rms length of a further part, in nT, that is smooth from site to site: a potential field with
         the same power in each degree up to 20. Dense stations cannot average it away, and cannot tell
         it from the core's field either, so give a number.
+    sites_per_region
+        Lets the scale vary smoothly with place. The sites are parted into regions of about so many, at most
+        16, each with a factor on ``scale`` that is inferred: ``name.region_1`` is the northernmost's.
     """
 
     _: KW_ONLY
@@ -46,6 +50,7 @@ class SiteOffsets(Source):
     max_height_km: float = HIGHEST_FLIGHT_KM
     drift: Setting = None
     shared: Setting = None
+    sites_per_region: int | None = None
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -55,8 +60,12 @@ class SiteOffsets(Source):
         return 0.0 if self.drift is None else 0.1
 
     def _bind(self, context: Context) -> Term:
-        axes = SiteAxes(self.name, self.max_height_km, context)
+        if self.sites_per_region is not None:
+            limits.check_count(self.sites_per_region, 10**9, f"sites_per_region of {self.name}")
+        axes = SiteAxes(self.name, self.max_height_km, context, self.sites_per_region)
         axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
+        if count := len(axes.domain.regions.parameters):
+            axes.title += f", with a factor on their scale in each of {count} regions"
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = Parameter(setting, context.unit)
         if self.drift is None:

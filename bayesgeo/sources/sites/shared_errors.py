@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points
@@ -18,6 +17,7 @@ from bayesgeo.maths.priors.coefficient_prior import IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting
 from bayesgeo.sources.parts import Basis, OneBlockEach, OneStrength, Sites, Term, basis_term
+from bayesgeo.sources.sites.site_vectors import heights_above
 from bayesgeo.sources.source import Source
 
 _MOST_DEGREE = 20
@@ -51,11 +51,8 @@ class SharedErrors(Source):
 
     def _bind(self, context: Context) -> Term:
         limits.check_degree(self.degree, _MOST_DEGREE)
-        basis = _SmoothErrors(self, context.unit)
-        if not basis.applies(context.probes).any():
-            raise InputError(
-                f"{self.name}: no record lies above min_height_km. Remove this source, or lower that."
-            )
+        heights = heights_above(self.name, self.min_height_km, context)
+        basis = _SmoothErrors(self, heights, context.unit)
         rms = Prior("LogNormal", mu=0.0, sigma=1.5) if self.rms is None else self.rms
         return basis_term(
             self.name, basis, _EachSetAndYear(basis, Parameter(rms, context.unit), context)
@@ -63,13 +60,12 @@ class SharedErrors(Source):
 
 
 class _SmoothErrors(Basis):
-    def __init__(self, source: SharedErrors, unit: str) -> None:
+    def __init__(self, source: SharedErrors, heights: tuple[float, float], unit: str) -> None:
         self.unit, self._degree = unit, source.degree
         self.title = f"errors shared within each data set and year, to degree {source.degree}"
-        lowest = -np.inf if source.min_height_km is None else source.min_height_km
         if source.min_height_km is not None:
-            self.title += f", above {lowest:g} km"
-        self.domain = Sites((lowest, np.inf), "rms", np.full(3, 1 / np.sqrt(3)))
+            self.title += f", above {source.min_height_km:g} km"
+        self.domain = Sites(heights, "rms", np.full(3, 1 / np.sqrt(3)))
         self.labels = pd.DataFrame(index=range(3 * (source.degree + 1) ** 2))
 
     def applies(self, probes: Functional) -> Array:

@@ -25,7 +25,7 @@ from bayesgeo.sources.parts import (
     Variance,
     basis_term,
 )
-from bayesgeo.sources.sites.site_vectors import SHARES
+from bayesgeo.sources.sites.site_vectors import SHARES, heights_above
 from bayesgeo.sources.source import Source
 
 
@@ -51,6 +51,8 @@ class SharedNearby(Source):
     intensity
         The vector lies along an axial dipole's field, so that it changes F and hardly D or I, as a
         laboratory's bias does. It is then no part of the field.
+    min_height_km
+        Only records higher than this have one.
     """
 
     _: KW_ONLY
@@ -59,6 +61,7 @@ class SharedNearby(Source):
     rms: Setting = None
     part_of: str | None = None
     intensity: bool = False
+    min_height_km: float | None = None
 
     kind: ClassVar[str] = "shared-nearby"
 
@@ -73,10 +76,11 @@ class SharedNearby(Source):
         )
         if self.intensity and self.part_of is not None:
             raise InputError(f"{self.name}: a shared intensity is no field. Remove part_of.")
-        axes: Basis = _LocalAxes(context.unit, SHARES * (self.part_of is None))
+        heights = heights_above(self.name, self.min_height_km, context)
+        axes: Basis = _LocalAxes(context.unit, heights, SHARES * (self.part_of is None))
         if self.intensity:
-            axes = _Intensity(context.unit)
-        term = basis_term(self.name, axes, _EachCluster(self, rms, len(axes.labels), context))
+            axes = _Intensity(context.unit, heights)
+        term = basis_term(self.name, axes, _EachCluster(self, rms, axes, context))
         if self.part_of is not None:
             term.variances.append(_LocalVariance(self, axes))
         return term
@@ -97,26 +101,28 @@ def _local_components(probes: Functional) -> Array:
 class _LocalAxes(Basis):
     title, labels = "a vector shared by nearby records", pd.DataFrame(index=["X", "Y", "Z"])
 
-    def __init__(self, unit: str, at_a_new_site: Array) -> None:
-        self.unit, self.domain = unit, Sites((-np.inf, np.inf), "rms", at_a_new_site)
+    def __init__(self, unit: str, heights: tuple[float, float], at_a_new_site: Array) -> None:
+        self.unit, self.domain = unit, Sites(heights, "rms", at_a_new_site)
 
     def design(self, probes: Functional) -> Array:
-        return _local_components(probes) * SHARES
+        return _local_components(probes) * SHARES * probes.between(*self.domain.heights)[:, None]
 
 
 class _NewIntensities(Sites):
     def at_new_site(self, values: Values, positions: Array, standard: Array) -> Array:
-        return _along_the_dipole(positions)[..., None] * values["rms"] * standard[0]
+        of_north = super().at_new_site(values, positions, standard)[0]
+        return _along_the_dipole(positions)[..., None] * of_north
 
 
 class _Intensity(Basis):
     title, labels = "an intensity shared by nearby records", pd.DataFrame(index=["F"])
 
-    def __init__(self, unit: str) -> None:
-        self.unit, self.domain = unit, _NewIntensities((-np.inf, np.inf), "rms", SHARES)
+    def __init__(self, unit: str, heights: tuple[float, float]) -> None:
+        self.unit, self.domain = unit, _NewIntensities(heights, "rms", np.ones(3))
 
     def design(self, probes: Functional) -> Array:
         along = _along_the_dipole(probes.positions).T[probes.point]
+        along *= probes.between(*self.domain.heights)[:, None]
         return np.sum(_local_components(probes) * along, axis=1, keepdims=True)
 
 
@@ -133,8 +139,9 @@ def cluster_centres(places: Array) -> Array:
 
 
 class _EachCluster(OneBlockEach):
-    def __init__(self, source: SharedNearby, rms: Parameter, size: int, context: Context) -> None:
-        self._source, probes = source, context.probes
+    def __init__(self, source: SharedNearby, rms: Parameter, axes: Basis, context: Context) -> None:
+        self._source, self._heights, size = source, axes.domain.heights, len(axes.labels)
+        probes = context.probes.take(np.flatnonzero(context.probes.between(*self._heights)))
         centres = context.choices.chosen(
             f"{source.name}: clusters", lambda: cluster_centres(self._places(probes))
         )
@@ -152,7 +159,8 @@ class _EachCluster(OneBlockEach):
         return np.c_[probes.positions[probes.point] / self._source.distance_km, dates]
 
     def spans(self, probes: Functional) -> Spans:
-        reads = ((probes.derivative == 0) & probes.are_data).astype(int)
+        reads = (probes.derivative == 0) & probes.are_data & probes.between(*self._heights)
+        reads = reads.astype(int)
         return Spans(self._centres.query(np.nan_to_num(self._places(probes)))[1] * reads, reads)
 
 

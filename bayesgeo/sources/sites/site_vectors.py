@@ -14,24 +14,41 @@ from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, IndependentBlocks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
-from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser, Sites
+from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser
+from bayesgeo.sources.sites.regions import Regions, SitesInRegions
 from bayesgeo.sources.tails import Tails, scales_of
 
 # A statistically isotropic potential field holds half of its power in the vertical.
 SHARES = np.sqrt([0.25, 0.25, 0.5])
 
 
+def heights_above(name: str, lowest: float | None, context: Context) -> tuple[float, float]:
+    """Those of a source with this ``min_height_km``, at which some field values must lie."""
+    if lowest is None:
+        return -np.inf, np.inf
+    Parameter(lowest, "km", -np.inf).check_number(f"{name}.min_height_km")
+    if not (context.probes.between(lowest, np.inf) & (context.probes.derivative == 0)).any():
+        raise InputError(
+            f"{name}: no record lies above min_height_km. Remove this source, or lower that."
+        )
+    return lowest, np.inf
+
+
 class SiteAxes(Basis):
     """X, Y and Z at a site, scaled to equal variance.
 
-    ``names`` are the sites that have values up to ``max_height``, and ``last_visits`` their dates.
+    ``names`` are the sites that have values up to ``max_height``, with their ``positions`` and the dates of
+    their ``last_visits``.
     """
 
     labels = pd.DataFrame({"axis": [0, 1, 2]}, index=["X", "Y", "Z"])
 
-    def __init__(self, name: str, max_height: float, context: Context) -> None:
+    domain: SitesInRegions
+
+    def __init__(
+        self, name: str, max_height: float, context: Context, sites_per_region: int | None = None
+    ) -> None:
         observations, points = context.observations, context.points
-        self.unit, self.domain = context.unit, Sites((-np.inf, max_height), "scale", SHARES)
         rows = (context.heights <= max_height)[observations.record]
         rows &= observations.derivative == observations.lowest_derivative
         if not rows.any():
@@ -44,6 +61,12 @@ class SiteAxes(Basis):
             observations.site[rows], return_index=True, return_inverse=True
         )
         self.names, self._frames = names[sites], points.frames[records[first]]
+        self.positions = points.positions[records[first]]
+        regions = Regions(name, self.positions, sites_per_region, context)
+        self.unit, self.domain = (
+            context.unit,
+            SitesInRegions((-np.inf, max_height), SHARES, regions),
+        )
         self._number_of_site = np.full(len(names), -1)
         self._number_of_site[sites] = np.arange(len(sites))
         self.last_visits = np.full(len(sites), -np.inf)
@@ -66,7 +89,8 @@ class SiteAxes(Basis):
 class BlockVariances(Regulariser):
     """Each block's variance is a multiple of one parameter's square, times its Student-t scale.
 
-    ``multiples`` gives those for each parameter; they are zero for the blocks of the others.
+    ``multiples`` gives those for each parameter; they are zero for the blocks of the others. Those of
+    ``scale`` have the factor of the ``regions`` too, at the blocks' ``positions``.
     """
 
     def __init__(
@@ -75,17 +99,23 @@ class BlockVariances(Regulariser):
         parameters: Mapping[str, Parameter],
         multiples: Mapping[str, Array],
         nu: Setting,
-        dim: str,
-        labels: Array,
+        labels: pd.Index,
+        regions: Regions,
+        positions: Array,
     ) -> None:
         self.precision, self._multiples = precision, multiples
+        self._regions, self._shares = regions, regions.shares(positions) * (multiples["scale"] > 0)
         marks = {name: multiple > 0 for name, multiple in multiples.items()}
-        self.tails = Tails(nu, Scales(dim, labels, precision.structure.size, marks))
-        self.parameters = {**parameters, **self.tails.parameters}
+        self.tails = Tails(
+            nu, Scales(str(labels.name), labels.to_numpy(str), precision.structure.size, marks)
+        )
+        self.parameters = {**parameters, **regions.parameters, **self.tails.parameters}
 
     def weights(self, values: Values) -> Array:
         variances = sum(values[name] ** 2 * multiple for name, multiple in self._multiples.items())
-        return 1 / (variances * scales_of(values))
+        return 1 / (
+            variances * self._regions.factors(values, self._shares) ** 2 * scales_of(values)
+        )
 
     def symbolic_weights(self, pt: Any, values: Values) -> Any:
         return self.weights(values)
@@ -93,6 +123,7 @@ class BlockVariances(Regulariser):
     def gradient(self, values: Values, by_log_weight: Array) -> Values:
         marks = self.tails.scales.multiplies
         gradient = {name: -2 * by_log_weight[marks[name]].sum() / values[name] for name in marks}
+        gradient |= self._regions.gradient(values, self._shares, -2 * by_log_weight)
         return gradient | self.tails.gradient(values, -by_log_weight)
 
 
@@ -102,7 +133,10 @@ class EachSite(OneBlockEach):
     def __init__(self, axes: SiteAxes, scale: Parameter, nu: Setting) -> None:
         self._axes, count = axes, len(axes.names)
         precision, multiples = IndependentBlocks(count, 3), {"scale": np.ones(count)}
-        prior = BlockVariances(precision, {"scale": scale}, multiples, nu, "site", axes.names)
+        labels, regions = pd.Index(axes.names, name="site"), axes.domain.regions
+        prior = BlockVariances(
+            precision, {"scale": scale}, multiples, nu, labels, regions, axes.positions
+        )
         super().__init__(prior, axes.last_visits)
 
     def spans(self, probes: Functional) -> Spans:

@@ -3,12 +3,14 @@
 Those stand in for it in the fit. Predictions then count them as field, to be safe.
 """
 
+from typing import cast
+
 import numpy as np
 
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Settings
-from bayesgeo.sources.parts import Measured, Variance
+from bayesgeo.sources.parts import Measured, Sites, Variance
 from bayesgeo.sources.source import SmallScales
 
 
@@ -26,18 +28,19 @@ class StandInVariance(Variance):
         )
         self._radius, self._depth = radius, depth
 
-    def _mean_square(self, settings: Settings) -> float:
+    def _mean_square(self, settings: Settings, probes: Functional) -> Array | float:
         """Of B, at the lowest data."""
         values = settings[self.name]
         if self._offsets is not None:
-            return values["scale"] ** 2
+            sites = cast(Sites, self._offsets.domain)
+            return sites.strength_at(values, probes.positions)[probes.point, 0] ** 2
         return 3 * np.mean([values[name] ** 2 for name in self._noise_levels])
 
     def at(self, settings: Settings, probes: Functional) -> Array:
         positions = probes.positions[probes.point]
         radii = np.linalg.norm(positions, axis=1)
         apart = np.maximum(radii - self._radius, self._depth / 10)
-        mean_square = self._mean_square(settings) * (self._depth / apart) ** 3
+        mean_square = self._mean_square(settings, probes) * (self._depth / apart) ** 3
         mean_square *= probes.derivative == 0
         if probes.potential:
             return mean_square * apart**2
