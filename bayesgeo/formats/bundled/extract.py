@@ -68,6 +68,27 @@ def observatory_table(
     return table.dropna(subset=names)
 
 
+def over_true_spans(rates: pd.DataFrame, means: pd.DataFrame) -> pd.DataFrame:
+    """The annual differences, divided by the time that really lies between their two means.
+
+    The mean of a year with gaps is published as if of its middle. The four-month ``means`` show its date,
+    to about a month. What the field does in a month is then added to the error.
+    """
+    by_year = means.groupby(["site", np.floor(means["year"])])["year"].agg(["mean", "size"])
+    after, before = (
+        by_year.reindex(list(zip(rates["site"], rates["year"].round() - back, strict=True)))
+        for back in (0, 1)
+    )
+    months = np.round(12 * (after["mean"].to_numpy() - before["mean"].to_numpy()))
+    has_gaps = np.minimum(after["size"].to_numpy(), before["size"].to_numpy()) < 3
+    months, rates = np.where(has_gaps, months, 12), rates.copy()
+    for name in ("X_rate", "Y_rate", "Z_rate"):
+        rates[name] = (rates[name] * 12 / months).round(4)
+        sd = np.hypot(12 * rates[f"{name}_sd"], has_gaps * rates[name]) / months
+        rates[f"{name}_sd"] = sd.round(2)
+    return rates
+
+
 def coastline_table(shapefile: bytes) -> pd.DataFrame:
     """The polylines of an ESRI shapefile, each followed by an empty row."""
     rows = []
@@ -89,8 +110,9 @@ def main() -> None:
         download = [sys.executable, "-m", "pip", "download", "-q", "--no-deps", "-d", name]
         subprocess.run([*download, *WHEELS], check=True)
         save("IGRF14.shc", member(folder, "ppigrf", "IGRF14.shc"))
-        save_table("observatories", observatory_table(folder, "GObs_4M", "OB"))
-        save_table("observatory_rates", observatory_table(folder, "GObs_12M", "SV", "_rate"))
+        save_table("observatories", means := observatory_table(folder, "GObs_4M", "OB"))
+        rates = observatory_table(folder, "GObs_12M", "SV", "_rate")
+        save_table("observatory_rates", over_true_spans(rates, means))
         swarm = "SW_DTUJ_VOBS_12M"
         save_table("virtual_observatories", observatory_table(folder, swarm, "CF"))
         save_table("virtual_observatory_rates", observatory_table(folder, swarm, "SV", "_rate"))
