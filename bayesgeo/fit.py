@@ -525,7 +525,8 @@ class Fit:
         -------
         xarray.Dataset
             Along ``group``: ``elpd``, ``pareto_k``, ``refitted``. Along ``datum``: the ``error``
-            (datum less prediction), its ``pit``, and ``z``, that as a normal score.
+            (datum less prediction), its ``pit``, and ``z``, that as a normal score;
+            ``z_at_worst`` is the score under the draw that suits its group least.
         """
         return cross_validation.cross_validate(self._posterior, by, refit)
 

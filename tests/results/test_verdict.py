@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.fit import posterior_of
 from bayesgeo.report.page import sections
 from bayesgeo.results.validate import cross_validation
+from bayesgeo.results.verdict.intervals import intervals
 from bayesgeo.results.verdict.patterns import halved_cells
+from bayesgeo.results.verdict.subsets import kinds_of
 from tests import plain
 from tests.plain import around
 
@@ -217,3 +220,25 @@ def test_the_status_is_the_same_whatever_was_called_before(tmp_path):
     fit.save(tmp_path / "fit.nc")
     for each in (fit, bg.load(tmp_path / "fit.nc")):
         assert repr(each.calibration()).splitlines()[0] == at_first
+
+
+@pytest.mark.parametrize(("widening", "status"), [(1, "passed"), (3, "undecided")])
+def test_sites_with_unreliable_weights_must_pass_at_their_worst(widening, status):
+    fit = bg.Model(plain.simulated(SITES, [FIELD], 5), [FIELD], noise=5).fit(seed=0)
+    posterior, left_out = posterior_of(fit), fit.loo().copy(deep=True)
+    left_out["z_at_worst"] = widening * left_out["z"]
+    kinds = kinds_of(posterior.problem, left_out)
+    assert intervals(posterior, left_out, kinds).status == "passed"
+    left_out["pareto_k"][:30] = 1.0
+    check = intervals(posterior, left_out, kinds)
+    assert check.status == status and "k̂" in check.finding
+
+
+def test_the_worst_draw_of_a_site_far_out_has_the_least_noise():
+    table = plain.simulated(SITES, [FIELD], 5).table
+    table.loc[3, "Z"] += 40
+    data = bg.Data(table)
+    fit = bg.Model(data, [FIELD], noise=around(5)).fit("importance", seed=0, draws=100)
+    least = float(fit.idata["posterior"]["noise.sd"].min())
+    expected = bg.Model(data, [FIELD], noise=least).fit().loo()["z"][9:12]
+    np.testing.assert_allclose(fit.loo()["z_at_worst"][9:12], expected, rtol=1e-6)

@@ -35,9 +35,10 @@ def test_a_cone_over_buried_dipoles():
     assert 0.85 <= fit.calibration().coverage.set_index("level")["covered"][0.9] <= 0.95
 
 
-def test_a_cap_is_too_coarse_for_a_small_survey():
+def test_a_caps_basis_alone_is_too_coarse_for_a_small_survey():
+    model = load_model("cap", bg.read(CASES / "small_survey.csv"))
     assert "patterns" in failed(
-        load_model("cap", bg.read(CASES / "small_survey.csv")).fit("map", seed=1)
+        model.changed("regional.remainder.correlated=false").fit("map", seed=1)
     )
 
 

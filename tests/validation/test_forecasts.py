@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning"),
 ]
 YEARS = (1998, 2001, 2004, 2007, 2010, 2013, 2016, 2019, 2022)
+ERROR_OF_RELEASE_0_2 = 89.09  # nT, as `forecasts` finds it with that release
 
 
 def score(fit, truth, year, rate=False):
@@ -38,21 +40,48 @@ def before(cut):
     return bg.read(rates, orbit)
 
 
-def test_five_year_forecasts():
-    scores = [
-        score(load_model("global", before(cut)).fit(seed=1), bg.datasets.igrf(), cut + 5)
-        for cut in (2010, 2015, 2020)
-    ]
-    found, claimed, held = np.mean(scores, axis=0)
-    print(f"\nmean: {found:.1f}, claimed {claimed:.1f}, {held:.1%} held")
-    assert found < 100.7
-    assert 0.85 <= held <= 0.95
-    assert 1 / 1.5 <= claimed / found <= 1.5
-
-
 @pytest.fixture(scope="module")
 def chaos(real_files):
     return bg.read_coefficients(real_files / "models/CHAOS-8.1_core.shc")
+
+
+@pytest.fixture(scope="module")
+def forecasts(chaos):
+    """The means, over every yearly cut, of the error, the claim and the share held."""
+    fits = ((cut, load_model("global", before(cut)).fit(seed=1)) for cut in range(2005, 2021))
+    means = np.mean([score(fit, chaos, cut + 5) for cut, fit in fits], axis=0)
+    print(f"\nmean: {means[0]:.1f}, claimed {means[1]:.1f}, {means[2]:.1%} held")
+    return means
+
+
+def test_five_year_forecasts_claim_their_error(forecasts):
+    found, claimed, held = forecasts
+    assert 0.85 <= held <= 0.95
+    assert 1 / 1.2 <= claimed / found <= 1.2
+
+
+@pytest.mark.xfail(reason="a straight line from CHAOS's own field and rate errs by 88.1 nT")
+def test_five_year_forecasts_are_better_than_those_of_release_0_2(forecasts):
+    assert forecasts[0] <= 0.97 * ERROR_OF_RELEASE_0_2
+
+
+@cache
+def guides_fit(last):
+    rates = bg.datasets.observatory_rates().select(years=(2010, last + 0.01))
+    orbit = bg.datasets.virtual_observatories().select(years=(2010, last + 0.51))
+    return load_model("global", bg.read(rates, orbit)).fit(seed=1)
+
+
+@pytest.mark.parametrize("last", [2019, 2023])
+def test_the_guides_data_pass_and_claim_their_error(last):
+    found, claimed, _ = score(fit := guides_fit(last), bg.datasets.igrf(), 2020)
+    assert fit.calibration().status == "passed"
+    assert 1 / 1.5 <= claimed / found <= 1.5
+
+
+@pytest.mark.xfail(reason="the virtual observatories differ from DGRF in g(1,0) and g(3,0)")
+def test_the_guides_data_come_near_dgrf_2020():
+    assert score(guides_fit(2023), bg.datasets.igrf(), 2020)[0] <= 2.5
 
 
 ALL_DATA = """

@@ -84,6 +84,13 @@ def test_surveys_at_held_out_sites(real_files, name, cap, folds):
     assert 0.85 <= np.mean(inside) <= 0.95
 
 
+def test_europes_survey_passes(real_files):
+    data = bg.read(real_files / "ground/bgs_survey_pmf.txt").select(cap=(50, 12, 18))
+    calibration = load_model("cap", data).fit(seed=1).calibration()
+    print(f"\n{calibration}")
+    assert calibration.status == "passed"
+
+
 def test_the_cap_and_the_cone_are_calibrated_at_every_height(monkeypatch):
     """One field's errors go together, so its share scatters by some points about the true one."""
     path, tables = str(Path(__file__).parents[2] / "examples/cone_against_cap.py"), []

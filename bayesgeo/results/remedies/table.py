@@ -6,6 +6,7 @@ from functools import partial
 
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies import in_space, in_time, of_method, of_noise, of_shared_errors
+from bayesgeo.results.remedies.of_shared_errors import Pattern
 
 Remedy = Callable[[Posterior], str] | str
 NONE_KNOWN = "No setting is known to mend this."
@@ -42,12 +43,10 @@ class Fault(Enum):
     PATTERN_IN_TIME_AND_AT_SITES = auto()
 
 
-def _table(
-    factor: float, name: str, reach: tuple[float, float | None]
-) -> dict[Fault, tuple[Remedy, ...]]:
+def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Remedy, ...]]:
     infer = partial(of_noise.infer_the_noise, factor=factor)
     infer_each = partial(of_noise.infer_the_noise, factor=factor, by_element=True)
-    nearby = partial(of_shared_errors.errors_shared_nearby, distance_km=reach[0], years=reach[1])
+    nearby = partial(of_shared_errors.errors_shared_nearby, pattern=pattern)
     lasting, in_orbit = of_shared_errors.errors_that_last, of_shared_errors.errors_shared_in_orbit
     unblocked, remainder, tails = (
         in_space.without_blocks,
@@ -112,14 +111,13 @@ def remedy_for(
     *,
     factor: float = 1.0,
     name: str = "",
-    reach: tuple[float, float | None] = (0.0, None),
+    pattern: Pattern | None = None,
 ) -> str:
     """The first that this model lacks.
 
-    The errors seem off by ``factor``. ``name`` is of the source, parameter or sites at fault. A pattern has a
-    ``reach``, in km and in years.
+    The errors seem off by ``factor``. ``name`` is of the source, parameter or sites at fault.
     """
-    for remedy in _table(factor, name, reach)[fault]:
+    for remedy in _table(factor, name, pattern or Pattern())[fault]:
         if words := remedy if isinstance(remedy, str) else remedy(posterior):
             return words
     return NONE_KNOWN

@@ -134,6 +134,9 @@ def leave_out(
     log_weights, shape = smooth_weights(-density, _EVEN_WEIGHTS if are_many else 1e-9)
     averages = _average(work, log_weights, density, error, tails)
     variables: dict[str, Any] = {name: ("datum", averages[name]) for name in ("error", "pit", "z")}
+    is_worst = np.arange(len(draws)) == density.argmin(axis=1)[:, None]
+    at_worst = _average(work, np.where(is_worst, 0.0, -np.inf), density, error, tails)
+    variables["z_at_worst"] = ("datum", at_worst["z"])
     variables |= {"elpd": ("group", averages["elpd"]), "pareto_k": ("group", shape)}
     variables["refitted"] = ("group", np.zeros(len(shape), dtype=bool))
     coords = {"label": ("group", labels), "member_of": ("datum", work.member_of)}
@@ -164,6 +167,13 @@ def unreliable(result: xr.Dataset) -> Array:
     shape = result["pareto_k"].to_numpy()
     bad = np.flatnonzero(~(shape <= MAX_PARETO_K) & ~result["refitted"].to_numpy())
     return bad[np.argsort(-shape[bad])]
+
+
+def at_its_worst(result: xr.Dataset) -> xr.Dataset:
+    """With each unreliable group's scores from the draw that suits it least, to which its weights run."""
+    is_rough = np.isin(result["member_of"], unreliable(result))
+    z, worst = result["z"].to_numpy(), result.get("z_at_worst", result["z"]).to_numpy()
+    return result.assign(z=("datum", np.where(is_rough & (np.abs(worst) > np.abs(z)), worst, z)))
 
 
 def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> list[Settings]:

@@ -1,5 +1,6 @@
 """Whether left-out data fall in their intervals: all of them, and each subset that users look at."""
 
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from bayesgeo.field.elements import unit_of
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies.table import Fault, remedy_for
+from bayesgeo.results.validate.cross_validation import at_its_worst, unreliable
 from bayesgeo.results.verdict.check import (
     FAILED,
     FEWEST_GROUPS,
@@ -185,8 +187,7 @@ def _too_few(held: _Held, unit: str, values: int) -> tuple[str, str]:
     return finding, f"Add about {needed - held.groups} more {unit}."
 
 
-def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
-    """``kinds`` names each datum's element and, if the data have several, its layer."""
+def _judged(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
     z, member = left_out["z"].to_numpy(), left_out["member_of"].to_numpy()
     correlations, every = _error_correlations(posterior, member), np.ones(len(z), dtype=bool)
     held, errors = (
@@ -225,3 +226,16 @@ def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check
         finding, remedy = _too_few(held, unit, len(z))
         return outcome(UNDECIDED, f"{finding}: {said}.", remedy)
     return outcome(PASSED, f"Of {held.groups:,} {unit}, {said}, and no subset falls short.")
+
+
+def intervals(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
+    """``kinds`` names each datum's element and, if the data have several, its layer."""
+    check, rough = _judged(posterior, left_out, kinds), unreliable(left_out)
+    if check.status != PASSED or not len(rough):
+        return check
+    worst = _judged(posterior, at_its_worst(left_out), kinds)
+    said = f"The left-out figures of {listing(left_out['label'].to_numpy()[rough])} are rough (k̂ over 0.7)"
+    if worst.status != FAILED:
+        return replace(check, finding=f"{check.finding} {said}, but it passes with their worst.")
+    finding = f"{said}, and with their worst it would fail. {worst.finding}"
+    return replace(worst, status=UNDECIDED, figure=check.figure, finding=finding)

@@ -19,6 +19,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.remedies.of_shared_errors import Pattern
 from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
@@ -159,14 +160,17 @@ def _fault(problem: Problem, pattern: _Inflation, beyond: list[_Inflation]) -> F
     return Fault.PATTERN_IN_TIME_AND_AT_SITES if is_at_sites else Fault.PATTERN_IN_TIME
 
 
-def _matter(problem: Problem, typical: Settings, pattern: _Inflation, factor: float) -> str:
-    variance = np.median(problem.noise_variances(typical))
+def _shared_size(problem: Problem, typical: Settings, pattern: _Inflation) -> float:
+    variance = np.median(problem.noise_variances(typical)[pattern.rows])
     if pattern.what == "offsets" and (offsets := problem.parts.offsets):
         variance = typical[offsets.name]["scale"] ** 2 / 3
-    shared = np.sqrt(variance * pattern.correlation)
+    return float(np.sqrt(variance * pattern.correlation))
+
+
+def _matter(problem: Problem, size: float, factor: float) -> str:
     unit = unit_of("X", problem.observations.lowest_derivative)
     return (
-        f"They share about {significant(shared)} {unit}. Where data are dense, multiply the error bars "
+        f"They share about {significant(size)} {unit}. Where data are dense, multiply the error bars "
         f"of the field and of its coefficients by up to {factor**0.5:.2g}."
     )
 
@@ -193,10 +197,11 @@ def patterns(posterior: Posterior, residuals: Residuals) -> Check:
         figure += f", in a sample of {len(rows):,} data"
     if beyond:
         pattern = _own_scale(worst, beyond)
-        matter = _matter(problem, typical, pattern, worst.factor)
+        found = Pattern(_shared_size(problem, typical, pattern), *_reach(problem, pattern))
+        matter = _matter(problem, found.size, worst.factor)
         finding = f"There is a pattern in {worst.where}: {figure}. {matter}"
         status = UNDECIDED if all(each.is_slight for each in beyond) else FAILED
-        fault, reach = _fault(problem, pattern, beyond), _reach(problem, pattern)
-        return Check(NAME, status, worst.factor, finding, remedy_for(posterior, fault, reach=reach))
+        remedy = remedy_for(posterior, _fault(problem, pattern, beyond), pattern=found)
+        return Check(NAME, status, worst.factor, finding, remedy)
     finding = f"No pattern is both large and beyond chance. At the clearest, {figure}."
     return Check(NAME, PASSED, worst.factor, finding)
