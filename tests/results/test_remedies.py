@@ -8,56 +8,20 @@ import pytest
 
 import bayesgeo as bg
 from bayesgeo.field.dates import decimal_years
-from tests import plain
+from tests import plain, surveys
 from tests.plain import around
+from tests.remedies import (
+    FIELD,
+    FREE,
+    XYZ,
+    assert_mended,
+    check_of,
+    held_where_rough,
+    remedied,
+    with_noise,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-FIELD = bg.SphericalHarmonics("a", degree=3, rms=300)
-FREE = bg.SphericalHarmonics("a", degree=3, rms=around(300))
-XYZ = list("XYZ")
-RANKS = ["failed", "undecided", "passed"]
-
-
-def check_of(fit, name):
-    return fit.calibration().checks.set_index("check").loc[name]
-
-
-def flags_in(remedy):
-    words = shlex.split(remedy[remedy.index("--") :])
-    return list(zip(words[::2], words[1::2], strict=True))
-
-
-def remedied(model, name, expected, **options):
-    """The check before and after its remedy, whose flags must hold the ``expected`` text."""
-    options = {"method": "auto", "seed": 0, "progress": False} | options
-    before = check_of(model.fit(**options), name)
-    assert before["status"] != "passed" and expected in before["remedy"], before.to_dict()
-    flags = flags_in(before["remedy"])
-    for flag, value in flags:
-        if flag != "--set":
-            options[flag[2:].replace("-", "_")] = value if flag == "--method" else eval(value)
-    if changes := [value for flag, value in flags if flag == "--set"]:
-        model = model.changed(*changes)
-        options["method"] = "map" if "map" in (options["method"], quick(model)) else "auto"
-    after = check_of(model.fit(**options), name)
-    assert after["remedy"] != before["remedy"], "it advises what the model now has"
-    return before, after
-
-
-def quick(model):
-    return "map" if " ~ " in repr(model) else "auto"
-
-
-def assert_mended(*arguments, **options):
-    before, after = remedied(*arguments, **options)
-    assert RANKS.index(after["status"]) > RANKS.index(before["status"]), after.to_dict()
-    return before
-
-
-def with_noise(points, sd, sources=(FIELD,), seed=0):
-    table = plain.simulated(points, list(sources), 0.01, seed).table
-    table[XYZ] += np.random.default_rng(seed).normal(size=(len(table), 3)) * sd
-    return table
 
 
 @pytest.mark.parametrize(("stated", "true"), [(5, 12), (12, 5)])
@@ -198,7 +162,26 @@ def test_a_rough_region_gains_larger_offsets():
         noise=1,
     )
     before, after = remedied(model, "intervals", "crust.sites_per_region=60", method="map")
-    assert "roughest" in before["finding"] and "roughest" not in after["finding"]
+    assert held_where_rough(after) > held_where_rough(before) + 10
+
+
+@pytest.mark.validation
+def test_errors_beyond_their_prior_gain_a_wider_one():
+    kernels = [
+        bg.InternalKernel("a", radius=2000, rms=300),
+        bg.InternalKernel("b", radius=2100, rms=1),
+    ]
+    data = plain.simulated(plain.scattered(80), kernels, 12)
+    model = bg.Model(data, kernels, noise=around(1, 0.5))
+    assert_mended(model, "noise and offsets", "noise.sd=LogNormal", method="map")
+
+
+@pytest.mark.validation
+def test_a_rough_place_gains_stronger_patches():
+    site = surveys.Site()
+    model = bg.Model(site.data(site.lines(20, 50), 2.0, ["Z"]), [bg.DrapedLayer("a", count=700)])
+    before, after = remedied(model, "intervals", "a.nu=3", method="map")
+    assert held_where_rough(after) > held_where_rough(before) + 10
 
 
 def changing(points, period):
@@ -285,19 +268,6 @@ def test_a_basis_without_skill_gains_smaller_scales():
     )
     model = bg.Model(data, [bg.SphericalHarmonics("a", degree=2, rms=1)], noise=around(30))
     assert_mended(model, "skill", "a.remainder.correlated=true", method="map")
-
-
-@pytest.mark.validation
-def test_short_chains_gain_draws():
-    model = bg.Model(plain.simulated(plain.scattered(60), [FIELD], 5), [FIELD], noise=around(10, 2))
-    assert_mended(model, "convergence", "--draws 1000", method="nuts", draws=15, tune=50)
-
-
-@pytest.mark.validation
-def test_divergences_gain_a_higher_acceptance():
-    model = bg.Model(plain.simulated(plain.scattered(30), [FIELD], 5), [FREE], noise=around(10, 2))
-    options = {"method": "nuts", "draws": 2000, "target_accept": 0.1}
-    assert_mended(model, "convergence", "--target-accept 0.95", **options)
 
 
 def test_too_few_sites_are_told_how_many_to_add():

@@ -101,13 +101,22 @@ def test_real_localities_that_are_left_out(records):
     assert all(0.85 <= share <= 0.95 for share in held.values())
 
 
-def test_all_the_records_beside_archkalmag(records, real_files):
+@pytest.fixture(scope="module")
+def fit(records):
     began = time.perf_counter()
     fit = bg.load_model("archaeo", records).fit(seed=1)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
         f"\n{time.perf_counter() - began:.0f} s, at most {memory:.1f} GB\n{fit}\n{fit.calibration()}"
     )
+    return fit
+
+
+def test_all_the_records_pass(fit):
+    assert fit.calibration().status == "passed"
+
+
+def test_all_the_records_beside_archkalmag(fit, real_files):
     for place in (PARIS, HAWAII):
         ours = fit.curve(*place, years=(-3000, 1900))
         theirs = History.archkalmag(real_files).elements(bg.points(*place, year=ours["year"]))
