@@ -1,6 +1,6 @@
 """A synthetic crustal field, measured at 0, 5 and 400 km, and predicted where it was not.
 
-A number after the file's name draws another field.
+A number after the file's name draws another field, and `map` after that is quicker.
 """
 
 import sys
@@ -47,10 +47,8 @@ sources = {
     "cap": bg.CapHarmonics("crust", **CAP),
     "kernel": bg.InternalKernel("crust", spectrum="energy"),
 }
-fits = {
-    name: bg.Model(data, [s], noise=noise).fit("importance", seed=1, draws=400)
-    for name, s in sources.items()
-}
+method = {"method": "map"} if "map" in sys.argv else {"method": "importance", "draws": 400}
+fits = {name: bg.Model(data, [s], noise=noise).fit(seed=1, **method) for name, s in sources.items()}
 
 rows = []
 for height in (0, 100, 400):

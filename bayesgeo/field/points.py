@@ -116,11 +116,11 @@ def column_of(points: Points, name: str) -> Array:
     return points.table[name].to_numpy(dtype=float)
 
 
-def name_rows(points: Points, chosen: Array) -> str:
+def name_rows(points: Points, chosen: Array, most: int = 5) -> str:
     """Where the chosen rows came from, for a message."""
     labels = points.table.index[chosen]
     kind = str(points.table.index.name or "row") + ("s" if len(labels) > 1 else "")
-    return f"{kind} {listing(labels)}"
+    return f"{kind} {listing(labels, most)}"
 
 
 def take_points(points: Points, rows: Any) -> Points:

@@ -110,6 +110,31 @@ def test_a_noise_that_may_be_field_gains_a_remainder():
 
 
 @pytest.mark.validation
+def test_a_noise_that_no_remainder_explains_is_counted_as_field():
+    source = bg.SphericalHarmonics("a", degree=3, rms=3000, remainder=bg.Remainder(correlated=True))
+    data = plain.simulated(
+        plain.scattered(80), [bg.SphericalHarmonics("a", degree=3, rms=3000)], 90
+    )
+    assert_mended(bg.Model(data, [source]), "noise and offsets", "local.part_of=a", method="map")
+
+
+@pytest.mark.validation
+def test_the_blocks_of_a_rough_survey_are_made_smaller(cli, real_files):
+    whole = pd.read_csv(real_files / "crust/osborne-magnetic.csv.xz").assign(year=1990.5)
+    is_inside = whole["longitude"].between(140.65, 140.82) & whole["latitude"].between(
+        -21.99, -21.83
+    )
+    whole[is_inside].to_csv("part.csv", index=False)
+    command = ["fit", "part.csv", "--model", "anomaly", "--block", 700, "--seed", 0, "-o", "a.nc"]
+    cli(*command)
+    before = check_of(bg.load("a.nc"), "intervals")
+    assert cli(*command, *shlex.split(before["remedy"].partition("again with ")[2]))[0] == 0
+    after = check_of(bg.load("a.nc"), "intervals")
+    print(after.to_dict())
+    assert held_where_rough(after) > held_where_rough(before)
+
+
+@pytest.mark.validation
 def test_rates_of_one_epoch_are_not_told_to_change():
     data, coarse = (
         bg.datasets.observatory_rates(2010).select(cap=(50, 12, 18)),

@@ -242,3 +242,13 @@ def test_the_worst_draw_of_a_site_far_out_has_the_least_noise():
     least = float(fit.idata["posterior"]["noise.sd"].min())
     expected = bg.Model(data, [FIELD], noise=least).fit().loo()["z"][9:12]
     np.testing.assert_allclose(fit.loo()["z_at_worst"][9:12], expected, rtol=1e-6)
+
+
+def test_the_last_of_a_few_epochs_is_tested_apart():
+    year = np.repeat(np.arange(2000.0, 2004), 100)
+    table = plain.simulated(plain.scattered(400, year=year), [FIELD], 5).table
+    table[["X", "Y", "Z"]] += (
+        np.random.default_rng(1).normal(0, 10, (400, 3)) * (year > 2002.5)[:, None]
+    )
+    checks = checks_of(bg.Data(table), [FIELD], method="map")
+    assert "intervals" in failed(checks) and "the latest data" in checks["finding"]["intervals"]

@@ -94,8 +94,8 @@ def test_europes_survey_passes(real_files):
 def test_the_cap_and_the_cone_are_calibrated_at_every_height(monkeypatch):
     """One field's errors go together, so its share scatters by some points about the true one."""
     path, tables = str(Path(__file__).parents[2] / "examples/cone_against_cap.py"), []
-    for field in "012":
-        monkeypatch.setattr("sys.argv", [path, field])
+    for field in range(12):
+        monkeypatch.setattr("sys.argv", [path, str(field), "map"])
         tables.append(runpy.run_path(path)["table"])
     table = pd.concat(tables).groupby(["model", "height_km"]).mean().reset_index()
     print(table.round(3))

@@ -4,13 +4,15 @@ from math import ceil
 
 import numpy as np
 
+from bayesgeo.field import geodesy
 from bayesgeo.field.blocks import block_facts
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies.wording import about, internal_sources, new_name, with_changes
 from bayesgeo.sources.kernel.remainder import Remainder
 from bayesgeo.sources.source import Source
 
-_FINER = 1.5
+_FINER, _FINER_BLOCKS = 1.5, 3.0
+_USUAL_NOISE = (10.0, 3.0)  # nT, nT/yr
 # At each of these a fit takes minutes: data under a whole kernel; a basis' functions, in all its blocks.
 _MOST_CORRELATED, _MOST_FUNCTIONS = 5000, 2500
 _SITES_PER_REGION, _FEWEST_REGIONS = 80, 8
@@ -72,10 +74,34 @@ def a_shallow_kernel(posterior: Posterior) -> str:
     return with_changes("Add a source of small scales", changes)
 
 
-def without_blocks(posterior: Posterior) -> str:
-    if not block_facts(posterior.problem.observations.data):
+def noise_as_field(posterior: Posterior) -> str:
+    """All of it but what an instrument would give, so the error bars err on the wide side."""
+    problem = posterior.problem
+    if not problem.parts.domain.has_stations or problem.noise.has_stated.any():
         return ""
-    return "The blocks' means are no field at any one place. Leave out --block, and fit a part by --region."
+    size = np.sqrt(np.median(problem.measurement.variances(posterior.typical)))
+    sd = min(_USUAL_NOISE[problem.observations.lowest_derivative], size / 3)
+    name = new_name(posterior, "local")
+    for source, _ in internal_sources(posterior, "name"):
+        keys = "type=shared-nearby", "distance_km=0.01", f"part_of={source.name}"
+        changes = [f"{name}.{key}" for key in (*keys, f"rms={about(np.sqrt(3) * size)}")]
+        return with_changes("Count it as field", [*changes, f"noise.sd={sd:.2g}"])
+    return ""
+
+
+def smaller_blocks(posterior: Posterior) -> str:
+    """As many of them, over the middle of the survey."""
+    data = posterior.problem.observations.data
+    if not (facts := block_facts(data)):
+        return ""
+    latitude, longitude = data.table[["latitude", "longitude"]].to_numpy().T
+    longitude = longitude[0] + geodesy.wrap(longitude - longitude[0])
+    shares = 0.5 + np.array([-0.5, 0.5]) / _FINER_BLOCKS
+    box = np.r_[geodesy.wrap(np.quantile(longitude, shares)), np.quantile(latitude, shares)]
+    return (
+        "A block's mean is no field at any one place. Take smaller ones, over a part at a time: fit again "
+        f"with --block {facts['block_m'] / _FINER_BLOCKS:.3g} --region={','.join(f'{x:.5f}' for x in box)}"
+    )
 
 
 def stronger_in_patches(posterior: Posterior) -> str:

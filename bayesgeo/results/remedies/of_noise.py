@@ -63,7 +63,7 @@ def a_wider_prior(posterior: Posterior, name: str) -> str:
     assert key is not None
     prior = about(posterior.typical[slot.term][slot.name], 2)
     is_stated = slot.term == "noise" or any(
-        s.name == slot.term for s in posterior.problem.parts.sources
+        s.name == slot.term and hasattr(s, key[0]) for s in posterior.problem.parts.sources
     )
     return with_changes("If that size is right", [f"{slot.term}.{key[0]}={prior}"] * is_stated)
 

@@ -49,7 +49,7 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
     nearby = partial(of_shared_errors.errors_shared_nearby, pattern=pattern)
     lasting, in_orbit = of_shared_errors.errors_that_last, of_shared_errors.errors_shared_in_orbit
     unblocked, remainder, tails = (
-        in_space.without_blocks,
+        in_space.smaller_blocks,
         in_space.a_remainder,
         of_noise.heavy_tails,
     )
@@ -80,7 +80,7 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
         Fault.NARROW_FOR_LAYER: for_narrow(infer_each, of_noise.by_layer, of_noise.by_element),
         Fault.NARROW_FOR_DATASET: for_narrow(infer, of_noise.by_layer, of_noise.by_dataset),
         Fault.NARROW_FOR_PLACE: for_narrow(infer, remainder),
-        Fault.NARROW_FOR_DATE: for_narrow(infer, changing),
+        Fault.NARROW_FOR_DATE: for_narrow(infer),
         Fault.NARROW_WHERE_ROUGH: (
             unblocked,
             in_space.stronger_in_patches,
@@ -95,7 +95,10 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
         Fault.HELD_TOO_DEEP: (partial(in_space.a_free_radius, name=name),),
         Fault.NOISE_LIKE_A_FIELD: (
             remainder,
-            *smaller,
+            unblocked,
+            in_space.a_correlated_remainder,
+            in_space.a_shallow_kernel,
+            in_space.noise_as_field,
             "State the errors, in columns such as X_sd.",
         ),
         Fault.PATTERN_IN_SPACE: (*smaller, in_orbit, nearby),

@@ -28,7 +28,7 @@ _LARGEST_NOISE_IN_ORBIT = 15.0  # nT; likewise
 _UPWARD_RATIO, _UPWARD_SCORE = 1.3, 2.0
 _MOST_BETWEEN_AXES = 4.0  # of the noise along one horizontal axis, over that along the other
 _OTHER_AXIS = {"X": "YD", "H": "YD", "Y": "XH", "D": "XH"}
-_FEWEST_SLIPS = 3
+_FEWEST_SLIPS, _MOST_NAMED = 3, 100
 _PRESSED = 0.05  # of a kernel's depth
 
 
@@ -133,7 +133,7 @@ def _for_slips(problem: Problem) -> str:
         return "Check the records that the report lists, or state that element's errors."
     return (
         f"{would_fit.sum()} records would fit far better with the other sign of D and Y "
-        f"({name_rows(data, would_fit)}). Correct them, or leave them out."
+        f"({name_rows(data, would_fit, _MOST_NAMED)}). Correct them, or leave them out."
     )
 
 

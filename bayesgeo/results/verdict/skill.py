@@ -93,5 +93,6 @@ def skill(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
         more, error = _gain(errors, _about_their_average(plain, kinds), kinds, member)
         if more < max(error, _LEAST_GAIN):
             finding = f"{_in_words(more, error)} those of a constant: all else is called noise."
+            remedy = remedy_for(posterior, Fault.NO_SKILL)
             return Check(NAME, UNDECIDED, more, f"{finding} {matter}", remedy)
     return Check(NAME, PASSED, gain, finding)

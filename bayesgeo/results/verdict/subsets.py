@@ -49,8 +49,13 @@ def kinds_of(problem: Problem, left_out: xr.Dataset) -> Array:
 
 
 def _top(values: Array, share: float, kinds: Array) -> Array:
-    """Within each kind, so that no element or layer makes up the whole subset."""
-    return (pd.Series(values).groupby(kinds).rank(pct=True, method="min") > 1 - share).to_numpy()
+    """Within each kind, so that no element or layer makes up the whole subset.
+
+    All that tie for the top belong to it, as the data of the last of a few epochs do.
+    """
+    by_kind = pd.Series(values).groupby(kinds)
+    is_top = (values == by_kind.transform("max")) & (values > by_kind.transform("min"))
+    return (is_top | (by_kind.rank(pct=True, method="min") > 1 - share)).to_numpy()
 
 
 def _surroundings(problem: Problem, left_out: xr.Dataset, kinds: Array) -> tuple[Array, Array]:
@@ -80,10 +85,10 @@ def _by_place_and_date(problem: Problem, left_out: xr.Dataset, kinds: Array) -> 
     height = geodesy.heights(problem.observations.data.positions[left_out["record"]]).round(3)
     distance, scatter = _surroundings(problem, left_out, kinds)
     for by, name, values, share in (
-        (By.HEIGHT, "the lowest fifth of the data", -height, _END),
-        (By.HEIGHT, "the highest fifth of the data", height, _END),
-        (By.DATE, "the earliest fifth of the data", -year, _END),
-        (By.DATE, "the latest fifth of the data", year, _END),
+        (By.HEIGHT, "the lowest data", -height, _END),
+        (By.HEIGHT, "the highest data", height, _END),
+        (By.DATE, "the earliest data", -year, _END),
+        (By.DATE, "the latest data", year, _END),
         (By.ISOLATION, "the most isolated fifth of the data", distance, _END),
         (By.ROUGHNESS, "the tenth of the data where the field is roughest", scatter, _ROUGHEST),
     ):

@@ -17,7 +17,7 @@ _FACTOR = Prior("LogNormal", mu=0.0, sigma=1.0)
 
 def _centres_and_width(positions: Array, sites_each: int) -> tuple[Array, float]:
     places = np.unique(positions.round(3), axis=0)
-    count = min(len(places) // sites_each, _MOST_REGIONS)
+    count = min(len(places) // max(sites_each, 2), _MOST_REGIONS)
     if count < 2:
         return np.zeros((0, 3)), 1.0
     centres = kmeans(places, count, seed=0)[0]
