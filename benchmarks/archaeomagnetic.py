@@ -56,7 +56,8 @@ def main() -> None:
     at_knots = term.time.splines(0, 0).matrix(np.arange(*span))
 
     def iteration() -> np.ndarray:
-        return fitted_field(Likelihood(replace(problem)), problem.fixed)
+        likelihood = Likelihood(replace(problem))
+        return fitted_field(likelihood, likelihood.solver.condition(problem.fixed))
 
     with (
         one_thread(),

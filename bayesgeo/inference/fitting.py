@@ -37,7 +37,7 @@ def _as_tree(outcome: Outcome, lineariser: Lineariser, options: Options) -> xr.D
         outcome.add_caveat("Rates of H, D, I and F are turned into vectors with IGRF's main field.")
     if lineariser.problem.knows_no_strength:
         outcome.add_caveat(
-            "These data are nearly all directions, so the field's strength comes out too low. Trust "
+            "These data are nearly all directions, so the field's strength rests on the prior. Trust "
             "D and I alone, or add intensities."
         )
     if is_off_earth(observations.data.positions):

@@ -20,11 +20,13 @@ from bayesgeo.formats import datasets
 from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.progress import log
+from bayesgeo.inference.rough_directions import turned_as_left_out
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import FieldReading
+from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parameters import Settings
 
 # What linearising again would change in a datum, as an rms fraction of the noise.
@@ -50,16 +52,22 @@ def first_guess(observations: Observations) -> Array | None:
     return guess
 
 
-def fitted_field(likelihood: Likelihood, settings: Settings) -> Array:
+def fitted_field(likelihood: Likelihood, conditional: Conditional) -> Array:
     """The posterior mean of X, Y, Z at each record, with its site's offset."""
     problem, solver = likelihood.problem, likelihood.solver
-    conditional = solver.condition(settings)
     data = problem.observations.data
     probes = replace(Functional.vectors(data), site=np.repeat(sites_of(data).number, 3))
     field = problem.parts.prior_mean(probes)
     for rows in chunks(len(probes), solver.reading_rows):
         field[rows] += conditional.mean(FieldReading(problem, problem.terms, probes.take(rows)))
     return field.reshape(-1, 3)
+
+
+def _next_point(likelihood: Likelihood, settings: Settings) -> Array:
+    conditional = likelihood.solver.condition(settings)
+    return turned_as_left_out(
+        likelihood.problem, conditional, fitted_field(likelihood, conditional)
+    )
 
 
 def _change(problem: Problem, settings: Settings, field: Array) -> float:
@@ -124,7 +132,7 @@ def _iterate(likelihood: Likelihood) -> Settled:
     while True:
         problem = likelihood.problem
         mode, settings = _follow_mode(likelihood, mode)
-        fitted = fitted_field(likelihood, settings)
+        fitted = _next_point(likelihood, settings)
         changes.append(_change(problem, settings, fitted))
         log.info(
             f"Linearisation {len(changes)}: it moves the data by {changes[-1]:.2g} of their noise."

@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 import bayesgeo as bg
+from bayesgeo.field.elements import element_of
 from bayesgeo.field.geodesy import wrap
 from tests import plain
 
@@ -145,3 +146,30 @@ def test_a_fitted_element_is_predicted_as_it_was_fitted(elements):
         np.testing.assert_allclose(
             drawn[e].mean("draw"), table[e], atol=4 * found[f"{e}_sd"].max().item() / 400**0.5
         )
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_rough_directions_do_not_weaken_the_field():
+    """They fix the coefficients' ratios. Along that ray the posterior is a power of the size, times Gaussians."""
+    points, rng = plain.scattered(150), np.random.default_rng(0)
+    source = bg.InternalKernel("a", spectrum="white", radius=5000, alpha=20_000, degree=4)
+    n = np.array(plain.harmonic_labels(4))[:, 0]
+    variances = 20_000**2 * (5000 / plain.A) ** (2 * n + 4) / (n + 1) / (2 * n + 1)
+    design = plain.field_design(points, 4)
+    vectors = (design @ rng.normal(0, variances**0.5)).reshape(-1, 3).T
+    table, errors = points.table.copy(), {"D": 2.0, "I": 2.0, "F": 6000.0}
+    for name, sd in errors.items():
+        table[name], table[f"{name}_sd"] = element_of(name, vectors) + rng.normal(0, sd, 150), sd
+    table.loc[4:, ["F", "F_sd"]] = np.nan
+    model = bg.Model(bg.Data(table.assign(I=table["I"].clip(-90, 90))), [source])
+    found = model.fit(seed=0).coefficients("a", degree=4).values
+
+    sizes = np.linspace(0.2, 3, 3000)[:, None]
+    intensities = np.linalg.norm((design @ found).reshape(-1, 3)[:4], axis=1)
+    misfit = np.sum((sizes * intensities - table["F"][:4].to_numpy()) ** 2, axis=1) / 6000**2
+    misfit += np.sum((sizes * found) ** 2 / variances, axis=1)
+    weights = sizes[:, 0] ** (len(n) - 1) * np.exp((misfit.min() - misfit) / 2)
+    mean = np.average(sizes[:, 0], weights=weights)
+    sd = np.average((sizes[:, 0] - mean) ** 2, weights=weights) ** 0.5
+    # The volume comes back as a sum of 300 squared errors, so to a tenth of the 2 sd that it is worth.
+    assert abs(mean - 1) < 0.5 * sd

@@ -109,6 +109,8 @@ def fit(records):
     print(
         f"\n{time.perf_counter() - began:.0f} s, at most {memory:.1f} GB\n{fit}\n{fit.calibration()}"
     )
+    found = fit.predict(records, elements="F")["F"].to_numpy()
+    print(f"The intensities exceed the field by {np.nanmean(records.table['F'] - found):.0f} nT")
     return fit
 
 

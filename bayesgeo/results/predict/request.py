@@ -24,8 +24,8 @@ from bayesgeo.sources.parts import Term
 
 VECTOR = "vector"
 NO_STRENGTH = (
-    "This fit has directions and few intensities or none, so its field comes out too weak, by up to "
-    "half. Add intensities."
+    "This fit has directions and few intensities or none, so its field's strength rests on the prior, and "
+    "may be off by half. Add intensities."
 )
 _FAR_YEARS = 15.0
 _ANOMALOUS_SHARE = 0.1  # of the main field
