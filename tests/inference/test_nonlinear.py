@@ -171,5 +171,5 @@ def test_rough_directions_do_not_weaken_the_field():
     weights = sizes[:, 0] ** (len(n) - 1) * np.exp((misfit.min() - misfit) / 2)
     mean = np.average(sizes[:, 0], weights=weights)
     sd = np.average((sizes[:, 0] - mean) ** 2, weights=weights) ** 0.5
-    # The volume comes back as a sum of 300 squared errors, so to a tenth of the 2 sd that it is worth.
+    # The volume comes back as a sum of 300 squared errors: to a tenth of the few sd that it is worth.
     assert abs(mean - 1) < 0.5 * sd

@@ -119,7 +119,7 @@ def test_a_noise_that_no_remainder_explains_is_counted_as_field():
 
 
 @pytest.mark.validation
-def test_the_blocks_of_a_rough_survey_are_made_smaller(cli, real_files):
+def test_a_real_survey_in_blocks_gains_a_layer_of_bodies(cli, real_files):
     whole = pd.read_csv(real_files / "crust/osborne-magnetic.csv.xz").assign(year=1990.5)
     is_inside = whole["longitude"].between(140.65, 140.82) & whole["latitude"].between(
         -21.99, -21.83
@@ -130,7 +130,6 @@ def test_the_blocks_of_a_rough_survey_are_made_smaller(cli, real_files):
     before = check_of(bg.load("a.nc"), "intervals")
     assert cli(*command, *shlex.split(before["remedy"].partition("again with ")[2]))[0] == 0
     after = check_of(bg.load("a.nc"), "intervals")
-    print(after.to_dict())
     assert held_where_rough(after) > held_where_rough(before)
 
 

@@ -4,14 +4,13 @@ from math import ceil
 
 import numpy as np
 
-from bayesgeo.field import geodesy
 from bayesgeo.field.blocks import block_facts
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies.wording import about, internal_sources, new_name, with_changes
 from bayesgeo.sources.kernel.remainder import Remainder
 from bayesgeo.sources.source import Source
 
-_FINER, _FINER_BLOCKS = 1.5, 3.0
+_FINER = 1.5
 _USUAL_NOISE = (10.0, 3.0)  # nT, nT/yr
 # At each of these a fit takes minutes: data under a whole kernel; a basis' functions, in all its blocks.
 _MOST_CORRELATED, _MOST_FUNCTIONS = 5000, 2500
@@ -89,26 +88,21 @@ def noise_as_field(posterior: Posterior) -> str:
     return ""
 
 
-def smaller_blocks(posterior: Posterior) -> str:
-    """As many of them, over the middle of the survey."""
-    data = posterior.problem.observations.data
-    if not (facts := block_facts(data)):
-        return ""
-    latitude, longitude = data.table[["latitude", "longitude"]].to_numpy().T
-    longitude = longitude[0] + geodesy.wrap(longitude - longitude[0])
-    shares = 0.5 + np.array([-0.5, 0.5]) / _FINER_BLOCKS
-    box = np.r_[geodesy.wrap(np.quantile(longitude, shares)), np.quantile(latitude, shares)]
-    return (
-        "A block's mean is no field at any one place. Take smaller ones, over a part at a time: fit again "
-        f"with --block {facts['block_m'] / _FINER_BLOCKS:.3g} --region={','.join(f'{x:.5f}' for x in box)}"
-    )
-
-
 def stronger_in_patches(posterior: Posterior) -> str:
+    if posterior.problem.parts.domain.has_stations:
+        return ""
     for source, nu in internal_sources(posterior, "nu"):
         changes = [f"{source.name}.nu=3"] * (nu is None)
         return with_changes(f"Let {source.name} be stronger in some places", changes)
-    return ""
+    name = new_name(posterior, "bodies")
+    changes = [f"{name}.type=draped-layer", f"{name}.nu=2"]
+    return with_changes("Add sources that are stronger in some places", changes)
+
+
+def bodies_under_blocks(posterior: Posterior) -> str:
+    """A block's mean over a small, strong body looks like a blunder, though its readings are sound."""
+    is_of_blocks = block_facts(posterior.problem.observations.data)
+    return stronger_in_patches(posterior) if is_of_blocks else ""
 
 
 def rougher_in_regions(posterior: Posterior) -> str:

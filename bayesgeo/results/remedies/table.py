@@ -48,22 +48,17 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
     infer_each = partial(of_noise.infer_the_noise, factor=factor, by_element=True)
     nearby = partial(of_shared_errors.errors_shared_nearby, pattern=pattern)
     lasting, in_orbit = of_shared_errors.errors_that_last, of_shared_errors.errors_shared_in_orbit
-    unblocked, remainder, tails = (
-        in_space.smaller_blocks,
-        in_space.a_remainder,
-        of_noise.heavy_tails,
-    )
+    remainder, tails = in_space.a_remainder, of_noise.heavy_tails
     changing = in_time.change_in_time
     smaller = (
-        unblocked,
         in_space.a_correlated_remainder,
         in_space.a_finer_basis,
         in_space.a_shallow_kernel,
     )
     missing_field = in_time.change_over_years, remainder, *smaller
 
-    def for_narrow(first: Remedy, *then: Remedy) -> tuple[Remedy, ...]:
-        return unblocked, first, *then, tails, remainder
+    def for_narrow(*first: Remedy) -> tuple[Remedy, ...]:
+        return *first, tails, remainder
 
     return {
         Fault.UNCONVERGED: (of_method.longer_chains,),
@@ -82,11 +77,14 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
         Fault.NARROW_FOR_PLACE: for_narrow(infer, remainder),
         Fault.NARROW_FOR_DATE: for_narrow(infer),
         Fault.NARROW_WHERE_ROUGH: (
-            unblocked,
             in_space.stronger_in_patches,
             in_space.rougher_in_regions,
         ),
-        Fault.BLUNDERS: (tails, f"Correct the data of {name}, or leave them out."),
+        Fault.BLUNDERS: (
+            in_space.bodies_under_blocks,
+            tails,
+            f"Correct the data of {name}, or leave them out.",
+        ),
         Fault.NO_SKILL: (*smaller, "Add sites between these."),
         Fault.MISFIT: (infer, tails),
         Fault.HUGE_OFFSETS: missing_field,
@@ -95,7 +93,6 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
         Fault.HELD_TOO_DEEP: (partial(in_space.a_free_radius, name=name),),
         Fault.NOISE_LIKE_A_FIELD: (
             remainder,
-            unblocked,
             in_space.a_correlated_remainder,
             in_space.a_shallow_kernel,
             in_space.noise_as_field,
