@@ -150,7 +150,7 @@ def test_a_fitted_element_is_predicted_as_it_was_fitted(elements):
 
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 def test_rough_directions_do_not_weaken_the_field():
-    """They fix the coefficients' ratios. Along that ray the posterior is a power of the size, times Gaussians."""
+    """They fix the coefficients' ratios. Along that ray the posterior is a power, times Gaussians."""
     points, rng = plain.scattered(150), np.random.default_rng(0)
     source = bg.InternalKernel("a", spectrum="white", radius=5000, alpha=20_000, degree=4)
     n = np.array(plain.harmonic_labels(4))[:, 0]
