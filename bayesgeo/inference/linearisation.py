@@ -31,6 +31,7 @@ from bayesgeo.sources.parameters import Settings
 
 # What linearising again would change in a datum, as an rms fraction of the noise.
 TOLERANCE = 0.003
+_MOVES_THE_MODE = 0.05  # after less, another climb would add more of its own error than it mends
 _MOST_ITERATIONS = 40
 _AXIAL_DIPOLE = GaussCoefficients([-30_000.0, 0.0, 0.0])
 
@@ -131,7 +132,8 @@ def _iterate(likelihood: Likelihood) -> Settled:
     share, mode = 1.0, None
     while True:
         problem = likelihood.problem
-        mode, settings = _follow_mode(likelihood, mode)
+        if not changes or changes[-1] > _MOVES_THE_MODE:
+            mode, settings = _follow_mode(likelihood, mode)
         fitted = _next_point(likelihood, settings)
         changes.append(_change(problem, settings, fitted))
         log.info(
