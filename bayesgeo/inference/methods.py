@@ -116,10 +116,8 @@ def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
     if effective < usable or r_hat > USABLE_R_HAT:
         wanted, affordable = usable, _RESCUE * affordable
     affordable = min(affordable, _LONGEST)
-    needed = sampler.length * wanted / effective
-    if likelihood.is_cheap and wanted == ample:
-        needed = 0.0  # whatever more they give is worth its small cost
-    is_in_reach = needed <= affordable or likelihood.is_tiny
+    # Chains that disagree have few effective draws until they meet, and then many: cheap ones go on.
+    is_in_reach = likelihood.is_cheap or sampler.length * wanted / effective <= affordable
     length = min(sampler.length * np.clip(wanted / effective, 1.2, 2.0), affordable)
     if not is_in_reach or length < 1.1 * sampler.length:
         return None  # the fit will say how far it got
