@@ -96,6 +96,7 @@ nav:
       - Checks:
           - verdict.md
           - comparison.md
+          - real-data.md
       - Inside:
           - maths.md
           - scale.md
