@@ -5,7 +5,8 @@ from .errors import BayesgeoWarning as BayesgeoWarning, InputError as InputError
 from .field.cone import Cone as Cone
 from .field.data import Data as Data
 from .field.gauss import GaussCoefficients as GaussCoefficients
-from .field.points import Points as Points, grid as grid, points as points
+from .field.grids import grid as grid
+from .field.points import Points as Points, points as points
 from .field.sphere.surface import Quadrature as Quadrature, SurfaceHarmonics as SurfaceHarmonics
 from .fit import Fit as Fit, load as load
 from .formats.coefficient_files import read_coefficients as read_coefficients

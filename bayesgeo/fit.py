@@ -165,6 +165,9 @@ class Fit:
             time derivatives. By default the seven elements, and their rates if they vary.
             ``F_anomaly`` is the field along the main field's direction, without that main field; it
             comes first if it was measured. The F of an anomalous source is its vector's length.
+            ``Z_d_north``, ``Z_d_east`` and ``Z_d_up`` are derivatives in space, in nT/m, and so for X, Y,
+            F and ``F_anomaly``. The anomaly also has its ``total_gradient``, its ``tilt`` in degrees,
+            and, under ``DipoleLayers``, its reduction to the pole, ``F_pole``.
         noise
             Add offsets and noise: what a new measurement at a new site would read.
         interval
@@ -630,6 +633,7 @@ class Fit:
         source: str | None = None,
         noise: bool = False,
         title: str | None = None,
+        grey: bool = False,
     ) -> Any:
         """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
 
@@ -644,13 +648,15 @@ class Fit:
         region
             West, east, south, north, in degrees; by default where the data are.
         height_km
-            By default 0, or a survey's own height. Off the Earth it counts from the data's radius.
+            By default 0, or a survey's own heights. Off the Earth it counts from the data's radius.
         source
             Only this source.
         noise
             Show the error of a measurement at a new site, not that of the smooth field.
         title
             A heading of your own, above the element and the epoch.
+        grey
+            Shade in grey, for printing.
 
         Returns
         -------
@@ -659,7 +665,7 @@ class Fit:
         """
         return bayesgeo.plots.chart(
             self, path, element=element, year=year, step=step, region=region,
-            height_km=height_km, source=source, noise=noise, title=title,
+            height_km=height_km, source=source, noise=noise, title=title, grey=grey,
         )  # fmt: skip
 
 

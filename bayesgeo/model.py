@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing, unknown
-from bayesgeo.field.anomalies import MainField, is_main_model
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.observed.anomalies import MainField, is_main_model
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.linearisation import Lineariser, first_guess

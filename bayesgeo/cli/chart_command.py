@@ -46,10 +46,11 @@ def chart(
         bool, typer.Option("--noise", help="Show the error of a compass at a new site.")
     ] = False,
     title: Annotated[str | None, typer.Option(help="A heading of your own.")] = None,
+    grey: Annotated[bool, typer.Option("--grey", help="Shade in grey, for printing.")] = False,
 ) -> None:
     """Draw a chart of one element, on a page to print.
 
-    It shows one epoch, with the annual change and the uncertainty.
+    It shows one epoch, with the annual change and the uncertainty. A survey is drawn as an image.
     """
     from bayesgeo.report.cartography.contours import check_step
     from bayesgeo.report.charts.chart import chart_suffix
@@ -67,5 +68,6 @@ def chart(
         source=source,
         noise=noise,
         title=title,
+        grey=grey,
     )
     say(f"Wrote {output}.")

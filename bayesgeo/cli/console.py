@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bayesgeo.field.points import POINT_COLUMNS, Points
 from bayesgeo.formats.tables.cells.escapes import printable
 
@@ -60,5 +62,8 @@ def emit(
 
 def emit_at_points(points: Points, values: "xr.Dataset", output: Path | None) -> None:
     places = points.table[[name for name in POINT_COLUMNS if name in points.table]]
+    if "easting" in values.dims:
+        easting, northing = np.meshgrid(values["easting"], values["northing"])
+        places = places.assign(easting=easting.ravel(), northing=northing.ravel())
     table = places.assign(**{str(n): v.to_numpy().ravel() for n, v in values.items()})
     emit(table, output, values)

@@ -13,7 +13,7 @@ import typer
 from bayesgeo.cli.console import say, warned
 from bayesgeo.errors import InputError
 from bayesgeo.field.dates import as_years
-from bayesgeo.field.points import check_grid_step, with_year
+from bayesgeo.field.points import with_year
 
 if TYPE_CHECKING:
     from bayesgeo.field.data import Data
@@ -98,6 +98,17 @@ DayFirst = Annotated[
 Sheet = Annotated[str | None, typer.Option(help="The name of the workbook's sheet.")]
 Crs = Annotated[
     str | None, typer.Option(metavar="EPSG:CODE", help="The system of eastings and northings.")
+]
+Location = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LAT,LON,KM",
+        help="The place of a file without coordinates, or the origin of its local metres.",
+    ),
+]
+Cell = Annotated[
+    float | None,
+    typer.Option(metavar="METRES", help="A grid of square cells in --crs; by default in UTM."),
 ]
 
 
@@ -188,13 +199,7 @@ def load_data(
         typer.Option(metavar="month|year|all", help="Reduce each site's series to means."),
     ] = None,
     column: Column = None,
-    location: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LAT,LON,KM",
-            help="For a file without coordinates: degrees, and the height in km.",
-        ),
-    ] = None,
+    location: Location = None,
     variable: Annotated[
         str | None, typer.Option(help="The vector to take from a CDF file.")
     ] = None,
@@ -303,24 +308,28 @@ def load_points(
     day_first: DayFirst = None,
     sheet: Sheet = None,
     crs: Crs = None,
-    _box: Callable[[float], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
-    _level: Callable[[], tuple[float | None, float | None]] = lambda: (None, None),
+    location: Location = None,
+    cell: Cell = None,
+    _box: Callable[[float | None], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
+    _level: Callable[[float | None, float | None], dict[str, Any]] | None = None,
 ) -> "Points":
-    from bayesgeo.field.points import grid as make_grid
+    """``_level`` turns the height and the radius that the user gave into a grid's arguments."""
+    from bayesgeo.field import grids
     from bayesgeo.formats.read import read_points
 
     table = table_options(column, encoding, decimal, day_first, sheet, crs)
-    if (points is None) == (grid is None):
-        raise InputError("Give either a POINTS file or --grid STEP.")
+    table["location"] = numbers(location, "--location", 3)
+    if [points, grid, cell].count(None) != 2:
+        raise InputError("Give either a POINTS file or --grid STEP; or --cell METRES.")
     if points is None:
-        assert grid is not None
+        spacing = {"step": grid} if cell is None else {"cell_m": cell, "crs": table.pop("crs")}
         if any(value not in (None, {}) for value in table.values()):
             raise InputError("--column and the like describe a POINTS file, not a --grid.")
-        check_grid_step(grid)  # before a box is widened to whole steps
+        if grid is not None:
+            grids.check_grid_step(grid)  # before a box is widened to whole steps
         box = numbers(region, "--region", 4) or _eastward(*_box(grid))
-        if height is None and radius is None:
-            height, radius = _level()
-        return make_grid(grid, region=box, height_km=height, radius_km=radius, year=year)
+        level = _level(height, radius) if _level else {"height_km": height, "radius_km": radius}
+        return grids.grid(region=box, year=year, **spacing, **level)
     if (region, height, radius) != (None, None, None):
         raise InputError("--region, --height and --radius describe a --grid, not a POINTS file.")
     loaded = read_points(points, **table)

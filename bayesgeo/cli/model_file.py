@@ -12,9 +12,9 @@ import pandas as pd
 from bayesgeo.cli import conditions
 from bayesgeo.cli.presets import PRESETS
 from bayesgeo.errors import InputError, listing, unknown, warn
-from bayesgeo.field.anomalies import as_anomalies, is_main_model
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
+from bayesgeo.field.observed.anomalies import as_anomalies, is_main_model
 from bayesgeo.files.first_defaults import pin_first_defaults
 from bayesgeo.files.specification import check_keys, decode_model
 from bayesgeo.formats import datasets
@@ -112,15 +112,17 @@ def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
     mean = tables.get("mean")
     if not isinstance(wanted, bool):
         raise InputError(f"anomalies must be true or false, not {wanted!r}.")
-    if not (wanted and "F" in data.table):
+    if not wanted:
         return data
-    if not (isinstance(mean, GaussCoefficients) and is_main_model(mean)):
+    is_main = isinstance(mean, GaussCoefficients) and is_main_model(mean)
+    if "F" in data.table and not is_main:
         raise InputError(
             'anomalies = true takes a main field away from F, so it needs one: mean = "igrf". If '
             "these values are anomalies already, title them F_anomaly."
         )
-    if (turned := as_anomalies(data, mean)) is not data:
-        log.info(turned.notes[-1])
+    turned = as_anomalies(data, tables["mean"] if is_main else datasets.igrf())
+    for note in turned.notes[len(data.notes) :]:
+        log.info(note)
     return turned
 
 

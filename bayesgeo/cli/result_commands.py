@@ -1,6 +1,6 @@
 """Commands that read saved fits."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,23 +22,33 @@ Refit = Annotated[
 ]
 
 
-def _grid_level(fit: "Fit") -> tuple[float | None, float | None]:
-    """A height or a radius: the data's own, where the ellipsoid may be far from the sources."""
+def _grid_level(
+    fit: "Fit", drape: bool, height: float | None, radius: float | None
+) -> dict[str, Any]:
+    """By default the data's own, where the ellipsoid may be far from the sources."""
     from bayesgeo.field.planet import off_earth_radius
     from bayesgeo.fit import problem_of
 
+    if drape or height is not None or radius is not None:
+        return {
+            "height_km": height,
+            "radius_km": radius,
+            "drape": fit.model.data if drape else None,
+        }
     if (radius := off_earth_radius(fit.model.data)) is not None:
         shown = f"{round(radius, 6):.10g} km"
         say(f"The grid is at the data's median radius, {shown}; choose another with --radius.")
-        return None, radius
+        return {"radius_km": radius}
     if problem_of(fit).parts.domain.has_stations:
-        return None, None
+        return {}
     from bayesgeo.report.cartography.map_defaults import height_of
 
     height = height_of(fit)
-    shown = f"{round(height, 6):.10g} km"
-    say(f"The grid is at the survey's median height, {shown}; choose another with --height.")
-    return height, None
+    say(
+        f"The grid is at the survey's median height, {round(height, 6):.10g} km; choose another with "
+        "--height, or follow the survey's own with --drape."
+    )
+    return {"height_km": height}
 
 
 def _by_stem(files: list[Path]) -> dict[str, "Fit"]:
@@ -69,9 +79,10 @@ def summary(fit: o.FitFile, interval: o.Interval = 0.9, output: o.Output = None)
 
 
 @writes(*suffixes.GRID)
+@o.with_scheduler
 @o.with_flags_of(o.load_points)
 def predict(
-    load_points: Callable[..., Any],
+    load_points: Any,
     fit: o.FitFile,
     source: Annotated[list[str] | None, typer.Option(help="Only this source; may repeat.")] = None,
     noise: Annotated[
@@ -86,6 +97,12 @@ def predict(
         bool,
         typer.Option("--offsets", help="The points are sites of the fit: add their own offsets."),
     ] = False,
+    drape: Annotated[
+        bool,
+        typer.Option(
+            "--drape", help="The grid follows the survey's heights; --height is above those."
+        ),
+    ] = False,
 ) -> None:
     """Print the field at points or on a grid.
 
@@ -93,9 +110,12 @@ def predict(
     """
     from bayesgeo.fit import posterior_of
 
+    if drape and load_points.keywords["points"] is not None:
+        raise InputError("--drape describes a --grid or --cell, not a POINTS file.")
     loaded = load_with_status(fit)
     where = load_points(
-        _box=posterior_of(loaded).problem.parts.domain.box, _level=lambda: _grid_level(loaded)
+        _box=posterior_of(loaded).problem.parts.domain.box,
+        _level=partial(_grid_level, loaded, drape),
     )
     xlsx.check_rows(len(where), output)
     values = loaded.predict(

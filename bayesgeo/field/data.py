@@ -13,7 +13,7 @@ from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, counted, unknown
 from bayesgeo.field import blocks, geodesy, series
 from bayesgeo.field.averaging import group_numbers
-from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, SLOPES
 from bayesgeo.field.points import (
     POINT_COLUMNS,
     Points,
@@ -28,7 +28,7 @@ from bayesgeo.maths import Array
 
 RATES = tuple(f"{element}_rate" for element in ELEMENTS)
 MEASURED = (*ELEMENTS, *RATES)
-READABLE = (*MEASURED, F_ANOMALY)
+READABLE = (*MEASURED, F_ANOMALY, *SLOPES)
 ERRORS = tuple(f"{name}_sd" for name in READABLE)
 COVARIANCES = tuple(f"{a}{b}_cov" for a, b in combinations(ELEMENTS, 2))
 OF_THE_RECORD = ("year_sd", "record_id", *blocks.BLOCK_COLUMNS)
@@ -52,7 +52,8 @@ class Data(Points):
     ----------
     table
         One record a row, in the canonical columns: a place as for ``Points``, and any of X, Y, Z,
-        H, F in nT and D, I in degrees, with ``_rate`` for each year and ``_sd`` for errors.
+        H, F in nT and D, I in degrees, with ``_rate`` for each year and ``_sd`` for errors; and
+        derivatives in space, such as ``Z_d_up``, in nT/m.
     notes
         Sentences to keep with the data.
 
@@ -216,9 +217,9 @@ class Data(Points):
             ``X_rate`` and so on, in nT/yr or degrees a year, with errors where both values have
             them. The column ``span_years`` makes models read the difference, not the slope.
         """
-        if F_ANOMALY in self.table:
+        for name in columns_among(self.table, (F_ANOMALY, *SLOPES)):
             raise InputError(
-                f"{F_ANOMALY} cannot be turned into rates. Give absolute F; or, to use only the "
+                f"{name} cannot be turned into rates. Give absolute F; or, to use only the "
                 "other columns, skip it with --column 'ignore=TITLE'."
             )
         table, records, note = series.rates(self, sites_of(self).number, min_span, max_span)

@@ -14,6 +14,13 @@ ANGLES = ("D", "I")
 # Sets of elements that fix the vector (the last two, up to the sign of Z), best first.
 WHOLE_VECTORS = ("XYZ", "DIF", "HDZ", "HDI", "HDF", "XYF")
 SUFFIXES = ("", "_rate", "_acceleration")  # of each time derivative
+# The derivatives in space: the element that each is of, and its axis among north, east and up.
+SLOPES = {
+    f"{element}_d_{way}": (element, axis)
+    for element in (*LINEAR, "F", F_ANOMALY)
+    for axis, way in enumerate(("north", "east", "up"))
+}
+TOTAL_GRADIENT, TILT, F_POLE = "total_gradient", "tilt", "F_pole"  # all of the anomaly
 
 
 def split_name(name: str) -> tuple[str, int]:
@@ -28,10 +35,21 @@ def split_name(name: str) -> tuple[str, int]:
     return name, 0
 
 
+def measured_element(name: str) -> str:
+    """The element whose value, rate or slope this is.
+
+    >>> measured_element("Z_d_up"), measured_element("D_rate")
+    ('Z', 'D')
+    """
+    return SLOPES[name][0] if name in SLOPES else split_name(name)[0]
+
+
 def unit_of(element: str, derivative: int = 0) -> str:
     per_time = ("", "/yr", "/yr²")[derivative]
-    if element in ANGLES:
+    if element in (*ANGLES, TILT):
         return "degree" + per_time
+    if element in (*SLOPES, TOTAL_GRADIENT):
+        return "nT/m"
     if element == "V":
         return "nT km" + per_time
     return "nT" + per_time

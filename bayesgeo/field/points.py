@@ -2,20 +2,26 @@
 
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgeo import limits
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field import geodesy
 from bayesgeo.field.dates import as_years
 from bayesgeo.maths import Array
 
 POINT_COLUMNS = ("site", "year", "latitude", "longitude", "height_km", "radius_km")
-_GRID_DECIMALS = 10  # nodes are rounded, so that steps of 0.1 give 0.3
+
+
+class MapAxes(NamedTuple):
+    """The rows and columns of a grid in a projected system, in that system's unit."""
+
+    crs: str
+    northing: Array
+    easting: Array
 
 
 class Points:
@@ -39,6 +45,7 @@ class Points:
     """
 
     notes: tuple[str, ...] = ()
+    _map: MapAxes | None = None
 
     def __init__(self, table: pd.DataFrame, *, shape: tuple[int, int] | None = None) -> None:
         self.table = table
@@ -99,6 +106,11 @@ class Points:
         )
 
 
+def north_east_up(points: Points) -> Array:
+    """The axes of slopes, as the rows of one matrix a point."""
+    return points.frames * np.array([[1], [1], [-1]])
+
+
 def columns_among(table: pd.DataFrame, names: Container[str]) -> list[str]:
     """In the table's order. On a small table, ``Index.intersection`` costs more than the work."""
     return [name for name in table.columns.tolist() if name in names]
@@ -132,7 +144,13 @@ def with_year(points: Points, year: float | None) -> Points:
     if year is None or not np.isnan(points.year).any():
         return points
     years = np.where(np.isnan(points.year), year, points.year)
-    return Points(points.table.assign(year=years), shape=points._shape)
+    return on_grid(points.table.assign(year=years), points._shape, points._map)
+
+
+def on_grid(table: pd.DataFrame, shape: tuple[int, int] | None, axes: MapAxes | None) -> Points:
+    made = Points(table, shape=shape)
+    made._map = axes
+    return made
 
 
 def as_dataset(
@@ -150,19 +168,27 @@ def as_dataset(
         shape = [len(points)]
         coords: dict[str, Any] = {name: ("point", values) for name, values in columns.items()}
     else:
-        dims = ["latitude", "longitude"]
-        shape = list(points._shape)
-        coords = {name: values[0] for name, values in columns.items()}
-        coords["latitude"] = columns["latitude"][:: shape[1]]
-        coords["longitude"] = columns["longitude"][: shape[1]]
+        shape, axes = list(points._shape), points._map
+        if axes is None:
+            along = {
+                "latitude": columns["latitude"][:: shape[1]],
+                "longitude": columns["longitude"][: shape[1]],
+            }
+        else:
+            along = {"northing": axes.northing, "easting": axes.easting}
+        dims = list(along)
+        coords = {
+            name: (dims, values.reshape(shape)) if np.ptp(values) > 0 else values[0]
+            for name, values in columns.items()
+        } | along
     labelled = {
         name: ([*lead, *dims], values.reshape([*values.shape[:-1], *shape]), {"units": unit})
         for name, (values, unit) in variables.items()
     }
-    return xr.Dataset(labelled, coords)
+    return xr.Dataset(labelled, coords, {} if points._map is None else {"crs": points._map.crs})
 
 
-def _table(**columns: Any) -> pd.DataFrame:
+def point_table(**columns: Any) -> pd.DataFrame:
     given = {name: columns[name] for name in POINT_COLUMNS if columns.get(name) is not None}
     if "height_km" not in given and "radius_km" not in given:
         given["height_km"] = 0.0
@@ -214,7 +240,9 @@ def points(
     <2 points>
     """
     place = {"height_km": height_km, "radius_km": radius_km}
-    return Points(_table(site=site, year=year, latitude=latitude, longitude=longitude, **place))
+    return Points(
+        point_table(site=site, year=year, latitude=latitude, longitude=longitude, **place)
+    )
 
 
 def check_region(region: Sequence[float]) -> tuple[float, float, float, float]:
@@ -240,14 +268,6 @@ def check_place(what: str, latitude: float, longitude: float) -> None:
             )
 
 
-def check_grid_step(step: float) -> None:
-    if not 10.0**-_GRID_DECIMALS <= step < np.inf:
-        raise InputError(
-            f"The grid step must be a positive number of degrees, finite and at least "
-            f"1e-{_GRID_DECIMALS}, not {step}. Give one such as 0.5."
-        )
-
-
 def box_around(points: Points, step: float | None = None) -> tuple[float, float, float, float]:
     """West, east, south, north of points that lie together, widened to whole steps."""
     _, middle = geodesy.angles(points.positions.mean(axis=0))
@@ -256,63 +276,6 @@ def box_around(points: Points, step: float | None = None) -> tuple[float, float,
     return geodesy.widened_box(
         longitude.min(), longitude.max(), latitude.min(), latitude.max(), step
     )
-
-
-def grid(
-    step: float = 1.0,
-    *,
-    region: Sequence[float] = (-180, 180, -90, 90),
-    height_km: float | None = None,
-    radius_km: float | None = None,
-    year: Any = None,
-) -> Points:
-    """A regular grid of latitude and longitude, at one level and one date.
-
-    Parameters
-    ----------
-    step
-        Degrees between nodes.
-    region
-        West, east, south, north, in degrees. Nodes start at the south-west corner, and reach the
-        far edges if the step fits. An east below west runs across the date line.
-    height_km, radius_km
-        Above the WGS84 ellipsoid, or from the Earth's centre. By default the height is 0.
-    year
-        A decimal year, or a date such as ``"2020-07-02"``.
-
-    Returns
-    -------
-    Points
-        Results at these have the dimensions ``latitude`` and ``longitude``.
-
-    Examples
-    --------
-    >>> grid(10, region=(0, 20, 40, 50))
-    <6 points>
-    """
-    check_grid_step(step)
-    west, east, south, north = check_region(region)
-    shared = {"height_km": height_km, "radius_km": radius_km, "year": year}
-    for name, value in shared.items():
-        if np.size(value) != 1:  # type: ignore[arg-type]
-            raise InputError(f"A grid has one {name}. For several, use bayesgeo.points.")
-    rows = int((north - south) / step + 1e-9) + 1
-    columns = int((east - west) / step + 1e-9) + 1
-    if rows * columns > limits.MAX_POINTS:
-        raise InputError(
-            f"A step of {step:g}° gives {rows * columns:,} points, over the limit of "
-            f"{limits.MAX_POINTS:,}. Use a larger step or a smaller region."
-        )
-    if east > 360:
-        west -= 360
-    latitude = np.minimum(south + step * np.arange(rows), north).round(_GRID_DECIMALS)[:, None]
-    longitude = (west + step * np.arange(columns)).round(_GRID_DECIMALS)
-    if np.abs(longitude).max() > 360:
-        raise InputError(
-            f"The region's longitudes, {region[0]:g}° to {region[1]:g}°, go past a full turn. Give "
-            "them from -180° to 360°."
-        )
-    return Points(_table(latitude=latitude, longitude=longitude, **shared), shape=(rows, columns))
 
 
 def as_points(given: Any) -> Points:

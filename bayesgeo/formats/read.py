@@ -172,7 +172,7 @@ def read(
         `{"Höhe": "height (m)"}`. None as the meaning skips the column.
     location
         Geodetic latitude and longitude in degrees, and height in km, for a source that has no
-        coordinates.
+        coordinates. Or the origin of its eastings, northings and heights, if those are local metres.
     encoding
         Of text that is neither Unicode nor Western European, such as `"cp1251"`.
     decimal
@@ -247,6 +247,7 @@ def read_points(
     day_first: bool | None = None,
     sheet: str | None = None,
     crs: str | None = None,
+    location: Sequence[float] | None = None,
 ) -> Points:
     """Read the places and dates at which the field is wanted.
 
@@ -269,6 +270,8 @@ def read_points(
         The name of a workbook's sheet, if several hold a table.
     crs
         The coordinate system of eastings and northings, such as `"EPSG:32723"`.
+    location
+        Or, if they are local metres, their origin: latitude, longitude, and height in km.
 
     Returns
     -------
@@ -282,6 +285,7 @@ def read_points(
         day_first=day_first,
         sheet=sheet,
         crs=crs,
+        location=location,
         points_only=True,
     )
     document, records, _ = _parse(source, options, encoding)

@@ -119,8 +119,11 @@ def _probes(problem: Problem) -> Functional:
     observations, probes = problem.observations, problem.linear.probes
     if not observations.nonlinear or observations.are_rates:
         return probes
-    if observations.correlated or (observations.is_nonlinear & (observations.derivative > 0)).any():
-        raise InputError("marginalize=False takes no error covariances or rates of H, D, I, F.")
+    is_change = (observations.derivative > 0) | observations.is_slope
+    if observations.correlated or (observations.is_nonlinear & is_change).any():
+        raise InputError(
+            "marginalize=False takes no error covariances, and no rates or slopes of H, D, I, F."
+        )
     axes = observations.data.frames[observations.record].reshape(-1, 3)
     return replace(probes.take(np.repeat(np.arange(len(probes)), 3)), direction=axes)
 

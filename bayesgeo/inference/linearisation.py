@@ -84,7 +84,8 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
     left *= observations.derivative[rows] == 0
     sd = np.sqrt(problem.noise_variances(settings))[rows]
-    return float(np.sqrt(np.mean((moved / size * (moved + left) / sd) ** 2)))
+    bend = np.where(observations.is_slope[rows], np.abs(linear.values[rows]), moved + left)
+    return float(np.sqrt(np.mean((moved / size * bend / sd) ** 2)))
 
 
 @dataclass(frozen=True)

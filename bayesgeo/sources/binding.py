@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesgeo.errors import InputError, unknown, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.anomalies import UNDATED_YEAR
 from bayesgeo.field.gauss import (
     GaussCoefficients,
     covers,
@@ -17,6 +16,7 @@ from bayesgeo.field.gauss import (
     without_kinks,
 )
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
+from bayesgeo.field.observed.anomalies import UNDATED_YEAR
 from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import column_of, name_rows

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.anomalies import UNDATED_YEAR
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.elements import ANGLES, ELEMENTS, unit_of
 from bayesgeo.field.layers import Layers
+from bayesgeo.field.observed.anomalies import UNDATED_YEAR
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import are_named_sets, dataset_labels

@@ -24,7 +24,7 @@ def test_the_slopes_of_a_dipole_are_those_of_its_formula():
     dipole = bg.GaussCoefficients([-30_000.0, -2000.0, 5000.0])
     found = read_model(dipole, probes.slopes(places / radii[:, None]), 0)
     # Each component falls as r⁻³. A step of 1 km errs by (1/r)² of that.
-    np.testing.assert_allclose(found, -3 * read_model(dipole, probes, 0) / radii, rtol=1e-7)
+    np.testing.assert_allclose(found, -3e-3 * read_model(dipole, probes, 0) / radii, rtol=1e-7)
 
 
 @pytest.mark.parametrize("family", FIELDS)
@@ -44,10 +44,10 @@ def test_a_slope_has_the_posterior_of_a_difference(family):
     both = Functional.vectors(places(family, 6))
     both = replace(both, positions=ends, direction=np.tile(probes.direction, (2, 1)))
     np.testing.assert_allclose(
-        found.mean, np.subtract(*np.split(read(both).mean, 2)) / 5, atol=1e-8
+        found.mean, np.subtract(*np.split(read(both).mean, 2)) / 5000, atol=1e-11
     )
     if family not in ("LocalKernel", "DrapedLayer"):  # whose edge is drawn with its own variance
-        drawn = np.subtract(*np.split(read(both, (count, 0)).draws, 2)) / 5
+        drawn = np.subtract(*np.split(read(both, (count, 0)).draws, 2)) / 5000
         np.testing.assert_allclose(
             found.variance**0.5, drawn.std(axis=1), rtol=4 / (2 * count) ** 0.5
         )

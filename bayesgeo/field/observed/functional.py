@@ -41,6 +41,8 @@ class Functional:
         The error of a measurement's date.
     site, revisits
         The data's site at which each probe stands. New points have none, unless they are ``revisits``.
+    at_pole
+        They read the anomaly as it would be if the main field and the magnetisation were vertical.
     is_measured
         New measurements are wanted, so their noise and their offsets will be added.
     """
@@ -57,6 +59,7 @@ class Functional:
     revisits: bool = False
     is_measured: bool = False
     stencil: Stencil | None = None
+    at_pole: bool = False
 
     @classmethod
     def vectors(cls, points: Points, derivatives: int = 1) -> "Functional":
@@ -121,11 +124,16 @@ class Functional:
             revisits=self.revisits,
             is_measured=self.is_measured,
             stencil=self.stencil and Stencil(*(part[rows] for part in self.stencil)),
+            at_pole=self.at_pole,
         )
 
     def slopes(self, step: Array) -> "Functional":
-        """What each probe reads, differenced over its ``step`` (probe, axis) and divided by that length."""
-        weights = np.array([1, -1]) / np.linalg.norm(step, axis=1, keepdims=True)
+        """The change for each metre of what each probe reads, over its ``step`` (probe, axis) in km.
+
+        A probe whose step is zero reads what it did.
+        """
+        metres = 1000 * np.linalg.norm(step, axis=1, keepdims=True)
+        weights = np.where(metres > 0, [1, -1] / np.where(metres > 0, metres, 1), [1, 0])
         return replace(self, stencil=Stencil(np.stack([step, -step], axis=1) / 2, weights))
 
     @property

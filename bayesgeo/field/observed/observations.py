@@ -3,10 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayesgeo.errors import InputError
 from bayesgeo.field import geodesy
-from bayesgeo.field.anomalies import MainField
 from bayesgeo.field.data import (
     COVARIANCES,
     RATES,
@@ -22,18 +22,25 @@ from bayesgeo.field.elements import (
     F_ANOMALY,
     LINEAR,
     OBSERVABLE,
+    SLOPES,
     element_gradient,
     element_of,
+    measured_element,
     split_name,
 )
+from bayesgeo.field.observed.anomalies import MainField
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.linearised import Linearised, decorrelated
 from bayesgeo.field.observed.redundancy import independent_cells
-from bayesgeo.field.points import column_of, name_rows
+from bayesgeo.field.points import column_of, name_rows, north_east_up
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.thinning import thinned
 
 _MOST_ANGLES = 0.95  # as a share of the data
-_ELEMENT_OF_KIND = np.array([OBSERVABLE.index(split_name(name)[0]) for name in READABLE], np.int8)
+_ELEMENT_OF_KIND = np.array(
+    [OBSERVABLE.index(measured_element(name)) for name in READABLE], np.int8
+)
+_AXIS_OF_KIND = np.array([SLOPES.get(name, (name, -1))[1] for name in READABLE], np.int8)
 _DERIVATIVE_OF_KIND = np.array([split_name(name)[1] for name in READABLE], np.int8)
 
 
@@ -102,11 +109,26 @@ class Observations:
 
     @property
     def is_anomaly(self) -> Array:
-        return self.kind == READABLE.index(F_ANOMALY)
+        """Which data are anomalies of F, or their slopes."""
+        return self.element == OBSERVABLE.index(F_ANOMALY)
+
+    @property
+    def is_slope(self) -> Array:
+        return _AXIS_OF_KIND[self.kind] >= 0
+
+    @cached_property
+    def slope_step(self) -> float:
+        """The km over which slopes are differenced: a hundredth of the data's spacing, and 1 at most.
+
+        The field that such data resolve then has its slope to 10⁻⁴, and rounding stays below that.
+        """
+        places = np.unique(self.data.positions[self.record].round(5), axis=0)
+        apart = KDTree(places, balanced_tree=False).query(thinned(places, 1000), [2])[0]
+        return float(min(np.median(apart) / 100, 1.0))
 
     @property
     def is_nonlinear(self) -> Array:
-        """Which data are H, D, I or F, or their rates."""
+        """Which data are H, D, I or F, or their rates or slopes."""
         return (self.element >= len(LINEAR)) & ~self.is_anomaly
 
     @property
@@ -154,22 +176,23 @@ class Observations:
     def with_values(self, values: Array) -> Data:
         """The same records with other values; redundant elements are dropped."""
         columns = np.full((len(READABLE), len(self.data)), np.nan)
-        columns[self.kind, self.record] = values
-        if self.is_anomaly.any():
-            _, included = self._main_at_records
-            columns[READABLE.index(F_ANOMALY)] -= included
+        columns[self.kind, self.record] = values - self._main_at_data[1]
         table = self.data.table.assign(**dict(zip(READABLE, columns, strict=True)))
         return with_datasets(Data(table), datasets_of(self.data))
 
     @cached_property
-    def _main_at_records(self) -> tuple[Array, Array]:
+    def _main_at_data(self) -> tuple[Array, Array | float]:
+        """The direction of each anomaly, and what the model's own main field adds to each datum."""
+        if not (rows := self.is_anomaly).any():
+            return np.zeros((0, 3)), 0.0
         assert self.main_field is not None
-        return self.main_field.at(self.data)
+        along = self.main_field.directions(self.data)[self.record]
+        return along[rows], self.main_field.included(self.probes(along)) * rows
 
     def probes(self, direction: Array) -> Functional:
         """The data's places and dates, read along these directions."""
         used, point = np.unique(self.record, return_inverse=True)
-        return Functional(
+        probes = Functional(
             positions=self.data.positions[used],
             point=point,
             direction=direction,
@@ -179,6 +202,10 @@ class Observations:
             site=self.site.astype(np.int32),
             year_sd=self.year_sd if self.year_sd.any() else None,
         )
+        if not self.is_slope.any():
+            return probes
+        axes = north_east_up(self.data)[self.record, _AXIS_OF_KIND[self.kind]]
+        return probes.slopes(self.slope_step * axes * self.is_slope[:, None])
 
     def linearise(self, field: Array | None) -> Linearised:
         """Take H, D, I and F to first order about ``field``, the X, Y, Z of each record."""
@@ -198,8 +225,9 @@ class Observations:
             if ELEMENTS[k] == "D":
                 misfit = geodesy.wrap(misfit)
             tangent = misfit + np.sum(gradient * vector, axis=0)
-            is_rate = self.derivative[rows] > 0  # which is linear in the vector's rate as it stands
-            values[rows] = scale[rows] * np.where(is_rate, values[rows], tangent)
+            # A rate or a slope is linear in the vector's own as it stands.
+            is_change = (self.derivative[rows] > 0) | self.is_slope[rows]
+            values[rows] = scale[rows] * np.where(is_change, values[rows], tangent)
         if not np.isfinite(local).all():
             bad = np.unique(self.record[~np.isfinite(local).all(axis=1)])
             raise InputError(
@@ -209,16 +237,13 @@ class Observations:
         direction = np.zeros((len(self), 3))
         for axis in range(3):
             direction += local[:, axis, None] * self.data.frames[self.record, axis]
-        if (rows := self.is_anomaly).any():
-            along, included = (part[self.record[rows]] for part in self._main_at_records)
-            direction[rows] = along
-            values[rows] += included
+        direction[self.is_anomaly], included = self._main_at_data
+        values += included
         linear = Linearised(self.probes(direction), values, self.stated * scale, scale)
         if not self.correlated:
             return linear
-        return decorrelated(
-            linear, self.data, self.record, self.kind, is_value=self.derivative == 0
-        )
+        is_value = (self.derivative == 0) & ~self.is_slope
+        return decorrelated(linear, self.data, self.record, self.kind, is_value)
 
     @property
     def correlated(self) -> bool:

@@ -18,11 +18,12 @@ def are_named_sets(data: Data) -> bool:
 
 
 def dataset_labels(observations: Observations, layers: Array | None) -> Array:
-    """The name of each datum's set: of its file, or of its record's layer. Rates stand apart."""
+    """The name of each datum's set: of its file, or of its record's layer. Rates and slopes stand apart."""
     names = datasets_of(observations.data) if layers is None else np.array(LAYERS, object)[layers]
     assert names is not None
     is_rate = observations.derivative > observations.lowest_derivative
-    return names[observations.record] + np.where(is_rate, " rates", "").astype(object)
+    suffixes = np.array(["", " rates", " slopes"], dtype=object)
+    return names[observations.record] + suffixes[is_rate + 2 * observations.is_slope]
 
 
 def strata(observations: Observations, by_element: bool) -> list[Array]:

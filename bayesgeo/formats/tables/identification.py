@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesgeo.field.elements import ELEMENTS
+from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables.angle_parts import settle_hemispheres, settle_minutes
@@ -66,10 +66,20 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     ]
     copies = [c for c in axes if any(_same_numbers(c, place) for place in places)]
     are_large = any(column.typical_size > 150_000 for column in axes)
+    # Beside a total field, and with no third component, they are no vector's.
+    others = {c.meaning.name for c in usable if c.meaning.quantity in ELEMENTS and c not in axes}
+    is_scalar = bool(others & {"F", F_ANOMALY} or options.points_only) and "Z" not in others
+    are_local = (
+        options.location is not None and is_scalar and all(c.typical_size < 3000 for c in axes)
+    )
     if len(copies) == 2:
         for column in copies:
             column.dismissed = True
-    elif not has_axes and len(axes) == 2 and (options.crs or (are_large and not places)):
+    elif (
+        not has_axes
+        and len(axes) == 2
+        and (options.crs or ((are_large or are_local) and not places))
+    ):
         for column in axes:
             is_east = column.meaning.key in _EASTINGS
             column.meaning = Meaning("easting" if is_east else "northing")

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.field.blocks import BLOCK_COLUMNS
-from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED, READABLE
-from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, WHOLE_VECTORS, element_of
+from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED
+from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, SLOPES, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
 from bayesgeo.formats.tables.cells.cells import is_filled, is_missing
@@ -101,7 +101,11 @@ def _read_shared_error(reader: ColumnReader, column: Column, canonical: dict[str
     """A column that the user gave as the sd of every element that its unit suits."""
     stated = words_of(column.meaning.key)
     names = []
-    for name in [name for name in READABLE if name in canonical and f"{name}_sd" not in canonical]:
+    for name in [
+        name
+        for name in (*MEASURED, F_ANOMALY)
+        if name in canonical and f"{name}_sd" not in canonical
+    ]:
         element = Meaning(name[0], rate=name.endswith("_rate"), anomaly=name == F_ANOMALY)
         column.meaning = qualified(element, stated)
         if column.meaning.is_understood:
@@ -143,7 +147,7 @@ def _refuse_doubtful_covariances(reader: ColumnReader) -> None:
 
 def read_measurements(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     _dismiss_anomalies(reader)
-    for name in MEASURED:
+    for name in (*MEASURED, *SLOPES):
         if reader.has(name):
             reader.read_into(canonical, name)
     _read_anomaly_of_f(reader, canonical)

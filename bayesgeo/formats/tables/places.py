@@ -39,17 +39,21 @@ def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
         axes = [reader.named(name)[0].label for name in ("easting", "northing")]
         raise document.error(
             f"{axes[0]} and {axes[1]} are a map's coordinates. Name their system with --crs, as in "
-            "--crs EPSG:32723 for UTM zone 23 south on WGS84."
+            "--crs EPSG:32723 for UTM zone 23 south on WGS84; or, if they are local metres, their "
+            "origin with --location LAT,LON,HEIGHT_KM."
         )
     else:
         if kinds:
             reader.read_into(canonical, "latitude" if "latitude" in kinds else "colatitude")
         if reader.has("longitude"):
             reader.read_into(canonical, "longitude")
+    is_local = has_axes and "latitude" not in canonical
     levels = reader.named("height") + reader.named("radius")
     kinds = {c.meaning.name for c in levels if c.chosen} or {c.meaning.name for c in levels}
     for name in sorted(kinds):
         reader.read_into(canonical, name)
+    if is_local:
+        projected.about_the_location(reader, canonical)
     if len(kinds) < 2:
         return
     both = ~np.isnan(canonical["height_km"] + canonical["radius_km"])

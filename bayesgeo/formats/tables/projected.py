@@ -6,42 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import listing
+from bayesgeo.field import map_systems
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.remedies import flag
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
-_MARGIN = 8.0  # degrees; surveys run on into the next UTM zone
+_WIDEST_LOCAL_KM = 100.0  # the touching plane then errs by 4 m
 _ZONE = re.compile(r"(?P<number>\d\d?)(\.0| ?[A-Za-z])?")  # 23, 23.0, 23K
-
-
-def _system(name: Any) -> Any:
-    import pyproj
-
-    try:
-        system = pyproj.CRS.from_user_input(name)
-    except pyproj.exceptions.CRSError:
-        system = None
-    if system is None or not (system.is_projected or system.is_geographic):
-        raise InputError(
-            f"{name!r} is no coordinate system of a map. Give its EPSG code, as in "
-            "--crs EPSG:32723 for UTM zone 23 south on WGS84."
-        )
-    return system
-
-
-def _outside(system: Any, longitude: Array, latitude: Array) -> Array:
-    """Points that this system cannot place, or is not meant for."""
-    lost = ~(np.isfinite(longitude) & (np.abs(latitude) <= 90))
-    if (area := system.area_of_use) is None:
-        return lost
-    longitude = np.where(lost, 0, longitude)
-    latitude = np.where(lost, 0, latitude)
-    width = (area.east - area.west) % 360 or 360
-    within = (longitude - area.west + _MARGIN) % 360 <= width + 2 * _MARGIN
-    return lost | ~within | (latitude < area.south - _MARGIN) | (latitude > area.north + _MARGIN)
 
 
 def _axis(reader: ColumnReader, name: str, system: Any) -> tuple[Array, str]:
@@ -85,25 +59,18 @@ def _check_zones(reader: ColumnReader, system: Any) -> None:
 
 def positions(reader: ColumnReader) -> tuple[Array, Array]:
     """Latitude and longitude on WGS84."""
-    import pyproj
-
     reader.options.take("crs")
-    system = _system(reader.options.crs)
+    system = map_systems.map_system(reader.options.crs)
     _check_zones(reader, system)
     x, x_handle = _axis(reader, "easting", system)
     y, y_handle = _axis(reader, "northing", system)
-    try:
-        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{system.name} cannot be turned into WGS84. Give another --crs."
-        ) from None
+    transformer = map_systems.to_degrees(system)
     longitude, latitude = transformer.transform(x, y)
     given = ~np.isnan(x + y)
-    outside = given & _outside(system, longitude, latitude)
+    outside = given & map_systems.outside(system, longitude, latitude)
     if outside.any() and (reader.options.check or not np.isfinite(latitude[given]).all()):
         remedy = "Check the code given to --crs, and the unit of the coordinates."
-        if not _outside(system, *transformer.transform(y, x))[given].any():
+        if not map_systems.outside(system, *transformer.transform(y, x))[given].any():
             swap = f"{flag('easting', y_handle)} {flag('northing', x_handle)}"
             remedy = f"They would lie inside with the axes swapped: give {swap}."
         raise reader.document.error(
@@ -115,3 +82,26 @@ def positions(reader: ColumnReader) -> tuple[Array, Array]:
         note += " X, Y and D are taken from true north, not the grid's."
     reader.document.notes.append(note)
     return np.where(given, latitude, np.nan), np.where(given, longitude, np.nan)
+
+
+def about_the_location(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    """Eastings and northings as local metres. Any heights count from the location's too."""
+    reader.options.take("location")
+    assert reader.options.location is not None
+    latitude, longitude, height = reader.options.location
+    metres = []
+    for name in ("northing", "easting"):
+        has_unit = any(column.meaning.factor for column in reader.named(name))
+        metres.append(reader.quantity(name)[0] * (1000 if has_unit else 1))
+    if np.nanmax(np.abs(metres), initial=0) > 1000 * _WIDEST_LOCAL_KM:
+        raise reader.document.error(
+            f"its eastings and northings reach over {_WIDEST_LOCAL_KM:g} km, so they are no local metres "
+            "about --location. Name their system with --crs in its place, as in --crs EPSG:32723."
+        )
+    canonical["latitude"], canonical["longitude"] = map_systems.from_local_metres(
+        latitude, longitude, *metres
+    )
+    canonical["height_km"] = height + canonical.get("height_km", np.zeros(len(reader.lines)))
+    reader.document.notes.append(
+        "Positions are metres east and true north of the location, and any heights are above it."
+    )

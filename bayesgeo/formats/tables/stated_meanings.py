@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import COLUMNS
+from bayesgeo.field.elements import SLOPES
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables.cells.cells import as_text, is_numeric
@@ -70,6 +71,10 @@ def _stated(given: str, title: str) -> Meaning:
     if not meaning.is_understood:
         choices = [*COLUMNS, "height_m", "colatitude", "easting", "northing", "ignore"]
         raise unknown("meaning for a column,", given, choices)
+    if meaning.quantity in SLOPES and meaning.factor is None:
+        unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", title))
+        titled = parse(title) if parse(title).quantity in SLOPES else parse(f"{given} {unit}")
+        return replace(meaning, factor=titled.factor)
     if meaning.quantity == AGE_ERROR:
         return _stated_age_error(meaning, given, title)
     bracketed = words_of(" ".join(re.findall(r"[(\[](.*?)[)\]]", title)))

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from bayesgeo.errors import InputError
+from bayesgeo.formats.writers.result import AXES, Result
 from bayesgeo.maths import Array
 
 if TYPE_CHECKING:
@@ -21,14 +21,16 @@ _LONE_NODE_DEGREES = 0.001  # a grid of one node has no step to give its pixel a
 _UNEVENNESS = 1e-3  # of a step
 
 
-def coordinate_system(is_geocentric: bool) -> "CRS":
+def coordinate_system(result: Result) -> "CRS":
     from pyproj import CRS
 
-    return CRS.from_wkt(_SPHERE) if is_geocentric else CRS.from_epsg(4326)
+    if result.axes != AXES:
+        return CRS.from_user_input(result.arrays.attrs["crs"])
+    return CRS.from_wkt(_SPHERE) if result.is_geocentric.any() else CRS.from_epsg(4326)
 
 
 class Pixels(NamedTuple):
-    """The outer north-west corner of a raster, and the size of a pixel, in degrees."""
+    """The outer north-west corner of a raster, and the size of a pixel, in its system's unit."""
 
     west: float
     north: float
@@ -50,18 +52,15 @@ def _step(rising: Array, name: str) -> float | None:
     return step
 
 
-def pixels_of(grid: xr.Dataset) -> Pixels:
+def pixels_of(result: Result) -> Pixels:
     """With each node at the centre of its pixel."""
-    latitude, longitude = (np.sort(grid[name].to_numpy()) for name in ("latitude", "longitude"))
-    height = _step(latitude, "latitude")
-    width = _step(longitude, "longitude")
+    rows, columns = (np.sort(result.arrays[name].to_numpy()) for name in result.axes)
+    height, width = _step(rows, result.axes[0]), _step(columns, result.axes[1])
     width = width or height or _LONE_NODE_DEGREES
     height = height or width
     # A map runs from −180° to 180°. Only a grid across the date line need stick out of it.
-    if longitude[0] >= 180:
-        longitude = longitude - 360
-    elif longitude[-1] <= -180:
-        longitude = longitude + 360
-    west = float(longitude[0]) - width / 2
-    north = float(latitude[-1]) + height / 2
+    if result.axes == AXES:
+        columns = columns - 360 * (columns[0] >= 180) + 360 * (columns[-1] <= -180)
+    west = float(columns[0]) - width / 2
+    north = float(rows[-1]) + height / 2
     return Pixels(west=west, north=north, width=width, height=height)

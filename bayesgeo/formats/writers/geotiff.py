@@ -13,16 +13,18 @@ def write(result: Result, path: Path) -> None:
     import rasterio
 
     grid = result.sorted_grid()
+    if "height_km" in grid.coords and grid["height_km"].ndim:  # of a draped grid
+        grid = grid.reset_coords("height_km")[[*grid.data_vars, "height_km"]]
     scalars = {str(name): value.item() for name, value in grid.coords.items() if not value.ndim}
     profile = {
         "driver": "GTiff",
-        "height": grid.sizes["latitude"],
-        "width": grid.sizes["longitude"],
+        "height": grid.sizes[result.axes[0]],
+        "width": grid.sizes[result.axes[1]],
         "count": len(grid),
         "dtype": "float64",
         "nodata": np.nan,
-        "crs": coordinate_system(bool(result.is_geocentric.any())).to_wkt(),
-        "transform": rasterio.Affine.from_gdal(*pixels_of(grid).geotransform),
+        "crs": coordinate_system(result).to_wkt(),
+        "transform": rasterio.Affine.from_gdal(*pixels_of(result).geotransform),
         "interleave": "band",
         "compress": "deflate",
         "bigtiff": "if_safer",

@@ -13,13 +13,15 @@ from bayesgeo.field.dates import datetimes
 from bayesgeo.field.points import POINT_COLUMNS
 from bayesgeo.formats.io.output import check_room, replacing
 from bayesgeo.formats.writers.georeference import coordinate_system, pixels_of
-from bayesgeo.formats.writers.result import AXES, Result, named_columns, plain_cells
+from bayesgeo.formats.writers.result import AXES, MAP_AXES, Result, named_columns, plain_cells
 
 GRID_MAPPING = "crs"
 _LEGAL_NAME = re.compile(r"\w[^/\0-\x1f]*(?<! )")
 _COORDINATES = {
     "latitude": {"standard_name": "latitude", "axis": "Y"},
     "longitude": {"standard_name": "longitude", "axis": "X"},
+    "northing": {"standard_name": "projection_y_coordinate", "axis": "Y"},
+    "easting": {"standard_name": "projection_x_coordinate", "axis": "X"},
     "height_km": {"standard_name": "height_above_reference_ellipsoid", "positive": "up"},
     "radius_km": {"positive": "up"},
 }
@@ -51,8 +53,8 @@ def _points(result: Result) -> xr.Dataset:
 
 def _grid(result: Result) -> xr.Dataset:
     grid = result.sorted_grid()
-    if grid.sizes["longitude"] == 1:  # GDAL reads a lone column from the north, whatever it says
-        grid = grid.sortby("latitude", ascending=False)
+    if grid.sizes[result.axes[1]] == 1:  # GDAL reads a lone column from the north, whatever it says
+        grid = grid.sortby(result.axes[0], ascending=False)
     return grid.drop_attrs().drop_encoding()
 
 
@@ -73,12 +75,12 @@ def _grid_mapping(result: Result) -> dict[str, Any] | None:
     is_geocentric = result.is_geocentric
     if is_geocentric.any() and not is_geocentric.all():
         return None
-    mapping = coordinate_system(bool(is_geocentric.any())).to_cf()
+    mapping = coordinate_system(result).to_cf()
     if is_geocentric.any():  # CF describes a sphere by its radius alone
         mapping["earth_radius"] = mapping.pop("semi_major_axis")
         del mapping["semi_minor_axis"], mapping["inverse_flattening"]
     if result.is_grid and 1 in result.arrays.sizes.values():  # GDAL finds no step in one node
-        mapping["GeoTransform"] = " ".join(map(repr, pixels_of(result.arrays).geotransform))
+        mapping["GeoTransform"] = " ".join(map(repr, pixels_of(result).geotransform))
     return mapping
 
 
@@ -96,7 +98,7 @@ def _attributes(facts: dict[str, Any]) -> dict[str, Any]:
 def _encoding(name: str, variable: xr.Variable) -> dict[str, Any]:
     if variable.dtype.kind == "U":
         return {"dtype": "S1"}
-    if name in AXES or not variable.ndim or variable.dtype.kind != "f":
+    if name in (*AXES, *MAP_AXES) or not variable.ndim or variable.dtype.kind != "f":
         return {"_FillValue": None}
     return {"_FillValue": np.nan}
 
@@ -110,6 +112,8 @@ def write(result: Result, path: Path) -> None:
         attributes = {"long_name": long_name, "units": units} | _COORDINATES.get(name, {})
         if name == "latitude" and result.is_geocentric.all():
             attributes["long_name"] = "geocentric latitude"
+        if name not in result.axes:
+            attributes.pop("axis", None)
         if mapping and name in dataset.data_vars:
             attributes["grid_mapping"] = GRID_MAPPING
         variable.attrs = _attributes(attributes)

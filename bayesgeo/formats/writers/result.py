@@ -9,11 +9,12 @@ import xarray as xr
 
 import bayesgeo
 from bayesgeo.errors import InputError, listing
+from bayesgeo.field.map_systems import map_system
 from bayesgeo.field.points import POINT_COLUMNS
 from bayesgeo.formats.writers.quantities import Quantity, quantity_of
 from bayesgeo.maths import Array
 
-AXES = ("latitude", "longitude")
+AXES, MAP_AXES = ("latitude", "longitude"), ("northing", "easting")
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,15 @@ class Result:
         return all(axis in self.table for axis in AXES)
 
     @property
+    def axes(self) -> tuple[str, str]:
+        """Of a grid's rows and columns."""
+        is_projected = "crs" in self.arrays.attrs and set(MAP_AXES) <= set(self.arrays.dims)
+        return MAP_AXES if is_projected else AXES
+
+    @property
     def is_grid(self) -> bool:
         shapes = {frozenset(array.dims) for array in self.arrays.values()}
-        return self.has_positions and shapes == {frozenset(AXES)}
+        return self.has_positions and shapes == {frozenset(self.axes)}
 
     @property
     def is_geocentric(self) -> Array:
@@ -42,11 +49,14 @@ class Result:
 
     def sorted_grid(self) -> xr.Dataset:
         """Rows from south to north, each from west to east."""
-        return self.arrays.sortby(list(AXES)).transpose(*AXES)
+        return self.arrays.sortby(list(self.axes)).transpose(*self.axes)
 
     def quantity(self, name: str) -> Quantity:
         stated = self.arrays[name].attrs.get("units") if name in self.arrays.variables else None
         long_name, units = quantity_of(name, stated)
+        if name in MAP_AXES and self.axes == MAP_AXES:
+            metres = map_system(self.arrays.attrs["crs"]).axis_info[0].unit_conversion_factor
+            units = "m" if metres == 1 else f"{metres:.15g} m"
         if self.are_offsets:
             long_name = long_name.replace("the magnetic field", "the site's offset")
         return Quantity(long_name, units)
@@ -75,7 +85,10 @@ def table_of(arrays: xr.Dataset) -> pd.DataFrame:
     """One row a point, with its place first; a grid runs west to east within each latitude."""
     if not arrays.dims:
         arrays = arrays.expand_dims("point")
-    order = sorted(arrays.dims, key=lambda name: (name == "longitude", name == "latitude"))
+    order = sorted(
+        arrays.dims,
+        key=lambda name: (name in ("longitude", "easting"), name in ("latitude", "northing")),
+    )
     table = arrays.to_dataframe(order).reset_index()
     if "point" not in arrays.coords:
         table = table.drop(columns="point", errors="ignore")

@@ -17,7 +17,7 @@ from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.map_defaults import sphere_of
+from bayesgeo.report.cartography.map_defaults import sphere_of, surface_of
 from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.results.predict.request import Request, field_terms
@@ -33,12 +33,16 @@ _ALIASED = 0.25  # the relative error of an interpolated sd
 
 @dataclass(frozen=True)
 class Subject:
-    """Whose field, when, and how high: above the ellipsoid, or off the Earth above the data."""
+    """Whose field, when, and how high: above the ellipsoid, or off the Earth above the data.
+
+    One that ``is_draped`` follows its survey's heights instead.
+    """
 
     fit: Fit
     source: str | None
     year: float | None
     height_km: float
+    is_draped: bool = False
 
     @property
     def radius_km(self) -> float | None:
@@ -63,7 +67,9 @@ class Subject:
         latitude = np.clip(latitude, -90, 90)  # a projection's rounding may pass a pole
         if self.radius_km is not None:
             return points(latitude, longitude, radius_km=self.radius_km, year=self.year)
-        return points(latitude, longitude, height_km=self.height_km, year=self.year)
+        surface = surface_of(self.fit) if self.is_draped else None
+        height = self.height_km if surface is None else surface.heights(latitude, longitude)
+        return points(latitude, longitude, height_km=height, year=self.year)
 
     def request(self, longitude: Array, latitude: Array, names: Sequence[str] | None) -> Request:
         with collected_caveats():
@@ -108,6 +114,9 @@ class FieldGrid:
         self._has_main_field = not self._request.lowest
         # The first element decides whether the data are judged by the field or by its rate.
         self._vector = [component + SUFFIXES[split_name(names[0])[1]] for component in LINEAR]
+        self.surface = surface_of(subject.fit)  # a survey is judged by where its readings lie
+        if self.surface is not None:
+            self._vector = []
         needs_h = self._has_main_field and {"D", "D_rate", "D_acceleration"} & set(names)
         self.names = list(dict.fromkeys([*names, *self._vector, *(LINEAR if needs_h else ())]))
         self._spots = self.lattice.between_nodes(_SPOT_CHECKS)
@@ -238,6 +247,8 @@ class FieldGrid:
         predicted = sum(self._nodes(f"{name}_sd") ** 2 for name in self._vector)
         return np.sqrt(np.maximum(predicted - self._remainder_variance(), 0) / prior)
 
-    def share_of_prior(self, longitude: Array, latitude: Array) -> Array:
+    def is_uninformed(self, longitude: Array, latitude: Array) -> Array:
         assert not self.noise, "the prior has no noise to compare with"
-        return self.lattice.interpolate(self._share_of_prior, longitude, latitude)
+        if self.surface is not None:
+            return ~self.surface.covers(np.nan_to_num(latitude), np.nan_to_num(longitude))
+        return self.lattice.interpolate(self._share_of_prior, longitude, latitude) > UNINFORMED

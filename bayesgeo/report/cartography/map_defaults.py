@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesgeo.field import geodesy
 from bayesgeo.field.data import READABLE, is_main_field
 from bayesgeo.field.elements import WHOLE_VECTORS, split_name
+from bayesgeo.field.flight_surface import FlightSurface, stated_heights
 from bayesgeo.field.layers import HIGHEST_FLIGHT_KM
 from bayesgeo.field.planet import off_earth_radius
-from bayesgeo.field.points import column_of
 from bayesgeo.fit import Fit, problem_of
 from bayesgeo.report.cartography.region import Region
 from bayesgeo.report.style import remembered
@@ -44,14 +43,25 @@ def height_of(fit: Fit) -> float:
     """In km: 0, but a survey's own height, since its sources may lie above the ellipsoid."""
     data = fit.model.data
     region = _extent_of(fit)
-    stated = column_of(data, "height_km")  # exact, where heights from positions err by centimetres
-    heights = np.where(np.isnan(stated), geodesy.heights(data.positions), stated)
+    heights = stated_heights(data)
     heights = heights[heights < HIGHEST_FLIGHT_KM]
     are_anomalies = not problem_of(fit).observations.are_rates and not is_main_field(data)
     is_survey = max(region.size_km) < _WIDEST_SURVEY_KM or (are_anomalies and not region.is_world)
     if not is_survey or not len(heights) or sphere_of(fit) is not None:
         return 0.0
     return float(np.median(heights)) + 0.0  # which turns −0 into 0
+
+
+def surface_of(fit: Fit) -> FlightSurface | None:
+    """That of a survey's readings; None for a fit to stations."""
+    if problem_of(fit).parts.domain.has_stations:
+        return None
+    return remembered(fit, "surface", lambda: FlightSurface(fit.model.data))
+
+
+def is_uneven(fit: Fit) -> bool:
+    """Whether it is a survey with several heights, which its maps then follow."""
+    return surface_of(fit) is not None and bool(np.ptp(stated_heights(fit.model.data)))
 
 
 def source_of(fit: Fit) -> str | None:

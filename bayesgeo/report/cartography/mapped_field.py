@@ -10,7 +10,7 @@ from bayesgeo.maths import Array
 from bayesgeo.report.cartography import shading
 from bayesgeo.report.cartography.canvas import Canvas
 from bayesgeo.report.cartography.contours import Contour, trace
-from bayesgeo.report.cartography.field_grid import UNINFORMED, FieldGrid
+from bayesgeo.report.cartography.field_grid import FieldGrid
 from bayesgeo.report.cartography.frame import Frame
 
 
@@ -51,7 +51,13 @@ class MappedField:
 
     @cached_property
     def uninformed(self) -> Array:
-        return self.holds & (self.grid.share_of_prior(*self.places) > UNINFORMED)
+        return self.holds & self.grid.is_uninformed(*self.places)
+
+    @property
+    def informed(self) -> Array:
+        """The part of the map that sets an image's colours."""
+        informed = self.shown & ~self.uninformed
+        return informed if informed.any() else self.shown
 
     def draw_veils(self, canvas: Canvas) -> tuple[bool, bool]:
         """Returns whether there is anywhere that the data say little, and that the model ends."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesgeo.field.elements import split_name
+from bayesgeo.field.elements import SLOPES, split_name
 
 _NAMES = {
     "X": "north component",
@@ -14,6 +14,13 @@ _NAMES = {
     "F": "total intensity",
     "V": "potential",
     "F_anomaly": "total-field anomaly",
+    "F_pole": "anomaly reduced to the pole",
+    "total_gradient": "total gradient of the anomaly",
+    "tilt": "tilt of the anomaly",
+}
+_NAMES |= {
+    name: f"{name.rpartition('_')[2]}ward derivative of the {_NAMES[element]}"
+    for name, (element, _) in SLOPES.items()
 }
 _FIRST_INSTRUMENTAL_YEAR = 1800
 

@@ -1,17 +1,18 @@
 """A field in colour, its error in colour, and the veils over what is not known."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.colors import FuncNorm, LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from scipy.ndimage import gaussian_filter
 
-from bayesgeo.field.elements import split_name
+from bayesgeo.field.elements import TILT, split_name
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.report.cartography.canvas import COLOUR, VEIL, Canvas
@@ -35,6 +36,7 @@ _CIRCULAR = LinearSegmentedColormap.from_list(
 )
 _RISING = LinearSegmentedColormap.from_list("rising", ["#fffde8", "#fce6ad", "#f8c28c", "#ec9a88"])
 _ERROR = LinearSegmentedColormap.from_list("error", ["#ffffe5", "#bfe3d0", "#62b5d0", "#3b74b8"])
+_GREY_ERROR = LinearSegmentedColormap.from_list("grey error", ["#ffffff", "#606060"])
 
 NO_MODEL = {"facecolor": "#e6e6e6", "edgecolor": "#8c8c8c", "linewidth": 0.4}
 # In an SVG, a translucent face would fade the hatching too.
@@ -125,6 +127,33 @@ def shade_field(
     bar.set_ticks(ticks, labels=[level_text(tick, name, unit) for tick in ticks])
 
 
+def shade_image(
+    canvas: Canvas,
+    mesh: Mesh,
+    values: Array,
+    surveyed: Array,
+    name: str,
+    unit: str,
+    grey: bool = False,
+) -> None:
+    """Each colour takes about an equal area, so that weak anomalies show beside strong ones."""
+    shares = np.linspace(0, 1, 41)
+    stops = np.quantile(values[surveyed], 0.003 + 0.994 * shares)
+    # Some of a plain scale is mixed in, so that the strongest anomalies keep their shape.
+    shares = 0.8 * shares + 0.2 * (stops - stops[0]) / max(np.ptp(stops), 1e-30)
+    if name == TILT or not (np.diff(stops) > 0).all():
+        ends = (-90, 90) if name == TILT else (stops[0] - 1e-6, stops[-1] + 1e-6)
+        shares, stops = np.array([0.0, 1.0]), np.array(ends)
+    ways = partial(np.interp, xp=stops, fp=shares), partial(np.interp, xp=shares, fp=stops)
+    norm = FuncNorm(ways, stops[0], stops[-1])
+    image = paint(canvas, mesh, values, cmap="gray" if grey else "RdYlBu_r", norm=norm)
+    bar = colour_bar(canvas, image, _unit_text(unit), values[surveyed])
+    ticks = np.interp(np.linspace(0, 1, 7 if name == TILT else 9)[1:-1], shares, stops)
+    steps = [round_step(gap / 4, unit) for gap in np.gradient(ticks)]
+    ticks = np.round(ticks / steps) * steps
+    bar.set_ticks(ticks, labels=[level_text(tick, name, unit) for tick in ticks])
+
+
 def _error_ticks(low: float, high: float, unit: str) -> Array:
     """Round values, a roughly equal factor apart."""
     ticks = np.unique([round_step(each, unit) for each in np.geomspace(low, high, 40)])
@@ -132,7 +161,13 @@ def _error_ticks(low: float, high: float, unit: str) -> Array:
 
 
 def shade_error(
-    canvas: Canvas, mesh: Mesh, values: Array, holds: Array, unit: str, label: str = ""
+    canvas: Canvas,
+    mesh: Mesh,
+    values: Array,
+    holds: Array,
+    unit: str,
+    label: str = "",
+    grey: bool = False,
 ) -> None:
     shown = values[holds]
     low, high = shown.min(), np.quantile(shown, 0.99)
@@ -145,7 +180,7 @@ def shade_error(
     else:
         norm = Normalize(low, high)
         ticks = levels_between(low, high, round_step((high - low) / 6, unit))
-    image = paint(canvas, mesh, values, cmap=_ERROR, norm=norm)
+    image = paint(canvas, mesh, values, cmap=_GREY_ERROR if grey else _ERROR, norm=norm)
     bar = colour_bar(canvas, image, f"{label} {_unit_text(unit)}".strip(), shown)
     texts = [amount_text(tick, "degree") if is_angle(unit) else number_text(tick) for tick in ticks]
     bar.set_ticks(ticks, labels=texts)

@@ -43,7 +43,7 @@ def _subject(
     height = map_defaults.height_of(fit) if height_km is None else float(height_km)
     if not np.isfinite([date or 0.0, height]).all():
         raise InputError(f"A chart's year and height must be numbers, not {date} and {height}.")
-    return Subject(fit, source, date, height)
+    return Subject(fit, source, date, height, height_km is None and map_defaults.is_uneven(fit))
 
 
 def chart(
@@ -58,10 +58,12 @@ def chart(
     source: str | None = None,
     noise: bool = False,
     title: str | None = None,
+    grey: bool = False,
 ) -> Figure | None:
     """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
 
-    It is a whole page, so it takes no axes.
+    It is a whole page, so it takes no axes. A survey is drawn as an image, with contours only if
+    their ``step`` is given.
 
     Parameters
     ----------
@@ -78,7 +80,7 @@ def chart(
     region
         West, east, south, north, in degrees; by default where the data are.
     height_km
-        Above the WGS84 ellipsoid; by default 0, or a survey's own height. Off the Earth it
+        Above the WGS84 ellipsoid; by default 0, or a survey's own heights. Off the Earth it
         counts from the data's median radius.
     source
         Only this source.
@@ -86,6 +88,8 @@ def chart(
         Show the error of a measurement at a new site, not that of the field.
     title
         A heading of your own, above the element and the epoch.
+    grey
+        Shade in grey, for printing.
 
     Returns
     -------
@@ -111,7 +115,7 @@ def chart(
         return None
     # A user's own style must not resize the page, or run their text through TeX.
     with matplotlib.style.context(["default", _SETTINGS]):
-        figure = Sheet(content, title).figure
+        figure = Sheet(content, title, grey).figure
         if path is None or suffix is None:
             return figure
         with replacing(path) as partial:

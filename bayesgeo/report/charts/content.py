@@ -13,7 +13,7 @@ from bayesgeo.report.cartography.contours import chosen_step, levels_of
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject, collected_caveats
 from bayesgeo.report.cartography.frame import Frame
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.map_defaults import years_past_data
+from bayesgeo.report.cartography.map_defaults import surface_of, years_past_data
 from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.results.completion import recorded_checks
 from bayesgeo.results.verdict.status import headline, status_of
@@ -21,6 +21,7 @@ from bayesgeo.results.verdict.status import headline, status_of
 _NODES = 5000  # at which the field is predicted; the mesh interpolates between them
 _WORLD_NODES = 8000
 _MESH_NODES = 200_000
+_IMAGE_NODES, _NODES_IN_A_GAP = 400_000, 4
 _LINES = 30
 
 
@@ -40,6 +41,8 @@ class Content:
     ----------
     change
         Its annual change, if that is wanted and the sources or the mean have one.
+    is_image, has_contours
+        A survey is drawn as an image, with contours only if their step is given.
     """
 
     def __init__(
@@ -49,12 +52,17 @@ class Content:
         self.frame = frame
         self.name = name
         self.noise = noise
+        surface = surface_of(subject.fit)
+        self.is_image, self.has_contours = surface is not None, surface is None or step is not None
         request = subject.request(*Lattice(frame.covered, _NODES).nodes, None)
         its_rate = f"{name}_rate"
         names = [name, its_rate] if rate and its_rate in request.names else [name]
         count = _WORLD_NODES if frame.covered.is_ring else _NODES
+        if surface is not None:
+            gaps = np.prod(frame.covered.size_km) / surface.gap**2
+            count = int(np.clip(_NODES_IN_A_GAP**2 * gaps, 4 * _NODES, _IMAGE_NODES))
         self.grid = FieldGrid(subject, frame.covered, names, count)
-        self.field = MappedField(self.grid, frame, _MESH_NODES)
+        self.field = MappedField(self.grid, frame, max(_MESH_NODES, 3 * count))
         self.values = self.field.mean(name)
         self.unit = self.grid.unit(name)
         self.change: Change | None = None
@@ -91,4 +99,5 @@ class Content:
 
     @cached_property
     def caveats(self) -> list[str]:
-        return self.errors.caveats(self.name, self.step)
+        # An image shows differences of a hundredth of its range, and not a tenth of a contour.
+        return self.errors.caveats(self.name, self.step * (1 if self.has_contours else 3))

@@ -34,8 +34,8 @@ _LEADING = 1.3
 
 
 class Sheet:
-    def __init__(self, content: Content, title: str | None) -> None:
-        self.content = content
+    def __init__(self, content: Content, title: str | None, grey: bool = False) -> None:
+        self.content, self._is_grey = content, grey
         self.layout = SIDEWAYS if content.frame.proportion < 0.68 else UPRIGHT
         self.figure = Figure(self.layout.page, facecolor="white", layout="none")
         self._keys: list[Any] = []
@@ -89,9 +89,20 @@ class Sheet:
         if content.frame.shape == "disc":  # its labels go all round
             box = Box(box.left, box.top + 0.15, box.width - 0.3, box.height - 0.15)
         canvas = self._canvas(box, font_size=7.5)
-        shading.shade_field(
-            canvas, field.mesh, content.values, field.shown, content.name, content.unit
-        )
+        if content.is_image:
+            shading.shade_image(
+                canvas,
+                field.mesh,
+                content.values,
+                field.informed,
+                content.name,
+                content.unit,
+                self._is_grey,
+            )
+        elif not self._is_grey:
+            shading.shade_field(
+                canvas, field.mesh, content.values, field.shown, content.name, content.unit
+            )
         land_detail = base_map.draw_land(canvas)
         labeller = Labeller(canvas)
         labeller.spare(joined([line.get_xydata() for line in canvas.ax.lines]))
@@ -99,7 +110,8 @@ class Sheet:
         labeller.avoid(base_map.draw_scale_bar(canvas))
         for text in canvas.ax.texts:
             labeller.avoid(np.array([text.xy]))
-        places = base_map.draw_places(canvas, content.subject.fit.model.data)
+        data = content.subject.fit.model.data
+        places = [] if content.is_image else base_map.draw_places(canvas, data)
         for marks in places:
             if marks.get_marker() == "^":
                 labeller.avoid(marks.get_xydata())
@@ -126,12 +138,15 @@ class Sheet:
         is_uninformed, model_ends = field.draw_veils(canvas)
         if is_uninformed:
             label = f"the data say little: the sd is over {UNINFORMED:.0%} of the prior's"
+            label = "not surveyed" if self.content.is_image else label
             self._keys.append(Patch(label=label, **shading.NO_DATA))
         if model_ends:
             self._keys.append(Patch(label="the model does not hold", **shading.NO_MODEL))
 
     def _isolines(self, labeller: Labeller) -> None:
         content = self.content
+        if not content.has_contours:
+            return
         pen = Pen()
         name, unit, step = content.name, content.unit, content.step
         contours = draw_isolines(labeller, content.field, name, content.values, step, pen)
@@ -178,15 +193,19 @@ class Sheet:
         self._write(box.left - 0.4, self.layout.legend.top + 0.17, meaning, 7)
         canvas = self._canvas(box, font_size=6.0)
         canvas.ax.set_anchor("NW")
-        shading.shade_error(canvas, field.mesh, content.sd, field.shown, content.unit)
+        shown = field.informed if content.is_image else field.shown
+        shading.shade_error(canvas, field.mesh, content.sd, shown, content.unit, grey=self._is_grey)
         base_map.draw_base(canvas, labelled=content.frame.shape != "disc")
-        base_map.draw_places(canvas, content.subject.fit.model.data, size=0.6, orbit=False)
+        if not content.is_image:
+            base_map.draw_places(canvas, content.subject.fit.model.data, size=0.6, orbit=False)
         field.draw_veils(canvas)
 
     def _legend(self) -> None:
         width, height = self.layout.page
         box = self.layout.legend
         letters = int((box.width * 72 - 28) / (7 * _LETTER * 0.93))
+        if not self._keys:
+            return
         self.figure.legend(
             self._keys,
             [textwrap.fill(key.get_label(), letters) for key in self._keys],

@@ -8,6 +8,7 @@ import bayesgeo
 from bayesgeo.errors import counted
 from bayesgeo.field.data import READABLE, sites_of
 from bayesgeo.field.elements import split_name
+from bayesgeo.field.flight_surface import stated_heights
 from bayesgeo.fit import posterior_of, problem_of
 from bayesgeo.report.cartography.notation import (
     angle_text,
@@ -135,6 +136,12 @@ def _level(content: Content) -> tuple[str, str]:
     height, radius = content.subject.height_km, content.subject.radius_km
     if radius is not None:
         return "Radius", f"{length_text(radius)} from the centre; latitudes are geocentric"
+    if content.subject.is_draped:
+        low, high = np.quantile(stated_heights(content.subject.fit.model.data), [0.01, 0.99])
+        return (
+            "Height",
+            f"the survey's own, about {length_text(round(low, 4))} to {length_text(round(high, 4))}",
+        )
     level = "on"
     if height:
         level = f"{length_text(abs(height))} {'above' if height > 0 else 'below'}"
@@ -155,6 +162,6 @@ def title_block(content: Content, land_detail: int | None) -> list[tuple[str, st
     ]
     if content.change:
         rows.insert(1, ("Change", _change(content, content.change)))
-    elif split_name(content.name)[1] == 0:
+    elif split_name(content.name)[1] == 0 and not content.is_image:
         rows.insert(1, ("Change", "not modelled"))
     return rows + [("Caution", text) for text in content.caveats]

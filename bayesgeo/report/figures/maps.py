@@ -67,6 +67,8 @@ def _title(subject: Subject, name: str) -> str:
     if map_defaults.years_past_data(subject.fit, subject.year) > 0:
         when += " (forecast)"
     where = f", height {length_text(subject.height_km)}" if subject.height_km else ""
+    if subject.is_draped:
+        where = ", at the survey's heights"
     if subject.radius_km is not None:
         where = f", radius {length_text(subject.radius_km)}"
     return f"{element_text(name)}{what}{when}{where}"
@@ -87,11 +89,14 @@ def _draw_contours(canvas: Canvas, field: MappedField, name: str) -> None:
 
 
 def draw_mean(field: MappedField, name: str, ax: Axes) -> None:
-    """An element in colour, with contours."""
-    canvas, values = Canvas(ax, field.frame, 6.5), field.mean(name)
-    shading.shade_field(canvas, field.mesh, values, field.shown, name, field.grid.unit(name))
+    """An element in colour, with contours; or a survey's as an image."""
+    canvas, values, unit = Canvas(ax, field.frame, 6.5), field.mean(name), field.grid.unit(name)
+    if field.grid.surface is None:
+        shading.shade_field(canvas, field.mesh, values, field.shown, name, unit)
+        _draw_contours(canvas, field, name)
+    else:
+        shading.shade_image(canvas, field.mesh, values, field.informed, name, unit)
     base_map.draw_base(canvas, labelled=not field.frame.region.is_world)
-    _draw_contours(canvas, field, name)
     field.draw_veils(canvas)
     canvas.title(_title(field.grid.subject, name))
 
@@ -101,7 +106,8 @@ def draw_sd(field: MappedField, name: str, ax: Axes) -> None:
     canvas = Canvas(ax, field.frame, 6.5)
     shading.shade_error(canvas, field.mesh, field.sd(name), field.shown, field.grid.unit(name))
     base_map.draw_base(canvas, labelled=False)
-    base_map.draw_places(canvas, field.grid.subject.fit.model.data, size=0.7, orbit=False)
+    if field.grid.surface is None:
+        base_map.draw_places(canvas, field.grid.subject.fit.model.data, size=0.7, orbit=False)
     field.draw_veils(canvas)
     canvas.title("Its uncertainty (1 sd)")
 

@@ -20,6 +20,7 @@ from bayesgeo.report.figures.maps import caveats_of, draw_mean, draw_sd, draw_st
 from bayesgeo.report.panels import Panel, Section
 
 _NODES, _SURVEY_NODES, _MESH_NODES = 1200, 2500, 16_000
+_IMAGE_NODES = 60_000
 _TALLEST_INCHES = 7.5  # of a figure that prints at full width, on one page with its caption
 _CORE_STEP = 4.0  # degrees: seven nodes to the shortest wave of degree 13
 _SD = (
@@ -41,8 +42,12 @@ def _mapped(subject: Subject, names: Sequence[str]) -> MappedField:
     is_rough = bool(map_defaults.height_of(fit)) or not (
         problem_of(fit).observations.are_rates or is_main_field(fit.model.data)
     )
-    grid = FieldGrid(subject, frame.covered, names, _SURVEY_NODES if is_rough else _NODES)
-    return MappedField(grid, frame, _MESH_NODES)
+    count = _SURVEY_NODES if is_rough else _NODES
+    if map_defaults.surface_of(fit) is not None:
+        count = int(np.clip(len(fit.model.data), _SURVEY_NODES, _IMAGE_NODES))
+    return MappedField(
+        FieldGrid(subject, frame.covered, names, count), frame, max(_MESH_NODES, 3 * count)
+    )
 
 
 def _figures(section: Section, rows: Sequence[tuple[MappedField, str]], caption: str) -> None:
@@ -97,6 +102,10 @@ def _sd_pattern(subject: Subject) -> str:
             "(marked, unless in orbit)."
         )
     text = "It should be least among the data (marked, unless in orbit) and grow away from them."
+    if map_defaults.surface_of(subject.fit) is not None:
+        text = (
+            "It should be least along the lines, and largest between them where the field is rough."
+        )
     if problem_of(subject.fit).parts.at_sites:
         text += " Offsets of single sites or lines are in neither map."
     return text
@@ -109,7 +118,9 @@ def maps(fit: Fit) -> Section:
     height, others = map_defaults.height_of(fit), map_defaults.other_epochs(fit)
     rate = None if others else _rate_shown(fit, source, names)
     shown = [*names, rate] if rate else names
-    field = _mapped(Subject(fit, source, map_defaults.epoch_of(fit), height), shown)
+    field = _mapped(
+        Subject(fit, source, map_defaults.epoch_of(fit), height, map_defaults.is_uneven(fit)), shown
+    )
     _figures(
         section,
         [(field, name) for name in shown],

@@ -19,10 +19,11 @@ from bayesgeo.field.points import Points, column_of, columns_among, take_points
 from bayesgeo.maths import Array
 from bayesgeo.results.archaeo.curves import dates_within
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.predict.element_kinds import VECTOR
 from bayesgeo.results.predict.field_draws import FieldSampler
 from bayesgeo.results.predict.new_measurement import NewMeasurement
 from bayesgeo.results.predict.prediction import check_interval
-from bayesgeo.results.predict.request import NO_STRENGTH, VECTOR, Request
+from bayesgeo.results.predict.request import NO_STRENGTH, Request
 
 _DATES = 600
 _MISFIT_CHANCE = 0.001
@@ -62,7 +63,7 @@ class _Place:
         probes = replace(request.probes(points, VECTOR), is_measured=True)
         sampler = FieldSampler(posterior, request.terms, probes)
         self.new = NewMeasurement(posterior, sampler.hyperparameters, sampler.count)
-        drawn = sampler.read(probes).stretched + request.known(points, probes, VECTOR)[:, None]
+        drawn = sampler.read(probes).stretched + request.known(probes, VECTOR)[:, None]
         vectors = request.fields(points, drawn, VECTOR)[0]
         self.mean = vectors.mean(axis=2)
         apart = vectors - self.mean[..., None] + self.new.offsets(points)

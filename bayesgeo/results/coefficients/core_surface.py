@@ -7,7 +7,8 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError
 from bayesgeo.field.elements import SUFFIXES, unit_of
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.points import Points, as_dataset, grid
+from bayesgeo.field.grids import grid
+from bayesgeo.field.points import Points, as_dataset
 from bayesgeo.maths import Array
 from bayesgeo.maths.harmonics import harmonics
 from bayesgeo.maths.runtime.threads import chunks

@@ -7,7 +7,17 @@ free, their draws are huge, and the true F of such a draw lies far above the F t
 import numpy as np
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import F_ANOMALY, LINEAR, element_derivative, split_name
+from bayesgeo.field.elements import (
+    F_ANOMALY,
+    F_POLE,
+    LINEAR,
+    SLOPES,
+    TILT,
+    TOTAL_GRADIENT,
+    element_derivative,
+    measured_element,
+    split_name,
+)
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 
@@ -21,25 +31,40 @@ def takes_tangents(posterior: Posterior) -> bool:
         return observations.main_field is not None and observations.main_field.includes
     if posterior.has_sampled_coefficients or observations.are_rates or not observations.nonlinear:
         return False
-    values = np.bincount(observations.record, observations.derivative == 0)
+    values = np.bincount(
+        observations.record, (observations.derivative == 0) & ~observations.is_slope
+    )
     return bool((values[observations.record[observations.is_nonlinear]] < 3).any())
 
 
 def is_linear(name: str) -> bool:
-    return split_name(name)[0] in (*LINEAR, "V", F_ANOMALY)
+    return measured_element(name) in (*LINEAR, "V", F_ANOMALY, F_POLE)
+
+
+def is_of_the_vector(name: str) -> bool:
+    """Whether it turns on the field's own direction, as H, D, I and F do."""
+    return not is_linear(name) and name not in (TOTAL_GRADIENT, TILT)
 
 
 def exact_element(name: str, fields: list[Array]) -> Array:
-    """``fields`` holds (component, point, draw) for each time derivative."""
+    """``fields`` holds (component, point, draw) for each derivative that the element's kind reads."""
+    if name in (TOTAL_GRADIENT, TILT):
+        north, east, up = (field[0] for field in fields)
+        level = np.sqrt(north * north + east * east)
+        return (
+            np.degrees(np.arctan2(-up, level)) if name == TILT else np.sqrt(level * level + up * up)
+        )
+    if name in SLOPES:
+        return fields[0][0] if is_linear(name) else element_derivative("F", 1, fields)
     element, derivative = split_name(name)
-    if element in ("V", F_ANOMALY):
+    if element in ("V", F_ANOMALY, F_POLE):
         return fields[derivative][0]
     return element_derivative(element, derivative, fields)
 
 
 def tangent_element(name: str, fields: list[Array], means: list[Array]) -> Array:
     """The same to first order about the means, which have one draw."""
-    if is_linear(name):
+    if not is_of_the_vector(name):
         return exact_element(name, fields)
     steps = [_STEP * (field - mean) for field, mean in zip(fields, means, strict=True)]
     ahead, behind = (

@@ -10,8 +10,10 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import (
     F_ANOMALY,
     OBSERVABLE,
+    SLOPES,
     element_derivative,
     element_gradient,
+    measured_element,
     split_name,
 )
 from bayesgeo.field.observed.functional import Functional
@@ -20,6 +22,7 @@ from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.sources.parameters import Settings, Values
 from bayesgeo.sources.parts import Term
+from bayesgeo.sources.variance.noise import SLOPE
 
 
 def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -54,11 +57,12 @@ class NewMeasurement:
         }
         self.of_age = _standard({}, (count,), rng)
 
-    def _typical_error(self, element: str, derivative: int) -> float:
+    def _typical_error(self, name: str) -> float:
         """The median stated error of such data, in nT."""
         observations = self.problem.observations
-        known = self.problem.noise.has_stated & (observations.derivative == derivative)
-        same = known & (observations.element == OBSERVABLE.index(element))
+        known = self.problem.noise.has_stated & (observations.derivative == split_name(name)[1])
+        known &= observations.is_slope == (name in SLOPES)
+        same = known & (observations.element == OBSERVABLE.index(measured_element(name)))
         stated = self.problem.linear.as_given.stated[same if same.any() else known]
         return float(np.median(stated)) if len(stated) else 0.0
 
@@ -73,14 +77,15 @@ class NewMeasurement:
 
     def sd(self, name: str, points: Points, per_nt: Array) -> Array:
         """Of the noise, or its Student-t scale, in the element's unit: (point, draw)."""
-        (element, derivative), problem = split_name(name), self.problem
+        problem = self.problem
+        derivative = split_name(name)[1] - problem.observations.lowest_derivative
         in_nt = problem.noise.of_new(
             self.hyperparameters["noise"],
-            element,
-            derivative - problem.observations.lowest_derivative,
+            measured_element(name),
+            SLOPE if name in SLOPES else derivative,
             points.positions,
             column_of(points, f"{name}_sd")[:, None] / per_nt[:, None],
-            self._typical_error(element, derivative),
+            self._typical_error(name),
         )
         return per_nt[:, None] * in_nt
 
@@ -99,11 +104,15 @@ class NewMeasurement:
         """What is added to each draw (point, draw) of one element."""
         observations = self.problem.observations
         element, derivative = split_name(name)
-        if element == "V" or derivative not in observations.derivative:
+        if name in SLOPES and observations.is_slope.any():
+            return self.sd(name, points, np.ones(len(points))) * self.noise
+        if element not in OBSERVABLE or derivative not in observations.derivative:
             return np.zeros_like(clean)
         if element == F_ANOMALY:
             assert observations.main_field is not None
-            gradient = np.einsum("pij,pj->ip", points.frames, observations.main_field.at(points)[0])
+            gradient = np.einsum(
+                "pij,pj->ip", points.frames, observations.main_field.directions(points)
+            )
             added = np.einsum("ip,ipd->pd", gradient, self.offsets(points))
         else:
             gradient = element_gradient(element, fields[0].mean(axis=2))

@@ -8,18 +8,24 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayesgeo import limits
-from bayesgeo.errors import InputError, warn
+from bayesgeo.errors import InputError, listing, warn
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import split_name, unit_of
-from bayesgeo.field.observed.functional import read_model
+from bayesgeo.field.elements import F_POLE, TILT, TOTAL_GRADIENT, split_name, unit_of
+from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points, as_dataset, take_points
 from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import chunks, threaded_map
-from bayesgeo.results.predict.drawn_elements import exact_element, is_linear, tangent_element
+from bayesgeo.results.predict.drawn_elements import (
+    exact_element,
+    is_linear,
+    is_of_the_vector,
+    tangent_element,
+)
+from bayesgeo.results.predict.element_kinds import ANOMALY, VECTOR, Kind, kind_of
 from bayesgeo.results.predict.field_draws import FieldSampler
 from bayesgeo.results.predict.new_measurement import NewMeasurement
-from bayesgeo.results.predict.request import VECTOR, Request, kind_of
+from bayesgeo.results.predict.request import Request
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
 _ONE_SD = 0.6826894921370859
@@ -63,20 +69,20 @@ class _Predictor:
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
         """For each name: the mean, the variance, and draws about that mean."""
-        request, fields, joint = self.request, {}, []
+        request, fields, joint = self.request, {}, {}
         for kind in dict.fromkeys(map(kind_of, names)):
             probes = replace(request.probes(points, kind), is_measured=self.new is not None)
             sampled = self.sampler.read(probes)
-            known = request.known(points, probes, kind)[:, None]
+            known = request.known(probes, kind)[:, None]
             fields[kind] = request.fields(points, sampled.stretched + known, kind)
-            if request.by_tangents and kind == VECTOR:
-                joint = request.fields(points, sampled.draws + known, kind)
+            if request.by_tangents:
+                joint[kind] = request.fields(points, sampled.draws + known, kind)
         for name in names:
             of_kind = fields[kind_of(name)]
             clean = exact = exact_element(name, of_kind)
-            if request.by_tangents and not is_linear(name):
-                means = [field.mean(axis=2, keepdims=True) for field in joint]
-                clean = tangent_element(name, joint, means)
+            if request.by_tangents and is_of_the_vector(name):
+                means = [field.mean(axis=2, keepdims=True) for field in joint[kind_of(name)]]
+                clean = tangent_element(name, joint[kind_of(name)], means)
             mean = _mean(name, clean, np.full(clean.shape[1], 1 / clean.shape[1]))
             draws = _about(name, clean, mean)
             variance = np.einsum("ij,ij->i", draws, draws) / draws.shape[1]
@@ -131,6 +137,8 @@ def summarise(
         raise InputError("These fits share no element, or no point where they all hold.")
     if noise and any(name.startswith("V") for name in names):
         warn("The potential V is never measured, so it is given without noise.")
+    if noise and (derived := [name for name in names if name in (F_POLE, TOTAL_GRADIENT, TILT)]):
+        warn(f"No instrument reads {listing(derived)}, so no noise is added there.")
     predictors = [_Predictor(request, noise) for request in requests]
     out = np.full((len(names), 4, len(points)), np.nan)
 
@@ -156,18 +164,17 @@ def summarise(
     return as_dataset(points, variables).assign_attrs(interval=mass)
 
 
-def mean_vectors(request: Request, points: Points) -> list[Array]:
+def mean_vectors(request: Request, points: Points, kind: Kind = VECTOR) -> list[Array]:
     predictor, parts = _Predictor(request, noise=False), []
     for rows in chunks(len(points), predictor.chunk):
-        probes = request.probes(take_points(points, np.arange(len(points))[rows]), VECTOR)
-        parts.append(
-            predictor.sampler.read(probes).mean + read_model(request.mean, probes, request.lowest)
-        )
-    return request.fields(points, np.concatenate(parts), VECTOR)
+        probes = request.probes(take_points(points, np.arange(len(points))[rows]), kind)
+        parts.append(predictor.sampler.read(probes).mean + request.known(probes, kind))
+    return request.fields(points, np.concatenate(parts), kind)
 
 
 def _anomaly_of(request: Request, points: Points, vectors: Array) -> Array:
-    direction, included = request.main_field.at(points)
+    direction = request.main_field.directions(points)
+    included = request.main_field.included(Functional.along(points, direction))
     return np.einsum("pij,pj,ipd->pd", points.frames, direction, vectors) - included[:, None]
 
 
@@ -177,15 +184,17 @@ def draw(request: Request, count: int, seed: int | None) -> xr.Dataset:
     limits.check_memory(12.0 * count * len(request.points), "These draws", "Ask for fewer")
     points = take_points(request.points, request.inside)
     kinds = set(map(kind_of, request.names))
-    if "V" in kinds and len(kinds) > 1:
-        raise InputError("Draw the potential V on its own, apart from the field's elements.")
+    if len(kinds) > 1 and kinds != {VECTOR, ANOMALY}:
+        apart = [name for name in request.names if kind_of(name) not in (VECTOR, ANOMALY)]
+        raise InputError(f"Draw {apart[0]} on its own, apart from the other elements.")
     kind = VECTOR if VECTOR in kinds else kinds.pop()
     probes = request.probes(points, kind)
     joint = count, request.posterior.seed if seed is None else seed
     values = FieldSampler(request.posterior, request.terms, probes, joint).read(probes).draws
-    values += request.known(points, probes, kind)[:, None]
+    values += request.known(probes, kind)[:, None]
     fields, variables = request.fields(points, values, kind), {}
-    means = mean_vectors(request, points) if request.by_tangents and kind == VECTOR else None
+    by_tangents = request.by_tangents and any(map(is_of_the_vector, request.names))
+    means = mean_vectors(request, points, kind) if by_tangents else None
     for name in request.names:
         if kind_of(name) != kind:
             drawn = _anomaly_of(request, points, fields[0])

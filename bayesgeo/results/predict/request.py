@@ -8,21 +8,33 @@ import numpy as np
 import xarray as xr
 
 from bayesgeo.errors import InputError, listing, unknown, warn
-from bayesgeo.field.anomalies import MainField
-from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, LINEAR, SUFFIXES, split_name
+from bayesgeo.field.elements import (
+    ANGLES,
+    ELEMENTS,
+    F_ANOMALY,
+    F_POLE,
+    LINEAR,
+    SLOPES,
+    SUFFIXES,
+    TILT,
+    TOTAL_GRADIENT,
+    measured_element,
+    split_name,
+)
 from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
+from bayesgeo.field.observed.anomalies import MainField
 from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.field.points import Points, with_year
 from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict.drawn_elements import takes_tangents
+from bayesgeo.results.predict.element_kinds import Kind
 from bayesgeo.results.predict.known_sites import check_known, offset_terms, site_numbers
 from bayesgeo.results.predict.unresolved import variances_of
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parts import Term
 
-VECTOR = "vector"
 NO_STRENGTH = (
     "This fit has directions and few intensities or none, so its field's strength rests on the prior, and "
     "may be off by half. Add intensities."
@@ -116,6 +128,10 @@ class Request:
         return main if self.is_whole or self.mean is main.coefficients else main.left_out()
 
     @property
+    def has_slopes(self) -> bool:
+        return bool({*SLOPES, TOTAL_GRADIENT, TILT} & set(self.names))
+
+    @property
     def has_offsets(self) -> bool:
         return self.posterior.problem.parts.offsets in self.terms
 
@@ -125,31 +141,23 @@ class Request:
         highest = probes.derivative + self.derivative_count - 1
         return replace(probes, derivative=highest, revisits=self.has_offsets)
 
-    def probes(self, points: Points, kind: str) -> Functional:
-        if kind == F_ANOMALY:
-            probes = Functional.along(points, self.main_field.at(points)[0])
-        else:
-            probes = (Functional.potentials if kind == "V" else Functional.vectors)(
-                points, self.derivative_count
-            )
+    def probes(self, points: Points, kind: Kind) -> Functional:
+        step = self.posterior.problem.observations.slope_step if self.has_slopes else 0.0
+        probes = kind.probes(points, self.derivative_count, self.main_field, step)
         if not self.has_offsets:
             return probes
-        if kind == "V":
+        if probes.potential:
             raise InputError("A site's offset has no potential. Ask for V without offsets.")
         site = site_numbers(self.posterior.problem, points)[probes.point]
         return replace(probes, site=site, revisits=True)
 
-    def known(self, points: Points, probes: Functional, kind: str) -> Array:
+    def known(self, probes: Functional, kind: Kind) -> Array:
         """What is added to the sources' field."""
-        known = read_model(self.mean, probes, self.lowest)
-        return known - self.main_field.at(points)[1] if kind == F_ANOMALY else known
+        return read_model(self.mean, probes, self.lowest) - kind.left_out(probes, self.main_field)
 
-    def fields(self, points: Points, values: Array, kind: str) -> list[Array]:
+    def fields(self, points: Points, values: Array, kind: Kind) -> list[Array]:
         """Read values as one array (component, point, draw) for each derivative, from the 0th."""
-        if kind == F_ANOMALY:
-            return [values.reshape(1, len(points), -1)]
-        shaped = values.reshape(len(points), self.derivative_count, 1 if kind == "V" else 3, -1)
-        fields = list(shaped.transpose(1, 2, 0, 3))
+        fields = kind.fields(values, len(points), self.derivative_count)
         if not self.lowest:
             return fields
         main = np.full((3, len(points), 1), np.nan)
@@ -174,11 +182,6 @@ def warn_of_strength(request: Request) -> None:
         warn(f"Do not trust {listing(wanted)}. {NO_STRENGTH}")
 
 
-def kind_of(name: str) -> str:
-    """What is read to give an element. The anomaly is far better known than X, Y and Z are."""
-    return name if name == F_ANOMALY else "V" if name.startswith("V") else VECTOR
-
-
 def _element_names(
     problem: Problem, varies: bool, points: Points, elements: str | Sequence[str] | None
 ) -> list[str]:
@@ -194,7 +197,7 @@ def _element_names(
         return first + [element + suffix for suffix in usual for element in usable]
     choices = [element + suffix for suffix in suffixes for element in (*usable, "V")]
     if not observations.are_rates:
-        choices.append(F_ANOMALY)
+        choices += [F_ANOMALY, F_POLE, TOTAL_GRADIENT, TILT, *SLOPES]
     names = [elements] if isinstance(elements, str) else list(dict.fromkeys(elements))
     for name in names or [""]:  # asking for none is refused too
         if name not in choices:
@@ -235,10 +238,19 @@ def _inside(
 
 def point_to_the_anomaly(request: Request, predicted: xr.Dataset) -> None:
     """Users take the F of an anomalous field for the anomaly of F."""
+    slopes = [name for name in request.names if name in SLOPES and measured_element(name) == "F"]
+    if (
+        slopes
+        and request.posterior.problem.observations.is_anomaly.any()
+        and not request.main_field.includes
+    ):
+        warn(
+            f"{slopes[0]} here is the slope of an anomalous vector's length. For what a gradiometer "
+            f"measures, ask for {F_ANOMALY}{slopes[0][1:]}."
+        )
     if "F" not in predicted or request.lowest:
         return
-    main = request.main_field.coefficients
-    whole = MainField(main, includes=True).at(request.points)[1]
+    whole = request.main_field.intensity(request.points)
     if np.nanmedian(predicted["F"].to_numpy().reshape(-1, len(whole)) / whole) < _ANOMALOUS_SHARE:
         warn(
             "F here is the length of an anomalous vector, which is never negative. For the anomaly "

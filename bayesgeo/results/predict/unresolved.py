@@ -9,7 +9,6 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.parts import Term, Variance
 
 _COMPONENTS = 40
@@ -23,22 +22,11 @@ def variances_of(problem: Problem, terms: Sequence[Term]) -> list[Variance]:
     return [each for each in problem.parts.variances if each.sources and set(each.sources) <= names]
 
 
-def _at(variance: Variance, settings: Settings, probes: Functional) -> Array:
-    """The parts of a stencil go together as those of ``smooth_normals`` do."""
-    if probes.stencil is None:
-        return variance.at(settings, probes)
-    shifts, weights = probes.stencil
-    sd = weights * np.sqrt(variance.at(settings, probes.parts)).reshape(weights.shape)
-    apart = np.linalg.norm(shifts[:, :, None] - shifts[:, None], axis=3)
-    correlation = np.exp(-((apart / max(variance.length(settings), _SHORTEST_KM)) ** 2) / 2)
-    return np.maximum(np.einsum("pj,pjk,pk->p", sd, correlation, sd), 0.0)
-
-
 def unresolved(posterior: Posterior, variances: Sequence[Variance], probes: Functional) -> Array:
     """Their sum at the probes, for some draws of the hyperparameters: (probe, component)."""
     nothing = np.zeros(len(probes))
     draws = posterior.thinned(_COMPONENTS if variances else 1)
-    return np.transpose([sum((_at(v, each, probes) for v in variances), nothing) for each in draws])
+    return np.transpose([sum((v.read(each, probes) for v in variances), nothing) for each in draws])
 
 
 def smooth_normals(

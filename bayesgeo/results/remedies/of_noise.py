@@ -15,7 +15,7 @@ def infer_the_noise(posterior: Posterior, factor: float, by_element: bool = Fals
     changes, splits = {}, {}
     for name, level in noise.levels.items():
         if noise.parameters[name].fixed and values[name]:
-            key = "rate_sd" if level.derivative else "sd"
+            key = ("sd", "rate_sd", "slope_sd")[level.derivative]
             changes[key] = f"noise.{key}={about(values[name] * factor)}"
             splits["sd"] = "noise.by_element=true"
     for name in list(noise.factors)[:1]:
@@ -59,7 +59,7 @@ def heavy_tails(posterior: Posterior) -> str:
 
 def a_wider_prior(posterior: Posterior, name: str) -> str:
     slot = posterior.problem.free[name]
-    key = re.match("rate_sd|sd|factor|.*", slot.name)
+    key = re.match("rate_sd|slope_sd|sd|factor|.*", slot.name)
     assert key is not None
     prior = about(posterior.typical[slot.term][slot.name], 2)
     is_stated = slot.term == "noise" or any(

@@ -16,6 +16,7 @@ from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
+from bayesgeo.sources.variance.noise import SLOPE
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -160,7 +161,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
     layer = layers_of(problem.observations.data.positions)[problem.observations.record]
     for number, (name, level) in enumerate(noise.levels.items()):
         rows = (noise.level == number) & ~noise.has_stated
-        if f"noise.{name}" not in problem.free or not rows.any():
+        if f"noise.{name}" not in problem.free or not rows.any() or level.derivative == SLOPE:
             continue
         value, parameter = posterior.typical["noise"][name], noise.parameters[name]
         is_default = not noise.always_added[level.derivative]
@@ -174,7 +175,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
             )
             yield Check(NAME, UNDECIDED, value, finding, remedy)
     is_inferred = np.array([*(f"noise.{name}" in problem.free for name in noise.levels), False])
-    rows = is_inferred[noise.level] & ~noise.has_stated
+    rows = is_inferred[noise.level] & ~noise.has_stated & ~problem.observations.is_slope
     ratio, score = _upward_ratio(problem, residuals.measurement, rows)
     if ratio > _UPWARD_RATIO and score > _UPWARD_SCORE:
         finding = (

@@ -36,7 +36,7 @@ from bayesgeo.sources.parts import (
     kernel_term,
 )
 from bayesgeo.sources.source import SmallScales, Source
-from bayesgeo.sources.variance.scatter import ScatterAtData
+from bayesgeo.sources.variance.scatter import scatter_at_data
 from bayesgeo.sources.variance.stand_in import StandInVariance
 
 # The depth's median and range, over the basis' finest scale: the Earth's radius over its degree.
@@ -163,7 +163,7 @@ class _ShallowVariance(Variance):
         return 3 * np.log(radii - domain.ground + _LEAST_DEPTH * domain.scale)
 
     def at_data(self, data: Measured) -> DataVariance:
-        return ScatterAtData(self, self._log_decay, data, np.ones(len(data.probes), dtype=bool))
+        return scatter_at_data(self, self._log_decay, data, np.ones(len(data.probes), dtype=bool))
 
     def length(self, settings: Settings) -> float:
         return settings[self.name]["depth"]
@@ -226,7 +226,7 @@ class HigherDegrees(Variance):
         enters = data.probes.between(self._offsets_below, np.inf) | (data.probes.derivative > 0)
         if self._is_held_elsewhere or not enters.any():
             return None
-        return ScatterAtData(self, self._log_decay, data, enters)
+        return scatter_at_data(self, self._log_decay, data, enters)
 
     def length(self, settings: Settings) -> float:
         return REFERENCE_RADIUS / (self._degree + 1)

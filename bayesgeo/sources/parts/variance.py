@@ -12,6 +12,8 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Settings, central_differences
 from bayesgeo.sources.parts.domain import Marked
 
+_SHORTEST_KM = 1e-6
+
 Rows = Array | slice
 # The parameters that are inferred, by their owner's name and then their own.
 Free = Mapping[str, Mapping[str, Parameter]]
@@ -30,14 +32,20 @@ class Measured(NamedTuple):
 
 
 class DataVariance:
-    """A variance at the data, prepared for many settings. It rests on the parameters of ``owners``."""
+    """A variance at the data that it ``enters``, prepared for many settings.
 
-    def __init__(self, variance: "Variance", probes: Functional) -> None:
+    It rests on the parameters of ``owners``.
+    """
+
+    def __init__(
+        self, variance: "Variance", probes: Functional, enters: Array | bool = True
+    ) -> None:
         self._variance, self._probes, self.owners = variance, probes, [variance.name]
+        self._enters = enters
 
     def variances(self, settings: Settings, rows: Rows) -> Array:
         """Of these data, in nT²."""
-        return self._variance.at(settings, self._probes)[rows]
+        return (self._variance.read(settings, self._probes) * self._enters)[rows]
 
     def gradient(self, settings: Settings, free: Free, rows: Rows, by_variance: Array) -> Settings:
         """The derivative by each free parameter of its owners, from that by these variances."""
@@ -80,6 +88,16 @@ class Variance:
     def at(self, settings: Settings, probes: Functional) -> Array:
         """The variance that it adds to what each probe reads, in nT². ``settings`` are every owner's."""
         raise NotImplementedError
+
+    def read(self, settings: Settings, probes: Functional) -> Array:
+        """The same for probes that may have stencils, whose parts go together over ``length``."""
+        if probes.stencil is None:
+            return self.at(settings, probes)
+        shifts, weights = probes.stencil
+        sd = weights * np.sqrt(self.at(settings, probes.parts)).reshape(weights.shape)
+        apart = np.linalg.norm(shifts[:, :, None] - shifts[:, None], axis=3)
+        correlation = np.exp(-((apart / max(self.length(settings), _SHORTEST_KM)) ** 2) / 2)
+        return np.maximum(np.einsum("pj,pjk,pk->p", sd, correlation, sd), 0.0)
 
     def at_data(self, data: Measured) -> DataVariance | None:
         """The same, as the likelihood takes it; None if the likelihood leaves it out."""

@@ -15,14 +15,23 @@ from bayesgeo.field.elements import OBSERVABLE, unit_of
 from bayesgeo.field.layers import LAYERS
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.linearised import Linearised
+from bayesgeo.field.observed.observations import Observations
 from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
-from bayesgeo.sources.parameters import Parameter, Scales, Setting, Settings, Values
+from bayesgeo.sources.parameters import (
+    Parameter,
+    Scales,
+    Setting,
+    Settings,
+    Values,
+    within_a_decade,
+)
 from bayesgeo.sources.parts import DataVariance, Free, Measured, Rows, Variance
 from bayesgeo.sources.tails import Tails, scales_of
 
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
+SLOPE = 2  # stands beside the time derivatives 0 and 1, for data that are derivatives in space
 # Magnetic latitudes at which the auroral currents begin to be felt, and those under which they flow.
 _ZONES, _ZONE_EDGES = ("low", "subauroral", "polar"), (50.0, 62.0)
 
@@ -31,6 +40,21 @@ def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:
     """Over the parameters that are least ``apart`` (point, parameter), as (point, draw)."""
     nearest = apart == apart.min(axis=1, keepdims=True)
     return np.sqrt(nearest @ np.square(draws) / nearest.sum(axis=1, keepdims=True))
+
+
+def _orders(observations: Observations) -> Array:
+    """Each datum's time derivative, from the quantity that the sources describe; or ``SLOPE``."""
+    in_time = observations.derivative - observations.lowest_derivative
+    return np.where(observations.is_slope, SLOPE, in_time)
+
+
+def _default_sd(context: Context, order: int) -> Parameter:
+    observations = context.observations
+    if order == SLOPE:
+        typical = 1e-5 / observations.slope_step
+        return Parameter(within_a_decade(typical), "nT/m", lower=typical / 1000)
+    unit = unit_of("X", observations.lowest_derivative + order)
+    return Parameter(context.default_rms("noise", order), unit, lower=_LEAST_DEFAULT_SD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +68,9 @@ class Noise:
         it is inferred, above 0.05, for the data that state no error, and zero for the others.
     rate_sd
         The same for the rates, in data that hold both values and rates.
+    slope_sd
+        The same for derivatives in space, in nT/m. By default it is inferred, about that of 1 nT over
+        the data's spacing. If all the data are such, ``sd`` is theirs.
     factor
         Multiplies the table's ``X_sd``, ``Y_sd``, …. Zero leaves them unused.
     nu
@@ -64,6 +91,7 @@ class Noise:
     sd: Setting = None
     _: KW_ONLY
     rate_sd: Setting = None
+    slope_sd: Setting = None
     factor: Setting = 1.0
     nu: Setting = None
     by_element: bool = False
@@ -116,11 +144,17 @@ class NoiseVariance(Variance):
         self.parameters = dict.fromkeys(self.factors, factor)
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: dict[str, _Level] = {}
-        self.always_added = (noise.sd is not None, noise.rate_sd is not None)
+        slope_sd = (
+            noise.sd if noise.slope_sd is None and observations.is_slope.all() else noise.slope_sd
+        )
+        if slope_sd is not None and not observations.is_slope.any():
+            raise InputError("noise: slope_sd is for data such as Z_d_up. Use sd.")
+        self.always_added = tuple(sd is not None for sd in (noise.sd, noise.rate_sd, slope_sd))
         self._by_height, self._layers = noise.by_height, context.layer_bounds
         self._axis = context.dipole_axis if noise.by_latitude else None
         self._add_levels(noise, context, 0, "sd", noise.sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
+        self._add_levels(noise, context, SLOPE, "slope_sd", slope_sd)
         self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
         self.parameters |= self.tails.parameters
         self._warn_of_unused(noise)
@@ -149,7 +183,7 @@ class NoiseVariance(Variance):
                 name += "_"
             first = rows[np.argmax(number == k)]
             self.factors[name] = _Dataset(
-                int(observations.derivative[first] - observations.lowest_derivative),
+                int(_orders(observations)[first]),
                 OBSERVABLE[observations.element[first]] if noise.factor_by_element else None,
                 int(context.layers[observations.record[first]]),
             )
@@ -195,7 +229,7 @@ class NoiseVariance(Variance):
         observations = context.observations
         layer = context.layers[observations.record] * noise.by_height
         element = observations.element * noise.by_element
-        needs = observations.derivative - observations.lowest_derivative == derivative
+        needs = _orders(observations) == derivative
         if setting is None:
             needs &= ~self.has_stated
         zone = self._zones(context.points.positions)[observations.record]
@@ -211,10 +245,9 @@ class NoiseVariance(Variance):
                 name += f"_{_ZONES[its_zone]}"
             self.level[rows] = len(self.levels)
             self.levels[name] = _Level(derivative, letter, int(its_layer), int(its_zone))
-            self.parameters[name] = Parameter(
-                context.default_rms("noise", derivative) if setting is None else setting,
-                unit_of("X", observations.lowest_derivative + derivative),
-                lower=_LEAST_DEFAULT_SD if setting is None else 0.0,
+            default = _default_sd(context, derivative)
+            self.parameters[name] = replace(
+                default if setting is None else Parameter(setting, default.unit),
                 may_be_zero=bool(self.has_stated[rows].all()),
             )
 
@@ -223,7 +256,8 @@ class NoiseVariance(Variance):
         if self.has_stated.any() or any(self.parameters[name].fixed for name in self.levels):
             return []
         lowest = min((level.derivative, level.layer) for level in self.levels.values())
-        return [name for name, key in self.levels.items() if (key.derivative, key.layer) == lowest]
+        names = [name for name, key in self.levels.items() if (key.derivative, key.layer) == lowest]
+        return [] if lowest[0] == SLOPE else names
 
     def take(self, rows: Array) -> "NoiseVariance":
         """The same noise, on some of the data."""

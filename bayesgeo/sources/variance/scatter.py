@@ -14,7 +14,16 @@ from bayesgeo.sources.parts import DataVariance, Free, Measured, Rows, Variance
 STEP = 0.2
 
 
-class ScatterAtData(DataVariance):
+def scatter_at_data(
+    variance: Variance, log_decay: Callable[[Array], Array], data: Measured, enters: Array
+) -> DataVariance:
+    """In steps; but one by one among slopes, which rest on the variance's length too."""
+    if data.probes.stencil is not None:
+        return DataVariance(variance, data.probes, enters)
+    return _InSteps(variance, log_decay, data, enters)
+
+
+class _InSteps(DataVariance):
     """In each datum that it ``enters``: a fixed factor, times the variance at that datum's height.
 
     ``log_decay`` gives the log of the variance against radius, at its steepest, up to a sign and a

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesgeo.field.elements import SLOPES
 from bayesgeo.maths import Array
 
 _SIGNED = ("X", "Y", "Z", "F_anomaly", "easting", "northing")
@@ -24,7 +25,7 @@ def _is_mark(values: Array, name: str) -> Array:
         return ((marked | nines) & (values < 0)) | np.isin(values, (99999, -32768, -32767))
     if name in ("easting", "northing"):
         return marked & (values < 0)
-    if name in _SIGNED or name.endswith("_cov"):
+    if name in _SIGNED or name.endswith("_cov") or name in SLOPES:
         return marked
     if name in ("radius", "H", "F", "X_sd", "Y_sd", "Z_sd", "H_sd", "F_sd", "F_anomaly_sd"):
         return marked | (nines & (values < 0))

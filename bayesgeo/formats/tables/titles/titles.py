@@ -1,10 +1,11 @@
 """What a column's title says. Every word of it is either understood, or listed as strange."""
 
+import re
 from dataclasses import replace
 from functools import lru_cache
 
 from bayesgeo.field.data import COVARIANCES
-from bayesgeo.field.elements import ELEMENTS, unit_of
+from bayesgeo.field.elements import ELEMENTS, SLOPES, unit_of
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, ANGULAR, TIMES, Meaning, units_of
 from bayesgeo.formats.tables.titles.title_words import (
@@ -17,6 +18,7 @@ from bayesgeo.formats.tables.titles.title_words import (
 )
 
 _LONGEST_TITLE = 24  # words; more is a sentence
+_SLOPE_TITLE = re.compile(rf"(?P<name>{'|'.join(SLOPES)})(?P<sd>_sd)?(?P<unit>|[\W_].*)", re.I)
 
 
 def _describing(quantity: str) -> set[str]:
@@ -210,6 +212,20 @@ def _covariance(words: tuple[str, ...]) -> Meaning | None:
     return None
 
 
+def _slope(title: str) -> Meaning | None:
+    """It is known only by its canonical name, with any unit: Z_d_up_sd (nT/km)."""
+    match = _SLOPE_TITLE.fullmatch(title.strip())
+    if match is None:
+        return None
+    name = next(name for name in SLOPES if name.lower() == match["name"].lower())
+    meaning, unit = Meaning(name, name, error=bool(match["sd"])), words_of(match["unit"])
+    if len(unit) == 3 and unit[1] in ("/", "per"):
+        field, length = units_of("F").get(unit[0]), units_of("height").get(unit[2])
+        if field and length:
+            return replace(meaning, factor=field / (1000 * length))
+    return replace(meaning, strange=unit)
+
+
 def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
     """Each run of words that names a quantity is tried, with the others as its qualifiers."""
     if len(words) > _LONGEST_TITLE:
@@ -241,8 +257,8 @@ def parse(title: str) -> Meaning:
     ('ground',)
     """
     words, pattern = split_title(title[:300])
-    if covariance := _covariance(words):
-        return covariance
+    if canonical := _covariance(words) or _slope(title[:300]):
+        return canonical
     if best := _best_reading(words, pattern):
         return _as_age_error(best, words) if best.quantity == "year" and best.error else best
     phrases = list(phrases_in(words, QUALIFIERS))
