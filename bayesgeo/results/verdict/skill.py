@@ -88,11 +88,11 @@ def skill(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
         return Check(NAME, FAILED, gain, f"{finding} {matter}", remedy)
     if gain < max(2 * error, _LEAST_GAIN):
         return Check(NAME, UNDECIDED, gain, f"{finding} {matter}", remedy)
-    # An inferred noise can take in all but a constant, and no stated error then objects.
-    if set(problem.free_parameters["noise"]) & set(problem.noise.levels):
+    # An inferred noise, or offsets, can take in all but a constant, and no stated error then objects.
+    if problem.parts.at_sites or set(problem.free_parameters["noise"]) & set(problem.noise.levels):
         more, error = _gain(errors, _about_their_average(plain, kinds), kinds, member)
         if more < max(error, _LEAST_GAIN):
-            finding = f"{_in_words(more, error)} those of a constant: all else is called noise."
+            finding = f"{_in_words(more, error)} those of a constant: all else is called noise or offsets."
             remedy = remedy_for(posterior, Fault.NO_SKILL)
             return Check(NAME, UNDECIDED, more, f"{finding} {matter}", remedy)
     return Check(NAME, PASSED, gain, finding)
