@@ -33,8 +33,10 @@ from .sources.parameters import Prior as Prior
 from .sources.sites.offsets import SiteOffsets as SiteOffsets
 from .sources.sites.shared_errors import SharedErrors as SharedErrors
 from .sources.sites.shared_nearby import SharedNearby as SharedNearby
+from .sources.survey.dipole_layers import DipoleLayers as DipoleLayers
 from .sources.survey.draped import DrapedLayer as DrapedLayer
 from .sources.survey.level_sheet import LocalKernel as LocalKernel
+from .sources.survey.line_errors import LineErrors as LineErrors
 from .sources.time.process import Process as Process
 from .sources.time.splines import Splines as Splines
 from .sources.variance.noise import Noise as Noise

@@ -19,9 +19,9 @@ from bayesgeo.files import storage
 from bayesgeo.files.specification import model_checksum
 from bayesgeo.inference import fitting
 from bayesgeo.inference.options import Options, check_seed
-from bayesgeo.inference.progress import log
 from bayesgeo.inference.trace.tree import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.model import Model, graphs_of, lineariser_of
 from bayesgeo.results.archaeo import curves, dating, record_ages
 from bayesgeo.results.calibration import Calibration, calibrate

@@ -32,7 +32,8 @@ KINDS_OF_SOURCE = re.compile(
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    # A named tuple's _replace is public, in spite of its name.
+    return name.startswith("_") and not name.endswith("__") and name != "_replace"
 
 
 def borrowed(tree):

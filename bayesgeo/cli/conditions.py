@@ -10,11 +10,12 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data, sites_of
 from bayesgeo.field.elements import OBSERVABLE
 from bayesgeo.field.layers import ORBIT, is_along_track, layers_of
+from bayesgeo.field.lines.tracks import FEWEST
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import are_named_sets, dataset_labels
 from bayesgeo.field.points import has_any
-from bayesgeo.inference.progress import log
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.sources.sites.offsets import SiteOffsets
 from bayesgeo.sources.survey.outline import Survey
 from bayesgeo.sources.survey.pole_grid import is_spiky, is_uneven
@@ -90,6 +91,11 @@ def _is_spiky(source: Table, data: Data) -> bool:
     return is_spiky(Survey(data, source.get("name", "this source")), Observations(data))
 
 
+def _is_in_lines(source: Table, data: Data) -> bool:
+    sizes = np.bincount(sites_of(data).number)
+    return len(sizes) >= _FEWEST_SITES and 2 * sizes[sizes >= FEWEST].sum() > len(data)
+
+
 class _Condition(NamedTuple):
     is_met: Callable[[Table, Data], bool]
     why_not: str
@@ -109,6 +115,7 @@ _CONDITIONS = {
     ),
     "stated": _Condition(_has_stated_errors, "the data state no errors"),
     "between_heights": _Condition(_has_heights, "no data lie at its heights"),
+    "in_lines": _Condition(_is_in_lines, "the readings do not lie along three or more lines"),
     "uneven": _Condition(
         _is_uneven, "the survey's heights differ by less than its readings' spacing"
     ),

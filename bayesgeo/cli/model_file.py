@@ -22,7 +22,7 @@ from bayesgeo.formats.coefficient_files import read_coefficients
 from bayesgeo.formats.grids import read_grid
 from bayesgeo.formats.index_files import read_index
 from bayesgeo.formats.io.text import Document
-from bayesgeo.inference.progress import log
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.model import Model
 from bayesgeo.sources.harmonic.ring_current import RingCurrent
 
@@ -126,6 +126,16 @@ def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
     return turned
 
 
+def _with_lines(tables: dict[str, Any], data: Data) -> Data:
+    """Apply, and remove, the key ``lines``."""
+    if not isinstance(wanted := tables.pop("lines", False), bool):
+        raise InputError(f"lines must be true or false, not {wanted!r}.")
+    filtered = data.along_lines() if wanted else data
+    for note in filtered.notes[len(data.notes) :]:
+        log.info(note)
+    return filtered
+
+
 def _take_version(tables: dict[str, Any]) -> int:
     version = tables.pop("version", 1)
     if version in (1, 2):
@@ -171,8 +181,11 @@ def load_model(
         raise unknown("preset", name, PRESETS)
     tables, series = _tables(path), None if index is None else read_index(index)
     try:
-        check_keys(tables, ["version", "source", "noise", "mean", "anomalies"], "the model")
+        check_keys(
+            tables, ["version", "source", "noise", "mean", "anomalies", "lines"], "the model"
+        )
         version = _take_version(tables)
+        data = _with_lines(tables, data)
         if isinstance(tables.get("source"), list):
             needed = _needed_sources(tables["source"], path.parent, data, degrees)
             tables["source"] = _with_index(needed, series)

@@ -259,6 +259,25 @@ class Data(Points):
         table, records, note = blocks.block_means(self, size_m)
         return made_from(self, records, table, [note])
 
+    def along_lines(self) -> "Data":
+        """A survey's readings, made ready to fit. In a model file, ``lines = true`` does this.
+
+        Its lines are its sites, or else are found from the order of the readings. Spikes and dropouts are
+        left out, with a warning, and a line is parted where its level steps. Tracks are smoothed. Readings
+        much closer than the lines are filtered into fewer, which keep the shape of the field.
+
+        Returns
+        -------
+        Data
+            With a site for each line, and notes on all that was done. Stated errors are not reduced.
+            Data that do not lie along lines are returned as they are.
+        """
+        from bayesgeo.field.lines.filtering import along_lines
+
+        number, names = self._sites if "site" in self.table else (None, np.empty(0))
+        made = along_lines(self, number, names, columns_among(self.table, READABLE))
+        return self if made is None else made_from(self, made[1], made[0], made[2])
+
 
 def _with_only(quantity: str, table: pd.DataFrame) -> pd.DataFrame:
     """The table with the columns of the "field" alone, or of its "rates"."""

@@ -46,16 +46,21 @@ class FlightSurface:
         self._corner = plan.min(axis=0)
         self.gap = _gap(plan - self._corner)
         self._corner -= (_REACH + 1) * self.gap
-        cells = np.round(self._cells(data.positions)).astype(int)
-        shape = cells.max(axis=1) + _REACH + 2
-        number, self._usual = np.ravel_multi_index(cells, shape), float(np.median(heights))
-        counts, sums = (
-            np.bincount(number, weights, shape.prod()).reshape(shape)
-            for weights in (None, heights - self._usual)
-        )
-        means = filled(sums / np.maximum(counts, 1), counts > 0)
-        self._relief = ndimage.gaussian_filter(means, 0.7, mode="nearest")
-        self._apart = ndimage.distance_transform_edt(counts == 0)
+        cells, rest = np.divmod(self._cells(data.positions), 1)
+        shape, self._usual = cells.max(axis=1).astype(int) + _REACH + 3, float(np.median(heights))
+        counts, sums = np.zeros((2, *shape))
+        for corner in (
+            np.indices((2, 2)).reshape(2, 4).T[..., None]
+        ):  # each reading is shared by four nodes
+            number = np.ravel_multi_index((cells + corner).astype(int), shape)
+            shares = np.prod(1 - np.abs(rest - corner), axis=0)
+            counts += np.bincount(number, shares, counts.size).reshape(shape)
+            sums += np.bincount(number, shares * (heights - self._usual), counts.size).reshape(
+                shape
+            )
+        means = filled(sums / np.maximum(counts, 1e-30), counts > 0)
+        self._relief = ndimage.gaussian_filter(means, 0.6, mode="nearest")
+        self._apart = ndimage.distance_transform_edt(counts == 0) + 0.5
 
     def _cells(self, positions: Array) -> Array:
         return ((positions @ self._axes.T - self._corner) / self.gap).T

@@ -19,9 +19,9 @@ from bayesgeo.field.points import column_of
 from bayesgeo.formats import datasets
 from bayesgeo.formats.datasets import igrf
 from bayesgeo.inference.findings import Finding, Kind
-from bayesgeo.inference.progress import log
 from bayesgeo.inference.rough_directions import turned_as_left_out
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem

@@ -17,13 +17,13 @@ from bayesgeo.inference.diagnostics import (
 )
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.inference.model.density import Density, Shear
-from bayesgeo.inference.optimise import optimise
+from bayesgeo.inference.optimise import optimise, scoring
 from bayesgeo.inference.optimise.site_scales import averaged_scales
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.progress import log
 from bayesgeo.inference.sampling import gibbs, importance, nuts
 from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tail_scales import BlockScales
 
@@ -43,9 +43,10 @@ _HELD_STRENGTHS = (
 
 
 def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> Outcome:
-    mode = top.u
+    mode, facts = top.u, optimise.distance_from_mode(density, top)
+    if density.likelihood.plan.states_curvature and density.blended:
+        mode = scoring.averaged(density, mode)
     problem, values = density.problem, density.values(mode[None, None])
-    facts = optimise.distance_from_mode(density, top)
     if options.method == "mle":  # the likelihood says nothing of what priors nest
         values = {name: values[name] for name in problem.free}
     if not problem.latents:

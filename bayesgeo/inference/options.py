@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesgeo import budgets, limits
 from bayesgeo.errors import InputError, listing, unknown, warn
-from bayesgeo.inference.progress import log
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tail_scales import blended_scales
 

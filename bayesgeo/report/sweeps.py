@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from bayesgeo.comparison import compare
 from bayesgeo.errors import BayesgeoWarning, InputError, unknown, warn
 from bayesgeo.fit import Fit
-from bayesgeo.inference.progress import log
 from bayesgeo.maths.runtime import cluster
+from bayesgeo.maths.runtime.progress import log
 from bayesgeo.model import Model
 from bayesgeo.report.figures.checks import comparison
 

@@ -13,12 +13,10 @@ from scipy.special import ndtri
 from bayesgeo.display import html_block
 from bayesgeo.errors import InputError, listing
 from bayesgeo.maths import Array
-from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.verdict.check import error_of_mean
 from bayesgeo.results.verdict.status import SCOPE, check_lines, headline, run_checks, status_of
-from bayesgeo.solvers.solver import Conditional
 
 LEVELS = (0.5, 0.68, 0.9, 0.95, 0.99)
 _CONFOUNDED = -0.7
@@ -141,18 +139,17 @@ def _sources(posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     problem, components = posterior.problem, posterior.thinned(_COMPONENTS)
     names = [term.name for term in problem.terms]
     count = _DRAWS // len(components)
-    rows = fair_sample(len(problem), _MOST_ROWS)
+    rows = posterior.likelihood.solver.sample(_MOST_ROWS)
     probes = problem.linear.probes.take(rows)
 
-    def work(conditional: Conditional, rng: np.random.Generator) -> Array:
-        settings = conditional.settings
-        before = [
-            term.covariance.draws(settings[term.name], probes, count, rng) for term in problem.terms
-        ]
-        return np.array([before, conditional.term_errors(rows, count, rng)])
-
-    prior, errors = np.concatenate(list(posterior.each(work, components)), axis=2)
-    prior_rms = np.sqrt(np.mean(prior**2, axis=(1, 2)))
+    before = [
+        [t.covariance.variances(each[t.name], probes) for t in problem.terms] for each in components
+    ]
+    prior_rms = np.sqrt(np.mean(before, axis=(0, 2)))
+    drawn = posterior.each(
+        lambda conditional, rng: conditional.term_errors(rows, count, rng), components
+    )
+    errors = np.concatenate(list(drawn), axis=1)
     products = np.einsum("adn,bdn->ab", errors, errors)
     sd = np.sqrt(np.diag(products) / errors[0].size)
     sources = pd.DataFrame(

@@ -108,5 +108,6 @@ def complete(posterior: Posterior, progress: bool) -> None:
     if cross_validation.is_affordable(posterior):
         steps["Sites were not left out"] = partial(cross_validation.by_site, posterior, progress)
     steps["The fit was not checked"] = partial(_add_checks, posterior, progress)
+    steps["The solution is not kept"] = posterior.keep_solution
     for missing, work in steps.items():
         _optionally(posterior, missing, work)

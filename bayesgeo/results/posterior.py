@@ -26,7 +26,7 @@ from bayesgeo.sources.parts import Expansion
 Result = TypeVar("Result")
 
 COMPONENTS = 200  # hyperparameter draws that a mixture is thinned to
-_PRIOR_CURVES = "bayesgeo_prior_curves"
+_PRIOR_CURVES, _SOLUTION = "bayesgeo_prior_curves", "bayesgeo_solution"
 _VALUES_ON_A_MAP, _FEWEST_IN_FIGURES = 4000, 6
 
 
@@ -200,7 +200,15 @@ class Posterior:
     @cached_property
     def gaussian(self) -> Conditional:
         """The Gaussian of a posterior that ``is_gaussian``."""
-        return self.likelihood.solver.condition(self.components[0])
+        conditional = self.likelihood.solver.condition(self.components[0])
+        if _SOLUTION in self.tree.children:
+            conditional.start_from(self.tree[_SOLUTION]["alpha"].to_numpy())
+        return conditional
+
+    def keep_solution(self) -> None:
+        """In the tree, if it took long to find, so that a loaded fit need not find it again."""
+        if self.is_gaussian and (kept := self.gaussian.worth_keeping()) is not None:
+            self.tree[_SOLUTION] = xr.Dataset({"alpha": ("datum", kept)})
 
     def moments(self, reading: Reading, components: int = COMPONENTS) -> tuple[Array, Array]:
         """A reading's mean; and its covariance if it is one group, else its variances."""

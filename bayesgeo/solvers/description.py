@@ -36,6 +36,11 @@ def simulate(problem: Problem, rng: np.random.Generator) -> Data:
     if observations.nonlinear or observations.correlated:
         raise InputError("Only X, Y, Z and their rates, with independent errors, can be simulated.")
     slots = [problem.free[name] for name in problem.latents]
-    scales = [draw_scales(problem.fixed[s.term]["nu"], s.parameter.size, rng) for s in slots]
+    scales = [
+        rng.lognormal(0, spread, slot.parameter.size)
+        if (spread := slot.parameter.setting.spread)
+        else draw_scales(problem.fixed[slot.term]["nu"], slot.parameter.size, rng)
+        for slot in slots
+    ]
     settings = problem.settings(np.concatenate([np.empty(0), *scales]))
     return observations.with_values(problem.simulate(settings, rng))

@@ -56,6 +56,7 @@ class GuardedSolver(Solver):
 
     def __init__(self, fast: Solver) -> None:
         self.fast, self.problem, self.reading_rows = fast, fast.problem, fast.reading_rows
+        self.in_order, self.sample = fast.in_order, fast.sample  # type: ignore[method-assign]
         self.tolerance = MOST_ROUNDING if fast.problem.free else _MOST_ROUNDING_IF_FIXED
 
     @lazy

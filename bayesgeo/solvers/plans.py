@@ -15,10 +15,13 @@ from bayesgeo.solvers.layout import Layout
 from bayesgeo.solvers.orthogonal import OrthogonalSolver
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Solver
+from bayesgeo.solvers.tiled import parts as tiled
+from bayesgeo.solvers.tiled.solver import TiledSolver
 
 _MOST_DIAGONALISED = 3000
 _MOST_ORTHOGONAL = 4000  # coefficients; one likelihood then takes some ten seconds
 _SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
+_AROUND_A_TILE, _FOR_EACH_PAIR, _FOR_EACH_DATUM = 250, 4000.0, 1500.0  # data; operations; numbers
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,34 @@ class Plan:
     reading: float = (
         0.0  # for each predicted value under each draw, where coefficients cannot serve
     )
+    states_curvature: bool = False  # of very many variances, as its conditionals' ``felt``
+    longest_group: float = np.inf  # of data that it predicts jointly when they are left out
+    remedy: str = (
+        "Use fewer data or a smaller basis. A kernel takes any number of data once it has a "
+        "degree, or a prior that keeps its radius well away from them"
+    )
+
+    def check(self) -> None:
+        limits.check_memory(self.numbers, f"The solver ({self.name})", self.remedy)
 
     def build(self) -> Solver:
-        limits.check_memory(
-            self.numbers,
-            f"The solver ({self.name})",
-            "Use fewer data or a smaller basis. A kernel takes any number of data once it has a "
-            "degree, or a prior that keeps its radius well away from them",
-        )
+        self.check()
         return self.make()
+
+
+def _in_tiles(problem: Problem) -> Plan:
+    count = len(problem)
+    return Plan(
+        make=partial(TiledSolver, problem),
+        name="tiles, with conjugate gradients",
+        operations=min(count, _AROUND_A_TILE) * count * _FOR_EACH_PAIR,
+        reading=_AROUND_A_TILE * _FOR_EACH_PAIR,
+        numbers=_FOR_EACH_DATUM * count,
+        block=min(count, _AROUND_A_TILE),
+        states_curvature=True,
+        longest_group=_AROUND_A_TILE,
+        remedy=f"That is {count:,} data. Fit parts that overlap, with --region",
+    )
 
 
 def _in_data_space(problem: Problem) -> Plan:
@@ -106,6 +128,8 @@ def stable_plan(problem: Problem) -> Plan | None:
 
 def plans(problem: Problem) -> list[Plan]:
     """Every solver that can take all of this problem's terms."""
+    if tiled.suits(problem):  # one tile is the dense solver, so it is never slower
+        return [_in_tiles(problem)]
     candidates = [_in_data_space(problem)]
     if problem.kernels or any(term.precision.is_stiff for term in problem.bases):
         return candidates

@@ -34,7 +34,11 @@ class Reading(ABC):
 
     @abstractmethod
     def designs(self, settings: Settings) -> dict[Expansion, Design]:
-        """What the rows read of each term's coefficients. Asked only if every term has a basis."""
+        """What the rows read of each term's coefficients. Terms without a basis are left out."""
+
+    def field(self) -> tuple[Sequence[Term], Functional]:
+        """The terms that it reads at some probes, and those probes."""
+        return [], Functional.nowhere(np.zeros(self.group, dtype=int), None)
 
     def unexplained(self, settings: Settings) -> Array | float:
         """The covariance within each group that is left once the coefficients are known."""
@@ -61,6 +65,9 @@ class FieldReading(Reading):
         for term in self.terms:
             blocks += term.covariance.blocks(settings[term.name], self.probes, self.group)
         return blocks
+
+    def field(self) -> tuple[Sequence[Term], Functional]:
+        return self.terms, self.probes
 
     def _rows(self, settings: Settings) -> list[tuple[Expansion, BasisRows, Array]]:
         bases = filter(None, (term.expansion for term in self.terms))

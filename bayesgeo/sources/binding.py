@@ -26,6 +26,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.outnumbered import cut_off_outnumbered
 from bayesgeo.sources.parameters import Parameter
 from bayesgeo.sources.parts import Domain, Expansion, Term, Variance, narrowest
+from bayesgeo.sources.parts.variance import EVERY_FIELD
 from bayesgeo.sources.sites.offsets import SiteOffsets
 from bayesgeo.sources.source import SmallScales, Source, bind, bind_remainder, least_noise_factor
 from bayesgeo.sources.variance.ages import AgeVariance
@@ -240,6 +241,8 @@ def bind_model(
     )
     _check_dates(parts, observations)
     for variance in variances:
+        if variance.sources == EVERY_FIELD:
+            variance.sources = tuple(term.name for term in parts.fields)
         for name in set(variance.sources) - {term.name for term in terms}:
             raise unknown(
                 f"source for {variance.name},", name, [term.name for term in parts.fields]

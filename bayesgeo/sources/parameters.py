@@ -122,18 +122,23 @@ class Scales:
     """Factors on a variance, InverseGamma(ν/2, ν/2), that turn a Gaussian into a Student-t.
 
     There is one for each of ``labels``, along ``dim``, and each is shared by ``shared`` numbers.
-    ``multiplies`` marks, for a parameter, those that multiply its square alone.
+    ``multiplies`` marks, for a parameter, those that multiply its square alone. With a ``spread`` they
+    are factors on an sd instead, LogNormal(0, spread), and there is no ν.
     """
 
     dim: str
     labels: Sequence[Any] | np.ndarray
     shared: int
     multiplies: Mapping[str, np.ndarray] = field(default_factory=dict)
+    spread: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """A setting, with its unit and its range. ``why`` explains the range to the user."""
+    """A setting, with its unit and its range. ``why`` explains the range to the user.
+
+    A climb sets out from its ``start``, if it has one. That may rest on the data, as no prior does.
+    """
 
     setting: Setting
     unit: str = ""
@@ -142,6 +147,7 @@ class Parameter:
     may_be_zero: bool = False
     margin: float = 0.0  # how far a prior stays from the ends of the range
     why: str = ""
+    start: float | None = None
 
     @property
     def fixed(self) -> bool:
@@ -218,9 +224,9 @@ class Parameter:
 
     def __str__(self) -> str:
         if self.latent:
-            return (
-                f"~ InverseGamma(nu/2, nu/2), one for each of {self.size:,} by {self.setting.dim}"
-            )
+            spread = self.setting.spread
+            prior = f"LogNormal(mu=0, sigma={spread:g})" if spread else "InverseGamma(nu/2, nu/2)"
+            return f"~ {prior}, one for each of {self.size:,} by {self.setting.dim}"
         if self.fixed:
             return f"= {self.setting:.6g} {self.unit}".strip()
         if not isinstance(self.setting, Prior):

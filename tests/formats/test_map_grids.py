@@ -81,8 +81,8 @@ def test_a_draped_grid_follows_the_hills():
         / site.width
     )
     error = found["height_km"] - 0.5 - site.ground(north, east) - site.width / 40
-    # These hills slope by up to 0.105, and a cell's readings lie up to half a gap, 125 m, from its middle.
-    assert np.abs(error.where(np.maximum(np.abs(north), np.abs(east)) < 0.45)).max() < 0.105 * 0.125
+    # Smoothing over 1/40 of the width takes 2% off these hills, which are 150 m high.
+    assert np.abs(error.where(np.maximum(np.abs(north), np.abs(east)) < 0.45)).max() < 0.01
 
 
 def test_a_level_survey_gives_a_level_grid():

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import bayesgeo as bg
-from bayesgeo.inference import progress
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.sampling import nuts
+from bayesgeo.maths.runtime import progress
 from bayesgeo.results.validate import cross_validation, predictive
 from tests import plain
 

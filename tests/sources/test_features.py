@@ -51,7 +51,9 @@ Cycle, Polar = contributed("cycle", "Cycle"), contributed("polar", "Polar")
 
 
 def test_the_table_lists_every_source():
-    assert set(TABLE) == set(FAMILIES) == {kind.__name__ for kind in own_sources().values()}
+    of_lines = {"DipoleLayers", "LineErrors"}  # the page sets them apart; see test_dipole_layers.py
+    assert set(TABLE) == set(FAMILIES)
+    assert set(TABLE) | of_lines == {kind.__name__ for kind in own_sources().values()}
 
 
 @pytest.mark.parametrize("family", CONTRIBUTED)

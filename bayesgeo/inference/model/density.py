@@ -67,7 +67,10 @@ _priors: dict[bytes, Hyperpriors] = {}
 def _signature(problem: Problem, names: list[str]) -> bytes:
     parameters = {name: problem.parameters[name] for name in names}
     return pickle.dumps(
-        [(n, p.size if p.latent else p.setting, p.prior_range) for n, p in parameters.items()]
+        [
+            (n, (p.size, p.setting.spread) if p.latent else p.setting, p.prior_range)
+            for n, p in parameters.items()
+        ]
     )
 
 
@@ -94,7 +97,9 @@ def _compile(likelihood: Likelihood) -> _Compiled:
                 "pm.sample, and give its trace to Fit. To use fit(), give a number or a Prior."
             )
     of_tails = [f"{problem.free[name].term}.nu" for name in problem.latents]
-    key = _signature(problem, [*problem.free, *of_tails])
+    key = _signature(
+        problem, [*problem.free, *(name for name in of_tails if name in problem.parameters)]
+    )
     if key not in _compiled:
         if len(_compiled) > _MOST_KEPT:
             _compiled.clear()

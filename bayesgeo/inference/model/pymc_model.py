@@ -35,7 +35,10 @@ def add_hyperparameters(problem: Problem, model: Any) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     for name, slot in problem.free.items():
         setting = slot.parameter.setting
-        if slot.parameter.latent:
+        if slot.parameter.latent and setting.spread:
+            model.add_coord(setting.dim, list(setting.labels))
+            variables[name] = pm.LogNormal(name, 0.0, np.float64(setting.spread), dims=setting.dim)
+        elif slot.parameter.latent:
             nu: Any = variables.get(f"{slot.term}.nu", problem.owners[slot.term]["nu"].setting)
             model.add_coord(setting.dim, list(setting.labels))
             half = nu / np.float64(2)

@@ -48,6 +48,9 @@ def _joint_coordinates(density: Density, u: Array) -> tuple[Array, Array]:
         of_priors[0] += _OF_NU * len(tails) * (np.array(priors.names) == tails.nu_name)
     for name in density.blended:
         places.append(np.arange(density.size)[density.scales[name]])
+        if spread := problem.parameters[name].setting.spread:
+            of_priors.append(np.full(len(places[-1]), spread**-2))
+            continue
         nu = problem.fixed[problem.free[name].term]["nu"]
         of_priors.append(nu / 2 * np.maximum(np.exp(-u[places[-1]]), _LEAST_IF_BLENDED))
     return np.concatenate(places), np.concatenate(of_priors)

@@ -1,6 +1,7 @@
 """Finding the mode of the likelihood or the posterior."""
 
 import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,14 @@ from scipy.optimize import minimize
 
 from bayesgeo import budgets
 from bayesgeo.inference.model.density import Density, Shear
+from bayesgeo.inference.optimise import scoring
 from bayesgeo.inference.optimise.curvature import Axes, axes_at
 from bayesgeo.inference.optimise.settling import with_settled_scales
-from bayesgeo.inference.progress import log, say_expected, tracked
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import log, say_expected, tracked
 from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
-from bayesgeo.solvers.tiles import TiledLikelihood, can_be_tiled
+from bayesgeo.solvers.regions import RegionalLikelihood, can_be_parted
 
 _USUAL_GRADIENTS = 25  # that a climb by the curvature takes
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
@@ -180,6 +182,19 @@ def _say_expected_time(density: Density, start: Array) -> None:
     say_expected("Optimising", 3 * _USUAL_GRADIENTS * (time.monotonic() - began))
 
 
+def _start_of(density: Density) -> Array:
+    """The priors' centre, but for the parameters that have a start of their own within their range."""
+    priors, start = density.priors, density.priors.centre.copy()
+    for k, name in enumerate(priors.names):
+        if (value := getattr(density.problem.parameters.get(name), "start", None)) is not None:
+            with np.errstate(all="ignore"):
+                own = priors.coordinates(priors.values(priors.centre) | {name: np.array(value)})[k]
+            start[k] += np.clip(
+                np.nan_to_num(own - start[k]), -3 * priors.width[k], 3 * priors.width[k]
+            )
+    return start
+
+
 def maximise(
     density: Density,
     starts: int,
@@ -198,13 +213,22 @@ def maximise(
     def scattered() -> Array:
         return at(priors.centre + np.minimum(priors.width, 3.0) * rng.standard_normal(len(priors)))
 
-    points = [at(priors.centre) if first is None else first]
+    points = [at(_start_of(density)) if first is None else first]
     if len(priors):
         points += [scattered() for _ in range(starts - 1)]
     _ = density.likelihood.solver  # built once, before the threads need it
-    if can_be_tiled(density.likelihood):
+    if density.likelihood.plan.states_curvature:
+        mode = Mode(
+            *scoring.climb(
+                partial(objective, density, with_prior=with_prior), density, points[0], progress
+            )
+        )
+        if mode.height == -np.inf:
+            raise PrecisionError
+        return mode
+    if can_be_parted(density.likelihood):
         log.info("Optimising on parts of the data, then on them all: minutes for 5,000 data.")
-        rough = _Climb(Density(TiledLikelihood(density.problem)), points[0], with_prior)
+        rough = _Climb(Density(RegionalLikelihood(density.problem)), points[0], with_prior)
         rough.by_newton()
         points[0] = rough.best
     elif progress and not density.likelihood.is_cheap:
@@ -253,6 +277,8 @@ def _distance(density: Density, mode: Mode) -> tuple[float, int]:
     height, u, slope = mode
     if height == -np.inf:
         return (np.inf, density.size)
+    if density.likelihood.plan.states_curvature and (curvature := scoring.curvature_at(density, u)):
+        return (float(np.sqrt(slope @ curvature.solve(slope))), density.size)
     if (axes := axes_at(density, u, slope)) is not None:
         along = axes.slopes(slope)[: axes.columns.shape[1]]
         return (float(np.linalg.norm(along)), len(along))

@@ -22,11 +22,11 @@ from bayesgeo.inference.diagnostics import r_hat_and_ess
 from bayesgeo.inference.model.density import Density
 from bayesgeo.inference.optimise.optimise import laplace_covariance
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.progress import Estimate, is_watched, tracked
 from bayesgeo.inference.sampling.metropolis import FittedProposal, RandomWalk
 from bayesgeo.inference.sampling.site_jumps import SiteJumps
 from bayesgeo.inference.sampling.transfer import Transfers, wander
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import Estimate, is_watched, tracked
 from bayesgeo.maths.runtime.threads import chunks, threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.solver import Conditional

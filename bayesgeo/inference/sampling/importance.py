@@ -10,8 +10,8 @@ from bayesgeo.inference.diagnostics import MAX_PARETO_K, smooth_weights
 from bayesgeo.inference.evidence.estimate import Evidence
 from bayesgeo.inference.model.density import Density
 from bayesgeo.inference.optimise.optimise import laplace_covariance
-from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import tracked
 from bayesgeo.maths.runtime.threads import threaded_map
 
 _TAIL = 5  # degrees of freedom of the proposal

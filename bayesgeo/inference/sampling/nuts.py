@@ -10,9 +10,9 @@ import xarray as xr
 from bayesgeo.errors import InputError
 from bayesgeo.inference.model.compat import low_rank_adaptation, nutpie
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.progress import Estimate, is_watched
 from bayesgeo.inference.trace.foreign_trace import as_tree
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import Estimate, is_watched
 from bayesgeo.maths.runtime.threads import core_count, serial_blas, usable_cores
 
 # Hyperparameters need about four; the cap keeps an ill-posed model from running for hours.

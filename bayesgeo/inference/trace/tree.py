@@ -13,15 +13,14 @@ from bayesgeo.errors import InputError
 from bayesgeo.inference import diagnostics
 from bayesgeo.inference.findings import Finding, Kind, as_attributes
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.progress import tracked
 from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import tracked
 from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.guarded import PrecisionError
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parts import Expansion, Term
-from bayesgeo.sources.tails import unscaled
 
 SAMPLE = ("chain", "draw")
 THINNED_SCALES = "bayesgeo_scales"
@@ -101,9 +100,9 @@ def _derived(term: Term, names: list[str], table: Array) -> dict[str, tuple[Arra
 def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, int]) -> xr.Dataset:
     """Each scalar parameter, fixed ones too, each followed by the other ways to state it."""
     dataset = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
-    terms = {term.name: term for term in problem.terms}
+    terms, stated = {term.name: term for term in problem.terms}, problem.parts.parameters
     for owner, parameters in problem.owners.items():
-        units = {name: p.unit for name, p in unscaled(parameters).items()}
+        units = {name: p.unit for name, p in parameters.items() if not stated[owner][name].latent}
         table = np.empty((shape[0] * shape[1], len(units)))
         for column, name in zip(table.T, units, strict=True):
             fixed = problem.fixed[owner]

@@ -2,16 +2,21 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from bayesgeo.errors import InputError
+from bayesgeo.maths.runtime.progress import tracked
+from bayesgeo.maths.runtime.threads import chunks, serial_blas, threaded_map
 
 Item = TypeVar("Item")
+Input = TypeVar("Input")
 Result = TypeVar("Result")
 
 _SECONDS_TO_CONNECT = 10
+_PIECES_IN_A_TASK = 8
 
 
 def client() -> Any:
@@ -47,6 +52,30 @@ def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Re
             yield ahead.popleft().result()
     while ahead:
         yield ahead.popleft().result()
+
+
+def _each(work: Callable[[Input], Result], inputs: Iterable[Input]) -> list[Result]:
+    with serial_blas():
+        return [work(each) for each in inputs]
+
+
+def shared_out(
+    prepare: Callable[[Item], Input],
+    work: Callable[[Input], Result],
+    items: Sequence[Item],
+    label: str = "",
+) -> Iterator[Result]:
+    """Many small pieces of work, in order: on the cluster, or on this machine's cores.
+
+    Each one's input is prepared here, just before it is needed. With a ``label``, progress is shown.
+    """
+    tasks = [items[part] for part in chunks(len(items), _PIECES_IN_A_TASK)]
+    if client() is None:
+        results = threaded_map(lambda task: [work(prepare(item)) for item in task], tasks)
+    else:
+        results = spread(partial(_each, work), ([prepare(item) for item in task] for task in tasks))
+    for each in tracked(results, len(tasks), label, bool(label) and len(tasks) > 50):
+        yield from each
 
 
 @contextmanager

@@ -11,7 +11,6 @@ from math import ceil
 
 import numpy as np
 
-from bayesgeo import limits
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg import lapack
@@ -26,7 +25,7 @@ from bayesgeo.solvers.reading import CoefficientReading, FieldReading, GaussRead
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.sources.parts import Term, Times
 
-_DRAWS = 2000
+DRAWS = 2000
 _MOST_DEGREE = 45  # beyond this, a kernel is quicker to use as it is than through harmonics
 _FEW_POINTS = 300
 _FEWER_COMPONENTS = 40  # where a remainder or a process keeps stored draws from serving
@@ -67,7 +66,7 @@ class FieldSampler:
     """Reads the sum of some terms, and its derivatives in time, at any of the ``wanted`` probes.
 
     Given ``joint``, a count and a seed, its draws are whole fields. Otherwise they serve each point
-    alone, and ``hyperparameters`` holds the scalars that go with each.
+    alone, there are about ``count`` of them, and ``hyperparameters`` holds the scalars that go with each.
     """
 
     def __init__(
@@ -76,6 +75,7 @@ class FieldSampler:
         terms: Sequence[Term],
         wanted: Functional,
         joint: tuple[int, int] | None = None,
+        count: int = DRAWS,
     ) -> None:
         self.posterior, self.problem = posterior, posterior.problem
         self.terms, self._wanted, self._is_joint = terms, wanted, joint is not None
@@ -89,7 +89,7 @@ class FieldSampler:
         self._are_stored &= set(self._bases) <= set(posterior.stored_bases)
         is_costly = self.problem.parts.remainders or not self.problem.parts.are_finite
         self._rows = posterior.spread_rows(_FEWER_COMPONENTS if is_costly else COMPONENTS)
-        self.count, self._seed = _DRAWS // len(self._rows) * len(self._rows), posterior.seed
+        self.count, self._seed = count // len(self._rows) * len(self._rows), posterior.seed
         if joint:
             (self.count, self._seed), self._rows = joint, posterior.mixture_rows(*joint)
         rows = np.resize(self._rows, self.count)
@@ -166,11 +166,26 @@ class FieldSampler:
         columns = np.c_[mean, np.stack(draws, axis=2).reshape(len(mean), -1)[:, : self.count]]
         return columns, variance, part[3]
 
+    def _whole_fields(self, probes: Functional) -> Array:
+        reading, each = (
+            FieldReading(self.problem, self.terms, probes, len(probes)),
+            ceil(self.count / len(self._rows)),
+        )
+        components = self.posterior.settings_of(self._rows)
+        parts = self.posterior.each(
+            lambda c, rng: c.joint_draws(reading, each, rng), components, self._seed
+        )
+        means, draws = zip(*parts, strict=True)
+        return np.c_[
+            np.mean(means, axis=0), np.stack(draws, axis=1).reshape(-1, len(probes))[: self.count].T
+        ]
+
     def _of_own_readings(self, probes: Functional) -> _Carrier:
         if not self.terms:
             return _Carrier(lambda _: np.zeros((len(probes), 1 + self.count)))
-        group = len(probes) // (1 if self._is_joint else len(probes.positions))
-        limits.check_memory(8 * group**2, "Joint draws of a kernel", "Use fewer points")
+        if self._is_joint:
+            return _Carrier(self._whole_fields)
+        group = len(probes) // len(probes.positions)
         columns, variance, _ = self._drawn(FieldReading(self.problem, self.terms, probes, group))
         return _Carrier(lambda _: columns, lambda _: variance)
 

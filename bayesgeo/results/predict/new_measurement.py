@@ -55,7 +55,7 @@ class NewMeasurement:
             for term in self.problem.parts.at_sites
             if term not in known
         }
-        self.of_age = _standard({}, (count,), rng)
+        self.of_age, self.of_others = (_standard({}, (count,), rng) for _ in range(2))
 
     def _typical_error(self, name: str) -> float:
         """The median stated error of such data, in nT."""
@@ -79,7 +79,7 @@ class NewMeasurement:
         """Of the noise, or its Student-t scale, in the element's unit: (point, draw)."""
         problem = self.problem
         derivative = split_name(name)[1] - problem.observations.lowest_derivative
-        in_nt = problem.noise.of_new(
+        in_nt = problem.noise.sd_of_new(
             self.hyperparameters["noise"],
             measured_element(name),
             SLOPE if name in SLOPES else derivative,
@@ -100,12 +100,21 @@ class NewMeasurement:
         )
         return np.sqrt(problem.parts.ages.at(self.typical, probes))
 
+    def _others(self, name: str, points: Points, per_nt: Array) -> Array:
+        """What the model's other variances add, as (point, draw)."""
+        probes = Functional.along(points, points.frames[:, 2])
+        if name in SLOPES:
+            probes = probes.slopes(self.problem.observations.slope_step * probes.direction)
+        total = sum(each.of_new(self.typical, probes) for each in self.problem.parts.variances)
+        return np.outer(per_nt * np.sqrt(total), self.of_others)
+
     def added(self, name: str, points: Points, fields: list[Array], clean: Array) -> Array:
         """What is added to each draw (point, draw) of one element."""
         observations = self.problem.observations
         element, derivative = split_name(name)
         if name in SLOPES and observations.is_slope.any():
-            return self.sd(name, points, np.ones(len(points))) * self.noise
+            per_nt = np.ones(len(points))
+            return self.sd(name, points, per_nt) * self.noise + self._others(name, points, per_nt)
         if element not in OBSERVABLE or derivative not in observations.derivative:
             return np.zeros_like(clean)
         if element == F_ANOMALY:
@@ -121,6 +130,9 @@ class NewMeasurement:
                 lowest = observations.lowest_derivative
                 shifted[lowest] = fields[lowest] + self.offsets(points)
             added = element_derivative(element, derivative, shifted) - clean
-        added = added + self.sd(name, points, np.linalg.norm(gradient, axis=0)) * self.noise
+        per_nt = np.linalg.norm(gradient, axis=0)
+        added = (
+            added + self.sd(name, points, per_nt) * self.noise + self._others(name, points, per_nt)
+        )
         added += np.outer(self._age_sd(points, gradient, derivative), self.of_age)
         return geodesy.wrap(added) if name == "D" else added

@@ -13,8 +13,8 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.elements import F_POLE, TILT, TOTAL_GRADIENT, split_name, unit_of
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points, as_dataset, take_points
-from bayesgeo.inference.progress import tracked
 from bayesgeo.maths import Array
+from bayesgeo.maths.runtime.progress import tracked
 from bayesgeo.maths.runtime.threads import chunks, threaded_map
 from bayesgeo.results.predict.drawn_elements import (
     exact_element,
@@ -23,11 +23,12 @@ from bayesgeo.results.predict.drawn_elements import (
     tangent_element,
 )
 from bayesgeo.results.predict.element_kinds import ANOMALY, VECTOR, Kind, kind_of
-from bayesgeo.results.predict.field_draws import FieldSampler
+from bayesgeo.results.predict.field_draws import DRAWS, FieldSampler
 from bayesgeo.results.predict.new_measurement import NewMeasurement
 from bayesgeo.results.predict.request import Request
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
+_FEW_DRAWS = 16
 _ONE_SD = 0.6826894921370859
 
 
@@ -50,11 +51,18 @@ def check_interval(mass: float) -> None:
 class _Predictor:
     """One fit's elements at any of a request's points."""
 
-    def __init__(self, request: Request, noise: bool) -> None:
+    def __init__(self, request: Request, noise: bool, is_alone: bool = False) -> None:
         posterior, problem = request.posterior, request.posterior.problem
         self.request = request
         inside = take_points(request.points, request.inside)
-        self.sampler = sampler = FieldSampler(posterior, request.terms, request.outline(inside))
+        # One Gaussian gives linear elements their exact variance, and then a few draws only carry it.
+        is_exact = (
+            posterior.is_gaussian and not noise and is_alone and all(map(is_linear, request.names))
+        )
+        count = _FEW_DRAWS if is_exact else DRAWS
+        self.sampler = sampler = FieldSampler(
+            posterior, request.terms, request.outline(inside), count=count
+        )
         self.new = None
         if noise:
             self.new = NewMeasurement(
@@ -64,7 +72,7 @@ class _Predictor:
         bases = [term.expansion for term in problem.parts.fields if term.expansion]
         sizes = [sampler.count, *(max(b.structure.size, len(b.basis.labels)) for b in bases)]
         if problem.kernels:
-            sizes += [len(problem), *(basis.width for basis in bases)]
+            sizes.append(2**22 // posterior.likelihood.solver.reading_rows)
         self.chunk = 2**21 // (max(sizes) * request.derivative_count)
 
     def __call__(self, points: Points, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
@@ -139,7 +147,8 @@ def summarise(
         warn("The potential V is never measured, so it is given without noise.")
     if noise and (derived := [name for name in names if name in (F_POLE, TOTAL_GRADIENT, TILT)]):
         warn(f"No instrument reads {listing(derived)}, so no noise is added there.")
-    predictors = [_Predictor(request, noise) for request in requests]
+    predictors = [_Predictor(request, noise, len(requests) == 1) for request in requests]
+    rows = rows[requests[0].posterior.likelihood.solver.in_order(points.positions[rows])]
     out = np.full((len(names), 4, len(points)), np.nan)
 
     def fill(chunk: slice) -> None:

@@ -24,7 +24,7 @@ from bayesgeo.field.elements import (
 from bayesgeo.field.gauss import GaussCoefficients, covers, span_text
 from bayesgeo.field.observed.anomalies import MainField
 from bayesgeo.field.observed.functional import Functional, read_model
-from bayesgeo.field.points import Points, with_year
+from bayesgeo.field.points import Points, take_points, with_year
 from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
@@ -41,6 +41,7 @@ NO_STRENGTH = (
 )
 _FAR_YEARS = 15.0
 _ANOMALOUS_SHARE = 0.1  # of the main field
+_NEAR_THE_EQUATOR = 20.0  # degrees of inclination
 _DEEP = 4000.0  # km from the centre
 
 
@@ -97,6 +98,8 @@ class Request:
             raise InputError("The model varies in time, so every point needs a year.")
         mean = problem.parts.mean if with_mean else None
         names = _element_names(problem, varies, points, elements)
+        if F_POLE in names:
+            _check_reducible(problem, terms, points)
         if varies and mean is not None and mean.breaks is not None:
             _warn_far_from_the_dates(problem, points)
         return cls(posterior, points, terms, mean, names, _inside(posterior, points, terms, mean))
@@ -203,6 +206,29 @@ def _element_names(
         if name not in choices:
             raise unknown("element for this fit,", name, choices)
     return names
+
+
+def _check_reducible(problem: Problem, terms: list[Term], points: Points) -> None:
+    """Only dipoles can be turned to the vertical. A uniform level beside them is read as it is."""
+    if not any(term.space.layers for term in terms):
+        raise InputError(
+            f"{F_POLE} turns the sources' magnetisation to the vertical, and these sources have none. "
+            'Fit the anomaly with DipoleLayers, which in a model file is type = "dipole-layers".'
+        )
+    others = [term.name for term in terms if not term.space.layers and not term.expansion]
+    if others:
+        raise InputError(
+            f"{listing(others)} cannot be reduced to the pole. Name the layers as the source."
+        )
+    main = problem.observations.main_field
+    assert main is not None
+    first = take_points(points, np.arange(1))
+    inclination = np.degrees(np.arcsin(main.directions(first)[0] @ first.frames[0, 2]))
+    if abs(inclination) < _NEAR_THE_EQUATOR:
+        warn(
+            f"The main field's inclination is {inclination:.0f}°. So near the magnetic equator, bodies that "
+            f"strike north hardly show in the anomaly. That is why the error bars of {F_POLE} are wide."
+        )
 
 
 def _inside(

@@ -14,10 +14,10 @@ from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import strata
 from bayesgeo.inference.diagnostics import MAX_PARETO_K, chains_disagree, smooth_weights
 from bayesgeo.inference.options import Options
-from bayesgeo.inference.progress import log, tracked
 from bayesgeo.inference.trace.tree import SAMPLE, datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime import cluster
+from bayesgeo.maths.runtime.progress import log, tracked
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.validate.leave_out import LeaveOut
 from bayesgeo.results.validate.own_scales import own_loadings
@@ -119,7 +119,8 @@ def leave_out(
     sizes = np.bincount(groups.number).astype(float)
     chosen = _chosen_groups(problem.observations, groups, is_sampled)
     sizes, labels = sizes[chosen], groups.labels[chosen]
-    limits.check_memory(6 * np.sum(sizes**2), "Leaving out these groups", "Use smaller groups")
+    jointly = np.minimum(sizes, posterior.likelihood.plan.longest_group)
+    limits.check_memory(6 * sizes @ jointly, "Leaving out these groups", "Use smaller groups")
     is_sampled = len(labels) < len(groups.labels)
     rows = _affordable_draws(posterior, sizes, is_sampled)
     draws = posterior.settings_of(rows.ravel())

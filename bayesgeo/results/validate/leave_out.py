@@ -1,8 +1,4 @@
-"""Leave-out densities given the hyperparameters, from one factorisation and without refitting.
-
-With P the group's diagonal block of K⁻¹, its data miss their prediction from the others by
-P⁻¹α, with covariance P⁻¹.
-"""
+"""Leave-out densities given the hyperparameters, from one factorisation and without refitting."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -73,10 +69,10 @@ class LeaveOut:
         self.tails = tails_of(self.problem)
         self.loadings = [own_scales.own_loadings(tails, groups) for tails in self.tails]
         self.proposals: list[list[LogInverseGamma]] = []
-        self._only_blocks: list[Array] = []
+        self._only: list[tuple[Array, Array, Array]] = []
         if self.tails and posterior.is_gaussian and not is_refit:  # its one Gaussian is used twice
             with posterior.likelihood.threads():
-                (self._only_blocks,) = posterior.each(lambda c, _: c.inverse_blocks(self.stacks))
+                (self._only,) = posterior.each(lambda c, _: list(c.left_out(self.stacks)))
         if self.tails:
             pilots = draws[even_steps(len(draws), _PILOT_DRAWS)]
             with posterior.likelihood.threads():
@@ -88,21 +84,18 @@ class LeaveOut:
                 )
 
     def _predicted(self, conditional: Conditional) -> Iterator[_Stack]:
-        alpha = conditional.alpha(self.rows if len(self.rows) < len(self.problem) else None)
         copies = self.samples if self.tails else 1
-        blocks = self._only_blocks or conditional.inverse_blocks(self.stacks)
-        for stack, inverses in zip(self.stacks, blocks, strict=True):
+        for stack, errors, covariances in self._only or conditional.left_out(self.stacks):
             size = stack.shape[1]
             for part in chunks(len(stack), own_scales.BATCH_NUMBERS // (copies * max(size**2, 64))):
-                rows, covariance = stack[part], np.linalg.inv(inverses[part])
+                rows = stack[part]
                 kinds = [
                     StackScales.of(tails, loadings, conditional.settings, rows)
                     if loadings[rows].any()
                     else None
                     for tails, loadings in zip(self.tails, self.loadings, strict=True)
                 ]
-                error = covariance @ alpha[np.searchsorted(self.rows, rows), None]
-                yield _Stack(rows, error[..., 0], covariance, kinds)
+                yield _Stack(rows, errors[part], covariances[part], kinds)
 
     def _log_moments(self, conditional: Conditional, _: np.random.Generator) -> list[Array]:
         """For each kind of scale, (fit, moment, scale).
@@ -165,7 +158,7 @@ class LeaveOut:
         out = LeftOut(self.jacobian.copy(), np.zeros(count), np.zeros((2, count)))
         for stack in self._predicted(conditional):
             places = np.searchsorted(self.rows, stack.rows)
-            out.density[self.member_of[places[:, 0]]] += own_scales.integrate(
+            densities = own_scales.integrate(
                 stack.kinds,
                 self.proposals,
                 stack.covariance,
@@ -174,6 +167,7 @@ class LeaveOut:
                 with_current=self.from_posterior,
                 rng=rng,
             )
+            np.add.at(out.density, self.member_of[places[:, 0]], densities)
             error, smaller = self._smaller_tails(stack, rng)
             larger = np.log1p(-np.exp(smaller))
             out.error[places] = error

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesgeo.maths import Array
-from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.remedies.table import Fault, remedy_for
@@ -18,16 +17,21 @@ NAME = "arithmetic"
 _MOST_ROWS = 20_000
 _COMPONENTS = 5
 _NEAR_THE_LIMIT = MOST_ROUNDING / 3  # past the limit the likelihood is refused, as if by a wall
+_MOST_UNSOLVED = 0.2  # of the noise, which adds 4% to its variance
 _DOUBTFUL_KNOTS, _MOST_KNOTS = 0.5, 1.0  # 90% intervals may then hold only 82%, and 75%
 
 
 class _Misfits(NamedTuple):
-    """Mean squares in units of the noise. The second has a sampling ``error`` if it is of a sample."""
+    """Mean squares in units of the noise. The second has a sampling ``error`` if it is of a sample.
+
+    A solver that iterates leaves an rms of ``unsolved``.
+    """
 
     solved: float
     predicted: float
     error: float
     rounding: float
+    unsolved: float
 
 
 def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> Array:
@@ -45,16 +49,21 @@ def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> A
 
 def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
     problem, count = posterior.problem, len(posterior.problem)
-    rows = fair_sample(count, _MOST_ROWS)
+    rows = posterior.likelihood.solver.sample(_MOST_ROWS)
     parts = chunks(len(rows), posterior.likelihood.solver.reading_rows)
     predicted = np.concatenate([_predicted(posterior, conditional, rows[part]) for part in parts])
     squares = (problem.residual[rows] - predicted) ** 2
     squares /= problem.noise_variances(conditional.settings, rows)
     error = squares.std() * np.sqrt(1 / len(rows) - 1 / count)
-    return _Misfits(conditional.misfit / count, squares.mean(), error, conditional.rounding)
+    return _Misfits(
+        conditional.misfit / count, squares.mean(), error, conditional.rounding, conditional.error
+    )
 
 
 def _disagree(misfits: _Misfits, count: int) -> bool:
+    if misfits.unsolved:
+        apart = abs(misfits.predicted**0.5 - misfits.solved**0.5)
+        return not max(misfits.unsolved, apart - 3 * misfits.error) <= _MOST_UNSOLVED
     if misfits.error:  # a sample may miss the few blunders that make up most of the solver's sum
         return not misfits.predicted <= 1.02 * misfits.solved + 6 * misfits.error
     return not abs(misfits.predicted - misfits.solved) <= 0.02 * misfits.solved + 1 / count
@@ -87,6 +96,8 @@ def arithmetic(posterior: Posterior) -> Check:
         f"the rms misfit is {worst.predicted**0.5:.4g} times the noise from predictions, and "
         f"{max(worst.solved, 0) ** 0.5:.4g} by the solver"
     )
+    if worst.unsolved:
+        routes += f", whose mean meets its equations to {worst.unsolved:.1g} of the noise"
     gap = abs(worst.predicted - worst.solved)
     rounding = max(misfits.rounding for misfits in every)
     if _disagree(worst, len(posterior.problem)):

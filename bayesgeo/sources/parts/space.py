@@ -11,6 +11,7 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Values
 from bayesgeo.sources.parts.covariance import Covariance
 from bayesgeo.sources.parts.domain import Domain
+from bayesgeo.sources.parts.independent import Columns, Layers
 
 
 class Spectrum(Protocol):
@@ -40,6 +41,8 @@ class Space:
         How far its Gauss coefficients are worth showing; 0 if it has none.
     spectrum
         That of a kernel which has one.
+    layers, columns
+        The independent coefficients behind a kernel, if it has them in either form.
     """
 
     title: str
@@ -48,6 +51,8 @@ class Space:
     external = False
     degree = 0
     spectrum: Spectrum | None = None
+    layers: Layers | None = None
+    columns: Columns | None = None
 
     def derived(self, values: Values) -> dict[str, tuple[float, str]]:
         """The other ways to state these hyperparameters, with units, which a fit records."""

@@ -11,8 +11,10 @@ from bayesgeo.field.points import Points
 from bayesgeo.maths import Array
 from bayesgeo.sources.parameters import Parameter, Settings, central_differences
 from bayesgeo.sources.parts.domain import Marked
+from bayesgeo.sources.parts.independent import Strengths
 
 _SHORTEST_KM = 1e-6
+EVERY_FIELD = ("*",)  # as a variance's sources: those of the whole field
 
 Rows = Array | slice
 # The parameters that are inferred, by their owner's name and then their own.
@@ -34,8 +36,10 @@ class Measured(NamedTuple):
 class DataVariance:
     """A variance at the data that it ``enters``, prepared for many settings.
 
-    It rests on the parameters of ``owners``.
+    It rests on the parameters of ``owners``. If it has ``strengths``, those of its one owner give it.
     """
+
+    strengths: Strengths | None = None
 
     def __init__(
         self, variance: "Variance", probes: Functional, enters: Array | bool = True
@@ -102,6 +106,10 @@ class Variance:
     def at_data(self, data: Measured) -> DataVariance | None:
         """The same, as the likelihood takes it; None if the likelihood leaves it out."""
         return DataVariance(self, data.probes)
+
+    def of_new(self, settings: Settings, probes: Functional) -> Array:
+        """What it adds to new measurements, beyond what ``at`` adds to their field."""
+        return np.zeros(len(probes))
 
     def length(self, settings: Settings) -> float:
         """The distance in km over which it changes, so that a draw of the field is smooth."""

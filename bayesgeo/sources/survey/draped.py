@@ -21,7 +21,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts import Basis, Constant, Marked, Regulariser, Term, basis_term
 from bayesgeo.sources.source import Source
-from bayesgeo.sources.survey.ground import UnderSurvey
+from bayesgeo.sources.survey.ground import UnderSurvey, check_dense_size
 from bayesgeo.sources.survey.outline import METRES
 from bayesgeo.sources.survey.pole_grid import MARGIN, PATCH, PoleGrid, covering_grid, rough_grid
 from bayesgeo.sources.tails import Tails, scales_of
@@ -65,6 +65,7 @@ class DrapedLayer(Source):
     kind: ClassVar[str] = "draped-layer"
 
     def _bind(self, context: Context) -> Term:
+        check_dense_size(context.observations)
         limits.check_count(self.count, _MOST_POLES, f"count of {self.name}")
         if self.nu is not None:
             Parameter(self.nu).check_number(f"{self.name}.nu")

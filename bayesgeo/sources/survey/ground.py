@@ -24,7 +24,8 @@ _OF_A_PROFILE = (
 _NEIGHBOURS = 8  # readings whose heights blend into the survey's own at a place
 
 
-def _check_size(observations: Observations) -> None:
+def check_dense_size(observations: Observations) -> None:
+    """For a source that only the dense solver takes."""
     count = len(observations)
     if count <= limits.QUICK_SURVEY:
         return
@@ -32,8 +33,9 @@ def _check_size(observations: Observations) -> None:
     limits.check_memory(
         limits.SURVEY_MATRICES * count**2,
         f"A survey of {count:,} data",
-        f"Take block means with --block {size:g} (in Python, data.block_means({size:g})), which "
-        f"leaves under {limits.QUICK_SURVEY:,}; select a part with --region",
+        f"Use the preset 'anomaly', or DipoleLayers; take block means with --block {size:g} (in Python, "
+        f"data.block_means({size:g})), which leaves under {limits.QUICK_SURVEY:,}; select a part with "
+        "--region",
     )
 
 
@@ -43,8 +45,8 @@ class UnderSurvey(Domain):
     extent, has_stations = 0.0, False
 
     def __init__(self, name: str, context: Context) -> None:
-        self.name, self.survey, self._points = name, Survey(context.points, name), context.points
-        _check_size(context.observations)
+        self.name, self._points = name, context.points
+        self.survey = Survey(context.points, name)
 
     def shallowest(self, draws: Sequence[Values]) -> float:
         """The least of these depths, in km."""

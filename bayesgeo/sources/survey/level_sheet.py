@@ -18,7 +18,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting, Values
 from bayesgeo.sources.parts import KernelSpace, Marked, Pairing, Term, kernel_term
 from bayesgeo.sources.source import Source
-from bayesgeo.sources.survey.ground import UnderSurvey
+from bayesgeo.sources.survey.ground import UnderSurvey, check_dense_size
 from bayesgeo.sources.survey.outline import METRES
 
 _LOG_STEP = 1e-4  # of the depth; central differences are then good to 10⁻⁷
@@ -48,6 +48,7 @@ class LocalKernel(Source):
     kind: ClassVar[str] = "local-kernel"
 
     def _bind(self, context: Context) -> Term:
+        check_dense_size(context.observations)
         return kernel_term(self.name, _Sheet(self, context))
 
 

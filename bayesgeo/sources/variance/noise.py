@@ -283,10 +283,10 @@ class NoiseVariance(Variance):
         return Measured(linear.probes, stated, np.where(is_mixed, -1, self.level.astype(int) + 1))
 
     def at(self, settings: Settings, probes: Functional) -> Array:
-        """Nothing: it is no part of the field. For new measurements, see ``of_new``."""
+        """Nothing: it is no part of the field. For new measurements, see ``sd_of_new``."""
         return np.zeros(len(probes))
 
-    def of_new(
+    def sd_of_new(
         self,
         values: Values,
         element: str,

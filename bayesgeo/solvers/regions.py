@@ -28,7 +28,7 @@ def _halved(positions: Array, rows: Array) -> list[Array]:
     return [tile for half in np.array_split(ordered, 2) for tile in _halved(positions, half)]
 
 
-def can_be_tiled(likelihood: Likelihood) -> bool:
+def can_be_parted(likelihood: Likelihood) -> bool:
     """The tiles must have the same parameters as the whole."""
     problem = likelihood.problem
     is_whole = problem.kept is None and problem.measured is None and not problem.fixed_at
@@ -50,7 +50,7 @@ class _Conditionals:
         return np.sum([matrix for matrix in matrices if matrix is not None], axis=0)
 
 
-class TiledLikelihood(Likelihood):
+class RegionalLikelihood(Likelihood):
     """It offers a climb what that needs: a value, a gradient and a curvature."""
 
     @cached_property

@@ -1,0 +1,1 @@
+"""Readings that lie along the lines of a survey."""
