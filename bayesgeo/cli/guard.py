@@ -76,14 +76,16 @@ def writes(*formats: Format, **other_outputs: Format) -> Callable[[Command], Com
     """Declare the formats of ``-o``, and by their arguments' names those of other outputs.
 
     A suffix that names any other format is refused before the command starts. So is GeoTIFF, if
-    the command has ``--grid`` and ``--cell``, and neither is given. This goes above a command's
+    the command has ``--grid``, and neither that nor ``--cell`` is given. This goes above a command's
     other decorators.
     """
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def run(**arguments: Any) -> None:
-            is_scattered = "grid" in arguments and arguments["grid"] is arguments["cell"] is None
+            is_scattered = (
+                "grid" in arguments and arguments["grid"] is arguments.get("cell") is None
+            )
             offered = [one for one in formats if not (is_scattered and one == GEOTIFF)]
             if arguments["output"] is not None:
                 choose_format(arguments["output"], offered)

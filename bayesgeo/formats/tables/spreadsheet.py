@@ -58,7 +58,7 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     from python_calamine import CalamineWorkbook
 
     content = document.content
-    spans = {}
+    spans = None  # calamine finds the merged cells, except in ODS
     try:
         if not content.startswith(_OLD_EXCEL):
             archive = ZipFile(BytesIO(content))
@@ -73,9 +73,10 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
             raise unknown("sheet", wanted, book.sheet_names)
         sheets = []
         for name in book.sheet_names if wanted is None else [wanted]:
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=spans is None)
             rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-            _fill_merged(rows, sheet.merged_cell_ranges or spans.get(name, []))
+            merged = sheet.merged_cell_ranges if spans is None else spans.get(name)
+            _fill_merged(rows, merged or [])
             sheets.append(_Sheet(name, rows))
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise

@@ -225,41 +225,12 @@ def _sized(setting: Setting, typical: float, context: Context) -> Parameter:
     return Parameter(within_a_decade(typical) if setting is None else setting, context.unit)
 
 
-class _Wander(_Sparse):
-    """B-splines along every line, and longer ones along the ties. All follow one map of strength."""
+class _StrengthMap:
+    """Factors for patches of several sizes, which all the errors along the lines share."""
 
-    reach_far = False
-    title = "errors that wander along the lines, and scatter"
-
-    def __init__(self, name: str, rms: Setting, lines: _Lines, context: Context) -> None:
-        super().__init__(lines)
-        self.name, self.patches = name, lines.grids.plan.patches
-        self._sets = {"rms": (_KNOTS, ~lines.is_tie)}
-        if lines.is_tie.any():
-            self._sets |= {
-                "tie_rms": (_KNOTS, lines.is_tie),
-                "tie_drift": (_KNOTS_OF_TIES, lines.is_tie),
-            }
-        self._counts = [
-            (np.round(lines.lengths / apart).astype(int) + 3) * has
-            for apart, has in self._sets.values()
-        ]
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.patches = plan, plan.patches
         self.factors = stacked_shares(pyramid(self.patches, (0, 2, 4)), self.patches.plan)
-        typical = {"rms": 0.5, "tie_rms": 2.0, "tie_drift": 5.0, "scatter": 0.5}
-        parameters = {key: _sized(None, typical[key], context) for key in (*self._sets, "scatter")}
-        parameters["rms"] = _sized(rms, typical["rms"], context)
-        blends = []
-        for (apart, _), counts in zip(self._sets.values(), self._counts, strict=True):
-            line = np.repeat(np.arange(len(counts)), counts)
-            knot = np.arange(len(line)) - (np.cumsum(counts) - counts)[line] - 1
-            blends.append(self.patches.shares(lines.places(line, apart * knot)))
-        if count := self.factors.shape[1]:
-            parameters["patches"] = Parameter(
-                Scales(f"{name}.patch", np.arange(count), 1, spread=_SPREAD_OF_PATCHES)
-            )
-        self.parameters = parameters
-        self.strengths = self.mapped(list(self._sets), sparse.block_diag(blends, format="csr"))
-        self.strengths.gains = 1 / _OF_SPLINES
 
     def mapped(self, names: Sequence[str], blend: sparse.csr_array) -> Strengths:
         """With the map's nodes once for each of these strengths."""
@@ -271,8 +242,44 @@ class _Wander(_Sparse):
 
     def at_probes(self, name: str, probes: Functional) -> Strengths:
         """The variance of one such error in each probe's own value."""
-        plan = self.lines.grids.plan.of(probes.positions)[probes.point]
+        plan = self._plan.of(probes.positions)[probes.point]
         return self.mapped([name], self.patches.shares(plan))
+
+
+class _Wander(_Sparse):
+    """B-splines along every line, and longer ones along the ties. All follow one map of strength."""
+
+    reach_far = False
+    title = "errors that wander along the lines, and scatter"
+
+    def __init__(self, name: str, rms: Setting, lines: _Lines, context: Context) -> None:
+        super().__init__(lines)
+        self.name, self.map = name, _StrengthMap(lines.grids.plan)
+        self._sets = {"rms": (_KNOTS, ~lines.is_tie)}
+        if lines.is_tie.any():
+            self._sets |= {
+                "tie_rms": (_KNOTS, lines.is_tie),
+                "tie_drift": (_KNOTS_OF_TIES, lines.is_tie),
+            }
+        self._counts = [
+            (np.round(lines.lengths / apart).astype(int) + 3) * has
+            for apart, has in self._sets.values()
+        ]
+        typical = {"rms": 0.5, "tie_rms": 2.0, "tie_drift": 5.0, "scatter": 0.5}
+        parameters = {key: _sized(None, typical[key], context) for key in (*self._sets, "scatter")}
+        parameters["rms"] = _sized(rms, typical["rms"], context)
+        blends = []
+        for (apart, _), counts in zip(self._sets.values(), self._counts, strict=True):
+            line = np.repeat(np.arange(len(counts)), counts)
+            knot = np.arange(len(line)) - (np.cumsum(counts) - counts)[line] - 1
+            blends.append(self.map.patches.shares(lines.places(line, apart * knot)))
+        if count := self.map.factors.shape[1]:
+            parameters["patches"] = Parameter(
+                Scales(f"{name}.patch", np.arange(count), 1, spread=_SPREAD_OF_PATCHES)
+            )
+        self.parameters = parameters
+        self.strengths = self.map.mapped(list(self._sets), sparse.block_diag(blends, format="csr"))
+        self.strengths.gains = 1 / _OF_SPLINES
 
     def _of_values(self, line: Array, positions: Array) -> sparse.csr_array:
         along, parts = self.lines.along(line, positions), []
@@ -290,7 +297,7 @@ class _Scatter(Variance):
         self.name, self._wander = wander.name, wander
 
     def _strengths(self, probes: Functional) -> Strengths:
-        strengths = self._wander.at_probes("scatter", probes)
+        strengths = self._wander.map.at_probes("scatter", probes)
         if probes.stencil is not None:
             per_metre = 1 / (METRES * self._wander.lines.grids.plan.step)
             strengths.gains = np.where(probes.stencil.shifts.any(axis=(1, 2)), per_metre**2, 1.0)
@@ -340,7 +347,7 @@ class _TooShallow(Variance):
 
     def at(self, settings: Settings, probes: Functional) -> Array:
         above = self._wander.lines.grids.cells(probes.positions).above[probes.point]
-        variances = self._wander.at_probes("rms", probes).variances(settings[self.name])
+        variances = self._wander.map.at_probes("rms", probes).variances(settings[self.name])
         is_counted = (probes.derivative == 0) & (not probes.potential)
         return variances * (1 + np.maximum(above - 0.25, 0) / (DEPTH / 2)) ** -4 * is_counted
 
