@@ -247,7 +247,7 @@ class _Kernel(KernelSpace):
         self._count, self.operations = len(grids), 6.0 * len(grids)
         self.layers = _Dipoles(source, grids, _strengths(grids, source.variation > 0), context)
         depths = ", ".join(f"{float(f'{METRES * depth:.2g}'):,g}" for depth in grids.depths)
-        self.title = f"layers of {len(grids):,} dipoles, at depths below the readings of {depths} m"
+        self.title = f"layers of dipoles, {len(grids):,} at depths below the readings of {depths} m"
         if source.magnetisation is not None:
             self.title += ", magnetised at I = {:g}°, D = {:g}°".format(*source.magnetisation)
         rms = Parameter(within_a_decade(20) if source.rms is None else source.rms, context.unit)
