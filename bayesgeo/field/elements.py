@@ -23,6 +23,14 @@ SLOPES = {
 TOTAL_GRADIENT, TILT, F_POLE = "total_gradient", "tilt", "F_pole"  # all of the anomaly
 
 
+def slope_names(names: Mapping[str, str]) -> dict[str, str]:
+    """Each derivative in space in words, from the words for its element."""
+    return {
+        slope: f"{slope.rpartition('_')[2]}ward derivative of the {names[element]}"
+        for slope, (element, _) in SLOPES.items()
+    }
+
+
 def split_name(name: str) -> tuple[str, int]:
     """An element, and which time derivative of it the name stands for.
 

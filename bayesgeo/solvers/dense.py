@@ -13,7 +13,7 @@ from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
-from bayesgeo.sources.parameters import Settings, same_values
+from bayesgeo.sources.parameters import Settings, same_settings, same_values
 from bayesgeo.sources.parts import Expansion, Pairing, covariance_of
 
 _NEGLIGIBLE = 1e-4  # in the log-likelihood
@@ -34,9 +34,7 @@ class DenseSolver(Solver):
         self, settings: Settings, previous: Conditional | None = None
     ) -> "DenseConditional":
         latest = self._latest
-        if latest is not None and all(
-            same_values(settings[n], latest.settings[n]) for n in settings
-        ):
+        if latest is not None and same_settings(settings, latest.settings):
             return latest
         if previous is None:
             return DenseConditional(self, settings)

@@ -24,6 +24,10 @@ def same_values(a: Values, b: Values) -> bool:
     return all(np.array_equal(a[name], b[name]) for name in a)
 
 
+def same_settings(a: Settings, b: Settings) -> bool:
+    return all(same_values(a[name], b[name]) for name in a)
+
+
 def central_differences(
     function: Callable[[Values], Any], values: Values, parameters: Mapping[str, "Parameter"]
 ) -> Values:

@@ -84,11 +84,6 @@ def test_the_maps_of_buried_dipoles(up):
     maps = fitted().predict(at(north, east, up), elements=list(truths))
     for name, (truth, bound) in truths.items():
         error = maps[name].to_numpy() - truth
-        print(
-            name,
-            share(error, truth),
-            np.mean(np.abs(error) < 1.645 * maps[f"{name}_sd"].to_numpy()),
-        )
         assert share(error, truth) < bound
         assert np.mean(np.abs(error) < 1.645 * maps[f"{name}_sd"].to_numpy()) >= 0.85
 

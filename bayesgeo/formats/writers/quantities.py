@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from bayesgeo.field.elements import SLOPES, SUFFIXES, unit_of
+from bayesgeo.field.elements import SUFFIXES, slope_names, unit_of
 
 _ELEMENTS = {
     "X": "north component of the magnetic field",
@@ -20,10 +20,7 @@ _ELEMENTS = {
     "total_gradient": "length of the gradient of the total intensity anomaly",
     "tilt": "tilt angle of the total intensity anomaly",
 }
-_ELEMENTS |= {
-    name: f"{name.rpartition('_')[2]}ward derivative of the {_ELEMENTS[element]}"
-    for name, (element, _) in SLOPES.items()
-}
+_ELEMENTS |= slope_names(_ELEMENTS)
 _DERIVATIVES = ("", "rate of change of ", "second time derivative of ")
 _STATISTICS = {
     "": "",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesgeo.field.elements import SLOPES, split_name
+from bayesgeo.field.elements import slope_names, split_name
 
 _NAMES = {
     "X": "north component",
@@ -18,10 +18,7 @@ _NAMES = {
     "total_gradient": "total gradient of the anomaly",
     "tilt": "tilt of the anomaly",
 }
-_NAMES |= {
-    name: f"{name.rpartition('_')[2]}ward derivative of the {_NAMES[element]}"
-    for name, (element, _) in SLOPES.items()
-}
+_NAMES |= slope_names(_NAMES)
 _FIRST_INSTRUMENTAL_YEAR = 1800
 
 

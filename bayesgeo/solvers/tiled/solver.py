@@ -22,7 +22,7 @@ from bayesgeo.solvers.tiled.parts import Parts, prior_covariance
 from bayesgeo.solvers.tiled.spread import Spread
 from bayesgeo.solvers.tiled.tiling import Tiling, tiles_of
 from bayesgeo.solvers.tiled.vecchia import Block, Vecchia, blocks_of
-from bayesgeo.sources.parameters import Settings, central_differences, same_values
+from bayesgeo.sources.parameters import Settings, central_differences, same_settings
 from bayesgeo.sources.parts import Expansion
 from bayesgeo.sources.parts.independent import Sums
 
@@ -54,9 +54,7 @@ class TiledSolver(Solver):
         self, settings: Settings, previous: Conditional | None = None
     ) -> "TiledConditional":
         latest = self._latest
-        if latest is None or not all(
-            same_values(settings[n], latest.settings[n]) for n in settings
-        ):
+        if latest is None or not same_settings(settings, latest.settings):
             latest = self._latest = None  # its factors make room for the next
             latest = self._latest = TiledConditional(self, settings)
         return latest
