@@ -58,7 +58,7 @@ def _in_tiles(problem: Problem) -> Plan:
     count = len(problem)
     return Plan(
         make=partial(TiledSolver, problem),
-        name="tiles, with conjugate gradients",
+        name="tiles, with GMRES",
         operations=min(count, _AROUND_A_TILE) * count * _FOR_EACH_PAIR,
         reading=_AROUND_A_TILE * _FOR_EACH_PAIR,
         numbers=_FOR_EACH_DATUM * count,

@@ -1,7 +1,6 @@
 """Layers of dipoles and their tiled solver, against plain sums, dense algebra and buried dipoles."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import bayesgeo as bg
 from bayesgeo.solvers.tiled import parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
-MODEL = str(Path(__file__).parents[2] / "examples" / "dipole_layers.toml")
+MODEL = "anomaly"
 METRES = 111_200  # in a degree
 BODIES = [(600, 700, 350, 6e9), (1400, 1200, 450, 9e9), (900, 1500, 300, -3e9)]
 PLACE = (45.0, 10.0)

@@ -7,7 +7,7 @@ is replaced by stand-ins at Chebyshev nodes, which is polynomial interpolation o
 place. Its transpose uses the same boxes, so the two are exact transposes of one matrix.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -131,6 +131,13 @@ def _split(places: Array, leaf: int) -> tuple[Array, Array, Array]:
     return tree.indices, np.array(ranges), np.array(children)
 
 
+def _generations(children: Array) -> Iterator[Array]:
+    boxes = np.zeros(1, dtype=int)
+    while len(boxes):
+        yield boxes
+        boxes = children[boxes][children[boxes] >= 0]
+
+
 @_summing
 def _bounds(places: Array, ranges: Array) -> tuple[Array, Array]:
     middle, half = np.empty((len(ranges), 3)), np.empty((len(ranges), 3))
@@ -162,9 +169,9 @@ def _stand_ins(boxes: _Boxes, places: Array) -> None:
 
 @_summing
 def _pass_along(
-    boxes: _Boxes, ranges: Array, places: Array, values: Array, is_upward: bool
+    boxes: _Boxes, chosen: Array, ranges: Array, places: Array, values: Array, is_upward: bool
 ) -> None:
-    """Share the ``values`` (column, dipole) out among the stand-ins; or the transpose of that."""
+    """Share the ``values`` (column, dipole) out among these boxes' stand-ins; or the transpose of that."""
     most = boxes.orders.max()
     nodes, scales, shares = (
         np.zeros((most + 1, most)),
@@ -176,8 +183,7 @@ def _pass_along(
             nodes[order, k] = _node(k, order)
             for other in range(order):
                 scales[order, k] /= _node(k, order) - _node(other, order) if other != k else 1.0
-    chosen = np.flatnonzero(boxes.orders[:, 0])
-    for box in chosen[::-1] if is_upward else chosen:
+    for box in chosen:
         orders, start = boxes.orders[box], boxes.first[box]
         weights = np.empty(boxes.last[box] - start)
         for side in range(2):
@@ -246,7 +252,7 @@ def _interact(
     use_wide_vectors()
     middles, halves = _bounds(probes, batches)
     near, field = np.zeros((6, _AT_A_TIME), precision), np.empty(_AT_A_TIME, precision)
-    own = np.zeros((len(read), _AT_A_TIME))
+    own = np.zeros((len(read), _AT_A_TIME), precision)
     for batch, (start, stop) in enumerate(batches):
         origin = np.append(
             middles[batch], np.zeros(3)
@@ -265,7 +271,7 @@ def _interact(
             for i, row in enumerate(rows):
                 _fill(near, row[0], row[1], row[2], row[3], row[4], row[5], field)
                 for column in range(len(read)):
-                    weight, total = read[column, start + i], 0.0
+                    weight, total = precision(read[column, start + i]), precision(0)
                     if is_forward:
                         for k in range(_AT_A_TIME):
                             total += own[column, k] * field[k]
@@ -296,11 +302,20 @@ class DipoleTree:
         self._boxes = _Boxes(children, middle, half, radius, orders, first, last)
         self._places = np.hstack([places, np.empty((3, counts.sum()))])
         _stand_ins(self._boxes, self._places)
+        self._generations = [boxes[counts[boxes] > 0] for boxes in _generations(children)]
         self._latest: tuple[Array, Array] | None = None
 
     def pointing(self, directions: Callable[[Array], Array]) -> Array:
         """The dipoles and their stand-ins, as the sums take them."""
         return np.vstack([self._places, directions(self._places)])
+
+    def _pass(self, every: Array, is_upward: bool) -> None:
+        """The boxes of one generation hold different dipoles, so threads can share them."""
+        def work(chosen: Array) -> None:
+            _pass_along(self._boxes, chosen, self._ranges, self._places, every, is_upward)
+
+        for boxes in self._generations[:: -1 if is_upward else 1]:
+            list(threaded_map(work, [boxes[part] for part in chunks(len(boxes), 128)]))
 
     def _gathered(self, coefficients: Array, moments: Array) -> Array:
         """With those of the stand-ins. The latest are kept, since a map is read in many parts."""
@@ -309,12 +324,12 @@ class DipoleTree:
             return latest[1]
         every = np.zeros((len(coefficients), self._places.shape[1]))
         every[:, : len(self._order)] = (coefficients * moments)[:, self._order]
-        _pass_along(self._boxes, self._ranges, self._places, every, True)
+        self._pass(every, is_upward=True)
         self._latest = coefficients, every
         return every
 
     def _scattered(self, every: Array) -> Array:
-        _pass_along(self._boxes, self._ranges, self._places, every, False)
+        self._pass(every, is_upward=False)
         out = np.empty((len(every), len(self._order)))
         out[:, self._order] = every[:, : len(self._order)]
         return out

@@ -1,7 +1,7 @@
 """The tiled solver.
 
-Its likelihood is Vecchia's. Its mean is the model's own: conjugate gradients find it, with that density
-as their preconditioner. So the mean is a sum of dipoles, and has no seams. Variances are those of each
+Its likelihood is Vecchia's. Its mean is the model's own: GMRES finds it, with that density
+as its preconditioner. So the mean is a sum of dipoles, and has no seams. Variances are those of each
 tile's neighbourhood.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg import lapack
-from bayesgeo.maths.linalg.conjugate import conjugate_gradients
+from bayesgeo.maths.linalg.least_residual import least_residual
 from bayesgeo.maths.runtime.threads import chunks, lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
@@ -170,7 +170,7 @@ class TiledConditional(Conditional):
         def product(alphas: Array) -> Array:
             return self._at_data(*self._coefficients(alphas)) + self.noise * alphas
 
-        return conjugate_gradients(
+        return least_residual(
             product, self._roughly_solve, rows, start, np.sqrt(self.noise), _TOLERANCE
         )
 
