@@ -10,7 +10,7 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg import lapack
 from bayesgeo.maths.runtime import cluster
-from bayesgeo.maths.runtime.threads import lazy
+from bayesgeo.maths.runtime.threads import chunks, lazy
 from bayesgeo.solvers.tiled import nearby
 from bayesgeo.solvers.tiled.neighbourhood import Local, Neighbourhood, Variances
 from bayesgeo.solvers.tiled.parts import Parts
@@ -19,8 +19,9 @@ from bayesgeo.solvers.tiled.vecchia import Vecchia
 from bayesgeo.sources.parts import Term
 
 _MARGIN = 5.0  # steps; it reaches past the next line, and the second ring past two more
+_ALOFT, _MARGIN_ALOFT = 2.0, 10.0  # steps; a higher place sees more of the survey
 _RINGS_FOR_DATA = 3
-_HEIGHT_IN_STEPS = 4  # from so high, a level of the data is as good as all of them
+_HEIGHT_IN_STEPS = 8  # from so high, a level of the data is as good as all of them
 _MOST_PROBES = 1500  # in one piece of work
 
 
@@ -39,38 +40,38 @@ class Spread:
         self._unresolved, self._vecchia = unresolved, vecchia
         self._precisions: list[Array] = []
 
-    def _around(self, tile: Tile, rings: int) -> Neighbourhood:
-        return Neighbourhood(
-            self._parts, tile, self._tiling.around(tile, _MARGIN, rings), _MARGIN, rings
-        )
+    def _around(self, tile: Tile) -> Neighbourhood:
+        rings = self._tiling.around(tile, _MARGIN, _RINGS_FOR_DATA)
+        return Neighbourhood(self._parts, tile, rings, _MARGIN, _RINGS_FOR_DATA)
+
+    @lazy
+    def _out_to_the_edges(self) -> Tiling:
+        """What lies beyond the survey rules the error aloft, so its outline must not shrink."""
+        return Tiling(self._tiling.plan, self._tiling.top + 1, with_edges=True)
 
     @lazy
     def _of_means(self) -> Variances:
         """A datum in an outer ring stands for its cell's mean, in which noise and finer layers cancel."""
-        noise = [self._unresolved[0] / np.maximum(counts, 1) for counts in self._tiling.counts]
-        for level, counts in enumerate(self._tiling.counts):
+        every = self._out_to_the_edges.counts
+        noise = [self._unresolved[0] / np.maximum(counts, 1) for counts in every]
+        for level, counts in enumerate(every):
             for layer in range(level):
                 noise[level] += self._unresolved[layer + 1] / np.clip(
                     counts, 1, 4.0 ** (level - layer)
                 )
         return self._variances._replace(noise=np.array(noise))
 
-    def _tiles_for(self, probes: Functional, group: int) -> list[Tile]:
-        """Their rows are the groups, each in a tile of the level that suits its height."""
+    def _tiles_for(self, probes: Functional, group: int) -> list[tuple[Tile, float]]:
+        """Their rows are the groups, each in a tile whose level and margin suit its height."""
         plan, above = self._parts.layers.cells(probes.positions[probes.point[::group]])
-        levels = np.minimum(
-            np.log2(np.maximum(above / _HEIGHT_IN_STEPS, 1)).astype(int), self._tiling.top
-        )
-        tiles = [
-            t
-            for level in np.unique(levels)
-            for t in tiles_of(plan, level, np.flatnonzero(levels == level))
-        ]
-        pieces = (
-            (t, np.array_split(t.rows, min(len(t.rows), len(t.rows) * group // _MOST_PROBES + 1)))
-            for t in tiles
-        )
-        return [tile._replace(rows=rows) for tile, each in pieces for rows in each]
+        levels = np.log2(np.maximum(above / _HEIGHT_IN_STEPS, 1)).astype(int).clip(max=self._tiling.top)
+        margins, pieces = np.where(above > _ALOFT, _MARGIN_ALOFT, _MARGIN), []
+        for level, margin in np.unique(np.c_[levels, margins], axis=0):
+            rows = np.flatnonzero((levels == level) & (margins == margin))
+            for tile in tiles_of(plan, int(level), rows):
+                parts = chunks(len(tile.rows), _MOST_PROBES // group)
+                pieces += [(tile._replace(rows=tile.rows[part]), margin) for part in parts]
+        return pieces
 
     def covariances(
         self,
@@ -86,9 +87,12 @@ class Spread:
             grouped = far.toarray().reshape(-1, group, len(known))
             return grouped @ known @ grouped.mT
         readers, dipoles, variances = layers.readers(probes), layers.dipoles(probes), self._of_means
+        tiling = self._out_to_the_edges
 
-        def prepare(tile: Tile) -> tuple[Local, Array, Array, nearby.Wanted]:
-            around = self._around(tile, self._tiling.top)
+        def prepare(piece: tuple[Tile, float]) -> tuple[Local, Array, Array, nearby.Wanted]:
+            tile, margin = piece
+            rings = tiling.around(tile, margin, tiling.top)
+            around = Neighbourhood(self._parts, tile, rings, margin, tiling.top)
             rows = (group * tile.rows[:, None] + np.arange(group)).ravel()
             columns = np.union1d(around.far.columns, far[rows].indices)
             of_data = np.zeros((len(around.rows), len(columns)))
@@ -99,7 +103,7 @@ class Spread:
             return around.given(variances), of_data, known[np.ix_(columns, columns)], wanted
 
         tiles, out = self._tiles_for(probes, group), np.empty((len(probes) // group, group, group))
-        for tile, blocks in zip(
+        for (tile, _), blocks in zip(
             tiles, cluster.shared_out(prepare, nearby.covariances, tiles), strict=True
         ):
             out[tile.rows] = blocks
@@ -127,7 +131,7 @@ class Spread:
         owners, vecchia, tiles = self._owners(group), self._vecchia, self._tiles_of_data
 
         def prepare(tile: Tile) -> tuple[Local, nearby.FarColumns, Array, Array, Array]:
-            around = self._around(tile, _RINGS_FOR_DATA)
+            around = self._around(tile)
             columns, order = around.far.columns, np.argsort(around.rows)
             both = np.ix_(columns, columns)
             far = nearby.FarColumns(
@@ -183,7 +187,7 @@ class Spread:
             term: np.empty((count, len(rows))) for term in (parts.layered, *parts.near.places)
         }
         for tile in tiles_of(self._tiling.plan[rows], 0, np.arange(len(rows))):
-            around = self._around(tile, _RINGS_FOR_DATA)
+            around = self._around(tile)
             local, order = around.given(self._variances), np.argsort(around.rows)
             designs, near = local.designs(), local.near.toarray() * np.sqrt(local.near_variances)
             padded = (

@@ -47,10 +47,26 @@ def tiles_of(plan: Array, level: int, rows: Array) -> list[Tile]:
     return [Tile(level, low, low + side, group) for low, group in zip(corners, groups, strict=True)]
 
 
-class Tiling:
-    """``levels`` gives each datum's highest, and ``counts`` how many data it stands for at each."""
+def _outermost(plan: Array, side: float) -> Array:
+    """In each cell beside an empty one, the row that lies farthest that way."""
+    cells, chosen = (plan // side).astype(np.int64), []
+    by_cell = np.array([np.ptp(cells[:, 1]) + 3, 1])
+    numbers = cells @ by_cell
+    for way in np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]):
+        rows = np.flatnonzero(~np.isin(numbers + way @ by_cell, numbers))
+        aside = np.abs(plan[rows] @ way[::-1] / side % 1 - 0.5)
+        rows = rows[np.argsort(aside * side / 4 - plan[rows] @ way, kind="stable")]
+        chosen.append(rows[np.unique(numbers[rows], return_index=True)[1]])
+    return np.concatenate(chosen)
 
-    def __init__(self, plan: Array, most_levels: int) -> None:
+
+class Tiling:
+    """``levels`` gives each datum's highest, and ``counts`` how many data it stands for at each.
+
+    ``with_edges`` keeps the outermost data in every sample. That makes a worse preconditioner.
+    """
+
+    def __init__(self, plan: Array, most_levels: int, with_edges: bool = False) -> None:
         self.plan, self.levels = plan, np.zeros(len(plan), dtype=int)
         self.counts, samples = [np.ones(len(plan))], [np.arange(len(plan))]
         while plan.max() >= SIDE * 2 ** (len(samples) - 1) and len(samples) < most_levels:
@@ -59,12 +75,12 @@ class Tiling:
             off_centre = np.sum((plan[before] / side % 1 - 0.5) ** 2, axis=1)
             order = np.lexsort((off_centre.round(6), cells))
             firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-            samples.append(before[order[firsts]])
+            central = before[order[firsts]]
+            edges = before[_outermost(plan[before], side)] if with_edges else before[:0]
+            samples.append(np.union1d(central, edges))
             self.levels[samples[-1]] = level
-            self.counts.append(np.zeros(len(plan)))
-            self.counts[level][samples[-1]] = np.add.reduceat(
-                self.counts[level - 1][before[order]], firsts
-            )
+            self.counts.append(self.counts[-1] * (self.levels == level))
+            self.counts[level][central] = np.add.reduceat(self.counts[-2][before[order]], firsts)
         self.top = len(samples) - 1
         self._samples = [rows[np.argsort(plan[rows, 0], kind="stable")] for rows in samples]
         self._sorted = [plan[rows].T.copy() for rows in self._samples]
