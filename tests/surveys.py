@@ -63,3 +63,53 @@ class Site:
             name: field[name] + level + noise * rng.standard_normal(len(points)) for name in names
         }
         return bg.Data(points.table.assign(**values))
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Induced dipoles, within ``reach`` widths of a site's middle, and their maps by plain sums."""
+
+    site: Site
+    reach: float = 0.4
+    count: int = 30
+
+    def anomaly(self, points, at_pole=False, shift=0.0):
+        """``shift`` moves the points, in km along the Earth's axes."""
+        rng = np.random.default_rng(self.site.seed)
+        depth = np.exp(rng.uniform(np.log(0.05), np.log(0.15), self.count))
+        where = self.site.points(*rng.uniform(-self.reach, self.reach, (2, self.count)), up=-depth)
+        sizes = 200 * (self.site.width * depth) ** 3 * rng.lognormal(0, 0.7, self.count)
+        moments = sizes[:, None] * _along(where, at_pole)
+        apart = (points.positions + shift)[:, None] - where.positions
+        distance = np.linalg.norm(apart, axis=2, keepdims=True)
+        radial = np.sum(apart * moments, axis=2, keepdims=True) / distance**2
+        field = np.sum((3 * radial * apart - moments) / distance**3, axis=1)
+        return np.sum(field * _along(points, at_pole), axis=1)
+
+    def maps(self, points):
+        step = self.site.width / 1e5
+        north, east, down = (
+            (self.anomaly(points, shift=step * axis) - self.anomaly(points, shift=-step * axis))
+            / (2000 * step)
+            for axis in points.frames.swapaxes(0, 1)
+        )
+        return {
+            "F_anomaly": self.anomaly(points),
+            "F_anomaly_d_north": north,
+            "F_anomaly_d_east": east,
+            "F_anomaly_d_up": -down,
+            "total_gradient": np.sqrt(north**2 + east**2 + down**2),
+            "tilt": np.degrees(np.arctan2(down, np.hypot(north, east))),
+            "F_pole": self.anomaly(points, at_pole=True),
+        }
+
+    def data(self, points, noise):
+        errors = noise * np.random.default_rng([self.site.seed, 1]).standard_normal(len(points))
+        return bg.Data(points.table.assign(F_anomaly=self.anomaly(points) + errors))
+
+
+def _along(points, at_pole):
+    if at_pole:
+        return points.frames[:, 2]
+    main = plain.stacked(bg.datasets.igrf().evaluate(points)).reshape(-1, 3)
+    return np.einsum("pi,pij->pj", main / np.linalg.norm(main, axis=1, keepdims=True), points.frames)

@@ -14,7 +14,7 @@ from bayesgeo.cli.presets import PRESETS
 from bayesgeo.errors import InputError, listing, unknown, warn
 from bayesgeo.field.data import Data, is_main_field
 from bayesgeo.field.gauss import GaussCoefficients
-from bayesgeo.field.observed.anomalies import as_anomalies, is_main_model
+from bayesgeo.field.observed.anomalies import UNDATED_YEAR, as_anomalies, is_main_model
 from bayesgeo.files.first_defaults import pin_first_defaults
 from bayesgeo.files.specification import check_keys, decode_model
 from bayesgeo.formats import datasets
@@ -120,6 +120,8 @@ def _with_anomalies(tables: dict[str, Any], data: Data) -> Data:
             'anomalies = true takes a main field away from F, so it needs one: mean = "igrf". If '
             "these values are anomalies already, title them F_anomaly."
         )
+    if is_main and tables["mean"].breaks is not None and np.isnan(data.year).all():
+        tables["mean"] = tables["mean"].at(UNDATED_YEAR)  # the survey's level takes up the rest
     turned = as_anomalies(data, tables["mean"] if is_main else datasets.igrf())
     for note in turned.notes[len(data.notes) :]:
         log.info(note)

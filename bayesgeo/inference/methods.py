@@ -38,14 +38,14 @@ _HELD_TAILS = (
 )
 _HELD_STRENGTHS = (
     "Where the sources are strong is held at one estimate from all the data, so left-out data look "
-    "somewhat better predicted than they are. A body that no reading comes near is not in the error bars."
+    "somewhat better predicted than they are. "
 )
+_UNSEEN_BODIES = "A body that no reading comes near is not in the error bars."
 
 
 def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> Outcome:
-    mode, facts = top.u, optimise.distance_from_mode(density, top)
-    if density.likelihood.plan.states_curvature and density.blended:
-        mode = scoring.averaged(density, mode)
+    facts = optimise.distance_from_mode(density, top)
+    mode = scoring.averaged(density, top.u)
     problem, values = density.problem, density.values(mode[None, None])
     if options.method == "mle":  # the likelihood says nothing of what priors nest
         values = {name: values[name] for name in problem.free}
@@ -64,7 +64,8 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
         of_sites = any(isinstance(tails, BlockScales) for tails in density.tails)
         outcome.add_caveat(_HELD_TAILS.format(" (a site's stands for its average)" * of_sites))
     if density.blended:
-        outcome.add_caveat(_HELD_STRENGTHS)
+        is_refitted = density.likelihood.plan.states_curvature  # when data are left out
+        outcome.add_caveat(_HELD_STRENGTHS * (not is_refitted) + _UNSEEN_BODIES)
     return outcome
 
 

@@ -123,12 +123,13 @@ def climb(
 
 
 def averaged(density: Density, u: Array) -> Array:
-    """With the factors moved so that each sd is about its posterior mean, and not its mode.
+    """With the factors moved so that each variance is about its posterior mean, and not its mode.
 
-    If the log of an sd is normal with a variance v, that raises it by v/2. Between lines, where few data tell
+    If the log of an sd is normal with a variance v, that raises it by v. Between lines, where few data tell
     the strength, v is largest.
     """
-    if (curvature := curvature_at(density, u)) is None:
+    has_maps = density.likelihood.plan.states_curvature and density.blended
+    if not has_maps or (curvature := curvature_at(density, u)) is None:
         return u
     rng, jacobian = np.random.default_rng(0), curvature.jacobian
     near = curvature._replace(of_nodes=_TRUE_SHARE * curvature.of_nodes)
@@ -142,5 +143,5 @@ def averaged(density: Density, u: Array) -> Array:
     factors = Curvature(
         jacobian[:, density.scalars :], np.full(len(variances), 4.0), near.own[density.scalars :]
     )
-    moved = factors.solve((factors.of_nodes * np.minimum(variances, 0.5) / 2) @ factors.jacobian)
+    moved = factors.solve((factors.of_nodes * np.minimum(variances, 0.5)) @ factors.jacobian)
     return u + np.pad(moved, (density.scalars, 0))

@@ -19,7 +19,8 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime import cluster
 from bayesgeo.maths.runtime.progress import log, tracked
 from bayesgeo.results.posterior import Posterior
-from bayesgeo.results.validate.leave_out import LeaveOut
+from bayesgeo.results.validate import refitting
+from bayesgeo.results.validate.leave_out import LeaveOut, LeftOut
 from bayesgeo.results.validate.own_scales import own_loadings
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tail_scales import tails_of
@@ -50,22 +51,27 @@ def _cost_of_a_draw(likelihood: Likelihood, count: int) -> float:
 
 
 def is_affordable(posterior: Posterior) -> bool:
+    if refitting.needs_folds(posterior):
+        return False
     draws = 1 if posterior.is_gaussian else _FEWEST_DRAWS
     return (
         _cost_of_a_draw(posterior.likelihood, len(posterior.problem)) * draws < 12 * budgets.CHECK
     )
 
 
-def _evaluate(
-    posterior: Posterior, work: LeaveOut, draws: list[Settings], progress: bool
-) -> list[Array]:
+def _stacked(results: list[LeftOut]) -> list[Array]:
     """Densities, errors and tails, with the draws along the last axis."""
-    with posterior.likelihood.threads():
-        results = list(tracked(posterior.each(work, draws), len(draws), "Leaving out", progress))
     return [
         np.stack([getattr(r, name) for r in results], axis=-1)
         for name in ("density", "error", "tails")
     ]
+
+
+def _evaluate(
+    posterior: Posterior, work: LeaveOut, draws: list[Settings], progress: bool
+) -> list[Array]:
+    with posterior.likelihood.threads():
+        return _stacked(list(tracked(posterior.each(work, draws), len(draws), "Leaving out", progress)))
 
 
 def _average(
@@ -117,7 +123,11 @@ def leave_out(
     problem = posterior.problem
     groups = group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
-    chosen = _chosen_groups(problem.observations, groups, is_sampled)
+    in_folds = refitting.needs_folds(posterior) and len(sizes) > 1
+    if in_folds and is_sampled:
+        chosen = refitting.first_folds(sizes)
+    else:
+        chosen = _chosen_groups(problem.observations, groups, is_sampled)
     sizes, labels = sizes[chosen], groups.labels[chosen]
     jointly = np.minimum(sizes, posterior.likelihood.plan.longest_group)
     limits.check_memory(6 * sizes @ jointly, "Leaving out these groups", "Use smaller groups")
@@ -125,7 +135,11 @@ def leave_out(
     rows = _affordable_draws(posterior, sizes, is_sampled)
     draws = posterior.settings_of(rows.ravel())
     work = LeaveOut(posterior, groups, draws, chosen)
-    density, error, tails = _evaluate(posterior, work, draws, progress)
+    if in_folds:
+        with posterior.likelihood.threads():
+            density, error, tails = _stacked([refitting.in_folds(posterior, groups, chosen, progress)])
+    else:
+        density, error, tails = _evaluate(posterior, work, draws, progress)
     if not all(np.isfinite(part).all() for part in (density, error)) or np.isnan(tails).any():
         raise InputError(
             "Rounding spoils the left-out predictions, since the noise is so small beside the "
@@ -251,6 +265,8 @@ def _unreliable_and_far_out(result: xr.Dataset) -> Array:
 
 def _verdict_takes_fewer(posterior: Posterior) -> bool:
     """Whether the verdict leaves out a sample where ``by_site`` leaves out every site."""
+    if refitting.needs_folds(posterior):
+        return True
     return not is_affordable(posterior) and len(posterior.problem) <= _MOST_DATA
 
 
@@ -271,8 +287,9 @@ def for_verdict(posterior: Posterior, progress: bool = True) -> xr.Dataset:
 
 
 def for_tables(posterior: Posterior) -> xr.Dataset:
-    """The verdict's results, unless those are of a smaller sample than ``by_site`` takes."""
-    return by_site(posterior) if _verdict_takes_fewer(posterior) else for_verdict(posterior)
+    """The verdict's results, unless ``by_site`` takes more sites without fitting again."""
+    takes_more = _verdict_takes_fewer(posterior) and not refitting.needs_folds(posterior)
+    return by_site(posterior) if takes_more else for_verdict(posterior)
 
 
 def sample_note(result: xr.Dataset) -> str:

@@ -13,6 +13,7 @@ from bayesgeo.inference.trace.tree import datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import chunks
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.validate.refitting import refitted
 from bayesgeo.solvers.guarded import explaining_singularity
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
@@ -57,21 +58,6 @@ def _earlier_settings(posterior: Posterior, later: Array) -> Settings:
     return settings
 
 
-def _refitted(earlier: Likelihood, start: Settings, seed: int) -> Settings:
-    """The mode for the earlier data. That for all the data only starts one of the climbs."""
-    from bayesgeo.inference.model.density import Density
-    from bayesgeo.inference.optimise import optimise
-
-    problem, density = earlier.problem, Density(earlier)
-    first = None
-    if set(density.priors.names) <= set(problem.free):
-        values = {name: np.asarray(start[s.term][s.name]) for name, s in problem.free.items()}
-        first = density.coordinates(values)
-    starts, rng = 4 if earlier.is_cheap else 1, np.random.default_rng(seed)
-    mode = optimise.maximise(density, starts, rng, first=first, progress=True)
-    return problem.settings(density.theta(mode.u))
-
-
 def _field_at(whole: Problem, earlier: Problem, conditional: Conditional, rows: Array) -> Array:
     """The mean and the variance of all the terms, offsets included, in each of these data."""
     out = np.empty((2, len(rows)))
@@ -110,7 +96,7 @@ def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
             raise InputError("Only you can refit your own PyMC model. Give refit=False.")
         likelihood = Likelihood(earlier)
         with likelihood.threads(), explaining_singularity():
-            settings = _refitted(likelihood, settings, posterior.seed)
+            settings = refitted(likelihood, settings, posterior.seed)
     for tails in block_tails(earlier):  # a new site, or a new year, has a scale like any other
         block, reach = tails.term.time.spans(earlier.linear.probes)
         scales = np.where(

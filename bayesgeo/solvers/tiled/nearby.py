@@ -56,18 +56,11 @@ class FarColumns(NamedTuple):
     owner: Array
 
 
-class Predicted(NamedTuple):
+def left_out(work: tuple[Local, FarColumns, Array, Array, Array]) -> list[tuple[Array, Array, Array]]:
     """For each group in a tile: its places among the tile's rows, their errors, and the errors' covariance.
 
-    ``precision`` is the tile's own block of the inverse of its neighbourhood's covariance.
+    It is given each row's residual and its group, or −1, and the places of the tile's own rows.
     """
-
-    groups: list[tuple[Array, Array, Array]]
-    precision: Array
-
-
-def left_out(work: tuple[Local, FarColumns, Array, Array, Array]) -> Predicted:
-    """Given each row's residual and its group, or −1, and the places of the tile's own rows."""
     local, far, residual, group, own = work
     precision = lapack.symmetric(lapack.inverse_from_factor(local.factor(local.designs())))
     pulls = precision @ np.c_[residual - far.design @ far.mean, far.design]
@@ -89,4 +82,12 @@ def left_out(work: tuple[Local, FarColumns, Array, Array, Array]) -> Predicted:
                 inverse[:, kept] + gain @ known @ gain.T,
             )
         )
-    return Predicted(groups, precision[np.ix_(own, own)])
+    return groups
+
+
+def noise_errors(work: tuple[Local, Array, Array]) -> Array:
+    """At these places, from rows of standard normals. Their covariance is N − N K⁻¹ N."""
+    local, own, normals = work
+    noise = np.eye(len(local.noise))[own] * local.noise
+    learnt = lapack.solve_rows(local.factor(local.designs()), noise)
+    return normals @ lapack.covariance_root(np.diag(local.noise[own]) - learnt @ learnt.T).T

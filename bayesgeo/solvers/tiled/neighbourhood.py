@@ -65,6 +65,10 @@ class Neighbourhood:
         if len(windows) > _INNER_LAYERS:
             self.windows.append((0, np.concatenate(windows[_INNER_LAYERS:])))
 
+    def places_of(self, rows: Array) -> Array:
+        order = np.argsort(self.rows)
+        return order[np.searchsorted(self.rows, rows, sorter=order)]
+
     def scaled(self, dipoles: Array, sd: Array) -> list[Array]:
         """Each window's dipoles, with the moments of one sd."""
         return [_scaled(dipoles, sd, numbers) for _, numbers in self.windows]

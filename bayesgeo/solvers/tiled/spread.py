@@ -20,6 +20,7 @@ from bayesgeo.sources.parts import Term
 
 _MARGIN = 5.0  # steps; it reaches past the next line, and the second ring past two more
 _ALOFT, _MARGIN_ALOFT = 2.0, 10.0  # steps; a higher place sees more of the survey
+_MARGIN_FOR_NOISE = 2.0  # a datum's noise is told by the next few along its line
 _RINGS_FOR_DATA = 3
 _HEIGHT_IN_STEPS = 8  # from so high, a level of the data is as good as all of them
 _MOST_PROBES = 1500  # in one piece of work
@@ -38,11 +39,10 @@ class Spread:
     ) -> None:
         self._parts, self._tiling, self._variances = parts, tiling, variances
         self._unresolved, self._vecchia = unresolved, vecchia
-        self._precisions: list[Array] = []
 
-    def _around(self, tile: Tile) -> Neighbourhood:
-        rings = self._tiling.around(tile, _MARGIN, _RINGS_FOR_DATA)
-        return Neighbourhood(self._parts, tile, rings, _MARGIN, _RINGS_FOR_DATA)
+    def _around(self, tile: Tile, margin: float = _MARGIN) -> Neighbourhood:
+        rings = self._tiling.around(tile, margin, _RINGS_FOR_DATA)
+        return Neighbourhood(self._parts, tile, rings, margin, _RINGS_FOR_DATA)
 
     @lazy
     def _out_to_the_edges(self) -> Tiling:
@@ -132,7 +132,7 @@ class Spread:
 
         def prepare(tile: Tile) -> tuple[Local, nearby.FarColumns, Array, Array, Array]:
             around = self._around(tile)
-            columns, order = around.far.columns, np.argsort(around.rows)
+            columns = around.far.columns
             both = np.ix_(columns, columns)
             far = nearby.FarColumns(
                 around.far.matrix.toarray(),
@@ -141,7 +141,7 @@ class Spread:
                 prior[both],
                 owners[columns],
             )
-            own = order[np.searchsorted(around.rows, tile.rows, sorter=order)]
+            own = around.places_of(tile.rows)
             return (
                 around.given(self._variances),
                 far,
@@ -150,13 +150,11 @@ class Spread:
                 own,
             )
 
-        precisions, by_size = [], defaultdict(list)
+        by_size = defaultdict(list)
         results = cluster.shared_out(prepare, nearby.left_out, tiles, "Leaving out")
         for tile, predicted in zip(tiles, results, strict=True):
-            precisions.append(predicted.precision)
-            for places, error, covariance in predicted.groups:
+            for places, error, covariance in predicted:
                 by_size[len(places)].append((tile.rows[places], error, covariance))
-        self._precisions = precisions
         for pieces in by_size.values():
             rows, errors, covariances = map(np.array, zip(*pieces, strict=True))
             yield rows, errors, covariances
@@ -166,14 +164,16 @@ class Spread:
         return rng.standard_normal((count, len(root))) @ root.T
 
     def noise_errors(self, count: int, rng: np.random.Generator) -> Array:
-        """Draws of the noise about its posterior mean, whose covariance is N − N K⁻¹ N."""
-        noise, errors = self._unresolved[0], np.empty((count, len(self._tiling.plan)))
-        if not self._precisions:
-            list(self.left_out([], np.zeros(len(noise)), self._vecchia.covariance))
-        for tile, precision in zip(self._tiles_of_data, self._precisions, strict=True):
-            own = noise[tile.rows]
-            root = lapack.covariance_root(np.diag(own) - own[:, None] * precision * own)
-            errors[:, tile.rows] = rng.standard_normal((count, len(own))) @ root.T
+        """Draws of the noise about its posterior mean."""
+        errors, tiles = rng.standard_normal((count, len(self._tiling.plan))), self._tiles_of_data
+
+        def prepare(tile: Tile) -> tuple[Local, Array, Array]:
+            around = self._around(tile, _MARGIN_FOR_NOISE)
+            return around.given(self._variances), around.places_of(tile.rows), errors[:, tile.rows]
+
+        drawn = cluster.shared_out(prepare, nearby.noise_errors, tiles)
+        for tile, own in zip(tiles, drawn, strict=True):
+            errors[:, tile.rows] = own
         return errors
 
     def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> dict[Term, Array]:
@@ -188,7 +188,7 @@ class Spread:
         }
         for tile in tiles_of(self._tiling.plan[rows], 0, np.arange(len(rows))):
             around = self._around(tile)
-            local, order = around.given(self._variances), np.argsort(around.rows)
+            local = around.given(self._variances)
             designs, near = local.designs(), local.near.toarray() * np.sqrt(local.near_variances)
             padded = (
                 np.pad(design, ((first, 0), (0, 0)))
@@ -207,7 +207,7 @@ class Spread:
             made += far[:, around.far.columns] @ around.far.matrix.T
             factor = local.factor(designs)
             alphas = lapack.solve_rows(factor, lapack.solve_rows(factor, made), transposed=True)
-            own = order[np.searchsorted(around.rows, rows[tile.rows], sorter=order)]
+            own = around.places_of(rows[tile.rows])
             for term, root in roots.items():
                 errors[term][:, tile.rows] = (normals[term] - alphas @ root) @ root[own].T
         return errors

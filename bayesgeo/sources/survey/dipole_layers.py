@@ -51,7 +51,7 @@ class DipoleLayers(Source):
         of 20 nT.
     variation
         The sd of the log of each factor on the maps. There are such factors for patches of every size,
-        from about thirty data up. Zero makes the layers alike everywhere.
+        from about a dozen data up. Zero makes the layers alike everywhere.
     magnetisation
         Its inclination and declination, in degrees. By default it is induced, along the main field. The
         anomaly itself hardly rests on this, but ``F_pole`` does.
@@ -61,7 +61,7 @@ class DipoleLayers(Source):
 
     _: KW_ONLY
     rms: Setting = None
-    variation: float = 0.5
+    variation: float = 0.6
     magnetisation: Sequence[float] | None = None
     depth: float | None = None
 

@@ -17,7 +17,7 @@ from bayesgeo.sources.survey.patches import Patches
 
 DEPTH = 1.8  # steps; the grid then shows in a layer's field by about a thousandth
 _MARGIN = 6  # steps past the survey, where a dipole's field has fallen to a fiftieth
-_PATCH = 8  # of the finest steps; it holds some thirty data
+_PATCH = 6  # of the finest steps; it holds about a dozen data
 _FOR_EACH_DATUM = (
     3.3  # dipoles in the top layer; with fewer it lies too deep, and rings over sharp bodies
 )

@@ -43,9 +43,9 @@ from bayesgeo.sources.survey.outline import METRES, Survey
 from bayesgeo.sources.survey.patches import on_nodes, pyramid, quadratic_shares, stacked_shares
 
 _MOST_LINES = 5000  # their levels are solved jointly
-_KNOTS, _KNOTS_OF_TIES = 2.0, 8.0  # apart, in steps of the finest grid
+_KNOTS, _KNOTS_OF_TIES = 3.0, 8.0  # apart, in steps of the finest grid
 _OF_SPLINES = 0.55  # the mean of the sum of the squares of quadratic B-splines
-_SPREAD_OF_LINES, _SPREAD_OF_PATCHES = 1.0, 0.5
+_SPREAD_OF_LINES, _SPREAD_OF_PATCHES = 1.0, 0.85
 
 
 @dataclass(frozen=True, eq=False)
