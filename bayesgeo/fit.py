@@ -173,7 +173,8 @@ class Fit:
         interval
             The probability between ``_lo`` and ``_hi``.
         offsets
-            Add each point's own offset. It must be a site of the fit, by its name or its place.
+            Add each point's own offset, or its line's level. It must be a site of the fit, by its name or
+            its place.
 
         Returns
         -------
@@ -250,7 +251,7 @@ class Fit:
         return reduction.reduce_sites(self._posterior, year, elements, noise, interval)
 
     def offsets(self, *, interval: float = 0.9) -> pd.DataFrame:
-        """Each site's offset at its last visit.
+        """Each site's offset at its last visit; or, under ``LineErrors``, each line's level.
 
         Parameters
         ----------
@@ -261,7 +262,7 @@ class Fit:
         -------
         pandas.DataFrame
             ``site`` and its position; ``X, X_sd, X_lo, X_hi`` and the same of Y and Z, in nT;
-            ``last_visit`` and the number of ``visits``.
+            ``last_visit`` and the number of ``visits``. A line has the measured element, at its middle.
         """
         return reduction.site_offsets(self._posterior, interval)
 

@@ -13,6 +13,7 @@ MAX_CHAINS = 1000
 MAX_POINTS = 30_000_000
 MAX_MATRIX_GB = 8.0
 SURVEY_MATRICES = 8  # of data by data, or by poles, that a local survey's fit holds at once
+NUMBERS_FOR_A_DATUM_IN_TILES = 2000  # with its dipoles, and the verdict's second fit
 QUICK_SURVEY = 5000  # data; a survey that is refused for its size is told how to get below this
 _MANY_SPLINES = 1000  # the work of building their prior grows as the cube
 

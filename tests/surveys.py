@@ -112,4 +112,6 @@ def _along(points, at_pole):
     if at_pole:
         return points.frames[:, 2]
     main = plain.stacked(bg.datasets.igrf().evaluate(points)).reshape(-1, 3)
-    return np.einsum("pi,pij->pj", main / np.linalg.norm(main, axis=1, keepdims=True), points.frames)
+    return np.einsum(
+        "pi,pij->pj", main / np.linalg.norm(main, axis=1, keepdims=True), points.frames
+    )

@@ -64,7 +64,7 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
         of_sites = any(isinstance(tails, BlockScales) for tails in density.tails)
         outcome.add_caveat(_HELD_TAILS.format(" (a site's stands for its average)" * of_sites))
     if density.blended:
-        is_refitted = density.likelihood.plan.states_curvature  # when data are left out
+        is_refitted = density.likelihood.plan.is_tiled  # when data are left out
         outcome.add_caveat(_HELD_STRENGTHS * (not is_refitted) + _UNSEEN_BODIES)
     return outcome
 

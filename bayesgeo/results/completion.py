@@ -12,6 +12,7 @@ from bayesgeo.inference.findings import Kind
 from bayesgeo.inference.sampling.site_jumps import SiteJumps
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
+from bayesgeo.results.stations.line_levels import step_caveat
 from bayesgeo.results.validate import cross_validation, predictive
 from bayesgeo.results.verdict import arithmetic
 from bayesgeo.results.verdict.check import FAILED
@@ -45,8 +46,8 @@ def _check_explanations(posterior: Posterior) -> None:
         )
 
 
-def _check_ionosphere(posterior: Posterior) -> None:
-    if caveat := ionosphere_caveat(posterior):
+def _add_caveat(posterior: Posterior, find: Callable[[Posterior], str]) -> None:
+    if caveat := find(posterior):
         posterior.add_finding(Kind.CAVEAT, caveat)
 
 
@@ -100,7 +101,8 @@ def _optionally(posterior: Posterior, missing: str, work: Callable[[], object]) 
 
 def complete(posterior: Posterior, progress: bool) -> None:
     steps: dict[str, Callable[[], object]] = {
-        "The ionosphere's part was not checked": partial(_check_ionosphere, posterior)
+        "The ionosphere's part was not checked": partial(_add_caveat, posterior, ionosphere_caveat),
+        "Steps in the level were not checked": partial(_add_caveat, posterior, step_caveat),
     }
     if posterior.method in ("nuts", "trace") and not posterior.is_point:
         steps["Outliers were not checked"] = partial(_check_explanations, posterior)

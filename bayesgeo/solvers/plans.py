@@ -21,7 +21,7 @@ from bayesgeo.solvers.tiled.solver import TiledSolver
 _MOST_DIAGONALISED = 3000
 _MOST_ORTHOGONAL = 4000  # coefficients; one likelihood then takes some ten seconds
 _SMALL_BLOCKS = 1.7  # BLAS takes this much longer over the same operations in a band's blocks
-_AROUND_A_TILE, _FOR_EACH_PAIR, _FOR_EACH_DATUM = 250, 4000.0, 1500.0  # data; operations; numbers
+_AROUND_A_TILE, _FOR_EACH_PAIR = 250, 4000.0  # data; operations
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Plan:
     reading: float = (
         0.0  # for each predicted value under each draw, where coefficients cannot serve
     )
-    states_curvature: bool = False  # of very many variances, as its conditionals' ``felt``
+    is_tiled: bool = False  # it iterates for its mean, and its conditionals state what is ``felt``
     longest_group: float = np.inf  # of data that it predicts jointly when they are left out
     remedy: str = (
         "Use fewer data or a smaller basis. A kernel takes any number of data once it has a "
@@ -61,9 +61,9 @@ def _in_tiles(problem: Problem) -> Plan:
         name="tiles, with GMRES",
         operations=min(count, _AROUND_A_TILE) * count * _FOR_EACH_PAIR,
         reading=_AROUND_A_TILE * _FOR_EACH_PAIR,
-        numbers=_FOR_EACH_DATUM * count,
+        numbers=limits.NUMBERS_FOR_A_DATUM_IN_TILES * count,
         block=min(count, _AROUND_A_TILE),
-        states_curvature=True,
+        is_tiled=True,
         longest_group=_AROUND_A_TILE,
         remedy=f"That is {count:,} data. Fit parts that overlap, with --region",
     )

@@ -29,6 +29,7 @@ from bayesgeo.sources.parts import Domain, Expansion, Term, Variance, narrowest
 from bayesgeo.sources.parts.variance import EVERY_FIELD
 from bayesgeo.sources.sites.offsets import SiteOffsets
 from bayesgeo.sources.source import SmallScales, Source, bind, bind_remainder, least_noise_factor
+from bayesgeo.sources.survey.line_errors import LineErrors
 from bayesgeo.sources.variance.ages import AgeVariance
 from bayesgeo.sources.variance.noise import Noise, NoiseVariance
 
@@ -71,6 +72,12 @@ class ModelParts:
     def at_sites(self) -> list[Term]:
         """The others."""
         return [term for term in self.terms if term not in self.fields]
+
+    @cached_property
+    def line_levels(self) -> Term | None:
+        """The term that gives each of a survey's lines a level, if there is one."""
+        names = [source.name for source in self.sources if isinstance(source, LineErrors)]
+        return next((term for term in self.terms if term.name in names), None)
 
     @cached_property
     def internal(self) -> list[Term]:

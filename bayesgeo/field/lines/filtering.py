@@ -205,7 +205,7 @@ def along_lines(
         warn(notes[-1])
     if kept.stepped:
         notes.append(
-            f"The level steps along {listing(kept.stepped)}, so each part is a site of its own."
+            f"The level may step along {listing(kept.stepped)}, so each part is a site of its own."
         )
     main = kept.values[max(measured, key=lambda name: points.table[name].count())]
     apart = _apart(kept.runs, main, spacing)

@@ -217,7 +217,7 @@ def maximise(
     if len(priors):
         points += [scattered() for _ in range(starts - 1)]
     _ = density.likelihood.solver  # built once, before the threads need it
-    if density.likelihood.plan.states_curvature:
+    if density.likelihood.plan.is_tiled:
         mode = Mode(
             *scoring.climb(
                 partial(objective, density, with_prior=with_prior), density, points[0], progress
@@ -277,7 +277,7 @@ def _distance(density: Density, mode: Mode) -> tuple[float, int]:
     height, u, slope = mode
     if height == -np.inf:
         return (np.inf, density.size)
-    if density.likelihood.plan.states_curvature and (curvature := scoring.curvature_at(density, u)):
+    if density.likelihood.plan.is_tiled and (curvature := scoring.curvature_at(density, u)):
         return (float(np.sqrt(slope @ curvature.solve(slope))), density.size)
     if (axes := axes_at(density, u, slope)) is not None:
         along = axes.slopes(slope)[: axes.columns.shape[1]]

@@ -128,7 +128,7 @@ def averaged(density: Density, u: Array) -> Array:
     If the log of an sd is normal with a variance v, that raises it by v. Between lines, where few data tell
     the strength, v is largest.
     """
-    has_maps = density.likelihood.plan.states_curvature and density.blended
+    has_maps = density.likelihood.plan.is_tiled and density.blended
     if not has_maps or (curvature := curvature_at(density, u)) is None:
         return u
     rng, jacobian = np.random.default_rng(0), curvature.jacobian

@@ -311,6 +311,7 @@ class DipoleTree:
 
     def _pass(self, every: Array, is_upward: bool) -> None:
         """The boxes of one generation hold different dipoles, so threads can share them."""
+
         def work(chosen: Array) -> None:
             _pass_along(self._boxes, chosen, self._ranges, self._places, every, is_upward)
 

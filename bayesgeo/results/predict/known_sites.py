@@ -17,6 +17,8 @@ _SAME_MARK_KM, _NEARBY_KM = 0.01, 1.0
 def offset_terms(problem: Problem) -> list[Term]:
     if (offsets := problem.parts.offsets) is not None:
         return [term for term in problem.terms if term.source == offsets.name]
+    if (levels := problem.parts.line_levels) is not None:
+        return [levels]
     raise InputError(
         "This model gives its sites no offsets. Add SiteOffsets; the preset 'cap' does so once three "
         "sites have been revisited."

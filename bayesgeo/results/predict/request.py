@@ -136,7 +136,7 @@ class Request:
 
     @property
     def has_offsets(self) -> bool:
-        return self.posterior.problem.parts.offsets in self.terms
+        return any(term in self.terms for term in self.posterior.problem.parts.at_sites)
 
     def outline(self, points: Points) -> Functional:
         """One probe at each point, of the highest derivative: enough to choose how to read them all."""

@@ -105,6 +105,23 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
     }
 
 
+def _table_for_tiles(factor: float, name: str) -> dict[Fault, tuple[Remedy, ...]]:
+    """Tails, kernels and shared errors would take a survey to the dense solver, and past its limit."""
+    infer = partial(of_noise.infer_the_noise, factor=factor)
+    return {
+        Fault.ROUNDING: (of_method.more_noise,),
+        Fault.NARROW: (infer,),
+        Fault.WIDE: (infer,),
+        Fault.NARROW_FOR_ELEMENT: (of_noise.by_element, infer),
+        Fault.NARROW_FOR_DATASET: (of_noise.by_dataset, infer),
+        Fault.BLUNDERS: (f"Look at {name}: correct any faults there, or leave them out.",),
+        Fault.NO_SKILL: ("Add readings between these.",),
+        Fault.MISFIT: (infer,),
+        Fault.BEYOND_THE_PRIOR: (partial(of_noise.a_wider_prior, name=name),),
+        Fault.BEYOND_THE_STATED: (of_noise.without_stated_errors,),
+    }
+
+
 def remedy_for(
     posterior: Posterior,
     fault: Fault,
@@ -117,7 +134,11 @@ def remedy_for(
 
     The errors seem off by ``factor``. ``name`` is of the source, parameter or sites at fault.
     """
-    for remedy in _table(factor, name, pattern or Pattern())[fault]:
+    if posterior.likelihood.plan.is_tiled:
+        remedies = _table_for_tiles(factor, name).get(fault, ())
+    else:
+        remedies = _table(factor, name, pattern or Pattern())[fault]
+    for remedy in remedies:
         if words := remedy if isinstance(remedy, str) else remedy(posterior):
             return words
     return NONE_KNOWN

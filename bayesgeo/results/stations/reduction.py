@@ -18,6 +18,7 @@ from bayesgeo.results.predict.known_sites import offset_terms, site_numbers
 from bayesgeo.results.predict.request import Request
 from bayesgeo.results.stations.blunders import BLUNDER, misfits
 from bayesgeo.results.stations.carrying import carried_by_the_change
+from bayesgeo.results.stations.line_levels import line_levels
 from bayesgeo.solvers.problem import Problem
 
 
@@ -60,6 +61,8 @@ def _columns(dataset: xr.Dataset) -> dict[str, Array]:
 def site_offsets(posterior: Posterior, interval: float) -> pd.DataFrame:
     """``Fit.offsets``."""
     problem = posterior.problem
+    if problem.parts.offsets is None and problem.parts.line_levels:
+        return line_levels(posterior, problem.parts.line_levels, interval)
     terms, visits = offset_terms(problem), _visits(problem)
     stations = _stations(visits)
     names = [element + SUFFIXES[problem.observations.lowest_derivative] for element in LINEAR]

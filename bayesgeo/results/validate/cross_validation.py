@@ -71,7 +71,9 @@ def _evaluate(
     posterior: Posterior, work: LeaveOut, draws: list[Settings], progress: bool
 ) -> list[Array]:
     with posterior.likelihood.threads():
-        return _stacked(list(tracked(posterior.each(work, draws), len(draws), "Leaving out", progress)))
+        return _stacked(
+            list(tracked(posterior.each(work, draws), len(draws), "Leaving out", progress))
+        )
 
 
 def _average(
@@ -137,7 +139,9 @@ def leave_out(
     work = LeaveOut(posterior, groups, draws, chosen)
     if in_folds:
         with posterior.likelihood.threads():
-            density, error, tails = _stacked([refitting.in_folds(posterior, groups, chosen, progress)])
+            density, error, tails = _stacked(
+                [refitting.in_folds(posterior, groups, chosen, progress)]
+            )
     else:
         density, error, tails = _evaluate(posterior, work, draws, progress)
     if not all(np.isfinite(part).all() for part in (density, error)) or np.isnan(tails).any():

@@ -39,7 +39,7 @@ def refitted(reduced: Likelihood, start: Settings, seed: int, progress: bool = T
 
 def needs_folds(posterior: Posterior) -> bool:
     problem = posterior.problem
-    if not (posterior.likelihood.plan.states_curvature and problem.fixed_at):
+    if not (posterior.likelihood.plan.is_tiled and problem.fixed_at):
         return False
     return bool(blended_scales(replace(problem, fixed_at={})))
 

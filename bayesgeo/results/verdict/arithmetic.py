@@ -18,20 +18,19 @@ _MOST_ROWS = 20_000
 _COMPONENTS = 5
 _NEAR_THE_LIMIT = MOST_ROUNDING / 3  # past the limit the likelihood is refused, as if by a wall
 _MOST_UNSOLVED = 0.2  # of the noise, which adds 4% to its variance
+_OF_THE_SIGNAL = (
+    1e-3  # a treecode's sums are good to this; no error bar between lines comes near it
+)
 _DOUBTFUL_KNOTS, _MOST_KNOTS = 0.5, 1.0  # 90% intervals may then hold only 82%, and 75%
 
 
 class _Misfits(NamedTuple):
-    """Mean squares in units of the noise. The second has a sampling ``error`` if it is of a sample.
-
-    A solver that iterates leaves an rms of ``unsolved``.
-    """
+    """Mean squares in units of the noise. The second has a sampling ``error`` if it is of a sample."""
 
     solved: float
     predicted: float
     error: float
     rounding: float
-    unsolved: float
 
 
 def _predicted(posterior: Posterior, conditional: Conditional, rows: Array) -> Array:
@@ -55,15 +54,27 @@ def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
     squares = (problem.residual[rows] - predicted) ** 2
     squares /= problem.noise_variances(conditional.settings, rows)
     error = squares.std() * np.sqrt(1 / len(rows) - 1 / count)
-    return _Misfits(
-        conditional.misfit / count, squares.mean(), error, conditional.rounding, conditional.error
+    return _Misfits(conditional.misfit / count, squares.mean(), error, conditional.rounding)
+
+
+def _of_iteration(posterior: Posterior, conditional: Conditional) -> Check:
+    """The solver's own sums, against those that ``predict`` makes in other batches."""
+    problem, rows = posterior.problem, posterior.likelihood.solver.sample(_MOST_ROWS)
+    noise = problem.noise_variances(conditional.settings, rows)
+    solved = problem.residual[rows] - noise * conditional.alpha(rows)
+    apart = np.sqrt(np.mean((_predicted(posterior, conditional, rows) - solved) ** 2))
+    allowed = _MOST_UNSOLVED * np.sqrt(noise.mean()) + _OF_THE_SIGNAL * problem.residual.std()
+    said = (
+        f"the mean meets its equations to {conditional.error:.1g} of the noise, and predictions at the "
+        f"data agree with it to {apart:.2g} nT rms"
     )
+    if conditional.error <= _MOST_UNSOLVED and apart <= allowed:
+        return Check(NAME, PASSED, float(apart), f"Two routes agree: {said}.")
+    finding = f"The solver has not reached this fit's mean, so every result is in doubt: {said}."
+    return Check(NAME, FAILED, float(apart), finding, remedy_for(posterior, Fault.ROUNDING))
 
 
 def _disagree(misfits: _Misfits, count: int) -> bool:
-    if misfits.unsolved:
-        apart = abs(misfits.predicted**0.5 - misfits.solved**0.5)
-        return not max(misfits.unsolved, apart - 3 * misfits.error) <= _MOST_UNSOLVED
     if misfits.error:  # a sample may miss the few blunders that make up most of the solver's sum
         return not misfits.predicted <= 1.02 * misfits.solved + 6 * misfits.error
     return not abs(misfits.predicted - misfits.solved) <= 0.02 * misfits.solved + 1 / count
@@ -88,6 +99,11 @@ def _coarse_knots(posterior: Posterior) -> Check | None:
 
 def arithmetic(posterior: Posterior) -> Check:
     components = posterior.thinned(_COMPONENTS if len(posterior.problem) <= _MOST_ROWS else 1)
+    if posterior.likelihood.plan.is_tiled:
+        (check,) = posterior.each(
+            lambda each, _: _of_iteration(posterior, each), posterior.thinned(1)
+        )
+        return check
     every = list(posterior.each(lambda each, _: _misfits(posterior, each), components))
     worst = max(
         every, key=lambda misfits: np.nan_to_num(abs(misfits.predicted - misfits.solved), nan=1e99)
@@ -96,8 +112,6 @@ def arithmetic(posterior: Posterior) -> Check:
         f"the rms misfit is {worst.predicted**0.5:.4g} times the noise from predictions, and "
         f"{max(worst.solved, 0) ** 0.5:.4g} by the solver"
     )
-    if worst.unsolved:
-        routes += f", whose mean meets its equations to {worst.unsolved:.1g} of the noise"
     gap = abs(worst.predicted - worst.solved)
     rounding = max(misfits.rounding for misfits in every)
     if _disagree(worst, len(posterior.problem)):

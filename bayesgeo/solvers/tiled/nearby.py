@@ -56,7 +56,9 @@ class FarColumns(NamedTuple):
     owner: Array
 
 
-def left_out(work: tuple[Local, FarColumns, Array, Array, Array]) -> list[tuple[Array, Array, Array]]:
+def left_out(
+    work: tuple[Local, FarColumns, Array, Array, Array],
+) -> list[tuple[Array, Array, Array]]:
     """For each group in a tile: its places among the tile's rows, their errors, and the errors' covariance.
 
     It is given each row's residual and its group, or −1, and the places of the tile's own rows.

@@ -27,7 +27,7 @@ from bayesgeo.sources.parts import Expansion
 from bayesgeo.sources.parts.independent import Sums
 
 _TOLERANCE = 0.05  # the rms by which the mean may miss its equations, in units of the noise
-_NUMBERS = 2**24  # of the dipoles' coefficients, in one batch of draws
+_NUMBERS = 2**23  # of the dipoles' coefficients in one batch of draws; GMRES keeps ten times that
 
 
 class TiledSolver(Solver):

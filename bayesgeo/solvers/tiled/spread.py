@@ -64,7 +64,9 @@ class Spread:
     def _tiles_for(self, probes: Functional, group: int) -> list[tuple[Tile, float]]:
         """Their rows are the groups, each in a tile whose level and margin suit its height."""
         plan, above = self._parts.layers.cells(probes.positions[probes.point[::group]])
-        levels = np.log2(np.maximum(above / _HEIGHT_IN_STEPS, 1)).astype(int).clip(max=self._tiling.top)
+        levels = (
+            np.log2(np.maximum(above / _HEIGHT_IN_STEPS, 1)).astype(int).clip(max=self._tiling.top)
+        )
         margins, pieces = np.where(above > _ALOFT, _MARGIN_ALOFT, _MARGIN), []
         for level, margin in np.unique(np.c_[levels, margins], axis=0):
             rows = np.flatnonzero((levels == level) & (margins == margin))

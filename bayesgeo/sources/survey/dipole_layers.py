@@ -24,7 +24,7 @@ from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values, with
 from bayesgeo.sources.parts import KernelSpace, Marked, Pairing, Term, kernel_term
 from bayesgeo.sources.parts.independent import Strengths
 from bayesgeo.sources.source import Source
-from bayesgeo.sources.survey.ground import UnderSurvey
+from bayesgeo.sources.survey.ground import UnderSurvey, check_survey_size
 from bayesgeo.sources.survey.layer_grids import DEPTH, LayerGrids, Plan
 from bayesgeo.sources.survey.outline import METRES
 from bayesgeo.sources.survey.patches import pyramid, stacked_shares
@@ -242,6 +242,7 @@ class _Kernel(KernelSpace):
     layers: _Dipoles
 
     def __init__(self, source: DipoleLayers, context: Context) -> None:
+        check_survey_size(context.observations)
         self.domain = _AboveLayers(source, context)
         grids = self.domain.grids
         self._count, self.operations = len(grids), 6.0 * len(grids)

@@ -39,6 +39,16 @@ def check_dense_size(observations: Observations) -> None:
     )
 
 
+def check_survey_size(observations: Observations) -> None:
+    """For a source that the tiled solver takes, before any grid is built."""
+    limits.check_memory(
+        limits.NUMBERS_FOR_A_DATUM_IN_TILES * len(observations),
+        f"A survey of {len(observations):,} data",
+        "If they lie along lines, filter them with data.along_lines(), as the preset 'anomaly' does; fit "
+        "parts that overlap, with --region",
+    )
+
+
 class UnderSurvey(Domain):
     """Its sources lie a ``depth``, in metres, below the readings."""
 

@@ -4,14 +4,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
 from bayesgeo.field.lines.tracks import FEWEST, follows_a_step
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 
-_BEYOND_CHANCE = 5.0  # times the usual jump between neighbouring lines
-_AROUND = 3  # pairs of lines on either side, which give the field's own slope
+_BEYOND_CHANCE = 4.0  # times the usual jump between neighbouring lines
+_AROUND = 4  # pairs of lines on either side, which give the field's own slope
 
 
 class Step(NamedTuple):
@@ -41,7 +42,10 @@ def _side_by_side(before: Array, after: Array) -> tuple[float, float, float] | N
 
 
 def find_steps(names: Array, lines: list[Array]) -> list[Step]:
-    """Between lines in the order given. A step is the same all along them, where geology is not."""
+    """Suspects, between lines in the order given, for the fit to judge.
+
+    A step is the same all along the lines, where geology is not.
+    """
     steps, pairs = [], {}
     for number, (before, after) in enumerate(pairwise(lines), 1):
         if len(before) and len(after) and follows_a_step(names[number]):
@@ -57,11 +61,14 @@ def find_steps(names: Array, lines: list[Array]) -> list[Step]:
         jumps[are_neighbours],
         scatters[are_neighbours],
     )
+    # From two lines to the next two, which cancels an error that turns with the heading.
+    jumps = np.convolve(jumps, [0.5, 1, 0.5], "same")
     trend = [np.median(jumps[max(k - _AROUND, 0) : k + _AROUND + 1]) for k in range(len(jumps))]
     jumps = jumps - trend
-    # A median of seven is often the jump itself, which would leave no scatter.
-    usual = np.quantile(np.abs(jumps), 0.68)
-    is_step = np.abs(jumps) > np.maximum(_BEYOND_CHANCE * usual, 3 * scatters)
+    sizes = np.abs(jumps)
+    # A median of nine is often the jump itself, which would leave no scatter.
+    is_step = sizes > np.maximum(_BEYOND_CHANCE * np.quantile(sizes, 0.68), 1.5 * scatters)
+    is_step &= sizes == maximum_filter1d(sizes, 3)
     return sorted(
         steps
         + [Step(int(k), float(j)) for k, j in zip(numbers[is_step], jumps[is_step], strict=True)]
