@@ -125,7 +125,8 @@ def test_a_real_survey_in_blocks_gains_a_layer_of_bodies(cli, real_files):
         -21.99, -21.83
     )
     whole[is_inside].to_csv("part.csv", index=False)
-    command = ["fit", "part.csv", "--model", "anomaly", "--block", 700, "--seed", 0, "-o", "a.nc"]
+    sheets = plain.TESTS / "format_4/presets/anomaly.toml"
+    command = ["fit", "part.csv", "--model", sheets, "--block", 700, "--seed", 0, "-o", "a.nc"]
     cli(*command)
     before = check_of(bg.load("a.nc"), "intervals")
     assert cli(*command, *shlex.split(before["remedy"].partition("again with ")[2]))[0] == 0

@@ -162,3 +162,19 @@ def test_a_process_is_summed_on_workers(cluster, monkeypatch):
         before, found = tasks_run(client), bg.Model(data, sources, noise=2.0).log_likelihood()
         assert tasks_run(client) - before >= 2
     assert found == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
+def test_a_surveys_tiles_on_workers(cluster):
+    site = Site()
+    data, points = site.data(site.lines(12, 30), 0.5), site.points(np.linspace(-0.4, 0.4, 9), 0.1)
+
+    def mapped():
+        fit = bg.Model(data, [bg.DipoleLayers("crust", variation=0)], noise=1.0).fit(seed=0)
+        return plain.stacked(fit.predict(points), names=["F_anomaly", "F_anomaly_sd"])
+
+    expected = mapped()
+    with distributed.Client(cluster) as client:
+        before = tasks_run(client)
+        np.testing.assert_allclose(mapped(), expected, rtol=1e-9)
+        assert tasks_run(client) > before

@@ -18,6 +18,7 @@ from tests.surveys import Site
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 SITE, IGRF = Site(relief=0.02), bg.datasets.igrf()
 LINES = SITE.lines(5, 12)
+SHEETS = plain.TESTS / "format_4/presets/anomaly.toml"  # sheets and poles, for the dense solver
 SOURCES = {
     "kernel": bg.LocalKernel("it", depth=900, rms=60),
     "layer": bg.DrapedLayer("it", depth=1500, rms=60, count=200),
@@ -151,12 +152,12 @@ def test_the_anomaly_is_far_better_known_than_the_components():
         fit.predict(SITE.points(0, 0, up=-0.3))
 
 
-def test_the_preset_turns_absolute_f_into_anomalies_and_leaves_out_lines(cli):
+def test_a_model_file_turns_absolute_f_into_anomalies_and_leaves_out_lines(cli):
     hills = Site(relief=0.1)
     points = hills.lines(8, 20)
     table = hills.data(points, 0.5, ["F"]).table.rename(columns={"site": "flight_line"})
     table.to_csv("survey.csv", index=False)
-    status, _, said = cli("fit", "survey.csv", "--model", "anomaly", "-o", "fit.nc", "--seed", 1)
+    status, _, said = cli("fit", "survey.csv", "--model", SHEETS, "-o", "fit.nc", "--seed", 1)
     assert status == 0
     assert re.search(r"shallow.depth +[\d.]+ +m", said)
     fit = bg.load("fit.nc")
@@ -176,7 +177,7 @@ def test_past_the_limit_the_error_names_a_block_size_that_works(cli):
     Site().lines(60, 250).table.assign(F_anomaly=np.arange(15_000) % 7).to_csv(
         "big.csv", index=False
     )
-    status, _, said = cli("fit", "big.csv", "--model", "anomaly", "-o", "fit.nc")
+    status, _, said = cli("fit", "big.csv", "--model", SHEETS, "-o", "fit.nc")
     assert status == 2
     (size,) = re.findall(r"--block (\d+)", said)
     assert cli("read", "big.csv", "--block", size, "-o", "small.csv")[0] == 0
@@ -209,12 +210,12 @@ def test_a_level_that_may_end_with_the_survey_widens_its_continuation():
     assert fit.predict(high)["F_anomaly_sd"].item() > 0.19 * spread
 
 
-def test_the_preset_adds_layers_for_hills_and_for_a_spike():
+def test_a_model_file_adds_layers_for_hills_and_for_a_spike():
     def layers(site, spike=0.0):
         table = site.data(site.lines(10, 60), 1).table
         data = bg.Data(table.assign(F_anomaly=table["F_anomaly"] + spike * (table.index == 270)))
         return [
-            own.name for own in bg.load_model("anomaly", data).sources if own.kind == "draped-layer"
+            own.name for own in bg.load_model(SHEETS, data).sources if own.kind == "draped-layer"
         ]
 
     assert layers(Site()) == []
