@@ -21,7 +21,7 @@ from bayesgeo.inference import fitting
 from bayesgeo.inference.options import Options, check_seed
 from bayesgeo.inference.trace.tree import restore_likelihood
 from bayesgeo.maths import REFERENCE_RADIUS
-from bayesgeo.maths.runtime.progress import log
+from bayesgeo.maths.runtime.progress import log, wanted
 from bayesgeo.model import Model, graphs_of, lineariser_of
 from bayesgeo.results.archaeo import curves, dating, record_ages
 from bayesgeo.results.calibration import Calibration, calibrate
@@ -680,7 +680,8 @@ def problem_of(fit: Fit) -> Problem:
 
 def fit_model(model: Model, options: Options) -> Fit:
     fit = Fit.__new__(Fit)
-    fit._finish(model, Posterior(*fitting.run(lineariser_of(model), options)), options.progress)
+    with wanted(options.progress):
+        fit._finish(model, Posterior(*fitting.run(lineariser_of(model), options)), options.progress)
     return fit
 
 

@@ -14,9 +14,9 @@ from benchmarks.peers import FOLDER, RELEASE
 
 INSIDE = (
     "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "process", "satellite",
-    "effective_samples", "anomaly",
+    "effective_samples",
 )  # fmt: skip
-SUITES = (*INSIDE, "release", "waits")
+SUITES = (*INSIDE, "anomaly", "release", "waits")
 TIME = re.compile(r"([\d,.]+) m?s\b")
 
 

@@ -1,67 +1,87 @@
-"""The preset `anomaly` beside Harmonica's equivalent sources, on lines that neither has seen.
+"""The preset `anomaly` on whole surveys, beside Harmonica's boosted sources and cubic interpolation.
 
-OSBORNE names the folder of osborne_quiet.csv and osborne_rough.csv: two squares of Geoscience
-Australia's survey P1029. Without it the lines are flown over buried dipoles.
+The surveys are taken from the folder that BAYESGEO_TEST_DATA names, and left out without it.
 """
 
-import os
-import resource
+import contextlib
+import tempfile
 import time
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayesgeo as bg
-from bayesgeo.sources.survey.outline import Survey
 from benchmarks.peers import FOLDER, Peer
-from tests.surveys import Site
+from benchmarks.waits import command
+from tests import real_surveys
+from tests.real_surveys import Flown, errors, metres
 
 
-def surveys() -> Iterator[tuple[str, pd.DataFrame, np.ndarray]]:
-    if "OSBORNE" not in os.environ:
-        table = Site().data(Site().lines(25, 120), 1.0).table
-        yield "dipoles", table, table["site"].astype(int).to_numpy() % 4 == 2
-        return
-    for square in ("quiet", "rough"):
-        file = Path(os.environ["OSBORNE"], f"osborne_{square}.csv")
-        table = bg.read(file).table.assign(year=1990.5)
-        yield square, table, pd.read_csv(file)["held_out"].to_numpy() == 1
+def by_harmonica(given: pd.DataFrame, scored: pd.DataFrame, spacing: float) -> np.ndarray:
+    places = {"at": metres(given, given), "to": metres(scored, given)}
+    with Peer(
+        "harmonica", "harmonica_boosted", values=given["F_anomaly"], spacing=spacing, **places
+    ) as peer:
+        return peer.answer()
 
 
-def by_harmonica(table: pd.DataFrame, is_out: np.ndarray) -> tuple[np.ndarray, float]:
-    points = bg.Points(table)
-    north, east = Survey(points, "it").plan(points.positions).T
-    places = 1000 * np.array([east, north, table["height_km"]])
-    given = {
-        "at": places[:, ~is_out],
-        "values": table["F_anomaly"][~is_out],
-        "to": places[:, is_out],
-    }
-    with Peer("harmonica", "harmonica_sources", **given) as peer:
-        found, began = peer.answer(), time.perf_counter()
-        peer()
-    return found, time.perf_counter() - began
+def on_unseen_lines(survey: Flown) -> None:
+    given, scored = survey.parted()
+    began = time.perf_counter()
+    fit = bg.load_model("anomaly", bg.Data(given)).fit(seed=1, progress=False)
+    found = fit.predict(bg.Data(scored), elements="F_anomaly", noise=True)
+    ours, scores = time.perf_counter() - began, survey.scores(scored, found)
+    print(
+        f"{survey.name}: {scores['rms']:.1f} nT rms, {scores['absolute']:.1f} absolute, in {ours:.0f} s; "
+        f"{scores['held']:.1%} held, {scores['rough']:.1%} in the roughest tenth, {scores['quiet']:.1%} in "
+        f"the quietest quarter; the verdict: {fit.calibration().status}",
+        flush=True,
+    )
+    rivals: dict[str, Callable] = {"cubic interpolation": real_surveys.by_cubic_interpolation}
+    if (FOLDER / "harmonica").exists():
+        rivals["Harmonica"] = partial(by_harmonica, spacing=survey.spacing)
+    for name, rival in rivals.items():
+        began = time.perf_counter()
+        theirs = errors(rival(given, scored), scored["F_anomaly"])
+        seconds = time.perf_counter() - began
+        print(
+            f"    {name}: {theirs['rms']:.1f} nT rms, {theirs['absolute']:.1f} absolute, in {seconds:.0f} s; "
+            f"we take {ours / seconds:.1f}x its time",
+            flush=True,
+        )
+
+
+def at_full_size(survey: Flown) -> None:
+    """As commands. The tenth is the middle third of the survey each way, or nearly."""
+    table = pd.read_csv(survey.file)
+    place = table[["longitude", "latitude"]]
+    off_centre = ((place - place.median()).abs() / place.std()).max(axis=1)
+    table[off_centre <= off_centre.quantile(0.1)].to_csv("tenth.csv", index=False)
+    tenth, whole = (
+        command("ours", "fit", file, "--model", "anomaly", "--seed", 1, "-o", "fit.nc")
+        for file in ("tenth.csv", survey.file)
+    )
+    grid = command(
+        "ours", "predict", "fit.nc", "--cell", 50, "--elements", "F_anomaly", "-o", "grid.tif"
+    )
+    print(
+        f"{len(table):,} readings: the fit with its verdict in {whole.seconds:.0f} s and {whole.gigabytes:.1f} GB, "
+        f"{whole.seconds / tenth.seconds:.1f}x a tenth's time; a 50 m grid with its sd in {grid.seconds:.0f} s "
+        f"and {grid.gigabytes:.1f} GB"
+    )
 
 
 def main() -> None:
     warnings.simplefilter("ignore", bg.BayesgeoWarning)
-    for name, table, is_out in surveys():
-        measured, began = table["F_anomaly"][is_out].to_numpy(), time.perf_counter()
-        fit = bg.load_model("anomaly", bg.Data(table[~is_out])).fit(seed=1, progress=False)
-        found = fit.predict(bg.Points(table[is_out]), elements="F_anomaly", noise=True)
-        ours, seconds = found["F_anomaly"].to_numpy() - measured, time.perf_counter() - began
-        held = np.mean((found["F_anomaly_lo"] <= measured) & (measured <= found["F_anomaly_hi"]))
-        print(f"{name}: {np.mean(ours**2) ** 0.5:.2f} nT rms in {seconds:.0f} s, {held:.1%} held")
-        if (FOLDER / "harmonica").exists():
-            theirs, own = by_harmonica(table, is_out)
-            error = np.mean((theirs - measured) ** 2) ** 0.5
-            print(
-                f"    Harmonica, one thread: {error:.2f} nT in {own:.1f} s; {seconds / own:.0f}x its time"
-            )
-    site, began = Site(relief=0.02), time.perf_counter()
-    bg.load_model("anomaly", site.data(site.lines(40, 125), 1.0)).fit(seed=1, progress=False)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"5,000 readings: {time.perf_counter() - began:.0f} s, {memory:.1f} GB")
+    osborne, rio = real_surveys.osborne(), real_surveys.rio()
+    for survey in (rio, osborne):
+        if survey.file.exists():
+            on_unseen_lines(survey)
+        else:
+            print(f"{survey.name}: left out, since there is no {survey.file}")
+    if osborne.file.exists():
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            at_full_size(osborne)

@@ -19,6 +19,7 @@ class Flown:
     """``every`` so many readings of a left-out line are scored; roughness is over ``window`` of those."""
 
     name: str
+    spacing: float  # of the lines, in metres
     every: int
     window: int
 
@@ -83,8 +84,8 @@ def by_cubic_interpolation(given, scored):
 
 
 def osborne():
-    return Flown("osborne", every=25, window=9)
+    return Flown("osborne", spacing=200, every=25, window=9)
 
 
 def rio():
-    return Flown("rio", every=1, window=21)
+    return Flown("rio", spacing=1000, every=1, window=21)

@@ -60,11 +60,18 @@ def pymaginverse_iterations(given: Mapping[str, Any]) -> Job:
     return run
 
 
-def harmonica_sources(given: Mapping[str, Any]) -> Job:
-    from harmonica import EquivalentSources
+def harmonica_boosted(given: Mapping[str, Any]) -> Job:
+    from harmonica import EquivalentSourcesGB
 
-    at, to = tuple(given["at"]), tuple(given["to"])
-    return lambda: EquivalentSources(parallel=False).fit(at, given["values"]).predict(to)
+    at, to, spacing = tuple(given["at"]), tuple(given["to"]), float(given["spacing"])
+    sources = EquivalentSourcesGB(
+        damping=1.0,
+        depth=2 * spacing,
+        block_size=spacing / 2,
+        window_size=15 * spacing,
+        random_state=0,
+    )
+    return lambda: sources.fit(at, given["values"]).predict(to)
 
 
 if __name__ == "__main__":

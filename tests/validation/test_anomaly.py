@@ -1,13 +1,15 @@
-"""The preset `anomaly` on real lines, and over dipoles whose field is known at every height."""
+"""The preset `anomaly` on whole real surveys, and over dipoles whose field is known everywhere."""
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesgeo as bg
-from tests import plain
+from tests import plain, real_surveys
 from tests.ancient import share_held
-from tests.surveys import Site
+from tests.surveys import Bodies, Site
 
 pytestmark = [
     pytest.mark.validation,
@@ -19,22 +21,85 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-@pytest.mark.parametrize(("square", "harmonica"), [("quiet", 9.3), ("rough", 32.2)])
-def test_held_out_lines(real_files, square, harmonica):
-    file = real_files / f"crust/osborne_{square}.csv"
-    table, is_out = (
-        bg.read(file).table.assign(year=1990.5),
-        pd.read_csv(file)["held_out"].to_numpy() == 1,
+def fit_of(table):
+    return bg.load_model("anomaly", bg.Data(table)).fit(seed=1)
+
+
+@cache
+def without_some_lines(name):
+    """The fit, its scores on the lines that were left out, and cubic interpolation's."""
+    survey = getattr(real_surveys, name)()
+    given, scored = survey.parted()
+    fit = fit_of(given)
+    scores = survey.scores(scored, fit.predict(bg.Data(scored), elements="F_anomaly", noise=True))
+    cubic = real_surveys.by_cubic_interpolation(given, scored)
+    print(f"\n{fit}\n{scores}")
+    return fit, scores, real_surveys.errors(cubic, scored["F_anomaly"])
+
+
+@pytest.mark.parametrize(("name", "most"), [("osborne", 40.0), ("rio", 34.9)])
+def test_the_errors_on_lines_that_were_left_out(real_files, name, most):
+    _, scores, cubic = without_some_lines(name)
+    assert scores["absolute"] <= cubic["absolute"]
+    assert scores["rms"] <= most
+
+
+@pytest.mark.parametrize("name", ["osborne", "rio"])
+def test_the_error_bars_follow_the_geology(real_files, name):
+    fit, scores, _ = without_some_lines(name)
+    assert 0.85 <= scores["held"] <= 0.95
+    assert scores["rough"] >= 0.8
+    assert scores["quiet"] <= 0.97
+    assert fit.calibration().status == "passed"
+
+
+def test_the_field_is_near_the_readings_on_the_flown_lines(real_files):
+    """The readings as the file has them, not as they were filtered. Each has its line's own level."""
+    flown = real_surveys.osborne().parted()[0][::25]
+    fit, _, _ = without_some_lines("osborne")
+    for offsets in (False, True):
+        found = fit.predict(bg.Data(flown), elements="F_anomaly", offsets=offsets)
+        errors = real_surveys.errors(found["F_anomaly"], flown["F_anomaly"])
+        print(f"\nWith the lines' levels: {offsets}. {errors}")
+    assert errors["absolute"] <= 3
+
+
+@pytest.mark.parametrize(("latitude", "inclination"), [(56, 70), (24, 30), (15, 10)])
+def test_the_maps_of_buried_dipoles(latitude, inclination):
+    site = Site(10, latitude, 10)
+    bodies, points = (
+        Bodies(site),
+        site.points(*np.random.default_rng(0).uniform(-0.45, 0.45, (2, 2000))),
     )
-    fit = bg.load_model("anomaly", bg.Data(table[~is_out])).fit(seed=1)
-    found = fit.predict(bg.Data(table[is_out]), elements="F_anomaly", noise=True)
-    measured = {"F_anomaly": table["F_anomaly"][is_out].to_numpy()}
-    error, held = rms(found["F_anomaly"] - measured["F_anomaly"]), share_held(found, measured)
-    print(f"\n{fit}\n{error:.2f} nT, {held}")
-    assert 0.85 <= held["F_anomaly"] <= 0.97
-    if square == "rough" and harmonica < error < 48:  # which is that of stationary kernels
-        pytest.xfail("it does not reach Harmonica's error there")
-    assert error <= harmonica
+    assert bg.datasets.igrf().evaluate(site.points(0.0, 0.0))["I"].item() == pytest.approx(
+        inclination, abs=1.5
+    )
+    truths = bodies.maps(points)
+    maps = fit_of(bodies.data(site.lines(41, 300), 0.5).table).predict(
+        points, elements=list(truths)
+    )
+    errors = {name: rms(maps[name] - truth) / rms(truth) for name, truth in truths.items()}
+    held = share_held(maps, truths)
+    print(f"\n{pd.DataFrame({'error': errors, 'held': held})}")
+    assert errors.pop("F_pole") <= 0.15 or inclination == 10
+    assert max(errors.values()) <= 0.1
+    assert min(held.values()) >= 0.85
+
+
+def test_the_upper_sensor_from_the_lower(real_files):
+    """The file states no place. Both sensors share the step in level."""
+    lower, upper = (
+        bg.read(
+            real_files / "crust/two_sensor_ground.dat",
+            columns={title: "F"},
+            location=(37.5, 22.5, height),
+        )
+        for title, height in (("BOTTOM_RDG", 0.1), ("TOP_RDG", 0.10065))
+    )
+    fit = fit_of(lower.table)
+    apart = fit.predict(upper, elements="F", offsets=True)["F"].to_numpy() - upper.table["F"]
+    print(f"\n{fit}\n{apart.mean():.2f} nT apart, and {apart.std():.3f} about that")
+    assert rms(apart) <= 1.1
 
 
 def test_the_small_survey_is_continued_to_1_km():

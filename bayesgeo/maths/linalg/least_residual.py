@@ -12,6 +12,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import Estimate
 
 MOST_STEPS = 150  # each keeps one vector for each row
+_USUAL_STEPS = 50  # the first few gain little, so their rate would mislead
 
 
 def _combination(hessenberg: Array) -> tuple[Array, float]:
@@ -47,7 +48,8 @@ def least_residual(
         weights, left = zip(*map(_combination, hessenberg[:, : step + 2, : step + 1]), strict=True)
         if not (error := float(np.max(first_errors * left))) > tolerance:
             break
-        estimate.update(np.log(first_errors.max() / error) / np.log(first_errors.max() / tolerance))
+        gained = np.log(first_errors.max() / error) / np.log(first_errors.max() / tolerance)
+        estimate.update(max(gained, min((step + 1) / _USUAL_STEPS, 0.5)))
     steps = zip(np.transpose(weights), directions, strict=False)
     combined = sum(weight[:, None] * direction for weight, direction in steps)
     return start + roughly_solve(unit * lengths * combined), error

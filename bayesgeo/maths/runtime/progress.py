@@ -4,6 +4,8 @@ import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
@@ -16,6 +18,17 @@ log = logging.getLogger("bayesgeo")
 
 _FIRST_ESTIMATE = 5.0  # seconds of work before its rate is known
 _WORTH_SAYING = 20.0  # seconds
+_IS_WANTED = ContextVar("progress", default=True)
+
+
+@contextmanager
+def wanted(progress: bool) -> Iterator[None]:
+    """Whether the work within, however deep in a solver, may show its progress."""
+    token = _IS_WANTED.set(progress)
+    try:
+        yield
+    finally:
+        _IS_WANTED.reset(token)
 
 
 def _in_words(seconds: float) -> str:
@@ -40,7 +53,7 @@ class Estimate:
 
     def __init__(self, label: str, shown: bool) -> None:
         self.label, self.start = label, time.monotonic()
-        self._due = _FIRST_ESTIMATE if shown else float("inf")
+        self._due = _FIRST_ESTIMATE if shown and _IS_WANTED.get() else float("inf")
 
     @property
     def elapsed(self) -> float:
@@ -57,7 +70,7 @@ class Estimate:
 
 def tracked(items: Iterable[Item], total: int, label: str, shown: bool) -> Iterator[Item]:
     """A bar if someone is watching; otherwise a line, if the work will be long."""
-    if shown and total > 1 and is_watched():
+    if shown and _IS_WANTED.get() and total > 1 and is_watched():
         yield from track(items, label, total, console=Console(stderr=True), transient=True)
         return
     estimate = Estimate(label, shown)

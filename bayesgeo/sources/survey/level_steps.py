@@ -56,13 +56,9 @@ def find_steps(names: Array, lines: list[Array]) -> list[Step]:
         return steps
     numbers, (jumps, scatters, apart) = np.array(list(pairs)), np.array(list(pairs.values())).T
     are_neighbours = apart < 2.5 * np.median(apart)
-    numbers, jumps, scatters = (
-        numbers[are_neighbours],
-        jumps[are_neighbours],
-        scatters[are_neighbours],
-    )
+    numbers, scatters = numbers[are_neighbours][1:-1], scatters[are_neighbours][1:-1]
     # From two lines to the next two, which cancels an error that turns with the heading.
-    jumps = np.convolve(jumps, [0.5, 1, 0.5], "same")
+    jumps = np.convolve(jumps[are_neighbours], [0.5, 1, 0.5], "valid")
     trend = [np.median(jumps[max(k - _AROUND, 0) : k + _AROUND + 1]) for k in range(len(jumps))]
     jumps = jumps - trend
     sizes = np.abs(jumps)
