@@ -68,9 +68,9 @@ def at_full_size(survey: Flown) -> None:
         "ours", "predict", "fit.nc", "--cell", 50, "--elements", "F_anomaly", "-o", "grid.tif"
     )
     print(
-        f"{len(table):,} readings: the fit with its verdict in {whole.seconds:.0f} s and {whole.gigabytes:.1f} GB, "
-        f"{whole.seconds / tenth.seconds:.1f}x a tenth's time; a 50 m grid with its sd in {grid.seconds:.0f} s "
-        f"and {grid.gigabytes:.1f} GB"
+        f"{len(table):,} readings: the fit with its verdict in {whole.seconds:.0f} s and "
+        f"{whole.gigabytes:.1f} GB, {whole.seconds / tenth.seconds:.1f}x a tenth's time; "
+        f"a 50 m grid with its sd in {grid.seconds:.0f} s and {grid.gigabytes:.1f} GB"
     )
 
 

@@ -202,13 +202,13 @@ class Posterior:
         """The Gaussian of a posterior that ``is_gaussian``."""
         conditional = self.likelihood.solver.condition(self.components[0])
         if _SOLUTION in self.tree.children:
-            conditional.start_from(self.tree[_SOLUTION]["alpha"].to_numpy())
+            conditional.start_from(self.tree[_SOLUTION]["solution"].to_numpy())
         return conditional
 
     def keep_solution(self) -> None:
         """In the tree, if it took long to find, so that a loaded fit need not find it again."""
         if self.is_gaussian and (kept := self.gaussian.worth_keeping()) is not None:
-            self.tree[_SOLUTION] = xr.Dataset({"alpha": ("datum", kept)})
+            self.tree[_SOLUTION] = xr.Dataset({"solution": ("unknown", kept)})
 
     def moments(self, reading: Reading, components: int = COMPONENTS) -> tuple[Array, Array]:
         """A reading's mean; and its covariance if it is one group, else its variances."""

@@ -1,7 +1,8 @@
-"""GMRES (Saad & Schultz 1986) for several right-hand sides, which share each product.
+"""Flexible GMRES (Saad 1993) for several right-hand sides, which share each product.
 
-Conjugate gradients search the same space. But they minimise another norm than the residual's, which is what
-bounds a posterior mean's error, and so take a third more steps.
+It keeps each trial solution, so the preconditioner need not be linear to the last digit. Conjugate gradients
+minimise another norm than the residual's, which is what bounds a posterior mean's error, and so take a third
+more steps.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import Estimate
 
-MOST_STEPS = 150  # each keeps one vector for each row
+MOST_STEPS = 150  # each keeps one trial solution for each row
 _USUAL_STEPS = 50  # the first few gain little, so their rate would mislead
 
 
@@ -37,9 +38,10 @@ def least_residual(
     if not (error := float(first_errors.max())) > tolerance:
         return start, error
     directions, estimate = [residual / np.maximum(lengths, 1e-300)], Estimate("Solving", shown=True)
-    hessenberg = np.zeros((len(rows), MOST_STEPS + 1, MOST_STEPS))
+    trials, hessenberg = [], np.zeros((len(rows), MOST_STEPS + 1, MOST_STEPS))
     for step in range(MOST_STEPS):
-        new = product(roughly_solve(unit * directions[-1])) / unit
+        trials.append(roughly_solve(unit * directions[-1]).astype(np.float32))
+        new = product(trials[-1].astype(float)) / unit
         for k, direction in enumerate(directions):
             hessenberg[:, k, step] = np.einsum("ij,ij->i", new, direction)
             new -= hessenberg[:, k, step, None] * direction
@@ -50,6 +52,5 @@ def least_residual(
             break
         gained = np.log(first_errors.max() / error) / np.log(first_errors.max() / tolerance)
         estimate.update(max(gained, min((step + 1) / _USUAL_STEPS, 0.5)))
-    steps = zip(np.transpose(weights), directions, strict=False)
-    combined = sum(weight[:, None] * direction for weight, direction in steps)
-    return start + roughly_solve(unit * lengths * combined), error
+    steps = zip(np.transpose(weights), trials, strict=True)
+    return start + lengths * sum(weight[:, None] * trial for weight, trial in steps), error

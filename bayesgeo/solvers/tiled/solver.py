@@ -26,8 +26,10 @@ from bayesgeo.sources.parameters import Settings, central_differences, same_sett
 from bayesgeo.sources.parts import Expansion
 from bayesgeo.sources.parts.independent import Sums
 
-_TOLERANCE = 0.05  # the rms by which the mean may miss its equations, in units of the noise
-_NUMBERS = 2**23  # of the dipoles' coefficients in one batch of draws; GMRES keeps ten times that
+_TOLERANCE = 0.1  # the rms by which the mean may miss its equations, in units of the noise
+_NUMBERS = (
+    2**22
+)  # of the dipoles' coefficients in one batch of draws; GMRES keeps that for each step
 
 
 class TiledSolver(Solver):
@@ -72,7 +74,7 @@ class TiledSolver(Solver):
 class TiledConditional(Conditional):
     def __init__(self, solver: TiledSolver, settings: Settings) -> None:
         self.solver, self.problem, self.parts = solver, solver.problem, solver.parts
-        self.settings, self._start = settings, np.zeros((1, len(self.problem)))
+        self.settings = settings
         self._of_dipoles = self.parts.layers.strengths.variances(settings[self.parts.layered.name])
         self.noise, self.far_prior = (
             self.problem.noise_variances(settings),
@@ -87,6 +89,10 @@ class TiledConditional(Conditional):
         )
         self.vecchia = Vecchia(solver.blocks, self.variances, self.far_prior, self.problem.residual)
         self.log_likelihood, self.rounding = self.vecchia.log_likelihood, self.vecchia.rounding
+        self._ends = np.cumsum(
+            [len(self.problem), len(self._of_dipoles), len(near), len(self.far_prior)]
+        )
+        self._start = np.zeros((1, self._ends[-1]))
 
     # The likelihood's gradient.
 
@@ -144,16 +150,17 @@ class TiledConditional(Conditional):
                 )
         return felt, others
 
-    # The mean.
+    # The mean. A solution holds α, and the coefficients of the dipoles, the near and the far columns. These
+    # follow from α, but only by sums that cancel so far that their rounding would show in the field.
 
-    def _coefficients(self, alphas: Array) -> tuple[Array, Array, Array]:
-        """Of the dipoles, the near columns and the far ones, for each row."""
-        near, far = alphas @ self.parts.near_design, alphas @ self.parts.far_design
-        return (
-            self._of_dipoles * self.solver.sums.transposed(alphas),
-            self.variances.near * near,
-            far @ self.far_prior,
-        )
+    def _parted(self, solutions: Array) -> list[Array]:
+        return np.split(solutions, self._ends[:-1], axis=1)
+
+    def _rough_solution(self, rows: Array) -> Array:
+        alphas = self._roughly_solve(rows)
+        dipoles = self._of_dipoles * self.solver.sums.transposed(alphas)
+        near = self.variances.near * (alphas @ self.parts.near_design)
+        return np.hstack([alphas, dipoles, near, alphas @ self.parts.far_design @ self.far_prior])
 
     def _at_data(self, dipoles: Array, near: Array, far: Array) -> Array:
         return (
@@ -167,11 +174,12 @@ class TiledConditional(Conditional):
         return solved - self.vecchia.solve(solved @ far @ self.vecchia.covariance @ far.T)
 
     def _solve(self, rows: Array, start: Array) -> tuple[Array, float]:
-        def product(alphas: Array) -> Array:
-            return self._at_data(*self._coefficients(alphas)) + self.noise * alphas
+        def product(solutions: Array) -> Array:
+            alphas, *coefficients = self._parted(solutions)
+            return self._at_data(*coefficients) + self.noise * alphas
 
         return least_residual(
-            product, self._roughly_solve, rows, start, np.sqrt(self.noise), _TOLERANCE
+            product, self._rough_solution, rows, start, np.sqrt(self.noise), _TOLERANCE
         )
 
     @lazy
@@ -179,8 +187,8 @@ class TiledConditional(Conditional):
         return self._solve(self.problem.residual[None], self._start)
 
     @lazy
-    def _means(self) -> tuple[Array, Array, Array]:
-        return self._coefficients(self._solution[0])
+    def _means(self) -> list[Array]:
+        return self._parted(self._solution[0])[1:]
 
     @property
     def misfit(self) -> float:  # type: ignore[override]
@@ -191,13 +199,13 @@ class TiledConditional(Conditional):
         return self._solution[1]
 
     def worth_keeping(self) -> Array:
-        return self.alpha()
+        return self._solution[0][0]
 
     def start_from(self, kept: Array) -> None:
         self._start = kept[None]
 
     def alpha(self, rows: Array | None = None) -> Array:
-        return self._solution[0][0, slice(None) if rows is None else rows]
+        return self._parted(self._solution[0])[0][0, slice(None) if rows is None else rows]
 
     def _read(self, reading: Reading, dipoles: Array, near: Array, far: Array) -> Array:
         terms, probes = reading.field()
@@ -237,8 +245,9 @@ class TiledConditional(Conditional):
                 sd * rng.standard_normal((part.stop - part.start, len(sd))) for sd in sds
             )
             prior = dipoles, near, far @ root.T
-            alphas, _ = self._solve(self._at_data(*prior) + noise, np.zeros(noise.shape))
-            errors.append(self._read(reading, *map(np.subtract, prior, self._coefficients(alphas))))
+            start = np.zeros((len(noise), self._ends[-1]))
+            _, *learnt = self._parted(self._solve(self._at_data(*prior) + noise, start)[0])
+            errors.append(self._read(reading, *map(np.subtract, prior, learnt)))
         return mean, mean + np.vstack(errors)
 
     # What is left unknown.

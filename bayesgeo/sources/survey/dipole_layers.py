@@ -15,7 +15,8 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.points import Points, take_points
 from bayesgeo.maths import Array
 from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
-from bayesgeo.maths.kernels.dipole_fields import DipoleSums, DipoleTree, Readers
+from bayesgeo.maths.kernels.dipole_fields import Readers
+from bayesgeo.maths.kernels.dipole_sums import DipoleSums, DipoleTree
 from bayesgeo.maths.linalg import lapack
 from bayesgeo.maths.runtime.thinning import fair_sample
 from bayesgeo.maths.runtime.threads import chunks, lazy
@@ -105,7 +106,7 @@ def _directions(coefficients: Array, places: Array) -> Array:
 
 
 class _Dipoles:
-    """The ``Layers`` of one source. Places are in km from the survey's middle."""
+    """The ``Layers`` of one source. Places are in km from the survey's middle, along the grids' axes."""
 
     def __init__(
         self, source: DipoleLayers, grids: LayerGrids, strengths: Strengths, context: Context
@@ -116,16 +117,19 @@ class _Dipoles:
         made = context.choices.chosen(
             f"{source.name}: directions", partial(self._fitted, source, context)
         )
-        main, self._magnetised, self._down = map(np.array, made)
+        self._frame = frame = grids.plan.frame
+        main, self._magnetised, self._down = (
+            np.vstack([each[0], frame @ each[1:]]) @ frame.T for each in map(np.array, made)
+        )
         # The mean square of what the directions leave of a wave, over its headings.
-        axes, headings = grids.plan.survey.axes, np.linspace(0, np.pi, 8, endpoint=False)
-        waves = axes[2] + 1j * np.c_[np.cos(headings), np.sin(headings)] @ axes[:2]
+        headings = np.linspace(0, np.pi, 8, endpoint=False)
+        waves = np.c_[1j * np.cos(headings), 1j * np.sin(headings), np.ones(len(headings))]
         gain = np.mean(np.abs((waves @ main[0]) * (waves @ self._magnetised[0])) ** 2)
         moments = grids.depths**3 / DEPTH / np.sqrt(0.75 * np.pi * gain)
         self._moments = np.repeat(moments, [len(grids.nodes(k)) for k in range(grids.count)])
 
     def _fitted(self, source: DipoleLayers, context: Context) -> list[Array]:
-        """The main field, the magnetisation and the vertical, as ``_directions`` takes them."""
+        """The main field, the magnetisation and the vertical, for ``_directions`` in the Earth's axes."""
         points = take_points(context.points, fair_sample(len(context.points), 200))
         assert context.observations.main_field is not None
         main = magnetised = context.observations.main_field.directions(points)
@@ -143,7 +147,7 @@ class _Dipoles:
 
     @lazy
     def _places(self) -> Array:
-        return np.ascontiguousarray((self._grids.positions() - self._origin).T)
+        return self._frame @ (self._grids.positions() - self._origin).T
 
     @lazy
     def _as_magnetised(self) -> Array:
@@ -176,13 +180,16 @@ class _Dipoles:
         return np.where(is_slope, 5 / (METRES * self._grids.depths[layer]) ** 2, 1.0)
 
     def readers(self, probes: Functional) -> Readers:
-        places = probes.positions[probes.point] - self._origin
-        direction = _directions(self._down, places.T).T if probes.at_pole else probes.direction
+        turn = self._frame.T
+        places = (probes.positions[probes.point] - self._origin) @ turn
+        direction = (
+            _directions(self._down, places.T).T if probes.at_pole else probes.direction @ turn
+        )
         shifts, weights = probes.stencil or (
             np.zeros((len(probes), 1, 3)),
             np.ones((len(probes), 1)),
         )
-        parts = [np.hstack([places + shift, direction]).T for shift in shifts.swapaxes(0, 1)]
+        parts = [np.hstack([places + shift @ turn, direction]).T for shift in shifts.swapaxes(0, 1)]
         return Readers(np.array(parts), weights.T * (probes.derivative == 0), probes.potential)
 
     def dipoles(self, probes: Functional) -> Array:

@@ -54,6 +54,9 @@ class Plan:
         self.survey = survey
         angle, self.step = context.choices.chosen(f"{name}: grid", rule)
         self._axes = _turn(angle)
+        self.frame = np.vstack(
+            [self._axes.T @ survey.axes[:2], survey.axes[2]]
+        )  # along, across, down
         self._corner = (survey.places @ self._axes).min(axis=0)
         self.span = self.of(survey.positions).max(axis=0)
         self.patches = Patches(self.span, _PATCH)
