@@ -8,21 +8,12 @@ from bayesgeo.field.points import columns_among
 from bayesgeo.formats import datasets
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.remedies import NO_CHECK, Answer, Question
 
 
-def _notes_on_columns(document: Document) -> str:
-    return " ".join(document.notes[1:])  # the first names the format
-
-
-def how_to_name(document: Document, meaning: str, proviso: str = "") -> str:
-    """The flag that would give a skipped column this meaning, and the notes on all of them."""
-    skipped = list(document.parsed.get("unnamed", {}))
-    example = flag(meaning, skipped[0] if len(skipped) == 1 else "TITLE")
-    return (
-        f"If a column holds it, name that by title or position: {example}{proviso}. "
-        f"{_notes_on_columns(document)}"
-    )
+def _not_found(document: Document, problem: str, remedy: str, stand_in: Answer | None) -> Question:
+    columns = [note for note in document.notes if note.startswith("Columns ")]
+    return Question(f"{document.name}: {problem}.", [], " ".join([remedy, *columns]), stand_in)
 
 
 def _placed_from_outside(
@@ -45,10 +36,8 @@ def _placed_from_outside(
             return records.assign(**{name: observatories[name][sites].to_numpy() for name in names})
         problem += f", and {listing(absent)} is not in the list of observatories"
     remedy = "Name" if options.points_only else "Give --location LAT,LON,HEIGHT_KM, or name"
-    raise document.error(
-        f"{problem}. {remedy} the columns by title or position, as in --column 'latitude=#2'. "
-        f"{_notes_on_columns(document)}"
-    )
+    remedy += " the columns by title or position, with --column 'latitude=TITLE' and so on."
+    raise _not_found(document, problem, remedy, {"--location": (0.0, 0.0, 0.0), **NO_CHECK})
 
 
 def with_places(document: Document, records: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -57,7 +46,8 @@ def with_places(document: Document, records: pd.DataFrame, options: ReadOptions)
         return _placed_from_outside(document, records, options)
     for name in ("latitude", "longitude"):
         if name not in records:
-            raise document.error(f"it has no {name}. {how_to_name(document, name)}")
+            remedy = f"Name its column by title or position, with --column '{name}=TITLE'."
+            raise _not_found(document, f"it has no {name}", remedy, None)
     row_word = records.index.name
     if (lost := records[["latitude", "longitude"]].isna().any(axis=1).to_numpy()).any():
         message = (

@@ -1,6 +1,7 @@
 """Reading data and points. A file's format is recognised by its content."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -20,41 +21,45 @@ from bayesgeo.formats.guards.contradictions import remove_contradictions
 from bayesgeo.formats.guards.doubtful_marks import remove_doubtful_marks
 from bayesgeo.formats.guards.ranges import check_ranges
 from bayesgeo.formats.guards.single_rows import check_rows
+from bayesgeo.formats.guards.unused_columns import which_measurement
 from bayesgeo.formats.guards.whole_columns import check_columns
 from bayesgeo.formats.io import archives
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.placing import how_to_name, with_places
+from bayesgeo.formats.placing import with_places
+from bayesgeo.formats.questions import open_questions, stop_for
 from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables import frames, table
 from bayesgeo.formats.tables.cells.escapes import printable
-from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.tables.remedies import SETTINGS, Answer, ask, conversions
 from bayesgeo.maths.runtime import cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
 _Table = TypeVar("_Table", bound=Points)
 
 
-def _parse(
-    source: Source, options: ReadOptions, encoding: str | None
-) -> tuple[Document, pd.DataFrame, bool]:
-    """The source, its canonical columns, and whether it is a user's own table."""
+def _opened(source: Source, encoding: str | None) -> Document:
     if isinstance(source, pd.DataFrame | xr.Dataset):
-        document = Document(type(source).__name__, b"")
-        if swarm.is_from_client(source, options):
-            return document, swarm.from_client(document, source, options), False
-        if isinstance(source, pd.DataFrame):
-            return document, frames.from_frame(document, source, options), True
-        return document, frames.from_dataset(document, source, options), True
+        return Document(type(source).__name__, b"")
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Dataset."
         )
-    document = Document.open(source, encoding)
+    return Document.open(source, encoding)
+
+
+def _parse(source: Source, document: Document, options: ReadOptions) -> tuple[pd.DataFrame, bool]:
+    """The canonical columns, and whether the source is a user's own table."""
+    if isinstance(source, pd.DataFrame | xr.Dataset):
+        if swarm.is_from_client(source, options):
+            return swarm.from_client(document, source, options), False
+        if isinstance(source, pd.DataFrame):
+            return frames.from_frame(document, source, options), True
+        return frames.from_dataset(document, source, options), True
     reader = recognition.data_reader(document)
     if reader is table and not options.points_only and recognition.is_model(document):
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
-    return document, reader.read(document, options), reader in recognition.USERS_OWN
+    return reader.read(document, options), reader in recognition.USERS_OWN
 
 
 def _with_printable_names(records: pd.DataFrame) -> pd.DataFrame:
@@ -84,10 +89,8 @@ def _check_errors(document: Document, records: pd.DataFrame) -> None:
         conversion = conversions(document).get(name)
         is_used = name.removesuffix("_sd") in records
         if conversion and is_used and (records[name] <= 0).all():
-            raise document.error(
-                f"{name} is zero or negative throughout. No measurement is exact: write the real "
-                f"errors, or give {flag('ignore', conversion.handle)}."
-            )
+            problem = f"{name} is zero or negative throughout, but no measurement is exact."
+            raise ask(document, problem, [{conversion.handle: "ignore"}], "Write the real errors.")
 
 
 def _without_empty(document: Document, records: pd.DataFrame, *, note: bool = True) -> pd.DataFrame:
@@ -114,14 +117,11 @@ def _without_lone_errors(records: pd.DataFrame) -> pd.DataFrame:
     return records.assign(**errors)
 
 
-def _read_one(source: Source, options: ReadOptions, encoding: str | None) -> tuple[Data, Document]:
-    document, records, users_own = _parse(source, options, encoding)
+def _data_of(source: Source, document: Document, options: ReadOptions) -> Data:
+    records, users_own = _parse(source, document, options)
     document.release_content()
     if not columns_among(records, READABLE):
-        raise document.error(
-            "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly. "
-            + how_to_name(document, "F", ", with its own element in place of F")
-        )
+        raise which_measurement(document)
 
     records = with_places(document, _without_empty(document, records), options)
     check_ranges(document, records)
@@ -142,7 +142,44 @@ def _read_one(source: Source, options: ReadOptions, encoding: str | None) -> tup
     document.parsed.clear()
     data = _made_of(document, Data, _with_printable_names(records))
     lines = records.index.to_numpy() + (1 - document.first_row)
-    return with_origins(data, origins_in(printable(document.name), lines)), document
+    return with_origins(data, origins_in(printable(document.name), lines))
+
+
+def _points_of(source: Source, document: Document, options: ReadOptions) -> Points:
+    records, _ = _parse(source, document, options)
+    records = with_places(document, records, options)
+    check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
+    kept = [
+        name
+        for name in (*POINT_COLUMNS, *ERRORS, "year_sd")
+        if name in records and records[name].notna().any()
+    ]
+    return _made_of(document, Points, _with_printable_names(records[kept]))
+
+
+def _answered(options: ReadOptions, answer: Answer) -> ReadOptions:
+    columns = {title: m for title, m in (options.columns or {}).items() if title not in answer}
+    columns |= {key: meaning for key, meaning in answer.items() if key not in SETTINGS}
+    settings = {SETTINGS[key]: value for key, value in answer.items() if key in SETTINGS}
+    return replace(options, columns=columns, taken=set(), **settings)
+
+
+def _read_one(
+    source: Source, options: ReadOptions, make: Callable[[Source, Document, ReadOptions], _Table]
+) -> tuple[_Table, Document]:
+    """What ``make`` gives; or else a stop with all its questions."""
+    opened = _opened(source, options.encoding)
+
+    def read_with(options: ReadOptions) -> tuple[_Table, Document]:
+        document = replace(opened, notes=[], alerts=[], parsed={})
+        return make(source, document, options), document
+
+    try:
+        return read_with(options)
+    except InputError as error:
+        first = error.with_traceback(None)
+    questions = open_questions(first, lambda answer: read_with(_answered(options, answer)))
+    raise stop_for(opened.name, questions)
 
 
 def read(
@@ -208,6 +245,7 @@ def read(
     options = ReadOptions(
         columns=columns,
         location=location,
+        encoding=encoding,
         decimal=decimal,
         day_first=day_first,
         sheet=sheet,
@@ -222,7 +260,7 @@ def read(
             document = Document("data", b"")
             document.notes += source.notes
             return source, document, set()
-        data, document = _read_one(source, options, encoding)
+        data, document = _read_one(source, options, _data_of)
         return data, document, options.taken  # a worker has its own copy of the options
 
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
@@ -281,6 +319,7 @@ def read_points(
     """
     options = ReadOptions(
         columns=columns,
+        encoding=encoding,
         decimal=decimal,
         day_first=day_first,
         sheet=sheet,
@@ -288,16 +327,8 @@ def read_points(
         location=location,
         points_only=True,
     )
-    document, records, _ = _parse(source, options, encoding)
+    points, document = _read_one(source, options, _points_of)
     options.check_all_taken()
-    records = with_places(document, records, options)
-    check_ranges(document, records[columns_among(records, POINT_COLUMNS)])
-    kept = [
-        name
-        for name in (*POINT_COLUMNS, *ERRORS, "year_sd")
-        if name in records and records[name].notna().any()
-    ]
-    points = _made_of(document, Points, _with_printable_names(records[kept]))
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:
         warn(f"{document.name}: {text}")

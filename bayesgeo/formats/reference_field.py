@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field import geodesy
-from bayesgeo.field.elements import ANGLES, element_of
+from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
 from bayesgeo.field.gauss import cartesian_field
 from bayesgeo.field.points import Points, columns_among
 from bayesgeo.formats import datasets
 from bayesgeo.maths import Array
 
 WEAKEST_FIELD_NT = 10_000.0  # everywhere on the ground, some component is larger than this
+FIRST_MODERN_YEAR = 1880  # before this, IGRF gives only the field's rough size
+_OFF_THE_EARTH = 1e9
 _USUAL_YEAR = 2015.0
 _ROWS_AT_ONCE = 100_000
 _PLACE = ("year", "latitude", "longitude", "height_km", "radius_km")
@@ -45,3 +47,16 @@ def distance_nt(element: str, values: Array, field: Array) -> Array:
         arm = element_of("H" if element == "D" else "F", field)
         difference = np.radians(geodesy.wrap(difference)) * arm
     return np.abs(difference)
+
+
+def misfit(element: str, values: Array, field: Array) -> Array:
+    """The distance from this field, as a fraction of its F."""
+    f = element_of("F", field)
+    is_off_the_earth = np.isnan(f) & ~np.isnan(values)
+    return np.where(is_off_the_earth, _OFF_THE_EARTH, distance_nt(element, values, field) / f)
+
+
+def misfits(table: pd.DataFrame, field: Array) -> pd.DataFrame:
+    """Of each element that the table has."""
+    columns = {e: misfit(e, table[e].to_numpy(), field) for e in ELEMENTS if e in table}
+    return pd.DataFrame(columns)

@@ -96,7 +96,9 @@ def test_copies_of_the_position_are_no_field():
 
 def test_eastings_and_northings_need_their_system(cli):
     path = OTHERS / "utm_only.csv"
-    (table,) = outcomes(path)
+    with pytest.raises(bg.InputError, match="Name their system"):
+        bg.read(path)
+    table = bg.read(path, crs="EPSG:32723").table
     # On the central meridian, the northing is 0.9996 of the meridian's arc, less 10,000 km.
     np.testing.assert_allclose(table.iloc[0][["latitude", "longitude"]], [-20, -45], atol=2e-4)
     axes = pd.read_csv(path).rename(columns={"Easting": "X", "Northing": "Y"})
@@ -229,8 +231,8 @@ def test_each_sheet_that_a_message_offers_can_be_read(tmp_path):
     with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
         for name in ("Bob's", "europe"):
             survey()[["site", "latitude", "longitude", "F"]].to_excel(book, sheet_name=name)
-    (table,) = outcomes(tmp_path / "t.xlsx")
-    assert table["F"].tolist() == survey()["F"].tolist()
+    tables = outcomes(tmp_path / "t.xlsx")
+    assert [table["F"].tolist() for table in tables] == 2 * [survey()["F"].tolist()]
 
 
 def test_days_since_2000_under_the_title_t_are_dates_however_many():

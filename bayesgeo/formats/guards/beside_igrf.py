@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
-from bayesgeo.formats.guards.misfits import misfit, misfits
 from bayesgeo.formats.guards.slips import MATCH, Slip, likely_slips
-from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.reference_field import igrf_at, misfit, misfits
 from bayesgeo.maths import Array
 
 _NOISE = 0.004  # of F: the crust's field at a usual site

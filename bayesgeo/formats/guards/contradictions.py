@@ -8,9 +8,10 @@ import pandas as pd
 from bayesgeo.errors import counted, listing
 from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS, element_of, vector_from
 from bayesgeo.field.points import columns_among
+from bayesgeo.formats.guards.refusals import refusal
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import distance_nt
-from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.tables.remedies import Answer, conversions
 from bayesgeo.maths import Array
 
 # Separate instruments on separate pillars differ by tens of nT.
@@ -57,17 +58,16 @@ def _majority(values: dict[str, Array], errors: dict[str, Array]) -> tuple[Array
     return best, has_vector
 
 
-def _remedy(document: Document, table: pd.DataFrame, wrong: list[str]) -> str:
-    """The flags that leave no element to contradict another."""
+def _answers(document: Document, table: pd.DataFrame, wrong: list[str]) -> list[Answer]:
+    """The columns to skip, so as to leave no element to contradict another."""
     have = [element for element in ELEMENTS if element in table]
     kept = [element for element in have if element not in wrong]
     if not wrong or len(kept) < 2:
         kept = next((list(whole) for whole in WHOLE_VECTORS if set(whole) <= set(have)), have[:2])
     as_read = conversions(document)
     if not all(element in as_read for element in have):
-        return "To keep them all, give --no-check."
-    skipped = [flag("ignore", as_read[element].handle) for element in have if element not in kept]
-    return f"To keep only {', '.join(kept)}, give {' '.join(skipped)}."
+        return []
+    return [{as_read[element].handle: "ignore" for element in have if element not in kept}]
 
 
 def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFrame:
@@ -106,10 +106,12 @@ def remove_contradictions(document: Document, table: pd.DataFrame) -> pd.DataFra
     row_word = table.index.name
     if bad.sum() > redundant.sum() / 2:
         names = [str(name) for name in np.array(ELEMENTS)[wrong[:, bad].mean(axis=1) > 0.5]]
-        raise document.error(
+        raise refusal(
+            document,
             f"the elements {', '.join(names)} contradict the rest of their record in {bad.sum()} of "
-            f"{redundant.sum()} records ({row_word} {listing(table.index[bad])}). Check their units and "
-            f"signs (degrees, nT, Z down). {_remedy(document, table, names)}"
+            f"{redundant.sum()} records ({row_word} {listing(table.index[bad])}).",
+            _answers(document, table, names),
+            by_hand="Check their units and signs (degrees, nT, Z down).",
         )
     table = table.copy()
     for k, element in enumerate(ELEMENTS):

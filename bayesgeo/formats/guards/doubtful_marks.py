@@ -6,7 +6,7 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field.elements import F_ANOMALY, element_of
 from bayesgeo.field.points import columns_among
-from bayesgeo.formats.guards.misfits import INTENSITIES
+from bayesgeo.formats.guards.samples import INTENSITIES
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at
 from bayesgeo.maths import Array

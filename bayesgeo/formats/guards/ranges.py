@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, F_ANOMALY
-from bayesgeo.formats.guards.misfits import LARGE_ANOMALY_NT
-from bayesgeo.formats.guards.refusals import perhaps, refusal_of_rows
+from bayesgeo.formats.guards.refusals import perhaps, refusal
+from bayesgeo.formats.guards.samples import LARGE_ANOMALY_NT
 from bayesgeo.formats.guards.slips import ANGLE_UNITS, SWAPPED_POSITION, Slip
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.tables.remedies import Question, conversions, either
 
 EARLIEST_YEAR = -1e7
 _IN_DEGREES = "Write it in degrees."
@@ -46,26 +46,22 @@ def _range_slips(name: str, table: pd.DataFrame) -> list[Slip]:
     return slips
 
 
-def _remedy(document: Document, table: pd.DataFrame, name: str) -> str:
-    _, high, usual_remedy = _RANGES[name]
+def _refusal(document: Document, table: pd.DataFrame, name: str, bad: pd.Series) -> Question:
+    low, high, by_hand = _RANGES[name]
+    causes, answers = perhaps(document, _range_slips(name, table))
     conversion = conversions(document).get(name)
     if conversion and name in ("latitude", "longitude") and table[name].abs().median() > 360:
         pattern = "ddmm" if table[name].abs().max() <= 100 * high else "ddmmss"
-        packed = flag(f"{name} ({pattern})", conversion.handle)
-        return (
-            f"If it has minutes run into it, give {packed}. If it is a map's, title the columns "
-            "northing and easting, and name their system with --crs."
-        )
-    return perhaps(document, _range_slips(name, table)) or usual_remedy
+        answers = either([f"{name} ({pattern})"], conversion.handle)
+        causes = " Perhaps it has minutes run into it."
+        by_hand = "If it is a map's, title the columns northing and easting, and name their system."
+    elif conversion and not causes and bad.mean() > 0.5:
+        answers = [{conversion.handle: "ignore"}]
+    problem = f"{name} is {table[name][bad].iloc[0]:g}, outside {low:g} to {high:g}.{causes}"
+    return refusal(document, problem, answers, rows=table.index[bad], by_hand=by_hand)
 
 
 def check_ranges(document: Document, table: pd.DataFrame) -> None:
     for name, (low, high, _) in _RANGES.items():
-        if name not in table:
-            continue
-        bad = ((table[name] < low) | (table[name] > high)).to_numpy()
-        if bad.any():
-            problem = f"{name} is {table[name][bad].iloc[0]:g}, outside {low:g} to {high:g}."
-            raise refusal_of_rows(
-                document, table, bad, f"{problem} {_remedy(document, table, name)}"
-            )
+        if name in table and (bad := (table[name] < low) | (table[name] > high)).any():
+            raise _refusal(document, table, name, bad)

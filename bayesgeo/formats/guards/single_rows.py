@@ -5,10 +5,12 @@ import pandas as pd
 
 from bayesgeo.errors import counted, listing
 from bayesgeo.formats.guards.beside_igrf import slip_of_rows
-from bayesgeo.formats.guards.misfits import misfits, modern_rows
-from bayesgeo.formats.guards.refusals import OVERRIDE, refusal_of_rows
+from bayesgeo.formats.guards.refusals import refusal
+from bayesgeo.formats.guards.samples import modern_rows
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.reference_field import igrf_at, misfits
+
+_BY_HAND = "Correct or remove it."
 
 
 def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None:
@@ -16,8 +18,8 @@ def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None
     if strict and "F" in table and "height_km" in table:
         small = ((table["F"] < 150) & (table["height_km"] < 2000)).to_numpy()
         if small.any() and table["F"].max() > 10_000:
-            message = f"F is below 150 nT, unlike the rest, and may be in µT. Correct it.{OVERRIDE}"
-            raise refusal_of_rows(document, table, small, message)
+            problem = "F is below 150 nT, unlike the rest, and may be in µT."
+            raise refusal(document, problem, rows=table.index[small])
     table = modern_rows(table)
     if not len(table):
         return
@@ -31,16 +33,11 @@ def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None
     suspects = table[far].iloc[:2000]
     if strict and (match := slip_of_rows(suspects, tolerance=max(0.005, 2 * typical))):
         slip, explained = match
-        raise refusal_of_rows(
-            document,
-            suspects,
-            explained,
-            f"far from IGRF, unlike the rest; it would match if {slip.cause}. Correct or "
-            f"remove it.{OVERRIDE}",
-        )
+        problem = f"far from IGRF, unlike the rest; it would match if {slip.cause}."
+        raise refusal(document, problem, rows=suspects.index[explained], by_hand=_BY_HAND)
     if strict and (impossible := worst > 5).any():
-        message = f"a value is over five times the Earth's field. Correct or remove it.{OVERRIDE}"
-        raise refusal_of_rows(document, table, impossible, message)
+        problem = "a value is over five times the Earth's field."
+        raise refusal(document, problem, rows=table.index[impossible], by_hand=_BY_HAND)
     if (far := worst > max(0.15, 12 * typical)).any():
         differ, are, them = ("differs", "is", "it") if far.sum() == 1 else ("differ", "are", "them")
         document.alert(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, ELEMENTS
-from bayesgeo.formats.tables.remedies import Conversion, flag
+from bayesgeo.formats.tables.remedies import Answer, Conversion, either
 
 FIELD_UNITS = {
     "µT": 1e3,
@@ -76,19 +76,20 @@ class Slip:
                 return f"{name} has another unit than its title says"
         return self.cause
 
-    def remedy(self, conversions: dict[str, Conversion]) -> str:
-        """The flags that undo it, if there are any."""
+    def answers(self, conversions: dict[str, Conversion]) -> list[Answer]:
+        """The meanings that undo it, if there are any."""
         if not all(name in conversions for name in self.columns):
-            return "Correct the file."
-        flags = [conversions[name].reread(by) for name, by in self.scaled.items()]
+            return []
+        answer = {conversions[n].handle: conversions[n].reread(by) for n, by in self.scaled.items()}
         for name, meaning in self.renamed.items():
-            if conversions[name].name != "colatitude":
-                flags.append(conversions[name].reread(name=meaning))
-            elif meaning == "colatitude":  # it was taken for one, so it is a latitude
-                flags.append(flag("latitude", conversions[name].handle))
-            else:
-                return "Correct the file."
-        return "Correct the file." if None in flags else f"Give {' '.join(map(str, flags))}."
+            was = conversions[name]
+            if was.handle in answer:  # both halves of a position are in one cell
+                return either(["latitude, longitude", "longitude, latitude"], was.handle)
+            if was.name != "colatitude":
+                answer[was.handle] = was.reread(name=meaning)
+            else:  # if it was taken for one, it is a latitude
+                answer[was.handle] = "latitude" if meaning == "colatitude" else None
+        return [] if None in answer.values() else [answer]
 
 
 SWAPPED_POSITION = Slip(

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS
-from bayesgeo.formats.guards.misfits import misfit
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.reference_field import igrf_at, misfit
 from bayesgeo.formats.tables.leftovers import has_whole_vector
-from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.remedies import Question, ask, either
 
 
 def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
@@ -44,7 +43,20 @@ def check_unused_columns(document: Document, table: pd.DataFrame) -> None:
             continue
         meaning = _element_held(table, values)
         if meaning is not None:
-            raise document.error(
-                f"the column {handle!r} is not used, and its numbers are those of {meaning[0]}. Use "
-                f"it with {flag(meaning, handle)}; or skip it with {flag('ignore', handle)}."
+            problem = (
+                f"the column {handle!r} is not used, and its numbers are those of {meaning[0]}."
             )
+            raise ask(document, problem, either([meaning, "ignore"], handle))
+
+
+def which_measurement(document: Document) -> Question:
+    """For a table that has none. Only columns of the total field's size are offered."""
+    answers = [
+        {handle: "F"}
+        for handle, values in document.parsed.get("unnamed", {}).items()
+        if 20_000 < values.median() < 70_000
+    ]
+    columns = [note for note in document.notes if note.startswith("Columns ")]
+    by_hand = "Name its column by title or position, with --column 'ELEMENT=TITLE'."
+    problem = "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly."
+    return ask(document, problem, answers[:4], " ".join([by_hand, *columns]))

@@ -7,16 +7,8 @@ from bayesgeo.field.data import F_ANOMALY, RATES
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_derivative, element_of
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.guards.beside_igrf import Comparison, slip_of_table
-from bayesgeo.formats.guards.misfits import (
-    FIRST_MODERN_YEAR,
-    INTENSITIES,
-    LARGE_ANOMALY_NT,
-    misfit,
-    misfits,
-    modern_rows,
-    sample_of,
-)
-from bayesgeo.formats.guards.refusals import OVERRIDE, perhaps, refusal_of_rows
+from bayesgeo.formats.guards.refusals import perhaps, refusal
+from bayesgeo.formats.guards.samples import INTENSITIES, LARGE_ANOMALY_NT, modern_rows, sample_of
 from bayesgeo.formats.guards.slips import (
     FIELD_UNITS,
     HEIGHTS_IN_METRES,
@@ -25,8 +17,8 @@ from bayesgeo.formats.guards.slips import (
 )
 from bayesgeo.formats.guards.unused_columns import check_unused_columns
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.reference_field import igrf_at
-from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, igrf_at, misfit, misfits
+from bayesgeo.formats.tables.remedies import Answer, conversions, flags
 
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
 
@@ -43,35 +35,33 @@ def _check_heights(document: Document, table: pd.DataFrame) -> None:
     if not bad.any():
         return
     conversion = conversions(document).get("height_km")
-    if conversion and conversion.factor != 1:
-        verdict = "no place to measure. Correct it."
-    else:
-        verdict = f"probably in metres. {HEIGHTS_IN_METRES.remedy(conversions(document))}"
-    message = f"a height of {heights[bad][0]:g} km is {verdict}{OVERRIDE}"
-    raise refusal_of_rows(document, table, bad, message)
+    is_converted = conversion and conversion.factor != 1
+    verdict = "no place to measure" if is_converted else "probably in metres"
+    answers = [] if is_converted else HEIGHTS_IN_METRES.answers(conversions(document))
+    problem = f"a height of {heights[bad][0]:g} km is {verdict}."
+    raise refusal(document, problem, answers, rows=table.index[bad])
 
 
-def _other_meanings(document: Document, sizes: dict[str, float]) -> str:
-    """What else columns of these sizes could be, and the flags for each case."""
+def _other_meanings(document: Document, sizes: dict[str, float]) -> tuple[str, list[Answer]]:
+    """What else columns of these sizes could be."""
     as_read = conversions(document)
     if not all(name in as_read for name in sizes):
-        return ""
+        return "", []
     size = max(sizes.values())
-    advice = []
-    for unit, factor in FIELD_UNITS.items():
-        if sizes.keys() & set("HF") and 15_000 < factor * size < 100_000:
-            advice.append(
-                perhaps(document, [Slip(f"the unit is {unit}", dict.fromkeys(sizes, factor))])
-            )
+    slips = [
+        Slip(f"the unit is {unit}", dict.fromkeys(sizes, factor))
+        for unit, factor in FIELD_UNITS.items()
+        if sizes.keys() & set("HF") and 15_000 < factor * size < 100_000
+    ]
+    causes, answers = perhaps(document, slips)
+    handles = [as_read[name].handle for name in sizes]
     if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in as_read:
-        advice.append(
-            f"If it is a height, give {flag('height_m', as_read[next(iter(sizes))].handle)}."
-        )
+        answers.append({handles[0]: "height_m"})
     if list(sizes) == ["F"] and size < LARGE_ANOMALY_NT:
-        advice.append(f"If it is an anomaly, give {flag(F_ANOMALY, as_read['F'].handle)}.")
-    kind = "a map's coordinate" if size > _STRONGEST_NT else "something else"
-    skipped = " ".join(flag("ignore", as_read[name].handle) for name in sizes)
-    return " " + " ".join([*advice, f"If it is {kind}, give {skipped}."])
+        answers.append({handles[0]: F_ANOMALY})
+    if size > _STRONGEST_NT:
+        causes += " It may be a map's coordinate."
+    return causes, [*answers, dict.fromkeys(handles, "ignore")]
 
 
 def _check_sizes(document: Document, table: pd.DataFrame) -> None:
@@ -96,10 +86,9 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
     if wrong:
         measured = " and ".join(f"{name} is about {size:,.7g} nT" for name, size in wrong.items())
         expected = " and ".join(f"{shares[name] * np.median(f):.0f}" for name in wrong)
-        raise document.error(
-            f"{measured}, which cannot be the field: IGRF's size there is {expected} nT."
-            f"{_other_meanings(document, wrong)}{OVERRIDE}"
-        )
+        causes, answers = _other_meanings(document, wrong)
+        problem = f"{measured}, which cannot be the field: IGRF's size there is {expected} nT."
+        raise refusal(document, problem + causes, answers)
 
 
 def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
@@ -108,10 +97,9 @@ def _check_anomaly(document: Document, table: pd.DataFrame) -> None:
         return
     rows = table[table[F_ANOMALY].notna()]
     if np.median(misfit("F", rows[F_ANOMALY].to_numpy(), igrf_at(rows))) < 0.1:
-        raise document.error(
-            f"{F_ANOMALY} is about {rows[F_ANOMALY].median():,.0f} nT, which is the whole field "
-            f"there. Give {conversion.reread(name='F')}.{OVERRIDE}"
-        )
+        size = rows[F_ANOMALY].median()
+        problem = f"{F_ANOMALY} is about {size:,.0f} nT, which is the whole field there."
+        raise refusal(document, problem, [{conversion.handle: conversion.reread(name="F")}])
 
 
 def _check_odd_column(document: Document, comparison: Comparison) -> None:
@@ -121,9 +109,11 @@ def _check_odd_column(document: Document, comparison: Comparison) -> None:
     near = typical.index[typical < 0.02]
     conversion = conversions(document).get(far[0]) if len(far) == 1 else None
     if conversion and len(near) >= 2 and comparison.is_dated:
-        raise document.error(
-            f"{far[0]} is {typical[far[0]]:.0%} of the field from IGRF, which {', '.join(near)} "
-            f"match. Check its unit and sign, or give {flag('ignore', conversion.handle)}.{OVERRIDE}"
+        raise refusal(
+            document,
+            f"{far[0]} is {typical[far[0]]:.0%} of the field from IGRF, which {', '.join(near)} match.",
+            [{conversion.handle: "ignore"}],
+            by_hand="Check its unit and sign.",
         )
 
 
@@ -138,9 +128,8 @@ def _check_ancient_dips(document: Document, table: pd.DataFrame) -> None:
     are_reversed = len(dips) > 1 and (dips < -20).mean() > 0.9
     if are_reversed and (dips + dipole).abs().median() < 20:
         slips = [LATITUDE_OF_WRONG_SIGN, Slip("I counts upward", {"I": -1})]
-        raise document.error(
-            f"I has the sign of the other hemisphere. {perhaps(document, slips)}{OVERRIDE}"
-        )
+        causes, answers = perhaps(document, slips)
+        raise refusal(document, f"I has the sign of the other hemisphere.{causes}", answers)
 
 
 def _check_rates(document: Document, table: pd.DataFrame) -> None:
@@ -161,10 +150,8 @@ def _check_rates(document: Document, table: pd.DataFrame) -> None:
         for slip in slips:
             left = ((slip.scaled[name] * table[name] - expected) / expected).abs()
             if left.quantile(0.6) < (0.5 if slip.scaled[name] == 1 / 60 else 0.2):
-                raise document.error(
-                    f"{name} is far from IGRF's, but matches it if {slip.cause}. "
-                    f"{slip.remedy(conversions(document))}{OVERRIDE}"
-                )
+                problem = f"{name} is far from IGRF's, but matches it if {slip.cause}."
+                raise refusal(document, problem, slip.answers(conversions(document)))
 
 
 def _note_kind(document: Document, table: pd.DataFrame, comparison: Comparison | None) -> None:
@@ -201,11 +188,12 @@ def _check_for_a_slip(document: Document, table: pd.DataFrame, comparison: Compa
     slip, is_sure = slip_of_table(comparison)
     if slip is None:
         return
-    cause, remedy = slip.described(as_read), slip.remedy(as_read)
+    cause, answers = slip.described(as_read), slip.answers(as_read)
     if is_sure:
-        message = f"the data differ from IGRF, but match it if {cause}. {remedy}{OVERRIDE}"
-        raise refusal_of_rows(document, table, np.ones(len(table), dtype=bool), message)
+        problem = f"the data differ from IGRF, but match it if {cause}."
+        raise refusal(document, problem, answers, rows=table.index)
     if comparison.typical > 0.05:
+        remedy = f"Give {flags(answers[0])}." if answers else "Correct the file."
         document.alert(
             "The data are read as they are, but would match IGRF, perhaps by chance, if "
             f"{cause}. Is that so? {remedy}"

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesgeo.errors import InputError
 from bayesgeo.formats.tables.cells.cells import matching
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remarks import unheeded
-from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.remedies import Question, flags
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
@@ -74,9 +73,8 @@ def _is_of_age(column: Column, is_ancient: bool) -> bool:
 def _refuse_doubts(reader: ColumnReader, column: Column, remarks: Sequence[str]) -> None:
     meanings = [f"{AGE_ERROR} (yr)", f"{AGE_ERROR} (yr, 2 sigma)"]
     if column.meaning.strange:
-        choices = either(meanings, column.handle)
         unknown = " ".join(column.meaning.strange)
-        raise reader.error(column, f"{unknown!r} in its title is not known. Give {choices}.")
+        raise reader.ask(column, f"{unknown!r} in its title is not known.", meanings)
     if column.chosen or column.meaning.sigmas == 2:
         return
     for remark in remarks:
@@ -89,8 +87,8 @@ def _unit(reader: ColumnReader, column: Column, dates: Column) -> float:
     if column.meaning.factor or dates.meaning.era != "ka":
         return column.meaning.factor or 1.0
     if column.chosen:
-        choices = either([f"{AGE_ERROR} (ka)", f"{AGE_ERROR} (yr)"], column.handle)
-        raise reader.error(column, f"it has no unit, and the ages are in ka. Give {choices}.")
+        units = [f"{AGE_ERROR} (ka)", f"{AGE_ERROR} (yr)"]
+        raise reader.ask(column, "it has no unit, and the ages are in ka.", units)
     return _YEARS_IN_KA
 
 
@@ -106,11 +104,8 @@ def _read(
     errors = reader.numbers(column)
     errors[np.isin(errors, _MISSING_MARKS)] = np.nan
     if (negative := errors < 0).any():
-        raise reader.error(
-            column,
-            f"an error cannot be negative. Correct the cell, or give {flag('ignore', column.handle)}.",
-            int(negative.argmax()),
-        )
+        problem = "an error cannot be negative. Correct the cell."
+        raise reader.ask(column, problem, ["ignore"], int(negative.argmax()))
     factor = _unit(reader, column, dates) / column.meaning.sigmas
     column.use = AGE_ERROR if factor == 1 else f"{AGE_ERROR} (× {factor:g})"
     return factor * errors
@@ -131,9 +126,11 @@ def read(reader: ColumnReader, years: Array | None, remarks: Sequence[str]) -> A
     rivals = preferred([column for column in errors if not column.meaning.strange] or errors)
     try:
         return _read(reader, rivals, dates, remarks)
-    except InputError as error:
+    except Question as error:
         if any(column.chosen or column.title == AGE_ERROR for column in rivals):
             raise
         cause = str(error).removeprefix(reader.document.name).lstrip(",: ")
-        reader.document.alert(f"The errors of age are left out: {cause}")
+        choices = ", or ".join(map(flags, error.answers))
+        remedy = f" Give {choices}." if choices else ""
+        reader.document.alert(f"The errors of age are left out: {cause}{remedy}")
         return None

@@ -1,14 +1,14 @@
 """A column's cells as numbers in canonical units, with each unit and sign applied once."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayesgeo.errors import InputError, listing
+from bayesgeo.errors import listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.io.text import Document
@@ -19,7 +19,14 @@ from bayesgeo.formats.tables.cells.cells import CellError, arrow, as_text, each_
 from bayesgeo.formats.tables.cells.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.remedies import Conversion, conversions, either, flag, unit_word
+from bayesgeo.formats.tables.remedies import (
+    Conversion,
+    Question,
+    ask,
+    conversions,
+    either,
+    unit_word,
+)
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
@@ -44,9 +51,13 @@ class ColumnReader:
         """The marked rows, for a message."""
         return f"{self.row_word} {listing(self.lines[rows])}"
 
-    def error(self, column: Column, message: str, row: int | None = None) -> InputError:
+    def ask(
+        self, column: Column, problem: str, meanings: Sequence[Any] = (), row: int | None = None
+    ) -> Question:
+        """``meanings`` are the column's possible ones, or whole answers."""
         line = "" if row is None else f", {self.row_word} {self.lines[row]}"
-        return InputError(f"{self.document.name}{line}, column {column.label}: {message}")
+        answers = [m if isinstance(m, dict) else {column.handle: m} for m in meanings]
+        return Question(f"{self.document.name}{line}, column {column.label}: {problem}", answers)
 
     @contextmanager
     def reading(self, column: Column) -> Iterator[None]:
@@ -54,17 +65,19 @@ class ColumnReader:
         try:
             yield
         except CellError as error:
-            remedy = f", or give {either(error.meanings, column.handle)}" if error.meanings else ""
-            raise self.error(column, f"{error}{remedy}.", error.row) from None
+            raise self.ask(column, f"{error}.", error.meanings, error.row) from None
 
-    def twice(self, name: str, rivals: list[Column]) -> InputError:
+    def twice(self, name: str, rivals: list[Column]) -> Question:
         """The refusal of several columns that have one meaning."""
-        meaning = "ignore" if all(column.chosen for column in rivals) else name
-        choices = [flag(meaning, column.handle) for column in rivals[:3]]
-        return self.document.error(
-            f"the columns {listing([column.label for column in rivals])} could each be the {name}. "
-            f"Settle it with {', or '.join(choices)}."
-        )
+        are_stated = all(column.chosen for column in rivals)
+        answers = [
+            {c.handle: "ignore" for c in rivals if c is not column}
+            if are_stated
+            else {column.handle: name}
+            for column in rivals[:4]
+        ]
+        labels = listing([column.label for column in rivals])
+        return ask(self.document, f"the columns {labels} could each be the {name}.", answers)
 
     def named(self, name: str) -> list[Column]:
         return [c for c in self.columns if c.is_usable and c.meaning.name == name]
@@ -91,10 +104,8 @@ class ColumnReader:
         if mark is None and any("," in "".join(heads[c]) for c in texts if c.meaning.is_angle):
             mark = ","
         if mark is None and self.options.decimal is None:
-            raise self.document.error(
-                f"the comma in {doubtful!r} could mark decimals or thousands. "
-                "Give --decimal ',' or --decimal '.'."
-            )
+            problem = f"the comma in {doubtful!r} could mark decimals or thousands."
+            raise ask(self.document, problem, [{"--decimal": ","}, {"--decimal": "."}])
         self.mark = self.options.decimal or mark or "."
 
     def numbers(self, column: Column) -> Array:
@@ -143,12 +154,8 @@ class ColumnReader:
         bare = np.where(parsed.in_degrees, np.nan, parsed.values)
         if meaning.pattern == "dms" and (fractions := bare % 1 > 0).any():
             meanings = [f"{meaning.name} ({unit})" for unit in ("deg", "dd.mm", "dd.mmss")]
-            raise self.error(
-                column,
-                f"the title promises minutes, but {bare[fractions][0]:g} is one number. Give "
-                f"{either(meanings, column.handle)}.",
-                int(fractions.argmax()),
-            )
+            problem = f"the title promises minutes, but {bare[fractions][0]:g} is one number."
+            raise self.ask(column, problem, meanings, int(fractions.argmax()))
         if meaning.is_angle and meaning.pattern.startswith("dd"):
             with self.reading(column):
                 bare = angles.unpacked(bare, meaning.pattern)
@@ -164,11 +171,8 @@ class ColumnReader:
         fractions = np.unique((sizes % 1).round(6))
         if len(fractions) >= 24 and fractions.max() < 0.6 and len(np.unique(sizes // 1)) >= 4:
             name = column.meaning.name
-            raise self.error(
-                column,
-                "its decimals never reach .60, so they may be minutes. Give "
-                f"{either([f'{name} (dd.mm)', f'{name} (deg)'], column.handle)}.",
-            )
+            problem = "its decimals never reach .60, so they may be minutes."
+            raise self.ask(column, problem, [f"{name} (dd.mm)", f"{name} (deg)"])
 
     def _add_minutes(self, degrees: Column, angle: Angles, parts: list[Column]) -> None:
         size = np.abs(angle.values)
@@ -177,12 +181,10 @@ class ColumnReader:
             parsed = self._scaled(part)
             follows_a_fraction = ((size / most).round(9) % 1 > 0) & (np.abs(parsed.values) > 0)
             if (bad := (np.abs(parsed.values) > most) | follows_a_fraction).any():
-                raise self.error(
-                    part,
-                    f"this does not continue {degrees.label}, as up to 60 parts of a whole number. "
-                    f"Correct the row, or give {flag('ignore', part.handle)}.",
-                    int(bad.argmax()),
+                problem = (
+                    f"this does not continue {degrees.label}, as up to 60 parts of a whole number."
                 )
+                raise self.ask(part, f"{problem} Correct the row.", ["ignore"], int(bad.argmax()))
             size = size + np.nan_to_num(np.abs(parsed.values))
             negative |= parsed.values < 0
             angle.directed |= parsed.directed
@@ -205,19 +207,14 @@ class ColumnReader:
             angles.check_o(text, senses, f"{quantity} hemisphere")
         rows = text.index.to_numpy()
         if (bad := (senses > 0) & (angle.values[rows] < 0)).any():
-            raise self.error(
-                letters,
-                f"{text.iloc[bad.argmax()]!r} contradicts the sign in {column.label}. Correct the "
-                f"row, or give {flag('ignore', letters.handle)}.",
-                rows[bad.argmax()],
-            )
+            problem = f"{text.iloc[bad.argmax()]!r} contradicts the sign in {column.label}."
+            raise self.ask(letters, f"{problem} Correct the row.", ["ignore"], rows[bad.argmax()])
         angle.values[rows] = senses * np.abs(angle.values[rows])
         angle.directed[rows] = True
         unsaid = ~angle.directed & (angle.values > 0)
         if unsaid.any() and (senses < 0).all() and "+" not in letters.letters:
-            raise self.error(
-                letters, "the hemisphere is missing. Fill it in.", int(unsaid.argmax())
-            )
+            problem = "the hemisphere is missing. Fill it in."
+            raise self.ask(letters, problem, row=int(unsaid.argmax()))
         letters.use = f"hemisphere of {quantity}"
 
     def _directed(self, column: Column, parsed: Angles) -> Array:
@@ -230,11 +227,9 @@ class ColumnReader:
             as_read = Conversion(column.handle, meaning.name, meaning.factor or 1.0)
             forward = replace(as_read, sign=-1).reread(by=-1)
             backward = as_read.reread(by=-1)
-            raise self.error(
-                column,
-                f"the title counts {vocabulary.AXES[meaning.quantity][1]}ward and the numbers are "
-                f"negative, so the sign may be given twice. Give {forward}, or {backward}.",
-            )
+            way = vocabulary.AXES[meaning.quantity][1]
+            problem = f"it counts {way}ward and is negative, so the sign may be given twice."
+            raise self.ask(column, problem, [forward, backward])
         return np.where(parsed.directed, parsed.values, -parsed.values)
 
     def _warn_of_lost_signs(self, column: Column, values: Array) -> None:
@@ -266,10 +261,8 @@ class ColumnReader:
             factor = 1e-3 if np.nanmax(self.numbers(column), initial=0) > 1e6 else 1.0
             column.meaning = replace(column.meaning, factor=factor)
         elif np.nan_to_num(self.numbers(column)).any():
-            raise self.document.error(
-                f"{column.label} could be in metres or km. Put the unit in its title, or give "
-                f"{either(['height_m', 'height_km'], column.handle)}."
-            )
+            problem = f"{column.label} could be in metres or km."
+            raise ask(self.document, problem, either(["height_m", "height_km"], column.handle))
 
     def _take_unit_from_element(self, column: Column, element: Conversion) -> None:
         """An error without a unit has that of its element."""
@@ -277,11 +270,8 @@ class ColumnReader:
         column.meaning = replace(column.meaning, factor=element.factor)
         if column.meaning.quantity in "XYZHF" and column.typical_size * element.factor > 25_000:
             units = [f"{name} (nT)", f"{name} ({unit_word(name[0], element.factor)})"]
-            raise self.error(
-                column,
-                "it has no unit, and would be as large as the field in that of its element. Give "
-                f"{either(units, column.handle)}.",
-            )
+            problem = "it has no unit, and would be as large as the field in that of its element."
+            raise self.ask(column, problem, units)
 
     def quantity(self, name: str, element: Conversion | None = None) -> tuple[Array, Conversion]:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import either, flag
+from bayesgeo.formats.tables.remedies import ask, either
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import Meaning
 
@@ -58,20 +58,18 @@ def _refuse_initials(document: Document, columns: list[Column]) -> None:
             continue
         if parts["m"].could_be_months and parts["d"].could_be_days:
             year, month, day = (parts[letter].handle for letter in "ymd")
-            raise document.error(
-                f"{year}, {month} and {day} could be a date, but Y and D are also elements of the "
-                f"field. If it is a date, give {flag('year', year)} {flag('month', month)} "
-                f"{flag('day', day)}; if not, {flag('ignore', month)}."
+            raise ask(
+                document,
+                f"{year}, {month} and {day} could be a date, but Y and D are also elements of the field.",
+                [{year: "year", month: "month", day: "day"}, {month: "ignore"}],
             )
     quantities = {c.meaning.quantity for c in columns if c.is_usable}
     if "X" in quantities or any(_is_dated(column) for column in columns):
         return
     for column in columns:
         if column.bare_title == "y" and column.meaning.quantity == "Y" and column.holds(1800, 2050):
-            raise document.error(
-                f"{column.label} could be the year or the east component. Give "
-                f"{either(['year', 'Y (nT)'], column.handle)}."
-            )
+            problem = f"{column.label} could be the year or the east component."
+            raise ask(document, problem, either(["year", "Y (nT)"], column.handle))
 
 
 def _could_be_years(column: Column) -> bool:

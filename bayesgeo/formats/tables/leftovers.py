@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Collection
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import either, flag, unit_word
+from bayesgeo.formats.tables.remedies import ask, either, unit_word
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
@@ -202,15 +202,11 @@ def _refuse_units(reader: ColumnReader, column: Column) -> None:
     sizes = {vocabulary.KILOMETRES.get(word) for word in said}
     if None in sizes or sizes == {height.meaning.factor}:
         return
-    remedy = "Write every height in one unit"
+    problem = f"{column.label} gives its unit as {listing(sorted(said))}."
+    answers: list[Any] = [{column.handle: "ignore"}]
     if len(sizes) == 1:
-        remedy = f"Give {flag(f'height ({min(said)})', height.handle)}"
-    raise reader.error(
-        height,
-        f"{column.label} gives its unit as {listing(sorted(said))}. "
-        f"{remedy}; or, if that is not its "
-        f"unit, give {flag('ignore', column.handle)}.",
-    )
+        raise reader.ask(height, problem, [f"height ({min(said)})", *answers])
+    raise reader.ask(height, f"{problem} Write every height in one unit.", answers)
 
 
 def _position(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
@@ -299,26 +295,13 @@ def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
     tests = [_hemisphere, _minutes, _position, _date, _height]
     if not reader.options.points_only:
         tests += [_anomaly, _element, _error]
-    doubts = {}
-    for column in filter(_is_left_over, reader.columns):
+    left_over = list(filter(_is_left_over, reader.columns))
+    for column in left_over:
         _refuse_units(reader, column)
-        for test in tests:
-            if suspicion := test(reader, column, have):
-                doubts[column] = suspicion
-                break
-    if not doubts:
-        return
-    likenesses = [f"{column.label} looks like {doubt.likeness}" for column, doubt in doubts.items()]
-    uses = [(doubt.meanings, column.handle) for column, doubt in doubts.items() if doubt.meanings]
-    use = " ".join(flag(meanings[0], handle) for meanings, handle in uses)
-    if len(uses) == 1:
-        use = either(*uses[0])
-    skip = " ".join(flag("ignore", column.handle) for column in doubts)
-    them = "it" if len(doubts) == 1 else "them"
-    message = f"a column that seems needed is not understood: {'; '.join(likenesses)}."
-    if uses:
-        message += f" To use {them}, give {use}."
-    raise reader.document.error(f"{message} To skip {them}, give {skip}.")
+    for test, column in product(tests, left_over):
+        if doubt := test(reader, column, have):
+            problem = f"{column.label} looks like {doubt.likeness}."
+            raise ask(reader.document, problem, either([*doubt.meanings, "ignore"], column.handle))
 
 
 def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:

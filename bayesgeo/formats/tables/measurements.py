@@ -30,7 +30,7 @@ def _dismiss_anomalies(reader: ColumnReader) -> None:
     for column in anomalies:
         if all(c.meaning.error for c in readable) and not column.meaning.error:
             name = column.meaning.quantity
-            raise reader.error(
+            raise reader.ask(
                 column,
                 f"anomalies of {name} cannot be used. Add the main field's {name}, which "
                 f"`bayesgeo synth igrf` gives at these points, and title the sum {name}.",
@@ -128,20 +128,20 @@ def _refuse_doubtful_covariances(reader: ColumnReader) -> None:
         name = column.meaning.quantity
         if name not in COVARIANCES or not (column.is_free and column.sample):
             continue
-        skip = flag("ignore", column.handle)
         if column.meaning.strange:
-            raise reader.error(
+            raise reader.ask(
                 column,
                 f"{' '.join(column.meaning.strange)!r} in its title is not known. Convert it to nT "
-                f"and degrees, and title it {name}; or give {skip}.",
+                f"and degrees, and title it {name}.",
+                ["ignore"],
             )
         for element in (as_read[letter] for letter in name[:2] if letter in as_read):
             if element.sign != 1 or (element.factor != 1 and column.meaning.factor is None):
-                raise reader.error(
+                raise reader.ask(
                     column,
                     f"{element.name} is converted to another unit or sign, and a covariance is not. "
-                    "If it is already in nT and degrees, with X north, Y east and Z down, give "
-                    f"{flag(name, column.handle)}; if not, convert it, or give {skip}.",
+                    "It must be in nT and degrees, with X north, Y east and Z down.",
+                    [name, "ignore"],
                 )
 
 

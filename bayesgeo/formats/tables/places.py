@@ -7,7 +7,7 @@ import numpy as np
 from bayesgeo.formats.tables import projected
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import preferred
-from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.tables.remedies import ask, conversions
 
 
 def _refuse_radians(reader: ColumnReader) -> None:
@@ -17,13 +17,8 @@ def _refuse_radians(reader: ColumnReader) -> None:
         return
     theta, phi = pair
     if theta.meaning.key in ("theta", "θ") and theta.holds(0, 3.142) and phi.holds(-6.284, 6.284):
-        radians, degrees = (
-            " ".join(flag(f"{c.meaning.name} ({unit})", c.handle) for c in pair)
-            for unit in ("rad", "deg")
-        )
-        raise reader.document.error(
-            f"{theta.label} and {phi.label} could be in radians. Give {radians}, or {degrees}."
-        )
+        answers = [{c.handle: f"{c.meaning.name} ({u})" for c in pair} for u in ("rad", "deg")]
+        raise ask(reader.document, f"{theta.label} and {phi.label} could be in radians.", answers)
 
 
 def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
@@ -36,12 +31,7 @@ def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if has_axes and reader.options.crs is not None:
         canonical["latitude"], canonical["longitude"] = projected.positions(reader)
     elif has_axes and not kinds and reader.options.location is None:
-        axes = [reader.named(name)[0].label for name in ("easting", "northing")]
-        raise document.error(
-            f"{axes[0]} and {axes[1]} are a map's coordinates. Name their system with --crs, as in "
-            "--crs EPSG:32723 for UTM zone 23 south on WGS84; or, if they are local metres, their "
-            "origin with --location LAT,LON,HEIGHT_KM."
-        )
+        raise projected.which_system(reader)
     else:
         if kinds:
             reader.read_into(canonical, "latitude" if "latitude" in kinds else "colatitude")
@@ -59,7 +49,9 @@ def read_place(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     both = ~np.isnan(canonical["height_km"] + canonical["radius_km"])
     if both.any():
         handles = [conversions(document)[name].handle for name in ("height_km", "radius_km")]
-        raise document.error(
-            f"{both.sum():,} rows have both a height and a radius. If latitudes and components are "
-            f"geocentric, give {flag('ignore', handles[0])}; if geodetic, {flag('ignore', handles[1])}."
+        raise ask(
+            document,
+            f"{both.sum():,} rows have both a height and a radius. Keep the radius if latitudes and "
+            "components are geocentric, and the height if they are geodetic.",
+            [{handle: "ignore"} for handle in handles],
         )

@@ -9,7 +9,8 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field import map_systems
 from bayesgeo.formats.tables.column_reader import ColumnReader
-from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.columns import Column
+from bayesgeo.formats.tables.remedies import NO_CHECK, Answer, Question, ask
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
@@ -30,31 +31,43 @@ def _axis(reader: ColumnReader, name: str, system: Any) -> tuple[Array, str]:
     return coordinates, conversion.handle
 
 
+def _zones(reader: ColumnReader) -> tuple[Column | None, set[int]]:
+    """The column of UTM zones, and those that it names."""
+    for column in reader.columns:
+        words = set(words_of(column.title)) - vocabulary.MAP_WORDS
+        if words and words <= vocabulary.ZONE_WORDS and not (column.dismissed or column.chosen):
+            matches = (_ZONE.fullmatch(str(cell)) for cell in pd.unique(column.cells))
+            return column, {int(match["number"]) for match in matches if match}
+    return None, set()
+
+
+def _zone_systems(zones: set[int]) -> list[Answer]:
+    codes = [start + zone for zone in zones for start in (32600, 32700) if 1 <= zone <= 60]
+    return [{"--crs": f"EPSG:{code}"} for code in codes if len(zones) == 1]
+
+
 def _check_zones(reader: ColumnReader, system: Any) -> None:
     """The same eastings recur in every zone, so a wrong one puts points a whole zone away."""
-    if not system.utm_zone:
-        return
-    for column in reader.columns:
-        words = set(words_of(column.title))
-        is_titled = words & vocabulary.ZONE_WORDS and words <= {
-            *vocabulary.ZONE_WORDS,
-            *vocabulary.MAP_WORDS,
-        }
-        if column.dismissed or column.chosen or not is_titled:
-            continue
-        matches = (_ZONE.fullmatch(str(cell)) for cell in pd.unique(column.cells))
-        zones = {int(match["number"]) for match in matches if match}
-        if zones - {int(system.utm_zone[:-1])}:
-            remedy = (
-                "Give that zone's code to --crs"
-                if len(zones) == 1
-                else "Read each zone from a file of its own"
-            )
-            raise reader.error(
-                column,
-                f"it names zone {listing(sorted(zones))}, but the system is {system.name}. {remedy}; "
-                f"or, if these are no UTM zones, give {flag('ignore', column.handle)}.",
-            )
+    column, zones = _zones(reader)
+    if column and system.utm_zone and zones - {int(system.utm_zone[:-1])}:
+        problem = f"it names zone {listing(sorted(zones))}, but the system is {system.name}."
+        if len(zones) > 1:
+            problem += " Read each zone from a file of its own."
+        raise reader.ask(column, problem, [*_zone_systems(zones), "ignore"])
+
+
+def which_system(reader: ColumnReader) -> Question:
+    east, north = (reader.named(name)[0] for name in ("easting", "northing"))
+    answers = _zone_systems(_zones(reader)[1])
+    if reader.options.points_only and east.holds(-360, 360) and north.holds(-90, 90):
+        answers.append({east.handle: "longitude", north.handle: "latitude"})
+    return Question(
+        f"{reader.document.name}: {east.label} and {north.label} are a map's coordinates.",
+        answers,
+        "Name their system with --crs EPSG:CODE, where 32723 would be UTM zone 23 south on WGS84; "
+        "or, if they are local metres, their origin with --location LAT,LON,HEIGHT_KM.",
+        stand_in={"--crs": "EPSG:3857", **NO_CHECK},  # it has room for any coordinates
+    )
 
 
 def positions(reader: ColumnReader) -> tuple[Array, Array]:
@@ -69,14 +82,14 @@ def positions(reader: ColumnReader) -> tuple[Array, Array]:
     given = ~np.isnan(x + y)
     outside = given & map_systems.outside(system, longitude, latitude)
     if outside.any() and (reader.options.check or not np.isfinite(latitude[given]).all()):
-        remedy = "Check the code given to --crs, and the unit of the coordinates."
-        if not map_systems.outside(system, *transformer.transform(y, x))[given].any():
-            swap = f"{flag('easting', y_handle)} {flag('northing', x_handle)}"
-            remedy = f"They would lie inside with the axes swapped: give {swap}."
-        raise reader.document.error(
+        problem = (
             f"{outside.sum():,} positions lie outside the area of {system.name} "
-            f"({reader.where(outside)}). {remedy}"
+            f"({reader.where(outside)})."
         )
+        if map_systems.outside(system, *transformer.transform(y, x))[given].any():
+            raise ask(reader.document, problem, [], "Check the system's code, and the unit.")
+        problem += " They would lie inside with the axes swapped."
+        raise ask(reader.document, problem, [{y_handle: "easting", x_handle: "northing"}])
     note = f"Positions are converted from {system.name}."
     if any(reader.named(name) for name in "XYD"):
         note += " X, Y and D are taken from true north, not the grid's."
@@ -96,7 +109,7 @@ def about_the_location(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if np.nanmax(np.abs(metres), initial=0) > 1000 * _WIDEST_LOCAL_KM:
         raise reader.document.error(
             f"its eastings and northings reach over {_WIDEST_LOCAL_KM:g} km, so they are no local metres "
-            "about --location. Name their system with --crs in its place, as in --crs EPSG:32723."
+            "about --location. Name their system with --crs EPSG:CODE in its place."
         )
     canonical["latitude"], canonical["longitude"] = map_systems.from_local_metres(
         latitude, longitude, *metres

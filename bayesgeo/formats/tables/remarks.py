@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from bayesgeo.errors import InputError
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import either
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
@@ -73,11 +72,8 @@ def _readings(column: Column, said: tuple[str, ...]) -> list[str]:
 
 
 def unheeded(reader: ColumnReader, column: Column, remark: str, meanings: list[str]) -> InputError:
-    return reader.error(
-        column,
-        f"the remark {remark.strip()[:100]!r} says what its title does not. Give "
-        f"{either(meanings, column.handle)}.",
-    )
+    problem = f"the remark {remark.strip()[:100]!r} says what its title does not."
+    return reader.ask(column, problem, meanings)
 
 
 def refuse_unheeded(reader: ColumnReader, remarks: Sequence[str]) -> None:

@@ -1,13 +1,47 @@
-"""The flags that a message offers, spelt so that they can be pasted."""
+"""Questions about a table, and the flags that may answer them, spelt so that they can be pasted."""
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
+from bayesgeo.errors import InputError
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import units_of
+
+# From a column's handle to its meaning, or from one of the SETTINGS to its value.
+Answer: TypeAlias = dict[str, Any]
+SETTINGS = {
+    f"--{name.replace('_', '-')}": name
+    for name in ("decimal", "day_first", "sheet", "crs", "location", "check")
+}
+NO_CHECK: Answer = {"--check": False}
+
+
+class Question(InputError):
+    """A stop that flags may settle. Its answers, the likeliest first, are yet to be tried.
+
+    ``by_hand`` is a remedy that is no flag. Where only the user knows the answer, ``stand_in``
+    lets a trial go on to the next question.
+    """
+
+    def __init__(
+        self,
+        problem: str,
+        answers: Iterable[Answer] = (),
+        by_hand: str = "",
+        stand_in: Answer | None = None,
+    ) -> None:
+        super().__init__(f"{problem} {by_hand}".strip())
+        self.answers = list(answers)
+        self.by_hand = by_hand
+        self.stand_in = stand_in
+
+
+def ask(document: Document, problem: str, answers: Iterable[Answer], by_hand: str = "") -> Question:
+    return Question(f"{document.name}: {problem}", answers, by_hand)
 
 
 def quoted(text: str) -> str:
@@ -21,8 +55,20 @@ def flag(meaning: str, handle: str) -> str:
     return f"--column {quoted(f'{meaning}={handle}')}"
 
 
-def either(meanings: Sequence[str], handle: str) -> str:
-    return ", or ".join(flag(meaning, handle) for meaning in meanings)
+def flags(answer: Answer) -> str:
+    words = []
+    for key, value in answer.items():
+        if key not in SETTINGS:
+            words.append(flag(value, key))
+        elif isinstance(value, bool):
+            words.append(key if value else {"--check": "--no-check"}.get(key, "--month-first"))
+        else:
+            words.append(f"{key} {value if key == '--crs' else quoted(value)}")
+    return " ".join(words)
+
+
+def either(meanings: Sequence[str], handle: str) -> list[Answer]:
+    return [{handle: meaning} for meaning in meanings]
 
 
 def unit_word(quantity: str, factor: float) -> str | None:
@@ -46,7 +92,7 @@ class Conversion:
     fixed_sign: bool = False  # letters give the sign
 
     def reread(self, by: float = 1.0, name: str | None = None) -> str | None:
-        """The flag that multiplies the column by this much, or gives it another meaning."""
+        """The meaning that multiplies the column by this much, or gives it another name."""
         name = name or self.name
         quantity = name.partition("_")[0]
         unit = unit_word(quantity, self.factor * abs(by))
@@ -61,7 +107,7 @@ class Conversion:
         if (changes_sign or counts_backward) and quantity in vocabulary.AXES:
             forward, backward = vocabulary.AXES[quantity]
             qualifiers.append(f"{backward if counts_backward else forward} positive")
-        return flag(f"{name} ({', '.join(qualifiers)})" if qualifiers else name, self.handle)
+        return f"{name} ({', '.join(qualifiers)})" if qualifiers else name
 
 
 def conversions(document: Document) -> dict[str, Conversion]:

@@ -16,7 +16,7 @@ from bayesgeo.formats.tables.cells.cells import STORED_POINT, is_numeric
 from bayesgeo.formats.tables.layout import sheet_xml
 from bayesgeo.formats.tables.layout.header_rows import Score, find_header, first_record
 from bayesgeo.formats.tables.layout.table_layout import Cells, from_rows
-from bayesgeo.formats.tables.remedies import quoted
+from bayesgeo.formats.tables.remedies import ask
 from bayesgeo.formats.tables.stated_meanings import scorer
 
 TITLE = "workbook"
@@ -118,10 +118,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
             "in --column 'year=#1' --column 'F=#2'."
         )
     if len(headers) > 1:
-        raise document.error(
-            f"several sheets hold a table: {listing(list(headers))}. Choose one, as in "
-            f"--sheet {quoted(next(iter(headers)))}."
-        )
+        problem = f"several sheets hold a table: {listing(list(headers))}."
+        raise ask(document, problem, [{"--sheet": name} for name in list(headers)[:3]])
     (chosen,) = (sheet for sheet in sheets if sheet.name in headers)
     if len(sheets) > 1:
         document.notes.append(f"The table is on the sheet {chosen.name!r}.")

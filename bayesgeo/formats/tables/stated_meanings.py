@@ -16,6 +16,7 @@ from bayesgeo.formats.tables.cells.cells import as_text, is_numeric
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.layout.header_rows import Score
 from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.remedies import SETTINGS
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
@@ -94,7 +95,9 @@ def listed_columns(document: Document, cells: Cells, options: ReadOptions) -> li
     counts = Counter(map(_key, cells.titles))
     columns = []
     for place, (title, values) in enumerate(zip(cells.titles, cells.columns, strict=True), 1):
-        is_handy = title and counts[_key(title)] == 1 and title.isprintable()
+        is_handy = (
+            title and counts[_key(title)] == 1 and title.isprintable() and title not in SETTINGS
+        )
         is_array = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
         values = values.astype(float, copy=False) if is_array else as_text(values)
         columns.append(Column(title, title if is_handy else f"#{place}", values, parse(title)))

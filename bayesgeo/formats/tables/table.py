@@ -58,7 +58,7 @@ def _refuse_dated_headings(reader: ColumnReader, headings: dict[int, str]) -> No
 def _check_frame(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     geocentric = [column for column in reader.columns if column.use and column.meaning.geocentric]
     if geocentric and "radius_km" not in canonical:
-        raise reader.error(
+        raise reader.ask(
             geocentric[0],
             "it is geocentric, and so needs a radius. Add a column radius_km in place of any height.",
         )

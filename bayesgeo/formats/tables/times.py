@@ -11,7 +11,6 @@ from bayesgeo.formats.tables.cells.numerals import parse_number
 from bayesgeo.formats.tables.cells.typed_dates import full_year, parse_years, seconds_of_day
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.remedies import either, flag
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.maths import Array
 
@@ -114,23 +113,18 @@ def _counted(reader: ColumnReader, column: Column) -> Array:
     counts = reader.numbers(column)
     counts[np.isin(counts, (-999, -9999, -99999, 99999))] = np.nan
     if era == "BC" and (counts < 0).any():
-        raise reader.error(
-            column,
-            "years BC are negative here, so the sign may be given twice. Write them as positive "
-            f"numbers, or give {flag('year (AD)', column.handle)}.",
-            int((counts < 0).argmax()),
+        problem = (
+            "years BC are negative here, so the sign may be given twice. Write them as positive."
         )
+        raise reader.ask(column, problem, ["year (AD)"], int((counts < 0).argmax()))
     if era in vocabulary.CENTURIES:
         return np.where(counts < 100, full_year(counts, vocabulary.CENTURIES[era]), counts)
     if era in _AGES:
         year_at_zero, years_per_step = _AGES[era]
         return year_at_zero + years_per_step * counts
     if era == "MJD" and column.typical_size < 12_000 and not column.chosen:
-        raise reader.error(
-            column,
-            "these days would lie before 1892; they may count from 2000. Give "
-            f"{either(['time (MJD2000)', 'time (MJD)'], column.handle)}.",
-        )
+        problem = "these days would lie before 1892; they may count from 2000."
+        raise reader.ask(column, problem, ["time (MJD2000)", "time (MJD)"])
     if era == "Unix" and column.typical_size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
         counts /= 1000.0 ** np.ceil(np.log10(column.typical_size / 1e11) / 3)
     if era in _COUNTS:
@@ -141,7 +135,7 @@ def _counted(reader: ColumnReader, column: Column) -> Array:
     try:
         zero = np.datetime64(start, "us")
     except ValueError:
-        raise reader.error(column, f"{start} is no date. Correct the title.") from None
+        raise reader.ask(column, f"{start} is no date. Correct the title.") from None
     return _later(zero, seconds * counts)
 
 
@@ -183,7 +177,7 @@ def _check_bare_numbers(reader: ColumnReader, column: Column, years: Array) -> N
         meanings = [*_packings(given), *(f"time ({era})" for era in eras), "ignore"]
     else:
         return
-    raise reader.error(column, f"{problem}. Give {either(meanings, column.handle)}.")
+    raise reader.ask(column, f"{problem}.", meanings)
 
 
 def _years(reader: ColumnReader, column: Column) -> Array:
@@ -233,11 +227,7 @@ def _with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
         is_bad = np.zeros(len(years), dtype=bool)
         parts = [day_of_year]
     elif day:
-        raise reader.error(
-            day,
-            "there is no month. Name its column, or give "
-            f"{either(['day of year', 'ignore'], day.handle)}.",
-        )
+        raise reader.ask(day, "there is no month. Name its column.", ["day of year", "ignore"])
     else:
         return years, False
     following = (start.astype(np.int64) + 1).astype(start.dtype)
@@ -245,9 +235,8 @@ def _with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
     is_within = (days >= 1) & (days < length + 1)
     is_bad = is_dated & (is_bad | ~is_within)
     if is_bad.any():
-        raise reader.error(
-            parts[-1], "year, month and day make no date. Correct the row.", int(is_bad.argmax())
-        )
+        problem = "year, month and day make no date. Correct the row."
+        raise reader.ask(parts[-1], problem, row=int(is_bad.argmax()))
     for part in parts:
         part.use = part.meaning.quantity if month else "day of the year"
     dated = _later(start.astype("datetime64[us]"), _DAY * (days - 1))
@@ -285,11 +274,7 @@ def _seconds(reader: ColumnReader, clock: Column) -> Array:
             part.use = name
     if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
         meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-        raise reader.error(
-            clock,
-            f"this is no time of day. Give {either(meanings, clock.handle)}.",
-            int(bad.argmax()),
-        )
+        raise reader.ask(clock, "this is no time of day.", meanings, int(bad.argmax()))
     return seconds
 
 
@@ -301,7 +286,7 @@ def _finest(reader: ColumnReader, dated: list[Column]) -> tuple[Column, Array]:
         is_dated = column.holds_dates or column.meaning.era or column.holds(1500, 2100)
         if has_dates and column.meaning.key == "time" and not is_dated:
             meanings = ["time (h)", "time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-            raise reader.error(column, f"it has no unit. Give {either(meanings, column.handle)}.")
+            raise reader.ask(column, "it has no unit.", meanings)
     versions = {column: _years(reader, column) for column in rivals}
     first = versions[rivals[0]]
     if any(np.any(np.abs(years - first) > 1) for years in versions.values()):

@@ -33,10 +33,10 @@ _PLAIN_FORMS = (
 class CellError(ValueError):
     """A cell that cannot be read; ``row`` is its place in the column.
 
-    ``meanings`` are those which, given to the column, would settle the matter.
+    ``meanings`` may settle the matter: each is one for the column, or a flag with its value.
     """
 
-    def __init__(self, row: int, message: str, *meanings: str) -> None:
+    def __init__(self, row: int, message: str, *meanings: str | dict[str, Any]) -> None:
         super().__init__(message)
         self.row = row
         self.meanings = meanings

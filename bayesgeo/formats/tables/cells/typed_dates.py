@@ -78,7 +78,9 @@ def _day_comes_first(dates: pd.Series) -> bool:
         row = days.index[unequal.argmax()]
         raise CellError(
             row,
-            f"{dates[row]!r} could be day/month or month/day. Give --day-first or --month-first",
+            f"{dates[row]!r} could be day/month or month/day. Write it as 2020-06-15",
+            {"--day-first": True},
+            {"--day-first": False},
         )
     return False
 
