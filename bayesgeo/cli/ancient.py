@@ -77,10 +77,17 @@ def _load_samples(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    recipe: o.Recipe = None,
 ) -> Any:
     # The checks compare undated records with today's field, which these are not.
     return o.load_data(
-        [samples], column=column, encoding=encoding, decimal=decimal, sheet=sheet, check=False
+        [samples],
+        column=column,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        recipe=recipe,
+        check=False,
     )
 
 

@@ -17,12 +17,19 @@ from bayesgeo.formats.writers import suffixes
 _USUAL_CORE_YEAR = 2020.0
 
 
-@writes(*suffixes.POINTS)
+@writes(*suffixes.POINTS, write_recipe=suffixes.TOML)
 @o.with_scheduler
 @o.with_flags_of(o.load_data)
-def read(load: Callable[..., Any], output: o.Output = None) -> None:
+def read(
+    load: Callable[..., Any],
+    output: o.Output = None,
+    write_recipe: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Write the first table's recipe, even if it stops."),
+    ] = None,
+) -> None:
     """Print any supported data file as the canonical table."""
-    emit(load().table, output)
+    emit(load(_write_recipe=write_recipe).table, output)
 
 
 @writes(*suffixes.GRID)

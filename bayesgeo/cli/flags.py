@@ -99,6 +99,10 @@ Sheet = Annotated[str | None, typer.Option(help="The name of the workbook's shee
 Crs = Annotated[
     str | None, typer.Option(metavar="EPSG:CODE", help="The system of eastings and northings.")
 ]
+Recipe = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.toml", help="A recipe, which states how to read tables."),
+]
 Location = Annotated[
     str | None,
     typer.Option(
@@ -208,17 +212,20 @@ def load_data(
     day_first: DayFirst = None,
     sheet: Sheet = None,
     crs: Crs = None,
+    recipe: Recipe = None,
     check: Annotated[bool, typer.Option(help="Look for mistakes of unit and position.")] = True,
     block: Annotated[
         float | None,
         typer.Option(metavar="METRES", help="Reduce a survey to means in such blocks."),
     ] = None,
+    _write_recipe: Path | None = None,
 ) -> "Data":
     from bayesgeo.formats.read import read
 
     span = _span_of(years)
     table = table_options(column, encoding, decimal, day_first, sheet, crs)
     place = numbers(location, "--location", 3)
+    table |= {"recipe": recipe, "write_recipe": _write_recipe}
     data = read(*files, location=place, variable=variable, check=check, **table)
     data = data.select(region=numbers(region, "--region", 4), cap=numbers(cap, "--cap", 3))
     if rates and not any(name.endswith("_rate") for name in data.table):
@@ -309,6 +316,7 @@ def load_points(
     sheet: Sheet = None,
     crs: Crs = None,
     location: Location = None,
+    recipe: Recipe = None,
     cell: Cell = None,
     _box: Callable[[float | None], tuple[float, ...]] = lambda step: (-180, 180, -90, 90),
     _level: Callable[[float | None, float | None], dict[str, Any]] | None = None,
@@ -318,7 +326,7 @@ def load_points(
     from bayesgeo.formats.read import read_points
 
     table = table_options(column, encoding, decimal, day_first, sheet, crs)
-    table["location"] = numbers(location, "--location", 3)
+    table |= {"location": numbers(location, "--location", 3), "recipe": recipe}
     if [points, grid, cell].count(None) != 2:
         raise InputError("Give either a POINTS file or --grid STEP; or --cell METRES.")
     if points is None:

@@ -17,7 +17,7 @@ from bayesgeo.formats.writers.suffixes import GEOTIFF, Format, choose_format
 Command = Callable[..., None]
 
 # Every other path among a command's arguments is an input.
-_OUTPUT_ARGUMENTS = ("output", "report", "json")
+_OUTPUT_ARGUMENTS = ("output", "report", "json", "write_recipe")
 _FILES_OR_NAMES = ("model", "core")  # text, since they can also be "igrf" or a preset
 _KEYS_OF_FILES = ("mean", "core", "classes")  # in a model file
 _LARGEST_MODEL_BYTES = 2**20

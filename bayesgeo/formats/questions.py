@@ -8,6 +8,7 @@ from bayesgeo.formats.tables.remedies import NO_CHECK, Answer, Question, flags
 
 _MOST_TRIALS = 200
 _MOST_CORRECTIONS = 2
+_BY_RECIPE = "Give one answer to each, as flags or in a recipe."
 
 
 @dataclass(eq=False)
@@ -125,4 +126,6 @@ def stop_for(name: str, questions: list[Open]) -> InputError:
         f"{number}. {_worded(one).removeprefix(name).lstrip(',: ')}"
         for number, one in enumerate(questions, 1)
     ]
-    return InputError("\n".join([f"{name}: {len(questions)} questions are open.", *listed]))
+    return InputError(
+        "\n".join([f"{name}: {len(questions)} questions are open.", *listed, _BY_RECIPE])
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -15,22 +16,26 @@ from bayesgeo.field import geodesy
 from bayesgeo.field.data import ERRORS, READABLE, TEXT_COLUMNS, Data, with_origins
 from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.formats import recognition
-from bayesgeo.formats.combining import combine, origins_in
-from bayesgeo.formats.data import swarm
+from bayesgeo.formats.attempts import Attempts
+from bayesgeo.formats.combining import Part, combine, origins_in
+from bayesgeo.formats.data import swarm, vires_times
+from bayesgeo.formats.guards import tracks
 from bayesgeo.formats.guards.contradictions import remove_contradictions
 from bayesgeo.formats.guards.doubtful_marks import remove_doubtful_marks
 from bayesgeo.formats.guards.ranges import check_ranges
 from bayesgeo.formats.guards.single_rows import check_rows
 from bayesgeo.formats.guards.unused_columns import which_measurement
 from bayesgeo.formats.guards.whole_columns import check_columns
-from bayesgeo.formats.io import archives
+from bayesgeo.formats.io import archives, cdf
+from bayesgeo.formats.io.destinations import check_input, reserving
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.placing import with_places
-from bayesgeo.formats.questions import open_questions, stop_for
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import frames, table
+from bayesgeo.formats.recipes.loading import Recipe, options_with
+from bayesgeo.formats.tables import frames, spreadsheet, table
 from bayesgeo.formats.tables.cells.escapes import printable
-from bayesgeo.formats.tables.remedies import SETTINGS, Answer, ask, conversions
+from bayesgeo.formats.tables.remedies import ask, conversions
+from bayesgeo.formats.writers import suffixes
 from bayesgeo.maths.runtime import cluster
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
@@ -47,6 +52,10 @@ def _opened(source: Source, encoding: str | None) -> Document:
     return Document.open(source, encoding)
 
 
+def _is_binary(document: Document) -> bool:
+    return spreadsheet.recognises(document) or frames.recognises(document) or cdf.is_cdf(document)
+
+
 def _parse(source: Source, document: Document, options: ReadOptions) -> tuple[pd.DataFrame, bool]:
     """The canonical columns, and whether the source is a user's own table."""
     if isinstance(source, pd.DataFrame | xr.Dataset):
@@ -55,11 +64,17 @@ def _parse(source: Source, document: Document, options: ReadOptions) -> tuple[pd
         if isinstance(source, pd.DataFrame):
             return frames.from_frame(document, source, options), True
         return frames.from_dataset(document, source, options), True
-    reader = recognition.data_reader(document)
-    if reader is table and not options.points_only and recognition.is_model(document):
+    # A recipe that states the layout of text outranks what that text looks like.
+    is_stated = options.layout.is_stated and not _is_binary(document)
+    reader = table if is_stated else recognition.data_reader(document)
+    is_model = reader is table and not is_stated and recognition.is_model(document)
+    if is_model and not options.points_only:
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
-    return reader.read(document, options), reader in recognition.USERS_OWN
+    records = reader.read(document, options)
+    if reader is swarm:
+        records = vires_times.with_dates(document, records)
+    return records, reader in recognition.USERS_OWN
 
 
 def _with_printable_names(records: pd.DataFrame) -> pd.DataFrame:
@@ -126,8 +141,11 @@ def _data_of(source: Source, document: Document, options: ReadOptions) -> Data:
     records = with_places(document, _without_empty(document, records), options)
     check_ranges(document, records)
     _made_of(document, Points, records)  # the checks below need sound positions
-    if users_own:
+    if users_own and options.missing is None:
         records = _without_empty(document, remove_doubtful_marks(document, records))
+    if users_own and options.check:
+        records = tracks.without_dropouts(document, tracks.without_lost_fixes(document, records))
+        tracks.check_spread(document, records)
     if options.check:
         check_columns(document, records)
     if "D" in records:
@@ -157,29 +175,41 @@ def _points_of(source: Source, document: Document, options: ReadOptions) -> Poin
     return _made_of(document, Points, _with_printable_names(records[kept]))
 
 
-def _answered(options: ReadOptions, answer: Answer) -> ReadOptions:
-    columns = {title: m for title, m in (options.columns or {}).items() if title not in answer}
-    columns |= {key: meaning for key, meaning in answer.items() if key not in SETTINGS}
-    settings = {SETTINGS[key]: value for key, value in answer.items() if key in SETTINGS}
-    return replace(options, columns=columns, taken=set(), **settings)
-
-
 def _read_one(
-    source: Source, options: ReadOptions, make: Callable[[Source, Document, ReadOptions], _Table]
-) -> tuple[_Table, Document]:
-    """What ``make`` gives; or else a stop with all its questions."""
+    source: Source,
+    options: ReadOptions,
+    make: Callable[[Source, Document, ReadOptions], _Table],
+    write_recipe: Path | None = None,
+) -> list[tuple[_Table, Document]]:
+    """What ``make`` gives: for the source, or for each of its sheets that a recipe names."""
     opened = _opened(source, options.encoding)
+    if not (options.sheets and spreadsheet.recognises(opened)):
+        return [Attempts(opened, options, partial(make, source)).result(write_recipe)]
+    options.take("sheets")
+    names = list(options.sheets)
+    if options.sheets == "all" and not (names := spreadsheet.sheets_with_tables(opened, options)):
+        raise opened.error("no sheet holds a table as the recipe describes it.")
+    parts = []
+    for name in names:
+        sheet = replace(opened, name=f"{opened.name} [{name}]") if len(names) > 1 else opened
+        are_several = options.has_several_sources or len(names) > 1
+        own = replace(options, sheet=name, has_several_sources=are_several)
+        parts.append(Attempts(sheet, own, partial(make, source)).result(write_recipe))
+        write_recipe = None
+    return parts
 
-    def read_with(options: ReadOptions) -> tuple[_Table, Document]:
-        document = replace(opened, notes=[], alerts=[], parsed={})
-        return make(source, document, options), document
 
-    try:
-        return read_with(options)
-    except InputError as error:
-        first = error.with_traceback(None)
-    questions = open_questions(first, lambda answer: read_with(_answered(options, answer)))
-    raise stop_for(opened.name, questions)
+def _recipe_target(
+    path: str | PathLike[str], sources: Sequence[Any], recipe: Recipe | None
+) -> Path:
+    if isinstance(sources[0], Data):
+        raise InputError("Data that are already read have no recipe. Put a table first.")
+    suffixes.choose_format(Path(path), [suffixes.TOML])
+    with reserving(path):
+        for given in (*sources, recipe):
+            if isinstance(given, str | PathLike):
+                check_input(archives.file_on_disk(Path(given)))
+    return Path(path)
 
 
 def read(
@@ -193,6 +223,8 @@ def read(
     variable: str | None = None,
     crs: str | None = None,
     check: bool = True,
+    recipe: Recipe | None = None,
+    write_recipe: str | PathLike[str] | None = None,
 ) -> Data:
     """Read measurements of the field, and combine them in one table.
 
@@ -225,6 +257,12 @@ def read(
     check
         Compare the data with IGRF, and each record's elements with one another, to find mistakes
         of unit, sign or position.
+    recipe
+        A TOML file, or a dict of the same keys, that states how to read the tables: their layout,
+        each column's meaning, missing marks and constants. The other arguments outrank it.
+    write_recipe
+        A TOML file to write the first source's recipe to. If reading stops, it is written all the
+        same, with the open questions as comments.
 
     Returns
     -------
@@ -235,14 +273,16 @@ def read(
     Raises
     ------
     InputError
-        If a source cannot be read without a guess. The message names the cause and its remedy.
+        If a source cannot be read without a guess. The message lists every open question, with
+        the flags that were found to settle it.
     """
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     if not sources:
         raise InputError("Name at least one file to read.")
     sources = archives.with_members(sources)
-    options = ReadOptions(
+    options = options_with(
+        recipe,
         columns=columns,
         location=location,
         encoding=encoding,
@@ -255,23 +295,23 @@ def read(
         has_several_sources=len(sources) > 1,
     )
 
-    def read_part(source: Source | Data) -> tuple[Data, Document, set[str]]:
+    def read_part(source: Source | Data, target: Path | None = None) -> tuple[list[Part], set[str]]:
         if isinstance(source, Data):
-            document = Document("data", b"")
-            document.notes += source.notes
-            return source, document, set()
-        data, document = _read_one(source, options, _data_of)
-        return data, document, options.taken  # a worker has its own copy of the options
+            return [(source, Document("data", b"", notes=list(source.notes)))], set()
+        # A worker has its own copy of the options.
+        return _read_one(source, options, _data_of, target), options.taken
 
+    results = []
+    if write_recipe is not None:
+        results.append(read_part(sources[0], _recipe_target(write_recipe, sources, recipe)))
+        sources = sources[1:]
     if len(sources) > 1 and cluster.client() is not None:  # workers have another working folder
         sources = tuple(Path(s).absolute() if isinstance(s, str | PathLike) else s for s in sources)
-        results = cluster.spread(read_part, sources)
+        results += cluster.spread(read_part, sources)
     else:
-        results = map(read_part, sources)
-    parts = []
-    for data, document, taken in results:
-        parts.append((data, document))
-        options.take(*taken)
+        results += map(read_part, sources)
+    parts = [part for some, _ in results for part in some]
+    options.take(*(name for _, taken in results for name in taken))
     options.check_all_taken()
     return combine(parts)
 
@@ -286,6 +326,7 @@ def read_points(
     sheet: str | None = None,
     crs: str | None = None,
     location: Sequence[float] | None = None,
+    recipe: Recipe | None = None,
 ) -> Points:
     """Read the places and dates at which the field is wanted.
 
@@ -310,6 +351,8 @@ def read_points(
         The coordinate system of eastings and northings, such as `"EPSG:32723"`.
     location
         Or, if they are local metres, their origin: latitude, longitude, and height in km.
+    recipe
+        A TOML file, or a dict of the same keys, that states how to read the table, as for `read`.
 
     Returns
     -------
@@ -317,7 +360,8 @@ def read_points(
         One for each row, in degrees, km and decimal years, with any site names and any stated
         errors of elements, such as `F_sd`. Measurements are not kept.
     """
-    options = ReadOptions(
+    options = options_with(
+        recipe,
         columns=columns,
         encoding=encoding,
         decimal=decimal,
@@ -327,7 +371,9 @@ def read_points(
         location=location,
         points_only=True,
     )
-    points, document = _read_one(source, options, _points_of)
+    (points, document), *others = _read_one(source, options, _points_of)
+    if others:
+        raise InputError("Points are read from one sheet. Name one in the recipe.")
     options.check_all_taken()
     points.notes = (f"{document.name}: {' '.join(document.notes)}",)
     for text in document.alerts:

@@ -164,7 +164,8 @@ def test_what_is_no_line():
         survey(line=7),
     ):
         assert "site" not in bg.read(table, check=False).table
-    assert set(bg.read(survey(line=lines, station="a"), check=False).table["site"]) == {"a"}
+    one_name = bg.read(survey(line=lines, station="a"), check=False)
+    assert set(one_name.table["site"]) == {"1", "2"}
     apart = bg.read(survey(line=1)[:3], survey(line=2)[3:], check=False)
     assert set(apart.table["site"]) == {"1", "2"}
 

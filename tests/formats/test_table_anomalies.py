@@ -57,8 +57,7 @@ def test_a_mark_for_a_missing_value_is_no_anomaly():
     [
         ("F", -40, "F_anomaly"),
         ("F", 5, "F_anomaly"),
-        ("Mag anomaly (nT)", -40, "F_anomaly"),
-        ("ΔF (nT)", -40, "F_anomaly"),
+        ("Levelled anomaly (nT)", -40, "F_anomaly"),
         ("F_anomaly", 48352, "F"),
     ],
 )
@@ -68,3 +67,15 @@ def test_a_remedy_tells_them_from_the_field(tmp_path, title, value, meaning):
     with pytest.raises(bg.InputError):
         bg.read(tmp_path / "t.csv")
     assert any(set(table.get(meaning, [])) == {value} for table in outcomes(tmp_path / "t.csv"))
+
+
+@pytest.mark.parametrize(
+    "title", ["Mag anomaly (nT)", "ΔF (nT)", "dT (nT)", "Anomaly", "mag_residual_nT", "TFA", "RMI"]
+)
+def test_their_usual_titles_need_no_flag(title):
+    assert bg.read(PLACES.assign(**{title: [-40, 7]})).table["F_anomaly"].tolist() == [-40, 7]
+
+
+def test_a_residual_beside_the_field_is_no_measurement():
+    table = bg.read(PLACES.assign(F=[48352, 48400], **{"Residual (nT)": [-40, 7]})).table
+    assert "F_anomaly" not in table and table["F"].tolist() == [48352, 48400]

@@ -80,7 +80,7 @@ def test_columns_that_are_neither_errors_nor_heights(others):
 @pytest.mark.parametrize(
     ("others", "name", "value"),
     [
-        ("GPSALT\n900", "height_km", 0.9),
+        ("BAROALT\n900", "height_km", 0.9),
         ("高度\n900", "height_km", 0.9),
         ("Elevation,Unit\n1000,ft", "height_km", 0.3048),
         ("Arriba\n15032", "Z", -15032),

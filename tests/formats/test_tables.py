@@ -92,7 +92,7 @@ def test_an_option_maps_any_column_and_the_use_is_printed(read, cli, tmp_path):
         ("2020.5", "02/07/20", "century"),
         ("22900", "229OO", "line 2, column 'F'.*229OO"),
         ("22900", "22900,5", "line 2: 8 cells"),
-        (",F", ",Dec", "could each be the D"),
+        ("latitude,longitude", "latitude,lat", "could each be the latitude"),
         ("latitude", "y_coordinate", "no latitude"),
         ("31.5", "131.5", "line 3: latitude is 131.5"),
         (",D,F", ",a,b", "no column holds a measurement"),

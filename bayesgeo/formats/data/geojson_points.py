@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgeo.formats import third_coordinate
+from bayesgeo.field.data import READABLE
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.titles.meaning import THIRD_COORDINATE, Meaning
+from bayesgeo.formats.tables.titles.titles import interpret
 from bayesgeo.maths import Array
 
 TITLE = "GeoJSON"
@@ -68,6 +70,27 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     return properties if isinstance(properties, dict) else {}
 
 
+def _records(
+    features: list[dict[str, Any]], options: ReadOptions
+) -> tuple[Array, list[dict[str, Any]]]:
+    """Each record's feature, and its properties. A feature may list several measurements."""
+
+    def measures(row: Any) -> bool:
+        names = (
+            [str((options.columns or {}).get(t, t)) for t in row] if isinstance(row, dict) else []
+        )
+        return any(m and m.name in READABLE for m in map(interpret, names))
+
+    numbers, rows = [], []
+    for number, row in enumerate(features, 1):
+        lists = [v for v in row.values() if isinstance(v, list) and v and all(map(measures, v))]
+        inner = lists[0] if len(lists) == 1 and not measures(row) else [{}]
+        outer = {title: value for title, value in row.items() if value is not inner}
+        rows += [outer | record for record in inner]
+        numbers += [number] * len(inner)
+    return np.array(numbers), rows
+
+
 def _column(values: list[Any]) -> Array | list[str]:
     if all(value is None or _is_number(value) for value in values):
         return np.array(values, dtype=float)
@@ -89,10 +112,9 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     features = content.get("features")
     if not isinstance(features, list) or not features:
         raise document.error("it holds no feature.")
-    numbers = list(range(1, len(features) + 1))
     points = [_coordinates(document, number, feature) for number, feature in enumerate(features, 1)]
-    x, y, z = np.array(points, dtype=float).T
-    rows = [_properties(feature) for feature in features]
+    numbers, rows = _records([_properties(feature) for feature in features], options)
+    x, y, z = np.array(points, dtype=float)[numbers - 1].T
     titles = list(dict.fromkeys(title for row in rows for title in row))
     columns = [_column([row.get(title) for row in rows]) for title in titles]
     if "frame" in titles and "latitude" in titles:  # our own, whose geometry is always geodetic
@@ -103,11 +125,10 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     projected = crs is not None or (np.abs(x) > 360).any()
     meanings = ("easting", "northing") if projected else ("longitude", "latitude")
     geometry = dict(zip(("geometry x", "geometry y"), meanings, strict=True))
-    records = table.from_cells(
-        document,
-        Cells([*titles, *geometry], [*columns, x, y], numbers, row_word="feature"),
-        replace(options, columns={**geometry, **(options.columns or {})}, crs=crs),
-    )
-    return third_coordinate.as_height(
-        document, records, pd.Series(z, numbers), "The third coordinate"
-    )
+    cells = Cells([*titles, *geometry], [*columns, x, y], numbers, row_word="feature")
+    if not np.isnan(z).all():
+        cells.implied[len(cells.titles)] = Meaning("height", THIRD_COORDINATE)
+        cells.titles.append("geometry z")
+        cells.columns.append(z)
+    stated = {**geometry, **(options.columns or {})}
+    return table.from_cells(document, cells, replace(options, columns=stated, crs=crs))

@@ -11,21 +11,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesgeo.formats import third_coordinate
-from bayesgeo.formats.data.records import numeric, word_columns
+from bayesgeo.formats.data.records import word_columns
 from bayesgeo.formats.io.text import Document, is_blank_or_comment
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import survey_lines, table
+from bayesgeo.formats.tables import sites, table
 from bayesgeo.formats.tables.cells.cells import as_text
 from bayesgeo.formats.tables.layout.table_layout import SECOND_TABLE, Cells
 from bayesgeo.formats.tables.stated_meanings import scorer
+from bayesgeo.formats.tables.titles.meaning import EITHER_AXIS, THIRD_COORDINATE, Meaning
 
 TITLE = "Geosoft XYZ"
 _LINE_HEADER = re.compile(r"\s*(line|tie|base|trend|test|special|random)\s+[\w.:-]+\s*$", re.I)
 _DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.I)
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+.\d*]")
-_MAP_AXES = {"X": "Easting", "Y": "Northing"}
-_HIGHEST_FLIGHT_M = 15_000
+_MAP_AXES = {
+    "X": Meaning("easting", EITHER_AXIS),
+    "Y": Meaning("northing", EITHER_AXIS),
+    "Z": Meaning("height", THIRD_COORDINATE),
+}
 _ROWS_AT_ONCE = 20_000
 
 
@@ -105,28 +108,19 @@ def _cells(document: Document, options: ReadOptions) -> tuple[Cells, list[str], 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     cells, dates, headers = _cells(document, options)
-    named = {str(title).upper() for title in options.columns or {}}
     titles = list(cells.titles)
     columns = list(cells.columns)
-    meanings = dict(options.columns or {})
-    third = None
-    for k, title in enumerate(titles):
-        if named & {title.upper(), str(k + 1), f"#{k + 1}"}:
-            continue
-        if title.upper() == "Z":
-            meanings[title] = None
-            third = k
-        titles[k] = _MAP_AXES.get(title.upper(), title)
+    implied = {
+        k: _MAP_AXES[title.upper()] for k, title in enumerate(titles) if title.upper() in _MAP_AXES
+    }
     if any(dates) and not any("date" in title.lower() for title in titles):
+        implied[len(titles)] = Meaning("year", "date")
         titles.append("Date")
         columns.append(dates)
-    if any(headers) and not any(map(survey_lines.titles_a_line, titles)):
+    if any(headers) and not any(map(sites.titles_a_line, titles)):
+        implied[len(titles)] = Meaning()
         titles.append("Line")
         columns.append(headers)
-    records = table.from_cells(
-        document, replace(cells, titles=titles, columns=columns), replace(options, columns=meanings)
+    return table.from_cells(
+        document, replace(cells, titles=titles, columns=columns, implied=implied), options
     )
-    if third is None:
-        return records
-    metres = pd.Series(numeric(document, cells.lines, columns[third]), cells.lines)
-    return third_coordinate.as_height(document, records, metres, "Z", _HIGHEST_FLIGHT_M)

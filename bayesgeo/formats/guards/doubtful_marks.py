@@ -17,8 +17,23 @@ def _expected(name: str, table: pd.DataFrame) -> Array:
     return np.zeros(len(table)) if name == F_ANOMALY else element_of(name, igrf_at(table))
 
 
+def _is_in_line(values: Array, sound: Array, marked: Array) -> Array:
+    """Whether the readings on either side lead up to each of these, as at an anomaly's peak."""
+    if len(sound) < 3:
+        return np.zeros(len(marked), dtype=bool)
+    places = np.searchsorted(sound, marked) + np.array([[-2], [-1], [0], [1]])
+    around = values[sound[places.clip(0, len(sound) - 1)]]
+    step = np.maximum(np.abs(around[1] - around[0]), np.abs(around[3] - around[2]))
+    slack = np.clip(2 * step, 50, np.abs(values[marked]) / 2)
+    return (around[1:3].min(axis=0) - slack < values[marked]) & (
+        values[marked] < around[1:3].max(axis=0) + slack
+    )
+
+
 def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFrame:
-    """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest."""
+    """−999 or 9999 nT can be a real value. It marks a missing one if it is far from the rest, and
+    out of line with its neighbours.
+    """
     for name in columns_among(table, [*INTENSITIES, F_ANOMALY]):
         values = table[name].to_numpy()
         marked = np.isin(np.abs(values), (999, 999.9, 999.99, 9999, 9999.9, 9999.99))
@@ -38,6 +53,7 @@ def remove_doubtful_marks(document: Document, table: pd.DataFrame) -> pd.DataFra
                 spread = others[name].abs().median()
         far = marked.copy()
         far[marked] = np.abs(values[marked] - centre) > 400 + 8 * spread
+        far[far] = ~_is_in_line(values, rows, np.flatnonzero(far))
         far |= marked & (values == 0)
         if far.any():
             table = table.assign(**{name: np.where(far, np.nan, values)})

@@ -1,4 +1,4 @@
-"""The error of each date, as one sd in years: from its own column, or from cells like 1250 ± 30."""
+"""The error of each date, as one sd in years."""
 
 import re
 from collections.abc import Sequence
@@ -6,20 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesgeo.formats.tables.cells.cells import matching
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remarks import unheeded
 from bayesgeo.formats.tables.remedies import Question, flags
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
-from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
-from bayesgeo.formats.tables.titles.titles import parse
+from bayesgeo.formats.tables.titles.title_words import PLUS_MINUS, TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles.titles import years_in_unit
 from bayesgeo.maths import Array
 
-_PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"
-# The date, its error, and any era that follows: 700 ± 30 BP.
-_WITH_ERROR = rf"^([^±]*?\d[^±]*?){_PLUS_MINUS}([\d.,]+)([^\d]*)$"
 _MISSING_MARKS = (-1, -9, -99, -999, -9999, -99999, 9999, 99999)
 _ANCIENT = 1800
 _YEARS_IN_KA = 1000.0
@@ -29,39 +25,15 @@ def _is_dating(column: Column) -> bool:
     return column.is_usable and column.meaning.quantity == "year"
 
 
-def split_from_dates(columns: list[Column]) -> None:
-    """Give the errors in a column of cells like 1250 ± 30 a column of their own."""
-    for column in list(columns):
-        if column.dismissed or column.meaning.quantity not in ("year", AGE_ERROR):
-            continue
-        if not (column.is_text and any(re.match(_WITH_ERROR, cell) for cell in column.sample)):
-            continue
-        if column.holds_dates:  # the error of a calendar date would be in days
-            continue
-        meaning = column.meaning
-        sigmas = 2 if TWO_SIGMA.search(column.title) else 1
-        of_errors = Meaning(AGE_ERROR, "age", error=True, sigmas=sigmas)
-        is_stated = column.chosen and meaning.quantity == AGE_ERROR
-        if meaning.quantity == AGE_ERROR:  # the title covers both halves: Age ± 2σ (BP)
-            of_errors = meaning if is_stated else of_errors
-            meaning = parse(re.sub(rf"{_PLUS_MINUS}[^(\[)\]]*", " ", column.title))
-        if not (meaning.is_understood and meaning.quantity == "year"):
-            continue
-        has_error = matching(column.cells, _WITH_ERROR)
-        dates = column.cells.str.replace(_WITH_ERROR, r"\1\3", regex=True)
-        errors = column.cells.str.replace(_WITH_ERROR, r"\2", regex=True).where(has_error, "")
-        columns[columns.index(column)] = replace(column, cells=dates, meaning=meaning)
-        columns.append(Column(column.title, column.handle, errors, of_errors, chosen=is_stated))
-
-
 def _claim_bare_errors(reader: ColumnReader, dates: Column, is_ancient: bool) -> None:
-    """A bare ± belongs to the years on its left, and dt to an ancient t."""
+    """A bare ± belongs to the years on its left, and dt or Δt to ancient ones."""
     following = reader.columns.index(dates) + 1
     for place, column in enumerate(reader.columns):
         is_beside = place == following and words_of(column.title) == ("±",)
-        is_dt = (column.title, dates.title) == ("dt", "t") and is_ancient
+        is_dt = is_ancient and re.match(r"(dt|Δ ?t|Δ ?age)\b(?! *[(\[]nT)", column.title)
         if column.is_free and (is_dt or (is_beside and not dates.holds_dates)):
-            column.meaning = Meaning(AGE_ERROR, "age", error=True, plain=False)
+            unit = years_in_unit(words_of(column.title))
+            column.meaning = Meaning(AGE_ERROR, "age", factor=unit, error=True, plain=False)
 
 
 def _is_of_age(column: Column, is_ancient: bool) -> bool:
@@ -100,13 +72,14 @@ def _read(
     column = rivals[0]
     _refuse_doubts(reader, column, remarks)
     if column.is_text:
-        column.cells = column.cells.str.replace(f"^{_PLUS_MINUS}", "", regex=True)
+        column.cells = column.cells.str.replace(f"^{PLUS_MINUS}", "", regex=True)
     errors = reader.numbers(column)
     errors[np.isin(errors, _MISSING_MARKS)] = np.nan
     if (negative := errors < 0).any():
         problem = "an error cannot be negative. Correct the cell."
         raise reader.ask(column, problem, ["ignore"], int(negative.argmax()))
-    factor = _unit(reader, column, dates) / column.meaning.sigmas
+    unit = _unit(reader, column, dates)
+    column.meaning, factor = replace(column.meaning, factor=unit), unit / column.meaning.sigmas
     column.use = AGE_ERROR if factor == 1 else f"{AGE_ERROR} (× {factor:g})"
     return factor * errors
 

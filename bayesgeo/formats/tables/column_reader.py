@@ -24,7 +24,6 @@ from bayesgeo.formats.tables.remedies import (
     Question,
     ask,
     conversions,
-    either,
     unit_word,
 )
 from bayesgeo.formats.tables.titles import vocabulary
@@ -92,6 +91,8 @@ class ColumnReader:
         element = so_far.get(name.removesuffix("_sd")) if name in ERRORS else None
         numbers, conversion = self.quantity(name, element)
         canonical_name = _CANONICAL_NAMES.get(name, name)
+        if name in ERRORS and any(c.use and c.meaning.pattern == "%" for c in self.named(name)):
+            numbers = numbers / 100 * np.abs(canonical.get(name.removesuffix("_sd"), np.nan))
         canonical[canonical_name] = 90 - numbers if name == "colatitude" else numbers
         so_far[canonical_name] = conversion
 
@@ -114,7 +115,7 @@ class ColumnReader:
         with self.reading(column):
             return parse_numbers(column.cells, self.mark)
 
-    def _take_unit_from_cells(self, column: Column) -> None:
+    def take_unit_from_cells(self, column: Column) -> None:
         """Cells such as "78 m" state their column's unit, if they all agree."""
         units = units_of(column.meaning.quantity)
         suffix = re.search(r"\d ?([^\W\d]+)$", column.sample[0]) if column.sample else None
@@ -146,7 +147,7 @@ class ColumnReader:
                 quantity = column.meaning.quantity
                 parsed = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
         else:
-            self._take_unit_from_cells(column)
+            self.take_unit_from_cells(column)
             parsed = Angles.of_numbers(self.numbers(column))
         meaning = column.meaning
         # A mark for a missing value must be seen before any conversion hides it.
@@ -242,8 +243,9 @@ class ColumnReader:
                 f"({self.where(lost)}). If that is wrong, put the minus sign on the minutes."
             )
 
-    def _wholes_and_parts(self, rivals: list[Column]) -> tuple[list[Column], list[Column]]:
+    def wholes_and_parts(self, name: str) -> tuple[list[Column], list[Column]]:
         """The columns that could be the whole or the degrees; and the minutes and seconds."""
+        rivals = [column for column in self.named(name) if not column.meaning.hemisphere]
         parts = [c for c in rivals if c.meaning.is_angle and c.meaning.factor in (1 / 60, 1 / 3600)]
         parts.sort(key=lambda column: -(column.meaning.factor or 1))
         wholes = preferred([column for column in rivals if column not in parts])
@@ -251,18 +253,11 @@ class ColumnReader:
         factors = [column.meaning.factor for column in parts]
         if len(degrees) == 1 and factors in ([1 / 60], [1 / 60, 1 / 3600]):
             return degrees, parts
-        return preferred(rivals), []
+        return rivals, []
 
-    def _settle_length_unit(self, column: Column) -> None:
-        self._take_unit_from_cells(column)
-        if column.meaning.factor is not None:
-            return
-        if column.meaning.quantity == "radius":
-            factor = 1e-3 if np.nanmax(self.numbers(column), initial=0) > 1e6 else 1.0
-            column.meaning = replace(column.meaning, factor=factor)
-        elif np.nan_to_num(self.numbers(column)).any():
-            problem = f"{column.label} could be in metres or km."
-            raise ask(self.document, problem, either(["height_m", "height_km"], column.handle))
+    def alone(self, column: Column) -> Array:
+        """In its canonical unit and direction, without any minutes or letters beside it."""
+        return self._directed(column, self._scaled(column))
 
     def _take_unit_from_element(self, column: Column, element: Conversion) -> None:
         """An error without a unit has that of its element."""
@@ -275,18 +270,18 @@ class ColumnReader:
 
     def quantity(self, name: str, element: Conversion | None = None) -> tuple[Array, Conversion]:
         """One canonical column, from all that belong to it. ``element`` is that of an error."""
-        columns = self.named(name)
-        letters = preferred([column for column in columns if column.meaning.hemisphere])
-        numeric = [column for column in columns if not column.meaning.hemisphere]
-        rivals, parts = self._wholes_and_parts(numeric)
+        letters = preferred([column for column in self.named(name) if column.meaning.hemisphere])
+        wholes, parts = self.wholes_and_parts(name)
         if len(letters) > 1:
             raise self.twice(f"{name} hemisphere", letters)
-        if len(rivals) > 1 and name not in _PLACES:
-            raise self.twice(name, rivals)
-        column = max(rivals, key=lambda rival: np.isfinite(rival.sample_numbers).sum())
-        if name in ("height", "radius"):
-            self._settle_length_unit(column)
-        if element and element.factor != 1 and column.meaning.factor is None:
+        column, *others = preferred(wholes)
+        if others and column.sample:
+            raise self.twice(name, [column, *others])
+        if (
+            element
+            and element.factor != 1
+            and not (column.meaning.factor or column.meaning.pattern)
+        ):
             self._take_unit_from_element(column, element)
         parsed = self._scaled(column)
         if parts:
@@ -296,10 +291,6 @@ class ColumnReader:
         elif parts and not parsed.directed.any():
             self._warn_of_lost_signs(column, parsed.values)
         values = self._directed(column, parsed)
-        for rival in rivals:  # a position is often given both in decimals and in minutes
-            other = values if rival is column else self._directed(rival, self._scaled(rival))
-            if not np.allclose(other, values, rtol=0, atol=1 / 60, equal_nan=True):
-                raise self.twice(name, rivals)
         meaning = column.meaning
         sign = -1 if meaning.sign < 0 and not (meaning.error or parsed.directed.all()) else 1
         factor = 1.0 if parsed.in_degrees.all() else meaning.factor or 1.0

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from bayesgeo.formats.tables.cells.cells import arrow, is_filled, is_numeric, shown
+from bayesgeo.field.data import TEXT_COLUMNS
+from bayesgeo.formats.tables.cells.cells import arrow, as_text, is_filled, is_numeric, shown
 from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_number
 from bayesgeo.formats.tables.cells.typed_dates import PACKED_DATES, is_date
 from bayesgeo.formats.tables.titles import vocabulary
@@ -19,6 +21,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 
 _SAMPLE = 300
+CAPTION = "{caption}"  # as a constant, the date that a file's caption gives
 
 
 @dataclass(eq=False)
@@ -29,7 +32,23 @@ class Column:
     meaning: Meaning
     chosen: bool = False  # the user said what it is
     dismissed: bool = False  # it is known not to be needed
+    stated: Any = None  # the user's own words for its meaning; or a constant's value
+    is_constant: bool = False
     use: str = ""  # what it was read as, for the notes
+    whole: "Column | None" = None  # the table's own column, if this holds a part of its cells
+
+    @classmethod
+    def constant(cls, name: str, value: Any, stated: Any, meaning: Meaning, count: int) -> "Column":
+        """One that the file does not have, with this value in every row."""
+        is_number = meaning.quantity not in TEXT_COLUMNS and re.fullmatch(
+            r"-?\d+\.?\d*", str(value)
+        )
+        cells = (
+            np.full(count, float(value))
+            if is_number
+            else as_text(pa.repeat(pa.scalar(str(value), pa.large_string()), count))
+        )
+        return cls(name, name, cells, meaning, chosen=True, stated=stated, is_constant=True)
 
     @property
     def label(self) -> str:
@@ -104,6 +123,11 @@ class Column:
         if whole:
             inside &= values % 1 == 0
         return bool(len(values) and inside.all())
+
+    def has_digits(self, count: int) -> bool:
+        """Whether each cell has this many before any decimals, leading zeros included."""
+        pattern = re.compile(rf"\d{{{count}}}([.,]\d*)?")
+        return bool(self.sample) and all(map(pattern.fullmatch, self.sample))
 
     @property
     def could_be_months(self) -> bool:

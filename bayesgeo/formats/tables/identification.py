@@ -1,22 +1,23 @@
 """What each column means in the table as a whole: by its title, its neighbours and its cells."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from bayesgeo.field.elements import ELEMENTS, F_ANOMALY
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
+from bayesgeo.formats import datasets
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.tables import compound
 from bayesgeo.formats.tables.angle_parts import settle_hemispheres, settle_minutes
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.date_parts import settle_date_parts
-from bayesgeo.formats.tables.layout.table_layout import Cells
-from bayesgeo.formats.tables.stated_meanings import listed_columns
 from bayesgeo.formats.tables.titles import vocabulary
-from bayesgeo.formats.tables.titles.meaning import Meaning
+from bayesgeo.formats.tables.titles.meaning import EITHER_AXIS, SOME_ANOMALY, Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
-from bayesgeo.formats.tables.titles.titles import qualified
+from bayesgeo.formats.tables.titles.titles import parse, qualified
 
 _EASTINGS = vocabulary.SECOND_NAMES["easting"].split("|")
 _NORTHINGS = vocabulary.SECOND_NAMES["northing"].split("|")
@@ -37,7 +38,9 @@ def _settle_errors(columns: list[Column]) -> None:
         for before, column in pairwise(columns)
         if before in elements and not before.meaning.error and _is_bare_error(column)
     ]
-    if len(pairs) == 1 and len(names) > 1:
+    if any(column.is_usable and column.meaning.quantity == "alpha95" for column in columns):
+        names -= set(ANGLES)
+    if len(pairs) == 1 and len(names) > 1 and "±" not in words_of(pairs[0][1].title):
         return
     for before, column in pairs:
         element = Meaning(
@@ -57,7 +60,11 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     """X and Y, or E and N, are as often a map's axes as the field's."""
     usable = [column for column in columns if column.is_usable]
     places = [c for c in usable if c.meaning.quantity in ("latitude", "longitude")]
-    has_axes = any(c.meaning.quantity in ("easting", "northing") for c in usable)
+    mapped = [c for c in usable if c.meaning.quantity in ("easting", "northing")]
+    has_axes = bool(mapped)
+    for column in mapped:
+        if column.meaning.key in ("x", "y"):
+            column.meaning = replace(column.meaning, key=EITHER_AXIS)
     axes = [
         c
         for c in usable
@@ -68,10 +75,12 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     are_large = any(column.typical_size > 150_000 for column in axes)
     # Beside a total field, and with no third component, they are no vector's.
     others = {c.meaning.name for c in usable if c.meaning.quantity in ELEMENTS and c not in axes}
-    is_scalar = bool(others & {"F", F_ANOMALY} or options.points_only) and "Z" not in others
-    are_local = (
-        options.location is not None and is_scalar and all(c.typical_size < 3000 for c in axes)
+    has_third = any(
+        c.meaning.name == "Z" and (options.location or c.bare_title != "z") for c in usable
     )
+    is_scalar = bool(others & {"F", F_ANOMALY} or options.points_only) and not has_third
+    is_small = all(c.typical_size < (3000 if options.location else 360) for c in axes)
+    are_local = is_small and (is_scalar or (not options.location and bool(others & set("DI"))))
     if len(copies) == 2:
         for column in copies:
             column.dismissed = True
@@ -82,11 +91,12 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
     ):
         for column in axes:
             is_east = column.meaning.key in _EASTINGS
-            column.meaning = Meaning("easting" if is_east else "northing")
+            key = EITHER_AXIS if column.meaning.key in ("x", "y") else ""
+            column.meaning = Meaning("easting" if is_east else "northing", key)
     else:
         return
     for column in usable:
-        if column.bare_title == "z" and column.typical_size < 9000:
+        if column.bare_title == "z" and column.meaning.name == "Z" and column.typical_size < 9000:
             column.meaning = Meaning("height", plain=False)
 
 
@@ -107,7 +117,11 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
         )
         return is_alone and 15_000 < column.typical_size < 100_000
     if sense.key in ("b", "mag", "field", "magnitude", "ba"):
+        if sense.error or sense.anomaly:
+            return sense.factor is not None or sense.anomaly or sense.pattern == "%"
         return sense.factor is not None and 10_000 < column.typical_size * sense.factor < 150_000
+    if sense.quantity == "radius" and sense.key in ("r", "rad"):  # or Fisher's R, or a resistance
+        return column.typical_size > 1000 or sense.factor == 1 or not column.sample
     if sense.key in ("theta", "θ", "lambda", "λ"):
         return bool(keys & {"phi", "φ"}) and "latitude" not in quantities
     if sense.key in ("phi", "φ"):
@@ -128,6 +142,8 @@ def _settle_loose_names(columns: list[Column]) -> None:
         meaning = column.meaning
         if meaning.strange == ("local",) and column.holds_dates and ":" not in column.sample[0]:
             column.meaning = replace(meaning, strange=(), plain=False)  # without a clock, no zone
+        elif column.bare_title == "nt" and 15_000 < column.typical_size < 100_000:
+            column.meaning = Meaning("F", factor=1.0, plain=False)  # a logger's one reading
         elif column.bare_title == "d" and column.typical_size > 360 and {"n", "e"} <= bare_titles:
             column.meaning = Meaning("Z", key="z")  # north, east, down
     free = [column for column in columns if column.is_usable and not column.chosen]
@@ -137,7 +153,7 @@ def _settle_loose_names(columns: list[Column]) -> None:
     for column in free:
         if column.meaning.key in ("phi", "φ") and keys & {"lambda", "λ"}:
             column.meaning = replace(column.meaning, quantity="latitude")  # as geodesists write it
-        elif column.meaning.quantity == "day" and column.holds_dates:
+        elif column.meaning.quantity in ("day", "month") and column.holds_dates:
             column.meaning = Meaning("year", plain=False)
         elif column.meaning.key == "jd" and column.holds(1, 366):
             column.meaning = Meaning("day_of_year")
@@ -149,13 +165,36 @@ def _settle_loose_names(columns: list[Column]) -> None:
                 column.meaning = Meaning(strange=("t",))
 
 
-def identified(document: Document, cells: Cells, options: ReadOptions) -> list[Column]:
+def _settle_observatory_titles(columns: list[Column]) -> None:
+    """NGKX is the X of Niemegk."""
+    for column in columns:
+        match = re.fullmatch(r"([A-Z]{3})[_ ]?([XYZHDIF](?:\W.*)?)", column.title)
+        is_open = column.is_free and not (column.is_usable or column.meaning.foreign)
+        if match and is_open and match[1] in datasets.observatory_positions().index:
+            column.meaning = parse(match[2])
+
+
+def _settle_loose_anomalies(columns: list[Column]) -> None:
+    """Beside the field itself, a residual is that from some model, and is no measurement."""
+    elements = [c for c in columns if c.is_usable and c.meaning.quantity in ELEMENTS]
+    loose = [c for c in elements if c.meaning.key == SOME_ANOMALY and not c.chosen]
+    others = [c for c in elements if c not in loose and not c.meaning.error]
+    is_measured = any(c.meaning.quantity not in ANGLES and c.typical_size > 0 for c in others)
+    for column in loose:
+        is_sure = column.meaning.factor or set(words_of(column.title)) & vocabulary.ANOMALY_WORDS
+        if is_measured or not column.is_numeric or (others and not is_sure):
+            column.meaning = Meaning(foreign=True)
+
+
+def identified(document: Document, columns: list[Column], options: ReadOptions) -> list[Column]:
     """Every column, with the meaning that the table as a whole gives it."""
-    columns = listed_columns(document, cells, options)
+    columns = compound.split(document, columns, options.crs)
+    _settle_observatory_titles(columns)
     settle_date_parts(document, columns)
     settle_minutes(columns)
     settle_hemispheres(columns)
     _settle_coordinates(columns, options)
     _settle_loose_names(columns)
+    _settle_loose_anomalies(columns)
     _settle_errors(columns)
     return columns

@@ -5,18 +5,23 @@ from collections.abc import Collection
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
-from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, WHOLE_VECTORS
 from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
+from bayesgeo.formats.tables.heights import GEOID_KM
 from bayesgeo.formats.tables.remedies import ask, either, unit_word
+from bayesgeo.formats.tables.rivals import warn_of_rival
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import parse
+from bayesgeo.maths import Array
 
 
 class _Suspicion(NamedTuple):
@@ -27,11 +32,21 @@ class _Suspicion(NamedTuple):
 
 
 _OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
+_OF_A_VEHICLE = {"speed", "heading", "course", "track", "roll", "pitch", "yaw", "compass"}
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
 def _is_left_over(column: Column) -> bool:
-    return not (column.use or column.dismissed or column.meaning.foreign) and bool(column.sample)
+    is_other = column.meaning.foreign or set(column.meaning.strange) & vocabulary.OTHER_UNITS
+    return not (column.use or column.dismissed or is_other) and bool(column.sample)
+
+
+def _has_other_unit(column: Column) -> bool:
+    """Whether its title ends in a unit that is no field's and no angle's: (V), (m/s), [°C]."""
+    unit = re.search(r"[(\[]\s*([^)\]]+?)\s*[)\]]$", column.title)
+    return bool(
+        unit and re.fullmatch(r"[%VAKWsm]|m[Am]|°\s?[CF]|deg ?[CF]|.*/(s|h|s2|s²)", unit[1])
+    )
 
 
 def _but_unknown(column: Column) -> str:
@@ -155,8 +170,10 @@ def _is_stratigraphic(reader: ColumnReader, words: Collection[str]) -> bool:
 
 
 def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
-    if "height" in have or "radius" in have:
-        return None
+    return None if "height" in have or "radius" in have else _like_a_height(reader, column)
+
+
+def _like_a_height(reader: ColumnReader, column: Column) -> _Suspicion | None:
     if not (column.is_numeric and column.sample_numbers.any()):
         return None
     words = words_of(column.title)
@@ -184,6 +201,23 @@ def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Sus
         return _Suspicion(f"the radius, {_but_unknown(column)}", ["radius (km)", "radius (m)"])
     is_free = column.meaning.quantity in ("", "site", "height") and not column.meaning.error
     return _Suspicion("the height", meanings) if units and is_free else None
+
+
+def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) -> None:
+    """A height that is not understood, and far above the one that was read, may be the sensor's."""
+    used = next((c for c in reader.named("height") if c.use and not c.chosen), None)
+    is_titled = _seems_to_name(column, "height") or re.search("(?i)alt|^dem$", column.title)
+    doubt = _like_a_height(reader, column) if used and is_titled else None
+    if used is None or doubt is None or not doubt.meanings or "down" in doubt.meanings[0]:
+        return
+    read = np.nanmedian(heights[column.sampled_rows])
+    other = column.typical_size * (parse(doubt.meanings[0]).factor or 1.0)
+    is_in_feet = abs(other * 0.3048 - read) < 0.1 * abs(read)
+    if other > read + GEOID_KM and not is_in_feet:
+        if len(doubt.meanings) == 1:  # it states its unit
+            problem = f"it is far above {used.label}, and may be the sensor's height."
+            raise reader.ask(column, problem, [*doubt.meanings, "ignore"])
+        warn_of_rival(reader, "height", used, column)
 
 
 def _refuse_units(reader: ColumnReader, column: Column) -> None:
@@ -243,6 +277,11 @@ def _element(reader: ColumnReader, column: Column, have: Collection[str]) -> _Su
         return None
     if set(meaning.strange) <= set(units_of("height")) and meaning.quantity not in ANGLES:
         return None
+    # Beside a total field, CompassX or GyroZ is an axis of some other sensor.
+    words = words_of(column.title)
+    is_axis = meaning.key in tuple("xyz") and words[0] in meaning.strange
+    if (is_axis and {"F", F_ANOMALY} & set(have)) or _has_other_unit(column):
+        return None
     return _Suspicion(f"{meaning.name}, {_but_unknown(column)}", _with_units(meaning.name, column))
 
 
@@ -290,14 +329,19 @@ def _error(reader: ColumnReader, column: Column, have: Collection[str]) -> _Susp
     return _Suspicion("an error", [*shared, f"{owners[-1]}_sd"])
 
 
-def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
-    """``have`` names what was read: latitude, year, height, X, X_sd and so on."""
+def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    have = [name.removesuffix("_km") for name in canonical]  # latitude, year, height, X, X_sd
     tests = [_hemisphere, _minutes, _position, _date, _height]
     if not reader.options.points_only:
         tests += [_anomaly, _element, _error]
     left_over = list(filter(_is_left_over, reader.columns))
     for column in left_over:
         _refuse_units(reader, column)
+        if "height" in have:
+            _check_greater_height(reader, column, canonical["height_km"])
+    left_over.sort(
+        key=lambda c: -c.typical_size if _height(reader, c, have) else 0
+    )  # the sensor's first
     for test, column in product(tests, left_over):
         if doubt := test(reader, column, have):
             problem = f"{column.label} looks like {doubt.likeness}."
@@ -310,4 +354,5 @@ def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:
         column.handle: pd.Series(column.sample_numbers, reader.lines[column.sampled_rows])
         for column in filter(_is_left_over, reader.columns)
         if column.is_numeric and not column.is_usable and not column.meaning.error
+        if not _has_other_unit(column) and not set(words_of(column.title)) & _OF_A_VEHICLE
     }

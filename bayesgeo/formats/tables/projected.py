@@ -56,7 +56,7 @@ def _check_zones(reader: ColumnReader, system: Any) -> None:
         raise reader.ask(column, problem, [*_zone_systems(zones), "ignore"])
 
 
-def which_system(reader: ColumnReader) -> Question:
+def _which_system(reader: ColumnReader) -> Question:
     east, north = (reader.named(name)[0] for name in ("easting", "northing"))
     answers = _zone_systems(_zones(reader)[1])
     if reader.options.points_only and east.holds(-360, 360) and north.holds(-90, 90):
@@ -97,11 +97,12 @@ def positions(reader: ColumnReader) -> tuple[Array, Array]:
     return np.where(given, latitude, np.nan), np.where(given, longitude, np.nan)
 
 
-def about_the_location(reader: ColumnReader, canonical: dict[str, Any]) -> None:
-    """Eastings and northings as local metres. Any heights count from the location's too."""
+def about_the_location(reader: ColumnReader) -> tuple[Array, Array]:
+    """Latitude and longitude, from eastings and northings that are local metres."""
+    if reader.options.location is None:
+        raise _which_system(reader)
     reader.options.take("location")
-    assert reader.options.location is not None
-    latitude, longitude, height = reader.options.location
+    latitude, longitude, _ = reader.options.location
     metres = []
     for name in ("northing", "easting"):
         has_unit = any(column.meaning.factor for column in reader.named(name))
@@ -109,12 +110,9 @@ def about_the_location(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if np.nanmax(np.abs(metres), initial=0) > 1000 * _WIDEST_LOCAL_KM:
         raise reader.document.error(
             f"its eastings and northings reach over {_WIDEST_LOCAL_KM:g} km, so they are no local metres "
-            "about --location. Name their system with --crs EPSG:CODE in its place."
+            "about --location. Name their system with --crs in its place."
         )
-    canonical["latitude"], canonical["longitude"] = map_systems.from_local_metres(
-        latitude, longitude, *metres
-    )
-    canonical["height_km"] = height + canonical.get("height_km", np.zeros(len(reader.lines)))
     reader.document.notes.append(
         "Positions are metres east and true north of the location, and any heights are above it."
     )
+    return map_systems.from_local_metres(latitude, longitude, *metres)

@@ -1,17 +1,60 @@
-"""Captions and footnotes that give a column another unit, sign or era than its title does."""
+"""Captions and footnotes that date a table, or say of a column what its title does not."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from bayesgeo.errors import InputError
+from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.tables.cells.typed_dates import full_year
+from bayesgeo.formats.tables.clocks import is_clock
 from bayesgeo.formats.tables.column_reader import ColumnReader
-from bayesgeo.formats.tables.columns import Column
+from bayesgeo.formats.tables.columns import CAPTION, Column
+from bayesgeo.formats.tables.layout.table_layout import Cells
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
-from bayesgeo.formats.tables.titles.titles import interpret, qualified
+from bayesgeo.formats.tables.titles.titles import interpret, parse, qualified
 
 _REACH = 7  # words after a quantity's name that may still speak of it
+_DATED = re.compile(
+    r"""
+    \b (?: epoch | [eé]poca | epoche | [eé]poque | surveyed | measured | observed | date ) \b
+    [^\d]{0,12}
+    (?P<date> (?:18|19|20)\d\d (?: -\d\d-\d\d | \.\d+ )? | \d\d? [ ] [a-z]{3,9} [ ] \d{4} )
+    (?! [-/.–]?\d )
+    | \b (?P<day>[0-3]\d) [ ]+ (?-i: (?P<month>[IVX]{1,4}) ) [ ]* (?P<year>\d\d) \s* $  # GEM's
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+_OF_THE_FILE = re.compile(
+    r"(?i)export|creat|print|download|generat|process|modif|updat|igrf|datum|itrf"
+)
+
+
+def dates_among(remarks: Sequence[str]) -> set[str]:
+    """Those that they give for the survey, and not for the file or a model."""
+    dates = set()
+    for remark in remarks:
+        for match in () if _OF_THE_FILE.search(remark) else _DATED.finditer(remark[:1000]):
+            if match["date"]:
+                dates.add(match["date"])
+            elif match["month"] in _ROMAN:
+                year, month = full_year(int(match["year"]), 1980), _ROMAN.index(match["month"]) + 1
+                dates.add(f"{year}-{month:02d}-{match['day']}")
+    return dates
+
+
+def with_captions_date(document: Document, columns: list[Column], cells: Cells) -> list[Column]:
+    """If no column dates the table, and its remarks give one date."""
+    if len(dates := dates_among(cells.remarks)) != 1:
+        return columns
+    timed = [c for c in columns if c.meaning.quantity == "year" or c.holds_dates]
+    if any(c.sample and not is_clock(c, beside_dates=c.has_digits(6)) for c in timed):
+        return columns
+    (date,) = dates
+    document.alert(f"No column gives the date, so every record takes {date} from the caption.")
+    return [*columns, Column.constant("date", date, CAPTION, parse("date"), len(cells.lines))]
 
 
 def _named(word: str) -> str | None:

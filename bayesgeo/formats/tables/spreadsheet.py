@@ -1,6 +1,7 @@
 """Workbooks: xlsx, xls and ods."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from io import BytesIO
 from zipfile import ZipFile
@@ -10,7 +11,7 @@ import pandas as pd
 from bayesgeo import limits
 from bayesgeo.errors import InputError, listing, unknown
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.read_options import Layout, ReadOptions
 from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells.cells import STORED_POINT, is_numeric
 from bayesgeo.formats.tables.layout import sheet_xml
@@ -21,6 +22,7 @@ from bayesgeo.formats.tables.stated_meanings import scorer
 
 TITLE = "workbook"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_DURATION = re.compile(r"^-PT(\d+)H(\d+)M([\d.]+)S$")
 _HEADER_WITHIN = 200
 
 
@@ -35,13 +37,16 @@ def recognises(document: Document) -> bool:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str):  # ODS keeps a negative duration as ISO's text
+        return _DURATION.sub(r"-\1:\2:\3", value) if value.startswith("-PT") else value
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", STORED_POINT)
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
+        sign = "-" if value < timedelta(0) else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(
+            ".000"
+        )
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
@@ -87,41 +92,58 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     return sheets
 
 
-def _cells(document: Document, rows: list[list[str]], header: int, score: Score) -> Cells:
+def _cells(
+    document: Document, rows: list[list[str]], header: int, score: Score, layout: Layout
+) -> Cells:
     """The table whose titles are in this row; −1 if it has none and starts at once."""
-    has_titles = header >= 0 and (
-        sum(map(is_numeric, rows[header])) < 2 or score(rows[header]) >= 2
-    )
+    has_titles = layout.titles
+    if has_titles is None:
+        has_titles = header >= 0 and (
+            sum(map(is_numeric, rows[header])) < 2 or score(rows[header]) >= 2
+        )
     titles = rows[header] if has_titles else [""] * len(rows[0])
     body = enumerate(rows[header + 1 :], header + 2)
     over = rows[: max(header, 0)]
     captions = [" ".join(row) for row in over]
-    above = over[-1] if over else ()
-    return from_rows(document, titles, body, row_word="row", above=above, captions=captions)
+    above = over[-1] if len(over) > (layout.skip or 0) else ()
+    cells = from_rows(document, titles, body, row_word="row", above=above, captions=captions)
+    return replace(cells, layout=Layout(skip=header + (not has_titles), titles=has_titles))
+
+
+def _headers(sheets: list[_Sheet], options: ReadOptions) -> dict[str, int]:
+    """For each sheet that holds a table, the row above its first record or of its titles."""
+    skip = options.layout.skip or 0
+    heads = {s.name: s.rows[skip : skip + _HEADER_WITHIN] for s in sheets if len(s.rows) > skip}
+    if options.layout.skip is not None and options.layout.titles is not None:
+        filled = [name for name, rows in heads.items() if first_record(rows) is not None]
+        return dict.fromkeys(filled, skip - (not options.layout.titles))
+    guesses = {name: find_header(rows, scorer(options)) for name, rows in heads.items()}
+    headers = {name: skip + guess.place for name, guess in guesses.items() if guess.score}
+    if headers or not (options.columns or options.found is not None):
+        return headers
+    starts = {name: first_record(rows) for name, rows in heads.items()}
+    return {name: skip + start - 1 for name, start in starts.items() if start is not None}
+
+
+def sheets_with_tables(document: Document, options: ReadOptions) -> list[str]:
+    return list(_headers(_sheets(replace(document, notes=[], alerts=[]), None), options))
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     options.take("sheet")
     sheets = _sheets(document, options.sheet)
-    score = scorer(options)
-    headers = {}
-    for sheet in sheets:
-        guess = find_header(sheet.rows[:_HEADER_WITHIN], score)
-        if guess.score:
-            headers[sheet.name] = guess.place
-    if not headers and options.columns:
-        starts = {sheet.name: first_record(sheet.rows[:_HEADER_WITHIN]) for sheet in sheets}
-        headers = {name: start - 1 for name, start in starts.items() if start is not None}
+    headers = _headers(sheets, options)
     if not headers:
         raise document.error(
-            "no sheet has titles such as latitude and longitude. Name the columns by position, as "
-            "in --column 'year=#1' --column 'F=#2'."
+            "no sheet has titles such as latitude and longitude. Name the columns by position, with "
+            "--column 'MEANING=#NUMBER' or in a recipe, which `read --write-recipe` starts."
         )
     if len(headers) > 1:
         problem = f"several sheets hold a table: {listing(list(headers))}."
-        raise ask(document, problem, [{"--sheet": name} for name in list(headers)[:3]])
+        answers = [{"--sheet": name} for name in list(headers)[:3]]
+        raise ask(document, problem, answers, 'A recipe with sheets = "all" reads them together.')
     (chosen,) = (sheet for sheet in sheets if sheet.name in headers)
     if len(sheets) > 1:
         document.notes.append(f"The table is on the sheet {chosen.name!r}.")
-    cells = _cells(document, chosen.rows, headers[chosen.name], score)
+    cells = _cells(document, chosen.rows, headers[chosen.name], scorer(options), options.layout)
     return table.from_cells(document, cells, options)

@@ -3,8 +3,10 @@
 The steps, in order:
 
 1. ``splitting`` makes rows of cells, and ``layout`` makes titled columns of those.
-2. ``titles`` parses each title, and ``identification`` settles what each column is.
-3. ``column_reader``, ``times``, ``age_errors``, ``names`` and ``survey_lines`` read the cells.
+2. ``titles`` parses each title, ``compound`` splits cells that hold two things, and
+   ``identification`` settles what each column could be.
+3. ``places``, ``measurements``, ``dating``, ``heights`` and ``sites`` each fill a role. Where several
+   columns could, ``rivals`` lets the data decide. ``column_reader`` and ``times`` read the cells.
 4. ``leftovers`` and ``remarks`` account for the rest.
 """
 
@@ -16,33 +18,32 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesgeo.errors import listing
-from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
+from bayesgeo.field.data import ERRORS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import age_errors, leftovers, remarks, survey_lines, times
+from bayesgeo.formats.tables import (
+    age_errors,
+    compound,
+    dating,
+    heights,
+    leftovers,
+    measurements,
+    places,
+    remarks,
+    sites,
+)
 from bayesgeo.formats.tables.cells.names import names_in
 from bayesgeo.formats.tables.cells.typed_dates import is_date
 from bayesgeo.formats.tables.column_reader import ColumnReader
-from bayesgeo.formats.tables.columns import Column, preferred
+from bayesgeo.formats.tables.columns import preferred
 from bayesgeo.formats.tables.identification import identified
 from bayesgeo.formats.tables.layout.splitting import from_text
 from bayesgeo.formats.tables.layout.table_layout import Cells
-from bayesgeo.formats.tables.measurements import read_measurements
-from bayesgeo.formats.tables.places import read_place
-from bayesgeo.formats.tables.stated_meanings import scorer
+from bayesgeo.formats.tables.stated_meanings import listed_columns, scorer
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR
-from bayesgeo.maths import Array
 
 TITLE = "table"
-
-
-def _names(rivals: list[Column]) -> Array:
-    chosen = [column for column in rivals if column.chosen]
-    filled = [column for column in rivals if column.sample]
-    column = min(chosen or filled or rivals, key=lambda rival: rival.meaning.rank)
-    column.use = column.meaning.name
-    return names_in(column.cells)
 
 
 def _refuse_dated_headings(reader: ColumnReader, headings: dict[int, str]) -> None:
@@ -68,7 +69,9 @@ def _note_columns(reader: ColumnReader) -> None:
     used, ignored = [], []
     for column in reader.columns:
         title = column.title if column.handle == column.title else column.label
-        if column.use:
+        if column.use == "line":
+            ignored.append(title)
+        elif column.use:
             is_plain = column.use.startswith(title) and " " not in column.use
             used.append(title if is_plain else f"{title} as {column.use}")
         elif column.title or column.sample:
@@ -81,10 +84,22 @@ def _note_columns(reader: ColumnReader) -> None:
         notes.append(f"Columns ignored: {listing(ignored, 60)}.")
 
 
+def _read_dates(reader: ColumnReader, canonical: dict[str, Any], cells: Cells) -> None:
+    dating.read(reader, canonical)
+    if "year" not in canonical:
+        _refuse_dated_headings(reader, cells.headings)
+    if (year_sd := age_errors.read(reader, canonical.get("year"), cells.remarks)) is not None:
+        canonical["year_sd"] = year_sd
+
+
 def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.DataFrame:
-    options.take("columns", "decimal", "day_first")
-    columns = identified(document, cells, options)
-    age_errors.split_from_dates(columns)
+    options.take("columns", "decimal", "day_first", "missing", "constants")
+    columns = listed_columns(document, cells, options)
+    options.report(cells=cells, columns=columns, is_read=False)
+    columns = identified(document, columns, options)
+    if options.other_columns == "guess":
+        columns = remarks.with_captions_date(document, columns, cells)
+    options.report(columns=columns)
     reader = ColumnReader(document, options, columns, np.asarray(cells.lines), cells.row_word)
     needed = [column for column in columns if column.is_usable]
     if options.points_only:
@@ -92,36 +107,39 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
         needed = [column for column in needed if column.meaning.quantity != AGE_ERROR]
     reader.find_decimal_mark(needed)
     canonical: dict[str, Any] = {}
-    for name in ("site",) if options.points_only else TEXT_COLUMNS:
-        if rivals := reader.named(name):
-            canonical[name] = _names(rivals)
-    read_place(reader, canonical)
+    if not (is_late := places.needs_the_field(reader)):
+        places.read(reader, canonical)
     if not options.points_only:
-        survey_lines.read(reader, canonical)
-    unnamed = pd.isna(canonical["site"]).sum() if "site" in canonical else 0
-    if 0 < unnamed < len(reader.lines):
-        document.notes.append(f"{unnamed:,} rows name no site, and are grouped by position.")
-    if (years := times.years_of(reader)) is not None:
-        canonical["year"] = years
-    else:
-        _refuse_dated_headings(reader, cells.headings)
-    if (year_sd := age_errors.read(reader, years, cells.remarks)) is not None:
-        canonical["year_sd"] = year_sd
+        measurements.read_elements(reader, canonical)
+    _read_dates(reader, canonical, cells)
+    if is_late:
+        places.read(reader, canonical)
+    heights.read(reader, canonical)
+    if options.location is not None and places.is_local(reader):
+        above = canonical.get("height_km", np.zeros(len(reader.lines)))
+        canonical["height_km"] = options.location[2] + above
+    sites.read(reader, canonical)
+    if (ids := reader.named("record_id")) and not options.points_only:
+        column = preferred(ids)[0]
+        column.use, canonical["record_id"] = "record_id", names_in(column.cells)
     if options.points_only:
         for name in ERRORS:
             if len(preferred(reader.named(name))) == 1:
                 reader.read_into(canonical, name)
     else:
-        read_measurements(reader, canonical)
+        measurements.read_anomalies_and_errors(reader, canonical)
     pa.default_memory_pool().release_unused()
     _check_frame(reader, canonical)
     remarks.refuse_unheeded(reader, cells.remarks)
-    leftovers.refuse_needed(reader, [name.removesuffix("_km") for name in canonical])
+    leftovers.refuse_needed(reader, canonical)
     document.parsed["unnamed"] = leftovers.unnamed_numbers(reader)
     _note_columns(reader)
-    return pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.row_word), copy=False)
+    options.report(is_read=True, decimal=reader.mark, alerts=document.alerts)
+    records = pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.row_word), copy=False)
+    return compound.joined_elements(records) if reader.has("element") else records
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
-    cells = from_text(document, scorer(options), by_position=bool(options.columns))
+    is_stated = bool(options.columns) or options.layout.is_stated or options.found is not None
+    cells = from_text(document, scorer(options), by_position=is_stated, layout=options.layout)
     return from_cells(document, cells, options)

@@ -1,22 +1,24 @@
 """Decimal years from a table's columns: dates, their parts, ages, and counts of days."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayesgeo.field.dates import datetimes, decimal_years
+from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.tables.cells.cells import as_text, each_distinct, is_missing, shown
 from bayesgeo.formats.tables.cells.numerals import parse_number
-from bayesgeo.formats.tables.cells.typed_dates import full_year, parse_years, seconds_of_day
+from bayesgeo.formats.tables.cells.typed_dates import full_year, parse_years
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.maths import Array
 
 _DAY = 86_400.0
 # The day on which a count is 0, and the seconds in each step.
-_COUNTS = {
+COUNTS = {
     "MJD": ("1858-11-17", _DAY),
     "MJD2000": ("2000-01-01", _DAY),
     "JD": ("-4713-11-24T12", _DAY),
@@ -28,7 +30,7 @@ _STEPS = {"days": _DAY, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 _AGES = {"BP": (1950, -1), "ka": (1950, -1000), "b2k": (2000, -1), "BC": (1, -1)}
 
 
-def _later(start: Array | np.datetime64, seconds: Array) -> Array:
+def later(start: Array | np.datetime64, seconds: Array) -> Array:
     """Decimal years, this long after these moments."""
     usable = np.abs(seconds) < 1e12
     steps = np.round(1e6 * np.where(usable, seconds, 0)).astype(np.int64).astype("timedelta64[us]")
@@ -68,7 +70,7 @@ def _by_pattern(text: pd.Series, pattern: str, century: int) -> pd.Series:
             return f"{parts.get('d', '01')}/{parts.get('m', '01')}/{year}"
         if "m" not in parts:
             return f"{year}-{parts.get('d', '1').zfill(3)}"
-        return f"{year}-{parts['m']}-{parts.get('d', '1')}"
+        return f"{year}-{parts['m']}-{parts.get('d', '15')}"
 
     distinct = text.unique()
     return as_text(text.map(dict(zip(distinct, map(rewrite, distinct), strict=True))))
@@ -85,10 +87,11 @@ def _dates(reader: ColumnReader, column: Column) -> Array:
     if "y" in pattern and day_first is None:
         text = _by_pattern(text, pattern, century)
         day_first = pattern.find("d") < pattern.find("m")
-    eras = [c for c in reader.columns if not (c.is_usable or c.dismissed) and c.holds_eras]
-    if eras and abs(reader.columns.index(eras[0]) - reader.columns.index(column)) == 1:
+    place = reader.columns.index(column)
+    beside = [c for c in reader.columns[max(place - 1, 0) : place + 2] if not c.is_usable]
+    if eras := reader.named("era") or [c for c in beside if not c.dismissed and c.holds_eras]:
         text = text.where(is_missing(text), text + " " + eras[0].cells).str.strip()
-        eras[0].use = "era"
+        eras[0].use, eras[0].meaning = "era", Meaning("era")
     with reader.reading(column):
         return parse_years(text, reader.mark, day_first, century)
 
@@ -127,8 +130,8 @@ def _counted(reader: ColumnReader, column: Column) -> Array:
         raise reader.ask(column, problem, ["time (MJD2000)", "time (MJD)"])
     if era == "Unix" and column.typical_size > 1e11:  # past AD 5000 as seconds, so in ms, µs or ns
         counts /= 1000.0 ** np.ceil(np.log10(column.typical_size / 1e11) / 3)
-    if era in _COUNTS:
-        start, seconds = _COUNTS[era]
+    if era in COUNTS:
+        start, seconds = COUNTS[era]
     else:
         step, start = era.split(" since ")
         seconds = _STEPS[step]
@@ -136,13 +139,13 @@ def _counted(reader: ColumnReader, column: Column) -> Array:
         zero = np.datetime64(start, "us")
     except ValueError:
         raise reader.ask(column, f"{start} is no date. Correct the title.") from None
-    return _later(zero, seconds * counts)
+    return later(zero, seconds * counts)
 
 
-def _packings(given: Array) -> list[str]:
+def packings(given: Array) -> list[str]:
     """The layouts in which these numbers could be dates with their digits run together."""
     first, middle, last = given // 10_000, given // 100 % 100, given % 100
-    is_short = (given < 1e6) & (middle >= 1) & (middle <= 12) & (given.max() > 1e4)
+    is_short = (given < 1e6) & (middle >= 1) & (middle <= 12)
     fits = {
         "yyyyddd": (given > 18e5) & (given < 21e5) & (given % 1000 >= 1) & (given % 1000 <= 366),
         "yymmdd, 1950-2049": is_short & (last >= 1) & (last <= 31),
@@ -171,16 +174,29 @@ def _check_bare_numbers(reader: ColumnReader, column: Column, years: Array) -> N
     elif column.holds(-99.9 if column.meaning.key == "t" else 0, 99.999):
         problem = "these could be years of two digits, years of the first century, or no dates"
         meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", "ignore"]
-    elif given.max() > 3000 and np.median(given) > 2100:
-        problem = f"{given.max():.10g} is no year; it may be an age, or a count of days or seconds"
+    elif (given.max() > 3000 and np.median(given) > 2100) or column.has_digits(6):
+        largest = max(column.sample, key=len) if column.has_digits(6) else f"{given.max():.10g}"
+        problem = f"{largest} is no year; it may be a date, an age, or a count of days or seconds"
         eras = _likely_eras(given.min())
-        meanings = [*_packings(given), *(f"time ({era})" for era in eras), "ignore"]
+        meanings = [*packings(given), *(f"time ({era})" for era in eras), "ignore"]
+        if column.has_digits(6) and len(meanings) > len(eras) + 1:
+            meanings = [*packings(given), *(["time (hhmmss)"] if np.ptp(given) else []), "ignore"]
     else:
         return
     raise reader.ask(column, f"{problem}.", meanings)
 
 
-def _years(reader: ColumnReader, column: Column) -> Array:
+def _is_unix(column: Column) -> bool:
+    """A plain timestamp from 1990 to 2040, in s, ms, µs or ns. GPS counts from 1980, and says so."""
+    meaning = column.meaning
+    is_stamp = meaning.plain and (meaning.key in ("timestamp", "epoch") or meaning.factor == 1e-3)
+    spans = ((6.3e8 * 1000**k, 2.2e9 * 1000**k) for k in range(4))
+    return is_stamp and not meaning.era and any(column.holds(*span) for span in spans)
+
+
+def years_in(reader: ColumnReader, column: Column) -> Array:
+    if _is_unix(column):
+        column.meaning = replace(column.meaning, era="Unix", factor=None)
     era = column.meaning.era
     is_date = column.holds_dates or "d" in column.meaning.pattern
     if era not in ("", "AD") and not (era in vocabulary.CENTURIES and is_date):
@@ -190,7 +206,7 @@ def _years(reader: ColumnReader, column: Column) -> Array:
     return years
 
 
-def _one(reader: ColumnReader, name: str) -> Column | None:
+def one(reader: ColumnReader, name: str) -> Column | None:
     rivals = preferred([column for column in reader.named(name) if column.sample])
     if len(rivals) > 1:
         raise reader.twice(name.replace("_", " "), rivals)
@@ -209,9 +225,9 @@ def _months(reader: ColumnReader, column: Column) -> Array:
         return each_distinct(_text(column), month, "is no month. Give its number")
 
 
-def _with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
+def with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
     """Whole years with their months and days put in, and whether days were given."""
-    month, day, day_of_year = (_one(reader, name) for name in ("month", "day", "day_of_year"))
+    month, day, day_of_year = (one(reader, name) for name in ("month", "day", "day_of_year"))
     if day and not (month or day_of_year or day.holds(0, 31)):
         day_of_year = day
     is_dated = ~np.isnan(years)
@@ -239,85 +255,5 @@ def _with_days(reader: ColumnReader, years: Array) -> tuple[Array, bool]:
         raise reader.ask(parts[-1], problem, row=int(is_bad.argmax()))
     for part in parts:
         part.use = part.meaning.quantity if month else "day of the year"
-    dated = _later(start.astype("datetime64[us]"), _DAY * (days - 1))
+    dated = later(start.astype("datetime64[us]"), _DAY * (days - 1))
     return np.where(is_dated, dated, np.nan), parts != [month]
-
-
-def _is_clock(column: Column) -> bool:
-    meaning = column.meaning
-    if meaning.quantity == "hour" or column.holds_clock:
-        return True
-    is_timed = meaning.factor is not None or meaning.pattern.startswith("hh")
-    return is_timed and not meaning.era and not column.holds_dates
-
-
-def _seconds(reader: ColumnReader, clock: Column) -> Array:
-    """The time of day, from its column and any of minutes and seconds."""
-    clock.use = "time of day"
-    if clock.holds_clock:
-        with reader.reading(clock):
-            given = clock.cells[~is_missing(clock.cells)]
-            seconds = np.zeros(len(clock.cells))
-            complaint = "is no time of day, such as 14:30"
-            seconds[given.index] = each_distinct(given, seconds_of_day, complaint)
-            return seconds
-    counts = np.nan_to_num(reader.numbers(clock))
-    if clock.meaning.pattern.startswith("hh"):
-        if not clock.meaning.pattern.endswith("ss"):
-            counts *= 100
-        seconds = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
-    else:
-        seconds = counts * (clock.meaning.factor or 3600.0)
-    for name, size in (("minute", 60), ("second", 1)):
-        if part := _one(reader, name):
-            seconds = seconds + size * np.nan_to_num(reader.numbers(part))
-            part.use = name
-    if (bad := (seconds < 0) | (seconds > 2 * _DAY)).any():  # a flight may run past midnight
-        meanings = ["time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-        raise reader.ask(clock, "this is no time of day.", meanings, int(bad.argmax()))
-    return seconds
-
-
-def _finest(reader: ColumnReader, dated: list[Column]) -> tuple[Column, Array]:
-    """Of columns that give the same dates, the one that gives them most closely."""
-    rivals = preferred(dated)
-    has_dates = any(rival.holds_dates for rival in rivals)
-    for column in rivals:
-        is_dated = column.holds_dates or column.meaning.era or column.holds(1500, 2100)
-        if has_dates and column.meaning.key == "time" and not is_dated:
-            meanings = ["time (h)", "time (hhmm)", "time (hhmmss)", "time (s)", "ignore"]
-            raise reader.ask(column, "it has no unit.", meanings)
-    versions = {column: _years(reader, column) for column in rivals}
-    first = versions[rivals[0]]
-    if any(np.any(np.abs(years - first) > 1) for years in versions.values()):
-        raise reader.twice("year", rivals)
-    if not rivals[0].chosen and not (first % 1 > 0).any():
-        for column in dated:
-            if column not in rivals and (column.holds_dates or column.meaning.era in _COUNTS):
-                years = _years(reader, column)
-                if np.array_equal(np.floor(years), first, equal_nan=True):
-                    versions[column] = years
-    column = max(versions, key=lambda rival: np.sum(versions[rival] % 1 > 0))
-    return column, versions[column]
-
-
-def years_of(reader: ColumnReader) -> Array | None:
-    """Each row's decimal year, or None if the table has no dates."""
-    timed = [column for column in reader.named("year") + reader.named("hour") if column.sample]
-    clocks = [column for column in timed if _is_clock(column)]
-    dated = [column for column in timed if column not in clocks]
-    if not dated:
-        return None
-    column, years = _finest(reader, dated)
-    era = column.meaning.era
-    column.use = f"year (from {era})" if era not in ("", "AD") else "year"
-    has_days = column.holds_dates or era in _COUNTS or "d" in column.meaning.pattern
-    if not has_days and not (years % 1 > 0).any():
-        years, has_days = _with_days(reader, years)
-    if clocks and (np.abs(np.nan_to_num(years)) < 1e5).all():
-        moments = datetimes(np.nan_to_num(years, nan=2000.0))
-        at_midnight = (moments == moments.astype("datetime64[D]")).all()
-        if at_midnight and (has_days or (years % 0.5 > 0).any()):
-            later = _later(moments.astype("datetime64[us]"), _seconds(reader, preferred(clocks)[0]))
-            years = np.where(np.isnan(years), np.nan, later)
-    return years

@@ -27,6 +27,7 @@ from bayesgeo.maths import Array
 # The ranges of yyyymmddhhmm and yyyymmddhhmmss as numbers; and of those and yyyymmdd.
 _PACKED_MOMENTS = ((19e10, 21e10), (19e12, 21e12))
 PACKED_DATES = ((15000101, 21001231), *_PACKED_MOMENTS)
+_MID_MONTH = 15  # the day of a date that names none
 _YEAR_LAST = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d{2})(\D.*|$)"
 _SHORT_YEAR_LAST = r"^(\d+[./-]\d+[./-])(\d\d)(\D.*|$)"
 _CLOCK = re.compile(
@@ -42,6 +43,7 @@ _STARTS_AS_DATE = re.compile(
     r"""
     \d{1,4} [ ]? ([-/.年]) [ ]? \d\d? [ ]? (\1|月) [ ]? \d   # 4.3.2019, 2019-03-04
     | \d{4} [ _] \d\d? [ _] \d\d? \b                        # 2019 03 04
+    | (19|20)\d\d - (0[1-9]|1[0-2]) $                       # 2019-03
     """,
     re.VERBOSE,
 )
@@ -142,9 +144,9 @@ def _spelt_date(cell: str, century: int) -> tuple[int, int, int, str]:
         clock = ":".join(part or "00" for part in match.groups()[3:])
         return int(match[1]), int(match[2]), int(match[3]), clock
     if match := re.fullmatch(r"(\d{4})[-/](\d\d?)", text):
-        return int(match[1]), int(match[2]), 1, ""
+        return int(match[1]), int(match[2]), _MID_MONTH, ""
     if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
-        return int(match[2]), int(match[1]), 1, ""
+        return int(match[2]), int(match[1]), _MID_MONTH, ""
     day, clock = text, ""
     if match := re.search(r"\d\d?:\d\d", text):
         day, clock = text[: match.start()], text[match.start() :]
@@ -155,7 +157,7 @@ def _spelt_date(cell: str, century: int) -> tuple[int, int, int, str]:
     figures.sort(key=len, reverse=True)
     if len(months) != 1 or len(figures) not in (1, 2) or len(figures[0]) != 4:
         raise ValueError(cell)
-    day_of_month = int(figures[1]) if len(figures) == 2 else 1
+    day_of_month = int(figures[1]) if len(figures) == 2 else _MID_MONTH
     return int(figures[0]), months[0], day_of_month, clock
 
 

@@ -3,6 +3,8 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import Layout
 from bayesgeo.formats.tables.cells.cells import is_numeric
 from bayesgeo.formats.tables.layout.header_rows import HeaderGuess, Score, find_header, first_record
 from bayesgeo.formats.tables.layout.rows import COMMENT_MARKS, Block, Row
@@ -17,8 +20,8 @@ from bayesgeo.formats.tables.layout.table_layout import Cells, from_rows
 from bayesgeo.formats.tables.titles.title_words import only_qualifies
 
 _DELIMITERS = (",", ";", "\t", "|")
-_GAPS = "  "  # stands for runs of two or more blanks
-_BLANKS = " "  # and this for any run
+_GAPS = "gaps"  # stands for runs of two or more blanks
+_BLANKS = "blanks"  # and this for any run
 _FIRST_PIECE, _PIECE = 2**14, 2**19  # characters
 _BRACKETED = r"[(\[][^)\]]*[)\]]"
 
@@ -218,9 +221,9 @@ def _head(document: Document, delimiter: str) -> list[list[str]]:
     return rows
 
 
-def _unknown_titles(document: Document) -> tuple[int, bool, str] | None:
+def _unknown_titles(document: Document, stated: str | None) -> tuple[int, bool, str] | None:
     """Where a table starts, whether that line is a header, and its delimiter."""
-    for delimiter in (";", "\t", "|", _BLANKS, ","):
+    for delimiter in [stated] if stated else (";", "\t", "|", _BLANKS, ","):
         rows = _head(document, delimiter)
         place = first_record(rows)
         if place is None or (delimiter == _BLANKS and rows[place][0].endswith(",")):
@@ -245,9 +248,10 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
         if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT_MARKS)
     ]
     # A header in a comment may be ruled with bars or commas, over numbers that have only blanks.
-    if delimiter not in _DELIMITERS or (records and not any(delimiter in r for r in records)):
+    if delimiter in (_GAPS, _BLANKS) or (records and not any(delimiter in r for r in records)):
         rows = _aligned(document, header, place + 2, len(titles), delimiter)
-        return from_rows(document, titles, rows, captions=document.head[:place])
+        cells = from_rows(document, titles, rows, captions=document.head[:place])
+        return replace(cells, layout=Layout(skip=place, titles=True, separator=delimiter))
     # A quoted title may run over several lines.
     while place and "".join(document.head[:place]).count('"') % 2 and '"' in header:
         place -= 1
@@ -262,13 +266,26 @@ def _titled(document: Document, place: int, delimiter: str) -> Cells:
     over = document.head[place - 1] if place else ""
     same_kind = over.startswith(COMMENT_MARKS) == header.startswith(COMMENT_MARKS)
     above = _split(over, delimiter) if same_kind else []
-    return from_rows(document, titles, delimited, above=above, captions=document.head[:place])
+    cells = from_rows(document, titles, delimited, above=above, captions=document.head[:place])
+    return replace(cells, layout=Layout(skip=place, titles=True, separator=delimiter))
 
 
-def _likeliest_header(document: Document, score: Score) -> tuple[HeaderGuess, str]:
+def _untitled(document: Document, place: int, delimiter: str) -> Cells:
+    titles = [""] * len(_split(document.head[place], delimiter))
+    if delimiter in (_GAPS, _BLANKS):
+        rows = _aligned(document, "", place + 1, len(titles), delimiter)
+    else:
+        rows = _delimited(document, delimiter, place + 1, len(titles))
+    cells = from_rows(document, titles, rows, captions=document.head[:place])
+    return replace(cells, layout=Layout(skip=place, titles=False, separator=delimiter))
+
+
+def _likeliest_header(
+    document: Document, score: Score, stated: str | None
+) -> tuple[HeaderGuess, str]:
     """And the delimiter that gives it. Of equally good ones, the first that is tried."""
     candidates = []
-    for delimiter in (*_DELIMITERS, _GAPS, _BLANKS):
+    for delimiter in [stated] if stated else (*_DELIMITERS, _GAPS, _BLANKS):
         with_comments = _head(document, delimiter)
         without_comments = [
             [] if line.startswith(COMMENT_MARKS) else row
@@ -283,31 +300,63 @@ def _likeliest_header(document: Document, score: Score) -> tuple[HeaderGuess, st
     return guess, delimiter
 
 
-def from_text(document: Document, score: Score, *, by_position: bool = False) -> Cells:
+def _found(document: Document, score: Score, by_position: bool, layout: Layout) -> Cells:
+    header, delimiter = _likeliest_header(document, score, layout.separator)
+    guess = (header.place, True, delimiter) if header.score and layout.titles is not False else None
+    guess = guess or _unknown_titles(document, layout.separator)
+    first = next((place for place, line in enumerate(document.head) if line.strip()), 0)
+    separator = layout.separator or (guess and guess[2])
+    if layout.skip is not None and layout.titles is not None and separator:
+        guess = (first, layout.titles, separator)
+    problem = (
+        f"no format that bayesgeo reads starts with {document.head[first][:60]!r}, and no line holds "
+        "titles such as latitude and longitude"
+    )
+    if guess is None:
+        raise document.error(f"{problem}, or a row of numbers.")
+    if not (by_position or header.score):
+        raise document.error(
+            f"{problem}. If it is a table, add a header row; or name its columns by position, with "
+            "--column 'MEANING=#NUMBER' or in a recipe, which `read --write-recipe` starts."
+        )
+    place, has_titles, delimiter = guess
+    return (_titled if has_titles else _untitled)(document, place, delimiter)
+
+
+def _trimmed(document: Document, layout: Layout) -> tuple[Document, list[str]]:
+    """With the skipped lines emptied and fixed widths turned into tabs; and those lines."""
+    skip = layout.skip or 0
+    *skipped, text = document.text.split("\n", skip)
+    if len(skipped) < skip or not text.strip():
+        raise document.error(
+            f"nothing is left once {skip:,} lines are skipped. Correct the recipe."
+        )
+    if layout.widths:
+        spans = list(pairwise(accumulate(layout.widths, initial=0)))
+        text = "\n".join(
+            line
+            if line.startswith(COMMENT_MARKS)
+            else "\t".join(line[a:b].replace("\t", " ").strip() for a, b in spans)
+            for line in text.split("\n")
+        )
+    trimmed = replace(document)
+    trimmed.text = "\n" * skip + text
+    trimmed.head = [""] * skip + text[:100_000].split("\n")[:200]
+    return trimmed, skipped
+
+
+def from_text(
+    document: Document, score: Score, *, by_position: bool = False, layout: Layout | None = None
+) -> Cells:
     """``score`` counts how many of a line's cells are titles that the caller knows.
 
     With ``by_position``, a table that has no such titles is read all the same.
     """
-    header, delimiter = _likeliest_header(document, score)
-    if header.score:
-        return _titled(document, header.place, delimiter)
-    guess = _unknown_titles(document)
-    first = next((line for line in document.head if line.strip()), "")
-    problem = (
-        f"no format that bayesgeo reads starts with {first[:60]!r}, and no line holds titles "
-        "such as latitude and longitude"
-    )
-    if guess is None:
-        raise document.error(f"{problem}, or a row of numbers.")
-    if not by_position:
-        raise document.error(
-            f"{problem}. If it is a table, add a header row, or name its columns by position, as "
-            "in --column 'year=#1' --column 'F=#2'."
-        )
-    place, has_header, delimiter = guess
-    if has_header:
-        return _titled(document, place, delimiter)
-    titles = [""] * len(_split(document.head[place], delimiter))
-    if delimiter == _BLANKS:
-        return from_rows(document, titles, _aligned(document, "", place + 1, len(titles), _BLANKS))
-    return from_rows(document, titles, _delimited(document, delimiter, place + 1, len(titles)))
+    if layout is None or not layout.is_stated:
+        return _found(document, score, by_position, Layout())
+    trimmed, skipped = _trimmed(document, layout)
+    separator = "\t" if layout.widths else layout.separator
+    cells = _found(trimmed, score, by_position, replace(layout, separator=separator))
+    if layout.widths:
+        cells.layout = replace(cells.layout, separator=None, widths=layout.widths)
+    return replace(cells, remarks=[*skipped[:200], *cells.remarks])

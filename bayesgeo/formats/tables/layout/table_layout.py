@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesgeo.errors import listing
 from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.read_options import Layout
 from bayesgeo.formats.tables.cells.cells import as_text, is_filled, shown
 from bayesgeo.formats.tables.layout.header_rows import whole_header
 from bayesgeo.formats.tables.layout.rows import Block, Body, Row, gather, padded_cells, uncommented
@@ -18,6 +19,7 @@ from bayesgeo.formats.tables.layout.skipped_rows import (
     summary_rows,
 )
 from bayesgeo.formats.tables.titles import vocabulary
+from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import only_qualifies
 from bayesgeo.formats.tables.titles.titles import interpret
 from bayesgeo.maths import Array
@@ -39,6 +41,8 @@ class Cells:
     own_titles: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # captions, comments and footnotes
     headings: dict[int, str] = field(default_factory=dict)  # rows of one cell among the records
+    implied: dict[int, Meaning] = field(default_factory=dict)  # by the format, whatever the title
+    layout: Layout = field(default_factory=Layout)  # as a recipe would state it
 
 
 def _refuse_second_table(

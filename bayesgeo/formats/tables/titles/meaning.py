@@ -8,6 +8,13 @@ from bayesgeo.formats.tables.titles import vocabulary
 ANGULAR = (*ANGLES, "latitude", "colatitude", "longitude", "alpha95")
 TIMES = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 AGE_ERROR = "year_sd"
+# Keys that are no words of a title.
+EITHER_AXIS = "x or y"  # of a pair of coordinates whose order is only the usual one
+THIRD_COORDINATE = "a map's z"  # which is the height, if no other column is
+SOME_ANOMALY = (
+    "an anomaly"  # by a loose title such as Residual, which yields to any other measurement
+)
+LATITUDE_FIRST, LONGITUDE_FIRST = "latitude, longitude", "longitude, latitude"
 _NANOTESLA = {word.lower(): size for word, size in vocabulary.NANOTESLA.items()}
 
 
@@ -21,12 +28,13 @@ class Meaning:
     sign: int = 0  # −1 if the column counts against its quantity; 0 if the title does not say
     sign_is_stated: bool = False  # "west positive", where "(W)" only suggests it
     era: str = ""  # one of vocabulary.ERAS
-    pattern: str = ""  # how a cell is laid out: "dd/mm/yyyy", "dd.mm", "dms"
+    pattern: str = ""  # how a cell is laid out: "dd/mm/yyyy", "dd.mm", "dms", "%"
     error: bool = False
     sigmas: int = 1
     rate: bool = False
     anomaly: bool = False
     hemisphere: bool = False  # it holds only the letters or signs of its quantity
+    is_bound: bool = False  # it is one end of a range of dates
     geocentric: bool = False
     foreign: bool = False  # a model's value, a flag or the like, and no measurement
     plain: bool = True  # one of vocabulary.NAMES, with no word to describe it

@@ -17,6 +17,7 @@ TWO_SIGMA = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+PLUS_MINUS = r"\s*(?:±|\+/?-)\s*"
 LONGEST_PHRASE = 5
 
 
@@ -44,6 +45,7 @@ QUALIFIERS = {"tenths", "twosigma"}.union(
 _PHRASES = QUALIFIERS.union(
     MEANINGS_BY_NAME,
     vocabulary.FOREIGN_WORDS,
+    vocabulary.RESIDUAL_WORDS,
     vocabulary.IDLE_WORDS,
     *vocabulary.DESCRIBING_WORDS.values(),
 )
@@ -79,6 +81,9 @@ _REWRITTEN = (
     (r"(?<![a-z])n\.?°", " no "),
     (r"''", '"'),
     (r"\|([bf])\|", r"\1 total"),  # |B|
+    (r"^(?-i:([DI])[sm])(?= ?([(\[°]|$))", r"\1 site"),  # Ds and Im, a site's mean direction
+    (r"^((?:geogr\w*\.? )?(?:l[aä]e?nge|deklination|missweisung)\W+)o\b", r"\1 ost"),
+    (r"^(?:δ|delta[ _]?|d(?=t ?[(\[_]nt))(?-i:([FT]))(?![a-z])", r"residual"),  # ΔT, dT (nT)
 )
 _CAMEL_CASE_PART = re.compile(
     r"""
@@ -104,6 +109,8 @@ def _pieces(token: str) -> list[str]:
         is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
         if head in MEANINGS_BY_NAME and (is_unit or is_qualifier):
             return [head, tail]
+        if head in vocabulary.HEIGHT_WORDS and tail in MEANINGS_BY_NAME and len(tail) > 2:
+            return [head, tail]  # GPSALT
     parts = _CAMEL_CASE_PART.findall(token)
     if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):  # dF is not D and F
         return [vocabulary.fold(part) for part in parts]

@@ -7,7 +7,14 @@ from functools import lru_cache
 from bayesgeo.field.data import COVARIANCES
 from bayesgeo.field.elements import ELEMENTS, SLOPES, unit_of
 from bayesgeo.formats.tables.titles import vocabulary
-from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, ANGULAR, TIMES, Meaning, units_of
+from bayesgeo.formats.tables.titles.meaning import (
+    AGE_ERROR,
+    ANGULAR,
+    SOME_ANOMALY,
+    TIMES,
+    Meaning,
+    units_of,
+)
 from bayesgeo.formats.tables.titles.title_words import (
     LONGEST_PHRASE,
     MEANINGS_BY_NAME,
@@ -81,6 +88,21 @@ def _is_idle(word: str, quantity: str) -> bool:
     return word in vocabulary.IDLE_WORDS or word in vocabulary.PLAIN_WORDS
 
 
+def _is_bounded(meaning: Meaning, word: str) -> bool:
+    """Tmax is a temperature, and the min of a time is its unit."""
+    is_of_time = meaning.key in (
+        "time",
+        "timestamp",
+        "zeit",
+        "tempo",
+        "temps",
+        "tiempo",
+        "ut",
+        "utc",
+    )
+    return meaning.quantity == "year" and meaning.key != "t" and not (is_of_time and word == "min")
+
+
 def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
     """The meaning of a quantity's name, once the other words of its title are applied."""
     quantity = meaning.quantity
@@ -101,6 +123,10 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
         follows_minutes = meaning.is_angle and units and units_of(quantity)[units[-1]] == 1 / 60
         if word == "s" and follows_minutes:
             units.append("sec")
+        elif word in vocabulary.BOUND_WORDS and _is_bounded(meaning, word):
+            meaning = replace(meaning, is_bound=True, plain=False)
+        elif word == "%" and quantity in tuple("XYZHF") and not previous.isdigit():
+            meaning = replace(meaning, pattern="%")
         elif word in units_of(quantity) and not repeats_the_name:
             units.append(word)
         elif _is_direction(word, quantity):
@@ -140,6 +166,8 @@ def qualified(meaning: Meaning, words: tuple[str, ...]) -> Meaning:
         meaning = _with_eras(meaning, eras)
     if is_in_tenths:
         meaning = replace(meaning, factor=0.1 * (meaning.factor or 1.0))
+    if meaning.pattern == "%" and not meaning.error:
+        meaning = replace(meaning, foreign=True)
     if quantity not in ELEMENTS and (meaning.error or meaning.rate):
         meaning = replace(meaning, foreign=True)
     return meaning
@@ -150,7 +178,7 @@ def _dangles(word: str, quantity: str) -> bool:
     is_other = (
         word in units_of(quantity) or word in vocabulary.YEAR_WORDS or word.upper() == quantity
     )
-    return word in vocabulary.IDLE_WORDS and not is_other
+    return word in vocabulary.IDLE_WORDS and not is_other and (word, quantity) != ("to", "year")
 
 
 def _candidate(name: Meaning, rest: tuple[str, ...], pattern: str) -> Meaning | None:
@@ -246,6 +274,17 @@ def _best_reading(words: tuple[str, ...], pattern: str) -> Meaning | None:
     return min(candidates, key=lambda pair: pair[0])[1] if candidates else None
 
 
+def _loose_anomaly(words: tuple[str, ...]) -> Meaning | None:
+    """Residual, N_res and the like. One that names no element is of the total field."""
+    rest = tuple(word for word in words if word not in vocabulary.RESIDUAL_WORDS)
+    if rest == words:
+        return None
+    for meaning in (qualified(Meaning("F"), rest), _best_reading(rest, "")):
+        if meaning and meaning.is_understood and meaning.name in tuple("XYZF"):
+            return replace(meaning, key=SOME_ANOMALY, anomaly=True, plain=False)
+    return None
+
+
 @lru_cache(maxsize=4096)
 def parse(title: str) -> Meaning:
     """The reading of a title that leaves the fewest of its words strange.
@@ -259,7 +298,10 @@ def parse(title: str) -> Meaning:
     words, pattern = split_title(title[:300])
     if canonical := _covariance(words) or _slope(title[:300]):
         return canonical
-    if best := _best_reading(words, pattern):
+    best = _best_reading(words, pattern)
+    if not (best and best.is_understood) and (anomaly := _loose_anomaly(words)):
+        return anomaly
+    if best:
         return _as_age_error(best, words) if best.quantity == "year" and best.error else best
     phrases = list(phrases_in(words, QUALIFIERS))
     return Meaning(

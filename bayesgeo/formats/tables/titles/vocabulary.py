@@ -106,6 +106,17 @@ RATE_WORDS = _set_of(
     "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
 )
 ANOMALY_WORDS = _set_of("anomaly|anomalies|anom|anomalia|anomalie")
+RESIDUAL_WORDS = ANOMALY_WORDS | _set_of("residual|residuals|resid|res|residuo|tfa|tma|rmi")
+BOUND_WORDS = _set_of(
+    "from|to|start|end|begin|earliest|latest|lower|upper|min|max|minimum|maximum|oldest|youngest|"
+    "older|younger|von|bis|desde|hasta|debut|fin"
+)
+POSITION_WORDS = _set_of(
+    "position|location|coordinates|coordinate|coords|coord|gps|latlon|latlong|coordenadas|"
+    "coordonnees|koordinaten"
+)
+# Units that no element has.
+OTHER_UNITS = _set_of("kn|kt|kts|knots|hz|khz|volt|volts|mv|mgal|hpa|mbar|kg|ppm|cps|db|si|rpm|ms")
 HEMISPHERE_WORDS = _set_of(
     "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
 )
@@ -204,7 +215,7 @@ KILOMETRES = (
 )
 SECONDS = (
     _sized("h|hours|hr|hrs", 3600.0) | _sized("min|minutes", 60.0) | _sized("s|sec|seconds", 1.0)
-)
+) | _sized("ms|msec|milliseconds", 1e-3)
 YEARS = _sized("yr|yrs|year|years|y|a|bp|ano|anos|ans|annee|annees|jahr|jahre", 1.0)
 YEARS |= _sized("ka|kyr|kyrs|ky", 1e3)
 # The first year that two digits can mean.

@@ -1,0 +1,1 @@
+"""Recipes: TOML files that state how to read a table."""
