@@ -1,5 +1,6 @@
 """Which columns date the records. An age is one at which the field fits; two may be a range."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,6 @@ from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remedies import Question
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.maths import Array
-
-
-def _middle(reader: ColumnReader, bounds: list[Column], canonical: dict[str, Any]) -> Array:
-    """The date is anywhere in the range, with even odds."""
-    first, last = (times.years_in(reader, column) for column in bounds)
-    for column in bounds:
-        column.use = "year (an end of its range)"
-    if not reader.options.points_only:
-        canonical["year_sd"] = np.where(first == last, np.nan, np.abs(last - first) / np.sqrt(12))
-    return (first + last) / 2
 
 
 def _by_the_field(
@@ -72,16 +63,16 @@ def _names_days(column: Column) -> bool:
 
 def _versions(
     reader: ColumnReader, dated: list[Column]
-) -> tuple[dict[Column, Array], list[Question]]:
+) -> tuple[dict[Column, Array], dict[Column, Question]]:
     """Each column's years, and the questions about rivals that cannot be read as they stand."""
-    versions, doubts = {}, []
+    versions, doubts = {}, {}
     for column in dated:
         try:
             versions[column] = times.years_in(reader, column)
         except Question as question:
             if column in preferred(dated):
                 raise
-            doubts.append(question)
+            doubts[column] = question
     for column in reader.columns:
         meaning = column.meaning
         is_age = meaning.key in vocabulary.NAMES_OF_AGES or meaning.era
@@ -93,34 +84,65 @@ def _versions(
             and column.is_free
         ):
             meanings = dict.fromkeys(f"year ({era})" for era in (meaning.era or "AD", "AD", "BP"))
-            doubts.append(reader.ask(column, "it may be the age.", [*meanings, "ignore"]))
+            doubts[column] = reader.ask(column, "it may be the age.", [*meanings, "ignore"])
     return versions, doubts
+
+
+def _range(reader: ColumnReader, dated: list[Column]) -> tuple[list[Column], Array, Array] | None:
+    """Its two columns, its middle and its width. An end that names no era has the others'."""
+    bounds = [column for column in dated if column.meaning.is_bound]
+    if len(bounds) != 2:
+        return None
+    eras = {column.meaning.era for column in dated} - {""}
+    for column in bounds:
+        if len(eras) == 1 and not (column.meaning.era or column.whole):
+            column.meaning = replace(column.meaning, era=min(eras))
+    try:
+        first, last = (times.years_in(reader, column) for column in bounds)
+    except Question:
+        if len(dated) == 2 or bounds[0].chosen:
+            raise
+        return None
+    first, last = np.where(np.isnan(first), last, first), np.where(np.isnan(last), first, last)
+    return bounds, (first + last) / 2, np.abs(last - first)
+
+
+def _heed_doubts(
+    reader: ColumnReader, column: Column, doubts: dict[Column, Question], left: float
+) -> None:
+    """``left`` is the misfit at the column's dates, if they are modern."""
+    for rival, question in doubts.items():
+        if left > rivals.FITS:
+            raise question
+        if np.isnan(left) and (rival.meaning.era or rival.meaning.key in vocabulary.NAMES_OF_AGES):
+            rivals.warn_of_rival(reader, "year", column, rival)
 
 
 def _years(
     reader: ColumnReader, canonical: dict[str, Any], dated: list[Column]
 ) -> tuple[Column, Array]:
     dated = [column for column in dated if column.chosen] or dated
-    bounds = [column for column in dated if column.meaning.is_bound]
-    ranges: dict[str, Any] = {}
-    versions, doubts = _versions(reader, [c for c in dated if c not in bounds or len(bounds) != 2])
-    if len(bounds) == 2:
-        middle = _middle(reader, bounds, ranges)
-        reach = np.sqrt(3) * np.nan_to_num(ranges.get("year_sd", np.inf)) + 1
-        within = [c for c in versions if not np.any(np.abs(versions[c] - middle) > reach)]
+    span = _range(reader, dated)
+    bounds = span[0] if span else []
+    versions, doubts = _versions(reader, [column for column in dated if column not in bounds])
+    within = []
+    if span:
+        _, middle, width = span
+        within = [c for c in versions if not np.any(np.abs(versions[c] - middle) > width / 2 + 1)]
         versions = {c: versions[c] for c in within} or versions | {bounds[0]: middle}
     column = _best(reader, canonical, versions)
-    if len(bounds) == 2 and (within or column is bounds[0]):
-        canonical.update(ranges)
-    elif column in bounds and not (column.holds_dates or column.chosen):
-        raise reader.ask(column, "it is only one end of a range.", ["year", "ignore"])
-    else:
+    if within or column in bounds:
         for bound in bounds:
-            bound.use = ""
+            bound.use = "year (an end of its range)"
+        if not reader.options.points_only:  # the date is anywhere in it, with even odds
+            canonical["year_sd"] = np.where(width > 0, width / np.sqrt(12), np.nan)
+    elif column.meaning.is_bound and not column.holds_dates:
+        raise reader.ask(column, "it is only one end of a range.", ["year", "ignore"])
     years = versions[column]
-    is_modern = not column.chosen and np.nanmedian(years) >= FIRST_MODERN_YEAR
-    if doubts and is_modern and rivals.misfit_of(reader, canonical, year=years) > rivals.FITS:
-        raise doubts[0]
+    if doubts and not column.chosen:
+        is_modern = np.nanmedian(years) >= FIRST_MODERN_YEAR
+        left = rivals.misfit_of(reader, canonical, year=years) if is_modern else np.nan
+        _heed_doubts(reader, column, doubts, left)
     return column, years
 
 

@@ -25,7 +25,7 @@ _NORTHINGS = vocabulary.SECOND_NAMES["northing"].split("|")
 
 def _is_bare_error(column: Column) -> bool:
     meaning = column.meaning
-    says_more = meaning.quantity or meaning.strange or meaning.foreign
+    says_more = meaning.quantity or set(meaning.strange) - {"%"} or meaning.foreign
     return meaning.error and not (says_more or column.chosen or column.dismissed)
 
 
@@ -111,9 +111,13 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
         return not {"accuracy", "precision"} & set(words_of(column.title))  # as a GPS gives them
     if sense.key in ("b t", "bt", "bp", "b p"):
         return bool(keys & {"br", "b r"})
-    if sense.key == "mag" and sense.factor is None:  # as surveys title their only measurement
+    if sense.key == "mag" and not (
+        sense.factor or sense.anomaly
+    ):  # as surveys title their only measurement
         is_alone = not any(
-            c.is_usable and c.meaning.name in tuple("XYZHF") for c in columns if c is not column
+            c.is_usable and c.meaning.name in tuple("XYZHF")
+            for c in columns
+            if c.meaning.key != "mag"
         )
         return is_alone and 15_000 < column.typical_size < 100_000
     if sense.key in ("b", "mag", "field", "magnitude", "ba"):

@@ -15,7 +15,7 @@ from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.heights import GEOID_KM
-from bayesgeo.formats.tables.remedies import ask, either, unit_word
+from bayesgeo.formats.tables.remedies import Answer, ask, either, unit_word
 from bayesgeo.formats.tables.rivals import warn_of_rival
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
@@ -145,7 +145,8 @@ def _date(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspi
         return _Suspicion("a part of the date, but no column holds the year", [])
     if _seems_to_name(column, "year"):
         meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
-        meanings.sort(key=lambda meaning: f"({column.meaning.era})" not in meaning)
+        if column.meaning.era:
+            meanings = [f"year ({column.meaning.era})"]
         return _Suspicion(f"the date, {_but_unknown(column)}", meanings)
     words = words_of(column.title)
     eras = [vocabulary.ERAS[word] for word in words if word in vocabulary.ERAS]
@@ -329,6 +330,18 @@ def _error(reader: ColumnReader, column: Column, have: Collection[str]) -> _Susp
     return _Suspicion("an error", [*shared, f"{owners[-1]}_sd"])
 
 
+def _as_range(column: Column, doubt: _Suspicion, left_over: list[Column]) -> list[Answer]:
+    """Two columns of years, of which one is never the later, may be the ends of a range."""
+    ends = [c for c in left_over if _seems_to_name(c, "year")]
+    if len(ends) != 2 or column not in ends or not "".join(doubt.meanings).startswith("year"):
+        return []
+    first, last = (end.sample_numbers for end in ends)
+    if len(first) != len(last) or not ((first <= last).all() or (first >= last).all()):
+        return []
+    names = (doubt.meanings[0].replace("year", f"year {word}") for word in ("from", "to"))
+    return [{end.handle: name for end, name in zip(ends, names, strict=True)}]
+
+
 def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     have = [name.removesuffix("_km") for name in canonical]  # latitude, year, height, X, X_sd
     tests = [_hemisphere, _minutes, _position, _date, _height]
@@ -345,7 +358,8 @@ def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     for test, column in product(tests, left_over):
         if doubt := test(reader, column, have):
             problem = f"{column.label} looks like {doubt.likeness}."
-            raise ask(reader.document, problem, either([*doubt.meanings, "ignore"], column.handle))
+            answers = either([*doubt.meanings, "ignore"], column.handle)
+            raise ask(reader.document, problem, _as_range(column, doubt, left_over) + answers)
 
 
 def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:

@@ -45,6 +45,8 @@ def scorer(options: ReadOptions) -> Score:
             return _key(title)
         if is_numeric(title) or len(title) > 100:
             return None
+        if _key(title) in vocabulary.POSITION_WORDS:
+            return "position"
         meaning = interpret(title) or interpret(re.sub(r"[(\[].*?[)\]]", "", title))
         if meaning is None or (not meaning.plain and len(title.strip()) == 1):
             return None

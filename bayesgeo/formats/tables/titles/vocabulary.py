@@ -113,7 +113,7 @@ BOUND_WORDS = _set_of(
 )
 POSITION_WORDS = _set_of(
     "position|location|coordinates|coordinate|coords|coord|gps|latlon|latlong|coordenadas|"
-    "coordonnees|koordinaten"
+    "coordonnees|koordinaten|wkt|geometry|geom|wkt_geom|the_geom"
 )
 # Units that no element has.
 OTHER_UNITS = _set_of("kn|kt|kts|knots|hz|khz|volt|volts|mv|mgal|hpa|mbar|kg|ppm|cps|db|si|rpm|ms")
