@@ -10,7 +10,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.formats.io.output import write_text
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.questions import Open, assumed, open_questions, stop_for
-from bayesgeo.formats.read_options import ReadOptions
+from bayesgeo.formats.read_options import Layout, ReadOptions
 from bayesgeo.formats.recipes.writing import recipe_text
 from bayesgeo.formats.tables.remedies import SETTINGS, Answer
 
@@ -36,10 +36,16 @@ class Attempts(Generic[_Table]):
 
     def _write_recipe(self, path: Path, questions: list[Open]) -> None:
         found: dict[str, Any] = {}
+        options = replace(_answered(self.options, assumed(questions)), found=found)
         with suppress(InputError):
-            self._read_with(replace(_answered(self.options, assumed(questions)), found=found))
+            self._read_with(options)
         if not (found or questions):
             raise self.opened.error("its format is fixed, so it needs no recipe.")
+        if not (
+            found or options.layout.is_stated
+        ):  # text in a format that is not read may be a table
+            with suppress(InputError):
+                self._read_with(replace(options, layout=Layout(skip=0)))
         write_text(recipe_text(self.opened.name, self.options, found, questions), path)
 
     def result(self, write_recipe: Path | None = None) -> tuple[_Table, Document]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bayesgeo.errors import InputError
 from bayesgeo.formats.tables.remedies import NO_CHECK, Answer, Question, flags
+from bayesgeo.formats.tables.titles.titles import interpret
 
 _MOST_TRIALS = 200
 _MOST_CORRECTIONS = 2
@@ -95,6 +96,11 @@ def _choices(stop: InputError) -> list[Answer]:
     return [*stop.answers, stop.stand_in] if stop.stand_in else stop.answers
 
 
+def _sense(answer: Answer) -> dict[str, object]:
+    """The same for two answers that differ only in their words."""
+    return {key: interpret(str(value)) or value for key, value in answer.items()}
+
+
 def open_questions(first: InputError, read_with: Callable[[Answer], object]) -> list[Open]:
     """``read_with`` reads the file again, with answers added to the user's options."""
     trials = _Trials(read_with, {"[]": first})
@@ -103,7 +109,7 @@ def open_questions(first: InputError, read_with: Callable[[Answer], object]) -> 
         others = assumed([other for other in questions if other is not one])
         for answer in one.question.answers if isinstance(one.question, Question) else ():
             whole = trials.completed(answer, others)
-            if whole and whole not in one.answers:
+            if whole and _sense(whole) not in map(_sense, one.answers):
                 one.answers.append(whole)
     return questions
 

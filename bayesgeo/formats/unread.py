@@ -89,7 +89,10 @@ def _identify(document: Document) -> tuple[str, str] | None:
     if (path := document.path) is not None and path.suffix.lower() == ".dat":
         defined = any(os.path.exists(path.with_suffix(suffix)) for suffix in (".dfn", ".DFN"))
         if defined and not re.search(rb"(?i)\blat|\bnorthing", start.split(b"\n")[0]):
-            return "ASEG-GDF data", _EXPORT
+            return (
+                "ASEG-GDF data",
+                "Name its columns in a recipe, which `read --write-recipe` starts.",
+            )
     return None
 
 

@@ -16,6 +16,14 @@ from bayesgeo.formats.tables.layout.table_layout import Cells
 from bayesgeo.formats.tables.remedies import NO_CHECK, SETTINGS, Answer, Question
 from bayesgeo.formats.tables.titles.meaning import THIRD_COORDINATE
 
+_SKELETON = [
+    "",
+    "# No table was found. State where it is, and write the recipe again to list its columns.",
+    "# skip = 0  # the lines above the titles, or above the records if there are none",
+    "# titles = false",
+    '# separator = "blanks"  # or ",", or any other character',
+    "# widths = [8, 8, 9]  # in place of a separator",
+]
 _TO_FILL_IN = {
     "--crs": ['crs = "EPSG:CODE"', "location = [LATITUDE, LONGITUDE, HEIGHT_KM]"],
     "--location": ["location = [LATITUDE, LONGITUDE, HEIGHT_KM]"],
@@ -116,6 +124,8 @@ def _question(one: Open, name: str, entries: dict[str, tuple[str, str, str]]) ->
     stand_in = one.question.stand_in if isinstance(one.question, Question) else None
     if stand_in and not concerned:
         choices += [[line] for key in stand_in for line in _TO_FILL_IN.get(key, ())]
+    if "--sheet" in one.assumed:
+        choices.append([_setting("sheets", "all")])
     text = _comment(f"QUESTION: {str(one.question).removeprefix(name).lstrip(',: ')}")
     for number, lines in enumerate(choices):
         text += [*(["#   or"] if number else []), *(f"# {line}" for line in lines)]
@@ -138,9 +148,7 @@ def recipe_text(
     """``found`` is what the readers reported, once each question had its likeliest answer."""
     entries = _entries(found["cells"], found) if "cells" in found else {}
     asked = {SETTINGS[key] for one in questions for key in one.assumed if key in SETTINGS}
-    lines = _comment(
-        f"How to read {name}, and files like it: bayesgeo read FILE --recipe THIS_FILE"
-    )
+    lines = _comment(f"How to read {name} and files like it. Give it to --recipe.")
     if questions:
         lines += _comment("Under each QUESTION, remove the # from the lines of one answer.")
     for alert in found.get("alerts", ()):
@@ -150,7 +158,7 @@ def recipe_text(
         if not _concerned(one, entries):
             lines += _question(one, name, entries)
     in_question = {handle for one in questions for handle in _concerned(one, entries)}
-    lines += ["", "[columns]"]
+    lines += ["", "[columns]"] if entries else _SKELETON
     for handle, (key, meaning, example) in entries.items():
         if handle not in in_question:
             lines.append(f"{key} = {_toml(meaning)}" + (f"  # {example}" if example else ""))

@@ -111,13 +111,13 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
         return not {"accuracy", "precision"} & set(words_of(column.title))  # as a GPS gives them
     if sense.key in ("b t", "bt", "bp", "b p"):
         return bool(keys & {"br", "b r"})
-    if sense.key == "mag" and not (
+    if sense.key in ("mag", "field") and not (
         sense.factor or sense.anomaly
-    ):  # as surveys title their only measurement
+    ):  # a survey's one reading
         is_alone = not any(
             c.is_usable and c.meaning.name in tuple("XYZHF")
             for c in columns
-            if c.meaning.key != "mag"
+            if c.meaning.key not in ("mag", "field")
         )
         return is_alone and 15_000 < column.typical_size < 100_000
     if sense.key in ("b", "mag", "field", "magnitude", "ba"):

@@ -221,6 +221,18 @@ def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) 
         warn_of_rival(reader, "height", used, column)
 
 
+def _check_other_position(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
+    """A position close to the one that was read may be the sensor's, where that is the ship's."""
+    used = next((c for c in reader.named("latitude") if c.use and not c.chosen), None)
+    if used and _seems_to_name(column, "latitude"):
+        apart = pd.Series(canonical["latitude"][column.sampled_rows] - column.sample_numbers)
+        if 1e-5 < apart.abs().median() < 0.02:
+            reader.document.alert(
+                f"The position is that of {used.label}, but {column.label} gives another close by. If "
+                "that is the sensor's, name its latitude and its longitude with --column."
+            )
+
+
 def _refuse_units(reader: ColumnReader, column: Column) -> None:
     """A column of units that says otherwise than the title of the height that it speaks of."""
     heights = [c for c in reader.named("height") if c.use and not c.chosen]
@@ -350,6 +362,7 @@ def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     left_over = list(filter(_is_left_over, reader.columns))
     for column in left_over:
         _refuse_units(reader, column)
+        _check_other_position(reader, column, canonical)
         if "height" in have:
             _check_greater_height(reader, column, canonical["height_km"])
     left_over.sort(

@@ -11,12 +11,12 @@ from bayesgeo.field.blocks import BLOCK_COLUMNS
 from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, SLOPES, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
-from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, WEAKEST_FIELD_NT, igrf_at
+from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
+from bayesgeo.formats.tables import rivals, unmeasured
 from bayesgeo.formats.tables.cells.cells import is_filled, is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import conversions, flag, flags
-from bayesgeo.formats.tables.rivals import FITS, read as read_best, sample_table, settle
+from bayesgeo.formats.tables.remedies import conversions, flag
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.formats.tables.titles.titles import qualified
@@ -53,10 +53,6 @@ def _repeats_the_field(column: Column, canonical: dict[str, Any]) -> bool:
     return bool(covered.all())
 
 
-def _scatter(numbers: pd.Series) -> float:
-    return float((numbers - numbers.median()).abs().median())
-
-
 def _f_lacks_the_anomaly(column: Column, canonical: dict[str, Any]) -> bool:
     """Whether F follows IGRF far too closely to hold these anomalies, as a main field's F does."""
     if not {"F", "latitude", "longitude"} <= set(canonical) or "radius_km" in canonical:
@@ -69,29 +65,29 @@ def _f_lacks_the_anomaly(column: Column, canonical: dict[str, Any]) -> bool:
     if len(rows) < 3:
         return False
     left = rows["F"] - element_of("F", igrf_at(rows))
-    return _scatter(left) < 0.2 * _scatter(left - rows["anomaly"])
+    return unmeasured.scatter(left) < 0.2 * unmeasured.scatter(left - rows["anomaly"])
 
 
 def _read_anomaly_of_f(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     """Beside the field that it was made from, it would count each measurement twice."""
-    rivals = reader.named(F_ANOMALY)
+    anomalies = reader.named(F_ANOMALY)
     errors = reader.named(f"{F_ANOMALY}_sd")
-    is_repeat = all(not c.chosen and _repeats_the_field(c, canonical) for c in rivals)
-    if is_repeat and rivals and _f_lacks_the_anomaly(rivals[0], canonical):
+    is_repeat = all(not c.chosen and _repeats_the_field(c, canonical) for c in anomalies)
+    if is_repeat and anomalies and _f_lacks_the_anomaly(anomalies[0], canonical):
         reader.document.alert(
-            f"F does not vary with {rivals[0].label}, so both are read. If F is a model's main "
+            f"F does not vary with {anomalies[0].label}, so both are read. If F is a model's main "
             f"field and no measurement, give {flag('ignore', conversions(reader.document)['F'].handle)}."
         )
     elif is_repeat:
-        for column in (*rivals, *errors):
+        for column in (*anomalies, *errors):
             column.dismissed = True
-        if rivals:
+        if anomalies:
             reader.document.notes.append(
-                f"{listing([c.label for c in rivals])} is left out, since its rows hold the field "
-                f"itself; to keep it, give {flag(F_ANOMALY, rivals[0].handle)}."
+                f"{listing([c.label for c in anomalies])} is left out, since its rows hold the field "
+                f"itself; to keep it, give {flag(F_ANOMALY, anomalies[0].handle)}."
             )
         return
-    read_best(reader, canonical, F_ANOMALY)
+    rivals.read(reader, canonical, F_ANOMALY)
     # An anomaly has the error of the F that it was made from.
     if "F" not in canonical and not errors:
         for column in reader.named("F_sd"):
@@ -117,7 +113,7 @@ def _read_shared_error(reader: ColumnReader, column: Column, canonical: dict[str
 
 def _read_alpha95(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if reader.has("alpha95") and "I" in canonical and not {"D_sd", "I_sd"} & set(canonical):
-        settle(reader, canonical, "alpha95")
+        rivals.settle(reader, canonical, "alpha95")
         alpha95, _ = reader.quantity("alpha95")
         canonical.update(errors_from_alpha95(alpha95, canonical["I"]))
         reader.document.notes.append(ALPHA95_NOTE)
@@ -147,63 +143,21 @@ def _refuse_doubtful_covariances(reader: ColumnReader) -> None:
                 )
 
 
-def _leave_out(reader: ColumnReader, canonical: dict[str, Any], names: str) -> None:
-    columns = [c for name in names for c in reader.named(name) + reader.named(f"{name}_sd")]
-    for column in columns:
-        column.use, column.dismissed = "", True
-    for name in names:
-        del canonical[name]
-
-
-def _drop_sensors_axes(reader: ColumnReader, canonical: dict[str, Any]) -> None:
-    """A vector of the field's length, whose parts are not the field's in any order or sign."""
-    axes = [column for name in "XYZ" for column in reader.named(name)]
-    if not set("XYZ") <= set(canonical) or any(column.chosen for column in axes):
-        return
-    table = sample_table(reader, canonical).dropna(subset=[*"XYZ", "latitude", "longitude"])
-    if table.empty or ("year" in table and table["year"].median() < FIRST_MODERN_YEAR):
-        return
-    given, field = np.abs(table[list("XYZ")].to_numpy().T), np.abs(igrf_at(table))
-    f = np.linalg.norm(field, axis=0)
-    apart = np.linalg.norm(np.sort(given, axis=0) - np.sort(field, axis=0), axis=0) / f
-    is_survey = np.ptp(table["latitude"]) < 1 and (reader.has("F") or reader.has(F_ANOMALY))
-    has_its_length = np.median(np.abs(np.linalg.norm(given, axis=0) / f - 1)) < FITS
-    if is_survey and has_its_length and np.median(apart) > 0.1 and len(table) > 2:
-        keep = flags({column.handle: column.meaning.name for column in axes})
-        reader.document.alert(
-            f"{listing([c.label for c in axes])} have the field's length but not its direction, so "
-            f"they are taken for a sensor's own axes, and left out. To keep them, give {keep}."
-        )
-        _leave_out(reader, canonical, "XYZ")
-
-
-def _drop_stored_declination(reader: ColumnReader, canonical: dict[str, Any]) -> None:
-    """A GPS logs the variation from a model of its own, which hardly changes as F does."""
-    stored = [
-        c for c in reader.named("D") if c.meaning.key == "magnetic variation" and not c.chosen
-    ]
-    if stored and stored[0].use and (reader.has("F") or reader.has(F_ANOMALY)):
-        given = stored[0].sample
-        if len(reader.lines) > 2 and len(set(given)) <= max(1, len(given) / 10):
-            reader.document.notes.append(f"{stored[0].label} hardly changes, and is no measured D.")
-            _leave_out(reader, canonical, "D")
-
-
 def read_elements(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     """They come early, since they help to choose among dates, positions and heights."""
     _dismiss_anomalies(reader)
     for name in (*MEASURED, *SLOPES):
-        read_best(reader, canonical, name)
-    _drop_stored_declination(reader, canonical)
+        rivals.read(reader, canonical, name)
+    unmeasured.drop_stored_declination(reader, canonical)
 
 
 def read_anomalies_and_errors(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if reader.options.check:
-        _drop_sensors_axes(reader, canonical)
+        unmeasured.drop(reader, canonical)
     _read_anomaly_of_f(reader, canonical)
     _refuse_doubtful_covariances(reader)
     for name in (*ERRORS, *COVARIANCES, "span_years", *BLOCK_COLUMNS):
-        read_best(reader, canonical, name)
+        rivals.read(reader, canonical, name)
     for column in reader.columns:
         if column.chosen and not column.meaning.quantity:
             _read_shared_error(reader, column, canonical)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -168,7 +169,7 @@ def _aligned(
             if len(split[-1]) not in (1, count):
                 raise document.error(
                     f"this row does not line up with the {count} titles. Mark empty cells with NA, "
-                    "put names that hold spaces in quotes, or save the table as CSV.",
+                    "put names that hold spaces in quotes, or state the layout in a recipe.",
                     number,
                 )
     rows = dict(zip(lines, split[1:], strict=True))
@@ -230,6 +231,9 @@ def _unknown_titles(document: Document, stated: str | None) -> tuple[int, bool, 
             continue
         if delimiter == _BLANKS and any(re.search(",.*,|[^-\\d],", cell) for cell in rows[place]):
             continue
+        if delimiter == _BLANKS:  # narrower rows of numbers above the table are its preamble
+            width = mode(len(row) for row in rows[place:] if row)
+            place = next(k for k in range(place, len(rows)) if len(rows[k]) >= width)
         start = place
         while start and len(rows[start - 1]) == len(rows[place]):
             if 2 * sum(map(is_numeric, rows[start - 1])) >= len(rows[place]):
@@ -276,6 +280,10 @@ def _untitled(document: Document, place: int, delimiter: str) -> Cells:
         rows = _aligned(document, "", place + 1, len(titles), delimiter)
     else:
         rows = _delimited(document, delimiter, place + 1, len(titles))
+    if any(map(str.strip, document.head[:place])):
+        document.notes.append(
+            f"The records start on line {place + 1}, and what is above is skipped."
+        )
     cells = from_rows(document, titles, rows, captions=document.head[:place])
     return replace(cells, layout=Layout(skip=place, titles=False, separator=delimiter))
 
