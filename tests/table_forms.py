@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayesgeo as bg
-from bayesgeo.cli.flags import table_options
+from bayesgeo.cli.flags import numbers, table_options
 
 SURVEYS = {
     "brazil": [
@@ -271,7 +271,9 @@ def read_with(path, flags):
     columns = [flags[place + 1] for place, flag in enumerate(flags) if flag == "--column"]
     order = True if "--day-first" in given else False if "--month-first" in given else None
     decimal, sheet, crs = (given.get(f"--{n}", [None])[0] for n in ("decimal", "sheet", "crs"))
-    return bg.read(path, **table_options(columns, None, decimal, order, sheet, crs))
+    location = numbers(given.get("--location", [None])[0], "--location", 3)
+    options = table_options(columns, None, decimal, order, sheet, crs)
+    return bg.read(path, location=location, **options)
 
 
 def outcomes(path, flags=(), depth=4):

@@ -14,6 +14,7 @@ from bayesgeo.formats.read_options import Layout, ReadOptions
 from bayesgeo.formats.recipes.writing import recipe_text
 from bayesgeo.formats.tables.remedies import SETTINGS, Answer
 
+_BYTES_IN_TRIALS = 2**30
 _Table = TypeVar("_Table")
 
 
@@ -58,8 +59,9 @@ class Attempts(Generic[_Table]):
             if write_recipe:
                 self._write_recipe(write_recipe, [])
             return result
+        most = min(max(_BYTES_IN_TRIALS // (len(self.opened.content) + 1), 30), 300)
         questions = open_questions(
-            first, lambda answer: self._read_with(_answered(self.options, answer))
+            first, lambda answer: self._read_with(_answered(self.options, answer)), most
         )
         stop = stop_for(self.opened.name, questions)
         if write_recipe:

@@ -7,7 +7,6 @@ from bayesgeo.errors import InputError
 from bayesgeo.formats.tables.remedies import NO_CHECK, Answer, Question, flags
 from bayesgeo.formats.tables.titles.titles import interpret
 
-_MOST_TRIALS = 200
 _MOST_CORRECTIONS = 2
 _BY_RECIPE = "Give one answer to each, as flags or in a recipe."
 
@@ -28,12 +27,13 @@ def assumed(questions: list[Open]) -> Answer:
 @dataclass
 class _Trials:
     read_with: Callable[[Answer], object]
+    most: int
     stops: dict[str, InputError | None] = field(default_factory=dict)
 
     def stop_after(self, given: Answer) -> InputError | None:
         key = repr(sorted(given.items()))
         if key not in self.stops:
-            if len(self.stops) == _MOST_TRIALS:
+            if len(self.stops) >= self.most:
                 return InputError("There may be further questions.")
             try:
                 self.read_with(given)
@@ -101,9 +101,11 @@ def _sense(answer: Answer) -> dict[str, object]:
     return {key: interpret(str(value)) or value for key, value in answer.items()}
 
 
-def open_questions(first: InputError, read_with: Callable[[Answer], object]) -> list[Open]:
-    """``read_with`` reads the file again, with answers added to the user's options."""
-    trials = _Trials(read_with, {"[]": first})
+def open_questions(
+    first: InputError, read_with: Callable[[Answer], object], most: int
+) -> list[Open]:
+    """``read_with`` reads the file again, with answers added to the user's options; at most so often."""
+    trials = _Trials(read_with, most, {"[]": first})
     questions = trials.questions_from(first, {})
     for one in questions:
         others = assumed([other for other in questions if other is not one])

@@ -54,7 +54,7 @@ def without_dropouts(document: Document, table: pd.DataFrame) -> pd.DataFrame:
 
 def check_spread(document: Document, table: pd.DataFrame) -> None:
     """Anomalies, and sites with different names, are at different places."""
-    if len(table) < 3 or table[["latitude", "longitude"]].diff().abs().max(axis=None) > 0:
+    if len(table) < 3 or np.ptp(table["latitude"]) or np.ptp(table["longitude"]):
         return
     is_nowhere = not table[["latitude", "longitude"]].iloc[0].any()
     if is_nowhere or F_ANOMALY in table or ("site" in table and table["site"].nunique() > 2):

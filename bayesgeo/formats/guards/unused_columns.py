@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from bayesgeo.field.data import READABLE
 from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.field.points import columns_among
+from bayesgeo.formats.guards.refusals import refusal
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at, misfit
 from bayesgeo.formats.tables.leftovers import has_whole_vector
-from bayesgeo.formats.tables.remedies import Question, ask, either
+from bayesgeo.formats.tables.remedies import Answer, Question, ask, either
 
 
 def _element_held(table: pd.DataFrame, values: pd.Series) -> str | None:
@@ -37,6 +40,11 @@ def check_unused_columns(document: Document, table: pd.DataFrame) -> None:
     """Refuse to skip a column whose numbers are those of an element that the table lacks."""
     if has_whole_vector(table.columns):
         return
+    if columns_among(table, READABLE) == ["X", "Y"] and table["X"].abs().median() < 3000:
+        answers = _of_the_fields_size(document)
+        problem = "X and Y may be a map's, since a column that is not used is of the field's size."
+        if answers:
+            raise refusal(document, problem, answers)
     for handle, values in document.parsed.get("unnamed", {}).items():
         values = values[values.index.isin(table.index)].dropna()
         if values.empty or not table.index.is_unique:
@@ -49,14 +57,14 @@ def check_unused_columns(document: Document, table: pd.DataFrame) -> None:
             raise ask(document, problem, either([meaning, "ignore"], handle))
 
 
+def _of_the_fields_size(document: Document) -> list[Answer]:
+    unnamed = document.parsed.get("unnamed", {})
+    return [{handle: "F"} for handle in unnamed if 20_000 < unnamed[handle].median() < 70_000][:4]
+
+
 def which_measurement(document: Document) -> Question:
-    """For a table that has none. Only columns of the total field's size are offered."""
-    answers = [
-        {handle: "F"}
-        for handle, values in document.parsed.get("unnamed", {}).items()
-        if 20_000 < values.median() < 70_000
-    ]
+    """For a table that has none."""
     columns = [note for note in document.notes if note.startswith("Columns ")]
     by_hand = "Name its column by title or position, with --column 'ELEMENT=TITLE'."
     problem = "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly."
-    return ask(document, problem, answers[:4], " ".join([by_hand, *columns]))
+    return ask(document, problem, _of_the_fields_size(document), " ".join([by_hand, *columns]))

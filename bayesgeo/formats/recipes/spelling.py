@@ -17,7 +17,7 @@ def _name(column: Column) -> str:
         return meaning.key or "position"
     if meaning.quantity == "year" and column.holds_clock:
         return "time of day"
-    if meaning.quantity == "year" and (meaning.factor or meaning.pattern.startswith("hh")):
+    if meaning.pattern.startswith("hh") or (meaning.quantity == "year" and meaning.factor):
         return "time"
     if meaning.quantity == "year" and meaning.is_bound and column.whole is None:
         is_last = {"to", "end", "max", "maximum", "latest"} & set(column.title.lower().split())

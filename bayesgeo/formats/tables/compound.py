@@ -81,6 +81,8 @@ def _range(column: Column) -> list[Column]:
     first, last = (_part(column, _RANGE, groups, bound) for groups in (r"\1\2", r"\3\4"))
     shared = _part(column, _RANGE, r"\1\4", bound).cells
     first.cells = first.cells.where(~matching(first.cells, r"-?\d+$"), shared)
+    follows_ad = matching(first.cells, "AD|CE") & matching(last.cells, r"\d+$")
+    last.cells = last.cells.mask(follows_ad, last.cells + " AD")
     return [first, last]
 
 

@@ -15,11 +15,15 @@ from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.maths import Array
 
 
+def _is_modern(years: Array) -> bool:
+    return bool(np.sum(years >= FIRST_MODERN_YEAR) > np.sum(years < FIRST_MODERN_YEAR))
+
+
 def _by_the_field(
     reader: ColumnReader, canonical: dict[str, Any], versions: dict[Column, Array]
 ) -> Column | None:
     """IGRF can bear out or rule out a modern date. Of an ancient one it says nothing."""
-    modern = [c for c in versions if np.nanmedian(versions[c]) >= FIRST_MODERN_YEAR]
+    modern = [c for c in versions if _is_modern(versions[c])]
     ancient = [column for column in versions if column not in modern]
     left = [rivals.misfit_of(reader, canonical, year=versions[column]) for column in modern]
     margin = rivals.margin_of_crust(reader, canonical)
@@ -140,8 +144,7 @@ def _years(
         raise reader.ask(column, "it is only one end of a range.", ["year", "ignore"])
     years = versions[column]
     if doubts and not column.chosen:
-        is_modern = np.nanmedian(years) >= FIRST_MODERN_YEAR
-        left = rivals.misfit_of(reader, canonical, year=years) if is_modern else np.nan
+        left = rivals.misfit_of(reader, canonical, year=years) if _is_modern(years) else np.nan
         _heed_doubts(reader, column, doubts, left)
     return column, years
 

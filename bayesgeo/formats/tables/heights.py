@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.field import map_systems
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR
@@ -78,8 +79,8 @@ def _unit_of_third(reader: ColumnReader, column: Column) -> float | None:
 
 def _is_beyond_the_geoid(gap: Array, canonical: dict[str, Any]) -> bool:
     """The geoid is smooth: it seldom rises by over 0.1 m in a km."""
-    low, middle, high = np.nanquantile(np.abs(gap), [0.05, 0.5, 0.95])
-    return bool(middle > GEOID_KM or high - low > 0.005 + 2e-4 * _extent_km(canonical))
+    low, middle, high = pd.Series(gap).quantile([0.05, 0.5, 0.95])
+    return low > 0 and (middle > GEOID_KM or high - low > 0.005 + 2e-4 * _extent_km(canonical))
 
 
 def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Column]) -> Column:
@@ -87,9 +88,9 @@ def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Colu
     titled = [column for column in heights if column.meaning.factor] or heights
     versions = {c: reader.alone(c) * (1.0 if c.meaning.factor else 1e-3) for c in titled}
     heights = rivals.distinct(versions, 0.002)
-    top = max(heights, key=lambda column: np.nanmedian(versions[column]))
+    top = max(heights, key=lambda column: pd.Series(versions[column]).median())
     gaps = [versions[top] - versions[column] for column in heights if column is not top]
-    if gaps and all(np.nanmin(g) > 0 and _is_beyond_the_geoid(g, canonical) for g in gaps):
+    if gaps and all(_is_beyond_the_geoid(g, canonical) for g in gaps):
         reason = "the ground and the clearance above it are lower than the sensor"
         return rivals.note_choice(reader, "height", top, heights, reason)
     return rivals.by_title(reader, "height", heights)

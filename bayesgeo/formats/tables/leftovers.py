@@ -5,7 +5,6 @@ from collections.abc import Collection
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
@@ -211,7 +210,7 @@ def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) 
     doubt = _like_a_height(reader, column) if used and is_titled else None
     if used is None or doubt is None or not doubt.meanings or "down" in doubt.meanings[0]:
         return
-    read = np.nanmedian(heights[column.sampled_rows])
+    read = pd.Series(heights[column.sampled_rows]).median()
     other = column.typical_size * (parse(doubt.meanings[0]).factor or 1.0)
     is_in_feet = abs(other * 0.3048 - read) < 0.1 * abs(read)
     if other > read + GEOID_KM and not is_in_feet:

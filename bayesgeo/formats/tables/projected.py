@@ -81,6 +81,8 @@ def positions(reader: ColumnReader) -> tuple[Array, Array]:
     longitude, latitude = transformer.transform(x, y)
     given = ~np.isnan(x + y)
     outside = given & map_systems.outside(system, longitude, latitude)
+    lacks_a_fix = outside & (x == 0) & (y == 0)
+    given, outside = given & ~lacks_a_fix, outside & ~lacks_a_fix
     if outside.any() and (reader.options.check or not np.isfinite(latitude[given]).all()):
         problem = (
             f"{outside.sum():,} positions lie outside the area of {system.name} "

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from bayesgeo.errors import InputError
+from bayesgeo.errors import InputError, listing
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.tables.cells.typed_dates import full_year
+from bayesgeo.formats.tables.cells.typed_dates import full_year, is_date
 from bayesgeo.formats.tables.clocks import is_clock
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import CAPTION, Column
@@ -16,13 +16,14 @@ from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.formats.tables.titles.titles import interpret, parse, qualified
 
 _REACH = 7  # words after a quantity's name that may still speak of it
+_DAY = (
+    r"(?:19|20)\d\d[-/]\d\d[-/]\d\d | \d\d?[./-]\d\d?[./-]\d{4} | \d\d? [ ] [A-Za-z]{3,9} [ ] \d{4}"
+)
 _DATED = re.compile(
-    r"""
-    \b (?: epoch | [eé]poca | epoche | [eé]poque | surveyed | measured | observed | date ) \b
-    [^\d]{0,12}
-    (?P<date> (?:18|19|20)\d\d (?: -\d\d-\d\d | \.\d+ )? | \d\d? [ ] [a-z]{3,9} [ ] \d{4} )
-    (?! [-/.–]?\d )
-    | \b (?P<day>[0-3]\d) [ ]+ (?-i: (?P<month>[IVX]{1,4}) ) [ ]* (?P<year>\d\d) \s* $  # GEM's
+    rf"""
+    \b (?: epoch | [eé]poca | epoche | [eé]poque | surveyed | measured | observed | flown | date ) \b
+    [^\d]{{0,12}} (?P<date> {_DAY} | (?:18|19|20)\d\d (?:\.\d+)? ) (?! [-/.–]?\d )
+    | \b (?P<day>[0-3]\d) [ ]+ (?-i: (?P<month>[IVX]+) ) [ ]* (?P<year>\d\d) \s* $  # GEM's
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -37,7 +38,7 @@ def dates_among(remarks: Sequence[str]) -> set[str]:
     dates = set()
     for remark in remarks:
         for match in () if _OF_THE_FILE.search(remark) else _DATED.finditer(remark[:1000]):
-            if match["date"]:
+            if match["date"] and (is_date(match["date"]) or " " not in match["date"]):
                 dates.add(match["date"])
             elif match["month"] in _ROMAN:
                 year, month = full_year(int(match["year"]), 1980), _ROMAN.index(match["month"]) + 1
@@ -47,10 +48,18 @@ def dates_among(remarks: Sequence[str]) -> set[str]:
 
 def with_captions_date(document: Document, columns: list[Column], cells: Cells) -> list[Column]:
     """If no column dates the table, and its remarks give one date."""
-    if len(dates := dates_among(cells.remarks)) != 1:
+    dates = dates_among(cells.remarks)
+    remarks = " ".join(r[:1000] for r in cells.remarks if not _OF_THE_FILE.search(r))
+    if not (mentioned := sorted(dates) or re.findall(_DAY, remarks, re.VERBOSE)):
         return columns
     timed = [c for c in columns if c.meaning.quantity == "year" or c.holds_dates]
     if any(c.sample and not is_clock(c, beside_dates=c.has_digits(6)) for c in timed):
+        return columns
+    if len(dates) != 1:
+        document.alert(
+            f"The records have no date, though the remarks mention {listing(mentioned)}. A recipe can "
+            "state one."
+        )
         return columns
     (date,) = dates
     document.alert(f"No column gives the date, so every record takes {date} from the caption.")

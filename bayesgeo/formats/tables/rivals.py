@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import InputError, listing
-from bayesgeo.field.elements import ELEMENTS
-from bayesgeo.formats.reference_field import igrf_at, misfits
+from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at, misfits
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remedies import flag
@@ -42,7 +42,13 @@ def sample_table(reader: ColumnReader, canonical: dict[str, Any]) -> pd.DataFram
 def misfit_of(reader: ColumnReader, canonical: dict[str, Any], **trial: Array) -> float:
     """How far the elements are from IGRF, with these trial columns; NaN if there is no telling."""
     table = sample_table(reader, canonical | trial).dropna(subset=["latitude", "longitude"])
-    elements = [name for name in trial if name in ELEMENTS] or list(ELEMENTS)
+    table = table[table["latitude"].ne(0) | table["longitude"].ne(0)]
+    are_anomalies = not (table.reindex(columns=list("XYZHF")).abs() > WEAKEST_FIELD_NT / 2).any(
+        axis=None
+    )
+    elements = [name for name in trial if name in ELEMENTS] or list(
+        ANGLES if are_anomalies else ELEMENTS
+    )
     with suppress(InputError):  # a trial may be no place at all
         left = misfits(table, igrf_at(table)).reindex(columns=elements).max(axis=1)
         return float(left.quantile(0.7))
@@ -91,12 +97,15 @@ def by_title(reader: ColumnReader, role: str, rivals: list[Column]) -> Column:
 
 
 def distinct(versions: dict[Column, Array], tolerance: float) -> list[Column]:
-    """One of each set of columns that agree: the plainest title, and then the fullest."""
+    """Without those that only repeat another, which has a plainer title or more values."""
     kept: list[Column] = []
     for column in sorted(
         versions, key=lambda c: (not c.meaning.plain, np.isnan(versions[c]).sum())
     ):
-        if all(np.any(np.abs(versions[column] - versions[k]) > tolerance) for k in kept):
+        given = ~np.isnan(versions[column])
+        if not any(
+            (np.abs(versions[column] - versions[k])[given] <= tolerance).all() for k in kept
+        ):
             kept.append(column)
     return sorted(kept, key=list(versions).index)
 

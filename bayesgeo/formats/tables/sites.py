@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
-from bayesgeo.field import geodesy
 from bayesgeo.formats.tables import rivals
-from bayesgeo.formats.tables.cells.names import names_in
+from bayesgeo.formats.tables.cells.names import coded_names, named
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.remedies import flag
@@ -33,11 +32,15 @@ def titles_a_line(title: str) -> bool:
 
 
 def places_in_km(canonical: dict[str, Any]) -> pd.DataFrame:
-    """North and east, well enough to tell near from far."""
+    """North and east, well enough to tell near from far. 0°N 0°E counts as no place."""
     latitude, longitude = canonical["latitude"], canonical["longitude"]
-    east = geodesy.wrap(longitude - longitude[np.argmax(np.isfinite(longitude))])
-    east *= np.cos(np.radians(np.nan_to_num(latitude[np.argmax(np.isfinite(latitude))])))
-    return KM_IN_A_DEGREE * pd.DataFrame({"north": latitude, "east": east}, copy=False)
+    is_placed = np.isfinite(latitude + longitude) & ((latitude != 0) | (longitude != 0))
+    first = np.argmax(is_placed)
+    east = longitude - longitude[first]
+    east -= 360 * np.round(east / 360)
+    east *= np.cos(np.radians(np.nan_to_num(latitude[first])))
+    km = np.where(is_placed, KM_IN_A_DEGREE, np.nan)
+    return pd.DataFrame({"north": km * latitude, "east": km * east}, copy=False)
 
 
 @dataclass(eq=False)
@@ -48,8 +51,7 @@ class _Naming:
     places: pd.DataFrame
 
     def __post_init__(self) -> None:
-        self.names = names_in(self.column.cells)
-        self.codes, self.distinct = pd.factorize(self.names)
+        self.codes, self.distinct = coded_names(self.column.cells)
         self.counts = np.bincount(self.codes[self.codes >= 0])
 
     @cached_property
@@ -69,7 +71,7 @@ class _Naming:
     @property
     def counts_rows(self) -> bool:
         """Such a count may start again, as where files were joined."""
-        numbers = pd.to_numeric(self.names[:1000], errors="coerce")
+        numbers = pd.to_numeric(named(self.codes[:1000], self.distinct), errors="coerce")
         return len(numbers) > 2 and 2 * np.sum(np.diff(numbers) == 1) >= len(numbers)
 
     @property
@@ -139,7 +141,8 @@ def _by_the_data(
     if site and line and not line.column.chosen:
         is_numbered = site.has_none_twice and site.column.sample[0][-1].isdigit()
         if not (site.strays or (is_numbered and np.median(line.counts) >= 3)):
-            rivals.warn_of_rival(reader, "site", site.column, line.column)
+            if len(line.distinct) > 1:
+                rivals.warn_of_rival(reader, "site", site.column, line.column)
             return site
         rivals.note_choice(reader, "site", line.column, [site.column], "a line has many readings")
     if line:
@@ -179,8 +182,10 @@ def _check(reader: ColumnReader, site: _Naming) -> None:
 
 def _with_blanks_named(reader: ColumnReader, site: _Naming) -> Array:
     """A name is often typed only once for a place."""
-    names = site.names
-    if (site.codes < 0).any() and site.places.notna().any(axis=None):
+    names = named(site.codes, site.distinct)
+    if (site.codes >= 0).all():
+        return names
+    if site.places.notna().any(axis=None):
         by_place = pd.Series(names).groupby([site.places["north"], site.places["east"]])
         names = np.where(site.codes < 0, by_place.transform("first").to_numpy(dtype=object), names)
         names[pd.isna(names)] = None

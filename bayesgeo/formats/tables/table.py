@@ -97,7 +97,7 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     columns = listed_columns(document, cells, options)
     options.report(cells=cells, columns=columns, is_read=False)
     columns = identified(document, columns, options)
-    if options.other_columns == "guess":
+    if options.other_columns == "guess" and not options.points_only:
         columns = remarks.with_captions_date(document, columns, cells)
     options.report(columns=columns)
     reader = ColumnReader(document, options, columns, np.asarray(cells.lines), cells.row_word)

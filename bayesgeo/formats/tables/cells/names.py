@@ -19,8 +19,8 @@ def _name(cell: str) -> str | None:
     return unicodedata.normalize("NFC", shown(cell)) or None
 
 
-def names_in(cells: pd.Series | Array) -> Array:
-    """Each cell's text, or None if it is empty."""
+def coded_names(cells: pd.Series | Array) -> tuple[Array, Array]:
+    """Each cell's place among the distinct names, or −1 if it is empty; and those names."""
     codes, distinct = pd.factorize(cells)
     if isinstance(cells, pd.Series):
         names = np.array(distinct, dtype=object)
@@ -29,4 +29,14 @@ def names_in(cells: pd.Series | Array) -> Array:
         names[odd] = [_name(name) for name in names[odd]]
     else:
         names = np.array([f"{number:.15g}" for number in distinct], dtype=object)
-    return np.append(names, np.array([None]))[codes]  # a missing cell has the code −1
+    merged, names = pd.factorize(names)
+    return np.append(merged, -1)[codes], names
+
+
+def names_in(cells: pd.Series | Array) -> Array:
+    """Each cell's text, or None if it is empty."""
+    return named(*coded_names(cells))
+
+
+def named(codes: Array, names: Array) -> Array:
+    return np.append(names, np.array([None]))[codes]
