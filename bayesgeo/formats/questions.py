@@ -71,7 +71,8 @@ class _Trials:
         ]
         following = [self.stop_after(given | answer) for answer in uses]
         texts = {str(error) for error in following}
-        if len(texts) == 1 and following[0] and texts != {str(stop)}:
+        is_guard = NO_CHECK in _choices(stop)  # its answers are wrong if another stop follows
+        if len(texts) == 1 and following[0] and texts != {str(stop)} and not is_guard:
             return [Open(stop, uses[0]), *self.questions_from(following[0], given | uses[0])]
         return [Open(stop)]
 

@@ -72,3 +72,10 @@ def test_decimal_years_that_a_user_put_in_a_vires_file_stay(tmp_path):
     table = pd.read_csv(FOLDER / "vires_mjd2000.csv").assign(Timestamp=2005.45)
     table.to_csv(tmp_path / "t.csv", index=False)
     assert set(bg.read(tmp_path / "t.csv").table["year"]) == {2005.45}
+
+
+def test_a_run_of_bad_readings_on_a_track_is_not_blamed_on_the_latitude():
+    table = pd.read_csv(FOLDER / "dropouts.csv")
+    table.loc[9:14, "F"] = 42948.2
+    with pytest.warns(bg.BayesgeoWarning, match="differ from IGRF by over 15%"):
+        assert len(bg.read(table)) == 39

@@ -72,6 +72,12 @@ def test_one_name_at_distant_places():
         assert bg.read(stations(Site=list("abcda") * 2)).table["site"].nunique() == 4
 
 
+def test_stations_that_were_moved_keep_their_names():
+    table = stations(Code=list("abcde") * 2)
+    table.loc[5:, "longitude"] += 0.6
+    assert bg.read(table).table["site"].tolist() == list("abcde") * 2
+
+
 def test_a_counter_alone_names_no_sites():
     assert "site" not in bg.read(stations(ID=range(10))).table
 
@@ -91,6 +97,7 @@ def test_anomalies_cannot_choose_a_date():
     "ages",
     [
         {"Min age (AD)": [-99, 700, 1000], "Max age (AD)": [101, 900, 1200]},
+        {"From (AD)": [-99, 700, 1000], "To (AD)": [101, 900, 1200]},
         {"Age_start_BP": [2049, 1250, 950], "Age_end_BP": [1849, 1050, 750]},
         {"Age": ["100 BC – 101 AD", "700-900 AD", "AD 1000 to 1200"]},
         {"Age (AD)": [1, 800, 1100], "Age min": [-49, 700, 1000], "Age max": [151, 900, 1200]},
@@ -157,7 +164,7 @@ def test_small_x_and_y_are_degrees_only_if_the_field_fits():
 
 
 def test_values_with_their_errors():
-    cells = {"D": ["14 ± 2", "-9±3", "20"], "Intensity": ["50 +/- 4 µT", "60 +/- 5 µT", ""]}
+    cells = {"D": ["14° ± 2°", "-9±3", "20"], "Intensity": ["50 +/- 4 µT", "60 +/- 5 µT", ""]}
     table = bg.read(pd.DataFrame({**KILNS, "year": 800, **cells})).table
     expected = [[14, 2, 50e3, 4e3], [-9, 3, 60e3, 5e3], [20, np.nan, np.nan, np.nan]]
     np.testing.assert_allclose(table[["D", "D_sd", "F", "F_sd"]], expected)
@@ -183,7 +190,9 @@ def test_anomalies_at_one_point_are_a_warning():
         bg.read(pd.DataFrame({"distance": ROWS, "F_anomaly": ROWS}), location=(48, 11, 0))
 
 
-@pytest.mark.parametrize("title", ["SOG (knots)", "speed_kn", "Battery (V)", "Air [°C]"])
+@pytest.mark.parametrize(
+    "title", ["SOG (knots)", "speed_kn", "Battery (V)", "Air [°C]", "Wind (m/s)"]
+)
 def test_a_unit_that_no_element_has_never_stops_the_read(title):
     assert "D" not in bg.read(pd.DataFrame({**WALK, "F": ROUGH, title: 3.5})).table
 

@@ -154,8 +154,13 @@ def slip_of_table(comparison: Comparison) -> tuple[Slip | None, bool]:
     return sure.slip or possible.slip, sure.slip is not None
 
 
-def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | None:
-    """A slip that would bring some of these rows within the tolerance, and which ones."""
+def slip_of_rows(
+    rows: pd.DataFrame, tolerance: float, are_placed: Array
+) -> tuple[Slip, Array] | None:
+    """A slip that would bring some of these rows within the tolerance, and which ones.
+
+    ``are_placed`` marks those whose position is beyond doubt.
+    """
     rows = rows.dropna(axis=1, how="all")
     field = igrf_at(rows)
     for slip in likely_slips(rows, misfits(rows, field)):
@@ -164,6 +169,6 @@ def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | N
             continue  # these would match too often by chance
         undone = slip.undone(rows)
         left = misfits(undone, igrf_at(undone) if slip.moves_points else field).max(axis=1)
-        if (fits := (left < tolerance).to_numpy()).any():
+        if (fits := (left < tolerance).to_numpy() & ~(are_placed & slip.moves_points)).any():
             return slip, fits
     return None

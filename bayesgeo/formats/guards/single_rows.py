@@ -9,8 +9,17 @@ from bayesgeo.formats.guards.refusals import refusal
 from bayesgeo.formats.guards.samples import modern_rows
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at, misfits
+from bayesgeo.maths import Array
 
 _BY_HAND = "Correct or remove it."
+
+
+def _beside_sound_rows(table: pd.DataFrame, far: Array) -> Array:
+    """For each far row, whether it lies within about a km of the sound row before or after it."""
+    places = table[["latitude", "longitude"]].reset_index(drop=True)
+    sound = places.mask(pd.Series(far), axis=0)
+    steps = [(places - other)[far].abs().max(axis=1) for other in (sound.ffill(), sound.bfill())]
+    return np.fmin(*steps).to_numpy() < 0.01
 
 
 def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None:
@@ -31,7 +40,8 @@ def check_rows(document: Document, table: pd.DataFrame, *, strict: bool) -> None
     if typical > 0.05 or not far.any():
         return
     suspects = table[far].iloc[:2000]
-    if strict and (match := slip_of_rows(suspects, tolerance=max(0.005, 2 * typical))):
+    are_placed = _beside_sound_rows(table, far)[:2000]
+    if strict and (match := slip_of_rows(suspects, max(0.005, 2 * typical), are_placed)):
         slip, explained = match
         problem = f"far from IGRF, unlike the rest; it would match if {slip.cause}."
         raise refusal(document, problem, rows=suspects.index[explained], by_hand=_BY_HAND)

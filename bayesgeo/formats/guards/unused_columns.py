@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.data import READABLE
-from bayesgeo.field.elements import ANGLES, ELEMENTS
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats.guards.refusals import refusal
 from bayesgeo.formats.io.text import Document
@@ -67,4 +67,6 @@ def which_measurement(document: Document) -> Question:
     columns = [note for note in document.notes if note.startswith("Columns ")]
     by_hand = "Name its column by title or position, with --column 'ELEMENT=TITLE'."
     problem = "no column holds a measurement: X, Y, Z, H, D, I, F or F_anomaly."
-    return ask(document, problem, _of_the_fields_size(document), " ".join([by_hand, *columns]))
+    in_nt = [handle for handle in document.parsed.get("unnamed", {}) if "nT" in handle]
+    answers = _of_the_fields_size(document) or [{handle: F_ANOMALY} for handle in in_nt[:4]]
+    return ask(document, problem, answers, " ".join([by_hand, *columns]))

@@ -72,7 +72,10 @@ def _value_and_error(column: Column) -> list[Column]:
     errors.chosen = is_error
     if is_error:
         errors.meaning = column.meaning
-    return [_part(column, _WITH_ERROR, r"\1\3", meaning), errors]
+    values = _part(column, _WITH_ERROR, r"\1\3", meaning)
+    has_own_unit = matching(column.cells, rf".*[^\d\s.]{PLUS_MINUS}")
+    values.cells = values.cells.mask(has_own_unit, _part(column, _WITH_ERROR, r"\1", meaning).cells)
+    return [values, errors]
 
 
 def _range(column: Column) -> list[Column]:

@@ -32,20 +32,17 @@ class _Suspicion(NamedTuple):
 
 _OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
 _OF_A_VEHICLE = {"speed", "heading", "course", "track", "roll", "pitch", "yaw", "compass"}
+_OTHER_UNIT = re.compile(r"[(\[] *([%VAKs]|mA|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)) *[)\]]$")
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
 def _is_left_over(column: Column) -> bool:
-    is_other = column.meaning.foreign or set(column.meaning.strange) & vocabulary.OTHER_UNITS
-    return not (column.use or column.dismissed or is_other) and bool(column.sample)
-
-
-def _has_other_unit(column: Column) -> bool:
-    """Whether its title ends in a unit that is no field's and no angle's: (V), (m/s), [°C]."""
-    unit = re.search(r"[(\[]\s*([^)\]]+?)\s*[)\]]$", column.title)
-    return bool(
-        unit and re.fullmatch(r"[%VAKWsm]|m[Am]|°\s?[CF]|deg ?[CF]|.*/(s|h|s2|s²)", unit[1])
+    meaning = column.meaning
+    has_other_unit = set(meaning.strange) & vocabulary.OTHER_UNITS or _OTHER_UNIT.search(
+        column.title
     )
+    is_other = meaning.foreign or (has_other_unit and not meaning.error and meaning.name != "year")
+    return not (column.use or column.dismissed or is_other) and bool(column.sample)
 
 
 def _but_unknown(column: Column) -> str:
@@ -292,7 +289,7 @@ def _element(reader: ColumnReader, column: Column, have: Collection[str]) -> _Su
     # Beside a total field, CompassX or GyroZ is an axis of some other sensor.
     words = words_of(column.title)
     is_axis = meaning.key in tuple("xyz") and words[0] in meaning.strange
-    if (is_axis and {"F", F_ANOMALY} & set(have)) or _has_other_unit(column):
+    if is_axis and {"F", F_ANOMALY} & set(have):
         return None
     return _Suspicion(f"{meaning.name}, {_but_unknown(column)}", _with_units(meaning.name, column))
 
@@ -364,9 +361,8 @@ def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
         _check_other_position(reader, column, canonical)
         if "height" in have:
             _check_greater_height(reader, column, canonical["height_km"])
-    left_over.sort(
-        key=lambda c: -c.typical_size if _height(reader, c, have) else 0
-    )  # the sensor's first
+    # Of several heights, the greatest is likeliest to be the sensor's.
+    left_over.sort(key=lambda c: -c.typical_size if _height(reader, c, have) else 0)
     for test, column in product(tests, left_over):
         if doubt := test(reader, column, have):
             problem = f"{column.label} looks like {doubt.likeness}."
@@ -380,5 +376,5 @@ def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:
         column.handle: pd.Series(column.sample_numbers, reader.lines[column.sampled_rows])
         for column in filter(_is_left_over, reader.columns)
         if column.is_numeric and not column.is_usable and not column.meaning.error
-        if not _has_other_unit(column) and not set(words_of(column.title)) & _OF_A_VEHICLE
+        if not set(words_of(column.title)) & _OF_A_VEHICLE and not column.title.endswith("(m)")
     }

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from bayesgeo.errors import listing
 from bayesgeo.formats.tables import rivals
@@ -21,8 +22,8 @@ from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
-KM_IN_A_DEGREE = 111.2
-_ONE_PLACE_KM = 10.0  # a station that was moved, or whose position was rounded, stays within this
+_KM_IN_A_DEGREE = 111.2
+_DISTANT_KM = 30.0  # repeat stations are often moved by less, and keep their names
 _ROWS_WALKED = 5000
 
 
@@ -39,7 +40,7 @@ def places_in_km(canonical: dict[str, Any]) -> pd.DataFrame:
     east = longitude - longitude[first]
     east -= 360 * np.round(east / 360)
     east *= np.cos(np.radians(np.nan_to_num(latitude[first])))
-    km = np.where(is_placed, KM_IN_A_DEGREE, np.nan)
+    km = np.where(is_placed, _KM_IN_A_DEGREE, np.nan)
     return pd.DataFrame({"north": km * latitude, "east": km * east}, copy=False)
 
 
@@ -61,8 +62,22 @@ class _Naming:
         sides = (by_name.max() - by_name.min()).drop(-1, errors="ignore")
         return np.nan_to_num(np.hypot(sides["north"], sides["east"]).to_numpy())
 
-    def most_reach_over(self, km: float) -> bool:
-        return bool(2 * self.counts[self.extents > km].sum() > self.counts.sum())
+    @cached_property
+    def stray(self) -> Array:
+        """For each name, whether it reaches further than the next name lies from it."""
+        if not self.extents.any():
+            return self.extents > 0
+        centres = self.places.groupby(self.codes).mean().drop(-1, errors="ignore").fillna(1e9)
+        nearest, _ = KDTree(centres).query(centres, k=[2])
+        return self.extents > np.nan_to_num(nearest[:, 0], posinf=0)
+
+    @property
+    def distant(self) -> Array:
+        return self.stray & (self.extents > _DISTANT_KM) & (not self.is_track)
+
+    def mostly(self, names: Array) -> bool:
+        """Whether these names are on most of the records."""
+        return bool(2 * self.counts[names].sum() > self.counts.sum())
 
     @property
     def has_none_twice(self) -> bool:
@@ -80,7 +95,7 @@ class _Naming:
         runs = np.count_nonzero(np.diff(self.codes)) + 1
         if is_heading and (runs > 2 * len(self.distinct) or not self.column.could_be_whole_degrees):
             return False
-        return not self.counts_rows and self.most_reach_over(0)
+        return not self.counts_rows and self.mostly(self.extents > 0)
 
     @cached_property
     def is_track(self) -> bool:
@@ -91,12 +106,6 @@ class _Naming:
             return False
         goes_on = np.abs(np.angle(steps[1:] * steps[:-1].conj())) < np.radians(20)
         return bool(np.median(np.abs(steps)) < 1 or goes_on.mean() > 0.6)
-
-    @property
-    def strays(self) -> bool:
-        """Whether its names reach over much of the area, as an observer's or a country's do."""
-        whole = np.hypot(*(self.places.max() - self.places.min()))
-        return self.most_reach_over(min(_ONE_PLACE_KM, whole / 20))
 
     @property
     def splits_places(self) -> bool:
@@ -112,7 +121,7 @@ def _best_site(reader: ColumnReader, sites: list[_Naming]) -> _Naming:
 
     def drawbacks(site: _Naming) -> tuple[bool, bool, bool]:
         is_an_id = site.column.meaning.key == "id" and site.counts_rows
-        return site.strays, site.splits_places, is_an_id
+        return site.mostly(site.stray), site.splits_places, is_an_id
 
     best = min(sites, key=drawbacks) if len(sites) > 1 else sites[0]
     if best is not sites[0]:
@@ -140,7 +149,7 @@ def _by_the_data(
     line = next((line for line in lines if line.column.chosen or line.is_line), None)
     if site and line and not line.column.chosen:
         is_numbered = site.has_none_twice and site.column.sample[0][-1].isdigit()
-        if not (site.strays or (is_numbered and np.median(line.counts) >= 3)):
+        if not (site.mostly(site.stray) or (is_numbered and np.median(line.counts) >= 3)):
             if len(line.distinct) > 1:
                 rivals.warn_of_rival(reader, "site", site.column, line.column)
             return site
@@ -161,7 +170,7 @@ def _by_the_data(
     if site.splits_places and site.counts_rows:
         reader.document.notes.append(f"{site.column.label} counts the rows, and names no sites.")
         return None
-    if site.most_reach_over(_ONE_PLACE_KM) and not site.is_track:
+    if site.mostly(site.distant):
         reader.document.alert(
             f"The names in {site.column.label} each stand at distant places, so the records are sited "
             f"by position. To keep the names, give {flag('site', site.column.handle)}."
@@ -171,11 +180,11 @@ def _by_the_data(
 
 
 def _check(reader: ColumnReader, site: _Naming) -> None:
-    far = site.distinct[site.extents > _ONE_PLACE_KM]
-    if len(far) and site.column.meaning.quantity == "site" and not site.is_track:
+    if site.column.meaning.quantity == "site" and (far := site.distant).any():
         reader.document.alert(
-            f"One name stands at places up to {site.extents.max():,.0f} km apart, and is taken as one "
-            f"site: {listing(far)}. Check the positions; or, to site the records by position, give "
+            f"One name stands at places up to {site.extents[far].max():,.0f} km apart, and is taken as "
+            f"one site: {listing(site.distinct[far])}. Check the positions; or, to site the records by "
+            "position, give "
             f"{flag('ignore', site.column.handle)}."
         )
 

@@ -83,7 +83,7 @@ _REWRITTEN = (
     (r"\|([bf])\|", r"\1 total"),  # |B|
     (r"^(?-i:([DI])[sm])(?= ?([(\[°]|$))", r"\1 site"),  # Ds and Im, a site's mean direction
     (r"^((?:geogr\w*\.? )?(?:l[aä]e?nge|deklination|missweisung)\W+)o\b", r"\1 ost"),
-    (r"^(?:δ|delta[ _]?|d(?=t ?[(\[_]nt))(?-i:([FT]))(?![a-z])", r"residual"),  # ΔT, dT (nT)
+    (r"^(?:δ|delta[ _]?|(?-i:d(?=T)))(?-i:([FT]))(?![a-z])", r"residual"),  # ΔT, dT (nT)
 )
 _CAMEL_CASE_PART = re.compile(
     r"""

@@ -279,6 +279,7 @@ def _loose_anomaly(words: tuple[str, ...]) -> Meaning | None:
     rest = tuple(word for word in words if word not in vocabulary.RESIDUAL_WORDS)
     if rest == words:
         return None
+    rest = tuple(word for word in rest if word != "igrf")
     for meaning in (qualified(Meaning("F"), rest), _best_reading(rest, "")):
         if meaning and meaning.is_understood and meaning.name in tuple("XYZF"):
             return replace(meaning, key=SOME_ANOMALY, anomaly=True, plain=False)
@@ -298,6 +299,8 @@ def parse(title: str) -> Meaning:
     words, pattern = split_title(title[:300])
     if canonical := _covariance(words) or _slope(title[:300]):
         return canonical
+    if len(words) == 2 and words[0] in vocabulary.BOUND_WORDS and words[1] in vocabulary.ERAS:
+        words = ("year", *words)  # From (AD)
     best = _best_reading(words, pattern)
     if not (best and best.is_understood) and (anomaly := _loose_anomaly(words)):
         return anomaly

@@ -106,10 +106,10 @@ RATE_WORDS = _set_of(
     "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
 )
 ANOMALY_WORDS = _set_of("anomaly|anomalies|anom|anomalia|anomalie")
-RESIDUAL_WORDS = ANOMALY_WORDS | _set_of("residual|residuals|resid|res|residuo|tfa|tma|rmi")
+RESIDUAL_WORDS = ANOMALY_WORDS | _set_of("residual|residuals|resid|res|residuo|tfa|tma|rmi|rmf")
 BOUND_WORDS = _set_of(
-    "from|to|start|end|begin|earliest|latest|lower|upper|min|max|minimum|maximum|oldest|youngest|"
-    "older|younger|von|bis|desde|hasta|debut|fin"
+    "from|to|start|end|begin|earliest|latest|low|high|lower|upper|min|max|"
+    "minimum|maximum|oldest|youngest|older|younger|von|bis|desde|hasta|debut|fin"
 )
 POSITION_WORDS = _set_of(
     "position|location|coordinates|coordinate|coords|coord|gps|latlon|latlong|coordenadas|"
