@@ -16,7 +16,7 @@ from bayesgeo.formats.tables import frames, spreadsheet
 from bayesgeo.formats.tables.cells.missing_marks import is_missing_mark
 from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_numbers
 from bayesgeo.formats.tables.layout.splitting import from_text
-from bayesgeo.formats.tables.remarks import reversed_by
+from bayesgeo.formats.tables.roles.remarks import reversed_by
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.title_words import words_of

@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 from bayesgeo.formats.data.records import word_columns
 from bayesgeo.formats.io.text import Document, is_blank_or_comment
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import sites, table
+from bayesgeo.formats.tables import table
 from bayesgeo.formats.tables.cells.cells import as_text
 from bayesgeo.formats.tables.layout.table_layout import SECOND_TABLE, Cells
+from bayesgeo.formats.tables.roles import sites
 from bayesgeo.formats.tables.stated_meanings import scorer
 from bayesgeo.formats.tables.titles.meaning import EITHER_AXIS, THIRD_COORDINATE, Meaning
 

@@ -6,7 +6,7 @@ import pandas as pd
 from bayesgeo.formats.guards.samples import sample_of
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at, misfits
-from bayesgeo.formats.tables.times import COUNTS, later
+from bayesgeo.formats.tables.roles.times import COUNTS, later
 
 
 def _misfit(records: pd.DataFrame) -> float:

@@ -13,9 +13,9 @@ from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.heights import GEOID_KM
 from bayesgeo.formats.tables.remedies import Answer, ask, either, unit_word
-from bayesgeo.formats.tables.rivals import warn_of_rival
+from bayesgeo.formats.tables.roles.heights import GEOID_KM
+from bayesgeo.formats.tables.roles.rivals import warn_of_rival
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
 from bayesgeo.formats.tables.titles.title_words import words_of

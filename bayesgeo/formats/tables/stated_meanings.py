@@ -18,8 +18,8 @@ from bayesgeo.formats.tables.cells.numerals import decimal_mark, plain_numbers
 from bayesgeo.formats.tables.columns import CAPTION, Column
 from bayesgeo.formats.tables.layout.header_rows import Score
 from bayesgeo.formats.tables.layout.table_layout import Cells
-from bayesgeo.formats.tables.remarks import dates_among
 from bayesgeo.formats.tables.remedies import SETTINGS, ask
+from bayesgeo.formats.tables.roles.remarks import dates_among
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import (
     AGE_ERROR,

@@ -5,8 +5,8 @@ The steps, in order:
 1. ``splitting`` makes rows of cells, and ``layout`` makes titled columns of those.
 2. ``titles`` parses each title, ``compound`` splits cells that hold two things, and
    ``identification`` settles what each column could be.
-3. ``places``, ``measurements``, ``dating``, ``heights`` and ``sites`` each fill a role. Where several
-   columns could, ``rivals`` lets the data decide. ``column_reader`` and ``times`` read the cells.
+3. In ``roles``, ``places``, ``measurements``, ``dating``, ``heights`` and ``sites`` each fill one.
+   Where several columns could, ``rivals`` lets the data decide. ``column_reader`` reads the cells.
 4. ``leftovers`` and ``remarks`` account for the rest.
 """
 
@@ -22,17 +22,7 @@ from bayesgeo.field.data import ERRORS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import (
-    age_errors,
-    compound,
-    dating,
-    heights,
-    leftovers,
-    measurements,
-    places,
-    remarks,
-    sites,
-)
+from bayesgeo.formats.tables import compound, leftovers
 from bayesgeo.formats.tables.cells.names import names_in
 from bayesgeo.formats.tables.cells.typed_dates import is_date
 from bayesgeo.formats.tables.column_reader import ColumnReader
@@ -40,6 +30,15 @@ from bayesgeo.formats.tables.columns import preferred
 from bayesgeo.formats.tables.identification import identified
 from bayesgeo.formats.tables.layout.splitting import from_text
 from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.roles import (
+    age_errors,
+    dating,
+    heights,
+    measurements,
+    places,
+    remarks,
+    sites,
+)
 from bayesgeo.formats.tables.stated_meanings import listed_columns, scorer
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR
 

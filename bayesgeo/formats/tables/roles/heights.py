@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayesgeo.field import map_systems
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR
-from bayesgeo.formats.tables import rivals
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.remedies import ask, conversions, either, flag
-from bayesgeo.formats.tables.sites import places_in_km
+from bayesgeo.formats.tables.roles import rivals
+from bayesgeo.formats.tables.roles.sites import places_in_km
 from bayesgeo.formats.tables.titles.meaning import THIRD_COORDINATE
 from bayesgeo.maths import Array
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bayesgeo.field import map_systems
-from bayesgeo.formats.tables import projected, rivals
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remedies import ask, flags
+from bayesgeo.formats.tables.roles import projected, rivals
 from bayesgeo.formats.tables.titles.meaning import EITHER_AXIS, LONGITUDE_FIRST, Meaning
 from bayesgeo.maths import Array
 

@@ -12,11 +12,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from bayesgeo.errors import listing
-from bayesgeo.formats.tables import rivals
 from bayesgeo.formats.tables.cells.names import coded_names, named
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.remedies import flag
+from bayesgeo.formats.tables.roles import rivals
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesgeo.field.dates import datetimes
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR
-from bayesgeo.formats.tables import clocks, rivals, times
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
 from bayesgeo.formats.tables.remedies import Question
+from bayesgeo.formats.tables.roles import clocks, rivals, times
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.maths import Array
 

@@ -12,11 +12,11 @@ from bayesgeo.field.data import COVARIANCES, ERRORS, MEASURED
 from bayesgeo.field.elements import ELEMENTS, F_ANOMALY, LINEAR, SLOPES, WHOLE_VECTORS, element_of
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.reference_field import WEAKEST_FIELD_NT, igrf_at
-from bayesgeo.formats.tables import rivals, unmeasured
 from bayesgeo.formats.tables.cells.cells import is_filled, is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.remedies import conversions, flag
+from bayesgeo.formats.tables.roles import rivals, unmeasured
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.formats.tables.titles.titles import qualified

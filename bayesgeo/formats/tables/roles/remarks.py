@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from bayesgeo.errors import InputError, listing
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.tables.cells.typed_dates import full_year, is_date
-from bayesgeo.formats.tables.clocks import is_clock
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import CAPTION, Column
 from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.roles.clocks import is_clock
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import Meaning
 from bayesgeo.formats.tables.titles.title_words import words_of

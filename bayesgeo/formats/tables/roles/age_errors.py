@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column, preferred
-from bayesgeo.formats.tables.remarks import unheeded
 from bayesgeo.formats.tables.remedies import Question, flags
+from bayesgeo.formats.tables.roles.remarks import unheeded
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
 from bayesgeo.formats.tables.titles.title_words import PLUS_MINUS, TWO_SIGMA, words_of

@@ -8,7 +8,7 @@ from bayesgeo.formats.tables.cells.cells import each_distinct, is_missing
 from bayesgeo.formats.tables.cells.typed_dates import seconds_of_day
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.times import one, packings
+from bayesgeo.formats.tables.roles.times import one, packings
 from bayesgeo.maths import Array
 
 _DAY = 86_400.0

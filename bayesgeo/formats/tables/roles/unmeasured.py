@@ -11,7 +11,7 @@ from bayesgeo.field.elements import ANGLES, F_ANOMALY, element_of
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, igrf_at
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.remedies import flags
-from bayesgeo.formats.tables.rivals import FITS, sample_table
+from bayesgeo.formats.tables.roles.rivals import FITS, sample_table
 from bayesgeo.maths import Array
 
 

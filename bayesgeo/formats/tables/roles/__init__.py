@@ -1,0 +1,1 @@
+"""Each role that a column can fill: the place, the date, the height, the site, the elements."""
