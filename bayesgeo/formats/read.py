@@ -18,7 +18,7 @@ from bayesgeo.field.points import POINT_COLUMNS, Points, columns_among
 from bayesgeo.formats import recognition
 from bayesgeo.formats.attempts import Attempts
 from bayesgeo.formats.combining import Part, combine, origins_in
-from bayesgeo.formats.data import swarm, vires_times
+from bayesgeo.formats.data import swarm
 from bayesgeo.formats.guards import tracks
 from bayesgeo.formats.guards.contradictions import remove_contradictions
 from bayesgeo.formats.guards.doubtful_marks import remove_doubtful_marks
@@ -71,10 +71,7 @@ def _parse(source: Source, document: Document, options: ReadOptions) -> tuple[pd
     if is_model and not options.points_only:
         raise document.error("it holds Gauss coefficients, not measurements. Use `bayesgeo synth`.")
     document.notes.insert(0, f"read as {reader.TITLE}.")
-    records = reader.read(document, options)
-    if reader is swarm:
-        records = vires_times.with_dates(document, records)
-    return records, reader in recognition.USERS_OWN
+    return reader.read(document, options), reader in recognition.USERS_OWN
 
 
 def _with_printable_names(records: pd.DataFrame) -> pd.DataFrame:

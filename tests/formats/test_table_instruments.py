@@ -1,4 +1,4 @@
-"""Tables as instruments, servers and GIS programs write them."""
+"""Tables as instruments and GIS programs write them."""
 
 from pathlib import Path
 
@@ -14,8 +14,6 @@ FOLDER = Path(__file__).parents[1] / "cases/formats"
 SYSTEMS = {"poland_xy.csv": "EPSG:2180", "feet.xyz": "EPSG:2232+6360"}
 # The count of records, the measured columns, and the first record.
 RIGHT = {
-    "vires_mjd2000.csv": (3, "X Y Z F", {"year": 2005.448}),
-    "vires_unix.csv": (3, "X Y Z F", {"year": 2016.001}),
     "negative_declination.xlsx": (3, "D F", {"D": -3.4}),
     "negative_declination.ods": (3, "D F", {"D": -3.4}),
     "negative_dms.xlsx": (3, "D F", {"latitude": -22.825, "longitude": -43.65}),
@@ -66,12 +64,6 @@ def test_six_digits_are_no_year():
     with pytest.raises(bg.InputError, match="000614 is no year"):
         bg.read(FOLDER / "date_yymmdd.csv")
     assert next(outcomes(FOLDER / "date_yymmdd.csv"))["year"].iloc[0] == 2000 + 165 / 366
-
-
-def test_decimal_years_that_a_user_put_in_a_vires_file_stay(tmp_path):
-    table = pd.read_csv(FOLDER / "vires_mjd2000.csv").assign(Timestamp=2005.45)
-    table.to_csv(tmp_path / "t.csv", index=False)
-    assert set(bg.read(tmp_path / "t.csv").table["year"]) == {2005.45}
 
 
 def test_a_run_of_bad_readings_on_a_track_is_not_blamed_on_the_latitude():

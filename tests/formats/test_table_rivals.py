@@ -153,6 +153,11 @@ def test_a_position_in_one_cell(title, cell):
     np.testing.assert_allclose(table[["latitude", "longitude"]], [[-22.825, -43.05]])
 
 
+def test_a_position_keeps_its_points_among_decimal_commas(tmp_path):
+    table = bg.read(written(tmp_path, "WKT;year;F\nPOINT (11.277 48.165);2020,5;48352,5\n")).table
+    assert table.iloc[0].tolist() == [2020.5, 48.165, 11.277, 0, 48352.5]
+
+
 def test_an_order_that_the_data_do_not_show_is_a_warning():
     with pytest.warns(bg.BayesgeoWarning, match="'longitude, latitude=Position'"):
         bg.read(pd.DataFrame({"Position": ["48.1, 11.2"], "F_anomaly": 5}))

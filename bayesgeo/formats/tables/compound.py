@@ -13,7 +13,7 @@ import pandas as pd
 from bayesgeo.field.data import READABLE
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.tables.cells.cells import as_text, is_missing, matching
+from bayesgeo.formats.tables.cells.cells import STORED_POINT, as_text, is_missing, matching
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import (
@@ -173,6 +173,9 @@ def split(document: Document, columns: list[Column], crs: str | None) -> list[Co
     for column in columns:
         if column.is_text and column.sample and not column.dismissed:
             parts += _parts(column, needs_position, crs)
+    for part in parts:  # a pasted position keeps its points, in a table of decimal commas too
+        if part.whole and part.whole.meaning.quantity == "position":
+            part.cells = as_text(part.cells.str.replace(".", STORED_POINT, regex=False))
     return [new for old in columns for new in [p for p in parts if p.whole is old] or [old]]
 
 
