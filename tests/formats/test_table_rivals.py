@@ -175,6 +175,11 @@ def test_values_with_their_errors():
     np.testing.assert_allclose(table[["D", "D_sd", "F", "F_sd"]], expected)
 
 
+def test_the_error_in_a_losers_cell_is_not_the_winners():
+    table = bg.read(stations(**{"Age (BP)": "900 ± 30", "f": "0.8 ± 0.1"})).table
+    assert not {"year_sd", "F_sd"} & set(table)
+
+
 def test_999_is_missing_only_out_of_line():
     trough = np.round(-999 * np.exp(-(((ROWS - 6) / 1.5) ** 2)))
     assert bg.read(pd.DataFrame({**WALK, "F_anomaly": trough})).table["F_anomaly"].min() == -999

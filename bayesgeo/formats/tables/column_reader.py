@@ -85,6 +85,12 @@ class ColumnReader:
         """Whether a column holds this quantity, and not only its hemisphere."""
         return any(not column.meaning.hemisphere for column in self.named(name))
 
+    def dismiss_errors_of_unused(self, *names: str) -> None:
+        """An error that was split from its value's cell is not that of a rival column."""
+        unused = {c.whole for c in self.columns if not (c.use or c.meaning.error)} - {None}
+        for column in self.columns:
+            column.dismissed |= column.whole in unused and column.meaning.name in names
+
     def read_into(self, canonical: dict[str, Any], name: str) -> None:
         """Add one canonical column, and remember how it was converted."""
         so_far = conversions(self.document)

@@ -85,6 +85,7 @@ def _note_columns(reader: ColumnReader) -> None:
 
 def _read_dates(reader: ColumnReader, canonical: dict[str, Any], cells: Cells) -> None:
     dating.read(reader, canonical)
+    reader.dismiss_errors_of_unused(AGE_ERROR)
     if "year" not in canonical:
         _refuse_dated_headings(reader, cells.headings)
     if (year_sd := age_errors.read(reader, canonical.get("year"), cells.remarks)) is not None:

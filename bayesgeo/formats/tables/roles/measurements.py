@@ -156,6 +156,7 @@ def read_anomalies_and_errors(reader: ColumnReader, canonical: dict[str, Any]) -
         unmeasured.drop(reader, canonical)
     _read_anomaly_of_f(reader, canonical)
     _refuse_doubtful_covariances(reader)
+    reader.dismiss_errors_of_unused(*ERRORS)
     for name in (*ERRORS, *COVARIANCES, "span_years", *BLOCK_COLUMNS):
         rivals.read(reader, canonical, name)
     for column in reader.columns:
