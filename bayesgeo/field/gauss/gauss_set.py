@@ -1,6 +1,5 @@
 """Sets of Gauss coefficients, at one epoch or on splines in time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -14,26 +13,17 @@ from bayesgeo import limits
 from bayesgeo.errors import InputError, warn
 from bayesgeo.field import geodesy
 from bayesgeo.field.data import Data
-from bayesgeo.field.elements import ELEMENTS, LINEAR, SUFFIXES, element_derivative, unit_of
+from bayesgeo.field.gauss.evaluation import field_at
+from bayesgeo.field.gauss.reference_radius import radius_factors
+from bayesgeo.field.gauss.validity import covers, is_main_snapshot, snapshot, span_text, splines_of
 from bayesgeo.field.points import (
-    Points,
-    as_dataset,
     as_points,
-    column_of,
-    name_rows,
     points as make_points,
 )
 from bayesgeo.maths import REFERENCE_RADIUS, Array
 from bayesgeo.maths.harmonics import harmonics
-from bayesgeo.maths.harmonics.synthesis import synthesise
-from bayesgeo.maths.priors.b_splines import SplineBasis
-from bayesgeo.maths.runtime.threads import for_each_chunk
 
-_MAIN_COEFFICIENT_NT = 10_000.0  # a model with a larger one changes by tens of nT a year
 _STEP_YEARS = 1e-3  # a piece as short as this stands for a step
-_DEEPEST_KM = -12.0  # below every mine, borehole and sea floor
-# What a file's header can state and be read back by: a larger radius would be taken for metres.
-_REFERENCE_RADII_KM, _LARGEST_EXPONENT = (100.0, 100_000.0), 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +127,7 @@ class GaussCoefficients:
                 f"{self.name} is a snapshot of {self.epoch:g}, which has no rate. Take the rate from "
                 "the set that varies in time: for a fit, coefficients(source) without a year."
             )
-        if abs(year - self.epoch) > 1 and _is_main_snapshot(self):
+        if abs(year - self.epoch) > 1 and is_main_snapshot(self):
             warn(f"{self.name} is a snapshot of {self.epoch:g}, and is not moved to {year:g}.")
         return self
 
@@ -341,99 +331,7 @@ class GaussCoefficients:
             X, Y, Z, H, F in nT and D, I in degrees, in the frame of the points, and their rates
             for each year. A set of rates gives ``X_rate``, ``Y_rate`` and ``Z_rate`` alone.
         """
-        points = as_points(points)
-        inside = _checked_dates(self, points)
-        _warn_if_deep(points)
-        if self.rates:
-            (values,) = _elements_at(self, points, inside, LINEAR, derivatives=1)
-            named = {
-                f"{e}_rate": (row, unit_of(e, 1)) for e, row in zip(LINEAR, values, strict=True)
-            }
-            return as_dataset(points, named)
-        field = _elements_at(self, points, inside, ELEMENTS, derivatives=2 if rates else 1)
-        if _is_main_snapshot(self):  # its rate is unknown, not zero
-            field[1:] = np.nan
-        named = {
-            element + SUFFIXES[derivative]: (row, unit_of(element, derivative))
-            for derivative, values in enumerate(field)
-            for element, row in zip(ELEMENTS, values, strict=True)
-        }
-        return as_dataset(points, named)
-
-
-def _is_main_snapshot(model: GaussCoefficients) -> bool:
-    return model.epoch is not None and bool(np.abs(model.values).max() > _MAIN_COEFFICIENT_NT)
-
-
-def _checked_dates(model: GaussCoefficients, points: Points) -> Array:
-    """Which points the model covers. It warns of those that it does not, or covers badly."""
-    year = points.year
-    if model.breaks is not None and np.isnan(year).any():
-        raise InputError(
-            f"{model.name} varies in time, so every point needs a year; "
-            f"{name_rows(points, np.isnan(year))} has none. Add it, or give --year."
-        )
-    inside = covers(model, year)
-    if not inside.any():
-        raise InputError(f"{span_text(model)}, and no point is dated within that span.")
-    if not inside.all():
-        warn(f"{span_text(model)}: {np.sum(~inside)} of {len(points)} points are left empty.")
-    warn_outside_validity(model, year[inside])
-    epoch = model.epoch
-    if epoch is not None and _is_main_snapshot(model) and (far := np.sum(np.abs(year - epoch) > 1)):
-        warn(f"{model.name} is a snapshot of {epoch:g}; {far} points are over a year from it.")
-    return inside
-
-
-def _elements_at(
-    model: GaussCoefficients,
-    points: Points,
-    inside: Array,
-    elements: Sequence[str],
-    derivatives: int,
-) -> Array:
-    """As (time derivative, element, point), with NaN at the points that are not ``inside``."""
-    out = np.empty((derivatives, len(elements), len(points)))
-    names = ("year", "latitude", "longitude", "height_km", "radius_km")
-    columns = [column_of(points, name) for name in names]
-
-    def fill(part: slice) -> None:  # a part's temporaries stay in cache
-        rows = part if inside[part].all() else part.start + np.flatnonzero(inside[part])
-        year, latitude, longitude, height, radius = (column[rows] for column in columns)
-        if not len(year):
-            return
-        frames = geodesy.local_frames(latitude, longitude)
-        positions = geodesy.positions(frames, height, radius)
-        fields = []
-        for derivative in range(derivatives):
-            cartesian = cartesian_field(model, positions, year, derivative)[:, :3].T.copy()
-            fields.append(np.einsum("pij,jp->ip", frames, cartesian))
-            for k, element in enumerate(elements):
-                out[derivative, k, rows] = element_derivative(element, derivative, fields)
-
-    for_each_chunk(fill, len(points), 2**14)
-    out[..., np.flatnonzero(~inside)] = np.nan
-    return out
-
-
-def radius_factors(model: GaussCoefficients, radius_km: float) -> Array:
-    """What each coefficient is multiplied by, to give the same field from another reference radius."""
-    low, high = _REFERENCE_RADII_KM
-    if not low <= radius_km <= high:
-        raise InputError(
-            f"A reference radius is from {low:g} to {high:,.0f} km, not {radius_km:g}. Give it in km."
-        )
-    n, _ = harmonics.degrees_and_orders(model.degree)
-    exponents = (1 - n if model.external else n + 2) * np.log(REFERENCE_RADIUS / radius_km)
-    if np.abs(exponents).max() > _LARGEST_EXPONENT:
-        raise InputError(
-            f"Degree {model.degree} cannot be expressed at {radius_km:g} km. Ask for a lower degree."
-        )
-    return np.exp(exponents)
-
-
-def splines_of(model: GaussCoefficients) -> SplineBasis | None:
-    return None if model.breaks is None else SplineBasis(model.breaks, model.order)
+        return field_at(self, as_points(points), rates)
 
 
 def without_kinks(model: GaussCoefficients) -> GaussCoefficients:
@@ -445,66 +343,3 @@ def without_kinks(model: GaussCoefficients) -> GaussCoefficients:
     curve = make_interp_spline(model.breaks[kept], model.values[kept], bc_type="natural")
     name = f"{model.name}, smoothed between its epochs"
     return replace(model, values=curve.c, breaks=model.breaks[kept], order=4, name=name)
-
-
-def covers(model: GaussCoefficients, year: Array) -> Array:
-    if model.breaks is None:
-        return np.ones(len(year), dtype=bool)
-    return (year >= model.breaks[0]) & (year <= model.breaks[-1])
-
-
-def warn_outside_validity(model: GaussCoefficients, year: Array) -> None:
-    if model.valid_years is None:
-        return
-    if model.breaks is None and model.epoch is not None:
-        year = np.where(np.isnan(year), model.epoch, year)
-    first, last = model.valid_years
-    if len(outside := year[(year < first) | (year > last)]):
-        warn(
-            f"{model.name} is valid from {first:g} to {last:g}, by its header, and is used outside "
-            f"that span, as at {outside[0]:g}."
-        )
-
-
-def _warn_if_deep(points: Points) -> None:
-    height = column_of(points, "height_km")
-    if (deep := height < _DEEPEST_KM).any():
-        warn(
-            f"A height of {height[deep][0]:g} km ({name_rows(points, deep)}) is deep inside the Earth. "
-            "If metres were meant, title the column height_m; if not, give radius_km."
-        )
-
-
-def span_text(model: GaussCoefficients) -> str:
-    assert model.breaks is not None
-    return f"{model.name} covers {model.breaks[0]:g} to {model.breaks[-1]:g}"
-
-
-def snapshot(model: GaussCoefficients) -> Array:
-    """The values of a set at one epoch. One on splines is refused."""
-    if model.breaks is not None:
-        raise InputError(f"{span_text(model)}. Choose one date first, with .at(year).")
-    return model.values
-
-
-def cartesian_field(
-    model: GaussCoefficients, positions: Array, year: Array, derivative: int = 0
-) -> Array:
-    """Columns B_x, B_y, B_z and V, or a time derivative of them."""
-    splines = splines_of(model)
-    if splines is None and derivative == 0:
-        return synthesise(positions, model.values, model.external)
-    if splines is None or derivative >= splines.order:
-        return np.zeros((len(positions), 4))
-    if (year == year[0]).all():
-        values = splines.matrix(year[:1], derivative)[0] @ model.values
-        return synthesise(positions, values, model.external)
-    out = np.zeros((len(positions), 4))
-    piece = splines.interval(year)
-    weights = splines.local(year, derivative)
-    for first in np.unique(piece):
-        rows = np.flatnonzero(piece == first)
-        for step in range(splines.order):
-            part = synthesise(positions[rows], model.values[first + step], model.external)
-            out[rows] += weights[rows, step, None] * part
-    return out
