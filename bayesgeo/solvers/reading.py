@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,7 +82,10 @@ class FieldReading(Reading):
 
 
 class CoefficientReading(FieldReading):
-    """The working coefficients of some bases at one date, jointly: each derivative of each basis."""
+    """The working coefficients of some bases at one date, jointly: each derivative of each basis.
+
+    With a ``span``, they are means over so many years around that date.
+    """
 
     def __init__(
         self,
@@ -89,6 +93,7 @@ class CoefficientReading(FieldReading):
         bases: Sequence[Expansion],
         year: float | None,
         derivatives: Sequence[int] = (0,),
+        span: float = 0.0,
     ) -> None:
         self._parts = [
             (basis, k) for basis in bases for k in derivatives if basis.time.varies or not k
@@ -96,6 +101,7 @@ class CoefficientReading(FieldReading):
         sizes = [basis.structure.size for basis, _ in self._parts]
         count = sum(sizes)
         nowhere = Functional.nowhere(np.repeat([k for _, k in self._parts], sizes), year)
+        nowhere = replace(nowhere, span=np.full(count, span))
         super().__init__(
             problem, [t for t in problem.terms if t.expansion in bases], nowhere, count
         )
