@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
     from bayesgeo.fit import Fit
 
-_LAYOUTS = ("igrf", "wmm")
-_WMM_DEGREE = 12  # programs that read WMM's file often take no more
+_LAYOUTS = ("igrf", "wmm", "candidate")
 _MOST_DATES = 10_000
 
 
@@ -41,18 +40,38 @@ def _dates(year: float | None, years: str | None) -> Any:
     return np.append(np.arange(first, last - step / 1e6, step), last)
 
 
+def _warn_of_mean(fit: "Fit", source: str) -> None:
+    if fit.model.mean is not None:
+        warn(f"This is {source} alone. Add the model's mean, {fit.model.mean.name}, for the field.")
+
+
+def _write_candidate(fit: "Fit", source: str, year: float | None, rate: bool, output: Path) -> None:
+    from bayesgeo.fit import posterior_of
+    from bayesgeo.formats.coefficients.forecast_files import FORECAST_YEARS
+    from bayesgeo.results.coefficients.coefficients import mean_rate, one_term
+
+    posterior = posterior_of(fit)
+    if year is None and one_term(posterior, source).time.varies:
+        raise InputError("A candidate needs its epoch. Give it with --year.")
+    if rate and year is not None:
+        candidate = mean_rate(posterior, source, year, year + FORECAST_YEARS)
+    else:
+        candidate = fit.coefficients(source, year=year, rate=rate)
+    _warn_of_mean(fit, source)
+    candidate.to_candidate(output)
+
+
 def _write_forecast(
     fit: "Fit", source: str, degree: int | None, year: float | None, layout: str, output: Path
 ) -> None:
-    from bayesgeo.formats.coefficients.forecast_files import FORECAST_YEARS
+    from bayesgeo.formats.coefficients.forecast_files import FORECAST_YEARS, WMM_DEGREE
 
     if year is None:
         raise InputError("A forecast needs its epoch. Give it with --year.")
-    if degree is None and layout == "wmm":
-        degree = min(_WMM_DEGREE, fit.coefficients(source, year=[year, year + 1]).degree)
+    if degree is None and layout == "wmm":  # programs that read WMM's file often take no more
+        degree = min(WMM_DEGREE, fit.coefficients(source, year=[year, year + 1]).degree)
     forecast = fit.coefficients(source, degree=degree, year=[year, year + FORECAST_YEARS])
-    if fit.model.mean is not None:
-        warn(f"This is {source} alone. Add the model's mean, {fit.model.mean.name}, for the field.")
+    _warn_of_mean(fit, source)
     if layout == "wmm":
         forecast.to_wmm(output)
     else:
@@ -121,7 +140,9 @@ def coefficients(
     layout: Annotated[
         str | None,
         typer.Option(
-            metavar="igrf|wmm", help="Write a forecast: --year, and the next five years' mean rate."
+            metavar="igrf|wmm|candidate",
+            help="Write a forecast: --year, and the next five years' mean rate. A candidate for "
+            "IGRF holds the first, or with --rate the second, and its sd.",
         ),
     ] = None,
     draws: Annotated[
@@ -141,7 +162,13 @@ def coefficients(
     if layout not in (None, *_LAYOUTS):
         raise unknown("layout", layout, _LAYOUTS)
     is_text_file = output is not None and suffix not in (".shc", ".xlsx")
-    if layout and (not is_text_file or rate or years or draws is not None):
+    if layout == "candidate":
+        if not is_text_file or degree is not None or years or draws is not None:
+            raise InputError(
+                "A candidate takes --year, perhaps --rate, and a file such as -o IGRF_team.cof; no "
+                "--degree, --years or --draws."
+            )
+    elif layout and (not is_text_file or rate or years or draws is not None):
         raise InputError(
             "A forecast takes --year and a file such as -o forecast.txt; no --rate, --years or --draws."
         )
@@ -162,7 +189,9 @@ def coefficients(
             "km. Give the body's own radius with --reference-radius."
         )
     wanted: dict[str, Any] = {"source": source, "degree": degree, "year": dates, "rate": rate}
-    if output is not None and layout:
+    if output is not None and layout == "candidate":
+        _write_candidate(loaded, source, year, rate, output)
+    elif output is not None and layout:
         _write_forecast(loaded, source, degree, year, layout, output)
     elif output is not None and draws is not None:
         _write_ensemble(loaded, fit, output, draws, radius, seed=seed, **wanted)

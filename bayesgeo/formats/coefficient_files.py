@@ -25,13 +25,14 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
     Parameters
     ----------
     path
-        A `.shc` or `.COF` file, the IGRF table, splines as in gufm1, or rows of `n m g h`; or
-        `"igrf"`, for the bundled IGRF-14.
+        A `.shc` or `.COF` file, the IGRF table, splines as in gufm1, or rows of `n m g h`, as in a
+        candidate for IGRF; or `"igrf"`, for the bundled IGRF-14.
 
     Returns
     -------
     GaussCoefficients
         Schmidt semi-normalised, at the radius 6371.2 km; in nT, or in nT/yr if the file holds rates.
+        Errors beside g and h become a diagonal `covariance`.
     """
     if str(path).lower() == "igrf":
         return datasets.igrf()

@@ -12,6 +12,8 @@ import pytest
 import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 from bayesgeo.field.gauss import without_kinks
+from bayesgeo.fit import posterior_of
+from bayesgeo.results.coefficients.coefficients import mean_rate
 from tests import plain, process_reference as reference
 from tests.sources.test_process import DEGREE, NOISE, SPECTRUM, fitted, records, source
 
@@ -42,6 +44,37 @@ def test_a_forecast_reads_back(fit, cli, flags, file):
         np.testing.assert_allclose(written.at(year).values, expected, atol=6 * 5e-5)
 
 
+def test_the_mean_rate_over_five_years(fit):
+    rows = reference.Rows.of_coefficients(DEGREE * (DEGREE + 2), [2009.5], span=5.0)
+    mean, covariance = fitted(2, "few")[1].moments(rows)
+    found = mean_rate(posterior_of(fit), "it", 2007, 2012)
+    np.testing.assert_allclose(found.values, mean, atol=1e-6)
+    np.testing.assert_allclose(found.covariance, covariance, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "time", [bg.Process(timescale=9, slope=0), bg.Splines(count=5, timescale=9)]
+)
+def test_candidates_for_igrf(cli, time):
+    points = plain.revisited(plain.scattered(8), [2000.0, 2003.0, 2006.0])
+    core = bg.SphericalHarmonics("it", degree=13, rms=300, time=time)
+    fit = bg.Model(plain.simulated(points, [core], NOISE), [core], noise=NOISE).fit(seed=0)
+    fit.save("fit.nc")
+    command = ["coefficients", "fit.nc", "--source", "it", "--year", 2001, "--layout", "candidate"]
+    assert not cli(*command, "-o", "IGRF.cof")[0] and not cli(*command, "--rate", "-o", "SV.cof")[0]
+    field, rate = bg.read_coefficients("IGRF.cof"), bg.read_coefficients("SV.cof")
+    expected = fit.coefficients("it", year=2001).to_frame()
+    assert not field.rates
+    np.testing.assert_allclose(field.to_frame(), expected, atol=0.01)
+    ends = fit.coefficients("it", degree=8, year=[2001, 2006]).values
+    assert rate.rates and rate.valid_years == (2001, 2006)
+    np.testing.assert_allclose(rate.values, (ends[1] - ends[0]) / 5, atol=0.005)
+    members = fit.ensemble("it", 800, degree=8, year=[2001, 2006], seed=1)
+    spread = np.std([np.diff(member.values, axis=0)[0] / 5 for member in members], axis=0)
+    # Four standard errors of an sd from 800 draws, and the file's rounding.
+    np.testing.assert_allclose(rate.to_frame()["sd"], spread, rtol=4 / 1600**0.5, atol=0.01)
+
+
 def test_rates_and_an_ensemble_on_the_command_line(fit, cli, tmp_path):
     command = ["coefficients", "fit.nc", "--source", "it"]
     table = pd.read_csv(StringIO(cli(*command, "--year", 2020, "--rate")[1]))
@@ -63,6 +96,9 @@ def test_rates_and_an_ensemble_on_the_command_line(fit, cli, tmp_path):
         ("--layout wmm -o a.txt", "needs its epoch"),
         ("--layout cof --year 2010 -o a.txt", "layout"),
         ("--year 2010 --rate -o a.cof", "no --rate"),
+        ("--layout candidate -o a.cof", "needs its epoch"),
+        ("--layout candidate --year 2010 -o a.cof", "asks for degree 13"),
+        ("--layout candidate --year 2010 --degree 2 -o a.cof", "no --degree"),
         ("--draws 3", "-o NAME.shc"),
         ("--years 2010:2005 -o a.shc", "rising"),
         ("--seed 1", "does nothing"),

@@ -39,7 +39,7 @@ class GaussCoefficients:
     epoch
         The decimal year of a set without splines. Such a set has no rate and is used at any date.
     covariance
-        Of ``values``, in nT², for a posterior at one epoch.
+        Of ``values``, in nT², for a posterior or a candidate at one epoch.
     external
         Whether the sources lie outside the points (the coefficients are then q and s).
     rates
@@ -311,6 +311,20 @@ class GaussCoefficients:
         from bayesgeo.formats.coefficients.forecast_files import write_igrf
 
         write_igrf(self, path)
+
+    def to_candidate(self, path: str | PathLike[str]) -> None:
+        """Write a set at one epoch, with its sd, as IAGA asks for a candidate for IGRF.
+
+        A field is written to degree 13, and a set of rates to degree 8.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``IGRF_team.cof`` or ``SV_team.cof``.
+        """
+        from bayesgeo.formats.coefficients.forecast_files import write_candidate
+
+        write_candidate(self, path)
 
     def evaluate(self, points: Any, *, rates: bool = True) -> xr.Dataset:
         """The field at any points.

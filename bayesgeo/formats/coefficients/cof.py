@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats.coefficients.coefficient_rows import CoefficientRow, assemble, g_and_h
-from bayesgeo.formats.coefficients.forecast_files import FORECAST_YEARS
+from bayesgeo.formats.coefficients.forecast_files import FORECAST_YEARS, OUR_WMM_NAME
 from bayesgeo.formats.io.text import Document
 
 _WMM_HEADER = re.compile(r"\s*(?P<year>\d{4}\.\d*)\s+(?P<name>[A-Za-z]\S*)")
@@ -91,12 +91,19 @@ def _epochs(document: Document) -> list[_Epoch]:
     return sorted(epochs, key=lambda epoch: epoch.year)
 
 
+def _without_padding(rows: list[CoefficientRow]) -> list[CoefficientRow]:
+    """We fill a lower degree up with zeros, for NOAA's program."""
+    degree = max((row.n for row in rows if any(row.values)), default=1)
+    return [row for row in rows if row.n <= degree]
+
+
 def read(document: Document) -> GaussCoefficients:
     epochs = _epochs(document)
     years, snapshots = [], []
     for epoch, following in zip(epochs, [*epochs[1:], None], strict=True):
         degrees = None if epoch.degree is None else (1, epoch.degree)
-        values, rates = assemble(document, epoch.rows, degrees)
+        rows = _without_padding(epoch.rows) if epoch.name.startswith(OUR_WMM_NAME) else epoch.rows
+        values, rates = assemble(document, rows, degrees)
         years.append(epoch.year)
         snapshots.append(values)
         end = epoch.last_year if following is None else following.year - _INSTANT_YEARS

@@ -71,15 +71,22 @@ def _gauss_matrix(term: Expansion, degree: int | None) -> Array:
 
 
 def basis_moments(
-    posterior: Posterior, term: Expansion, year: float | None, derivative: int = 0
+    posterior: Posterior,
+    term: Expansion,
+    year: float | None,
+    derivative: int = 0,
+    span: float = 0.0,
 ) -> tuple[Array, Array]:
-    """The mean and covariance of natural coefficients, or of a derivative of them, at one date."""
-    times = Times.at(np.nan if year is None else year, derivative)
+    """The mean and covariance of natural coefficients, or of a derivative of them, at one date.
+
+    With a ``span``, they are those of the mean over so many years around it.
+    """
+    times = Times.at(np.nan if year is None else year, derivative)._replace(span=np.array([span]))
     mean = dated_mean(posterior, term, times)[0]
     if posterior.has_sampled_coefficients:
         then = term.time.at_times(None, posterior.stored(term)[1], times, None)[:, 0]
         return mean, np.atleast_2d(np.cov(then.T))
-    reading = CoefficientReading(posterior.problem, [term], year, [derivative])
+    reading = CoefficientReading(posterior.problem, [term], year, [derivative], span)
     covariance = np.atleast_2d(posterior.moments(reading, COMPONENTS // 2)[1])
     if (transform := term.prior.transform) is not None:
         covariance = transform @ covariance @ transform.T
@@ -165,6 +172,25 @@ def gauss_coefficients(
     mean, covariance = _moments(posterior, term, degree, epoch, True, derivative)
     epoch = posterior.middle_year if epoch is None else epoch
     return _as_set(posterior, term, mean, derivative, epoch=epoch, covariance=covariance)
+
+
+def mean_rate(posterior: Posterior, source: str, first: float, last: float) -> GaussCoefficients:
+    """The mean rate between two dates, with its covariance. It is surer than the rate at either."""
+    term = one_term(posterior, source)
+    derivative = _derivative_for(posterior, term, rate=True)
+    _dates(term, [first, last])
+    assert term.expansion is not None  # only a basis varies in time
+    matrix, middle = _gauss_matrix(term.expansion, None), (first + last) / 2
+    mean, covariance = basis_moments(posterior, term.expansion, middle, derivative, last - first)
+    return _as_set(
+        posterior,
+        term,
+        matrix @ mean,
+        derivative,
+        epoch=middle,
+        valid_years=(first, last),
+        covariance=matrix @ covariance @ matrix.T,
+    )
 
 
 def ensemble(
