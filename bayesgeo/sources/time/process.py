@@ -12,7 +12,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting
 from bayesgeo.sources.parts import Basis, Regulariser, Term, basis_term
 from bayesgeo.sources.time.knot_choice import KnotVariance, choose_knots
-from bayesgeo.sources.time.setting import TimeSetting
+from bayesgeo.sources.time.setting import TimeSetting, check_dated
 from bayesgeo.sources.time.states import ProcessTime, Timescales
 
 # Baerenzung et al. (2020) give 514 n^−1.06 years, and 935 for the dipole.
@@ -65,8 +65,7 @@ class Process(TimeSetting):
         limits.check_count(self.order, 2, "order of a process")
 
     def _bind(self, name: str, basis: Basis, prior: Regulariser, context: Context) -> Term:
-        if np.isnan(context.years[0]):
-            raise InputError(f"{name} varies in time, so every record needs a year.")
+        check_dated(name, context)
         constant = prior.by_degree()
         degrees = np.ones(len(basis.labels)) if constant.degrees is None else constant.degrees
         parameters = _time_parameters(self, name, basis, degrees, context)

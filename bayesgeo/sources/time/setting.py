@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
+from bayesgeo.errors import InputError
+from bayesgeo.field.points import name_rows
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parts import Basis, Constant, Regulariser, Term, basis_term
 
@@ -24,6 +28,23 @@ class TimeSetting:
 
 
 TIME_KINDS = TimeSetting._kinds
+
+
+def check_dated(name: str, context: Context) -> None:
+    if not np.isnan(context.years[0]):
+        return
+    undated = np.isnan(context.points.year)
+    remedy = "Add the dates"
+    if not undated.all():
+        first, last = (
+            np.floor(np.nanmin(context.points.year)),
+            np.ceil(np.nanmax(context.points.year)),
+        )
+        remedy += f", or keep the dated records alone with --years={first:.0f}:{last:.0f}"
+    raise InputError(
+        f"{name} varies in time, so every record needs a year, and there is none in "
+        f"{name_rows(context.points, undated)}. {remedy}."
+    )
 
 
 def in_time(

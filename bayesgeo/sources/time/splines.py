@@ -17,7 +17,7 @@ from bayesgeo.maths.priors.precision import Precision
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Setting, Values, one_of
 from bayesgeo.sources.parts import Basis, Regulariser, Term, Time, Times, basis_term
-from bayesgeo.sources.time.setting import TimeSetting
+from bayesgeo.sources.time.setting import TimeSetting, check_dated
 
 _MOST_SPLINES_CHOSEN = 20
 
@@ -66,9 +66,8 @@ class Splines(TimeSetting):
 
 
 def _breaks(time: Splines, name: str, context: Context) -> Array:
+    check_dated(name, context)
     first, last = context.years
-    if np.isnan(first):
-        raise InputError(f"{name} varies in time, so every record needs a year.")
     limits.check_count(time.order, 12, "order of the splines")
     limits.check_count(time.derivative, max(time.order - 1, 1), "damped derivative")
     start = np.floor(first) if time.start is None else time.start
