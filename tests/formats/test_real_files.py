@@ -26,7 +26,7 @@ FIRST_RECORDS = {
     ),
     "ground/geomagia_data.csv": (
         1254,
-        {"year": -50_000, "F": 34_650, "F_sd": 9150, "longitude": 256},
+        {"F": 34_650, "F_sd": 9150, "longitude": 256},
     ),
     "ground/archeomagnetic_benchmark.csv": (
         6222,
@@ -56,11 +56,13 @@ def test_first_records(real_files, name):
 
 @pytest.mark.parametrize(
     ("name", "line", "year_sd", "record_id"),
-    [("geomagia_data.csv", 3, 50_000, "6873"), ("afm9k2_data.csv", 2, 200, "10459")],
+    [("geomagia_data.csv", 3, np.nan, "6873"), ("afm9k2_data.csv", 2, 200, "10459")],
 )
 def test_ancient_records_keep_their_details(real_files, tmp_path, name, line, year_sd, record_id):
     data = bg.read(real_files / "ground" / name)
-    assert data.table.iloc[0][["year_sd", "record_id"]].tolist() == [year_sd, record_id]
+    np.testing.assert_equal(
+        data.table.iloc[0][["year_sd", "record_id"]].tolist(), [year_sd, record_id]
+    )
     assert origins_of(data).iloc[0].tolist() == [name, line]
     if "site" in data.table:
         assert data.table.groupby("site")[["latitude", "longitude"]].nunique().max().max() == 1

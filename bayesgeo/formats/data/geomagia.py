@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import listing
+from bayesgeo.errors import counted, listing
 from bayesgeo.formats.alpha95 import ALPHA95_NOTE, errors_from_alpha95
 from bayesgeo.formats.data import site_names
 from bayesgeo.formats.data.records import frame, numeric, without
@@ -20,10 +20,13 @@ TITLE = "GEOMAGIA50"
 _AGE = re.compile(r"Age\[yr\.(AD|BP)\]")
 _LATITUDE = re.compile(r"(Site)?Lat\[deg\.\]")
 _MARKS = (-999, 999, 999.9, -999.99, 9999, -9999)
+_SIZE_MARKS = (*_MARKS, 0, -1)
 _AGE_MARKS = (-1, -999, -9999, 9999)
 _NO_NAME = ("-999", "-1")
 _FIRST_CHRONICLES = -1000  # no earlier date is known to the year
-_TWO_SD = 6  # as a SigmaAgeID
+_UNKNOWN_AGE = -50_000  # AD
+# By SigmaAgeID, how many sd an error is: two; or half of a range, as MagIC's export uses 8.
+_SD_IN_ERROR = {6: 2.0, 8: np.sqrt(3)}
 
 
 def recognises(document: Document) -> bool:
@@ -38,6 +41,7 @@ def _age_sd(document: Document, year: Array, below: Array, above: Array, kind: A
     """One sd from the errors towards the past and the present, either of which may be missing."""
     below, above = np.abs(below), np.abs(above)
     size = (np.fmin(below, above) + np.fmax(below, above)) / 2  # these pass over a NaN
+    size[np.isnan(year)] = np.nan
     if (unknown := (size == 0) & (year < _FIRST_CHRONICLES)).any():
         size[unknown] = np.nan
         document.notes.append(
@@ -45,14 +49,15 @@ def _age_sd(document: Document, year: Array, below: Array, above: Array, kind: A
         )
     if np.isnan(size).all():
         return size
-    is_halved = (kind == _TWO_SD) & ~np.isnan(size)
+    is_two_sd, is_range = ((kind == code) & ~np.isnan(size) for code in _SD_IN_ERROR)
     document.notes.append(
         f"year_sd is the mean of Sigma-ve and Sigma+ve, which differ in "
         f"{np.sum(np.abs(below - above) > 0):,} records; the age is not moved. It is halved in "
-        f"{is_halved.sum():,} records whose SigmaAgeID is {_TWO_SD} (two sd); every other error of "
-        "age, also an estimated one, is taken as one sd."
+        f"{is_two_sd.sum():,} records whose SigmaAgeID is 6 (two sd), and divided by √3 in "
+        f"{is_range.sum():,} where it is 8 (a range); every other error of age, also an estimated "
+        "one, is taken as one sd."
     )
-    return np.where(is_halved, size / 2, size)
+    return size / np.select([is_two_sd, is_range], list(_SD_IN_ERROR.values()), 1.0)
 
 
 def read(document: Document, options: ReadOptions) -> pd.DataFrame:
@@ -69,7 +74,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         return without(numeric(document, cells.lines, words), *marks)
 
     def stated_sd(title: str, otherwise: Array | float = np.nan) -> Array:
-        stated = column(title, marks=(*_MARKS, 0))
+        stated = column(title, marks=_SIZE_MARKS)
         return np.where(np.isnan(stated), otherwise, stated)
 
     def names(title: str) -> pd.Series:
@@ -82,8 +87,14 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if "Age[yr.AD]" in cells.titles:
         year = column("Age[yr.AD]", marks=(-9999,))
     else:
-        year = 1950 - column("Age[yr.BP]", marks=(-9999, -999))
+        year = 1950 - column("Age[yr.BP]", marks=(-9999, -999, _UNKNOWN_AGE))
         document.notes.append("Ages BP count back from 1950.")
+    year = without(year, _UNKNOWN_AGE)
+    if (undated := np.isnan(year)).any():
+        document.notes.append(
+            f"The age of {counted(undated.sum(), 'record')} is marked as unknown "
+            f"(line {listing(np.array(cells.lines)[undated])})."
+        )
     inclination = column("Inc[deg.]")
     from_alpha95 = errors_from_alpha95(stated_sd("Alpha95[deg.]"), inclination)
     table = frame(
@@ -94,7 +105,7 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
         height_km=0.0,
         D=column("Dec[deg.]"),
         I=inclination,
-        F=1000 * column("Ba[microT]"),
+        F=1000 * column("Ba[microT]", marks=_SIZE_MARKS),
         D_sd=stated_sd("SigmaDec[deg.]", from_alpha95["D_sd"]),
         I_sd=stated_sd("SigmaInc[deg.]", from_alpha95["I_sd"]),
         F_sd=1000 * stated_sd("SigmaBa[microT]"),
