@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import bayesgeo as bg
-from tests.format_samples import CASES, holds, written
+from tests.format_samples import CASES, changed, holds, written
 
 NEC = [7960.6, -3523.2, 43447.5]
 FIRST = {"X": NEC[0], "Y": NEC[1], "Z": NEC[2], "X_sd": 1, "Y_sd": 2, "Z_sd": 3, "site": "N65W051"}
@@ -84,3 +84,31 @@ def test_a_vector_in_the_instruments_frame_is_refused():
     dataset = as_dataset("vires_aux_obsh.cdf")
     with pytest.raises(bg.InputError, match="not in north, east and centre"):
         bg.read(dataset.assign(B_VFM=dataset["B_NEC"]), variable="B_VFM")
+
+
+def labelled(labels):
+    place = {"Latitude": [50.0, 51], "Longitude": [10.0, 10], "Radius": [6830e3] * 2}
+    variables = {name: ("Timestamp", values) for name, values in place.items()}
+    variables["B_NEC"] = (("Timestamp", "NEC"), [[1.0, 2, 30], [4, 5, 60]])
+    times = pd.date_range("2016-10-01", periods=2, freq="min")
+    return xr.Dataset(variables, {"Timestamp": times, "NEC": labels})
+
+
+@pytest.mark.parametrize("labels", [list("NEC"), ["north", "east", "centre"], [0, 1, 2]])
+def test_the_labels_of_a_vectors_axis_are_obeyed(labels):
+    shuffled = labelled(labels).isel(NEC=[2, 0, 1])
+    for source in (shuffled, shuffled.transpose(), shuffled.to_dataframe()):
+        assert bg.read(source).table[list("XYZ")].to_numpy().tolist() == [[1, 2, 30], [4, 5, 60]]
+
+
+def test_other_labels_are_refused():
+    with pytest.raises(bg.InputError, match="labelled r, theta, phi"):
+        bg.read(labelled(["r", "theta", "phi"]))
+
+
+def test_times_as_numbers(tmp_path):
+    assert bg.read(CASES / "vires_unix.csv").year[0] == pytest.approx(2016 + 0.5 / 366, abs=1e-9)
+    with pytest.warns(bg.BayesgeoWarning, match="taken as days"):
+        year = bg.read(CASES / "vires_mjd2000.csv").year[0]
+    assert year == pytest.approx(2005 + (1990.5 - 1827) / 365, abs=1e-9)
+    assert bg.read(changed(tmp_path, "vires_mjd2000.csv", "-,1990", "A,2016")).year[0] == 2016.5

@@ -3,10 +3,14 @@
 Each is an array with one entry for each record; ``Timestamp`` is in decimal years.
 """
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesgeo.errors import InputError
 from bayesgeo.field.dates import decimal_years
 from bayesgeo.formats.data.records import frame, naming_lines, numeric, word_columns
 from bayesgeo.formats.io.text import Document
@@ -18,6 +22,47 @@ Variables = dict[str, Array]
 POSITION = ("Timestamp", "Latitude", "Longitude", "Radius")
 _NUMBERS = (*POSITION[1:], "F", "Flags_B", "Flags_F", "ObsIndex")
 _CODES = ("SiteCode", "IAGA_code")
+_AXES = {
+    "n": 0,
+    "north": 0,
+    "x": 0,
+    "e": 1,
+    "east": 1,
+    "y": 1,
+    "c": 2,
+    "centre": 2,
+    "center": 2,
+    "z": 2,
+}
+_DAY_SECONDS = 86_400
+
+
+def _years(document: Document, lines: list[int], words: list[str], craft: set[str]) -> Array:
+    """VirES writes ISO dates, seconds from 1970, or days from 2000. A user may write years."""
+    if all(re.fullmatch(r"-?\d+\.?\d*(e\+?\d+)?", word) for word in words):
+        values = numeric(document, lines, words)
+        if ((values > 1e8) & (values < 1e10)).all():
+            document.notes.append("Timestamp counts seconds from 1970.")
+            return decimal_years(np.round(1e6 * values).astype(np.int64).astype("datetime64[us]"))
+        if (np.abs(values) < 1e5).all() and not _are_years(document, values, craft):
+            document.notes.append("Timestamp counts days from 2000.")
+            since = np.round(1e6 * _DAY_SECONDS * values).astype(np.int64).astype("timedelta64[us]")
+            return decimal_years(np.datetime64("2000-01-01") + since)
+    with naming_lines(document, lines):
+        return parse_years(words, ".", day_first=None)
+
+
+def _are_years(document: Document, values: Array, craft: set[str]) -> bool:
+    """As days, these would fall in 2005, before Swarm flew. VirES always names the spacecraft."""
+    if not ((values > 1800) & (values < 2100)).all():
+        return False
+    if craft & set("ABC"):
+        return True
+    document.alert(
+        f"Timestamp may be years, or days from 2000, and is taken as {'days' if craft else 'years'}. "
+        "If that is wrong, write it as dates, such as 2005-06-13T12:00."
+    )
+    return not craft
 
 
 def from_csv(document: Document) -> tuple[Variables, list[int]]:
@@ -36,8 +81,8 @@ def from_csv(document: Document) -> tuple[Variables, list[int]]:
         elif title in _CODES:
             arrays[title] = np.array(words)
         elif title == "Timestamp":
-            with naming_lines(document, lines):
-                arrays[title] = parse_years(words, ".", day_first=None)
+            craft = columns[titles.index("Spacecraft")] if "Spacecraft" in titles else ()
+            arrays[title] = _years(document, lines, words, {name.strip('" ') for name in craft})
     return _with_joined_vectors(arrays), lines
 
 
@@ -49,7 +94,24 @@ def _with_joined_vectors(arrays: Variables) -> Variables:
     return arrays
 
 
+def _axes(labels: Iterable) -> list[int]:
+    """0, 1 or 2 for each label of an NEC axis, which sorting or merging puts in the order C, E, N."""
+    names = [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+    axes = [int(name) if name in ("0", "1", "2") else _AXES.get(name.lower(), -1) for name in names]
+    if set(names) == {"1", "2", "3"}:
+        return [int(name) - 1 for name in names]
+    if set(axes) != {0, 1, 2}:
+        raise InputError(
+            f"The axis NEC is labelled {', '.join(dict.fromkeys(names))}. Give all of N, E and C, "
+            "under those labels."
+        )
+    return axes
+
+
 def _from_dataset(dataset: xr.Dataset) -> Variables:
+    for dim, labels in dataset.indexes.items():
+        if dim == "NEC" or (len(labels) == 3 and set(labels) == set("NEC")):
+            dataset = dataset.isel({dim: np.argsort(_axes(labels))})
     # A reshaped set of observatories has the dimensions Site and Timestamp.
     dims = dict.fromkeys(dim for name in POSITION for dim in dataset[name].dims)
     sizes = {dim: dataset.sizes[dim] for dim in dims}
@@ -61,9 +123,24 @@ def _from_dataset(dataset: xr.Dataset) -> Variables:
     return arrays
 
 
+def _from_row_for_each_axis(table: pd.DataFrame) -> Variables:
+    """A Dataset's ``to_dataframe`` spreads each record over three rows."""
+    axes = np.array(_axes(table["NEC"]))
+    parts = [table[axes == axis].drop(columns="NEC").reset_index(drop=True) for axis in range(3)]
+    if not all(part[list(POSITION)].equals(parts[0][list(POSITION)]) for part in parts):
+        raise InputError("Some records lack a row for N, E or C. Give the Dataset itself.")
+    arrays = _from_frame(parts[0])
+    for name in arrays:
+        if name.startswith(("B_", "sigma_")):
+            arrays[name] = np.stack([part[name] for part in parts], axis=1)
+    return arrays
+
+
 def _from_frame(table: pd.DataFrame) -> Variables:
-    if "Timestamp" not in table:
+    if "Timestamp" not in table or "NEC" in table.index.names:
         table = table.reset_index()
+    if "NEC" in table:
+        return _from_row_for_each_axis(table)
     arrays = {}
     for name, column in table.items():
         is_vector = len(column) and np.shape(column.iloc[0]) == (3,)
