@@ -13,6 +13,7 @@ from bayesgeo.formats.data import (
     iaga2002,
     imagcdf,
     magic,
+    mgd77t,
     observatory_cdf,
     survey_records,
     swarm,
@@ -25,7 +26,7 @@ from bayesgeo.formats.tables import frames, spreadsheet, table
 # Binary formats come first, since the others look at the text. What none takes is a table.
 DATA_FORMATS: tuple[ModuleType, ...] = (
     spreadsheet, imagcdf, observatory_cdf, swarm, frames, iaga2002, yearmean, wdc_hourly,
-    annual_means, survey_records, geomagia, archaeomagnetic, magic, geojson, geosoft,
+    annual_means, survey_records, geomagia, archaeomagnetic, magic, mgd77t, geojson, geosoft,
 )  # fmt: skip
 _MODELS_WITH_HEADERS: tuple[ModuleType, ...] = (spline_model, cof, igrf_table, shc)
 MODEL_FORMATS = (*_MODELS_WITH_HEADERS, plain_coefficients)

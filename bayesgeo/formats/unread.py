@@ -17,9 +17,13 @@ _SIGNATURES = (
     (
         rb"[14].{8}MGD77|[35]\S.{7}[-+ \d]{3}\d{12}[\d ]{3}[-+ ][\d ]{7}[-+ ][\d ]{8}",
         "an MGD77 cruise file",
-        _EXPORT,
+        "Fetch the same cruise as MGD77T, or export its table as CSV.",
     ),
-    (rb"SURVEY_ID\tFORMAT_77", "the header of an MGD77T cruise", _EXPORT),
+    (
+        rb"(\xef\xbb\xbf)?\s*\w{3} +\d{4} +\d{1,3} +\d\d-\w{3}-\d\d +[A-Z]{3,4} +[\d.]+ *nT",
+        "a PCDCP file of variation data, without baselines",
+        "Use the observatory's definitive or quasi-definitive data, as IAGA-2002 or ImagCDF.",
+    ),
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "Export a table as CSV, or a model as .shc."),
     (rb"\s*DEFN[^\n]*ST=RECD", "an ASEG-GDF definition file", _EXPORT),
     (rb"!CBD", "a Geosoft database", "Export it as Geosoft XYZ."),

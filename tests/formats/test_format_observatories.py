@@ -149,3 +149,45 @@ def test_imagcdf_with_angles_gaps_and_a_scalar_instrument(tmp_path):
     assert set(data.table["site"]) == {"QQQ"}
     with pytest.raises(bg.InputError, match="variation data"):
         bg.read(write_imagcdf(tmp_path / "b.cdf", E=[12.2] * 3, **vector))
+
+
+def test_pcdcp_is_refused_as_variation_data():
+    with pytest.raises(bg.InputError, match="PCDCP file of variation data"):
+        bg.read(CASES / "pcdcp.sec")
+
+
+def stamped(path, *moments):
+    """A file of F at these (year, month, day, hour, minute, second)."""
+    times = [cdflib.cdfepoch.compute_tt2000([*moment, *[0] * 9][:9]) for moment in moments]
+    common = {"Num_Elements": 1, "Rec_Vary": True, "Dim_Sizes": []}
+    with cdflib.cdfwrite.CDF(path) as file:
+        file.write_globalattrs({"Latitude": {0: 67.0}, "Longitude": {0: 26.0}})
+        about = {"Variable": "GeomagneticTimes", "Data_Type": 33, **common}
+        file.write_var(about, var_data=np.array(times))
+        about = {"Variable": "GeomagneticFieldS", "Data_Type": 45, **common}
+        file.write_var(about, var_data=np.full(len(times), 53500.0))
+    return path
+
+
+def test_imagcdf_annual_means_and_a_leap_second(tmp_path):
+    holds(bg.read(CASES / "imag_annual_means.cdf"), year=[2015.5, 2016.5, 2017.5])
+    seconds = (bg.read(CASES / "imag_leap_second.cdf").year - 2017) * 365 * 86400
+    np.testing.assert_allclose(seconds, [-2, -1, 0, 0, 1], atol=0.01)
+    with pytest.raises(bg.InputError, match="no time of its own"):
+        bg.read(stamped(tmp_path / "a.cdf", (2017, 3, 1), (2017, 3, 1)))
+
+
+@pytest.mark.parametrize(
+    ("name", "moments", "days"),
+    [
+        ("a.cdf", [(2019, 1, 1), (2019, 2, 1), (2019, 4, 1)], [15.5, 45, 105]),
+        ("a.cdf", [(2019, 1, 1), (2019, 1, 2)], [0.5, 1.5]),
+        ("a.cdf", [(2019, 1, 1, 0), (2019, 1, 1, 1)], [1 / 48, 3 / 48]),
+        ("a.cdf", [(2019, 1, 1, 0, 30), (2019, 1, 1, 1, 30)], [1 / 48, 3 / 48]),
+        ("sod_2019_4.cdf", [(2019, 1, 1)], [182.5]),
+        ("sod_201901_4.cdf", [(2019, 1, 1)], [15.5]),
+    ],
+)
+def test_imagcdf_means_are_dated_at_their_middle(tmp_path, name, moments, days):
+    data = bg.read(stamped(tmp_path / name, *moments))
+    np.testing.assert_allclose((data.year - 2019) * 365, days, atol=1e-6)

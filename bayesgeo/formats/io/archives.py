@@ -25,7 +25,7 @@ _COMPRESSORS: dict[bytes, tuple[str, Callable[..., Any]]] = {
 }
 _OFFICE_PARTS = {"[Content_Types].xml", "mimetype"}  # a workbook is a zip too
 _PAPERWORK = re.compile(
-    r"read.?me|licen[cs]e|conditions.?of.?use|terms.?of.?use|.*\.(pdf|hdr)$", re.I
+    r"read.?me|licen[cs]e|conditions.?of.?use|terms.?of.?use|.*\.(pdf|hdr|h77t)$", re.I
 )
 _MOST_LAYERS = 3
 _CHUNK_BYTES = 2**22
