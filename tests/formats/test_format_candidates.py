@@ -141,7 +141,12 @@ def test_what_is_no_candidate(tmp_path):
 
 @pytest.mark.parametrize(
     ("epoch", "degree", "day"),
-    [(2010, 2, "2010-01-01"), (2020.5, 12, "2020-07-02"), (2021.5, 101, "2021-07-02")],
+    [
+        (2010, 2, "2010-01-01"),
+        (2020.5, 12, "2020-07-02"),
+        (2021.5, 101, "2021-07-02"),
+        (2023 + 7 / 365, 1, "2023-01-07"),
+    ],
 )
 def test_noaas_program_finds_its_first_day_and_its_degrees(tmp_path, epoch, degree, day):
     ends = np.ones((2, degree * (degree + 2))) * [[1], [6]]

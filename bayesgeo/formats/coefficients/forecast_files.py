@@ -65,6 +65,7 @@ def _year_text(year: float) -> str:
 
 def _first_day(epoch: float) -> datetime.date:
     """The last day that starts no later than the epoch. NOAA's program refuses any earlier date."""
+    epoch = min(epoch, float(_year_text(epoch)))  # the header may round it down
     year = int(epoch)
     length = 366 if calendar.isleap(year) else 365
     days = max(day for day in range(length) if year + day / length <= epoch)
@@ -133,7 +134,7 @@ def write_candidate(model: GaussCoefficients, path: str | PathLike[str]) -> None
         sd = np.ceil(np.round(100 * np.sqrt(np.maximum(np.diag(model.covariance), 0)), 6)) / 100
     lines = [
         f"# {' '.join(model.name.split())}, written by bayesgeo",
-        f"# Candidate for {title}; each uncertainty is one standard deviation",
+        f"# Candidate for {title}; uncertainties are 1 sd",
         f"# n  m {'gnm':>10} {'hnm':>10} uncertainty_gnm uncertainty_hnm",
     ]
     for n, m in _degrees_and_orders(degree):
