@@ -31,6 +31,7 @@ def cruise(folder, **columns):
         HEADER + "\n".join(RECORDS),
         "\n".join([TITLES, *RECORDS[:2], TITLES, *RECORDS[2:]]),
         "\n".join([TITLES, *RECORDS]).replace("\t", ","),
+        "\n".join([f"row\t{TITLES}", *(f"1\t{line}" for line in RECORDS)]).replace("\t", ";"),
     ],
 )
 def test_a_cruise(tmp_path, text):

@@ -38,13 +38,15 @@ _RECORD = re.compile(
 
 
 def _cells(line: str) -> list[str]:
-    """A spreadsheet may have saved it with commas, or quoted it."""
-    return line.replace('"', "").split("\t" if "\t" in line else ",")
+    """A spreadsheet may have saved it with another separator, or quoted it."""
+    return line.replace('"', "").split(next((mark for mark in "\t;" if mark in line), ","))
 
 
 def _titles(line: str) -> list[str] | None:
-    titles = [cell.strip().upper() for cell in _cells(line.rstrip("\t ,"))]
-    return titles if {"SURVEY_ID", "LAT", "LON"} <= set(titles) <= set(_FIELDS) else None
+    titles = [cell.strip().upper() for cell in _cells(line.rstrip("\t ,;"))]
+    # A user may have dropped some columns, or added some to all of them.
+    is_part = {"SURVEY_ID", "LAT", "LON"} <= set(titles) <= set(_FIELDS)
+    return titles if is_part or set(_FIELDS) <= set(titles) else None
 
 
 def recognises(document: Document) -> bool:
@@ -79,7 +81,9 @@ class _Records:
             raise document.error("it is only the header of an MGD77T cruise. Give its .m77t file.")
 
     def words(self, title: str) -> list[str]:
-        k = self.titles.index(title) if title in self.titles else len(_FIELDS)
+        if title not in self.titles:
+            return [""] * len(self.rows)
+        k = self.titles.index(title)
         return [row[k].strip() if k < len(row) else "" for row in self.rows]
 
     def numbers(self, title: str) -> Array:
@@ -158,6 +162,8 @@ def read(document: Document, options: ReadOptions) -> pd.DataFrame:
     if options.columns:
         return users_table.read(document, options)
     records = _Records(document)
+    if added := [title for title in records.titles if title not in _FIELDS]:
+        document.notes.append(f"Columns ignored: {listing(added)}.")
     height = 0.0 - records.numbers("MAG_SDEPTH") / 1000  # a depth, which is negative in the air
     table = frame(
         records.lines,
