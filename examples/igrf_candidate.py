@@ -13,9 +13,11 @@ data = bg.read(bg.datasets.observatory_rates(), bg.datasets.virtual_observatorie
 fit = bg.load_model("global", data).fit(seed=1)
 print(fit)
 
-candidate = fit.coefficients("core", year=[2025, 2030])
-candidate.to_igrf(OUTPUT / "candidate.txt")
-candidate.truncate(12).to_wmm(OUTPUT / "candidate.COF")
+fit.coefficients("core", year=2025).to_candidate(OUTPUT / "IGRF_candidate.cof")
+fit.coefficients("core", year=2027.5, rate=True).to_candidate(OUTPUT / "SV_candidate.cof")
+forecast = fit.coefficients("core", year=[2025, 2030])
+forecast.to_igrf(OUTPUT / "candidate.txt")
+forecast.truncate(12).to_wmm(OUTPUT / "candidate.COF")
 for number, member in enumerate(fit.ensemble("core", 10, year=[2025, 2030], seed=1), 1):
     member.to_shc(OUTPUT / f"candidate_{number:02d}.shc")
 
