@@ -53,7 +53,11 @@ def test_the_mean_rate_over_five_years(fit):
 
 
 @pytest.mark.parametrize(
-    "time", [bg.Process(timescale=9, slope=0), bg.Splines(count=5, timescale=9)]
+    "time",
+    [
+        bg.Process(timescale=9, slope=0),
+        pytest.param(bg.Splines(count=5, timescale=9), marks=pytest.mark.validation),
+    ],
 )
 def test_candidates_for_igrf(cli, time):
     points = plain.revisited(plain.scattered(8), [2000.0, 2003.0, 2006.0])
