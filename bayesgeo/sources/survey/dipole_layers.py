@@ -24,7 +24,7 @@ from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values, with
 from bayesgeo.sources.parts import KernelSpace, Marked, Pairing, Term, kernel_term
 from bayesgeo.sources.parts.independent import Strengths
 from bayesgeo.sources.source import Source
-from bayesgeo.sources.survey.ground import UnderSurvey
+from bayesgeo.sources.survey.ground import UnderSurvey, check_survey_size
 from bayesgeo.sources.survey.layer_grids import DEPTH, LayerGrids, Plan
 from bayesgeo.sources.survey.outline import METRES
 from bayesgeo.sources.survey.patches import pyramid, stacked_shares
@@ -51,7 +51,7 @@ class DipoleLayers(Source):
         of 20 nT.
     variation
         The sd of the log of each factor on the maps. There are such factors for patches of every size,
-        from about thirty data up. Zero makes the layers alike everywhere.
+        from about a dozen data up. Zero makes the layers alike everywhere.
     magnetisation
         Its inclination and declination, in degrees. By default it is induced, along the main field. The
         anomaly itself hardly rests on this, but ``F_pole`` does.
@@ -61,7 +61,7 @@ class DipoleLayers(Source):
 
     _: KW_ONLY
     rms: Setting = None
-    variation: float = 0.5
+    variation: float = 0.6
     magnetisation: Sequence[float] | None = None
     depth: float | None = None
 
@@ -242,6 +242,7 @@ class _Kernel(KernelSpace):
     layers: _Dipoles
 
     def __init__(self, source: DipoleLayers, context: Context) -> None:
+        check_survey_size(context.observations)
         self.domain = _AboveLayers(source, context)
         grids = self.domain.grids
         self._count, self.operations = len(grids), 6.0 * len(grids)
