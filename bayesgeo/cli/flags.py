@@ -205,7 +205,7 @@ def load_data(
     column: Column = None,
     location: Location = None,
     variable: Annotated[
-        str | None, typer.Option(help="The vector to take from a CDF file.")
+        str | None, typer.Option(help="The vector to take from a CDF or VirES file.")
     ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,

@@ -47,5 +47,6 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
             return reader.read(document)
     raise document.error(
         "it is no coefficient file: not .shc, .COF, the IGRF table, splines as in gufm1 and CALS, "
-        "or rows of n m g h."
+        "or rows of n m g h. Save it as text, with n, m, g and h in each row; or give igrf for "
+        "the bundled IGRF-14."
     )

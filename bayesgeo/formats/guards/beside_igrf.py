@@ -116,6 +116,8 @@ def _is_beyond_chance(slip: Slip, comparison: Comparison, after: pd.DataFrame) -
     if comparison.places >= 5:
         is_rough = slip.moves_points and len(after.columns) == 1 and comparison.is_dated
         return not is_rough or left.quantile(0.8) < _CLOSE
+    if len(left) == 1 and set(after) <= set(ANGLES) and not comparison.is_dated:
+        return False  # a lone direction may be of any age
     if len(after.columns) > 1:
         is_of_size = any(abs(factor) >= 100 for factor in slip.scaled.values())
         return after.median().max() < MATCH or (is_of_size and left.quantile(0.8) < 0.01)

@@ -15,7 +15,7 @@ from bayesgeo.formats.guards.slips import (
     LATITUDE_OF_WRONG_SIGN,
     Slip,
 )
-from bayesgeo.formats.guards.unused_columns import check_unused_columns
+from bayesgeo.formats.guards.unused_columns import check_unused_columns, check_unused_dates
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, igrf_at, misfit, misfits
 from bayesgeo.formats.tables.remedies import Answer, conversions, flags
@@ -55,7 +55,7 @@ def _other_meanings(document: Document, sizes: dict[str, float]) -> tuple[str, l
     ]
     causes, answers = perhaps(document, slips)
     handles = [as_read[name].handle for name in sizes]
-    if list(sizes) in (["H"], ["Z"]) and size < 9000 and "height_km" not in as_read:
+    if list(sizes) in (["H"], ["Z"]) and size < 9000:
         answers.append({handles[0]: "height_m"})
     if list(sizes) == ["F"] and size < LARGE_ANOMALY_NT:
         answers.append({handles[0]: F_ANOMALY})
@@ -219,4 +219,6 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
     _check_ancient_dips(document, sample)
     _check_rates(document, sample)
     check_unused_columns(document, table)
+    if comparison is not None and not is_ancient:
+        check_unused_dates(document, table, comparison)
     _note_kind(document, table, None if is_ancient else comparison)

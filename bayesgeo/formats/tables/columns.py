@@ -21,6 +21,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 
 _SAMPLE = 300
+_OTHER_UNIT = re.compile(r"[(\[] *([%VAKs]|mA|%RH|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)) *[)\]]$")
 CAPTION = "{caption}"  # as a constant, the date that a file's caption gives
 
 
@@ -68,6 +69,13 @@ class Column:
     @property
     def is_free(self) -> bool:
         return not (self.use or self.chosen or self.dismissed)
+
+    @property
+    def has_other_unit(self) -> bool:
+        """Whether its title states a unit that no element has."""
+        is_other = set(self.meaning.strange) & vocabulary.OTHER_UNITS
+        is_relative_error = self.meaning.error and "%" in self.title
+        return bool(is_other or _OTHER_UNIT.search(self.title)) and not is_relative_error
 
     def _text_at(self, rows: Array) -> list[str]:
         return arrow(self.cells).take(rows).to_pylist()

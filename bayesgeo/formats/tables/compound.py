@@ -29,13 +29,20 @@ from bayesgeo.formats.tables.titles.title_words import PLUS_MINUS, TWO_SIGMA, wo
 from bayesgeo.formats.tables.titles.titles import interpret, parse
 
 # A value, its error, and any era or unit that follows: 700 ± 30 BP.
-_WITH_ERROR = rf"^([^±]*?\d[^±]*?){PLUS_MINUS}([\d.,]+)([^\d%]*)$"
+_WITH_ERROR = rf"^([^±]*?\d[^±]*?) ?\(?{PLUS_MINUS}([\d.,]+)([^\d)]*)\)?$"
 _YEAR = r"(?:(?:AD|CE) ?)?-?\d{1,5}"
 _ERA = r"(?: ?[A-Za-z][A-Za-z. ]*)?"
-_RANGE = rf"^({_YEAR})({_ERA}?) ?(?:[-–—]|to) ?({_YEAR})({_ERA})$"
+_RANGE = rf"^\[?({_YEAR})({_ERA}?) ?(?:[-–—;]|to) ?({_YEAR})\]?({_ERA})$"
+_WITH_ERA = r"(?:AD|CE) ?\d|.*\d ?(?:AD|BCE?|BP|CE)$"
 _MONTH_OR_DAY = r"(?:1[5-9]|20)\d\d-\d{1,3}$"  # 2019-03 and 2019-073 are no ranges
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
-_WKT = rf"(?i)^(?:SRID=\d+;)?(?:multi)?point ?z? ?\(+ ?({_NUMBER}) +({_NUMBER}) *({_NUMBER})? ?\)+$"
+# A point as WKT, as GeoJSON, and as KML lists it; each has x first, and may have a z.
+_POINTS = (
+    rf"(?i)^(?:SRID=\d+;)?(?:multi)?point ?(?:zm?)? ?\(+ ?({_NUMBER}) +({_NUMBER}) *({_NUMBER})?"
+    rf"(?: +{_NUMBER})? ?\)+$",
+    rf'^{{.*"coordinates": ?\[({_NUMBER}), ?({_NUMBER}),? ?({_NUMBER})?\].*}}$',
+    rf"^(-?\d+\.\d+),(-?\d+\.\d+),({_NUMBER})$",
+)
 _ANGLE = r"[NSEW]? ?[-+]?\d[\d.°º'′\"″ ]*?[NSEW]?"
 _PAIRS = (
     rf"^[(\[]?({_ANGLE}) ?[,;/] ?({_ANGLE})[)\]]?$",
@@ -73,6 +80,10 @@ def _value_and_error(column: Column) -> list[Column]:
     if is_error:
         errors.meaning = column.meaning
     values = _part(column, _WITH_ERROR, r"\1\3", meaning)
+    if meaning.name in tuple("XYZHF") and _share(column, ".*%") == _share(column, _WITH_ERROR):
+        errors.meaning = replace(errors.meaning, pattern="%", factor=None)
+        errors.cells = errors.cells.str.rstrip("% ")
+        return [_part(column, _WITH_ERROR, r"\1", meaning), errors]
     has_own_unit = matching(column.cells, rf".*[^\d\s.]{PLUS_MINUS}")
     values.cells = values.cells.mask(has_own_unit, _part(column, _WITH_ERROR, r"\1", meaning).cells)
     return [values, errors]
@@ -111,23 +122,33 @@ def _pair(column: Column, pattern: str) -> list[Column]:
     return [_part(column, pattern, rf"\{k}", Meaning(name, key)) for k, name in enumerate(names, 1)]
 
 
-def _point(column: Column, crs: str | None) -> list[Column]:
-    parts = [_part(column, _WKT, rf"\{k}", Meaning()) for k in (1, 2, 3)]
+def _point(column: Column, pattern: str, crs: str | None) -> list[Column]:
+    parts = [_part(column, pattern, rf"\{k}", Meaning()) for k in (1, 2, 3)]
     is_map = crs is not None or parts[0].typical_size > 360
     names = ("easting", "northing") if is_map else ("longitude", "latitude")
     meanings = [*map(Meaning, names), Meaning("height", THIRD_COORDINATE)]
-    column.meaning = Meaning("position")
+    if column.chosen and column.meaning.key == LATITUDE_FIRST:
+        meanings[:2] = meanings[1::-1]
+    column.meaning = Meaning("position", column.meaning.key if column.chosen else "")
     return [replace(p, meaning=m, chosen=False) for p, m in zip(parts, meanings, strict=True)]
 
 
 def _parts(column: Column, needs_position: bool, crs: str | None) -> list[Column]:
     is_position = column.meaning.quantity == "position"
     if is_position or (needs_position and column.is_free):
-        if _share(column, _WKT) > 0.5:
-            return _point(column, crs)
-        pattern = max(_PAIRS, key=lambda pair: _share(column, pair))
-        if _share(column, pattern) > 0.5 and (is_position or _names_a_position(column)):
-            return _pair(column, pattern)
+        pattern = max((*_POINTS, *_PAIRS), key=lambda form: _share(column, form))
+        is_evident = pattern in _POINTS[:2] or _share(column, r".*\d.*[NS].*\d.*[EW]$") > 0.5
+        is_evident &= (
+            pattern in _POINTS or _share(column, ".*[.°]") > 0.5
+        )  # 10N 20E is a grid's peg
+        if _share(column, pattern) > 0.5 and (
+            is_position or is_evident or _names_a_position(column)
+        ):
+            return _point(column, pattern, crs) if pattern in _POINTS else _pair(column, pattern)
+    if column.is_free and not column.is_usable and _share(column, _WITH_ERA) > 0.5:
+        is_dated = _share(column, rf"{_RANGE}|{_WITH_ERROR}|{_YEAR}{_ERA}$") == 1
+        if is_dated and not (column.meaning.foreign or column.meaning.quantity):
+            column.meaning = Meaning("year", plain=False)
     if column.meaning.quantity in ("year", AGE_ERROR, *ELEMENTS) and _share(column, _WITH_ERROR):
         return _value_and_error(column)
     if column.is_usable and column.meaning.quantity == "year" and not column.holds_dates:

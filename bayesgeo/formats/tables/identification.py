@@ -103,6 +103,8 @@ def _settle_coordinates(columns: list[Column], options: ReadOptions) -> None:
 def _is_borne_out(column: Column, columns: list[Column]) -> bool:
     """Whether a title that often means something else has the cells and company for our meaning."""
     sense = column.meaning
+    if sense.quantity in ELEMENTS and column.has_other_unit:
+        return False
     keys = {other.meaning.key for other in columns if other.is_usable}
     quantities = {other.meaning.quantity for other in columns if other.is_usable}
     if sense.key in ("n", "e", "c", "u") and sense.quantity in ELEMENTS:
@@ -150,6 +152,9 @@ def _settle_loose_names(columns: list[Column]) -> None:
             column.meaning = Meaning("F", factor=1.0, plain=False)  # a logger's one reading
         elif column.bare_title == "d" and column.typical_size > 360 and {"n", "e"} <= bare_titles:
             column.meaning = Meaning("Z", key="z")  # north, east, down
+        elif column.is_free and meaning.name == "F" and "igrf" in words_of(column.title):
+            if (column.sample_numbers < 0).any() and column.holds(-9000, 9000):  # TMI − IGRF
+                column.meaning = Meaning("F", SOME_ANOMALY, meaning.factor, anomaly=True)
     free = [column for column in columns if column.is_usable and not column.chosen]
     for column in [column for column in free if not _is_borne_out(column, columns)]:
         column.meaning = Meaning(strange=words_of(column.title))
@@ -190,6 +195,19 @@ def _settle_loose_anomalies(columns: list[Column]) -> None:
             column.meaning = Meaning(foreign=True)
 
 
+def _settle_ranges(columns: list[Column]) -> None:
+    """A range's second end may be titled only "to", or stand under the title of its first."""
+    for first, last in pairwise(columns):
+        words = set(words_of(re.sub(r"^Unnamed: \d+$", "", last.title)))
+        is_dated = first.is_usable and first.meaning.name == "year" and not first.holds_dates
+        is_open = first.is_free and last.is_free and words <= vocabulary.BOUND_WORDS
+        if is_dated and is_open and np.array_equal(first.sampled_rows, last.sampled_rows):
+            widths = last.sample_numbers - first.sample_numbers
+            is_ordered = widths.any() and ((widths >= 0).all() or (widths <= 0).all())
+            if is_ordered and (words or np.abs(widths).mean() < last.typical_size):
+                first.meaning = last.meaning = replace(first.meaning, is_bound=True)
+
+
 def identified(document: Document, columns: list[Column], options: ReadOptions) -> list[Column]:
     """Every column, with the meaning that the table as a whole gives it."""
     columns = compound.split(document, columns, options.crs)
@@ -199,6 +217,7 @@ def identified(document: Document, columns: list[Column], options: ReadOptions) 
     settle_hemispheres(columns)
     _settle_coordinates(columns, options)
     _settle_loose_names(columns)
+    _settle_ranges(columns)
     _settle_loose_anomalies(columns)
     _settle_errors(columns)
     return columns

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
@@ -13,9 +14,11 @@ from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import Answer, ask, either, unit_word
+from bayesgeo.formats.tables.remedies import Answer, ask, either, flag, unit_word
 from bayesgeo.formats.tables.roles.heights import GEOID_KM
 from bayesgeo.formats.tables.roles.rivals import warn_of_rival
+from bayesgeo.formats.tables.roles.times import packings
+from bayesgeo.formats.tables.roles.unmeasured import scatter
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
@@ -32,16 +35,14 @@ class _Suspicion(NamedTuple):
 
 _OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
 _OF_A_VEHICLE = {"speed", "heading", "course", "track", "roll", "pitch", "yaw", "compass"}
-_OTHER_UNIT = re.compile(r"[(\[] *([%VAKs]|mA|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)) *[)\]]$")
+_OF_A_HEIGHT = re.compile(r"(?i)alt|ellips|hae|msl|zgps")
+_OF_A_DATE = re.compile(r"(?i)(?<!up)(?<!vali)date$|gps.?week$")
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
 def _is_left_over(column: Column) -> bool:
     meaning = column.meaning
-    has_other_unit = set(meaning.strange) & vocabulary.OTHER_UNITS or _OTHER_UNIT.search(
-        column.title
-    )
-    is_other = meaning.foreign or (has_other_unit and not meaning.error and meaning.name != "year")
+    is_other = meaning.foreign or (column.has_other_unit and meaning.name != "year")
     return not (column.use or column.dismissed or is_other) and bool(column.sample)
 
 
@@ -203,7 +204,7 @@ def _like_a_height(reader: ColumnReader, column: Column) -> _Suspicion | None:
 def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) -> None:
     """A height that is not understood, and far above the one that was read, may be the sensor's."""
     used = next((c for c in reader.named("height") if c.use and not c.chosen), None)
-    is_titled = _seems_to_name(column, "height") or re.search("(?i)alt|^dem$", column.title)
+    is_titled = _seems_to_name(column, "height") or _OF_A_HEIGHT.search(column.title)
     doubt = _like_a_height(reader, column) if used and is_titled else None
     if used is None or doubt is None or not doubt.meanings or "down" in doubt.meanings[0]:
         return
@@ -211,10 +212,8 @@ def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) 
     other = column.typical_size * (parse(doubt.meanings[0]).factor or 1.0)
     is_in_feet = abs(other * 0.3048 - read) < 0.1 * abs(read)
     if other > read + GEOID_KM and not is_in_feet:
-        if len(doubt.meanings) == 1:  # it states its unit
-            problem = f"it is far above {used.label}, and may be the sensor's height."
-            raise reader.ask(column, problem, [*doubt.meanings, "ignore"])
-        warn_of_rival(reader, "height", used, column)
+        problem = f"it is far above {used.label}, and may be the sensor's height."
+        raise reader.ask(column, problem, [doubt.meanings[0], "ignore"])
 
 
 def _check_other_position(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
@@ -227,6 +226,43 @@ def _check_other_position(reader: ColumnReader, column: Column, canonical: dict[
                 f"The position is that of {used.label}, but {column.label} gives another close by. If "
                 "that is the sensor's, name its latitude and its longitude with --column."
             )
+
+
+def _check_other_version(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
+    """Numbers close to an element's may be its corrected values, unless they are far smoother, as
+    a base station's or a model's are.
+    """
+    name = column.meaning.name if _seems_to_name(column, *ELEMENTS) else "F"
+    used = next((c for c in reader.named(name) if c.use and not c.chosen), None)
+    if not (used and name in ELEMENTS and column.is_numeric) or has_whole_vector(canonical):
+        return
+    values = pd.Series(canonical[name][column.sampled_rows])
+    others = pd.Series(column.sample_numbers * (column.meaning.factor or 1.0))
+    reach = 0.1 * (np.degrees(1) if name in ANGLES else values.abs().median())
+    is_close = 0 < (values - others).abs().median() < reach
+    is_named = column.meaning.name == name
+    if is_close and scatter(others) > scatter(values) / 2 and (is_named or len(values) >= 10):
+        is_counter = others.is_monotonic_increasing and not is_named
+        if not is_counter and not column.is_usable:
+            warn_of_rival(reader, name, used, column)
+
+
+def _check_lost(reader: ColumnReader, column: Column, have: Collection[str]) -> None:
+    """A date or an intensity that the table lacks, under a title too loose to stop for."""
+    meaning, numbers = column.meaning, column.sample_numbers
+    if "year" not in have and column.is_numeric and _OF_A_DATE.search(column.title):
+        ways = [f"give {flag(layout, column.handle)}, or " for layout in packings(numbers)]
+        reader.document.alert(
+            f"The records have no date, though {column.label} may hold it. To date them, "
+            f"{''.join(ways)}state the date in a recipe."
+        )
+    is_strong = 10_000 < column.typical_size * (meaning.factor or 0) < 150_000
+    is_lacking = meaning.name == "F" and not set(have) & set("XYZHF")
+    if is_lacking and is_strong and len(set(column.sample)) > len(numbers) / 2:
+        reader.document.alert(
+            f"{column.label} is not used. If it is the field's strength, give "
+            f"{flag('F', column.handle)}."
+        )
 
 
 def _refuse_units(reader: ColumnReader, column: Column) -> None:
@@ -359,6 +395,8 @@ def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     for column in left_over:
         _refuse_units(reader, column)
         _check_other_position(reader, column, canonical)
+        _check_other_version(reader, column, canonical)
+        _check_lost(reader, column, have)
         if "height" in have:
             _check_greater_height(reader, column, canonical["height_km"])
     # Of several heights, the greatest is likeliest to be the sensor's.

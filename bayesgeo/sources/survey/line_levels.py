@@ -1,6 +1,5 @@
 """A survey's lines, and the error in each one's level."""
 
-
 import numpy as np
 from scipy import sparse
 

@@ -179,6 +179,8 @@ def read(reader: ColumnReader, canonical: dict[str, Any]) -> None:
             )
         return
     column, years = _years(reader, canonical, dated)
+    if not column.chosen:
+        reader.document.parsed["dates"] = column.handle
     era = column.meaning.era
     column.use = column.use or (f"year (from {era})" if era not in ("", "AD") else "year")
     has_days = _names_days(column)

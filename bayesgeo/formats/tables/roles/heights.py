@@ -7,19 +7,25 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field import map_systems
+from bayesgeo.field.elements import ANGLES
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.remedies import ask, conversions, either, flag
 from bayesgeo.formats.tables.roles import rivals
 from bayesgeo.formats.tables.roles.sites import places_in_km
+from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import THIRD_COORDINATE
+from bayesgeo.formats.tables.titles.title_words import words_of
 from bayesgeo.maths import Array
 
 GEOID_KM = 0.11  # the most by which heights above the sea and above the ellipsoid differ
 _FOOT_KM = 3.048e-4
 _HIGHEST_FLIGHT_M = 15_000
 _NEAR_FIX_KM = 0.5
+_MARKS_M = (0, 999, 999.9, 999.99, 9999, 9999.9, 9999.99)
+_DOWNWARD = "height (m, down)"
+_ON_FOOT_M = 10  # a sensor that is carried is nearer the ground
 
 
 def _extent_km(canonical: dict[str, Any]) -> float:
@@ -27,6 +33,42 @@ def _extent_km(canonical: dict[str, Any]) -> float:
         return np.nan
     places = places_in_km(canonical)
     return float(np.hypot(*(places.max() - places.min())))
+
+
+def _spare(reader: ColumnReader, words: set[str]) -> list[Column]:
+    """The unused columns of numbers that have one of these words in their titles."""
+    titled = [c for c in reader.columns if words & set(words_of(c.title))]
+    return [c for c in titled if not (c.use or c.stated or c.meaning.error) and c.is_numeric]
+
+
+def _depth(reader: ColumnReader) -> Column | None:
+    """That of a towed sensor, which logs its altitude above the sea bed too."""
+    others = _spare(reader, vocabulary.NOT_HEIGHT_WORDS)
+    depths = [c for c in _spare(reader, vocabulary.DEPTH_WORDS) if c not in others]
+    return depths[0] if depths and not any(map(reader.has, ANGLES)) else None
+
+
+def _check_level(reader: ColumnReader, column: Column, heights: Array) -> None:
+    """No column may hold the sensor's height, but only the ground's and the clearance above it."""
+    words = set(words_of(column.title))
+    if column.chosen or words & vocabulary.HEIGHT_WORDS or any(map(reader.has, ANGLES)):
+        return
+    metres = 1000 * pd.Series(heights).median()
+    grounds = _spare(reader, vocabulary.GROUND_WORDS)
+    parts = [c for c in grounds if c.typical_size > metres + 1000 * GEOID_KM]
+    if column.meaning.key in vocabulary.NAMES_IN_METRES and not grounds:
+        above = _spare(reader, vocabulary.CLEARANCE_WORDS)
+        parts = [c for c in above if c.typical_size > _ON_FOOT_M]
+    if parts:
+        reader.document.alert(
+            f"{column.label} is taken as the sensor's height above the sea. If it and "
+            f"{parts[0].label} are the ground's level and the clearance, give their sum in a column."
+        )
+    elif words & {"alt", "altitude"} and (depth := _depth(reader)):
+        reader.document.alert(
+            f"{column.label} is taken as the height. If it counts from the sea bed, give "
+            f"{flag(_DOWNWARD, depth.handle)}."
+        )
 
 
 def _likely_unit(reader: ColumnReader, canonical: dict[str, Any], column: Column) -> float | None:
@@ -57,7 +99,11 @@ def _unit_by_the_data(reader: ColumnReader, canonical: dict[str, Any], column: C
             )
         return factor
     problem = f"{column.label} could be in metres or km."
-    raise ask(reader.document, problem, either(["height_m", "height_km"], column.handle))
+    answers = either(["height_m", "height_km"], column.handle)
+    if depth := _depth(reader):
+        problem += f" If it counts from the sea bed, the sensor's level is in {depth.label}."
+        answers.append({depth.handle: _DOWNWARD})
+    raise ask(reader.document, problem, answers)
 
 
 def _unit_of_third(reader: ColumnReader, column: Column) -> float | None:
@@ -83,10 +129,20 @@ def _is_beyond_the_geoid(gap: Array, canonical: dict[str, Any]) -> bool:
     return low > 0 and (middle > GEOID_KM or high - low > 0.005 + 2e-4 * _extent_km(canonical))
 
 
+def _repeats(heights: Array, others: Array) -> bool:
+    return bool(pd.Series(np.abs(heights - others) - 0.01 * np.abs(others)).median() < 0.001)
+
+
 def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Column]) -> Column:
     """The ground's level and the clearance above it are both less than the sensor's height."""
-    titled = [column for column in heights if column.meaning.factor] or heights
-    versions = {c: reader.alone(c) * (1.0 if c.meaning.factor else 1e-3) for c in titled}
+    versions = {}
+    for column in sorted(heights, key=lambda c: (not c.meaning.factor, c.typical_size)):
+        if column.meaning.factor or not versions:
+            versions[column] = reader.alone(column) * (1.0 if column.meaning.factor else 1e-3)
+        elif column.is_numeric:  # without a unit, it may only repeat another in feet
+            numbers = reader.alone(column)
+            if not any(_repeats(numbers * _FOOT_KM, other) for other in versions.values()):
+                versions[column] = numbers * 1e-3
     heights = rivals.distinct(versions, 0.002)
     top = max(heights, key=lambda column: pd.Series(versions[column]).median())
     gaps = [versions[top] - versions[column] for column in heights if column is not top]
@@ -97,16 +153,21 @@ def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Colu
 
 
 def _between_fixes(reader: ColumnReader, canonical: dict[str, Any]) -> None:
-    """A logger may write the height only with each fix of its GPS, and the position more often."""
+    """A logger may write the height only with each fix of its GPS, and between them none or a mark."""
     heights = canonical["height_km"]
-    known, lost = np.flatnonzero(~np.isnan(heights)), np.flatnonzero(np.isnan(heights))
+    is_doubtful = np.isnan(heights) | np.isin((1000 * heights).round(3), _MARKS_M)
+    known, lost = np.flatnonzero(~is_doubtful), np.flatnonzero(is_doubtful)
     if not (len(known) and len(lost) and {"latitude", "longitude"} <= set(canonical)):
         return
     places = places_in_km(canonical).to_numpy() @ [1, 1j]
     following = np.searchsorted(known, lost)
     ends = known[np.clip([following - 1, following], 0, len(known) - 1)]
     near = lost[(np.abs(places[ends] - places[lost]) < _NEAR_FIX_KM).all(axis=0)]
-    heights[near] = np.interp(near, known, heights[known])
+    between = np.interp(near, known, heights[known])
+    # A mark is a height if it is in line with them, or if they could be on a cliff above it.
+    is_lost = ~(np.abs(heights[near] - between) < GEOID_KM + np.ptp(heights[known]))
+    near = near[is_lost]
+    heights[near] = between[is_lost]
     if len(near):
         reader.document.notes.append(
             f"{len(near):,} rows have no height, and take it from the rows nearby, before and after."
@@ -146,6 +207,8 @@ def read(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if "radius_km" not in canonical:
         if "height_km" in canonical:
             _between_fixes(reader, canonical)
+            used = next(column for column in reader.named("height") if column.use)
+            _check_level(reader, used, canonical["height_km"])
     elif (both := ~np.isnan(canonical.get("height_km", np.nan) + canonical["radius_km"])).any():
         handles = [conversions(reader.document)[name].handle for name in ("height_km", "radius_km")]
         raise ask(

@@ -104,3 +104,12 @@ def read(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     kinds = {c.meaning.name for c in preferred([c for c in latitudes if not c.meaning.hemisphere])}
     rivals.read(reader, canonical, "latitude" if "latitude" in kinds else "colatitude")
     rivals.read(reader, canonical, "longitude")
+    degrees = [c for name in ("latitude", "longitude") for c in reader.named(name) if c.use]
+    axes = reader.named("easting") + reader.named("northing")
+    is_still = degrees and all(len(set(c.sample)) == 1 and not c.chosen for c in degrees)
+    if has_axes and is_still and any(len(set(column.sample)) > 2 for column in axes):
+        reader.document.alert(
+            f"All records are at one point, though {axes[0].label} and {axes[-1].label} vary. If "
+            f"those are metres from it, give {flags({c.handle: 'ignore' for c in degrees})} and "
+            "that point as --location; or name their system with --crs."
+        )

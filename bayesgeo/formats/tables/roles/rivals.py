@@ -22,8 +22,10 @@ from bayesgeo.maths.runtime.thinning import thinned
 
 # Misfits, as shares of the field's strength.
 FITS = 0.03  # the crust, and a date some decades out, seldom do more
-_CRUST, _CRUST_AT_ONE_PLACE = 0.003, 0.012
+CRUST, _CRUST_AT_ONE_PLACE = 0.003, 0.012
 _NO_FIELD = 0.5  # not even an ancient one is this far off
+
+_TEN_METRES = 1e-4  # in degrees
 
 
 def sample_table(reader: ColumnReader, canonical: dict[str, Any]) -> pd.DataFrame:
@@ -58,7 +60,7 @@ def misfit_of(reader: ColumnReader, canonical: dict[str, Any], **trial: Array) -
 def margin_of_crust(reader: ColumnReader, canonical: dict[str, Any]) -> float:
     """The difference in misfit that a local anomaly could make."""
     places = (5 * sample_table(reader, canonical)[["latitude", "longitude"]]).round()
-    return _CRUST if len(places.drop_duplicates()) >= 3 else _CRUST_AT_ONE_PLACE
+    return CRUST if len(places.drop_duplicates()) >= 3 else _CRUST_AT_ONE_PLACE
 
 
 def clearly_best(left: Sequence[float], margin: float) -> int | None:
@@ -110,6 +112,21 @@ def distinct(versions: dict[Column, Array], tolerance: float) -> list[Column]:
     return sorted(kept, key=list(versions).index)
 
 
+def _moving(versions: dict[Column, Array]) -> Column | None:
+    """The coordinate of each reading, where its rivals are a base's, or are rounded."""
+    counts = {column: pd.Series(values).nunique() for column, values in versions.items()}
+    finest = max(counts, key=lambda column: counts[column])
+    gaps = {c: pd.Series(np.abs(versions[c] - versions[finest])).median() for c in versions}
+    others = [column for column in versions if column is not finest]
+    are_coarse = [
+        2 * counts[c] < counts[finest]
+        and gaps[c] > _TEN_METRES
+        and (counts[c] == 1 or gaps[c] < 0.01)
+        for c in others
+    ]
+    return finest if others and all(are_coarse) else None
+
+
 def _winner(
     reader: ColumnReader, canonical: dict[str, Any], name: str, rivals: list[Column]
 ) -> Column:
@@ -119,6 +136,8 @@ def _winner(
             versions[column] = reader.alone(column)
     if not set(preferred(rivals)) <= set(versions):
         return preferred([column for column in rivals if column not in versions])[0]  # it will ask
+    if name in ("latitude", "longitude") and (moving := _moving(versions)):
+        return note_choice(reader, name, moving, rivals, "it moves from one reading to the next")
     # An angle is often given both in decimals and in minutes.
     is_rounded = rivals[0].meaning.is_angle and not rivals[0].meaning.error
     rivals = distinct(versions, 1 / 60 if is_rounded else 1e-6)

@@ -90,10 +90,14 @@ class _Naming:
         return len(numbers) > 2 and 2 * np.sum(np.diff(numbers) == 1) >= len(numbers)
 
     @property
+    def runs(self) -> int:
+        return int(np.count_nonzero(np.diff(self.codes))) + 1
+
+    @property
     def is_line(self) -> bool:
         is_heading = "track" in words_of(self.column.title) and self.column.holds(0, 360)
-        runs = np.count_nonzero(np.diff(self.codes)) + 1
-        if is_heading and (runs > 2 * len(self.distinct) or not self.column.could_be_whole_degrees):
+        wavers = self.runs > 2 * len(self.distinct)
+        if is_heading and (wavers or not self.column.could_be_whole_degrees):
             return False
         return not self.counts_rows and self.mostly(self.extents > 0)
 
@@ -133,6 +137,32 @@ def _best_site(reader: ColumnReader, sites: list[_Naming]) -> _Naming:
     return best
 
 
+def _best_line(reader: ColumnReader, lines: list[_Naming]) -> _Naming | None:
+    """A heading, or a block of lines, has fewer names than the lines have."""
+    lines = [line for line in lines if line.column.chosen or line.is_line]
+    best = max(lines, key=lambda line: len(line.distinct), default=None)
+    for line in lines:
+        if best and not line.groups_as(best):
+            rivals.warn_of_rival(reader, "line", best.column, line.column)
+    return best
+
+
+def _check_counter(reader: ColumnReader, site: _Naming) -> None:
+    """Where readings are only numbered, their lines may stand under a title that is not known."""
+    if not (site.has_none_twice and site.counts_rows):
+        return
+    for column in reader.columns:
+        is_open = column.is_free and not (column.is_usable or column.meaning.foreign)
+        if is_open and 1 < len(set(column.sample)) <= len(column.sample) / 4:
+            line = _Naming(column, site.places)
+            if line.runs == len(line.distinct) and line.is_line and line.is_track:
+                reader.document.alert(
+                    f"Each number in {site.column.label} is taken as a site. If {column.label} "
+                    f"names survey lines, give {flag('line', column.handle)}."
+                )
+                return
+
+
 def _lone_line(reader: ColumnReader, line: _Naming) -> bool:
     if is_lone := len(line.distinct) == 1 and not reader.options.has_several_sources:
         line.column.use = "line"
@@ -146,7 +176,7 @@ def _by_the_data(
     reader: ColumnReader, sites: list[_Naming], lines: list[_Naming]
 ) -> _Naming | None:
     site = _best_site(reader, sites) if sites else None
-    line = next((line for line in lines if line.column.chosen or line.is_line), None)
+    line = _best_line(reader, lines)
     if site and line and not line.column.chosen:
         is_numbered = site.has_none_twice and site.column.sample[0][-1].isdigit()
         if not (site.mostly(site.stray) or (is_numbered and np.median(line.counts) >= 3)):
@@ -164,6 +194,8 @@ def _by_the_data(
             f"{flag('ignore', line.column.handle)}."
         )
         return line
+    if site:
+        _check_counter(reader, site)
     # Under the title "site" or "station" the names are kept, whatever else is said of them.
     if site is None or {"site", "station"} & set(words_of(site.column.title)):
         return site

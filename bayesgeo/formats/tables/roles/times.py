@@ -168,18 +168,20 @@ def _check_bare_numbers(reader: ColumnReader, column: Column, years: Array) -> N
     given = years[~np.isnan(years)]
     if column.meaning.era or not len(given):
         return
+    is_clock = column.meaning.key in ("t", "time", "utc", "ut", "gmt") and column.holds(0, _DAY)
+    seconds = ["time (s)"] if is_clock else []
     if column.meaning.key in vocabulary.NAMES_OF_AGES and np.isfinite(column.sample_numbers).any():
         problem = "an age needs its era"
         meanings = ["year (BP)", "year (AD)", "year (BC)"]
     elif column.holds(-99.9 if column.meaning.key == "t" else 0, 99.999):
         problem = "these could be years of two digits, years of the first century, or no dates"
-        meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", "ignore"]
+        meanings = ["year (1950-2049)", "year (19yy)", "year (AD)", *seconds, "ignore"]
     elif (given.max() > 3000 and np.median(given) > 2100) or column.has_digits(6):
         largest = max(column.sample, key=len) if column.has_digits(6) else f"{given.max():.10g}"
         problem = f"{largest} is no year; it may be a date, an age, or a count of days or seconds"
         eras = _likely_eras(given.min())
-        meanings = [*packings(given), *(f"time ({era})" for era in eras), "ignore"]
-        if column.has_digits(6) and len(meanings) > len(eras) + 1:
+        meanings = [*packings(given), *(f"time ({era})" for era in eras), *seconds, "ignore"]
+        if column.has_digits(6) and packings(given):
             meanings = [*packings(given), *(["time (hhmmss)"] if np.ptp(given) else []), "ignore"]
     else:
         return

@@ -109,8 +109,9 @@ def _pieces(token: str) -> list[str]:
         is_qualifier = tail in ("sd", "err", "error", "std", "sigma", "dot", "obs", "comp")
         if head in MEANINGS_BY_NAME and (is_unit or is_qualifier):
             return [head, tail]
-        if head in (*vocabulary.HEIGHT_WORDS, "mag") and tail in MEANINGS_BY_NAME and len(tail) > 2:
-            return [head, tail]  # GPSALT
+        is_name = tail in MEANINGS_BY_NAME or tail in vocabulary.RESIDUAL_WORDS
+        if head in (*vocabulary.HEIGHT_WORDS, "mag", "tmi") and is_name and len(tail) > 2:
+            return [head, tail]  # GPSALT, MAGRES
     parts = _CAMEL_CASE_PART.findall(token)
     if len(parts) > 1 and not re.fullmatch(r"[dδΔ][A-Z]", token):  # dF is not D and F
         return [vocabulary.fold(part) for part in parts]

@@ -116,7 +116,9 @@ POSITION_WORDS = _set_of(
     "coordonnees|koordinaten|wkt|geometry|geom|wkt_geom|the_geom"
 )
 # Units that no element has.
-OTHER_UNITS = _set_of("kn|kt|kts|knots|hz|khz|volt|volts|mv|mgal|hpa|mbar|kg|ppm|cps|db|si|rpm|ms")
+OTHER_UNITS = _set_of(
+    "kn|kt|kts|knots|mph|kmh|hz|khz|volt|volts|mv|mgal|hpa|mbar|kg|ppm|cps|db|si|rpm|ms|lux"
+)
 HEMISPHERE_WORDS = _set_of(
     "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
 )
@@ -155,8 +157,10 @@ NOT_HEIGHT_WORDS = _set_of(
 )
 # Words that suggest a height, but do not say from where or in what unit.
 VAGUE_HEIGHT_WORDS = _set_of(
-    "topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
+    "hae|zgps|topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
 )
+GROUND_WORDS = _set_of("dem|dtm|srtm|topo|topography|terrain")
+CLEARANCE_WORDS = _set_of("agl|clearance|radar|radalt|ralt|laser|lidar|alt|altitude")
 UNIT_TITLES = _set_of("unit|units|uom|unidad|unidade|unite|einheit")
 ZONE_WORDS = _set_of("zone|zona|fuso|huso|fuseau|utmzone")
 DEPTH_WORDS = _set_of("depth|profundidad|profundidade|profondeur|tiefe")
