@@ -7,6 +7,7 @@ from bayesgeo.errors import InputError
 from bayesgeo.field.gauss import GaussCoefficients
 from bayesgeo.formats import datasets, recognition, unread
 from bayesgeo.formats.io.text import Document
+from bayesgeo.formats.tables import spreadsheet
 
 
 def holds_coefficients(path: Path) -> bool:
@@ -26,7 +27,8 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
     ----------
     path
         A `.shc` or `.COF` file, the IGRF table, splines as in gufm1, or rows of `n m g h`, as in a
-        candidate for IGRF; or `"igrf"`, for the bundled IGRF-14.
+        candidate for IGRF; or `"igrf"`, for the bundled IGRF-14. A table may be on a workbook's
+        first sheet.
 
     Returns
     -------
@@ -38,6 +40,8 @@ def read_coefficients(path: str | PathLike[str]) -> GaussCoefficients:
         return datasets.igrf()
     document = Document.open(path)
     unread.refuse_by_name(document)
+    if spreadsheet.recognises(document):
+        document = spreadsheet.first_sheet_as_text(document)
     try:
         document.text  # noqa: B018
     except InputError:  # only its remarks can be in another alphabet, so any encoding will do

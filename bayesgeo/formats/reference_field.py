@@ -18,6 +18,10 @@ _ROWS_AT_ONCE = 100_000
 _PLACE = ("year", "latitude", "longitude", "height_km", "radius_km")
 
 
+def is_mostly_ancient(table: pd.DataFrame) -> bool:
+    return "year" in table and table["year"].median() < FIRST_MODERN_YEAR
+
+
 def igrf_at(
     table: pd.DataFrame, *, undated_year: float = _USUAL_YEAR, derivative: int = 0
 ) -> Array:

@@ -4,6 +4,7 @@ import datetime
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -174,3 +175,25 @@ def test_every_candidate_for_igrf_14(real_files):
             np.testing.assert_allclose(sd(model), errors[exists])
         else:
             assert model.covariance is None
+
+
+@pytest.mark.parametrize(
+    ("titles", "epoch"), [("", None), ("g/h n m value\n", None), ("g/h n m 2020.0\n", 2020)]
+)
+def test_rows_that_start_with_g_or_h(tmp_path, titles, epoch):
+    rows = "g 1 0 -29404.8\ng 1 1 -1450.9\nh 1 1 4652.5\n"
+    model = bg.read_coefficients(written(tmp_path, titles + rows))
+    assert model.values.tolist() == [-29404.8, -1450.9, 4652.5] and model.epoch == epoch
+
+
+def test_the_igrf_table_as_a_workbook(tmp_path):
+    rows = [
+        ["# In nT", *[None] * 5],
+        ["g/h", "n", "m", 2020.0, 2025.0, "2025-30"],
+        ["g", 1, 0, -29403.41, -29350.0, 12.6],
+        ["g", 1, 1, -1451.37, -1410.3, 10.0],
+        ["h", 1, 1, 4653.35, 4545.5, -21.5],
+    ]
+    pd.DataFrame(rows).to_excel(tmp_path / "igrf.xlsx", header=False, index=False)
+    model = bg.read_coefficients(tmp_path / "igrf.xlsx")
+    np.testing.assert_allclose(model.at(2027).values, [-29324.8, -1390.3, 4502.5])

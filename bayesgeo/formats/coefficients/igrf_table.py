@@ -9,7 +9,8 @@ from bayesgeo.formats.io.text import Document
 
 
 def recognises(document: Document) -> bool:
-    return any(line.lower().startswith("g/h") for line in document.head[:20])
+    """Without a year among its titles, it is a list of plain rows."""
+    return any(re.match(r"(?i)g/h.*\d{4}", line) for line in document.head[:20])
 
 
 def read(document: Document) -> GaussCoefficients:
@@ -19,7 +20,7 @@ def read(document: Document) -> GaussCoefficients:
     titles = header.split()[3:]
     has_rate = bool(titles) and bool(re.fullmatch(r"\d{4}-\d+|SV", titles[-1]))
     epochs = document.numbers(header_line, " ".join(titles[:-1] if has_rate else titles))
-    if len(titles) < 2 or sorted(set(epochs)) != epochs:
+    if not epochs or sorted(set(epochs)) != epochs:
         raise document.error("expected rising epochs after g/h n m.", header_line)
     rows = []
     for number, line in lines[start + 1 :]:
@@ -33,4 +34,7 @@ def read(document: Document) -> GaussCoefficients:
         rows.append(CoefficientRow(number, n, m if kind == "g" else -m, values))
     if has_rate:
         epochs.append(epochs[-1] + FORECAST_YEARS)
-    return GaussCoefficients(assemble(document, rows), epochs, order=2, name=document.name)
+    columns = assemble(document, rows)
+    if len(epochs) == 1:
+        return GaussCoefficients(columns[0], epoch=epochs[0], name=document.name)
+    return GaussCoefficients(columns, epochs, order=2, name=document.name)

@@ -1,5 +1,7 @@
 """Rows of ``n m g h``; or ``n m value`` and ``n m mean sd``, where a negative m is h.
 
+In place of that sign, each row may start with the letter g or h.
+
 After g and h may come their errors, as in IAGA's candidates and SHTOOLS' files, or their rates.
 A last column titled ``reference_radius_km`` is read as a header that states the radius.
 """
@@ -24,11 +26,16 @@ _WITH_PAIR, _WITH_BOUNDS = 6, 8  # columns
 _TITLES = re.compile(
     r"(?im)^\W*(?:[nl]|degree)\W+(?:m|order)\W+(?:[^\s,;]+(?: [(\[]\S+)?[ \t,;]+){2}(.*)$"
 )
+_LETTER = re.compile(r"^\s*([ghGH])\s+(\d+)\s+(\d+)(?=\s)")
 _ERROR_WORDS = re.compile(r"uncert|sig|σ|err|std|(?<![a-z])sd|cred|conf")
 _RATE_WORDS = re.compile(r"dot|ġ|sv|rate|/\s*(dt|yr|year)")
 _PERCENT = re.compile(r"(?<![\d.])([1-9]\d(?:\.\d+)?)\s*%")
 _MULTIPLE_OF_SD = re.compile(r"(?<![\w.])([23])\W?(?:sig|σ|sd|std)")
 _MOST_WITH_ERRORS = 60  # degrees; their covariance takes 110 MB
+
+
+def _signed(row: re.Match[str]) -> str:
+    return f"{row[2]} {'-' if row[1] in 'hH' else ''}{row[3]}"
 
 
 def _lines(document: Document) -> tuple[str, list[tuple[int, str]]]:
@@ -39,6 +46,8 @@ def _lines(document: Document) -> tuple[str, list[tuple[int, str]]]:
         (n, re.sub('[,;"]', " ", line.replace(",", ".") if has_semicolons else line))
         for n, line in lines
     ]
+    if any(_LETTER.match(line) for _, line in lines[:30]):
+        lines = [(n, _LETTER.sub(_signed, line)) for n, line in lines]
     start = next(
         (k for k, (_, line) in enumerate(lines[:30]) if re.match(r"\s*\d+\s+0\s+[-+.\d]", line)),
         len(lines),
@@ -63,7 +72,7 @@ def _signed_rows(
             raise document.error(f"expected n, m and a value, found {len(values)} values.", number)
         if len(values) == 4 and "sd" not in above.split():
             raise document.error(
-                "m is negative in places, so what is the fourth column? If it is an error, add "
+                "g and h have rows of their own, so what is the fourth column? If it is an error, add "
                 "the titles 'n m mean sd' above the rows.",
                 number,
             )

@@ -108,8 +108,14 @@ def check_unused_dates(document: Document, table: pd.DataFrame, comparison: Comp
     if dates and ages:
         problem += f", so {listing(list(map(repr, ages)))} may date it, and not {dates!r}."
         raise ask(document, problem, [*_as_ages(ages), {dates: "year"}])
-    if dates and (table["year"] % 1 == 0).all() and table["year"].nunique() > 2:
-        document.alert(f"Check that {dates!r} dates the field, and not its publication: {problem}.")
+    # Under our own title, a synthetic field is as likely; unless the years are like those of papers.
+    if dates and (
+        dates != "year" or (not (table["year"] % 1).any() and table["year"].nunique() > 2)
+    ):
+        document.alert(
+            f"Check that {dates!r} dates the field, and not its study: {problem}. If it does, "
+            f"{flags({dates: 'year'})} ends this warning."
+        )
     elif ages and "year" not in table:
         document.alert(
             f"The records have no date, and {problem}. If a column holds their ages, name it, as in "
@@ -118,9 +124,10 @@ def check_unused_dates(document: Document, table: pd.DataFrame, comparison: Comp
 
 
 def _of_the_fields_size(document: Document) -> list[Answer]:
-    """One axis of a sensor, such as B1z, is no total field."""
+    """One axis of a sensor, such as B1z, is no total field. A base station's is the smoothest."""
     unnamed = document.parsed.get("unnamed", {})
     scalars = [handle for handle in unnamed if not set(words_of(handle)) & set("xyz")]
+    scalars.sort(key=lambda handle: -unnamed[handle].diff().abs().median())
     return [{handle: "F"} for handle in scalars if 20_000 < unnamed[handle].median() < 70_000][:4]
 
 

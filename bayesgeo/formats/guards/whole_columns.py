@@ -17,14 +17,16 @@ from bayesgeo.formats.guards.slips import (
 )
 from bayesgeo.formats.guards.unused_columns import check_unused_columns, check_unused_dates
 from bayesgeo.formats.io.text import Document
-from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, igrf_at, misfit, misfits
+from bayesgeo.formats.reference_field import (
+    FIRST_MODERN_YEAR,
+    igrf_at,
+    is_mostly_ancient,
+    misfit,
+    misfits,
+)
 from bayesgeo.formats.tables.remedies import Answer, conversions, flags
 
 _STRONGEST_NT = 250_000  # above the Kursk anomaly
-
-
-def _is_ancient(table: pd.DataFrame) -> bool:
-    return "year" in table and table["year"].median() < FIRST_MODERN_YEAR
 
 
 def _check_heights(document: Document, table: pd.DataFrame) -> None:
@@ -59,6 +61,9 @@ def _other_meanings(document: Document, sizes: dict[str, float]) -> tuple[str, l
         answers.append({handles[0]: "height_m"})
     if list(sizes) == ["F"] and size < LARGE_ANOMALY_NT:
         answers.append({handles[0]: F_ANOMALY})
+    if sizes.keys() & set("XY") and {"X", "Y"} <= set(as_read):  # one may pass for the field's
+        axes = {"X": "easting", "Y": "northing"} | ({"Z": "height_m"} if "Z" in sizes else {})
+        answers.append({as_read[name].handle: axis for name, axis in axes.items()})
     if size > _STRONGEST_NT:
         causes += " It may be a map's coordinate."
     return causes, [*answers, dict.fromkeys(handles, "ignore")]
@@ -69,7 +74,7 @@ def _check_sizes(document: Document, table: pd.DataFrame) -> None:
     field = igrf_at(table)
     f = element_of("F", field)
     shares = {e: np.median(np.abs(element_of(e, field)) / f) for e in INTENSITIES}
-    tolerance, least_share = (0.4, 0.6) if _is_ancient(table) else (0.03, 0.2)
+    tolerance, least_share = (0.4, 0.6) if is_mostly_ancient(table) else (0.03, 0.2)
     # A small component matches any anomaly, and so shows nothing.
     is_whole_field = any(
         left < tolerance and shares.get(element, 1) > least_share
@@ -206,7 +211,7 @@ def check_columns(document: Document, table: pd.DataFrame) -> None:
     sample = sample_of(table)
     modern = sample_of(modern_rows(table))
     comparison = Comparison.of(modern) if len(modern) else None
-    is_ancient = _is_ancient(table)
+    is_ancient = is_mostly_ancient(table)
     if is_ancient and comparison is not None and comparison.places < 5:
         comparison = None  # a few young lavas are too rough to judge the rest by
     if comparison is not None:

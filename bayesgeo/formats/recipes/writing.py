@@ -42,7 +42,7 @@ def _setting(name: str, value: Any) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(printable(text), 98)]
+    return [f"# {line}" for line in textwrap.wrap(printable(text), 98, break_on_hyphens=False)]
 
 
 def _day_first(columns: list[Column]) -> bool | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.errors import listing
 from bayesgeo.field.data import ERRORS, TEXT_COLUMNS
@@ -28,11 +29,18 @@ from bayesgeo.formats.tables.remedies import (
 )
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import units_of
-from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.title_words import PLUS_MINUS, words_of
 from bayesgeo.maths import Array
 
 _CANONICAL_NAMES = {"height": "height_km", "radius": "radius_km", "colatitude": "latitude"}
 _PLACES = ("latitude", "colatitude", "longitude")
+
+
+def _bare_cells(column: Column) -> pd.Series:
+    """An error may be typed with ± before it."""
+    if not column.meaning.error:
+        return column.cells
+    return column.cells.str.replace(f"^{PLUS_MINUS}", "", regex=True)
 
 
 @dataclass
@@ -119,7 +127,7 @@ class ColumnReader:
         if not column.is_text:
             return np.array(column.cells)
         with self.reading(column):
-            return parse_numbers(column.cells, self.mark)
+            return parse_numbers(_bare_cells(column), self.mark)
 
     def take_unit_from_cells(self, column: Column) -> None:
         """Cells such as "78 m" state their column's unit, if they all agree."""
@@ -150,8 +158,8 @@ class ColumnReader:
         """One column in its canonical unit, before its title's direction is applied."""
         if column.meaning.is_angle and column.is_text:
             with self.reading(column):
-                quantity = column.meaning.quantity
-                parsed = angles.read(column.cells, self.mark, quantity, self._sense_of_o(column))
+                cells, quantity = _bare_cells(column), column.meaning.quantity
+                parsed = angles.read(cells, self.mark, quantity, self._sense_of_o(column))
         else:
             self.take_unit_from_cells(column)
             parsed = Angles.of_numbers(self.numbers(column))

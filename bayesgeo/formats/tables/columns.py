@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesgeo.field.data import TEXT_COLUMNS
+from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.tables.cells.cells import arrow, as_text, is_filled, is_numeric, shown
 from bayesgeo.formats.tables.cells.numerals import decimal_mark, parse_number
 from bayesgeo.formats.tables.cells.typed_dates import PACKED_DATES, is_date
@@ -21,7 +22,13 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 
 _SAMPLE = 300
-_OTHER_UNIT = re.compile(r"[(\[] *([%VAKs]|mA|%RH|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)) *[)\]]$")
+_BRACKET = re.compile(r"[(\[] *([^()\[\]]+?) *[)\]]$")
+_OTHER_UNIT = re.compile(r"[%VAKs]|mA|%?RH|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)")
+# Products and powers of units. Some, such as m, g and W, have a sense of their own for an element.
+_SYMBOL = (
+    r"(?:[kMmµμucdhn]?(?:[msgAVWSΩ]|Pa|bar|Hz|Gal|ohm)|ft|n?mi|NM|min|deg|psi|px|amp|days|counts)"
+)
+_ANY_UNIT = re.compile(rf"{_SYMBOL}(?:[ ./·]{_SYMBOL}|\^?-?[1-3²³])*")
 CAPTION = "{caption}"  # as a constant, the date that a file's caption gives
 
 
@@ -73,9 +80,13 @@ class Column:
     @property
     def has_other_unit(self) -> bool:
         """Whether its title states a unit that no element has."""
-        is_other = set(self.meaning.strange) & vocabulary.OTHER_UNITS
-        is_relative_error = self.meaning.error and "%" in self.title
-        return bool(is_other or _OTHER_UNIT.search(self.title)) and not is_relative_error
+        meaning, bracket = self.meaning, _BRACKET.search(self.title)
+        unit, strange = bracket[1] if bracket else "", set(meaning.strange)
+        if meaning.error and "%" in self.title:
+            return False
+        is_unfit = meaning.quantity in ELEMENTS and strange and strange <= set(words_of(unit))
+        is_other = _OTHER_UNIT.fullmatch(unit) or (is_unfit and _ANY_UNIT.fullmatch(unit))
+        return bool(is_other or strange & vocabulary.OTHER_UNITS)
 
     def _text_at(self, rows: Array) -> list[str]:
         return arrow(self.cells).take(rows).to_pylist()

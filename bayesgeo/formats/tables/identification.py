@@ -141,6 +141,12 @@ def _is_borne_out(column: Column, columns: list[Column]) -> bool:
     return True
 
 
+def _is_less_igrf(column: Column) -> bool:
+    """TMI_IGRF may be the model's value, or what is left without it."""
+    is_titled = column.is_free and column.meaning.name == "F" and "igrf" in words_of(column.title)
+    return is_titled and bool((column.sample_numbers < 0).any()) and column.holds(-9000, 9000)
+
+
 def _settle_loose_names(columns: list[Column]) -> None:
     """Titles such as T, D and phi, which mean different things in different tables."""
     bare_titles = {column.bare_title for column in columns}
@@ -152,9 +158,8 @@ def _settle_loose_names(columns: list[Column]) -> None:
             column.meaning = Meaning("F", factor=1.0, plain=False)  # a logger's one reading
         elif column.bare_title == "d" and column.typical_size > 360 and {"n", "e"} <= bare_titles:
             column.meaning = Meaning("Z", key="z")  # north, east, down
-        elif column.is_free and meaning.name == "F" and "igrf" in words_of(column.title):
-            if (column.sample_numbers < 0).any() and column.holds(-9000, 9000):  # TMI − IGRF
-                column.meaning = Meaning("F", SOME_ANOMALY, meaning.factor, anomaly=True)
+        elif _is_less_igrf(column):
+            column.meaning = Meaning("F", SOME_ANOMALY, meaning.factor, anomaly=True)
     free = [column for column in columns if column.is_usable and not column.chosen]
     for column in [column for column in free if not _is_borne_out(column, columns)]:
         column.meaning = Meaning(strange=words_of(column.title))

@@ -204,16 +204,22 @@ def _like_a_height(reader: ColumnReader, column: Column) -> _Suspicion | None:
 def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) -> None:
     """A height that is not understood, and far above the one that was read, may be the sensor's."""
     used = next((c for c in reader.named("height") if c.use and not c.chosen), None)
-    is_titled = _seems_to_name(column, "height") or _OF_A_HEIGHT.search(column.title)
-    doubt = _like_a_height(reader, column) if used and is_titled else None
+    doubt = _like_a_height(reader, column) if used else None
     if used is None or doubt is None or not doubt.meanings or "down" in doubt.meanings[0]:
         return
     read = pd.Series(heights[column.sampled_rows]).median()
     other = column.typical_size * (parse(doubt.meanings[0]).factor or 1.0)
     is_in_feet = abs(other * 0.3048 - read) < 0.1 * abs(read)
-    if other > read + GEOID_KM and not is_in_feet:
+    if not other > read + GEOID_KM or is_in_feet:
+        return
+    if _seems_to_name(column, "height") or _OF_A_HEIGHT.search(column.title):
         problem = f"it is far above {used.label}, and may be the sensor's height."
         raise reader.ask(column, problem, [doubt.meanings[0], "ignore"])
+    # Under any other title, a length that keeps near one level is no distance along a line.
+    is_level = other < 9 and scatter(pd.Series(column.sample_numbers)) < 0.2 * column.typical_size
+    is_grounds = set(words_of(column.title)) & vocabulary.GROUND_WORDS
+    if is_level and len(doubt.meanings) == 1 and len(set(column.sample)) > 2 and not is_grounds:
+        warn_of_rival(reader, "height", used, column)
 
 
 def _check_other_position(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:

@@ -92,6 +92,13 @@ def _sheets(document: Document, wanted: str | None) -> list[_Sheet]:
     return sheets
 
 
+def first_sheet_as_text(document: Document) -> Document:
+    """With blanks between the cells, and a line for each row."""
+    rows = next((sheet.rows for sheet in _sheets(document, None) if sheet.rows), [])
+    text = "\n".join(" ".join(" ".join(row).split()) for row in rows).replace(STORED_POINT, ".")
+    return Document(document.name, text.encode())
+
+
 def _cells(
     document: Document, rows: list[list[str]], header: int, score: Score, layout: Layout
 ) -> Cells:

@@ -12,7 +12,7 @@ from bayesgeo.formats.tables.remedies import Question, flags
 from bayesgeo.formats.tables.roles.remarks import unheeded
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import AGE_ERROR, Meaning
-from bayesgeo.formats.tables.titles.title_words import PLUS_MINUS, TWO_SIGMA, words_of
+from bayesgeo.formats.tables.titles.title_words import TWO_SIGMA, words_of
 from bayesgeo.formats.tables.titles.titles import years_in_unit
 from bayesgeo.maths import Array
 
@@ -71,8 +71,6 @@ def _read(
         raise reader.twice(AGE_ERROR, rivals)
     column = rivals[0]
     _refuse_doubts(reader, column, remarks)
-    if column.is_text:
-        column.cells = column.cells.str.replace(f"^{PLUS_MINUS}", "", regex=True)
     errors = reader.numbers(column)
     errors[np.isin(errors, _MISSING_MARKS)] = np.nan
     if (negative := errors < 0).any():

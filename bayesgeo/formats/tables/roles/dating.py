@@ -75,6 +75,8 @@ def _versions(
             versions[column] = times.years_in(reader, column)
         except Question as question:
             if column in preferred(dated):
+                if len(dated) > 1:
+                    question.answers.append({column.handle: "ignore"})
                 raise
             doubts[column] = question
     for column in reader.columns:

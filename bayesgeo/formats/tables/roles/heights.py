@@ -37,7 +37,7 @@ def _extent_km(canonical: dict[str, Any]) -> float:
 
 def _spare(reader: ColumnReader, words: set[str]) -> list[Column]:
     """The unused columns of numbers that have one of these words in their titles."""
-    titled = [c for c in reader.columns if words & set(words_of(c.title))]
+    titled = [c for c in reader.columns if words & set(words_of(c.title)) and not c.has_other_unit]
     return [c for c in titled if not (c.use or c.stated or c.meaning.error) and c.is_numeric]
 
 
@@ -51,12 +51,13 @@ def _depth(reader: ColumnReader) -> Column | None:
 def _check_level(reader: ColumnReader, column: Column, heights: Array) -> None:
     """No column may hold the sensor's height, but only the ground's and the clearance above it."""
     words = set(words_of(column.title))
-    if column.chosen or words & vocabulary.HEIGHT_WORDS or any(map(reader.has, ANGLES)):
+    if column.chosen or words & vocabulary.HEIGHT_WORDS:
         return
     metres = 1000 * pd.Series(heights).median()
     grounds = _spare(reader, vocabulary.GROUND_WORDS)
     parts = [c for c in grounds if c.typical_size > metres + 1000 * GEOID_KM]
-    if column.meaning.key in vocabulary.NAMES_IN_METRES and not grounds:
+    is_on_the_ground = any(map(reader.has, ANGLES))
+    if column.meaning.key in vocabulary.NAMES_IN_METRES and not (grounds or is_on_the_ground):
         above = _spare(reader, vocabulary.CLEARANCE_WORDS)
         parts = [c for c in above if c.typical_size > _ON_FOOT_M]
     if parts:

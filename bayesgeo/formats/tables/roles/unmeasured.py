@@ -8,7 +8,7 @@ import pandas as pd
 from bayesgeo.errors import listing
 from bayesgeo.field import geodesy
 from bayesgeo.field.elements import ANGLES, F_ANOMALY, element_of
-from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR, igrf_at
+from bayesgeo.formats.reference_field import igrf_at, is_mostly_ancient
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.remedies import flags
 from bayesgeo.formats.tables.roles.rivals import FITS, sample_table
@@ -54,8 +54,7 @@ def drop(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     if not ((reader.has("F") or reader.has(F_ANOMALY)) and set(canonical) & {"X", *ANGLES}):
         return
     table = sample_table(reader, canonical).dropna(subset=["latitude", "longitude"])
-    is_ancient = "year" in table and table["year"].median() < FIRST_MODERN_YEAR
-    if len(table) < 3 or is_ancient or np.ptp(table["latitude"]) > 3:
+    if len(table) < 3 or is_mostly_ancient(table) or np.ptp(table["latitude"]) > 3:
         return
     field = igrf_at(table)
     if set("XYZ") <= set(table) and _are_sensors_axes(table, field):

@@ -72,6 +72,8 @@ _REWRITTEN = (
     (r"(?<![\d.])2[- ]?(sigma|σ|sd)\b", " twosigma "),
     (r"0\s*(-|to|\.\.)\s*360|-180\s*(to|\.\.)\s*\+?180|±\s*(180|90)|\(\+/?-\)", " "),  # ranges
     (r"\+/?-", " ± "),
+    (r"(?<=\bage)[ _]*(-|minus|\(-\))(?= *([(\[]|$))", " error lo "),  # an error on one side
+    (r"(?<=\bage)[ _]*(\+|plus|\(\+\))(?= *([(\[]|$))", " error hi "),
     (r"\+ve\b", " + "),
     (r"-ve\b", " negative "),
     (r"epsg[: _]?4326", " wgs84 "),

@@ -159,7 +159,7 @@ NOT_HEIGHT_WORDS = _set_of(
 VAGUE_HEIGHT_WORDS = _set_of(
     "hae|zgps|topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
 )
-GROUND_WORDS = _set_of("dem|dtm|srtm|topo|topography|terrain")
+GROUND_WORDS = _set_of("dem|dtm|srtm|topo|topography|terrain|ground|surface|gelandehohe")
 CLEARANCE_WORDS = _set_of("agl|clearance|radar|radalt|ralt|laser|lidar|alt|altitude")
 UNIT_TITLES = _set_of("unit|units|uom|unidad|unidade|unite|einheit")
 ZONE_WORDS = _set_of("zone|zona|fuso|huso|fuseau|utmzone")
