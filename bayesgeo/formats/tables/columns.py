@@ -25,9 +25,7 @@ _SAMPLE = 300
 _BRACKET = re.compile(r"[(\[] *([^()\[\]]+?) *[)\]]$")
 _OTHER_UNIT = re.compile(r"[%VAKs]|mA|%?RH|° ?[CF]|deg ?[CF]|\w+/(s|h|s2|s²)")
 # Products and powers of units. Some, such as m, g and W, have a sense of their own for an element.
-_SYMBOL = (
-    r"(?:[kMmµμucdhn]?(?:[msgAVWSΩ]|Pa|bar|Hz|Gal|ohm)|ft|n?mi|NM|min|deg|psi|px|amp|days|counts)"
-)
+_SYMBOL = r"(?:[kMmµμucdhn]?(?:[msgAVWSΩ]|Pa|bar|Hz|Gal|ohm)|ft|n?mi|NM|min|deg|psi|px|amp|days)"
 _ANY_UNIT = re.compile(rf"{_SYMBOL}(?:[ ./·]{_SYMBOL}|\^?-?[1-3²³])*")
 CAPTION = "{caption}"  # as a constant, the date that a file's caption gives
 
