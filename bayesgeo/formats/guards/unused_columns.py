@@ -90,7 +90,7 @@ def check_unused_dates(document: Document, table: pd.DataFrame, comparison: Comp
         handle: values[values.index.isin(table.index)].dropna()
         for handle, values in document.parsed.get("unnamed", {}).items()
     }
-    dates = document.parsed.get("dates")  # their handle, unless the user named them
+    dates: str = document.parsed.get("dates", "")  # their handle, unless the user named them
     for handle, years in unnamed.items():
         could_be_years = dates and len(years) > 2 and years.between(1900, 2030).all()
         if could_be_years and _misfit_at(table, years) < min(CRUST, comparison.typical / 2):

@@ -136,7 +136,7 @@ def _repeats(heights: Array, others: Array) -> bool:
 
 def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Column]) -> Column:
     """The ground's level and the clearance above it are both less than the sensor's height."""
-    versions = {}
+    versions: dict[Column, Array] = {}
     for column in sorted(heights, key=lambda c: (not c.meaning.factor, c.typical_size)):
         if column.meaning.factor or not versions:
             versions[column] = reader.alone(column) * (1.0 if column.meaning.factor else 1e-3)
