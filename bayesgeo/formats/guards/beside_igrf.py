@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgeo.field.elements import ANGLES, ELEMENTS, element_of
-from bayesgeo.formats.guards.misfits import misfit, misfits
 from bayesgeo.formats.guards.slips import MATCH, Slip, likely_slips
-from bayesgeo.formats.reference_field import igrf_at
+from bayesgeo.formats.reference_field import igrf_at, misfit, misfits
 from bayesgeo.maths import Array
 
 _NOISE = 0.004  # of F: the crust's field at a usual site
@@ -117,6 +116,8 @@ def _is_beyond_chance(slip: Slip, comparison: Comparison, after: pd.DataFrame) -
     if comparison.places >= 5:
         is_rough = slip.moves_points and len(after.columns) == 1 and comparison.is_dated
         return not is_rough or left.quantile(0.8) < _CLOSE
+    if len(left) == 1 and set(after) <= set(ANGLES) and not comparison.is_dated:
+        return False  # a lone direction may be of any age
     if len(after.columns) > 1:
         is_of_size = any(abs(factor) >= 100 for factor in slip.scaled.values())
         return after.median().max() < MATCH or (is_of_size and left.quantile(0.8) < 0.01)
@@ -155,8 +156,13 @@ def slip_of_table(comparison: Comparison) -> tuple[Slip | None, bool]:
     return sure.slip or possible.slip, sure.slip is not None
 
 
-def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | None:
-    """A slip that would bring some of these rows within the tolerance, and which ones."""
+def slip_of_rows(
+    rows: pd.DataFrame, tolerance: float, are_placed: Array
+) -> tuple[Slip, Array] | None:
+    """A slip that would bring some of these rows within the tolerance, and which ones.
+
+    ``are_placed`` marks those whose position is beyond doubt.
+    """
     rows = rows.dropna(axis=1, how="all")
     field = igrf_at(rows)
     for slip in likely_slips(rows, misfits(rows, field)):
@@ -165,6 +171,6 @@ def slip_of_rows(rows: pd.DataFrame, tolerance: float) -> tuple[Slip, Array] | N
             continue  # these would match too often by chance
         undone = slip.undone(rows)
         left = misfits(undone, igrf_at(undone) if slip.moves_points else field).max(axis=1)
-        if (fits := (left < tolerance).to_numpy()).any():
+        if (fits := (left < tolerance).to_numpy() & ~(are_placed & slip.moves_points)).any():
             return slip, fits
     return None

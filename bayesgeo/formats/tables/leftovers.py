@@ -2,21 +2,28 @@
 
 import re
 from collections.abc import Collection
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesgeo.errors import listing
-from bayesgeo.field.elements import ANGLES, ELEMENTS, WHOLE_VECTORS
+from bayesgeo.field.elements import ANGLES, ELEMENTS, F_ANOMALY, WHOLE_VECTORS
 from bayesgeo.formats.tables.angle_parts import fitting_angles
 from bayesgeo.formats.tables.cells.cells import is_missing
 from bayesgeo.formats.tables.column_reader import ColumnReader
 from bayesgeo.formats.tables.columns import Column
-from bayesgeo.formats.tables.remedies import either, flag, unit_word
+from bayesgeo.formats.tables.remedies import Answer, ask, either, flag, unit_word
+from bayesgeo.formats.tables.roles.heights import GEOID_KM
+from bayesgeo.formats.tables.roles.rivals import warn_of_rival
+from bayesgeo.formats.tables.roles.times import packings
+from bayesgeo.formats.tables.roles.unmeasured import scatter
 from bayesgeo.formats.tables.titles import vocabulary
 from bayesgeo.formats.tables.titles.meaning import TIMES, units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
+from bayesgeo.formats.tables.titles.titles import parse
+from bayesgeo.maths import Array
 
 
 class _Suspicion(NamedTuple):
@@ -27,11 +34,16 @@ class _Suspicion(NamedTuple):
 
 
 _OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
+_OF_A_VEHICLE = {"speed", "heading", "course", "track", "roll", "pitch", "yaw", "compass"}
+_OF_A_HEIGHT = re.compile(r"(?i)alt|ellips|hae|msl|zgps")
+_OF_A_DATE = re.compile(r"(?i)(?<!up)(?<!vali)date$|gps.?week$")
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
 def _is_left_over(column: Column) -> bool:
-    return not (column.use or column.dismissed or column.meaning.foreign) and bool(column.sample)
+    meaning = column.meaning
+    is_other = meaning.foreign or (column.has_other_unit and meaning.name != "year")
+    return not (column.use or column.dismissed or is_other) and bool(column.sample)
 
 
 def _but_unknown(column: Column) -> str:
@@ -130,7 +142,8 @@ def _date(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspi
         return _Suspicion("a part of the date, but no column holds the year", [])
     if _seems_to_name(column, "year"):
         meanings = ["date"] if column.holds_dates else ["year (AD)", "year (BP)", "time (MJD)"]
-        meanings.sort(key=lambda meaning: f"({column.meaning.era})" not in meaning)
+        if column.meaning.era:
+            meanings = [f"year ({column.meaning.era})"]
         return _Suspicion(f"the date, {_but_unknown(column)}", meanings)
     words = words_of(column.title)
     eras = [vocabulary.ERAS[word] for word in words if word in vocabulary.ERAS]
@@ -155,8 +168,10 @@ def _is_stratigraphic(reader: ColumnReader, words: Collection[str]) -> bool:
 
 
 def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
-    if "height" in have or "radius" in have:
-        return None
+    return None if "height" in have or "radius" in have else _like_a_height(reader, column)
+
+
+def _like_a_height(reader: ColumnReader, column: Column) -> _Suspicion | None:
     if not (column.is_numeric and column.sample_numbers.any()):
         return None
     words = words_of(column.title)
@@ -186,6 +201,76 @@ def _height(reader: ColumnReader, column: Column, have: Collection[str]) -> _Sus
     return _Suspicion("the height", meanings) if units and is_free else None
 
 
+def _check_greater_height(reader: ColumnReader, column: Column, heights: Array) -> None:
+    """A height that is not understood, and far above the one that was read, may be the sensor's."""
+    used = next((c for c in reader.named("height") if c.use and not c.chosen), None)
+    doubt = _like_a_height(reader, column) if used else None
+    if used is None or doubt is None or not doubt.meanings or "down" in doubt.meanings[0]:
+        return
+    read = pd.Series(heights[column.sampled_rows]).median()
+    other = column.typical_size * (parse(doubt.meanings[0]).factor or 1.0)
+    is_in_feet = abs(other * 0.3048 - read) < 0.1 * abs(read)
+    if not other > read + GEOID_KM or is_in_feet:
+        return
+    if _seems_to_name(column, "height") or _OF_A_HEIGHT.search(column.title):
+        problem = f"it is far above {used.label}, and may be the sensor's height."
+        raise reader.ask(column, problem, [doubt.meanings[0], "ignore"])
+    # Under any other title, a length that keeps near one level is no distance along a line.
+    is_level = other < 9 and scatter(pd.Series(column.sample_numbers)) < 0.2 * column.typical_size
+    is_grounds = set(words_of(column.title)) & vocabulary.GROUND_WORDS
+    if is_level and len(doubt.meanings) == 1 and len(set(column.sample)) > 2 and not is_grounds:
+        warn_of_rival(reader, "height", used, column)
+
+
+def _check_other_position(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
+    """A position close to the one that was read may be the sensor's, where that is the ship's."""
+    used = next((c for c in reader.named("latitude") if c.use and not c.chosen), None)
+    if used and _seems_to_name(column, "latitude"):
+        apart = pd.Series(canonical["latitude"][column.sampled_rows] - column.sample_numbers)
+        if 1e-5 < apart.abs().median() < 0.02:
+            reader.document.alert(
+                f"The position is that of {used.label}, but {column.label} gives another close by. If "
+                "that is the sensor's, name its latitude and its longitude with --column."
+            )
+
+
+def _check_other_version(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
+    """Numbers close to an element's may be its corrected values, unless they are far smoother, as
+    a base station's or a model's are.
+    """
+    name = column.meaning.name if _seems_to_name(column, *ELEMENTS) else "F"
+    used = next((c for c in reader.named(name) if c.use and not c.chosen), None)
+    if not (used and name in ELEMENTS and column.is_numeric) or has_whole_vector(canonical):
+        return
+    values = pd.Series(canonical[name][column.sampled_rows])
+    others = pd.Series(column.sample_numbers * (column.meaning.factor or 1.0))
+    reach = 0.1 * (np.degrees(1) if name in ANGLES else values.abs().median())
+    is_close = 0 < (values - others).abs().median() < reach
+    is_named = column.meaning.name == name
+    if is_close and scatter(others) > scatter(values) / 2 and (is_named or len(values) >= 10):
+        is_counter = others.is_monotonic_increasing and not is_named
+        if not is_counter and not column.is_usable:
+            warn_of_rival(reader, name, used, column)
+
+
+def _check_lost(reader: ColumnReader, column: Column, have: Collection[str]) -> None:
+    """A date or an intensity that the table lacks, under a title too loose to stop for."""
+    meaning, numbers = column.meaning, column.sample_numbers
+    if "year" not in have and column.is_numeric and _OF_A_DATE.search(column.title):
+        ways = [f"give {flag(layout, column.handle)}, or " for layout in packings(numbers)]
+        reader.document.alert(
+            f"The records have no date, though {column.label} may hold it. To date them, "
+            f"{''.join(ways)}state the date in a recipe."
+        )
+    is_strong = 10_000 < column.typical_size * (meaning.factor or 0) < 150_000
+    is_lacking = meaning.name == "F" and not set(have) & set("XYZHF")
+    if is_lacking and is_strong and len(set(column.sample)) > len(numbers) / 2:
+        reader.document.alert(
+            f"{column.label} is not used. If it is the field's strength, give "
+            f"{flag('F', column.handle)}."
+        )
+
+
 def _refuse_units(reader: ColumnReader, column: Column) -> None:
     """A column of units that says otherwise than the title of the height that it speaks of."""
     heights = [c for c in reader.named("height") if c.use and not c.chosen]
@@ -202,15 +287,11 @@ def _refuse_units(reader: ColumnReader, column: Column) -> None:
     sizes = {vocabulary.KILOMETRES.get(word) for word in said}
     if None in sizes or sizes == {height.meaning.factor}:
         return
-    remedy = "Write every height in one unit"
+    problem = f"{column.label} gives its unit as {listing(sorted(said))}."
+    answers: list[Any] = [{column.handle: "ignore"}]
     if len(sizes) == 1:
-        remedy = f"Give {flag(f'height ({min(said)})', height.handle)}"
-    raise reader.error(
-        height,
-        f"{column.label} gives its unit as {listing(sorted(said))}. "
-        f"{remedy}; or, if that is not its "
-        f"unit, give {flag('ignore', column.handle)}.",
-    )
+        raise reader.ask(height, problem, [f"height ({min(said)})", *answers])
+    raise reader.ask(height, f"{problem} Write every height in one unit.", answers)
 
 
 def _position(reader: ColumnReader, column: Column, have: Collection[str]) -> _Suspicion | None:
@@ -246,6 +327,11 @@ def _element(reader: ColumnReader, column: Column, have: Collection[str]) -> _Su
     if has_whole_vector(have) or has_whole_vector(have, "_rate"):
         return None
     if set(meaning.strange) <= set(units_of("height")) and meaning.quantity not in ANGLES:
+        return None
+    # Beside a total field, CompassX or GyroZ is an axis of some other sensor.
+    words = words_of(column.title)
+    is_axis = meaning.key in tuple("xyz") and words[0] in meaning.strange
+    if is_axis and {"F", F_ANOMALY} & set(have):
         return None
     return _Suspicion(f"{meaning.name}, {_but_unknown(column)}", _with_units(meaning.name, column))
 
@@ -294,31 +380,38 @@ def _error(reader: ColumnReader, column: Column, have: Collection[str]) -> _Susp
     return _Suspicion("an error", [*shared, f"{owners[-1]}_sd"])
 
 
-def refuse_needed(reader: ColumnReader, have: Collection[str]) -> None:
-    """``have`` names what was read: latitude, year, height, X, X_sd and so on."""
+def _as_range(column: Column, doubt: _Suspicion, left_over: list[Column]) -> list[Answer]:
+    """Two columns of years, of which one is never the later, may be the ends of a range."""
+    ends = [c for c in left_over if _seems_to_name(c, "year")]
+    if len(ends) != 2 or column not in ends or not "".join(doubt.meanings).startswith("year"):
+        return []
+    first, last = (end.sample_numbers for end in ends)
+    if len(first) != len(last) or not ((first <= last).all() or (first >= last).all()):
+        return []
+    names = (doubt.meanings[0].replace("year", f"year {word}") for word in ("from", "to"))
+    return [{end.handle: name for end, name in zip(ends, names, strict=True)}]
+
+
+def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+    have = [name.removesuffix("_km") for name in canonical]  # latitude, year, height, X, X_sd
     tests = [_hemisphere, _minutes, _position, _date, _height]
     if not reader.options.points_only:
         tests += [_anomaly, _element, _error]
-    doubts = {}
-    for column in filter(_is_left_over, reader.columns):
+    left_over = list(filter(_is_left_over, reader.columns))
+    for column in left_over:
         _refuse_units(reader, column)
-        for test in tests:
-            if suspicion := test(reader, column, have):
-                doubts[column] = suspicion
-                break
-    if not doubts:
-        return
-    likenesses = [f"{column.label} looks like {doubt.likeness}" for column, doubt in doubts.items()]
-    uses = [(doubt.meanings, column.handle) for column, doubt in doubts.items() if doubt.meanings]
-    use = " ".join(flag(meanings[0], handle) for meanings, handle in uses)
-    if len(uses) == 1:
-        use = either(*uses[0])
-    skip = " ".join(flag("ignore", column.handle) for column in doubts)
-    them = "it" if len(doubts) == 1 else "them"
-    message = f"a column that seems needed is not understood: {'; '.join(likenesses)}."
-    if uses:
-        message += f" To use {them}, give {use}."
-    raise reader.document.error(f"{message} To skip {them}, give {skip}.")
+        _check_other_position(reader, column, canonical)
+        _check_other_version(reader, column, canonical)
+        _check_lost(reader, column, have)
+        if "height" in have:
+            _check_greater_height(reader, column, canonical["height_km"])
+    # Of several heights, the greatest is likeliest to be the sensor's.
+    left_over.sort(key=lambda c: -c.typical_size if _height(reader, c, have) else 0)
+    for test, column in product(tests, left_over):
+        if doubt := test(reader, column, have):
+            problem = f"{column.label} looks like {doubt.likeness}."
+            answers = either([*doubt.meanings, "ignore"], column.handle)
+            raise ask(reader.document, problem, _as_range(column, doubt, left_over) + answers)
 
 
 def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:
@@ -327,4 +420,5 @@ def unnamed_numbers(reader: ColumnReader) -> dict[str, pd.Series]:
         column.handle: pd.Series(column.sample_numbers, reader.lines[column.sampled_rows])
         for column in filter(_is_left_over, reader.columns)
         if column.is_numeric and not column.is_usable and not column.meaning.error
+        if not set(words_of(column.title)) & _OF_A_VEHICLE and not column.title.endswith("(m)")
     }

@@ -106,6 +106,19 @@ RATE_WORDS = _set_of(
     "variacao secular|variacao anual|variation seculaire|variation annuelle|sakularvariation"
 )
 ANOMALY_WORDS = _set_of("anomaly|anomalies|anom|anomalia|anomalie")
+RESIDUAL_WORDS = ANOMALY_WORDS | _set_of("residual|residuals|resid|res|residuo|tfa|tma|rmi|rmf")
+BOUND_WORDS = _set_of(
+    "from|to|start|end|begin|earliest|latest|low|high|lower|upper|min|max|"
+    "minimum|maximum|oldest|youngest|older|younger|von|bis|desde|hasta|debut|fin"
+)
+POSITION_WORDS = _set_of(
+    "position|location|coordinates|coordinate|coords|coord|gps|latlon|latlong|coordenadas|"
+    "coordonnees|koordinaten|wkt|geometry|geom|wkt_geom|the_geom"
+)
+# Units that no element has.
+OTHER_UNITS = _set_of(
+    "kn|kt|kts|knots|mph|kmh|hz|khz|volt|volts|mv|mgal|hpa|mbar|kg|ppm|cps|db|si|rpm|ms|lux"
+)
 HEMISPHERE_WORDS = _set_of(
     "hemisphere|hemi|hem|hemisferio|hemisphare|ns|ew|dir|direction|quadrant|sign|signo|sinal|signe"
 )
@@ -144,8 +157,10 @@ NOT_HEIGHT_WORDS = _set_of(
 )
 # Words that suggest a height, but do not say from where or in what unit.
 VAGUE_HEIGHT_WORDS = _set_of(
-    "topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
+    "hae|zgps|topo|topography|dem|level|nivel|niveau|ele|rl|quota|hoogte|высота|高度|海拔|高程|标高|標高"
 )
+GROUND_WORDS = _set_of("dem|dtm|srtm|topo|topography|terrain|ground|surface|gelandehohe")
+CLEARANCE_WORDS = _set_of("agl|clearance|radar|radalt|ralt|laser|lidar|alt|altitude")
 UNIT_TITLES = _set_of("unit|units|uom|unidad|unidade|unite|einheit")
 ZONE_WORDS = _set_of("zone|zona|fuso|huso|fuseau|utmzone")
 DEPTH_WORDS = _set_of("depth|profundidad|profundidade|profondeur|tiefe")
@@ -204,7 +219,7 @@ KILOMETRES = (
 )
 SECONDS = (
     _sized("h|hours|hr|hrs", 3600.0) | _sized("min|minutes", 60.0) | _sized("s|sec|seconds", 1.0)
-)
+) | _sized("ms|msec|milliseconds", 1e-3)
 YEARS = _sized("yr|yrs|year|years|y|a|bp|ano|anos|ans|annee|annees|jahr|jahre", 1.0)
 YEARS |= _sized("ka|kyr|kyrs|ky", 1e3)
 # The first year that two digits can mean.
