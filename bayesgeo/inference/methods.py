@@ -66,6 +66,7 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
     if density.blended:
         is_refitted = density.likelihood.plan.is_tiled  # when data are left out
         outcome.add_caveat(_HELD_STRENGTHS * (not is_refitted) + _UNSEEN_BODIES)
+        outcome.mode = density.theta(top.u) if is_refitted else None
     return outcome
 
 

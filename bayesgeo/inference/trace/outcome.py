@@ -27,6 +27,8 @@ class Outcome:
         Failures to converge, approximations and caveats.
     method
         The one that made these draws, if the one that was chosen first failed.
+    mode
+        All the parameters there, if the point estimate was moved from it and other climbs will start from it.
     """
 
     likelihood: Likelihood
@@ -39,6 +41,7 @@ class Outcome:
     facts: dict[str, Any] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     method: str | None = None
+    mode: Array | None = None
 
     def add_caveat(self, text: str) -> None:
         self.findings.append(Finding(Kind.CAVEAT, text))

@@ -214,6 +214,8 @@ def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataT
         constant[f"{name}_mean"] = coefficient_array(term, mean)
     if (point := problem.linearisation_point) is not None:
         constant["linearised_about"] = (("table_row", "axis"), point, {"units": "nT"})
+    if outcome.mode is not None:
+        constant["mode"] = ("parameter", outcome.mode)
     observed = xr.Dataset({"B": ("datum", problem.linear.as_given.values)}, datum_coords(problem))
     groups = {"posterior": posterior, "constant_data": constant, "observed_data": observed} | groups
     if outcome.statistics is not None and len(outcome.statistics):

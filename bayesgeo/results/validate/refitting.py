@@ -62,7 +62,9 @@ def in_folds(posterior: Posterior, groups: Groups, chosen: Array, progress: bool
         is_own = chosen % _FOLDS == fold
         log.info(f"Fitting the maps of strength again, without {is_own.sum():,} of the sites.")
         reduced = posterior.problem.without(np.isin(groups.number, chosen[is_own]))
-        settings = refitted(Likelihood(reduced), posterior.typical, posterior.seed, progress)
+        # The fit's own maps lie above their mode, and a short climb from them would be raised twice.
+        start = reduced.settings(posterior.tree["constant_data"]["mode"].to_numpy())
+        settings = refitted(Likelihood(reduced), start, posterior.seed, progress)
         work = LeaveOut(posterior, groups, [settings], chosen[is_own], is_refit=True)
         rng = np.random.default_rng([posterior.seed, fold])
         part = work(posterior.likelihood.solver.condition(settings), rng)
