@@ -46,7 +46,7 @@ def test_a_design_is_the_slope_of_the_potential(design):
 
 def test_the_treecode_against_the_plain_sum(design, sums):
     moments = np.array([RNG.standard_normal(len(PLACES)), np.ones(len(PLACES))])
-    # Each dipole's field is interpolated to 3e-4 or better, along each of three axes.
+    # Each dipole's field is interpolated to 3e-4, along each of three axes.
     bound = 1e-3 * np.abs(moments) @ np.abs(design).T
     assert (np.abs(sums.read(moments) - moments @ design.T) < bound).all()
 

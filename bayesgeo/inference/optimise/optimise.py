@@ -218,11 +218,8 @@ def maximise(
         points += [scattered() for _ in range(starts - 1)]
     _ = density.likelihood.solver  # built once, before the threads need it
     if density.likelihood.plan.is_tiled:
-        mode = Mode(
-            *scoring.climb(
-                partial(objective, density, with_prior=with_prior), density, points[0], progress
-            )
-        )
+        height = partial(objective, density, with_prior=with_prior)
+        mode = Mode(*scoring.climb(height, density, points[0], progress, is_warm=first is not None))
         if mode.height == -np.inf:
             raise PrecisionError
         return mode

@@ -15,6 +15,7 @@ from scipy.special import exprel
 from bayesgeo.inference.model.density import Density
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import Estimate
+from bayesgeo.maths.runtime.threads import threaded_map
 
 _USUAL_STEPS, _MOST_STEPS = 12, 60
 _LONGEST = 1.5  # step in the log of a parameter, and half of that in the log of any sd
@@ -98,9 +99,17 @@ def curvature_at(density: Density, u: Array) -> Curvature | None:
 
 
 def climb(
-    objective: Callable[[Array], tuple[float, Array]], density: Density, u: Array, progress: bool
+    objective: Callable[[Array], tuple[float, Array]],
+    density: Density,
+    u: Array,
+    progress: bool,
+    is_warm: bool,
 ) -> tuple[float, Array, Array]:
-    """The height, the place and the slope where a step would gain little more."""
+    """The height, the place and the slope where a step would gain little more.
+
+    A start that ``is_warm`` is the mode for other data. Its maps forget those slowly, so it climbs further.
+    """
+    enough = _LEAST_GAIN + _GAIN_FOR_EACH * density.size / (4 if is_warm else 1)
     estimate, before = Estimate("Optimising", progress), np.zeros(len(u))
     height, slope = objective(u)
     for number in range(_MOST_STEPS):
@@ -108,7 +117,7 @@ def climb(
             break
         estimate.update(min((number + 1) / (_USUAL_STEPS + 1), 0.9))
         step = curvature.solve(slope)
-        if slope @ step / 2 < _LEAST_GAIN + _GAIN_FOR_EACH * density.size:
+        if slope @ step / 2 < enough:
             break
         step = np.clip(_LONGER * step + _MOMENTUM * before * (number > 2), -_LONGEST, _LONGEST)
         step /= max(np.abs(curvature.jacobian @ step).max() / _LONGEST / 2, 1.0)
@@ -131,14 +140,17 @@ def averaged(density: Density, u: Array) -> Array:
     has_maps = density.likelihood.plan.is_tiled and density.blended
     if not has_maps or (curvature := curvature_at(density, u)) is None:
         return u
-    rng, jacobian = np.random.default_rng(0), curvature.jacobian
-    near = curvature._replace(of_nodes=_TRUE_SHARE * curvature.of_nodes)
-    variances = np.zeros(jacobian.shape[0])
-    for _ in range(_PROBES):
-        of_data = (np.sqrt(near.of_nodes) * rng.standard_normal(len(variances))) @ jacobian
-        variances += (
-            jacobian @ near.solve(of_data + np.sqrt(near.own) * rng.standard_normal(len(u)))
-        ) ** 2 / _PROBES
+    jacobian, near = (
+        curvature.jacobian,
+        curvature._replace(of_nodes=_TRUE_SHARE * curvature.of_nodes),
+    )
+
+    def drawn(seed: int) -> Array:
+        rng = np.random.default_rng(seed)
+        of_data = (np.sqrt(near.of_nodes) * rng.standard_normal(jacobian.shape[0])) @ jacobian
+        return jacobian @ near.solve(of_data + np.sqrt(near.own) * rng.standard_normal(len(u)))
+
+    variances = np.mean(np.square(list(threaded_map(drawn, range(_PROBES)))), axis=0)
     # Least squares under the factors' prior smooths away the noise of so few probes.
     factors = Curvature(
         jacobian[:, density.scalars :], np.full(len(variances), 4.0), near.own[density.scalars :]

@@ -15,7 +15,7 @@ from bayesgeo.maths.kernels.dipole_fields import summing
 from bayesgeo.maths.runtime.threads import chunks, threaded_map
 
 OPENING = 0.5  # a box's radius over its distance, at the most
-_ERROR = 1e-4  # of the interpolation along each axis, at that distance
+_ERROR = 3e-4  # of the interpolation along each axis, at that distance
 
 
 class Boxes(NamedTuple):

@@ -51,7 +51,8 @@ def fill(
 @summing
 def _design(parts: Array, weights: Array, dipoles: Array) -> Array:
     use_wide_vectors()
-    out, more = np.empty((parts.shape[2], dipoles.shape[1])), np.empty(dipoles.shape[1])
+    out = np.empty((parts.shape[2], dipoles.shape[1]), dipoles.dtype)
+    more = np.empty(dipoles.shape[1], dipoles.dtype)
     for i in range(len(out)):
         for k in range(len(parts)):
             p, weight, row = parts[k, :, i], weights[k, i], out[i]
@@ -78,8 +79,19 @@ class Readers(NamedTuple):
     weights: Array
     of_potential: bool = False
 
+    @property
+    def precision(self) -> type[np.floating]:
+        """Single is twice as quick, but leaves too few digits for a difference."""
+        return np.float32 if len(self.parts) == 1 else np.float64
+
     def take(self, rows: Array | slice) -> "Readers":
         return self._replace(parts=self.parts[:, :, rows], weights=self.weights[:, rows])
+
+    def rough_design(self, dipoles: Array) -> Array:
+        """In the least ``precision`` that will do, about the first probe's place."""
+        origin = np.append(self.parts[0, :3, 0], np.zeros(3))[:, None]
+        given = self.parts - origin, self.weights, dipoles - origin
+        return _design(*(each.astype(self.precision, order="C") for each in given))
 
     def design(self, dipoles: Array) -> Array:
         """What each reads of each dipole (6, count), as (probe, dipole)."""

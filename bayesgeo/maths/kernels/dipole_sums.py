@@ -178,8 +178,6 @@ class DipoleSums:
             ]
         ).copy(order="C")
         self._weights = readers.weights[:, own.order].T
-        # Single precision is twice as quick, but leaves too few digits for a difference.
-        self._precision = np.float32 if len(readers.parts) == 1 else np.float64
 
     def _interact(self, chosen: Array, moments: Array, read: Array, is_forward: bool) -> None:
         _interact(
@@ -190,7 +188,7 @@ class DipoleSums:
             self._probes,
             read,
             is_forward,
-            self._precision,
+            self._readers.precision,
         )
 
     def _potentials(self, coefficients: Array) -> Array:

@@ -80,15 +80,20 @@ def _slopes(work: tuple[Local, Array, Array, Array]) -> list[Array]:
 
     def of(columns: Array) -> Array:
         whitened, of_earlier = columns[: len(whitening)], columns[len(whitening) :]
-        of_own = white @ whitened
+        of_own = white.astype(columns.dtype) @ whitened
         explained = np.einsum("ij,ij->j", whitened, whitened)
         return np.array(
             [np.einsum("ij,ij->j", of_own, of_own + 2 * of_earlier) - explained, explained]
         )
 
-    windows = zip(local.firsts, local.designs(), strict=True)
+    windows = zip(local.firsts, local.dipoles, strict=True)
+    rough = rows.astype(local.readers.precision)  # a gradient needs few digits
+    designs = (
+        (first, local.readers.take(slice(first, None)).rough_design(each))
+        for first, each in windows
+    )
     return [
-        *(of(rows[:, first:] @ design) for first, design in windows),
+        *(of(rough[:, first:] @ design) for first, design in designs),
         of(rows @ local.near),
         of(rows),
     ]
