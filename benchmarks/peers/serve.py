@@ -61,12 +61,13 @@ def pymaginverse_iterations(given: Mapping[str, Any]) -> Job:
 
 
 def harmonica_boosted(given: Mapping[str, Any]) -> Job:
+    """The best of six settings, on other lines of both surveys."""
     from harmonica import EquivalentSourcesGB
 
     at, to, spacing = tuple(given["at"]), tuple(given["to"]), float(given["spacing"])
     sources = EquivalentSourcesGB(
-        damping=1.0,
-        depth=2 * spacing,
+        damping=10.0,
+        depth=1.5 * spacing,
         block_size=spacing / 2,
         window_size=15 * spacing,
         random_state=0,

@@ -93,6 +93,7 @@ def curvature_at(density: Density, u: Array) -> Curvature | None:
             )
     by_u = _logs_by_u(density, u)
     jacobian = sparse.vstack(rows, format="csr") @ by_u
+    jacobian.sum_duplicates()  # or SciPy would do so in place, while threads share it
     return Curvature(
         jacobian, np.concatenate(of_nodes), own @ by_u.power(2) + np.concatenate(of_priors)
     )
