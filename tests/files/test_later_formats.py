@@ -36,8 +36,10 @@ def loaded_as_written(path, table):
     assert len(expected)
     points = bg.Points(expected[["year", "latitude", "longitude", "height_km"]])
     found = fit.predict(points)
+    # A survey's dipoles are summed in single precision, which each processor rounds in its own way.
+    atol = 1e-3 if plain.likelihood(fit.model).plan.is_tiled else 1e-6
     for column in ("X", "Y", "Z", "X_sd", "Y_sd", "Z_sd"):
-        np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=1e-6)
+        np.testing.assert_allclose(found[column], expected[column], rtol=1e-6, atol=atol)
     new = fit.predict(points, noise=True)  # the tolerance is the error of 200 draws
     np.testing.assert_allclose(new["Z_sd"], expected["new_Z_sd"], rtol=1 / 400**0.5)
     np.testing.assert_allclose(fit.loo()["elpd"].sum(), expected["elpd"])

@@ -126,8 +126,10 @@ def leave_out(
     groups = group(posterior.problem.observations, by)
     sizes = np.bincount(groups.number).astype(float)
     in_folds = refitting.needs_folds(posterior) and len(sizes) > 1
+    attrs: dict[str, Any] = {"by": by if isinstance(by, str) else "group"}
     if in_folds and is_sampled:
-        chosen = refitting.first_folds(sizes)
+        attrs["in_folds"] = 1
+        chosen = refitting.first_folds(posterior, sizes)
     else:
         chosen = _chosen_groups(problem.observations, groups, is_sampled)
     sizes, labels = sizes[chosen], groups.labels[chosen]
@@ -167,7 +169,6 @@ def leave_out(
             groups.dim: labels,
         },
     )
-    attrs: dict[str, Any] = {"by": by if isinstance(by, str) else "group"}
     if is_sampled:
         attrs["sampled_from"] = len(groups.labels)
         posterior.tree["log_likelihood"].attrs["sampled_from"] = len(groups.labels)
@@ -300,6 +301,11 @@ def sample_note(result: xr.Dataset) -> str:
     """Empty if every group was left out."""
     if "sampled_from" not in result.attrs:
         return ""
+    if "in_folds" in result.attrs:
+        return (
+            f"{result.sizes['group']:,} of the {result.attrs['sampled_from']:,} sites were left out, evenly spread "
+            "and without tie lines, and each was predicted from all the other data."
+        )
     return (
         f"The data are so many that {result.sizes['group']:,} of their {result.attrs['sampled_from']:,} "
         "groups were picked at random, some of every kind, and each predicted from all the other "

@@ -6,6 +6,7 @@ groups at a time are kept from the map, and each of them is then predicted from 
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from bayesgeo.results.validate.leave_out import LeaveOut, LeftOut
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tail_scales import blended_scales
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.survey.line_levels import OnLines
 
 _FOLDS = 4
 _ENOUGH_GROUPS, _ENOUGH_DATA = 40, 9000  # they fix the share held to about a point
@@ -44,9 +46,14 @@ def needs_folds(posterior: Posterior) -> bool:
     return bool(blended_scales(replace(problem, fixed_at={})))
 
 
-def first_folds(sizes: Array) -> Array:
-    """The numbers of the groups, of these sizes, in as many folds as a verdict needs."""
+def first_folds(posterior: Posterior, sizes: Array) -> Array:
+    """The numbers of the sites, of these sizes, in as many folds as a verdict needs.
+
+    Tie lines stay in. They cross the others, so to predict one tests its own faults, and not the map.
+    """
     fold = np.arange(len(sizes)) % _FOLDS
+    if levels := posterior.problem.parts.line_levels:
+        fold[cast(OnLines, levels.domain).is_tie] = _FOLDS
     for count in range(1, _FOLDS + 1):
         chosen = np.flatnonzero(fold < count)
         if len(chosen) >= _ENOUGH_GROUPS and sizes[chosen].sum() >= _ENOUGH_DATA:

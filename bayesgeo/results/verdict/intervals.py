@@ -197,7 +197,8 @@ def _judged(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
     unit = "sites" if left_out.attrs["by"] == "site" else "groups"
     said = f"{held.share:.0%} (± {held.error:.0%}) of the left-out data fall in their 90% intervals"
     if "sampled_from" in left_out.attrs:
-        said += f", in a random sample of the {left_out.attrs['sampled_from']:,} {unit}"
+        sample = "a sample" if "in_folds" in left_out.attrs else "a random sample"
+        said += f", in {sample} of the {left_out.attrs['sampled_from']:,} {unit}"
 
     def outcome(status: str, finding: str, remedy: str = "") -> Check:
         return Check(NAME, status, held.share, finding, remedy)

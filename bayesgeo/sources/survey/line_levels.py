@@ -93,12 +93,12 @@ class Lines:
 
 
 class OnLines(Domain):
-    """The level may step just before each of the lines in ``suspected_steps``."""
+    """The level may step just before each of the lines in ``suspected_steps``. ``is_tie`` is by line."""
 
     is_between_sites = False
 
     def __init__(self, lines: Lines) -> None:
-        self.suspected_steps = [step.line for step in lines.steps]
+        self.suspected_steps, self.is_tie = [step.line for step in lines.steps], lines.is_tie
 
 
 class SparseErrors(KernelSpace):
