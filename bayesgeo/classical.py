@@ -59,7 +59,9 @@ class _LeastSquares:
         # Without these two, the term takes its strength from the dampings.
         self.values = {name: v for name, v in values.items() if name not in ("rms", "timescale")}
         probes = problem.linear.probes
-        self.rows = Rows(probes, problem.residual, 1 / problem.noise_variances(settings))
+        self.rows = Rows(
+            probes, problem.residual_at(settings), 1 / problem.noise_variances(settings)
+        )
         self.layout = Layout([self.term], probes)
         self.sums = sum_rows(self.layout, self.rows, np.zeros(self.layout.size))
 

@@ -30,6 +30,7 @@ from bayesgeo.results.coefficients.core_surface import core_surface
 from bayesgeo.results.completion import check_older_fit, complete, record_checks, recorded_checks
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict import prediction, separation
+from bayesgeo.results.predict.covariance import covariance_of
 from bayesgeo.results.predict.request import Request, point_to_the_anomaly, warn_of_strength
 from bayesgeo.results.prior_influence import prior_influence
 from bayesgeo.results.stations import reduction
@@ -148,6 +149,7 @@ class Fit:
         noise: bool = False,
         interval: float = 0.9,
         offsets: bool = False,
+        covariance: bool = False,
     ) -> xr.Dataset:
         """The field at any points, with its uncertainty.
 
@@ -175,6 +177,9 @@ class Fit:
         offsets
             Add each point's own offset, or its line's level. It must be a site of the fit, by its name or
             its place.
+        covariance
+            Add ``covariance``, along ``element``, ``point``, ``other_element`` and ``other_point``. A grid's
+            points run along its rows. H, D, I and F are taken to first order in it.
 
         Returns
         -------
@@ -187,7 +192,8 @@ class Fit:
         warn_of_strength(request)
         if offsets:
             reduction.warn_of_unsettled(self._posterior, where)
-        predicted = prediction.summarise([request], interval, noise)
+        between = {"covariance": covariance_of(request, noise)} if covariance else {}
+        predicted = prediction.summarise([request], interval, noise).assign(between)
         if elements is not None or source is not None:
             point_to_the_anomaly(request, predicted)
         return with_block_facts(predicted, self.model.data)
@@ -612,15 +618,18 @@ class Fit:
         *,
         json_path: str | PathLike[str] | None = None,
         hindcast: float | None = None,
+        figures: str | PathLike[str] | None = None,
     ) -> None:
         """Write one self-contained HTML page, with the verdict, maps and checks.
 
         Parameters
         ----------
-        path, json_path, hindcast
+        path, json_path, hindcast, figures
             As for ``write_report``.
         """
-        bayesgeo.write_report({"fit": self}, path, json_path=json_path, hindcast=hindcast)
+        bayesgeo.write_report(
+            {"fit": self}, path, json_path=json_path, hindcast=hindcast, figures=figures
+        )
 
     def chart(
         self,
@@ -635,6 +644,7 @@ class Fit:
         noise: bool = False,
         title: str | None = None,
         grey: bool = False,
+        minus: Any = None,
     ) -> Any:
         """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
 
@@ -658,6 +668,8 @@ class Fit:
             A heading of your own, above the element and the epoch.
         grey
             Shade in grey, for printing.
+        minus
+            Draw the difference from these Gauss coefficients, or from another fit. The sd stays this fit's.
 
         Returns
         -------
@@ -666,7 +678,7 @@ class Fit:
         """
         return bayesgeo.plots.chart(
             self, path, element=element, year=year, step=step, region=region,
-            height_km=height_km, source=source, noise=noise, title=title, grey=grey,
+            height_km=height_km, source=source, noise=noise, title=title, grey=grey, minus=minus,
         )  # fmt: skip
 
 

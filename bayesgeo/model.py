@@ -1,4 +1,4 @@
-"""The model: data, sources, noise and a mean."""
+"""The model: data, sources, noise, a mean and a bias."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,7 @@ def _main_field(data: Data, mean: Any) -> MainField:
 
 
 class Model:
-    """Data = mean + the sum of the sources + noise.
+    """Data = mean + the sum of the sources + noise + bias.
 
     Parameters
     ----------
@@ -52,6 +52,10 @@ class Model:
     mean
         A known model, such as ``datasets.igrf()``, that the sources add to. ``F_anomaly`` is counted
         from it if it is a main field, and otherwise from IGRF.
+    bias
+        By element, as in ``{"Z": expression}``: what is added to each record's reading, in the table's unit.
+        It is numbers or a PyMC expression, with one value for each record or one for them all, and is no part
+        of the field. Sample an expression with ``to_pymc(into=…)``.
 
     Examples
     --------
@@ -74,8 +78,9 @@ class Model:
         *,
         noise: Noise | Setting = None,
         mean: GaussCoefficients | None = None,
+        bias: Mapping[str, Any] | None = None,
     ) -> None:
-        self._bind(data, sources, noise, mean, Choices())
+        self._bind(data, sources, noise, mean, bias, Choices())
 
     def _bind(
         self,
@@ -83,13 +88,14 @@ class Model:
         sources: Sequence[Source],
         noise: Noise | Setting,
         mean: GaussCoefficients | None,
+        bias: Mapping[str, Any] | None,
         choices: Choices,
     ) -> None:
         if not isinstance(data, Data):
             raise InputError(
                 f"The data are a {type(data).__name__}. Pass them through bayesgeo.read."
             )
-        self.data, self.mean = data, mean
+        self.data, self.mean, self.bias = data, mean, bias
         self.sources = (sources,) if isinstance(sources, Source) else tuple(sources)
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):
             raise InputError("A model needs a list of sources, such as [InternalKernel('core')].")
@@ -102,12 +108,19 @@ class Model:
             noise = Noise() if noise is None else Noise(noise, rate_sd=rate_sd, factor=0.0)
         self.noise = noise
         point = first_guess(observations)
-        parts = bind_model(observations, self.sources, noise, mean, point, choices)
+        parts = bind_model(observations, self.sources, noise, mean, point, choices, bias)
         self._lineariser = Lineariser(Problem(observations, parts, point))
         self._graphs: deque[Any] = deque(maxlen=_GRAPHS_KEPT)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return model_as_chosen, (self.data, self.sources, self.noise, self.mean, choices_of(self))
+        return model_as_chosen, (
+            self.data,
+            self.sources,
+            self.noise,
+            self.mean,
+            choices_of(self),
+            self.bias,
+        )
 
     def __repr__(self) -> str:
         return describe(self._lineariser.first)
@@ -274,10 +287,11 @@ def model_as_chosen(
     noise: Noise | Setting,
     mean: GaussCoefficients | None,
     choices: Mapping[str, Any],
+    bias: Mapping[str, Any] | None = None,
 ) -> Model:
     """A model that takes these choices, in place of those that today's rules would make."""
     model = Model.__new__(Model)
-    model._bind(data, sources, noise, mean, Choices(choices))
+    model._bind(data, sources, noise, mean, bias, Choices(choices))
     return model
 
 

@@ -1,7 +1,7 @@
 """The command that draws a chart."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,6 +47,13 @@ def chart(
     ] = False,
     title: Annotated[str | None, typer.Option(help="A heading of your own.")] = None,
     grey: Annotated[bool, typer.Option("--grey", help="Shade in grey, for printing.")] = False,
+    minus: Annotated[
+        str | None,
+        typer.Option(
+            metavar="igrf|FILE",
+            help="Draw the difference from these coefficients, or from this fit.",
+        ),
+    ] = None,
 ) -> None:
     """Draw a chart of one element, on a page to print.
 
@@ -69,5 +76,12 @@ def chart(
         noise=noise,
         title=title,
         grey=grey,
+        minus=None if minus is None else _reference(minus),
     )
     say(f"Wrote {output}.")
+
+
+def _reference(name: str) -> Any:
+    from bayesgeo.formats.coefficient_files import read_coefficients
+
+    return load_with_status(Path(name)) if name.lower().endswith(".nc") else read_coefficients(name)

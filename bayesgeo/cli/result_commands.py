@@ -163,6 +163,12 @@ def report(
     hindcast: Annotated[
         float | None, o.year_option("Refit to the data before this date, and predict the rest.")
     ] = None,
+    figures: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="NAME.pdf", help="Also write each figure, as NAME-01-TITLE.pdf; or .svg, .png."
+        ),
+    ] = None,
 ) -> None:
     """Write a report as one self-contained HTML page.
 
@@ -170,5 +176,7 @@ def report(
     """
     from bayesgeo.report.page.page import write_report
 
-    write_report(_by_stem(fits), output, json_path=json, refit=refit, hindcast=hindcast)
+    write_report(
+        _by_stem(fits), output, json_path=json, refit=refit, hindcast=hindcast, figures=figures
+    )
     say(f"Wrote {output}.")

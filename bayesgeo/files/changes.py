@@ -79,4 +79,6 @@ def changed(model: Model, changes: Sequence[str]) -> Model:
         else:
             owners[owner] = _with_value(owners[owner], path, value, owner)
     noise = owners.pop("noise")
-    return Model(model.data, list(filter(None, owners.values())), noise=noise, mean=mean)
+    return Model(
+        model.data, list(filter(None, owners.values())), noise=noise, mean=mean, bias=model.bias
+    )

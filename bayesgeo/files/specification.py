@@ -7,8 +7,6 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from bayesgeo.errors import InputError, unknown
 from bayesgeo.field.data import Data
 from bayesgeo.field.gauss import GaussCoefficients
@@ -22,7 +20,7 @@ from bayesgeo.sources.variance.noise import Noise
 def encode(value: Any) -> Any:
     """A setting as JSON's types. ``_decode`` and ``_build`` undo it."""
     if is_variable(value):
-        return {"drawn": str(value)}
+        return {"drawn": str(value)} | ({"ndim": value.ndim} if value.ndim else {})
     if isinstance(value, Prior):
         return {"prior": value.distribution, **encode(value.arguments)}
     if dataclasses.is_dataclass(value):
@@ -34,7 +32,7 @@ def encode(value: Any) -> Any:
         return {"type": value.kind, **fields} if hasattr(value, "kind") else fields
     if isinstance(value, Mapping):
         return {str(key): encode(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # NumPy's, or a column of a table
         return value.tolist()
     if isinstance(value, list | tuple | range):
         return [encode(item) for item in value]
@@ -46,7 +44,7 @@ def encode_model(model: Model) -> dict[str, Any]:
         "source": encode(model.sources),
         "noise": encode(model.noise),
         "mean": encode(model.mean),
-    }
+    } | ({"bias": encode(model.bias)} if model.bias else {})
 
 
 def model_checksum(model: Model) -> str:
@@ -61,8 +59,8 @@ def _decode(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     table = {key: _decode(item) for key, item in value.items()}
-    if list(table) == ["drawn"]:
-        return Drawn(str(table["drawn"]))
+    if set(table) - {"ndim"} == {"drawn"}:
+        return Drawn(str(table["drawn"]), table.get("ndim", 0))
     if "prior" in table:
         name = str(table.pop("prior"))
         return DepthPrior(**table) if name == DepthPrior.name else Prior(name, **table)
@@ -127,7 +125,7 @@ def decode_model(
     tables: Mapping[str, Any], data: Data, choices: Mapping[str, Any] | None = None
 ) -> Model:
     """``choices`` are those that a fit file kept, as ``encode`` gave them."""
-    check_keys(tables, ["source", "noise", "mean"], "the model")
+    check_keys(tables, ["source", "noise", "mean", "bias"], "the model")
     listed = tables.get("source")
     if not isinstance(listed, list) or not all(isinstance(table, Mapping) for table in listed):
         raise InputError("The model lists no source. Start each one with the line [[source]].")
@@ -136,4 +134,5 @@ def decode_model(
     is_one_sd = not isinstance(noise, Mapping) or "prior" in noise
     noise = _decode(noise) if is_one_sd else _build(Noise, noise, "noise")
     made = {name: _decode(choice) for name, choice in (choices or {}).items()}
-    return model_as_chosen(data, sources, noise, _decode(tables.get("mean")), made)
+    mean, bias = (_decode(tables.get(name)) for name in ("mean", "bias"))
+    return model_as_chosen(data, sources, noise, mean, made, bias)

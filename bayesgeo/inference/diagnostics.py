@@ -13,6 +13,7 @@ MIN_ESS = 400
 MAX_PARETO_K = 0.7
 # Looser limits, which suffice for the field: the share that an interval holds is then off by 3 points.
 USABLE_R_HAT, USABLE_ESS, USABLE_DIVERGENCES = 1.05, 100, 0.01
+_ENTRIES = 20
 
 
 def r_hat_and_ess(draws: Array) -> tuple[float, float]:
@@ -54,6 +55,13 @@ def smooth_weights(log_ratios: Array, alike: float = 1e-9) -> tuple[Array, Array
                 ratios[k] = smoothed
     ratios -= np.logaddexp.reduce(ratios, axis=1, keepdims=True)
     return ratios.reshape(log_ratios.shape), shape.reshape(log_ratios.shape[:-1])
+
+
+def some_entries(name: str, draws: Array) -> dict[str, Array]:
+    """Chains that stand for a vector of the user's own, whose draws are (chain, draw, entry)."""
+    varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)))
+    distinct = np.sort(varying[np.unique(draws[0, -1, varying], return_index=True)[1]])
+    return {f"{name}[{k}]": draws[..., k] for k in thinned(distinct, _ENTRIES)}
 
 
 def sampling_problems(values: dict[str, Array], statistics: xr.Dataset) -> list[Finding]:

@@ -164,6 +164,13 @@ def add_explicit(problem: Problem, model: Any) -> None:
         observed = problem.linear.values
         if len(probes) > len(problem):
             field, observed = _elements(problem, field)
+        if problem.parts.bias.parameters:
+            bias = problem.linear.scale * problem.parts.bias.at_data(
+                settings["bias"], pt.concatenate
+            )
+            field += (
+                bias if problem.linear.turn is None else pt.dot(problem.linear.turn.toarray(), bias)
+            )
         variances = problem.measurement.variances(settings, stack=pt.stack)
         variances += _added_variances(problem, as_theta(variables))
         pm.Normal("B", field, pt.sqrt(variances), observed=observed, dims="datum")

@@ -12,11 +12,15 @@ import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 from bayesgeo.display import readable
 from bayesgeo.formats.io.output import replacing
 
 Panel = Callable[[Axes], object]
+# Printers and journals refuse matplotlib's usual Type 3 fonts.
+FOR_PRINT: dict[Any, Any] = {"pdf.fonttype": 42, "hatch.linewidth": 0.4, "svg.hashsalt": "bayesgeo"}
+UNDATED: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
 
 
 @dataclass
@@ -26,6 +30,16 @@ class Block:
     kind: str
     content: Any
     caption: str = ""
+    figure: Figure | None = None
+
+
+def _small_png(figure: Figure) -> str:
+    """In 256 colours, which takes a third of the room."""
+    whole, small = BytesIO(), BytesIO()
+    figure.savefig(whole, format="png", dpi=130, pil_kwargs={"compress_level": 0})
+    image = Image.open(whole).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    image.save(small, "png")
+    return base64.b64encode(small.getvalue()).decode()
 
 
 @dataclass
@@ -50,14 +64,13 @@ class Section:
         self, panels: Sequence[Panel], caption: str, *, columns: int = 1, height: float = 4.2
     ) -> None:
         """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
-        rows, image = ceil(len(panels) / columns), BytesIO()
+        rows = ceil(len(panels) / columns)
         with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
             # Rows of small plots have no colour bars to make room for, and this layout is quicker.
             figure = Figure((9, rows * height), layout="tight" if columns > 2 else "constrained")
             for k, panel in enumerate(panels):
                 panel(figure.add_subplot(rows, columns, k + 1))
-            figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-        self.blocks.append(Block("figure", base64.b64encode(image.getvalue()).decode(), caption))
+            self.blocks.append(Block("figure", _small_png(figure), caption, figure))
 
 
 def write_panels(

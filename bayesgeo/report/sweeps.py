@@ -35,7 +35,13 @@ def _with_sources(model: Model, names: str | Sequence[str]) -> Model:
     for name in names:
         if name not in sources:
             raise unknown("source", name, sources)
-    return Model(model.data, [sources[name] for name in names], noise=model.noise, mean=model.mean)
+    return Model(
+        model.data,
+        [sources[name] for name in names],
+        noise=model.noise,
+        mean=model.mean,
+        bias=model.bias,
+    )
 
 
 def _variant(model: Model, choice: str, value: Any) -> Model:
@@ -54,7 +60,7 @@ def _variant(model: Model, choice: str, value: Any) -> Model:
     name, _, argument = choice.partition(".")
     parts[name] = replace(parts[name], **{argument: value})
     noise = parts.pop("noise")
-    return Model(model.data, list(parts.values()), noise=noise, mean=model.mean)
+    return Model(model.data, list(parts.values()), noise=noise, mean=model.mean, bias=model.bias)
 
 
 def sweep(

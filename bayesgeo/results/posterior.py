@@ -140,6 +140,15 @@ class Posterior:
     def typical(self) -> Settings:
         return self.problem.settings(np.median(self.theta, axis=0))
 
+    @cached_property
+    def bias(self) -> tuple[Array, Array]:
+        """Its mean and its variance in each datum, in the table's units."""
+        bias = self.problem.parts.bias
+        if not bias.parameters:
+            return (np.zeros(len(self.problem.observations)),) * 2
+        draws = np.array([bias.at_data(settings[bias.name]) for settings in self.components])
+        return draws.mean(axis=0), draws.var(axis=0)
+
     def scalar_draws(self, rows: Array | None = None) -> Settings:
         """Each scalar parameter with one entry a draw: for rows of ``theta``, or for every draw."""
         count = self.chains * self.length if rows is None else len(rows)

@@ -112,8 +112,11 @@ class CoefficientConditional(CoefficientPosterior):
         sums = NormalEquations.zeros(self.layout)
         for group, weight in zip(groups, self.group_weights, strict=True):
             group.add_to(sums, weight)
-        if solver.reweighted is not None:
-            solver.reweighted.add_to(sums, self.row_weights)
+        reweighted = solver.reweighted
+        if reweighted is not None:
+            if self.problem.infers_bias:  # every datum is then reweighted
+                reweighted = reweighted.moved(self.residual - self.problem.residual)
+            reweighted.add_to(sums, self.row_weights)
         matrix = BlockMatrix(self.layout.sparsity, sums.gram)
         of_data = matrix.diagonal()
         self.layout.add_priors(matrix, self.priors)
@@ -124,8 +127,8 @@ class CoefficientConditional(CoefficientPosterior):
 
         self.misfits = np.array([group.misfit(step) for group in groups])
         self.errors = np.empty(0)
-        if solver.reweighted is not None:
-            self.errors = solver.reweighted.residual - solver.reweighted.design.dot(step)
+        if reweighted is not None:
+            self.errors = reweighted.residual - reweighted.design.dot(step)
         self.misfit = float(self.group_weights @ self.misfits + self.row_weights @ self.errors**2)
         square = self.solution @ self._prior_dot(self.solution) + self.misfit
         constant = len(self.problem) * LOG_TWO_PI
@@ -186,7 +189,7 @@ class CoefficientConditional(CoefficientPosterior):
             rows = self.solver.noise_rows
             by_variance = self._noise_slopes() * np.append(self.group_weights, self.row_weights)
             problem.add_noise_gradient(gradient, self.settings, rows, by_variance)
-        return gradient
+        return gradient | problem.bias_gradient(lambda: self.row_weights * self.errors)
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
         if len(self.problem) > _MOST_INFORMED:

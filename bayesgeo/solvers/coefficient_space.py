@@ -79,7 +79,7 @@ class CoefficientPosterior(Conditional):
     def alpha(self, rows: Array | None = None) -> Array:
         design = self.design if rows is None else self.design.take(rows)
         chosen = slice(None) if rows is None else rows
-        misfits = self.problem.residual[chosen] - design.dot(self.solution)
+        misfits = self.residual[chosen] - design.dot(self.solution)
         return misfits / self.problem.noise_variances(self.settings, chosen)
 
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
@@ -111,7 +111,7 @@ class CoefficientPosterior(Conditional):
 
     def draw(self, count: int, rng: np.random.Generator, with_noise: bool = False) -> Draws:
         drawn = self.solution + self.steps(count, rng)
-        noise = self.problem.residual - self.design.dot(drawn) if with_noise else None
+        noise = self.residual - self.design.dot(drawn) if with_noise else None
         return Draws(self.layout.split(drawn), noise)
 
     def term_errors(self, rows: Array, count: int, rng: np.random.Generator) -> Array:

@@ -93,7 +93,7 @@ class DenseConditional(Conditional):
         upper.reshape(-1)[:: len(upper) + 1] += self.noise
         diagonal = np.diagonal(upper).copy()
         self.factor = lapack.cholesky(upper.T)
-        self.whitened = lapack.solve_rows(self.factor, self.problem.residual)
+        self.whitened = lapack.solve_rows(self.factor, self.residual)
         square = self.whitened @ self.whitened
         log_determinant = 2 * np.log(np.diagonal(self.factor)).sum()
         self.log_likelihood = float(-(square + log_determinant + len(upper) * LOG_TWO_PI) / 2)
@@ -132,7 +132,7 @@ class DenseConditional(Conditional):
         }
         if problem.free_variances:
             problem.add_noise_gradient(gradient, settings, slice(None), slope.diagonal() / 2)
-        return gradient
+        return gradient | problem.bias_gradient(self.alpha)
 
     def information(self, changes: Sequence[tuple[Settings, Settings]]) -> Array | None:
         problem = self.problem
@@ -179,7 +179,7 @@ class DenseConditional(Conditional):
             weights = term.weights(self.settings[term.name])
             prior[term] = term.precision.draw(weights, rng.standard_normal((count, term.count)))
             made += term.rows(self.pairing).design.dot(prior[term]).T
-        alphas = self._solve(problem.residual - made)
+        alphas = self._solve(self.residual - made)
         coefficients = {term: drawn + self._spread(term, alphas) for term, drawn in prior.items()}
         return Draws(coefficients, noise + self.noise * alphas if with_noise else None)
 

@@ -7,6 +7,7 @@ from bayesgeo.field.data import Data
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tail_scales import draw_scales
+from bayesgeo.sources.parameters import Scales
 from bayesgeo.sources.parts import Term, Variance
 
 
@@ -22,6 +23,8 @@ def describe(likelihood: Likelihood) -> str:
     for part in parts:
         if part.title:
             titles.setdefault(part.name, []).append(part.title)
+    if problem.parts.bias.parameters:
+        titles[problem.parts.bias.name] = ["added to the readings, and no part of the field"]
     for owner, title in titles.items():
         lines.append(f"{owner}: {'; '.join(title)}")
         lines += [f"    {name} {each}" for name, each in problem.owners.get(owner, {}).items()]
@@ -31,8 +34,12 @@ def describe(likelihood: Likelihood) -> str:
 
 def simulate(problem: Problem, rng: np.random.Generator) -> Data:
     observations = problem.observations
-    if problem.scalars:
-        raise InputError(f"To simulate, fix {listing(problem.scalars)} to a number.")
+    if free := [
+        name
+        for name, slot in problem.free.items()
+        if not isinstance(slot.parameter.setting, Scales)
+    ]:
+        raise InputError(f"To simulate, fix {listing(free)} to a number.")
     if observations.nonlinear or observations.correlated:
         raise InputError("Only X, Y, Z and their rates, with independent errors, can be simulated.")
     slots = [problem.free[name] for name in problem.latents]

@@ -1,6 +1,7 @@
 """Normal equations, summed once and in chunks."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,6 +56,12 @@ class Prepared:
     def __init__(self, layout: Layout, rows: Rows, pilot: Array) -> None:
         self.layout, self.design = layout, JointDesign.at(layout, rows.probes)
         self.residual = rows.values - self.design.dot(pilot)
+
+    def moved(self, change: Array) -> "Prepared":
+        """With this added to the values."""
+        other = copy(self)
+        other.residual = self.residual + change
+        return other
 
     def add_to(self, sums: NormalEquations, weights: Array) -> NormalEquations:
         self.design.add_gram(weights, BlockMatrix(self.layout.sparsity, sums.gram))

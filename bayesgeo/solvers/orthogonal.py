@@ -77,6 +77,8 @@ class OrthogonalConditional(CoefficientPosterior):
         self.variances = variances = self.problem.noise_variances(settings, solver.noise_rows)
         weighted = solver.rows / np.sqrt(variances[solver.owner, None])
         self.seen, values = weighted[:, :-1] @ self.root, weighted[:, -1]
+        if self.problem.infers_bias:  # each row is then one datum
+            values = self.residual / np.sqrt(variances)
         whole = _triangle(np.vstack([np.column_stack([self.seen, values]), np.eye(size, size + 1)]))
         if not np.isfinite(whole).all():
             raise np.linalg.LinAlgError("the weighted design overflows")
@@ -115,7 +117,7 @@ class OrthogonalConditional(CoefficientPosterior):
             expected = self.errors**2 + np.sum(self._spread(self.seen) ** 2, axis=1)
             slopes = (np.bincount(solver.owner, expected) - solver.counts) / 2 / self.variances
             problem.add_noise_gradient(gradient, self.settings, solver.noise_rows, slopes)
-        return gradient
+        return gradient | problem.bias_gradient(self.alpha)
 
     def covariances(self, design: JointDesign, group: int) -> Array:
         blocks = []

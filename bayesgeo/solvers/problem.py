@@ -1,6 +1,6 @@
 """A model's terms and data, with the hyperparameters laid out as one vector."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from bayesgeo import limits
 from bayesgeo.field.observed.observations import Linearised, Observations
 from bayesgeo.maths import Array
+from bayesgeo.sources.bias import Bias
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings
 from bayesgeo.sources.parts import DataVariance, Expansion, Free, Rows, Term, Variance
@@ -32,7 +33,7 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Data = mean + terms + noise, all linear.
+    """Data = mean + terms + noise + bias, all linear.
 
     Attributes
     ----------
@@ -102,7 +103,44 @@ class Problem:
 
     @cached_property
     def residual(self) -> Array:
-        return self.linear.values - self.expected
+        """The data less their prior mean, and less any bias that is known."""
+        return self.linear.values - self.expected - self._bias(self.fixed)
+
+    @cached_property
+    def _all_data(self) -> Linearised:
+        return (
+            self.linear
+            if self.kept is None
+            else self.observations.linearise(self.linearisation_point)
+        )
+
+    def _bias(self, settings: Settings) -> Array | float:
+        """In the solvers' rows."""
+        if not (self.parts.bias.parameters and (values := settings[Bias.name])):
+            return 0.0
+        rows = self._all_data.turned(
+            self._all_data.as_given.scale * self.parts.bias.at_data(values)
+        )
+        return rows if self.kept is None else rows[self.kept]
+
+    @cached_property
+    def infers_bias(self) -> bool:
+        return bool(self.parts.bias.parameters and self.free_parameters[Bias.name])
+
+    def residual_at(self, settings: Settings) -> Array:
+        """Less the bias that is inferred too."""
+        if not self.infers_bias:
+            return self.residual
+        return self.linear.values - self.expected - self._bias(settings)
+
+    def bias_gradient(self, alpha: Callable[[], Array]) -> Settings:
+        """The log-likelihood's slope by the data is −α, so that by the bias is α."""
+        if not self.infers_bias:
+            return {}
+        by_row = np.zeros(len(self.observations))
+        by_row[slice(None) if self.kept is None else self.kept] = alpha()
+        by_datum = self._all_data.as_given.scale * self._all_data.turned_back(by_row)
+        return {Bias.name: self.parts.bias.gradient(by_datum)}
 
     @cached_property
     def log_jacobian(self) -> float:
@@ -145,7 +183,12 @@ class Problem:
 
     @property
     def noise_groups(self) -> Array:
-        """A number for each datum, such that the data of one keep their variances' ratios; or −1."""
+        """A number for each datum, such that the data of one keep their variances' ratios; or −1.
+
+        Data whose bias is inferred change with it, so no sums of them last either.
+        """
+        if self.infers_bias:
+            return np.full(len(self), -1)
         groups = self.measurement.groups(self.free_parameters, self.fixed)
         for added in self.added.values():
             finer = added.groups(self.free_parameters, self.fixed)
@@ -183,7 +226,7 @@ class Problem:
         """Data drawn from the model, given its hyperparameters."""
         if self.kernels:
             limits.check_memory(4 * len(self) ** 2, "Simulating a kernel", "Give it a degree")
-        drawn = self.expected.copy()
+        drawn = self.expected + self._bias(settings)
         for term in self.terms:
             drawn += term.covariance.draws(settings[term.name], self.linear.probes, 1, rng)[0]
         return drawn + np.sqrt(self.noise_variances(settings)) * rng.standard_normal(len(self))
@@ -237,6 +280,11 @@ class Problem:
     @property
     def latents(self) -> list[str]:
         return [name for name, slot in self.free.items() if slot.parameter.latent]
+
+    @property
+    def own_vectors(self) -> list[str]:
+        """Those of the latents that are the user's."""
+        return [name for name in self.latents if self.parameters[name].foreign]
 
     @cached_property
     def free_parameters(self) -> Free:

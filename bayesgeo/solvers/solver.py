@@ -11,6 +11,7 @@ from bayesgeo import limits
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg import lapack
 from bayesgeo.maths.runtime.thinning import fair_sample
+from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.sources.parameters import Settings
@@ -49,7 +50,7 @@ class Felt(NamedTuple):
 
 
 class Conditional(ABC):
-    """The posterior given ``settings``. y is the data less their prior mean, and K its covariance.
+    """The posterior given ``settings``. y is the data less their prior mean and bias, and K its covariance.
 
     Attributes
     ----------
@@ -70,6 +71,11 @@ class Conditional(ABC):
     misfit: float
     error = 0.0
     reusable: Any = None
+
+    @lazy
+    def residual(self) -> Array:
+        """y."""
+        return self.problem.residual_at(self.settings)
 
     @abstractmethod
     def gradient(self) -> Settings:

@@ -1,8 +1,9 @@
 """From what the user states to the parts of a model, which have met the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from bayesgeo.field.observed.functional import Functional, read_model
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.points import column_of, name_rows
 from bayesgeo.maths import Array
+from bayesgeo.sources.bias import Bias
 from bayesgeo.sources.choices import Choices
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.kernel.outnumbered import cut_off_outnumbered
@@ -36,7 +38,7 @@ from bayesgeo.sources.variance.noise import Noise, NoiseVariance
 
 @dataclass(frozen=True, eq=False)
 class ModelParts:
-    """Data = mean + terms + variances + noise.
+    """Data = mean + terms + variances + noise + bias.
 
     Attributes
     ----------
@@ -62,6 +64,7 @@ class ModelParts:
     parameters: dict[str, dict[str, Parameter]]
     choices: Choices
     lowest_derivative: int
+    bias: Bias
 
     @cached_property
     def fields(self) -> list[Term]:
@@ -165,7 +168,8 @@ def _parameters(
                 f"{part.name} and its variance both have a parameter {shared[0]!r}. Rename one."
             )
         for name, parameter in part.parameters.items():
-            parameter.check(f"{part.name}.{name}")
+            if not parameter.is_vector:
+                parameter.check(f"{part.name}.{name}")
         owned |= choices.pinned(part.name, part.parameters)
     return owners
 
@@ -221,6 +225,7 @@ def bind_model(
     mean: GaussCoefficients | None,
     linearisation_point: Array | None,
     choices: Choices,
+    bias: Mapping[str, Any] | None = None,
 ) -> ModelParts:
     """Whatever ``choices`` does not hold yet is chosen, and added to it."""
     context = Context(observations, mean is not None, choices)
@@ -234,6 +239,14 @@ def bind_model(
     ages = AgeVariance([term.expansion for term in terms if term.expansion], mean, observations)
     variances = (*(variance for term in terms for variance in term.variances), ages)
     parameters = _parameters(terms, [*variances, of_noise], choices)
+    added = Bias(bias, context)
+    if (
+        added.parameters
+        and parameters.setdefault(added.name, added.parameters) is not added.parameters
+    ):
+        raise InputError(
+            "A source is named 'bias', as the model's own bias is. Give it another name."
+        )
     parts = ModelParts(
         tuple(sources),
         tuple(terms),
@@ -245,6 +258,7 @@ def bind_model(
         parameters,
         choices,
         lowest,
+        added,
     )
     _check_dates(parts, observations)
     for variance in variances:

@@ -93,6 +93,7 @@ class Drawn:
     """A variable of the user's own PyMC model, of which a saved fit keeps only the draws."""
 
     label: str
+    ndim: int = 0
 
     def __repr__(self) -> str:
         return self.label
@@ -104,7 +105,9 @@ def is_variable(setting: Setting) -> bool:
 
 
 def nested_settings(setting: Setting) -> list[Setting]:
-    """The priors and variables that a prior's arguments hold, at any depth."""
+    """The priors and variables that a prior's arguments hold, at any depth; or a vector's variable."""
+    if isinstance(setting, OwnVector):
+        return [setting.variable]
     if not isinstance(setting, Prior):
         return []
     nested = []
@@ -138,6 +141,15 @@ class Scales:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnVector:
+    """A ``variable`` of the user's own, with an entry for each of ``labels``, along ``dim``."""
+
+    variable: Any
+    dim: str
+    labels: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Parameter:
     """A setting, with its unit and its range. ``why`` explains the range to the user.
 
@@ -159,7 +171,12 @@ class Parameter:
 
     @property
     def latent(self) -> bool:
-        return isinstance(self.setting, Scales)
+        """Whether it is a vector that is inferred."""
+        return isinstance(self.setting, Scales | OwnVector)
+
+    @property
+    def is_vector(self) -> bool:
+        return self.latent or isinstance(self.setting, np.ndarray)
 
     @property
     def foreign(self) -> bool:
@@ -227,6 +244,10 @@ class Parameter:
         self.check(name)
 
     def __str__(self) -> str:
+        if isinstance(self.setting, OwnVector):
+            return f"= your variable, one for each of {self.size:,} by {self.setting.dim}"
+        if isinstance(self.setting, np.ndarray):
+            return f"= your {len(self.setting):,} numbers"
         if self.latent:
             spread = self.setting.spread
             prior = f"LogNormal(mu=0, sigma={spread:g})" if spread else "InverseGamma(nu/2, nu/2)"

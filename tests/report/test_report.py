@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import bayesgeo as bg
+from bayesgeo.report.figures import rivalry
 from bayesgeo.report.outliers import outlying_records
 from tests import plain
 
@@ -59,6 +60,21 @@ def test_the_page_is_self_contained_and_carries_its_numbers(page, fits):
     assert numbers["fits"]["global"]["repeat"]["data_sha256"] == fits["global"].model.data.checksum
     assert "predicts left-out data best" in numbers["verdict"][0]
     assert TRAP in [row["site"] for row in numbers["fits"]["global"]["calibration"]["outliers"]]
+
+
+def test_the_page_opens_with_the_comparison_and_shows_the_stations_once(page, fits):
+    text = page.read_text(encoding="utf-8")
+    titles = re.findall("<h2>(.*?)</h2>", text)
+    assert titles[:6] == [
+        "Verdict", "Comparison", "Where each model is better", "How their fields differ",
+        "The stacked model", "Data",
+    ]  # fmt: skip
+    assert titles.count("Data") == 1
+    table = bg.compare(fits, refit=0)
+    chapters = [html.unescape(name) for name in re.findall("<h1>(.*?)</h1>", text)[1:]]
+    assert chapters == list(table["model"])
+    lead = rivalry.leads(*(fits[name] for name in table["model"]))
+    assert lead.sum() == pytest.approx(-table["elpd_diff"][1])
 
 
 def test_figures_from_few_draws_say_so_and_leave_the_fit_as_it_was(page, fits):

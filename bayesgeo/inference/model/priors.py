@@ -223,8 +223,13 @@ def foreign_draws(parameters: Mapping[str, Parameter], count: int) -> dict[str, 
     return dict(zip(parameters, drawn[:, inside], strict=True))
 
 
-def stand_in(name: str, parameter: Parameter) -> Prior:
-    """A ``Prior`` that is roughly the one that a user's own variable implies."""
+def stand_in(name: str, parameter: Parameter) -> Prior | Array:
+    """A ``Prior`` that is roughly the one that a user's own variable implies; for a vector, its middle."""
+    if parameter.latent:
+        try:
+            return np.median(draw_variables([parameter.setting.variable], 200)[0], axis=0)
+        except NotImplementedError:  # an improper prior: no bias, and equal factors
+            return np.full(parameter.size, float(parameter.lower == 0))
     drawn = foreign_draws({name: parameter}, 200)[name]
     low, high = parameter.prior_range
     if len(drawn) < 10:

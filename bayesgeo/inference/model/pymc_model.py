@@ -11,7 +11,7 @@ from bayesgeo.inference.model.priors import add_prior
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.parameters import Drawn, Prior, nested_settings
+from bayesgeo.sources.parameters import Drawn, OwnVector, Prior, nested_settings
 
 
 def check_variables_exist(problem: Problem) -> None:
@@ -35,7 +35,10 @@ def add_hyperparameters(problem: Problem, model: Any) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     for name, slot in problem.free.items():
         setting = slot.parameter.setting
-        if slot.parameter.latent and setting.spread:
+        if isinstance(setting, OwnVector):
+            model.add_coord(setting.dim, list(setting.labels))
+            variables[name] = pm.Deterministic(name, setting.variable, dims=setting.dim)
+        elif slot.parameter.latent and setting.spread:
             model.add_coord(setting.dim, list(setting.labels))
             variables[name] = pm.LogNormal(name, 0.0, np.float64(setting.spread), dims=setting.dim)
         elif slot.parameter.latent:

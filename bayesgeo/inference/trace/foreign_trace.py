@@ -69,6 +69,11 @@ class ForeignTrace:
             if str(name).removeprefix(self.prefix) not in self.given
         }
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+        for name in self.problem.latents:  # which pm.do may hold
+            if name not in self.variables:
+                self.variables[name] = self._constants[self.prefix + name].expand_dims(
+                    {dim: posterior[dim] for dim in SAMPLE}
+                )
 
     @property
     def _constants(self) -> dict[str, xr.DataArray]:
@@ -241,8 +246,12 @@ class ForeignTrace:
             )
         if is_larger:
             few = {name: array.to_numpy()[self._few] for name, array in self.variables.items()}
+            held = {
+                str(name).removeprefix(self.prefix): array.to_numpy()
+                for name, array in {**self._constants, **self._observed}.items()
+            }
             outcome.findings += check_additions(
-                graphs, self.prefix, few, self.given, self._recorded_densities
+                graphs, self.prefix, few, held | self.given, self._recorded_densities
             )
         outcome.facts |= {"larger_model": int(is_larger), "given": json.dumps(self.given)}
         return outcome

@@ -56,6 +56,11 @@ def _has_these_densities(
     names, apart = [graph.rvs_to_values[each].name for each in free], []
     for k, height in enumerate(recorded):
         point = [np.asarray(draws[each.name.removeprefix(prefix)][k], each.dtype) for each in free]
+        # A trace gives an observed scalar one dimension.
+        point = [
+            value if each.ndim else value.reshape(())
+            for value, each in zip(point, free, strict=True)
+        ]
         apart.append(density(dict(zip(names, forward(*point), strict=True))) - height)
     return bool(np.ptp(apart) < SAME_LOG_DENSITY)
 
@@ -64,25 +69,26 @@ def check_additions(
     graphs: Iterable[Any],
     prefix: str,
     draws: Mapping[str, Array],
-    given: Mapping[str, float],
+    given: Mapping[str, Any],
     recorded: Array | None,
 ) -> list[Finding]:
     """For a trace that holds more than our model. The latest of the graphs comes last.
 
     ``draws`` are a few of its draws, and ``recorded`` their log densities, if the sampler kept those.
+    ``given`` holds what ``pm.do`` or ``pm.observe`` kept at one value.
     """
     roots = [graph.root for graph in graphs if _could_give(graph.root, prefix, draws, given)]
     altering = [_alters_the_data(graph, graph[f"{prefix}B"]) for graph in roots]
     if altering and altering[-1] is not None:
         raise InputError(
             f"The potential {altering[-1].name} uses the likelihood of the data B, so these draws are "
-            "not of this model, and its predictions would be wrong. Correct the data themselves, and "
-            "give those to the Model."
+            "not of this model, and its predictions would be wrong. Give the Model what you add to "
+            "the readings, as bias={'Z': expression}."
         )
     if not roots or any(potential is not None for potential in altering):
         return [_UNCHECKED]
     if recorded is None:
         return []
-    draws = {**draws, **{name: np.full(len(recorded), value) for name, value in given.items()}}
+    draws = {name: np.array([value] * len(recorded)) for name, value in given.items()} | dict(draws)
     is_known = any(_has_these_densities(graph, prefix, draws, recorded) for graph in roots[::-1])
     return [] if is_known else [_UNCHECKED]

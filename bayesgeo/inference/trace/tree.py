@@ -102,7 +102,9 @@ def _scalar_draws(problem: Problem, values: dict[str, Array], shape: tuple[int, 
     dataset = xr.Dataset(coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
     terms, stated = {term.name: term for term in problem.terms}, problem.parts.parameters
     for owner, parameters in problem.owners.items():
-        units = {name: p.unit for name, p in parameters.items() if not stated[owner][name].latent}
+        units = {
+            name: p.unit for name, p in parameters.items() if not stated[owner][name].is_vector
+        }
         table = np.empty((shape[0] * shape[1], len(units)))
         for column, name in zip(table.T, units, strict=True):
             fixed = problem.fixed[owner]
@@ -134,9 +136,10 @@ def _hyperparameters(outcome: Outcome, is_point: bool) -> tuple[xr.Dataset, xr.D
 
 def _scale_array(problem: Problem, name: str, values: Array, *lead: str) -> xr.DataArray:
     owner, key = name.split(".")
-    scales = problem.parts.parameters[owner][key].setting
+    parameter = problem.parts.parameters[owner][key]
+    scales = parameter.setting
     return xr.DataArray(
-        values, {scales.dim: scales.labels}, [*lead, scales.dim], attrs={"units": ""}
+        values, {scales.dim: scales.labels}, [*lead, scales.dim], attrs={"units": parameter.unit}
     )
 
 
@@ -150,7 +153,7 @@ def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> di
 
     priors = priors_of(problem)
     drawn = dict(priors.draws) if len(priors) else {}
-    if foreign := {name: p for name, p in problem.parameters.items() if p.foreign}:
+    if foreign := {name: p for name, p in problem.parameters.items() if p.foreign and not p.latent}:
         drawn |= foreign_draws(foreign, _PRIOR_DRAWS)
     if not (count := min(_PRIOR_DRAWS, *map(len, drawn.values()))):
         return {}
@@ -168,7 +171,10 @@ def _attributes(outcome: Outcome, options: Options, description: str) -> dict[st
     typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
     data, findings = problem.observations.data, list(outcome.findings)
     if outcome.statistics is not None:
-        findings += diagnostics.sampling_problems(outcome.values, outcome.statistics)
+        values = dict(outcome.values)
+        for name in problem.own_vectors:
+            values |= diagnostics.some_entries(name, values.pop(name))
+        findings += diagnostics.sampling_problems(values, outcome.statistics)
     caveats = [
         text for term in problem.terms for text in term.domain.caveats(data, typical[term.name])
     ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from bayesgeo.errors import BayesgeoWarning
 from bayesgeo.field import geodesy
@@ -17,9 +18,11 @@ from bayesgeo.field.points import Points, points, take_points
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.maths import Array
 from bayesgeo.report.cartography.lattice import Lattice
-from bayesgeo.report.cartography.map_defaults import sphere_of, surface_of
+from bayesgeo.report.cartography.map_defaults import source_of, sphere_of, surface_of
 from bayesgeo.report.cartography.notation import epoch_text, error_text, length_text, rounded
+from bayesgeo.report.cartography.reference import Reference
 from bayesgeo.report.cartography.region import Region
+from bayesgeo.results.predict.prediction import summarise
 from bayesgeo.results.predict.request import Request, field_terms
 from bayesgeo.results.predict.unresolved import unresolved, variances_of
 
@@ -35,7 +38,8 @@ _ALIASED = 0.25  # the relative error of an interpolated sd
 class Subject:
     """Whose field, when, and how high: above the ellipsoid, or off the Earth above the data.
 
-    One that ``is_draped`` follows its survey's heights instead.
+    One that ``is_draped`` follows its survey's heights instead. With ``minus`` its mean is drawn less that
+    one's. A ``mixture`` of fits, with their weights, takes the place of the fit's own field.
     """
 
     fit: Fit
@@ -43,6 +47,8 @@ class Subject:
     year: float | None
     height_km: float
     is_draped: bool = False
+    minus: Reference | None = None
+    mixture: tuple[tuple[Fit, float], ...] = ()
 
     @property
     def radius_km(self) -> float | None:
@@ -70,6 +76,19 @@ class Subject:
         surface = surface_of(self.fit) if self.is_draped else None
         height = self.height_km if surface is None else surface.heights(latitude, longitude)
         return points(latitude, longitude, height_km=height, year=self.year)
+
+    def predict(self, where: Points, names: Sequence[str], noise: bool) -> xr.Dataset:
+        if not self.mixture:
+            return self.fit.predict(where, source=self.source, elements=names, noise=noise)
+        fits, weights = zip(*self.mixture, strict=True)
+        requests = [Request.check(posterior_of(fit), where, source_of(fit), names) for fit in fits]
+        return summarise(requests, 0.9, noise, weights)
+
+    @property
+    def whose(self) -> str:
+        """For a title, after the element's name."""
+        source = ", stacked" if self.mixture else f" of {self.source}" if self.source else ""
+        return source + (f", less {self.minus.name}" if self.minus else "")
 
     def request(self, longitude: Array, latitude: Array, names: Sequence[str] | None) -> Request:
         with collected_caveats():
@@ -122,9 +141,13 @@ class FieldGrid:
         self._spots = self.lattice.between_nodes(_SPOT_CHECKS)
         where = subject.at(*np.hstack([self.lattice.nodes, self._spots]))
         with collected_caveats() as self._warned:
-            predicted = subject.fit.predict(
-                where, source=subject.source, elements=self.names, noise=noise
-            )
+            predicted = subject.predict(where, self.names, noise)
+            others = subject.minus.at(where, names) if subject.minus else {}
+        self._differences = {
+            name: (predicted[name] - others[name]).to_numpy() for name in names if others
+        }
+        if "D" in self._differences:
+            self._differences["D"] = geodesy.wrap(self._differences["D"])
         # Or a field of zero, and the sd of a known one, would map their rounding.
         self._values = predicted.round(_DECIMALS)
 
@@ -141,8 +164,12 @@ class FieldGrid:
         self, name: str, longitude: Array, latitude: Array, nodes: Array | None = None
     ) -> Array:
         """The mean there; or, given its values at the ``nodes``, one draw."""
-        nodes = self._nodes(name) if nodes is None else nodes
         smooth = self.lattice.interpolate
+        if name in self._differences:
+            change = 0.0 if nodes is None else nodes - self._nodes(name)
+            change = geodesy.wrap(np.asarray(change)) if name == "D" else change
+            return smooth(self._differences[name][:-_SPOT_CHECKS] + change, longitude, latitude)
+        nodes = self._nodes(name) if nodes is None else nodes
         if name not in ("D", "D_rate") or not self._has_main_field:
             return smooth(nodes, longitude, latitude)
         # D and its rate are singular at a dip pole. Times H, or H², they are smooth.
@@ -157,7 +184,9 @@ class FieldGrid:
         return smooth(nodes * (x * x + y * y), longitude, latitude) / np.maximum(h * h, 1e-12)
 
     def horizontal(self, longitude: Array, latitude: Array) -> Array:
-        return np.hypot(self.mean("X", longitude, latitude), self.mean("Y", longitude, latitude))
+        return np.hypot(
+            *(self.lattice.interpolate(self._nodes(name), longitude, latitude) for name in "XY")
+        )
 
     def _positive(self, nodes: Array, longitude: Array, latitude: Array) -> Array:
         logs = np.log(np.maximum(nodes, 1e-12))
@@ -188,7 +217,8 @@ class FieldGrid:
         """What the prediction warned of, and whether the grid is too coarse for such contours."""
         caveats = list(self._warned)
         spacing = length_text(rounded(self.lattice.spacing_km))
-        apart = self.mean(name, *self._spots) - self._at_spots(name)
+        exact = self._differences.get(name, self._values[name].to_numpy())[-_SPOT_CHECKS:]
+        apart = self.mean(name, *self._spots) - exact
         apart = np.abs(geodesy.wrap(apart) if name == "D" else apart)
         if _high_quantile(apart / np.maximum(step / 10, self._at_spots(f"{name}_sd") / 4)) > 1:
             error = error_text(_high_quantile(apart), self.unit(name))
@@ -213,6 +243,11 @@ class FieldGrid:
         inside = np.isfinite(longitude + latitude)
         if not self._request.inside.all():
             inside[inside] = self.subject.request(longitude[inside], latitude[inside], None).inside
+        mapped = self._differences.get(self.names[0], self._values[self.names[0]].to_numpy())
+        if (
+            is_lacking := np.isnan(mapped[:-_SPOT_CHECKS]) & self._request.inside
+        ).any():  # in another fit
+            inside &= self.lattice.interpolate(1.0 * is_lacking, longitude, latitude) < 0.5
         return inside
 
     def _vector_probes(self, nodes: Array) -> Functional:

@@ -1,8 +1,10 @@
 """Making a chart, and writing it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -17,14 +19,13 @@ from bayesgeo.report.cartography import map_defaults
 from bayesgeo.report.cartography.contours import check_step
 from bayesgeo.report.cartography.field_grid import Subject
 from bayesgeo.report.cartography.frame import Frame, frame_for
+from bayesgeo.report.cartography.reference import reference_of
 from bayesgeo.report.charts.content import Content
 from bayesgeo.report.charts.contour_file import contours_text
 from bayesgeo.report.charts.sheet import Sheet
+from bayesgeo.report.panels import FOR_PRINT, UNDATED
 
 _SUFFIXES = (".pdf", ".svg", ".png", ".geojson")
-# Printers and journals refuse matplotlib's usual Type 3 fonts.
-_SETTINGS = {"pdf.fonttype": 42, "hatch.linewidth": 0.4, "svg.hashsalt": "bayesgeo"}
-_UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
 
 
 def chart_suffix(path: str | PathLike[str]) -> str:
@@ -59,6 +60,7 @@ def chart(
     noise: bool = False,
     title: str | None = None,
     grey: bool = False,
+    minus: Any = None,
 ) -> Figure | None:
     """One element at one epoch, with its annual change and its uncertainty, on an A4 page.
 
@@ -90,6 +92,8 @@ def chart(
         A heading of your own, above the element and the epoch.
     grey
         Shade in grey, for printing.
+    minus
+        Draw the difference from these Gauss coefficients, or from another fit. The sd stays this fit's.
 
     Returns
     -------
@@ -101,7 +105,7 @@ def chart(
     area = map_defaults.region_of(fit, region)
     is_page = suffix != ".geojson"
     content = Content(
-        _subject(fit, source, year, height_km),
+        replace(_subject(fit, source, year, height_km), minus=reference_of(minus, source)),
         frame_for(area) if is_page else Frame(area),
         map_defaults.elements_of(fit)[0] if element is None else element,
         step,
@@ -114,10 +118,10 @@ def chart(
         write_text(contours_text(content, title), path)
         return None
     # A user's own style must not resize the page, or run their text through TeX.
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", FOR_PRINT]):
         figure = Sheet(content, title, grey).figure
         if path is None or suffix is None:
             return figure
         with replacing(path) as partial:
-            figure.savefig(partial, format=suffix[1:], dpi=300, metadata=_UNDATED[suffix])
+            figure.savefig(partial, format=suffix[1:], dpi=300, metadata=UNDATED[suffix])
     return None

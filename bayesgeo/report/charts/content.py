@@ -55,6 +55,7 @@ class Content:
         surface = surface_of(subject.fit)
         self.is_image, self.has_contours = surface is not None, surface is None or step is not None
         request = subject.request(*Lattice(frame.covered, _NODES).nodes, None)
+        rate = rate and not subject.minus
         its_rate = f"{name}_rate"
         names = [name, its_rate] if rate and its_rate in request.names else [name]
         count = _WORLD_NODES if frame.covered.is_ring else _NODES

@@ -49,6 +49,8 @@ def contours_text(content: Content, title: str | None) -> str:
         "forecast": content.years_past_data > 0,
         "status": content.status,
     }
+    if subject.minus:
+        shared["minus"] = subject.minus.name
     if blocks := block_facts(subject.fit.model.data):
         shared["block_m"] = blocks["block_m"]
     mesh = content.field.mesh

@@ -27,10 +27,9 @@ from bayesgeo.sources.parts import Term
 
 def heading(content: Content) -> str:
     subject = content.subject
-    source = f" of {subject.source}" if subject.source else ""
     epoch = "" if subject.year is None else f", {subject.date_text(subject.year)}"
     forecast = " (forecast)" if content.years_past_data > 0 else ""
-    return f"{element_text(content.name)}{source}{epoch}{forecast}"
+    return f"{element_text(content.name)}{subject.whose}{epoch}{forecast}"
 
 
 def warning(content: Content) -> str:

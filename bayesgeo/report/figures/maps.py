@@ -1,6 +1,7 @@
 """Maps of the data's places and of the field."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ from bayesgeo.report.cartography.isolines import Pen, draw_isolines
 from bayesgeo.report.cartography.labels import Labeller
 from bayesgeo.report.cartography.mapped_field import MappedField
 from bayesgeo.report.cartography.notation import element_text, length_text
+from bayesgeo.report.cartography.reference import reference_of
 from bayesgeo.report.style import axes, plain
 
 MAP_INCHES = 8.0, 4.4
@@ -62,7 +64,6 @@ def stations(fit: Fit, ax: Axes | None = None, *, region: Sequence[float] | None
 
 
 def _title(subject: Subject, name: str) -> str:
-    what = f" of {plain(subject.source)}" if subject.source else ""
     when = "" if subject.year is None else f", {subject.date_text(subject.year)}"
     if map_defaults.years_past_data(subject.fit, subject.year) > 0:
         when += " (forecast)"
@@ -71,7 +72,7 @@ def _title(subject: Subject, name: str) -> str:
         where = ", at the survey's heights"
     if subject.radius_km is not None:
         where = f", radius {length_text(subject.radius_km)}"
-    return f"{element_text(name)}{what}{when}{where}"
+    return f"{element_text(name)}{plain(subject.whose)}{when}{where}"
 
 
 def _step(field: MappedField, name: str) -> float:
@@ -109,7 +110,11 @@ def draw_sd(field: MappedField, name: str, ax: Axes) -> None:
     if field.grid.surface is None:
         base_map.draw_places(canvas, field.grid.subject.fit.model.data, size=0.7, orbit=False)
     field.draw_veils(canvas)
-    canvas.title("Its uncertainty (1 sd)")
+    canvas.title(
+        "The uncertainty of the first (1 sd)"
+        if field.grid.subject.minus
+        else "Its uncertainty (1 sd)"
+    )
 
 
 def field_map(
@@ -122,6 +127,7 @@ def field_map(
     height_km: float = 0.0,
     region: Sequence[float] | None = None,
     draws: int = 0,
+    minus: Any = None,
 ) -> Axes:
     """An element's mean as contours, over the half-width of its 90% interval.
 
@@ -145,6 +151,8 @@ def field_map(
         West, east, south, north, in degrees; by default where the data are.
     draws
         Add the contours of this many posterior fields, as thin lines.
+    minus
+        Draw the difference from these Gauss coefficients, or from another fit. The interval stays this fit's.
 
     Returns
     -------
@@ -152,7 +160,8 @@ def field_map(
         Those that were drawn on.
     """
     name = element or ("Z_rate" if problem_of(fit).observations.are_rates else "D")
-    subject = Subject(fit, source, map_defaults.epoch_of(fit) if year is None else year, height_km)
+    year = map_defaults.epoch_of(fit) if year is None else year
+    subject = Subject(fit, source, year, height_km, minus=reference_of(minus, source))
     ax = axes(ax, MAP_INCHES)
     frame = _frame(fit, ax, region)
     grid = FieldGrid(subject, frame.covered, [name], _NODES)

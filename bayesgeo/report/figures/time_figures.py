@@ -131,12 +131,13 @@ def series_panels(fit: Fit, elements: Mapping[str, Sequence[str]]) -> list[Panel
     names = list(dict.fromkeys(name for wanted in elements.values() for name in wanted))
     model = fit.predict(Points(places.assign(year=np.tile(years, len(elements)))), elements=names)
     rows = np.flatnonzero(np.isin(observations.site_names, list(elements)))
+    unbiased = observations.values[rows] - posterior_of(fit).bias[0][rows]
     measured = pd.DataFrame(
         {
             "site": observations.site_names[rows],
             "element": observations.names[rows],
             "year": problem.linear.probes.year[rows],
-            "value": observations.values[rows] - offsets_at(fit, rows) / problem.linear.scale[rows],
+            "value": unbiased - offsets_at(fit, rows) / problem.linear.scale[rows],
         }
     )
     panels: list[Panel] = []

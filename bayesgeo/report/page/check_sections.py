@@ -3,8 +3,6 @@
 import json
 from functools import partial
 
-import pandas as pd
-
 from bayesgeo.field.elements import unit_of
 from bayesgeo.fit import Fit, posterior_of, problem_of
 from bayesgeo.report.figures import checks as figures
@@ -137,30 +135,4 @@ def calibration(fit: Fit) -> Section:
             pairs,
             "Sources whose errors go together. Near −1, the data know only the sum of the two.",
         )
-    return section
-
-
-def comparison(table: pd.DataFrame) -> Section:
-    section = Section("Comparison")
-    section.figure(
-        [partial(figures.comparison, table)],
-        "Further right is better. elpd scores how well a model predicts sites that it has not seen, "
-        "and the evidence how probable it made all the data beforehand. A model that trails by less "
-        "than two of its bars is as good as the best.",
-        height=1.2 + 0.4 * len(table),
-    )
-    section.table(
-        table.iloc[:, :6],
-        "Those scores, with their standard errors (se). The weights give the mixture of the models "
-        "that predicts best.",
-    )
-    section.table(
-        table[["model", *table.columns[6:10]]],
-        "The evidence, and what priors twice as wide would do to it. Trust only larger differences.",
-    )
-    section.table(
-        table[["model", *table.columns[10:]]],
-        "How far the scores can be trusted. Pareto's k says how much one site sways the fit: above "
-        "0.7, that site's score is rough unless it was refitted.",
-    )
     return section

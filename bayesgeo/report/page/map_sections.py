@@ -29,16 +29,21 @@ _SD = (
 )
 
 
-def _frame(fit: Fit) -> Frame:
+def frame_of(fit: Fit) -> Frame:
     return frame_for(map_defaults.region_of(fit))
 
 
-def _row_inches(frame: Frame) -> float:
+def row_inches(frame: Frame) -> float:
     return min(3.5 * frame.proportion, 3.0) + (0.3 if frame.region.is_world else 0.5)
 
 
-def _mapped(subject: Subject, names: Sequence[str]) -> MappedField:
-    fit, frame = subject.fit, _frame(subject.fit)
+def usual_subject(fit: Fit) -> Subject:
+    when, height = map_defaults.epoch_of(fit), map_defaults.height_of(fit)
+    return Subject(fit, map_defaults.source_of(fit), when, height, map_defaults.is_uneven(fit))
+
+
+def mapped(subject: Subject, names: Sequence[str]) -> MappedField:
+    fit, frame = subject.fit, frame_of(subject.fit)
     is_rough = bool(map_defaults.height_of(fit)) or not (
         problem_of(fit).observations.are_rates or is_main_field(fit.model.data)
     )
@@ -50,9 +55,9 @@ def _mapped(subject: Subject, names: Sequence[str]) -> MappedField:
     )
 
 
-def _figures(section: Section, rows: Sequence[tuple[MappedField, str]], caption: str) -> None:
+def add_maps(section: Section, rows: Sequence[tuple[MappedField, str]], caption: str) -> None:
     """Two rows to a figure, or three if they are low."""
-    fit_in_one = len(rows) <= 3 and len(rows) * _row_inches(rows[0][0].frame) <= _TALLEST_INCHES
+    fit_in_one = len(rows) <= 3 and len(rows) * row_inches(rows[0][0].frame) <= _TALLEST_INCHES
     count = len(rows) if fit_in_one else 2
     for start in range(0, len(rows), count):
         _figure(section, rows[start : start + count], "As above." if start else caption)
@@ -71,7 +76,7 @@ def _figure(section: Section, rows: Sequence[tuple[MappedField, str]], caption: 
     if not all(field.holds.all() for field in fields):
         sentences.append("Grey: the model does not hold there.")
     sentences += dict.fromkeys(text for row in rows for text in caveats_of(*row))
-    section.figure(panels, " ".join(sentences), columns=2, height=_row_inches(fields[0].frame))
+    section.figure(panels, " ".join(sentences), columns=2, height=row_inches(fields[0].frame))
 
 
 def data(fit: Fit) -> Section:
@@ -80,7 +85,7 @@ def data(fit: Fit) -> Section:
     if fit.model.data.notes:
         section.code("\n".join(fit.model.data.notes))
     section.figure(
-        [partial(draw_stations, fit, _frame(fit))],
+        [partial(draw_stations, fit, frame_of(fit))],
         "Where the data were measured. Look for places that are plainly wrong, and for gaps: the "
         "model is tested only near the data.",
     )
@@ -118,10 +123,8 @@ def maps(fit: Fit) -> Section:
     height, others = map_defaults.height_of(fit), map_defaults.other_epochs(fit)
     rate = None if others else _rate_shown(fit, source, names)
     shown = [*names, rate] if rate else names
-    field = _mapped(
-        Subject(fit, source, map_defaults.epoch_of(fit), height, map_defaults.is_uneven(fit)), shown
-    )
-    _figures(
+    field = mapped(usual_subject(fit), shown)
+    add_maps(
         section,
         [(field, name) for name in shown],
         f"Left: the best estimate of the field. {_SD} {_sd_pattern(field.grid.subject)} Believe a "
@@ -129,9 +132,9 @@ def maps(fit: Fit) -> Section:
     )
     if others:
         name = "F" if "F" in names else names[0]
-        _figures(
+        add_maps(
             section,
-            [(_mapped(Subject(fit, source, year, height), [name]), name) for year in others],
+            [(mapped(Subject(fit, source, year, height), [name]), name) for year in others],
             "The same, early and late in the data. Each map has its own colours. A change between "
             "dates is real only if it is well above the sd at both; the marks are the sites of all "
             "dates.",
@@ -152,9 +155,9 @@ def heights(fit: Fit) -> Section:
             else None
         )
         subjects = [Subject(fit, source, map_defaults.epoch_of(fit), float(km)) for km in levels]
-        _figures(
+        add_maps(
             section,
-            [(_mapped(subject, [name]), name) for subject in subjects],
+            [(mapped(subject, [name]), name) for subject in subjects],
             f"Left: the field at several heights. It should weaken and grow smoother upward. {_SD}",
         )
         section.figure(
@@ -178,7 +181,7 @@ def crust(fit: Fit) -> Section:
             "Left: the best estimate of the susceptibility, summed over depth. Right: how much of it "
             "the data decide, from 0 (the map only repeats what was assumed) to 1 (all of it).",
             columns=2,
-            height=_row_inches(frame),
+            height=row_inches(frame),
         )
         section.figure(
             [partial(resolved_degrees, fit, source=term.name)],
@@ -217,6 +220,6 @@ def core_surface(fit: Fit) -> Section:
             "centre, or its change in one year. Right: its standard deviation (sd). Higher degrees "
             "are as strong there, and unknown. Believe a patch only where it is well above the sd.",
             columns=2,
-            height=_row_inches(frame_for(WORLD)),
+            height=row_inches(frame_for(WORLD)),
         )
     return section

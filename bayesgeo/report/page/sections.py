@@ -13,7 +13,7 @@ from bayesgeo.report.figures.hyperparameters import prior_posterior
 from bayesgeo.report.figures.spectra import global_terms, spectra as spectra_figure
 from bayesgeo.report.page.check_sections import calibration, diagnostics
 from bayesgeo.report.page.in_time import curves, time_series
-from bayesgeo.report.page.map_sections import core_surface, crust, data, heights, maps
+from bayesgeo.report.page.map_sections import core_surface, crust, heights, maps
 from bayesgeo.report.page.verdict import repeat_facts
 from bayesgeo.report.panels import Section
 from bayesgeo.results.posterior import COMPONENTS
@@ -101,7 +101,7 @@ def repeating(fit: Fit) -> Section:
 
 
 def of_fit(fit: Fit, hindcast: Section) -> list[Section]:
-    of_the_field = (data, model, maps, heights, crust, spectra, core_surface, curves, time_series)
+    of_the_field = (model, maps, heights, crust, spectra, core_surface, curves, time_series)
     with posterior_of(fit).thinned_for_figures():
         sections = [make(fit) for make in (*of_the_field, diagnostics, calibration)]
     return [section for section in (*sections, hindcast, repeating(fit)) if section.blocks]

@@ -10,17 +10,9 @@ import pandas as pd
 from bayesgeo.errors import counted
 from bayesgeo.field.blocks import block_facts
 from bayesgeo.fit import Fit, posterior_of
-from bayesgeo.results.validate import ranking
 from bayesgeo.results.validate.cross_validation import by_site, for_tables, sample_note, unreliable
 from bayesgeo.results.validate.evidence import evidence_of
 from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
-
-
-def ranking_sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
-    if table is None:
-        return []
-    posteriors = {name: posterior_of(fit) for name, fit in fits.items()}
-    return [" ".join([ranking.verdict(table), *ranking.cautions(table, posteriors)])]
 
 
 def _notes(fit: Fit) -> list[str]:
@@ -39,25 +31,22 @@ def _notes(fit: Fit) -> list[str]:
     return notes
 
 
-def verdicts(fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
-    """What the page opens with, for each fit."""
-    return [
-        {
-            "headline": (f"{name}: " if len(fits) > 1 else "") + headline(fit.calibration().checks),
-            "status": fit.calibration().status,
-            "checks": fit.calibration().checks.to_dict("records"),
-            "notes": _notes(fit),
-        }
-        for name, fit in fits.items()
-    ]
+def of_fit(fit: Fit) -> dict[str, Any]:
+    """What a fit's part of the page opens with."""
+    calibration = fit.calibration()
+    return {
+        "headline": headline(calibration.checks),
+        "status": calibration.status,
+        "checks": calibration.checks.to_dict("records"),
+        "notes": _notes(fit),
+    }
 
 
-def _sentences(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> list[str]:
-    said = ranking_sentences(fits, table)
-    for fit, ruling in zip(fits.values(), verdicts(fits), strict=True):
-        said.append(
-            " ".join([ruling["headline"], *check_lines(fit.calibration().checks), *ruling["notes"]])
-        )
+def _sentences(fits: Mapping[str, Fit], conclusion: list[str]) -> list[str]:
+    said = [" ".join(conclusion)] if conclusion else []
+    for name, fit in fits.items():
+        checks, whose = fit.calibration().checks, f"{name}: " if len(fits) > 1 else ""
+        said.append(" ".join([whose + headline(checks), *check_lines(checks), *_notes(fit)]))
     return [*said, SCOPE]
 
 
@@ -82,7 +71,9 @@ def _elpd(fit: Fit) -> float:
     return float(by_site(posterior_of(fit))["elpd"].sum()) if was_left_out else np.nan
 
 
-def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, Any]:
+def numbers(
+    fits: Mapping[str, Fit], table: pd.DataFrame | None, conclusion: list[str]
+) -> dict[str, Any]:
     described = {
         name: {
             "model": fit.idata.attrs["description"],
@@ -101,4 +92,6 @@ def numbers(fits: Mapping[str, Fit], table: pd.DataFrame | None) -> dict[str, An
         for name, fit in fits.items()
     }
     ranked = None if table is None else table.to_dict("records")
-    return _plain({"verdict": _sentences(fits, table), "comparison": ranked, "fits": described})
+    return _plain(
+        {"verdict": _sentences(fits, conclusion), "comparison": ranked, "fits": described}
+    )

@@ -72,7 +72,8 @@ def _moved_data(posterior: Posterior, place: Points, within_km: float, dates: Ar
     )
     is_near = (distance <= within_km) & (data.year >= dates[0]) & (data.year <= dates[-1])
     rows = np.flatnonzero(is_near[record] & np.isin(observations.names, ELEMENTS))
-    names, record, moved = observations.names[rows], record[rows], observations.values[rows]
+    names, record = observations.names[rows], record[rows]
+    moved = observations.values[rows] - posterior.bias[0][rows]
     if len(rows):
         there = Points(place.table.iloc[[0] * len(rows)].assign(year=data.year[record]))
         at_place, at_site = (

@@ -54,6 +54,10 @@ def separate(
             for k, reading in enumerate(kept or readings(rows)):
                 mean, blocks = conditional.moments(reading)
                 means[k, rows], variances[k, rows] = mean, blocks.ravel()
+        if problem.infers_bias:  # the noise's spread is that of the sum with the bias
+            means[-1] += (
+                linear.scale * problem.parts.bias.at_data(conditional.settings["bias"])[chosen]
+            )
         return means, variances
 
     moments = Moments()
@@ -64,6 +68,14 @@ def separate(
     known = read_model(problem.parts.mean, linear.probes, lowest)
     mean[-1] = linear.values - known - mean[:-1].sum(axis=0)
     names = [*(term.name for term in problem.terms), "noise"]
+    if problem.parts.bias.parameters:
+        bias, spread = (each[chosen] for each in posterior.bias)
+        mean[-1] -= linear.scale * bias
+        mean, variance = (
+            np.insert(mean, -1, linear.scale * bias, 0),
+            np.insert(variance, -1, linear.scale**2 * spread, 0),
+        )
+        names.insert(-1, "bias")
     if problem.parts.mean is not None:
         mean = np.vstack([known, mean])
         variance = np.vstack([np.zeros_like(known), variance])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
@@ -49,3 +50,11 @@ def smooth_normals(
             normals = rng.standard_normal((6 * waves, draws.stop - draws.start))
             out[rows, draws] = read.reshape(len(rows), -1) @ normals
     return out
+
+
+def smooth_correlations(probes: Functional, length: float) -> Array:
+    """Between those normals."""
+    places = (probes.positions - probes.positions[0])[probes.point] / max(length, _SHORTEST_KM)
+    same_derivative = probes.derivative[:, None] == probes.derivative
+    nearness = np.exp(-cdist(places, places, "sqeuclidean") / 2)
+    return nearness * (probes.direction @ probes.direction.T) * same_derivative

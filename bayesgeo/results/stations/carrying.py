@@ -16,7 +16,7 @@ from bayesgeo.field.elements import (
     element_of,
     vector_from,
 )
-from bayesgeo.field.points import POINT_COLUMNS, Points, column_of, columns_among
+from bayesgeo.field.points import POINT_COLUMNS, Points, column_of, columns_among, take_points
 from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.predict import prediction
@@ -44,6 +44,7 @@ def _own_variance(posterior: Posterior, name: str, field: Array, records: Array)
     variances = np.where(
         linear.stated > 0, linear.stated**2, problem.measurement.variances(typical)
     )
+    variances = variances + posterior.bias[1] * linear.scale**2
     gradient = np.zeros((len(observations.data), 3))
     gradient[records] = element_gradient(name, field).T
     cartesian = np.einsum("pi,pij->pj", gradient, observations.data.frames)[observations.record]
@@ -89,7 +90,14 @@ def carried_by_the_change(
     both = Points(pd.concat([places, places.assign(year=request.points.year[0])]))
     then, now = np.split(_vectors_then_and_now(request, both), 2, axis=1)
     field = then.mean(axis=2)
-    measured = _whole_vectors(Points(visits), np.sign(field[2]))
+    if posterior.problem.parts.bias.parameters:
+        observations = posterior.problem.observations
+        unbiased = observations.with_values(observations.values - posterior.bias[0])
+        measured = _whole_vectors(
+            take_points(unbiased, visits["record"].to_numpy()), np.sign(field[2])
+        )
+    else:
+        measured = _whole_vectors(Points(visits), np.sign(field[2]))
     columns: dict[str, Array] = {}
     for name in request.names:
         change = (element_of(name, now) - element_of(name, then)).T

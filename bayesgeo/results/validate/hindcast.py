@@ -108,7 +108,7 @@ def hindcast(posterior: Posterior, year: float, refit: bool) -> xr.Dataset:
     with likelihood.threads():
         mean, variance = _field_at(whole, earlier, likelihood.solver.condition(settings), rows)
 
-    error = whole.residual[rows] - mean
+    error = whole.residual_at(settings)[rows] - mean
     sd = np.sqrt(variance[:, None] + _noise_variances(whole, settings, rows))
     tail = np.maximum(ndtr(-np.abs(error)[:, None] / sd).mean(axis=1), _SMALLEST_TAIL)
     z, scale = -np.sign(error) * ndtri(tail), whole.linear.scale[rows]

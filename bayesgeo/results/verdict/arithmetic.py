@@ -51,7 +51,7 @@ def _misfits(posterior: Posterior, conditional: Conditional) -> _Misfits:
     rows = posterior.likelihood.solver.sample(_MOST_ROWS)
     parts = chunks(len(rows), posterior.likelihood.solver.reading_rows)
     predicted = np.concatenate([_predicted(posterior, conditional, rows[part]) for part in parts])
-    squares = (problem.residual[rows] - predicted) ** 2
+    squares = (conditional.residual[rows] - predicted) ** 2
     squares /= problem.noise_variances(conditional.settings, rows)
     error = squares.std() * np.sqrt(1 / len(rows) - 1 / count)
     return _Misfits(conditional.misfit / count, squares.mean(), error, conditional.rounding)
@@ -61,7 +61,7 @@ def _of_iteration(posterior: Posterior, conditional: Conditional) -> Check:
     """The solver's own sums, against those that ``predict`` makes in other batches."""
     problem, rows = posterior.problem, posterior.likelihood.solver.sample(_MOST_ROWS)
     noise = problem.noise_variances(conditional.settings, rows)
-    solved = problem.residual[rows] - noise * conditional.alpha(rows)
+    solved = conditional.residual[rows] - noise * conditional.alpha(rows)
     apart = np.sqrt(np.mean((_predicted(posterior, conditional, rows) - solved) ** 2))
     allowed = _MOST_UNSOLVED * np.sqrt(noise.mean()) + _OF_THE_SIGNAL * problem.residual.std()
     said = (

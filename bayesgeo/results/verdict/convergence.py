@@ -11,6 +11,7 @@ from bayesgeo.inference.diagnostics import (
     USABLE_ESS,
     USABLE_R_HAT,
     r_hat_and_ess,
+    some_entries,
 )
 from bayesgeo.inference.findings import Kind
 from bayesgeo.results.posterior import Posterior
@@ -25,8 +26,11 @@ _MATTER = "The hyperparameters, and with them the width of every error bar, may 
 
 def _chains(posterior: Posterior) -> list[np.ndarray]:
     draws, problem = posterior.tree["posterior"], posterior.problem
-    if problem.scalars:
-        return [draws[name].to_numpy() for name in problem.scalars]
+    chains = [draws[name].to_numpy() for name in problem.scalars]
+    for name in problem.own_vectors:
+        chains += some_entries(name, draws[name].to_numpy()).values()
+    if chains or problem.own_vectors:
+        return chains
     if problem.latents:
         return [np.log(posterior.theta).mean(axis=1).reshape(posterior.chains, -1)]
     return []

@@ -17,7 +17,6 @@ from bayesgeo.results.verdict.check import (
     error_of_mean,
     significant,
 )
-from bayesgeo.solvers.problem import Problem
 
 NAME = "skill"
 _LEAST_GAIN = 0.03
@@ -31,15 +30,16 @@ def _about_their_average(values: Array, kinds: Array) -> Array:
     return centred
 
 
-def _errors_of_the_mean(problem: Problem, rows: Array) -> Array:
-    """In the units of the data."""
+def _errors_of_the_mean(posterior: Posterior, rows: Array) -> Array:
+    """In the units of the data. To have found the bias is no skill in the field."""
+    problem, bias = posterior.problem, posterior.bias[0][rows]
     observations = problem.observations
     linear = problem.linear.as_given.take(rows)
     errors = (linear.values - problem.parts.prior_mean(linear.probes)) / linear.scale
     if problem.parts.mean is None:  # a field of zero has no direction
         is_angle = np.isin(observations.names[rows], ANGLES)
         errors[is_angle] = geodesy.wrap(observations.values[rows[is_angle]])
-    return errors
+    return errors - bias
 
 
 def _gain(errors: Array, plain: Array, kinds: Array, member: Array) -> tuple[float, float]:
@@ -73,7 +73,7 @@ def skill(posterior: Posterior, left_out: xr.Dataset, kinds: Array) -> Check:
     if member.max() == 0:
         finding = "All the data are left out together, so nothing is left to predict them from."
         return Check(NAME, UNDECIDED, np.nan, finding, "Name each site in the column site.")
-    plain = _errors_of_the_mean(problem, left_out["datum"].to_numpy())
+    plain = _errors_of_the_mean(posterior, left_out["datum"].to_numpy())
     gain, error = _gain(errors, plain, kinds, member)
     rival = "no field at all" if problem.parts.mean is None else "the mean alone"
     finding = f"{_in_words(gain, error)} those of {rival}."

@@ -20,7 +20,8 @@ _MOST_COEFFICIENTS = 3000  # of all the plain bases
 
 def _is_plain_basis(term: Term) -> bool:
     basis = term.expansion
-    return basis is not None and basis.time.is_finite and not basis.prior.tails.are_heavy
+    has_vectors = any(parameter.latent for parameter in term.parameters.values())
+    return basis is not None and basis.time.is_finite and not has_vectors
 
 
 def suits(problem: Problem) -> bool:

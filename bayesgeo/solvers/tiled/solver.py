@@ -87,7 +87,7 @@ class TiledConditional(Conditional):
         self.variances = Variances(
             np.sqrt(self._of_dipoles), near, np.cumsum(self.unresolved, axis=0)
         )
-        self.vecchia = Vecchia(solver.blocks, self.variances, self.far_prior, self.problem.residual)
+        self.vecchia = Vecchia(solver.blocks, self.variances, self.far_prior, self.residual)
         self.log_likelihood, self.rounding = self.vecchia.log_likelihood, self.vecchia.rounding
         self._ends = np.cumsum(
             [len(self.problem), len(self._of_dipoles), len(near), len(self.far_prior)]
@@ -136,7 +136,9 @@ class TiledConditional(Conditional):
         }
         gradient |= self._of_bases(by_covariance[0])
         self.problem.add_noise_gradient(gradient, settings, slice(None), by_noise[0])
-        return gradient
+        return gradient | self.problem.bias_gradient(
+            lambda: self._roughly_solve(self.residual[None])[0]
+        )
 
     def felt(self) -> tuple[list[Felt], Settings]:
         felt, by_noise, by_covariance = self._by_variance
@@ -184,7 +186,7 @@ class TiledConditional(Conditional):
 
     @lazy
     def _solution(self) -> tuple[Array, float]:
-        return self._solve(self.problem.residual[None], self._start)
+        return self._solve(self.residual[None], self._start)
 
     @lazy
     def _means(self) -> list[Array]:
@@ -268,7 +270,7 @@ class TiledConditional(Conditional):
         )
 
     def left_out(self, stacks: Sequence[Array]) -> Iterator[tuple[Array, Array, Array]]:
-        return self._spread.left_out(stacks, self.problem.residual, self.far_prior)
+        return self._spread.left_out(stacks, self.residual, self.far_prior)
 
     def inverse_blocks(self, stacks: Sequence[Array]) -> list[Array]:
         def block(rows: Array) -> Array:

@@ -1,5 +1,7 @@
 """Offsets that wander from year to year, and that a site may take over from another."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -53,7 +55,7 @@ class YearlyWalk(OneBlockEach):
         self,
         name: str,
         axes: SiteAxes,
-        scale: Parameter,
+        scale: Mapping[str, Parameter],
         drift: Parameter,
         nu: Setting,
         context: Context,
@@ -83,11 +85,10 @@ class YearlyWalk(OneBlockEach):
         }
         visits = zip(axes.names[site[first]], np.floor(dates[first]), strict=True)
         labels = pd.Index([f"{label} {year:.0f}" for label, year in visits], name="site_year")
-        precision, parameters = Walks(is_step | takes_over, 3), {"scale": scale, "drift": drift}
+        precision, parameters = Walks(is_step | takes_over, 3), {**scale, "drift": drift}
         last_read = np.full(len(first), -np.inf)
         np.maximum.at(last_read, block, dates)
-        regions, positions = axes.domain.regions, axes.positions[site[first]]
-        prior = BlockVariances(precision, parameters, multiples, nu, labels, regions, positions)
+        prior = BlockVariances(precision, parameters, multiples, nu, labels, axes, site[first])
         super().__init__(prior, last_read)
         self.title = ", drifting from year to year"
         if continues.any():

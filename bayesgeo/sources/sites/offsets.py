@@ -24,7 +24,8 @@ class SiteOffsets(Source):
         Prefix of this source's parameters in summaries, as in ``name.rms``.
     scale
         The rms length of an offset, in nT; with ``nu``, the Student-t scale. By default within a
-        decade of 200 nT, or of 1 nT/yr for rates.
+        decade of 200 nT, or of 1 nT/yr for rates. It may be a vector, with one value for each site, or for
+        each record, of which a site takes its first; a new site then has their rms.
     nu
         Degrees of freedom of Student-t offsets, with one scale for the three components of a
         site. None means Gaussian.
@@ -67,7 +68,7 @@ class SiteOffsets(Source):
         if count := len(axes.domain.regions.parameters):
             axes.title += f", with a factor on their scale in each of {count} regions"
         setting = context.default_rms("offset") if self.scale is None else self.scale
-        scale = Parameter(setting, context.unit)
+        scale = axes.scale(self.name, setting, context)
         if self.drift is None:
             return basis_term(self.name, axes, EachSite(axes, scale, self.nu))
         drift = Parameter(self.drift, context.unit)

@@ -12,6 +12,7 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, IndependentBlocks
+from bayesgeo.sources import own_vectors
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser
@@ -20,6 +21,7 @@ from bayesgeo.sources.tails import Tails, scales_of
 
 # A statistically isotropic potential field holds half of its power in the vertical.
 SHARES = np.sqrt([0.25, 0.25, 0.5])
+_FACTORS = "scale_factors"
 
 
 def heights_above(name: str, lowest: float | None, context: Context) -> tuple[float, float]:
@@ -61,7 +63,7 @@ class SiteAxes(Basis):
             observations.site[rows], return_index=True, return_inverse=True
         )
         self.names, self._frames = names[sites], points.frames[records[first]]
-        self.positions = points.positions[records[first]]
+        self.positions, self._first = points.positions[records[first]], np.flatnonzero(rows)[first]
         regions = Regions(name, self.positions, sites_per_region, context)
         self.unit, self.domain = (
             context.unit,
@@ -71,6 +73,17 @@ class SiteAxes(Basis):
         self._number_of_site[sites] = np.arange(len(sites))
         self.last_visits = np.full(len(sites), -np.inf)
         np.fmax.at(self.last_visits, number, points.year[records])
+
+    def scale(self, name: str, setting: Setting, context: Context) -> dict[str, Parameter]:
+        """The parameter ``scale``; for a vector, that is its rms, and each site has a factor on it."""
+        if not own_vectors.is_vector(setting):
+            return {"scale": Parameter(setting, context.unit)}
+        vector = own_vectors.checked(name := f"{name}.scale", setting)
+        own = own_vectors.owners_of_entries(name, vector, context)[self._first]
+        sizes = own_vectors.Sizes.of(
+            name, own_vectors.entries(vector, own), "site", self.names.astype(str)
+        )
+        return {"scale": Parameter(sizes.rms, context.unit), _FACTORS: sizes.factors}
 
     def sites_read(self, probes: Functional) -> Spans:
         """Each probe's place among ``names``; and 1 if it reads that site's vector, else 0."""
@@ -90,7 +103,7 @@ class BlockVariances(Regulariser):
     """Each block's variance is a multiple of one parameter's square, times its Student-t scale.
 
     ``multiples`` gives those for each parameter; they are zero for the blocks of the others. Those of
-    ``scale`` have the factor of the ``regions`` too, at the blocks' ``positions``.
+    ``scale`` have the factors of their ``sites`` too: those of the regions, and any of the user's own.
     """
 
     def __init__(
@@ -100,11 +113,12 @@ class BlockVariances(Regulariser):
         multiples: Mapping[str, Array],
         nu: Setting,
         labels: pd.Index,
-        regions: Regions,
-        positions: Array,
+        axes: SiteAxes,
+        sites: Array,
     ) -> None:
-        self.precision, self._multiples = precision, multiples
-        self._regions, self._shares = regions, regions.shares(positions) * (multiples["scale"] > 0)
+        self.precision, self._multiples, self._sites = precision, multiples, sites
+        self._regions = regions = axes.domain.regions
+        self._shares = regions.shares(axes.positions[sites]) * (multiples["scale"] > 0)
         marks = {name: multiple > 0 for name, multiple in multiples.items()}
         self.tails = Tails(
             nu, Scales(str(labels.name), labels.to_numpy(str), precision.structure.size, marks)
@@ -113,6 +127,10 @@ class BlockVariances(Regulariser):
 
     def weights(self, values: Values) -> Array:
         variances = sum(values[name] ** 2 * multiple for name, multiple in self._multiples.items())
+        if _FACTORS in values:
+            variances = variances * values[_FACTORS][self._sites] ** (
+                2.0 * (self._multiples["scale"] > 0)
+            )
         return 1 / (
             variances * self._regions.factors(values, self._shares) ** 2 * scales_of(values)
         )
@@ -124,19 +142,22 @@ class BlockVariances(Regulariser):
         marks = self.tails.scales.multiplies
         gradient = {name: -2 * by_log_weight[marks[name]].sum() / values[name] for name in marks}
         gradient |= self._regions.gradient(values, self._shares, -2 * by_log_weight)
+        if _FACTORS in values:
+            by_site = np.bincount(
+                self._sites, by_log_weight * marks["scale"], len(values[_FACTORS])
+            )
+            gradient[_FACTORS] = -2 * by_site / values[_FACTORS]
         return gradient | self.tails.gradient(values, -by_log_weight)
 
 
 class EachSite(OneBlockEach):
     """A block for each site, at every date."""
 
-    def __init__(self, axes: SiteAxes, scale: Parameter, nu: Setting) -> None:
+    def __init__(self, axes: SiteAxes, scale: Mapping[str, Parameter], nu: Setting) -> None:
         self._axes, count = axes, len(axes.names)
         precision, multiples = IndependentBlocks(count, 3), {"scale": np.ones(count)}
-        labels, regions = pd.Index(axes.names, name="site"), axes.domain.regions
-        prior = BlockVariances(
-            precision, {"scale": scale}, multiples, nu, labels, regions, axes.positions
-        )
+        labels = pd.Index(axes.names, name="site")
+        prior = BlockVariances(precision, scale, multiples, nu, labels, axes, np.arange(count))
         super().__init__(prior, axes.last_visits)
 
     def spans(self, probes: Functional) -> Spans:

@@ -17,6 +17,7 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.field.observed.linearised import Linearised
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.maths import Array
+from bayesgeo.sources import own_vectors
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import (
     Parameter,
@@ -31,6 +32,7 @@ from bayesgeo.sources.tails import Tails, scales_of
 
 # Without a floor, data that are exact would drive the sd down into rounding error.
 _LEAST_DEFAULT_SD = 0.05
+_FACTORS = "sd_factors"  # on an sd that is a vector
 SLOPE = 2  # stands beside the time derivatives 0 and 1, for data that are derivatives in space
 # Magnetic latitudes at which the auroral currents begin to be felt, and those under which they flow.
 _ZONES, _ZONE_EDGES = ("low", "subauroral", "polar"), (50.0, 62.0)
@@ -65,7 +67,8 @@ class Noise:
     ----------
     sd
         In nT, or nT/yr if the data are all rates; for D and I it is divided by H and F. By default
-        it is inferred, above 0.05, for the data that state no error, and zero for the others.
+        it is inferred, above 0.05, for the data that state no error, and zero for the others. It may be
+        a vector, with one value for each record or site; a new measurement then has their rms.
     rate_sd
         The same for the rates, in data that hold both values and rates.
     slope_sd
@@ -121,7 +124,7 @@ class _Dataset(NamedTuple):
 class NoiseVariance(Variance):
     """``level`` gives each datum's place in ``levels``, the sd parameters by name, or −1.
 
-    ``dataset`` gives its place in ``factors`` likewise.
+    ``dataset`` gives its place in ``factors`` likewise, and ``entry`` its place in an sd that is a vector.
     """
 
     name = "noise"
@@ -144,15 +147,15 @@ class NoiseVariance(Variance):
         self.parameters = dict.fromkeys(self.factors, factor)
         self.level = np.full(len(observations), -1, dtype=np.int8)
         self.levels: dict[str, _Level] = {}
-        slope_sd = (
-            noise.sd if noise.slope_sd is None and observations.is_slope.all() else noise.slope_sd
-        )
+        self.entry: Array | None = None
+        sd = self._rms_of_vector(noise.sd, context) if own_vectors.is_vector(noise.sd) else noise.sd
+        slope_sd = sd if noise.slope_sd is None and observations.is_slope.all() else noise.slope_sd
         if slope_sd is not None and not observations.is_slope.any():
             raise InputError("noise: slope_sd is for data such as Z_d_up. Use sd.")
         self.always_added = tuple(sd is not None for sd in (noise.sd, noise.rate_sd, slope_sd))
         self._by_height, self._layers = noise.by_height, context.layer_bounds
         self._axis = context.dipole_axis if noise.by_latitude else None
-        self._add_levels(noise, context, 0, "sd", noise.sd)
+        self._add_levels(noise, context, 0, "sd", sd)
         self._add_levels(noise, context, 1, "rate_sd", noise.rate_sd)
         self._add_levels(noise, context, SLOPE, "slope_sd", slope_sd)
         self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
@@ -163,6 +166,22 @@ class NoiseVariance(Variance):
             self.title += f", with the stated errors of {self.has_stated.sum():,} data"
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
+
+    def _rms_of_vector(self, setting: Setting, context: Context) -> Setting:
+        vector = own_vectors.checked("noise.sd", setting)
+        entry, orders = (
+            own_vectors.owners_of_entries("noise.sd", vector, context),
+            _orders(context.observations),
+        )
+        rows = orders == orders.min()
+        used, index = np.unique(entry[rows], return_inverse=True)
+        self.entry = np.full(len(entry), -1)
+        self.entry[rows] = index
+        sizes = own_vectors.Sizes.of(
+            "noise.sd", own_vectors.entries(vector, used), "noise.entry", used
+        )
+        self.parameters[_FACTORS] = sizes.factors
+        return sizes.rms
 
     def _add_factors(self, noise: Noise, context: Context) -> None:
         observations, rows = context.observations, np.flatnonzero(self.has_stated)
@@ -264,6 +283,7 @@ class NoiseVariance(Variance):
         part = copy(self)
         part.has_stated, part.level = self.has_stated[rows], self.level[rows]
         part.dataset = self.dataset[rows]
+        part.entry = None if self.entry is None else self.entry[rows]
         part.tails = self.tails.only(rows)
         part.parameters = self.parameters | {
             name: parameter for name, parameter in part.tails.parameters.items() if parameter.latent
@@ -280,6 +300,7 @@ class NoiseVariance(Variance):
         stated = np.where(self.has_stated & (linear.stated > 0), linear.stated, 1.0) ** 2
         # A stated error plus an sd is in proportion to neither.
         is_mixed = (self.has_stated & (self.level >= 0)) | self.tails.are_heavy
+        is_mixed |= self.entry is not None
         return Measured(linear.probes, stated, np.where(is_mixed, -1, self.level.astype(int) + 1))
 
     def at(self, settings: Settings, probes: Functional) -> Array:
@@ -341,7 +362,11 @@ class NoiseAtData(DataVariance):
             for names in (noise.factors, noise.levels)
         )
         of_stated = (factors[noise.dataset[rows]] * self._stated[rows]) ** 2
-        return of_stated, levels[noise.level[rows]] ** 2
+        sd = levels[noise.level[rows]]
+        if noise.entry is not None and _FACTORS in values:
+            entry = noise.entry[rows]
+            sd = sd * (values[_FACTORS][entry] * (entry >= 0) + (entry < 0))
+        return of_stated, sd**2
 
     def variances(
         self, settings: Settings, rows: Rows = slice(None), stack: Any = np.array
@@ -361,6 +386,11 @@ class NoiseAtData(DataVariance):
         by_set = np.bincount(noise.dataset[rows] + 1, by_part * of_stated, len(noise.factors) + 1)
         totals = zip([*noise.levels, *noise.factors], [*by_level[1:], *by_set[1:]], strict=True)
         gradient = {name: 2 * total / values[name] for name, total in totals if values.get(name)}
+        if noise.entry is not None:
+            by_entry = np.bincount(
+                noise.entry[rows] + 1, by_part * of_sd, len(values[_FACTORS]) + 1
+            )
+            gradient[_FACTORS] = 2 * by_entry[1:] / values[_FACTORS]
         if noise.tails.are_heavy:
             by_log_scale = np.zeros(len(noise.level))
             by_log_scale[rows] = by_part * (of_stated + of_sd)
