@@ -303,8 +303,8 @@ def sample_note(result: xr.Dataset) -> str:
         return ""
     if "in_folds" in result.attrs:
         return (
-            f"{result.sizes['group']:,} of the {result.attrs['sampled_from']:,} sites were left out, evenly spread "
-            "and without tie lines, and each was predicted from all the other data."
+            f"{result.sizes['group']:,} of the {result.attrs['sampled_from']:,} sites were left out, "
+            "evenly spread and without tie lines. Each was predicted from all the other data."
         )
     return (
         f"The data are so many that {result.sizes['group']:,} of their {result.attrs['sampled_from']:,} "
