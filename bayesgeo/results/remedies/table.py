@@ -114,7 +114,10 @@ def _table_for_tiles(factor: float, name: str) -> dict[Fault, tuple[Remedy, ...]
         Fault.WIDE: (infer,),
         Fault.NARROW_FOR_ELEMENT: (of_noise.by_element, infer),
         Fault.NARROW_FOR_DATASET: (of_noise.by_dataset, infer),
-        Fault.BLUNDERS: (f"Look at {name}: correct any faults there, or leave them out.",),
+        Fault.BLUNDERS: (
+            f"Look at {name}, and correct any faults there. "
+            "A compact body that one line alone crosses needs closer lines.",
+        ),
         Fault.NO_SKILL: ("Add readings between these.",),
         Fault.MISFIT: (infer,),
         Fault.BEYOND_THE_PRIOR: (partial(of_noise.a_wider_prior, name=name),),
