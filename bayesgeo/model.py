@@ -48,7 +48,8 @@ class Model:
         Any sources, with different names.
     noise
         A ``Noise``. A number or ``Prior`` is one sd for all the data, in place of their stated
-        errors. By default stated errors are used, and an sd is inferred where there is none.
+        errors; with 0, the fit passes through the data. By default stated errors are used, and an sd is
+        inferred where there is none.
     mean
         A known model, such as ``datasets.igrf()``, that the sources add to. ``F_anomaly`` is counted
         from it if it is a main field, and otherwise from IGRF.

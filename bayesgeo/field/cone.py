@@ -38,6 +38,23 @@ class Cone:
     flux
         Add the function that carries a net flux through the side. Without it, as in the paper,
         only fields that have none can be represented.
+    triangular
+        Give order m only ``p_max`` + 1 − m radial indices and ``roots`` + 1 − m degrees, as the paper does.
+    external_roots
+        Fewer degrees for the functions that grow with radius. By default they have ``roots``.
+    zonal
+        If False, leave out order 0, and with it the flux function. A field must then have no zonal
+        terms about the axis, as after ``without_flux``.
+
+    Examples
+    --------
+    The paper's own:
+
+    >>> import bayesgeo as bg
+    >>> sizes = {"m_max": 10, "p_max": 11, "roots": 11, "external_roots": 3}
+    >>> cone = Cone((47, 2), 5, 6371.2, 7401.2, triangular=True, zonal=False, **sizes)
+    >>> len(cone.coefficients(cone.without_flux(bg.datasets.igrf().at(1990))))
+    292
     """
 
     def __init__(
@@ -51,9 +68,14 @@ class Cone:
         p_max: int = 8,
         roots: int = 6,
         flux: bool = True,
+        triangular: bool = False,
+        external_roots: int | None = None,
+        zonal: bool = True,
     ) -> None:
         for name, value in (("m_max", m_max), ("p_max", p_max), ("roots", roots)):
             limits.check_count(value, 100, name)
+        if external_roots is not None:
+            limits.check_count(external_roots, roots, "external_roots")
         if np.shape(centre) != (2,) or not (abs(centre[0]) <= 90 and 0.05 <= half_angle <= WIDEST):
             raise InputError(
                 f"A cone has a latitude and longitude, and a half-angle from 0.05° to {WIDEST:g}°."
@@ -66,7 +88,16 @@ class Cone:
         self.half_angle = half_angle
         self.bottom, self.top = bottom, top
         self._basis = ConeFunctions(
-            float(np.radians(half_angle)), bottom, top, m_max, p_max, roots, flux
+            float(np.radians(half_angle)),
+            bottom,
+            top,
+            m_max,
+            p_max,
+            roots,
+            flux,
+            triangular=triangular,
+            external_roots=external_roots,
+            zonal=zonal,
         )
 
     def _about_axis(self, model: GaussCoefficients, inverse: bool = False) -> GaussCoefficients:
@@ -140,7 +171,13 @@ class Cone:
         """
         turned = self._about_axis(model).values
         functions = self._basis.functions
-        if not self._basis.flux:
+        if not self._basis.zonal:
+            zonal = turned[harmonics.degrees_and_orders(model.degree)[1] == 0]
+            if np.abs(zonal).max() > 1e-9 * np.abs(turned).max():
+                raise InputError(
+                    "This field has zonal terms about the axis. Use zonal=True, or without_flux()."
+                )
+        elif not self._basis.flux:
             each = self._basis.side_flux(model.degree, model.external)
             scale = np.abs(each).max() * np.abs(turned).max()
             if abs(self.side_flux(model)) > 1e-9 * scale:

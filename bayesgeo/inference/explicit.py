@@ -146,6 +146,10 @@ def _check_has_coefficients(problem: Problem) -> None:
 
 def add_explicit(problem: Problem, model: Any) -> None:
     """Add priors and coefficients, and the data "B" with their exact likelihood."""
+    if problem.has_exact_data:
+        raise InputError(
+            "Data without noise have no density given the coefficients. Keep marginalize=True."
+        )
     _check_has_coefficients(problem)
     probes = _probes(problem)
     columns = sum(term.structure.size for term in problem.bases)

@@ -53,6 +53,12 @@ class DenseSolver(Solver):
         return Evaluation(conditional.log_likelihood, gradient, conditional.rounding)
 
 
+def _check_rank(factor: Array, diagonal: Array) -> None:
+    """With no noise to hold it up, a pivot that should be zero may be rounded to just above it."""
+    if np.any(np.diagonal(factor) ** 2 <= len(diagonal) * EPSILON * diagonal):
+        raise np.linalg.LinAlgError("The covariance is singular.")
+
+
 class _CostlyCovariance:
     """Of the terms whose entries cost any work. A chain often changes only the others."""
 
@@ -93,6 +99,8 @@ class DenseConditional(Conditional):
         upper.reshape(-1)[:: len(upper) + 1] += self.noise
         diagonal = np.diagonal(upper).copy()
         self.factor = lapack.cholesky(upper.T)
+        if self.problem.has_exact_data:
+            _check_rank(self.factor, diagonal)
         self.whitened = lapack.solve_rows(self.factor, self.residual)
         square = self.whitened @ self.whitened
         log_determinant = 2 * np.log(np.diagonal(self.factor)).sum()
@@ -104,10 +112,10 @@ class DenseConditional(Conditional):
     def _rounding(self, diagonal: Array) -> float:
         of_square = EPSILON * float(diagonal @ self._alpha**2)
         # K is no smaller than the noise, which bounds the error for nothing.
-        of_determinant = EPSILON * float(np.sum(diagonal / self.noise))
+        of_determinant = EPSILON * np.sum(diagonal / self.noise) if self.noise.all() else np.inf
         if of_determinant > _NEGLIGIBLE:
             of_determinant = determinant_error(diagonal, partial(lapack.solve_rows, self.factor))
-        return of_square + of_determinant
+        return float(of_square + of_determinant)
 
     def alpha(self, rows: Array | None = None) -> Array:
         return self._alpha if rows is None else self._alpha[rows]

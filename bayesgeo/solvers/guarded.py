@@ -10,6 +10,7 @@ from bayesgeo import budgets
 from bayesgeo.errors import InputError
 from bayesgeo.maths.runtime.threads import lazy
 from bayesgeo.solvers.plans import Plan, stable_plan
+from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.solver import Conditional, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings
 
@@ -21,17 +22,31 @@ MOST_ROUNDING = 0.3
 _MOST_ROUNDING_IF_FIXED = 3.0
 _UNSEEN_ROUNDING = 1e-3
 
-PRECISION_REMEDY = (
-    "the noise is too small beside the sources. Subtract a known model with mean=, give each "
-    "kernel a degree, raise the noise, or weaken the sources."
-)
-
 
 class PrecisionError(InputError):
     """At these hyperparameters no solver keeps enough digits."""
 
+    remedy = (
+        "the noise is too small beside the sources. Subtract a known model with mean=, give each "
+        "kernel a degree, raise the noise, or weaken the sources."
+    )
+
     def __init__(self, *_: object) -> None:
-        super().__init__(f"The data's covariance is singular to rounding error: {PRECISION_REMEDY}")
+        super().__init__(f"The data's covariance is singular to rounding error: {self.remedy}")
+
+
+class _NoNoiseError(PrecisionError):
+    remedy = (
+        "without noise the sources must pass through every datum, and these cannot. Either two data "
+        "are of one element at one place, or a basis has fewer functions than there are data, or a "
+        "kernel lies too deep for data so close together. Give the noise an sd above 0, average "
+        "repeated data, or use a shallower kernel that has no degree."
+    )
+
+
+def precision_error(problem: Problem) -> PrecisionError:
+    """With the remedy that suits this problem."""
+    return _NoNoiseError() if problem.has_exact_data else PrecisionError()
 
 
 @contextmanager
@@ -57,7 +72,8 @@ class GuardedSolver(Solver):
     def __init__(self, fast: Solver) -> None:
         self.fast, self.problem, self.reading_rows = fast, fast.problem, fast.reading_rows
         self.in_order, self.sample = fast.in_order, fast.sample  # type: ignore[method-assign]
-        self.tolerance = MOST_ROUNDING if fast.problem.free else _MOST_ROUNDING_IF_FIXED
+        is_strict = fast.problem.free or fast.problem.has_exact_data
+        self.tolerance = MOST_ROUNDING if is_strict else _MOST_ROUNDING_IF_FIXED
 
     @lazy
     def _stable_plan(self) -> Plan | None:
@@ -84,7 +100,7 @@ class GuardedSolver(Solver):
         for result in (_attempt(work, self._stable), quick):
             if result is not None and result.rounding <= self.tolerance:
                 return result
-        raise PrecisionError
+        raise precision_error(self.problem)
 
     def condition(self, settings: Settings, previous: Conditional | None = None) -> Conditional:
         return self._guarded(lambda solver: solver.condition(settings, previous))

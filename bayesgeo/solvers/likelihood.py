@@ -12,10 +12,10 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.threads import threads_for
 from bayesgeo.solvers.guarded import (
     MOST_ROUNDING,
-    PRECISION_REMEDY,
     GuardedSolver,
     PrecisionError,
     explaining_singularity,
+    precision_error,
 )
 from bayesgeo.solvers.plans import Plan, plans
 from bayesgeo.solvers.problem import Problem
@@ -81,11 +81,12 @@ class Likelihood:
             return -np.inf
         try:
             value, _, rounding = self.solver.evaluate(self.problem.settings(theta), False)
-        except PrecisionError:
-            warn(f"Rounding spoils this log-likelihood, so it is given as −∞: {PRECISION_REMEDY}")
+        except PrecisionError as error:
+            warn(f"Rounding spoils this log-likelihood, so it is given as −∞: {error.remedy}")
             return -np.inf
         if rounding > MOST_ROUNDING:
-            warn(f"Rounding may move this log-likelihood by {rounding:.1f}: {PRECISION_REMEDY}")
+            remedy = precision_error(self.problem).remedy
+            warn(f"Rounding may move this log-likelihood by {rounding:.1f}: {remedy}")
         return value + self.problem.log_jacobian
 
     def condition(self, theta: Array, previous: Conditional | None = None) -> Conditional | None:

@@ -1,7 +1,7 @@
 """Choosing the solver from a problem's structure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -113,7 +113,7 @@ def _in_coefficient_space(problem: Problem, layout: Layout, reweighted: int) -> 
 def stable_plan(problem: Problem) -> Plan | None:
     """The solver for where the others lose their digits; None if it cannot take this problem."""
     size = sum(term.count for term in problem.bases)
-    if problem.kernels or size > _MOST_ORTHOGONAL:
+    if problem.kernels or problem.has_exact_data or size > _MOST_ORTHOGONAL:
         return None
     groups = summable_groups(problem, size + 1)
     height = np.sum(groups < 0) + size * (1.0 + len(np.unique(groups[groups >= 0])))
@@ -128,6 +128,8 @@ def stable_plan(problem: Problem) -> Plan | None:
 
 def plans(problem: Problem) -> list[Plan]:
     """Every solver that can take all of this problem's terms."""
+    if problem.has_exact_data:  # the others weight each datum by the inverse of its noise
+        return [replace(_in_data_space(problem), remedy="Give the noise an sd above 0")]
     if tiled.suits(problem):  # one tile is the dense solver, so it is never slower
         return [_in_tiles(problem)]
     candidates = [_in_data_space(problem)]

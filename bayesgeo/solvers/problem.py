@@ -154,6 +154,11 @@ class Problem:
         return self.parts.noise if self.kept is None else self.parts.noise.take(self.kept)
 
     @cached_property
+    def has_exact_data(self) -> bool:
+        """Whether some data have no noise, so that nothing may be divided by it."""
+        return bool(self.noise.exact.any())
+
+    @cached_property
     def measurement(self) -> NoiseAtData:
         """The errors of measurement."""
         return NoiseAtData(self.noise, self.linear.stated)

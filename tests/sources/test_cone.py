@@ -142,6 +142,32 @@ def test_the_papers_reconstruction_over_france(size, limits):
     assert (found <= limits).all()
 
 
+def test_the_papers_292_coefficients_are_those_of_the_full_basis():
+    sizes = {"m_max": 10, "p_max": 11, "roots": 11}
+    cone = bg.Cone(**FRANCE, **sizes, triangular=True, external_roots=3, zonal=False)
+    full = bg.Cone(**FRANCE, **sizes, flux=False)
+    model = cone.without_flux(bg.datasets.igrf().at(1990))
+    table, whole = cone.coefficients(model), full.coefficients(model)
+    is_level = (table["family"] == "conical") & (table["k"] == 0)
+    counts = table["family"][~is_level].value_counts().to_dict()
+    assert (is_level.sum(), counts) == (20, {"conical": 130, "internal": 130, "external": 12})
+    np.testing.assert_allclose(table["value"], whole["value"][table.index], rtol=1e-7, atol=1e-8)
+    # As the paper reports, the lost external functions are missed only high in the cone.
+    found = errors(cone, model)
+    assert (found[:3] <= [3.05, 0.17, 0.075]).all()
+    assert 0.2 < found[3] < 0.4
+    with pytest.raises(bg.InputError, match="zonal terms"):
+        cone.coefficients(cone.without_flux(bg.datasets.igrf().at(1990), degree=1))
+    with pytest.raises(bg.InputError, match="external_roots"):
+        bg.Cone(**FRANCE, roots=2, external_roots=3)
+
+
+def test_a_triangle_ends_where_its_orders_run_out():
+    cone = bg.Cone(**FRANCE, m_max=4, p_max=2, roots=2, triangular=True)
+    table = cone.coefficients(bg.datasets.igrf().at(1990))
+    assert table[table["m"] >= 0].groupby("m").size().tolist() == [6, 7, 4, 1, 1]
+
+
 @pytest.mark.parametrize("external", [False, True])
 def test_with_the_flux_function_any_field_converges(external):
     model = bg.GaussCoefficients(bg.datasets.igrf().at(1990).values, external=external)

@@ -20,6 +20,7 @@ _BLOCK = re.compile(
 )
 _DIGEST = re.compile(r"^<!-- digest:.*-->$", re.MULTILINE)
 _NEEDS = re.compile(r"^<!-- needs: (.*) -->$", re.MULTILINE)
+_EXAMPLE = re.compile(r"^from examples import (\w+)$", re.MULTILINE)
 _PICTURE = re.compile(r"\]\(([\w./-]+\.png)\)")
 _CHOICE = re.compile(r'"(?P<words>[^"]+)"|last (?P<last>\d+)|(?P<first>\d+)(?:-(?P<to>\d+))?')
 
@@ -105,9 +106,11 @@ class Page:
 
     @property
     def digest(self) -> str:
-        """It covers the output too, so that one which was edited is made again."""
+        """It covers the output too, so that one which was edited is made again; and any example run."""
         parts = [found[0] for found in _BLOCK.finditer(self.text)]
         parts += [*self.needs, *(path.name for path in self.pictures)]
+        examples = (ROOT / f"examples/{name}.py" for name in _EXAMPLE.findall(self.text))
+        parts += [path.read_text("utf-8") for path in examples]
         return f"<!-- digest: {hashlib.sha256(repr(parts).encode()).hexdigest()[:16]} -->"
 
     @property

@@ -15,7 +15,7 @@ from bayesgeo.inference.optimise.settling import with_settled_scales
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import log, say_expected, tracked
 from bayesgeo.maths.runtime.threads import threaded_map
-from bayesgeo.solvers.guarded import PrecisionError
+from bayesgeo.solvers.guarded import precision_error
 from bayesgeo.solvers.regions import RegionalLikelihood, can_be_parted
 
 _USUAL_GRADIENTS = 25  # that a climb by the curvature takes
@@ -221,7 +221,7 @@ def maximise(
         height = partial(objective, density, with_prior=with_prior)
         mode = Mode(*scoring.climb(height, density, points[0], progress, is_warm=first is not None))
         if mode.height == -np.inf:
-            raise PrecisionError
+            raise precision_error(density.likelihood.problem)
         return mode
     if can_be_parted(density.likelihood):
         log.info("Optimising on parts of the data, then on them all: minutes for 5,000 data.")
@@ -242,7 +242,7 @@ def maximise(
         if best.height > -np.inf:
             return best
         best = climb(density, scattered(), with_prior)
-    raise PrecisionError
+    raise precision_error(density.likelihood.problem)
 
 
 def covariance_from(curvature: Array, width: Array) -> Array:

@@ -28,7 +28,7 @@ from bayesgeo.inference.sampling.transfer import Transfers, wander
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import Estimate, is_watched, tracked
 from bayesgeo.maths.runtime.threads import chunks, threaded_map
-from bayesgeo.solvers.guarded import PrecisionError
+from bayesgeo.solvers.guarded import precision_error
 from bayesgeo.solvers.solver import Conditional
 from bayesgeo.solvers.tail_scales import TailScales, draw_for_tails
 from bayesgeo.sources.parts import Expansion
@@ -82,7 +82,7 @@ class _Chain:
         self.summed = 0
         conditional = density.likelihood.condition(self._theta(self.u)[0])
         if conditional is None:
-            raise PrecisionError
+            raise precision_error(self.problem)
         self.conditional: Conditional = conditional
 
     def _theta(self, u: Array) -> tuple[Array, float]:

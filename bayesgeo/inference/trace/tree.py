@@ -17,7 +17,7 @@ from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import tracked
 from bayesgeo.maths.runtime.threads import threaded_map
-from bayesgeo.solvers.guarded import PrecisionError
+from bayesgeo.solvers.guarded import precision_error
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parts import Expansion, Term
@@ -196,7 +196,7 @@ def _attributes(outcome: Outcome, options: Options, description: str) -> dict[st
 def build_tree(outcome: Outcome, options: Options, description: str) -> xr.DataTree:
     problem, is_point = outcome.likelihood.problem, outcome.shape == (1, 1)
     if outcome.likelihood.condition(np.concatenate(outcome.theta)[-1]) is None:
-        raise PrecisionError
+        raise precision_error(problem)
     if problem.parts.stored and not outcome.coefficients:
         _draw_coefficients(outcome, options)
     posterior, constant = _hyperparameters(outcome, is_point)

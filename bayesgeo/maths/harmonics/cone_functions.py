@@ -69,7 +69,10 @@ def _whole_degrees(m: int, degree: int, at: Colatitudes) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class ConeFunctions:
-    """Orders to ``m_max``, p to ``p_max``, and ``roots`` Legendre degrees for each order."""
+    """Orders to ``m_max``, p to ``p_max``, and ``roots`` Legendre degrees for each order.
+
+    If ``triangular``, each order past the first has one fewer of each than the order before.
+    """
 
     edge: float
     bottom: float
@@ -78,6 +81,9 @@ class ConeFunctions:
     p_max: int
     roots: int
     flux: bool = True
+    triangular: bool = False
+    external_roots: int | None = None
+    zonal: bool = True
 
     @property
     def thickness(self) -> float:
@@ -89,18 +95,21 @@ class ConeFunctions:
         low = float(np.log(self.bottom / REFERENCE_RADIUS))
         high = low + self.thickness
         basis = []
-        for m in range(self.m_max + 1):
-            flat_at_side = cap_degrees(self.edge, m, m + 2 * self.roots - 2)[::2]
+        external_roots = self.roots if self.external_roots is None else self.external_roots
+        for m in range(0 if self.zonal else 1, self.m_max + 1):
+            fewer = max(m - 1, 0) if self.triangular else 0
+            roots = self.roots - fewer
+            flat_at_side = cap_degrees(self.edge, m, m + 2 * roots - 2)[::2] if roots > 0 else []
             for k, n in enumerate(flat_at_side):
                 angular = Angular.legendre(n, m)
                 basis.append(Harmonic(angular, Power(-n - 1, low), "internal", k, n))
-                if n > 0:  # a constant has no field
+                if n > 0 and k < external_roots - fewer:  # a constant has no field
                     basis.append(Harmonic(angular, Power(n, high), "external", k, n))
-            for p in range(0 if m else 1, self.p_max + 1):
+            for p in range(0 if m else 1, max(self.p_max - fewer, 0) + 1):
                 tau = self._tau(p)
                 angular = Angular.one_at(-(tau**2 + 0.25) if p else 0.0, m, self.edge)
                 basis.append(Harmonic(angular, Wave(tau, low), "conical", p, np.nan))
-        if self.flux:
+        if self.flux and self.zonal:
             one = Angular.legendre(0.0, 0)
             second = (_log_cosine, Wave(0.0, low))
             basis.append(Harmonic(one, LogRadius(low), "flux", 0, np.nan, plus=second))

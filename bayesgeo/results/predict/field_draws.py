@@ -140,6 +140,8 @@ class FieldSampler:
         """To degrees that leave out under a hundredth of the smallest noise, if there are such."""
         draws, radii = self.posterior.components, np.linalg.norm(self._wanted.positions, axis=1)
         error, cuts = np.sqrt(self.problem.noise_variances(draws[0]).min()) / 100, []
+        if not error:
+            return None
         for term in self.terms:
             values, spectrum = [settings[term.name] for settings in draws], term.space.spectrum
             if not (degree := spectrum and spectrum.degree_for(values, radii, error, _MOST_DEGREE)):

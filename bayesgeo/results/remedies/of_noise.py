@@ -27,6 +27,15 @@ def infer_the_noise(posterior: Posterior, factor: float, by_element: bool = Fals
     return with_changes("Let the data size the errors", changes.values())
 
 
+def some_noise(posterior: Posterior) -> str:
+    """In place of an sd of zero."""
+    noise = posterior.problem.noise
+    keys = [key for key in ("sd", "rate_sd", "slope_sd") if getattr(noise.stated, key) == 0]
+    return with_changes(
+        "Unless the data are exact, infer their noise", [f"noise.{key}=none" for key in keys]
+    )
+
+
 def _split_the_noise(posterior: Posterior, level_key: str, factor_key: str) -> str:
     """By the keys that split an inferred sd, and an inferred factor."""
     noise, free = posterior.problem.noise, posterior.problem.free_parameters["noise"]
@@ -52,7 +61,7 @@ def by_dataset(posterior: Posterior) -> str:
 
 
 def heavy_tails(posterior: Posterior) -> str:
-    if posterior.problem.noise.tails.are_heavy:
+    if posterior.problem.noise.tails.are_heavy or posterior.problem.has_exact_data:
         return ""
     return with_changes("Let blunders weigh little", [f"noise.nu={about(5, 0.7)}"])
 

@@ -122,6 +122,9 @@ def _table_for_tiles(factor: float, name: str) -> dict[Fault, tuple[Remedy, ...]
     }
 
 
+_NOT_FOR_LACK_OF_NOISE = Fault.UNCONVERGED, Fault.DIVERGENT, Fault.OFF_THE_MODE, Fault.WIDE
+
+
 def remedy_for(
     posterior: Posterior,
     fault: Fault,
@@ -134,6 +137,8 @@ def remedy_for(
 
     The errors seem off by ``factor``. ``name`` is of the source, parameter or sites at fault.
     """
+    if posterior.problem.has_exact_data and fault not in _NOT_FOR_LACK_OF_NOISE:
+        return of_noise.some_noise(posterior)
     if posterior.likelihood.plan.is_tiled:
         remedies = _table_for_tiles(factor, name).get(fault, ())
     else:

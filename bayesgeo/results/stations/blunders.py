@@ -29,4 +29,5 @@ def misfits(posterior: Posterior) -> Misfits:
         )
         size = np.mean(list(each), axis=0)
     typical["noise"] = unscaled(typical["noise"])
-    return Misfits(size, size / np.sqrt(problem.noise_variances(typical)))
+    sd = np.sqrt(problem.noise_variances(typical))
+    return Misfits(size, size / np.where(sd > 0, sd, np.inf))

@@ -12,6 +12,7 @@ from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check
 from bayesgeo.solvers.guarded import MOST_ROUNDING
 from bayesgeo.solvers.reading import FieldReading
 from bayesgeo.solvers.solver import Conditional
+from bayesgeo.sources.parameters import Settings
 
 NAME = "arithmetic"
 _MOST_ROWS = 20_000
@@ -21,6 +22,7 @@ _MOST_UNSOLVED = 0.2  # of the noise, which adds 4% to its variance
 _OF_THE_SIGNAL = (
     1e-3  # a treecode's sums are good to this; no error bar between lines comes near it
 )
+_MOST_MISSED = 1e-6  # of the largest datum: 0.05 nT of the main field
 _DOUBTFUL_KNOTS, _MOST_KNOTS = 0.5, 1.0  # 90% intervals may then hold only 82%, and 75%
 
 
@@ -74,6 +76,20 @@ def _of_iteration(posterior: Posterior, conditional: Conditional) -> Check:
     return Check(NAME, FAILED, float(apart), finding, remedy_for(posterior, Fault.ROUNDING))
 
 
+def _through_exact_data(posterior: Posterior, conditional: Conditional) -> Check:
+    """With no noise to measure a misfit by, it is held against the size of the data."""
+    problem, rows = posterior.problem, posterior.likelihood.solver.sample(_MOST_ROWS)
+    noise = problem.noise_variances(conditional.settings, rows)
+    solved = conditional.residual[rows] - noise * conditional.alpha(rows)
+    apart = float(np.abs(_predicted(posterior, conditional, rows) - solved).max())
+    share = apart / max(float(np.abs(conditional.residual).max()), 1e-100)
+    said = f"predictions at the data meet the solver's values to {share:.1g} of the largest datum"
+    if share <= _MOST_MISSED:
+        return Check(NAME, PASSED, share, f"Two routes agree: {said}.")
+    finding = f"Rounding has spoilt this fit, and every result of it: {said}."
+    return Check(NAME, FAILED, share, finding, remedy_for(posterior, Fault.ROUNDING))
+
+
 def _disagree(misfits: _Misfits, count: int) -> bool:
     if misfits.error:  # a sample may miss the few blunders that make up most of the solver's sum
         return not misfits.predicted <= 1.02 * misfits.solved + 6 * misfits.error
@@ -97,6 +113,28 @@ def _coarse_knots(posterior: Posterior) -> Check | None:
     return None
 
 
+def _near_the_limit(posterior: Posterior, rounding: float) -> Check | None:
+    if not (posterior.problem.free and rounding > _NEAR_THE_LIMIT):
+        return None
+    finding = (
+        f"Rounding moves the log-likelihood by up to {rounding:.2f}, so the fit may have been "
+        "kept from the hyperparameters that the data want, and its error bars may be too wide."
+    )
+    return Check(NAME, FAILED, rounding, finding, remedy_for(posterior, Fault.ROUNDING))
+
+
+def _without_noise(posterior: Posterior, components: list[Settings]) -> Check:
+    every = list(
+        posterior.each(
+            lambda each, _: (_through_exact_data(posterior, each), each.rounding), components
+        )
+    )
+    worst = max((check for check, _ in every), key=lambda check: np.nan_to_num(check.figure, nan=1))
+    if worst.status == FAILED:
+        return worst
+    return _near_the_limit(posterior, max(rounding for _, rounding in every)) or worst
+
+
 def arithmetic(posterior: Posterior) -> Check:
     components = posterior.thinned(_COMPONENTS if len(posterior.problem) <= _MOST_ROWS else 1)
     if posterior.likelihood.plan.is_tiled:
@@ -104,6 +142,8 @@ def arithmetic(posterior: Posterior) -> Check:
             lambda each, _: _of_iteration(posterior, each), posterior.thinned(1)
         )
         return check
+    if posterior.problem.has_exact_data:
+        return _without_noise(posterior, components)
     every = list(posterior.each(lambda each, _: _misfits(posterior, each), components))
     worst = max(
         every, key=lambda misfits: np.nan_to_num(abs(misfits.predicted - misfits.solved), nan=1e99)
@@ -117,10 +157,5 @@ def arithmetic(posterior: Posterior) -> Check:
     if _disagree(worst, len(posterior.problem)):
         finding = f"Rounding has spoilt this fit, and every result of it: {routes}."
         return Check(NAME, FAILED, gap, finding, remedy_for(posterior, Fault.ROUNDING))
-    if posterior.problem.free and rounding > _NEAR_THE_LIMIT:
-        finding = (
-            f"Rounding moves the log-likelihood by up to {rounding:.2f}, so the fit may have been "
-            "kept from the hyperparameters that the data want, and its error bars may be too wide."
-        )
-        return Check(NAME, FAILED, rounding, finding, remedy_for(posterior, Fault.ROUNDING))
-    return _coarse_knots(posterior) or Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")
+    agreed = Check(NAME, PASSED, gap, f"Two routes agree: {routes}.")
+    return _near_the_limit(posterior, rounding) or _coarse_knots(posterior) or agreed

@@ -22,8 +22,8 @@ def _is_precise_in_orbit(posterior: Posterior) -> bool:
     rows = np.flatnonzero(in_orbit & (observations.derivative == 0))
     if not len(rows):
         return False
-    precision = np.sum(1 / problem.measurement.variances(posterior.typical, rows))
-    return bool(precision > 1 / _PRECISE_NT**2)
+    variances = problem.measurement.variances(posterior.typical, rows)
+    return bool(not variances.all() or np.sum(1 / variances) > 1 / _PRECISE_NT**2)
 
 
 def _prior_power(posterior: Posterior, term: Term) -> Array:

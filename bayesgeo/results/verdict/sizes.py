@@ -185,6 +185,22 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
         yield Check(NAME, UNDECIDED, ratio, finding, remedy)
 
 
+def without_noise(posterior: Posterior) -> Check:
+    """Left-out data lie far from the others, so they cannot show whether the noise is zero."""
+    problem, exact = posterior.problem, posterior.problem.noise.exact
+    finding = (
+        f"{exact.sum():,} data are taken as exact, and nothing tests that. Any error that they have "
+        "is taken for a source's, and near them the error bars leave it out."
+    )
+    stated = problem.linear.stated[exact]
+    if (has_error := stated > 0).any():
+        unit = unit_of("X", problem.observations.lowest_derivative)
+        finding += (
+            f" They state errors of about {significant(np.median(stated[has_error]))} {unit}."
+        )
+    return Check(NAME, UNDECIDED, np.nan, finding, remedy_for(posterior, Fault.MISFIT))
+
+
 def sizes(
     posterior: Posterior,
     residuals: Residuals,

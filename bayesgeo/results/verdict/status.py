@@ -56,12 +56,19 @@ class _Checks:
 
     def run(self) -> list[Check]:
         posterior = self.posterior
-        shifts = prior_influence(posterior).set_index("parameter")["shift"]
-        return [
+        of_left_out = [
             _tried(
                 intervals.NAME, lambda: intervals.intervals(posterior, self.left_out, self.kinds)
             ),
             _tried(skill.NAME, lambda: skill.skill(posterior, self.left_out, self.kinds)),
+        ]
+        if self.problem.has_exact_data:
+            untested = "Not tested. Data that are taken as exact leave no residuals."
+            of_patterns = Check(patterns.NAME, UNDECIDED, np.nan, untested)
+            return [*of_left_out, sizes.without_noise(posterior), of_patterns]
+        shifts = prior_influence(posterior).set_index("parameter")["shift"]
+        return [
+            *of_left_out,
             _tried(
                 sizes.NAME,
                 lambda: sizes.sizes(posterior, self.residuals, shifts),

@@ -44,6 +44,10 @@ def _rms_of_nearest(apart: Array, draws: list[Array]) -> Array:
     return np.sqrt(nearest @ np.square(draws) / nearest.sum(axis=1, keepdims=True))
 
 
+def _is_zero(setting: Setting) -> bool:
+    return isinstance(setting, Real) and setting == 0
+
+
 def _orders(observations: Observations) -> Array:
     """Each datum's time derivative, from the quantity that the sources describe; or ``SLOPE``."""
     in_time = observations.derivative - observations.lowest_derivative
@@ -68,7 +72,8 @@ class Noise:
     sd
         In nT, or nT/yr if the data are all rates; for D and I it is divided by H and F. By default
         it is inferred, above 0.05, for the data that state no error, and zero for the others. It may be
-        a vector, with one value for each record or site; a new measurement then has their rms.
+        a vector, with one value for each record or site; a new measurement then has their rms. Zero
+        takes the data that state no error as exact, and the fit passes through them.
     rate_sd
         The same for the rates, in data that hold both values and rates.
     slope_sd
@@ -160,12 +165,30 @@ class NoiseVariance(Variance):
         self._add_levels(noise, context, SLOPE, "slope_sd", slope_sd)
         self.tails = Tails(noise.nu, Scales("datum", np.arange(len(derivative)), 1))
         self.parameters |= self.tails.parameters
+        self._check_exact(context)
         self._warn_of_unused(noise)
-        self.title = self.tails.title
+        self.title = "none" if self.exact.all() else self.tails.title
         if self.has_stated.any():
             self.title += f", with the stated errors of {self.has_stated.sum():,} data"
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
+
+    @property
+    def exact(self) -> Array:
+        """Which data have no error of measurement at all."""
+        is_zero = [_is_zero(self.parameters[name].setting) for name in self.levels]
+        return np.array([*is_zero, False])[self.level] & ~self.has_stated
+
+    def _check_exact(self, context: Context) -> None:
+        if not (exact := self.exact).any():
+            return
+        if self.tails.are_heavy:
+            raise InputError("noise: an sd of 0 has no tails. Remove nu, or give an sd above 0.")
+        if context.observations.is_nonlinear[exact].any():
+            raise InputError(
+                "noise: H, D, I and F are taken to first order, so no fit can pass through them "
+                "exactly. Give X, Y and Z, or an sd above 0."
+            )
 
     def _rms_of_vector(self, setting: Setting, context: Context) -> Setting:
         vector = own_vectors.checked("noise.sd", setting)
@@ -267,7 +290,7 @@ class NoiseVariance(Variance):
             default = _default_sd(context, derivative)
             self.parameters[name] = replace(
                 default if setting is None else Parameter(setting, default.unit),
-                may_be_zero=bool(self.has_stated[rows].all()),
+                may_be_zero=bool(self.has_stated[rows].all()) or _is_zero(setting),
             )
 
     def lowest_inferred(self) -> list[str]:
