@@ -70,6 +70,12 @@ nav:
       - guides/crust.md
       - guides/own-pymc-model.md
       - glossary.md
+  - The papers:
+      - papers/holschneider.md
+      - papers/korte-holme.md
+      - papers/thebault.md
+      - papers/nolte-siebert.md
+      - papers/duka.md
   - Reference:
       - Data in and out:
           - conventions.md

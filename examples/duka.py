@@ -84,10 +84,8 @@ def field_and_coefficients(path: str) -> None:
     figure.savefig(path, dpi=100)
     largest = EXACT.to_frame().iloc[np.abs(EXACT.values).argmax()]
     print(f"{len(CRUST.points):,} dipoles (the paper: 2,548).")
-    print(
-        f"The largest coefficient has n = {largest['n']:.0f} and m = {largest['m']:.0f}, and is "
-        f"{np.abs(EXACT.values).max() / abs(CORE.values[0]):.1g} of the core's g₁⁰."
-    )
+    print(f"The largest coefficient has n = {largest['n']:.0f} and m = {largest['m']:.0f}.")
+    print(f"The crust's g₁⁰ is {abs(EXACT.values[0] / CORE.values[0]):.0e} of the core's.")
 
 
 def spectra(path: str) -> None:

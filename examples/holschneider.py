@@ -104,7 +104,7 @@ def spectra(path: str, crust: bg.GaussCoefficients | None = None) -> None:
 def maps(path: str) -> None:
     """Fig. 2."""
     fit = most_likely(STATIONS)
-    figure, axes = plt.subplots(2, 2, figsize=(13, 8), layout="constrained")
+    figure, axes = plt.subplots(2, 2, figsize=(13, 6.6), layout="constrained")
     for (left, right), element in zip(axes, "DI", strict=True):
         bg.plots.field_map(fit, left, element=element, source="core", year=YEAR, draws=4)
         bg.plots.field_map(fit, right, element=element, source="core", year=YEAR, minus=IGRF)

@@ -8,7 +8,7 @@ the paper's years, 1965 to 1995. Without it, the bundled data give 2000 to 2020.
 
 import sys
 from contextlib import chdir
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -127,8 +127,8 @@ class Europe:
         for ax, name in zip(axes[1], ELEMENTS, strict=True):
             bg.plots.stations(small, ax, region=REGION).get_legend().remove()
             axes_of_grid = field["longitude"], field["latitude"]
-            lines = ax.contour(*axes_of_grid, field[name], 12, colors="black", linewidths=0.6)
-            ax.clabel(lines, fontsize=7)
+            lines = ax.contour(*axes_of_grid, field[name], 12, colors="C0", linewidths=0.9)
+            ax.clabel(lines, fontsize=9)
             ax.set_title(f"stepwise: d{name[0]}/dt")
         figure.savefig(path, dpi=100)
         kept, left = haines.attrs["kept"], haines.attrs["misfit"]
@@ -160,27 +160,28 @@ class Europe:
         print(table.to_string())
 
     def coefficients(self, path: str) -> None:
-        """Fig. 6: three zonal coefficients against time, found in four ways."""
+        """Fig. 6: three zonal coefficients against time, found in six ways."""
         names = [f"internal g({k},0)" for k in (1, 2, 3)]
-        alone, small = (
-            [fit(self.interval(epoch), "map", k_max=k_max) for epoch in self.epochs]
-            for k_max in (9, 4)
-        )
-        by_epoch = {
-            "stepwise, each interval alone": [bg.classical.stepwise(each, 3.5) for each in small],
-            "damped, each interval alone": [bg.classical.damped_solution(each) for each in alone],
+        alone = {
+            k_max: [fit(self.interval(epoch), "map", k_max=k_max) for epoch in self.epochs]
+            for k_max in (4, 9)
+        }
+        ways = {
+            "stepwise": partial(bg.classical.stepwise, f_level=3.5),
+            "damped": bg.classical.damped_solution,
         }
         curves = {
-            title: [each.sel({"sv.function": names}) for each in found]
-            for title, found in by_epoch.items()
+            f"{way}, k_max = {k_max}": [solve(each).sel({"sv.function": names}) for each in fits]
+            for way, solve in ways.items()
+            for k_max, fits in alone.items()
         }
         for title, each in self.in_time.items():
             tables = (each.basis_coefficients("sv", year=epoch) for epoch in self.epochs)
             curves[f"splines, {title}"] = [
                 t.query("m == 0 and 1 <= k <= 3")["mean"] for t in tables
             ]
-        figure, axes = plt.subplots(2, 2, figsize=(11, 6.5), sharex=True, layout="constrained")
-        for ax, (title, values) in zip(axes.flat, curves.items(), strict=True):
+        figure, axes = plt.subplots(2, 3, figsize=(13, 6.5), sharex=True, layout="constrained")
+        for ax, (title, values) in zip(axes.T.flat, curves.items(), strict=True):
             ax.plot(self.epochs, np.array(values), "o-", label=["k = 1", "k = 2", "k = 3"])
             ax.set(title=title, ylabel="nT/yr")
             step = np.sqrt(np.mean(np.diff(values, axis=0) ** 2))

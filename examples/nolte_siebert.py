@@ -47,6 +47,7 @@ def spectra(classes: xr.DataArray, path: str) -> None:
     parts = {f"n′ = {a}, m′ = {b}": (n == a) & (m == b) for a, b in terms}
     sums = {"dipole": n == 1, "and quadrupole": n <= 2}
     sums |= {"and n′ = 3, m′ = 1": (n <= 2) | parts["n′ = 3, m′ = 1"], "all of IGRF": n > 0}
+    harmonics = bg.SurfaceHarmonics.from_grid(susceptibility, DEGREE + CORE.degree)
     numerical, rows = block_by_block(susceptibility).spectrum(), {}
 
     layout = [["map", "map"], ["Fig. 2", "Fig. 3"]]
@@ -54,22 +55,25 @@ def spectra(classes: xr.DataArray, path: str) -> None:
     centred = susceptibility.assign_coords(
         longitude=(susceptibility["longitude"] + 180) % 360 - 180
     )
-    bar = {"label": "susceptibility × thickness (km)"}
+    bar = {
+        "label": "susceptibility × thickness (km)",
+        "cax": axes["map"].inset_axes((1.03, 0, 0.025, 1)),
+    }
     centred.sortby("longitude").plot(ax=axes["map"], cmap="YlOrBr", cbar_kwargs=bar)
-    axes["map"].set(aspect="equal", anchor="E")
+    axes["map"].set(aspect="equal")
     for name, masks in (("Fig. 2", parts), ("Fig. 3", sums)):
         ax = axes[name]
         ax.semilogy(numerical["n"], numerical, "ko", fillstyle="none", label="block by block")
         for label, mask in masks.items():
             core = bg.GaussCoefficients(CORE.values * mask)
-            power = bg.crust.induced_field(susceptibility, core, DEGREE).spectrum()
+            power = bg.crust.induced_field(harmonics, core, DEGREE).spectrum()
             ax.semilogy(power["n"], power, ".-", linewidth=1, label=label)
             ratio = (power / numerical)[4:]
             rows[label] = float(power[4:].mean()), float(ratio.min()), float(ratio.max())
         ax.set(title=name, xlabel="degree", ylabel="power (nT²)")
         ax.legend(fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.15))
     figure.savefig(path, dpi=100)
-    titles = ["mean power (nT²)", "over the blocks', least", "most"]
+    titles = ["mean power (nT²)", "least ratio to the blocks'", "greatest"]
     print(f"In degrees 5 to {DEGREE}:")
     print(pd.DataFrame(rows, titles).T.to_string(float_format="{:.3g}".format))
 
@@ -89,6 +93,7 @@ def table_1(classes: xr.DataArray, observed: bg.GaussCoefficients) -> None:
     for label, field in (("Table 1", start), ("Inferred", fit.coefficients("crust"))):
         correlation = float(field.correlation(observed)[low - 1 :].mean())
         print(f"{label}: the mean correlation in degrees {low} to {high} is {correlation:.2f}.")
+    print(fit.calibration())
 
 
 def recovery() -> None:

@@ -67,23 +67,26 @@ def maps(field_path: str, residual_path: str) -> None:
     inner = np.abs(residual[:, :, angles <= INNER]).max(axis=(2, 3))
     for path, values in ((field_path, local), (residual_path, residual)):
         figure, axes = plt.subplots(
-            3, 5, figsize=(13, 7), sharex=True, sharey=True, layout="constrained"
+            3,
+            5,
+            figsize=(13, 6 if values is local else 7.5),
+            sharex=True,
+            sharey=True,
+            layout="constrained",
         )
         for (row, column), ax in np.ndenumerate(axes):
             shown = values[row, column]
             if values is local:
-                lines = ax.contour(longitude, latitude, shown, 8, colors="black", linewidths=0.7)
-                ax.clabel(lines, fontsize=8)
+                shades = ax.contourf(longitude, latitude, shown, 9, cmap="viridis")
+                figure.colorbar(shades, ax=ax, shrink=0.85)
             else:  # the rim's own residuals would hide all others
-                levels = np.linspace(-1, 1, 16) * inner[:, column].max()
-                shades = ax.contourf(
-                    longitude, latitude, shown, levels, cmap="RdBu_r", extend="both"
-                )
+                limit = inner[:, column].max()
+                style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "shading": "gouraud"}
+                shades = ax.pcolormesh(longitude, latitude, shown, **style)
                 if row == 2:
-                    ticks = plt.MaxNLocator(4, symmetric=True)
-                    figure.colorbar(shades, ax=ax, location="bottom", label="nT", ticks=ticks)
+                    figure.colorbar(shades, ax=ax, location="bottom", label="nT", extend="both")
             ax.plot(longitude[-1], latitude[-1], "k:")
-            ax.set_aspect(1 / np.cos(np.radians(LATITUDE)))
+            ax.set(aspect=1 / np.cos(np.radians(LATITUDE)), xlim=(-5.8, 9.8), ylim=(41.7, 52.3))
             ax.set_title(f"{'XYZ'[row]} at {HEIGHTS[column]} km")
         figure.savefig(path, dpi=100)
     table = pd.DataFrame(inner, list("XYZ"), [f"{height} km" for height in HEIGHTS])

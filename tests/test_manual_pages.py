@@ -100,6 +100,16 @@ def test_a_page_that_goes_wrong_is_left_as_it_was(sample, tmp_path, old, new, me
     assert Page.read(page.path) == page
 
 
+def test_a_page_follows_the_example_that_it_runs(sample, tmp_path, monkeypatch):
+    monkeypatch.setattr("tools.manual.page.ROOT", tmp_path)
+    (tmp_path / "examples").mkdir()
+    page, digests = sample(SAMPLE.replace("import warnings", "from examples import one")), set()
+    for code in ("size = 1", "size = 2"):
+        (tmp_path / "examples/one.py").write_text(code)
+        digests.add(page.digest)
+    assert len(digests) == 2
+
+
 def test_a_missing_public_file_is_named(sample):
     assert runner.missing_files(sample()) == []
     assert runner.missing_files(sample(SAMPLE.replace("ground/", "sky/"))) == ["sky/given.txt"]

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import bayesgeo as bg
 from bayesgeo.report.cartography.field_grid import FieldGrid, Subject
@@ -80,3 +81,10 @@ def test_figures_one_by_one(tmp_path, suffix, start):
     assert (tmp_path / names[0]).read_bytes().startswith(start)
     with pytest.raises(bg.InputError, match=r"ends in \.pdf"):
         fitted(5000).report(tmp_path / "page.html", figures=tmp_path / "folder")
+
+
+def test_a_difference_has_no_agonic_line():
+    figure = fitted(5000).chart(element="D", minus=IGRF)
+    texts = [text.get_text() for text in figure.findobj(Text)]
+    assert any(text.startswith("contours every") for text in texts)
+    assert not any("agonic" in text for text in texts)

@@ -10,7 +10,6 @@ from tools.manual import runner
 from tools.manual.page import ROOT, pages_with_code
 
 pytestmark = pytest.mark.validation
-ARGUMENTS = {"crustal_classes": ["crust/CNtype2.txt", "crust/CNtype2_key.txt", "models/LCS-1.shc"]}
 
 
 @pytest.mark.parametrize("page", pages_with_code(), ids=lambda page: page.name)
@@ -23,9 +22,7 @@ def test_a_page(page, tmp_path):
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_an_example(example, tmp_path, request):
-    files = [
-        request.getfixturevalue("real_files") / name for name in ARGUMENTS.get(example.stem, [])
-    ]
+def test_an_example(example, tmp_path):
+    """On bundled data. The papers' pages run theirs on the public files."""
     environment = os.environ | {"MPLBACKEND": "agg"}
-    subprocess.run([sys.executable, example, *files], cwd=tmp_path, env=environment, check=True)
+    subprocess.run([sys.executable, example], cwd=tmp_path, env=environment, check=True)

@@ -102,7 +102,7 @@ def draw_isolines(
     }
 
     def kind_of(level: float) -> str:
-        if name == "D" and level == 0:
+        if name == "D" and level == 0 and not field.grid.subject.minus:
             return "agonic"
         return "heavy" if round(level / heavy, 6).is_integer() else "thin"
 

@@ -150,10 +150,11 @@ class Sheet:
         pen = Pen()
         name, unit, step = content.name, content.unit, content.step
         contours = draw_isolines(labeller, content.field, name, content.values, step, pen)
-        label = f"{'isogonics' if name == 'D' else 'contours'} every {amount_text(step, unit)}"
+        are_isogonics = name == "D" and not content.grid.subject.minus
+        label = f"{'isogonics' if are_isogonics else 'contours'} every {amount_text(step, unit)}"
         label += f", heavy every {amount_text(heavy_step(step, unit), unit)}"
         self._keys.append(Line2D([], [], label=label, **pen.style()))
-        if name == "D" and any(contour.level == 0 for contour in contours):
+        if are_isogonics and any(contour.level == 0 for contour in contours):
             self._keys.append(
                 Line2D([], [], label="agonic line: a compass points true north", **AGONIC)
             )

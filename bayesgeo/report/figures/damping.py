@@ -37,7 +37,8 @@ def trade_off(fit: Fit, ax: Axes | None = None, *, parameter: str = "damping") -
     low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95])
     ax.plot(curve["misfit"], curve["norm"], color=GREY)
     ax.plot(*at(np.geomspace(low, high, 20)), color=BLUE, linewidth=6, alpha=0.5)
-    ax.plot(*at(middle), "o", color=BLUE, label=f"posterior and its 90%: {symbol} = {middle:.2g}")
+    what = "posterior and its 90%" if high > low else "this fit"
+    ax.plot(*at(middle), "o", color=BLUE, label=f"{what}: {symbol} = {middle:.2g}")
     ax.plot(
         *at(curve.attrs["knee"]),
         "x",
