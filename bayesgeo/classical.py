@@ -53,6 +53,10 @@ class _LeastSquares:
     def __init__(self, fit: Fit) -> None:
         self.term = _term(fit)
         problem = problem_of(fit)
+        if problem.has_exact_data:
+            raise InputError(
+                "Least squares weights the data by their noise. Give it an sd above 0."
+            )
         settings = posterior_of(fit).typical
         values = settings[self.term.name]
         values |= {name: value for name, (value, _) in self.term.prior.derived(values).items()}

@@ -69,7 +69,7 @@ def maps(field_path: str, residual_path: str) -> None:
         figure, axes = plt.subplots(
             3,
             5,
-            figsize=(13, 6 if values is local else 7.5),
+            figsize=(13, 5.6 if values is local else 7.5),
             sharex=True,
             sharey=True,
             layout="constrained",
@@ -78,7 +78,7 @@ def maps(field_path: str, residual_path: str) -> None:
             shown = values[row, column]
             if values is local:
                 shades = ax.contourf(longitude, latitude, shown, 9, cmap="viridis")
-                figure.colorbar(shades, ax=ax, shrink=0.85)
+                figure.colorbar(shades, ax=ax, shrink=0.85, ticks=shades.levels[1::2])
             else:  # the rim's own residuals would hide all others
                 limit = inner[:, column].max()
                 style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "shading": "gouraud"}
@@ -87,7 +87,7 @@ def maps(field_path: str, residual_path: str) -> None:
                     figure.colorbar(shades, ax=ax, location="bottom", label="nT", extend="both")
             ax.plot(longitude[-1], latitude[-1], "k:")
             ax.set(aspect=1 / np.cos(np.radians(LATITUDE)), xlim=(-5.8, 9.8), ylim=(41.7, 52.3))
-            ax.set_title(f"{'XYZ'[row]} at {HEIGHTS[column]} km")
+            ax.set(title=f"{'XYZ'[row]} at {HEIGHTS[column]} km", yticks=range(42, 53, 2))
         figure.savefig(path, dpi=100)
     table = pd.DataFrame(inner, list("XYZ"), [f"{height} km" for height in HEIGHTS])
     print(f"The largest residual within {INNER}° of the axis, in nT:")

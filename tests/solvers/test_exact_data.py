@@ -102,6 +102,9 @@ def test_what_cannot_pass_through_the_data_is_refused(data):
     ):
         with pytest.raises(bg.InputError, match="must pass through every datum"):
             bg.Model(given, [source], noise=0).fit(seed=0)
+    damped = bg.Model(data, [bg.SphericalHarmonics("a", degree=DEGREE, rms=100)], noise=0)
+    with pytest.raises(bg.InputError, match="Least squares"):
+        bg.classical.damped_solution(damped.fit(seed=0))
     with pytest.raises(bg.InputError, match="no tails"):
         bg.Model(data, [KERNEL], noise=bg.Noise(0, nu=4))
     with pytest.raises(bg.InputError, match="first order"):
