@@ -14,7 +14,7 @@ from bayesgeo.sources.bias import Bias
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings
 from bayesgeo.sources.parts import DataVariance, Expansion, Free, Rows, Term, Variance
-from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance
+from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance, exact_data
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Problem:
     @cached_property
     def has_exact_data(self) -> bool:
         """Whether some data have no noise, so that nothing may be divided by it."""
-        return bool(self.noise.exact.any())
+        return bool(exact_data(self.noise).any())
 
     @cached_property
     def measurement(self) -> NoiseAtData:

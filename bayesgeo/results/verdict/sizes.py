@@ -16,7 +16,7 @@ from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.variance.noise import SLOPE
+from bayesgeo.sources.variance.noise import SLOPE, exact_data
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -187,7 +187,7 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
 
 def without_noise(posterior: Posterior) -> Check:
     """Left-out data lie far from the others, so they cannot show whether the noise is zero."""
-    problem, exact = posterior.problem, posterior.problem.noise.exact
+    problem, exact = posterior.problem, exact_data(posterior.problem.noise)
     finding = (
         f"{exact.sum():,} data are taken as exact, and nothing tests that. Any error that they have "
         "is taken for a source's, and near them the error bars leave it out."

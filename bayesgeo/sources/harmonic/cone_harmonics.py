@@ -104,8 +104,16 @@ class ConeHarmonics(DampedSource):
         )
         bottom = bottom if self.bottom is None else self.bottom
         top = top if self.top is None else self.top
-        sizes = {"m_max": self.m_max, "p_max": self.p_max, "roots": self.roots}
-        cone = Cone(cap[:2], cap[2], bottom, top, flux=self.flux, **sizes)
+        cone = Cone(
+            cap[:2],
+            cap[2],
+            bottom,
+            top,
+            m_max=self.m_max,
+            p_max=self.p_max,
+            roots=self.roots,
+            flux=self.flux,
+        )
         if (out := ~between_ends(cone, points.positions)).any():
             raise InputError(
                 f"{out.sum():,} records lie outside the radii of {self.name}, {bottom:g} to {top:g} km "

@@ -167,20 +167,14 @@ class NoiseVariance(Variance):
         self.parameters |= self.tails.parameters
         self._check_exact(context)
         self._warn_of_unused(noise)
-        self.title = "none" if self.exact.all() else self.tails.title
+        self.title = "none" if exact_data(self).all() else self.tails.title
         if self.has_stated.any():
             self.title += f", with the stated errors of {self.has_stated.sum():,} data"
         elif not np.isnan(observations.stated).all():
             self.title += ", in place of the stated errors"
 
-    @property
-    def exact(self) -> Array:
-        """Which data have no error of measurement at all."""
-        is_zero = [_is_zero(self.parameters[name].setting) for name in self.levels]
-        return np.array([*is_zero, False])[self.level] & ~self.has_stated
-
     def _check_exact(self, context: Context) -> None:
-        if not (exact := self.exact).any():
+        if not (exact := exact_data(self)).any():
             return
         if self.tails.are_heavy:
             raise InputError("noise: an sd of 0 has no tails. Remove nu, or give an sd above 0.")
@@ -368,6 +362,12 @@ class NoiseVariance(Variance):
         sets = {name: key for name, key in sets.items() if key.element == element} or sets
         apart = np.abs(self._layers.of(positions)[:, None] - [key.layer for key in sets.values()])
         return _rms_of_nearest(apart, [values[name] for name in sets])
+
+
+def exact_data(noise: NoiseVariance) -> Array:
+    """Which data have no error of measurement at all."""
+    is_zero = [_is_zero(noise.parameters[name].setting) for name in noise.levels]
+    return np.array([*is_zero, False])[noise.level] & ~noise.has_stated
 
 
 class NoiseAtData(DataVariance):
