@@ -14,7 +14,7 @@ from bayesgeo.sources.bias import Bias
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings
 from bayesgeo.sources.parts import DataVariance, Expansion, Free, Rows, Term, Variance
-from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance
+from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance, exact_data
 
 
 @dataclass(frozen=True)
@@ -152,6 +152,11 @@ class Problem:
     @cached_property
     def noise(self) -> NoiseVariance:
         return self.parts.noise if self.kept is None else self.parts.noise.take(self.kept)
+
+    @cached_property
+    def has_exact_data(self) -> bool:
+        """Whether some data have no noise, so that nothing may be divided by it."""
+        return bool(exact_data(self.noise).any())
 
     @cached_property
     def measurement(self) -> NoiseAtData:

@@ -16,7 +16,7 @@ from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.variance.noise import SLOPE
+from bayesgeo.sources.variance.noise import SLOPE, exact_data
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
@@ -183,6 +183,22 @@ def _noise_like_a_field(posterior: Posterior, residuals: Residuals) -> Iterator[
             f"field has that the sources do not resolve. {_unresolved(_noise_size(posterior), problem)}"
         )
         yield Check(NAME, UNDECIDED, ratio, finding, remedy)
+
+
+def without_noise(posterior: Posterior) -> Check:
+    """Left-out data lie far from the others, so they cannot show whether the noise is zero."""
+    problem, exact = posterior.problem, exact_data(posterior.problem.noise)
+    finding = (
+        f"{exact.sum():,} data are taken as exact, and nothing tests that. Any error that they have "
+        "is taken for a source's, and near them the error bars leave it out."
+    )
+    stated = problem.linear.stated[exact]
+    if (has_error := stated > 0).any():
+        unit = unit_of("X", problem.observations.lowest_derivative)
+        finding += (
+            f" They state errors of about {significant(np.median(stated[has_error]))} {unit}."
+        )
+    return Check(NAME, UNDECIDED, np.nan, finding, remedy_for(posterior, Fault.MISFIT))
 
 
 def sizes(
