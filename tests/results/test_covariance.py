@@ -1,6 +1,7 @@
 """The covariance between a prediction's points."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesgeo as bg
@@ -49,12 +50,17 @@ def test_it_is_that_of_whole_fields_and_has_the_sd_on_its_diagonal(source):
     np.testing.assert_allclose(found / np.outer(scale, scale), expected, atol=5 / np.sqrt(count))
 
 
-def test_points_outside_are_empty_and_noise_is_refused():
+def test_points_outside_are_empty_and_noise_is_refused(tmp_path):
     fit = bg.Model(
         DATA, [bg.CapHarmonics("rest", k_max=2, rms=100)], noise=50, mean=bg.datasets.igrf()
     ).fit()
     points = bg.points([50.0, -50.0], 12.0)
     covariance = matrix(fit.predict(points, elements="Z", covariance=True))
     assert np.isnan(covariance).tolist() == [[False, True], [True, True]]
+    predicted = fit.predict(points, covariance=True)
+    with pytest.raises(bg.InputError, match="fits no table"):
+        bg.write(predicted, tmp_path / "all.csv")
+    bg.write(predicted.drop_dims(["element", "other_element"]), tmp_path / "rest.csv")
+    assert len(pd.read_csv(tmp_path / "rest.csv")) == 2
     with pytest.raises(bg.InputError, match="without noise"):
         fit.predict(points, noise=True, covariance=True)

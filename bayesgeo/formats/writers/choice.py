@@ -67,6 +67,11 @@ def write(result: xr.Dataset | pd.DataFrame | Points, path: str | PathLike[str])
         If the suffix names a format that this result cannot take, or the file cannot be written.
     """
     if isinstance(result, xr.Dataset):
+        if "other_point" in result.dims:
+            raise InputError(
+                "A covariance between points fits no table. Write result.drop_dims(['element', 'other_element']), "
+                "and keep the covariance with xarray's own to_netcdf()."
+            )
         arrays = result.drop_vars(netcdf.GRID_MAPPING, errors="ignore")  # if it was read from one
         prepared = Result(table_of(arrays), arrays)
     elif isinstance(result, Points):
