@@ -85,6 +85,16 @@ class Subject:
         return summarise(requests, 0.9, noise, weights)
 
     @property
+    def others(self) -> list["Subject"]:
+        """The further fits that it rests on, which may hold in fewer places."""
+        fits = [(fit, source_of(fit)) for fit, _ in self.mixture]
+        if self.minus and isinstance(self.minus.model, Fit):
+            fits.append((self.minus.model, self.minus.source))
+        return [
+            replace(self, fit=fit, source=source) for fit, source in fits if fit is not self.fit
+        ]
+
+    @property
     def whose(self) -> str:
         """For a title, after the element's name."""
         source = ", stacked" if self.mixture else f" of {self.source}" if self.source else ""
@@ -243,11 +253,8 @@ class FieldGrid:
         inside = np.isfinite(longitude + latitude)
         if not self._request.inside.all():
             inside[inside] = self.subject.request(longitude[inside], latitude[inside], None).inside
-        mapped = self._differences.get(self.names[0], self._values[self.names[0]].to_numpy())
-        if (
-            is_lacking := np.isnan(mapped[:-_SPOT_CHECKS]) & self._request.inside
-        ).any():  # in another fit
-            inside &= self.lattice.interpolate(1.0 * is_lacking, longitude, latitude) < 0.5
+        for other in self.subject.others:
+            inside[inside] = other.request(longitude[inside], latitude[inside], None).inside
         return inside
 
     def _vector_probes(self, nodes: Array) -> Functional:
