@@ -9,6 +9,8 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Drawn, OwnVector, Parameter, Setting, is_variable
 
+_RMS = "(the vector's rms)"  # as a model's description names it
+
 
 def is_vector(setting: Setting) -> bool:
     return isinstance(setting, list | tuple) or getattr(setting, "ndim", 0) > 0
@@ -61,13 +63,13 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, name: str, vector: Any, dim: str, labels: Array) -> "Sizes":
         if isinstance(vector, Drawn):
-            return cls(Drawn(vector.label), as_parameter(vector, dim, labels))
+            return cls(Drawn(_RMS), as_parameter(vector, dim, labels))
         if not (is_variable(vector) or (np.isfinite(vector) & (vector > 0)).all()):
             raise InputError(f"Every value of {name} must be a number above 0.")
         rms = (vector**2).mean() ** 0.5
         factors = as_parameter(vector / rms, dim, labels)
         if is_variable(rms):
-            rms.name = f"{vector}, as an rms"
+            rms.name = _RMS
         return cls(rms, factors)
 
 
