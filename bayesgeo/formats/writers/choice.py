@@ -69,8 +69,8 @@ def write(result: xr.Dataset | pd.DataFrame | Points, path: str | PathLike[str])
     if isinstance(result, xr.Dataset):
         if "other_point" in result.dims:
             raise InputError(
-                "A covariance between points fits no table. Write result.drop_dims(['element', 'other_element']), "
-                "and keep the covariance with xarray's own to_netcdf()."
+                "A covariance between points fits no table. Keep it with xarray's own to_netcdf(), and "
+                "write result.drop_dims(['element', 'other_element'])."
             )
         arrays = result.drop_vars(netcdf.GRID_MAPPING, errors="ignore")  # if it was read from one
         prepared = Result(table_of(arrays), arrays)
