@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayesgeo.field.planet import is_off_earth
-from bayesgeo.inference.linearisation import Lineariser, Settled
+from bayesgeo.inference.linearisation import Lineariser, Settled, moved_by_the_bias
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.trace.foreign_trace import ForeignTrace
 from bayesgeo.inference.trace.outcome import Outcome
@@ -78,6 +79,10 @@ def adopt(
         marginalize=not foreign.is_explicit,
     )
     with lineariser.first.threads(), explaining_singularity():
+        typical = outcome.likelihood.problem.settings(
+            np.median(np.concatenate(outcome.theta), axis=0)
+        )
+        outcome.findings += moved_by_the_bias(outcome.likelihood, typical)
         tree = _as_tree(outcome, lineariser, options)
     foreign.add_own(tree)
     return outcome.likelihood, tree

@@ -32,6 +32,7 @@ from bayesgeo.sources.parameters import Settings
 # What linearising again would change in a datum, as an rms fraction of the noise.
 TOLERANCE = 0.003
 _MOVES_THE_MODE = 0.05  # after less, another climb would add more of its own error than it mends
+_MOST_FOR_A_BIAS = 0.1  # which adds 1% to the noise's variance
 _MOST_ITERATIONS = 40
 _AXIAL_DIPOLE = GaussCoefficients([-30_000.0, 0.0, 0.0])
 
@@ -81,7 +82,8 @@ def _change(problem: Problem, settings: Settings, field: Array) -> float:
     is_total = np.isin(observations.element[rows], [ELEMENTS.index("I"), ELEMENTS.index("F")])
     size = np.where(is_total, element_of("F", field[record].T), element_of("H", field[record].T))
     cartesian = np.einsum("pij,pi->pj", observations.data.frames[record], field[record])
-    left = np.abs(linear.values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
+    values = linear.values - problem.linear.turned_back(problem.bias_at(settings))
+    left = np.abs(values[rows] - np.sum(linear.probes.direction[rows] * cartesian, axis=1))
     left *= observations.derivative[rows] == 0
     sd = np.sqrt(problem.noise_variances(settings))[rows]
     bend = np.where(observations.is_slope[rows], np.abs(linear.values[rows]), moved + left)
@@ -111,6 +113,29 @@ class Settled:
         if problem.parts.mean is None and covers(igrf(), problem.observations.data.year).all():
             remedy = "Leave the sources only what IGRF lacks: fit again with --set mean=igrf"
         return [Finding(Kind.UNCONVERGED, text, remedy)]
+
+
+def moved_by_the_bias(likelihood: Likelihood, settings: Settings) -> list[Finding]:
+    """The point was found with the bias at the middle of its prior, and ``settings`` has the fitted one."""
+    problem = likelihood.problem
+    if (
+        not problem.infers_bias
+        or not problem.observations.nonlinear
+        or problem.observations.are_rates
+    ):
+        return []
+    if (
+        change := _change(problem, settings, _next_point(likelihood, settings))
+    ) <= _MOST_FOR_A_BIAS:
+        return []
+    text = (
+        "The bias lies so far from the middle of its prior that H, D, I and F were linearised about the "
+        f"wrong field. That puts the data off by {change:.2g} of their noise."
+    )
+    remedy = (
+        "Centre the prior of each unknown in the bias on what this fit found, and sample again."
+    )
+    return [Finding(Kind.UNCONVERGED, text, remedy)]
 
 
 def _follow_mode(likelihood: Likelihood, mode: Array | None) -> tuple[Array | None, Settings]:

@@ -104,7 +104,7 @@ class Problem:
     @cached_property
     def residual(self) -> Array:
         """The data less their prior mean, and less any bias that is known."""
-        return self.linear.values - self.expected - self._bias(self.fixed)
+        return self.linear.values - self.expected - self.bias_at(self.fixed)
 
     @cached_property
     def _all_data(self) -> Linearised:
@@ -114,10 +114,10 @@ class Problem:
             else self.observations.linearise(self.linearisation_point)
         )
 
-    def _bias(self, settings: Settings) -> Array | float:
+    def bias_at(self, settings: Settings) -> Array:
         """In the solvers' rows."""
         if not (self.parts.bias.parameters and (values := settings[Bias.name])):
-            return 0.0
+            return np.zeros(len(self))
         rows = self._all_data.turned(
             self._all_data.as_given.scale * self.parts.bias.at_data(values)
         )
@@ -131,7 +131,7 @@ class Problem:
         """Less the bias that is inferred too."""
         if not self.infers_bias:
             return self.residual
-        return self.linear.values - self.expected - self._bias(settings)
+        return self.linear.values - self.expected - self.bias_at(settings)
 
     def bias_gradient(self, alpha: Callable[[], Array]) -> Settings:
         """The log-likelihood's slope by the data is −α, so that by the bias is α."""
@@ -231,7 +231,7 @@ class Problem:
         """Data drawn from the model, given its hyperparameters."""
         if self.kernels:
             limits.check_memory(4 * len(self) ** 2, "Simulating a kernel", "Give it a degree")
-        drawn = self.expected + self._bias(settings)
+        drawn = self.expected + self.bias_at(settings)
         for term in self.terms:
             drawn += term.covariance.draws(settings[term.name], self.linear.probes, 1, rng)[0]
         return drawn + np.sqrt(self.noise_variances(settings)) * rng.standard_normal(len(self))

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesgeo.errors import InputError
 from bayesgeo.maths import Array
@@ -18,6 +19,11 @@ def is_vector(setting: Setting) -> bool:
 
 def checked(name: str, setting: Setting) -> Any:
     """As an array, unless it is a variable."""
+    if isinstance(setting, pd.Series) and not setting.index.equals(pd.RangeIndex(len(setting))):
+        raise InputError(
+            f"{name} is taken by position, and this Series has an index of its own. Put it in the order of "
+            "the data, and give its to_numpy()."
+        )
     if not is_variable(setting):
         try:
             setting = np.array(setting, dtype=float)

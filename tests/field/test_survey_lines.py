@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import bayesgeo as bg
+from bayesgeo.field.lines.breaks import sort_out
+from bayesgeo.field.lines.tracks import found_lines
 from bayesgeo.sources.survey.level_steps import find_steps
 from tests.surveys import Bodies, Site
 
@@ -65,3 +67,12 @@ def test_a_step_between_lines_is_told_from_a_slope_and_from_a_zigzag(size):
     steps = find_steps(np.arange(30).astype(str), lines)
     assert [step.line for step in steps] == [17] * bool(size)
     assert all(abs(step.size - size) < 3 for step in steps)
+
+
+def test_a_gap_neither_ends_a_line_nor_makes_a_spike_of_a_flank():
+    along = np.delete(np.arange(100.0), np.r_[40:60])
+    there_and_back = [np.c_[along[:: (-1) ** k], np.full(80, 8.0 * k)] for k in range(4)]
+    assert [len(rows) for rows in found_lines(np.vstack(there_and_back))] == [80] * 4
+    along = np.delete(np.arange(100.0), np.r_[40:48])
+    is_bad, is_step = sort_out(30 * along + np.sin(along), along, 16.0, 0.1)
+    assert not is_bad.any() and not is_step.any()

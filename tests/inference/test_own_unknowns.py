@@ -219,6 +219,7 @@ def test_the_explicit_model_has_the_bias_too():
         ({"bias": {"Z": np.zeros(5)}}, "each of the 24 records"),
         ({"bias": {"Z": np.full(COUNT, np.nan)}}, "must be a number at every record"),
         ({"bias": {"Z": bg.Prior("Normal", mu=0, sigma=1)}}, "numbers or a PyMC expression"),
+        ({"bias": {"Z": pd.Series(ODD)[::-1]}}, "taken by position"),
         ({"noise": np.ones(5)}, "each of the 12 sites"),
         ({"noise": np.zeros(COUNT)}, "above 0"),
     ],
@@ -226,6 +227,33 @@ def test_the_explicit_model_has_the_bias_too():
 def test_mistakes(given, message):
     with pytest.raises(bg.InputError, match=message):
         bg.Model(BIASED, [CORE], **given)
+
+
+@pytest.mark.parametrize(("centre", "is_refused"), [(0.0, True), (9.9, False)])
+def test_a_bias_far_from_where_the_angles_were_linearised_cannot_pass(centre, is_refused):
+    places, igrf = plain.scattered(COUNT, year=2010.0), bg.datasets.igrf()
+    true = igrf.evaluate(places)
+    data = bg.Data(places.table.assign(D=true["D"] + 10 * ODD, I=true["I"], F=true["F"]))
+    with pm.Model() as mine:
+        turn = pm.Normal("turn", centre, 10 if is_refused else 0.5)
+        model = bg.Model(
+            data,
+            [bg.SiteOffsets("crust", scale=100), CORE],
+            noise=20,
+            mean=igrf,
+            bias={"D": turn * ODD},
+        )
+        model.to_pymc(into=mine)
+    turns = 10 + 0.01 * np.random.default_rng(0).standard_normal((1, 8))
+    trace = xr.Dataset(
+        {
+            "turn": (("chain", "draw"), turns),
+            "bias.D": (("chain", "draw", "row"), turns[..., None] * ODD),
+        }
+    )
+    assert (
+        any("about the wrong field" in text for text in bg.Fit(model, trace).warnings) == is_refused
+    )
 
 
 def test_fit_points_to_pymc(sampled):

@@ -77,6 +77,32 @@ def test_the_verdict_scores_lines_that_the_maps_of_strength_have_not_seen():
     assert np.mean(honest["z"] ** 2) > np.mean(flattered["z"][: 21 * 51] ** 2)
 
 
+def test_the_sd_of_a_slope_does_not_jump_at_the_surveys_height():
+    below, above = (
+        fitted()
+        .predict(SITE.points(0.42, 0.42, up), elements="F_anomaly_d_up")["F_anomaly_d_up_sd"]
+        .item()
+        for up in (-1e-3, 1e-3)
+    )
+    assert above == pytest.approx(below, rel=0.15)  # 4 m is a fifteenth of the top layer's depth
+
+
+def test_a_step_after_the_first_lines_leaves_the_map_at_the_level_of_the_rest():
+    site = Site(width=2, latitude=45, longitude=10)
+    table = Bodies(site, reach=0.3, count=8).data(site.lines(13, 21), 0.5).table
+    is_early = table["site"].astype(int) < 2
+    names = table["site"].mask(
+        table["site"] == "2", "1 (part 2)"
+    )  # as a jump along a line is named
+    data = bg.Data(table.assign(F_anomaly=table["F_anomaly"] + 300 * is_early, site=names))
+    sources = [
+        bg.DipoleLayers("crust", rms=20, variation=0),
+        bg.LineErrors("lines", scale=1, wander=0.1),
+    ]
+    levels = bg.Model(data, sources, noise=1.0).fit(seed=0).offsets()["F_anomaly"]
+    assert abs(levels[2:].mean()) < 5 < 200 < levels[:2].min()
+
+
 def test_a_fit_is_saved_whole(tmp_path):
     fitted().save(tmp_path / "fit.nc")
     points = SITE.points(*BETWEEN)

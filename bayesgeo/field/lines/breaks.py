@@ -13,18 +13,24 @@ _AROUND = 4  # changes on either side
 _ISOLATED = 8.0  # times the second largest of those; the largest may be the way back from a spike
 
 
-def jumps_of(values: Array, resolution: float) -> Array:
+def jumps_of(values: Array, along: Array, resolution: float) -> Array:
     """From each reading to the next: the size of a break, or zero. No scatter is under ``resolution``."""
     changes = np.diff(values)
     if len(changes) <= 2 * _AROUND:
         return np.zeros(len(changes))
+    # Over a longer step than the others, the field changes by that much more.
+    steps = np.diff(along)
+    stretch = np.maximum(steps / max(np.median(steps), 1e-12), 1.0) if np.median(steps) else 1.0
+    changes = changes / stretch
     # Near an end, the changes are held against those further in.
     first = np.clip(np.arange(len(changes)) - _AROUND, 0, len(changes) - 2 * _AROUND - 1)
     windows = sliding_window_view(changes, 2 * _AROUND + 1)
     slope = np.median(windows, axis=1)
     third = np.sort(np.abs(windows - slope[:, None]), axis=1)[:, -3]
     jumps = changes - slope[first]
-    return np.where(np.abs(jumps) > _ISOLATED * np.maximum(third[first], resolution), jumps, 0.0)
+    return np.where(
+        np.abs(jumps) > _ISOLATED * np.maximum(third[first], resolution), jumps * stretch, 0.0
+    )
 
 
 def sort_out(values: Array, along: Array, longest: float, resolution: float) -> tuple[Array, Array]:
@@ -32,7 +38,7 @@ def sort_out(values: Array, along: Array, longest: float, resolution: float) -> 
 
     Readings between breaks are bad if they are off the level, and are all alike or reach under ``longest``.
     """
-    jumps = jumps_of(values, resolution)
+    jumps = jumps_of(values, along, resolution)
     is_bad, is_step = np.zeros((2, len(values)), dtype=bool)
     if not jumps.any():
         return is_bad, is_step

@@ -168,6 +168,10 @@ def _smoothed_places(
     return dict(zip(names, np.hstack(parts), strict=True))
 
 
+def _metres(km: float) -> str:
+    return f"{float(f'{1000 * km:.3g}'):,g}"
+
+
 def along_lines(
     points: Points, site: Array | None, names: Array, measured: list[str]
 ) -> tuple[pd.DataFrame, Array, list[str]] | None:
@@ -219,11 +223,11 @@ def along_lines(
         [run.line for run in kept.runs], [len(run.chosen(apart)) for run in kept.runs]
     ).astype(object)
     notes.append(
-        f"The lines lie {1000 * spacing:,.3g} m apart, and their tracks are smoothed over that."
+        f"The lines lie {_metres(spacing)} m apart, and their tracks are smoothed over that."
     )
     if len(records) < sum(len(run.rows) for run in kept.runs):
         notes[-1] += (
-            f" Filtered {len(points):,} readings into {len(records):,}, {1000 * apart:,.3g} m apart, from "
+            f" Filtered {len(points):,} readings into {len(records):,}, {_metres(apart)} m apart, from "
             f"which they depart by {_lost(kept.runs, main, apart):.2g} rms."
         )
     return points.table.iloc[records].assign(**columns), records, notes

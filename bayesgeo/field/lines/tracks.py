@@ -10,6 +10,7 @@ from bayesgeo.maths.runtime.thinning import fair_sample
 
 FEWEST = 8  # readings in a typical line
 GAP = 10.0  # times the usual step, past which a track is broken
+_STRAIGHT = 0.95  # a cosine
 _TURN = 0.1  # of the survey's length: a track that runs back so far has turned
 
 
@@ -46,7 +47,7 @@ def named_lines(plan: Array, site: Array) -> list[Array]:
 
 
 def found_lines(plan: Array) -> list[Array]:
-    """From the order of the readings: a line ends where the track jumps, or turns back."""
+    """From the order of the readings: a line ends where the track jumps aside or back, or turns back."""
     from scipy.signal import find_peaks  # which takes half a second to import
 
     if len(plan) < 3 * FEWEST:
@@ -57,7 +58,9 @@ def found_lines(plan: Array) -> list[Array]:
     usual = np.median(steps[steps > 0]) if steps.any() else np.inf
     if usual > np.ptp(along) / FEWEST:  # they are scattered
         return []
-    is_end = steps > GAP * usual
+    # A gap straight ahead is no end: the readings paused, or were kept only where the field changed.
+    ahead = np.diff(along) * np.sign(along[:-1] - np.append([along[0]] * 2, along[:-3]))
+    is_end = (steps > GAP * usual) & (ahead < _STRAIGHT * steps)
     for sign in (1, -1):
         for peak in find_peaks(sign * along, prominence=_TURN * np.ptp(along))[0]:
             near = slice(max(peak - 2, 0), peak + 2)

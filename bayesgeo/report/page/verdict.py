@@ -12,6 +12,7 @@ from bayesgeo.field.blocks import block_facts
 from bayesgeo.fit import Fit, posterior_of
 from bayesgeo.results.validate.cross_validation import by_site, for_tables, sample_note, unreliable
 from bayesgeo.results.validate.evidence import evidence_of
+from bayesgeo.results.validate.refitting import needs_folds
 from bayesgeo.results.verdict.status import SCOPE, check_lines, headline
 
 
@@ -66,9 +67,13 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _elpd(fit: Fit) -> float:
-    was_left_out = len(fit.calibration().coverage)
-    return float(by_site(posterior_of(fit))["elpd"].sum()) if was_left_out else np.nan
+def _elpd(fit: Fit, is_compared: bool) -> float:
+    """A survey on its own has that of the verdict's lines, since all of them would take four more fits."""
+    if not len(fit.calibration().coverage):
+        return np.nan
+    posterior = posterior_of(fit)
+    left_out = for_tables if needs_folds(posterior) and not is_compared else by_site
+    return float(left_out(posterior)["elpd"].sum())
 
 
 def numbers(
@@ -80,7 +85,7 @@ def numbers(
             "summary": fit.summary().to_dict("records"),
             "status": fit.calibration().status,
             "block_m": block_facts(fit.model.data).get("block_m"),
-            "elpd": _elpd(fit),
+            "elpd": _elpd(fit, table is not None),
             "log_evidence": evidence_of(posterior_of(fit)).value,
             "log_evidence_se": evidence_of(posterior_of(fit)).error,
             "no_evidence": evidence_of(posterior_of(fit)).reason,

@@ -67,6 +67,6 @@ def step_caveat(posterior: Posterior) -> str:
     if not said:
         return ""
     return (
-        f"The level steps by {listing(said, 8)}. The map leaves that out, and has the level of the first "
-        "lines. Check it against the survey's log; offsets gives each line's level."
+        f"The level steps by {listing(said, 8)}. The map leaves that out, and has the level of most of "
+        "the readings. Check it against the survey's log; offsets gives each line's level."
     )

@@ -1,6 +1,7 @@
 """The domain of a survey's sources: the air above them, and what its edge leaves unknown."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -132,6 +133,18 @@ class EdgeVariance(Variance):
         share = apart / np.hypot(apart, max(survey.breadth / 2, survey.spacing))
         reads_it = (probes.derivative == 0) & (not probes.potential)
         return (self._size * share[probes.point]) ** 2 * reads_it
+
+    def read(self, settings: Settings, probes: Functional) -> Array:
+        """The share has a kink at the survey's height, so a slope there or below is read just above it."""
+        if probes.stencil is None:
+            return self.at(settings, probes)
+        shifts, survey = probes.stencil.shifts, self._survey
+        above = geodesy.heights(probes.positions) - self._level(survey.plan(probes.positions))
+        lift = np.maximum(4 * np.abs(shifts).max() - above, 0)
+        lifted = replace(probes, positions=probes.positions - np.outer(lift, survey.axes[2]))
+        return np.where(
+            shifts.any(axis=(1, 2)), super().read(settings, lifted), super().read(settings, probes)
+        )
 
     def at_data(self, data: Measured) -> None:
         return None

@@ -52,13 +52,17 @@ class Lines:
         self.grids = LayerGrids(Plan(name, Survey(data, name), context))
         plan = self.grids.plan.of(data.positions)
         rows = np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1])
+        self.sizes = np.bincount(number)
         self._starts = np.array([plan[each[0]] for each in rows])
         courses = np.array([plan[each[-1]] for each in rows]) - self._starts
         self.lengths = np.maximum(np.linalg.norm(courses, axis=1), 1e-9)
         self._headings = courses / self.lengths[:, None]
         usual = np.linalg.eigh(courses.T @ self._headings)[1][:, -1]
         self.is_tie = np.array(
-            context.choices.chosen(f"{name}: ties", lambda: np.abs(self._headings @ usual) < 0.5)
+            context.choices.chosen(
+                f"{name}: ties",
+                lambda: np.abs(courses @ usual) < 0.5 * np.linalg.norm(courses, axis=1),
+            )
         )
 
         def steps() -> list[Step]:
@@ -161,9 +165,14 @@ class Levels(SparseErrors):
         self.strengths = Strengths(
             exponents, sparse.eye_array(count + len(lines.steps), format="csr")
         )
-        later = [2 * abs(step.size) * (np.arange(count) >= step.line) for step in lines.steps]
+        # The map keeps the level of the stretch of lines that has the most readings.
+        stretch = np.searchsorted([step.line for step in lines.steps], np.arange(count), "right")
+        main = np.bincount(stretch, lines.sizes).argmax()
+        beyond = [
+            2 * abs(step.size) * ((stretch > k) != (main > k)) for k, step in enumerate(lines.steps)
+        ]
         self._by_line = sparse.hstack(
-            [sparse.eye_array(count), *map(as_column, later)], format="csr"
+            [sparse.eye_array(count), *map(as_column, beyond)], format="csr"
         )
 
     def _of_values(self, line: Array, positions: Array) -> sparse.csr_array:
