@@ -45,6 +45,8 @@ class Options:
 def is_affordable_to_sample(likelihood: Likelihood) -> bool:
     """Kernels are solved again for each draw that predicts, so only Student-t scales are worth much there."""
     plan, problem = likelihood.plan, likelihood.problem
+    if plan.is_tiled:  # each draw would iterate for its own mean
+        return False
     # With errors of age as noise the likelihood is itself approximate, and exact draws of it gain little.
     if len(problem.scalars) > _FEW_PARAMETERS or problem.has_uncertain_ages:
         return plan.operations <= budgets.CHEAP
