@@ -140,7 +140,7 @@ class EdgeVariance(Variance):
             return self.at(settings, probes)
         shifts, survey = probes.stencil.shifts, self._survey
         above = geodesy.heights(probes.positions) - self._level(survey.plan(probes.positions))
-        lift = np.maximum(4 * np.abs(shifts).max() - above, 0)
+        lift = np.maximum(4 * np.linalg.norm(shifts, axis=2).max() - above, 0)
         lifted = replace(probes, positions=probes.positions - np.outer(lift, survey.axes[2]))
         return np.where(
             shifts.any(axis=(1, 2)), super().read(settings, lifted), super().read(settings, probes)
