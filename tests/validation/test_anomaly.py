@@ -54,14 +54,14 @@ def test_the_error_bars_follow_the_geology(real_files, name):
 
 
 def test_the_field_is_near_the_readings_on_the_flown_lines(real_files):
-    """The readings as the file has them, not as they were filtered. Each has its line's own level."""
+    """The readings as the file has them, not as they were filtered."""
     flown = real_surveys.osborne().parted()[0][::25]
     fit, _, _ = without_some_lines("osborne")
     for offsets in (False, True):
         found = fit.predict(bg.Data(flown), elements="F_anomaly", offsets=offsets)
         errors = real_surveys.errors(found["F_anomaly"], flown["F_anomaly"])
         print(f"\nWith the lines' levels: {offsets}. {errors}")
-    assert errors["absolute"] <= 3
+        assert errors["absolute"] <= 3
 
 
 @pytest.mark.parametrize(("latitude", "inclination"), [(56, 70), (24, 30), (15, 10)])
