@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayesgeo.field.planet import is_off_earth
@@ -79,10 +78,7 @@ def adopt(
         marginalize=not foreign.is_explicit,
     )
     with lineariser.first.threads(), explaining_singularity():
-        typical = outcome.likelihood.problem.settings(
-            np.median(np.concatenate(outcome.theta), axis=0)
-        )
-        outcome.findings += moved_by_the_bias(outcome.likelihood, typical)
+        outcome.findings += moved_by_the_bias(outcome.likelihood, outcome.typical)
         tree = _as_tree(outcome, lineariser, options)
     foreign.add_own(tree)
     return outcome.likelihood, tree

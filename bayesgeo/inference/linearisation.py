@@ -117,16 +117,11 @@ class Settled:
 
 def moved_by_the_bias(likelihood: Likelihood, settings: Settings) -> list[Finding]:
     """The point was found with the bias at the middle of its prior, and ``settings`` has the fitted one."""
-    problem = likelihood.problem
-    if (
-        not problem.infers_bias
-        or not problem.observations.nonlinear
-        or problem.observations.are_rates
-    ):
+    problem, observations = likelihood.problem, likelihood.problem.observations
+    if not problem.infers_bias or not observations.nonlinear or observations.are_rates:
         return []
-    if (
-        change := _change(problem, settings, _next_point(likelihood, settings))
-    ) <= _MOST_FOR_A_BIAS:
+    change = _change(problem, settings, _next_point(likelihood, settings))
+    if change <= _MOST_FOR_A_BIAS:
         return []
     text = (
         "The bias lies so far from the middle of its prior that H, D, I and F were linearised about the "

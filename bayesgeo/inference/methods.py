@@ -63,10 +63,11 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
     if density.tails:
         of_sites = any(isinstance(tails, BlockScales) for tails in density.tails)
         outcome.add_caveat(_HELD_TAILS.format(" (a site's stands for its average)" * of_sites))
-    if density.blended:
-        is_refitted = density.likelihood.plan.is_tiled  # when data are left out
-        outcome.add_caveat(_HELD_STRENGTHS * (not is_refitted) + _UNSEEN_BODIES)
-        outcome.mode = density.theta(top.u) if is_refitted else None
+    if density.blended and density.likelihood.plan.is_tiled:  # leaving out fits its maps again
+        outcome.add_caveat(_UNSEEN_BODIES)
+        outcome.mode = density.theta(top.u)
+    elif density.blended:
+        outcome.add_caveat(_HELD_STRENGTHS + _UNSEEN_BODIES)
     return outcome
 
 

@@ -7,7 +7,6 @@ from bayesgeo.field.data import Data
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tail_scales import draw_scales
-from bayesgeo.sources.parameters import Scales
 from bayesgeo.sources.parts import Term, Variance
 
 
@@ -34,11 +33,7 @@ def describe(likelihood: Likelihood) -> str:
 
 def simulate(problem: Problem, rng: np.random.Generator) -> Data:
     observations = problem.observations
-    if free := [
-        name
-        for name, slot in problem.free.items()
-        if not isinstance(slot.parameter.setting, Scales)
-    ]:
+    if free := problem.scalars + problem.own_vectors:
         raise InputError(f"To simulate, fix {listing(free)} to a number.")
     if observations.nonlinear or observations.correlated:
         raise InputError("Only X, Y, Z and their rates, with independent errors, can be simulated.")

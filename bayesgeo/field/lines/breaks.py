@@ -20,7 +20,8 @@ def jumps_of(values: Array, along: Array, resolution: float) -> Array:
         return np.zeros(len(changes))
     # Over a longer step than the others, the field changes by that much more.
     steps = np.diff(along)
-    stretch = np.maximum(steps / max(np.median(steps), 1e-12), 1.0) if np.median(steps) else 1.0
+    usual = np.median(steps)
+    stretch = np.maximum(steps / usual, 1.0) if usual else 1.0
     changes = changes / stretch
     # Near an end, the changes are held against those further in.
     first = np.clip(np.arange(len(changes)) - _AROUND, 0, len(changes) - 2 * _AROUND - 1)

@@ -9,6 +9,7 @@ import xarray as xr
 from bayesgeo.inference.findings import Finding, Kind
 from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
+from bayesgeo.sources.parameters import Settings
 
 
 @dataclass
@@ -45,6 +46,11 @@ class Outcome:
 
     def add_caveat(self, text: str) -> None:
         self.findings.append(Finding(Kind.CAVEAT, text))
+
+    @property
+    def typical(self) -> Settings:
+        """Each parameter's median."""
+        return self.likelihood.problem.settings(np.median(np.concatenate(self.theta), axis=0))
 
     @property
     def theta(self) -> Array:

@@ -168,7 +168,7 @@ def _prior_groups(outcome: Outcome, posterior: xr.Dataset, is_point: bool) -> di
 
 def _attributes(outcome: Outcome, options: Options, description: str) -> dict[str, Any]:
     problem = outcome.likelihood.problem
-    typical = problem.settings(np.median(np.concatenate(outcome.theta), axis=0))
+    typical = outcome.typical
     data, findings = problem.observations.data, list(outcome.findings)
     if outcome.statistics is not None:
         values = dict(outcome.values)
