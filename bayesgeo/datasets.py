@@ -1,4 +1,4 @@
-"""Real data that ship with the package. ``docs/data.md`` credits their providers."""
+"""Real data that ship with the package. ``docs/formats.md`` credits their providers."""
 
 from bayesgeo.formats.datasets import igrf, observatories, observatory_rates, virtual_observatories
 
