@@ -1,1 +1,1 @@
-"""Runs the manual's code, and builds its site. docs/manual.md says how to write a page."""
+"""Runs the manual's code, and builds its site. docs/contributing.md says how to write a page."""
