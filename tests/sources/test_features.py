@@ -25,7 +25,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 HEADER, _, *ROWS = (
     [cell.strip(" `") for cell in line.strip("|").split("|")]
     for line in re.search(
-        r"^\| source .*?\n\n", (DOCS / "features.md").read_text("utf-8"), re.M | re.S
+        r"^\| source \| splines .*?\n\n", (DOCS / "models.md").read_text("utf-8"), re.M | re.S
     )[0]
     .strip()
     .splitlines()
