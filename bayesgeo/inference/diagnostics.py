@@ -27,6 +27,14 @@ def r_hat_and_ess(draws: Array) -> tuple[float, float]:
     return float(r_hat), float(array_stats.ess(draws, chain_axis=0, draw_axis=1))
 
 
+def effective_size(draws: Array) -> float:
+    """That ESS alone, which is quicker. Constant draws count as one."""
+    from arviz_stats.base import array_stats
+
+    size = array_stats.ess(draws, chain_axis=0, draw_axis=1) if np.ptp(draws) else np.nan
+    return float(np.nan_to_num(size, nan=1.0))
+
+
 def chains_disagree(values: dict[str, Array]) -> bool:
     """Whether R-hat of any scalar is so high that nothing should be built on these draws."""
     return any(r_hat_and_ess(draws)[0] > 1.1 for draws in values.values() if draws.ndim == 2)

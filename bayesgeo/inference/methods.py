@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayesgeo import budgets
 from bayesgeo.inference.diagnostics import (
     MAX_PARETO_K,
-    MAX_R_HAT,
-    MIN_ESS,
     USABLE_DIVERGENCES,
     USABLE_ESS,
     USABLE_R_HAT,
@@ -21,6 +18,7 @@ from bayesgeo.inference.optimise import optimise, scoring
 from bayesgeo.inference.optimise.site_scales import averaged_scales
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.sampling import gibbs, importance, nuts
+from bayesgeo.inference.sampling.run_length import run_until_enough
 from bayesgeo.inference.trace.outcome import Outcome
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.progress import log
@@ -28,9 +26,6 @@ from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.tail_scales import BlockScales
 
 _STORED_SCALES = 10**6
-_RESCUE = 3  # so many times as long, where the fit would otherwise fail
-_MARGIN = 1.1  # on an effective sample size, which is itself an estimate
-_LONGEST = 8  # times the draws that were asked for
 _HELD_TAILS = (
     "Student-t tails are approximated: ν and each scale are held at one estimate{}, so intervals are "
     "rough, and left-out data look better predicted than they are. The methods 'gibbs' and 'nuts' "
@@ -106,45 +101,15 @@ def _by_importance(density: Density, mode: Array, options: Options) -> Outcome:
     return outcome
 
 
-def _next_length(sampler: gibbs.Sampler, options: Options) -> float | None:
-    """How long the chains should be, in multiples of their draws; None if they are to stop."""
-    total = options.chains * options.draws
-    likelihood = sampler.density.likelihood
-    r_hat, effective = sampler.worst_r_hat_and_ess()
-    ample = min(_MARGIN * MIN_ESS, total / 2)
-    usable = min(_MARGIN * USABLE_ESS, ample)
-    if effective >= ample and r_hat <= (MAX_R_HAT if ample > MIN_ESS else USABLE_R_HAT):
-        return None
-    affordable = budgets.CHAINS / (total * likelihood.plan.operations)
-    wanted = ample
-    if effective < usable or r_hat > USABLE_R_HAT:
-        wanted, affordable = usable, _RESCUE * affordable
-    affordable = min(affordable, _LONGEST)
-    # Chains that disagree have few effective draws until they meet, and then many: cheap ones go on.
-    is_in_reach = likelihood.is_cheap or sampler.length * wanted / effective <= affordable
-    length = min(sampler.length * np.clip(wanted / effective, 1.2, 2.0), affordable)
-    if not is_in_reach or length < 1.1 * sampler.length:
-        return None  # the fit will say how far it got
-    log.info(f"{effective:.0f} effective draws so far, with R-hat {r_hat:.3f}: running on.")
-    return length
-
-
-def _run_gibbs(density: Density, mode: Array, options: Options, stride: int) -> gibbs.Sampler:
-    log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} sweeps.")
-    sampler = gibbs.Sampler(density, mode, options, stride)
-    sampler.warm_up(options.tune)
-    sampler.run_to(1.0)
-    while options.extend and (length := _next_length(sampler, options)):
-        sampler.run_to(length)
-    return sampler
-
-
 def _by_gibbs(density: Density, mode: Array, options: Options) -> Outcome:
     scales = max(density.size - density.scalars, 1)
     total = options.chains * options.draws
     fewest = np.clip(40 * _STORED_SCALES // scales, 10, 200)
     stride = max(1, total // int(max(_STORED_SCALES // scales, fewest)))
-    sampler = _run_gibbs(density, mode, options, stride)
+    log.info(f"Sampling {options.chains} chains of {options.tune} + {options.draws} sweeps.")
+    sampler = gibbs.Sampler(density, mode, options, stride)
+    sampler.warm_up(options.tune)
+    run_until_enough(sampler, options)
     kept = sampler.kept
     outcome = Outcome(density.likelihood, {}, (options.chains, options.draws), stride)
     outcome.values = density.priors.values(sampler.u)

@@ -14,6 +14,7 @@ from bayesgeo.solvers.tail_scales import blended_scales
 
 METHODS = ("auto", "exact", "mle", "map", "nuts", "importance", "gibbs")
 _FEW_PARAMETERS = 12
+MOST_FOR_IMPORTANCE = 6  # hyperparameters; with more, a few draws take all the weight
 _STORED_COEFFICIENTS = 2 * 10**7
 
 
@@ -63,11 +64,14 @@ def _automatic(likelihood: Likelihood) -> tuple[str, str]:
         return "map", "a source has a strength for each of many patches"
     if not is_affordable_to_sample(likelihood):
         return "map", "sampling would take many minutes"
-    if problem.latents and count <= _FEW_PARAMETERS:
+    if count > _FEW_PARAMETERS:
+        return "nuts", "the likelihood is cheap, and has many hyperparameters"
+    if problem.latents:
         return "gibbs", "the model has Student-t tails"
-    # Importance sampling takes a tenth of the likelihoods that NUTS does, but suits only few parameters.
-    for_nuts = budgets.QUICK if count <= _FEW_PARAMETERS / 2 else budgets.CHEAP
-    if likelihood.plan.operations <= for_nuts:
+    if count > MOST_FOR_IMPORTANCE:
+        return "gibbs", "it needs fewer likelihoods than NUTS for so many hyperparameters"
+    # Importance sampling takes a tenth of the likelihoods that NUTS does.
+    if likelihood.plan.operations <= budgets.QUICK:
         return "nuts", "the likelihood is cheap"
     return "importance", "the likelihood is costly and has few hyperparameters"
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from bayesgeo.display import readable
 from bayesgeo.formats.io.output import replacing
 
 Panel = Callable[[Axes], object]
+_DPI = 130
 # Printers and journals refuse matplotlib's usual Type 3 fonts.
 FOR_PRINT: dict[Any, Any] = {"pdf.fonttype": 42, "hatch.linewidth": 0.4, "svg.hashsalt": "bayesgeo"}
 UNDATED: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
@@ -35,9 +37,18 @@ class Block:
 
 def _small_png(figure: Figure) -> str:
     """In 256 colours, which takes a third of the room."""
-    whole, small = BytesIO(), BytesIO()
-    figure.savefig(whole, format="png", dpi=130, pil_kwargs={"compress_level": 0})
-    image = Image.open(whole).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    raw, small = BytesIO(), BytesIO()
+    figure.savefig(raw, format="rgba", dpi=_DPI)
+    pixels = np.frombuffer(raw.getvalue(), np.uint32)
+    # The palette is chosen for the distinct colours alone, which are far fewer than the pixels.
+    starts = np.flatnonzero(np.append(True, pixels[1:] != pixels[:-1]))
+    colours, of_run = np.unique(pixels[starts], return_inverse=True)
+    swatch = Image.frombytes("RGBA", (len(colours), 1), colours.tobytes()).convert("RGB")
+    swatch = swatch.quantize(method=Image.Quantize.MAXCOVERAGE)
+    numbers = np.repeat(np.asarray(swatch)[0, of_run], np.diff(starts, append=len(pixels)))
+    width = int(figure.get_figwidth() * _DPI)
+    image = Image.frombytes("P", (width, len(pixels) // width), numbers.tobytes())
+    image.putpalette(swatch.getpalette() or [])
     image.save(small, "png")
     return base64.b64encode(small.getvalue()).decode()
 

@@ -14,7 +14,7 @@ from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.reading import Reading
 from bayesgeo.solvers.solver import LOG_TWO_PI, Conditional, Draws, Evaluation, Solver
 from bayesgeo.sources.parameters import Settings, same_settings, same_values
-from bayesgeo.sources.parts import Expansion, Pairing, covariance_of
+from bayesgeo.sources.parts import Expansion, Pairing, Term, covariance_of
 
 _NEGLIGIBLE = 1e-4  # in the log-likelihood
 
@@ -25,7 +25,6 @@ class DenseSolver(Solver):
     def __init__(self, problem: Problem, keeps_latest: bool = False) -> None:
         self.problem, self.pairing = problem, Pairing(problem.linear.probes)
         self._keeps_latest = keeps_latest
-        self.costly = [term for term in problem.terms if term.covariance.operations]
         widths = [basis.width for basis in problem.bases]
         self.reading_rows = 2**22 // max([len(problem), *widths])
         self._latest: DenseConditional | None = None
@@ -38,10 +37,13 @@ class DenseSolver(Solver):
             return latest
         if previous is None:
             return DenseConditional(self, settings)
-        costly = previous.reusable
-        if costly is None or not costly.holds_for(settings):
-            costly = _CostlyCovariance(self, settings)
-        return DenseConditional(self, settings, costly)
+        return DenseConditional(self, settings, previous.reusable or self.parts_at(settings))
+
+    def parts_at(self, settings: Settings) -> list["_CostlyCovariance"]:
+        """Of the kernels, if there are any, and then of the bases whose entries cost any work."""
+        costly = [t for t in self.problem.terms if t.expansion and t.covariance.operations]
+        groups = filter(None, [self.problem.kernels, costly])
+        return [_CostlyCovariance(terms, settings, self.pairing) for terms in groups]
 
     def evaluate(self, settings: Settings, with_gradient: bool) -> Evaluation:
         self._latest = None
@@ -60,41 +62,43 @@ def _check_rank(factor: Array, diagonal: Array) -> None:
 
 
 class _CostlyCovariance:
-    """Of the terms whose entries cost any work. A chain often changes only the others."""
+    """Of some terms, worked out when first asked for. A chain often changes only the others."""
 
-    def __init__(self, solver: DenseSolver, settings: Settings) -> None:
-        self.solver, self.settings = solver, settings
+    def __init__(self, terms: list[Term], settings: Settings, pairing: Pairing) -> None:
+        self.terms, self._settings, self._pairing = terms, settings, pairing
 
-    def holds_for(self, settings: Settings) -> bool:
-        return all(same_values(settings[t.name], self.settings[t.name]) for t in self.solver.costly)
+    def at(self, settings: Settings) -> "_CostlyCovariance":
+        if all(same_values(settings[t.name], self._settings[t.name]) for t in self.terms):
+            return self
+        return _CostlyCovariance(self.terms, settings, self._pairing)
 
     @lazy
     def upper(self) -> Array:
-        return covariance_of(self.solver.costly, self.settings, self.solver.pairing)
+        return covariance_of(self.terms, self._settings, self._pairing)
 
     @lazy
-    def kernel_root(self) -> lapack.PivotedCholesky:
-        problem = self.solver.problem
-        if "upper" in vars(self) and self.solver.costly == problem.kernels:
+    def root(self) -> lapack.PivotedCholesky:
+        if "upper" in vars(self):
             return lapack.PivotedCholesky(self.upper.copy().T)
-        upper = covariance_of(problem.kernels, self.settings, self.solver.pairing)
-        return lapack.PivotedCholesky(upper.T)
+        return lapack.PivotedCholesky(covariance_of(self.terms, self._settings, self._pairing).T)
 
 
 class DenseConditional(Conditional):
+    """Given ``earlier`` parts of the covariance, it uses those that still hold, and keeps its own."""
+
     def __init__(
-        self, solver: DenseSolver, settings: Settings, costly: _CostlyCovariance | None = None
+        self, solver: DenseSolver, settings: Settings, earlier: Sequence[_CostlyCovariance] = ()
     ) -> None:
         self.solver, self.problem, self.pairing = solver, solver.problem, solver.pairing
         self.settings = settings
         self.noise = self.problem.noise_variances(settings)
-        total = self.pairing.new_sum()
+        total, kept = self.pairing.new_sum(), [part.at(settings) for part in earlier]
+        for part in kept:
+            total.add(part.upper)
         for term in self.problem.terms:
-            if costly is None or term not in solver.costly:
+            if not any(term in part.terms for part in kept):
                 term.covariance.add(settings[term.name], self.pairing, total)
-        if costly is not None:
-            total.add(costly.upper)
-        self.reusable = costly or _CostlyCovariance(solver, settings)
+        self.reusable = kept or solver.parts_at(settings)
         upper = total.matrix()
         upper.reshape(-1)[:: len(upper) + 1] += self.noise
         diagonal = np.diagonal(upper).copy()
@@ -182,7 +186,7 @@ class DenseConditional(Conditional):
         noise = np.sqrt(self.noise) * rng.standard_normal(shape)
         made, prior = noise.copy(), {}
         if problem.kernels:
-            made += self.reusable.kernel_root.correlate(rng.standard_normal(shape))
+            made += self.reusable[0].root.correlate(rng.standard_normal(shape))
         for term in problem.bases:
             weights = term.weights(self.settings[term.name])
             prior[term] = term.precision.draw(weights, rng.standard_normal((count, term.count)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma, gammainc, gammaincinv, gammaln
+from scipy.special import digamma, gammaln
 
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg.design import Design
@@ -64,11 +64,6 @@ class TailScales(ABC):
         nu = self.nu(settings)
         rate = (nu + squares / self.variances(settings)) / 2
         return rate / rng.gamma((nu + self.shared) / 2, size=len(self))
-
-    def at_same_quantiles(self, before: Settings, after: Settings) -> Array:
-        """The scales that lie where they did in their prior, for another ν."""
-        old, new = self.nu(before) / 2, self.nu(after) / 2
-        return new / gammaincinv(new, gammainc(old, old / self.scales(before)))
 
     def integral_over_peak(self, nu: float) -> tuple[float, float]:
         """The log ratio of the integral over the log scales to its peak, and its derivative by ν.

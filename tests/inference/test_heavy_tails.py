@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from bayesgeo.inference.sampling.metropolis import FittedProposal
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -14,7 +15,6 @@ from bayesgeo.inference.model.density import Density
 from bayesgeo.inference.optimise import optimise
 from bayesgeo.inference.options import Options
 from bayesgeo.inference.sampling import gibbs
-from bayesgeo.inference.sampling.metropolis import FittedProposal
 from tests import plain, refits
 from tests.plain import around
 

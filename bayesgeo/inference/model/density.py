@@ -26,6 +26,7 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.likelihood import Likelihood
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.solvers.tail_scales import blended_scales, tails_of
+from bayesgeo.sources.parameters import Settings
 
 _MOST_KEPT = 32
 
@@ -131,6 +132,16 @@ class Density:
 
     def theta(self, u: Array) -> Array:
         return self._compiled.theta(*self._inputs(u))[0]
+
+    def scalar_settings(self, scalars: Array) -> tuple[Settings, float]:
+        """The settings that the scalars' coordinates give, without any scales; and their log prior."""
+        values, densities = self.priors.at(scalars)
+        settings = {owner: dict(fixed) for owner, fixed in self.problem.fixed.items()}
+        log_prior = densities.sum()
+        for slot, value in zip(self.problem.free.values(), values[self.in_theta], strict=False):
+            settings[slot.term][slot.name] = value
+            log_prior = log_prior if slot.parameter.allows(value) else -np.inf
+        return settings, log_prior
 
     def values(self, u: Array) -> dict[str, Array]:
         """Every variable of the model, for draws of u along the last axis."""

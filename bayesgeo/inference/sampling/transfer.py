@@ -5,12 +5,12 @@ logs of the two strengths the posterior is a thin L. No straight step follows it
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from bayesgeo.inference.model.hyperpriors import Hyperpriors
+from bayesgeo.inference.sampling.fitted_proposal import Proposed
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.solvers.problem import Problem
@@ -20,13 +20,6 @@ from bayesgeo.sources.tails import unscaled
 _SAMPLED_DATA = 12
 _ALL_DATA = -1  # in place of the number of a noise level
 _STEP_SIZES = (0.5, 8.0)  # in the log odds of the share: round the corner, and from arm to arm
-
-
-class Proposed(NamedTuple):
-    """New coordinates, and what they add to the log ratio of the densities in those coordinates."""
-
-    u: Array
-    log_ratio: float
 
 
 def _log_stretch(priors: Hyperpriors, u: Array, places: Sequence[int]) -> float:
@@ -108,10 +101,3 @@ class Transfers:
                 self.priors, moved, places
             )
         return Proposed(moved, float(log_ratio)) if np.isfinite([*moved, log_ratio]).all() else None
-
-
-def wander(u: Array, movable: Array, width: Array, rng: np.random.Generator) -> Proposed:
-    """A step of one coordinate, of any size up to its prior's: in an arm of the L, one is free."""
-    moved, place = u.copy(), rng.choice(np.flatnonzero(movable))
-    moved[place] += width[place] * np.exp(rng.uniform(-2, 0.7)) * rng.standard_normal()
-    return Proposed(moved, 0.0)

@@ -11,16 +11,27 @@ import numpy as np
 from bayesgeo.maths import Array
 from bayesgeo.maths.kernels.pairs import Pairs
 from bayesgeo.maths.linalg import lapack
+from bayesgeo.maths.runtime.compiling import compiled
 from bayesgeo.maths.runtime.threads import lazy
+
+
+@compiled
+def _add_scaled(out: Array, matrix: Array, scale: float, upper: bool) -> None:
+    if matrix.shape != out.shape:
+        raise ValueError("a covariance has the wrong shape")
+    for i in range(len(out)):
+        target, source = out[i, i * upper :], matrix[i, i * upper :]
+        for j in range(len(target)):
+            target[j] += scale * source[j]
 
 
 class CovarianceSum:
     """Of a matrix between some rows and themselves, only the upper triangle counts."""
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.shape = shape
+    def __init__(self, shape: tuple[int, int], is_symmetric: bool) -> None:
+        self.shape, self._is_symmetric = shape, is_symmetric
         self._tabled: tuple[Pairs, Array] | None = None
-        self._matrices: list[Array] = []
+        self._matrices: list[tuple[Array, float]] = []
         self._entries: list[tuple[Array | slice, Array]] = []
         self._adders: list[Callable[[Array], None]] = []
 
@@ -30,9 +41,9 @@ class CovarianceSum:
             self._tabled = pairs, pairs.new_table()
         return self._tabled[1]
 
-    def add(self, matrix: Array) -> None:
+    def add(self, matrix: Array, scale: float = 1.0) -> None:
         """The matrix is left as it is."""
-        self._matrices.append(matrix)
+        self._matrices.append((matrix, float(scale)))
 
     def add_entries(self, places: Array | slice, values: Array) -> None:
         """Add at distinct places in the flattened matrix."""
@@ -43,14 +54,13 @@ class CovarianceSum:
         self._adders.append(add)
 
     def matrix(self) -> Array:
-        matrices = list(self._matrices)
         if self._tabled is not None:
             pairs, table = self._tabled
             out = pairs.matrix(table)
         else:
-            out = np.array(matrices.pop(), order="C") if matrices else np.zeros(self.shape)
-        for matrix in matrices:
-            out += matrix
+            out = np.zeros(self.shape)
+        for matrix, scale in self._matrices:
+            _add_scaled(out, np.ascontiguousarray(matrix, dtype=float), scale, self._is_symmetric)
         for places, values in self._entries:
             out.reshape(-1)[places] += values
         for add in self._adders:

@@ -17,6 +17,7 @@ from bayesgeo.maths.kernels.covariance_sum import CovarianceSlope, CovarianceSum
 from bayesgeo.maths.linalg.design import Design
 from bayesgeo.maths.priors.b_splines import SplineBasis
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, DataCovariance, Structure
+from bayesgeo.maths.runtime.threads import lazy
 
 _KEPT_NUMBERS = 2**23
 
@@ -226,7 +227,14 @@ class _ModeCovariance(DataCovariance):
         return seen, seen * inverse if self.precision.diagonal else seen @ inverse
 
     def add_to(self, total: CovarianceSum, q: Array) -> None:
-        total.add(self._matrix(q))
+        if self.precision.separable and self.precision.count == 1:
+            total.add(self._at_unit_weight, 1 / (q @ self.precision.stiffness).item())
+        else:
+            total.add(self._matrix(q))
+
+    @lazy
+    def _at_unit_weight(self) -> Array:
+        return self.spatial if (self.time == 1).all() else self.time * self.spatial * self.time.T
 
     def _matrix(self, q: Array) -> Array:
         if self.precision.separable:

@@ -3,13 +3,13 @@
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress
 
 Item = TypeVar("Item")
 
@@ -68,12 +68,23 @@ class Estimate:
             say_expected(self.label, self.remaining(share_done))
 
 
-def tracked(items: Iterable[Item], total: int, label: str, shown: bool) -> Iterator[Item]:
-    """A bar if someone is watching; otherwise a line, if the work will be long."""
-    if shown and _IS_WANTED.get() and total > 1 and is_watched():
-        yield from track(items, label, total, console=Console(stderr=True), transient=True)
+@contextmanager
+def advancing(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
+    """A function to call with the share of some work that is done, which may be revised.
+
+    It moves a bar if someone is watching; otherwise it writes a line, if the work will be long.
+    """
+    if not (shown and _IS_WANTED.get() and is_watched()):
+        yield Estimate(label, shown).update
         return
-    estimate = Estimate(label, shown)
-    for done, item in enumerate(items, 1):
-        estimate.update(done / total)
-        yield item
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def tracked(items: Iterable[Item], total: int, label: str, shown: bool) -> Iterator[Item]:
+    """The items, of which there are ``total``, with their progress shown."""
+    with advancing(label, shown and total > 1) as advance:
+        for done, item in enumerate(items):
+            yield item
+            advance((done + 1) / total)

@@ -13,7 +13,7 @@ from bayesgeo.field.observed.groups import Groups, group
 from bayesgeo.field.observed.observations import Observations
 from bayesgeo.field.observed.strata import strata
 from bayesgeo.inference.diagnostics import MAX_PARETO_K, chains_disagree, smooth_weights
-from bayesgeo.inference.options import Options
+from bayesgeo.inference.options import MOST_FOR_IMPORTANCE, Options
 from bayesgeo.inference.trace.tree import SAMPLE, datum_coords
 from bayesgeo.maths import Array
 from bayesgeo.maths.runtime import cluster
@@ -203,9 +203,9 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     whole, reduced = posterior.problem, posterior.problem.without(left_out)
     if left_out.all():
         raise InputError("it holds all the data")
-    method = "nuts" if posterior.method == "nuts" and len(whole.scalars) > 5 else "importance"
+    is_simple = not reduced.latents and len(reduced.scalars) <= MOST_FOR_IMPORTANCE
     options = Options(
-        method="gibbs" if reduced.latents else method,
+        method="importance" if is_simple else "gibbs",
         seed=posterior.seed,
         draws=_REFIT_DRAWS,
         tune=150,

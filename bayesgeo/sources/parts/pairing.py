@@ -31,4 +31,4 @@ class Pairing:
 
     def new_sum(self) -> CovarianceSum:
         """An empty sum, of this pairing's shape."""
-        return CovarianceSum((len(self.a), len(self.b)))
+        return CovarianceSum((len(self.a), len(self.b)), self.symmetric)
