@@ -12,7 +12,7 @@ from bayesgeo.cli.guard import writes
 from bayesgeo.errors import InputError
 from bayesgeo.formats.writers import suffixes
 
-Draws = Annotated[int | None, typer.Option(help="Draws in each chain. Default 1000.")]
+Draws = Annotated[int | None, typer.Option(help="Draws in each chain: 500 for gibbs, else 1000.")]
 
 
 def _say_verdict(fitted: Any) -> None:
@@ -99,7 +99,7 @@ def fit(
     ] = None,
     draws: Draws = None,
     tune: Annotated[
-        int | None, typer.Option(help="Warm-up draws: 300 for nuts, 160 or 80 for gibbs.")
+        int | None, typer.Option(help="Warm-up draws: 300 for nuts, 100 for gibbs.")
     ] = None,
     chains: Annotated[int | None, typer.Option(help="Chains of nuts or gibbs. Default 2.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="For nuts. Default 0.8.")] = None,

@@ -149,12 +149,8 @@ def choose_options(
         )
     chains_run = int(chains or 2) if method in ("nuts", "gibbs") else 1
     limits.check_draws(int(draws or 0), int(tune or 0), chains_run, coefficients)
-    short = method == "gibbs" and not likelihood.is_cheap
-    most_draws = 500 if short else 1000
-    # Gibbs chains go on adapting as they sample, so their warm-up is short.
-    warm_up = 300
-    if method == "gibbs":
-        warm_up = 80 if short else 160
+    # Gibbs chains go on adapting as they sample, and run on for as long as they need.
+    warm_up, most_draws = (100, 500) if method == "gibbs" else (300, 1000)
     return Options(
         method=method,
         seed=secrets.randbelow(2**31) if seed is None else int(seed),

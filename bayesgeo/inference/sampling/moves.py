@@ -18,6 +18,8 @@ from bayesgeo.maths import Array
 from bayesgeo.solvers.tail_scales import TailScales
 from bayesgeo.sources.parameters import Settings
 
+# A chain would stick where a proposal is too thin, so this share of the moves take short steps.
+_SHORT_SHARE, _SHORT_REACH = 1 / 3, 0.6
 _LEAST_NEED = 0.05  # of a scalar that mixes well, beside that of the slowest
 
 
@@ -77,11 +79,17 @@ class Moves:
 
     def fitted(self, u: Array, group: int, size: float, rng: np.random.Generator) -> Proposed:
         """A fresh draw of about ``size`` scalars of a group; below 1, that share of a step in one."""
-        members, count = self.groups[group], max(int(size + rng.random()), 1)
+        members = self.groups[group]
+        if (
+            group
+        ):  # the field's draws move most of these well enough, and each one more costs acceptance
+            size = min(size, self._needs[members].sum() / self._needs[members].max())
+        count = max(int(size + rng.random()), 1)
         turns = np.argsort(rng.exponential(size=len(members)) / self._needs[members])
+        reach = min(size, 1.0) * (_SHORT_REACH if rng.random() < _SHORT_SHARE else 1.0)
         moved = u - self._leading_scores(u) @ self._regression
         moved[members], log_ratio = self._proposals[group].move(
-            moved[members], turns[:count], min(size, 1.0), rng
+            moved[members], turns[:count], reach, rng
         )
         return Proposed(moved + self._leading_scores(moved) @ self._regression, log_ratio)
 

@@ -9,7 +9,7 @@ from bayesgeo.inference.sampling.gibbs import Sampler
 from bayesgeo.maths.runtime.progress import advancing, log
 
 _MARGIN = 1.05  # on an effective sample size, which is itself an estimate
-_LONGEST = 8  # times the draws that were asked for
+_LONGEST = 16  # times the draws that were asked for
 _SHORTEST_STAGE, _STAGE_SHARE = 50, 0.2  # between refits: sweeps, and a share of those so far
 _LEAST_STEP = 1.08
 _SWEEPS_TO_FORETELL = 200

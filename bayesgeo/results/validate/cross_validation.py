@@ -1,11 +1,12 @@
 """How well a fit predicts data that it has not seen."""
 
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp, ndtri_exp
+from scipy.special import log_softmax, logsumexp, ndtri_exp
 
 from bayesgeo import budgets, limits
 from bayesgeo.errors import InputError, listing, warn
@@ -89,6 +90,13 @@ def _average(
     }
 
 
+def _weights_of_the_worst(density: Array) -> Array:
+    """The log weights, unsmoothed, of the draws that suit each group least: the tail that k̂ is of."""
+    count = density.shape[1]
+    limit = np.sort(density, axis=1)[:, int(min(count / 5, 3 * count**0.5)), None]
+    return log_softmax(np.where(density <= limit, -density, -np.inf), axis=1)
+
+
 def _chosen_groups(observations: Observations, groups: Groups, is_sampled: bool) -> Array:
     """Enough for each kind of data. They are the same for every fit to these data."""
     count = len(groups.labels)
@@ -114,7 +122,7 @@ def _affordable_draws(posterior: Posterior, sizes: Array, is_sampled: bool) -> A
     else:
         in_memory = max(_MOST_RESULTS / sizes.sum(), 10)
         wanted = min(max(budgets.CHECK / cost, _FEWEST_DRAWS), in_memory)
-    step = max(1, int(len(posterior.theta) / wanted))
+    step = ceil(len(posterior.theta) / wanted)
     return np.arange(len(posterior.theta)).reshape(posterior.chains, -1)[:, ::step]
 
 
@@ -155,8 +163,7 @@ def leave_out(
     log_weights, shape = smooth_weights(-density, _EVEN_WEIGHTS if are_many else 1e-9)
     averages = _average(work, log_weights, density, error, tails)
     variables: dict[str, Any] = {name: ("datum", averages[name]) for name in ("error", "pit", "z")}
-    is_worst = np.arange(len(draws)) == density.argmin(axis=1)[:, None]
-    at_worst = _average(work, np.where(is_worst, 0.0, -np.inf), density, error, tails)
+    at_worst = _average(work, _weights_of_the_worst(density), density, error, tails)
     variables["z_at_worst"] = ("datum", at_worst["z"])
     variables |= {"elpd": ("group", averages["elpd"]), "pareto_k": ("group", shape)}
     variables["refitted"] = ("group", np.zeros(len(shape), dtype=bool))
@@ -190,7 +197,7 @@ def unreliable(result: xr.Dataset) -> Array:
 
 
 def at_its_worst(result: xr.Dataset) -> xr.Dataset:
-    """With each unreliable group's scores from the draw that suits it least, to which its weights run."""
+    """With each unreliable group's scores from the draws that suit it least, to which its weights run."""
     is_rough = np.isin(result["member_of"], unreliable(result))
     z, worst = result["z"].to_numpy(), result.get("z_at_worst", result["z"]).to_numpy()
     return result.assign(z=("datum", np.where(is_rough & (np.abs(worst) > np.abs(z)), worst, z)))
