@@ -215,11 +215,11 @@ class Model:
         seed
             The same seed gives the same fit. Without one, a new seed is drawn and recorded.
         draws
-            In each chain. 1000 by default; 500 for ``gibbs`` on a costly model, and down to 200 for
-            over 20,000 coefficients. ``gibbs`` may run longer, and keeps this many.
+            In each chain. 1000 by default, 500 for ``gibbs``, and down to 200 for very many
+            coefficients. ``gibbs`` may run longer, and keeps this many.
         tune, chains
             For ``nuts`` and ``gibbs``. They do not sway what ``"auto"`` chooses. By default 2 chains,
-            after a warm-up of 300 draws for ``nuts``, and 160 for ``gibbs`` (80 on a costly model).
+            after a warm-up of 300 draws for ``nuts``, and 100 for ``gibbs``.
         target_accept
             For ``nuts`` only: 0.8.
         marginalize

@@ -22,7 +22,7 @@ from bayesgeo.cli import (
     result_commands as results,
     stations,
 )
-from bayesgeo.cli.allocator import reuse_freed_memory
+from bayesgeo.cli.allocator import reuse_freed_memory, spare_full_collections
 from bayesgeo.cli.console import say, warned
 from bayesgeo.cli.guard import guarded
 from bayesgeo.errors import BayesgeoWarning, InputError
@@ -106,6 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run() -> None:
     reuse_freed_memory()
+    spare_full_collections()
     # Leaving by an exception lets a half-written file be cleared away.
     for name in ("SIGTERM", "SIGBREAK"):  # the second is how Windows asks a program to end
         if hasattr(signal, name):

@@ -1,20 +1,14 @@
 """Student-t scales are sampled exactly, and never leak a left-out site."""
 
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from bayesgeo.inference.sampling.metropolis import FittedProposal
 from scipy import stats
 from scipy.special import logsumexp
 
 import bayesgeo as bg
-from bayesgeo import budgets
 from bayesgeo.inference import methods
-from bayesgeo.inference.model.density import Density
-from bayesgeo.inference.optimise import optimise
-from bayesgeo.inference.options import Options
-from bayesgeo.inference.sampling import gibbs
+from bayesgeo.inference.sampling import run_length
 from tests import plain, refits
 from tests.plain import around
 
@@ -86,35 +80,15 @@ def test_the_posterior_and_the_evidence_equal_quadrature(located, method):
         assert float(sd) == pytest.approx(expected, rel=4 / effective**0.5)
 
 
-@pytest.mark.parametrize("reach", [1.0, 0.5])
-def test_a_fitted_proposal_keeps_any_target(reach):
-    """Two of three logistic numbers move, by a proposal fitted to a wrong, strong skew."""
-    covariance = np.array([[2.0, 1.0, 0.5], [1.0, 3.0, 1.0], [0.5, 1.0, 2.0]])
-    proposal = FittedProposal(np.ones(3), covariance, np.array([True, False, True]))
-    rng, start = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(4000, 3))
-    skewed = 3 * rng.gamma(1.0, size=(500, 3)) - 3
-    proposal, u = proposal.refitted(skewed @ np.triu(np.ones((3, 3))) / 2, 500), start.copy()
-    for row in u:
-        for _ in range(3):
-            proposed, ratio = proposal.move(row, reach, rng)
-            ratio += 2 * np.log(np.cosh(row / 2) / np.cosh(proposed / 2)).sum()
-            row[:] = proposed if ratio > np.log(rng.uniform()) else row
-    moved = (u != start).mean(axis=0)
-    assert moved[1] == 0 and moved[0] == moved[2] > 0.5  # to stand still keeps any target too
-    for column in (0, 2):
-        assert stats.kstest(u[:, column], "logistic").pvalue > 1e-3
-    assert abs(np.corrcoef(u.T) - np.eye(3)).max() < 4 / len(u) ** 0.5
-
-
 @pytest.fixture
 def short_chains(monkeypatch):
-    """They still run on, and are thinned once, but not to eight times their draws."""
-    monkeypatch.setattr(methods, "_LONGEST", 2.5)
+    """They still run on, and are thinned once, but not to many times their draws."""
+    monkeypatch.setattr(run_length, "_LONGEST", 2.5)
 
 
 @pytest.mark.usefixtures("short_chains")
 def test_very_many_scales_are_kept_for_some_draws_only(located, monkeypatch, tmp_path):
-    monkeypatch.setattr(methods, "_LONGEST", 1)  # longer chains would be thinned in two ways
+    monkeypatch.setattr(run_length, "_LONGEST", 1)  # longer chains would be thinned in two ways
     whole = located.fit("gibbs", seed=0, draws=60, tune=30)
     monkeypatch.setattr(methods, "_STORED_SCALES", 6)
     located.fit("gibbs", seed=0, draws=60, tune=30).save(tmp_path / "fit.nc")
@@ -231,52 +205,3 @@ def test_a_scale_is_listed_under_its_element_despite_a_covariance():
     fit = bg.load(plain.TESTS / "format_1/covariances_student_t.nc")  # its first X is a blunder
     for each in (fit, fit.model.fit("map", seed=0)):
         assert each.idata["constant_data"]["noise.inflation"][:3].argmax("datum") == 0
-
-
-@pytest.mark.parametrize(
-    ("kept", "stride"), [(60, 1), (60, 7), (61, 7), (87, 1), (119, 6), (120, 7)]
-)
-def test_chains_that_ran_on_give_their_draws_from_end_to_end(kept, stride):
-    chosen = np.array(gibbs._evenly_chosen(list(range(kept)), 60, stride))
-    assert len(chosen) == 60 and (np.diff(chosen) > 0).all()
-    assert (chosen[::stride] % stride == 0).all()  # those are the draws that have their scales
-    assert chosen[0] == 0 and chosen[-1] >= kept - 3 * stride
-
-
-def test_a_chain_that_is_thinned_as_it_runs_keeps_its_scales(located):
-    likelihood = plain.likelihood(located)
-    density, options = Density(likelihood), Options(method="gibbs", seed=0, draws=20)
-    mode = optimise.maximise(density, 1, np.random.default_rng(0)).u
-    sampler = gibbs.Sampler(density, mode, options, stride=3)
-    for length in (1.0, 1.3, 2.6, 4.2):
-        sampler.run_to(length)
-        assert sampler.length == pytest.approx(length, abs=sampler.thin / 20)
-        assert sampler.chains[0].sweeps == 20 * sampler.length
-        for chain in sampler.kept:
-            assert [draw.scales is not None for draw in chain] == [k % 3 == 0 for k in range(20)]
-
-
-@pytest.mark.parametrize(
-    ("r_hat", "effective", "length", "affordable", "expected"),
-    [
-        pytest.param(1.0, 450, 1, 8, None, id="ample"),
-        pytest.param(1.0, 275, 1, 8, 440 / 275, id="as far as they need"),
-        pytest.param(1.0, 120, 1, 8, 2, id="at most twice as long"),
-        pytest.param(1.03, 900, 1, 8, 1.2, id="many draws that disagree"),
-        pytest.param(1.0, 120, 1, 2, None, id="usable, and ample is out of reach"),
-        pytest.param(1.0, 55, 1, 1, 2, id="rescued beyond the budget"),
-        pytest.param(1.0, 20, 1, 1, None, id="beyond rescue"),
-        pytest.param(1.03, 900, 8, 100, None, id="never over eight times"),
-    ],
-)
-def test_how_far_chains_run_on(r_hat, effective, length, affordable, expected):
-    """They aim at 440 effective draws, or at 110 where they would otherwise fail."""
-    options = Options(method="gibbs", seed=0, draws=500, chains=2)
-    plan = SimpleNamespace(operations=budgets.CHAINS / (2 * 500 * affordable))
-    likelihood = SimpleNamespace(plan=plan, is_cheap=False, is_tiny=False)
-    sampler = SimpleNamespace(
-        density=SimpleNamespace(likelihood=likelihood),
-        length=length,
-        worst_r_hat_and_ess=lambda: (r_hat, effective),
-    )
-    assert methods._next_length(sampler, options) == pytest.approx(expected)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.fit import posterior_of
@@ -234,14 +235,17 @@ def test_sites_with_unreliable_weights_must_pass_at_their_worst(widening, status
     assert check.status == status and "k̂" in check.finding
 
 
-def test_the_worst_draw_of_a_site_far_out_has_the_least_noise():
+def test_the_worst_draws_of_a_site_far_out_have_the_least_noise():
     table = plain.simulated(SITES, [FIELD], 5).table
     table.loc[3, "Z"] += 40
     data = bg.Data(table)
     fit = bg.Model(data, [FIELD], noise=around(5)).fit("importance", seed=0, draws=100)
-    least = float(fit.idata["posterior"]["noise.sd"].min())
-    expected = bg.Model(data, [FIELD], noise=least).fit().loo()["z"][9:12]
-    np.testing.assert_allclose(fit.loo()["z_at_worst"][9:12], expected, rtol=1e-6)
+    sds = np.sort(fit.idata["posterior"]["noise.sd"].to_numpy().ravel())
+    tail = [bg.Model(data, [FIELD], noise=sd).fit().loo() for sd in sds[sds <= sds[20]]]
+    weights = np.exp([-float(each["elpd"][3]) for each in tail])
+    beyond = np.average([stats.norm.sf(each["z"][11]) for each in tail], weights=weights)
+    assert float(fit.loo()["z_at_worst"][11]) == pytest.approx(stats.norm.isf(beyond), rel=1e-6)
+    assert fit.loo()["z_at_worst"][11] > fit.loo()["z"][11]
 
 
 def test_the_last_of_a_few_epochs_is_tested_apart():

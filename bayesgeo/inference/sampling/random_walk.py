@@ -27,9 +27,9 @@ class RandomWalk:
         self.covariance = covariance_from(
             np.where(np.isfinite(curvature), curvature, 0), width[moved]
         )
-        # Roberts, Gelman & Gilks (1997): such steps mostly forget their start in two a dimension.
+        # Roberts, Gelman & Gilks (1997): such steps forget their start in about three a dimension.
         self._root = np.linalg.cholesky(self.covariance) * 2.38 / np.sqrt(len(size))
-        self._steps = 2 * len(size)
+        self._steps = 3 * len(size) + 1
 
     def run(self, density: Callable[[Array], float], u: Array, rng: np.random.Generator) -> Array:
         height = density(u)

@@ -9,6 +9,7 @@ from bayesgeo.inference.sampling.gibbs import Sampler
 from bayesgeo.maths.runtime.progress import advancing, log
 
 _MARGIN = 1.05  # on an effective sample size, which is itself an estimate
+_RESCUE = 3  # so many times the budget, where the fit would otherwise fail
 _LONGEST = 16  # times the draws that were asked for
 _SHORTEST_STAGE, _STAGE_SHARE = 50, 0.2  # between refits: sweeps, and a share of those so far
 _LEAST_STEP = 1.08
@@ -22,17 +23,19 @@ def needed_length(sampler: Sampler, options: Options) -> float:
     total, length = options.chains * options.draws, sampler.length
     r_hats, sizes = sampler.r_hats_and_sizes()
     likelihood = sampler.density.likelihood
-    affordable = np.clip(budgets.CHAINS / (total * likelihood.plan.operations), 1, _LONGEST)
+    affordable = budgets.CHAINS / (total * likelihood.plan.operations)
     ample = min(_MARGIN * MIN_ESS, total / 2)
-    aims = [(ample, MAX_R_HAT if ample > MIN_ESS else USABLE_R_HAT)]
-    aims.append((min(_MARGIN * USABLE_ESS, ample), USABLE_R_HAT))
-    for size, r_hat in aims:
-        growth = size / sizes.min()
+    aims = [
+        (ample, MAX_R_HAT if ample > MIN_ESS else USABLE_R_HAT, affordable),
+        (min(_MARGIN * USABLE_ESS, ample), USABLE_R_HAT, _RESCUE * affordable),
+    ]
+    for size, r_hat, longest in aims:
+        growth, longest = size / sizes.min(), np.clip(longest, 1, _LONGEST)
         if growth > 1 or r_hats.max() > r_hat:
             growth = max(growth, _LEAST_STEP)
         # Chains that disagree have few effective draws until they meet, and then many: cheap ones go on.
-        if length * growth <= affordable or likelihood.is_cheap:
-            return float(np.clip(length * growth, 1, affordable))
+        if length * growth <= longest or likelihood.is_cheap:
+            return float(np.clip(length * growth, 1, longest))
     return 1.0  # the fit will say how far it got
 
 

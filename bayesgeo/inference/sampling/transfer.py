@@ -15,6 +15,7 @@ from bayesgeo.maths import Array
 from bayesgeo.maths.runtime.thinning import thinned
 from bayesgeo.solvers.problem import Problem
 from bayesgeo.sources.parameters import Settings
+from bayesgeo.sources.parts import Pairing
 from bayesgeo.sources.tails import unscaled
 
 _SAMPLED_DATA = 12
@@ -48,8 +49,8 @@ class Transfers:
             k: slot for k, slot in enumerate(levels) if slot and k in problem.noise.level
         }
         groups = {number: np.flatnonzero(problem.noise.level == number) for number in self.levels}
-        self.probes = {
-            number: problem.linear.probes.take(thinned(rows, _SAMPLED_DATA))
+        self.pairings = {
+            number: Pairing(problem.linear.probes.take(thinned(rows, _SAMPLED_DATA)))
             for number, rows in (groups | {_ALL_DATA: np.arange(len(problem))}).items()
         }
         count = len(self.strengths)
@@ -63,11 +64,10 @@ class Transfers:
         """At the data, for a strength of 1. It depends on nothing that the move changes."""
         slot = self.strengths[which]
         values = unscaled(settings[slot.term]) | {slot.name: 1.0}
-        if slot.term in self.terms:
-            return float(
-                self.terms[slot.term].covariance.variances(values, self.probes[level]).mean()
-            )
-        return float(self.variances[slot.term].at({slot.term: values}, self.probes[level]).mean())
+        pairing = self.pairings[level]
+        if slot.term in self.terms:  # the pairing keeps a basis' design, which takes long to make
+            return float(self.terms[slot.term].covariance.matrix(values, pairing).diagonal().mean())
+        return float(self.variances[slot.term].at({slot.term: values}, pairing.a).mean())
 
     def propose(self, u: Array, settings: Settings, rng: np.random.Generator) -> Proposed | None:
         first, second = self.pairs[rng.integers(len(self.pairs))]
