@@ -55,7 +55,7 @@ def assert_keeps_logistic_numbers(move, count):
     rng, start = np.random.default_rng(0), np.random.default_rng(1).logistic(size=(3000, count))
     u = start.copy()
     for row in u:
-        for _ in range(2):
+        for _ in range(3):
             proposed, ratio = move(row.copy(), rng)
             ratio += 2 * np.log(np.cosh(row / 2) / np.cosh(proposed / 2)).sum()
             row[:] = proposed if ratio > np.log(rng.uniform()) else row
