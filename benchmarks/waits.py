@@ -1,10 +1,9 @@
 """Whole commands, as a user waits for them, beside the last release.
 
 Each runs in a process of its own, after a small job has filled the caches of compiled code.
-Brazil's survey is taken from the folder that BAYESGEO_TEST_DATA names, and left out without it.
+National surveys are taken from the folder that BAYESGEO_TEST_DATA names, and left out without it.
 """
 
-import io
 import os
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from benchmarks.peers import FOLDER, RELEASE
 
@@ -28,6 +27,9 @@ name = "crust"
 radius = { prior = "Uniform", lower = 6365, upper = 6374 }
 rms_radius = 6375.7
 """
+SEEDS = {"ours": (1, 2, 3), RELEASE: (1, 2)}
+COUNTRIES = {"Hungary": "HUNG", "Italy": "ITALY"}  # their surveys of 1995 and 1990
+ONE_YEAR = "import bayesgeo as bg; bg.datasets.observatories().table.to_csv('year.csv', index=False)"
 SERIES = """
 import bayesgeo as bg
 bg.datasets.observatories(None).select(years=(2010, 2020)).table.to_csv("series.csv", index=False)
@@ -79,21 +81,54 @@ def fit_and_report(package: str, file: object, *flags: object) -> tuple[Run, Run
     return fit, command(package, "report", "fit.nc", "-o", "report.html")
 
 
+def lowest_ess(package: str) -> float:
+    code = "import bayesgeo as bg; print(bg.load('fit.nc').summary()['ess'].min())"
+    return float(python(package, "-c", code).output)
+
+
+def small_fit(work: str, *arguments: object) -> None:
+    """Chains run on until they mix, so the time turns on the seed. This shows the mean of some."""
+    seconds, sizes = {}, {}
+    for package in PACKAGES:
+        runs = [
+            (command(package, *arguments, "--seed", seed).seconds, lowest_ess(package))
+            for seed in SEEDS[package]
+        ]
+        seconds[package], sizes[package] = np.mean(runs, axis=0)
+    show(f"{work}, lowest ESS {sizes['ours']:.0f} against {sizes[RELEASE]:.0f}", seconds)
+
+
+def survey_file(name: str) -> Path | None:
+    if "BAYESGEO_TEST_DATA" not in os.environ:
+        print(f"{name}: left out, since BAYESGEO_TEST_DATA is not set.")
+        return None
+    return Path(os.environ["BAYESGEO_TEST_DATA"], "ground", name)
+
+
 def demo() -> None:
-    runs = {package: command(package, "demo") for package in PACKAGES}
-    sizes = {name: pd.read_csv(io.StringIO(run.output))["ess"].min() for name, run in runs.items()}
-    work = f"demo, lowest ESS {sizes['ours']:.0f} against {sizes[RELEASE]:.0f}"
-    show(work, {package: run.seconds for package, run in runs.items()})
+    small_fit("demo", "demo")
+
+
+def four_sources() -> None:
+    python("ours", "-c", ONE_YEAR)
+    small_fit("four sources", "fit", "year.csv", "--model", "four-sources", "-o", "fit.nc")
+
+
+def countries() -> None:
+    if (file := survey_file("bgs_survey_pmf.txt")) is None:
+        return
+    lines = file.read_text().splitlines(keepends=True)
+    for country, code in COUNTRIES.items():
+        records = [line for line in lines if line[127:].strip() == code]
+        Path("country.txt").write_text("".join(records))
+        work = f"{country}'s {len(records)} stations"
+        small_fit(work, "fit", "country.txt", "--model", "cap", "-o", "fit.nc")
 
 
 def brazil() -> None:
-    if "BAYESGEO_TEST_DATA" not in os.environ:
-        print("Brazil: left out, since BAYESGEO_TEST_DATA is not set.")
-        return
-    file = Path(os.environ["BAYESGEO_TEST_DATA"], "ground/brazil_repeat_stations.csv")
-    runs = {package: fit_and_report(package, file, "--model", "cap") for package in PACKAGES}
-    show("Brazil's fit", {package: fit.seconds for package, (fit, _) in runs.items()})
-    show("with its report", {name: sum(run.seconds for run in own) for name, own in runs.items()})
+    if file := survey_file("brazil_repeat_stations.csv"):
+        outputs = "-o", "fit.nc", "--report", "report.html"
+        small_fit("Brazil, with its report", "fit", file, "--model", "cap", *outputs)
 
 
 def series() -> None:
@@ -124,7 +159,7 @@ def million() -> None:
 
 
 def main(*chosen: str) -> None:
-    jobs = {job.__name__: job for job in (demo, brazil, series, survey, million)}
+    jobs = {job.__name__: job for job in (demo, four_sources, countries, brazil, series, survey, million)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for package in PACKAGES:
