@@ -29,7 +29,9 @@ rms_radius = 6375.7
 """
 SEEDS = {"ours": (1, 2, 3), RELEASE: (1, 2)}
 COUNTRIES = {"Hungary": "HUNG", "Italy": "ITALY"}  # their surveys of 1995 and 1990
-ONE_YEAR = "import bayesgeo as bg; bg.datasets.observatories().table.to_csv('year.csv', index=False)"
+ONE_YEAR = (
+    "import bayesgeo as bg; bg.datasets.observatories().table.to_csv('year.csv', index=False)"
+)
 SERIES = """
 import bayesgeo as bg
 bg.datasets.observatories(None).select(years=(2010, 2020)).table.to_csv("series.csv", index=False)
@@ -159,7 +161,10 @@ def million() -> None:
 
 
 def main(*chosen: str) -> None:
-    jobs = {job.__name__: job for job in (demo, four_sources, countries, brazil, series, survey, million)}
+    jobs = {
+        job.__name__: job
+        for job in (demo, four_sources, countries, brazil, series, survey, million)
+    }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for package in PACKAGES:

@@ -38,7 +38,10 @@ class Block:
 def _small_png(figure: Figure) -> str:
     """In 256 colours, which takes a third of the room."""
     raw, small = BytesIO(), BytesIO()
-    figure.savefig(raw, format="rgba", dpi=_DPI)
+    with matplotlib.rc_context(
+        {"savefig.bbox": "standard"}
+    ):  # a user's "tight" would change the width
+        figure.savefig(raw, format="rgba", dpi=_DPI)
     pixels = np.frombuffer(raw.getvalue(), np.uint32)
     # The palette is chosen for the distinct colours alone, which are far fewer than the pixels.
     starts = np.flatnonzero(np.append(True, pixels[1:] != pixels[:-1]))

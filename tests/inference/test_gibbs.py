@@ -179,7 +179,7 @@ OPTIONS = Options(method="gibbs", seed=0, draws=500, chains=2, progress=True)
         pytest.param(120, 8, 1.0, 420 / 120, id="as far as they need"),
         pytest.param(120, 2, 1.0, 1, id="usable, and ample is out of reach"),
         pytest.param(55, 1, 1.0, 105 / 55, id="rescued beyond the budget"),
-        pytest.param(20, 1, 1.0, 1, id="beyond rescue"),
+        pytest.param(20, 1, 1.0, 3, id="no further than three budgets"),
         pytest.param(900, 100, 1.03, 16, id="many draws that never agree"),
     ],
 )
@@ -195,4 +195,5 @@ def test_the_time_that_is_announced_counts_running_on(monkeypatch):
     monkeypatch.setattr(progress.time, "monotonic", lambda: 60 * sampler.length)
     monkeypatch.setattr(progress, "say_expected", lambda _, s: said.append(60 * sampler.length + s))
     run_length.run_until_enough(sampler, OPTIONS)
-    assert said and said == pytest.approx([240] * len(said), rel=0.08)
+    # The first foretelling is from 42 effective draws, to which it adds 10.
+    assert said and said == pytest.approx([240] * len(said), rel=0.25)

@@ -1,6 +1,5 @@
 """Student-t scales are sampled exactly, and never leak a left-out site."""
 
-
 import numpy as np
 import pytest
 from scipy import stats
