@@ -14,4 +14,4 @@ COSTLY = 1e10  # some thousands take minutes, and nothing costlier is sampled un
 # A whole piece of work.
 FIGURES = 6e10  # the draws behind a report's figures: a few seconds
 CHECK = 2e11  # the draws for leaving out, or for replicas of the data: some ten seconds
-CHAINS = 6e12  # chains that mix slowly run on until they have cost some minutes
+CHAINS = 6e12  # chains that mix slowly run on until they have cost about a minute
