@@ -20,6 +20,8 @@ from bayesgeo.formats.io.output import replacing
 
 Panel = Callable[[Axes], object]
 _DPI = 130
+# A user's "tight" would change the width, by which the raw pixels are read.
+_FOR_A_PAGE: dict[Any, Any] = {"font.size": 9, "text.usetex": False, "savefig.bbox": "standard"}
 # Printers and journals refuse matplotlib's usual Type 3 fonts.
 FOR_PRINT: dict[Any, Any] = {"pdf.fonttype": 42, "hatch.linewidth": 0.4, "svg.hashsalt": "bayesgeo"}
 UNDATED: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
@@ -38,10 +40,7 @@ class Block:
 def _small_png(figure: Figure) -> str:
     """In 256 colours, which takes a third of the room."""
     raw, small = BytesIO(), BytesIO()
-    with matplotlib.rc_context(
-        {"savefig.bbox": "standard"}
-    ):  # a user's "tight" would change the width
-        figure.savefig(raw, format="rgba", dpi=_DPI)
+    figure.savefig(raw, format="rgba", dpi=_DPI)
     pixels = np.frombuffer(raw.getvalue(), np.uint32)
     # The palette is chosen for the distinct colours alone, which are far fewer than the pixels.
     starts = np.flatnonzero(np.append(True, pixels[1:] != pixels[:-1]))
@@ -79,7 +78,7 @@ class Section:
     ) -> None:
         """Panels in rows of ``columns``, each row ``height`` inches tall, embedded as one PNG."""
         rows = ceil(len(panels) / columns)
-        with matplotlib.rc_context({"font.size": 9, "text.usetex": False}):
+        with matplotlib.rc_context(_FOR_A_PAGE):
             # Rows of small plots have no colour bars to make room for, and this layout is quicker.
             figure = Figure((9, rows * height), layout="tight" if columns > 2 else "constrained")
             for k, panel in enumerate(panels):

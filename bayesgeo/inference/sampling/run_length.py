@@ -12,7 +12,7 @@ _MARGIN = 1.05  # on an effective sample size, which is itself an estimate
 _RESCUE = 3  # so many times the budget, where the fit would otherwise fail
 _LONGEST = 16  # times the draws that were asked for
 _STAGE_SHARE, _STAGE_SWEEPS = 0.2, (50, 250)  # between refits: of the sweeps so far, and its limits
-# The lowest of several effective sizes comes out about this much too low, above all before chains meet.
+# Added to effective sizes: before chains meet theirs is tiny, and then grows faster than their length.
 _UNDERSTATED = 10
 _LEAST_STEP = 1.08
 _SWEEPS_TO_FORETELL = 200
