@@ -147,14 +147,18 @@ def test_a_survey_is_charted_at_its_own_place_and_height(survey, coarse):
     assert "smooth field" in text and "forecast" not in text and "Natural Earth" not in text
 
 
+def share_of_prior(grid, longitudes, latitudes):
+    return grid.lattice.interpolate(grid._share_of_prior, np.array(longitudes), np.array(latitudes))
+
+
 @pytest.mark.validation
 def test_the_data_say_little_far_from_them_and_long_after(survey, fiji):
     grid = FieldGrid(Subject(survey, None, 2020.3, 1.2), Region(19.9, 20.1, -0.1, 0.1), ["F"], 900)
-    near, far = grid.share_of_prior(np.array([20.018, 19.91]), np.array([0.02, -0.09]))
+    near, far = share_of_prior(grid, [20.018, 19.91], [0.02, -0.09])
     assert near < 0.5 and far == pytest.approx(1, abs=0.03)
     for year, low, high in ((2014, 0, 0.3), (2400, 0.97, 1.03)):
         grid = FieldGrid(Subject(fiji, TRAP, year, 0), Region(179, 181, -18, -17), ["Z"], 64)
-        assert low < grid.share_of_prior(np.array([180.0]), np.array([-17.5])) < high
+        assert low < share_of_prior(grid, [180.0], [-17.5]) < high
 
 
 def test_a_grid_that_is_too_coarse_says_so(survey):
