@@ -191,6 +191,13 @@ def test_a_rough_region_gains_larger_offsets():
 
 
 @pytest.mark.validation
+def test_lone_observatories_gain_larger_offsets():
+    model = bg.load_model("global", bg.datasets.observatories(1999.5))
+    before = assert_mended(model.changed("crust.isolation_km=none"), "intervals", "sites_per_region")
+    assert "most isolated" in before["finding"]
+
+
+@pytest.mark.validation
 def test_errors_beyond_their_prior_gain_a_wider_one():
     kernels = [
         bg.InternalKernel("a", radius=2000, rms=300),

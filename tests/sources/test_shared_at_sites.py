@@ -93,6 +93,39 @@ def test_a_new_site_and_the_fields_error_have_their_regions_factor():
         np.testing.assert_allclose(whole - smooth, np.kron(scales**2, SHARES), rtol=0.1)
 
 
+def along_the_equator(longitudes):
+    return bg.points(0.0, np.array(longitudes, float), radius_km=plain.A, year=2000.0)
+
+
+def chord(degrees):
+    return 2 * plain.A * np.sin(np.radians(degrees) / 2)
+
+
+@pytest.mark.parametrize("drift", [None, 3])
+def test_lone_sites_have_larger_offsets(drift):
+    """The second site is the first, moved by 11 km: neither counts as the other's neighbour."""
+    points = plain.revisited(along_the_equator([0, 0.1, 5, 10, 20, 90]), [2000.0, 2001.0])
+    to_third_neighbour = chord(np.array([20, 19.9, 15, 10, 20, 85]))
+    sources = [FIELD, bg.SiteOffsets("crust", scale=10, drift=drift, isolation_km=1000)]
+    data = plain.simulated(points, [FIELD, bg.SiteOffsets("crust", scale=10)], 2)
+    at_sites = np.kron(np.ones((2, 2)), np.diag(10**2 * (1 + (to_third_neighbour / 1000) ** 2)))
+    at_sites = at_sites + np.diag(np.repeat([0, drift or 0], 6) ** 2)
+    covariance = of_the_field(points) + np.kron(at_sites, np.diag(SHARES)) + 4 * np.eye(36)
+    assert bg.Model(data, sources, noise=2).log_likelihood() == pytest.approx(
+        stats.multivariate_normal(cov=covariance).logpdf(plain.stacked(data.table))
+    )
+
+
+def test_a_new_site_far_from_the_others_has_a_larger_offset():
+    data = plain.simulated(along_the_equator([0, 5, 10, 20]), [FIELD], 2)
+    offsets = bg.SiteOffsets("crust", scale=10, isolation_km=1000)
+    fit, new = bg.Model(data, [FIELD, offsets], noise=2).fit(seed=0), along_the_equator([8, 60])
+    field, whole = (plain.stacked(fit.predict(new, noise=n), "_sd") for n in (False, True))
+    variances = 10**2 * (1 + (chord(np.array([12, 60])) / 1000) ** 2)
+    # From 2,000 draws a variance is good to 3%.
+    np.testing.assert_allclose(whole**2 - field**2 - 4, np.kron(variances, SHARES), rtol=0.1)
+
+
 def clustered():
     """Three places, each with two pairs of records that are 50 km apart, and 500 years."""
     latitude = np.repeat([10.0, 45.0, -70.0], 4) + np.tile([0, 0.45], 6)

@@ -35,6 +35,13 @@ def test_the_core_field_and_its_intervals(year, tmp_path):
         assert peak < 2
 
 
+@pytest.mark.parametrize("year", [1999.5, 2012.5])
+def test_the_error_bars_hold_at_lone_stations(year):
+    """With offsets of one size everywhere, the most isolated fifth holds 72% and 76%, and fails."""
+    fit = load_model("global", bg.datasets.observatories(year)).fit(seed=1)
+    assert fit.calibration().status == "passed"
+
+
 @pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
 @pytest.mark.parametrize("year", [2015.5, 2018.5, 2022.5])
 def test_one_year_of_satellite_data_against_chaos(year, real_files):

@@ -118,5 +118,9 @@ def rougher_in_regions(posterior: Posterior) -> str:
     return with_changes("Let the sites' offsets be larger in some regions", changes)
 
 
+def its_offsets_by_region(posterior: Posterior) -> str:
+    return rougher_in_regions(posterior) if posterior.problem.parts.offsets else ""
+
+
 def a_free_radius(_: Posterior, name: str) -> str:
     return with_changes("Let it reach up to the data", [f"{name}=none"])

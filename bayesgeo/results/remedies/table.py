@@ -24,8 +24,9 @@ class Fault(Enum):
     NARROW_FOR_ELEMENT = auto()
     NARROW_FOR_LAYER = auto()
     NARROW_FOR_DATASET = auto()
-    NARROW_FOR_PLACE = auto()
+    NARROW_FOR_HEIGHT = auto()
     NARROW_FOR_DATE = auto()
+    NARROW_WHERE_LONE = auto()
     NARROW_WHERE_ROUGH = auto()
     BLUNDERS = auto()
     NO_SKILL = auto()
@@ -74,8 +75,9 @@ def _table(factor: float, name: str, pattern: Pattern) -> dict[Fault, tuple[Reme
         Fault.NARROW_FOR_ELEMENT: for_narrow(infer_each, of_noise.by_element, of_noise.by_layer),
         Fault.NARROW_FOR_LAYER: for_narrow(infer_each, of_noise.by_layer, of_noise.by_element),
         Fault.NARROW_FOR_DATASET: for_narrow(infer, of_noise.by_layer, of_noise.by_dataset),
-        Fault.NARROW_FOR_PLACE: for_narrow(infer, remainder),
+        Fault.NARROW_FOR_HEIGHT: for_narrow(infer, remainder),
         Fault.NARROW_FOR_DATE: for_narrow(infer),
+        Fault.NARROW_WHERE_LONE: for_narrow(in_space.its_offsets_by_region, infer, remainder),
         Fault.NARROW_WHERE_ROUGH: (
             in_space.stronger_in_patches,
             in_space.rougher_in_regions,

@@ -43,6 +43,9 @@ class SiteOffsets(Source):
     sites_per_region
         Lets the scale vary smoothly with place. The sites are parted into regions of about so many, at most
         16, each with a factor on ``scale`` that is inferred: ``name.region_1`` is the northernmost's.
+    isolation_km
+        Gives lone sites larger offsets, as observatories on volcanic islands have. ``scale`` is multiplied by
+        √(1 + (d / isolation_km)²), where d is the distance from a site to its third neighbour.
     """
 
     _: KW_ONLY
@@ -52,6 +55,7 @@ class SiteOffsets(Source):
     drift: Setting = None
     shared: Setting = None
     sites_per_region: int | None = None
+    isolation_km: float | None = None
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -63,10 +67,16 @@ class SiteOffsets(Source):
     def _bind(self, context: Context) -> Term:
         if self.sites_per_region is not None:
             limits.check_count(self.sites_per_region, 10**9, f"sites_per_region of {self.name}")
-        axes = SiteAxes(self.name, self.max_height_km, context, self.sites_per_region)
+        if self.isolation_km is not None:
+            Parameter(self.isolation_km, "km").check_number(f"{self.name}.isolation_km")
+        axes = SiteAxes(
+            self.name, self.max_height_km, context, self.sites_per_region, self.isolation_km
+        )
         axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
         if count := len(axes.domain.regions.parameters):
             axes.title += f", with a factor on their scale in each of {count} regions"
+        if self.isolation_km is not None:
+            axes.title += ", larger at lone sites"
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:

@@ -10,6 +10,7 @@ from bayesgeo.maths import Array
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Prior, Values
 from bayesgeo.sources.parts import Sites
+from bayesgeo.sources.sites.isolation import Isolation
 
 _MOST_REGIONS = 16  # each is a hyperparameter
 _FACTOR = Prior("LogNormal", mu=0.0, sigma=1.0)
@@ -58,12 +59,15 @@ class Regions:
 
 
 class SitesInRegions(Sites):
-    """Their strength is ``scale``, times the factor of the regions."""
+    """Their strength is ``scale``, times the factors of the regions and of isolation."""
 
-    def __init__(self, heights: tuple[float, float], sizes: Array, regions: Regions) -> None:
+    def __init__(
+        self, heights: tuple[float, float], sizes: Array, regions: Regions, isolation: Isolation
+    ) -> None:
         super().__init__(heights, "scale", sizes)
-        self.regions = regions
+        self.regions, self.isolation = regions, isolation
 
     def strength_at(self, values: Values, positions: Array) -> Array:
         factors = self.regions.factors(values, self.regions.shares(positions)[..., None])
+        factors = factors * self.isolation.factors(positions)[:, None]
         return super().strength_at(values, positions) * factors

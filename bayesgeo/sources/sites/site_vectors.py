@@ -16,6 +16,7 @@ from bayesgeo.sources import own_vectors
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser
+from bayesgeo.sources.sites.isolation import Isolation
 from bayesgeo.sources.sites.regions import Regions, SitesInRegions
 from bayesgeo.sources.tails import Tails, scales_of
 
@@ -48,7 +49,12 @@ class SiteAxes(Basis):
     domain: SitesInRegions
 
     def __init__(
-        self, name: str, max_height: float, context: Context, sites_per_region: int | None = None
+        self,
+        name: str,
+        max_height: float,
+        context: Context,
+        sites_per_region: int | None = None,
+        isolation_km: float | None = None,
     ) -> None:
         observations, points = context.observations, context.points
         rows = (context.heights <= max_height)[observations.record]
@@ -65,10 +71,9 @@ class SiteAxes(Basis):
         self.names, self._frames = names[sites], points.frames[records[first]]
         self.positions, self._first = points.positions[records[first]], np.flatnonzero(rows)[first]
         regions = Regions(name, self.positions, sites_per_region, context)
-        self.unit, self.domain = (
-            context.unit,
-            SitesInRegions((-np.inf, max_height), SHARES, regions),
-        )
+        isolation = Isolation(self.positions, isolation_km)
+        self.unit = context.unit
+        self.domain = SitesInRegions((-np.inf, max_height), SHARES, regions, isolation)
         self._number_of_site = np.full(len(names), -1)
         self._number_of_site[sites] = np.arange(len(sites))
         self.last_visits = np.full(len(sites), -np.inf)
@@ -103,7 +108,7 @@ class BlockVariances(Regulariser):
     """Each block's variance is a multiple of one parameter's square, times its Student-t scale.
 
     ``multiples`` gives those for each parameter; they are zero for the blocks of the others. Those of
-    ``scale`` have the factors of their ``sites`` too: those of the regions, and any of the user's own.
+    ``scale`` have the factors of their ``sites`` too: of the regions, of isolation, and the user's own.
     """
 
     def __init__(
@@ -116,7 +121,9 @@ class BlockVariances(Regulariser):
         axes: SiteAxes,
         sites: Array,
     ) -> None:
-        self.precision, self._multiples, self._sites = precision, multiples, sites
+        self.precision, self._sites = precision, sites
+        isolation = axes.domain.isolation.factors(axes.positions[sites])
+        self._multiples = {**multiples, "scale": multiples["scale"] * isolation**2}
         self._regions = regions = axes.domain.regions
         self._shares = regions.shares(axes.positions[sites]) * (multiples["scale"] > 0)
         marks = {name: multiple > 0 for name, multiple in multiples.items()}
