@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesgeo.errors import listing
+from bayesgeo.errors import counted, listing
 from bayesgeo.field.points import columns_among
 from bayesgeo.formats import datasets
 from bayesgeo.formats.io.text import Document
@@ -65,7 +65,7 @@ def with_places(document: Document, records: pd.DataFrame, options: ReadOptions)
                 f"the radius is missing ({row_word} {listing(records.index[flat])}). Fill it in."
             )
         document.notes.append(
-            f"{flat.sum():,} rows have no height, and are put at 0 km (geodetic)."
+            f"There is no height in {counted(flat.sum(), 'row')}, so it is taken as 0 km (geodetic)."
         )
         records = records.assign(height_km=np.where(flat, 0.0, records.get("height_km", 0.0)))
     return records

@@ -70,6 +70,13 @@ def test_the_position_that_moves_is_the_sensors():
     np.testing.assert_allclose(bg.read(table).table["latitude"], WALK["lat"])
 
 
+def test_a_height_of_zero_under_another_is_kept(tmp_path):
+    (path := tmp_path / "table.csv").write_text("lat,lon,height_km,Y\n50,10,0,900\n50,10,400,500\n")
+    assert list(bg.read(path, check=False).table["height_km"]) == [0, 400]
+    path.write_text("lat,lon,height (m)\n50,10,0\n50,10,2000\n")
+    assert list(bg.read_points(path).table["height_km"]) == [0, 2]
+
+
 def test_a_height_of_zero_between_fixes():
     table = bg.read(walk({"Alt (m)": np.where(ROWS % 4 == 1, 0, 550)})).table
     np.testing.assert_allclose(table["height_km"], 0.55)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgeo.errors import counted
 from bayesgeo.field import map_systems
 from bayesgeo.field.elements import ANGLES
 from bayesgeo.formats.reference_field import FIRST_MODERN_YEAR
@@ -153,10 +154,12 @@ def _sensors(reader: ColumnReader, canonical: dict[str, Any], heights: list[Colu
     return rivals.by_title(reader, "height", heights)
 
 
-def _between_fixes(reader: ColumnReader, canonical: dict[str, Any]) -> None:
+def _between_fixes(reader: ColumnReader, column: Column, canonical: dict[str, Any]) -> None:
     """A logger may write the height only with each fix of its GPS, and between them none or a mark."""
     heights = canonical["height_km"]
-    is_doubtful = np.isnan(heights) | np.isin((1000 * heights).round(3), _MARKS_M)
+    # No logger writes kilometres, or the points at which a prediction is wanted.
+    marks = () if column.meaning.factor == 1 or reader.options.points_only else _MARKS_M
+    is_doubtful = np.isnan(heights) | np.isin((1000 * heights).round(3), marks)
     known, lost = np.flatnonzero(~is_doubtful), np.flatnonzero(is_doubtful)
     if not (len(known) and len(lost) and {"latitude", "longitude"} <= set(canonical)):
         return
@@ -171,7 +174,7 @@ def _between_fixes(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     heights[near] = between[is_lost]
     if len(near):
         reader.document.notes.append(
-            f"{len(near):,} rows have no height, and take it from the rows nearby, before and after."
+            f"There is no height in {counted(len(near), 'row')}, so it is taken from the rows nearby."
         )
 
 
@@ -207,8 +210,8 @@ def read(reader: ColumnReader, canonical: dict[str, Any]) -> None:
             rivals.read(reader, canonical, name)
     if "radius_km" not in canonical:
         if "height_km" in canonical:
-            _between_fixes(reader, canonical)
             used = next(column for column in reader.named("height") if column.use)
+            _between_fixes(reader, used, canonical)
             _check_level(reader, used, canonical["height_km"])
     elif (both := ~np.isnan(canonical.get("height_km", np.nan) + canonical["radius_km"])).any():
         handles = [conversions(reader.document)[name].handle for name in ("height_km", "radius_km")]
