@@ -11,7 +11,7 @@ from bayesgeo.formats.guards.beside_igrf import Comparison
 from bayesgeo.formats.guards.refusals import refusal
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.reference_field import igrf_at, misfit, misfits
-from bayesgeo.formats.tables.leftovers import has_whole_vector
+from bayesgeo.formats.tables.leftovers.like_elements import has_whole_vector
 from bayesgeo.formats.tables.remedies import Answer, Question, ask, either, flags
 from bayesgeo.formats.tables.roles.rivals import CRUST, FITS
 from bayesgeo.formats.tables.titles import vocabulary

@@ -22,7 +22,7 @@ from bayesgeo.field.data import ERRORS
 from bayesgeo.field.elements import ELEMENTS
 from bayesgeo.formats.io.text import Document
 from bayesgeo.formats.read_options import ReadOptions
-from bayesgeo.formats.tables import compound, leftovers
+from bayesgeo.formats.tables import compound
 from bayesgeo.formats.tables.cells.names import names_in
 from bayesgeo.formats.tables.cells.typed_dates import is_date
 from bayesgeo.formats.tables.column_reader import ColumnReader
@@ -30,6 +30,7 @@ from bayesgeo.formats.tables.columns import preferred
 from bayesgeo.formats.tables.identification import identified
 from bayesgeo.formats.tables.layout.splitting import from_text
 from bayesgeo.formats.tables.layout.table_layout import Cells
+from bayesgeo.formats.tables.leftovers.needed import refuse_needed, unnamed_numbers
 from bayesgeo.formats.tables.roles import (
     age_errors,
     dating,
@@ -131,8 +132,8 @@ def from_cells(document: Document, cells: Cells, options: ReadOptions) -> pd.Dat
     pa.default_memory_pool().release_unused()
     _check_frame(reader, canonical)
     remarks.refuse_unheeded(reader, cells.remarks)
-    leftovers.refuse_needed(reader, canonical)
-    document.parsed["unnamed"] = leftovers.unnamed_numbers(reader)
+    refuse_needed(reader, canonical)
+    document.parsed["unnamed"] = unnamed_numbers(reader)
     _note_columns(reader)
     options.report(is_read=True, decimal=reader.mark, alerts=document.alerts)
     records = pd.DataFrame(canonical, index=pd.Index(reader.lines, name=cells.row_word), copy=False)

@@ -1,0 +1,1 @@
+"""Columns that were not used, and what they may hold."""
