@@ -14,7 +14,8 @@ from bayesgeo.sources.bias import Bias
 from bayesgeo.sources.binding import ModelParts
 from bayesgeo.sources.parameters import Parameter, Settings
 from bayesgeo.sources.parts import DataVariance, Expansion, Free, Rows, Term, Variance
-from bayesgeo.sources.variance.noise import NoiseAtData, NoiseVariance, exact_data
+from bayesgeo.sources.variance.noise_at_data import NoiseAtData
+from bayesgeo.sources.variance.noise_levels import NoiseVariance, exact_data
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,9 @@ from bayesgeo.sources.sites.offsets import SiteOffsets
 from bayesgeo.sources.source import SmallScales, Source, bind, bind_remainder, least_noise_factor
 from bayesgeo.sources.survey.line_errors import LineErrors
 from bayesgeo.sources.variance.ages import AgeVariance
-from bayesgeo.sources.variance.noise import Noise, NoiseVariance
+from bayesgeo.sources.variance.noise import Noise
+from bayesgeo.sources.variance.noise_at_data import typical_sd
+from bayesgeo.sources.variance.noise_levels import NoiseVariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +233,7 @@ def bind_model(
     context = Context(observations, mean is not None, choices)
     _check_mean(mean, context)
     of_noise = NoiseVariance(noise, context, least_noise_factor(sources))
-    context = replace(context, noise_sd=of_noise.typical_sd)
+    context = replace(context, noise_sd=partial(typical_sd, of_noise))
     terms, offsets = _bound_terms(sources, of_noise, context)
     if mean is not None and any(term.time.needs_smooth_mean for term in terms):
         mean = without_kinks(mean)

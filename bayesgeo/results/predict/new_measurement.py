@@ -22,7 +22,7 @@ from bayesgeo.maths import Array
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.sources.parameters import Settings, Values
 from bayesgeo.sources.parts import Term
-from bayesgeo.sources.variance.noise import SLOPE
+from bayesgeo.sources.variance.noise_levels import SLOPE
 
 
 def _standard(values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -16,7 +16,7 @@ from bayesgeo.results.remedies.table import Fault, remedy_for
 from bayesgeo.results.verdict.check import FAILED, PASSED, UNDECIDED, Check, significant
 from bayesgeo.results.verdict.residuals import Residuals
 from bayesgeo.solvers.problem import Problem
-from bayesgeo.sources.variance.noise import SLOPE, exact_data
+from bayesgeo.sources.variance.noise_levels import SLOPE, exact_data
 
 NAME = "noise and offsets"
 _MOST_MISFIT = 1.25
