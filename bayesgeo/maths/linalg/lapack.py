@@ -280,8 +280,10 @@ class PivotedCholesky:
     def __init__(self, covariance: Array) -> None:
         self._rank = len(covariance)
         if len(covariance) <= _QUICK_TO_TRY:  # without pivots it takes under half the time
+            lifted = covariance.copy(order="F")  # by no more than pivoting would drop as rounding
+            lifted.T.reshape(-1)[:: len(lifted) + 1] *= 1 + len(lifted) * np.finfo(float).eps
             with suppress(np.linalg.LinAlgError):
-                self._factor = cholesky(covariance.copy(order="F"))
+                self._factor = cholesky(lifted)
                 self._pivots = np.arange(1, len(covariance) + 1)
                 return
         self._factor = covariance
