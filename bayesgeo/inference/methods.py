@@ -58,7 +58,7 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
     if density.tails:
         of_sites = any(isinstance(tails, BlockScales) for tails in density.tails)
         outcome.add_caveat(_HELD_TAILS.format(" (a site's stands for its average)" * of_sites))
-    if density.blended and density.likelihood.plan.is_tiled:  # leaving out fits its maps again
+    if scoring.has_maps(density):  # leaving out fits its maps again
         outcome.add_caveat(_UNSEEN_BODIES)
         outcome.mode = density.theta(top.u)
     elif density.blended:

@@ -20,7 +20,7 @@ _STORED_COEFFICIENTS = 2 * 10**7
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """``asked`` is the method that the user named; ``extend`` lets Gibbs chains run on if they must."""
+    """``asked`` is the method that the user named."""
 
     method: str
     seed: int
@@ -31,7 +31,6 @@ class Options:
     marginalize: bool = True
     progress: bool = False
     asked: str = ""
-    extend: bool = True
 
     def recorded(self) -> dict[str, Any]:
         """Those that the method used."""

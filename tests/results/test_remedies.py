@@ -193,7 +193,9 @@ def test_a_rough_region_gains_larger_offsets():
 @pytest.mark.validation
 def test_lone_observatories_gain_larger_offsets():
     model = bg.load_model("global", bg.datasets.observatories(1999.5))
-    before = assert_mended(model.changed("crust.isolation_km=none"), "intervals", "sites_per_region")
+    before = assert_mended(
+        model.changed("crust.isolation_km=none"), "intervals", "sites_per_region"
+    )
     assert "most isolated" in before["finding"]
 
 

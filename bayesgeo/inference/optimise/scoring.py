@@ -132,14 +132,18 @@ def climb(
     return height, u, slope
 
 
+def has_maps(density: Density) -> bool:
+    """Whether it is of a survey whose strengths vary from place to place."""
+    return density.likelihood.plan.is_tiled and bool(density.blended)
+
+
 def averaged(density: Density, u: Array) -> Array:
     """With the factors moved so that each variance is about its posterior mean, and not its mode.
 
     If the log of an sd is normal with a variance v, that raises it by v. Between lines, where few data tell
     the strength, v is largest.
     """
-    has_maps = density.likelihood.plan.is_tiled and density.blended
-    if not has_maps or (curvature := curvature_at(density, u)) is None:
+    if not has_maps(density) or (curvature := curvature_at(density, u)) is None:
         return u
     jacobian, near = (
         curvature.jacobian,

@@ -20,8 +20,6 @@ _SWEEPS_TO_FORETELL = 200
 
 def needed_length(sampler: Sampler, options: Options) -> float:
     """How long the chains should be, in multiples of their draws, by how they have mixed so far."""
-    if not options.extend:
-        return 1.0
     total, likelihood = options.chains * options.draws, sampler.density.likelihood
     r_hats, sizes = sampler.r_hats_and_sizes()
 

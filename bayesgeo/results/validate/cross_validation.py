@@ -215,8 +215,7 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
         method="importance" if is_simple else "gibbs",
         seed=posterior.seed,
         draws=_REFIT_DRAWS,
-        tune=150,
-        extend=False,
+        tune=100,
     )
     with posterior.likelihood.threads():
         outcome = run_marginal(Likelihood(reduced), options)

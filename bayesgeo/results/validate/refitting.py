@@ -5,7 +5,6 @@ Left out under that map, the line looks far better predicted than a new one woul
 groups at a time are kept from the map, and each of them is then predicted from all the other data.
 """
 
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -16,7 +15,6 @@ from bayesgeo.maths.runtime.progress import log
 from bayesgeo.results.posterior import Posterior
 from bayesgeo.results.validate.leave_out import LeaveOut, LeftOut
 from bayesgeo.solvers.likelihood import Likelihood
-from bayesgeo.solvers.tail_scales import blended_scales
 from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.survey.line_levels import OnLines
 
@@ -40,10 +38,8 @@ def refitted(reduced: Likelihood, start: Settings, seed: int, progress: bool = T
 
 
 def needs_folds(posterior: Posterior) -> bool:
-    problem = posterior.problem
-    if not (posterior.likelihood.plan.is_tiled and problem.fixed_at):
-        return False
-    return bool(blended_scales(replace(problem, fixed_at={})))
+    """A fit keeps its mode only for them to start from."""
+    return posterior.likelihood.plan.is_tiled and "mode" in posterior.tree["constant_data"]
 
 
 def first_folds(posterior: Posterior, sizes: Array) -> Array:
