@@ -5,6 +5,7 @@ for each new set of priors. PyTensor's own interpreter takes milliseconds a call
 arguments in storage that threads cannot share. This takes neither, and needs no compiler.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -124,7 +125,8 @@ def numpy_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..
             known[f"make_{made[0]}"] = _function(node)
             expression = f"make_{made[0]}({', '.join(given)})"
         line = f"{', '.join(made)} = {expression}"
-        if all(name in known for name in given):  # a constant, worked out once
+        # A constant is worked out once. So is one that takes only its shape from a variable.
+        if all(name in known for name in re.findall(r"\bv\d+", expression)):
             with np.errstate(all="ignore"):
                 exec(line, known)
             known |= {name: _widened(known[name]) for name in made}
