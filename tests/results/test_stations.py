@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesgeo as bg
 from bayesgeo.display import readable
@@ -84,6 +85,18 @@ def test_without_offsets_a_measurement_is_carried_by_the_model_s_change():
     np.testing.assert_allclose(found["D"], expected, atol=np.degrees(10 / then["H"].min().item()))
     np.testing.assert_allclose(found["D_sd"], 0.01, rtol=0.01)
     assert found["Z"].isna().all()
+
+
+@pytest.mark.parametrize("nu", [1.3, 4.0])
+def test_a_carried_measurement_has_the_tails_of_its_noise(nu):
+    source, noise = bg.SphericalHarmonics("field", degree=1, rms=30), bg.Noise(7, nu=nu)
+    data = plain.simulated(plain.scattered(12, year=2001.0), [source], noise)
+    fit = bg.Model(data, [source], noise=noise).fit("map", seed=0)
+    with pytest.warns(bg.BayesgeoWarning, match="no site offsets"):
+        found = fit.reduce(2001, elements="X")
+    # 400 nodes give the mass to under 1/1600, which is a hundredth of the 5% in a tail.
+    np.testing.assert_allclose(found["X_hi"] - found["X"], 7 * stats.t.ppf(0.95, nu), rtol=0.01)
+    np.testing.assert_allclose(found["X_sd"], 7 * stats.t.ppf(stats.norm.cdf(1), nu), rtol=0.01)
 
 
 def test_tables_have_no_empty_column_and_no_idle_digit():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import erf, gammaincinv, ndtri
 
 from bayesgeo.errors import InputError, listing
 from bayesgeo.field import geodesy
@@ -24,6 +24,8 @@ from bayesgeo.results.predict.request import Request
 from bayesgeo.sources.tails import unscaled
 
 _DRAWS = 400
+_SCALES, _HALVINGS = 400, 40
+_ONE_SD = float(erf(0.5**0.5))
 
 
 def _whole_vectors(visits: Points, sign_of_z: Array) -> dict[str, Array]:
@@ -36,22 +38,38 @@ def _whole_vectors(visits: Points, sign_of_z: Array) -> dict[str, Array]:
     return values
 
 
-def _own_variance(posterior: Posterior, name: str, field: Array, records: Array) -> Array:
-    """Of an element that follows from each record's data: by their stated errors, or else the noise."""
+def _own_variances(posterior: Posterior, name: str, field: Array, records: Array) -> list[Array]:
+    """Of an element that follows from each record: by stated errors or else the noise; and by the bias."""
     problem, typical = posterior.problem, posterior.typical
     linear, observations = problem.linear, problem.observations
     typical["noise"] = unscaled(typical["noise"])
     variances = np.where(
         linear.stated > 0, linear.stated**2, problem.measurement.variances(typical)
     )
-    variances = variances + posterior.bias[1] * linear.scale**2
     gradient = np.zeros((len(observations.data), 3))
     gradient[records] = element_gradient(name, field).T
     cartesian = np.einsum("pi,pij->pj", gradient, observations.data.frames)[observations.record]
-    parts = np.sum(cartesian * linear.probes.direction, axis=1) ** 2 * variances
-    return np.bincount(observations.record, parts * (observations.derivative == 0), len(gradient))[
-        records
+    shares = np.sum(cartesian * linear.probes.direction, axis=1) ** 2 * (
+        observations.derivative == 0
+    )
+    return [
+        np.bincount(observations.record, shares * each, len(gradient))[records]
+        for each in (variances, posterior.bias[1] * linear.scale**2)
     ]
+
+
+def _half_width(level: float, normal: Array, of_noise: Array, nu: float | None) -> Array:
+    """Of a normal error plus a noise that may be Student-t. ``of_noise`` is then its scale, squared."""
+    if nu is None:
+        return ndtri((1 + level) / 2) * np.sqrt(normal + of_noise)
+    scales = nu / 2 / gammaincinv(nu / 2, (np.arange(_SCALES) + 0.5) / _SCALES)
+    sd = np.sqrt(normal + of_noise * scales[:, None])
+    low, high = ndtri((1 + level) / 2) * sd[[-1, 0]]
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        is_short = erf(middle / sd / 2**0.5).mean(axis=0) < level
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return high
 
 
 def _vectors_then_and_now(request: Request, both: Points) -> Array:
@@ -63,18 +81,20 @@ def _vectors_then_and_now(request: Request, both: Points) -> Array:
     return np.array([drawn[name].T for name in LINEAR])
 
 
-def _over_visits(name: str, values: Array, variances: Array, site: Array) -> tuple[Array, Array]:
-    """Each site's median, and an sd that also holds the visits' disagreement."""
-    each = pd.DataFrame(
-        {"value": values, "variance": np.where(np.isnan(values), np.nan, variances)}
-    )
+def _over_visits(
+    name: str, values: Array, normal: Array, of_noise: Array, site: Array
+) -> tuple[Array, Array, Array]:
+    """Each site's median, and its two variances. The first gains the visits' disagreement."""
+    each = pd.DataFrame({"value": values, "normal": normal, "of_noise": of_noise})
+    each[np.isnan(values)] = np.nan
     if name == "D":  # about one of the site's values, so that the median does not wrap
         first = each["value"].groupby(site).transform("first")
         each["value"] = first + geodesy.wrap((each["value"] - first).to_numpy())
     by_site = each.groupby(site, sort=False)
     median = by_site["value"].median().to_numpy()
-    sd = np.sqrt(by_site["variance"].mean() + by_site["value"].var().fillna(0)).to_numpy()
-    return geodesy.wrap(median) if name == "D" else median, sd
+    normal = (by_site["normal"].mean() + by_site["value"].var().fillna(0)).to_numpy()
+    median = geodesy.wrap(median) if name == "D" else median
+    return median, normal, by_site["of_noise"].mean().to_numpy()
 
 
 def carried_by_the_change(
@@ -99,14 +119,16 @@ def carried_by_the_change(
     else:
         measured = _whole_vectors(Points(visits), np.sign(field[2]))
     columns: dict[str, Array] = {}
+    nu = posterior.typical["noise"].get("nu")
     for name in request.names:
         change = (element_of(name, now) - element_of(name, then)).T
         change = geodesy.wrap(change) if name == "D" else change
-        noise = _own_variance(posterior, name, field, visits["record"].to_numpy())
-        carried = measured[name] + change.mean(axis=0)
-        variances = change.var(axis=0) + noise
-        mean, sd = _over_visits(name, carried, variances, visits["site"].to_numpy())
-        half = ndtri((1 + interval) / 2) * sd
+        of_noise, of_bias = _own_variances(posterior, name, field, visits["record"].to_numpy())
+        carried, normal = measured[name] + change.mean(axis=0), change.var(axis=0) + of_bias
+        mean, normal, of_noise = _over_visits(
+            name, carried, normal, of_noise, visits["site"].to_numpy()
+        )
+        sd, half = (_half_width(level, normal, of_noise, nu) for level in (_ONE_SD, interval))
         columns |= {
             name: mean,
             f"{name}_sd": sd,

@@ -151,6 +151,6 @@ def reduce_sites(
     warn(
         "This model has no site offsets, so each measurement is carried to the epoch by the model's "
         "change. Its sd holds that change's error, and the stated one or else all that the fit calls "
-        "noise. A blunder in a lone visit stays."
+        "noise. That error is in the value itself, so it cannot be left out. A blunder in a lone visit stays."
     )
     return _table(stations, carried_by_the_change(request, visits, interval), visits)
