@@ -5,20 +5,21 @@ from scipy.spatial import KDTree
 
 from bayesgeo.maths import Array
 
-# Stored models rest on both numbers. A station that was moved is no neighbour of its own.
-_NEIGHBOURS, _ONE_PLACE_KM = 4, 100.0
+_NEIGHBOUR = 3  # stored models rest on this number
+_ITSELF_KM = 1e-3
 
 
 class Isolation:
     """Among the sites at these ``positions``. Without a ``length``, every factor is 1."""
 
     def __init__(self, positions: Array, length: float | None) -> None:
-        self._length = length or np.inf
-        first = np.unique((positions / _ONE_PLACE_KM).round(), axis=0, return_index=True)[1]
-        self._places = KDTree(positions[first])
+        self._length, self._places = length, KDTree(np.unique(positions.round(6), axis=0))
 
     def factors(self, positions: Array) -> Array:
-        if np.isinf(self._length):
+        """For those sites, or for new ones."""
+        if self._length is None:
             return np.ones(len(positions))
-        distance = self._places.query(positions, [min(_NEIGHBOURS, self._places.n)])[0][:, 0]
+        ranks = np.minimum([1, _NEIGHBOUR, _NEIGHBOUR + 1], self._places.n)
+        nearest, of_new_site, of_own_site = self._places.query(positions, ranks)[0].T
+        distance = np.where(nearest < _ITSELF_KM, of_own_site, of_new_site)
         return np.hypot(1, distance / self._length)

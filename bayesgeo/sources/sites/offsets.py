@@ -76,7 +76,7 @@ class SiteOffsets(Source):
         if count := len(axes.domain.regions.parameters):
             axes.title += f", with a factor on their scale in each of {count} regions"
         if self.isolation_km is not None:
-            axes.title += ", larger at lone sites"
+            axes.title += f", larger at lone sites (isolation_km = {self.isolation_km:g})"
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:
