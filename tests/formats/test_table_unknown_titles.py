@@ -77,6 +77,16 @@ def test_a_height_of_zero_under_another_is_kept(tmp_path):
     assert list(bg.read_points(path).table["height_km"]) == [0, 2]
 
 
+def test_degrees_east_under_an_unknown_title_may_be_the_declination(tmp_path):
+    text = (
+        "lat;lon;year;Var;I;F\n47,5;8,2;2012;1°25'E;63,3;47850\n46,8;7,2;2012;1°05'E;62,7;47550\n"
+    )
+    (path := tmp_path / "table.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(bg.InputError, match=r"looks like the declination(.|\n)*D=Var"):
+        bg.read(path)
+    np.testing.assert_allclose(bg.read(path, columns={"Var": "D"}).table["D"], [85 / 60, 65 / 60])
+
+
 def test_a_height_of_zero_between_fixes():
     table = bg.read(walk({"Alt (m)": np.where(ROWS % 4 == 1, 0, 550)})).table
     np.testing.assert_allclose(table["height_km"], 0.55)

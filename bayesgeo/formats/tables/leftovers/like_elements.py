@@ -19,6 +19,7 @@ from bayesgeo.formats.tables.titles.meaning import units_of
 from bayesgeo.formats.tables.titles.title_words import words_of
 
 _OF_PLACE = {*vocabulary.KILOMETRES, *vocabulary.HEIGHT_WORDS, "position", "pos", "xy", "fix"}
+_EAST_OR_WEST = re.compile(r"[\d.,]+ ?°[\d.,'′\"″ ]*[EW]")
 _SHORT_ERROR = re.compile(r"(?:[dseδΔ]|delta)[ _]?([XYZHDIF]|Dec|Inc)\b.*")  # dF, sDec
 
 
@@ -70,6 +71,18 @@ def as_element(reader: ColumnReader, column: Column, have: Collection[str]) -> S
     if is_axis and {"F", F_ANOMALY} & set(have):
         return None
     return Suspicion(f"{meaning.name}, {but_unknown(column)}", _with_units(meaning.name, column))
+
+
+def as_declination(reader: ColumnReader, column: Column, have: Collection[str]) -> Suspicion | None:
+    """Degrees east or west, under any title, once the longitude is known."""
+    is_lacking = "longitude" in have and "D" not in have and not has_whole_vector(have)
+    if (
+        is_lacking
+        and not column.meaning.quantity
+        and all(map(_EAST_OR_WEST.fullmatch, map(str, column.sample)))
+    ):
+        return Suspicion("the declination", ["D"])
+    return None
 
 
 def as_anomaly(reader: ColumnReader, column: Column, have: Collection[str]) -> Suspicion | None:

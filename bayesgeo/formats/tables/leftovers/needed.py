@@ -12,6 +12,7 @@ from bayesgeo.formats.tables.columns import Column
 from bayesgeo.formats.tables.leftovers.like_dates import as_date, as_range
 from bayesgeo.formats.tables.leftovers.like_elements import (
     as_anomaly,
+    as_declination,
     as_element,
     as_error,
     check_other_version,
@@ -63,7 +64,7 @@ def refuse_needed(reader: ColumnReader, canonical: dict[str, Any]) -> None:
     have = [name.removesuffix("_km") for name in canonical]  # latitude, year, height, X, X_sd
     tests = [as_hemisphere, as_minutes, as_position, as_date, as_height]
     if not reader.options.points_only:
-        tests += [as_anomaly, as_element, as_error]
+        tests += [as_anomaly, as_element, as_declination, as_error]
     left_over = list(filter(_is_left_over, reader.columns))
     for column in left_over:
         refuse_units(reader, column)
