@@ -62,8 +62,8 @@ def _on_a_map(cell_m: float, crs: Any, region: Sequence[float]) -> tuple[Array, 
     plane = np.reshape(transformer.transform(*around, direction="INVERSE"), (2, -1))
     if map_systems.outside(system, *around).any() or not np.isfinite(plane).all():
         raise InputError(
-            f"The region lies outside the area of {system.name}. Give another --crs, or a smaller "
-            f"--region. Its middle lies in {usual}."
+            f"The region reaches outside the area of {system.name}. Give a smaller --region, or a --crs "
+            f"that covers all of it. The UTM zone of its middle is {usual}."
         )
     side = cell_m / system.axis_info[0].unit_conversion_factor
     first, last = np.floor(plane.min(axis=1) / side), np.ceil(plane.max(axis=1) / side)

@@ -50,6 +50,7 @@ def _of_chains(posterior: Posterior) -> Check:
     if share > USABLE_DIVERGENCES:
         finding = f"{share:.1%} of the sampler's transitions diverged. {_MATTER}"
         return Check(NAME, FAILED, share, finding, remedy_for(posterior, Fault.DIVERGENT))
+    scores += f", and {share:.1%} of the transitions diverged" * (share > 0)
     finding = f"The chains converged: {scores}."
     if posterior.findings(Kind.ROUGH):
         finding = (
