@@ -26,7 +26,7 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports
 
 validate: $(VENV)/.installed
-	$(BIN)/python -m pytest -m validation -s -v tests
+	$(BIN)/python -m pytest -m validation -n 2 --dist loadfile -v -rA tests
 
 $(PEERS)/harmonics:
 	$(PYTHON) -m venv $@ && $@/bin/python -m pip install --quiet chaosmagpy pyshtools || (rm -rf $@; false)
