@@ -59,7 +59,7 @@ def test_a_netcdf_grid_can_be_written_again(tmp_path):
     ("given", "words"),
     [
         ({"cell_m": 50, "crs": "EPSG:4326"}, "is in degrees"),
-        ({"cell_m": 50, "crs": "EPSG:32631"}, "middle lies in EPSG:32754"),
+        ({"cell_m": 50, "crs": "EPSG:32631"}, "its middle is EPSG:32754"),
         ({"cell_m": 0.01}, "larger cell"),
         ({"cell_m": -5}, "positive number"),
         ({"crs": "EPSG:32754"}, "give cell_m"),
