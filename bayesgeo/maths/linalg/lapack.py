@@ -14,6 +14,7 @@ from numba.extending import get_cython_function_address
 from scipy.linalg import blas
 
 from bayesgeo.maths import Array
+from bayesgeo.maths.linalg.rounding import EPSILON
 from bayesgeo.maths.runtime.compiling import cached_jit
 
 _LEAF = 32
@@ -281,7 +282,7 @@ class PivotedCholesky:
         self._rank = len(covariance)
         if len(covariance) <= _QUICK_TO_TRY:  # without pivots it takes under half the time
             lifted = covariance.copy(order="F")  # by no more than pivoting would drop as rounding
-            lifted.T.reshape(-1)[:: len(lifted) + 1] *= 1 + len(lifted) * np.finfo(float).eps
+            lifted.T.reshape(-1)[:: len(lifted) + 1] *= 1 + len(lifted) * EPSILON
             with suppress(np.linalg.LinAlgError):
                 self._factor = cholesky(lifted)
                 self._pivots = np.arange(1, len(covariance) + 1)

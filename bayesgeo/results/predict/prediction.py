@@ -29,7 +29,7 @@ from bayesgeo.results.predict.request import Request
 
 _STATISTICS = ("", "_sd", "_lo", "_hi")
 _FEW_DRAWS = 16
-_ONE_SD = 0.6826894921370859
+ONE_SD = 0.6826894921370859
 
 
 def _interval(draws: Array, mass: float) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ class _Predictor:
             if self.new is not None:
                 added = self.new.added(name, points, of_kind, exact)
                 if self.new.heavy:  # a Student-t may have no variance: its central 68% stands in
-                    variance += (np.subtract(*_interval(added, _ONE_SD)) / 2) ** 2
+                    variance += (np.subtract(*_interval(added, ONE_SD)) / 2) ** 2
                 else:
                     variance += np.mean(added**2, axis=1)
                 draws = np.hstack([draws + added, draws - added])

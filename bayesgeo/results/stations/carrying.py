@@ -25,7 +25,6 @@ from bayesgeo.sources.tails import unscaled
 
 _DRAWS = 400
 _SCALES, _HALVINGS = 400, 40
-_ONE_SD = float(erf(0.5**0.5))
 
 
 def _whole_vectors(visits: Points, sign_of_z: Array) -> dict[str, Array]:
@@ -128,7 +127,9 @@ def carried_by_the_change(
         mean, normal, of_noise = _over_visits(
             name, carried, normal, of_noise, visits["site"].to_numpy()
         )
-        sd, half = (_half_width(level, normal, of_noise, nu) for level in (_ONE_SD, interval))
+        sd, half = (
+            _half_width(level, normal, of_noise, nu) for level in (prediction.ONE_SD, interval)
+        )
         columns |= {
             name: mean,
             f"{name}_sd": sd,

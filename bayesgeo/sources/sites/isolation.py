@@ -1,5 +1,7 @@
 """A strength that grows with the distance to other sites, as a lone station is often on a volcanic island."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -13,7 +15,11 @@ class Isolation:
     """Among the sites at these ``positions``. Without a ``length``, every factor is 1."""
 
     def __init__(self, positions: Array, length: float | None) -> None:
-        self._length, self._places = length, KDTree(np.unique(positions.round(6), axis=0))
+        self._positions, self._length = positions, length
+
+    @cached_property
+    def _places(self) -> KDTree:
+        return KDTree(np.unique(self._positions.round(6), axis=0))
 
     def factors(self, positions: Array) -> Array:
         """For those sites, or for new ones."""
