@@ -29,7 +29,6 @@ from bayesgeo.sources.parameters import Settings
 from bayesgeo.sources.tails import with_scales
 
 _FEWEST_DRAWS = 100
-_REFIT_DRAWS = 200
 _STORED, _FOR_VERDICT = "bayesgeo_loo", "bayesgeo_loo_for_verdict"
 _REFITS_FOR_VERDICT, _FAR_OUT = 3, 3.0  # fits; sd
 # Of very many data, a sample of the groups is left out. It fixes the share held to half a point.
@@ -214,7 +213,7 @@ def _refitted_draws(posterior: Posterior, groups: Groups, left_out: Array) -> li
     options = Options(
         method="importance" if is_simple else "gibbs",
         seed=posterior.seed,
-        draws=_REFIT_DRAWS,
+        draws=2 * _FEWEST_DRAWS if is_simple else _FEWEST_DRAWS,  # as many from gibbs' two chains
         tune=100,
     )
     with posterior.likelihood.threads():
