@@ -44,6 +44,16 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _keep_blas_within_cores() -> None:
+    """BLAS has threads of its own, and starts one for every core of the machine."""
+    for library in _blas().select(user_api="blas").lib_controllers:
+        library.set_num_threads(min(library.num_threads, core_count()))
+
+
+if "BAYESGEO_THREADS" in os.environ:
+    _keep_blas_within_cores()
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """One BLAS thread: for callers that are threaded themselves, or whose matrices are small."""
