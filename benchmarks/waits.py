@@ -153,7 +153,8 @@ def survey() -> None:
 def million() -> None:
     runs = {}
     for package in PACKAGES:
-        python(package, "-c", MILLION)
+        fit = python(package, "-c", MILLION)
+        print(f"1e6 records, {package}, in {fit.gigabytes:.1f} GB. {fit.output.splitlines()[-1]}")
         runs[package] = command(package, "report", "million.nc", "-o", "report.html")
     memory = " against ".join(f"{run.gigabytes:.1f} GB" for run in runs.values())
     work = f"leaving out and the report, 1e6 records, in {memory}"

@@ -1,6 +1,5 @@
 """A million synthetic vector records along two orbits, with the core's radius still sampled."""
 
-import resource
 import time
 
 import numpy as np
@@ -30,7 +29,7 @@ rms = bg.Prior("LogNormal", mu=10.31, sigma=2.3)  # the default for a main field
 core = bg.InternalKernel("core", spectrum="white", radius=radius, rms=rms, tolerance=0.01)
 start, model = time.perf_counter(), bg.Model(data, [core])
 fit = model.fit("importance", seed=1, draws=400)
-took, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+took = time.perf_counter() - start
 found = fit.coefficients("core", degree=13)
 held = np.mean(abs(found.values - truth.values[:195]) < 1.645 * np.sqrt(np.diag(found.covariance)))
 print(model, fit, sep="\n")
@@ -38,4 +37,4 @@ print(
     f"The truth: radius {RADIUS} km, noise {NOISE} nT. {held:.0%} of degrees 1 to 13 lie in "
     "their 90% intervals."
 )
-print(f"The fit took {took:.0f} s; the process peaked at {peak:.1f} GB.")
+print(f"The fit took {took:.0f} s.")
