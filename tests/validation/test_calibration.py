@@ -16,7 +16,7 @@ pytestmark = [
 ]
 
 RUNS, SPREAD = 60, 0.4
-LEVEL = 0.001  # about 40 tests together raise a false alarm in 4% of seeds
+LEVEL = 0.001  # about 50 tests together raise a false alarm in 5% of seeds
 CASES = {name: (name, {}, {}) for name in FAMILIES if name != "SiteOffsets"} | {
     "kernel radius": ("InternalKernel", {}, {"radius": 2500}),
     "cap on splines": (
