@@ -85,17 +85,22 @@ def test_the_guides_data_come_near_dgrf_2020():
 
 
 ALL_DATA = """
-import resource, bayesgeo as bg
+import bayesgeo as bg
 from bayesgeo.cli.model_file import load_model
 data = bg.read(bg.datasets.observatories(None), bg.datasets.virtual_observatories(mission="all"))
 load_model("global", data).fit(seed=1).save("fit.nc")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+# A process inherits its parent's peak of memory, so a small one stands between.
+PEAK_OF = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-c", sys.argv[1]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20)
 """
 
 
 def test_all_bundled_data_against_chaos(chaos, tmp_path):
     start = time.perf_counter()
-    peak = float(subprocess.check_output([sys.executable, "-c", ALL_DATA], cwd=tmp_path))
+    peak = float(subprocess.check_output([sys.executable, "-c", PEAK_OF, ALL_DATA], cwd=tmp_path))
     print(f"\n{time.perf_counter() - start:.0f} s and {peak:.2f} GB")
     fit = bg.load(tmp_path / "fit.nc")
     print(fit)
