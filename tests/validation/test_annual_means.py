@@ -1,7 +1,5 @@
 """The preset `global` on the BGS annual means, with the core's field at the stations held against a model."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -53,23 +51,10 @@ def test_single_years(means, real_files):
     assert set(statuses) == {"passed"}
 
 
-@pytest.fixture(scope="module")
-def decade(means, real_files):
-    """The preset was designed on 1935 to 1945."""
-    return cache(lambda first: scores(means, real_files, first, first + 10))
-
-
 @pytest.mark.parametrize("first", [1915, 1955, 2000])
-def test_decades_pass_and_hold_the_field(decade, first):
-    held, worst, status = decade(first)
-    assert held >= 0.85
+def test_decades(means, real_files, first):
+    """The preset was designed on 1935 to 1945."""
+    held, worst, status = scores(means, real_files, first, first + 10)
+    assert 0.85 <= held <= 0.95
     assert worst < 5
     assert status == "passed"
-
-
-TOO_WIDE = pytest.mark.xfail(reason="with larger offsets at lone stations, 96.7% is held")
-
-
-@pytest.mark.parametrize("first", [pytest.param(1915, marks=TOO_WIDE), 1955, 2000])
-def test_decades_have_error_bars_no_wider_than_they_need(decade, first):
-    assert decade(first)[0] <= 0.95
