@@ -5,11 +5,6 @@ import pytest
 
 matplotlib.use("agg")
 if "PYTEST_XDIST_WORKER" in os.environ:
-    from threadpoolctl import threadpool_limits
-
-    import scipy.linalg  # isort: skip  # noqa: F401
-
-    threadpool_limits(1)
     os.environ.setdefault("BAYESGEO_THREADS", "1")  # each core already has a worker
 
 
