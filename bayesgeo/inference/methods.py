@@ -52,7 +52,8 @@ def _point_estimate(density: Density, top: optimise.Mode, options: Options) -> O
     for tails in density.tails:
         if isinstance(tails, BlockScales):
             fixed[tails.name] = averaged_scales(density.likelihood, tails, settings)
-        fixed[tails.name] = fixed[tails.name] * tails.widening(tails.nu(settings))
+        else:
+            fixed[tails.name] = fixed[tails.name] * tails.widening(tails.nu(settings))
     density.likelihood.release()  # with the scales held, the fit has a solver of its own
     outcome = Outcome(Likelihood(replace(problem, fixed_at=fixed)), values, facts=facts)
     if density.tails:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesgeo as bg
-from bayesgeo.inference.optimise.site_scales import propagated
+from bayesgeo.inference.optimise.site_scales import matched_scales, propagated, widening
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesgeo.BayesgeoWarning")
@@ -21,7 +21,7 @@ def test_one_offset_keeps_its_mean_square(seen, sd):
         return variance * seen / sd**2, variance
 
     mean, variance = gaussian(1.0)
-    (scale,) = propagated(np.array([mean]), np.array([[variance]]), np.ones(1), 2.5)
+    (scale,), _ = propagated(np.array([mean]), np.array([[variance]]), np.ones(1), 2.5)
     mean, variance = gaussian(scale)
     assert mean**2 + variance == pytest.approx(np.average(offset**2, weights=weights), rel=0.02)
 
@@ -29,7 +29,21 @@ def test_one_offset_keeps_its_mean_square(seen, sd):
 def test_an_axis_that_no_datum_reads_does_not_count():
     alone = propagated(np.array([2.0]), np.array([[0.5]]), np.ones(1), 1.2)
     beside = propagated(np.array([2.0, 0, 0]), np.diag([0.5, 1, 1]), np.ones(1), 1.2)
-    assert beside == pytest.approx(alone)
+    np.testing.assert_allclose(beside, alone)
+
+
+@pytest.mark.parametrize("nu", [1.5, 4])
+@pytest.mark.parametrize("sd", [0.3, 1, 3, 10])
+def test_offsets_err_by_their_sd_whether_or_not_other_sites_tell_them(nu, sd):
+    """The widening of a known offset, given to all, makes the sd of a lone one a tenth too large."""
+    rng = np.random.default_rng(0)
+    offsets = stats.multivariate_t(shape=np.eye(3), df=nu).rvs(5000, rng)
+    precision = np.full(offsets.shape, sd**-2.0)
+    pull = precision * rng.normal(offsets, sd)
+    scales = matched_scales(precision, pull, nu)
+    variance = 1 / (precision + 1 / (scales * widening(precision, scales, nu))[:, None])
+    z = (offsets - variance * pull) / np.sqrt(variance)
+    assert z.std() == pytest.approx(1, abs=0.04)  # four times the error of such a sample
 
 
 @pytest.mark.validation

@@ -38,8 +38,21 @@ def matched_scales(precision: Array, pull: Array, nu: float) -> Array:
     return np.where(averages > 0, np.exp(matched), 1.0)
 
 
-def propagated(mean: Array, covariance: Array, scales: Array, nu: float) -> Array:
-    """From the offsets' posterior under these ``scales``, in units of what those multiply."""
+def widening(precision: Array, scales: Array, nu: float) -> Array:
+    """A matched scale claims too much information only as far as its offset is known.
+
+    For a known offset it is the variational scale, and this is `TailScales.widening`. For an unknown one
+    it is the prior's mean, and this is 1.
+    """
+    known = 1 - 1 / (1 + scales[:, None] * precision)
+    return 1 + 2 * known.max(axis=1) / (nu + known.sum(axis=1))
+
+
+def propagated(mean: Array, covariance: Array, scales: Array, nu: float) -> tuple[Array, Array]:
+    """The matched scales and their widening.
+
+    They come from the offsets' posterior under these ``scales``, in units of what those multiply.
+    """
     rows = np.arange(len(mean)).reshape(len(scales), -1)
     size, precision = rows.shape[1], np.linalg.inv(covariance)
     pull, of_data = precision @ mean, precision - np.diag(np.repeat(1 / scales, size))
@@ -52,12 +65,13 @@ def propagated(mean: Array, covariance: Array, scales: Array, nu: float) -> Arra
         scales = scales * np.exp(_DAMPING * change)
         if np.abs(change).max() < _SETTLED:
             break
-    return scales
+    return scales, widening(of_others, scales, nu)
 
 
 def averaged_scales(likelihood: Likelihood, tails: BlockScales, settings: Settings) -> Array:
-    """All of these scales, with those of the blocks that last averaged over."""
-    size, scales = tails.term.structure.size, tails.scales(settings).copy()
+    """All of these scales, widened, with those of the blocks that last averaged over."""
+    size, scales, nu = tails.term.structure.size, tails.scales(settings).copy(), tails.nu(settings)
+    factors = np.full(len(scales), tails.widening(nu))
     lasting = np.unique(tails.design.first[tails.design.spans.reach > 0])
     for part in chunks(len(lasting), _MOST_NUMBERS // size):
         blocks = lasting[part]
@@ -66,5 +80,5 @@ def averaged_scales(likelihood: Likelihood, tails: BlockScales, settings: Settin
         mean, (covariance,) = likelihood.solver.condition(settings).moments(reading)
         sd = np.repeat(np.sqrt(tails.variances(settings)[blocks]), size)
         standard = mean / sd, covariance / np.outer(sd, sd)
-        scales[blocks] = propagated(*standard, scales[blocks], tails.nu(settings))
-    return scales
+        scales[blocks], factors[blocks] = propagated(*standard, scales[blocks], nu)
+    return scales * factors
