@@ -28,4 +28,4 @@ class Isolation:
         ranks = np.minimum([1, _NEIGHBOUR, _NEIGHBOUR + 1], self._places.n)
         nearest, of_new_site, of_own_site = self._places.query(positions, ranks)[0].T
         distance = np.where(nearest < _ITSELF_KM, of_own_site, of_new_site)
-        return np.hypot(1, distance / self._length)
+        return np.sqrt(1 + distance / self._length)

@@ -45,7 +45,7 @@ class SiteOffsets(Source):
         16, each with a factor on ``scale`` that is inferred: ``name.region_1`` is the northernmost's.
     isolation_km
         Gives lone sites larger offsets, as observatories on volcanic islands have. ``scale`` is multiplied by
-        √(1 + (d / isolation_km)²), where d is the distance from a site to its third neighbour.
+        √(1 + d / isolation_km), where d is the distance from a site to its third neighbour.
     """
 
     _: KW_ONLY
