@@ -23,16 +23,15 @@ def draw_scales(nu: float, count: int, rng: np.random.Generator) -> Array:
 class TailScales(ABC):
     """The scales of one term, or of the noise. Each is shared by ``shared`` numbers.
 
-    If they ``are_steps``, those numbers are the steps of a walk.
+    ``is_step`` marks those whose numbers are a step of a walk.
     """
-
-    are_steps = False
 
     def __init__(self, problem: Problem, owner: str, scales: Scales) -> None:
         self.problem, self.owner = problem, owner
         self.dim, self.labels = scales.dim, scales.labels
         self.shared, self.multiplies = scales.shared, scales.multiplies
         self.name, self.nu_name = scales_name(owner), f"{owner}.nu"
+        self.is_step = np.zeros(len(self), dtype=bool)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -108,7 +107,9 @@ class _NoiseScales(TailScales):
 class BlockScales(TailScales):
     def __init__(self, problem: Problem, term: Expansion) -> None:
         super().__init__(problem, term.name, term.prior.tails.scales)
-        self.term, self.are_steps = term, term.structure.follows is not None
+        self.term = term
+        if term.structure.follows is not None:
+            self.is_step = term.structure.follows
 
     def variances(self, settings: Settings) -> Array:
         return 1 / self.term.weights(unscaled(settings[self.owner]))

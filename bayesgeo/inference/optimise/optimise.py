@@ -91,12 +91,15 @@ class _Climb:
         return self.axes.slopes(gradient)
 
     def by_finding_jumps(self) -> None:
-        """EM steps for a walk's scales alone, before the other parameters can bend to a jump."""
+        """EM steps for the scales of a walk's steps alone, before anything else can bend to a jump.
+
+        That holds for its start too: as the field turns, a huge offset across it could mimic jumps in H or F.
+        """
         density = self.density
-        for tails in [tails for tails in density.tails if tails.are_steps] * _JUMP_STEPS:
+        for tails in [tails for tails in density.tails if tails.is_step.any()] * _JUMP_STEPS:
             place, point = density.scales[tails.name], self.best.copy()
             nu = tails.nu(density.problem.settings(density.theta(point)))
-            growth = 1 + 2 * self.slope[place] / (nu + tails.shared)
+            growth = 1 + 2 * self.slope[place] * tails.is_step / (nu + tails.shared)
             if growth.max() < _JUMP_GROWTH:
                 return
             point[place] += np.log(np.maximum(growth, 1.0))
@@ -228,7 +231,7 @@ def maximise(
         rough = _Climb(Density(RegionalLikelihood(density.problem)), points[0], with_prior)
         rough.by_newton()
         points[0] = rough.best
-    elif progress and not density.likelihood.is_cheap:
+    elif progress and first is None and not density.likelihood.is_cheap:
         _say_expected_time(density, points[0])
     modes: list[Mode] = []
     for batch in (points[:_FIRST_STARTS], points[_FIRST_STARTS:]):
