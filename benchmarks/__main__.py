@@ -16,7 +16,7 @@ INSIDE = (
     "harmonics", "archaeomagnetic", "likelihood", "sampling", "solvers", "process", "satellite",
     "effective_samples",
 )  # fmt: skip
-SUITES = (*INSIDE, "anomaly", "release", "waits")
+SUITES = (*INSIDE, "anomaly", "release", "waits", "announced")
 TIME = re.compile(r"([\d,.]+) m?s\b")
 
 

@@ -107,6 +107,11 @@ def survey_file(name: str) -> Path | None:
     return Path(os.environ["BAYESGEO_TEST_DATA"], "ground", name)
 
 
+def country_records(file: Path, code: str) -> list[str]:
+    lines = file.read_text().splitlines(keepends=True)
+    return [line for line in lines if line[127:].strip() == code]
+
+
 def demo() -> None:
     small_fit("demo", "demo")
 
@@ -119,9 +124,8 @@ def four_sources() -> None:
 def countries() -> None:
     if (file := survey_file("bgs_survey_pmf.txt")) is None:
         return
-    lines = file.read_text().splitlines(keepends=True)
     for country, code in COUNTRIES.items():
-        records = [line for line in lines if line[127:].strip() == code]
+        records = country_records(file, code)
         Path("country.txt").write_text("".join(records))
         work = f"{country}'s {len(records)} stations"
         small_fit(work, "fit", "country.txt", "--model", "cap", "-o", "fit.nc")
