@@ -18,7 +18,7 @@ from bayesgeo.maths.runtime.threads import threaded_map
 from bayesgeo.solvers.guarded import precision_error
 from bayesgeo.solvers.regions import RegionalLikelihood, can_be_parted
 
-_USUAL_GRADIENTS = 25  # that a climb by the curvature takes
+_USUAL_GRADIENTS = 35  # that a climb by the curvature takes, with the shorter ones that follow it
 # If so many climbs end at one height, there is no sign of another mode, and the rest are spared.
 _FIRST_STARTS, _SAME_HEIGHT = 6, 0.3
 _NEWTON_STEPS, _NEWTON_GAIN, _LONGEST_STEP = 40, 2.0, 1.5
