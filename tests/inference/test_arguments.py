@@ -102,6 +102,8 @@ def test_long_work_states_its_time_without_a_terminal(monkeypatch, capsys):
     lines = capsys.readouterr().err.splitlines()
     assert 1 < len(lines) < 6 and lines[0].startswith("Working: about") and "minutes" in lines[0]
     list(progress.tracked(range(400), 400, "Working", shown=False))
+    with progress.wanted(False):
+        progress.say_expected("Optimising", 60)
     assert capsys.readouterr().err == ""
 
 

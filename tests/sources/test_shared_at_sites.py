@@ -101,13 +101,14 @@ def chord(degrees):
     return 2 * plain.A * np.sin(np.radians(degrees) / 2)
 
 
-@pytest.mark.parametrize("drift", [None, 3])
-def test_lone_sites_have_larger_offsets(drift):
+@pytest.mark.parametrize(("drift", "power"), [(None, 1), (None, 2), (3, 1)])
+def test_lone_sites_have_larger_offsets(drift, power):
     points = plain.revisited(along_the_equator([0, 0.1, 5, 10, 20, 90]), [2000.0, 2001.0])
     to_third_neighbour = chord(np.array([10, 9.9, 5, 10, 19.9, 85]))
-    sources = [FIELD, bg.SiteOffsets("crust", scale=10, drift=drift, isolation_km=1000)]
+    isolation = {"isolation_km": 1000, "isolation_power": power}
+    sources = [FIELD, bg.SiteOffsets("crust", scale=10, drift=drift, **isolation)]
     data = plain.simulated(points, [FIELD, bg.SiteOffsets("crust", scale=10)], 2)
-    at_sites = np.kron(np.ones((2, 2)), np.diag(10**2 * (1 + to_third_neighbour / 1000)))
+    at_sites = np.kron(np.ones((2, 2)), np.diag(10**2 * (1 + (to_third_neighbour / 1000) ** power)))
     at_sites = at_sites + np.diag(np.repeat([0, drift or 0], 6) ** 2)
     covariance = of_the_field(points) + np.kron(at_sites, np.diag(SHARES)) + 4 * np.eye(36)
     assert bg.Model(data, sources, noise=2).log_likelihood() == pytest.approx(
@@ -120,7 +121,7 @@ def test_a_new_site_far_from_the_others_has_a_larger_offset():
     offsets = bg.SiteOffsets("crust", scale=10, isolation_km=1000)
     fit, new = bg.Model(data, [FIELD, offsets], noise=2).fit(seed=0), along_the_equator([8, 60])
     field, whole = (plain.stacked(fit.predict(new, noise=n), "_sd") for n in (False, True))
-    variances = 10**2 * (1 + chord(np.array([8, 55])) / 1000)
+    variances = 10**2 * (1 + (chord(np.array([8, 55])) / 1000) ** 2)
     # From 2,000 draws a variance is good to 3%.
     np.testing.assert_allclose(whole**2 - field**2 - 4, np.kron(variances, SHARES), rtol=0.1)
 

@@ -231,7 +231,9 @@ def maximise(
         rough = _Climb(Density(RegionalLikelihood(density.problem)), points[0], with_prior)
         rough.by_newton()
         points[0] = rough.best
-    elif progress and first is None and not density.likelihood.is_cheap:
+    elif progress and density.likelihood.is_cheap:
+        objective(density, points[0])  # this may compile, which must not count in the climbs' rate
+    elif progress and first is None:
         _say_expected_time(density, points[0])
     modes: list[Mode] = []
     for batch in (points[:_FIRST_STARTS], points[_FIRST_STARTS:]):

@@ -44,7 +44,7 @@ def is_watched() -> bool:
 
 
 def say_expected(label: str, seconds: float) -> None:
-    if seconds >= _WORTH_SAYING:
+    if seconds >= _WORTH_SAYING and _IS_WANTED.get():
         print(f"{label}: about {_in_words(seconds)} to go.", file=sys.stderr, flush=True)
 
 
@@ -53,7 +53,7 @@ class Estimate:
 
     def __init__(self, label: str, shown: bool) -> None:
         self.label, self.start = label, time.monotonic()
-        self._due = _FIRST_ESTIMATE if shown and _IS_WANTED.get() else float("inf")
+        self._due = _FIRST_ESTIMATE if shown else float("inf")
 
     @property
     def elapsed(self) -> float:

@@ -14,8 +14,8 @@ _ITSELF_KM = 1e-3
 class Isolation:
     """Among the sites at these ``positions``. Without a ``length``, every factor is 1."""
 
-    def __init__(self, positions: Array, length: float | None) -> None:
-        self._positions, self._length = positions, length
+    def __init__(self, positions: Array, length: float | None, power: float) -> None:
+        self._positions, self._length, self._power = positions, length, power
 
     @cached_property
     def _places(self) -> KDTree:
@@ -28,4 +28,4 @@ class Isolation:
         ranks = np.minimum([1, _NEIGHBOUR, _NEIGHBOUR + 1], self._places.n)
         nearest, of_new_site, of_own_site = self._places.query(positions, ranks)[0].T
         distance = np.where(nearest < _ITSELF_KM, of_own_site, of_new_site)
-        return np.sqrt(1 + distance / self._length)
+        return np.sqrt(1 + (distance / self._length) ** self._power)

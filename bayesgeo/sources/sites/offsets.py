@@ -44,8 +44,10 @@ class SiteOffsets(Source):
         Lets the scale vary smoothly with place. The sites are parted into regions of about so many, at most
         16, each with a factor on ``scale`` that is inferred: ``name.region_1`` is the northernmost's.
     isolation_km
-        Gives lone sites larger offsets, as observatories on volcanic islands have. ``scale`` is multiplied by
-        √(1 + d / isolation_km), where d is the distance from a site to its third neighbour.
+        Gives lone sites larger offsets, as observatories on volcanic islands have. The variance is multiplied
+        by 1 + (d / isolation_km) ** isolation_power, where d is the distance from a site to its third neighbour.
+    isolation_power
+        How fast it grows with that distance. The world's observatories suggest 1, with 300 km.
     """
 
     _: KW_ONLY
@@ -56,6 +58,7 @@ class SiteOffsets(Source):
     shared: Setting = None
     sites_per_region: int | None = None
     isolation_km: float | None = None
+    isolation_power: float = 2
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -69,14 +72,14 @@ class SiteOffsets(Source):
             limits.check_count(self.sites_per_region, 10**9, f"sites_per_region of {self.name}")
         if self.isolation_km is not None:
             Parameter(self.isolation_km, "km").check_number(f"{self.name}.isolation_km")
-        axes = SiteAxes(
-            self.name, self.max_height_km, context, self.sites_per_region, self.isolation_km
-        )
+            Parameter(self.isolation_power).check_number(f"{self.name}.isolation_power")
+        isolation = self.isolation_km, self.isolation_power
+        axes = SiteAxes(self.name, self.max_height_km, context, self.sites_per_region, *isolation)
         axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
         if count := len(axes.domain.regions.parameters):
             axes.title += f", with a factor on their scale in each of {count} regions"
         if self.isolation_km is not None:
-            axes.title += f", larger at lone sites (isolation_km = {self.isolation_km:g})"
+            axes.title += f", larger at lone sites (by {self.isolation_km:g} km, to the power {self.isolation_power:g})"
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:

@@ -55,6 +55,7 @@ class SiteAxes(Basis):
         context: Context,
         sites_per_region: int | None = None,
         isolation_km: float | None = None,
+        isolation_power: float = 2,
     ) -> None:
         observations, points = context.observations, context.points
         rows = (context.heights <= max_height)[observations.record]
@@ -71,7 +72,7 @@ class SiteAxes(Basis):
         self.names, self._frames = names[sites], points.frames[records[first]]
         self.positions, self._first = points.positions[records[first]], np.flatnonzero(rows)[first]
         regions = Regions(name, self.positions, sites_per_region, context)
-        isolation = Isolation(self.positions, isolation_km)
+        isolation = Isolation(self.positions, isolation_km, isolation_power)
         self.unit = context.unit
         self.domain = SitesInRegions((-np.inf, max_height), SHARES, regions, isolation)
         self._number_of_site = np.full(len(names), -1)
