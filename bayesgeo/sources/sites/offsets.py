@@ -44,8 +44,9 @@ class SiteOffsets(Source):
         Lets the scale vary smoothly with place. The sites are parted into regions of about so many, at most
         16, each with a factor on ``scale`` that is inferred: ``name.region_1`` is the northernmost's.
     isolation_km
-        Gives lone sites larger offsets, as observatories on volcanic islands have. The variance is multiplied
-        by 1 + (d / isolation_km) ** isolation_power, where d is the distance from a site to its third neighbour.
+        Gives lone sites larger offsets, as observatories on volcanic islands have. Their variance is
+        multiplied by ``1 + (d / isolation_km) ** isolation_power``, where d is the distance from a site to
+        its third neighbour.
     isolation_power
         How fast it grows with that distance. The world's observatories suggest 1, with 300 km.
     """
@@ -79,7 +80,8 @@ class SiteOffsets(Source):
         if count := len(axes.domain.regions.parameters):
             axes.title += f", with a factor on their scale in each of {count} regions"
         if self.isolation_km is not None:
-            axes.title += f", larger at lone sites (by {self.isolation_km:g} km, to the power {self.isolation_power:g})"
+            axes.title += f", larger at lone sites (isolation_km = {self.isolation_km:g}"
+            axes.title += f", isolation_power = {self.isolation_power:g})"
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:
