@@ -77,6 +77,13 @@ def test_rounding(year, cap, change):
     assert_mended(bg.Model(data, sources, noise=0.002), "arithmetic", change, method="map")
 
 
+def test_data_without_any_error_are_offered_no_prior_about_zero():
+    data = exact_main_field(plain.scattered(60, year=2010.0))
+    source = bg.SphericalHarmonics("a", degree=1, rms=1)
+    found = bg.Model(data, [source], mean=bg.datasets.igrf(), noise=1).fit(seed=0).calibration()
+    assert "too wide" in str(found) and "mu=-inf" not in str(found)
+
+
 def test_a_linearisation_settles_about_igrf():
     points = plain.scattered(40, heights=(450, 451), year=2010.0)
     values = bg.datasets.igrf().evaluate(points)["F"].values + np.random.default_rng(0).normal(

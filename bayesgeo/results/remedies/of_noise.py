@@ -11,6 +11,8 @@ from bayesgeo.results.remedies.wording import about, with_changes
 
 def infer_the_noise(posterior: Posterior, factor: float, by_element: bool = False) -> str:
     """Where it is fixed, and seems to be off by this factor."""
+    if factor == 0:  # data that the mean gives exactly have no errors to size
+        return ""
     noise, values = posterior.problem.noise, posterior.typical["noise"]
     changes, splits = {}, {}
     for name, level in noise.levels.items():
