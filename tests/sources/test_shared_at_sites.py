@@ -101,7 +101,8 @@ def chord(degrees):
     return 2 * plain.A * np.sin(np.radians(degrees) / 2)
 
 
-@pytest.mark.parametrize(("drift", "power"), [(None, 1), (None, 2), (3, 1)])
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("drift", [None, 3])
 def test_lone_sites_have_larger_offsets(drift, power):
     points = plain.revisited(along_the_equator([0, 0.1, 5, 10, 20, 90]), [2000.0, 2001.0])
     to_third_neighbour = chord(np.array([10, 9.9, 5, 10, 19.9, 85]))
