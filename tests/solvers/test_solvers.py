@@ -97,6 +97,17 @@ CASES = {
         ],
         None,
     ),
+    "neighbours' offsets": (
+        [bg.SphericalHarmonics("a", degree=2), bg.SiteOffsets("crust", nu=3, nearby_km=1500)],
+        None,
+    ),
+    "neighbours' drifting offsets": (
+        [
+            bg.SphericalHarmonics("a", degree=2, time=TIME),
+            bg.SiteOffsets("crust", nu=3, drift=around(3), nearby_km=1500),
+        ],
+        None,
+    ),
     "kernel and basis": (
         [bg.CapHarmonics("a", **CAP, time=TIME), bg.InternalKernel("b", rms=around(20))],
         None,

@@ -51,10 +51,17 @@ def test_single_years(means, real_files):
     assert set(statuses) == {"passed"}
 
 
-@pytest.mark.parametrize("first", [1915, 1955, 1975, 2000])
+@pytest.mark.parametrize("first", [1915, 1955, 1965, 1975, 2000])
 def test_decades(means, real_files, first):
     """The preset was designed on 1935 to 1945. From 1975, Baguio has H alone, which jumps about."""
     held, worst, status = scores(means, real_files, first, first + 10)
     assert 0.85 <= held <= 0.95
+    assert worst < 5
+    assert status == "passed"
+
+
+def test_two_stations_on_one_island(means, real_files):
+    """Both of Tahiti's are 1,100 nT off in Y. With independent offsets the core is 5.5 sd off there."""
+    _, worst, status = scores(means, real_files, 1967, 1973)
     assert worst < 5
     assert status == "passed"

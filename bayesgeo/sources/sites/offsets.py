@@ -9,6 +9,7 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting
 from bayesgeo.sources.parts import Term, basis_term
 from bayesgeo.sources.sites.drift import DriftVariance, YearlyWalk
+from bayesgeo.sources.sites.neighbours import Neighbours
 from bayesgeo.sources.sites.shared_part import shared_part
 from bayesgeo.sources.sites.site_vectors import EachSite, SiteAxes
 from bayesgeo.sources.source import SmallScales, Source
@@ -49,6 +50,10 @@ class SiteOffsets(Source):
         its third neighbour.
     isolation_power
         How fast it grows with that distance. The world's observatories suggest 1, with 300 km.
+    nearby_km
+        Sites this close stand on the same anomaly, so they count once as evidence for the field. Each but
+        the first of them has the offset of the one before, plus one of its own. The world's observatories
+        suggest 10 km.
     """
 
     _: KW_ONLY
@@ -60,6 +65,7 @@ class SiteOffsets(Source):
     sites_per_region: int | None = None
     isolation_km: float | None = None
     isolation_power: float = 2
+    nearby_km: float | None = None
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -74,6 +80,8 @@ class SiteOffsets(Source):
         if self.isolation_km is not None:
             Parameter(self.isolation_km, "km").check_number(f"{self.name}.isolation_km")
             Parameter(self.isolation_power).check_number(f"{self.name}.isolation_power")
+        if self.nearby_km is not None:
+            Parameter(self.nearby_km, "km").check_number(f"{self.name}.nearby_km")
         isolation = self.isolation_km, self.isolation_power
         axes = SiteAxes(self.name, self.max_height_km, context, self.sites_per_region, *isolation)
         axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
@@ -85,9 +93,10 @@ class SiteOffsets(Source):
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:
-            return basis_term(self.name, axes, EachSite(axes, scale, self.nu))
+            neighbours = Neighbours(self.name, axes.positions, self.nearby_km, context)
+            return basis_term(self.name, axes, EachSite(axes, scale, self.nu, neighbours))
         drift = Parameter(self.drift, context.unit)
-        walk = YearlyWalk(self.name, axes, scale, drift, self.nu, context)
+        walk = YearlyWalk(self.name, axes, scale, drift, self.nu, self.nearby_km, context)
         term = basis_term(self.name, axes, walk)
         term.variances.append(DriftVariance(self.name, axes, walk))
         return term
