@@ -97,14 +97,10 @@ CASES = {
         ],
         None,
     ),
-    "neighbours' offsets": (
-        [bg.SphericalHarmonics("a", degree=2), bg.SiteOffsets("crust", nu=3, nearby_km=1500)],
-        None,
-    ),
-    "neighbours' drifting offsets": (
+    "offsets shared nearby": (
         [
             bg.SphericalHarmonics("a", degree=2, time=TIME),
-            bg.SiteOffsets("crust", nu=3, drift=around(3), nearby_km=1500),
+            bg.SiteOffsets("crust", nu=3, drift=around(3), nearby=around(3)),
         ],
         None,
     ),
@@ -123,6 +119,11 @@ def build(case):
     table.loc[3, "X"] = np.nan
     table.loc[:9, "Z_sd"] = rng.uniform(2, 4, 10)
     table.loc[6::7, "radius_km"] = 6700
+    if case == "offsets shared nearby":
+        for site in (1, 3, 5):
+            table.loc[site::7, ["latitude", "longitude"]] = (
+                table.loc[site - 1, ["latitude", "longitude"]].to_numpy(float) + 0.1
+            )
     if any(getattr(source, "time", None) for source in sources):
         table.loc[7:20, "Y_rate"], table.loc[14:20, "span_years"] = rng.normal(0, 3, 14), 6.0
     problem = plain.problem(bg.Model(bg.Data(table), sources, noise=noise))
@@ -158,7 +159,7 @@ def readings(problem):
     found = [FieldReading(problem, [term], problem.linear.probes) for term in problem.terms]
     found += [FieldReading(problem, problem.parts.fields, new, group) for group in (1, 6, len(new))]
     found += [
-        BlockReading(problem, t, np.array([0, 2, 5]))
+        BlockReading(problem, t, np.unique(np.minimum([0, 2, 5], t.structure.count - 1)))
         for t in problem.bases
         if t.basis.labels.shape[0] == 3 and t.structure.has_small_blocks
     ]

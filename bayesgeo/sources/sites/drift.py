@@ -15,7 +15,6 @@ from bayesgeo.maths.priors.walks import Walks
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting, Settings
 from bayesgeo.sources.parts import Measured, OneBlockEach, Variance
-from bayesgeo.sources.sites.neighbours import Neighbours
 from bayesgeo.sources.sites.site_vectors import BlockVariances, SiteAxes
 
 _NEW_BASELINE = 1 / 4  # of an offset: far above any noise, though most of the crust is the same
@@ -59,7 +58,6 @@ class YearlyWalk(OneBlockEach):
         scale: Mapping[str, Parameter],
         drift: Parameter,
         nu: Setting,
-        nearby_km: float | None,
         context: Context,
     ) -> None:
         probes, self._axes = context.probes, axes
@@ -74,11 +72,7 @@ class YearlyWalk(OneBlockEach):
             f"{name}: succession",
             lambda: _succession(site, dates, probes.positions[probes.point[rows]]),
         )
-        order, continues = map(np.array, succession)
-        heads, series = order[~continues[order]], np.cumsum(~continues[order]) - 1
-        neighbours = Neighbours(name, axes.positions[heads], nearby_km, context)
-        order = order[np.argsort(np.argsort(neighbours.order)[series], kind="stable")]
-        self._rank = np.argsort(order)
+        self._rank, continues = np.argsort(succession[0]), np.array(succession[1])
         self._keys, first, block = np.unique(
             self._key(site, dates), return_index=True, return_inverse=True
         )
@@ -91,8 +85,7 @@ class YearlyWalk(OneBlockEach):
         }
         visits = zip(axes.names[site[first]], np.floor(dates[first]), strict=True)
         labels = pd.Index([f"{label} {year:.0f}" for label, year in visits], name="site_year")
-        follows = is_step | takes_over | np.isin(site[first], heads[neighbours.follow])
-        precision, parameters = Walks(follows, 3), {**scale, "drift": drift}
+        precision, parameters = Walks(is_step | takes_over, 3), {**scale, "drift": drift}
         last_read = np.full(len(first), -np.inf)
         np.maximum.at(last_read, block, dates)
         prior = BlockVariances(precision, parameters, multiples, nu, labels, axes, site[first])
@@ -100,7 +93,6 @@ class YearlyWalk(OneBlockEach):
         self.title = ", drifting from year to year"
         if continues.any():
             self.title += f"; {continues.sum()} sites continue another's, with a new baseline"
-        self.title += neighbours.title
 
     def _key(self, site: Array, dates: Array) -> Array:
         return self._rank[site] * self._years + np.floor(dates) - self._first_year

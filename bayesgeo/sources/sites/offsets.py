@@ -9,7 +9,8 @@ from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Setting
 from bayesgeo.sources.parts import Term, basis_term
 from bayesgeo.sources.sites.drift import DriftVariance, YearlyWalk
-from bayesgeo.sources.sites.neighbours import Neighbours
+from bayesgeo.sources.sites.isolation import Isolation
+from bayesgeo.sources.sites.nearby_part import nearby_part
 from bayesgeo.sources.sites.shared_part import shared_part
 from bayesgeo.sources.sites.site_vectors import EachSite, SiteAxes
 from bayesgeo.sources.source import SmallScales, Source
@@ -17,7 +18,7 @@ from bayesgeo.sources.source import SmallScales, Source
 
 @dataclass(frozen=True, eq=False)
 class SiteOffsets(Source):
-    """An independent vector at each site, constant unless it has a ``drift``, with half of its variance in Z.
+    """A vector of its own at each site, constant unless it has a ``drift``, with half of its variance in Z.
 
     Parameters
     ----------
@@ -50,10 +51,10 @@ class SiteOffsets(Source):
         its third neighbour.
     isolation_power
         How fast it grows with that distance. The world's observatories suggest 1, with 300 km.
-    nearby_km
-        Sites this close stand on the same anomaly, so they count once as evidence for the field. Each but
-        the first of them has the offset of the one before, plus one of its own. The world's observatories
-        suggest 10 km.
+    nearby
+        The scale of a further part, in nT, that sites within 30 km of each other have in common, so that
+        two on one volcano do not count twice as evidence for the field. It grows with isolation too, and
+        with ``nu`` it is Student-t, with 3 degrees of freedom. Few sites have it, so give a number.
     """
 
     _: KW_ONLY
@@ -65,7 +66,7 @@ class SiteOffsets(Source):
     sites_per_region: int | None = None
     isolation_km: float | None = None
     isolation_power: float = 2
-    nearby_km: float | None = None
+    nearby: Setting = None
 
     kind: ClassVar[str] = "site-offsets"
 
@@ -80,8 +81,6 @@ class SiteOffsets(Source):
         if self.isolation_km is not None:
             Parameter(self.isolation_km, "km").check_number(f"{self.name}.isolation_km")
             Parameter(self.isolation_power).check_number(f"{self.name}.isolation_power")
-        if self.nearby_km is not None:
-            Parameter(self.nearby_km, "km").check_number(f"{self.name}.nearby_km")
         isolation = self.isolation_km, self.isolation_power
         axes = SiteAxes(self.name, self.max_height_km, context, self.sites_per_region, *isolation)
         axes.title = f"site offsets, {'Gaussian' if self.nu is None else 'Student-t'}"
@@ -93,16 +92,19 @@ class SiteOffsets(Source):
         setting = context.default_rms("offset") if self.scale is None else self.scale
         scale = axes.scale(self.name, setting, context)
         if self.drift is None:
-            neighbours = Neighbours(self.name, axes.positions, self.nearby_km, context)
-            return basis_term(self.name, axes, EachSite(axes, scale, self.nu, neighbours))
+            return basis_term(self.name, axes, EachSite(axes, scale, self.nu))
         drift = Parameter(self.drift, context.unit)
-        walk = YearlyWalk(self.name, axes, scale, drift, self.nu, self.nearby_km, context)
+        walk = YearlyWalk(self.name, axes, scale, drift, self.nu, context)
         term = basis_term(self.name, axes, walk)
         term.variances.append(DriftVariance(self.name, axes, walk))
         return term
 
     def _bind_remainder(self, term: Term, context: Context, others: SmallScales) -> list[Term]:
-        if self.shared is None:
-            return []
-        axes = SiteAxes(self.name, self.max_height_km, context)
-        return [shared_part(self.name, axes, Parameter(self.shared, context.unit))]
+        axes, terms = SiteAxes(self.name, self.max_height_km, context), []
+        if self.shared is not None:
+            terms.append(shared_part(self.name, axes, Parameter(self.shared, context.unit)))
+        if self.nearby is not None:
+            isolation = Isolation(axes.positions, self.isolation_km, self.isolation_power)
+            scale, factors = Parameter(self.nearby, context.unit), isolation.factors(axes.positions)
+            terms += nearby_part(self.name, axes, scale, factors, self.nu is not None)
+        return terms

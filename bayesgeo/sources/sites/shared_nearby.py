@@ -25,7 +25,6 @@ from bayesgeo.sources.parts import (
     Variance,
     basis_term,
 )
-from bayesgeo.sources.sites.clusters import cluster_centres
 from bayesgeo.sources.sites.site_vectors import SHARES, heights_above
 from bayesgeo.sources.source import Source
 
@@ -125,6 +124,18 @@ class _Intensity(Basis):
         along = _along_the_dipole(probes.positions).T[probes.point]
         along *= probes.between(*self.domain.heights)[:, None]
         return np.sum(_local_components(probes) * along, axis=1, keepdims=True)
+
+
+def cluster_centres(places: Array) -> Array:
+    """Some of the places, such that each lies within 1 of one. The most crowded come first."""
+    places, counts = np.unique(places.round(2), axis=0, return_counts=True)
+    tree, is_free, centres = KDTree(places), np.ones(len(places), dtype=bool), []
+    crowd = counts + tree.query_ball_point(places, 0.5, return_length=True)
+    for place in np.argsort(-crowd, kind="stable"):
+        if is_free[place]:
+            centres.append(places[place])
+            is_free[tree.query_ball_point(places[place], 1.0)] = False
+    return np.array(centres)
 
 
 class _EachCluster(OneBlockEach):

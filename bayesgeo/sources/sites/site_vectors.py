@@ -12,13 +12,11 @@ from bayesgeo.field.observed.functional import Functional
 from bayesgeo.maths import Array
 from bayesgeo.maths.linalg.design import Spans
 from bayesgeo.maths.priors.coefficient_prior import CoefficientPrior, IndependentBlocks
-from bayesgeo.maths.priors.walks import Walks
 from bayesgeo.sources import own_vectors
 from bayesgeo.sources.context import Context
 from bayesgeo.sources.parameters import Parameter, Scales, Setting, Values
 from bayesgeo.sources.parts import Basis, OneBlockEach, Regulariser
 from bayesgeo.sources.sites.isolation import Isolation
-from bayesgeo.sources.sites.neighbours import Neighbours
 from bayesgeo.sources.sites.regions import Regions, SitesInRegions
 from bayesgeo.sources.tails import Tails, scales_of
 
@@ -163,17 +161,12 @@ class BlockVariances(Regulariser):
 class EachSite(OneBlockEach):
     """A block for each site, at every date."""
 
-    def __init__(
-        self, axes: SiteAxes, scale: Mapping[str, Parameter], nu: Setting, neighbours: Neighbours
-    ) -> None:
-        sites, follows = neighbours.order, neighbours.follow[neighbours.order]
-        self._axes, self._block, count = axes, np.argsort(sites), len(sites)
-        precision = Walks(follows, 3) if follows.any() else IndependentBlocks(count, 3)
-        multiples, labels = {"scale": np.ones(count)}, pd.Index(axes.names[sites], name="site")
-        prior = BlockVariances(precision, scale, multiples, nu, labels, axes, sites)
-        super().__init__(prior, axes.last_visits[sites])
-        self.title = neighbours.title
+    def __init__(self, axes: SiteAxes, scale: Mapping[str, Parameter], nu: Setting) -> None:
+        self._axes, count = axes, len(axes.names)
+        precision, multiples = IndependentBlocks(count, 3), {"scale": np.ones(count)}
+        labels = pd.Index(axes.names, name="site")
+        prior = BlockVariances(precision, scale, multiples, nu, labels, axes, np.arange(count))
+        super().__init__(prior, axes.last_visits)
 
     def spans(self, probes: Functional) -> Spans:
-        site, reads = self._axes.sites_read(probes)
-        return Spans(self._block[site], reads)
+        return self._axes.sites_read(probes)
