@@ -99,7 +99,14 @@ def test_a_left_out_site_is_predicted_from_its_neighbour(slip):
     assert float(fit.loo(refit=0)["elpd"][0]) == pytest.approx(expected, abs=1)
 
 
-@pytest.mark.parametrize("scale", [-5, "far"])
-def test_its_scale_must_be_a_size(scale):
-    with pytest.raises(bg.InputError, match="nearby"):
-        bg.Model(records("fg"), [FIELD, bg.SiteOffsets("crust", nearby=scale)])
+@pytest.mark.parametrize("part", ["nearby", "shared"])
+@pytest.mark.parametrize("scale", [-5, 0, "far", np.full(1, 70.0), np.full(2, 70.0)])
+def test_a_further_part_needs_one_size_and_is_named_as_the_user_wrote_it(part, scale):
+    with pytest.raises(bg.InputError, match=rf"crust\.{part} "):
+        bg.Model(records("fg"), [FIELD, bg.SiteOffsets("crust", **{part: scale})])
+
+
+def test_the_model_says_how_it_grows():
+    offsets = bg.SiteOffsets("crust", nu=3, isolation_km=300, nearby=25)
+    said = repr(bg.Model(records("abdfg"), [FIELD, offsets]))
+    assert "each other share, Student-t, larger at lone sites" in said

@@ -54,7 +54,8 @@ class SiteOffsets(Source):
     nearby
         The scale of a further part, in nT, that sites within 30 km of each other have in common, so that
         two on one volcano do not count twice as evidence for the field. It grows with isolation too, and
-        with ``nu`` it is Student-t, with 3 degrees of freedom. Few sites have it, so give a number.
+        with ``nu`` it is Student-t, with 3 degrees of freedom. Few sites have it, so give a number. In a
+        dense survey the clusters run together, so use a ``Remainder`` there.
     """
 
     _: KW_ONLY
@@ -102,9 +103,13 @@ class SiteOffsets(Source):
     def _bind_remainder(self, term: Term, context: Context, others: SmallScales) -> list[Term]:
         axes, terms = SiteAxes(self.name, self.max_height_km, context), []
         if self.shared is not None:
-            terms.append(shared_part(self.name, axes, Parameter(self.shared, context.unit)))
+            rms = Parameter(self.shared, context.unit)
+            rms.check(f"{self.name}.shared")
+            terms.append(shared_part(self.name, axes, rms))
         if self.nearby is not None:
+            scale = Parameter(self.nearby, context.unit)
+            scale.check(f"{self.name}.nearby")
             isolation = Isolation(axes.positions, self.isolation_km, self.isolation_power)
-            scale, factors = Parameter(self.nearby, context.unit), isolation.factors(axes.positions)
+            factors = isolation.factors(axes.positions)
             terms += nearby_part(self.name, axes, scale, factors, self.nu is not None)
         return terms
