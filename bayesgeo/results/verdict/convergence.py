@@ -41,15 +41,15 @@ def _of_chains(posterior: Posterior) -> Check:
         return Check(NAME, PASSED, np.nan, "The chains of the coefficients converged.")
     r_hats, sizes = np.transpose([r_hat_and_ess(draws) for draws in chains])
     scores = f"R-hat is up to {r_hats.max():.3f}, with at least {sizes.min():.0f} effective draws"
-    if not (r_hats.max() <= USABLE_R_HAT and sizes.min() >= USABLE_ESS):
-        finding = f"The chains have not converged: {scores}. {_MATTER}"
-        return Check(NAME, FAILED, r_hats.max(), finding, remedy_for(posterior, Fault.UNCONVERGED))
     statistics, share = posterior.tree.children.get("sample_stats"), 0.0
     if statistics is not None and "diverging" in statistics:
         share = float(statistics["diverging"].to_numpy().mean())
-    if share > USABLE_DIVERGENCES:
-        finding = f"{share:.1%} of the sampler's transitions diverged. {_MATTER}"
+    if share > USABLE_DIVERGENCES:  # first, since divergences also keep chains from mixing
+        finding = f"{share:.1%} of the sampler's transitions diverged, and {scores}. {_MATTER}"
         return Check(NAME, FAILED, share, finding, remedy_for(posterior, Fault.DIVERGENT))
+    if not (r_hats.max() <= USABLE_R_HAT and sizes.min() >= USABLE_ESS):
+        finding = f"The chains have not converged: {scores}. {_MATTER}"
+        return Check(NAME, FAILED, r_hats.max(), finding, remedy_for(posterior, Fault.UNCONVERGED))
     scores += f", and {share:.1%} of the transitions diverged" * (share > 0)
     finding = f"The chains converged: {scores}."
     if posterior.findings(Kind.ROUGH):
