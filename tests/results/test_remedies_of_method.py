@@ -26,9 +26,11 @@ def test_short_chains_gain_draws():
     assert_mended(model, "convergence", "--draws 1000", method="nuts", draws=15, tune=50)
 
 
-def test_divergences_gain_a_higher_acceptance():
+@pytest.mark.parametrize("seed", range(4))
+def test_divergences_gain_a_higher_acceptance(seed):
+    """With some seeds the chains also fail to mix, which must not hide the cause."""
     model = bg.Model(plain.simulated(plain.scattered(30), [FIELD], 5), [FREE], noise=around(10, 2))
-    options = {"method": "nuts", "draws": 2000, "target_accept": 0.1}
+    options = {"method": "nuts", "draws": 2000, "target_accept": 0.1, "seed": seed}
     assert_mended(model, "convergence", "--target-accept 0.95", **options)
 
 
