@@ -62,7 +62,10 @@ def nearby_part(
         return []
     basis = _ClusterAxes(axes, members)
     basis.title = f"what sites within {_REACH_KM:g} km of each other share"
-    basis.title += ", Student-t" * has_tails + ", larger at lone sites" * bool((factors > 1).any())
+    if has_tails:
+        basis.title += ", Student-t"
+    if (factors > 1).any():
+        basis.title += ", larger at lone sites"
     labels = pd.Index([" + ".join(axes.names[row].astype(str)) for row in members], name="cluster")
     multiples = {"scale": members @ factors**2 / members.sum(axis=1)}
     precision, nu = IndependentBlocks(count, 3), _NU if has_tails else None
